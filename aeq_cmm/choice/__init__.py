@@ -1,0 +1,1 @@
+"""Choice models: costs and covariances in; probabilities, expected cost and derivative out."""

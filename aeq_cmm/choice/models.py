@@ -1,0 +1,28 @@
+"""The table of choice models, by algorithm name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from aeq_cmm.choice.cmm import Cmm
+from aeq_cmm.choice.logit import COMMONALITY, PATH_SIZE, PLAIN, Logit
+from aeq_cmm.choice.probit import Probit
+from aeq_cmm.choice.simulation import SimulatedProbit
+from aeq_cmm.choice.state import Model
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """Settings that only some models read."""
+
+    scale: float | None = None
+    draws: int | None = None
+    seed: int = 0
+
+
+MODELS: dict[str, Callable[[ModelOptions], Model]] = {
+    "cmm-sue": lambda _: Cmm(),
+    "mnp-sue": lambda options: SimulatedProbit(options.draws, options.seed) if options.draws else Probit(),
+    "mnl-sue": lambda options: Logit(PLAIN, options.scale),
+    "c-logit-sue": lambda options: Logit(COMMONALITY, options.scale),
+    "psl-sue": lambda options: Logit(PATH_SIZE, options.scale),
+}

@@ -1,0 +1,1 @@
+"""Delay functions, loading by blocks of OD pairs, and the solvers."""

@@ -1,0 +1,249 @@
+"""A block: the OD pairs of one class to some destinations, with their routes and warm starts.
+
+Its operations take and return vectors over the class's arcs, so it works the same on a thread or on another
+machine.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from aeq_cmm.choice.state import Choices, apply_slope, carry_over, new_choices
+from aeq_cmm.equilibrium.problem import Travellers
+from aeq_cmm.errors import InputError
+from aeq_cmm.kernels import Floats, Ints, dot, kernel
+from aeq_cmm.limits import MAX_ROUTES
+from aeq_cmm.routes.generators import generate
+from aeq_cmm.routes.growth import Cheapest, find_cheapest, shortest_costs
+from aeq_cmm.routes.overlap import Overlap, measure_overlap
+from aeq_cmm.routes.sets import RouteSets, arc_sums, extended, no_routes, route_sums, spread_over, sum_along
+from aeq_cmm.routes.table import RouteTable, take, to_sets
+
+ROUTE_GAP = 1e-4  # sets grow until the route gap is no more than this
+_LOOSEST = 0.03
+_MOST_GAIN = 30.0  # bounds the exponent of elastic demand
+
+
+class Pairs(NamedTuple):
+    """OD pairs, sorted by destination and then origin."""
+
+    origin: Ints  # [pair]
+    destination: Ints  # [pair]
+    demand: Floats  # [pair, core] vehicles
+    pivot: Floats  # [pair] the expected cost at which elastic demand equals `demand`
+
+
+class Variances(NamedTuple):
+    """A class's perception, resolved."""
+
+    arc: Floats  # [arc]
+    own_share: float
+    floor: float
+
+
+@dataclass
+class Block:
+    """Created with its pairs; `survey` and `build` make it ready to load."""
+
+    travellers: Travellers
+    destinations: range
+    pairs: Pairs
+    sensitivity: float = 0.0
+    supplied: RouteTable | None = None
+    matrices: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
+
+    sets: RouteSets = field(init=False)
+    choices: Choices = field(init=False)
+    variances: Variances = field(init=False)
+    free_cost: Floats = field(init=False)  # [arc]
+    stated: Floats = field(init=False)  # [pair] trips before elasticity
+    trips: Floats = field(init=False)  # [pair] trips at the last load
+    flow: Floats = field(init=False)  # [route] vehicles, as last settled
+    _cheapest: Cheapest | None = field(init=False, default=None)
+
+    def survey(self, cost: Floats) -> tuple[float, Pairs]:
+        """Drop the pairs with no route. Returns Σ trips × least cost of the others, and the dropped pairs."""
+        least = shortest_costs(self.travellers.roads.network, cost, self.pairs.origin, self.pairs.destination)
+        reached = np.isfinite(least)
+        lost = Pairs._make(array[~reached] for array in self.pairs)
+        self.pairs = Pairs._make(array[reached] for array in self.pairs)
+        self.stated = self.trips = self.pairs.demand.sum(axis=1)
+        return dot(self.trips, least[reached]), lost
+
+    def build(self, cost: Floats, variances: Variances) -> Floats:
+        """Make the first routes, at free-flow costs. Returns the flows that supplied routes suggest."""
+        who, pairs = self.travellers, self.pairs
+        self.variances, self.free_cost = variances, cost
+        given, weight = no_routes(len(pairs.origin)), np.empty(0)
+        if self.supplied is not None:
+            pair = self.find(self.supplied.origin, self.supplied.destination)
+            used = np.flatnonzero(pair >= 0)
+            given, weight = to_sets(take(self.supplied, used), pair[used], len(pairs.origin), who.roads)
+            self.supplied = None
+        self.sets, kept = generate(who.roads, cost, pairs.origin, pairs.destination, who.generation, given)
+
+        sizes = np.diff(self.sets.start)
+        if sizes.max(initial=0) > MAX_ROUTES:
+            where = self._name(int(sizes.argmax()))
+            raise InputError(f"{sizes.max()} routes were supplied {where}. The limit is {MAX_ROUTES} for a pair.")
+        key = who.zone_id[pairs.origin].astype(np.int64) * 1_000_003 + who.zone_id[pairs.destination]
+        self.choices = new_choices(who.model, self.sets.start, key)
+        self._prepare(np.arange(len(sizes)))
+
+        self.flow = np.zeros(len(self.sets.first))
+        if weight.any():
+            self.flow[kept] = weight
+            with np.errstate(invalid="ignore"):  # a pair without weights is left without a guess
+                self.choices.probability[:] = self.flow / self.by_route(self.by_pair(self.flow))
+            self.flow = np.nan_to_num(self.choices.probability) * self.by_route(self.trips)
+        return self.arc_flow(self.flow)
+
+    def load(self, cost: Floats, tolerance: float, heavy: float, temperature: float) -> Floats:
+        """The flows that these costs attract, with perception errors `temperature` times as wide.
+
+        Pairs with fewer trips than `heavy` are solved less tightly, as they move fewer vehicles.
+        """
+        choices = self.choices
+        allowed = np.minimum(tolerance * np.clip(heavy / self.stated, 1.0, 100.0), _LOOSEST)
+        if len(allowed):
+            self.travellers.model.solve(choices, route_sums(self.sets, cost / temperature), allowed)
+        if self.sensitivity:
+            gain = self.sensitivity * (self.pairs.pivot / temperature - choices.expected_cost)
+            self.trips = self.stated * np.exp(np.clip(gain, -10 * _MOST_GAIN, _MOST_GAIN))
+        return self.arc_flow(choices.probability * self.by_route(self.trips))
+
+    def respond(self, change: Floats) -> Floats:
+        """The flow that a small rise in costs would drive off each arc, at the last load: Mᵀ d J M change."""
+        loss = np.zeros(len(change))
+        rise, route_loss = np.empty((2, len(self.sets.first)))
+        scratch = np.empty(len(self.sets.arc))
+        _respond(self.sets, self.choices, self.trips, self.sensitivity, change, scratch, rise, route_loss, loss)
+        return loss
+
+    def settle(self, change: Floats, weight: float) -> Floats:
+        """Move the route flows, by `weight`, to those that the last load predicts for a change in costs."""
+        rise, loss = route_sums(self.sets, change), np.empty(len(self.sets.first))
+        _route_loss(self.choices, self.trips, self.sensitivity, rise, loss)
+        loaded = self.choices.probability * self.by_route(self.trips)
+        flow = np.maximum(loaded - loss, 0.01 * loaded)
+        if not self.sensitivity:
+            flow *= self.by_route(self.trips / self.by_pair(flow))
+        self.flow = flow if weight == 1.0 else self.flow + weight * (flow - self.flow)
+        return self.arc_flow(self.flow)
+
+    def probe(self, cost: Floats) -> Floats:
+        """Look for cheaper routes at whole-number costs, for `grow` to add.
+
+        Returns trips × excess over the network's cheapest, that excess for pairs that may grow, trips × the
+        network's cheapest, and the number of routes found.
+        """
+        who, pairs = self.travellers, self.pairs
+        found = find_cheapest(who.roads.network, cost, pairs.origin, pairs.destination, self.sets, ROUTE_GAP / 2)
+        may_grow = np.full(len(pairs.origin), who.grow)
+        may_grow[list(self._stated_matrices())] = False
+        found.first[~may_grow | (np.diff(self.sets.start) >= MAX_ROUTES)] = 0
+        self._cheapest = found
+        excess = self.trips * np.maximum(found.in_set - found.in_network, 0.0)
+        least = dot(self.trips, found.in_network)
+        return np.array([excess.sum(), excess[may_grow].sum(), least, np.count_nonzero(found.first)])
+
+    def grow(self, adopt: bool) -> Floats:
+        """Add the routes that `probe` found, or forget them. Returns the number of routes."""
+        found, self._cheapest = self._cheapest, None
+        if adopt and found is not None and found.first.any():
+            grown = np.flatnonzero(found.first)
+            self.sets, kept = extended(self.sets, found.steps, (found.first > 0).astype(np.int64), found.first[grown])
+            old, self.choices = self.choices, new_choices(self.travellers.model, self.sets.start, self.choices.key)
+            carry_over(old, self.choices)
+            self._prepare(grown)
+            flow, self.flow = self.flow, np.zeros(len(self.sets.first))
+            self.flow[kept] = flow
+        return np.array([float(len(self.sets.first))])
+
+    def arc_flow(self, route_flow: Floats) -> Floats:
+        """Sum route flows onto arcs."""
+        return arc_sums(self.sets, route_flow, self.travellers.roads.arcs)
+
+    def by_route(self, pair_value: Floats) -> Floats:
+        """Give each route its pair's value."""
+        return np.repeat(pair_value, np.diff(self.sets.start))
+
+    def by_pair(self, route_value: Floats) -> Floats:
+        """Sum over each pair's routes."""
+        return np.add.reduceat(route_value, self.sets.start[:-1])
+
+    def find(self, origin: Ints, destination: Ints) -> Ints:
+        """The number of each of these pairs in the block, or -1."""
+        zones = self.travellers.roads.zones
+        number = np.full((len(self.destinations), zones), -1)
+        number[self.pairs.destination - self.destinations.start, self.pairs.origin] = np.arange(len(self.pairs.origin))
+        return number[destination - self.destinations.start, origin]
+
+    def _stated_matrices(self) -> dict[int, Floats]:
+        if not self.matrices:
+            return {}
+        pairs = self.find(*np.array(list(self.matrices)).T).tolist()
+        return {pair: matrix for pair, matrix in zip(pairs, self.matrices.values(), strict=True) if pair >= 0}
+
+    def _prepare(self, pairs: Ints) -> None:
+        overlap = measure_overlap(self.sets, pairs, *self.variances)
+        for pair, matrix in self._stated_matrices().items():
+            index = int(np.searchsorted(pairs, pair))
+            if index < len(pairs) and pairs[index] == pair:
+                self._overwrite(overlap, index, pair, matrix)
+        singular = self.travellers.model.prepare(self.choices, pairs, overlap)
+        if singular >= 0:
+            raise InputError(
+                f"The routes {self._name(singular)} overlap so that their covariance is singular. "
+                f"Raise 'own_share' from {self.variances.own_share:g}; the default is 1e-4."
+            )
+
+    def _overwrite(self, overlap: Overlap, index: int, pair: int, matrix: Floats) -> None:
+        own = overlap.own[overlap.start[index] : overlap.start[index + 1]]
+        if len(own) != len(matrix):
+            raise InputError(
+                f"The covariance given {self._name(pair)} is {len(matrix)} by {len(matrix)}, "
+                f"but the pair has {len(own)} routes. Supply its routes too, in the order of the matrix."
+            )
+        own[:] = 0.0
+        overlap.shared[overlap.square_start[index] : overlap.square_start[index + 1]] = matrix.ravel()
+
+    def _name(self, pair: int) -> str:
+        origin, destination = self.travellers.zone_id[[self.pairs.origin[pair], self.pairs.destination[pair]]]
+        return f"for class '{self.travellers.name}' from zone {origin} to zone {destination}"
+
+
+@kernel
+def _respond(
+    sets: RouteSets,
+    choices: Choices,
+    trips: Floats,
+    sensitivity: float,
+    change: Floats,  # [arc]
+    scratch: Floats,  # [step]
+    rise: Floats,  # [route]
+    route_loss: Floats,  # [route]
+    loss: Floats,  # [arc]
+) -> None:
+    sum_along(sets, change, scratch, rise)
+    _route_loss(choices, trips, sensitivity, rise, route_loss)
+    spread_over(sets, route_loss, scratch, loss)
+
+
+@kernel
+def _route_loss(choices: Choices, trips: Floats, sensitivity: float, rise: Floats, loss: Floats) -> None:
+    """loss = trips × (J + sensitivity × ppᵀ) rise, pair by pair."""
+    for pair in range(len(trips)):
+        first, end = choices.start[pair], choices.start[pair + 1]
+        p, pair_rise, pair_loss = choices.probability[first:end], rise[first:end], loss[first:end]
+        apply_slope(choices.slope[choices.slope_start[pair] :], pair_rise, pair_loss, end - first)
+        if sensitivity:
+            mean = 0.0
+            for route in range(len(p)):
+                mean += p[route] * pair_rise[route]
+            for route in range(len(p)):
+                pair_loss[route] += sensitivity * mean * p[route]
+        for route in range(len(p)):
+            pair_loss[route] *= trips[pair]

@@ -1,0 +1,116 @@
+"""All classes' blocks, seen as one function from link times to link flows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aeq_cmm.equilibrium.block import Block, Pairs, Variances
+from aeq_cmm.equilibrium.partition import cut_into_blocks
+from aeq_cmm.equilibrium.pool import Pool
+from aeq_cmm.equilibrium.problem import ClassProblem, Problem
+from aeq_cmm.kernels import Floats
+from aeq_cmm.routes.tree import whole_costs
+
+_FLOOR = 0.01  # the share of the average trip's variance that stands in for a route of next to no cost
+
+
+class Survey(NamedTuple):
+    """What a class's demand meets at free flow."""
+
+    trips: float  # between zones that are connected
+    pairs: int
+    mean_cost: float  # of those trips, on their shortest routes
+    unreachable: Pairs
+
+
+class Gap(NamedTuple):
+    """How much cheaper trips could be on routes outside their sets, as a share of that cheaper cost."""
+
+    overall: float
+    mendable: float  # counting only pairs whose sets may grow
+    found: int  # routes ready to be added
+
+
+class Loading:
+    """Flows are in PCE. Creating it surveys the demand; `build` does the long work."""
+
+    def __init__(self, problem: Problem, pool: Pool) -> None:
+        self.problem, self.pool = problem, pool
+        self.travellers = [one.travellers for one in problem.classes]
+        self.routes = 0
+        blocks = [cut_into_blocks(one) for one in problem.classes]
+        asked = [(sum(b.pairs.demand.sum() for b in some), sum(len(b.pairs.origin) for b in some)) for some in blocks]
+        pool.hold(blocks)
+
+        answers = list(pool.each(Block.survey, [(cost,) for cost in self.costs(problem.delay.free_time)], alters=True))
+        self.surveys = []
+        for group, (trips, pairs) in enumerate(asked):
+            paid, parts = zip(*(answer for owner, answer in answers if owner == group), strict=True)
+            lost = Pairs._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+            reached, trips_left = pairs - len(lost.origin), float(trips - lost.demand.sum())
+            mean_cost = sum(paid) / trips_left if reached and trips_left > 0 else 0.0
+            self.surveys.append(Survey(trips_left, reached, mean_cost, lost))
+        resolved = [self._resolve(one, survey) for one, survey in zip(problem.classes, self.surveys, strict=True)]
+        self.variance = [variance for variance, _ in resolved]  # [class] for each unit of free-flow cost
+        self._variances = [variances for _, variances in resolved]
+
+    def costs(self, time: Floats) -> list[Floats]:
+        """[class][arc] generalised costs at these link times."""
+        return [who.roads.along_arcs(time + who.fixed_cost) for who in self.travellers]
+
+    def build(self) -> Floats:
+        """Find the first routes. Returns the flows to start from, which are zero unless supplied routes had some."""
+        arguments = list(zip(self.costs(self.problem.delay.free_time), self._variances, strict=True))
+        flow = self._link_flow(self.pool.total(Block.build, arguments, alters=True))
+        self.grow(adopt=False)
+        return flow
+
+    def load(self, time: Floats, tolerance: float, temperature: float = 1.0, *, evenly: bool = False) -> Floats:
+        """y(t), with probabilities right to `tolerance`: for every pair if `evenly`, or else for the average trip."""
+        arguments = [
+            (cost, tolerance, 0.0 if evenly else survey.trips / max(survey.pairs, 1), temperature)
+            for cost, survey in zip(self.costs(time), self.surveys, strict=True)
+        ]
+        return self._link_flow(self.pool.total(Block.load, arguments, alters=True))
+
+    def respond(self, change: Floats) -> Floats:
+        """B × change, where B = -∂y/∂t at the last load, at a temperature of 1."""
+        arguments = [(who.roads.along_arcs(change),) for who in self.travellers]
+        return self._link_flow(self.pool.total(Block.respond, arguments))
+
+    def respond_to_scale(self, time: Floats, share: float) -> Floats:
+        """As `respond`, when every generalised cost at these times rises by a share of itself."""
+        return self._link_flow(self.pool.total(Block.respond, [(cost * share,) for cost in self.costs(time)]))
+
+    def settle(self, change: Floats, weight: float = 1.0) -> Floats:
+        """Move route flows toward y - B × change, and return the link flows that they add up to."""
+        arguments = [(who.roads.along_arcs(change), weight) for who in self.travellers]
+        return self._link_flow(self.pool.total(Block.settle, arguments, alters=True))
+
+    def probe(self, time: Floats) -> Gap:
+        """Measure the route gap, and find routes that would close it."""
+        costs, steps = zip(*map(whole_costs, self.costs(time)), strict=True)
+        totals = np.array(self.pool.total(Block.probe, [(cost,) for cost in costs], alters=True))
+        weight = np.array(steps) * [who.pce for who in self.travellers]
+        excess, mendable, least = (totals[:, :3] * weight[:, None]).sum(axis=0).tolist()
+        scale = least or excess or 1.0
+        return Gap(excess / scale, mendable / scale, int(totals[:, 3].sum()))
+
+    def grow(self, *, adopt: bool) -> None:
+        """Add the routes that `probe` found, or forget them."""
+        self.routes = int(np.sum(self.pool.total(Block.grow, [(adopt,)] * len(self.travellers), alters=True)))
+
+    def _link_flow(self, arc_flows: list[Floats]) -> Floats:
+        flows = [who.roads.onto_links(who.pce * flow) for who, flow in zip(self.travellers, arc_flows, strict=True)]
+        return sum(flows[1:], flows[0])
+
+    def _resolve(self, problem: ClassProblem, survey: Survey) -> tuple[float, Variances]:
+        perception, roads = problem.perception, problem.travellers.roads
+        cost = roads.along_arcs(self.problem.delay.free_time + problem.travellers.fixed_cost)
+        trip = survey.mean_cost or float(cost.max(initial=0.0)) or 1.0
+        variance = perception.spread**2 * trip if perception.variance is None else perception.variance
+        arc_variance = variance * cost
+        if perception.link_variance is not None:
+            arc_variance = roads.along_arcs(perception.link_variance)
+            variance = float(arc_variance.sum() / (cost.sum() or 1.0)) or variance
+        return variance, Variances(arc_variance, perception.own_share, _FLOOR * variance * trip)

@@ -1,0 +1,51 @@
+"""Cutting a class's OD pairs into blocks. The cut depends on the problem alone, never on the machine."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from aeq_cmm.equilibrium.block import Block, Pairs
+from aeq_cmm.equilibrium.problem import ClassProblem
+from aeq_cmm.kernels import Ints
+from aeq_cmm.routes.table import take
+
+_PAIRS_A_BLOCK = 6_000  # enough work to hide the cost of calling it
+_MOST_PAIRS = 16_000  # little enough to stay in cache, and to stop promptly
+_ENOUGH_BLOCKS = 64
+
+
+def cut_into_blocks(problem: ClassProblem) -> list[Block]:
+    """Blocks that together own every destination, and every pair with trips between two zones."""
+    has_trips = problem.demand.sum(axis=2).T > 0
+    np.fill_diagonal(has_trips, val=False)
+    supplied, elasticity, blocks = problem.supplied, problem.elasticity, []
+    if supplied is not None:
+        order = np.argsort(supplied.destination * len(has_trips) + supplied.origin, kind="stable")
+        route_start = np.searchsorted(supplied.destination[order], np.arange(len(has_trips) + 1))
+
+    for zones in _ranges(has_trips.sum(axis=1), problem.travellers.roads.arcs):
+        destination, origin = np.nonzero(has_trips[zones.start : zones.stop])
+        destination += zones.start
+        pivot = elasticity.pivot[origin, destination] if elasticity else np.zeros(len(origin))
+        blocks.append(
+            Block(
+                problem.travellers,
+                zones,
+                Pairs(origin, destination, problem.demand[origin, destination], pivot),
+                float(elasticity.sensitivity) if elasticity else 0.0,
+                None if supplied is None else take(supplied, order[route_start[zones.start] : route_start[zones.stop]]),
+                {pair: matrix for pair, matrix in problem.perception.matrices.items() if pair[1] in zones},
+            )
+        )
+    return blocks
+
+
+def _ranges(pairs: Ints, arcs: int) -> Iterator[range]:
+    """Runs of destinations with about equal work. Their number is a power of two, which most core counts divide."""
+    work = np.cumsum(pairs + (pairs > 0) * arcs / 40)
+    wanted = max(min(work[-1] / _PAIRS_A_BLOCK, _ENOUGH_BLOCKS), work[-1] / _MOST_PAIRS, 2 if work[-1] > 1000 else 1)
+    count = 2 ** int(np.ceil(np.log2(wanted)))
+    cuts = np.searchsorted(work, work[-1] * np.arange(1, count) / count) + 1
+    for first, end in pairwise(np.unique([0, *cuts, len(pairs)]).tolist()):
+        yield range(first, end)

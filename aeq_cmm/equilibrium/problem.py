@@ -1,0 +1,63 @@
+"""An assignment, stated in arrays. Zones and links are indices."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from aeq_cmm.choice.state import Model
+from aeq_cmm.equilibrium.delay import Delay
+from aeq_cmm.kernels import Floats, Ints
+from aeq_cmm.routes.generators import Generation
+from aeq_cmm.routes.network import Roads
+from aeq_cmm.routes.table import RouteTable
+
+
+@dataclass(frozen=True)
+class Perception:
+    """How a class misjudges costs. The first of `link_variance`, `variance` and `spread` that is set counts."""
+
+    spread: float = 0.15
+    variance: float | None = None
+    link_variance: Floats | None = None  # [link]
+    own_share: float = 1e-4
+    matrices: Mapping[tuple[int, int], Floats] = field(default_factory=dict)  # whole covariances, by OD pair
+
+
+@dataclass(frozen=True)
+class Elasticity:
+    """Demand × exp(-sensitivity × (expected perceived cost - pivot))."""
+
+    sensitivity: float
+    pivot: Floats  # [origin, destination]
+
+
+@dataclass(frozen=True)
+class Travellers:
+    """What all OD pairs of a class have in common."""
+
+    name: str
+    zone_id: Ints  # [zone] for messages and seeds
+    roads: Roads
+    pce: float
+    fixed_cost: Floats  # [link]
+    model: Model
+    generation: Generation
+    grow: bool
+
+
+@dataclass(frozen=True)
+class ClassProblem:
+    """One traffic class."""
+
+    travellers: Travellers
+    demand: Floats  # [origin, destination, core]
+    perception: Perception
+    supplied: RouteTable | None = None
+    elasticity: Elasticity | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All classes, and the links that they share."""
+
+    delay: Delay
+    classes: list[ClassProblem]

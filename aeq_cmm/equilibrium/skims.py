@@ -1,0 +1,59 @@
+"""Skims from every zone to a block's destinations, for pairs with demand and without."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aeq_cmm.equilibrium.block import Block, Pairs
+from aeq_cmm.equilibrium.outputs import shares
+from aeq_cmm.kernels import Floats
+from aeq_cmm.routes.sets import route_sums
+from aeq_cmm.routes.tree import fill_tree, new_tree, sum_down_tree, whole_costs
+
+_LEAST_OWN_SHARE = 1e-9  # a pair without demand must not fail a run by being singular
+
+
+class Skims(NamedTuple):
+    """Infinite where there is no route, and zero within a zone."""
+
+    destinations: range
+    final: Floats  # [field, origin, destination] along the cheapest route in the network
+    blended: Floats  # [field + 1, origin, destination] weighted by probability; the last is the expected cost
+
+
+def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> Skims:
+    """Sum values[field, arc] along routes, at these arc costs. Without `blend`, `blended` stays unfilled."""
+    roads, zones = block.travellers.roads, block.destinations
+    tree, whole = new_tree(roads.network), whole_costs(cost)[0]
+    final, totals = np.empty((len(values), roads.zones, len(zones))), np.empty((len(values), len(tree.arc)))
+    connected = np.empty((roads.zones, len(zones)), bool)
+    for column, zone in enumerate(zones):
+        totals[:] = np.inf
+        sum_down_tree(roads.network, tree, fill_tree(roads.network, whole, zone, tree), values, totals)
+        final[:, :, column], connected[:, column] = totals[:, : roads.zones], np.isfinite(tree.distance[: roads.zones])
+
+    blended = np.full((len(values) + 1, *connected.shape), np.inf)
+    if blend:
+        own = (np.array(zones, np.int64), np.arange(len(zones)))
+        blended[:, own[0], own[1]] = 0.0
+        connected[own] = connected[block.pairs.origin, block.pairs.destination - zones.start] = False
+        column, origin = np.nonzero(connected.T)
+        idle = Pairs(origin, column + zones.start, np.ones((len(origin), 1)), np.zeros(len(origin)))
+        for part in (block, _solved_once(block, idle, cost, whole)):
+            cells, share = (part.pairs.origin, part.pairs.destination - zones.start), shares(part)
+            for field, value in enumerate(values):
+                blended[field][cells] = part.by_pair(share * route_sums(part.sets, value))
+            blended[-1][cells] = part.choices.expected_cost
+    return Skims(zones, final, blended)
+
+
+def _solved_once(like: Block, pairs: Pairs, cost: Floats, whole: Floats) -> Block:
+    """Routes and probabilities for pairs that add no traffic, so that one round of growth is all they need."""
+    block = Block(like.travellers, like.destinations, pairs)
+    block.survey(like.free_cost)
+    block.build(like.free_cost, like.variances._replace(own_share=max(like.variances.own_share, _LEAST_OWN_SHARE)))
+    block.probe(whole)
+    block.grow(adopt=True)
+    block.load(cost, 1e-10, 0.0, 1.0)
+    block.settle(np.zeros(len(cost)), 1.0)
+    return block

@@ -1,0 +1,1 @@
+"""Files that users type or keep: YAML, TNTP and route files."""

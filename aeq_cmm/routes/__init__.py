@@ -1,0 +1,1 @@
+"""Networks as arrays, route searches, route sets and their overlap."""

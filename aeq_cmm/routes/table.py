@@ -1,0 +1,116 @@
+"""Routes written out link by link, as they enter and leave the solver."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aeq_cmm.kernels import Floats, Ints, kernel, offsets, runs
+from aeq_cmm.routes.network import Roads
+from aeq_cmm.routes.sets import RouteSets, Steps, extended, holds, insert, no_routes, open_steps, route_sums
+
+SOUND, CLOSED, BROKEN, LOOPS, THROUGH_ZONE = range(5)
+
+
+class RouteTable(NamedTuple):
+    """Zones and links are indices."""
+
+    origin: Ints  # [route]
+    destination: Ints  # [route]
+    start: Ints  # [route + 1] its entries
+    link: Ints  # [entry] in travel order; -1 for a link that does not exist
+    weight: Floats  # [route] its flow, or anything in proportion within its pair; 0 if unknown
+
+
+def take(table: RouteTable, routes: Ints) -> RouteTable:
+    """Some of a table's routes."""
+    sizes = table.start[routes + 1] - table.start[routes]
+    if len(routes) and (np.diff(routes) == 1).all():
+        link = table.link[table.start[routes[0]] : table.start[routes[-1] + 1]]
+    else:
+        link = table.link[runs(table.start[routes], sizes)]
+    return RouteTable(table.origin[routes], table.destination[routes], offsets(sizes), link, table.weight[routes])
+
+
+def join(tables: list[RouteTable]) -> RouteTable:
+    """One table with the routes of several."""
+    origin, destination, _, link, weight = (np.concatenate(parts) for parts in zip(*tables, strict=True))
+    return RouteTable(origin, destination, offsets(np.concatenate([np.diff(t.start) for t in tables])), link, weight)
+
+
+def find_faults(table: RouteTable, tail: Ints, head: Ints, first_through: int) -> Ints:
+    """[route] SOUND, or why it is no route on links with these ends."""
+    fault = np.empty(len(table.origin), np.int8)
+    nodes = max(int(array.max(initial=0)) for array in (tail, head, table.origin)) + 1
+    _find_faults(table, tail, head, first_through, np.full(nodes, -1), fault)
+    return fault
+
+
+def to_sets(table: RouteTable, pair: Ints, pairs: int, roads: Roads) -> tuple[RouteSets, Floats]:
+    """Sets of sound routes, sorted by pair[route], and their weights. Repeated routes are merged."""
+    empty = no_routes(pairs)
+    steps = open_steps(empty.arc, empty.following, len(table.link))
+    first, weight, sizes = np.empty(len(pair), np.int32), np.zeros(len(pair)), np.zeros(pairs, np.int64)
+    kept = _insert_all(table, pair, roads.arc, np.empty(roads.arcs, np.int32), steps, first, weight, sizes)
+    return extended(empty, steps, sizes, first[:kept])[0], weight[:kept]
+
+
+def write_out(sets: RouteSets, routes: Ints, roads: Roads, label: Ints) -> tuple[Ints, Ints]:
+    """Where each of some routes starts, and label[link] for the links of all of them, back to back."""
+    start = offsets(route_sums(sets, np.diff(roads.link_start).astype(np.float64))[routes].astype(np.int64))
+    entries = np.empty(start[-1], label.dtype)
+    _write_out(sets, routes, roads.link_start, label[roads.link], entries)
+    return start, entries
+
+
+@kernel
+def _find_faults(table: RouteTable, tail: Ints, head: Ints, first_through: int, visitor: Ints, fault: Ints) -> None:
+    for route in range(len(fault)):
+        node, found = table.origin[route], SOUND
+        visitor[node] = route
+        for link in table.link[table.start[route] : table.start[route + 1]]:
+            if link < 0 or tail[link] == head[link]:
+                found = CLOSED
+            elif tail[link] != node:
+                found = BROKEN
+            elif visitor[head[link]] == route:
+                found = LOOPS
+            elif node < first_through and node != table.origin[route]:
+                found = THROUGH_ZONE
+            if found != SOUND:
+                break
+            node = head[link]
+            visitor[node] = route
+        fault[route] = BROKEN if found == SOUND and node != table.destination[route] else found
+
+
+@kernel
+def _insert_all(
+    table: RouteTable, pair: Ints, arc: Ints, path: Ints, steps: Steps, first: Ints, weight: Floats, sizes: Ints
+) -> int:
+    kept = 0
+    for route in range(len(pair)):
+        length, last = np.int64(0), -1
+        for link in table.link[table.start[route] : table.start[route + 1]]:
+            if arc[link] != last:
+                last = path[length] = arc[link]
+                length += 1
+        step, earlier = insert(steps, path, length), kept - sizes[pair[route]]
+        if not holds(first[earlier:], kept - earlier, step):
+            first[kept] = step
+            sizes[pair[route]] += 1
+            kept += 1
+        for place in range(earlier, kept):
+            weight[place] += table.weight[route] * (first[place] == step)
+    return kept
+
+
+@kernel
+def _write_out(sets: RouteSets, routes: Ints, link_start: Ints, label: Ints, entries: Ints) -> None:
+    size = 0
+    for route in routes:
+        step = sets.first[route]
+        while step:
+            for member in range(link_start[sets.arc[step]], link_start[sets.arc[step] + 1]):
+                entries[size] = label[member]
+                size += 1
+            step = sets.following[step]

@@ -1,0 +1,79 @@
+"""Making SpatiaLite, which every AequilibraE project needs, loadable.
+
+`dev.py` runs this file before anything is installed, so it uses the standard library alone.
+"""
+
+from __future__ import annotations
+
+import importlib
+import os
+import shutil
+import sys
+from contextlib import closing
+from pathlib import Path
+
+_INSTALLERS = {
+    "apt-get": "apt-get install -y libsqlite3-mod-spatialite",
+    "dnf": "dnf install -y libspatialite",
+    "zypper": "zypper install -y mod_spatialite",
+    "pacman": "pacman -S --noconfirm libspatialite",
+    "apk": "apk add libspatialite",
+    "brew": "brew install libspatialite",
+    "port": "port install spatialite",
+}
+_MAC_FOLDERS = ("/opt/homebrew/lib", "/usr/local/lib", "/opt/local/lib")
+
+
+def allow_extensions() -> None:
+    """Stand pysqlite3 in for a `sqlite3` that was built without extensions, as pyenv's and macOS's often are."""
+    if sys.platform == "darwin":
+        for folder in _MAC_FOLDERS:
+            if Path(folder, "mod_spatialite.dylib").exists():
+                os.environ.setdefault("AEQ_SPATIALITE_DIR", folder)
+    if _can_load_extensions():
+        return
+    try:
+        replacement = importlib.import_module("pysqlite3")
+    except ImportError:
+        return  # `spatialite_fault` explains, if a project is ever opened
+    sys.modules["sqlite3"], sys.modules["sqlite3.dbapi2"] = replacement, replacement.dbapi2
+    # If AequilibraE was imported first, these two still hold the old module's connection class.
+    for name in ("aequilibrae.utils.db_utils", "aequilibrae.utils.spatialite_utils"):
+        if name in sys.modules:
+            importlib.reload(sys.modules[name])
+
+
+def install_command() -> list[str] | None:
+    """What installs SpatiaLite on this system, or None if no known package manager is present."""
+    for manager, command in _INSTALLERS.items():
+        if shutil.which(manager):
+            needs_root = manager != "brew" and hasattr(os, "geteuid") and os.geteuid() != 0
+            return ["sudo"] * needs_root + command.split()
+    return None
+
+
+def spatialite_fault() -> str | None:
+    """Why projects cannot be opened here, with the command that mends it; None if they can."""
+    if not _can_load_extensions():
+        return f'This Python cannot load SQLite extensions. Run: "{sys.executable}" -m pip install pysqlite3'
+    if os.name == "nt":
+        return None  # AequilibraE downloads the library itself
+    sqlite3 = importlib.import_module("sqlite3")
+    with closing(sqlite3.connect(":memory:")) as connection:
+        connection.enable_load_extension(True)
+        for folder in (os.environ.get("AEQ_SPATIALITE_DIR", ""), ""):
+            try:
+                connection.load_extension(str(Path(folder, "mod_spatialite")))
+            except sqlite3.OperationalError:
+                continue
+            return None
+    fallback = _INSTALLERS["brew"] if sys.platform == "darwin" else "conda install -c conda-forge libspatialite"
+    command = " ".join(install_command() or [fallback])
+    return f"SpatiaLite, which AequilibraE projects need, is not installed. Run: {command}"
+
+
+def _can_load_extensions() -> bool:
+    try:
+        return hasattr(importlib.import_module("sqlite3").Connection, "enable_load_extension")
+    except ImportError:
+        return False
