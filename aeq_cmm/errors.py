@@ -43,6 +43,12 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def amount(value: float, *, signed: bool = False) -> str:
+    """A quantity for people to read: whole from 1,000 up, and to four figures below."""
+    sign = "+" if signed and value else "-"
+    return f"{value:{sign},.0f}" if abs(value) >= 1000 else f"{value + 0.0:{sign}.4g}"
+
+
 def suggest(name: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     by_folded = {str(option).casefold(): option for option in known}

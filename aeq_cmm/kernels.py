@@ -1,5 +1,6 @@
 """How kernels are compiled, and the array types they share."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
@@ -52,19 +53,22 @@ def norm(vector: Floats) -> float:
 
 
 class _FirstCompilation(event.Listener):
-    def __init__(self, announce: Callable[[], None]) -> None:
-        self._unsaid = [announce]
+    announced = False
+
+    def __init__(self, logger: logging.Logger) -> None:
+        self._logger = logger
 
     def on_start(self, event: object) -> None:
-        while self._unsaid:
-            self._unsaid.pop()()
+        if not _FirstCompilation.announced:
+            _FirstCompilation.announced = True
+            self._logger.warning("Compiling the kernels. This happens once, and takes up to a minute.")
 
     def on_end(self, event: object) -> None:
         pass
 
 
 @contextmanager
-def on_compilation(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once if anything inside has to be compiled rather than read from the cache."""
-    with event.install_listener("numba:compile", _FirstCompilation(announce)):  # type: ignore[no-untyped-call]
+def on_compilation(logger: logging.Logger) -> Iterator[None]:
+    """Say so, once in a process, if anything inside has to be compiled rather than read from the cache."""
+    with event.install_listener("numba:compile", _FirstCompilation(logger)):  # type: ignore[no-untyped-call]
         yield

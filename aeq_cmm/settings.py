@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from aeq_cmm.errors import refuse, suggest
+from aeq_cmm.errors import InputError, refuse, suggest
 from aeq_cmm.limits import MAX_DRAWS, MAX_K
 from aeq_cmm.routes.generators import GENERATORS
 
@@ -28,6 +28,18 @@ def as_number(value: object) -> object:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _as_whole(value: object) -> object:
+    number = as_number(value)
+    if isinstance(number, str) and re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d{1,2}", number):
+        return float(number)
+    return number
+
+
+def plain_key(key: object) -> str:
+    """A key in lower case, with underscores for spaces and hyphens."""
+    return re.sub(r"[\s-]+", "_", str(key).strip().casefold())
+
+
 def known_name(value: str, names: Iterable[str]) -> str:
     """One of some names, as they spell it, whatever the letter case and whether with hyphens or underscores."""
     by_folded = {name.casefold().replace("_", "-"): name for name in names}
@@ -38,7 +50,7 @@ def known_name(value: str, names: Iterable[str]) -> str:
 
 Number = Annotated[float, BeforeValidator(as_number), Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
-Whole = Annotated[int, BeforeValidator(as_number)]
+Whole = Annotated[int, BeforeValidator(_as_whole)]
 
 
 class Settings(BaseModel):
@@ -53,7 +65,7 @@ class Settings(BaseModel):
             return given
         tidy: dict[str, object] = {}
         for key, value in given.items():
-            name = re.sub(r"[\s-]+", "_", str(key).strip().casefold())
+            name = plain_key(key)
             if name not in cls.model_fields:
                 tidy[f"{key}\0{suggest(name, cls.model_fields)}"] = value  # `_word` shows what follows the NUL
             elif name in tidy:
@@ -102,6 +114,14 @@ class PerceptionSettings(Settings):
         if self.model_fields_set.intersection(_SOURCES):
             general = general.model_copy(update={name: getattr(self, name) for name in _SOURCES})
         return super().over(general)
+
+
+def choose(kind: str, name: object, names: Iterable[str]) -> str:
+    """As `known_name`, for an argument."""
+    try:
+        return known_name(str(name), names)
+    except ValueError as error:
+        raise InputError(f"The {kind} '{name}' {error}") from None
 
 
 Block = TypeVar("Block", bound=Settings)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from aeq_cmm.choice.cmm import Cmm
+from aeq_cmm.choice.cmm_gradient import GradientCmm
 from aeq_cmm.choice.logit import COMMONALITY, PATH_SIZE, PLAIN, Logit
 from aeq_cmm.choice.probit import Probit
 from aeq_cmm.choice.simulation import SimulatedProbit
@@ -17,10 +18,11 @@ class ModelOptions:
     scale: float | None = None
     draws: int | None = None
     seed: int = 0
+    as_in_paper: bool = False
 
 
 MODELS: dict[str, Callable[[ModelOptions], Model]] = {
-    "cmm-sue": lambda _: Cmm(),
+    "cmm-sue": lambda options: GradientCmm() if options.as_in_paper else Cmm(),
     "mnp-sue": lambda options: SimulatedProbit(options.draws, options.seed) if options.draws else Probit(),
     "mnl-sue": lambda options: Logit(PLAIN, options.scale),
     "c-logit-sue": lambda options: Logit(COMMONALITY, options.scale),

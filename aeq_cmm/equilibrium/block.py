@@ -111,6 +111,7 @@ class Block:
             self.travellers.model.solve(choices, route_sums(self.sets, cost / temperature), allowed)
         if self.sensitivity:
             gain = self.sensitivity * (self.pairs.pivot / temperature - choices.expected_cost)
+            gain[~np.isfinite(gain)] = 0.0  # a pair with no cost to pivot on keeps its demand
             self.trips = self.stated * np.exp(np.clip(gain, -10 * _MOST_GAIN, _MOST_GAIN))
         return self.arc_flow(choices.probability * self.by_route(self.trips))
 

@@ -32,6 +32,11 @@ def core_flows(block: Block) -> Floats:
     return _by_core(block, block.flow)
 
 
+def pair_trips(block: Block) -> tuple[Ints, Ints, Floats]:
+    """[pair] the origin, the destination and the vehicles."""
+    return block.pairs.origin, block.pairs.destination, block.by_pair(block.flow)
+
+
 def select_link(block: Block, chosen: Floats) -> Selected:
     """For chosen[arc] > 0. A trip over several chosen links counts once."""
     flow = block.flow * (route_sums(block.sets, chosen) > 0)

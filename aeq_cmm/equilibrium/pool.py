@@ -1,7 +1,7 @@
 """Where blocks live, and how their answers are added up."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
@@ -10,6 +10,7 @@ from aeq_cmm.kernels import Floats
 
 Result = TypeVar("Result")
 Arguments = Sequence[tuple[Any, ...] | None]  # [class] what to pass its blocks; None skips the class
+Key = tuple[int, int]  # a block's class and number
 Sums = dict[tuple[int, int, int], Floats]  # (class, level, index): the sum of 2**level blocks, from index × 2**level
 
 
@@ -54,13 +55,13 @@ class Threads:
     def __init__(self, cores: int) -> None:
         self._cores = cores
         self._executor = ThreadPoolExecutor(cores, "aeq-cmm")
-        self._blocks: dict[tuple[int, int], Block] = {}
+        self._blocks: dict[Key, Block] = {}
 
     def hold(self, blocks: Sequence[Sequence[Block]]) -> None:
         """See `Pool`."""
         self.keep({(group, index): block for group, some in enumerate(blocks) for index, block in enumerate(some)})
 
-    def keep(self, blocks: dict[tuple[int, int], Block]) -> None:
+    def keep(self, blocks: dict[Key, Block]) -> None:
         """Take further blocks, by class and number."""
         self._blocks.update(blocks)
 
@@ -70,7 +71,17 @@ class Threads:
 
     def sums(self, job: Callable[..., Floats], arguments: Arguments) -> Sums:
         """The results of the blocks held here, added as far as the tree allows."""
-        waiting, results = deque(self._wanted(arguments)), {}
+        sums: Sums = {}
+        for (group, index), value in self.results(job, arguments).items():
+            add_up(sums, (group, 0, index), value)
+        return sums
+
+    def results(
+        self, job: Callable[..., Result], arguments: Arguments, only: Container[Key] | None = None
+    ) -> dict[Key, Result]:
+        """The result of each block held here, or of some."""
+        waiting = deque(task for task in self._wanted(arguments) if only is None or task[0] in only)
+        results = {}
 
         def work() -> None:
             while True:
@@ -87,10 +98,7 @@ class Threads:
                 helper.result()
         finally:
             waiting.clear()  # after an error or Ctrl-C, the helpers stop at their next block
-        sums: Sums = {}
-        for (group, index), value in results.items():
-            add_up(sums, (group, 0, index), value)
-        return sums
+        return results
 
     def each(
         self, job: Callable[..., Result], arguments: Arguments, *, alters: bool = False
@@ -109,5 +117,5 @@ class Threads:
             for _, future in running:
                 future.cancel()
 
-    def _wanted(self, arguments: Arguments) -> list[tuple[tuple[int, int], Block, tuple[Any, ...]]]:
+    def _wanted(self, arguments: Arguments) -> list[tuple[Key, Block, tuple[Any, ...]]]:
         return [(key, block, given) for key, block in self._blocks.items() if (given := arguments[key[0]]) is not None]

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from aeq_cmm.equilibrium.averaging import Averaging
 from aeq_cmm.equilibrium.block import ROUTE_GAP
 from aeq_cmm.equilibrium.loading import Gap, Loading
 from aeq_cmm.equilibrium.newton import Newton
 from aeq_cmm.equilibrium.point import ROUGH, Point, Solver
 from aeq_cmm.kernels import Floats
 
-SOLVERS: dict[str, Callable[[Loading, Floats], Solver]] = {"newton": Newton}
+SOLVERS: dict[str, Callable[[Loading, Floats], Solver]] = {"newton": Newton, "paper": Averaging}
 
 
 class Iteration(NamedTuple):

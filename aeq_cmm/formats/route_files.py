@@ -17,6 +17,7 @@ from aeq_cmm.kernels import Floats, Ints
 
 FORMAT_VERSION = 1
 _VERSION_KEY = b"aeq_cmm.format_version"
+_TAG_KEY = b"aeq_cmm.run"
 _HOST_NAMES = {"origin id": "origin", "destination id": "destination", "route set": "links"}
 
 
@@ -50,12 +51,12 @@ def to_frame(batches: Iterable[pa.RecordBatch]) -> pd.DataFrame:
     return table.to_pandas(types_mapper=lambda kind: pd.ArrowDtype(kind) if pa.types.is_large_list(kind) else None)
 
 
-def write_routes(path: Path, batches: Iterable[pa.RecordBatch]) -> None:
-    """Stream routes to a Parquet file, which appears only once it is whole."""
+def write_routes(path: Path, batches: Iterable[pa.RecordBatch], tag: str) -> None:
+    """Stream routes to a Parquet file, which appears only once it is whole. `tag` says which run they are from."""
     partial, batches = path.with_name(f".{path.name}.{uuid4().hex[:8]}.partial"), iter(batches)
     try:
         first = next(batches)
-        schema = first.schema.with_metadata({_VERSION_KEY: str(FORMAT_VERSION)})
+        schema = first.schema.with_metadata({_VERSION_KEY: str(FORMAT_VERSION), _TAG_KEY: tag})
         path.parent.mkdir(parents=True, exist_ok=True)
         with pq.ParquetWriter(partial, schema, compression="zstd", use_dictionary=["class"]) as writer:
             writer.write_batch(first)
@@ -69,15 +70,26 @@ def write_routes(path: Path, batches: Iterable[pa.RecordBatch]) -> None:
             partial.unlink()
 
 
-def read_routes(source: object) -> pa.Table:
-    """Routes from a Parquet file or folder, a DataFrame, or a list of dicts, under our column names."""
+def read_tag(path: Path) -> str | None:
+    """What `write_routes` tagged a file with; None if it is missing or not such a file."""
+    try:
+        return str(pq.read_schema(path).metadata[_TAG_KEY].decode())
+    except (pa.ArrowException, OSError, KeyError, TypeError):
+        return None
+
+
+def read_routes(source: object, only: pc.Expression | None = None) -> pa.Table:
+    """Routes from a Parquet file or folder, a DataFrame, or a list of dicts, under our column names.
+
+    Of a file, `only` picks the rows to read.
+    """
     named = isinstance(source, str | os.PathLike)
     subject = f"The route file {source}" if named else "The table of supplied routes"
     try:
         if isinstance(source, str | os.PathLike):
             if not Path(source).exists():
                 raise InputError(f"{subject} does not exist.")
-            table = pq.read_table(source)
+            table = pq.read_table(source, filters=only)
         elif isinstance(source, list):
             table = pa.Table.from_pylist(source)
         elif isinstance(source, pd.DataFrame):

@@ -7,24 +7,27 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+import numpy as np
 import pandas as pd
 from aequilibrae import AequilibraeMatrix, Project
 from aequilibrae.context import get_active_project
 from numpy.typing import ArrayLike
 
 from aeq_cmm.choice.models import MODELS
+from aeq_cmm.equilibrium.cluster import Cluster
+from aeq_cmm.equilibrium.loading import Loading
 from aeq_cmm.equilibrium.pool import Pool, Threads
 from aeq_cmm.errors import InputError
 from aeq_cmm.formats.route_files import to_frame, write_routes
 from aeq_cmm.host import bundles, class_results, execution, record, storage
 from aeq_cmm.host.faults import Faults
-from aeq_cmm.host.model import Model, check_memory
+from aeq_cmm.host.matrices import memory_matrix
+from aeq_cmm.host.model import Model, check_memory, unreachable_trips
 from aeq_cmm.host.progress import Progress, run_logger
 from aeq_cmm.host.setup import AssignmentSetup
 from aeq_cmm.host.solved import SelectLink, Solved
-from aeq_cmm.kernels import Floats, on_compilation
+from aeq_cmm.kernels import Floats
 
-COMPILING = "Compiling the kernels. This happens once, and takes up to a minute."
 
 
 @dataclass
@@ -38,36 +41,49 @@ class StochasticAssignment(AssignmentSetup):
     """A `TrafficAssignment` that finds stochastic user equilibrium. `docs/python.md` is its manual."""
 
     _outcome: _Outcome | None
+    _surveyed: pd.DataFrame | None  # the trips with no route
 
     def _extend(self) -> None:
         super()._extend()
-        self.__dict__["_outcome"] = None
+        self.__dict__.update(_outcome=None, _surveyed=None)
 
     def execute(self, log_specification: bool = True) -> None:
         """Check the model, find routes and solve. Settings and data are read now, whenever they were given."""
-        self._outcome = None
+        self._outcome = self._surveyed = None
         if self.algorithm is None:
             raise InputError("Call set_algorithm() before execute(), for example with 'cmm-sue'.")
         if self.algorithm not in MODELS:
-            self._hand_to_stock()
-            super().execute(log_specification)
+            self._run_stock(log_specification)
             return
         if log_specification:
             self.log_specification()
-        with on_compilation(lambda: run_logger(self.logger).warning(COMPILING)):
-            self._solve(self._read_model(Faults()))
+        self._publish(self._solve(self._read_model(Faults())))
 
-    def _solve(self, model: Model) -> None:
+    def _run_stock(self, log_specification: bool) -> None:
+        self._hand_to_stock()
+        super().execute(log_specification)
+        if not self.converged:
+            execution.warn_stock(self.algorithm, self.assignment.rgap, self.rgap_target)
+
+    def _survey(self, model: Model, *, quietly: bool = False) -> Loading:
         logger = run_logger(self.logger)
+        loading = execution.survey(model, self._pool(model), logger, allow_unreachable=self.allow_unreachable)
+        if not quietly:
+            execution.account_for_trips(loading, logger)
+        self._surveyed = unreachable_trips(loading)
+        return loading
+
+    def _solve(self, model: Model, *, quietly: bool = False) -> Solved:
         if not isinstance(self.assignment, Progress):
             self.set_algorithm(self.algorithm)
-        progress = self.assignment
-        if progress.iter:  # a new run must not pass for the last one, whose outputs may have been saved
+        if self.assignment.iter:  # a new run must not pass for the last one, whose outputs may have been saved
             self.procedure_id, self.procedure_date = uuid4().hex, str(datetime.today())  # noqa: DTZ002 - as the host
-        progress.restart(self.max_iter, self.rgap_target)
-        loading = execution.survey(model, self._pool(model), logger, allow_unreachable=self.allow_unreachable)
-        solved = execution.solve(model, loading, self._notes.solver, progress, logger)
+        self.assignment.restart(self.max_iter, self.rgap_target)
+        return execution.solve(model, self._survey(model, quietly=quietly), self._notes.solver, self.assignment, run_logger(self.logger))
 
+    def _publish(self, solved: Solved) -> None:
+        """Put a solution where the stock methods and users' scripts look for it."""
+        model, progress = solved.model, self.assignment
         delay, groups = model.problem.delay, range(len(model.classes))
         self.free_flow_tt, self.capacity, self.congested_time = delay.free_time, delay.capacity, solved.time
         self.total_flow = progress.fw_total_flow = solved.total_flow
@@ -78,9 +94,11 @@ class StochasticAssignment(AssignmentSetup):
         for group in groups:
             if self.classes[group].graph.skim_fields:
                 self._skims(group)
-        execution.announce(model.algorithm, solved.solution, progress, logger)
+        execution.announce(model.algorithm, solved.solution, progress, run_logger(self.logger))
 
     def _pool(self, model: Model) -> Pool:
+        if self._notes.cluster is not None:
+            return Cluster(self._notes.cluster, run_logger(self.logger))
         check_memory(model.problem)
         return Threads(self._notes.cores or self.classes[0].results.cores)
 
@@ -110,9 +128,9 @@ class StochasticAssignment(AssignmentSetup):
 
     def unassigned(self) -> pd.DataFrame:
         """The trips that had no route, by class, origin and destination. Empty unless `allow_unreachable` is set."""
-        if self._ran_stock:
-            return pd.DataFrame(columns=["class", "origin", "destination", "trips"])
-        return self._done.solved.unassigned()
+        if self._surveyed is None:
+            raise InputError("Trips are accounted for when one of our algorithms runs. Call execute() first.")
+        return self._surveyed.copy()
 
     def info(self) -> dict[str, Any]:
         """The stock summary, with our settings, the convergence and the versions."""
@@ -122,7 +140,11 @@ class StochasticAssignment(AssignmentSetup):
         solved = self._outcome.solved
         for group, given in enumerate(solved.model.classes):
             info["Classes"].setdefault(given.name, {}).update(record.describe_class(solved, group))
-        return info | {"Algorithm": solved.model.algorithm, "Solver": self._notes.solver} | record.describe_run(solved)
+        return info | {"Algorithm": solved.model.algorithm, "Solver": self._notes.solver} | record.describe_run(solved) | self._notes.study
+
+    def summary(self) -> str:
+        """A few lines on how the run ended."""
+        return record.summarise(self.info(), self.results(), self.report())
 
     def get_skim_results(self) -> dict[str, AequilibraeMatrix]:
         """Each class's blended skims: the graph's skim fields, congested_time, generalised_cost and expected_cost."""
@@ -145,7 +167,7 @@ class StochasticAssignment(AssignmentSetup):
             fields["__assignment_cost__"] = time + solved.loading.travellers[group].fixed_cost
             fields["__congested_time__"] = time
             final = solved.skims(group, list(fields.values()), blend=False)[0]
-            matrix = class_results.memory_matrix(solved.zone_id, dict(zip(fields, final, strict=True)))
+            matrix = memory_matrix(solved.zone_id, dict(zip(fields, final, strict=True)))
             outcome.skims.setdefault(group, [matrix])[0] = matrices[given.name] = matrix
             given.source._aon_results.skims = matrix
         return matrices if return_matrices else None
@@ -165,7 +187,7 @@ class StochasticAssignment(AssignmentSetup):
     ) -> None:
         """Save the link results, with their settings and any unassigned trips, all or nothing."""
         bundle = bundles.new_bundle(self)
-        bundles.add_results(bundle, self, table_name, keep_zero_flows=keep_zero_flows)
+        bundles.add_results(bundle, self, table_name, self._surveyed, keep_zero_flows=keep_zero_flows)
         self._save(bundle, project, overwrite)
 
     def save_skims(
@@ -203,7 +225,7 @@ class StochasticAssignment(AssignmentSetup):
 
     def save_routes(self, path: str | os.PathLike[str]) -> None:
         """Stream `routes()` to a Parquet file. `set_routes(supplied=path)` reads it, and starts warm."""
-        write_routes(Path(path), self._done.solved.route_batches())
+        write_routes(Path(path), self._done.solved.route_batches(), self.procedure_id)
 
     @property
     def _ran_stock(self) -> bool:
@@ -227,7 +249,10 @@ class StochasticAssignment(AssignmentSetup):
 
     def _skim_cores(self, group: int, kinds: list[str]) -> dict[str, Floats]:
         by_kind = dict(zip(("final", "blended"), self._skims(group), strict=True))
-        return {f"{name}_{kind}": by_kind[kind].matrix[name] for kind in kinds for name in by_kind[kind].names}
+        cores = {f"{name}_{kind}": by_kind[kind].matrix[name] for kind in kinds for name in by_kind[kind].names}
+        if not self._ran_stock:
+            return cores | {"trips": self._done.solved.trips(group)}
+        return cores and cores | {"trips": np.atleast_3d(self.classes[group].matrix.matrix_view).sum(axis=2)}
 
     def _select_link_bundle(self, table_name: str | None, matrix_name: str | None) -> storage.Bundle:
         if self._ran_stock:

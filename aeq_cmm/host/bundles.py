@@ -20,7 +20,7 @@ def new_bundle(assignment: TrafficAssignment) -> Bundle:
     return Bundle(assignment.procedure_id, assignment.procedure_date)
 
 
-def add_results(bundle: Bundle, assignment: TrafficAssignment, name: str, *, keep_zero_flows: bool = True) -> None:
+def add_results(bundle: Bundle, assignment: TrafficAssignment, name: str, unassigned: pd.DataFrame | None, *, keep_zero_flows: bool = True) -> None:
     """The link results, and a matrix of the trips that had no route if there were any."""
     data, setup, description = assignment.results(), assignment.info(), assignment.description
     if not setup.get("Converged", True):
@@ -29,7 +29,7 @@ def add_results(bundle: Bundle, assignment: TrafficAssignment, name: str, *, kee
     bundle.tables.append(Table(name, data if keep_zero_flows else data[data.PCE_tot > 0], ASSIGNMENT, report, description))
 
     zones, cores = pd.Index(_zones(assignment)), {}
-    for class_name, lost in assignment.unassigned().groupby("class"):
+    for class_name, lost in () if unassigned is None else unassigned.groupby("class"):
         trips = cores[class_name] = np.zeros((len(zones), len(zones)))
         trips[zones.get_indexer(lost.origin), zones.get_indexer(lost.destination)] = lost.trips
     if cores:

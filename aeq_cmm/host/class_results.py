@@ -2,29 +2,16 @@
 
 import ast
 import re
-from collections.abc import Mapping
 
 import numpy as np
 from aequilibrae import AequilibraeMatrix
 
 from aeq_cmm.host.classes import ClassInput
+from aeq_cmm.host.matrices import memory_matrix
+from aeq_cmm.host.model import COST_SKIMS
 from aeq_cmm.host.solved import SelectLink, Solved
-from aeq_cmm.kernels import Bools, Floats, Ints
+from aeq_cmm.kernels import Bools, Floats
 
-COST_SKIMS = ("congested_time", "generalised_cost", "expected_cost")
-
-
-def memory_matrix(zone_id: Ints, cores: Mapping[str, Floats]) -> AequilibraeMatrix:
-    """An AequilibraE matrix in memory, with all its cores in view."""
-    matrix = AequilibraeMatrix()
-    matrix.create_empty(zones=len(zone_id), matrix_names=[f"core{place}" for place in range(len(cores))])
-    matrix.index[:] = zone_id
-    matrix.names = list(cores)  # set afterwards, since `create_empty` refuses long names
-    matrix.matrix = dict(zip(cores, np.moveaxis(matrix.matrices, 2, 0), strict=True))
-    for name, values in cores.items():
-        matrix.matrix[name][:] = values
-    matrix.computational_view()
-    return matrix
 
 
 def fill_loads(solved: Solved, group: int) -> None:

@@ -45,7 +45,7 @@ class ClassInput(NamedTuple):
         return str(self.source._id)
 
 
-def read_class(given: ClassInput, algorithm: str, faults: Faults, logger: logging.Logger) -> ClassProblem:
+def read_class(given: ClassInput, algorithm: str, solver: str, faults: Faults, logger: logging.Logger) -> ClassProblem:
     """The class in arrays, fit to solve only if no fault was added."""
     graph, links, routes, perception = given.source.graph, given.links, given.routes, given.perception
     zone_id, pce = np.array(graph.centroids, np.int64), 1.0
@@ -57,7 +57,7 @@ def read_class(given: ClassInput, algorithm: str, faults: Faults, logger: loggin
         build_roads(links.tail, links.head, len(zone_id), blocked=graph.block_centroid_flows),
         pce,
         _fixed_cost(given, faults, logger),
-        MODELS[algorithm](ModelOptions(perception.scale, perception.draws, perception.seed)),
+        MODELS[algorithm](ModelOptions(perception.scale, perception.draws, perception.seed, solver == "paper")),
         Generation(routes.method, routes.k or GENERATORS[routes.method].default_k, routes.max_detour, routes.penalty),
         routes.grow,
     )

@@ -10,41 +10,48 @@ from aeq_cmm.equilibrium.block import ROUTE_GAP
 from aeq_cmm.equilibrium.loading import Loading
 from aeq_cmm.equilibrium.pool import Pool
 from aeq_cmm.equilibrium.solve import Solution, equilibrate
-from aeq_cmm.errors import ConvergenceWarning, counted, refuse
-from aeq_cmm.host.model import Model, unreachable_demand
-from aeq_cmm.host.progress import Progress
+from aeq_cmm.errors import ConvergenceWarning, amount, counted, refuse
+from aeq_cmm.host.faults import named_pairs
+from aeq_cmm.host.model import Model
+from aeq_cmm.host.progress import ALSO_WARNED, Progress
 from aeq_cmm.host.solved import Solved
+from aeq_cmm.kernels import on_compilation
 from aeq_cmm.limits import MAX_ROUTES
 
 _CALLER = 4  # the frame that called `execute`
 
 
 def survey(model: Model, pool: Pool, logger: logging.Logger, *, allow_unreachable: bool) -> Loading:
-    """Account for every trip before the long work starts."""
-    loading = Loading(model.problem, pool)
-    lost = unreachable_demand(loading)
+    """Find the trips that have no route, before the long work starts."""
+    with on_compilation(logger):
+        loading = Loading(model.problem, pool)
     if not allow_unreachable:
         advice = "Check the links' directions and modes and the centroid blocking, or set allow_unreachable."
-        refuse([f"{sentence} {advice}" for sentence in lost])
-    for sentence in lost:
-        logger.info("%s They stay unassigned.", sentence)
-        warnings.warn(f"{sentence} They stay unassigned.", stacklevel=_CALLER)
-    for one, found, variance in zip(model.problem.classes, loading.surveys, loading.variance, strict=True):
+        refuse([f"{sentence} {advice}" for sentence in _unreachable(loading)])
+    return loading
+
+
+def account_for_trips(loading: Loading, logger: logging.Logger) -> None:
+    """Say where every trip goes."""
+    for sentence in _unreachable(loading):
+        logger.info("%s They stay unassigned.", sentence, extra=ALSO_WARNED)
+        warnings.warn(f"{sentence} They stay unassigned.", stacklevel=_CALLER + 1)
+    for one, found, variance in zip(loading.problem.classes, loading.surveys, loading.variance, strict=True):
         name = one.travellers.name
         pairs = counted(found.pairs, "OD pair")
-        logger.info("Class '%s': %s trips in %s, perception variance %.6g", name, f"{found.trips:,.0f}", pairs, variance)
+        logger.info("Class '%s': %s trips in %s, perception variance %.6g", name, amount(found.trips), pairs, variance)
         if intrazonal := np.trace(one.demand).sum():
-            logger.info("Class '%s': %s intrazonal trips use no link", name, f"{intrazonal:,.6g}")
-    return loading
+            logger.info("Class '%s': %s intrazonal trips use no link", name, amount(intrazonal))
 
 
 def solve(model: Model, loading: Loading, solver: str, progress: Progress, logger: logging.Logger) -> Solved:
     """Find the equilibrium."""
-    logger.info("Finding routes for %s", model.algorithm)
+    logger.info("Finding routes for %s, with a target rgap of %g", model.algorithm, progress.rgap_target)
     progress.signal.emit(["start", None, "Finding routes"])
     try:
         observe = partial(progress.record, logger=logger)
-        solution = equilibrate(loading, solver, progress.rgap_target, progress.max_iter, observe)
+        with on_compilation(logger):
+            solution = equilibrate(loading, solver, progress.rgap_target, progress.max_iter, observe)
     finally:
         progress.signal.emit(["finished"])
     return Solved(model, loading, solution, [list(given.source.matrix.view_names) for given in model.classes])
@@ -63,5 +70,20 @@ def announce(algorithm: str, solution: Solution, progress: Progress, logger: log
     else:
         cause = "Rounding or sampling noise hides further progress; raise rgap_target, 'spread' or 'draws'."
     message = f"{algorithm} did not converge: it stopped at {state}, for targets of {progress.rgap_target:g} and {ROUTE_GAP:g}. {cause}"
-    logger.info(message)
+    logger.info(message, extra=ALSO_WARNED)
     warnings.warn(message, ConvergenceWarning, stacklevel=_CALLER)
+
+
+def warn_stock(algorithm: str, rgap: float, target: float) -> None:
+    """Warn that a stock algorithm fell short, which AequilibraE only logs."""
+    message = f"{algorithm} did not converge: it stopped at rgap {rgap:.1e}, for a target of {target:g}. Raise max_iter."
+    warnings.warn(message, ConvergenceWarning, stacklevel=_CALLER)
+
+
+def _unreachable(loading: Loading) -> list[str]:
+    return [
+        f"{amount(pairs.demand.sum())} trips of class '{who.name}' cannot reach their destination, in "
+        f"{named_pairs(who.zone_id, pairs.origin, pairs.destination)}."
+        for who, found in zip(loading.travellers, loading.surveys, strict=True)
+        if len((pairs := found.unreachable).origin)
+    ]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import psutil
 from aequilibrae import TrafficClass
 
@@ -12,10 +13,12 @@ from aeq_cmm.equilibrium.loading import Loading
 from aeq_cmm.equilibrium.problem import Problem
 from aeq_cmm.errors import InputError, refuse
 from aeq_cmm.host.classes import ClassInput, read_class
-from aeq_cmm.host.faults import Faults, named_pairs
+from aeq_cmm.host.faults import Faults
 from aeq_cmm.host.links import Links
 from aeq_cmm.host.supply import Supply, read_delay
+from aeq_cmm.kernels import on_compilation
 
+COST_SKIMS = ("congested_time", "generalised_cost", "expected_cost")
 _STOCK_STEMS = ("preload", "congested_time", "delay_factor", "voc", "pce")
 _GROWTH = 3  # routes that growth is assumed to add to a pair, for the memory estimate
 
@@ -32,6 +35,11 @@ class Model(NamedTuple):
     def links(self) -> Links:
         """The first class's links, which give times and capacities to all."""
         return self.classes[0].links
+
+    @property
+    def names(self) -> list[str]:
+        """The classes' names."""
+        return [given.name for given in self.classes]
 
 
 def read_links(classes: Sequence[TrafficClass]) -> list[Links]:
@@ -53,15 +61,19 @@ def read_links(classes: Sequence[TrafficClass]) -> list[Links]:
 
 
 def read_model(
-    algorithm: str, supply: Supply, classes: list[ClassInput], faults: Faults, logger: logging.Logger
+    algorithm: str, solver: str, supply: Supply, classes: list[ClassInput], faults: Faults, logger: logging.Logger
 ) -> Model:
     """The problem, unless there are faults, found here or before."""
     used = np.logical_or.reduce([given.links.open for given in classes])
-    delay = read_delay(supply, classes[0].links, used, faults, logger)
-    problem = Problem(delay, [read_class(given, algorithm, faults, logger) for given in classes])
+    with on_compilation(logger):
+        delay = read_delay(supply, classes[0].links, used, faults, logger)
+        problem = Problem(delay, [read_class(given, algorithm, solver, faults, logger) for given in classes])
 
     owners = dict.fromkeys(_STOCK_STEMS, "a stock column")
     for given in classes:
+        for field in set(given.source.graph.skim_fields).difference(COST_SKIMS):
+            with faults.collect():
+                given.links.field(field, "skimming")
         for core in given.source.matrix.view_names:
             if core.casefold() in owners:
                 faults.append(
@@ -90,11 +102,11 @@ def check_memory(problem: Problem) -> None:
         )
 
 
-def unreachable_demand(loading: Loading) -> list[str]:
-    """A sentence for each class with trips that have no route."""
-    return [
-        f"{lost.demand.sum():,.6g} trips of class '{who.name}' cannot reach their destination, in "
-        f"{named_pairs(who.zone_id, lost.origin, lost.destination)}."
-        for who, survey in zip(loading.travellers, loading.surveys, strict=True)
-        if len((lost := survey.unreachable).origin)
-    ]
+def unreachable_trips(loading: Loading) -> pd.DataFrame:
+    """Trips that have no route, by class and OD pair."""
+    tables = []
+    for who, survey in zip(loading.travellers, loading.surveys, strict=True):
+        lost = survey.unreachable
+        zones = {"origin": who.zone_id[lost.origin], "destination": who.zone_id[lost.destination]}
+        tables.append(pd.DataFrame({"class": who.name, **zones, "trips": lost.demand.sum(axis=1)}))
+    return pd.concat(tables, ignore_index=True)

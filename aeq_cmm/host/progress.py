@@ -9,6 +9,8 @@ from aequilibrae.utils.python_signal import PythonSignal
 from aeq_cmm.equilibrium.solve import Iteration
 from aeq_cmm.kernels import Floats
 
+ALSO_WARNED = {"also_warned": True}  # marks a line for the project's log alone, as the console shows the warning
+
 
 class _Relay(logging.Handler):
     def __init__(self, project_logger: logging.Logger) -> None:
@@ -19,7 +21,7 @@ class _Relay(logging.Handler):
         project, own = self._loggers
         if not project.propagate or project.handlers:  # or else the root logger would show the line twice
             project.handle(record)
-        if own.isEnabledFor(record.levelno):
+        if own.isEnabledFor(record.levelno) and not hasattr(record, "also_warned"):
             own.handle(record)
 
 

@@ -5,9 +5,10 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import aeq_cmm
-from aeq_cmm.errors import InputError
+from aeq_cmm.errors import InputError, amount, counted
 from aeq_cmm.host.solved import Solved
 
 FORMAT_VERSION = 1
@@ -48,10 +49,27 @@ def describe_class(solved: Solved, group: int) -> dict[str, Any]:
         "Routes": routes,
         "Route digest": solved.route_digests[group],
         "Perception": perception,
-        "Assigned trips": survey.trips,
+        "Assigned trips": float(solved.trips(group).sum()) if problem.elasticity else survey.trips,
         "Intrazonal trips": float(np.trace(problem.demand).sum()),
         "Unassigned trips": float(survey.unreachable.demand.sum()),
     }
+
+
+def summarise(info: dict[str, Any], results: pd.DataFrame, report: pd.DataFrame) -> str:
+    """A few lines for people, from an assignment's `info`, `results` and `report`."""
+    ending = "converged" if info["Converged"] else "DID NOT CONVERGE"
+    first = f"{info['Algorithm']} {ending} in {counted(len(report), 'iteration')}"
+    if "Routes" in info:
+        first += f": rgap {info['RGap']:.1e}, route gap {info['Route gap']:.1e}, {counted(info['Routes'], 'route')}"
+    stems = [stem for given in info["Classes"].values() for stem in given["matrix_totals"]]
+    time = sum((results[f"{stem}_{way}"] * results[f"Congested_Time_{way.upper()}"]).sum() for stem in stems for way in ("ab", "ba"))
+    overloaded = int((results[["VOC_AB", "VOC_BA"]] > 1).sum(axis=None))
+    lines = [first, f"Vehicle-time {amount(time)}; {counted(overloaded, 'link direction')} over capacity"]
+    for name, given in info["Classes"].items():
+        kinds = {kind: given.get(f"{kind} trips") for kind in ("Assigned", "Intrazonal", "Unassigned")}
+        if trips := [f"{amount(value)} {kind.lower()}" for kind, value in kinds.items() if value]:
+            lines.append(f"Trips of {name}: {', '.join(trips)}")
+    return "\n  ".join(lines)
 
 
 def encode_report(report: dict[str, Any]) -> str:

@@ -18,7 +18,7 @@ from aeq_cmm.host.faults import Faults
 from aeq_cmm.host.model import Model, read_links, read_model
 from aeq_cmm.host.progress import Progress, run_logger
 from aeq_cmm.host.supply import Supply, checked_preload
-from aeq_cmm.settings import PerceptionSettings, RouteSettings, known_name, parse
+from aeq_cmm.settings import PerceptionSettings, RouteSettings, choose, parse
 
 
 @dataclass
@@ -30,6 +30,9 @@ class Notes:
     preloads: list[tuple[pd.DataFrame, str | None]] = field(default_factory=list)
     cores: int | None = None
     solver: str = "newton"
+    cluster: Any = None
+    saved_as: str | None = None  # the result name, after a run from a file
+    study: dict[str, Any] = field(default_factory=dict)  # what a scenario study adds to the saved record
 
 
 class AssignmentSetup(TrafficAssignment):
@@ -49,7 +52,7 @@ class AssignmentSetup(TrafficAssignment):
 
     def set_algorithm(self, algorithm: str) -> None:
         """Choose 'cmm-sue', 'mnp-sue', 'mnl-sue', 'c-logit-sue' or 'psl-sue'. The stock names run the stock code."""
-        self.algorithm = self._config["Algorithm"] = _known("algorithm", algorithm, self.all_algorithms)
+        self.algorithm = self._config["Algorithm"] = choose("algorithm", algorithm, self.all_algorithms)
         self.assignment = Progress(self.max_iter, self.rgap_target)
 
     def set_routes(
@@ -109,11 +112,17 @@ class AssignmentSetup(TrafficAssignment):
 
     def set_solver(self, solver: str) -> None:
         """Choose 'newton' (the default), or 'paper' for the far slower Algorithms 1 and 2 of the CMM-SUE paper."""
-        self._notes.solver = _known("solver", solver, list(SOLVERS))
+        self._notes.solver = choose("solver", solver, list(SOLVERS))
+
+    def set_cluster(self, client: Any) -> None:
+        """Solve on the workers of a `dask.distributed.Client`. None goes back to this machine's threads."""
+        if client is not None and not hasattr(client, "run_on_scheduler"):
+            raise InputError(f"set_cluster() takes a dask.distributed.Client, not {client!r}.")
+        self._notes.cluster = client
 
     def set_vdf(self, vdf_function: str) -> None:
         """Choose the delay function: BPR, BPR2, CONICAL, INRETS or AKCELIK."""
-        super().set_vdf(_known("delay function", vdf_function, list(FUNCTIONS)))
+        super().set_vdf(choose("delay function", vdf_function, list(FUNCTIONS)))
 
     def set_vdf_parameters(self, par: dict[str, float | str]) -> None:
         """Give the delay function's parameters, each a number or a field name."""
@@ -159,7 +168,8 @@ class AssignmentSetup(TrafficAssignment):
             preloads.append(self.preloads[keys].assign(preload=self.preloads.drop(columns=keys).sum(axis=1)))
         parameters = self._config.get("VDF parameters")
         supply = Supply(self.vdf.function, parameters, self.time_field, self.capacity_field, preloads)
-        return read_model(self.algorithm, supply, classes, faults, run_logger(self.logger))
+        algorithm = self.algorithm if self.algorithm in MODELS else "mnl-sue"  # for a stock run, it is only checked
+        return read_model(algorithm, notes.solver, supply, classes, faults, run_logger(self.logger))
 
     def _hand_to_stock(self) -> None:
         """Pass the notes to the parent's setters, in the order that they need."""
@@ -175,10 +185,3 @@ class AssignmentSetup(TrafficAssignment):
             super().set_algorithm(self.algorithm)
         except (ValueError, KeyError, RuntimeError) as error:
             raise InputError(f"AequilibraE's '{self.algorithm}' refuses this model: {error}.") from error
-
-
-def _known(kind: str, name: str, names: list[str]) -> str:
-    try:
-        return known_name(str(name), names)
-    except ValueError as error:
-        raise InputError(f"The {kind} '{name}' {error}") from None

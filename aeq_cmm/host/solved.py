@@ -18,6 +18,7 @@ from aeq_cmm.errors import InputError, some
 from aeq_cmm.formats.route_files import IdRoutes, route_batch
 from aeq_cmm.host.model import Model
 from aeq_cmm.kernels import Bools, Floats, Ints
+from aeq_cmm.routes.table import RouteTable, join
 
 
 class SelectLink(NamedTuple):
@@ -105,6 +106,11 @@ class Solved:
             routes = IdRoutes(self.zone_id[table.origin], self.zone_id[table.destination], *table[2:])
             yield route_batch(self.model.classes[group].name, routes, cost, probability)
 
+    def route_table(self, group: int) -> RouteTable:
+        """All of a class's routes, by index."""
+        arguments = self._only(group, self.costs[group], np.arange(len(self.time), dtype=np.int32), None, None)
+        return join([routes.table for _, routes in self.loading.pool.each(outputs.solved_routes, arguments)])
+
     def skims(self, group: int, values: list[Floats], *, blend: bool = True) -> tuple[Floats, Floats]:
         """A class's `final` and `blended` skims of some link values: see `equilibrium.skims.Skims`."""
         by_arc = np.array([self.loading.travellers[group].roads.along_arcs(value) for value in values])
@@ -123,14 +129,12 @@ class Solved:
             flow += part.flow
         return SelectLink(trips, self._onto_links(group, flow))
 
-    def unassigned(self) -> pd.DataFrame:
-        """Trips that have no route, by class and OD pair."""
-        tables = []
-        for given, survey in zip(self.model.classes, self.loading.surveys, strict=True):
-            lost = survey.unreachable
-            zones = {"origin": self.zone_id[lost.origin], "destination": self.zone_id[lost.destination]}
-            tables.append(pd.DataFrame({"class": given.name, **zones, "trips": lost.demand.sum(axis=1)}))
-        return pd.concat(tables, ignore_index=True)
+    def trips(self, group: int) -> Floats:
+        """[origin, destination] the vehicles that were assigned, which elastic demand may have changed."""
+        trips = np.zeros((len(self.zone_id), len(self.zone_id)))
+        for _, (origin, destination, values) in self.loading.pool.each(outputs.pair_trips, self._only(group)):
+            trips[origin, destination] = values
+        return trips
 
     @cached_property
     def route_digests(self) -> list[str]:

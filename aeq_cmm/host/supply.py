@@ -49,7 +49,7 @@ def checked_field(
 def read_delay(supply: Supply, links: Links, used: Bools, faults: Faults, logger: logging.Logger) -> Delay:
     """The delay functions. Links that no class can use need no data."""
     for value, call in zip(supply, ("set_vdf", "set_vdf_parameters", "set_time_field", "set_capacity_field"), strict=False):
-        if not value:
+        if value is None:
             faults.append(f"Call {call}() before execute().")
     time, capacity = np.zeros(len(links)), np.ones(len(links))
     if supply.time_field:
@@ -74,7 +74,7 @@ def read_delay(supply: Supply, links: Links, used: Bools, faults: Faults, logger
 
 def _parameters(supply: Supply, links: Links, used: Bools, faults: Faults) -> Floats:
     values = np.zeros((len(links), 3))
-    if not supply.function or not supply.parameters:
+    if not supply.function or supply.parameters is None:
         return values
     given = {"alpha": 0.25} if supply.function == "AKCELIK" else dict[str, object]()
     given.update(supply.parameters)

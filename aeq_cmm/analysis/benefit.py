@@ -1,0 +1,49 @@
+"""User benefit by the rule of a half: ½ Σ (trips in A + trips in B) × (cost in A - cost in B)."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.analysis.result import Result
+from aeq_cmm.errors import amount
+
+_MEASURES = ("expected perceived cost", "generalised cost", "travel time")  # the best first
+
+
+class Benefit(NamedTuple):
+    """In vehicles × units of time. Positive when travellers are better off in B."""
+
+    value: float | None
+    note: str
+
+
+def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
+    """From the best cost skim that both results have. Expected costs compare only under one model and variance."""
+    classes = list(a.settings.get("Classes", {}))
+    if not classes or set(classes) != set(b.settings.get("Classes", {})):
+        return Benefit(None, "There is no user benefit, because the two results have different classes.")
+    skims = [[_measures(result._saved.skims(name)) for name in classes] for result in (a, b)]
+    shared = set.intersection(*(set(found) for side in skims for found in side))
+    measure = next((name for name in _MEASURES[0 if same_perception else 1 :] if name in shared), None)
+    if measure is None or "trips" not in shared:
+        return Benefit(None, "There is no user benefit, because that needs skims saved with both results.")
+
+    total = left_out = 0.0
+    for before, after in zip(*skims, strict=True):
+        trips = before["trips"].add(after["trips"], fill_value=0.0).fillna(0.0) / 2
+        saving = (before[measure] - after[measure]).reindex_like(trips).to_numpy()
+        known = np.isfinite(saving)
+        total += float((trips.to_numpy()[known] * saving[known]).sum())
+        left_out += float(trips.to_numpy()[~known].sum())
+    rest = f" It leaves out {amount(left_out)} trips, on average, that have no route in one of the two." if left_out else ""
+    return Benefit(total, f"User benefit is by the rule of a half, on {measure}.{rest}")
+
+
+def _measures(cores: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    found = {"trips": cores["trips"]} if "trips" in cores else {}
+    for measure, words in zip(_MEASURES, (["expected_cost"], ["generalised_cost"], ["congested_time", "time"]), strict=True):
+        names = [core for word in words for kind in ("_blended", "_final") for core in cores if word in core and core.endswith(kind)]
+        if names:
+            found[measure] = cores[names[0]]
+    return found

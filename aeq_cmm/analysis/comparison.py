@@ -1,0 +1,156 @@
+"""Two results, set against each other."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.analysis.benefit import user_benefit
+from aeq_cmm.analysis.result import Result, load_result
+from aeq_cmm.errors import amount, counted
+from aeq_cmm.host.projects import PathLike, ProjectLike
+from aeq_cmm.host.runs import Request
+from aeq_cmm.host.scenarios import solve_scenarios
+from aeq_cmm.routes.translation import Layout, find_splits
+
+LABELS = {"vehicle_time": "Vehicle-time", "vehicle_km": "Vehicle-km", "overloaded_links": "Link directions over capacity"}
+_VALUES = ["flow", "pce", "time", "voc"]
+_KEY = ["link_id", "direction"]
+
+
+def compare(project: ProjectLike, a: str, b: str) -> "Comparison":
+    """Compare two saved results, ours or stock, each named `[scenario:]name`. Differences are B minus A."""
+    return Comparison(load_result(project, a), load_result(project, b))
+
+
+def run_scenarios(
+    project: ProjectLike,
+    scenarios: Sequence[str],
+    config: PathLike | None = None,
+    *,
+    sensitivity: float = 0.0,
+    algorithm: str | None = None,
+    name: str | None = None,
+    allow_unreachable: bool = False,
+    overwrite: bool = False,
+    cluster: Any = None,
+) -> list["Comparison"]:
+    """Solve scenarios on shared routes, save each result in its scenario, and compare each with the first.
+
+    With a `sensitivity` s above 0, a scheme's demand is its matrix × exp(-s × the rise in expected perceived cost
+    over the first scenario). The other arguments are those of `run`.
+    """
+    request = Request(config, algorithm, name, allow_unreachable, overwrite, cluster)
+    names = solve_scenarios(project, scenarios, request, sensitivity)
+    base, *schemes = (load_result(project, f"{s}:{n}") for s, n in zip(scenarios, names, strict=True))
+    return [Comparison(base, scheme) for scheme in schemes]
+
+
+class Comparison:
+    """Made by `compare` or `run_scenarios`.
+
+    Attributes:
+        a: The first result, which is the base.
+        b: The second.
+        links: By link and direction: flow, pce, time and voc with the endings _a and _b, then the flows'
+            difference, percent and geh, and a status of 'both', 'added', 'removed' or 'split'.
+        totals: A row for each of `Result.totals`, with the columns a, b, difference and percent.
+        benefit: What travellers gain in B, in vehicles × units of time; None without skims.
+        notes: Sentences on what else differs between the two, and on how `benefit` was found.
+    """
+
+    def __init__(self, a: Result, b: Result) -> None:
+        self.a, self.b = a, b
+        self.links: gpd.GeoDataFrame = _side_by_side(a.links, b.links)
+        self.totals: pd.DataFrame = pd.DataFrame({"a": a.totals, "b": b.totals})
+        self.totals["difference"], self.totals["percent"] = _change(self.totals.a, self.totals.b)
+        perception = _perception_notes(a, b)
+        benefit = user_benefit(a, b, same_perception=not perception)
+        self.benefit: float | None = benefit.value
+        unfinished = [f"{result.name} did not converge." for result in (a, b) if not result.converged]
+        self.notes: list[str] = [*unfinished, *perception, *_route_notes(a, b), benefit.note]
+
+    @property
+    def name(self) -> str:
+        """As in 'wider:base against base'."""
+        return f"{self.b.name} against {self.a.name}"
+
+    @property
+    def converged(self) -> bool:
+        """Whether both runs met their targets."""
+        return self.a.converged and self.b.converged
+
+    def summary(self) -> str:
+        """The totals and notes, for people."""
+        lines = [self.name]
+        for key, row in self.totals.iterrows():
+            share = f", {row.percent:+.2f}%" if np.isfinite(row.percent) else ""
+            lines.append(f"{LABELS[key]}: {amount(row.a)} to {amount(row.b)} ({amount(row.difference, signed=True)}{share})")
+        if self.benefit is not None:
+            lines.append(f"User benefit: {amount(self.benefit, signed=True)} (vehicles x time)")
+        top, notable = self.links.loc[self.links.difference.abs().idxmax()], int((self.links.geh > 5).sum())
+        lines.append(
+            f"Largest change: {amount(top.difference, signed=True)} vehicles on link {top.link_id} "
+            f"{'AB' if top.direction > 0 else 'BA'}; {counted(notable, 'link direction')} with GEH above 5"
+        )
+        return "\n  ".join([*lines, *self.notes])
+
+
+def _change(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:
+    return after - before, 100 * (after - before) / before.where(before > 0)
+
+
+def _side_by_side(a: pd.DataFrame, b: pd.DataFrame) -> gpd.GeoDataFrame:
+    a, b = (links.set_index(_KEY) for links in (_in_pieces(a, b), _in_pieces(b, a)))
+    links = pd.concat([b, a[~a.index.isin(b.index)]]).drop(columns=_VALUES).sort_index()
+    split = links.pop("split") | links.index.isin(a.index[a.split])
+    for name in _VALUES:
+        for side, values in (("a", a), ("b", b)):
+            links[f"{name}_{side}"] = values[name].reindex(links.index, fill_value=np.nan if name == "time" else 0.0)
+    links["difference"], links["percent"] = _change(links.flow_a, links.flow_b)
+    both = links.flow_a + links.flow_b
+    links["geh"] = np.sqrt(2 * (links.flow_b - links.flow_a) ** 2 / both.where(both > 0, 1.0))
+    absent = [~links.index.isin(side.index) for side in (a, b)]
+    links["status"] = np.select([*absent, split], ["added", "removed", "split"], "both")
+    return gpd.GeoDataFrame(links[[*links.columns.drop("geometry"), "geometry"]].reset_index(), crs=4326)
+
+
+def _in_pieces(own: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+    """One result's links, with each that the other network has split cut into the same pieces."""
+    layouts = (Layout(*links[["link_id", "a_node", "b_node"]].to_numpy().T) for links in (own, other))
+    whole, pieces = [], []
+    for link, chain in find_splits(*layouts).items():
+        row, parts = own.iloc[link], other.iloc[chain]
+        if len(chain) > 1 and np.isclose(parts.distance_m.sum(), row.distance_m, rtol=0.02):
+            whole.append(own.index[link])
+            time = row.time * parts.distance_m / row.distance_m
+            pieces.append(parts.assign(flow=row.flow, pce=row.pce, voc=row.voc, time=time, split=True))
+    return pd.concat([own.drop(whole).assign(split=False), *pieces]).drop_duplicates(_KEY)
+
+
+def _by_class(result: Result, key: str) -> dict[str, Any]:
+    return {name: given[key] for name, given in result.settings.get("Classes", {}).items() if key in given}
+
+
+def _perception_notes(a: Result, b: Result) -> list[str]:
+    notes, models = [], [result.settings.get("Algorithm") for result in (a, b)]
+    if models[0] != models[1]:
+        notes.append(f"The algorithms differ: {models[0]} and {models[1]}.")
+    before, after = _by_class(a, "Perception"), _by_class(b, "Perception")
+    for name in sorted(before.keys() & after.keys()):
+        one, other = before[name], after[name]
+        by_field = one["variance_field"] and one["variance_field"] == other["variance_field"]
+        if not by_field and not np.isclose(one["variance"], other["variance"], rtol=1e-9, atol=0):
+            notes.append(f"The perception variance of '{name}' differs: {one['variance']:.6g} and {other['variance']:.6g}.")
+        if keys := [key for key in ("variance_field", "own_share", "scale", "covariances") if one[key] != other[key]]:
+            notes.append(f"The perception of '{name}' differs in {' and '.join(keys)}.")
+    return notes
+
+
+def _route_notes(a: Result, b: Result) -> list[str]:
+    study, digests = a.settings.get("Shared routes"), [_by_class(result, "Route digest") for result in (a, b)]
+    if not all(digests) or digests[0] == digests[1] or (study and study == b.settings.get("Shared routes")):
+        return []
+    return ["The two were solved on different routes, which adds noise. 'aeq-cmm scenarios' shares the routes."]

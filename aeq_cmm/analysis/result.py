@@ -1,0 +1,124 @@
+"""A saved result, by link and direction."""
+
+import logging
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+import shapely
+
+from aeq_cmm.errors import InputError, amount, counted, some
+from aeq_cmm.formats.route_files import read_routes
+from aeq_cmm.host.graphs import by_direction
+from aeq_cmm.host.projects import ROOT, ProjectLike
+from aeq_cmm.host.saved import Saved, find_saved
+
+_STOCK = {"pce": "pce", "congested_time": "time", "voc": "voc"}  # the stems of stock columns, and our names for them
+_NOT_VEHICLES = {*_STOCK, "preload", "delay_factor"}
+_logger = logging.getLogger("aeq_cmm")
+
+
+def load_result(project: ProjectLike, name: str) -> "Result":
+    """Read the assignment result `[scenario:]name`, ours or stock."""
+    return Result(find_saved(project, name))
+
+
+class Result:
+    """Made by `load_result`.
+
+    Attributes:
+        name: As `[scenario:]name`.
+        settings: What the run recorded about itself.
+        convergence: One row an iteration.
+        links: One row for each direction of each link, drawn in the direction of travel: link_id, direction,
+            a_node, b_node, name, distance_m, flow (vehicles), pce (with preloads), time and voc.
+        totals: vehicle_time, vehicle_km and overloaded_links, which counts directions over capacity.
+    """
+
+    def __init__(self, saved: Saved) -> None:
+        self._saved = saved
+        self.name: str = saved.name if saved.scenario == ROOT else f"{saved.scenario}:{saved.name}"
+        self.settings: dict[str, Any] = saved.report.get("setup", {})
+        self.convergence = pd.DataFrame({key: pd.Series(row) for key, row in saved.report.get("convergence", {}).items()})
+        table = _per_direction(saved.table())
+        stock = {stem: _STOCK[stem.casefold()] for stem in table.columns if stem.casefold() in _STOCK}
+        if len(stock) < len(_STOCK):
+            raise InputError(f"'{self.name}' is not the result of a traffic assignment: it has no times or capacities.")
+        vehicles = table[[stem for stem in table.columns if stem.casefold() not in _NOT_VEHICLES]].sum(axis=1)
+        values = table[list(stock)].rename(columns=stock).assign(flow=vehicles)[["flow", "pce", "time", "voc"]]
+
+        self._network = _directed(saved.network())
+        self.links: gpd.GeoDataFrame = self._on_network(values)
+        gone = values[(values.flow > 0) & ~values.index.isin(self._network.set_index(["link_id", "direction"]).index)]
+        if len(ids := gone.index.unique("link_id")):
+            _logger.warning(
+                "The network has changed since '%s' was saved: it lacks %s with flow (link_id %s).",
+                self.name,
+                counted(len(ids), "link"),
+                some(ids, len(ids)),
+            )
+        self.totals: dict[str, float] = {
+            "vehicle_time": float((values.flow * values.time).sum()),
+            "vehicle_km": float((self.links.flow * self.links.distance_m).sum() / 1000),
+            "overloaded_links": float((values.voc > 1).sum()),
+        }
+
+    @cached_property
+    def converged(self) -> bool:
+        """Whether the run met its targets."""
+        if "Converged" in self.settings:
+            return bool(self.settings["Converged"])
+        if "rgap" not in self.convergence or self.settings.get("Algorithm") == "all-or-nothing":
+            return True
+        return bool(self.convergence.rgap.iloc[-1] <= self.settings.get("Target RGap", np.inf))
+
+    def routes(self, origin: int | None = None, destination: int | None = None) -> gpd.GeoDataFrame:
+        """The routes that were saved with it, as lines, in the columns of `StochasticAssignment.routes`."""
+        only = pc.scalar(True)
+        for column, zone in (("origin", origin), ("destination", destination)):
+            only = only if zone is None else only & (pc.field(column) == zone)
+        table = read_routes(self._saved.routes_file(), only)
+        if not len(table):
+            raise InputError(f"'{self.name}' has no trips from zone {origin or 'any'} to zone {destination or 'any'}.")
+        links = table["links"].combine_chunks()
+        rows = pd.Index(self._network.link_id * self._network.direction).get_indexer(links.flatten().to_numpy())
+        if (rows < 0).any():
+            raise InputError(f"The routes of '{self.name}' use links that the network no longer has. Run it again.")
+        points, entry = shapely.get_coordinates(self._network.geometry.to_numpy()[rows], return_index=True)
+        lines = shapely.linestrings(points, indices=links.value_parent_indices().to_numpy()[entry])
+        return gpd.GeoDataFrame(table.to_pandas(), geometry=shapely.remove_repeated_points(lines), crs=4326)
+
+    def select_links(self) -> dict[str, gpd.GeoDataFrame]:
+        """The select-link flows that were saved with it, by the stem of their columns, in the column `flow`."""
+        tables = [_per_direction(table) for table in self._saved.select_link_tables()]
+        return {stem: self._on_network(table[stem].to_frame("flow")) for table in tables for stem in table.columns}
+
+    def summary(self) -> str:
+        """The totals, for people."""
+        time, distance, overloaded = self.totals.values()
+        return (
+            f"{self.name} ({self.settings.get('Algorithm', 'unknown algorithm')}{'' if self.converged else ', NOT CONVERGED'}): "
+            f"vehicle-time {amount(time)}, vehicle-km {amount(distance)}, {counted(int(overloaded), 'link direction')} over capacity"
+        )
+
+    def _on_network(self, values: pd.DataFrame) -> gpd.GeoDataFrame:
+        links = self._network.join(values, on=["link_id", "direction"]).fillna(dict.fromkeys(values.columns, 0.0))
+        return gpd.GeoDataFrame(links[[*links.columns.drop("geometry"), "geometry"]], crs=4326)
+
+
+def _per_direction(table: pd.DataFrame) -> pd.DataFrame:
+    """The columns x_ab and x_ba as x, by link_id and direction."""
+    sides = {}
+    for direction, ending in ((1, "_ab"), (-1, "_ba")):
+        stems = {name: name[:-3] for name in table.columns if name.casefold().endswith(ending)}
+        sides[direction] = table[list(stems)].rename(columns=stems).astype(float).fillna(0.0)
+    return pd.concat(sides, names=["direction"]).swaplevel()
+
+
+def _directed(network: pd.DataFrame) -> pd.DataFrame:
+    links = by_direction(network).rename(columns={"distance": "distance_m"}).astype({"distance_m": float})
+    lines = links.geometry.to_numpy()
+    return links.assign(geometry=np.where(links.direction < 0, shapely.reverse(lines), lines), name=links.name.fillna("").astype(str))

@@ -1,0 +1,226 @@
+"""The `aeq-cmm` command. Each subcommand is a thin layer over a public function, which is imported on use."""
+
+import io
+import logging
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+import aeq_cmm
+from aeq_cmm.resources import template_names
+
+_REFUSED, _NOT_CONVERGED, _INTERRUPTED = 2, 3, 130
+_PATH = click.Path(path_type=Path)
+_Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+
+class _Console(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(record.getMessage(), err=True)
+
+
+class _Plain(click.Group):
+    """Shows progress on standard error, and ends with a message where Python would print a traceback."""
+
+    def invoke(self, ctx: click.Context) -> None:
+        os.environ.setdefault("AEQ_SHOW_PROGRESS", "FALSE")  # our lines take the place of its bars
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="replace")
+        logger, console = logging.getLogger("aeq_cmm"), _Console()
+        level = logger.level
+        logger.setLevel(logging.INFO)
+        logger.addHandler(console)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", aeq_cmm.ConvergenceWarning)
+                warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+                super().invoke(ctx)
+        except (aeq_cmm.InputError, OSError, MemoryError) as error:
+            click.echo(f"Error: {str(error) or 'This computer ran out of memory.'}", err=True)
+            ctx.exit(_REFUSED)
+        except KeyboardInterrupt:
+            click.echo("Stopped. Earlier results are whole.", err=True)
+            ctx.exit(_INTERRUPTED)
+        finally:
+            logger.removeHandler(console)
+            logger.setLevel(level)
+
+
+_folder = click.argument("folder", metavar="DIR", type=_PATH)
+_output = click.option("--output", type=_PATH, help="The folder for the report and the map layers. [default: DIR/reports]")
+_routes = click.option(
+    "--routes", type=(int, int), multiple=True, metavar="ORIGIN DESTINATION", help="Add a layer with this pair's routes."
+)
+
+
+def _run_options(command: Callable[..., None]) -> Callable[..., None]:
+    options: list[_Decorator] = [
+        click.option("--algorithm", metavar="NAME", help="Use this algorithm in place of the file's."),
+        click.option("--name", metavar="NAME", help="Save under this name in place of the file's."),
+        click.option("--overwrite", is_flag=True, help="Replace results of the same name, once the new ones are whole."),
+        click.option("--allow-unreachable", is_flag=True, help="Warn about trips that have no route, and carry on."),
+        click.option("--scheduler", metavar="ADDRESS", help="Solve on the Dask cluster of this scheduler."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+@click.group(cls=_Plain, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(aeq_cmm.__version__)
+def main() -> None:
+    """Stochastic traffic assignment for AequilibraE projects.
+
+    Exit status: 0 done, 2 input refused, 3 not converged.
+    """
+
+
+@main.command()
+@click.argument("folder", metavar="[DIR]", type=_PATH, default="demo")
+def demo(folder: Path) -> None:
+    """Make Sioux Falls, and run CMM-SUE and MNP-SUE on it."""
+    runs = aeq_cmm.demo(folder)
+    for assignment in runs.values():
+        click.echo(assignment.summary())
+    click.echo(f'Saved as {" and ".join(runs)}. To map their difference: aeq-cmm compare "{folder}" {" ".join(runs)}')
+    _finish(list(runs.values()))
+
+
+@main.command()
+@_folder
+@click.option("--template", type=click.Choice(template_names(), case_sensitive=False), default="sioux-falls", show_default=True)
+def new(folder: Path, template: str) -> None:
+    """Make a project from a template, ready to run."""
+    _ready(aeq_cmm.new_project(folder, template))
+
+
+@main.command("import-tntp")
+@click.argument("network", metavar="NET", type=_PATH)
+@click.argument("trips", type=_PATH)
+@_folder
+@click.option("--nodes", type=_PATH, help="Node coordinates, as TNTP or GeoJSON.")
+@click.option("--crs", help="Their coordinate system, such as EPSG:26771, if they are not degrees.")
+@click.option("--distance-weight", type=float, help="The time that a unit of length is worth.")
+@click.option("--toll-weight", type=float, help="The time that a unit of toll is worth.")
+def import_tntp(**arguments: Any) -> None:
+    """Make a project from TNTP files, ready to run."""
+    _ready(aeq_cmm.import_tntp(**arguments))
+
+
+@main.command()
+@_folder
+def install(folder: Path) -> None:
+    """Add a starter aeq_cmm.yml and run procedures to a project."""
+    click.echo(f'Check {aeq_cmm.install(folder)}, then run it with: aeq-cmm run "{folder}"')
+
+
+@main.command()
+@_folder
+@click.argument("config", type=_PATH, required=False)
+@click.option("--scenario", metavar="NAME", help="Run this AequilibraE scenario. [default: root]")
+@_run_options
+@click.option("--output", type=_PATH, help="Also write the report and the map layers to this folder.")
+def run(folder: Path, config: Path | None, scheduler: str | None, output: Path | None, **options: Any) -> None:
+    """Run an assignment file and save its results.
+
+    CONFIG is DIR/aeq_cmm.yml by default.
+    """
+    from aeq_cmm.equilibrium.cluster import connected
+
+    with connected(scheduler) as cluster:
+        assignment = aeq_cmm.run(folder, config, cluster=cluster, **options)
+        click.echo(assignment.summary())
+    if output is not None:
+        _publish(aeq_cmm.load_result(folder, f"{options['scenario'] or 'root'}:{assignment._notes.saved_as}"), output)
+    _finish([assignment])
+
+
+@main.command()
+@_folder
+@click.argument("names", metavar="NAME...", nargs=-1, required=True)
+@click.option("--config", type=_PATH, help="One file for all. [default: each scenario's aeq_cmm.yml, or else DIR's]")
+@click.option("--sensitivity", type=float, default=0.0, help="Elastic demand: the share of trips lost for each unit of cost.")
+@_run_options
+@_output
+def scenarios(folder: Path, names: Sequence[str], scheduler: str | None, output: Path | None, **options: Any) -> None:
+    """Solve scenarios on shared routes, and compare with the first.
+
+    The project itself is the scenario 'root'.
+    """
+    from aeq_cmm.equilibrium.cluster import connected
+
+    with connected(scheduler) as cluster:
+        comparisons = aeq_cmm.run_scenarios(folder, names, cluster=cluster, **options)
+    for comparison in comparisons:
+        click.echo(comparison.summary())
+        _publish(comparison, output or folder / "reports")
+    _finish(comparisons)
+
+
+@main.command()
+@_folder
+@click.argument("a")
+@click.argument("b")
+@_output
+@_routes
+def compare(folder: Path, a: str, b: str, output: Path | None, routes: Sequence[tuple[int, int]]) -> None:
+    """Compare two saved results, each [scenario:]name.
+
+    Differences are B minus A.
+    """
+    comparison = aeq_cmm.compare(folder, a, b)
+    click.echo(comparison.summary())
+    _publish(comparison, output or folder / "reports", routes)
+
+
+@main.command()
+@_folder
+@click.argument("name", metavar="RESULT")
+@_output
+@_routes
+def report(folder: Path, name: str, output: Path | None, routes: Sequence[tuple[int, int]]) -> None:
+    """Write the HTML report and the GeoPackage of one result."""
+    result = aeq_cmm.load_result(folder, name)
+    click.echo(result.summary())
+    _publish(result, output or folder / "reports", routes)
+
+
+@main.command()
+@_folder
+@click.option("--quick", is_flag=True, help="Fewer instances and draws, to finish within a minute.")
+def paper(folder: Path, quick: bool) -> None:
+    """Rerun the experiments of the CMM-SUE paper."""
+    click.echo(f"Wrote {aeq_cmm.reproduce_paper(folder, quick=quick)}")
+
+
+@main.command("qgis-plugin")
+@click.argument("path", metavar="[ZIP]", type=_PATH, default="aeq_cmm_qgis.zip")
+def qgis_plugin(path: Path) -> None:
+    """Pack the QGIS Processing plugin as a zip."""
+    click.echo(f"Wrote {aeq_cmm.pack_qgis_plugin(path)}")
+    click.echo("In QGIS, choose Plugins > Manage and Install Plugins > Install from ZIP.")
+
+
+def _ready(folder: Path) -> None:
+    click.echo(f'Made {folder}. Run it with: aeq-cmm run "{folder}"')
+
+
+def _publish(subject: Any, folder: Path, routes: Sequence[tuple[int, int]] = ()) -> None:
+    """The QGIS plugin reads the 'Wrote' lines."""
+    stem = re.sub(r"[^\w-]+", "_", subject.name)[:150]
+    click.echo(f"Wrote {aeq_cmm.write_geopackage(subject, folder / f'{stem}.gpkg', routes=routes)}")
+    click.echo(f"Wrote {aeq_cmm.write_report(subject, folder / f'{stem}.html')}")
+    subject.links.drop(columns="geometry").to_csv(table := folder / f"{stem}.csv", index=False, encoding="utf-8-sig")
+    click.echo(f"Wrote {table}")
+
+
+def _finish(runs: Sequence[Any]) -> None:
+    if not all(one.converged for one in runs):
+        sys.exit(_NOT_CONVERGED)

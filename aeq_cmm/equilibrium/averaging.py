@@ -1,0 +1,35 @@
+"""The paper's Algorithm 2: the method of successive averages. It is the baseline, and a check on `Newton`."""
+
+import numpy as np
+
+from aeq_cmm.equilibrium.loading import Loading
+from aeq_cmm.equilibrium.point import evaluate
+from aeq_cmm.kernels import Floats
+
+_INNER_TOLERANCE = 1e-3  # the paper's, for outer targets down to 1e-4
+_MEMORY_AFTER_GROWTH = 10  # new routes would otherwise get their flow at the pace of an old, long average
+
+
+class Averaging:
+    """f ← f + (y - f) / i. Route flows are averaged alike, so every iterate is settled. See `Solver`."""
+
+    stalled = False
+    eased = False
+
+    def __init__(self, loading: Loading, flow: Floats) -> None:
+        self._loading, self._steps = loading, int(flow.any())  # supplied flows count as the first iterate
+        self.point = evaluate(loading, flow, _INNER_TOLERANCE, settled=True)
+
+    def step(self, goal: float, *, finish: bool, last: bool) -> None:
+        """See `Solver`."""
+        self._steps += 1
+        flow = self._loading.settle(np.zeros(len(self.point.flow)), 1 / self._steps)
+        self._evaluate(flow, goal)
+
+    def reload(self, goal: float) -> None:
+        """See `Solver`."""
+        self._steps = min(self._steps, _MEMORY_AFTER_GROWTH)
+        self._evaluate(self.point.flow, goal)
+
+    def _evaluate(self, flow: Floats, goal: float) -> None:
+        self.point = evaluate(self._loading, flow, min(_INNER_TOLERANCE, max(10 * goal, 1e-7)), settled=True)

@@ -1,0 +1,174 @@
+"""Blocks on the workers of a Dask cluster.
+
+Each worker holds a *share*: a run of blocks, which it builds and keeps. Calls go through `Client.run`, past the task
+scheduler, whose bookkeeping would cost more than most calls take. Every call that alters blocks enters a journal,
+so a lost share is rebuilt exactly by replaying it.
+"""
+
+import logging
+import os
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+
+from aeq_cmm.equilibrium import worker
+from aeq_cmm.equilibrium.block import Block
+from aeq_cmm.equilibrium.pool import Arguments, Key, Result, Sums, Threads, add_up, class_totals
+from aeq_cmm.errors import InputError
+from aeq_cmm.kernels import Floats
+
+_PATIENCE = 30.0  # seconds to wait for a worker
+_CONNECT = 10.0  # seconds to wait for the scheduler
+_MAX_LOSSES = 5  # in one call
+_PROBE = "__import__('aeq_cmm').__version__"
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[Any]:
+    """A client of the scheduler at this address, or None without one."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A cluster needs Dask. Run: python -m pip install \"dask[distributed]\"") from None
+    try:
+        client = Client(address, timeout=_CONNECT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}. Check the address, and that it runs.") from error
+    with client:
+        yield client
+
+
+@dataclass
+class _Share:
+    blocks: dict[Key, Block]  # as they were before any call
+    name: str = ""
+    address: str | None = None  # None until it is placed, and once it is lost
+
+
+class Cluster:
+    """See `Pool`. Sums follow the same tree as on threads, so the results are the same."""
+
+    def __init__(self, client: Any, logger: logging.Logger) -> None:
+        self._client, self._logger, self._name = client, logger, uuid4().hex
+        self._shares: list[_Share] = []
+        self._journal: list[tuple[Callable[..., Any], Arguments]] = []
+        self._here: Threads | None = None
+        if client.status != "running":
+            raise InputError("The Dask client is closed. Give set_cluster() one that is connected.")
+        weakref.finalize(self, _release, client, self._name).atexit = False
+
+    def hold(self, blocks: Sequence[Sequence[Block]]) -> None:
+        """See `Pool`. Each worker gets a run of each class's blocks, in proportion to its threads."""
+        threads = self._workers()
+        edges = np.cumsum(list(threads.values())) / sum(threads.values())
+        owned: list[dict[Key, Block]] = [{} for _ in threads]
+        for group, some in enumerate(blocks):
+            for index, block in enumerate(some):
+                owned[int(np.searchsorted(edges, (index + 0.5) / len(some)))][group, index] = block
+        self._shares = [_Share(mine) for mine in owned if mine]
+        self._logger.info("Solving on %d of %d Dask workers", len(self._shares), len(threads))
+        for share, address in zip(self._shares, (a for a, mine in zip(threads, owned, strict=True) if mine), strict=True):
+            self._place(share, address)
+
+    def total(self, job: Callable[..., Floats], arguments: Arguments, *, alters: bool = False) -> list[Floats]:
+        """See `Pool`."""
+        if here := self._fallback():
+            return here.total(job, arguments)
+        sums: Sums = {}
+        for part in self._call(self._shares, Threads.sums, job, arguments):
+            for key, value in part.items():
+                add_up(sums, key, value)
+        if alters:
+            self._journal.append((job, arguments))
+        return class_totals(sums)
+
+    def each(
+        self, job: Callable[..., Result], arguments: Arguments, *, alters: bool = False
+    ) -> Iterator[tuple[int, Result]]:
+        """See `Pool`. A job that alters runs everywhere at once; others run on a few blocks at a time."""
+        if here := self._fallback():
+            yield from here.each(job, arguments)
+            return
+        keys = sorted(key for share in self._shares for key in share.blocks if arguments[key[0]] is not None)
+        step = len(keys) if alters else 4 * len(self._shares)
+        for first in range(0, len(keys), step):
+            wanted = set(keys[first : first + step])
+            shares = [share for share in self._shares if not wanted.isdisjoint(share.blocks)]
+            results = {k: v for part in self._call(shares, Threads.results, job, arguments, wanted) for k, v in part.items()}
+            if alters:
+                self._journal.append((job, arguments))
+            yield from ((key[0], results[key]) for key in sorted(results))
+
+    def _call(self, shares: list[_Share], method: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """The answer of each share, which is rebuilt elsewhere whenever its worker fails to give one."""
+        answers = []
+        for _ in range(_MAX_LOSSES):
+            for share in shares:
+                if share.address is None:
+                    held = [other.address for other in self._shares]
+                    self._place(share, min(self._workers(), key=held.count))
+            replies = self._run(worker.call, self._name, [share.name for share in shares], method, arguments)
+            for share in shares:
+                if isinstance(reply := replies.get(share.address), dict) and share.name in reply:
+                    answers.append(reply[share.name].unwrap())
+                else:
+                    self._logger.warning("The worker at %s was lost. Its blocks are being rebuilt.", share.address)
+                    share.address = None
+            if not (shares := [share for share in shares if share.address is None]):
+                return answers
+        raise InputError("Dask workers keep dying, most likely for want of memory. Add workers, or raise their limit.")
+
+    def _place(self, share: _Share, address: str) -> None:
+        """A worker that dies meanwhile is noticed at the next call. The new name disowns any earlier copy."""
+        share.name, share.address = uuid4().hex, address
+        reply = self._run(worker.rebuild, self._name, share.name, share.blocks, self._journal, workers=[address])
+        if isinstance(reply.get(address), worker.Answer):
+            reply[address].unwrap()
+
+    def _workers(self) -> dict[str, int]:
+        """The workers' threads by address, once each is known to run this very version."""
+        try:
+            self._client.wait_for_workers(1, timeout=_PATIENCE)
+        except TimeoutError:
+            raise InputError(f"The Dask cluster has had no worker for {_PATIENCE:g} seconds. Start one.") from None
+        from aeq_cmm import __version__
+
+        threads = {}
+        found = self._run(eval, _PROBE, {})  # a built-in, which a worker can unpickle without our package
+        for address, count in sorted(self._client.nthreads().items()):
+            answer = found.get(address, OSError())
+            if isinstance(answer, OSError):
+                continue  # it has just come or gone
+            if answer != __version__:
+                has = f"aeq_cmm {answer}" if isinstance(answer, str) else "no working aeq_cmm"
+                raise InputError(f"The Dask worker at {address} has {has}, and this computer has {__version__}. Install the same on both.")
+            threads[address] = count
+        return threads or self._workers()
+
+    def _run(self, function: Callable[..., Any], *arguments: Any, workers: list[str] | None = None) -> dict[Any, Any]:
+        try:
+            return dict(self._client.run(function, *arguments, workers=workers, on_error="return"))
+        except (OSError, AttributeError, RuntimeError) as error:
+            raise InputError(f"The connection to the Dask scheduler was lost ({error}).") from error
+
+    def _fallback(self) -> Threads | None:
+        """Results may be read after the client has been closed: the blocks are then rebuilt here."""
+        if self._here is None and self._client.status == "closed":
+            self._logger.info("The Dask client is closed, so the routes are being rebuilt on this computer")
+            blocks = {key: block for share in self._shares for key, block in share.blocks.items()}
+            self._here = worker.replayed(dict(sorted(blocks.items())), self._journal, os.cpu_count() or 1)
+        return self._here
+
+
+def _release(client: Any, pool: str) -> None:
+    """Free the workers' memory. This may run on any thread, so it must not wait."""
+    if client.status == "running":
+        client.loop.add_callback(client.run, worker.release, pool, on_error="ignore")

@@ -1,0 +1,158 @@
+"""The assignment file: QAequilibraE's, with our additions. `docs/yaml.md` is its reference."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from aeq_cmm.choice.models import MODELS
+from aeq_cmm.equilibrium.delay import FUNCTIONS
+from aeq_cmm.equilibrium.solve import SOLVERS
+from aeq_cmm.errors import InputError
+from aeq_cmm.formats.layouts import current_layout
+from aeq_cmm.formats.yaml_files import read_yaml
+from aeq_cmm.settings import Number, PerceptionSettings, RouteSettings, Settings, Whole, as_number, known_name, parse
+
+FILE_NAME = "aeq_cmm.yml"
+FORMAT_VERSION = 1
+ALGORITHMS = [*MODELS, "all-or-nothing", "msa", "frank-wolfe", "fw", "cfw", "bfw"]
+_DIRECTIONS = {"ab": 1, "ba": -1, "both": 0}
+
+
+def _number_or_field(value: object) -> float | str:
+    if not isinstance(value, str):
+        raise ValueError("must be a number or a field name")  # noqa: TRY004 - pydantic collects ValueError only
+    text = str(as_number(value)).strip()
+    with suppress(ValueError):
+        return float(text)
+    return text
+
+
+def _listed(value: object) -> object:
+    return re.split(r"\s*[,;]\s*", value.strip()) if isinstance(value, str) else value
+
+
+def _skims(value: object) -> object:
+    """Fields that are merely listed get both kinds."""
+    fields = _listed(value)
+    if isinstance(fields, list):
+        fields = dict.fromkeys(str(field) for field in fields if field)
+    if isinstance(fields, dict):
+        return {name.casefold(): ["final", "blended"] if kinds is None else kinds for name, kinds in fields.items()}
+    return fields
+
+
+Name = Annotated[str, Field(min_length=1)]
+Id = Annotated[Whole, Field(gt=-(2**63), lt=2**63)]
+Parameter = Annotated[Any, AfterValidator(_number_or_field)]
+Kind = Annotated[Literal["final", "blended"], BeforeValidator(lambda value: str(value).strip().casefold())]
+Direction = Annotated[Whole, Field(ge=-1, le=1), BeforeValidator(lambda way: _DIRECTIONS.get(str(way).lower(), way))]
+
+
+class _Route(Settings):
+    origin: Id
+    destination: Id
+    links: list[Id]
+    flow: Number = 0.0
+
+
+class _Covariance(Settings):
+    origin: Id
+    destination: Id
+    matrix: list[list[Number]]
+
+
+class _RoutesBlock(RouteSettings):
+    supplied: (
+        Annotated[
+            Annotated[str, Tag("file")] | Annotated[list[_Route], Tag("list")],
+            Discriminator(lambda value: "list" if isinstance(value, list) else "file"),
+        ]
+        | None
+    ) = None
+
+
+class _PerceptionBlock(PerceptionSettings):
+    covariances: list[_Covariance] | None = None
+
+
+class ClassConfig(Settings):
+    """One entry of `traffic_classes`. Its numbers are checked with the model, so that all faults come at once."""
+
+    matrix_name: Name | None = None
+    matrix_path: Name | None = None
+    matrix_core: Name | None = None
+    matrix_cores: Annotated[list[Name], BeforeValidator(_listed)] = Field(default_factory=list)
+    network_mode: Name
+    pce: Number = 1.0
+    blocked_centroid_flows: bool = False
+    excluded_links: Annotated[list[Id], BeforeValidator(_listed)] = Field(default_factory=list)
+    fixed_cost: Name | None = None
+    fixed_cost_multiplier: Number = 1.0
+    vot: Number = 1.0
+    skims: Annotated[dict[str, Annotated[list[Kind], BeforeValidator(_listed)]], BeforeValidator(_skims)] = Field(
+        default_factory=dict
+    )
+    routes: _RoutesBlock = _RoutesBlock()
+    perception: _PerceptionBlock = _PerceptionBlock()
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        for one, other in (("matrix_name", "matrix_path"), ("matrix_core", "matrix_cores")):
+            if bool(getattr(self, one)) == bool(getattr(self, other)):
+                raise ValueError(f"needs either '{one}' or '{other}'")
+        return self
+
+
+class AssignmentConfig(Settings):
+    """The block `assignment`."""
+
+    algorithm: Annotated[str, AfterValidator(lambda value: known_name(value, ALGORITHMS))] = "cmm-sue"
+    solver: Annotated[str, AfterValidator(lambda value: known_name(value, SOLVERS))] = "newton"
+    max_iter: Annotated[Whole, Field(ge=1)] | None = None
+    rgap: Annotated[Number, Field(ge=0)] | None = None
+    vdf: Annotated[str, AfterValidator(lambda value: known_name(value, FUNCTIONS))]
+    alpha: Parameter = None
+    beta: Parameter = None
+    tau: Parameter = None
+    length: Parameter = None
+    capacity_field: Name
+    time_field: Name
+    preload_field: Name | None = None
+    result_name: Name
+    cores: Annotated[Whole, Field(ge=-4096, le=4096)] | None = None
+    allow_unreachable: bool = False
+    save_routes: bool = False
+
+
+class SelectLinksConfig(Settings):
+    """The block `select_links`."""
+
+    output_name: Name | None = None
+    save_matrix: bool = True
+    save_result: bool = True
+    selection: Annotated[dict[Name, Annotated[list[tuple[Id, Direction]], Field(min_length=1)]], Field(min_length=1)]
+
+
+class Config(Settings):
+    """A whole file."""
+
+    format_version: Whole = FORMAT_VERSION
+    traffic_classes: Annotated[dict[Name, ClassConfig], Field(min_length=1)]
+    assignment: AssignmentConfig
+    select_links: SelectLinksConfig | None = None
+    routes: _RoutesBlock = _RoutesBlock()
+    perception: _PerceptionBlock = _PerceptionBlock()
+
+
+def read_config(path: Path) -> Config:
+    """Read and check a file, in any of QAequilibraE's layouts."""
+    given = read_yaml(path)
+    if isinstance(given, dict):
+        version = str(given.get("format_version"))
+        if version.isdecimal() and float(version) > FORMAT_VERSION:
+            raise InputError(f"{path} is for a later aeq_cmm (format_version {version}). Upgrade to read it.")
+        given = current_layout(given, path.name)
+    return parse(Config, given, path.name)

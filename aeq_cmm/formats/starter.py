@@ -1,0 +1,75 @@
+"""Writing a commented assignment file for a project."""
+
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from aeq_cmm.formats.config import FORMAT_VERSION
+
+
+class Starter(NamedTuple):
+    """What a starter file says. `notes` become comments at its top."""
+
+    notes: Sequence[str]
+    matrix: str
+    core: str
+    mode: str
+    blocked: bool
+    time_field: str
+    capacity_field: str
+    alpha: str | float
+    beta: str | float
+    fixed_cost: str | None = None
+
+
+def quote(value: object) -> str:
+    """A value as YAML, on one line. JSON is YAML too."""
+    return json.dumps(value, ensure_ascii=not str(value).isprintable())
+
+
+def starter_text(starter: Starter) -> str:
+    """The file's text."""
+    notes = "".join(f"# {note}\n" for note in starter.notes)
+    off = "" if starter.fixed_cost else "# "
+    return f"""\
+# Run this file with: aeq-cmm run <project folder>
+{notes}format_version: {FORMAT_VERSION}
+
+traffic_classes:
+  - car:  # names the result columns
+      matrix_name: {quote(starter.matrix)}
+      matrix_core: {quote(starter.core)}
+      network_mode: {quote(starter.mode)}
+      pce: 1
+      blocked_centroid_flows: {quote(starter.blocked)}  # true keeps routes from passing through zones
+      {off}fixed_cost: {quote(starter.fixed_cost or "toll")}  # cost = time + this field / vot
+      {off}vot: 1
+      # skims:
+      #   {quote(starter.time_field)}: [final, blended]
+
+assignment:
+  algorithm: cmm-sue  # or mnp-sue, psl-sue, c-logit-sue, mnl-sue, or a stock one such as bfw
+  max_iter: 250
+  rgap: 1.0e-6
+  vdf: BPR
+  alpha: {quote(starter.alpha)}  # a number or a field
+  beta: {quote(starter.beta)}
+  capacity_field: {quote(starter.capacity_field)}
+  time_field: {quote(starter.time_field)}
+  result_name: base
+  # save_routes: true  # lets reports draw routes
+  # allow_unreachable: true  # warn about trips that have no route, and carry on
+
+routes:
+  method: k-shortest  # link-penalty suits street networks
+  k: 5
+  grow: true
+
+perception:
+  spread: 0.15  # how far the average trip's cost is misjudged: a starting value, not a calibrated one
+
+# select_links:
+#   output_name: base_bridge
+#   selection:
+#     bridge: [[1, 1]]  # [link_id, direction]: 1 for AB, -1 for BA, 0 for both
+"""

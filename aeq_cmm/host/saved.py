@@ -1,0 +1,124 @@
+"""Reading a saved assignment result, ours or stock, with what was saved beside it. Nothing is written."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from aequilibrae.utils.spatialite_utils import connect_spatialite
+
+from aeq_cmm.errors import InputError, suggest
+from aeq_cmm.formats.route_files import read_tag
+from aeq_cmm.host import storage
+from aeq_cmm.host.matrices import matrix_file, spelt
+from aeq_cmm.host.projects import DATABASE, ROOT, ProjectLike, require_spatialite, root_folder, scenario_folder
+from aeq_cmm.host.record import decode_report
+from aeq_cmm.host.run_outputs import route_paths
+
+
+@dataclass(frozen=True)
+class Saved:
+    """A row of a scenario's `results` table."""
+
+    scenario: str
+    folder: Path
+    name: str
+    procedure_id: str
+    timestamp: str
+    report: dict[str, Any]
+
+    def table(self, name: str | None = None) -> pd.DataFrame:
+        """Its data, or another result's, by link_id."""
+        name, path = name or self.name, self.folder / "results_database.sqlite"
+        with _reading(self.folder):
+            if path.exists():
+                with closing(sqlite3.connect(path)) as connection:
+                    if connection.execute("SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE", [name]).fetchone():
+                        return _frame(connection, f"SELECT * FROM {storage.quoted(name)}").set_index("link_id")  # noqa: S608
+        raise InputError(f"The result '{name}' is listed, but its table is missing from {path}. Run it again.")
+
+    def network(self) -> pd.DataFrame:
+        """The scenario's links as they are now, with shapely geometry."""
+        with _reading(self.folder), closing(connect_spatialite(self.folder / DATABASE)) as connection:
+            query = "SELECT link_id, a_node, b_node, direction, name, distance, AsBinary(geometry) AS geometry FROM links"
+            links = _frame(connection, query)
+        return links.assign(geometry=shapely.from_wkb(links.geometry.to_numpy()))
+
+    def select_link_tables(self) -> list[pd.DataFrame]:
+        """The select-link flows of the same run."""
+        rows = _rows(self.folder, "SELECT table_name, procedure_id FROM results WHERE procedure = ?", storage.SELECT_LINK)
+        return [self.table(name) for name, run in rows if run.partition("_sl")[0] == self.procedure_id]
+
+    def routes_file(self) -> Path:
+        """Where the same run's routes are."""
+        for path in route_paths(self.folder, self.name, self.procedure_id):
+            if read_tag(path) == self.procedure_id:
+                return path
+        raise InputError(f"No routes were saved with '{self.name}'. Set 'save_routes: true' under 'assignment', and run it again.")
+
+    def skims(self, class_name: str) -> dict[str, pd.DataFrame]:
+        """A class's cost skims by core, with zone ids as labels, and its `trips` if they can be found."""
+        classes, cores = self.report["setup"]["Classes"], {}
+        for name, file in _rows(self.folder, "SELECT name, file_name FROM matrices WHERE procedure_id = ?", self.procedure_id):
+            if max((other for other in classes if name.endswith(f"_{other}")), key=len, default=None) == class_name:
+                cores |= {core: values for core, values in self._cores(file, "cost", "time", "trips")}
+        totals = classes[class_name].get("matrix_totals", {})
+        if cores and "trips" not in cores and (trips := self._demand(totals)) is not None:
+            cores["trips"] = trips
+        return cores
+
+    def _demand(self, totals: dict[str, float]) -> pd.DataFrame | None:
+        """A stock result records only its demand's core names and totals, so look for cores that have both."""
+        found = {}
+        for (file,) in _rows(self.folder, "SELECT file_name FROM matrices WHERE procedure IS NOT ?", storage.SKIMS):
+            for core, values in self._cores(file, *totals):
+                if core in totals and np.isclose(np.nansum(values), totals[core], rtol=1e-9):
+                    found[core] = values
+        return sum(found.values()) if totals and len(found) == len(totals) else None
+
+    def _cores(self, file: str, *words: str) -> Iterator[tuple[str, pd.DataFrame]]:
+        with suppress(InputError), matrix_file(self.folder / "matrices" / file) as matrix:
+            zones = np.array(matrix.index)
+            for core in matrix.names:
+                if any(word in core for word in words):
+                    yield core, pd.DataFrame(np.array(matrix.get_matrix(core)), zones, zones)
+
+
+def find_saved(project: ProjectLike, reference: str) -> Saved:
+    """The result `[scenario:]name`. Without a scenario, that of an open project counts, or else the root."""
+    root = root_folder(project)
+    require_spatialite()
+    scenario, name = ROOT if isinstance(project, str | os.PathLike) else project.scenario.name, reference
+    query = "SELECT table_name, procedure_id, timestamp, procedure_report FROM results"
+    if ":" in reference and reference not in {row[0] for row in _rows(scenario_folder(root, scenario), query)}:
+        scenario, name = reference.split(":", 1)
+    folder = scenario_folder(root, scenario)
+    records = {row[0]: row[1:] for row in _rows(folder, query)}
+    if (found := spelt(name, list(records))) is None:
+        raise InputError(f"The scenario '{scenario}' has no result '{name}'. {suggest(name, records)}")
+    run, timestamp, report = records[found]
+    return Saved(scenario, folder, found, str(run).partition("_copy")[0], str(timestamp), decode_report(found, report))
+
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        raise InputError(f"The project at {folder} cannot be read: {error}.") from error
+
+
+def _rows(folder: Path, query: str, *values: object) -> list[Any]:
+    with _reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
+        return connection.execute(query, values).fetchall()
+
+
+def _frame(connection: sqlite3.Connection, query: str) -> pd.DataFrame:
+    cursor = connection.execute(query)
+    return pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])

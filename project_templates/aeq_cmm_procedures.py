@@ -1,0 +1,65 @@
+"""Run procedures for stochastic assignment, written by `aeq-cmm install` (format version 1).
+
+Their arguments are set under `run:` in parameters.yml. Where this Python cannot import aeq_cmm, as in most QGIS
+installations, they run it with the one named by `python`.
+"""
+
+import os
+import subprocess
+from pathlib import Path
+
+from aequilibrae.context import get_active_project
+
+
+def stochastic_assignment(config: str = "", overwrite: bool = False, python: str = "") -> str:
+    """Run aeq_cmm.yml, or another file in the project's folder, on the scenario in use."""
+    project = get_active_project()
+    folder = Path(project.root_scenario.base_path)
+    path = folder / config if config else None
+    try:
+        from aeq_cmm import run
+    except ImportError:
+        options = [f"--scenario={project.scenario.name}", *["--overwrite"] * overwrite]
+        return _elsewhere(python, ["run", *options, "--", str(folder), *([str(path)] if path else [])])
+    return run(project, path, overwrite=overwrite).summary()
+
+
+def stochastic_scenarios(scenarios: str = "", overwrite: bool = False, python: str = "") -> str:
+    """Solve scenarios on shared routes and compare them with the first. Split names by commas; all by default."""
+    project = get_active_project()
+    folder = Path(project.root_scenario.base_path)
+    listed = scenarios.split(",") if isinstance(scenarios, str) else scenarios
+    names = [str(name).strip() for name in listed if str(name).strip()]
+    names = names or ["root", *sorted(path.parent.name for path in folder.glob("scenarios/*/project_database.sqlite"))]
+    try:
+        from aeq_cmm import run_scenarios
+    except ImportError:
+        return _elsewhere(python, ["scenarios", *["--overwrite"] * overwrite, "--", str(folder), *names])
+    return "\n".join(comparison.summary() for comparison in run_scenarios(project, names, overwrite=overwrite))
+
+
+def _elsewhere(python: str, arguments: list[str]) -> str:
+    project = get_active_project()
+    if not Path(python).is_file():
+        raise RuntimeError("aeq_cmm is not installed here. Set 'python' in parameters.yml to a Python that has it.")
+    environment = {key: value for key, value in os.environ.items() if not key.startswith(("PYTHON", "GDAL_", "PROJ_"))}
+    with subprocess.Popen(
+        [python, "-X", "utf8", "-m", "aeq_cmm", *arguments],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        encoding="utf-8",
+        errors="replace",
+        env=environment,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    ) as process:
+        log = ""
+        for line in process.stderr:
+            project.logger.info(line.rstrip())
+            log += line
+        summary = process.stdout.read()
+    if process.returncode not in (0, 3):  # 3: saved, but not converged, as the summary says
+        raise RuntimeError(log[max(log.rfind("Error: "), 0) :].strip())
+    project.results.reload()
+    project.matrices.reload()
+    return summary.strip()

@@ -1,0 +1,33 @@
+# A grid of 12 nodes, 34 links and 132 OD pairs, drawn once by the recipe in section 6.4 of Ahipasaoglu et al. (2015).
+# Each link's variance is 1, so a route's variance is its number of links, as in the paper.
+# Run this file with: aeq-cmm run <project folder>
+format_version: 1
+
+traffic_classes:
+  - car:
+      matrix_name: demand
+      matrix_core: trips
+      network_mode: c
+      pce: 1
+      blocked_centroid_flows: false
+      skims:
+        free_flow_time: [final, blended]
+
+assignment:
+  algorithm: cmm-sue  # or mnp-sue, psl-sue, c-logit-sue, mnl-sue, or a stock one such as bfw
+  max_iter: 250
+  rgap: 1.0e-6
+  vdf: BPR
+  alpha: b
+  beta: power
+  capacity_field: capacity
+  time_field: free_flow_time
+  result_name: base
+  save_routes: true
+
+routes:
+  method: fewest-links
+  grow: false
+
+perception:
+  variance_field: variance

@@ -1,0 +1,33 @@
+# Sioux Falls, from AequilibraE's example: 24 zones, 76 links and 360,600 trips.
+# Run this file with: aeq-cmm run <project folder>
+format_version: 1
+
+traffic_classes:
+  - car:
+      matrix_name: demand_omx
+      matrix_core: matrix
+      network_mode: c
+      pce: 1
+      blocked_centroid_flows: false
+      skims:
+        free_flow_time: [final, blended]
+
+assignment:
+  algorithm: cmm-sue  # or mnp-sue, psl-sue, c-logit-sue, mnl-sue, or a stock one such as bfw
+  max_iter: 250
+  rgap: 1.0e-6
+  vdf: BPR
+  alpha: b
+  beta: power
+  capacity_field: capacity
+  time_field: free_flow_time
+  result_name: base
+  save_routes: true
+
+routes:
+  method: k-shortest
+  k: 5
+  grow: true
+
+perception:
+  spread: 0.15  # how far the average trip's cost is misjudged: a starting value, not a calibrated one
