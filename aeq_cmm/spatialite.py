@@ -9,7 +9,7 @@ import importlib
 import os
 import shutil
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 _INSTALLERS = {
@@ -41,6 +41,21 @@ def allow_extensions() -> None:
     for name in ("aequilibrae.utils.db_utils", "aequilibrae.utils.spatialite_utils"):
         if name in sys.modules:
             importlib.reload(sys.modules[name])
+
+
+def shield_gdal() -> None:
+    """Load pyogrio so that its GDAL keeps to its own libraries, or else `GeoDataFrame.to_file` may crash on Linux.
+
+    SQLite loads SpatiaLite globally, and a GDAL that came later would mix the system's PROJ with its own.
+    """
+    if sys.platform == "linux":
+        flags = sys.getdlopenflags()
+        sys.setdlopenflags(flags | getattr(os, "RTLD_DEEPBIND", 0))
+        try:
+            with suppress(ImportError):
+                importlib.import_module("pyogrio")
+        finally:
+            sys.setdlopenflags(flags)
 
 
 def install_command() -> list[str] | None:

@@ -54,8 +54,8 @@ class Comparison:
     Attributes:
         a: The first result, which is the base.
         b: The second.
-        links: By link and direction: flow, pce, time and voc with the endings _a and _b, then the flows'
-            difference, percent and geh, and a status of 'both', 'added', 'removed' or 'split'.
+        links: By link and direction: flow, pce, time and voc with the endings _a and _b, then
+            flow_difference, percent and geh, and a status of 'both', 'added', 'removed' or 'split'.
         totals: A row for each of `Result.totals`, with the columns a, b, difference and percent.
         benefit: What travellers gain in B, in vehicles × units of time; None without skims.
         notes: Sentences on what else differs between the two, and on how `benefit` was found.
@@ -90,9 +90,9 @@ class Comparison:
             lines.append(f"{LABELS[key]}: {amount(row.a)} to {amount(row.b)} ({amount(row.difference, signed=True)}{share})")
         if self.benefit is not None:
             lines.append(f"User benefit: {amount(self.benefit, signed=True)} (vehicles x time)")
-        top, notable = self.links.loc[self.links.difference.abs().idxmax()], int((self.links.geh > 5).sum())
+        top, notable = self.links.loc[self.links.flow_difference.abs().idxmax()], int((self.links.geh > 5).sum())
         lines.append(
-            f"Largest change: {amount(top.difference, signed=True)} vehicles on link {top.link_id} "
+            f"Largest change: {amount(top.flow_difference, signed=True)} vehicles on link {top.link_id} "
             f"{'AB' if top.direction > 0 else 'BA'}; {counted(notable, 'link direction')} with GEH above 5"
         )
         return "\n  ".join([*lines, *self.notes])
@@ -109,7 +109,7 @@ def _side_by_side(a: pd.DataFrame, b: pd.DataFrame) -> gpd.GeoDataFrame:
     for name in _VALUES:
         for side, values in (("a", a), ("b", b)):
             links[f"{name}_{side}"] = values[name].reindex(links.index, fill_value=np.nan if name == "time" else 0.0)
-    links["difference"], links["percent"] = _change(links.flow_a, links.flow_b)
+    links["flow_difference"], links["percent"] = _change(links.flow_a, links.flow_b)
     both = links.flow_a + links.flow_b
     links["geh"] = np.sqrt(2 * (links.flow_b - links.flow_a) ** 2 / both.where(both > 0, 1.0))
     absent = [~links.index.isin(side.index) for side in (a, b)]

@@ -15,6 +15,7 @@ from aeq_cmm.formats.route_files import read_routes
 from aeq_cmm.host.graphs import by_direction
 from aeq_cmm.host.projects import ROOT, ProjectLike
 from aeq_cmm.host.saved import Saved, find_saved
+from aeq_cmm.spatialite import shield_gdal
 
 _STOCK = {"pce": "pce", "congested_time": "time", "voc": "voc"}  # the stems of stock columns, and our names for them
 _NOT_VEHICLES = {*_STOCK, "preload", "delay_factor"}
@@ -23,6 +24,7 @@ _logger = logging.getLogger("aeq_cmm")
 
 def load_result(project: ProjectLike, name: str) -> "Result":
     """Read the assignment result `[scenario:]name`, ours or stock."""
+    shield_gdal()
     return Result(find_saved(project, name))
 
 

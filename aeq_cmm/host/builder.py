@@ -11,7 +11,7 @@ from aequilibrae import Project
 from aequilibrae.project.project_creation import add_triggers, remove_triggers
 
 from aeq_cmm.host.bundles import write_omx
-from aeq_cmm.host.storage import quoted
+from aeq_cmm.formats.sql import quoted
 from aeq_cmm.kernels import Floats, Ints
 
 DEMAND, TRIPS = "demand", "trips"  # the names of the matrix and its core

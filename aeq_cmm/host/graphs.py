@@ -7,7 +7,7 @@ import pandas as pd
 from aequilibrae import Graph, Project
 
 from aeq_cmm.errors import InputError
-from aeq_cmm.host.storage import quoted
+from aeq_cmm.formats.sql import quoted
 from aeq_cmm.kernels import Bools, Ints
 
 

@@ -15,6 +15,7 @@ from aequilibrae.utils.spatialite_utils import connect_spatialite
 
 from aeq_cmm.errors import InputError, suggest
 from aeq_cmm.formats.route_files import read_tag
+from aeq_cmm.formats.sql import quoted
 from aeq_cmm.host import storage
 from aeq_cmm.host.matrices import matrix_file, spelt
 from aeq_cmm.host.projects import DATABASE, ROOT, ProjectLike, require_spatialite, root_folder, scenario_folder
@@ -40,7 +41,7 @@ class Saved:
             if path.exists():
                 with closing(sqlite3.connect(path)) as connection:
                     if connection.execute("SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE", [name]).fetchone():
-                        return _frame(connection, f"SELECT * FROM {storage.quoted(name)}").set_index("link_id")  # noqa: S608
+                        return _frame(connection, f"SELECT * FROM {quoted(name)}").set_index("link_id")  # noqa: S608
         raise InputError(f"The result '{name}' is listed, but its table is missing from {path}. Run it again.")
 
     def network(self) -> pd.DataFrame:

@@ -20,6 +20,7 @@ import pandas as pd
 from aequilibrae import Project
 
 from aeq_cmm.errors import InputError, NameTakenError, SaveError
+from aeq_cmm.formats.sql import quoted
 
 ASSIGNMENT, SELECT_LINK, SKIMS = "traffic assignment", "traffic select link", "Traffic Assignment"
 _STAGING = ".aeq_cmm"
@@ -56,11 +57,6 @@ class Bundle:
     timestamp: str
     tables: list[Table] = field(default_factory=list)
     matrices: list[Matrix] = field(default_factory=list)
-
-
-def quoted(name: str) -> str:
-    """A name as an SQL identifier."""
-    return '"' + name.replace('"', '""') + '"'
 
 
 def file_name(name: str, suffix: str) -> str:

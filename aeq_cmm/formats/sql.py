@@ -1,0 +1,6 @@
+"""Keeping users' text from becoming SQL."""
+
+
+def quoted(name: str) -> str:
+    """A name as an SQL identifier."""
+    return '"' + name.replace('"', '""') + '"'

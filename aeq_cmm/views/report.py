@@ -1,0 +1,111 @@
+"""The HTML report: one file, which needs no network."""
+
+import base64
+import io
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.figure import Figure
+
+from aeq_cmm.analysis.comparison import LABELS, Comparison
+from aeq_cmm.analysis.result import Result
+from aeq_cmm.errors import amount
+from aeq_cmm.views.bands import ROAD, Bands, Subject, bands_of
+from aeq_cmm.views.figures import plot_convergence, plot_flows
+from aeq_cmm.views.files import render, replacing
+
+_GRID = 1_000_000  # the map's coordinates are whole numbers up to this
+_LISTED = 15
+_RESULT_COLUMNS = {"flow": "Vehicles", "pce": "PCE", "voc": "Volume / capacity", "time": "Time"}
+_COMPARISON_COLUMNS = {
+    "flow_a": "Vehicles in A",
+    "flow_b": "Vehicles in B",
+    "flow_difference": "Difference",
+    "percent": "Percent",
+    "geh": "GEH",
+    "voc_b": "Volume / capacity in B",
+}
+_NOT_SETTINGS = {"Computer name", "Procedure ID", "Route digest", "save_path_files", "path_file_feather_format"}
+
+
+def write_report(subject: Subject, path: str | os.PathLike[str]) -> Path:
+    """Write a page with the headline figures, a map, the main links, the convergence and the settings."""
+    bands, single = bands_of(subject), isinstance(subject, Result)
+    results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
+    columns = _RESULT_COLUMNS if single else _COMPARISON_COLUMNS
+    settings = [dict(_flattened(result.settings)) for result in results]
+    rank = bands.links.voc.to_numpy() if single else bands.share
+    page = render(
+        "report.html",
+        subject=subject,
+        results=results,
+        cards=_cards(subject),
+        notes=subject.notes if isinstance(subject, Comparison) else _notes(subject),
+        bands=bands,
+        data=_map_data(bands, columns) | {"listed": np.argsort(-rank, kind="stable")[:_LISTED].tolist()},
+        charts={"Convergence": _inline(plot_convergence(subject)), "Flows": _inline(plot_flows(subject))},
+        settings={key: [side.get(key, "") for side in settings] for side in settings for key in side},
+    )
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")
+    return Path(path)
+
+
+def _cards(subject: Subject) -> list[tuple[str, str, str]]:
+    """Each headline's label, figure and small print."""
+    if isinstance(subject, Result):
+        return [(LABELS[key], amount(value), "") for key, value in subject.totals.items()]
+    cards = []
+    for key, row in subject.totals.iterrows():
+        share = f" ({row.percent:+.2f}%)" if np.isfinite(row.percent) else ""
+        cards.append((LABELS[key], amount(row.difference, signed=True), f"{amount(row.a)} to {amount(row.b)}{share}"))
+    if subject.benefit is not None:
+        cards.append(("User benefit", amount(subject.benefit, signed=True), "vehicles × time"))
+    return cards
+
+
+def _notes(result: Result) -> list[str]:
+    notes = [] if result.converged else ["This run did not converge."]
+    for name, given in result.settings.get("Classes", {}).items():
+        if lost := given.get("Unassigned trips"):
+            notes.append(f"{amount(lost)} trips of class '{name}' had no route, and are not shown.")
+    return notes
+
+
+def _flattened(settings: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, above if key == "Classes" else f"{above}{key} › ")
+        elif value is not None and key not in _NOT_SETTINGS:
+            text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+            yield above + key, (amount(value) if value >= 1000 else f"{value:.6g}") if isinstance(value, float) else text
+
+
+def _map_data(bands: Bands, columns: Mapping[str, str]) -> dict[str, Any]:
+    """What `assets/map.js` draws."""
+    links, lines = bands.links, bands.flat_lines()
+    west, south, east, north = shapely.total_bounds(lines)
+    step = (max(east - west, north - south) or 1.0) / _GRID
+    points, owner = shapely.get_coordinates(shapely.simplify(lines, 10 * step), return_index=True)
+    values = {label: [float(f"{v:.6g}") if np.isfinite(v) else None for v in links[name]] for name, label in columns.items()}
+    return {
+        "points": np.rint((points - [west, north]) / [step, -step]).astype(int).ravel().tolist(),
+        "start": np.searchsorted(owner, np.arange(len(lines) + 1)).tolist(),
+        "share": bands.share.round(4).tolist(),
+        "shade": bands.shade.tolist(),
+        "colours": [shade.colour for shade in bands.shades],
+        "road": ROAD,
+        "link": (links.link_id.astype(str) + np.where(links.direction > 0, " AB", " BA")).tolist(),
+        "name": links.name.tolist(),
+        "columns": list(values.items()),
+    }
+
+
+def _inline(figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
