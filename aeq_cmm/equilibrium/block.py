@@ -12,12 +12,13 @@ import numpy as np
 
 from aeq_cmm.choice.state import Choices, apply_slope, carry_over, new_choices
 from aeq_cmm.equilibrium.problem import Travellers
+from aeq_cmm.equilibrium.warm import Keepsake
 from aeq_cmm.errors import InputError
 from aeq_cmm.kernels import Floats, Ints, dot, kernel
 from aeq_cmm.limits import MAX_ROUTES
 from aeq_cmm.routes.generators import generate
 from aeq_cmm.routes.growth import Cheapest, find_cheapest, shortest_costs
-from aeq_cmm.routes.overlap import Overlap, measure_overlap
+from aeq_cmm.routes.overlap import Overlap, Variances, measure_overlap
 from aeq_cmm.routes.sets import RouteSets, arc_sums, extended, no_routes, route_sums, spread_over, sum_along
 from aeq_cmm.routes.table import RouteTable, take, to_sets
 
@@ -35,14 +36,6 @@ class Pairs(NamedTuple):
     pivot: Floats  # [pair] the expected cost at which elastic demand equals `demand`
 
 
-class Variances(NamedTuple):
-    """A class's perception, resolved."""
-
-    arc: Floats  # [arc]
-    own_share: float
-    floor: float
-
-
 @dataclass
 class Block:
     """Created with its pairs; `survey` and `build` make it ready to load."""
@@ -53,6 +46,7 @@ class Block:
     sensitivity: float = 0.0
     supplied: RouteTable | None = None
     matrices: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
+    keepsake: Keepsake | None = None
 
     sets: RouteSets = field(init=False)
     choices: Choices = field(init=False)
@@ -74,14 +68,16 @@ class Block:
 
     def build(self, cost: Floats, variances: Variances) -> Floats:
         """Make the first routes, at free-flow costs. Returns the flows that supplied routes suggest."""
-        who, pairs = self.travellers, self.pairs
+        who, pairs, keepsake = self.travellers, self.pairs, self.keepsake
         self.variances, self.free_cost = variances, cost
         given, weight = no_routes(len(pairs.origin)), np.empty(0)
         if self.supplied is not None:
             pair = self.find(self.supplied.origin, self.supplied.destination)
             used = np.flatnonzero(pair >= 0)
             given, weight = to_sets(take(self.supplied, used), pair[used], len(pairs.origin), who.roads)
-            self.supplied = None
+        elif keepsake is not None:
+            given, weight = keepsake.for_pairs(self.find(keepsake.origin, keepsake.destination), len(pairs.origin))
+        self.supplied = self.keepsake = None
         self.sets, kept = generate(who.roads, cost, pairs.origin, pairs.destination, who.generation, given)
 
         sizes = np.diff(self.sets.start)
@@ -89,8 +85,12 @@ class Block:
             where = self._name(int(sizes.argmax()))
             raise InputError(f"{sizes.max()} routes were supplied {where}. The limit is {MAX_ROUTES} for a pair.")
         key = who.zone_id[pairs.origin].astype(np.int64) * 1_000_003 + who.zone_id[pairs.destination]
-        self.choices = new_choices(who.model, self.sets.start, key)
-        self._prepare(np.arange(len(sizes)))
+        solved = keepsake.choices_for(self.sets, who.model, variances) if keepsake and not self.matrices else None
+        if solved is not None:
+            self.choices = solved._replace(key=key)
+        else:
+            self.choices = new_choices(who.model, self.sets.start, key)
+            self._prepare(np.arange(len(sizes)))
 
         self.flow = np.zeros(len(self.sets.first))
         if weight.any():

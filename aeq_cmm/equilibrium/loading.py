@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.equilibrium.block import Block, Pairs, Variances
+from aeq_cmm.equilibrium.block import Block, Pairs
 from aeq_cmm.equilibrium.partition import cut_into_blocks
 from aeq_cmm.equilibrium.pool import Pool
 from aeq_cmm.equilibrium.problem import ClassProblem, Problem
 from aeq_cmm.kernels import Floats
+from aeq_cmm.routes.overlap import Variances
 from aeq_cmm.routes.tree import whole_costs
 
 _FLOOR = 0.01  # the share of the average trip's variance that stands in for a route of next to no cost

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.equilibrium.block import Block
+from aeq_cmm.equilibrium.warm import Keepsake
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.routes.sets import route_sums
 from aeq_cmm.routes.table import RouteTable, write_out
@@ -55,6 +56,13 @@ def solved_routes(block: Block, cost: Floats, label: Ints, origins: Ints | None,
     start, link = write_out(block.sets, routes, block.travellers.roads, label)
     table = RouteTable(origin[routes], destination[routes], start, link, block.flow[routes])
     return SolvedRoutes(table, route_sums(block.sets, cost)[routes], shares(block)[routes])
+
+
+def keepsake(block: Block) -> Keepsake:
+    """What a later run can start from."""
+    model = None if block.matrices else block.travellers.model
+    origin, destination = block.pairs.origin, block.pairs.destination
+    return Keepsake(block.destinations, origin, destination, block.sets, block.flow, block.choices, model, block.variances)
 
 
 def fingerprint(block: Block, arc_code: Floats) -> int:

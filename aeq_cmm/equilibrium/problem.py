@@ -1,10 +1,11 @@
 """An assignment, stated in arrays. Zones and links are indices."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from aeq_cmm.choice.state import Model
 from aeq_cmm.equilibrium.delay import Delay
+from aeq_cmm.equilibrium.warm import Keepsake
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.routes.generators import Generation
 from aeq_cmm.routes.network import Roads
@@ -52,6 +53,7 @@ class ClassProblem:
     demand: Floats  # [origin, destination, core]
     perception: Perception
     supplied: RouteTable | None = None
+    keepsakes: Sequence[Keepsake] = ()  # in place of `supplied`: the blocks of an earlier run on the same arcs
     elasticity: Elasticity | None = None
 
 

@@ -116,9 +116,9 @@ def class_names(table: pa.Table) -> list[str]:
     return pc.unique(table["class"].cast(pa.string())).drop_null().to_pylist() if "class" in table.column_names else []
 
 
-def routes_of_class(table: pa.Table, name: str | None) -> IdRoutes:
-    """One class's routes, or all if `name` is None."""
-    if name is not None and class_names(table) not in ([], [name]):
+def routes_of_class(table: pa.Table, name: str) -> IdRoutes:
+    """One class's routes, or all if the table names no class."""
+    if class_names(table) not in ([], [name]):
         table = table.filter(pc.equal(table["class"].cast(pa.string()), name))
     try:
         links = table["links"]

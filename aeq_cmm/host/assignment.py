@@ -20,6 +20,7 @@ from aeq_cmm.equilibrium.pool import Pool, Threads
 from aeq_cmm.errors import InputError
 from aeq_cmm.formats.route_files import to_frame, write_routes
 from aeq_cmm.host import bundles, class_results, execution, record, storage
+from aeq_cmm.host.earlier import Earlier
 from aeq_cmm.host.faults import Faults
 from aeq_cmm.host.matrices import memory_matrix
 from aeq_cmm.host.model import Model, check_memory, unreachable_trips
@@ -236,6 +237,9 @@ class StochasticAssignment(AssignmentSetup):
         if self._outcome is None:
             raise InputError("There are no stochastic results yet. Call execute() with one of our algorithms first.")
         return self._outcome
+
+    def _earlier(self) -> Earlier:
+        return self._done.solved.earlier()
 
     def _skims(self, group: int) -> list[AequilibraeMatrix]:
         source = self.classes[group]

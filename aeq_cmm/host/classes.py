@@ -12,8 +12,10 @@ from aeq_cmm.checks import number
 from aeq_cmm.choice.models import MODELS, ModelOptions
 from aeq_cmm.choice.single import checked_covariance
 from aeq_cmm.equilibrium.problem import ClassProblem, Perception, Travellers
+from aeq_cmm.equilibrium.warm import Keepsake
 from aeq_cmm.errors import InputError, counted, some
 from aeq_cmm.formats.route_files import IdRoutes, class_names, read_routes, routes_of_class
+from aeq_cmm.host.earlier import Earlier
 from aeq_cmm.host.faults import Faults, differing_zones, named_pairs
 from aeq_cmm.host.links import Links
 from aeq_cmm.host.supply import checked_field
@@ -61,16 +63,16 @@ def read_class(given: ClassInput, algorithm: str, solver: str, faults: Faults, l
         Generation(routes.method, routes.k or GENERATORS[routes.method].default_k, routes.max_detour, routes.penalty),
         routes.grow,
     )
-    link_variance, supplied = None, None
+    link_variance, supplied, keepsakes = None, None, list[Keepsake]()
     if perception.variance_field:
         link_variance = checked_field(links, links.open, perception.variance_field, "perception variance", faults)
         link_variance = np.nan_to_num(link_variance)
     if routes.supplied is not None:
         with faults.collect():
-            supplied = _supplied(given, travellers, faults, logger)
+            supplied, keepsakes = _supplied(given, travellers, faults, logger)
     matrices = _covariances(given, zone_id, faults)
     resolved = Perception(perception.spread, perception.variance, link_variance, perception.own_share, matrices)
-    return ClassProblem(travellers, _demand(given, zone_id, faults), resolved, supplied)
+    return ClassProblem(travellers, _demand(given, zone_id, faults), resolved, supplied, keepsakes)
 
 
 def _demand(given: ClassInput, zone_id: Ints, faults: Faults) -> Floats:
@@ -128,15 +130,25 @@ def _covariances(given: ClassInput, zone_id: Ints, faults: Faults) -> dict[tuple
     return matrices
 
 
-def _supplied(given: ClassInput, travellers: Travellers, faults: Faults, logger: logging.Logger) -> table.RouteTable:
-    routes = given.routes.supplied
-    if not isinstance(routes, IdRoutes):
-        rows = read_routes(routes)
-        names = class_names(rows)
-        routes = routes_of_class(rows, None if len(names) == 1 else given.name)
-        if len(names) > 1 and given.name not in names:
-            logger.warning("The supplied routes are for %s; those of '%s' are generated.", ", ".join(names), given.name)
+def _supplied(
+    given: ClassInput, travellers: Travellers, faults: Faults, logger: logging.Logger
+) -> tuple[table.RouteTable | None, list[Keepsake]]:
+    """Routes of a single class, or of none by name, serve every class."""
+    source = given.routes.supplied
+    rows = None if isinstance(source, Earlier) else read_routes(source)
+    names = list(source) if rows is None else class_names(rows)
+    name = names[0] if len(names) == 1 else given.name
+    if names and name not in names:
+        logger.warning("The supplied routes are for %s; those of '%s' are generated.", ", ".join(names), given.name)
+        return None, []
+    if rows is not None:
+        return _indexed(routes_of_class(rows, name), given, travellers, faults), []
+    if source[name].fits(travellers, given.links.signed_id):
+        return None, source[name].keepsakes
+    return _indexed(source[name].written_out(), given, travellers, faults), []
 
+
+def _indexed(routes: IdRoutes, given: ClassInput, travellers: Travellers, faults: Faults) -> table.RouteTable:
     zones, links = pd.Index(travellers.zone_id), given.links
     origin, destination = zones.get_indexer(routes.origin), zones.get_indexer(routes.destination)
     if len(unknown := np.union1d(routes.origin[origin < 0], routes.destination[destination < 0])):

@@ -14,6 +14,7 @@ from aeq_cmm.equilibrium.delay import FUNCTIONS
 from aeq_cmm.equilibrium.solve import SOLVERS
 from aeq_cmm.errors import InputError, suggest
 from aeq_cmm.host.classes import ClassInput
+from aeq_cmm.host.earlier import Earlier
 from aeq_cmm.host.faults import Faults
 from aeq_cmm.host.model import Model, read_links, read_model
 from aeq_cmm.host.progress import Progress, run_logger
@@ -63,7 +64,7 @@ class AssignmentSetup(TrafficAssignment):
         *,
         max_detour: float | None = None,
         penalty: float | None = None,
-        supplied: pd.DataFrame | str | os.PathLike[str] | list[dict[str, Any]] | None = None,
+        supplied: "pd.DataFrame | str | os.PathLike[str] | list[dict[str, Any]] | AssignmentSetup | None" = None,
         traffic_class: str | None = None,
     ) -> None:
         """Say how choice sets are made. For one `traffic_class`, what is left out follows the call for all.
@@ -74,11 +75,13 @@ class AssignmentSetup(TrafficAssignment):
             grow: Add cheapest routes at congested costs until the route gap is met. On by default.
             max_detour: Generate no route whose free-flow cost exceeds this multiple of the shortest.
             penalty: What 'link-penalty' multiplies a found route's costs by: 1.2.
-            supplied: Routes to start from, as a table or a Parquet path. Pairs that it lacks get generated ones.
+            supplied: Routes to start from, as a table, a Parquet path or a finished assignment. Pairs that it lacks
+                get generated ones.
             traffic_class: The class that this call is for; all by default.
         """
+        routes = supplied._earlier() if isinstance(supplied, AssignmentSetup) else supplied
         given = {"method": method, "k": k, "grow": grow, "max_detour": max_detour, "penalty": penalty}
-        self._notes.routes[traffic_class] = parse(RouteSettings, given | {"supplied": supplied}, "set_routes")
+        self._notes.routes[traffic_class] = parse(RouteSettings, given | {"supplied": routes}, "set_routes")
 
     def set_perception(
         self,
@@ -143,6 +146,9 @@ class AssignmentSetup(TrafficAssignment):
     def add_preload(self, preload: pd.DataFrame, name: str | None = None) -> None:
         """Add fixed traffic, in PCE, from a table with the columns link_id, direction and preload."""
         self._notes.preloads.append((checked_preload(preload), name))
+
+    def _earlier(self) -> Earlier:
+        raise NotImplementedError
 
     def _read_model(self, faults: Faults) -> Model:
         notes, links = self._notes, read_links(self.classes)

@@ -16,6 +16,7 @@ from aeq_cmm.equilibrium.skims import skim
 from aeq_cmm.equilibrium.solve import Solution
 from aeq_cmm.errors import InputError, some
 from aeq_cmm.formats.route_files import IdRoutes, route_batch
+from aeq_cmm.host.earlier import Earlier, EarlierClass
 from aeq_cmm.host.model import Model
 from aeq_cmm.kernels import Bools, Floats, Ints
 from aeq_cmm.routes.table import RouteTable, join
@@ -110,6 +111,14 @@ class Solved:
         """All of a class's routes, by index."""
         arguments = self._only(group, self.costs[group], np.arange(len(self.time), dtype=np.int32), None, None)
         return join([routes.table for _, routes in self.loading.pool.each(outputs.solved_routes, arguments)])
+
+    def earlier(self) -> Earlier:
+        """All that a later run can start from."""
+        classes = zip(self.model.names, self.loading.travellers, strict=True)
+        earlier = Earlier({name: EarlierClass(who, self.model.links.signed_id, []) for name, who in classes})
+        for group, keepsake in self.loading.pool.each(outputs.keepsake, [()] * len(self.cores)):
+            earlier[self.model.names[group]].keepsakes.append(keepsake)
+        return earlier
 
     def skims(self, group: int, values: list[Floats], *, blend: bool = True) -> tuple[Floats, Floats]:
         """A class's `final` and `blended` skims of some link values: see `equilibrium.skims.Skims`."""

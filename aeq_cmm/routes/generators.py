@@ -50,7 +50,7 @@ GENERATORS = {
 }
 
 
-def by_destination(destination: Ints) -> Iterator[tuple[int, slice]]:
+def _by_destination(destination: Ints) -> Iterator[tuple[int, slice]]:
     """Each destination with its run of pairs."""
     edges = np.flatnonzero(np.diff(destination, prepend=-1, append=-1)).tolist()
     for first, end in pairwise(edges):
@@ -64,6 +64,9 @@ def generate(
 
     Pairs are sorted by destination and must be connected. `cost` is by arc.
     """
+    wanted = np.flatnonzero(np.diff(sets.start) == 0)
+    if not len(wanted):
+        return sets, np.arange(len(sets.first))
     generator = GENERATORS[how.method]
     search_cost = whole_costs(cost)[0]
     if generator.counts_links:
@@ -73,9 +76,8 @@ def generate(
     scratch = generator.scratch(search, how)
     steps = open_steps(sets.arc, sets.following, how.k * (8 * len(origin) + 4 * len(search.excess)))
 
-    wanted = np.flatnonzero(np.diff(sets.start) == 0)
     origins, found = origin[wanted], np.zeros((len(wanted), how.k), np.int32)
-    for zone, pairs in by_destination(destination[wanted]):
+    for zone, pairs in _by_destination(destination[wanted]):
         fill_tree(roads.network, search_cost, zone, search.tree)
         slack = np.full(pairs.stop - pairs.start, _LINK / 2 if generator.counts_links else np.inf)
         if how.max_detour is not None and not generator.counts_links:

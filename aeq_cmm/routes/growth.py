@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.kernels import Floats, Ints, kernel
-from aeq_cmm.routes.generators import by_destination
 from aeq_cmm.routes.network import Network
 from aeq_cmm.routes.sets import RouteSets, Steps, insert, open_steps, route_sums, with_room
 from aeq_cmm.routes.tree import Tree, fill_tree, follow_tree, new_tree
@@ -22,10 +21,8 @@ class Cheapest(NamedTuple):
 
 def shortest_costs(network: Network, cost: Floats, origin: Ints, destination: Ints) -> Floats:
     """[pair] the least cost through the network; infinite where there is no route."""
-    tree, shortest = new_tree(network), np.empty(len(origin))
-    for zone, pairs in by_destination(destination):
-        fill_tree(network, cost, zone, tree)
-        shortest[pairs] = tree.distance[origin[pairs]]
+    shortest = np.empty(len(origin))
+    _shortest_costs(network, cost, origin, destination, new_tree(network), shortest)
     return shortest
 
 
@@ -33,31 +30,44 @@ def find_cheapest(
     network: Network, cost: Floats, origin: Ints, destination: Ints, sets: RouteSets, margin: float
 ) -> Cheapest:
     """Look for routes that undercut a pair's set by more than the share `margin`. Costs are whole numbers."""
-    tree = new_tree(network)
+    tree, done = new_tree(network), 0
     path = np.empty(len(tree.distance), np.int32)
     in_set = np.minimum.reduceat(route_sums(sets, cost), sets.start[:-1])
-    in_network, first = np.empty(len(origin)), np.zeros(len(origin), np.int32)
     steps = open_steps(sets.arc, sets.following, len(sets.arc) // 2 + len(path))
-    for zone, pairs in by_destination(destination):
-        steps = with_room(steps, len(path))  # routes of one tree add at most a step for each node
-        fill_tree(network, cost, zone, tree)
-        _undercut(network, tree, origin[pairs], in_set[pairs], margin, path, steps, in_network[pairs], first[pairs])
-    return Cheapest(in_set, in_network, first, steps)
+    found = Cheapest(in_set, np.empty(len(origin)), np.zeros(len(origin), np.int32), steps)
+    while (done := _undercut(network, cost, origin, destination, margin, tree, path, found, done)) < len(origin):
+        found = found._replace(steps=with_room(found.steps, len(path)))
+    return found
+
+
+@kernel
+def _shortest_costs(network: Network, cost: Floats, origin: Ints, destination: Ints, tree: Tree, shortest: Floats) -> None:
+    for pair in range(len(origin)):
+        if pair == 0 or destination[pair] != destination[pair - 1]:
+            fill_tree(network, cost, destination[pair], tree)
+        shortest[pair] = tree.distance[origin[pair]]
 
 
 @kernel
 def _undercut(
     network: Network,
-    tree: Tree,
+    cost: Floats,
     origin: Ints,
-    in_set: Floats,
+    destination: Ints,
     margin: float,
+    tree: Tree,
     path: Ints,
-    steps: Steps,
-    in_network: Floats,
-    first: Ints,
-) -> None:
-    for pair in range(len(origin)):
-        in_network[pair] = tree.distance[origin[pair]]
-        if in_set[pair] > in_network[pair] * (1.0 + margin):
-            first[pair] = insert(steps, path, follow_tree(network, tree, np.int64(origin[pair]), path, np.int64(0)))
+    found: Cheapest,
+    done: int,
+) -> int:
+    """Fill in `found` from pair `done` on. Returns how far it got before the steps might run out of room."""
+    for pair in range(done, len(origin)):
+        if pair == done or destination[pair] != destination[pair - 1]:
+            if len(found.steps.arc) - found.steps.used[0] < len(path):  # a tree's routes add at most a step a node
+                return pair
+            fill_tree(network, cost, destination[pair], tree)
+        found.in_network[pair] = tree.distance[origin[pair]]
+        if found.in_set[pair] > found.in_network[pair] * (1.0 + margin):
+            length = follow_tree(network, tree, np.int64(origin[pair]), path, np.int64(0))
+            found.first[pair] = insert(found.steps, path, length)
+    return len(origin)

@@ -12,6 +12,14 @@ _DE_BRUIJN = np.uint64(0x03F79D71B4CB0A89)
 _BIT_PLACE = np.argsort([(int(_DE_BRUIJN) << place) % 2**64 >> 58 for place in range(64)])
 
 
+class Variances(NamedTuple):
+    """A class's perception, resolved."""
+
+    arc: Floats  # [arc]
+    own_share: float
+    floor: float
+
+
 class Overlap(NamedTuple):
     """The overlap within some OD pairs, numbered here from 0."""
 

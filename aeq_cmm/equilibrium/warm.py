@@ -1,0 +1,47 @@
+"""What a finished run can hand to the next, without writing out its routes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aeq_cmm.choice.state import Choices, Model
+from aeq_cmm.kernels import Floats, Ints, offsets, runs
+from aeq_cmm.routes.network import Roads
+from aeq_cmm.routes.overlap import Variances
+from aeq_cmm.routes.sets import RouteSets
+
+
+class Keepsake(NamedTuple):
+    """A block's routes and choices. Nothing in it is ever altered, so it can start any number of runs."""
+
+    destinations: range
+    origin: Ints  # [pair]
+    destination: Ints  # [pair]
+    sets: RouteSets
+    flow: Floats  # [route]
+    choices: Choices
+    model: Model | None  # None if its choices rest on covariances that were given whole
+    variances: Variances
+
+    def for_pairs(self, pair: Ints, pairs: int) -> tuple[RouteSets, Floats]:
+        """The sets and flows for a block of so many pairs, in which ours have the numbers `pair`, or -1."""
+        kept, sizes = np.flatnonzero(pair >= 0), np.zeros(pairs, np.int64)
+        sizes[pair[kept]] = np.diff(self.sets.start)[kept]
+        routes = runs(self.sets.start[kept], sizes[pair[kept]])
+        return self.sets._replace(start=offsets(sizes), first=self.sets.first[routes]), self.flow[routes]
+
+    def choices_for(self, sets: RouteSets, model: Model, variances: Variances) -> Choices | None:
+        """A copy of the solved choices, if they are for these very routes and this perception."""
+        alike = (
+            model == self.model
+            and np.array_equal(sets.start, self.sets.start)
+            and np.array_equal(sets.first, self.sets.first)
+            and all(np.allclose(new, old, rtol=1e-12, atol=0) for new, old in zip(variances, self.variances, strict=True))
+        )
+        return Choices._make(array.copy() for array in self.choices) if alike else None
+
+
+def same_arcs(one: Roads, other: Roads) -> bool:
+    """Whether routes on the one mean the same on the other."""
+    arrays = ((*roads.network, roads.zones, roads.link_start, roads.link) for roads in (one, other))
+    return all(np.array_equal(left, right) for left, right in zip(*arrays, strict=True))
