@@ -54,9 +54,15 @@ class _Plain(click.Group):
 
 
 _folder = click.argument("folder", metavar="DIR", type=_PATH)
-_output = click.option("--output", type=_PATH, help="The folder for the report and the map layers. [default: DIR/reports]")
+_output = click.option(
+    "--output", type=_PATH, help="The folder for the report and the map layers. [default: DIR/reports]"
+)
 _routes = click.option(
-    "--routes", type=(int, int), multiple=True, metavar="ORIGIN DESTINATION", help="Add a layer with this pair's routes."
+    "--routes",
+    type=(int, int),
+    multiple=True,
+    metavar="ORIGIN DESTINATION",
+    help="Add a layer with this pair's routes.",
 )
 
 
@@ -64,7 +70,9 @@ def _run_options(command: Callable[..., None]) -> Callable[..., None]:
     options: list[_Decorator] = [
         click.option("--algorithm", metavar="NAME", help="Use this algorithm in place of the file's."),
         click.option("--name", metavar="NAME", help="Save under this name in place of the file's."),
-        click.option("--overwrite", is_flag=True, help="Replace results of the same name, once the new ones are whole."),
+        click.option(
+            "--overwrite", is_flag=True, help="Replace results of the same name, once the new ones are whole."
+        ),
         click.option("--allow-unreachable", is_flag=True, help="Warn about trips that have no route, and carry on."),
         click.option("--scheduler", metavar="ADDRESS", help="Solve on the Dask cluster of this scheduler."),
     ]
@@ -95,7 +103,9 @@ def demo(folder: Path) -> None:
 
 @main.command()
 @_folder
-@click.option("--template", type=click.Choice(template_names(), case_sensitive=False), default="sioux-falls", show_default=True)
+@click.option(
+    "--template", type=click.Choice(template_names(), case_sensitive=False), default="sioux-falls", show_default=True
+)
 def new(folder: Path, template: str) -> None:
     """Make a project from a template, ready to run."""
     _ready(aeq_cmm.new_project(folder, template))
@@ -146,7 +156,9 @@ def run(folder: Path, config: Path | None, scheduler: str | None, output: Path |
 @_folder
 @click.argument("names", metavar="NAME...", nargs=-1, required=True)
 @click.option("--config", type=_PATH, help="One file for all. [default: each scenario's aeq_cmm.yml, or else DIR's]")
-@click.option("--sensitivity", type=float, default=0.0, help="Elastic demand: the share of trips lost for each unit of cost.")
+@click.option(
+    "--sensitivity", type=float, default=0.0, help="Elastic demand: the share of trips lost for each unit of cost."
+)
 @_run_options
 @_output
 def scenarios(folder: Path, names: Sequence[str], scheduler: str | None, output: Path | None, **options: Any) -> None:

@@ -35,7 +35,9 @@ class Case:
     demand: np.ndarray
     blocked: bool
 
-    def assignment(self, algorithm: str, rgap: float, cores: int = CORES, **routes: Any) -> aeq_cmm.StochasticAssignment:
+    def assignment(
+        self, algorithm: str, rgap: float, cores: int = CORES, **routes: Any
+    ) -> aeq_cmm.StochasticAssignment:
         """Ready to execute. Stock algorithms refuse times of 0 and powers below 1, so theirs are raised."""
         links = self.links
         if not algorithm.endswith("-sue"):
@@ -103,8 +105,13 @@ def _gravity(case: Case) -> np.ndarray:
 
 
 def _coquimbo() -> Case:
-    with tempfile.TemporaryDirectory() as scratch, opened(aeq_cmm.new_project(Path(scratch, "c"), "coquimbo")) as project:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        opened(aeq_cmm.new_project(Path(scratch, "c"), "coquimbo")) as project,
+    ):
         table, zone_id, _ = graphs.read_network(project)
         demand = read_cores(Path(scratch, "c/matrices/demand.omx"), ["trips"], zone_id)[0]
-    links = graphs.by_direction(table[table.modes.str.contains("c")])[["a_node", "b_node", "free_flow_time", "capacity"]]
+    links = graphs.by_direction(table[table.modes.str.contains("c")])[
+        ["a_node", "b_node", "free_flow_time", "capacity"]
+    ]
     return Case(links.assign(link_id=links.index + 1, b=0.15, power=4.0, fixed_cost=0.0), zone_id, demand, blocked=True)

@@ -46,7 +46,9 @@ class _Command(QgsProcessingAlgorithm):
         self._add_own_parameters()
         algorithms = ["as in the assignment file", *_packed()["algorithms"]]
         for parameter in (
-            QgsProcessingParameterFile("CONFIG", "Assignment file, if not aeq_cmm.yml", optional=True, fileFilter="YAML (*.yml *.yaml)"),
+            QgsProcessingParameterFile(
+                "CONFIG", "Assignment file, if not aeq_cmm.yml", optional=True, fileFilter="YAML (*.yml *.yaml)"
+            ),
             QgsProcessingParameterEnum("ALGORITHM", "Algorithm", algorithms, defaultValue=0),
             QgsProcessingParameterString("NAME", "Result name, if not the file's", optional=True),
             QgsProcessingParameterBoolean("OVERWRITE", "Replace results of the same name", defaultValue=False),
@@ -64,7 +66,10 @@ class _Command(QgsProcessingAlgorithm):
         def text(name: str) -> str:
             return str(self.parameterAsString(parameters, name, context)).strip()
 
-        output, choice = self.parameterAsFileOutput(parameters, "OUTPUT", context), self.parameterAsEnum(parameters, "ALGORITHM", context)
+        output, choice = (
+            self.parameterAsFileOutput(parameters, "OUTPUT", context),
+            self.parameterAsEnum(parameters, "ALGORITHM", context),
+        )
         options = [f"--output={output}"]
         options += [f"--algorithm={_packed()['algorithms'][choice - 1]}"] if choice else []
         options += [f"--name={text('NAME')}"] if text("NAME") else []
@@ -132,9 +137,13 @@ class CompareScenarios(_Command):
         )
 
     def _add_own_parameters(self) -> None:
-        self.addParameter(QgsProcessingParameterString("SCENARIOS", "Scenarios, split by commas, the base first", "root, "))
+        self.addParameter(
+            QgsProcessingParameterString("SCENARIOS", "Scenarios, split by commas, the base first", "root, ")
+        )
         double = QgsProcessingParameterNumber.Type.Double
-        self.addParameter(QgsProcessingParameterNumber("SENSITIVITY", "Sensitivity of demand", double, 0.0, minValue=0.0))
+        self.addParameter(
+            QgsProcessingParameterNumber("SENSITIVITY", "Sensitivity of demand", double, 0.0, minValue=0.0)
+        )
 
     def _command(self, text: Callable[[str], str], options: list[str]) -> tuple[list[str], int]:
         names = [name.strip() for name in text("SCENARIOS").split(",") if name.strip()]

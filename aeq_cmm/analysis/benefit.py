@@ -36,14 +36,26 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
         known = np.isfinite(saving)
         total += float((trips.to_numpy()[known] * saving[known]).sum())
         left_out += float(trips.to_numpy()[~known].sum())
-    rest = f" It leaves out {amount(left_out)} trips, on average, that have no route in one of the two." if left_out else ""
+    rest = (
+        f" It leaves out {amount(left_out)} trips, on average, that have no route in one of the two."
+        if left_out
+        else ""
+    )
     return Benefit(total, f"User benefit is by the rule of a half, on {measure}.{rest}")
 
 
 def _measures(cores: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     found = {"trips": cores["trips"]} if "trips" in cores else {}
-    for measure, words in zip(_MEASURES, (["expected_cost"], ["generalised_cost"], ["congested_time", "time"]), strict=True):
-        names = [core for word in words for kind in ("_blended", "_final") for core in cores if word in core and core.endswith(kind)]
+    for measure, words in zip(
+        _MEASURES, (["expected_cost"], ["generalised_cost"], ["congested_time", "time"]), strict=True
+    ):
+        names = [
+            core
+            for word in words
+            for kind in ("_blended", "_final")
+            for core in cores
+            if word in core and core.endswith(kind)
+        ]
         if names:
             found[measure] = cores[names[0]]
     return found

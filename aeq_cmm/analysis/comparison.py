@@ -15,7 +15,11 @@ from aeq_cmm.host.runs import Request
 from aeq_cmm.host.scenarios import solve_scenarios
 from aeq_cmm.routes.translation import Layout, find_splits
 
-LABELS = {"vehicle_time": "Vehicle-time", "vehicle_km": "Vehicle-km", "overloaded_links": "Link directions over capacity"}
+LABELS = {
+    "vehicle_time": "Vehicle-time",
+    "vehicle_km": "Vehicle-km",
+    "overloaded_links": "Link directions over capacity",
+}
 _VALUES = ["flow", "pce", "time", "voc"]
 _KEY = ["link_id", "direction"]
 
@@ -87,7 +91,9 @@ class Comparison:
         lines = [self.name]
         for key, row in self.totals.iterrows():
             share = f", {row.percent:+.2f}%" if np.isfinite(row.percent) else ""
-            lines.append(f"{LABELS[key]}: {amount(row.a)} to {amount(row.b)} ({amount(row.difference, signed=True)}{share})")
+            lines.append(
+                f"{LABELS[key]}: {amount(row.a)} to {amount(row.b)} ({amount(row.difference, signed=True)}{share})"
+            )
         if self.benefit is not None:
             lines.append(f"User benefit: {amount(self.benefit, signed=True)} (vehicles x time)")
         top, notable = self.links.loc[self.links.flow_difference.abs().idxmax()], int((self.links.geh > 5).sum())
@@ -143,7 +149,9 @@ def _perception_notes(a: Result, b: Result) -> list[str]:
         one, other = before[name], after[name]
         by_field = one["variance_field"] and one["variance_field"] == other["variance_field"]
         if not by_field and not np.isclose(one["variance"], other["variance"], rtol=1e-9, atol=0):
-            notes.append(f"The perception variance of '{name}' differs: {one['variance']:.6g} and {other['variance']:.6g}.")
+            notes.append(
+                f"The perception variance of '{name}' differs: {one['variance']:.6g} and {other['variance']:.6g}."
+            )
         if keys := [key for key in ("variance_field", "own_share", "scale", "covariances") if one[key] != other[key]]:
             notes.append(f"The perception of '{name}' differs in {' and '.join(keys)}.")
     return notes

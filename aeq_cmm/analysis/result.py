@@ -44,7 +44,9 @@ class Result:
         self._saved = saved
         self.name: str = saved.name if saved.scenario == ROOT else f"{saved.scenario}:{saved.name}"
         self.settings: dict[str, Any] = saved.report.get("setup", {})
-        self.convergence = pd.DataFrame({key: pd.Series(row) for key, row in saved.report.get("convergence", {}).items()})
+        self.convergence = pd.DataFrame(
+            {key: pd.Series(row) for key, row in saved.report.get("convergence", {}).items()}
+        )
         table = _per_direction(saved.table())
         stock = {stem: _STOCK[stem.casefold()] for stem in table.columns if stem.casefold() in _STOCK}
         if len(stock) < len(_STOCK):
@@ -123,4 +125,6 @@ def _per_direction(table: pd.DataFrame) -> pd.DataFrame:
 def _directed(network: pd.DataFrame) -> pd.DataFrame:
     links = by_direction(network).rename(columns={"distance": "distance_m"}).astype({"distance_m": float})
     lines = links.geometry.to_numpy()
-    return links.assign(geometry=np.where(links.direction < 0, shapely.reverse(lines), lines), name=links.name.fillna("").astype(str))
+    return links.assign(
+        geometry=np.where(links.direction < 0, shapely.reverse(lines), lines), name=links.name.fillna("").astype(str)
+    )

@@ -180,7 +180,7 @@ def _advance(
 
 @kernel
 def _move(base: Floats, step: Floats, p: Floats) -> None:
-    """p = base / (1 - step / (2 base) + μ)², with the μ that makes the sum 1.
+    """P = base / (1 - step / (2 base) + μ)², with the μ that makes the sum 1.
 
     This is base + step to first order. It stays positive, and it is exact for a rare route, whose gradient grows
     like p^-½.

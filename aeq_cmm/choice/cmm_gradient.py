@@ -48,7 +48,11 @@ class GradientCmm:
             p /= p.sum(axis=1, keepdims=True)
             least = cost[routes].min(axis=1, keepdims=True)
             value = _ascend(p, length, cost[routes] - least, root, tolerance[some])
-            choices.probability[routes], choices.data[first], choices.expected_cost[some] = p, length, least[:, 0] - value
+            choices.probability[routes], choices.data[first], choices.expected_cost[some] = (
+                p,
+                length,
+                least[:, 0] - value,
+            )
 
 
 def _ascend(p: Floats, length: Floats, cost: Floats, root: Floats, tolerance: Floats) -> Floats:

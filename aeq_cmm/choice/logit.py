@@ -60,7 +60,11 @@ def _prepare(choices: Choices, pairs: Ints, overlap: Overlap, correction: int, s
 def _solve(choices: Choices) -> None:
     for pair in range(len(choices.key)):
         first, end = choices.start[pair], choices.start[pair + 1]
-        p, cost, data = choices.probability[first:end], choices.cost[first:end], choices.data[choices.data_start[pair] :]
+        p, cost, data = (
+            choices.probability[first:end],
+            choices.cost[first:end],
+            choices.data[choices.data_start[pair] :],
+        )
         scale, least, total, place = data[0], np.inf, 0.0, choices.slope_start[pair]
         for value in cost:
             least = min(least, value)

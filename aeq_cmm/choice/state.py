@@ -75,7 +75,7 @@ def _copy(source: Floats, source_start: Ints, target: Floats, target_start: Ints
 
 @kernel
 def apply_slope(slope: Floats, vector: Floats, product: Floats, size: int) -> None:
-    """product = J vector, for one pair."""
+    """Product = J vector, for one pair."""
     place = np.uint64(0)
     for route in range(np.uint64(size)):
         total, value = 0.0, vector[route]

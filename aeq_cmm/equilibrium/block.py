@@ -235,7 +235,7 @@ def _respond(
 
 @kernel
 def _route_loss(choices: Choices, trips: Floats, sensitivity: float, rise: Floats, loss: Floats) -> None:
-    """loss = trips × (J + sensitivity × ppᵀ) rise, pair by pair."""
+    """Loss = trips × (J + sensitivity × ppᵀ) rise, pair by pair."""
     for pair in range(len(trips)):
         first, end = choices.start[pair], choices.start[pair + 1]
         p, pair_rise, pair_loss = choices.probability[first:end], rise[first:end], loss[first:end]

@@ -37,7 +37,7 @@ def connected(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A cluster needs Dask. Run: python -m pip install \"dask[distributed]\"") from None
+        raise InputError('A cluster needs Dask. Run: python -m pip install "dask[distributed]"') from None
     try:
         client = Client(address, timeout=_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -75,7 +75,9 @@ class Cluster:
                 owned[int(np.searchsorted(edges, (index + 0.5) / len(some)))][group, index] = block
         self._shares = [_Share(mine) for mine in owned if mine]
         self._logger.info("Solving on %d of %d Dask workers", len(self._shares), len(threads))
-        for share, address in zip(self._shares, (a for a, mine in zip(threads, owned, strict=True) if mine), strict=True):
+        for share, address in zip(
+            self._shares, (a for a, mine in zip(threads, owned, strict=True) if mine), strict=True
+        ):
             self._place(share, address)
 
     def total(self, job: Callable[..., Floats], arguments: Arguments, *, alters: bool = False) -> list[Floats]:
@@ -102,7 +104,9 @@ class Cluster:
         for first in range(0, len(keys), step):
             wanted = set(keys[first : first + step])
             shares = [share for share in self._shares if not wanted.isdisjoint(share.blocks)]
-            results = {k: v for part in self._call(shares, Threads.results, job, arguments, wanted) for k, v in part.items()}
+            results = {
+                k: v for part in self._call(shares, Threads.results, job, arguments, wanted) for k, v in part.items()
+            }
             if alters:
                 self._journal.append((job, arguments))
             yield from ((key[0], results[key]) for key in sorted(results))
@@ -149,7 +153,9 @@ class Cluster:
                 continue  # it has just come or gone
             if answer != __version__:
                 has = f"aeq_cmm {answer}" if isinstance(answer, str) else "no working aeq_cmm"
-                raise InputError(f"The Dask worker at {address} has {has}, and this computer has {__version__}. Install the same on both.")
+                raise InputError(
+                    f"The Dask worker at {address} has {has}, and this computer has {__version__}. Install the same on both."
+                )
             threads[address] = count
         return threads or self._workers()
 

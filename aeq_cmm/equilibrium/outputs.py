@@ -45,7 +45,9 @@ def select_link(block: Block, chosen: Floats) -> Selected:
     return Selected(block.pairs.origin, block.pairs.destination, trips, _by_core(block, flow))
 
 
-def solved_routes(block: Block, cost: Floats, label: Ints, origins: Ints | None, destinations: Ints | None) -> SolvedRoutes:
+def solved_routes(
+    block: Block, cost: Floats, label: Ints, origins: Ints | None, destinations: Ints | None
+) -> SolvedRoutes:
     """The block's routes between some zones, or all, with their links written as label[link]."""
     pair = np.repeat(np.arange(len(block.trips)), np.diff(block.sets.start))
     origin, destination, wanted = block.pairs.origin[pair], block.pairs.destination[pair], np.ones(len(pair), bool)
@@ -62,7 +64,9 @@ def keepsake(block: Block) -> Keepsake:
     """What a later run can start from."""
     model = None if block.matrices else block.travellers.model
     origin, destination = block.pairs.origin, block.pairs.destination
-    return Keepsake(block.destinations, origin, destination, block.sets, block.flow, block.choices, model, block.variances)
+    return Keepsake(
+        block.destinations, origin, destination, block.sets, block.flow, block.choices, model, block.variances
+    )
 
 
 def fingerprint(block: Block, arc_code: Floats) -> int:

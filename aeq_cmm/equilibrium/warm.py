@@ -36,7 +36,9 @@ class Keepsake(NamedTuple):
             model == self.model
             and np.array_equal(sets.start, self.sets.start)
             and np.array_equal(sets.first, self.sets.first)
-            and all(np.allclose(new, old, rtol=1e-12, atol=0) for new, old in zip(variances, self.variances, strict=True))
+            and all(
+                np.allclose(new, old, rtol=1e-12, atol=0) for new, old in zip(variances, self.variances, strict=True)
+            )
         )
         return Choices._make(array.copy() for array in self.choices) if alike else None
 

@@ -54,7 +54,9 @@ def write_gpkg(path: Path, layers: Mapping[str, tuple[gpd.GeoDataFrame, str]], d
         for name, (lines, style) in layers.items():
             fields = lines.drop(columns="geometry")
             columns = "".join(f", {quoted(key)} {_TYPES.get(kind.kind, 'TEXT')}" for key, kind in fields.dtypes.items())
-            connection.execute(f"CREATE TABLE {quoted(name)} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom LINESTRING{columns})")
+            connection.execute(
+                f"CREATE TABLE {quoted(name)} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom LINESTRING{columns})"
+            )
             shapes = (_HEADER + shape for shape in shapely.to_wkb(lines.geometry.to_numpy()))
             rows = zip(shapes, *(fields[key].tolist() for key in fields), strict=True)
             connection.executemany(f"INSERT INTO {quoted(name)} VALUES (NULL{', ?' * len(lines.columns)})", rows)  # noqa: S608
@@ -63,6 +65,8 @@ def write_gpkg(path: Path, layers: Mapping[str, tuple[gpd.GeoDataFrame, str]], d
                 "VALUES (?, 'features', ?, ?, ?, ?, ?, ?, ?)",
                 [name, name, description, *lines.total_bounds.tolist(), _WGS84],
             )
-            connection.execute("INSERT INTO gpkg_geometry_columns VALUES (?, 'geom', 'LINESTRING', ?, 0, 0)", [name, _WGS84])
+            connection.execute(
+                "INSERT INTO gpkg_geometry_columns VALUES (?, 'geom', 'LINESTRING', ?, 0, 0)", [name, _WGS84]
+            )
             connection.execute("INSERT INTO layer_styles (f_table_name, styleQML) VALUES (?, ?)", [name, style])
         connection.commit()

@@ -24,7 +24,9 @@ def current_layout(given: dict[str, Any], where: str) -> dict[str, Any]:
             names += [value for inner, value in block.items() if plain_key(inner) == "result_name"]
             if any(name != names[0] for name in names):
                 raise InputError(f"{where}: the result is named both '{names[0]}' and '{names[-1]}'. Keep one.")
-            settings[key] = {k: v for k, v in block.items() if plain_key(k) != "result_name"} | {"result_name": names[0]}
+            settings[key] = {k: v for k, v in block.items() if plain_key(k) != "result_name"} | {
+                "result_name": names[0]
+            }
     return settings
 
 

@@ -95,7 +95,9 @@ def read_trips(path: Path) -> Trips:
         raise InputError(f"{path} holds no trips. It needs lines such as 'Origin 1' and '2 : 150.0;'.")
     origin = np.repeat(text.ids(origins, origin_lines, "an origin"), sizes)
     trips = text.numbers(cells[2::3], lines, "the trips")
-    table = pd.DataFrame({"origin": origin, "destination": text.ids(cells[::3], lines, "a destination"), "trips": trips})
+    table = pd.DataFrame(
+        {"origin": origin, "destination": text.ids(cells[::3], lines, "a destination"), "trips": trips}
+    )
     if len(wrong := np.flatnonzero(~np.isfinite(trips) | (trips < 0))):
         shown = (f"{origin[row]} to {table.destination[row]} on line {lines[row]}" for row in wrong)
         raise InputError(f"{path.name} has negative, infinite or NaN trips ({some(shown, len(wrong))}).")

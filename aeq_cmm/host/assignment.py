@@ -30,7 +30,6 @@ from aeq_cmm.host.solved import SelectLink, Solved
 from aeq_cmm.kernels import Floats
 
 
-
 @dataclass
 class _Outcome:
     solved: Solved
@@ -80,7 +79,9 @@ class StochasticAssignment(AssignmentSetup):
         if self.assignment.iter:  # a new run must not pass for the last one, whose outputs may have been saved
             self.procedure_id, self.procedure_date = uuid4().hex, str(datetime.today())  # noqa: DTZ002 - as the host
         self.assignment.restart(self.max_iter, self.rgap_target)
-        return execution.solve(model, self._survey(model, quietly=quietly), self._notes.solver, self.assignment, run_logger(self.logger))
+        return execution.solve(
+            model, self._survey(model, quietly=quietly), self._notes.solver, self.assignment, run_logger(self.logger)
+        )
 
     def _publish(self, solved: Solved) -> None:
         """Put a solution where the stock methods and users' scripts look for it."""
@@ -108,7 +109,9 @@ class StochasticAssignment(AssignmentSetup):
         """Whether the last run met its `rgap_target` and, where routes grow, the route gap."""
         if self._outcome is not None:
             return self._outcome.solved.solution.converged
-        return self._ran_stock and (self.algorithm == "all-or-nothing" or bool(self.assignment.rgap <= self.rgap_target))
+        return self._ran_stock and (
+            self.algorithm == "all-or-nothing" or bool(self.assignment.rgap <= self.rgap_target)
+        )
 
     def results(self) -> pd.DataFrame:
         """Flows and times by link_id, in the stock columns."""
@@ -141,7 +144,12 @@ class StochasticAssignment(AssignmentSetup):
         solved = self._outcome.solved
         for group, given in enumerate(solved.model.classes):
             info["Classes"].setdefault(given.name, {}).update(record.describe_class(solved, group))
-        return info | {"Algorithm": solved.model.algorithm, "Solver": self._notes.solver} | record.describe_run(solved) | self._notes.study
+        return (
+            info
+            | {"Algorithm": solved.model.algorithm, "Solver": self._notes.solver}
+            | record.describe_run(solved)
+            | self._notes.study
+        )
 
     def summary(self) -> str:
         """A few lines on how the run ended."""
@@ -210,7 +218,9 @@ class StochasticAssignment(AssignmentSetup):
                 bundles.add_matrix(bundle, self, f"{matrix_name}_{source._id}", cores, f"Skims of {source._id}", format)
         self._save(bundle, project, overwrite)
 
-    def save_select_link_flows(self, table_name: str, project: Project | None = None, *, overwrite: bool = False) -> None:
+    def save_select_link_flows(
+        self, table_name: str, project: Project | None = None, *, overwrite: bool = False
+    ) -> None:
         """Save `select_link_flows` as a result."""
         self._save(self._select_link_bundle(table_name, None), project, overwrite)
 

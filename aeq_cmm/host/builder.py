@@ -10,8 +10,8 @@ import shapely
 from aequilibrae import Project
 from aequilibrae.project.project_creation import add_triggers, remove_triggers
 
-from aeq_cmm.host.bundles import write_omx
 from aeq_cmm.formats.sql import quoted
+from aeq_cmm.host.bundles import write_omx
 from aeq_cmm.kernels import Floats, Ints
 
 DEMAND, TRIPS = "demand", "trips"  # the names of the matrix and its core
@@ -53,7 +53,9 @@ def add_fields(connection: sqlite3.Connection, names: list[str]) -> None:
     """Add numeric fields to the links."""
     for name in names:
         connection.execute(f"ALTER TABLE links ADD COLUMN {quoted(name)} NUMERIC")
-        connection.execute("INSERT INTO attributes_documentation VALUES ('links', ?, ?)", [name, name.replace("_", " ")])
+        connection.execute(
+            "INSERT INTO attributes_documentation VALUES ('links', ?, ?)", [name, name.replace("_", " ")]
+        )
 
 
 def add_demand(project: Project, zone_id: Ints, cores: Mapping[str, Floats], description: str) -> None:

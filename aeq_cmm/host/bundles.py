@@ -20,13 +20,22 @@ def new_bundle(assignment: TrafficAssignment) -> Bundle:
     return Bundle(assignment.procedure_id, assignment.procedure_date)
 
 
-def add_results(bundle: Bundle, assignment: TrafficAssignment, name: str, unassigned: pd.DataFrame | None, *, keep_zero_flows: bool = True) -> None:
+def add_results(
+    bundle: Bundle,
+    assignment: TrafficAssignment,
+    name: str,
+    unassigned: pd.DataFrame | None,
+    *,
+    keep_zero_flows: bool = True,
+) -> None:
     """The link results, and a matrix of the trips that had no route if there were any."""
     data, setup, description = assignment.results(), assignment.info(), assignment.description
     if not setup.get("Converged", True):
         description = f"NOT CONVERGED. {description}".strip()
     report = encode_report({"convergence": assignment.assignment.convergence_report, "setup": setup})
-    bundle.tables.append(Table(name, data if keep_zero_flows else data[data.PCE_tot > 0], ASSIGNMENT, report, description))
+    bundle.tables.append(
+        Table(name, data if keep_zero_flows else data[data.PCE_tot > 0], ASSIGNMENT, report, description)
+    )
 
     zones, cores = pd.Index(_zones(assignment)), {}
     for class_name, lost in () if unassigned is None else unassigned.groupby("class"):
@@ -38,7 +47,10 @@ def add_results(bundle: Bundle, assignment: TrafficAssignment, name: str, unassi
 
 def add_select_link_flows(bundle: Bundle, assignment: TrafficAssignment, name: str) -> None:
     """The table of select-link flows."""
-    report, description = encode_report({"setup": describe_versions()}), f"Select link analysis from {bundle.procedure_id}"
+    report, description = (
+        encode_report({"setup": describe_versions()}),
+        f"Select link analysis from {bundle.procedure_id}",
+    )
     bundle.tables.append(Table(name, assignment.select_link_flows(), SELECT_LINK, report, description))
 
 

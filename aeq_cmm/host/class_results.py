@@ -13,7 +13,6 @@ from aeq_cmm.host.solved import SelectLink, Solved
 from aeq_cmm.kernels import Bools, Floats
 
 
-
 def fill_loads(solved: Solved, group: int) -> None:
     """Link loads, and the equilibrium costs that the graph's own path searches then use."""
     given, who = solved.model.classes[group], solved.loading.travellers[group]
@@ -83,7 +82,9 @@ def _selections(given: ClassInput) -> dict[str, Bools]:
     chosen = {}
     for name, compressed in source._selected_links.items():
         if name in queries:
-            wanted = [link * way for link, direction in queries[name] for way in ([direction] if direction else [1, -1])]
+            wanted = [
+                link * way for link, direction in queries[name] for way in ([direction] if direction else [1, -1])
+            ]
             chosen[name] = np.isin(links.signed_id, wanted)
         else:
             chosen[name] = np.isin(source.results.crosswalk, compressed)

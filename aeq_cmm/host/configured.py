@@ -50,7 +50,11 @@ def configure(project: Project, config: Config, folder: Path, faults: Faults) ->
 
     model = assignment._read_model(faults)
     if settings.algorithm not in MODELS:
-        fields = [assignment.time_field, assignment.capacity_field, *(v for v in parameters.values() if isinstance(v, str))]
+        fields = [
+            assignment.time_field,
+            assignment.capacity_field,
+            *(v for v in parameters.values() if isinstance(v, str)),
+        ]
         assignment.set_classes([reader.stock_class(source, fields) for source in assignment.classes])
     return assignment, model
 
@@ -105,7 +109,9 @@ class _Reader:
             for query, pairs in strays.items():
                 if pairs:
                     shown = some(pairs, len(pairs))
-                    self.faults.append(f"The select-link query '{query}' names a link or direction that the network lacks: {shown}.")
+                    self.faults.append(
+                        f"The select-link query '{query}' names a link or direction that the network lacks: {shown}."
+                    )
             if not any(strays.values()):
                 source.set_select_links(queries)
         return source
@@ -115,11 +121,16 @@ class _Reader:
         letter = mode if mode in self.modes else {v.casefold(): k for k, v in self.modes.items()}.get(mode.casefold())
         letter = letter or spelt(mode, list(self.modes))
         if letter is None:
-            hint = suggest(mode, [f"{key} ({value})" for key, value in self.modes.items()] if len(mode) == 1 else self.modes.values())
+            hint = suggest(
+                mode,
+                [f"{key} ({value})" for key, value in self.modes.items()] if len(mode) == 1 else self.modes.values(),
+            )
             self.faults.append(f"Class '{name}' has the network_mode '{mode}', which the project lacks. {hint}")
             return np.ones(len(self.links), bool)
         if len(strays := np.setdiff1d(given.excluded_links, self.links.link_id).astype(np.int64)):
-            self.faults.append(f"Class '{name}' excludes links that do not exist (link_id {some(strays, len(strays))}).")
+            self.faults.append(
+                f"Class '{name}' excludes links that do not exist (link_id {some(strays, len(strays))})."
+            )
         allowed = self.links.modes.str.contains(letter, regex=False)
         return np.asarray(~allowed | self.links.link_id.isin(given.excluded_links))
 
@@ -127,7 +138,9 @@ class _Reader:
         cores = given.matrix_cores or [str(given.matrix_core)]
         values = [np.zeros((len(self.centroids),) * 2)] * len(cores)
         with self.faults.collect():
-            path = self._path(given.matrix_path, "matrices") if given.matrix_path else self._listed(str(given.matrix_name))
+            path = (
+                self._path(given.matrix_path, "matrices") if given.matrix_path else self._listed(str(given.matrix_name))
+            )
             values = read_cores(path, cores, self.centroids)
         columns = [name] if len(cores) == 1 else [f"{name}_{core}" for core in cores]
         if len(set(columns)) < len(columns):
@@ -139,7 +152,9 @@ class _Reader:
         folder = Path(self.project.project_base_path, "matrices")
         with self.project.db_connection as connection:
             records = dict(connection.execute("SELECT name, file_name FROM matrices").fetchall())
-        files = {key: path.name for path in sorted(folder.glob("*.[oOaA][mMeE][xXmM]")) for key in (path.name, path.stem)}
+        files = {
+            key: path.name for path in sorted(folder.glob("*.[oOaA][mMeE][xXmM]")) for key in (path.name, path.stem)
+        }
         for known in (records, files):
             if found := spelt(matrix, list(known)):
                 return folder / str(known[found])
@@ -154,4 +169,6 @@ class _Reader:
 
 def _preload(graph: Graph, field: str) -> pd.DataFrame:
     links = Links(graph)
-    return pd.DataFrame({"link_id": links.link_id, "direction": links.direction, "preload": links.field(field, "preloads")})
+    return pd.DataFrame(
+        {"link_id": links.link_id, "direction": links.direction, "preload": links.field(field, "preloads")}
+    )

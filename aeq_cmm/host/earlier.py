@@ -21,7 +21,9 @@ class EarlierClass:
 
     def fits(self, travellers: Travellers, signed_id: Ints) -> bool:
         """Whether its routes can be used as they are."""
-        same_ids = np.array_equal(signed_id, self.signed_id) and np.array_equal(travellers.zone_id, self.travellers.zone_id)
+        same_ids = np.array_equal(signed_id, self.signed_id) and np.array_equal(
+            travellers.zone_id, self.travellers.zone_id
+        )
         return same_ids and same_arcs(travellers.roads, self.travellers.roads)
 
     def written_out(self) -> IdRoutes:

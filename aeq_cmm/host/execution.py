@@ -76,7 +76,9 @@ def announce(algorithm: str, solution: Solution, progress: Progress, logger: log
 
 def warn_stock(algorithm: str, rgap: float, target: float) -> None:
     """Warn that a stock algorithm fell short, which AequilibraE only logs."""
-    message = f"{algorithm} did not converge: it stopped at rgap {rgap:.1e}, for a target of {target:g}. Raise max_iter."
+    message = (
+        f"{algorithm} did not converge: it stopped at rgap {rgap:.1e}, for a target of {target:g}. Raise max_iter."
+    )
     warnings.warn(message, ConvergenceWarning, stacklevel=_CALLER)
 
 

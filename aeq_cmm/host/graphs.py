@@ -32,7 +32,9 @@ def by_direction(links: pd.DataFrame) -> pd.DataFrame:
         fields = {stem: links[f"{stem}_{way}"] for stem in stems}
         fields |= {"direction": sign, "a_node": links[tail], "b_node": links[head]}
         sides.append(shared.assign(**fields)[links.direction != -sign])
-    return pd.concat([side for side in sides if len(side)] or sides).sort_values(["link_id", "direction"], ignore_index=True)
+    return pd.concat([side for side in sides if len(side)] or sides).sort_values(
+        ["link_id", "direction"], ignore_index=True
+    )
 
 
 def plain_graph(links: pd.DataFrame, centroids: Ints, closed: Bools) -> Graph:
@@ -57,7 +59,9 @@ def stock_graph(links: pd.DataFrame, centroids: Ints, closed: Bools, fields: Ite
     """A graph for AequilibraE's algorithms. They refuse NULL in `fields` even on closed links, so it is filled."""
     names = [name for field in fields for name in (field, f"{field}_ab", f"{field}_ba") if name in links.columns]
     graph = Graph()
-    graph.network = _with_closures(links, closed).assign(**{n: pd.to_numeric(links[n], errors="coerce").fillna(1.0) for n in names})
+    graph.network = _with_closures(links, closed).assign(
+        **{n: pd.to_numeric(links[n], errors="coerce").fillna(1.0) for n in names}
+    )
     try:
         graph.prepare_graph(centroids)
     except (ValueError, MemoryError) as error:

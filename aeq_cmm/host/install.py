@@ -46,14 +46,19 @@ def add_procedures(root: Path) -> None:
     init, module = root / "run" / "__init__.py", root / "run" / f"{_MODULE}.py"
     code = init.read_bytes() if init.exists() else b""
     try:
-        taken = {getattr(node, "asname", None) or getattr(node, "name", None) or getattr(node, "id", None) for node in ast.walk(ast.parse(code))}
+        taken = {
+            getattr(node, "asname", None) or getattr(node, "name", None) or getattr(node, "id", None)
+            for node in ast.walk(ast.parse(code))
+        }
     except (SyntaxError, ValueError) as error:
         raise InputError(f"{init} is not valid Python ({error}). Mend it, then install again.") from error
     names = [name for name in _PROCEDURES if name not in taken]
     if _MODULE.encode() not in code:
         for name in _PROCEDURES.keys() - names:
             _logger.warning("%s has its own '%s', so ours was not added.", init, name)
-    ours = [name for name in _PROCEDURES if name in names or re.search(rf"{_MODULE} import .*\b{name}\b".encode(), code)]
+    ours = [
+        name for name in _PROCEDURES if name in names or re.search(rf"{_MODULE} import .*\b{name}\b".encode(), code)
+    ]
     files = [root / "parameters.yml", *sorted(root.glob("scenarios/*/parameters.yml"))]
     listed = {path: _with_procedures(path, ours) for path in files}
 
@@ -85,7 +90,11 @@ def _with_procedures(path: Path, names: list[str]) -> bytes | None:
     heading = re.search(rb"^(?:\xef\xbb\xbf)?run: *(?:#.*|\r)?\n(?=(?:\s*(?:#.*)?\n)*( *))", content, re.MULTILINE)
     indent = (heading[1] if heading else b"") or b"  "
     lines = b"".join(indent + line + end for line in yaml.safe_dump(added, encoding="ascii", width=10_000).splitlines())
-    edited = content[: heading.end()] + lines + content[heading.end() :] if heading else content + end + b"run:" + end + lines
+    edited = (
+        content[: heading.end()] + lines + content[heading.end() :]
+        if heading
+        else content + end + b"run:" + end + lines
+    )
     with suppress(yaml.YAMLError):
         if (heading or "run" not in parameters) and yaml.safe_load(edited.decode(errors="replace")) == wanted:
             return edited
@@ -111,7 +120,9 @@ def _guess(project: Project) -> Starter:
     def field(*patterns: str) -> Any:
         return next((name for pattern in patterns for name in fields if re.fullmatch(pattern, name)), None)
 
-    matrix = min(matrices, key=lambda name: (not re.search("(?i)demand|trip", name), len(matrices[name])), default="demand")
+    matrix = min(
+        matrices, key=lambda name: (not re.search("(?i)demand|trip", name), len(matrices[name])), default="demand"
+    )
     time, capacity = field("free.*time.*", ".*time.*", "fft.*"), field("capacity", "cap.*", ".*capacity.*")
     lacking = {"centroids": len(centroids), "demand matrix": matrices, "time field": time, "capacity field": capacity}
     notes = [

@@ -37,7 +37,11 @@ def describe_run(solved: Solved) -> dict[str, Any]:
 
 def describe_class(solved: Solved, group: int) -> dict[str, Any]:
     """A class's settings as they were resolved, and where its trips went."""
-    given, problem, survey = solved.model.classes[group], solved.model.problem.classes[group], solved.loading.surveys[group]
+    given, problem, survey = (
+        solved.model.classes[group],
+        solved.model.problem.classes[group],
+        solved.loading.surveys[group],
+    )
     routes = given.routes.model_dump(exclude={"supplied"})
     routes |= {"k": problem.travellers.generation.k, "supplied": given.routes.supplied is not None}
     perception = given.perception.model_dump(exclude={"covariances"})
@@ -62,7 +66,11 @@ def summarise(info: dict[str, Any], results: pd.DataFrame, report: pd.DataFrame)
     if "Routes" in info:
         first += f": rgap {info['RGap']:.1e}, route gap {info['Route gap']:.1e}, {counted(info['Routes'], 'route')}"
     stems = [stem for given in info["Classes"].values() for stem in given["matrix_totals"]]
-    time = sum((results[f"{stem}_{way}"] * results[f"Congested_Time_{way.upper()}"]).sum() for stem in stems for way in ("ab", "ba"))
+    time = sum(
+        (results[f"{stem}_{way}"] * results[f"Congested_Time_{way.upper()}"]).sum()
+        for stem in stems
+        for way in ("ab", "ba")
+    )
     overloaded = int((results[["VOC_AB", "VOC_BA"]] > 1).sum(axis=None))
     lines = [first, f"Vehicle-time {amount(time)}; {counted(overloaded, 'link direction')} over capacity"]
     for name, given in info["Classes"].items():

@@ -50,7 +50,9 @@ def save(
     except SaveError as error:
         with suppress(OSError):
             pending.unlink()
-        raise SaveError(f"{error} {_keep(assignment, _kept_folder(home, name), _digest(config, model))}".strip()) from error
+        raise SaveError(
+            f"{error} {_keep(assignment, _kept_folder(home, name), _digest(config, model))}".strip()
+        ) from error
     with suppress(OSError):  # if the old file is open on Windows, readers find the new one where it is
         if pending.exists():
             pending.replace(final)

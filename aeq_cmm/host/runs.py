@@ -73,12 +73,14 @@ def run(
         return assignment
 
 
-def prepare(project: Project, request: Request, *, all_skims: bool = False) -> tuple[StochasticAssignment, Config, Model]:
+def prepare(
+    project: Project, request: Request, *, all_skims: bool = False
+) -> tuple[StochasticAssignment, Config, Model]:
     """Read and check everything, in the scenario that is in use."""
     own = Path(project.project_base_path, FILE_NAME)
     path = Path(request.config or (own if own.exists() else root_folder(project) / FILE_NAME))
     if not request.config and not path.exists():
-        raise InputError(f"The project has no {FILE_NAME}. Write a starter with: aeq-cmm install \"{path.parent}\"")
+        raise InputError(f'The project has no {FILE_NAME}. Write a starter with: aeq-cmm install "{path.parent}"')
     config, faults = _overridden(read_config(path), request), Faults()
     with faults.collect():
         run_outputs.check_names(project, config, overwrite=request.overwrite, all_skims=all_skims)
@@ -95,4 +97,6 @@ def _overridden(config: Config, request: Request) -> Config:
     if request.name not in {None, config.assignment.result_name}:
         changes["result_name"] = request.name
         queries = queries and queries.model_copy(update={"output_name": None})
-    return config.model_copy(update={"assignment": config.assignment.model_copy(update=changes), "select_links": queries})
+    return config.model_copy(
+        update={"assignment": config.assignment.model_copy(update=changes), "select_links": queries}
+    )

@@ -40,20 +40,26 @@ class Saved:
         with _reading(self.folder):
             if path.exists():
                 with closing(sqlite3.connect(path)) as connection:
-                    if connection.execute("SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE", [name]).fetchone():
+                    if connection.execute(
+                        "SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE", [name]
+                    ).fetchone():
                         return _frame(connection, f"SELECT * FROM {quoted(name)}").set_index("link_id")  # noqa: S608
         raise InputError(f"The result '{name}' is listed, but its table is missing from {path}. Run it again.")
 
     def network(self) -> pd.DataFrame:
         """The scenario's links as they are now, with shapely geometry."""
         with _reading(self.folder), closing(connect_spatialite(self.folder / DATABASE)) as connection:
-            query = "SELECT link_id, a_node, b_node, direction, name, distance, AsBinary(geometry) AS geometry FROM links"
+            query = (
+                "SELECT link_id, a_node, b_node, direction, name, distance, AsBinary(geometry) AS geometry FROM links"
+            )
             links = _frame(connection, query)
         return links.assign(geometry=shapely.from_wkb(links.geometry.to_numpy()))
 
     def select_link_tables(self) -> list[pd.DataFrame]:
         """The select-link flows of the same run."""
-        rows = _rows(self.folder, "SELECT table_name, procedure_id FROM results WHERE procedure = ?", storage.SELECT_LINK)
+        rows = _rows(
+            self.folder, "SELECT table_name, procedure_id FROM results WHERE procedure = ?", storage.SELECT_LINK
+        )
         return [self.table(name) for name, run in rows if run.partition("_sl")[0] == self.procedure_id]
 
     def routes_file(self) -> Path:
@@ -61,12 +67,16 @@ class Saved:
         for path in route_paths(self.folder, self.name, self.procedure_id):
             if read_tag(path) == self.procedure_id:
                 return path
-        raise InputError(f"No routes were saved with '{self.name}'. Set 'save_routes: true' under 'assignment', and run it again.")
+        raise InputError(
+            f"No routes were saved with '{self.name}'. Set 'save_routes: true' under 'assignment', and run it again."
+        )
 
     def skims(self, class_name: str) -> dict[str, pd.DataFrame]:
         """A class's cost skims by core, with zone ids as labels, and its `trips` if they can be found."""
         classes, cores = self.report["setup"]["Classes"], {}
-        for name, file in _rows(self.folder, "SELECT name, file_name FROM matrices WHERE procedure_id = ?", self.procedure_id):
+        for name, file in _rows(
+            self.folder, "SELECT name, file_name FROM matrices WHERE procedure_id = ?", self.procedure_id
+        ):
             if max((other for other in classes if name.endswith(f"_{other}")), key=len, default=None) == class_name:
                 cores |= {core: values for core, values in self._cores(file, "cost", "time", "trips")}
         totals = classes[class_name].get("matrix_totals", {})

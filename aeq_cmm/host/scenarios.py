@@ -70,7 +70,9 @@ def solve_scenarios(project: ProjectLike, names: Sequence[str], request: Request
                 case.assignment._notes.study = study
                 case.assignment._publish(solved)
                 try:
-                    run_outputs.save(case.assignment, case.config, case.model, overwrite=request.overwrite, all_skims=True)
+                    run_outputs.save(
+                        case.assignment, case.config, case.model, overwrite=request.overwrite, all_skims=True
+                    )
                 except SaveError as error:
                     failures.append(f"Scenario '{case.name}' was not saved, but any other was. {error}")
         if failures:
@@ -85,7 +87,9 @@ def _prepare_all(project: Project, names: Sequence[str], request: Request) -> li
         with own.collect(), opened(project, name):
             case = _Case(name, *prepare(project, request, all_skims=True))
             if case.assignment.algorithm not in MODELS:
-                raise InputError(f"'{case.assignment.algorithm}' keeps no routes to share. Use one of {', '.join(MODELS)}.")
+                raise InputError(
+                    f"'{case.assignment.algorithm}' keeps no routes to share. Use one of {', '.join(MODELS)}."
+                )
             if not case.assignment.allow_unreachable:
                 case.assignment._survey(case.model, quietly=True)
             cases.append(case)

@@ -74,7 +74,10 @@ def check_names(project: Project, tables: Sequence[str], matrices: Sequence[str]
 def save(project: Project, bundle: Bundle, *, overwrite: bool) -> None:
     """Write a bundle. With `overwrite`, it replaces results of the same names and all that was saved with them."""
     folder = Path(project.project_base_path)
-    with plain_errors(folder, "Nothing was saved, and earlier results are whole."), closing(_connect(folder)) as connection:
+    with (
+        plain_errors(folder, "Nothing was saved, and earlier results are whole."),
+        closing(_connect(folder)) as connection,
+    ):
         _tidy(connection, folder / "matrices")
         try:
             with _transaction(connection):
@@ -133,11 +136,15 @@ def _column(connection: sqlite3.Connection, query: str, *values: object) -> list
 
 
 def _check(
-    connection: sqlite3.Connection, folder: Path, tables: Sequence[str], files: Sequence[tuple[str, str]], overwrite: bool
+    connection: sqlite3.Connection,
+    folder: Path,
+    tables: Sequence[str],
+    files: Sequence[tuple[str, str]],
+    overwrite: bool,
 ) -> None:
     for names in (tables, [name for name, _ in files], [file for _, file in files]):
         for name in names:
-            if not name.strip() or re.search(r'["\x00-\x1f]|^sqlite_', name, re.IGNORECASE) and names is tables:
+            if not name.strip() or (re.search(r'["\x00-\x1f]|^sqlite_', name, re.IGNORECASE) and names is tables):
                 raise InputError(f"AequilibraE could not read a result named {name!r}. Use letters, digits and _.")
             if len(_alike(name, names)) > 1:
                 raise InputError(f"Two outputs of this run would both be named '{name}'. Rename one.")
@@ -178,7 +185,15 @@ def _write(connection: sqlite3.Connection, folder: Path, bundle: Bundle, overwri
         connection.execute(
             "INSERT INTO main.matrices (name, file_name, cores, procedure, procedure_id, timestamp, description) "
             "VALUES (?, ?, ?, ?, ?, ?, ?)",
-            [matrix.name, (stage / file).as_posix(), matrix.cores, SKIMS, bundle.procedure_id, bundle.timestamp, matrix.description],
+            [
+                matrix.name,
+                (stage / file).as_posix(),
+                matrix.cores,
+                SKIMS,
+                bundle.procedure_id,
+                bundle.timestamp,
+                matrix.description,
+            ],
         )
     for table in bundle.tables:
         _write_table(connection, table, bundle)

@@ -48,7 +48,9 @@ def checked_field(
 
 def read_delay(supply: Supply, links: Links, used: Bools, faults: Faults, logger: logging.Logger) -> Delay:
     """The delay functions. Links that no class can use need no data."""
-    for value, call in zip(supply, ("set_vdf", "set_vdf_parameters", "set_time_field", "set_capacity_field"), strict=False):
+    for value, call in zip(
+        supply, ("set_vdf", "set_vdf_parameters", "set_time_field", "set_capacity_field"), strict=False
+    ):
         if value is None:
             faults.append(f"Call {call}() before execute().")
     time, capacity = np.zeros(len(links)), np.ones(len(links))

@@ -78,7 +78,9 @@ def import_tntp(
 
 def _fixed_cost(net: tntp.Network, distance_weight: float | None, toll_weight: float | None) -> Floats | None:
     """The weights default to the file's <DISTANCE FACTOR> and <TOLL FACTOR>."""
-    per_length = number("distance_weight", (net.distance_weight or 0) if distance_weight is None else distance_weight, at_least=0)
+    per_length = number(
+        "distance_weight", (net.distance_weight or 0) if distance_weight is None else distance_weight, at_least=0
+    )
     per_toll = number("toll_weight", (net.toll_weight or 0) if toll_weight is None else toll_weight, at_least=0)
     if toll_weight and "toll" not in net.links:
         raise InputError("A toll weight was given, but the network file has no column headed 'toll'.")
@@ -95,7 +97,9 @@ def _zones(net: tntp.Network, demand: tntp.Trips) -> tuple[Ints, bool]:
     if len(strays := np.setdiff1d(used[used > declared], nodes)):
         raise InputError(f"Trips start or end at zones that are no nodes of the network ({some(strays, len(strays))}).")
     if len(alone := np.setdiff1d(used, nodes)):
-        _logger.warning("Zones with trips have no links (%s), so a run needs allow_unreachable.", some(alone, len(alone)))
+        _logger.warning(
+            "Zones with trips have no links (%s), so a run needs allow_unreachable.", some(alone, len(alone))
+        )
 
     closed = nodes[nodes < first_through]
     if len(closed):

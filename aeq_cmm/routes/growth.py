@@ -41,7 +41,9 @@ def find_cheapest(
 
 
 @kernel
-def _shortest_costs(network: Network, cost: Floats, origin: Ints, destination: Ints, tree: Tree, shortest: Floats) -> None:
+def _shortest_costs(
+    network: Network, cost: Floats, origin: Ints, destination: Ints, tree: Tree, shortest: Floats
+) -> None:
     for pair in range(len(origin)):
         if pair == 0 or destination[pair] != destination[pair - 1]:
             fill_tree(network, cost, destination[pair], tree)

@@ -50,7 +50,10 @@ def translate(table: RouteTable, old: Layout, new: Layout) -> RouteTable:
     if not changed:
         return table._replace(link=same[table.link])
     lists = [changed.get(link, [match]) for link, match in enumerate(same.tolist())]
-    sizes, members = np.array([len(links) for links in lists]), np.array([m for links in lists for m in links], np.int32)
+    sizes, members = (
+        np.array([len(links) for links in lists]),
+        np.array([m for links in lists for m in links], np.int32),
+    )
     entries = members[runs(offsets(sizes)[table.link], sizes[table.link])]
     return table._replace(start=offsets(sizes[table.link])[table.start], link=entries)
 

@@ -30,7 +30,9 @@ def plot_map(subject: Subject) -> Figure:
     axes.set_xlim((west + east) / 2 + np.array([-36, 36]) * wide * unit)
     axes.set_ylim((south + north) / 2 + np.array([-36, 36]) * high * unit)
     axes.set_axis_off()
-    axes.add_collection(LineCollection([np.asarray(line.coords) for line in lines], colors=ROAD, linewidths=0.4), autolim=False)
+    axes.add_collection(
+        LineCollection([np.asarray(line.coords) for line in lines], colors=ROAD, linewidths=0.4), autolim=False
+    )
     shown = np.argsort(bands.share)[np.sort(bands.share) > _FAINTEST]
     strips = shapely.buffer(lines[shown], -bands.share[shown] * _WIDEST_POINTS * unit, single_sided=True, quad_segs=2)
     parts, owner = shapely.get_parts(strips, return_index=True)
@@ -40,11 +42,23 @@ def plot_map(subject: Subject) -> Figure:
 
     left, swatches = wide / (wide + 2.2), [Patch(color=shade.colour, label=shade.label) for shade in bands.shades]
     samples = [
-        Line2D([], [], color="#555", solid_capstyle="butt", linewidth=value / bands.full * _WIDEST_POINTS, label=amount(value))
+        Line2D(
+            [],
+            [],
+            color="#555",
+            solid_capstyle="butt",
+            linewidth=value / bands.full * _WIDEST_POINTS,
+            label=amount(value),
+        )
         for value in bands.samples
     ]
-    for handles, title, corner in ((swatches, bands.colour_title, "lower left"), (samples, "Vehicles, each way", "upper left")):
-        figure.legend(handles=handles, title=title, loc=corner, bbox_to_anchor=(left, 0.42), frameon=False, alignment="left")
+    for handles, title, corner in (
+        (swatches, bands.colour_title, "lower left"),
+        (samples, "Vehicles, each way", "upper left"),
+    ):
+        figure.legend(
+            handles=handles, title=title, loc=corner, bbox_to_anchor=(left, 0.42), frameon=False, alignment="left"
+        )
     figure.suptitle(subject.name, parse_math=False)
     return figure
 

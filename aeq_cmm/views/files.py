@@ -17,7 +17,9 @@ FORMAT_VERSION = 1  # of the pages, the GeoPackage and its styles
 def render(template: str, **values: object) -> str:
     """Fill in a template from `assets/`. Every value is escaped, so users' text stays text."""
     loader = PackageLoader("aeq_cmm.views", "assets")
-    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
     environment.filters["amount"] = amount
     return environment.get_template(template).render(format_version=FORMAT_VERSION, **values)
 
@@ -32,7 +34,9 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield draft
         draft.replace(target)
     except (OSError, sqlite3.Error) as error:
-        raise SaveError(f"{target} could not be written ({error}). If a program has it open, close it there.") from error
+        raise SaveError(
+            f"{target} could not be written ({error}). If a program has it open, close it there."
+        ) from error
     finally:
         with suppress(OSError):
             draft.unlink()

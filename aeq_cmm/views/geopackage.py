@@ -65,7 +65,11 @@ def _band_layer(name: str, bands: Bands) -> _Layer:
     size, rules = f'abs("{bands.width_field}")', []
     width = f"{size} / {bands.full!r} * {_WIDEST}"
     for shade in bands.shades:
-        tests = [f'"{bands.colour_field}" {sign} {bound}' for sign, bound in ((">", shade.low), ("<=", shade.high)) if np.isfinite(bound)]
+        tests = [
+            f'"{bands.colour_field}" {sign} {bound}'
+            for sign, bound in ((">", shade.low), ("<=", shade.high))
+            if np.isfinite(bound)
+        ]
         shown = " AND ".join([f"{size} > {_FAINTEST * bands.full!r}", *tests])
         label = f"V/C {shade.label}" if bands.colour_field == "voc" else shade.label
         rules.append(_Rule(label, shade.colour, shown, width, f"0.1 + {width} / 2"))
@@ -79,7 +83,15 @@ def _route_layer(name: str, routes: gpd.GeoDataFrame) -> _Layer:
     routes = routes.assign(route=routes.index + 1, links=[" ".join(map(str, links)) for links in routes.links])
     widths = 0.25 + _WIDEST * routes.flow / routes.flow.sum()
     rules = [
-        _Rule(f"{class_name}, route {route}: {share:.1%}", _ROUTE_COLOURS[(route - 1) % len(_ROUTE_COLOURS)], f'"route" = {route}', f"{width:.3f}", f"{edge - width / 2:.3f}")
-        for class_name, route, share, width, edge in zip(routes["class"], routes.route, routes.probability, widths, widths.cumsum(), strict=True)
+        _Rule(
+            f"{class_name}, route {route}: {share:.1%}",
+            _ROUTE_COLOURS[(route - 1) % len(_ROUTE_COLOURS)],
+            f'"route" = {route}',
+            f"{width:.3f}",
+            f"{edge - width / 2:.3f}",
+        )
+        for class_name, route, share, width, edge in zip(
+            routes["class"], routes.route, routes.probability, widths, widths.cumsum(), strict=True
+        )
     ]
     return _Layer(name, routes, rules)

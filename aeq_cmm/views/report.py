@@ -82,7 +82,10 @@ def _flattened(settings: Mapping[str, Any], above: str = "") -> Iterator[tuple[s
             yield from _flattened(value, above if key == "Classes" else f"{above}{key} › ")
         elif value is not None and key not in _NOT_SETTINGS:
             text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
-            yield above + key, (amount(value) if value >= 1000 else f"{value:.6g}") if isinstance(value, float) else text
+            yield (
+                above + key,
+                (amount(value) if value >= 1000 else f"{value:.6g}") if isinstance(value, float) else text,
+            )
 
 
 def _map_data(bands: Bands, columns: Mapping[str, str]) -> dict[str, Any]:
@@ -91,7 +94,9 @@ def _map_data(bands: Bands, columns: Mapping[str, str]) -> dict[str, Any]:
     west, south, east, north = shapely.total_bounds(lines)
     step = (max(east - west, north - south) or 1.0) / _GRID
     points, owner = shapely.get_coordinates(shapely.simplify(lines, 10 * step), return_index=True)
-    values = {label: [float(f"{v:.6g}") if np.isfinite(v) else None for v in links[name]] for name, label in columns.items()}
+    values = {
+        label: [float(f"{v:.6g}") if np.isfinite(v) else None for v in links[name]] for name, label in columns.items()
+    }
     return {
         "points": np.rint((points - [west, north]) / [step, -step]).astype(int).ravel().tolist(),
         "start": np.searchsorted(owner, np.arange(len(lines) + 1)).tolist(),
