@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -13,6 +13,12 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
+
+# Numba compiles a kernel again for each literal and each width of integer that it is passed. These casts prevent that.
+if TYPE_CHECKING:
+    wide, flag = int, bool
+else:
+    wide, flag = np.int64, np.bool_
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -27,6 +33,11 @@ def kernel(function: _Function) -> _Function:
         cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, _nrt=False
     )
     return cast("_Function", compile_(function))
+
+
+def lapack_kernel(function: _Function) -> _Function:
+    """As `kernel`, for code that calls NumPy's linear algebra, and so has to allocate."""
+    return cast("_Function", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
 def offsets(sizes: Ints) -> Ints:

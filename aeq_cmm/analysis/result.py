@@ -103,9 +103,10 @@ class Result:
     def summary(self) -> str:
         """The totals, for people."""
         time, distance, overloaded = self.totals.values()
+        run = self.settings.get("Algorithm", "unknown algorithm") + ("" if self.converged else ", NOT CONVERGED")
         return (
-            f"{self.name} ({self.settings.get('Algorithm', 'unknown algorithm')}{'' if self.converged else ', NOT CONVERGED'}): "
-            f"vehicle-time {amount(time)}, vehicle-km {amount(distance)}, {counted(int(overloaded), 'link direction')} over capacity"
+            f"{self.name} ({run}): vehicle-time {amount(time)}, vehicle-km {amount(distance)}, "
+            f"{counted(int(overloaded), 'link direction')} over capacity"
         )
 
     def _on_network(self, values: pd.DataFrame) -> gpd.GeoDataFrame:

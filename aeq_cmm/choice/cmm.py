@@ -10,7 +10,7 @@ import numpy as np
 
 from aeq_cmm.choice.cmm_derivatives import Lanes, differentiate, new_lanes
 from aeq_cmm.choice.state import Choices, apply_slope, difference_variance, store_factors
-from aeq_cmm.kernels import Floats, Ints, kernel
+from aeq_cmm.kernels import Floats, Ints, kernel, wide
 from aeq_cmm.routes.overlap import Overlap
 
 _LANES = 64
@@ -70,7 +70,7 @@ def _solve(
         taken, total, left = 0, left, 0
         while taken < total:
             size = start[waiting[taken] + 1] - start[waiting[taken]]
-            count, tightest = np.int64(0), 1.0
+            count, tightest = wide(0), 1.0
             for pair in waiting[taken : min(taken + _LANES, total)]:
                 if start[pair + 1] - start[pair] != size:
                     break

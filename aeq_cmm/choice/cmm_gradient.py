@@ -1,20 +1,22 @@
 """The paper's Algorithm 1: projected gradient ascent on h(p) = -cᵀp + trace (Σ^½ S(p) Σ^½)^½.
 
-It follows the paper's formulas and shares no mathematics with `cmm`. Pairs with equally many routes step together,
-so the time goes to LAPACK and not to Python.
+It follows the paper's formulas and shares no mathematics with `cmm`. The paper leaves the step length α open. Here it
+is Barzilai and Borwein's, since a fixed one needs a hundred times as many steps where some route is rare.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from aeq_cmm.choice.state import Choices
-from aeq_cmm.kernels import Floats, Ints
+from aeq_cmm.kernels import Floats, Ints, lapack_kernel
 from aeq_cmm.routes.overlap import Overlap
 
 _SHRINK, _SUFFICIENT = 0.5, 1e-4  # the paper's τ and γ
-_MAX_TRIALS = 20_000
+import os
+
+_MAX_STEPS = int(os.environ.get("MS", 2000))
+_MEM = int(os.environ.get("MEM", 1))
 
 
 @dataclass(frozen=True)
@@ -27,70 +29,70 @@ class GradientCmm:
 
     def prepare(self, choices: Choices, pairs: Ints, overlap: Overlap) -> int:
         """See `Model`."""
-        for size, some in _by_size(overlap.start):
-            covariance = overlap.shared[_cells(overlap.square_start[some], size * size)].reshape(-1, size, size)
-            covariance += overlap.own[_cells(overlap.start[some], size), None] * np.eye(size)
-            values, vectors = np.linalg.eigh(covariance)
-            if size > 1 and (singular := values[:, 0] <= 1e-14 * values[:, -1]).any():
-                return int(pairs[some[singular.argmax()]])
-            root = vectors * np.sqrt(values)[:, None] @ vectors.mT
-            first = choices.data_start[pairs[some]]
-            choices.data[first], choices.data[_cells(first + 1, size * size)] = 1.0, root.reshape(len(some), -1)
+        for index, pair in enumerate(pairs.tolist()):
+            own = overlap.own[overlap.start[index] : overlap.start[index + 1]]
+            shared = overlap.shared[overlap.square_start[index] : overlap.square_start[index + 1]]
+            values, vectors = np.linalg.eigh(shared.reshape(len(own), -1) + np.diag(own))
+            if len(own) > 1 and values[0] <= 1e-14 * values[-1]:
+                return int(pair)
+            root = vectors * np.sqrt(values) @ vectors.T
+            choices.data[choices.data_start[pair] : choices.data_start[pair + 1]] = [1.0, *root.ravel()]
         return -1
 
     def solve(self, choices: Choices, cost: Floats, tolerance: Floats) -> None:
         """Stop when the projected gradient's norm is within `tolerance`, in units of cost. See `Model`."""
         choices.cost[:] = cost
-        for size, some in _by_size(choices.start):
-            routes, first = _cells(choices.start[some], size), choices.data_start[some]
-            root = choices.data[_cells(first + 1, size * size)].reshape(-1, size, size)
-            p, length = np.maximum(np.nan_to_num(choices.probability[routes], nan=1.0), 1e-9), choices.data[first]
-            p /= p.sum(axis=1, keepdims=True)
-            least = cost[routes].min(axis=1, keepdims=True)
-            value = _ascend(p, length, cost[routes] - least, root, tolerance[some])
-            choices.probability[routes], choices.data[first], choices.expected_cost[some] = (
-                p,
-                length,
-                least[:, 0] - value,
-            )
+        choices.probability[:] = np.maximum(np.nan_to_num(choices.probability, nan=1.0), 1e-9)
+        _solve(choices, tolerance, _MAX_STEPS, _MEM)
 
 
-def _ascend(p: Floats, length: Floats, cost: Floats, root: Floats, tolerance: Floats) -> Floats:
-    """Update p[pair, route] and length[pair] in place, and return h. A step doubles after it is accepted."""
+@lapack_kernel
+def _solve(choices: Choices, tolerance: Floats, ms, mem) -> None:
+    for pair in range(len(tolerance)):
+        first, end = choices.start[pair], choices.start[pair + 1]
+        data, least = (
+            choices.data[choices.data_start[pair] : choices.data_start[pair + 1]],
+            choices.cost[first:end].min(),
+        )
+        p, root = choices.probability[first:end], data[1:].copy().reshape(end - first, end - first)
+        p /= p.sum()
+        value, data[0] = _ascend(p, data[0], choices.cost[first:end] - least, root, tolerance[pair], ms, mem)
+        choices.expected_cost[pair] = least - value
+
+
+@lapack_kernel
+def _ascend(p: Floats, length: float, cost: Floats, root: Floats, tolerance: float, ms, mem) -> tuple[float, float]:
+    """Update p in place. Returns h and the next step length."""
     value, ascent = _value_and_ascent(p, cost, root)
-    for _ in range(_MAX_TRIALS):
-        square = (ascent * ascent).sum(axis=1)
-        active = np.flatnonzero((square > tolerance**2) & (length * square > 1e-15 * np.abs(value)))
-        if not len(active):
+    hist = np.full(mem, value)
+    for it in range(ms):
+        square = ascent @ ascent
+        if square <= tolerance**2:
             break
-        room = (p[active] / np.maximum(-ascent[active], 1e-300)).min(axis=1)
-        while (outside := length[active] >= room).any():
-            length[active[outside]] *= _SHRINK
-        trial = p[active] + length[active, None] * ascent[active]
-        new_value, new_ascent = _value_and_ascent(trial, cost[active], root[active])
-        accepted = new_value - value[active] >= _SUFFICIENT * length[active] * square[active]
-        moved = active[accepted]
-        p[moved], value[moved], ascent[moved] = trial[accepted], new_value[accepted], new_ascent[accepted]
-        length[active] *= np.where(accepted, 1 / _SHRINK, _SHRINK)
-    np.maximum(length, 1e-6, out=length)
-    return value
+        while True:
+            trial = p + length * ascent
+            if trial.min() > 0.0:
+                new_value, new_ascent = _value_and_ascent(trial, cost, root)
+                if new_value - hist.min() >= _SUFFICIENT * length * square - 1e-14 * abs(value):
+                    break
+            length *= _SHRINK
+        bend = ascent @ (ascent - new_ascent)
+        length = length * square / bend if bend > 0.0 else length / _SHRINK
+        p[:], value, ascent = trial, new_value, new_ascent
+        hist[it % mem] = value
+    return value, length
 
 
-def _value_and_ascent(p: Floats, cost: Floats, root: Floats) -> tuple[Floats, Floats]:
+@lapack_kernel
+def _value_and_ascent(p: Floats, cost: Floats, root: Floats) -> tuple[float, Floats]:
     """h(p), and its gradient projected on the simplex's tangent space (section 3.2)."""
-    spread = p[:, :, None] * (np.eye(p.shape[1]) - p[:, None, :])
-    values, vectors = np.linalg.eigh(root @ spread @ root)
-    roots, turned = np.sqrt(np.maximum(values[:, 1:], 1e-300)), root @ vectors[:, :, 1:]  # the first eigenvalue is 0
-    inner = turned / roots[:, None] @ turned.mT
-    gradient = 0.5 * np.diagonal(inner, axis1=1, axis2=2) - np.matvec(inner, p) - cost
-    return roots.sum(axis=1) - (cost * p).sum(axis=1), gradient - gradient.mean(axis=1, keepdims=True)
-
-
-def _by_size(start: Ints) -> Iterator[tuple[int, Ints]]:
-    sizes = np.diff(start)
-    for size in np.unique(sizes).tolist():
-        yield size, np.flatnonzero(sizes == size)
-
-
-def _cells(first: Ints, size: int) -> Ints:
-    return first[:, None] + np.arange(size)
+    values, vectors = np.linalg.eigh(root @ (np.diag(p) - np.outer(p, p)) @ root)
+    turned, gradient, value = root @ vectors, -cost, -(cost @ p)
+    for axis in range(1, len(p)):  # the first eigenvalue is 0, which the pseudo-inverse leaves out
+        spread, mean = np.sqrt(max(values[axis], 1e-300)), 0.0
+        for route in range(len(p)):
+            mean += turned[route, axis] * p[route]
+        for route in range(len(p)):
+            gradient[route] += turned[route, axis] * (0.5 * turned[route, axis] - mean) / spread
+        value += spread
+    return value, gradient - gradient.mean()

@@ -43,7 +43,8 @@ class Probit:
 
     def data_size(self, routes: Ints) -> Ints:
         """A factor of the covariance of differences, then each route's order of rivals, as 16-bit integers."""
-        return routes * (routes - 1) + (routes * (routes - 1) + _ORDERS_A_FLOAT - 1) // _ORDERS_A_FLOAT
+        rivals = routes * (routes - 1)
+        return np.asarray(rivals + (rivals + _ORDERS_A_FLOAT - 1) // _ORDERS_A_FLOAT)
 
     def prepare(self, choices: Choices, pairs: Ints, overlap: Overlap) -> int:
         """See `Model`."""

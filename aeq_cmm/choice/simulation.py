@@ -23,7 +23,7 @@ class SimulatedProbit(Probit):
     def solve(self, choices: Choices, cost: Floats, tolerance: Floats) -> None:
         """See `Model`."""
         super().solve(choices, cost, tolerance)
-        _count_wins(choices, _normal_pool(self.draws, self.seed), self.draws, np.empty((3, _BATCH)))
+        _count_wins(choices, _normal_pool(self.draws, self.seed), self.draws, np.zeros((4, _BATCH)))
 
 
 @lru_cache(maxsize=2)
@@ -34,31 +34,44 @@ def _normal_pool(draws: int, seed: int) -> Floats:
 
 @kernel
 def _count_wins(choices: Choices, pool: Floats, draws: int, scratch: Floats) -> None:
-    perceived, least, winner = scratch[0], scratch[1], scratch[2]
+    least, winner, total = scratch[1], scratch[2], scratch[3]
     for pair in range(len(choices.key)):
-        first, size = choices.start[pair], choices.start[pair + 1] - choices.start[pair]
-        if size == 1:
+        p = choices.probability[choices.start[pair] : choices.start[pair + 1]]
+        if len(p) == 1:
             continue
-        p, factor = choices.probability[first : first + size], choices.data[choices.data_start[pair] :]
-        p[:], total = 0.0, 0.0
+        p[:], total[:] = 0.0, 0.0
         for done in range(0, draws, _BATCH):
             count = min(_BATCH, draws - done)
-            least[:] = np.inf
-            for route in range(size):
-                perceived[:] = choices.cost[first + route]
-                for axis in range(route):
-                    weight, normal = factor[route * (size - 1) + axis], pool[_start(choices.key[pair], axis) + done :]
-                    for draw in range(count):
-                        perceived[draw] += weight * normal[draw]
+            _draw(choices, pair, pool[done:], count, scratch)
+            for route in range(len(p)):
+                wins = 0
                 for draw in range(count):
-                    winner[draw] = route if perceived[draw] < least[draw] else winner[draw]
-                    least[draw] = min(perceived[draw], least[draw])
+                    wins += winner[draw] == route
+                p[route] += wins
             for draw in range(count):
-                p[int(winner[draw])] += 1.0
-                total += least[draw]
-        for route in range(size):
+                total[draw] += least[draw]
+        for route in range(len(p)):
             p[route] /= draws
-        choices.expected_cost[pair] = total / draws
+        choices.expected_cost[pair] = total.sum() / draws
+
+
+@kernel
+def _draw(choices: Choices, pair: int, pool: Floats, count: int, scratch: Floats) -> None:
+    """For each of some draws, find the least perceived cost and the route that has it."""
+    perceived, least, winner = scratch[0], scratch[1], scratch[2]
+    cost, factor = choices.cost[choices.start[pair] : choices.start[pair + 1]], choices.data[choices.data_start[pair] :]
+    for route in range(len(cost)):
+        mean = cost[route]
+        for draw in range(count):
+            perceived[draw] = mean
+        for axis in range(route):
+            weight, normal = factor[route * (len(cost) - 1) + axis], pool[_start(choices.key[pair], axis) :]
+            for draw in range(count):
+                perceived[draw] += weight * normal[draw]
+        for draw in range(count):
+            value, best, holder = perceived[draw], least[draw], winner[draw]
+            wins = (value < best) | (route == 0)
+            least[draw], winner[draw] = (value if wins else best), (route if wins else holder)
 
 
 @kernel

@@ -39,7 +39,7 @@ def connected(address: str | None) -> Iterator[Any]:
     except ImportError:
         raise InputError('A cluster needs Dask. Run: python -m pip install "dask[distributed]"') from None
     try:
-        client = Client(address, timeout=_CONNECT, set_as_default=False)
+        client = Client(address, timeout=_CONNECT, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address}. Check the address, and that it runs.") from error
     with client:
@@ -154,7 +154,8 @@ class Cluster:
             if answer != __version__:
                 has = f"aeq_cmm {answer}" if isinstance(answer, str) else "no working aeq_cmm"
                 raise InputError(
-                    f"The Dask worker at {address} has {has}, and this computer has {__version__}. Install the same on both."
+                    f"The Dask worker at {address} has {has}, and this computer has {__version__}. "
+                    "Install the same on both."
                 )
             threads[address] = count
         return threads or self._workers()

@@ -29,6 +29,7 @@ class Newton:
         self._loading = loading
         self._temperature, self._volatility = 1.0, 0.0
         self._failed_settles, self._settle_below = 0, np.inf
+        self._setbacks = self._idle = 0
         self._restart(flow, ROUGH if not flow.any() else 0.1 * ROUGH)
 
     @property

@@ -37,8 +37,8 @@ def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> Skims:
         own = (np.array(zones, np.int64), np.arange(len(zones)))
         blended[:, own[0], own[1]] = 0.0
         connected[own] = connected[block.pairs.origin, block.pairs.destination - zones.start] = False
-        column, origin = np.nonzero(connected.T)
-        idle = Pairs(origin, column + zones.start, np.ones((len(origin), 1)), np.zeros(len(origin)))
+        columns, origin = np.nonzero(connected.T)
+        idle = Pairs(origin, columns + zones.start, np.ones((len(origin), 1)), np.zeros(len(origin)))
         for part in (block, _solved_once(block, idle, cost, whole)):
             cells, share = (part.pairs.origin, part.pairs.destination - zones.start), shares(part)
             for field, value in enumerate(values):

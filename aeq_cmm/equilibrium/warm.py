@@ -36,9 +36,7 @@ class Keepsake(NamedTuple):
             model == self.model
             and np.array_equal(sets.start, self.sets.start)
             and np.array_equal(sets.first, self.sets.first)
-            and all(
-                np.allclose(new, old, rtol=1e-12, atol=0) for new, old in zip(variances, self.variances, strict=True)
-            )
+            and np.allclose(np.hstack(variances), np.hstack(self.variances), rtol=1e-12, atol=0)
         )
         return Choices._make(array.copy() for array in self.choices) if alike else None
 

@@ -27,7 +27,8 @@ CREATE TABLE gpkg_spatial_ref_sys (
     srs_name TEXT NOT NULL, srs_id INTEGER NOT NULL PRIMARY KEY, organization TEXT NOT NULL,
     organization_coordsys_id INTEGER NOT NULL, definition TEXT NOT NULL, description TEXT);
 INSERT INTO gpkg_spatial_ref_sys VALUES
-    ('Undefined Cartesian', -1, 'NONE', -1, 'undefined', NULL), ('Undefined geographic', 0, 'NONE', 0, 'undefined', NULL);
+    ('Undefined Cartesian', -1, 'NONE', -1, 'undefined', NULL),
+    ('Undefined geographic', 0, 'NONE', 0, 'undefined', NULL);
 CREATE TABLE gpkg_contents (
     table_name TEXT NOT NULL PRIMARY KEY, data_type TEXT NOT NULL, identifier TEXT UNIQUE, description TEXT DEFAULT '',
     last_change DATETIME NOT NULL DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ','now')),
@@ -55,13 +56,15 @@ def write_gpkg(path: Path, layers: Mapping[str, tuple[gpd.GeoDataFrame, str]], d
             fields = lines.drop(columns="geometry")
             columns = "".join(f", {quoted(key)} {_TYPES.get(kind.kind, 'TEXT')}" for key, kind in fields.dtypes.items())
             connection.execute(
-                f"CREATE TABLE {quoted(name)} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom LINESTRING{columns})"
+                f"CREATE TABLE {quoted(name)} "
+                f"(fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom LINESTRING{columns})"
             )
             shapes = (_HEADER + shape for shape in shapely.to_wkb(lines.geometry.to_numpy()))
             rows = zip(shapes, *(fields[key].tolist() for key in fields), strict=True)
             connection.executemany(f"INSERT INTO {quoted(name)} VALUES (NULL{', ?' * len(lines.columns)})", rows)  # noqa: S608
             connection.execute(
-                "INSERT INTO gpkg_contents (table_name, data_type, identifier, description, min_x, min_y, max_x, max_y, srs_id) "
+                "INSERT INTO gpkg_contents "
+                "(table_name, data_type, identifier, description, min_x, min_y, max_x, max_y, srs_id) "
                 "VALUES (?, 'features', ?, ?, ?, ?, ?, ?, ?)",
                 [name, name, description, *lines.total_bounds.tolist(), _WGS84],
             )

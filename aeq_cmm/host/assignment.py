@@ -185,7 +185,7 @@ class StochasticAssignment(AssignmentSetup):
         """By link_id, the vehicles that use each query's links, in columns named class_query_core."""
         if self._ran_stock:
             return super().select_link_flows()
-        solved, columns = self._done.solved, {}
+        solved, columns = self._done.solved, dict[str, Floats]()
         for given, cores, answers in zip(solved.model.classes, solved.cores, self._done.selected, strict=True):
             for query, answer in answers.items():
                 columns |= solved.flow_columns([f"{given.name}_{query}_{core}" for core in cores], answer.flow)

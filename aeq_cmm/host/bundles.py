@@ -47,11 +47,8 @@ def add_results(
 
 def add_select_link_flows(bundle: Bundle, assignment: TrafficAssignment, name: str) -> None:
     """The table of select-link flows."""
-    report, description = (
-        encode_report({"setup": describe_versions()}),
-        f"Select link analysis from {bundle.procedure_id}",
-    )
-    bundle.tables.append(Table(name, assignment.select_link_flows(), SELECT_LINK, report, description))
+    report = encode_report({"setup": describe_versions()})
+    bundle.tables.append(Table(name, assignment.select_link_flows(), SELECT_LINK, report, "Select link analysis"))
 
 
 def add_select_link_trips(

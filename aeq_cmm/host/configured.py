@@ -44,7 +44,8 @@ def configure(project: Project, config: Config, folder: Path, faults: Faults) ->
     if settings.preload_field:
         with faults.collect():
             assignment.add_preload(_preload(assignment.classes[0].graph, settings.preload_field))
-    for name, block in {None: config, **config.traffic_classes}.items():
+    blocks: list[tuple[str | None, Config | ClassConfig]] = [(None, config), *config.traffic_classes.items()]
+    for name, block in blocks:
         assignment.set_routes(**reader.route_arguments(block), traffic_class=name)
         assignment.set_perception(**block.perception.model_dump(exclude_unset=True), traffic_class=name)
 

@@ -69,7 +69,8 @@ def announce(algorithm: str, solution: Solution, progress: Progress, logger: log
         cause = f"Some OD pairs hold the limit of {MAX_ROUTES} routes; lower 'k'."
     else:
         cause = "Rounding or sampling noise hides further progress; raise rgap_target, 'spread' or 'draws'."
-    message = f"{algorithm} did not converge: it stopped at {state}, for targets of {progress.rgap_target:g} and {ROUTE_GAP:g}. {cause}"
+    targets = f"{progress.rgap_target:g} and {ROUTE_GAP:g}"
+    message = f"{algorithm} did not converge: it stopped at {state}, for targets of {targets}. {cause}"
     logger.info(message, extra=ALSO_WARNED)
     warnings.warn(message, ConvergenceWarning, stacklevel=_CALLER)
 

@@ -15,6 +15,7 @@ from aeq_cmm.formats.route_files import read_tag, write_routes
 from aeq_cmm.host import bundles, storage
 from aeq_cmm.host.assignment import StochasticAssignment
 from aeq_cmm.host.model import Model
+from aeq_cmm.kernels import Floats, Ints
 
 _FOR_BENEFITS = ("expected_cost_blended", "generalised_cost_blended", "trips")
 
@@ -99,7 +100,7 @@ def _keep(assignment: StochasticAssignment, folder: Path, digest: str) -> str:
 
 def _digest(config: Config, model: Model) -> str:
     digest = hashlib.sha256(config.model_dump_json().encode())
-    arrays = list(model.problem.delay[1:])
+    arrays: list[Floats | Ints] = list(model.problem.delay[1:])
     for given, one in zip(model.classes, model.problem.classes, strict=True):
         arrays += [given.links.signed_id, given.links.tail, given.links.head, one.demand, one.travellers.fixed_cost]
     for array in arrays:

@@ -73,12 +73,12 @@ class Saved:
 
     def skims(self, class_name: str) -> dict[str, pd.DataFrame]:
         """A class's cost skims by core, with zone ids as labels, and its `trips` if they can be found."""
-        classes, cores = self.report["setup"]["Classes"], {}
+        classes, cores = self.report["setup"]["Classes"], dict[str, pd.DataFrame]()
         for name, file in _rows(
             self.folder, "SELECT name, file_name FROM matrices WHERE procedure_id = ?", self.procedure_id
         ):
             if max((other for other in classes if name.endswith(f"_{other}")), key=len, default=None) == class_name:
-                cores |= {core: values for core, values in self._cores(file, "cost", "time", "trips")}
+                cores |= dict(self._cores(file, "cost", "time", "trips"))
         totals = classes[class_name].get("matrix_totals", {})
         if cores and "trips" not in cores and (trips := self._demand(totals)) is not None:
             cores["trips"] = trips
@@ -86,11 +86,13 @@ class Saved:
 
     def _demand(self, totals: dict[str, float]) -> pd.DataFrame | None:
         """A stock result records only its demand's core names and totals, so look for cores that have both."""
-        found = {}
-        for (file,) in _rows(self.folder, "SELECT file_name FROM matrices WHERE procedure IS NOT ?", storage.SKIMS):
-            for core, values in self._cores(file, *totals):
-                if core in totals and np.isclose(np.nansum(values), totals[core], rtol=1e-9):
-                    found[core] = values
+        files = _rows(self.folder, "SELECT file_name FROM matrices WHERE procedure IS NOT ?", storage.SKIMS)
+        found = {
+            core: values
+            for (file,) in files
+            for core, values in self._cores(file, *totals)
+            if core in totals and np.isclose(np.nansum(values), totals[core], rtol=1e-9)
+        }
         return sum(found.values()) if totals and len(found) == len(totals) else None
 
     def _cores(self, file: str, *words: str) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -41,6 +41,7 @@ class AssignmentSetup(TrafficAssignment):
 
     all_algorithms = [*TrafficAssignment.all_algorithms, *MODELS]  # noqa: RUF012 - a list, as in the parent
     allow_unreachable: bool
+    assignment: Any  # a `Progress`, or the stock solver
     _notes: Notes
 
     def __init__(self, project: Project | None = None) -> None:

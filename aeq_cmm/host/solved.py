@@ -40,12 +40,12 @@ class Solved:
 
     @property
     def zone_id(self) -> Ints:
-        """[zone]"""
+        """[zone] its id."""
         return self.loading.travellers[0].zone_id
 
     @cached_property
     def vehicles(self) -> list[Floats]:
-        """[class][link, core]"""
+        """[class][link, core] the flows."""
         flows = self.loading.pool.total(outputs.core_flows, [()] * len(self.cores))
         return [self._onto_links(group, flow) for group, flow in enumerate(flows)]
 
@@ -85,7 +85,7 @@ class Solved:
 
     def flow_columns(self, stems: list[str], flow: Floats) -> dict[str, Floats]:
         """The columns _ab, _ba and _tot for each stem, from flow[link, stem]."""
-        columns = {}
+        columns: dict[str, Floats] = {}
         for stem, values in zip(stems, flow.T, strict=True):
             ab, ba = self.model.links.by_road(values)
             columns |= {f"{stem}_ab": ab, f"{stem}_ba": ba, f"{stem}_tot": ab + ba}
@@ -133,7 +133,9 @@ class Solved:
         """Exact, from the route flows."""
         roads, cores = self.loading.travellers[group].roads, len(self.cores[group])
         trips, flow = np.zeros((roads.zones, roads.zones, cores)), np.zeros((cores, roads.arcs))
-        for _, part in self.loading.pool.each(outputs.select_link, self._only(group, roads.along_arcs(chosen * 1.0))):
+        for _, part in self.loading.pool.each(
+            outputs.select_link, self._only(group, roads.along_arcs(chosen.astype(np.float64)))
+        ):
             trips[part.origin, part.destination] = part.trips
             flow += part.flow
         return SelectLink(trips, self._onto_links(group, flow))

@@ -78,7 +78,7 @@ def _parameters(supply: Supply, links: Links, used: Bools, faults: Faults) -> Fl
     values = np.zeros((len(links), 3))
     if not supply.function or supply.parameters is None:
         return values
-    given = {"alpha": 0.25} if supply.function == "AKCELIK" else dict[str, object]()
+    given: dict[str, object] = {"alpha": 0.25} if supply.function == "AKCELIK" else {}
     given.update(supply.parameters)
     for column, name in enumerate(FUNCTIONS[supply.function][1]):
         value = given.get(name)

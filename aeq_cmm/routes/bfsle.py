@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, kernel
+from aeq_cmm.kernels import Floats, Ints, flag, kernel, wide
 from aeq_cmm.routes.search import Search, branch_off, write_branch
 from aeq_cmm.routes.sets import Steps, holds, insert
 
@@ -37,15 +37,15 @@ def bfsle(search: Search, work: Trials, origins: Ints, slack: Floats, steps: Ste
     for index in range(len(origins)):
         if steps.used[0] + found.shape[1] * len(work.path) > len(steps.arc):
             return index
-        origin, zero = np.int64(origins[index]), np.int64(0)
+        origin, zero = wide(origins[index]), wide(0)
         count, trial, level_end, queued = 0, 0, 1, 1
         while trial < queued and count < found.shape[1] and trial - count < _MISSES:
             if trial == level_end:
                 level_end = queued
             _draw_trial(work, trial, level_end)
-            _set_closures(search, work, trial, np.bool_(True))
-            end = branch_off(search, work.path, zero, origin, slack[index], np.bool_(False))[1]
-            _set_closures(search, work, trial, np.bool_(False))
+            _set_closures(search, work, trial, flag(True))
+            end = branch_off(search, work.path, zero, origin, slack[index], flag(False))[1]
+            _set_closures(search, work, trial, flag(False))
             if end >= 0:
                 length = write_branch(search, origin, end, work.path, zero)
                 route = insert(steps, work.path, length)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, kernel
+from aeq_cmm.kernels import Floats, Ints, kernel, wide
 from aeq_cmm.routes.network import Network
 from aeq_cmm.routes.sets import RouteSets, Steps, insert, open_steps, route_sums, with_room
 from aeq_cmm.routes.tree import Tree, fill_tree, follow_tree, new_tree
@@ -70,6 +70,6 @@ def _undercut(
             fill_tree(network, cost, destination[pair], tree)
         found.in_network[pair] = tree.distance[origin[pair]]
         if found.in_set[pair] > found.in_network[pair] * (1.0 + margin):
-            length = follow_tree(network, tree, np.int64(origin[pair]), path, np.int64(0))
+            length = follow_tree(network, tree, wide(origin[pair]), path, wide(0))
             found.first[pair] = insert(found.steps, path, length)
     return len(origin)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, kernel
+from aeq_cmm.kernels import Floats, Ints, flag, kernel, wide
 from aeq_cmm.routes.search import Search, arc_excess, branch_off, write_branch
 from aeq_cmm.routes.sets import Steps, insert
 from aeq_cmm.routes.tree import follow_tree
@@ -44,15 +44,15 @@ def k_shortest(search: Search, work: Branches, origins: Ints, slack: Floats, ste
     for index in range(len(origins)):
         if steps.used[0] + work.path.size > len(steps.arc):
             return index
-        _routes_from(search, work, np.int64(origins[index]), slack[index], steps, found[index])
+        _routes_from(search, work, wide(origins[index]), slack[index], steps, found[index])
     return len(origins)
 
 
 @kernel
 def _routes_from(search: Search, work: Branches, origin: int, slack: float, steps: Steps, found: Ints) -> None:
-    length = follow_tree(search.network, search.tree, origin, work.path[0], np.int64(0))
+    length = follow_tree(search.network, search.tree, origin, work.path[0], wide(0))
     found[0], work.parent[0], work.fork[0] = insert(steps, work.path[0], length), -1, 0
-    excess, waiting = 0.0, np.int64(0)
+    excess, waiting = 0.0, wide(0)
     for route in range(1, len(found)):
         waiting = _add_branches(search, work, route - 1, length, excess, waiting)
         length, excess = _next_route(search, work, route, slack, waiting)
@@ -67,8 +67,8 @@ def _add_branches(search: Search, work: Branches, route: int, length: int, exces
     path, tree, tail = work.path[route], search.tree, search.network.tail
     so_far = excess
     for position in range(length - 1, work.fork[route] - 1, -1):
-        arc = np.int64(path[position])
-        node = np.int64(tail[arc])
+        arc = wide(path[position])
+        node = wide(tail[arc])
         bound = excess
         if arc != tree.arc[node]:
             so_far -= arc_excess(search, arc)
@@ -76,7 +76,7 @@ def _add_branches(search: Search, work: Branches, route: int, length: int, exces
             if work.least_detour[node] < 0.0:
                 cost, search.cost[arc] = search.cost[arc], np.inf
                 reach = _LOOK_AHEAD * tree.distance[tail[path[0]]]
-                work.least_detour[node] = branch_off(search, path, np.int64(0), node, reach, np.bool_(True))[0]
+                work.least_detour[node] = branch_off(search, path, wide(0), node, reach, flag(True))[0]
                 search.cost[arc] = cost
             bound = max(bound, so_far + work.least_detour[node])
         work.bound[waiting], work.route[waiting], work.position[waiting] = bound, route, position
@@ -102,12 +102,12 @@ def _next_route(search: Search, work: Branches, route: int, slack: float, waitin
         path, so_far = work.path[route], 0.0
         for place in range(position):
             path[place] = work.path[parent, place]
-            so_far += arc_excess(search, np.int64(path[place]))
-        start = np.int64(search.network.tail[work.path[parent, position]])
+            so_far += arc_excess(search, wide(path[place]))
+        start = wide(search.network.tail[work.path[parent, position]])
         # Searching to twice the runner-up keeps two hard branches from taking turns in small steps.
-        _swap_taken_arcs(search, work, parent, position, np.bool_(True))
-        rest, end = branch_off(search, path, position, start, 2.0 * runner_up - so_far + 1.0, np.bool_(True))
-        _swap_taken_arcs(search, work, parent, position, np.bool_(False))
+        _swap_taken_arcs(search, work, parent, position, flag(True))
+        rest, end = branch_off(search, path, position, start, 2.0 * runner_up - so_far + 1.0, flag(True))
+        _swap_taken_arcs(search, work, parent, position, flag(False))
 
         excess = so_far + rest
         if end >= 0 and excess <= min(runner_up, slack):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, kernel
+from aeq_cmm.kernels import Floats, Ints, flag, kernel, wide
 from aeq_cmm.routes.search import Search, branch_off, write_branch
 from aeq_cmm.routes.sets import Steps, holds, insert
 
@@ -32,9 +32,9 @@ def link_penalty(search: Search, work: Penalties, origins: Ints, slack: Floats, 
     for index in range(len(origins)):
         if steps.used[0] + len(work.tried) * len(work.path) > len(steps.arc):
             return index
-        origin, count, searches, zero = np.int64(origins[index]), 0, 0, np.int64(0)
+        origin, count, searches, zero = wide(origins[index]), 0, 0, wide(0)
         while count < found.shape[1] and searches < len(work.tried):
-            end = branch_off(search, work.path, zero, origin, np.inf, np.bool_(False))[1]
+            end = branch_off(search, work.path, zero, origin, np.inf, flag(False))[1]
             length = write_branch(search, origin, end, work.path, zero)
             route = work.tried[searches] = insert(steps, work.path, length)
             searches += 1

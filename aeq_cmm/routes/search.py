@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, kernel
+from aeq_cmm.kernels import Floats, Ints, kernel, wide
 from aeq_cmm.routes.heap import pop, push
 from aeq_cmm.routes.network import Network
 from aeq_cmm.routes.tree import Tree, follow_tree
@@ -59,9 +59,9 @@ def branch_off(search: Search, path: Ints, position: int, start: int, limit: flo
         search.state[network.tail[arc]] = closed
         nearest = min(nearest, tree.distance[network.tail[arc]])
 
-    size = push(heap, np.int64(0), 0.0, start)
+    size = push(heap, wide(0), 0.0, start)
     while size:
-        key, node = heap.key[1], np.int64(heap.node[1])
+        key, node = heap.key[1], wide(heap.node[1])
         size = pop(heap, size)
         if search.state[node] == closed:
             continue
@@ -71,7 +71,7 @@ def branch_off(search: Search, path: Ints, position: int, start: int, limit: flo
             return key, node
         search.state[node] = closed
         for arc in range(network.out_start[node], network.out_start[node + 1]):
-            head, total = np.int64(network.head[arc]), key + arc_excess(search, arc)
+            head, total = wide(network.head[arc]), key + arc_excess(search, arc)
             state = search.state[head]
             if total < np.inf and (state < reached or (state == reached and total < search.excess[head])):
                 search.state[head], search.excess[head], search.via[head] = reached, total, arc

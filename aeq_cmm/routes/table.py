@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, kernel, offsets, runs
+from aeq_cmm.kernels import Floats, Ints, kernel, offsets, runs, wide
 from aeq_cmm.routes.network import Roads
 from aeq_cmm.routes.sets import RouteSets, Steps, extended, holds, insert, no_routes, open_steps, route_sums
 
@@ -89,7 +89,7 @@ def _insert_all(
 ) -> int:
     kept = 0
     for route in range(len(pair)):
-        length, last = np.int64(0), -1
+        length, last = wide(0), -1
         for link in table.link[table.start[route] : table.start[route + 1]]:
             if arc[link] != last:
                 last = path[length] = arc[link]

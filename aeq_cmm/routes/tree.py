@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, kernel
+from aeq_cmm.kernels import Floats, Ints, kernel, wide
 from aeq_cmm.routes.heap import Heap, new_heap, pop, push
 from aeq_cmm.routes.network import Network
 
@@ -42,7 +42,7 @@ def fill_tree(network: Network, cost: Floats, destination: int, tree: Tree) -> i
     distance, heap = tree.distance, tree.heap
     distance[:] = np.inf
     distance[destination], tree.arc[destination] = 0.0, -1
-    size, reached = push(heap, np.int64(0), 0.0, destination), 0
+    size, reached = push(heap, wide(0), 0.0, destination), 0
     while size:
         key, node = heap.key[1], np.uint32(heap.node[1])
         size = pop(heap, size)
@@ -56,7 +56,7 @@ def fill_tree(network: Network, cost: Floats, destination: int, tree: Tree) -> i
             arc, tail = np.uint32(network.in_arc[entry]), np.uint32(network.in_tail[entry])
             if key + cost[arc] < distance[tail]:
                 distance[tail], tree.arc[tail] = key + cost[arc], arc
-                size = push(heap, size, key + cost[arc], np.int64(tail))
+                size = push(heap, size, key + cost[arc], wide(tail))
     return reached
 
 

@@ -53,7 +53,7 @@ class Bands(NamedTuple):
     @property
     def shade(self) -> Ints:
         """[link] its place in `shades`."""
-        return np.searchsorted([shade.high for shade in self.shades[:-1]], self.links[self.colour_field])
+        return np.asarray(np.searchsorted([shade.high for shade in self.shades[:-1]], self.links[self.colour_field]))
 
     @property
     def samples(self) -> list[float]:

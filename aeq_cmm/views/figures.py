@@ -1,5 +1,7 @@
 """Matplotlib figures of a result or a comparison. They need no display, and leave pyplot's state alone."""
 
+from functools import partial
+
 import numpy as np
 import shapely
 from matplotlib.collections import LineCollection, PolyCollection
@@ -52,13 +54,9 @@ def plot_map(subject: Subject) -> Figure:
         )
         for value in bands.samples
     ]
-    for handles, title, corner in (
-        (swatches, bands.colour_title, "lower left"),
-        (samples, "Vehicles, each way", "upper left"),
-    ):
-        figure.legend(
-            handles=handles, title=title, loc=corner, bbox_to_anchor=(left, 0.42), frameon=False, alignment="left"
-        )
+    legend = partial(figure.legend, bbox_to_anchor=(left, 0.42), frameon=False, alignment="left")
+    legend(handles=swatches, title=bands.colour_title, loc="lower left")
+    legend(handles=samples, title="Vehicles, each way", loc="upper left")
     figure.suptitle(subject.name, parse_math=False)
     return figure
 

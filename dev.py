@@ -1,0 +1,98 @@
+"""Set up this checkout and use it: `python dev.py demo`, `test`, `check` or `bench`.
+
+It needs only the standard library. It makes `.venv`, and installs SpatiaLite if that is missing. Further arguments go
+to the command behind the task.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = str(ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+OLDEST = (3, 11)
+TASKS = {
+    "demo": [["-m", "aeq_cmm", "demo"]],
+    "test": [["-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]],
+    "check": [
+        ["-m", "ruff", "check"],
+        ["-m", "ruff", "format", "--check"],
+        ["-m", "mypy"],
+        ["-c", "from importlinter.cli import lint_imports_command; lint_imports_command()"],
+    ],
+    "bench": [["benchmarks/run.py"]],
+}
+
+
+def succeeds(command: list[str], *, quietly: bool = False) -> bool:
+    """Run a command in the checkout."""
+    output = subprocess.DEVNULL if quietly else None
+    try:
+        return subprocess.call(command, cwd=ROOT, stdout=output, stderr=output) == 0
+    except OSError:
+        return False
+
+
+def recent_python() -> str:
+    """This Python, or else a newer one on the path."""
+    others = (shutil.which(f"python3.{minor}") for minor in range(OLDEST[1], 20))
+    found = sys.executable if sys.version_info >= OLDEST else next(filter(None, others), None)
+    if found is None:
+        sys.exit(f"aeq_cmm needs Python {OLDEST[0]}.{OLDEST[1]} or later, and this is {sys.version.split()[0]}.")
+    return found
+
+
+def make_environment() -> None:
+    """Install into `.venv`, unless that was done for this very `pyproject.toml`."""
+    stamp = ENVIRONMENT / "installed"
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    if stamp.exists() and stamp.read_text() == wanted and succeeds([PYTHON, "-c", ""]):
+        return
+    print(f"Installing aeq_cmm and its dependencies into {ENVIRONMENT}", flush=True)
+    if not succeeds([PYTHON, "-m", "pip", "--version"], quietly=True) and not succeeds(
+        [recent_python(), "-m", "venv", "--clear", str(ENVIRONMENT)]
+    ):
+        sys.exit("No environment could be made. On Debian or Ubuntu, run: sudo apt-get install -y python3-venv")
+    if not succeeds([PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", ".[dev]"]):
+        sys.exit("pip could not install the dependencies; its messages are above.")
+    stamp.write_text(wanted)
+
+
+def provide_spatialite() -> None:
+    """Install SpatiaLite through the system's package manager, or end with the command that would."""
+    probe = [PYTHON, "-c", "from aeq_cmm.spatialite import spatialite_fault; raise SystemExit(spatialite_fault())"]
+    if succeeds(probe, quietly=True):
+        return
+    command = runpy.run_path(str(ROOT / "aeq_cmm" / "spatialite.py"))["install_command"]()
+    if command and (command[0] != "sudo" or sys.stdin.isatty() or succeeds(["sudo", "-n", "true"], quietly=True)):
+        print(f"AequilibraE needs SpatiaLite. Installing it with: {' '.join(command)}", flush=True)
+        if "apt-get" in command:
+            succeeds([*command[: command.index("install")], "update", "-qq"])
+        succeeds(command)
+    if not succeeds(probe):
+        sys.exit(2)
+
+
+def main() -> None:
+    """Run the task that the command line names."""
+    task, *extra = sys.argv[1:] or [""]
+    if task not in TASKS:
+        sys.exit(__doc__)
+    make_environment()
+    if task != "check":
+        provide_spatialite()
+    for arguments in TASKS[task]:
+        status = subprocess.call([PYTHON, *arguments, *extra], cwd=ROOT)
+        if status:
+            sys.exit(status)
+
+
+if __name__ == "__main__":
+    main()
