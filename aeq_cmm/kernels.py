@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
+Words = NDArray[np.unsignedinteger[Any]]
 Bools = NDArray[np.bool_]
 
 # Numba compiles a kernel again for each literal and each width of integer that it is passed. These casts prevent that.
@@ -29,10 +30,8 @@ def kernel(function: _Function) -> _Function:
     Kernels cannot allocate: their callers hand them every array. In return Numba counts no references, which
     on arrays that threads share would cost more than the arithmetic.
     """
-    compile_ = numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, _nrt=False
-    )
-    return cast("_Function", compile_(function))
+    lean: dict[str, Any] = {"fastmath": {"contract"}, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast("_Function", numba.njit(cache=True, nogil=True, error_model="numpy", **lean)(function))
 
 
 def lapack_kernel(function: _Function) -> _Function:
@@ -81,5 +80,5 @@ class _FirstCompilation(event.Listener):
 @contextmanager
 def on_compilation(logger: logging.Logger) -> Iterator[None]:
     """Say so, once in a process, if anything inside has to be compiled rather than read from the cache."""
-    with event.install_listener("numba:compile", _FirstCompilation(logger)):  # type: ignore[no-untyped-call]
+    with event.install_listener("numba:compile", _FirstCompilation(logger)):
         yield

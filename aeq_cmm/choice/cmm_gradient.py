@@ -13,10 +13,8 @@ from aeq_cmm.kernels import Floats, Ints, lapack_kernel
 from aeq_cmm.routes.overlap import Overlap
 
 _SHRINK, _SUFFICIENT = 0.5, 1e-4  # the paper's τ and γ
-import os
-
-_MAX_STEPS = int(os.environ.get("MS", 2000))
-_MEM = int(os.environ.get("MEM", 1))
+_SHORTEST = 1e-100
+_MAX_STEPS = 1000  # for one pair at one solve; the next solve carries on from there
 
 
 @dataclass(frozen=True)
@@ -24,7 +22,7 @@ class GradientCmm:
     """Starts each solve from the last answer and the last step length. It offers no slopes."""
 
     def data_size(self, routes: Ints) -> Ints:
-        """The step length, then Σ^½."""
+        """The step length, which is negative if the last solve ran out of steps, then Σ^½."""
         return 1 + routes * routes
 
     def prepare(self, choices: Choices, pairs: Ints, overlap: Overlap) -> int:
@@ -43,44 +41,45 @@ class GradientCmm:
         """Stop when the projected gradient's norm is within `tolerance`, in units of cost. See `Model`."""
         choices.cost[:] = cost
         choices.probability[:] = np.maximum(np.nan_to_num(choices.probability, nan=1.0), 1e-9)
-        _solve(choices, tolerance, _MAX_STEPS, _MEM)
+        _solve(choices, tolerance)
+
+    def unsettled(self, choices: Choices) -> int:
+        """How many pairs the last solve left short of their tolerance, as happens where Σ is nearly singular."""
+        return int(np.count_nonzero(choices.data[choices.data_start[:-1]] < 0))
 
 
 @lapack_kernel
-def _solve(choices: Choices, tolerance: Floats, ms, mem) -> None:
+def _solve(choices: Choices, tolerance: Floats) -> None:
     for pair in range(len(tolerance)):
         first, end = choices.start[pair], choices.start[pair + 1]
-        data, least = (
-            choices.data[choices.data_start[pair] : choices.data_start[pair + 1]],
-            choices.cost[first:end].min(),
-        )
-        p, root = choices.probability[first:end], data[1:].copy().reshape(end - first, end - first)
+        data, least = choices.data[choices.data_start[pair] :], choices.cost[first:end].min()
+        p, root = choices.probability[first:end], data[1 : 1 + (end - first) ** 2].copy().reshape(end - first, -1)
         p /= p.sum()
-        value, data[0] = _ascend(p, data[0], choices.cost[first:end] - least, root, tolerance[pair], ms, mem)
+        value, data[0] = _ascend(p, abs(data[0]), choices.cost[first:end] - least, root, tolerance[pair])
         choices.expected_cost[pair] = least - value
 
 
 @lapack_kernel
-def _ascend(p: Floats, length: float, cost: Floats, root: Floats, tolerance: float, ms, mem) -> tuple[float, float]:
-    """Update p in place. Returns h and the next step length."""
+def _ascend(p: Floats, length: float, cost: Floats, root: Floats, tolerance: float) -> tuple[float, float]:
+    """Update p in place. Returns h, and the next step length, negated if the steps ran out."""
     value, ascent = _value_and_ascent(p, cost, root)
-    hist = np.full(mem, value)
-    for it in range(ms):
-        square = ascent @ ascent
+    for _ in range(_MAX_STEPS):
+        square = float(ascent @ ascent)
         if square <= tolerance**2:
-            break
+            return value, length
         while True:
             trial = p + length * ascent
             if trial.min() > 0.0:
                 new_value, new_ascent = _value_and_ascent(trial, cost, root)
-                if new_value - hist.min() >= _SUFFICIENT * length * square - 1e-14 * abs(value):
+                if new_value - value >= _SUFFICIENT * length * square - 1e-14 * abs(value):
                     break
             length *= _SHRINK
-        bend = ascent @ (ascent - new_ascent)
+            if not length > _SHORTEST:
+                return value, -1.0
+        bend = float(ascent @ (ascent - new_ascent))
         length = length * square / bend if bend > 0.0 else length / _SHRINK
         p[:], value, ascent = trial, new_value, new_ascent
-        hist[it % mem] = value
-    return value, length
+    return value, -length
 
 
 @lapack_kernel
@@ -95,4 +94,4 @@ def _value_and_ascent(p: Floats, cost: Floats, root: Floats) -> tuple[float, Flo
         for route in range(len(p)):
             gradient[route] += turned[route, axis] * (0.5 * turned[route, axis] - mean) / spread
         value += spread
-    return value, gradient - gradient.mean()
+    return float(value), gradient - gradient.mean()

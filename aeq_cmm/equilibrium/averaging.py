@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from aeq_cmm.choice.cmm_gradient import GradientCmm
+from aeq_cmm.equilibrium.block import Block
 from aeq_cmm.equilibrium.loading import Loading
 from aeq_cmm.equilibrium.point import evaluate
 from aeq_cmm.kernels import Floats
@@ -11,7 +13,7 @@ _MEMORY_AFTER_GROWTH = 10  # new routes would otherwise get their flow at the pa
 
 
 class Averaging:
-    """f ← f + (y - f) / i. Route flows are averaged alike, so every iterate is settled. See `Solver`."""
+    """f ← f + (y - f) / i. Route flows are averaged alike, so every iterate can be reported. See `Solver`."""
 
     stalled = False
     eased = False
@@ -33,3 +35,10 @@ class Averaging:
 
     def _evaluate(self, flow: Floats, goal: float) -> None:
         self.point = evaluate(self._loading, flow, min(_INNER_TOLERANCE, max(10 * goal, 1e-7)), settled=True)
+        if self.point.rgap <= goal and np.any(self._loading.pool.total(_unsettled, [()] * len(self._loading.surveys))):
+            self.point = self.point._replace(settled=False)  # probabilities that stand still would pass for converged
+
+
+def _unsettled(block: Block) -> Floats:
+    model = block.travellers.model
+    return np.array([float(model.unsettled(block.choices)) if isinstance(model, GradientCmm) else 0.0])

@@ -17,7 +17,7 @@ class Point(NamedTuple):
     slope: Floats  # [link] dt/df
     loaded: Floats  # [link] y(t)
     rgap: float  # ‖y - f‖ / ‖f‖
-    settled: bool  # whether the blocks' route flows add up to f, so that it can be reported
+    settled: bool  # whether the blocks' route flows add up to f and y is exact enough, so that a run may end here
 
 
 class Solver(Protocol):

@@ -23,7 +23,7 @@ class Iteration(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """Where a run ended. Its point is settled, converged or not."""
+    """Where a run ended. Its link flows are the sums of its route flows, converged or not."""
 
     point: Point
     gap: Gap
@@ -60,4 +60,4 @@ def equilibrate(
             loose = min(loose, 3 * gap.mendable)
             solver.reload(loose)
         elif done:
-            return Solution(point, gap, point.rgap <= target and gap.mendable <= ROUTE_GAP)
+            return Solution(point, gap, point.settled and point.rgap <= target and gap.mendable <= ROUTE_GAP)

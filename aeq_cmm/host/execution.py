@@ -63,7 +63,9 @@ def announce(algorithm: str, solution: Solution, progress: Progress, logger: log
     if solution.converged:
         logger.info("%s converged in %s, at %s", algorithm, counted(progress.iter, "iteration"), state)
         return
-    if progress.iter >= progress.max_iter:
+    if not solution.point.settled:
+        cause = "The paper's Algorithm 1 cannot settle nearly singular overlap; raise 'own_share', or use 'newton'."
+    elif progress.iter >= progress.max_iter:
         cause = f"It used all of max_iter ({progress.max_iter}); raise that."
     elif solution.point.rgap <= progress.rgap_target:
         cause = f"Some OD pairs hold the limit of {MAX_ROUTES} routes; lower 'k'."

@@ -61,7 +61,7 @@ def opened(project: ProjectLike, scenario: str | None = None) -> Iterator[Projec
     with _tidy_host(root if ours else None):
         require_spatialite()
         with plain_errors(root, "Nothing was run."):
-            live = Project.from_path(root) if ours else project
+            live: Project = Project.from_path(root) if ours else project
         before = live.scenario
         try:
             if scenario not in {None, before.name}:

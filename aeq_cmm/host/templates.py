@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,13 @@ from aequilibrae.utils.create_example import create_example
 
 from aeq_cmm.errors import InputError
 from aeq_cmm.formats.config import FILE_NAME
+from aeq_cmm.host import graphs
 from aeq_cmm.host.assignment import StochasticAssignment
 from aeq_cmm.host.builder import build_project, demand_matrix
 from aeq_cmm.host.coquimbo import complete_coquimbo
 from aeq_cmm.host.install import add_procedures
-from aeq_cmm.host.projects import DATABASE, PathLike, creating
+from aeq_cmm.host.matrices import read_cores
+from aeq_cmm.host.projects import DATABASE, PathLike, creating, opened
 from aeq_cmm.host.runs import run
 from aeq_cmm.resources import shipped, template_names
 from aeq_cmm.settings import choose
@@ -43,6 +46,19 @@ def template_tables(name: str) -> list[pd.DataFrame]:
     """The links, nodes and trips of one of the small networks."""
     source = shipped("project_templates") / name
     return [pd.read_csv(source / f"{table}.csv", comment="#") for table in ("links", "nodes", "trips")]
+
+
+def sioux_falls_tables() -> list[pd.DataFrame]:
+    """As `template_tables`. The trips list every pair of different zones."""
+    with TemporaryDirectory() as scratch, opened(new_project(Path(scratch, "project"))) as project:
+        network, zone_id, _ = graphs.read_network(project)
+        demand = read_cores(Path(project.project_base_path, "matrices", "demand.omx"), ["matrix"], zone_id)[0]
+        nodes = project.network.nodes.data
+    links = graphs.by_direction(network)[["link_id", "a_node", "b_node", "free_flow_time", "capacity", "b", "power"]]
+    origin, destination = np.nonzero(1 - np.eye(len(zone_id)))
+    trips = {"origin": zone_id[origin], "destination": zone_id[destination], "trips": demand[origin, destination]}
+    positions = {"node_id": nodes.node_id, "x": nodes.geometry.x, "y": nodes.geometry.y}
+    return [links, pd.DataFrame(positions), pd.DataFrame(trips)]
 
 
 def demo(folder: PathLike) -> dict[str, StochasticAssignment]:

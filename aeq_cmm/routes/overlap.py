@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, kernel, offsets
+from aeq_cmm.kernels import Floats, Ints, Words, kernel, offsets
 from aeq_cmm.routes.sets import RouteSets
 
 # The lowest set bit of a word, times a de Bruijn number, has a different top six bits for each of the 64 places.
@@ -48,8 +48,8 @@ def _measure(
     variance: Floats,
     own_share: float,
     overlap: Overlap,
-    users: Ints,  # [arc] one bit for each route of the pair that uses it
-    seen: Ints,  # the pair's arcs
+    users: Words,  # [arc] one bit for each route of the pair that uses it
+    seen: Words,  # the pair's arcs
     members: Ints,
 ) -> None:
     for index in range(len(pairs)):
@@ -84,7 +84,9 @@ def _measure(
 
 
 @kernel
-def _add_stretch(users: int, variance: float, size: int, shared: Floats, path_size: Floats, members: Ints) -> None:
+def _add_stretch(
+    users: np.uint64, variance: float, size: int, shared: Floats, path_size: Floats, members: Ints
+) -> None:
     count = 0
     while users:
         rest = users & (users - np.uint64(1))

@@ -1,0 +1,153 @@
+"""Section 6.5: Sioux Falls, and how close CMM stays to probit as routes are added and overlap grows."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.analysis.paper import published
+from aeq_cmm.analysis.paper.trials import (
+    Claim,
+    Findings,
+    Network,
+    Trial,
+    distance,
+    logger,
+    random_covariances,
+    solve,
+    span,
+)
+from aeq_cmm.host.builder import demand_matrix
+from aeq_cmm.host.templates import sioux_falls_tables
+
+_ALL = 552
+_TIMED = (3, 5, 10)  # the numbers of paths at which the paper's algorithms are run
+_SHOWN_ITERATIONS = 100
+_OWN_SHARES = (1.0, 0.1, 1e-4)
+
+
+def sioux_falls(*, quick: bool) -> Findings:
+    """Table 6.5, and Figures 6.11 to 6.13."""
+    links, nodes, trips = sioux_falls_tables()
+    sizes, counts = ((10, 100, _ALL), (3, 5)) if quick else (tuple(published.SIOUX_FALLS_CMM_SECONDS), range(3, 11))
+    draws, zone_id = 2_000 if quick else 100_000, np.union1d(trips.origin, trips.destination)
+    rows, residuals, flows = [], [], links[["link_id", "a_node", "b_node"]].copy()
+    for pairs, k in product(sizes, counts):
+        logger.info("Sioux Falls: %d OD pairs, %d paths", pairs, k)
+        network = Network(links, zone_id, demand_matrix(trips.head(pairs), zone_id))
+        trials = _trials(network, k, draws, stop_after=_SHOWN_ITERATIONS if quick else None)
+        rows.append(_row(pairs, k, trials))
+        if pairs == _ALL and k in (3, 5):
+            gaps = {model: trials[f"{model} by MSA"].assignment.report().rgap for model in ("CMM", "Probit")}
+            residuals.append(
+                pd.DataFrame(gaps).head(_SHOWN_ITERATIONS).assign(paths=k, iteration=lambda t: t.index + 1)
+            )
+        if pairs == _ALL and k == 3:
+            flows["cmm"], flows["probit"] = trials["CMM"].flow, trials["Simulated"].flow
+    for end in ("a", "b"):
+        flows[[f"{end}_x", f"{end}_y"]] = nodes.set_index("node_id").loc[flows[f"{end}_node"]].to_numpy()
+
+    table, overlap = pd.DataFrame(rows), _overlap(network, (3, 10) if quick else (3, 5, 10, 20))
+    return Findings(
+        "Sioux Falls",
+        [
+            "The network and trips are those of AequilibraE's example. Of its 552 OD pairs, 528 have trips.",
+            "A smaller case takes the first pairs, by origin and then destination. Paths are the shortest at free flow.",
+            "The paper gives no covariance. Table 6.5 takes the grid's recipe; the last table takes our own default.",
+            f"Probit is simulated with {draws:,} draws. Cost differences are between equilibria found by our solver.",
+            f"The paper's algorithms stop after {_SHOWN_ITERATIONS} iterations in this quick run, converged or not."
+            if quick
+            else "The paper's algorithms run to its target of 1e-3, with 3, 5 and 10 paths.",
+        ],
+        _claims(table, overlap),
+        {
+            "table_6_5": ("Cost differences, (CMM - probit) / probit, and seconds", table),
+            "figure_6_11": ("The norm of D(f), over that of f, in Algorithm 2", pd.concat(residuals)),
+            "figure_6_12": ("Flows with all pairs and 3 paths; width is in proportion", flows),
+            "figure_6_13": ("The same flows, link by link", flows[["link_id", "cmm", "probit"]]),
+            "table_overlap": ("CMM against analytic probit, with covariances from shared links", overlap),
+        },
+    )
+
+
+def _trials(network: Network, k: int, draws: int, stop_after: int | None) -> dict[str, Trial]:
+    paths = solve(network, "mnl-sue", 0.1, {"k": k}, {}).assignment.routes()
+    routes = {"supplied": paths[["origin", "destination", "links"]]}
+    exact: dict[str, Any] = {"covariances": random_covariances(paths, np.random.default_rng(k))}
+    simulated = exact | {"draws": draws}
+    trials = {
+        "CMM": solve(network, "cmm-sue", 1e-6, routes, exact),
+        "Analytic": solve(network, "mnp-sue", 1e-6, routes, exact),
+        "Simulated": solve(network, "mnp-sue", max(1e-4, 2 / draws), routes, simulated),
+    }
+    if k in _TIMED:
+        for name, algorithm, perception in (("CMM by MSA", "cmm-sue", exact), ("Probit by MSA", "mnp-sue", simulated)):
+            trials[name] = solve(network, algorithm, 1e-3, routes, perception, solver="paper", stop_after=stop_after)
+    return trials
+
+
+def _row(pairs: int, k: int, trials: dict[str, Trial]) -> dict[str, float]:
+    seconds, cmm = {name: trial.seconds for name, trial in trials.items()}, trials["CMM"]
+    return {
+        "OD pairs": pairs,
+        "Paths": k,
+        "Cost difference: published": published.SIOUX_FALLS_COST_DIFFERENCE[pairs][k - 3],
+        "Cost difference: simulated probit": cmm.total_cost / trials["Simulated"].total_cost - 1,
+        "Cost difference: analytic probit": cmm.total_cost / trials["Analytic"].total_cost - 1,
+        "Flow difference": distance(cmm.flow, trials["Simulated"].flow),
+        "CMM seconds: published": published.SIOUX_FALLS_CMM_SECONDS[pairs][k - 3],
+        "CMM seconds: paper's algorithms": seconds.get("CMM by MSA", np.nan),
+        "CMM seconds: our solver": cmm.seconds,
+        "Probit seconds: published": published.SIOUX_FALLS_MNP_SECONDS[pairs][k - 3],
+        "Probit seconds: paper's algorithms": seconds.get("Probit by MSA", np.nan),
+        "Probit seconds: our default": seconds["Analytic"],
+    }
+
+
+def _overlap(network: Network, counts: tuple[int, ...]) -> pd.DataFrame:
+    """The less variance a route has of its own, the more its errors are shared with its rivals."""
+    rows = []
+    for k, share in product(counts, _OWN_SHARES):
+        perception = {"spread": 0.15 / np.sqrt(1 + share), "own_share": share}  # a route's variance stays the same
+        cmm, probit = (solve(network, algorithm, 1e-6, {"k": k}, perception) for algorithm in ("cmm-sue", "mnp-sue"))
+        shares = cmm.assignment.routes().probability - probit.assignment.routes().probability
+        rows.append(
+            {
+                "Paths": k,
+                "own_share": share,
+                "Cost difference": cmm.total_cost / probit.total_cost - 1,
+                "Flow difference": distance(cmm.flow, probit.flow),
+                "Largest difference in a path's probability": shares.abs().max(),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _claims(table: pd.DataFrame, overlap: pd.DataFrame) -> list[Claim]:
+    whole, default = table[table["OD pairs"] == _ALL], overlap[overlap.own_share == _OWN_SHARES[-1]]
+    paths = f"{whole.Paths.min()} to {whole.Paths.max()} paths"
+
+    def ratio(probit: str, cmm: str) -> str:
+        return span(whole[f"Probit seconds: {probit}"] / whole[f"CMM seconds: {cmm}"], ".1f")
+
+    return [
+        Claim(
+            f"Cost difference, with all pairs and {paths}",
+            span(whole["Cost difference: published"], ".2%"),
+            span(whole["Cost difference: simulated probit"], ".2%"),
+        ),
+        Claim("Link flows, in the same cases", "Fairly similar", f"{span(whole['Flow difference'], '.1%')} apart"),
+        Claim(
+            "Time of probit over CMM, with all pairs",
+            ratio("published", "published"),
+            ratio("paper's algorithms", "paper's algorithms")
+            + f" by the paper's algorithms; {ratio('our default', 'our solver')} by ours, with analytic probit",
+        ),
+        Claim(
+            f"With our default overlap and {overlap.Paths.min()} to {overlap.Paths.max()} paths",
+            "Not tested",
+            f"Costs are {span(default['Cost difference'], '.2%')} apart, flows {span(default['Flow difference'], '.1%')}, "
+            f"and one path's probability up to {default.iloc[:, -1].max():.2f}",
+        ),
+    ]

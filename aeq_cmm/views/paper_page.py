@@ -1,0 +1,52 @@
+"""Rerunning the paper, and the page that sets our values beside its own."""
+
+import math
+import os
+from pathlib import Path
+
+from aeq_cmm.analysis.paper.braess import braess
+from aeq_cmm.analysis.paper.five_links import five_links
+from aeq_cmm.analysis.paper.grid import grid
+from aeq_cmm.analysis.paper.sioux_falls import sioux_falls
+from aeq_cmm.analysis.paper.trials import logger
+from aeq_cmm.analysis.paper.two_links import two_links
+from aeq_cmm.host.projects import require_spatialite
+from aeq_cmm.kernels import on_compilation
+from aeq_cmm.views.files import render, replacing
+from aeq_cmm.views.paper_figures import FIGURES
+
+
+def reproduce_paper(folder: str | os.PathLike[str], *, quick: bool = False) -> Path:
+    """Rerun the experiments of the CMM-SUE paper. Writes CSV tables, PNG figures and a page, whose path it returns."""
+    require_spatialite()
+    sections, page = [], Path(folder, "index.html")
+    for experiment in (two_links, five_links, braess, grid, sioux_falls):
+        with on_compilation(logger):
+            findings = experiment(quick=quick)
+        for name, (_, table) in findings.tables.items():
+            with replacing(Path(folder, f"{name}.csv")) as draft:
+                table.to_csv(draft, index=False)
+            if name in FIGURES:
+                with replacing(Path(folder, f"{name}.png")) as draft:
+                    FIGURES[name](table).savefig(draft, dpi=110)
+        logger.info("%s: done", findings.title)
+        sections.append(findings)
+    with replacing(page) as draft:
+        text = render("paper.html", sections=sections, quick=quick, figures=FIGURES, cell=_cell, heading=_heading)
+        draft.write_text(text, encoding="utf-8")
+    return page
+
+
+def _cell(column: str, value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if math.isnan(value):
+        return ""
+    if "difference" in column.lower():
+        return f"{value:.2e}"
+    return f"{value:.2f}" if "seconds" in column else f"{value:.6g}"
+
+
+def _heading(name: str) -> str:
+    kind, *number = name.split("_")
+    return f"{kind.title()} {'.'.join(number)}" if number[0].isdecimal() else "Beyond the paper"
