@@ -14,7 +14,7 @@ from aeq_cmm.routes.overlap import Overlap
 
 _SHRINK, _SUFFICIENT = 0.5, 1e-4  # the paper's τ and γ
 _SHORTEST = 1e-100
-_MAX_STEPS = 1000  # for one pair at one solve; the next solve carries on from there
+_MAX_STEPS = 100  # for one pair at one solve; the next solve carries on from there
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ class Averaging:
     eased = False
 
     def __init__(self, loading: Loading, flow: Floats) -> None:
-        self._loading, self._steps = loading, int(flow.any())  # supplied flows count as the first iterate
+        self._loading, self._steps = loading, 0
         self.point = evaluate(loading, flow, _INNER_TOLERANCE, settled=True)
 
     def step(self, goal: float, *, finish: bool, last: bool) -> None:

@@ -1,6 +1,5 @@
 """Rerunning the paper, and the page that sets our values beside its own."""
 
-import math
 import os
 from pathlib import Path
 
@@ -38,15 +37,15 @@ def reproduce_paper(folder: str | os.PathLike[str], *, quick: bool = False) -> P
 
 
 def _cell(column: str, value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if not isinstance(value, float):
         return str(value)
-    if math.isnan(value):
-        return ""
     if "difference" in column.lower():
         return f"{value:.2e}"
     return f"{value:.2f}" if "seconds" in column else f"{value:.6g}"
 
 
 def _heading(name: str) -> str:
-    kind, *number = name.split("_")
+    kind, *number = name.split("_")[:3]
     return f"{kind.title()} {'.'.join(number)}" if number[0].isdecimal() else "Beyond the paper"

@@ -21,6 +21,8 @@ def braess(*, quick: bool) -> Findings:
     stochastic, moderate = list(_MODELS), excess.loc[4.0:6.0]
     better = [name for name in stochastic if (moderate[name] < moderate[DETERMINISTIC]).all()]
     worse = {name: demand[paradox[name] > 1e-6] for name in (DETERMINISTIC, PROBIT, CMM)}
+    even = brentq(lambda trips: _surcharge(trips / 3, trips, links, False), 0, 100)  # all three paths cost the same
+    abandoned = brentq(lambda trips: _surcharge(0, trips, links, True), 0, 100)
     return Findings(
         "Braess network",
         [
@@ -32,7 +34,7 @@ def braess(*, quick: bool) -> Findings:
             Claim(
                 "Without link 3, all models agree",
                 "Exactly",
-                f"Total costs are within {(cut.max(axis=1) / cut.min(axis=1) - 1).max():.0e}",
+                f"Total costs differ by {(cut.max(axis=1) / cut.min(axis=1) - 1).max():.2g} at most",
             ),
             Claim(
                 "Link 3 raises the total cost at some demands",
@@ -63,8 +65,7 @@ def braess(*, quick: bool) -> Findings:
             Claim(
                 "The curves of Figure 6.7 bend",
                 "At a demand of 9.6",
-                f"The optimum stops using link 3 at {_abandoned_at(links, marginal=True):.2f}, "
-                f"and the deterministic equilibrium at {_abandoned_at(links, marginal=False):.2f}",
+                f"The equilibria meet at {even:.2f}, and the optimum stops using link 3 at {abandoned:.2f}",
             ),
         ],
         {
@@ -91,7 +92,7 @@ def _total_costs(links: pd.DataFrame, demand: Floats) -> pd.DataFrame:
 def _flows(links: pd.DataFrame, trips: float, crossing: float) -> Floats:
     """By symmetry, the two outer paths share what does not cross by link 3."""
     outer = (trips - crossing) / 2
-    return np.array([outer + crossing, outer, crossing, outer, outer + crossing])[links.link_id.to_numpy() - 1]
+    return np.take([outer + crossing, outer, crossing, outer, outer + crossing], np.array(links.link_id, int) - 1)
 
 
 def _times(links: pd.DataFrame, flow: Floats, *, marginal: bool) -> Floats:
@@ -111,7 +112,3 @@ def _crossing(links: pd.DataFrame, trips: float, *, marginal: bool) -> float:
     if _surcharge(trips, trips, links, marginal) <= 0:
         return trips
     return float(brentq(_surcharge, 0.0, trips, (trips, links, marginal)))
-
-
-def _abandoned_at(links: pd.DataFrame, *, marginal: bool) -> float:
-    return float(brentq(lambda trips: _surcharge(0.0, trips, links, marginal), 0.0, 100.0))

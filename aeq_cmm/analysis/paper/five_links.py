@@ -46,8 +46,8 @@ def five_links(*, quick: bool) -> Findings:
             Claim(
                 "Algorithm 2's flows",
                 "Table 6.2",
-                f"Within {np.abs(ours - stated)[0].max():.3f} at iteration 10, and {np.abs(ours - stated)[-1].max():.3f} "
-                f"at 40. The published row 40 is {np.abs(stated[-1] - cmm.flow).max():.3f} from the equilibrium.",
+                f"Within {np.abs(ours - stated).max():.3f} in every row. "
+                f"The published last row is {np.abs(stated[-1] - cmm.flow).max():.3f} from the equilibrium.",
             ),
         ],
         {"table_6_1": ("The equilibria", summary), "table_6_2": ("CMM link flows by iteration", history)},

@@ -37,8 +37,8 @@ def grid(*, quick: bool) -> Findings:
     return Findings(
         "Grid",
         [
-            f"The paper's instances are not published. Ours follow its recipe, with the seeds 1 to {instances}, so "
-            "only the ranges compare, and not the rows.",
+            f"The instances follow the paper's recipe, with the seeds 1 to {instances}.",
+            "The paper's own are not published, so only the ranges compare, and not the rows.",
             "The correlations of a pair's K routes are those of 2K normal samples.",
             f"Probit is simulated with {draws:,} draws, the same ones at each iteration.",
             "The cost difference is (CMM - probit) / probit. The flow difference is a relative 2-norm.",

@@ -32,12 +32,15 @@ def sioux_falls(*, quick: bool) -> Findings:
     links, nodes, trips = sioux_falls_tables()
     sizes, counts = ((10, 100, _ALL), (3, 5)) if quick else (tuple(published.SIOUX_FALLS_CMM_SECONDS), range(3, 11))
     draws, zone_id = 2_000 if quick else 100_000, np.union1d(trips.origin, trips.destination)
-    rows, residuals, flows = [], [], links[["link_id", "a_node", "b_node"]].copy()
+    patience = 30 if quick else 500
+    costs, times, residuals, flows = [], [], [], links[["link_id", "a_node", "b_node"]].copy()
     for pairs, k in product(sizes, counts):
         logger.info("Sioux Falls: %d OD pairs, %d paths", pairs, k)
         network = Network(links, zone_id, demand_matrix(trips.head(pairs), zone_id))
-        trials = _trials(network, k, draws, stop_after=_SHOWN_ITERATIONS if quick else None)
-        rows.append(_row(pairs, k, trials))
+        trials = _trials(network, k, draws, patience)
+        costs.append(_costs(pairs, k, trials))
+        if k in _TIMED:
+            times.append(_times(pairs, k, trials))
         if pairs == _ALL and k in (3, 5):
             gaps = {model: trials[f"{model} by MSA"].assignment.report().rgap for model in ("CMM", "Probit")}
             residuals.append(
@@ -48,30 +51,32 @@ def sioux_falls(*, quick: bool) -> Findings:
     for end in ("a", "b"):
         flows[[f"{end}_x", f"{end}_y"]] = nodes.set_index("node_id").loc[flows[f"{end}_node"]].to_numpy()
 
-    table, overlap = pd.DataFrame(rows), _overlap(network, (3, 10) if quick else (3, 5, 10, 20))
+    tables = pd.DataFrame(costs), pd.DataFrame(times), _overlap(network, (3, 10) if quick else (3, 5, 10, 20))
     return Findings(
         "Sioux Falls",
         [
             "The network and trips are those of AequilibraE's example. Of its 552 OD pairs, 528 have trips.",
-            "A smaller case takes the first pairs, by origin and then destination. Paths are the shortest at free flow.",
+            "A smaller case takes the first pairs, by origin and then destination.",
+            "The paths are the shortest at free flow.",
             "The paper gives no covariance. Table 6.5 takes the grid's recipe; the last table takes our own default.",
             f"Probit is simulated with {draws:,} draws. Cost differences are between equilibria found by our solver.",
-            f"The paper's algorithms stop after {_SHOWN_ITERATIONS} iterations in this quick run, converged or not."
-            if quick
-            else "The paper's algorithms run to its target of 1e-3, with 3, 5 and 10 paths.",
+            f"The paper's algorithms stop at its target of 1e-3, or after {patience} iterations.",
+            "Algorithm 1's tolerance is taken to bound the projected gradient, which rare routes make slow to meet.",
+            "Our solver is timed to 1e-6, with analytic probit.",
         ],
-        _claims(table, overlap),
+        _claims(*tables),
         {
-            "table_6_5": ("Cost differences, (CMM - probit) / probit, and seconds", table),
+            "table_6_5": ("Cost differences, (CMM - probit) / probit", tables[0]),
+            "table_6_5_times": ("Seconds", tables[1]),
             "figure_6_11": ("The norm of D(f), over that of f, in Algorithm 2", pd.concat(residuals)),
             "figure_6_12": ("Flows with all pairs and 3 paths; width is in proportion", flows),
             "figure_6_13": ("The same flows, link by link", flows[["link_id", "cmm", "probit"]]),
-            "table_overlap": ("CMM against analytic probit, with covariances from shared links", overlap),
+            "table_overlap": ("CMM against analytic probit, with covariances from shared links", tables[2]),
         },
     )
 
 
-def _trials(network: Network, k: int, draws: int, stop_after: int | None) -> dict[str, Trial]:
+def _trials(network: Network, k: int, draws: int, stop_after: int) -> dict[str, Trial]:
     paths = solve(network, "mnl-sue", 0.1, {"k": k}, {}).assignment.routes()
     routes = {"supplied": paths[["origin", "destination", "links"]]}
     exact: dict[str, Any] = {"covariances": random_covariances(paths, np.random.default_rng(k))}
@@ -87,22 +92,32 @@ def _trials(network: Network, k: int, draws: int, stop_after: int | None) -> dic
     return trials
 
 
-def _row(pairs: int, k: int, trials: dict[str, Trial]) -> dict[str, float]:
-    seconds, cmm = {name: trial.seconds for name, trial in trials.items()}, trials["CMM"]
+def _costs(pairs: int, k: int, trials: dict[str, Trial]) -> dict[str, float]:
+    cmm = trials["CMM"]
     return {
         "OD pairs": pairs,
         "Paths": k,
         "Cost difference: published": published.SIOUX_FALLS_COST_DIFFERENCE[pairs][k - 3],
         "Cost difference: simulated probit": cmm.total_cost / trials["Simulated"].total_cost - 1,
         "Cost difference: analytic probit": cmm.total_cost / trials["Analytic"].total_cost - 1,
-        "Flow difference": distance(cmm.flow, trials["Simulated"].flow),
-        "CMM seconds: published": published.SIOUX_FALLS_CMM_SECONDS[pairs][k - 3],
-        "CMM seconds: paper's algorithms": seconds.get("CMM by MSA", np.nan),
-        "CMM seconds: our solver": cmm.seconds,
-        "Probit seconds: published": published.SIOUX_FALLS_MNP_SECONDS[pairs][k - 3],
-        "Probit seconds: paper's algorithms": seconds.get("Probit by MSA", np.nan),
-        "Probit seconds: our default": seconds["Analytic"],
+        "Flow difference: simulated probit": distance(cmm.flow, trials["Simulated"].flow),
     }
+
+
+def _times(pairs: int, k: int, trials: dict[str, Trial]) -> dict[str, float]:
+    row: dict[str, float] = {"OD pairs": pairs, "Paths": k}
+    for model, stated, ours in (
+        ("CMM", published.SIOUX_FALLS_CMM_SECONDS, trials["CMM"]),
+        ("Probit", published.SIOUX_FALLS_MNP_SECONDS, trials["Analytic"]),
+    ):
+        averaged = trials[f"{model} by MSA"]
+        row |= {
+            f"{model} seconds: published": stated[pairs][k - 3],
+            f"{model} seconds: paper's algorithms": averaged.seconds,
+            f"{model} target met": averaged.assignment.converged,
+            f"{model} seconds: our solver": ours.seconds,
+        }
+    return row | {"CMM flow difference between solvers": distance(trials["CMM by MSA"].flow, trials["CMM"].flow)}
 
 
 def _overlap(network: Network, counts: tuple[int, ...]) -> pd.DataFrame:
@@ -124,30 +139,32 @@ def _overlap(network: Network, counts: tuple[int, ...]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _claims(table: pd.DataFrame, overlap: pd.DataFrame) -> list[Claim]:
-    whole, default = table[table["OD pairs"] == _ALL], overlap[overlap.own_share == _OWN_SHARES[-1]]
-    paths = f"{whole.Paths.min()} to {whole.Paths.max()} paths"
+def _claims(costs: pd.DataFrame, times: pd.DataFrame, overlap: pd.DataFrame) -> list[Claim]:
+    whole, timed = (table[table["OD pairs"] == _ALL] for table in (costs, times))
+    least, default = costs[costs["OD pairs"] == 10], overlap[overlap.own_share == _OWN_SHARES[-1]]
+    stated, measured = "Cost difference: published", "Cost difference: simulated probit"
 
-    def ratio(probit: str, cmm: str) -> str:
-        return span(whole[f"Probit seconds: {probit}"] / whole[f"CMM seconds: {cmm}"], ".1f")
+    def ratio(source: str) -> str:
+        return span(timed[f"Probit seconds: {source}"] / timed[f"CMM seconds: {source}"], ".2g")
 
     return [
         Claim(
-            f"Cost difference, with all pairs and {paths}",
-            span(whole["Cost difference: published"], ".2%"),
-            span(whole["Cost difference: simulated probit"], ".2%"),
+            f"Cost difference, with all pairs and {span(whole.Paths, 'd')} paths",
+            span(whole[stated], ".2%"),
+            span(whole[measured], ".2%"),
         ),
-        Claim("Link flows, in the same cases", "Fairly similar", f"{span(whole['Flow difference'], '.1%')} apart"),
+        Claim("Cost difference, with 10 pairs", span(least[stated], ".0e"), span(least[measured], ".2%")),
+        Claim("Link flows, with all pairs", "Fairly similar", f"{span(whole.iloc[:, -1], '.1%')} apart"),
         Claim(
             "Time of probit over CMM, with all pairs",
-            ratio("published", "published"),
-            ratio("paper's algorithms", "paper's algorithms")
-            + f" by the paper's algorithms; {ratio('our default', 'our solver')} by ours, with analytic probit",
+            ratio("published"),
+            ratio("paper's algorithms") + f" by the paper's algorithms; {ratio('our solver')} by ours",
         ),
         Claim(
-            f"With our default overlap and {overlap.Paths.min()} to {overlap.Paths.max()} paths",
+            f"With our default overlap and {span(overlap.Paths, 'd')} paths",
             "Not tested",
-            f"Costs are {span(default['Cost difference'], '.2%')} apart, flows {span(default['Flow difference'], '.1%')}, "
+            f"Costs are {span(default['Cost difference'], '.2%')} apart, "
+            f"flows {span(default['Flow difference'], '.1%')}, "
             f"and one path's probability up to {default.iloc[:, -1].max():.2f}",
         ),
     ]

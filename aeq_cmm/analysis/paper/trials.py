@@ -108,7 +108,7 @@ def side_by_side(copies: Sequence[pd.DataFrame], trips: Sequence[float]) -> Netw
     )
     origin, demand = np.arange(0, 2 * len(copies), 2), np.zeros((2 * len(copies),) * 2)
     demand[origin, origin + 1] = trips
-    zone_id = (10 * np.arange(len(copies))[:, None] + [1, 2]).ravel()
+    zone_id = np.array([10 * n + node for n in range(len(copies)) for node in (1, 2)])
     return Network(links.assign(link_id=np.arange(1, len(links) + 1)).reset_index(drop=True), zone_id, demand)
 
 
