@@ -92,7 +92,8 @@ def _total_costs(links: pd.DataFrame, demand: Floats) -> pd.DataFrame:
 def _flows(links: pd.DataFrame, trips: float, crossing: float) -> Floats:
     """By symmetry, the two outer paths share what does not cross by link 3."""
     outer = (trips - crossing) / 2
-    return np.take([outer + crossing, outer, crossing, outer, outer + crossing], np.array(links.link_id, int) - 1)
+    flows = [outer + crossing, outer, crossing, outer, outer + crossing]
+    return np.array([flows[link - 1] for link in links.link_id])
 
 
 def _times(links: pd.DataFrame, flow: Floats, *, marginal: bool) -> Floats:

@@ -1,0 +1,53 @@
+import os
+import shutil
+
+os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
+
+import pytest
+from hypothesis import settings
+
+import aeq_cmm
+
+from support import open_project
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI installs everything, so a skip there would hide a broken installation."""
+    report = yield
+    if report.skipped and os.environ.get("AEQ_CMM_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"Skipped, with AEQ_CMM_NO_SKIPS set: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def template(tmp_path_factory):
+    """Copies a template's project, which is made only once, to a folder."""
+    made = tmp_path_factory.mktemp("templates")
+
+    def copy(name, folder):
+        if not (made / name).exists():
+            aeq_cmm.new_project(made / name, name)
+        return shutil.copytree(made / name, folder)
+
+    return copy
+
+
+@pytest.fixture
+def sioux(template, tmp_path):
+    """The folder of a fresh Sioux Falls project, with an accent and a space in its path."""
+    return template("sioux-falls", tmp_path / "Sioux Fallé")
+
+
+@pytest.fixture
+def five(template, tmp_path):
+    return template("five-link", tmp_path / "five")
+
+
+@pytest.fixture
+def project(sioux):
+    with open_project(sioux) as opened:
+        yield opened
