@@ -21,6 +21,7 @@ _INSTALLERS = {
     "brew": "brew install libspatialite",
     "port": "port install spatialite",
 }
+_LIBRARY = "mod_spatialite"
 _MAC_FOLDERS = ("/opt/homebrew/lib", "/usr/local/lib", "/opt/local/lib")
 
 
@@ -28,7 +29,7 @@ def allow_extensions() -> None:
     """Stand pysqlite3 in for a `sqlite3` that was built without extensions, as pyenv's and macOS's often are."""
     if sys.platform == "darwin":
         for folder in _MAC_FOLDERS:
-            if Path(folder, "mod_spatialite.dylib").exists():
+            if Path(folder, f"{_LIBRARY}.dylib").exists():
                 os.environ.setdefault("AEQ_SPATIALITE_DIR", folder)
     if _can_load_extensions():
         return
@@ -78,7 +79,7 @@ def spatialite_fault() -> str | None:
         connection.enable_load_extension(True)
         for folder in (os.environ.get("AEQ_SPATIALITE_DIR", ""), ""):
             try:
-                connection.load_extension(str(Path(folder, "mod_spatialite")))
+                connection.load_extension(str(Path(folder, _LIBRARY)))
             except sqlite3.OperationalError:
                 continue
             return None

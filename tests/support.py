@@ -63,6 +63,8 @@ def assignment_of(classes, algorithm="cmm-sue", *, time="time", rgap=1e-8, proje
     assignment.set_capacity_field("capacity")
     assignment.set_time_field(time)
     assignment.max_iter, assignment.rgap_target = 2000, rgap
+    if algorithm not in ALGORITHMS:
+        assignment.set_cores(1)  # stock threads crawl while other tests use the cores
     assignment.set_algorithm(algorithm)
     return assignment
 

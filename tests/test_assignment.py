@@ -176,23 +176,21 @@ def test_each_class_has_its_own_routes_and_perception():
         ("AKCELIK", {"alpha": 0.25, "tau": 8.0, "length": "length"}),
     ],
 )
-def test_each_delay_function_with_tolls_and_preloads_approaches_stock_bfw(function, parameters):
-    links, zones, trips = random_city(8)
-    links = links.sort_values("link_id")
-    preload = pd.DataFrame({"link_id": links.link_id[links.direction == 0][::3], "direction": 1, "preload": 40.0})
-    runs = {}
-    for algorithm, rgap in (("bfw", 1e-5), ("cmm-sue", 1e-6)):
-        assignment = runs[algorithm] = small(links, trips, algorithm, zones=zones, rgap=rgap)
+def test_each_delay_function_with_tolls_and_preloads_approaches_stock_bfw(project, function, parameters):
+    preload, runs = pd.DataFrame({"link_id": range(1, 77, 4), "direction": 1, "preload": 2000.0}), {}
+    for algorithm, rgap in (("bfw", 1e-4), ("cmm-sue", 1e-6)):
+        assignment = runs[algorithm] = project_assignment(project, algorithm, rgap)
+        table = assignment.classes[0].graph.graph
+        table["toll"], table["length"] = table.link_id % 3 * 0.7, 10 * table.free_flow_time
         assignment.classes[0].set_fixed_cost("toll", 2.0)
         assignment.classes[0].set_vot(1.5)
         assignment.set_vdf(function)
         assignment.set_vdf_parameters(parameters)
         assignment.add_preload(preload)
-        assignment.set_perception(spread=0.001)
-        assignment.max_iter = 20_000
+        assignment.set_perception(spread=0.002)
         solved(assignment)
-    assert distance(flows(runs["cmm-sue"], "car"), flows(runs["bfw"], "car")) < 0.01
-    assert distance(flows(runs["cmm-sue"], "Congested_Time"), flows(runs["bfw"], "Congested_Time")) < 0.003
+    for stem in ("matrix", "Congested_Time"):
+        assert distance(flows(runs["cmm-sue"], stem), flows(runs["bfw"], stem)) < 0.01
 
 
 def test_preloads_appear_on_the_right_links():

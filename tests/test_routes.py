@@ -20,6 +20,7 @@ tangles = st.lists(st.tuples(node, node, st.integers(0, 3), st.sampled_from([1, 
 
 def generated(rows, blocked, **how):
     """For each connected pair, the routes that were found and all that exist, with the links."""
+    rows = rows + [(zone, zone, 1, 1) for zone in ZONES]  # AequilibraE cannot build a graph that lacks a centroid
     links = links_of([row[:3] for row in rows], direction=[row[3] for row in rows], b=0.0)
     every = {pair: all_routes(links, *pair, ZONES * blocked) for pair in permutations(ZONES, 2)}
     trips = {pair: 1.0 for pair, routes in every.items() if routes}
@@ -95,7 +96,8 @@ def test_supplied_routes_are_used_and_other_pairs_are_generated():
 
 
 @pytest.mark.parametrize(
-    ("links", "message"), [([1, 4], "not connected"), ([1], "not connected"), ([1, 9], "not exist"), ([-2], "not exist")]
+    ("links", "message"),
+    [([1, 4], "not connected"), ([1], "not connected"), ([1, 9], "not exist"), ([-2], "not exist")],
 )
 def test_a_broken_supplied_route_is_refused(links, message):
     assignment = small(DIAMOND, {(1, 2): 10})
@@ -116,7 +118,7 @@ def test_routes_load_again_and_start_warm(form, tmp_path):
 
 def test_path_size_agrees_with_aequilibrae_on_its_own_routes(project):
     assignment = project_assignment(project, "psl-sue")
-    cars, pairs = assignment.classes[0], [(1, 20), (7, 12), (24, 2)]
+    cars, pairs = assignment.classes[0], [(1, 20), (7, 12), (24, 10)]
     stock = RouteChoice(cars.graph)
     stock.set_choice_set_generation("bfsle", max_routes=6, beta=1.0, cutoff_prob=0.0)
     stock.prepare(pairs)

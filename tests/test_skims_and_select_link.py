@@ -33,7 +33,12 @@ def test_demand_times_blended_skims_equals_flow_times_link_values(assignment):
     skims, flow = solved(assignment).get_skim_results()["car"].matrix, flows(assignment)
     time = flow @ flows(assignment, "Congested_Time")
     length, toll = (sum(flow[link] * getattr(row, f) for link, row in ROWS.items()) for f in ("length", "toll"))
-    for name, total in (("time", time), ("congested_time", time), ("length", length), ("generalised_cost", time + toll)):
+    for name, total in (
+        ("time", time),
+        ("congested_time", time),
+        ("length", length),
+        ("generalised_cost", time + toll),
+    ):
         assert (3 * TRIPS * skims[name]).sum() == pytest.approx(total)
 
 
@@ -42,7 +47,9 @@ def test_final_skims_follow_the_cheapest_route(assignment):
     again = assignment.skim_congested(["length"], return_matrices=True)["car"].matrix
     for cell, cost, time, route in cheapest_routes(assignment):
         length = sum(ROWS[link].length for link in route)
-        assert [final[name][cell] for name in ("generalised_cost", "time", "length")] == pytest.approx([cost, time, length])
+        assert [final[name][cell] for name in ("generalised_cost", "time", "length")] == pytest.approx(
+            [cost, time, length]
+        )
         names = ("__assignment_cost__", "__congested_time__", "length")
         assert [again[name][cell] for name in names] == pytest.approx([cost, time, length])
 

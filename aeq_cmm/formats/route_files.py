@@ -108,7 +108,7 @@ def read_routes(source: object, only: pc.Expression | None = None) -> pa.Table:
     table = table.rename_columns([_HOST_NAMES.get(name, name) for name in table.column_names])
     if missing := [name for name in _HOST_NAMES.values() if name not in table.column_names]:
         raise InputError(f"{subject} has no column '{missing[0]}'. It needs origin, destination and links.")
-    return table.filter(table["mask"]) if "mask" in table.column_names else table
+    return table.filter(table["mask"].cast(pa.bool_())) if "mask" in table.column_names else table
 
 
 def class_names(table: pa.Table) -> list[str]:

@@ -1,0 +1,111 @@
+"""On a real cluster of processes."""
+
+import logging
+import os
+import socket
+
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+
+import aeq_cmm
+from aeq_cmm import InputError
+
+from support import ALGORITHMS, DIAMOND, add_scenario, city, cli, distance, flows, saved, small, solved
+
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": logging.CRITICAL}
+
+
+@pytest.fixture(scope="module")
+def client():
+    solved(city())  # so that the workers find the kernels compiled
+    with LocalCluster(n_workers=2, **LOOPBACK) as cluster, Client(cluster, set_as_default=False) as connected:
+        yield connected
+
+
+def town(algorithm="cmm-sue", client=None):
+    """Large enough for several blocks."""
+    assignment = city(0, algorithm, 1e-6, side=10, zones=40)
+    cars = assignment.classes[0]
+    cars.matrix.matrix_view[:] /= 40
+    cars.matrix.matrix_view[3, 30] = 0
+    cars.graph.set_skimming(["length"])
+    cars.set_select_links({"one": [(int(cars.graph.graph.link_id.iloc[0]), 0)]})
+    assignment.set_cluster(client)
+    return assignment
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_everything_equals_one_machines(client, algorithm, tmp_path, caplog):
+    with caplog.at_level(logging.INFO, "aeq_cmm"):
+        here, there = solved(town(algorithm)), solved(town(algorithm, client))
+    assert "2 of 2 Dask workers" in caplog.text
+    assert there.report().routes.iloc[-1] > there.report().routes.iloc[0]
+    assert there.results().equals(here.results())
+    assert there.select_link_flows().equals(here.select_link_flows())
+    assert_allclose(there.get_skim_results()["car"].matrices, here.get_skim_results()["car"].matrices, rtol=1e-12)
+    there.save_routes(tmp_path / "routes.parquet")
+    again = town(algorithm, client)
+    again.set_routes(supplied=tmp_path / "routes.parquet")
+    assert there.routes().equals(here.routes())
+    assert distance(flows(solved(again)), flows(here)) < 1e-3
+
+
+def test_a_worker_killed_in_mid_solve_costs_only_time(client, caplog):
+    class Killer(logging.Handler):
+        def emit(self, record):
+            if record.getMessage().startswith("Iteration 3:"):
+                os.kill(victim, 9)
+
+    victim, logger, killer = min(client.run(os.getpid).values()), logging.getLogger("aeq_cmm"), Killer()
+    logger.addHandler(killer)
+    try:
+        with caplog.at_level(logging.INFO, "aeq_cmm"):
+            survivor = solved(town(client=client))
+    finally:
+        logger.removeHandler(killer)
+    assert "was lost" in caplog.text
+    assert distance(flows(survivor), flows(solved(town()))) < 1e-9
+    client.wait_for_workers(2)
+
+
+def test_the_commands_take_a_scheduler(client, five):
+    add_scenario(five, "wider", "UPDATE links SET capacity_ab = 300 WHERE link_id = 1")
+    cli("run", five, "--name", "here")
+    assert "Dask workers" in cli("run", five, "--name", "there", "--scheduler", client.scheduler.address)
+    assert saved(five, "there").equals(saved(five, "here"))
+    output = cli("scenarios", five, "root", "wider", "--sensitivity", 0.1, "--scheduler", client.scheduler.address)
+    assert "Dask workers" in output
+    assert "User benefit: +" in output
+
+
+def test_a_fault_found_on_a_worker_is_a_plain_error(client):
+    assignment = small(DIAMOND, {(1, 2): 10})
+    assignment.set_perception(covariances={(1, 2): [[1.0]]})
+    assignment.set_cluster(client)
+    with pytest.raises(InputError, match="the pair has 3 routes"):
+        assignment.execute()
+
+
+def test_results_outlive_the_client(client):
+    with Client(client.scheduler.address, set_as_default=False) as brief:
+        assignment = solved(town(client=brief))
+    assert assignment.routes().equals(solved(town()).routes())
+
+
+def test_a_worker_of_another_version_is_named(client):
+    address = min(client.nthreads())
+    client.run(exec, "import aeq_cmm; aeq_cmm.__version__ = '0.0.1'", {}, workers=[address])
+    try:
+        with pytest.raises(InputError, match=f"{address} has aeq_cmm 0.0.1"):
+            town(client=client).execute()
+    finally:
+        client.run(exec, f"import aeq_cmm; aeq_cmm.__version__ = '{aeq_cmm.__version__}'", {})
+
+
+def test_an_unreachable_scheduler_gives_a_plain_message(five, monkeypatch):
+    monkeypatch.setattr("aeq_cmm.equilibrium.cluster._CONNECT", 1.0)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        message = cli("run", five, "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}", status=2)
+    assert "No Dask scheduler answers" in message

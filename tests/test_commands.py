@@ -1,0 +1,135 @@
+"""Templates, the demo, `install`, and how the command starts and stops."""
+
+import os
+import signal
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import pytest
+import yaml
+from numpy.testing import assert_allclose
+
+import aeq_cmm
+from aeq_cmm.resources import template_names
+
+from support import ROOT, add_scenario, cli, editing, open_project, python, saved, sql
+
+
+def test_the_demo_runs_twice(tmp_path):
+    for _ in range(2):
+        output = cli("demo", tmp_path / "demo")
+        assert "cmm-sue converged" in output
+        assert "mnp-sue converged" in output
+    assert sorted(sql(tmp_path / "demo", "SELECT table_name FROM results")) == [("cmm_sue",), ("mnp_sue",)]
+
+
+@pytest.mark.parametrize("command", ["demo", "new"])
+def test_another_project_is_left_alone(five, command):
+    before = (five / "project_database.sqlite").read_bytes()
+    assert "Choose a new" in cli(command, five, status=2)
+    assert (five / "project_database.sqlite").read_bytes() == before
+
+
+@pytest.mark.parametrize("name", template_names())
+def test_every_template_converges(tmp_path, name):
+    cli("new", tmp_path / "made", "--template", name)
+    assert "cmm-sue converged" in cli("run", tmp_path / "made")
+    if name == "coquimbo":
+        assert "SYNTHETIC" in sql(tmp_path / "made", "SELECT description FROM matrices WHERE name = 'demand'")[0][0]
+
+
+def test_the_five_link_template_gives_the_papers_flows(five):
+    cli("run", five)
+    cli("run", five, "--algorithm", "mnp-sue", "--name", "probit")
+    assert_allclose(saved(five).car_ab, [21.556, 78.444, 78.444, 21.556, 56.889], atol=1e-3)
+    assert list(saved(five, "probit").car_ab.round()) == [22, 78, 78, 22, 56]
+
+
+def test_help_imports_nothing_heavy():
+    log = python("-X", "importtime", "-m", "aeq_cmm", "--help")
+    imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "click" in imported
+    assert not imported & {"numpy", "numba", "pandas", "aequilibrae", "pydantic", "matplotlib"}
+
+
+def test_the_public_names_all_load():
+    assert all(getattr(aeq_cmm, name).__doc__ for name in aeq_cmm.__all__)
+
+
+def test_a_missing_spatialite_gives_one_message(tmp_path):
+    script = """
+import aeq_cmm.cli, aeq_cmm.spatialite
+aeq_cmm.spatialite._LIBRARY = "mod_absent"
+aeq_cmm.cli.main(["demo", "made"])
+"""
+    message = python("-c", script, status=2, cwd=tmp_path)
+    assert message.startswith("Error: SpatiaLite")
+    assert "Run: " in message
+    assert message.count("\n") == 1
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl-C to one process")
+def test_ctrl_c_stops_a_long_run(sioux):
+    with editing(sioux) as (config, _):
+        config["assignment"] |= {"algorithm": "mnl-sue", "solver": "paper", "max_iter": 10**9, "rgap": 0}
+    with subprocess.Popen(
+        [sys.executable, "-m", "aeq_cmm", "run", sioux],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
+    ) as process:
+        next(line for line in process.stderr if line.startswith("Iteration 50"))
+        process.send_signal(signal.SIGINT)
+        assert process.stderr.read().endswith("Stopped. Earlier results are whole.\n")
+    assert process.returncode == 130
+
+
+@pytest.fixture
+def own_project(tmp_path):
+    """AequilibraE's example, with some code and a commented parameter of the user's."""
+    from aequilibrae.utils.create_example import create_example
+
+    create_example(tmp_path / "own", "sioux_falls").close()
+    with (tmp_path / "own/run/__init__.py").open("a", encoding="utf-8") as code:
+        code.write("\ndef mine():\n    return 'still mine'\n")
+    parameters = tmp_path / "own/parameters.yml"
+    parameters.write_bytes(parameters.read_bytes().replace(b"\nrun:", b"\n# my note\nrun:\n  mine:"))
+    return tmp_path / "own"
+
+
+def test_install_keeps_the_users_work_and_can_be_repeated(own_project):
+    def contents():
+        return [(own_project / name).read_bytes() for name in ("aeq_cmm.yml", "parameters.yml", "run/__init__.py")]
+
+    assert "aeq-cmm install" in cli("run", own_project, status=2)
+    before = yaml.safe_load((own_project / "parameters.yml").read_bytes())
+    cli("install", own_project)
+    once = contents()
+    cli("install", own_project)
+    assert contents() == once
+    assert b"# my note" in once[1]
+    after = yaml.safe_load(once[1])
+    assert after | {"run": {name: after["run"][name] for name in before["run"]}} == before
+    with open_project(own_project) as project:
+        assert project.run.mine() == "still mine"
+        assert "360,600 assigned" in project.run.stochastic_assignment()
+
+
+def test_aequilibraes_own_command_runs_the_procedures(five):
+    command = Path(sysconfig.get_path("scripts"), "aeq")
+    add_scenario(five, "wider", "UPDATE links SET capacity_ab = 300 WHERE link_id = 1")
+    done = subprocess.run(
+        [command, "-p", five, "run", "stochastic_scenarios"], capture_output=True, text=True, check=False
+    )
+    assert "wider:base against base" in done.stdout, done.stderr
+
+
+def test_the_procedures_use_another_python_where_ours_cannot_be_imported(five):
+    script = f"""
+from support import *
+sys.modules["aeq_cmm"] = None
+print(Project.from_path({str(five)!r}).run.stochastic_assignment())
+"""
+    assert "cmm-sue converged" in python("-c", script, cwd=ROOT / "tests")

@@ -1,0 +1,121 @@
+"""Saving is all or nothing."""
+
+import os
+import shutil
+import signal
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import openmatrix
+import pytest
+
+import aeq_cmm
+from aeq_cmm import InputError, SaveError
+
+from support import ROOT, cli, editing, project_assignment, python, saved, solved, sql
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork")
+needs_unix = pytest.mark.skipif(os.name == "nt", reason="needs fork and resource limits")
+
+
+def state(folder):
+    """The trips of the result 'base' by its table, select-link table, skims and routes, which must all be whole."""
+    result = aeq_cmm.load_result(folder, "base")
+    [(file,)] = sql(folder, "SELECT file_name FROM matrices WHERE name = 'base_car'")
+    with openmatrix.open_file(folder / "matrices" / file) as skims:
+        in_skims = np.array(skims["trips"]).sum()
+    [selected] = result.select_links().values()
+    leaving = [links.flow[links.a_node == 1].sum() for links in (result.links, selected)]
+    return set(np.round([*leaving, in_skims, result.routes().flow.sum()], 6))
+
+
+def files(folder):
+    return {path.relative_to(folder) for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc"}
+
+
+@pytest.fixture
+def changed(five):
+    """A project with a result of 100 trips, whose matrix now holds 200."""
+    with editing(five) as (config, _):
+        config["select_links"] = {"selection": {"out": [[1, 1], [3, 1]]}}
+    cli("run", five)
+    with openmatrix.open_file(five / "matrices" / "demand.omx", "a") as demand:
+        demand["trips"][0, 1] = 200
+    return five
+
+
+def test_a_clash_in_any_letter_case_is_found_before_the_solve(changed):
+    message = cli("run", changed, "--name", "BASE", status=2)
+    assert "already has a result named 'base'" in message
+    assert "Iteration" not in message
+    assert state(changed) == {100}
+    cli("run", changed, "--overwrite")
+    assert state(changed) == {200}
+
+
+def test_overwrite_spares_a_matrix_that_no_assignment_made(project):
+    assignment = project_assignment(project)
+    assignment.classes[0].set_select_links({"one": [(1, 1)]})
+    with pytest.raises(InputError, match="No assignment made that matrix"):
+        solved(assignment).save_select_link_matrices("demand_omx", overwrite=True)
+
+
+def test_names_stay_text(five):
+    name = "o'; DROP TABLE links; -- <é>"
+    cli("run", five, "--name", name)
+    assert len(saved(five, name)) == len(aeq_cmm.load_result(five, name).links) == 5
+    assert "could not read a result named" in cli("run", five, "--name", 'a"b', status=2)
+
+
+def test_an_orphan_record_does_not_block_its_name(five):
+    sql(five, "INSERT INTO results (table_name, procedure, procedure_id, procedure_report) VALUES ('Base', '', '', '')")
+    cli("run", five)
+    assert sql(five, "SELECT table_name FROM results") == [("base",)]
+
+
+@pytest.mark.parametrize("database", ["project_database.sqlite", "results_database.sqlite"])
+def test_a_locked_database_keeps_the_solution(changed, database, monkeypatch):
+    monkeypatch.setattr("aeq_cmm.host.storage._PATIENCE", 0.1)
+    with closing(sqlite3.connect(changed / database, isolation_level=None)) as editor:
+        editor.execute("BEGIN IMMEDIATE")
+        message = cli("run", changed, "--overwrite", status=2)
+    assert "locked by another program" in message
+    assert "The solution is kept" in message
+    assert state(changed) == {100}
+    assert "Starting from the solution kept" in cli("run", changed, "--overwrite")
+    assert state(changed) == {200}
+    assert not (changed / "unsaved").exists()
+
+
+def test_a_script_can_save_again_after_a_lock(project, sioux, monkeypatch):
+    monkeypatch.setattr("aeq_cmm.host.storage._PATIENCE", 0.1)
+    assignment = solved(project_assignment(project))
+    with closing(sqlite3.connect(sioux / "project_database.sqlite", isolation_level=None)) as editor:
+        editor.execute("BEGIN IMMEDIATE")
+        with pytest.raises(SaveError, match="locked"):
+            assignment.save_results("base")
+    assignment.save_results("base")
+    assert len(saved(sioux)) == 76
+
+
+def test_a_result_from_a_later_version_says_so(changed):
+    sql(changed, r"""UPDATE results SET procedure_report = replace(procedure_report, 'version\": 1', 'version\": 2')""")
+    assert "later aeq_cmm" in cli("report", changed, "base", status=2)
+
+
+@needs_unix
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT", "full"])
+def test_a_save_cut_short_at_any_point_leaves_one_whole_result(changed, tmp_path, how):
+    clean = shutil.copytree(changed, tmp_path / "clean")
+    cli("run", clean, "--overwrite")
+    python(ROOT / "tests" / "cut_short.py", changed, tmp_path / "copies", how)
+    copies = sorted((tmp_path / "copies").iterdir())
+    states = [state(folder) for folder in copies]
+    assert all(found in ({100}, {200}) for found in states), states
+    assert (states[0], states[-1]) == ({100}, {200})
+    for folder in copies:
+        aeq_cmm.run(folder, overwrite=True)
+        assert state(folder) == {200}
+        assert files(folder) == files(clean), folder
+    assert len(copies) > (20 if hasattr(signal, how) else 3)

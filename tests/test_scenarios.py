@@ -1,0 +1,142 @@
+import numpy as np
+import openmatrix
+import pytest
+from aequilibrae import TrafficAssignment
+from scipy.optimize import brentq
+
+import aeq_cmm
+
+from support import add_scenario, cli, editing, open_project, project_assignment, saved, sql
+
+WIDEN = "UPDATE links SET capacity_ab = capacity_ab * 1.5 WHERE link_id = 29"
+HALVE = [
+    """INSERT INTO links (link_id, direction, modes, link_type, capacity_ab, free_flow_time, b, power, geometry)
+       SELECT 100, 1, modes, link_type, capacity_ab, free_flow_time / 2.0, b, power, Line_Substring(geometry, 0.5, 1)
+       FROM links WHERE link_id = 1""",
+    """UPDATE links SET free_flow_time = free_flow_time / 2.0, geometry = Line_Substring(geometry, 0, 0.5)
+       WHERE link_id = 1""",
+]
+BYPASS = """INSERT INTO links (link_id, direction, modes, link_type, capacity_ab, free_flow_time, b, power, geometry)
+    SELECT 200, 1, 'c', 'default', 9000, 3, 0.15, 4, MakeLine(a.geometry, b.geometry)
+    FROM nodes a, nodes b WHERE a.node_id = 10 AND b.node_id = 20"""
+
+
+def scheme(folder, *statements, **options):
+    add_scenario(folder, "scheme", *statements)
+    [comparison] = aeq_cmm.run_scenarios(folder, ["root", "scheme"], **options)
+    assert comparison.converged
+    return comparison
+
+
+def route_set(result):
+    return {tuple(links) for links in result.routes().links}
+
+
+def test_an_identical_scenario_does_not_differ(sioux):
+    comparison = scheme(sioux)
+    assert comparison.links.flow_difference.abs().max() < 1e-6
+    assert comparison.benefit == pytest.approx(0, abs=1e-3)
+
+
+def test_a_wider_road_gains_traffic_on_shared_routes_and_variance(sioux):
+    comparison = scheme(sioux, WIDEN, "UPDATE links SET free_flow_time = 2 WHERE link_id = 29")
+    links = comparison.links.set_index("link_id")
+    assert links.flow_difference.idxmax() == 29
+    assert route_set(comparison.a) == route_set(comparison.b)
+    assert len(comparison.notes) == 1
+    assert "expected perceived cost" in comparison.notes[0]
+    a, b = saved(sioux).car_ab, saved(sioux / "scenarios" / "scheme").car_ab
+    assert np.allclose(
+        links[["flow_difference", "percent", "geh"]].T, [b - a, 100 * (b / a - 1), abs(b - a) / np.sqrt((a + b) / 2)]
+    )
+
+
+def test_a_split_link_changes_nothing(sioux):
+    links = scheme(sioux, *HALVE).links.set_index("link_id")
+    assert links.flow_difference.abs().max() < 0.01
+    assert list(links.status[[1, 100]]) == ["split", "split"]
+
+
+def test_links_may_be_closed_removed_and_added(sioux):
+    closing = ["UPDATE links SET modes = 'w' WHERE link_id = 5", "DELETE FROM links WHERE link_id = 40"]
+    comparison = scheme(sioux, BYPASS, *closing)
+    links = comparison.links.set_index("link_id")
+    assert (list(links.flow_b[[5, 40]]), list(links.status[[40, 200]])) == ([0, 0], ["removed", "added"])
+    assert links.flow_b[200] > 5000
+    both = [
+        {route for route in route_set(side) if not {5, 40, 200} & set(route)} for side in (comparison.a, comparison.b)
+    ]
+    assert both[0] == both[1]
+
+
+def test_a_scheme_may_change_the_demand(five):
+    add_scenario(five, "growth")
+    with openmatrix.open_file(five / "scenarios/growth/matrices/demand.omx", "a") as demand:
+        demand["trips"][0, 1] = 130
+    [comparison] = aeq_cmm.run_scenarios(five, ["root", "growth"])
+    assert comparison.links.query("a_node == 1").flow_difference.sum() == pytest.approx(30)
+
+
+def test_each_scenarios_faults_come_before_any_solve(five):
+    add_scenario(five, "cut", "DELETE FROM links WHERE a_node = 1")
+    add_scenario(five, "blank", "UPDATE links SET capacity_ab = NULL")
+    message = cli("scenarios", five, "root", "cut", "blank", "blnk", status=2)
+    assert all(f"Scenario '{name}': " in message for name in ("cut", "blank", "blnk"))
+    assert "Iteration" not in message
+
+
+def two_link_equilibrium(free_time, trips_at):
+    """The template's links take 1 + f and `free_time` (1 + f / 2), and their difference has a variance of 2."""
+
+    def cost_of(trips):
+        def gap(flow):
+            return free_time * (1 + (trips - flow) / 2) - (1 + flow)
+
+        flow = brentq(lambda x: x - trips * (1 + gap(x) / np.hypot(gap(x), np.sqrt(2))) / 2, 0, trips, xtol=1e-14)
+        return flow, 1 + flow + (gap(flow) - np.hypot(gap(flow), np.sqrt(2))) / 2
+
+    trips = brentq(lambda trips: trips - trips_at(cost_of(trips)[1]), 0.01, 10, xtol=1e-14)
+    return trips, *cost_of(trips)
+
+
+@pytest.mark.parametrize("sensitivity", [0.0, 0.8])
+def test_elastic_demand_and_benefit_equal_bisection(template, tmp_path, sensitivity):
+    folder = template("two-link", tmp_path / "two")
+    comparison = scheme(folder, "UPDATE links SET free_flow_time = 1 WHERE link_id = 2", sensitivity=sensitivity)
+    _, base_flow, pivot = two_link_equilibrium(2, lambda _: 1)
+    trips, flow, cost = two_link_equilibrium(1, lambda cost: np.exp(-sensitivity * (cost - pivot)))
+    assert list(comparison.links.flow_a) == pytest.approx([base_flow, 1 - base_flow])
+    assert list(comparison.links.flow_b) == pytest.approx([flow, trips - flow])
+    assert comparison.benefit == pytest.approx((1 + trips) / 2 * (pivot - cost))
+
+
+def test_compare_says_what_else_differs(sioux):
+    cli("run", sioux)
+    with editing(sioux) as (config, _):
+        config["perception"]["spread"], config["routes"]["k"] = 0.3, 3
+    cli("run", sioux, "--name", "vague")
+    output = cli("compare", sioux, "base", "root:vague")
+    assert "perception variance of 'car' differs" in output
+    assert "different routes" in output
+    assert "Did you mean 'vague'" in cli("compare", sioux, "base", "vage", status=2)
+
+
+def test_a_stock_result_compares_too(sioux):
+    cli("run", sioux)
+    with open_project(sioux) as project:
+        stock = project_assignment(project, "bfw", 1e-3, TrafficAssignment)
+        stock.classes[0].graph.set_skimming(["free_flow_time"])
+        stock.set_algorithm("bfw")
+        stock.execute()
+        stock.save_results("stock")
+        stock.save_skims("stock", "all")
+    comparison, theirs = aeq_cmm.compare(sioux, "stock", "base"), stock.results().sort_index()
+    metres = np.ravel(sql(sioux, "SELECT distance FROM links ORDER BY link_id"))
+    expected = [
+        theirs.matrix_ab @ theirs.Congested_Time_AB,
+        theirs.matrix_ab @ metres / 1000,
+        (theirs.VOC_AB > 1).sum(),
+    ]
+    assert list(comparison.totals.a) == pytest.approx(expected)
+    assert "The algorithms differ: bfw and cmm-sue." in comparison.notes
+    assert comparison.benefit == pytest.approx(-comparison.totals.difference.vehicle_time, rel=0.1)
