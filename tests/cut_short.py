@@ -15,6 +15,7 @@ import aeq_cmm
 from aeq_cmm.host import run_outputs
 
 WRITES = {"execute", "executemany", "fsync", "replace", "unlink", "rmdir", "mkdir", "sendfile", "write"}
+STRIDES = {"SIGKILL": 3, "SIGINT": 5}  # writes from one point to the next
 source, copies, how = Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3]
 save = run_outputs.save
 
@@ -37,7 +38,7 @@ def fill_disk(point):
 
 def attempt(folder, point):
     def cut_save(*arguments, **options):
-        fill_disk(point) if how == "full" else signal_after(2 * point)
+        fill_disk(point) if how == "full" else signal_after(STRIDES[how] * point)
         save(*arguments, **options)
         sys.setprofile(None)
 

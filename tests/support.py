@@ -1,5 +1,6 @@
 """Small real AequilibraE models, and ways to drive the product as a user does."""
 
+import logging
 import subprocess
 import sys
 import warnings
@@ -22,6 +23,7 @@ from aeq_cmm.cli import main
 ROOT = Path(__file__).parent.parent
 ALGORITHMS = ["cmm-sue", "mnp-sue", "mnl-sue", "c-logit-sue", "psl-sue"]
 GENERATORS = ["k-shortest", "link-penalty", "bfsle", "fewest-links"]
+NASTY = """Rue d'Été "x" </script><img src=x onerror=alert(1)> &amp;"""
 DIAMOND = [(1, 3, 4.0), (3, 2, 5.0), (1, 4, 5.0), (4, 2, 4.5), (3, 4, 0.5)]  # zones 1 and 2; three routes
 
 
@@ -171,6 +173,21 @@ def add_scenario(folder, name, *statements):
             for statement in statements:
                 connection.execute(statement)
         project.use_scenario("root")
+
+
+@contextmanager
+def at_iteration(number, action):
+    """Do something in mid-solve."""
+    logger = logging.getLogger("aeq_cmm")
+    level, watcher = logger.level, logging.StreamHandler()
+    watcher.addFilter(lambda record: record.getMessage().startswith(f"Iteration {number}:") and action() and False)
+    logger.setLevel(logging.INFO)
+    logger.addHandler(watcher)
+    try:
+        yield
+    finally:
+        logger.removeHandler(watcher)
+        logger.setLevel(level)
 
 
 def cli(*arguments, status=0):

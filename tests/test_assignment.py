@@ -178,7 +178,7 @@ def test_each_class_has_its_own_routes_and_perception():
 )
 def test_each_delay_function_with_tolls_and_preloads_approaches_stock_bfw(project, function, parameters):
     preload, runs = pd.DataFrame({"link_id": range(1, 77, 4), "direction": 1, "preload": 2000.0}), {}
-    for algorithm, rgap in (("bfw", 1e-4), ("cmm-sue", 1e-6)):
+    for algorithm, rgap in (("bfw", 1e-3), ("cmm-sue", 1e-6)):
         assignment = runs[algorithm] = project_assignment(project, algorithm, rgap)
         table = assignment.classes[0].graph.graph
         table["toll"], table["length"] = table.link_id % 3 * 0.7, 10 * table.free_flow_time

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import aeq_cmm
 from aeq_cmm import InputError
 
-from support import ALGORITHMS, DIAMOND, add_scenario, city, cli, distance, flows, saved, small, solved
+from support import ALGORITHMS, DIAMOND, add_scenario, at_iteration, city, cli, distance, flows, saved, small, solved
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": logging.CRITICAL}
 
@@ -27,7 +27,7 @@ def town(algorithm="cmm-sue", client=None):
     """Large enough for several blocks."""
     assignment = city(0, algorithm, 1e-6, side=10, zones=40)
     cars = assignment.classes[0]
-    cars.matrix.matrix_view[:] /= 40
+    cars.matrix.matrix_view[:] /= 10
     cars.matrix.matrix_view[3, 30] = 0
     cars.graph.set_skimming(["length"])
     cars.set_select_links({"one": [(int(cars.graph.graph.link_id.iloc[0]), 0)]})
@@ -52,18 +52,9 @@ def test_everything_equals_one_machines(client, algorithm, tmp_path, caplog):
 
 
 def test_a_worker_killed_in_mid_solve_costs_only_time(client, caplog):
-    class Killer(logging.Handler):
-        def emit(self, record):
-            if record.getMessage().startswith("Iteration 3:"):
-                os.kill(victim, 9)
-
-    victim, logger, killer = min(client.run(os.getpid).values()), logging.getLogger("aeq_cmm"), Killer()
-    logger.addHandler(killer)
-    try:
-        with caplog.at_level(logging.INFO, "aeq_cmm"):
-            survivor = solved(town(client=client))
-    finally:
-        logger.removeHandler(killer)
+    victim = min(client.run(os.getpid).values())
+    with at_iteration(3, lambda: os.kill(victim, 9)):
+        survivor = solved(town(client=client))
     assert "was lost" in caplog.text
     assert distance(flows(survivor), flows(solved(town()))) < 1e-9
     client.wait_for_workers(2)

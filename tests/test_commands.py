@@ -74,12 +74,9 @@ aeq_cmm.cli.main(["demo", "made"])
 def test_ctrl_c_stops_a_long_run(sioux):
     with editing(sioux) as (config, _):
         config["assignment"] |= {"algorithm": "mnl-sue", "solver": "paper", "max_iter": 10**9, "rgap": 0}
-    with subprocess.Popen(
-        [sys.executable, "-m", "aeq_cmm", "run", sioux],
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
-    ) as process:
+    # A background job inherits a setting that ignores Ctrl-C.
+    script = "import signal, aeq_cmm.cli; signal.signal(2, signal.default_int_handler); aeq_cmm.cli.main()"
+    with subprocess.Popen([sys.executable, "-c", script, "run", sioux], stderr=subprocess.PIPE, text=True) as process:
         next(line for line in process.stderr if line.startswith("Iteration 50"))
         process.send_signal(signal.SIGINT)
         assert process.stderr.read().endswith("Stopped. Earlier results are whole.\n")
@@ -95,7 +92,7 @@ def own_project(tmp_path):
     with (tmp_path / "own/run/__init__.py").open("a", encoding="utf-8") as code:
         code.write("\ndef mine():\n    return 'still mine'\n")
     parameters = tmp_path / "own/parameters.yml"
-    parameters.write_bytes(parameters.read_bytes().replace(b"\nrun:", b"\n# my note\nrun:\n  mine:"))
+    parameters.write_bytes(parameters.read_bytes().replace(b"run:", b"# my note\nrun:\n  mine:", 1))
     return tmp_path / "own"
 
 

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import signal
 import sqlite3
 from contextlib import closing
 
@@ -13,7 +12,7 @@ import pytest
 import aeq_cmm
 from aeq_cmm import InputError, SaveError
 
-from support import ROOT, cli, editing, project_assignment, python, saved, solved, sql
+from support import ROOT, at_iteration, cli, editing, project_assignment, python, saved, solved, sql
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork")
 needs_unix = pytest.mark.skipif(os.name == "nt", reason="needs fork and resource limits")
@@ -77,8 +76,10 @@ def test_an_orphan_record_does_not_block_its_name(five):
 @pytest.mark.parametrize("database", ["project_database.sqlite", "results_database.sqlite"])
 def test_a_locked_database_keeps_the_solution(changed, database, monkeypatch):
     monkeypatch.setattr("aeq_cmm.host.storage._PATIENCE", 0.1)
-    with closing(sqlite3.connect(changed / database, isolation_level=None)) as editor:
-        editor.execute("BEGIN IMMEDIATE")
+    with (
+        closing(sqlite3.connect(changed / database, isolation_level=None)) as editor,
+        at_iteration(1, lambda: editor.execute("BEGIN IMMEDIATE")),
+    ):
         message = cli("run", changed, "--overwrite", status=2)
     assert "locked by another program" in message
     assert "The solution is kept" in message
@@ -118,4 +119,4 @@ def test_a_save_cut_short_at_any_point_leaves_one_whole_result(changed, tmp_path
         aeq_cmm.run(folder, overwrite=True)
         assert state(folder) == {200}
         assert files(folder) == files(clean), folder
-    assert len(copies) > (20 if hasattr(signal, how) else 3)
+    assert len(copies) > (3 if how == "full" else 10)

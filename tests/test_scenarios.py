@@ -139,4 +139,4 @@ def test_a_stock_result_compares_too(sioux):
     ]
     assert list(comparison.totals.a) == pytest.approx(expected)
     assert "The algorithms differ: bfw and cmm-sue." in comparison.notes
-    assert comparison.benefit == pytest.approx(-comparison.totals.difference.vehicle_time, rel=0.1)
+    assert comparison.benefit == pytest.approx(-comparison.totals.difference.vehicle_time, rel=0.05)

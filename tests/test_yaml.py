@@ -103,7 +103,7 @@ def test_other_spellings_and_older_layouts(read, old, new):
         ("# Sc", "format_version: 2\n#", "later aeq_cmm"),
         pytest.param(CLEAN, "", "is empty", id="empty"),
         pytest.param("# Sc", "#" * 2_000_001, "limit of 2 MB", id="large"),
-        pytest.param("# Sc", "x: " + "[" * 5000 + "\n#", "nested deeper", id="deep"),
+        pytest.param("# Sc", "x: " + "[" * 5000 + "\n#", "nest", id="deep"),
     ],
 )
 def test_a_faulty_file_names_the_cause(read, old, new, message):

@@ -1,14 +1,20 @@
 """User benefit by the rule of a half: ½ Σ (trips in A + trips in B) × (cost in A - cost in B)."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from aeq_cmm.analysis.result import Result
+from aeq_cmm.choice.models import MODELS
 from aeq_cmm.errors import amount
 
-_MEASURES = ("expected perceived cost", "generalised cost", "travel time")  # the best first
+_MEASURES = {  # the best first, each with the words that mark its skims
+    "expected perceived cost": ["expected_cost"],
+    "generalised cost": ["generalised_cost"],
+    "travel time": ["congested_time", "time"],
+}
 
 
 class Benefit(NamedTuple):
@@ -23,9 +29,9 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
     classes = list(a.settings.get("Classes", {}))
     if not classes or set(classes) != set(b.settings.get("Classes", {})):
         return Benefit(None, "There is no user benefit, because the two results have different classes.")
-    skims = [[_measures(result._saved.skims(name)) for name in classes] for result in (a, b)]
+    skims = [[_measures(result, name) for name in classes] for result in (a, b)]
     shared = set.intersection(*(set(found) for side in skims for found in side))
-    measure = next((name for name in _MEASURES[0 if same_perception else 1 :] if name in shared), None)
+    measure = next((name for name in list(_MEASURES)[0 if same_perception else 1 :] if name in shared), None)
     if measure is None or "trips" not in shared:
         return Benefit(None, "There is no user benefit, because that needs skims saved with both results.")
 
@@ -44,18 +50,13 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
     return Benefit(total, f"User benefit is by the rule of a half, on {measure}.{rest}")
 
 
-def _measures(cores: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def _measures(result: Result, class_name: str) -> dict[str, pd.DataFrame]:
+    """A stock run blends the skims of all its iterations, so only its final ones are at equilibrium."""
+    cores, ours = result._saved.skims(class_name), result.settings.get("Algorithm") in MODELS
+    kinds = ("_blended", "_final") if ours else ("_final", "_blended")
     found = {"trips": cores["trips"]} if "trips" in cores else {}
-    for measure, words in zip(
-        _MEASURES, (["expected_cost"], ["generalised_cost"], ["congested_time", "time"]), strict=True
-    ):
-        names = [
-            core
-            for word in words
-            for kind in ("_blended", "_final")
-            for core in cores
-            if word in core and core.endswith(kind)
-        ]
+    for measure, words in _MEASURES.items():
+        names = [core for word, kind, core in product(words, kinds, cores) if word in core and core.endswith(kind)]
         if names:
             found[measure] = cores[names[0]]
     return found

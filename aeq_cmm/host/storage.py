@@ -172,6 +172,8 @@ def _write(connection: sqlite3.Connection, folder: Path, bundle: Bundle, overwri
     files = [(matrix.name, file_name(matrix.name, matrix.suffix)) for matrix in bundle.matrices]
     _check(connection, folder, [table.name for table in bundle.tables], files, overwrite)
     obsolete = _remove_replaced(connection, bundle, files)
+    for journal in folder.glob("project_database.sqlite-mj*"):  # left by a failed commit, which our lock has undone
+        journal.unlink(missing_ok=True)
 
     stage = Path(_STAGING, uuid4().hex[:12])
     if files or obsolete:

@@ -1,0 +1,111 @@
+"""Convergence, and the errors that remain."""
+
+import tempfile
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import aeq_cmm
+from aeq_cmm.analysis.paper.trials import distance
+from aeq_cmm.choice.models import MODELS
+from aeq_cmm.host.projects import opened
+
+from measure import Row, at_least, at_most
+from networks import Case, files, flows, load, timed
+
+_NETWORKS = ("Sioux Falls", "Anaheim", "Winnipeg", "Chicago Sketch")
+_DRAWS = 50_000
+_RANDOM_RUNS = 1000
+
+
+def convergence(folder: Path) -> Iterator[Row]:
+    """CMM-SUE to 1e-8, with its total of flow × time."""
+    for name in (*_NETWORKS, "Berlin-Friedrichshain", "Winnipeg-Asymmetric"):
+        timed(assignment := load(folder, name).assignment("cmm-sue", 1e-8))
+        last, total = assignment.report().iloc[-1], flows(assignment) @ assignment.results().Congested_Time_AB
+        gaps = f"rgap {last.rgap:.0e}, route gap {last.route_gap:.0e}"
+        yield Row(f"{name}: cmm-sue", f"total {total:.5g}; {gaps}, in {last.iteration:.0f} iterations")
+
+
+def probit(folder: Path) -> Iterator[Row]:
+    """MNP-SUE's flows, against one simulated loading on the same routes at the same costs."""
+    for name in _NETWORKS:
+        case = load(folder, name)
+        timed(analytic := case.assignment("mnp-sue", 1e-4))
+        links = case.links.assign(
+            free_flow_time=analytic.results().Congested_Time_AB.to_numpy(),
+            b=0.0,
+            variance=analytic.info()["Classes"]["car"]["Perception"]["variance"]
+            * (case.links.free_flow_time + case.links.fixed_cost),
+        )
+        simulated = replace(case, links=links).assignment("mnp-sue", 1e-4, supplied=analytic, grow=False)
+        simulated.set_perception(variance_field="variance", draws=_DRAWS)
+        timed(simulated)
+        error = 100 * distance(flows(analytic), flows(simulated))
+        yield at_most(f"{name}: analytic probit's error in flows, %", error, 0.5, f"{_DRAWS:,} draws")
+
+
+def random_networks(folder: Path) -> Iterator[Row]:
+    """Grids with 0.01 to 10 times the demand that fills a link, costs of 1e-3 to 1e4 and spreads of 0.01 to 1."""
+    converged = []
+    for seed in range(_RANDOM_RUNS):
+        random = np.random.default_rng(seed)
+        load_, unit, spread = 10 ** random.uniform([-2, -3, -2], [1, 4, 0])
+        assignment = _random_grid(random, load_, unit).assignment(list(MODELS)[seed % len(MODELS)], 1e-6)
+        assignment.max_iter = 250
+        assignment.set_perception(spread)
+        with warnings.catch_warnings(action="ignore", category=aeq_cmm.ConvergenceWarning):
+            assignment.execute()
+        converged.append(assignment.converged)
+    yield Row("Random networks that converge to 1e-6", f"{sum(converged)} of {len(converged)}", "all", all(converged))
+
+
+def scenario_noise(folder: Path) -> Iterator[Row]:
+    """5% more capacity on Winnipeg's most delayed link. Noise is Σ |change - the tightly converged change|."""
+    case = load(folder, "Winnipeg")
+    timed(base := case.assignment("cmm-sue", 1e-6))
+    link = int(
+        (base.results().car_ab * (base.results().Congested_Time_AB - case.links.free_flow_time.to_numpy())).idxmax()
+    )
+    wider = replace(
+        case, links=case.links.assign(capacity=case.links.capacity * np.where(case.links.link_id == link, 1.05, 1))
+    )
+
+    def apart(algorithm: str, rgap: float) -> np.ndarray:
+        runs = [one.assignment(algorithm, rgap) for one in (case, wider)]
+        for run in runs:
+            timed(run)
+        return flows(runs[1]) - flows(runs[0])
+
+    with tempfile.TemporaryDirectory() as scratch:
+        project = aeq_cmm.import_tntp(*files(folder, "Winnipeg"), Path(scratch, "project"))
+        with opened(project) as live:
+            live.clone_scenario("wider")
+        with opened(project, "wider") as live, live.db_connection as connection:
+            connection.execute("UPDATE links SET capacity_ab = capacity_ab * 1.05 WHERE link_id = ?", [link])
+        config, changes = project / "aeq_cmm.yml", []
+        for rgap in ("1.0e-6", "1.0e-12"):
+            config.write_text(config.read_text().replace("1.0e-6", rgap))
+            [comparison] = aeq_cmm.run_scenarios(project, ["root", "wider"], overwrite=True)
+            if not comparison.converged:
+                raise RuntimeError("The scenarios did not converge")
+            changes.append(comparison.links.flow_difference.to_numpy())
+    ours, stock = np.abs(changes[0] - changes[1]).sum(), np.abs(apart("bfw", 1e-4) - apart("bfw", 1e-6)).sum()
+    detail = f"{stock:.0f} against {ours:.1e} vehicles, for a change of {np.abs(changes[1]).sum():.0f} from link {link}"
+    yield at_least("Noise of bfw at 1e-4 over ours", stock / ours, 100, detail)
+    yield Row("Our noise without shared routes", f"{np.abs(apart('cmm-sue', 1e-8) - changes[1]).sum():.0f} vehicles")
+
+
+def _random_grid(random: np.random.Generator, load_: float, unit: float) -> Case:
+    side, zones = random.integers(3, 8), random.integers(2, 9)
+    node = random.permutation(side * side).reshape(side, side) + 1
+    ends = np.array([[*node[:, :-1].flat, *node[:-1].flat], [*node[:, 1:].flat, *node[1:].flat]])
+    links = pd.DataFrame(np.hstack([ends, ends[::-1]]).T, columns=["a_node", "b_node"])
+    links = links.assign(link_id=links.index + 1, b=0.15, power=4.0, fixed_cost=0.0)
+    links["free_flow_time"] = unit * random.uniform(1, 10, len(links)) * (random.random(len(links)) > 0.05)
+    links["capacity"] = random.uniform(50, 150, len(links))
+    return Case(links, np.arange(1, zones + 1), load_ * random.uniform(0, 400 / zones, (zones, zones)), blocked=False)

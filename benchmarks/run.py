@@ -1,0 +1,55 @@
+"""Run the benchmarks, and print a Markdown table. `docs/performance.md` explains them."""
+
+import logging
+import os
+from pathlib import Path
+
+os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
+
+import click
+
+import aeq_cmm  # noqa: F401 - before AequilibraE, for Pythons that cannot load SQLite extensions
+
+import accuracy
+import cluster
+import scale
+import speed
+import waiting
+
+BENCHMARKS = {
+    benchmark.__name__.replace("_", "-"): benchmark
+    for benchmark in (
+        speed.against_bfw,
+        speed.route_search,
+        speed.against_the_paper,
+        speed.two_cores,
+        speed.warm_start,
+        waiting.start_up,
+        waiting.browser,
+        accuracy.convergence,
+        accuracy.probit,
+        accuracy.random_networks,
+        accuracy.scenario_noise,
+        cluster.dask,
+        scale.memory,
+        scale.interruption,
+        scale.region,
+    )
+}
+
+
+@click.command()
+@click.argument("networks", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("names", nargs=-1, type=click.Choice(list(BENCHMARKS)))
+def main(networks: Path, names: tuple[str, ...]) -> None:
+    """Run all benchmarks, or the named ones. NETWORKS is a copy of github.com/bstabler/TransportationNetworks."""
+    logging.getLogger("aeq_cmm").setLevel(logging.ERROR)
+    print("| what | measured | target |\n|---|---|---|")
+    for name in names or BENCHMARKS:
+        for row in BENCHMARKS[name](networks):
+            verdict = "" if row.met is None else ": met" if row.met else ": MISSED"
+            print(f"| {row.what} | {row.measured} | {row.target}{verdict} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

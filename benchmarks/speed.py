@@ -1,0 +1,123 @@
+"""Our time beside that of a peer."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from aequilibrae.paths import RouteChoice
+from scipy.sparse.csgraph import yen
+
+from aeq_cmm.analysis.paper.trials import Network, distance, solve
+from aeq_cmm.choice.cmm import Cmm
+from aeq_cmm.choice.models import MODELS
+from aeq_cmm.equilibrium.loading import Loading
+from aeq_cmm.host.faults import Faults
+from aeq_cmm.routes.generators import generate
+from aeq_cmm.routes.sets import no_routes
+
+from measure import Row, at_least, at_most, medians
+from networks import CORES, load, timed
+
+CITIES = ("Winnipeg", "Chicago Sketch", "Coquimbo")
+_RUNS = (("cmm-sue", 1e-6, 0.33), ("mnp-sue", 1e-4, 1.0), ("psl-sue", 1e-6, 0.25))
+_YEN_SAMPLE = 500
+
+
+def against_bfw(folder: Path) -> Iterator[Row]:
+    """The whole of execute() at the defaults, over stock bfw to 1e-5."""
+    for name in CITIES:
+        case = load(folder, name)
+        trials = (lambda run=run, case=case: timed(case.assignment(*run[:2])) for run in _RUNS)
+        ours, stock = medians(*trials, repeats=3), timed(case.assignment("bfw", 1e-5))
+        for (algorithm, rgap, target), seconds in zip(_RUNS, ours, strict=True):
+            detail = f"{seconds:.2f} s against {stock:.1f} s"
+            yield at_most(f"{name}: {algorithm} to {rgap:g}, over bfw to 1e-5", seconds / stock, target, detail)
+
+
+def route_search(folder: Path) -> Iterator[Row]:
+    """Ten routes for each pair of Chicago Sketch. SciPy has one thread, so ours has one against it."""
+    case = load(folder, "Chicago Sketch")
+    pairs = case.zone_id[np.argwhere((case.demand > 0) & ~np.eye(len(case.zone_id), dtype=bool))]
+
+    def ours(cores: int) -> float:
+        assignment = case.assignment("cmm-sue", 1.0, cores, k=10)
+        model = assignment._read_model(Faults())
+        loading, who = Loading(model.problem, assignment._pool(model)), model.problem.classes[0].travellers
+        [cost], start = loading.costs(model.problem.delay.free_time), time.perf_counter()
+        loading.pool.results(
+            lambda block: generate(who.roads, cost, *block.pairs[:2], who.generation, no_routes(len(block.trips))), [()]
+        )
+        return time.perf_counter() - start
+
+    one, two = medians(lambda: ours(1), lambda: ours(CORES), repeats=3)
+    matrix, start = case.cost_matrix(), time.perf_counter()
+    for origin, destination in np.random.default_rng(0).choice(pairs, _YEN_SAMPLE):
+        yen(matrix, origin, destination, 10, return_predecessors=True)
+    scipy = (time.perf_counter() - start) * len(pairs) / _YEN_SAMPLE
+    yield at_least(
+        "SciPy's yen over ours, on one core", scipy / one, 100, f"{scipy:.0f} s, scaled up, against {one:.2f} s"
+    )
+
+    graph = case.assignment("bfw", 1.0).classes[0].graph
+    graph.graph["both"] = graph.graph.free_flow_time + graph.graph.fixed_cost
+    graph.set_graph("both")
+    stock = RouteChoice(graph)
+    stock.set_choice_set_generation("bfsle", max_routes=10)
+    stock.set_cores(CORES)
+    stock.prepare(list(map(tuple, pairs.tolist())))
+    start = time.perf_counter()
+    stock.execute(perform_assignment=False)
+    seconds = time.perf_counter() - start
+    yield at_least("AequilibraE's BFS-LE over ours", seconds / two, 10, f"{seconds:.1f} s against {two:.2f} s")
+
+
+def against_the_paper(folder: Path) -> Iterator[Row]:
+    """Sioux Falls on fixed routes, to 1e-3.
+
+    Algorithm 1 may stall, so the last row gives Algorithm 2 our own choice kernel: no inner solver could do better.
+    """
+    case = load(folder, "Sioux Falls")
+    network = Network(case.links, case.zone_id, case.demand)
+    solve(network, "cmm-sue", 1e-3, {"k": 2}, {}, solver="paper", stop_after=1)
+    for k, inner, patience in ((3, "its", 1000), (10, "its", 100), (10, "our", 1000)):
+        exact = solve(network, "cmm-sue", 1e-8, {"k": k}, {})
+        [ours] = medians(lambda k=k: solve(network, "cmm-sue", 1e-3, {"k": k}, {}).seconds)
+        with patch.dict(MODELS, {"cmm-sue": lambda _: Cmm()} if inner == "our" else {}):
+            paper = solve(network, "cmm-sue", 1e-3, {"k": k}, {}, solver="paper", stop_after=patience)
+        ending = "converged" if paper.assignment.converged else "NOT converged"
+        detail = (
+            f"{paper.seconds:.1f} s against {ours:.3f} s; {ending} after {paper.iterations} iterations, "
+            f"{distance(paper.flow, exact.flow):.1e} from the equilibrium"
+        )
+        yield at_least(
+            f"Algorithm 2 with {inner} inner solver over ours, {k} routes", paper.seconds / ours, 100, detail
+        )
+
+
+def two_cores(folder: Path) -> Iterator[Row]:
+    """CMM-SUE to 1e-6."""
+    for name in CITIES:
+        case = load(folder, name)
+        one, two = medians(*(lambda n=n, case=case: timed(case.assignment("cmm-sue", 1e-6, n)) for n in (1, CORES)))
+        yield at_least(f"{name}: one core over two", one / two, 1.7, f"{one:.2f} s against {two:.2f} s")
+
+
+def warm_start(folder: Path) -> Iterator[Row]:
+    """CMM-SUE to 1e-6 after 5% more demand, from the finished assignment and from its table of routes."""
+    for name in CITIES:
+        case = load(folder, name)
+        timed(before := case.assignment("cmm-sue", 1e-6))
+        grown = replace(case, demand=1.05 * case.demand)
+        cold, *warm = medians(
+            *(
+                lambda source=source, grown=grown: timed(grown.assignment("cmm-sue", 1e-6, supplied=source))
+                for source in (None, before, before.routes())
+            )
+        )
+        for source, seconds in zip(("an assignment", "a table"), warm, strict=True):
+            yield at_least(
+                f"{name}: cold over warm from {source}", cold / seconds, 3, f"{cold:.2f} s against {seconds:.2f} s"
+            )

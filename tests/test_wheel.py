@@ -1,0 +1,21 @@
+import os
+import zipfile
+
+from support import ROOT, python
+
+
+def test_a_wheel_runs_outside_the_checkout(tmp_path):
+    python("-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
+    [wheel] = tmp_path.glob("*-py3-none-any.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(tmp_path / "site")
+    outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    assert str(tmp_path / "site") in python("-c", "import aeq_cmm; print(aeq_cmm.__file__)", **outside)
+    first = python("-m", "aeq_cmm", "demo", **outside)
+    assert "Compiling the kernels" in first
+    assert "mnp-sue converged" in first
+    assert "Compiling" not in python("-m", "aeq_cmm", "demo", **outside)
+    assert "cmm_sue.html" in python("-m", "aeq_cmm", "report", "demo", "cmm_sue", **outside)
+    python("-m", "aeq_cmm", "qgis-plugin", **outside)
+    with zipfile.ZipFile(tmp_path / "aeq_cmm_qgis.zip") as archive:
+        assert "aeq_cmm_qgis/algorithms.py" in archive.namelist()
