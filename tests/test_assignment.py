@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 from aequilibrae import TrafficAssignment, TrafficClass
 from numpy.testing import assert_allclose
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import shortest_path
 
 import aeq_cmm
 from aeq_cmm import InputError, StochasticAssignment
@@ -189,8 +191,16 @@ def test_each_delay_function_with_tolls_and_preloads_approaches_stock_bfw(projec
         assignment.add_preload(preload)
         assignment.set_perception(spread=0.002)
         solved(assignment)
-    for stem in ("matrix", "Congested_Time"):
-        assert distance(flows(runs["cmm-sue"], stem), flows(runs["bfw"], stem)) < 0.01
+    stock, ours, time = runs["bfw"], runs["cmm-sue"], np.empty(76)
+    assert distance(flows(ours, "matrix"), flows(stock, "matrix")) < 0.03  # with tolls, bfw gets little nearer
+
+    stock.vdf.apply_vdf(time, ours.total_flow, stock.capacity, stock.free_flow_tt, *stock.vdf_parameters, 1)
+    assert_allclose(ours.congested_time, time, rtol=1e-6)
+    cost = time[table["__supernet_id__"]] + table.toll * 2 / 1.5
+    least = (
+        shortest_path(csr_array((cost, (table.a_node, table.b_node)))) * ours.classes[0].matrix.matrix_view.squeeze()
+    ).sum()
+    assert cost @ flows(ours, "matrix")[table.link_id].to_numpy() == pytest.approx(least, rel=3e-4)  # Wardrop's gap
 
 
 def test_preloads_appear_on_the_right_links():
