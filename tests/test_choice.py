@@ -41,7 +41,7 @@ def test_simulated_probit_is_within_its_sampling_error(case):
 @every_case
 def test_analytic_probit_is_within_its_stated_error(case):
     found = probit_choice(case["costs"], case["covariance"]).probabilities
-    assert_allclose(found, case["probit_probabilities"], atol=0.0051, rtol=0)
+    assert_allclose(found, case["probit_probabilities"], atol=0.0041, rtol=0)
 
 
 @given(st.floats(-30, 30), st.floats(0.1, 5), st.floats(0.1, 5), st.floats(-0.95, 0.95))
@@ -71,17 +71,17 @@ def test_the_papers_algorithm_1_finds_the_same_probabilities(case):
     assert error < 1e-4 or model.unsettled(choices)
 
 
-@pytest.mark.parametrize(("algorithm", "error"), [("cmm-sue", 1e-6), ("mnl-sue", 1e-6), ("mnp-sue", 5e-3)])
+@pytest.mark.parametrize(("algorithm", "error"), [("cmm-sue", 1e-7), ("mnl-sue", 1e-7), ("mnp-sue", 2e-3)])
 @pytest.mark.parametrize("size", [2, 3, 7])
 def test_derivatives_equal_finite_differences(algorithm, error, size):
-    """Probit's derivative is made symmetric, which that of the approximation is only nearly."""
+    """Probit's is itself an approximation: it is made symmetric, and ignores how merged rivals' variances move."""
     (costs, covariance), model, step = problem(size, size), MODELS[algorithm](ModelOptions()), 1e-5
     centre = solve_one(model, costs, covariance)
     sides = [[solve_one(model, costs + way * move, covariance) for way in (1, -1)] for move in step * np.eye(size)]
     jacobian = np.array([up.probability - down.probability for up, down in sides]) / (2 * step)
-    assert_allclose(centre.slope, ((jacobian + jacobian.T) / 2)[np.tril_indices(size, -1)], atol=error / 10)
+    assert_allclose(centre.slope, ((jacobian + jacobian.T) / 2)[np.tril_indices(size, -1)], atol=error)
     gradient = np.array([up.expected_cost[0] - down.expected_cost[0] for up, down in sides]) / (2 * step)
-    assert_allclose(gradient, centre.probability, atol=4 * error)
+    assert_allclose(gradient, centre.probability, atol=10 * error)
 
 
 def test_a_route_dearer_by_a_million_deviations_keeps_its_tail():
@@ -89,6 +89,12 @@ def test_a_route_dearer_by_a_million_deviations_keeps_its_tail():
     assert found.sum() == pytest.approx(1)
     assert found[1] == pytest.approx(1 / 4e12, rel=0.2)
     assert list(probit_choice([0, 1e6], np.eye(2)).probabilities) == [1, 0]
+
+
+def test_probit_counts_near_copies_of_a_rival_once():
+    covariance = np.diag([5.0] + [1e-6] * 6)
+    covariance[1:, 1:] += 5
+    assert probit_choice([1] + [0] * 6, covariance).probabilities[0] == pytest.approx(norm.cdf(-(0.1**0.5)), abs=0.006)
 
 
 def test_a_seed_fixes_the_simulation():

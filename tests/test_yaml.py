@@ -111,6 +111,11 @@ def test_a_faulty_file_names_the_cause(read, old, new, message):
         read(CLEAN.replace(old, new))
 
 
+def test_mixed_encodings_are_refused(read):
+    with pytest.raises(InputError, match="line 24: the file mixes encodings"):
+        read(CLEAN.encode() + "# été".encode("cp1252"))
+
+
 def test_an_alias_bomb_is_refused(read):
     levels = "".join(f"a{n + 1}: &a{n + 1} [{', '.join([f'*a{n}'] * 10)}]\n" for n in range(12))
     with pytest.raises(InputError, match="aliases"):

@@ -3,6 +3,9 @@
 A route is chosen when every rival's perceived cost, less its own, is positive. The method takes those
 conditions one at a time, and after each replaces the truncated distribution of the rest by a normal one with
 the same mean and covariance.
+
+That counts nearly equal conditions several times over, and so starves a route whose rivals are near copies of each
+other. Such rivals therefore *follow* one of them, into which they are first merged by Clark's moments of a minimum.
 """
 
 import math
@@ -12,11 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.choice.state import Choices, store_factors
-from aeq_cmm.kernels import Floats, Ints, kernel
+from aeq_cmm.kernels import Floats, Ints, kernel, wide
 from aeq_cmm.routes.overlap import Overlap
 
 _CERTAIN = 8.0  # standard deviations beyond which a condition is taken to hold, or to fail, for sure
 _STICKINESS = 0.25  # how much more restrictive a rival must become before it moves up the order
+_ALIKE = 0.8  # the correlation above which Clark's error for two conditions is less than Mendell and Elston's
+_BASE = 128  # packs two route numbers into 16 bits
 _ORDERS_A_FLOAT = 4
 
 
@@ -31,6 +36,8 @@ class Conditions(NamedTuple):
     hazard: Floats  # [place] density / probability at that score
     by_mean: Floats  # [place] ∂ log probability / ∂mean
     by_joint: Floats  # [place, place] ∂ log probability / ∂joint
+    kept: Floats  # [place of a follower] ∂(merged mean) / ∂(its leader's mean)
+    brought: Floats  # [place of a follower] ∂(merged mean) / ∂(its own mean)
 
 
 @dataclass(frozen=True)
@@ -53,8 +60,8 @@ class Probit:
     def solve(self, choices: Choices, cost: Floats, tolerance: Floats) -> None:
         """See `Model`."""
         most = int(np.diff(choices.start).max())
-        square, line = np.empty((4, most, most)), np.empty((4, most))
-        work = Conditions(square[0], square[1], line[0], square[2], line[1], line[2], line[3], square[3])
+        square, line = np.empty((4, most, most)), np.empty((6, most))
+        work = Conditions._make((*square[:2], line[0], square[2], *line[1:4], square[3], *line[4:]))
         _solve(choices, choices.data.view(np.int16), cost, work)
 
 
@@ -75,30 +82,101 @@ def _solve(choices: Choices, orders: Ints, cost: Floats, work: Conditions) -> No
         for route in range(size):
             order = orders[_ORDERS_A_FLOAT * (choices.data_start[pair] + size * rank) + route * rank :][:rank]
             if fresh:
-                for place in range(rank):
-                    order[place] = place + (place >= route)
-            probability = _condition(work, cost[first:], route, order, 0.0 if fresh else _STICKINESS)
+                _group_rivals(work.covariance, route, order)
+            leaders = _state_conditions(work, cost[first:], route, order)
+            probability = _condition(work, order[:leaders], 0.0 if fresh else _STICKINESS)
             choices.probability[first + route] = probability
             work.derivative[route, :size] = 0.0
             if probability > 0.0:
-                _trace_back(work, rank)
-                for place in range(rank):
-                    work.derivative[route, order[place]] = probability * work.by_mean[place]
-                    work.derivative[route, route] -= probability * work.by_mean[place]
+                _trace_back(work, leaders)
+                _share_out(work, route, order, probability)
         _finish(choices, pair, work)
 
 
 @kernel
-def _condition(work: Conditions, cost: Floats, route: int, order: Ints, stickiness: float) -> float:
-    """The probability that a route beats all its rivals. May reorder them."""
-    mean, joint, covariance, rank = work.mean, work.joint, work.covariance, len(order)
-    for i in range(rank):
-        rival = np.uint64(order[i])
-        mean[i] = cost[rival] - cost[route]
-        common = covariance[route, route] - covariance[rival, route]
-        for j in range(i + 1):
-            joint[i, j] = covariance[rival, np.uint64(order[j])] - covariance[route, np.uint64(order[j])] + common
+def _difference_covariance(covariance: Floats, route: int, one: int, other: int) -> float:
+    return float(
+        covariance[one, other] - covariance[route, other] + (covariance[route, route] - covariance[one, route])
+    )
 
+
+@kernel
+def _group_rivals(covariance: Floats, route: int, order: Ints) -> None:
+    """Fill `order` with the leading rivals, then the followers, each as rival + (1 + its leader) × _BASE."""
+    leaders, last = 0, len(order)
+    for place in range(len(order)):
+        rival, leader, closest = place + (place >= route), -1, _ALIKE
+        variance = _difference_covariance(covariance, route, rival, rival)
+        for other in order[:leaders]:
+            scale = np.sqrt(variance * _difference_covariance(covariance, route, wide(other), wide(other)))
+            correlation = _difference_covariance(covariance, route, rival, wide(other)) / scale
+            if correlation > closest + 1e-9:
+                leader, closest = other, correlation
+        if leader < 0:
+            order[leaders] = rival
+            leaders += 1
+        else:
+            last -= 1
+            order[last] = rival + (1 + leader) * _BASE
+
+
+@kernel
+def _state_conditions(work: Conditions, cost: Floats, route: int, order: Ints) -> int:
+    """Fill `mean` and `joint` for each rival's cost less the route's, and merge followers. Counts the leaders."""
+    leaders = wide(len(order))
+    for i in range(len(order)):
+        rival = wide(order[i] % _BASE)
+        work.mean[i] = cost[rival] - cost[route]
+        for j in range(i + 1):
+            work.joint[i, j] = _difference_covariance(work.covariance, route, rival, wide(order[j] % _BASE))
+    while leaders and order[leaders - 1] >= _BASE:
+        leaders -= 1
+        for place in range(leaders):
+            if order[place] == order[leaders] // _BASE - 1:
+                _merge(work, place, leaders)
+    return leaders
+
+
+@kernel
+def _merge(work: Conditions, leader: int, follower: int) -> None:
+    """Put the lesser of two conditions, scaled to one variance, in the leader's place: (x + y - |x - y|) / 2."""
+    mean, joint = work.mean, work.joint
+    scale = np.sqrt(joint[leader, leader] / joint[follower, follower])
+    spread = np.sqrt(2.0 * max(joint[leader, leader] - scale * joint[follower, leader], 1e-16 * joint[leader, leader]))
+    lead = (scale * mean[follower] - mean[leader]) / spread
+    kept = 0.5 * math.erfc(-lead * math.sqrt(0.5))
+    mean[leader] = min(mean[leader], scale * mean[follower])
+    if abs(lead) < _CERTAIN:
+        surplus = math.exp(-0.5 * lead * lead) / math.sqrt(2.0 * math.pi) - abs(lead) * min(kept, 1.0 - kept)
+        mean[leader] -= spread * surplus
+        joint[leader, leader] -= spread * spread * surplus * (surplus + abs(lead))
+    work.kept[follower], work.brought[follower] = kept, (1.0 - kept) * scale
+    for i in range(follower):
+        if i != leader:
+            entry = (max(i, leader), min(i, leader))
+            joint[entry] = kept * joint[entry] + work.brought[follower] * joint[follower, i]
+
+
+@kernel
+def _share_out(work: Conditions, route: int, order: Ints, probability: float) -> None:
+    """Fill the route's row of `derivative`. Merging counts as if it moved means alone."""
+    row, total = work.derivative[route], 0.0
+    for place in range(len(order)):
+        leader, rival = order[place] // _BASE - 1, order[place] % _BASE
+        if leader < 0:
+            row[rival] = probability * work.by_mean[place]
+        else:
+            row[rival] = row[leader] * work.brought[place]
+            row[leader] *= work.kept[place]
+    for rival in range(len(order) + 1):
+        total += row[rival]
+    row[route] = -total
+
+
+@kernel
+def _condition(work: Conditions, order: Ints, stickiness: float) -> float:
+    """The probability that all leaders' conditions hold. May reorder them."""
+    mean, joint, rank = work.mean, work.joint, len(order)
     probability = 1.0
     for j in range(rank):
         chosen, score = j, mean[j] / np.sqrt(joint[j, j])

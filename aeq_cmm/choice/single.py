@@ -11,7 +11,7 @@ from aeq_cmm.choice.models import MODELS, ModelOptions
 from aeq_cmm.choice.state import Choices, Model, new_choices
 from aeq_cmm.errors import InputError
 from aeq_cmm.kernels import Floats
-from aeq_cmm.limits import MAX_DRAWS
+from aeq_cmm.limits import MAX_DRAWS, MAX_ROUTES
 from aeq_cmm.routes.overlap import Overlap
 
 
@@ -41,6 +41,8 @@ def solve_one(model: Model, costs: ArrayLike, covariance: ArrayLike) -> Choices:
     cost = _numbers("The costs", costs)
     if cost.ndim != 1 or not cost.size:
         raise InputError(f"The costs must be a list with one number for each route, not of shape {cost.shape}.")
+    if len(cost) > MAX_ROUTES:
+        raise InputError(f"There are {len(cost)} costs, and the limit is {MAX_ROUTES} routes.")
     matrix, size = checked_covariance("The covariance", covariance), len(cost)
     if len(matrix) != size:
         raise InputError(f"There are {size} costs, but the covariance is {len(matrix)} by {len(matrix)}.")

@@ -45,6 +45,9 @@ def _decode(path: Path, data: bytes) -> str:
     except UnicodeDecodeError as error:
         if marked:
             raise InputError(f"{path} is not valid {marked.upper()} text. Save it again as UTF-8.") from error
+        if not data.decode(errors="ignore").isascii():
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}, line {line}: the file mixes encodings. Save it again as UTF-8.") from error
     page, name = ("mbcs", "this computer's code page") if os.name == "nt" else ("cp1252", "Windows-1252")
     _logger.warning("%s is not UTF-8, so it was read as %s. If accents come out wrong, save it as UTF-8.", path, name)
     return data.decode(page, errors="replace")
