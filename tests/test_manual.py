@@ -1,0 +1,64 @@
+"""The manual's examples run, and its links and tables of keys hold."""
+
+import re
+import shlex
+
+import pytest
+
+from aeq_cmm.formats import config
+from aeq_cmm.settings import PerceptionSettings, RouteSettings
+
+from support import ROOT, cli, saved
+
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+
+
+def text_of(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", text_of(page), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", ["README.md", "example.md", "python.md", "scenarios.md", "cluster.md"])
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    """A `text` block is what the commands above it print. Lines that set up a computer are left out."""
+    monkeypatch.chdir(tmp_path)
+    names, output = {"__name__": "__main__"}, ""
+    for language, code in blocks(page):
+        if language == "python":
+            exec(code, names)
+        elif language == "text":
+            assert code in output
+        elif language == "sh":
+            commands = [shlex.split(line, comments=True) for line in code.splitlines()]
+            output = "".join(cli(*words[1:]) for words in commands if words[:1] == ["aeq-cmm"])
+    assert any(tmp_path.iterdir())
+
+
+def test_the_example_file_runs(sioux):
+    (sioux / "aeq_cmm.yml").write_text(blocks("yaml.md")[0][1], encoding="utf-8")
+    cli("run", sioux)
+    table = saved(sioux, "two_classes")
+    assert table.truck_ab[29] == 0 < table.car_ab[29]
+
+
+@pytest.mark.parametrize(
+    ("page", "kinds"),
+    [
+        ("yaml.md", [config.Config, config.ClassConfig, config.AssignmentConfig, config.SelectLinksConfig]),
+        ("python.md", [RouteSettings, PerceptionSettings]),
+    ],
+)
+def test_every_key_is_documented(page, kinds):
+    assert not [key for kind in kinds for key in kind.model_fields if f"`{key}`" not in text_of(page)]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+        path = PAGES[page].parent / (target or page)
+        assert path.exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower()
