@@ -1,6 +1,7 @@
 """How kernels are compiled, and the array types they share."""
 
 import logging
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 else:
     wide, flag = np.int64, np.bool_
 
+_held = threading.local()
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -50,6 +52,17 @@ def runs(first: Ints, sizes: Ints) -> Ints:
     """The indices first[i], first[i] + 1, ... of runs of the given sizes, back to back."""
     start = offsets(sizes)
     return np.repeat(first - start[:-1], sizes) + np.arange(start[-1])
+
+
+def scratch(purpose: str, size: int) -> Floats:
+    """An array that this thread may use until it next asks with the same purpose.
+
+    Fresh arrays cost page faults at every call, above all on Dask's workers, which give memory back at once.
+    """
+    held = vars(_held)
+    if purpose not in held or len(held[purpose]) < size:
+        held[purpose] = np.empty(size + size // 4)
+    return cast("Floats", held[purpose][:size])
 
 
 def dot(left: Floats, right: Floats) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from aeq_cmm.choice.cmm_derivatives import Lanes, differentiate, new_lanes
 from aeq_cmm.choice.state import Choices, apply_slope, difference_variance, store_factors
-from aeq_cmm.kernels import Floats, Ints, kernel, wide
+from aeq_cmm.kernels import Floats, Ints, kernel, scratch, wide
 from aeq_cmm.routes.overlap import Overlap
 
 _LANES = 64
@@ -43,7 +43,8 @@ class Cmm:
         """See `Model`."""
         sizes = np.diff(choices.start)
         most = int(sizes.max())
-        progress = Progress(np.empty(len(cost)), np.empty(len(cost)), np.full(len(sizes), -np.inf), np.empty(most))
+        base, step = scratch("routes", 2 * len(cost)).reshape(2, -1)
+        progress = Progress(base, step, np.full(len(sizes), -np.inf), np.empty(most))
         waiting = np.argsort(sizes.astype(np.int16), kind="stable")
         lanes = new_lanes(most, min(_LANES, len(sizes)))
         _solve(choices, cost, tolerance, waiting, progress, lanes, np.empty((_LANES, most), np.int64))

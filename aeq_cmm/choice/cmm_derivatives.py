@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, kernel
+from aeq_cmm.kernels import Floats, kernel, scratch
 
 _MAX_SWEEPS = 30
 
@@ -36,7 +36,7 @@ class Lanes(NamedTuple):
 def new_lanes(routes: int, lanes: int) -> Lanes:
     """Room for so many pairs of up to so many routes."""
     probability, root, gradient, row = np.empty((4, routes, lanes))
-    factor, hessian, slope, weight = np.empty((4, routes, routes, lanes))
+    factor, hessian, slope, weight = scratch("lanes", 4 * routes * routes * lanes).reshape(4, routes, routes, lanes)
     return Lanes(probability, factor, root, gradient, hessian, slope, weight, row, np.empty((3, lanes)))
 
 

@@ -14,7 +14,7 @@ from aeq_cmm.routes.overlap import Overlap
 
 _SHRINK, _SUFFICIENT = 0.5, 1e-4  # the paper's τ and γ
 _SHORTEST = 1e-100
-_MAX_STEPS = 100  # for one pair at one solve; the next solve carries on from there
+_COLD_STEPS, _WARM_STEPS = 2000, 100  # the most for one pair at one solve; the next carries on from there
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,10 @@ class GradientCmm:
 
     def solve(self, choices: Choices, cost: Floats, tolerance: Floats) -> None:
         """Stop when the projected gradient's norm is within `tolerance`, in units of cost. See `Model`."""
+        steps = _COLD_STEPS if np.isnan(choices.cost).any() else _WARM_STEPS
         choices.cost[:] = cost
         choices.probability[:] = np.maximum(np.nan_to_num(choices.probability, nan=1.0), 1e-9)
-        _solve(choices, tolerance)
+        _solve(choices, tolerance, steps)
 
     def unsettled(self, choices: Choices) -> int:
         """How many pairs the last solve left short of their tolerance, as happens where Σ is nearly singular."""
@@ -49,21 +50,21 @@ class GradientCmm:
 
 
 @lapack_kernel
-def _solve(choices: Choices, tolerance: Floats) -> None:
+def _solve(choices: Choices, tolerance: Floats, steps: int) -> None:
     for pair in range(len(tolerance)):
         first, end = choices.start[pair], choices.start[pair + 1]
         data, least = choices.data[choices.data_start[pair] :], choices.cost[first:end].min()
         p, root = choices.probability[first:end], data[1 : 1 + (end - first) ** 2].copy().reshape(end - first, -1)
         p /= p.sum()
-        value, data[0] = _ascend(p, abs(data[0]), choices.cost[first:end] - least, root, tolerance[pair])
+        value, data[0] = _ascend(p, abs(data[0]), choices.cost[first:end] - least, root, tolerance[pair], steps)
         choices.expected_cost[pair] = least - value
 
 
 @lapack_kernel
-def _ascend(p: Floats, length: float, cost: Floats, root: Floats, tolerance: float) -> tuple[float, float]:
+def _ascend(p: Floats, length: float, cost: Floats, root: Floats, tolerance: float, steps: int) -> tuple[float, float]:
     """Update p in place. Returns h, and the next step length, negated if the steps ran out."""
     value, ascent = _value_and_ascent(p, cost, root)
-    for _ in range(_MAX_STEPS):
+    for _ in range(steps):
         square = float(ascent @ ascent)
         if square <= tolerance**2:
             return value, length

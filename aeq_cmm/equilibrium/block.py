@@ -14,7 +14,7 @@ from aeq_cmm.choice.state import Choices, apply_slope, carry_over, new_choices
 from aeq_cmm.equilibrium.problem import Travellers
 from aeq_cmm.equilibrium.warm import Keepsake
 from aeq_cmm.errors import InputError
-from aeq_cmm.kernels import Floats, Ints, dot, kernel
+from aeq_cmm.kernels import Floats, Ints, dot, kernel, scratch
 from aeq_cmm.limits import MAX_ROUTES
 from aeq_cmm.routes.generators import generate
 from aeq_cmm.routes.growth import Cheapest, find_cheapest, shortest_costs
@@ -118,9 +118,9 @@ class Block:
     def respond(self, change: Floats) -> Floats:
         """The flow that a small rise in costs would drive off each arc, at the last load: Mᵀ d J M change."""
         loss = np.zeros(len(change))
-        rise, route_loss = np.empty((2, len(self.sets.first)))
-        scratch = np.empty(len(self.sets.arc))
-        _respond(self.sets, self.choices, self.trips, self.sensitivity, change, scratch, rise, route_loss, loss)
+        rise, route_loss = scratch("routes", 2 * len(self.sets.first)).reshape(2, -1)
+        steps = scratch("steps", len(self.sets.arc))
+        _respond(self.sets, self.choices, self.trips, self.sensitivity, change, steps, rise, route_loss, loss)
         return loss
 
     def settle(self, change: Floats, weight: float) -> Floats:
@@ -223,14 +223,14 @@ def _respond(
     trips: Floats,
     sensitivity: float,
     change: Floats,  # [arc]
-    scratch: Floats,  # [step]
+    steps: Floats,  # [step] scratch
     rise: Floats,  # [route]
     route_loss: Floats,  # [route]
     loss: Floats,  # [arc]
 ) -> None:
-    sum_along(sets, change, scratch, rise)
+    sum_along(sets, change, steps, rise)
     _route_loss(choices, trips, sensitivity, rise, route_loss)
-    spread_over(sets, route_loss, scratch, loss)
+    spread_over(sets, route_loss, steps, loss)
 
 
 @kernel

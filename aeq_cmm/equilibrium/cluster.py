@@ -9,7 +9,7 @@ import logging
 import os
 import weakref
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 from uuid import uuid4
@@ -177,5 +177,10 @@ class Cluster:
 
 def _release(client: Any, pool: str) -> None:
     """Free the workers' memory. This may run on any thread, so it must not wait."""
+
+    async def release() -> None:
+        with suppress(OSError, AttributeError, RuntimeError):  # the cluster is closing, which frees it too
+            await client.run(worker.release, pool, on_error="ignore")
+
     if client.status == "running":
-        client.loop.add_callback(client.run, worker.release, pool, on_error="ignore")
+        client.loop.add_callback(release)

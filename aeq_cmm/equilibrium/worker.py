@@ -2,12 +2,14 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from aeq_cmm.equilibrium.block import Block
 from aeq_cmm.equilibrium.pool import Arguments, Key, Threads
 
 Journal = Sequence[tuple[Callable[..., Any], Arguments]]
+_THREAD = ThreadPoolExecutor(1, "aeq-cmm-worker")  # always the same one, which keeps its scratch arrays
 
 
 class Answer(NamedTuple):
@@ -59,6 +61,6 @@ def _shelf(dask_worker: Any) -> dict[str, dict[str, Threads]]:
 
 async def _attempt(function: Callable[..., Any], *arguments: Any) -> Answer:
     try:
-        return Answer(await asyncio.to_thread(function, *arguments))
+        return Answer(await asyncio.get_running_loop().run_in_executor(_THREAD, function, *arguments))
     except Exception as error:  # noqa: BLE001 - the client raises it
         return Answer(None, error)

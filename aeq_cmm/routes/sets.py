@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, kernel, offsets, runs
+from aeq_cmm.kernels import Floats, Ints, kernel, offsets, runs, scratch
 
 
 class RouteSets(NamedTuple):
@@ -66,14 +66,14 @@ def extended(sets: RouteSets, steps: Steps, added: Ints, first: Ints) -> tuple[R
 def route_sums(sets: RouteSets, arc_value: Floats) -> Floats:
     """[route] the sum of a value over each route's arcs."""
     route_value = np.empty(len(sets.first))
-    sum_along(sets, arc_value, np.empty(len(sets.arc)), route_value)
+    sum_along(sets, arc_value, scratch("steps", len(sets.arc)), route_value)
     return route_value
 
 
 def arc_sums(sets: RouteSets, route_value: Floats, arcs: int) -> Floats:
     """[arc] the sum of a value over the routes that use each arc."""
     arc_value = np.zeros(arcs)
-    spread_over(sets, route_value, np.empty(len(sets.arc)), arc_value)
+    spread_over(sets, route_value, scratch("steps", len(sets.arc)), arc_value)
     return arc_value
 
 
