@@ -115,7 +115,8 @@ def warm_start(folder: Path) -> Iterator[Row]:
             *(
                 lambda source=source, grown=grown: timed(grown.assignment("cmm-sue", 1e-6, supplied=source))
                 for source in (None, before, before.routes())
-            )
+            ),
+            repeats=9,
         )
         for source, seconds in zip(("an assignment", "a table"), warm, strict=True):
             yield at_least(

@@ -116,6 +116,23 @@ def test_routes_load_again_and_start_warm(form, tmp_path):
     assert_allclose(pd.read_parquet(tmp_path / "routes.parquet").flow, cold.routes().flow)
 
 
+@pytest.mark.parametrize("change", ["demand", "pairs", "times"])
+def test_a_warm_start_after_a_change_equals_a_cold_one_on_its_routes(change):
+    def changed():
+        assignment = city(2)
+        cars = assignment.classes[0]
+        cars.matrix.matrix_view[:] *= 1.3
+        if change == "pairs":
+            cars.matrix.matrix_view[0, 1] = 0
+        cars.graph.graph["time"] *= 1 + (change == "times") * (cars.graph.graph.link_id % 2)
+        return assignment
+
+    warm, cold = changed(), changed()
+    warm.set_routes(supplied=solved(city(2)))
+    cold.set_routes(supplied=solved(warm).routes()[["origin", "destination", "links"]], grow=False)
+    assert distance(flows(warm), flows(solved(cold))) < 1e-7
+
+
 def test_path_size_agrees_with_aequilibrae_on_its_own_routes(project):
     assignment = project_assignment(project, "psl-sue")
     cars, pairs = assignment.classes[0], [(1, 20), (7, 12), (24, 10)]

@@ -52,24 +52,31 @@ class Block:
     choices: Choices = field(init=False)
     variances: Variances = field(init=False)
     free_cost: Floats = field(init=False)  # [arc]
+    least_cost: Floats = field(init=False)  # [pair] at free flow
     stated: Floats = field(init=False)  # [pair] trips before elasticity
     trips: Floats = field(init=False)  # [pair] trips at the last load
     flow: Floats = field(init=False)  # [route] vehicles, as last settled
     _cheapest: Cheapest | None = field(init=False, default=None)
+    _inherited: bool = field(init=False, default=False)  # whether `choices` is still an earlier run's answer
 
     def survey(self, cost: Floats) -> tuple[float, Pairs]:
         """Drop the pairs with no route. Returns Σ trips × least cost of the others, and the dropped pairs."""
-        least = shortest_costs(self.travellers.roads.network, cost, self.pairs.origin, self.pairs.destination)
+        ends, kept = (self.pairs.origin, self.pairs.destination), self.keepsake
+        if kept and all(map(np.array_equal, (cost, *ends), (kept.free_cost, kept.origin, kept.destination))):
+            least = kept.least_cost
+        else:
+            least = shortest_costs(self.travellers.roads.network, cost, *ends)
         reached = np.isfinite(least)
         lost = Pairs._make(array[~reached] for array in self.pairs)
         self.pairs = Pairs._make(array[reached] for array in self.pairs)
         self.stated = self.trips = self.pairs.demand.sum(axis=1)
-        return dot(self.trips, least[reached]), lost
+        self.free_cost, self.least_cost = cost, least[reached]
+        return dot(self.trips, self.least_cost), lost
 
     def build(self, cost: Floats, variances: Variances) -> Floats:
         """Make the first routes, at free-flow costs. Returns the flows that supplied routes suggest."""
         who, pairs, keepsake = self.travellers, self.pairs, self.keepsake
-        self.variances, self.free_cost = variances, cost
+        self.variances = variances
         given, weight = no_routes(len(pairs.origin)), np.empty(0)
         if self.supplied is not None:
             pair = self.find(self.supplied.origin, self.supplied.destination)
@@ -95,6 +102,9 @@ class Block:
         self.flow = np.zeros(len(self.sets.first))
         if weight.any():
             self.flow[kept] = weight
+            if solved is not None:  # start where the choices were solved, so that the first Newton step needs no load
+                self._inherited = True
+                return self.arc_flow(self.flow)
             with np.errstate(invalid="ignore"):  # a pair without weights is left without a guess
                 self.choices.probability[:] = self.flow / self.by_route(self.by_pair(self.flow))
             self.flow = np.nan_to_num(self.choices.probability) * self.by_route(self.trips)
@@ -108,7 +118,10 @@ class Block:
         choices = self.choices
         allowed = np.minimum(tolerance * np.clip(heavy / self.stated, 1.0, 100.0), _LOOSEST)
         if len(allowed):
-            self.travellers.model.solve(choices, route_sums(self.sets, cost / temperature), allowed)
+            route_cost = route_sums(self.sets, cost / temperature)
+            if not (self._inherited and np.array_equal(route_cost, choices.cost)):
+                self.travellers.model.solve(choices, route_cost, allowed)
+        self._inherited = False
         if self.sensitivity:
             gain = self.sensitivity * (self.pairs.pivot / temperature - choices.expected_cost)
             gain[~np.isfinite(gain)] = 0.0  # a pair with no cost to pivot on keeps its demand

@@ -63,10 +63,8 @@ def solved_routes(
 def keepsake(block: Block) -> Keepsake:
     """What a later run can start from."""
     model = None if block.matrices else block.travellers.model
-    origin, destination = block.pairs.origin, block.pairs.destination
-    return Keepsake(
-        block.destinations, origin, destination, block.sets, block.flow, block.choices, model, block.variances
-    )
+    routes = (block.destinations, block.pairs.origin, block.pairs.destination, block.sets, block.flow)
+    return Keepsake(*routes, block.choices, model, block.variances, block.free_cost, block.least_cost)
 
 
 def fingerprint(block: Block, arc_code: Floats) -> int:

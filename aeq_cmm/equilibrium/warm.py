@@ -22,6 +22,8 @@ class Keepsake(NamedTuple):
     choices: Choices
     model: Model | None  # None if its choices rest on covariances that were given whole
     variances: Variances
+    free_cost: Floats  # [arc]
+    least_cost: Floats  # [pair] at free flow
 
     def for_pairs(self, pair: Ints, pairs: int) -> tuple[RouteSets, Floats]:
         """The sets and flows for a block of so many pairs, in which ours have the numbers `pair`, or -1."""
