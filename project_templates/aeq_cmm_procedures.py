@@ -6,6 +6,7 @@ installations, they run it with the one named by `python`.
 
 import os
 import subprocess
+import tempfile
 from pathlib import Path
 
 from aequilibrae.context import get_active_project
@@ -43,21 +44,26 @@ def _elsewhere(python: str, arguments: list[str]) -> str:
     if not Path(python).is_file():
         raise RuntimeError("aeq_cmm is not installed here. Set 'python' in parameters.yml to a Python that has it.")
     environment = {key: value for key, value in os.environ.items() if not key.startswith(("PYTHON", "GDAL_", "PROJ_"))}
-    with subprocess.Popen(
-        [python, "-X", "utf8", "-m", "aeq_cmm", *arguments],
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        encoding="utf-8",
-        errors="replace",
-        env=environment,
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    ) as process:
+    with (
+        tempfile.TemporaryFile() as output,
+        subprocess.Popen(
+            [python, "-X", "utf8", "-m", "aeq_cmm", *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=output,  # a second pipe could fill up while the first is being read
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+            errors="replace",
+            env=environment,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        ) as process,
+    ):
         log = ""
         for line in process.stderr:
             project.logger.info(line.rstrip())
             log += line
-        summary = process.stdout.read()
+        process.wait()
+        output.seek(0)
+        summary = output.read().decode(errors="replace")
     if process.returncode not in (0, 3):  # 3: saved, but not converged, as the summary says
         raise RuntimeError(log[max(log.rfind("Error: "), 0) :].strip())
     project.results.reload()

@@ -105,6 +105,24 @@ def test_one_way_links_that_meet_head_on_lose_no_trips():
     assert list(solved(assignment).results().car_tot) == [0, 0, 50, 50]
 
 
+def test_the_trips_that_a_stock_algorithm_loses_are_reported():
+    assignment = small([(1, 4, 1), (2, 4, 1), (1, 3, 5), (3, 2, 5)], {(1, 2): 50}, "all-or-nothing")
+    with pytest.warns(UserWarning, match="lost trips of class 'car'"):
+        assignment.execute()
+
+
+def test_a_script_may_edit_the_capacities_and_skim_afterwards():
+    assignment = small(DIAMOND, {(1, 2): 150})
+    graph = assignment.classes[0].graph
+    graph.set_skimming(["time"])
+    assignment.capacity *= 0.5
+    halved = solved(small(links_of(DIAMOND, capacity=50.0), {(1, 2): 150}))
+    for _ in range(2):
+        assert solved(assignment).results().equals(halved.results())
+    assert graph.compute_skims().results.skims.matrix["time"][0, 1] == pytest.approx(halved.routes().cost.min())
+    assert assignment.classes[0].matrix.matrix_view.shape == (2, 2, 1)
+
+
 def test_a_ring_at_one_node_carries_nothing():
     assignment = small(links_of([(1, 3, 1), (3, 2, 1), (3, 4, 1), (4, 5, 1), (5, 3, 1)], direction=0), {(1, 2): 5})
     assert list(solved(assignment).results().car_tot) == [5, 5, 0, 0, 0]
@@ -203,10 +221,11 @@ def test_each_delay_function_with_tolls_and_preloads_approaches_stock_bfw(projec
     assert cost @ flows(ours, "matrix")[table.link_id].to_numpy() == pytest.approx(least, rel=3e-4)  # Wardrop's gap
 
 
-def test_preloads_appear_on_the_right_links():
+@pytest.mark.parametrize("algorithm", ["cmm-sue", "all-or-nothing"])
+def test_preloads_appear_on_the_right_links(algorithm):
     links = random_city(9)[0]
     one, other = links.link_id[links.direction == 0][:2]
-    assignment = city(9)
+    assignment = city(9, algorithm)
     assignment.add_preload(pd.DataFrame({"link_id": [one, other], "direction": [1, -1], "preload": [30.0, 70.0]}))
     preload = flows(solved(assignment), "Preload")
     assert preload[preload > 0].to_dict() == {one: 30, -other: 70}

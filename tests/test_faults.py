@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from aequilibrae import TrafficClass
 
-from aeq_cmm import InputError
+from aeq_cmm import InputError, StochasticAssignment
 
 from support import DIAMOND, assignment_of, cli, editing, graph_of, links_of, matrix_of, saved, small, solved, sql
 
@@ -42,6 +42,12 @@ def test_all_faults_come_at_once():
     message = refusal(assignment)
     for part in ("6 faults", "Did you mean 'time'", "link_id 1", "NaN", "value of time", "not symmetric", "mean 'car'"):
         assert part in message
+
+
+@pytest.mark.parametrize("setter", ["set_vdf", "set_vdf_parameters", "set_time_field", "set_capacity_field"])
+def test_a_forgotten_setter_is_named(setter):
+    forgetful = type("Forgetful", (StochasticAssignment,), {setter: lambda *_: None})
+    assert f"Call {setter}()" in refusal(assignment_of(small(DIAMOND, TRIPS).classes, kind=forgetful))
 
 
 def test_matrix_zones_must_be_the_networks():

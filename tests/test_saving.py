@@ -60,6 +60,12 @@ def test_overwrite_spares_a_matrix_that_no_assignment_made(project):
         solved(assignment).save_select_link_matrices("demand_omx", overwrite=True)
 
 
+def test_a_users_route_file_is_not_replaced(five):
+    (five / "routes").mkdir()
+    (five / "routes" / "base.parquet").write_text("mine")
+    assert "routes/base.parquet" in cli("run", five, status=2)
+
+
 def test_names_stay_text(five):
     name = "o'; DROP TABLE links; -- <é>"
     cli("run", five, "--name", name)

@@ -69,7 +69,10 @@ def test_links_may_be_closed_removed_and_added(sioux):
     assert both[0] == both[1]
 
 
-def test_a_scheme_may_change_the_demand(five):
+@pytest.mark.parametrize("matrix", [{}, {"matrix_name": None, "matrix_path": "matrices/demand.omx"}])
+def test_a_scheme_may_change_the_demand(five, matrix):
+    with editing(five) as (_, car):
+        car.update(matrix)
     add_scenario(five, "growth")
     with openmatrix.open_file(five / "scenarios/growth/matrices/demand.omx", "a") as demand:
         demand["trips"][0, 1] = 130
@@ -119,6 +122,18 @@ def test_compare_says_what_else_differs(sioux):
     assert "perception variance of 'car' differs" in output
     assert "different routes" in output
     assert "Did you mean 'vague'" in cli("compare", sioux, "base", "vage", status=2)
+
+
+def test_one_assignment_reused_keeps_its_runs_apart_and_compares_like_skims(project):
+    assignment, final = project_assignment(project), []
+    for name, algorithm, kinds in (("one", "cmm-sue", "final"), ("two", "mnp-sue", "all")):
+        assignment.set_algorithm(algorithm)
+        assignment.execute()
+        assignment.save_results(name)
+        assignment.save_skims(name, kinds)
+        final.append(assignment.routes().groupby(["origin", "destination"]).agg({"cost": "min", "flow": "sum"}))
+    expected = final[0].flow @ (final[0].cost - final[1].cost)
+    assert aeq_cmm.compare(project, "one", "two").benefit == pytest.approx(expected)
 
 
 def test_a_stock_result_compares_too(sioux):

@@ -165,6 +165,16 @@ def test_a_file_states_routes_and_covariances(five):
     assert_allclose(saved(five).car_ab, [21.556, 78.444, 78.444, 21.556, 56.889], atol=1e-3)
 
 
+def test_a_stock_algorithm_runs_from_a_file_with_a_half_empty_field(five):
+    for way in ("ab", "ba"):
+        sql(five, f"ALTER TABLE links ADD COLUMN toll_{way} NUMERIC")
+    sql(five, "UPDATE links SET direction = 0, capacity_ba = 100, toll_ab = 9 * (link_id IN (1, 5))")
+    with editing(five) as (_, car):
+        car |= {"fixed_cost": "toll", "skims": "toll"}
+    cli("run", five, "--algorithm", "all-or-nothing")
+    assert saved(five).car_ab[1] == 0 < saved(five).car_ab[3]
+
+
 def test_saved_routes_warm_start_a_later_run(sioux):
     cold = aeq_cmm.run(sioux)
     with editing(sioux) as (config, _):

@@ -13,7 +13,7 @@ from aeq_cmm.errors import amount
 _MEASURES = {  # the best first, each with the words that mark its skims
     "expected perceived cost": ["expected_cost"],
     "generalised cost": ["generalised_cost"],
-    "travel time": ["congested_time", "time"],
+    "travel time": ["congested_time", "flow_time", "time"],
 }
 
 
@@ -29,7 +29,10 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
     classes = list(a.settings.get("Classes", {}))
     if not classes or set(classes) != set(b.settings.get("Classes", {})):
         return Benefit(None, "There is no user benefit, because the two results have different classes.")
-    skims = [[_measures(result, name) for name in classes] for result in (a, b)]
+    cores = [[result._saved.skims(name) for name in classes] for result in (a, b)]
+    ours = [result.settings.get("Algorithm") in MODELS for result in (a, b)]
+    kinds = _kinds(cores, ours)
+    skims = [[_measures(found, kind) for found in side] for side, kind in zip(cores, kinds, strict=True)]
     shared = set.intersection(*(set(found) for side in skims for found in side))
     measure = next((name for name in list(_MEASURES)[0 if same_perception else 1 :] if name in shared), None)
     if measure is None or "trips" not in shared:
@@ -47,16 +50,27 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
         if left_out
         else ""
     )
-    return Benefit(total, f"User benefit is by the rule of a half, on {measure}.{rest}")
+    used = dict.fromkeys(found[measure].columns.name for side in skims for found in side)
+    source = f" (skims {' and '.join(used)})" if measure == "travel time" else ""
+    return Benefit(total, f"User benefit is by the rule of a half, on {measure}{source}.{rest}")
 
 
-def _measures(result: Result, class_name: str) -> dict[str, pd.DataFrame]:
-    """A stock run blends the skims of all its iterations, so only its final ones are at equilibrium."""
-    cores, ours = result._saved.skims(class_name), result.settings.get("Algorithm") in MODELS
-    kinds = ("_blended", "_final") if ours else ("_final", "_blended")
+def _kinds(cores: list[list[dict[str, pd.DataFrame]]], ours: list[bool]) -> list[list[str]]:
+    """The kinds of skim that each result may use, the best first.
+
+    Two of ours must use the same, since the mean route costs more than the cheapest. At a stock equilibrium they cost
+    the same, and only the final skims are at equilibrium.
+    """
+    if not all(ours):
+        return [["_blended", "_final"] if own else ["_final", "_blended"] for own in ours]
+    blended = all(any(core.endswith("_blended") for core in found) for side in cores for found in side)
+    return [["_blended" if blended else "_final"]] * 2
+
+
+def _measures(cores: dict[str, pd.DataFrame], kinds: list[str]) -> dict[str, pd.DataFrame]:
     found = {"trips": cores["trips"]} if "trips" in cores else {}
     for measure, words in _MEASURES.items():
         names = [core for word, kind, core in product(words, kinds, cores) if word in core and core.endswith(kind)]
         if names:
-            found[measure] = cores[names[0]]
+            found[measure] = cores[names[0]].rename_axis(columns=names[0])
     return found

@@ -90,7 +90,10 @@ class Block:
         sizes = np.diff(self.sets.start)
         if sizes.max(initial=0) > MAX_ROUTES:
             where = self._name(int(sizes.argmax()))
-            raise InputError(f"{sizes.max()} routes were supplied {where}. The limit is {MAX_ROUTES} for a pair.")
+            raise InputError(
+                f"There are {sizes.max()} routes {where}, supplied or pooled from scenarios. "
+                f"The limit is {MAX_ROUTES} for a pair: supply fewer, or lower 'k'."
+            )
         key = who.zone_id[pairs.origin].astype(np.int64) * 1_000_003 + who.zone_id[pairs.destination]
         solved = keepsake.choices_for(self.sets, who.model, variances) if keepsake and not self.matrices else None
         if solved is not None:

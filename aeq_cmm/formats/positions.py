@@ -14,12 +14,17 @@ from aeq_cmm.kernels import Floats, Ints
 
 _PIVOTS = 40
 _GOLDEN_ANGLE = 2.399963
-_SCHEMATIC = "so the map is schematic and the field 'distance' means nothing. The file's lengths are in 'length'."
+_SCHEMATIC = "so the map is schematic, and the file's lengths count as kilometres."
 _logger = logging.getLogger("aeq_cmm")
 
 
-def place_nodes(links: pd.DataFrame, zone_id: Ints, known: pd.DataFrame | None, crs: str | None) -> pd.DataFrame:
-    """The columns x and y by node id. No two nodes coincide, since AequilibraE would merge them on an edit."""
+def place_nodes(
+    links: pd.DataFrame, zone_id: Ints, known: pd.DataFrame | None, crs: str | None
+) -> tuple[pd.DataFrame, bool]:
+    """The columns x and y by node id, and whether they are real places.
+
+    No two nodes coincide, since AequilibraE would merge them on an edit.
+    """
     ids = pd.Index(np.union1d(np.union1d(links.a_node, links.b_node), zone_id))
     ends = ids.get_indexer(links.a_node), ids.get_indexer(links.b_node)
     network = coo_array((np.ones(len(links)), ends), shape=(len(ids), len(ids))).tocsr()
@@ -27,7 +32,7 @@ def place_nodes(links: pd.DataFrame, zone_id: Ints, known: pd.DataFrame | None, 
         if crs:
             raise InputError("A CRS was given, but no node file.")
         _logger.info("There are no node coordinates, %s", _SCHEMATIC)
-        points = _near_origin(_layout(network))
+        points, real = _near_origin(_layout(network)), False
     else:
         points = known.reindex(ids).to_numpy(np.float64, copy=True)
         missing = np.isnan(points[:, 0])
@@ -39,26 +44,26 @@ def place_nodes(links: pd.DataFrame, zone_id: Ints, known: pd.DataFrame | None, 
             placed = np.flatnonzero(~missing)
             nearest = dijkstra(network, directed=False, indices=placed, return_predecessors=True, min_only=True)[2]
             points = points[np.where(nearest >= 0, nearest, placed[0])]
-        points = _in_degrees(points, crs)
+        points, real = _in_degrees(points, crs)
 
     rank = pd.DataFrame(points.round(7)).groupby([0, 1]).cumcount().to_numpy()
     nudge = max(float(np.ptp(points, axis=0).max()), 0.01) * 0.02 / np.sqrt(len(ids)) * np.sqrt(rank)
     points += nudge[:, None] * np.column_stack([np.cos(_GOLDEN_ANGLE * rank), np.sin(_GOLDEN_ANGLE * rank)])
-    return pd.DataFrame(points, ids, ["x", "y"])
+    return pd.DataFrame(points, ids, ["x", "y"]), real
 
 
-def _in_degrees(points: Floats, crs: str | None) -> Floats:
+def _in_degrees(points: Floats, crs: str | None) -> tuple[Floats, bool]:
     if crs:
         try:
             points = np.column_stack(Transformer.from_crs(crs, 4326, always_xy=True).transform(*points.T))
         except ProjError as error:
             raise InputError(f"The CRS '{crs}' is not known. Give one such as EPSG:26771.") from error
     if (np.abs(points) <= [180, 90]).all():
-        return points
+        return points, True
     if crs:
         raise InputError(f"The node coordinates do not fit the CRS '{crs}'.")
     _logger.warning("The coordinates are not degrees and no CRS was given, %s", _SCHEMATIC)
-    return _near_origin(points)
+    return _near_origin(points), False
 
 
 def _near_origin(points: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The assignment class."""
 
 import os
+import warnings
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -19,7 +20,7 @@ from aeq_cmm.equilibrium.loading import Loading
 from aeq_cmm.equilibrium.pool import Pool, Threads
 from aeq_cmm.errors import InputError
 from aeq_cmm.formats.route_files import to_frame, write_routes
-from aeq_cmm.host import bundles, class_results, execution, record, storage
+from aeq_cmm.host import bundles, class_results, execution, record, stock_runs, storage
 from aeq_cmm.host.earlier import Earlier
 from aeq_cmm.host.faults import Faults
 from aeq_cmm.host.matrices import memory_matrix
@@ -55,15 +56,24 @@ class StochasticAssignment(AssignmentSetup):
         if self.algorithm not in MODELS:
             self._run_stock(log_specification)
             return
+        if any(source._aon_results.save_path_file for source in self.classes or ()):
+            warnings.warn("Our algorithms write no path files. Call save_routes() after execute().", stacklevel=2)
         if log_specification:
             self.log_specification()
         self._publish(self._solve(self._read_model(Faults())))
 
     def _run_stock(self, log_specification: bool) -> None:
         self._hand_to_stock()
+        self._new_procedure()
         super().execute(log_specification)
         if not self.converged:
-            execution.warn_stock(self.algorithm, self.assignment.rgap, self.rgap_target)
+            stock_runs.warn_short(self.algorithm, self.assignment.rgap, self.rgap_target)
+        for source in self.classes:
+            stock_runs.warn_lost(self.algorithm, source, self._surveyed)
+
+    def _new_procedure(self) -> None:
+        """A new run must not pass for the last one, whose outputs may have been saved."""
+        self.procedure_id, self.procedure_date = uuid4().hex, str(datetime.today())  # noqa: DTZ002 - as the host
 
     def _survey(self, model: Model, *, quietly: bool = False) -> Loading:
         logger = run_logger(self.logger)
@@ -76,8 +86,7 @@ class StochasticAssignment(AssignmentSetup):
     def _solve(self, model: Model, *, quietly: bool = False) -> Solved:
         if not isinstance(self.assignment, Progress):
             self.set_algorithm(self.algorithm)
-        if self.assignment.iter:  # a new run must not pass for the last one, whose outputs may have been saved
-            self.procedure_id, self.procedure_date = uuid4().hex, str(datetime.today())  # noqa: DTZ002 - as the host
+        self._new_procedure()
         self.assignment.restart(self.max_iter, self.rgap_target)
         return execution.solve(
             model, self._survey(model, quietly=quietly), self._notes.solver, self.assignment, run_logger(self.logger)
@@ -87,7 +96,8 @@ class StochasticAssignment(AssignmentSetup):
         """Put a solution where the stock methods and users' scripts look for it."""
         model, progress = solved.model, self.assignment
         delay, groups = model.problem.delay, range(len(model.classes))
-        self.free_flow_tt, self.capacity, self.congested_time = delay.free_time, delay.capacity, solved.time
+        self._show_fields()
+        self.congested_time = solved.time
         self.total_flow = progress.fw_total_flow = solved.total_flow
         progress.preload = delay.preload if model.supply.preloads else None
         for group in groups:
@@ -115,7 +125,9 @@ class StochasticAssignment(AssignmentSetup):
 
     def results(self) -> pd.DataFrame:
         """Flows and times by link_id, in the stock columns."""
-        return super().results() if self._ran_stock else self._done.solved.results()
+        if self._ran_stock:
+            return stock_runs.with_preloads_in_place(super().results(), self)
+        return self._done.solved.results()
 
     def report(self) -> pd.DataFrame:
         """One row an iteration: iteration, rgap, route_gap (NaN where not measured), routes, and time in seconds."""

@@ -32,7 +32,7 @@ def build_project(folder: Path, links: pd.DataFrame, nodes: pd.DataFrame, zone_i
     points = shapely.to_wkb(shapely.points(nodes[["x", "y"]].to_numpy()))
     with project.db_connection as connection:
         remove_triggers(connection, project.logger, "network")  # they would take minutes, row by row
-        add_fields(connection, [name for name in fields if name != "capacity"])
+        add_fields(connection, [name for name in fields if name not in {"capacity", "distance"}])
         connection.executemany(
             "INSERT INTO nodes (node_id, is_centroid, modes, link_types, geometry) "
             "VALUES (?, ?, 'c', 'y', GeomFromWKB(?, 4326))",
@@ -43,7 +43,7 @@ def build_project(folder: Path, links: pd.DataFrame, nodes: pd.DataFrame, zone_i
             f"VALUES ({'?, ' * len(links.columns)} 1, 'c', 'default', GeomFromWKB(?, 4326))",
             links[_ENDS + fields].assign(geometry=_lines(links, nodes)).itertuples(index=False, name=None),
         )
-        connection.execute("UPDATE links SET distance = coalesce(GeodesicLength(geometry), 0)")
+        connection.execute("UPDATE links SET distance = coalesce(distance, GeodesicLength(geometry), 0)")
         connection.execute("SELECT UpdateLayerStatistics()")
         add_triggers(connection, project.logger, "network")
     add_demand(project, zone_id, {TRIPS: demand}, "Trips between zones")

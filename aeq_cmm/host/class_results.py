@@ -14,9 +14,10 @@ from aeq_cmm.kernels import Bools, Floats
 
 
 def fill_loads(solved: Solved, group: int) -> None:
-    """Link loads, and the equilibrium costs that the graph's own path searches then use."""
+    """Link loads, and the equilibrium costs and times that the graph's own path searches then use."""
     given, who = solved.model.classes[group], solved.loading.travellers[group]
     source, graph = given.source, given.source.graph
+    source.matrix.matrix_view = np.atleast_3d(source.matrix.matrix_view)
     for results in (source.results, source._aon_results):
         results._selected_links = {}
         results.prepare(graph, source.matrix)
@@ -27,6 +28,9 @@ def fill_loads(solved: Solved, group: int) -> None:
     source.congested_time = solved.time[link_of_row]  # row order, which `TrafficClass.skim_congested` assumes
     graph.cost, graph.cost_field = cost[link_of_row], solved.model.supply.time_field
     graph.compact_cost = np.bincount(source.results.crosswalk, cost, graph.compact_num_links + 1)
+    if graph.cost_field in graph.skim_fields and np.size(graph.compact_skims) > 1:
+        times = np.bincount(source.results.crosswalk, solved.time, graph.compact_num_links + 1)
+        graph.compact_skims[:, graph.skim_fields.index(graph.cost_field)] = times
 
 
 def fill_skims(solved: Solved, group: int) -> tuple[AequilibraeMatrix, AequilibraeMatrix]:

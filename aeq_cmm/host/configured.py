@@ -18,6 +18,7 @@ from aeq_cmm.host.faults import Faults
 from aeq_cmm.host.links import Links
 from aeq_cmm.host.matrices import memory_matrix, read_cores, spelt
 from aeq_cmm.host.model import COST_SKIMS, Model
+from aeq_cmm.host.projects import root_folder
 from aeq_cmm.kernels import Bools
 
 
@@ -142,11 +143,17 @@ class _Reader:
             path = (
                 self._path(given.matrix_path, "matrices") if given.matrix_path else self._listed(str(given.matrix_name))
             )
-            values = read_cores(path, cores, self.centroids)
+            values = read_cores(self._in_scenario(path), cores, self.centroids)
         columns = [name] if len(cores) == 1 else [f"{name}_{core}" for core in cores]
         if len(set(columns)) < len(columns):
             self.faults.append(f"Class '{name}' lists a matrix core twice.")
         return memory_matrix(self.centroids, dict(zip(columns, values, strict=True)))
+
+    def _in_scenario(self, path: Path) -> Path:
+        """A path into the project's matrices means the scenario's own copy, which a scheme may have changed."""
+        own = Path(self.project.project_base_path, "matrices", path.name)
+        shared = path.resolve().parent == (root_folder(self.project) / "matrices").resolve()
+        return own if shared and own.exists() else path
 
     def _listed(self, matrix: str) -> Path:
         """A matrix of the project, by its name or its file's."""

@@ -68,20 +68,12 @@ def announce(algorithm: str, solution: Solution, progress: Progress, logger: log
     elif progress.iter >= progress.max_iter:
         cause = f"It used all of max_iter ({progress.max_iter}); raise that."
     elif solution.point.rgap <= progress.rgap_target:
-        cause = f"Some OD pairs hold the limit of {MAX_ROUTES} routes; lower 'k'."
+        cause = f"Routes stopped growing, as they do at the limit of {MAX_ROUTES} for a pair; lower 'k'."
     else:
         cause = "Rounding or sampling noise hides further progress; raise rgap_target, 'spread' or 'draws'."
     targets = f"{progress.rgap_target:g} and {ROUTE_GAP:g}"
     message = f"{algorithm} did not converge: it stopped at {state}, for targets of {targets}. {cause}"
     logger.info(message, extra=ALSO_WARNED)
-    warnings.warn(message, ConvergenceWarning, stacklevel=_CALLER)
-
-
-def warn_stock(algorithm: str, rgap: float, target: float) -> None:
-    """Warn that a stock algorithm fell short, which AequilibraE only logs."""
-    message = (
-        f"{algorithm} did not converge: it stopped at rgap {rgap:.1e}, for a target of {target:g}. Raise max_iter."
-    )
     warnings.warn(message, ConvergenceWarning, stacklevel=_CALLER)
 
 

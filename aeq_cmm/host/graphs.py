@@ -20,6 +20,7 @@ def read_network(project: Project) -> tuple[pd.DataFrame, Ints, dict[str, str]]:
         zones = connection.execute("SELECT node_id FROM nodes WHERE is_centroid = 1 ORDER BY node_id").fetchall()
         modes = dict(connection.execute("SELECT mode_id, mode_name FROM modes").fetchall())
     links = pd.DataFrame(rows, columns=[name.lower() for name in names])
+    links = links.astype(dict.fromkeys(links.columns[links.isna().all()] if rows else [], float))
     return links, np.array(zones, np.int64).ravel(), modes
 
 

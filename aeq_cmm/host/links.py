@@ -24,12 +24,15 @@ class Links:
         self.node_id: Ints = np.array(graph.all_nodes, np.int64)
         self.open: Bools = self.tail != self.head
         self.signed_id: Ints = self.link_id * self.direction
+        self.edited: dict[str, Floats] = {}  # values that take the place of some fields
 
     def __len__(self) -> int:
         return len(self.row)
 
     def field(self, name: str, purpose: str) -> Floats:
         """A numeric field, named in any letter case. NULL and text come back as NaN."""
+        if name in self.edited:
+            return np.array(self.edited[name], np.float64)
         by_folded = {str(column).casefold(): column for column in self._table.columns}
         if name.casefold() not in by_folded:
             offered = [column for column in self._table.columns if not column.startswith("__")]

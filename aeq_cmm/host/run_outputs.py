@@ -9,15 +9,15 @@ import numpy as np
 from aequilibrae import Project
 
 from aeq_cmm.choice.models import MODELS
-from aeq_cmm.errors import InputError, SaveError
+from aeq_cmm.errors import InputError, NameTakenError, SaveError
 from aeq_cmm.formats.config import Config
 from aeq_cmm.formats.route_files import read_tag, write_routes
 from aeq_cmm.host import bundles, storage
 from aeq_cmm.host.assignment import StochasticAssignment
-from aeq_cmm.host.model import Model
+from aeq_cmm.host.model import COST_SKIMS, Model
 from aeq_cmm.kernels import Floats, Ints
 
-_FOR_BENEFITS = ("expected_cost_blended", "generalised_cost_blended", "trips")
+_FOR_BENEFITS = (*(f"{skim}_{kind}" for skim in COST_SKIMS[1:] for kind in ("final", "blended")), "trips")
 
 
 def check_names(project: Project, config: Config, *, overwrite: bool, all_skims: bool = False) -> None:
@@ -26,6 +26,9 @@ def check_names(project: Project, config: Config, *, overwrite: bool, all_skims:
     matrices = [f"{name}_{key}" for key, given in config.traffic_classes.items() if given.skims or all_skims]
     matrices += [f"{name}_unassigned"] * config.assignment.allow_unreachable + ([matrix] if matrix else [])
     storage.check_names(project, [name, table] if table else [name], matrices, overwrite=overwrite)
+    routes = route_paths(Path(project.project_base_path), name, "")[0]
+    if config.assignment.save_routes and routes.exists() and not overwrite:
+        raise NameTakenError(f"The project already has a file 'routes/{routes.name}'. Move it away, or overwrite it.")
 
 
 def save(
@@ -89,7 +92,7 @@ def _keep(assignment: StochasticAssignment, folder: Path, digest: str) -> str:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         assignment.results().to_csv(folder / "links.csv")
-        if assignment.algorithm not in MODELS:
+        if assignment.algorithm not in MODELS or assignment._notes.study:
             return f"The link flows are kept in {folder}."
         write_routes(folder / "routes.parquet", assignment._done.solved.route_batches(), digest)
     except (OSError, InputError):

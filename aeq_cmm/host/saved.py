@@ -43,7 +43,7 @@ class Saved:
                     if connection.execute(
                         "SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE", [name]
                     ).fetchone():
-                        return _frame(connection, f"SELECT * FROM {quoted(name)}").set_index("link_id")  # noqa: S608
+                        return _by_link(name, _frame(connection, f"SELECT * FROM {quoted(name)}"))  # noqa: S608
         raise InputError(f"The result '{name}' is listed, but its table is missing from {path}. Run it again.")
 
     def network(self) -> pd.DataFrame:
@@ -130,6 +130,12 @@ def _reading(folder: Path) -> Iterator[None]:
 def _rows(folder: Path, query: str, *values: object) -> list[Any]:
     with _reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
         return connection.execute(query, values).fetchall()
+
+
+def _by_link(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    if "link_id" not in table.columns:
+        raise InputError(f"'{name}' is not the result of a traffic assignment: it has no column link_id.")
+    return table.set_index("link_id")
 
 
 def _frame(connection: sqlite3.Connection, query: str) -> pd.DataFrame:

@@ -105,8 +105,11 @@ def _on_shared_routes(cases: list[_Case], sensitivity: float) -> list[Solved]:
         routes = pooled_routes(_solve_all(cases, routes, sensitivity, final=False))
         solutions = _solve_all(cases, routes, sensitivity, final=True)
         growing = [any(one.travellers.grow for one in case.model.problem.classes) for case in cases]
-        if not any(grows and s.solution.gap.overall > ROUTE_GAP for grows, s in zip(growing, solutions, strict=True)):
+        short = [s for grows, s in zip(growing, solutions, strict=True) if grows and s.solution.gap.overall > ROUTE_GAP]
+        if not short:
             break
+    for solved in short:
+        solved.solution = solved.solution._replace(converged=False)
     return solutions
 
 

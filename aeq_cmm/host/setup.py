@@ -1,9 +1,11 @@
 """The setters of a stochastic assignment. They only take notes, so they may come in any order."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from aequilibrae import Project, TrafficAssignment
 from aequilibrae.utils.core_setter import set_cores
@@ -16,10 +18,14 @@ from aeq_cmm.errors import InputError, suggest
 from aeq_cmm.host.classes import ClassInput
 from aeq_cmm.host.earlier import Earlier
 from aeq_cmm.host.faults import Faults
+from aeq_cmm.host.links import Links
 from aeq_cmm.host.model import Model, read_links, read_model
 from aeq_cmm.host.progress import Progress, run_logger
 from aeq_cmm.host.supply import Supply, checked_preload
+from aeq_cmm.kernels import Floats
 from aeq_cmm.settings import PerceptionSettings, RouteSettings, choose, parse
+
+_SHOWN = {"free_flow_tt": "time_field", "capacity": "capacity_field"}  # stock arrays, and what names their fields
 
 
 @dataclass
@@ -29,6 +35,7 @@ class Notes:
     routes: dict[str | None, RouteSettings] = field(default_factory=lambda: {None: RouteSettings()})
     perception: dict[str | None, PerceptionSettings] = field(default_factory=lambda: {None: PerceptionSettings()})
     preloads: list[tuple[pd.DataFrame, str | None]] = field(default_factory=list)
+    shown: dict[str, Floats] = field(default_factory=dict)  # the arrays of _SHOWN, as they were read from the graph
     cores: int | None = None
     solver: str = "newton"
     cluster: Any = None
@@ -135,10 +142,14 @@ class AssignmentSetup(TrafficAssignment):
     def set_time_field(self, time_field: str) -> None:
         """Name the field with free-flow times."""
         self.time_field = self._config["Time field"] = time_field
+        self.free_flow_tt = None
+        self._show_fields()
 
     def set_capacity_field(self, capacity_field: str) -> None:
         """Name the field with capacities."""
         self.capacity_field = self._config["Capacity field"] = capacity_field
+        self.capacity = None
+        self._show_fields()
 
     def set_cores(self, cores: int) -> None:
         """Use so many cores: 0 for all, or a negative number to leave some free. Results do not depend on it."""
@@ -147,6 +158,20 @@ class AssignmentSetup(TrafficAssignment):
     def add_preload(self, preload: pd.DataFrame, name: str | None = None) -> None:
         """Add fixed traffic, in PCE, from a table with the columns link_id, direction and preload."""
         self._notes.preloads.append((checked_preload(preload), name))
+
+    def _edited_fields(self) -> dict[str, Floats]:
+        """Those of the arrays `free_flow_tt` and `capacity` that a script has changed."""
+        arrays = {name: getattr(self, name) for name in _SHOWN if getattr(self, name) is not None}
+        shown = self._notes.shown
+        return {name: a for name, a in arrays.items() if name not in shown or not np.array_equal(a, shown[name], True)}
+
+    def _show_fields(self) -> None:
+        """Fill those arrays from the graph, as the stock setters do. Faults wait for `execute`."""
+        for name in _SHOWN.keys() - self._edited_fields().keys():
+            if self.classes and (field_name := getattr(self, _SHOWN[name])):
+                with suppress(InputError):
+                    self._notes.shown[name] = Links(self.classes[0].graph).field(field_name, name)
+                    setattr(self, name, self._notes.shown[name].copy())
 
     def _earlier(self) -> Earlier:
         raise NotImplementedError
@@ -174,16 +199,20 @@ class AssignmentSetup(TrafficAssignment):
             keys = ["link_id", "direction"]
             preloads.append(self.preloads[keys].assign(preload=self.preloads.drop(columns=keys).sum(axis=1)))
         parameters = self._config.get("VDF parameters")
-        supply = Supply(self.vdf.function, parameters, self.time_field, self.capacity_field, preloads)
+        fields = self.time_field or None, self.capacity_field or None
+        supply = Supply(self.vdf.function or None, parameters, *fields, preloads)
+        links[0].edited = {str(getattr(self, _SHOWN[name])): array for name, array in self._edited_fields().items()}
         algorithm = self.algorithm if self.algorithm in MODELS else "mnl-sue"  # for a stock run, it is only checked
         return read_model(algorithm, notes.solver, supply, classes, faults, run_logger(self.logger))
 
     def _hand_to_stock(self) -> None:
         """Pass the notes to the parent's setters, in the order that they need."""
+        edited = self._edited_fields()
         try:
             super().set_vdf_parameters(dict(self._config.get("VDF parameters", {})))
             super().set_capacity_field(self.capacity_field)
             super().set_time_field(self.time_field)
+            self.__dict__.update(edited)
             if self._notes.cores is not None:
                 super().set_cores(self._notes.cores)
             self.assignment = None

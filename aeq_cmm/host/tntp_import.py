@@ -58,7 +58,9 @@ def import_tntp(
         if cost is not None:
             links["fixed_cost"] = cost
         zone_id, blocked = _zones(net, demand)
-        positions = place_nodes(links, zone_id, places, crs or named_crs)
+        positions, real = place_nodes(links, zone_id, places, crs or named_crs)
+        if not real:
+            links["distance"] = 1000 * links.length
         matrix = demand_matrix(table, zone_id)
         if positions.index.min() == 0:
             _logger.warning("AequilibraE has no node 0, so every node and zone number was raised by 1.")
