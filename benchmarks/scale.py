@@ -1,6 +1,7 @@
 """Memory, and a whole region."""
 
 import _thread
+import signal
 import tempfile
 import threading
 import time
@@ -43,6 +44,7 @@ def region(folder: Path) -> Iterator[Row]:
 def interruption(folder: Path) -> Iterator[Row]:
     """How long Ctrl-C takes to stop Chicago Regional."""
     waits = []
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits a setting that ignores it
     for delay in (3, 12, 30):
         assignment, start = load(folder, _REGION).assignment("cmm-sue", 1e-4), time.perf_counter()
         threading.Timer(delay, _thread.interrupt_main).start()
