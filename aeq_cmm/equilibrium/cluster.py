@@ -1,6 +1,6 @@
 """Blocks on the workers of a Dask cluster.
 
-Each worker holds a *share*: a run of blocks, which it builds and keeps. Calls go through `Client.run`, past the task
+Each worker holds a *share*: some blocks, which it builds and keeps. Calls go through `Client.run`, past the task
 scheduler, whose bookkeeping would cost more than most calls take. Every call that alters blocks enters a journal,
 so a lost share is rebuilt exactly by replaying it.
 """
@@ -66,13 +66,16 @@ class Cluster:
         weakref.finalize(self, _release, client, self._name).atexit = False
 
     def hold(self, blocks: Sequence[Sequence[Block]]) -> None:
-        """See `Pool`. Each worker gets a run of each class's blocks, in proportion to its threads."""
+        """See `Pool`. Each worker gets a run from each half of a class's blocks, in proportion to its threads.
+
+        Runs can be summed on the worker. Two of them even out the work, which varies across a region.
+        """
         threads = self._workers()
         edges = np.cumsum(list(threads.values())) / sum(threads.values())
         owned: list[dict[Key, Block]] = [{} for _ in threads]
         for group, some in enumerate(blocks):
             for index, block in enumerate(some):
-                owned[int(np.searchsorted(edges, (index + 0.5) / len(some)))][group, index] = block
+                owned[int(np.searchsorted(edges, abs((2 * index + 1) / len(some) - 1)))][group, index] = block
         self._shares = [_Share(mine) for mine in owned if mine]
         self._logger.info("Solving on %d of %d Dask workers", len(self._shares), len(threads))
         for share, address in zip(
