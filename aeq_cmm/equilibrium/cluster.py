@@ -74,8 +74,10 @@ class Cluster:
         edges = np.cumsum(list(threads.values())) / sum(threads.values())
         owned: list[dict[Key, Block]] = [{} for _ in threads]
         for group, some in enumerate(blocks):
+            from_middle = sorted(range(len(some)), key=lambda index: abs(2 * index + 1 - len(some)))
+            rank = {index: place for place, index in enumerate(from_middle)}
             for index, block in enumerate(some):
-                owned[int(np.searchsorted(edges, abs((2 * index + 1) / len(some) - 1)))][group, index] = block
+                owned[int(np.searchsorted(edges, (rank[index] + 0.5) / len(some)))][group, index] = block
         self._shares = [_Share(mine) for mine in owned if mine]
         self._logger.info("Solving on %d of %d Dask workers", len(self._shares), len(threads))
         for share, address in zip(
