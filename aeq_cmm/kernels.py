@@ -31,8 +31,10 @@ def kernel(function: _Function) -> _Function:
 
     Kernels cannot allocate: their callers hand them every array. In return Numba counts no references, which
     on arrays that threads share would cost more than the arithmetic.
+
+    No `fastmath`, not even fused multiply-adds: with them, a kernel rounds one way when fresh and another when cached.
     """
-    lean: dict[str, Any] = {"fastmath": {"contract"}, "no_cfunc_wrapper": True, "_nrt": False}
+    lean: dict[str, Any] = {"no_cfunc_wrapper": True, "_nrt": False}
     return cast("_Function", numba.njit(cache=True, nogil=True, error_model="numpy", **lean)(function))
 
 
