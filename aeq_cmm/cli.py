@@ -3,7 +3,6 @@
 import io
 import logging
 import os
-import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -148,7 +147,9 @@ def run(folder: Path, config: Path | None, scheduler: str | None, output: Path |
         assignment = aeq_cmm.run(folder, config, cluster=cluster, **options)
         click.echo(assignment.summary())
     if output is not None:
-        _publish(aeq_cmm.load_result(folder, f"{options['scenario'] or 'root'}:{assignment._notes.saved_as}"), output)
+        from aeq_cmm.analysis.result import result_of
+
+        _publish(result_of(folder, options["scenario"] or "root", assignment.procedure_id), output)
     _finish([assignment])
 
 
@@ -226,11 +227,10 @@ def _ready(folder: Path) -> None:
 
 def _publish(subject: Any, folder: Path, routes: Sequence[tuple[int, int]] = ()) -> None:
     """The QGIS plugin reads the 'Wrote' lines."""
-    stem = re.sub(r"[^\w-]+", "_", subject.name)[:150]
-    click.echo(f"Wrote {aeq_cmm.write_geopackage(subject, folder / f'{stem}.gpkg', routes=routes)}")
-    click.echo(f"Wrote {aeq_cmm.write_report(subject, folder / f'{stem}.html')}")
-    subject.links.drop(columns="geometry").to_csv(table := folder / f"{stem}.csv", index=False, encoding="utf-8-sig")
-    click.echo(f"Wrote {table}")
+    from aeq_cmm.views.publish import publish
+
+    for path in publish(subject, folder, routes):
+        click.echo(f"Wrote {path}")
 
 
 def _finish(runs: Sequence[Any]) -> None:

@@ -1,6 +1,9 @@
 """What the package raises and warns, and the helpers that word it."""
 
-from collections.abc import Iterable, Sequence
+import inspect
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 from itertools import islice
 
@@ -23,6 +26,27 @@ class ConvergenceWarning(UserWarning):
     """A run stopped short of its target."""
 
 
+class Faults(list[str]):
+    """Messages for `refuse`, collected so that all are reported at once."""
+
+    @contextmanager
+    def collect(self) -> Iterator[None]:
+        """Note a refusal from the block inside, and carry on."""
+        try:
+            yield
+        except InputError as error:
+            lines = str(error).split("\n- ")
+            self.extend(lines[1:] or lines)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line of the user's code that led here."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("aeq_cmm."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
 def refuse(faults: Sequence[str]) -> None:
     """Raise one error that lists every fault, if there are any."""
     distinct = list(dict.fromkeys(faults))
@@ -43,6 +67,12 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def named_pairs(origin_id: Collection[int], destination_id: Collection[int]) -> str:
+    """As in '2 OD pairs (1 to 5, 3 to 5)'."""
+    pairs = (f"{one} to {other}" for one, other in zip(origin_id, destination_id, strict=True))
+    return f"{counted(len(origin_id), 'OD pair')} ({some(pairs, len(origin_id))})"
+
+
 def amount(value: float, *, signed: bool = False) -> str:
     """A quantity for people to read: whole from 1,000 up, and to four figures below."""
     sign = "+" if signed and value else "-"
@@ -56,3 +86,8 @@ def suggest(name: object, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{by_folded[nearest[0]]}'?"
     return f"Choose from: {', '.join(map(str, by_folded.values()))}." if by_folded else "There are none."
+
+
+def spelt(name: str, names: Sequence[str]) -> str | None:
+    """A name as a list spells it, in any letter case; None if it is not there."""
+    return name if name in names else next((other for other in names if other.casefold() == name.casefold()), None)

@@ -1,9 +1,14 @@
 """How kernels are compiled, and the array types they share."""
 
+import hashlib
 import logging
+import re
+import shutil
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
@@ -22,6 +27,7 @@ if TYPE_CHECKING:
 else:
     wide, flag = np.int64, np.bool_
 
+_PACKAGE = Path(__file__).parent
 _held = threading.local()
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -34,13 +40,39 @@ def kernel(function: _Function) -> _Function:
 
     No `fastmath`, not even fused multiply-adds: with them, a kernel rounds one way when fresh and another when cached.
     """
-    lean: dict[str, Any] = {"no_cfunc_wrapper": True, "_nrt": False}
-    return cast("_Function", numba.njit(cache=True, nogil=True, error_model="numpy", **lean)(function))
+    return _compiled(function, no_cfunc_wrapper=True, _nrt=False)
 
 
 def lapack_kernel(function: _Function) -> _Function:
     """As `kernel`, for code that calls NumPy's linear algebra, and so has to allocate."""
-    return cast("_Function", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compiled(function)
+
+
+def _compiled(function: _Function, **options: Any) -> _Function:
+    settings = vars(numba.config)
+    usual = settings["CACHE_DIR"]
+    settings["CACHE_DIR"] = _cache_folder(function.__module__, usual)
+    try:
+        return cast("_Function", numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+    finally:
+        settings["CACHE_DIR"] = usual
+
+
+@cache
+def _cache_folder(module: str, chosen: str) -> str:
+    """Numba misses a change to a kernel that another file calls, so each state of the sources has its own folder."""
+    folder = Path(chosen or _PACKAGE / "__pycache__", f"{module}-{_digest(module)}")
+    for outdated in () if chosen else set(folder.parent.glob(f"{module}-*")) - {folder}:
+        shutil.rmtree(outdated, ignore_errors=True)
+    return str(folder)
+
+
+@cache
+def _digest(module: str) -> str:
+    """Of a module's source, and that of all our modules which it imports."""
+    source = _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py").read_text(encoding="utf-8")
+    imported = "".join(map(_digest, re.findall(r"^from (aeq_cmm\.[\w.]+) import", source, re.MULTILINE)))
+    return hashlib.sha256((source + imported).encode()).hexdigest()[:12]
 
 
 def offsets(sizes: Ints) -> Ints:

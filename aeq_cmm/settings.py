@@ -53,7 +53,7 @@ Positive = Annotated[Number, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_as_whole)]
 
 
-class Settings(BaseModel):
+class Section(BaseModel):
     """A block of settings whose keys may come in any letter case. A key set to nothing counts as absent."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", str_strip_whitespace=True, coerce_numbers_to_str=True)
@@ -79,7 +79,7 @@ class Settings(BaseModel):
         return general.model_copy(update={name: getattr(self, name) for name in self.model_fields_set})
 
 
-class RouteSettings(Settings):
+class RouteSettings(Section):
     """See `StochasticAssignment.set_routes`."""
 
     method: Annotated[str, AfterValidator(lambda value: known_name(value, GENERATORS))] = "k-shortest"
@@ -90,7 +90,7 @@ class RouteSettings(Settings):
     supplied: Any = None
 
 
-class PerceptionSettings(Settings):
+class PerceptionSettings(Section):
     """See `StochasticAssignment.set_perception`."""
 
     spread: Positive = 0.15
@@ -110,7 +110,7 @@ class PerceptionSettings(Settings):
         return self
 
     def over(self, general: Self) -> Self:
-        """See `Settings`. Any way of giving the variance replaces any other."""
+        """See `Section`. Any way of giving the variance replaces any other."""
         if self.model_fields_set.intersection(_SOURCES):
             general = general.model_copy(update={name: getattr(self, name) for name in _SOURCES})
         return super().over(general)
@@ -124,10 +124,10 @@ def choose(kind: str, name: object, names: Iterable[str]) -> str:
         raise InputError(f"The {kind} '{name}' {error}") from None
 
 
-Block = TypeVar("Block", bound=Settings)
+Checked = TypeVar("Checked", bound=Section)
 
 
-def parse(kind: type[Block], given: object, where: str) -> Block:
+def parse(kind: type[Checked], given: object, where: str) -> Checked:
     """Check a block of settings, and list all its faults in one error."""
     try:
         return kind.model_validate(given)

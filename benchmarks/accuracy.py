@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 import aeq_cmm
-from aeq_cmm.analysis.paper.trials import distance
 from aeq_cmm.choice.models import MODELS
-from aeq_cmm.host.projects import opened
+from aeq_cmm.paper.trials import distance
+from aeq_cmm.project.folders import opened
 
 from measure import Row, at_least, at_most
 from networks import Case, files, flows, load, timed

@@ -14,11 +14,15 @@ from scipy.sparse.csgraph import dijkstra
 
 import aeq_cmm
 from aeq_cmm.formats import tntp
-from aeq_cmm.host import graphs
-from aeq_cmm.host.builder import demand_matrix
-from aeq_cmm.host.in_memory import bpr_assignment
-from aeq_cmm.host.matrices import read_cores
-from aeq_cmm.host.projects import opened
+from aeq_cmm.host.assignment import assignment_for
+from aeq_cmm.importers.builder import demand_matrix
+from aeq_cmm.model.inputs import Inputs
+from aeq_cmm.model.links import by_direction
+from aeq_cmm.model.settings import Settings
+from aeq_cmm.model.tables import bpr_inputs
+from aeq_cmm.project.folders import opened
+from aeq_cmm.project.matrices import read_cores
+from aeq_cmm.project.network import read_network
 
 FOLDERS = {"Sioux Falls": "SiouxFalls", "Chicago Sketch": "Chicago-Sketch", "Chicago Regional": "chicago-regional"}
 WEIGHTS = {"Chicago Sketch": (0.04, 0.0), "Chicago Regional": (0.25, 0.1)}  # minutes for a mile, and for a cent
@@ -35,6 +39,11 @@ class Case:
     demand: np.ndarray
     blocked: bool
 
+    def inputs(self, **stated: Any) -> Inputs:
+        """For `solve`."""
+        fixed = "fixed_cost" if self.links.fixed_cost.any() else ""
+        return bpr_inputs(self.links, self.zone_id, self.demand, blocked=self.blocked, fixed_cost_field=fixed, **stated)
+
     def assignment(
         self, algorithm: str, rgap: float, cores: int = CORES, **routes: Any
     ) -> aeq_cmm.StochasticAssignment:
@@ -42,10 +51,9 @@ class Case:
         links = self.links
         if not algorithm.endswith("-sue"):
             links = links.assign(free_flow_time=links.free_flow_time.clip(lower=1e-6), power=links.power.clip(lower=1))
-        assignment = bpr_assignment(links, self.zone_id, self.demand, algorithm, rgap, blocked=self.blocked)
-        if links.fixed_cost.any():
-            assignment.classes[0].set_fixed_cost("fixed_cost")
-        assignment.set_cores(cores)
+        assignment = assignment_for(
+            replace(self, links=links).inputs(), Settings(algorithm, rgap, 100_000, cores=cores)
+        )
         assignment.set_routes(**routes)
         return assignment
 
@@ -109,9 +117,7 @@ def _coquimbo() -> Case:
         tempfile.TemporaryDirectory() as scratch,
         opened(aeq_cmm.new_project(Path(scratch, "c"), "coquimbo")) as project,
     ):
-        table, zone_id, _ = graphs.read_network(project)
-        demand = read_cores(Path(scratch, "c/matrices/demand.omx"), ["trips"], zone_id)[0]
-    links = graphs.by_direction(table[table.modes.str.contains("c")])[
-        ["a_node", "b_node", "free_flow_time", "capacity"]
-    ]
+        table, zone_id, _ = read_network(project)
+        demand = read_cores(Path(scratch, "c/matrices/demand.omx"), ["trips"], zone_id)[:, :, 0]
+    links = by_direction(table[table.modes.str.contains("c")])[["a_node", "b_node", "free_flow_time", "capacity"]]
     return Case(links.assign(link_id=links.index + 1, b=0.15, power=4.0, fixed_cost=0.0), zone_id, demand, blocked=True)

@@ -11,8 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
+from aeq_cmm.formats.route_files import write_routes
+from aeq_cmm.model.settings import Settings
+from aeq_cmm.model.solve import solve
+
 from measure import Row, at_most, in_fresh_process, peak_megabytes
-from networks import load, timed
+from networks import CORES, load, timed
 
 _REGION = "Chicago Regional"
 
@@ -65,15 +69,20 @@ def _run(folder: Path, name: str, rgap: float, one_in: int) -> tuple[int, float,
 
 def _run_with_outputs(folder: Path) -> tuple[int, float, float, float, list[Row]]:
     case = load(folder, _REGION)
-    assignment, before, rows = case.assignment("cmm-sue", 1e-4), peak_megabytes(), []
-    seconds, peak = timed(assignment), peak_megabytes()
-    chosen = np.asarray(assignment._done.solved.total_flow == assignment.total_flow.max())
+    inputs, before, rows, start = case.inputs(), peak_megabytes(), [], time.perf_counter()
+    solution = solve(inputs, Settings(rgap=1e-4, cores=CORES))
+    seconds, peak = time.perf_counter() - start, peak_megabytes()
+    if not solution.converged:
+        raise RuntimeError(f"{_REGION} did not converge")
     with tempfile.TemporaryDirectory() as scratch:
         for what, job in (
-            ("one origin's routes()", lambda: assignment.routes(origin=1)),
-            ("a select link", lambda: assignment._done.solved.select_link(0, chosen)),
-            ("skims", assignment.get_skim_results),
-            (f"{assignment.info()['Routes']:,} routes to Parquet", lambda: assignment.save_routes(Path(scratch, "r"))),
+            ("one origin's routes()", lambda: solution.routes(origin=1)),
+            ("a select link", lambda: solution.select_link(0, solution.total_flow == solution.total_flow.max())),
+            ("skims", lambda: solution.skims(0)),
+            (
+                f"{solution.loading.routes:,} routes to Parquet",
+                lambda: write_routes(Path(scratch, "r"), solution.route_batches(), ""),
+            ),
         ):
             start = time.perf_counter()
             job()

@@ -10,13 +10,14 @@ import numpy as np
 from aequilibrae.paths import RouteChoice
 from scipy.sparse.csgraph import yen
 
-from aeq_cmm.analysis.paper.trials import Network, distance, solve
 from aeq_cmm.choice.cmm import Cmm
 from aeq_cmm.choice.models import MODELS
-from aeq_cmm.equilibrium.loading import Loading
-from aeq_cmm.host.faults import Faults
+from aeq_cmm.model.settings import Settings
+from aeq_cmm.model.solve import survey
+from aeq_cmm.paper.trials import Instance, distance, run_trial
 from aeq_cmm.routes.generators import generate
 from aeq_cmm.routes.sets import no_routes
+from aeq_cmm.settings import RouteSettings
 
 from measure import Row, at_least, at_most, medians
 from networks import CORES, load, timed
@@ -43,10 +44,8 @@ def route_search(folder: Path) -> Iterator[Row]:
     pairs = case.zone_id[np.argwhere((case.demand > 0) & ~np.eye(len(case.zone_id), dtype=bool))]
 
     def ours(cores: int) -> float:
-        assignment = case.assignment("cmm-sue", 1.0, cores, k=10)
-        model = assignment._read_model(Faults())
-        loading, who = Loading(model.problem, assignment._pool(model)), model.problem.classes[0].travellers
-        [cost], start = loading.costs(model.problem.delay.free_time), time.perf_counter()
+        loading = survey(case.inputs(routes=RouteSettings(k=10)), Settings(cores=cores))
+        [who], [cost], start = loading.travellers, loading.costs(loading.problem.delay.free_time), time.perf_counter()
         loading.pool.results(
             lambda block: generate(who.roads, cost, *block.pairs[:2], who.generation, no_routes(len(block.trips))), [()]
         )
@@ -80,14 +79,14 @@ def against_the_paper(folder: Path) -> Iterator[Row]:
     Algorithm 1 may stall, so the last row gives Algorithm 2 our own choice kernel: no inner solver could do better.
     """
     case = load(folder, "Sioux Falls")
-    network = Network(case.links, case.zone_id, case.demand)
-    solve(network, "cmm-sue", 1e-3, {"k": 2}, {}, solver="paper", stop_after=1)
+    network = Instance(case.links, case.zone_id, case.demand)
+    run_trial(network, "cmm-sue", 1e-3, {"k": 2}, {}, solver="paper", stop_after=1)
     for k, inner, patience in ((3, "its", 1000), (10, "its", 100), (10, "our", 1000)):
-        exact = solve(network, "cmm-sue", 1e-8, {"k": k}, {})
-        [ours] = medians(lambda k=k: solve(network, "cmm-sue", 1e-3, {"k": k}, {}).seconds)
+        exact = run_trial(network, "cmm-sue", 1e-8, {"k": k}, {})
+        [ours] = medians(lambda k=k: run_trial(network, "cmm-sue", 1e-3, {"k": k}, {}).seconds)
         with patch.dict(MODELS, {"cmm-sue": lambda _: Cmm()} if inner == "our" else {}):
-            paper = solve(network, "cmm-sue", 1e-3, {"k": k}, {}, solver="paper", stop_after=patience)
-        ending = "converged" if paper.assignment.converged else "NOT converged"
+            paper = run_trial(network, "cmm-sue", 1e-3, {"k": k}, {}, solver="paper", stop_after=patience)
+        ending = "converged" if paper.solution.converged else "NOT converged"
         detail = (
             f"{paper.seconds:.1f} s against {ours:.3f} s; {ending} after {paper.iterations} iterations, "
             f"{distance(paper.flow, exact.flow):.1e} from the equilibrium"

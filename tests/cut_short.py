@@ -12,12 +12,12 @@ import sys
 from pathlib import Path
 
 import aeq_cmm
-from aeq_cmm.host import run_outputs
+from aeq_cmm.studies import saving
 
 WRITES = {"execute", "executemany", "fsync", "replace", "unlink", "rmdir", "mkdir", "sendfile", "write"}
 STRIDES = {"SIGKILL": 3, "SIGINT": 5}  # writes from one point to the next
 source, copies, how = Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3]
-save = run_outputs.save
+save = saving.save
 
 
 def signal_after(writes):
@@ -42,7 +42,7 @@ def attempt(folder, point):
         save(*arguments, **options)
         sys.setprofile(None)
 
-    run_outputs.save = cut_save
+    saving.save = cut_save
     signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         aeq_cmm.run(folder, overwrite=True)

@@ -1,4 +1,5 @@
 import os
+import shutil
 
 import numpy as np
 
@@ -16,3 +17,13 @@ def test_the_run_that_compiles_and_a_later_one_give_identical_flows(tmp_path):
     assert "Compiling" in fresh
     assert "Compiling" not in cached
     assert np.array_equal(*(np.frombuffer(bytes.fromhex(text.split()[0])) for text in (fresh, cached)))
+
+
+def test_a_kernel_follows_a_change_to_one_that_it_calls_in_another_file(tmp_path):
+    package = shutil.copytree(ROOT / "aeq_cmm", tmp_path / "aeq_cmm", ignore=shutil.ignore_patterns("__pycache__"))
+    head = "from aeq_cmm.kernels import kernel\n"
+    (package / "outer.py").write_text(f"{head}from aeq_cmm.inner import inner\n@kernel\ndef outer(): return inner()")
+    for value in ("1", "22"):
+        (package / "inner.py").write_text(f"{head}@kernel\ndef inner(): return {value}")
+        assert python("-c", "from aeq_cmm.outer import outer; print(outer())", cwd=tmp_path).strip() == value
+    assert len(list(package.glob("__pycache__/aeq_cmm.outer-*"))) == 1

@@ -81,7 +81,7 @@ def test_an_orphan_record_does_not_block_its_name(five):
 
 @pytest.mark.parametrize("database", ["project_database.sqlite", "results_database.sqlite"])
 def test_a_locked_database_keeps_the_solution(changed, database, monkeypatch):
-    monkeypatch.setattr("aeq_cmm.host.storage._PATIENCE", 0.1)
+    monkeypatch.setattr("aeq_cmm.project.storage._PATIENCE", 0.1)
     with (
         closing(sqlite3.connect(changed / database, isolation_level=None)) as editor,
         at_iteration(1, lambda: editor.execute("BEGIN IMMEDIATE")),
@@ -96,7 +96,7 @@ def test_a_locked_database_keeps_the_solution(changed, database, monkeypatch):
 
 
 def test_a_script_can_save_again_after_a_lock(project, sioux, monkeypatch):
-    monkeypatch.setattr("aeq_cmm.host.storage._PATIENCE", 0.1)
+    monkeypatch.setattr("aeq_cmm.project.storage._PATIENCE", 0.1)
     assignment = solved(project_assignment(project))
     with closing(sqlite3.connect(sioux / "project_database.sqlite", isolation_level=None)) as editor:
         editor.execute("BEGIN IMMEDIATE")

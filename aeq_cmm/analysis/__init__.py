@@ -1,1 +1,1 @@
-"""What saved results say, alone and against each other, and the paper's experiments."""
+"""What saved results say, alone and against each other."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.analysis.result import Result
+from aeq_cmm.analysis.result import Result, record_of
 from aeq_cmm.choice.models import MODELS
 from aeq_cmm.errors import amount
 
@@ -29,7 +29,7 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
     classes = list(a.settings.get("Classes", {}))
     if not classes or set(classes) != set(b.settings.get("Classes", {})):
         return Benefit(None, "There is no user benefit, because the two results have different classes.")
-    cores = [[result._saved.skims(name) for name in classes] for result in (a, b)]
+    cores = [[record_of(result).skims(name) for name in classes] for result in (a, b)]
     ours = [result.settings.get("Algorithm") in MODELS for result in (a, b)]
     kinds = _kinds(cores, ours)
     skims = [[_measures(found, kind) for found in side] for side, kind in zip(cores, kinds, strict=True)]

@@ -1,6 +1,5 @@
 """Two results, set against each other."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -10,9 +9,7 @@ import pandas as pd
 from aeq_cmm.analysis.benefit import user_benefit
 from aeq_cmm.analysis.result import Result, load_result
 from aeq_cmm.errors import amount, counted
-from aeq_cmm.host.projects import PathLike, ProjectLike
-from aeq_cmm.host.runs import Request
-from aeq_cmm.host.scenarios import solve_scenarios
+from aeq_cmm.project.folders import ProjectLike
 from aeq_cmm.routes.translation import Layout, find_splits
 
 LABELS = {
@@ -27,29 +24,6 @@ _KEY = ["link_id", "direction"]
 def compare(project: ProjectLike, a: str, b: str) -> "Comparison":
     """Compare two saved results, ours or stock, each named `[scenario:]name`. Differences are B minus A."""
     return Comparison(load_result(project, a), load_result(project, b))
-
-
-def run_scenarios(
-    project: ProjectLike,
-    scenarios: Sequence[str],
-    config: PathLike | None = None,
-    *,
-    sensitivity: float = 0.0,
-    algorithm: str | None = None,
-    name: str | None = None,
-    allow_unreachable: bool = False,
-    overwrite: bool = False,
-    cluster: Any = None,
-) -> list["Comparison"]:
-    """Solve scenarios on shared routes, save each result in its scenario, and compare each with the first.
-
-    With a `sensitivity` s above 0, a scheme's demand is its matrix × exp(-s × the rise in expected perceived cost
-    over the first scenario). The other arguments are those of `run`.
-    """
-    request = Request(config, algorithm, name, allow_unreachable, overwrite, cluster)
-    names = solve_scenarios(project, scenarios, request, sensitivity)
-    base, *schemes = (load_result(project, f"{s}:{n}") for s, n in zip(scenarios, names, strict=True))
-    return [Comparison(base, scheme) for scheme in schemes]
 
 
 class Comparison:

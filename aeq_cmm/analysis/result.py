@@ -12,9 +12,9 @@ import shapely
 
 from aeq_cmm.errors import InputError, amount, counted, some
 from aeq_cmm.formats.route_files import read_routes
-from aeq_cmm.host.graphs import by_direction
-from aeq_cmm.host.projects import ROOT, ProjectLike
-from aeq_cmm.host.saved import Saved, find_saved
+from aeq_cmm.model.links import by_direction
+from aeq_cmm.project.folders import ROOT, ProjectLike
+from aeq_cmm.project.records import Record, find_record, listed_results, read_record
 from aeq_cmm.spatialite import shield_gdal
 
 _STOCK = {"pce": "pce", "congested_time": "time", "voc": "voc"}  # the stems of stock columns, and our names for them
@@ -25,7 +25,19 @@ _logger = logging.getLogger("aeq_cmm")
 def load_result(project: ProjectLike, name: str) -> "Result":
     """Read the assignment result `[scenario:]name`, ours or stock."""
     shield_gdal()
-    return Result(find_saved(project, name))
+    return Result(find_record(project, name))
+
+
+def result_of(project: ProjectLike, scenario: str, procedure_id: str) -> "Result":
+    """What a run saved in a scenario."""
+    shield_gdal()
+    [name] = (name for name, run in listed_results(project, scenario).items() if run == procedure_id)
+    return Result(read_record(project, scenario, name))
+
+
+def record_of(result: "Result") -> Record:
+    """For what else was saved with it. This is no method, as those are public."""
+    return result._saved  # noqa: SLF001 - this module's own
 
 
 class Result:
@@ -40,7 +52,7 @@ class Result:
         totals: vehicle_time, vehicle_km and overloaded_links, which counts directions over capacity.
     """
 
-    def __init__(self, saved: Saved) -> None:
+    def __init__(self, saved: Record) -> None:
         self._saved = saved
         self.name: str = saved.name if saved.scenario == ROOT else f"{saved.scenario}:{saved.name}"
         self.settings: dict[str, Any] = saved.report.get("setup", {})

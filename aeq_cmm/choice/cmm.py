@@ -36,11 +36,11 @@ class Cmm:
         return routes * (routes - 1)
 
     def prepare(self, choices: Choices, pairs: Ints, overlap: Overlap) -> int:
-        """See `Model`."""
+        """See `ChoiceModel`."""
         return store_factors(choices, pairs, overlap)
 
     def solve(self, choices: Choices, cost: Floats, tolerance: Floats) -> None:
-        """See `Model`."""
+        """See `ChoiceModel`."""
         sizes = np.diff(choices.start)
         most = int(sizes.max())
         base, step = scratch("routes", 2 * len(cost)).reshape(2, -1)

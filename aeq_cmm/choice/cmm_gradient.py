@@ -26,7 +26,7 @@ class GradientCmm:
         return 1 + routes * routes
 
     def prepare(self, choices: Choices, pairs: Ints, overlap: Overlap) -> int:
-        """See `Model`."""
+        """See `ChoiceModel`."""
         for index, pair in enumerate(pairs.tolist()):
             own = overlap.own[overlap.start[index] : overlap.start[index + 1]]
             shared = overlap.shared[overlap.square_start[index] : overlap.square_start[index + 1]]
@@ -38,7 +38,7 @@ class GradientCmm:
         return -1
 
     def solve(self, choices: Choices, cost: Floats, tolerance: Floats) -> None:
-        """Stop when the projected gradient's norm is within `tolerance`, in units of cost. See `Model`."""
+        """Stop when the projected gradient's norm is within `tolerance`, in units of cost. See `ChoiceModel`."""
         steps = _COLD_STEPS if np.isnan(choices.cost).any() else _WARM_STEPS
         choices.cost[:] = cost
         choices.probability[:] = np.maximum(np.nan_to_num(choices.probability, nan=1.0), 1e-9)

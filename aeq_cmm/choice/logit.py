@@ -26,12 +26,12 @@ class Logit:
         return routes + 1
 
     def prepare(self, choices: Choices, pairs: Ints, overlap: Overlap) -> int:
-        """See `Model`."""
+        """See `ChoiceModel`."""
         _prepare(choices, pairs, overlap, self.correction, float(self.scale or 0.0))
         return -1
 
     def solve(self, choices: Choices, cost: Floats, tolerance: Floats) -> None:
-        """See `Model`."""
+        """See `ChoiceModel`."""
         choices.cost[:] = cost
         _solve(choices)
 

@@ -8,7 +8,7 @@ from aeq_cmm.choice.cmm_gradient import GradientCmm
 from aeq_cmm.choice.logit import COMMONALITY, PATH_SIZE, PLAIN, Logit
 from aeq_cmm.choice.probit import Probit
 from aeq_cmm.choice.simulation import SimulatedProbit
-from aeq_cmm.choice.state import Model
+from aeq_cmm.choice.state import ChoiceModel
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class ModelOptions:
     as_in_paper: bool = False
 
 
-MODELS: dict[str, Callable[[ModelOptions], Model]] = {
+MODELS: dict[str, Callable[[ModelOptions], ChoiceModel]] = {
     "cmm-sue": lambda options: GradientCmm() if options.as_in_paper else Cmm(),
     "mnp-sue": lambda options: SimulatedProbit(options.draws, options.seed) if options.draws else Probit(),
     "mnl-sue": lambda options: Logit(PLAIN, options.scale),

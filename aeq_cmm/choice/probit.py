@@ -54,11 +54,11 @@ class Probit:
         return np.asarray(rivals + (rivals + _ORDERS_A_FLOAT - 1) // _ORDERS_A_FLOAT)
 
     def prepare(self, choices: Choices, pairs: Ints, overlap: Overlap) -> int:
-        """See `Model`."""
+        """See `ChoiceModel`."""
         return store_factors(choices, pairs, overlap)
 
     def solve(self, choices: Choices, cost: Floats, tolerance: Floats) -> None:
-        """See `Model`."""
+        """See `ChoiceModel`."""
         most = int(np.diff(choices.start).max())
         square, line = np.empty((4, most, most)), np.empty((6, most))
         work = Conditions._make((*square[:2], line[0], square[2], *line[1:4], square[3], *line[4:]))

@@ -21,7 +21,7 @@ class SimulatedProbit(Probit):
     seed: int
 
     def solve(self, choices: Choices, cost: Floats, tolerance: Floats) -> None:
-        """See `Model`."""
+        """See `ChoiceModel`."""
         super().solve(choices, cost, tolerance)
         _count_wins(choices, _normal_pool(self.draws, self.seed), self.draws, np.zeros((4, _BATCH)))
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from aeq_cmm.checks import whole_number
 from aeq_cmm.choice.cmm import Cmm
 from aeq_cmm.choice.models import MODELS, ModelOptions
-from aeq_cmm.choice.state import Choices, Model, new_choices
+from aeq_cmm.choice.state import ChoiceModel, Choices, new_choices
 from aeq_cmm.errors import InputError
 from aeq_cmm.kernels import Floats
 from aeq_cmm.limits import MAX_DRAWS, MAX_ROUTES
@@ -36,7 +36,7 @@ def probit_choice(costs: ArrayLike, covariance: ArrayLike, *, draws: int | None 
     return _answer(solve_one(model, costs, covariance))
 
 
-def solve_one(model: Model, costs: ArrayLike, covariance: ArrayLike) -> Choices:
+def solve_one(model: ChoiceModel, costs: ArrayLike, covariance: ArrayLike) -> Choices:
     """The solved state of one problem."""
     cost = _numbers("The costs", costs)
     if cost.ndim != 1 or not cost.size:

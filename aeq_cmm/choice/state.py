@@ -28,7 +28,7 @@ class Choices(NamedTuple):
     expected_cost: Floats  # [pair]
 
 
-class Model(Protocol):
+class ChoiceModel(Protocol):
     """A route choice model."""
 
     def data_size(self, routes: Ints) -> Ints:
@@ -41,7 +41,7 @@ class Model(Protocol):
         """Update the answers for these route costs, with probabilities right to tolerance[pair]."""
 
 
-def new_choices(model: Model, start: Ints, key: Ints) -> Choices:
+def new_choices(model: ChoiceModel, start: Ints, key: Ints) -> Choices:
     """Unprepared choice problems."""
     sizes = np.diff(start)
     data_start, slope_start = offsets(model.data_size(sizes)), offsets(sizes * (sizes - 1) // 2)

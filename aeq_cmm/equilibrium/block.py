@@ -12,7 +12,7 @@ import numpy as np
 
 from aeq_cmm.choice.state import Choices, apply_slope, carry_over, new_choices
 from aeq_cmm.equilibrium.problem import Travellers
-from aeq_cmm.equilibrium.warm import Keepsake
+from aeq_cmm.equilibrium.warm import BlockStart
 from aeq_cmm.errors import InputError
 from aeq_cmm.kernels import Floats, Ints, dot, kernel, scratch
 from aeq_cmm.limits import MAX_ROUTES
@@ -46,7 +46,7 @@ class Block:
     sensitivity: float = 0.0
     supplied: RouteTable | None = None
     matrices: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
-    keepsake: Keepsake | None = None
+    warm: BlockStart | None = None
 
     sets: RouteSets = field(init=False)
     choices: Choices = field(init=False)
@@ -61,7 +61,7 @@ class Block:
 
     def survey(self, cost: Floats) -> tuple[float, Pairs]:
         """Drop the pairs with no route. Returns Σ trips × least cost of the others, and the dropped pairs."""
-        ends, kept = (self.pairs.origin, self.pairs.destination), self.keepsake
+        ends, kept = (self.pairs.origin, self.pairs.destination), self.warm
         if kept and all(map(np.array_equal, (cost, *ends), (kept.free_cost, kept.origin, kept.destination))):
             least = kept.least_cost
         else:
@@ -75,16 +75,16 @@ class Block:
 
     def build(self, cost: Floats, variances: Variances) -> Floats:
         """Make the first routes, at free-flow costs. Returns the flows that supplied routes suggest."""
-        who, pairs, keepsake = self.travellers, self.pairs, self.keepsake
+        who, pairs, warm = self.travellers, self.pairs, self.warm
         self.variances = variances
         given, weight = no_routes(len(pairs.origin)), np.empty(0)
         if self.supplied is not None:
             pair = self.find(self.supplied.origin, self.supplied.destination)
             used = np.flatnonzero(pair >= 0)
             given, weight = to_sets(take(self.supplied, used), pair[used], len(pairs.origin), who.roads)
-        elif keepsake is not None:
-            given, weight = keepsake.for_pairs(self.find(keepsake.origin, keepsake.destination), len(pairs.origin))
-        self.supplied = self.keepsake = None
+        elif warm is not None:
+            given, weight = warm.for_pairs(self.find(warm.origin, warm.destination), len(pairs.origin))
+        self.supplied = self.warm = None
         self.sets, kept = generate(who.roads, cost, pairs.origin, pairs.destination, who.generation, given)
 
         sizes = np.diff(self.sets.start)
@@ -95,7 +95,7 @@ class Block:
                 f"The limit is {MAX_ROUTES} for a pair: supply fewer, or lower 'k'."
             )
         key = who.zone_id[pairs.origin].astype(np.int64) * 1_000_003 + who.zone_id[pairs.destination]
-        solved = keepsake.choices_for(self.sets, who.model, variances) if keepsake and not self.matrices else None
+        solved = warm.choices_for(self.sets, who.model, variances) if warm and not self.matrices else None
         if solved is not None:
             self.choices = solved._replace(key=key)
         else:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.equilibrium.block import Block
-from aeq_cmm.equilibrium.warm import Keepsake
+from aeq_cmm.equilibrium.warm import BlockStart
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.routes.sets import route_sums
 from aeq_cmm.routes.table import RouteTable, write_out
@@ -60,11 +60,11 @@ def solved_routes(
     return SolvedRoutes(table, route_sums(block.sets, cost)[routes], shares(block)[routes])
 
 
-def keepsake(block: Block) -> Keepsake:
+def block_start(block: Block) -> BlockStart:
     """What a later run can start from."""
     model = None if block.matrices else block.travellers.model
     routes = (block.destinations, block.pairs.origin, block.pairs.destination, block.sets, block.flow)
-    return Keepsake(*routes, block.choices, model, block.variances, block.free_cost, block.least_cost)
+    return BlockStart(*routes, block.choices, model, block.variances, block.free_cost, block.least_cost)
 
 
 def fingerprint(block: Block, arc_code: Floats) -> int:

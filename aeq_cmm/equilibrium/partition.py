@@ -24,8 +24,8 @@ def cut_into_blocks(problem: ClassProblem) -> list[Block]:
         order = np.argsort(supplied.destination * len(has_trips) + supplied.origin, kind="stable")
         route_start = np.searchsorted(supplied.destination[order], np.arange(len(has_trips) + 1))
 
-    keepsakes = {keepsake.destinations: keepsake for keepsake in problem.keepsakes}
-    for zones in keepsakes or _ranges(has_trips.sum(axis=1), problem.travellers.roads.arcs):
+    starts = {start.destinations: start for start in problem.starts}
+    for zones in starts or _ranges(has_trips.sum(axis=1), problem.travellers.roads.arcs):
         destination, origin = np.nonzero(has_trips[zones.start : zones.stop])
         destination += zones.start
         pivot = elasticity.pivot[origin, destination] if elasticity else np.zeros(len(origin))
@@ -37,7 +37,7 @@ def cut_into_blocks(problem: ClassProblem) -> list[Block]:
                 float(elasticity.sensitivity) if elasticity else 0.0,
                 None if supplied is None else take(supplied, order[route_start[zones.start] : route_start[zones.stop]]),
                 {pair: matrix for pair, matrix in problem.perception.matrices.items() if pair[1] in zones},
-                keepsakes.get(zones),
+                starts.get(zones),
             )
         )
     return blocks

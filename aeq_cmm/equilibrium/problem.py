@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from aeq_cmm.choice.state import Model
+from aeq_cmm.choice.state import ChoiceModel
 from aeq_cmm.equilibrium.delay import Delay
-from aeq_cmm.equilibrium.warm import Keepsake
+from aeq_cmm.equilibrium.warm import BlockStart
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.routes.generators import Generation
 from aeq_cmm.routes.network import Roads
@@ -40,7 +40,7 @@ class Travellers:
     roads: Roads
     pce: float
     fixed_cost: Floats  # [link]
-    model: Model
+    model: ChoiceModel
     generation: Generation
     grow: bool
 
@@ -53,7 +53,7 @@ class ClassProblem:
     demand: Floats  # [origin, destination, core]
     perception: Perception
     supplied: RouteTable | None = None
-    keepsakes: Sequence[Keepsake] = ()  # in place of `supplied`: the blocks of an earlier run on the same arcs
+    starts: Sequence[BlockStart] = ()  # in place of `supplied`: the blocks of an earlier run on the same arcs
     elasticity: Elasticity | None = None
 
 

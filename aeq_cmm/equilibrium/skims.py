@@ -13,7 +13,7 @@ from aeq_cmm.routes.tree import fill_tree, new_tree, sum_down_tree, whole_costs
 _LEAST_OWN_SHARE = 1e-9  # a pair without demand must not fail a run by being singular
 
 
-class Skims(NamedTuple):
+class BlockSkims(NamedTuple):
     """Infinite where there is no route, and zero within a zone."""
 
     destinations: range
@@ -21,7 +21,7 @@ class Skims(NamedTuple):
     blended: Floats  # [field + 1, origin, destination] weighted by probability; the last is the expected cost
 
 
-def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> Skims:
+def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> BlockSkims:
     """Sum values[field, arc] along routes, at these arc costs. Without `blend`, `blended` stays unfilled."""
     roads, zones = block.travellers.roads, block.destinations
     tree, whole = new_tree(roads.network), whole_costs(cost)[0]
@@ -44,7 +44,7 @@ def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> Skims:
             for field, value in enumerate(values):
                 blended[field][cells] = part.by_pair(share * route_sums(part.sets, value))
             blended[-1][cells] = part.choices.expected_cost
-    return Skims(zones, final, blended)
+    return BlockSkims(zones, final, blended)
 
 
 def _solved_once(like: Block, pairs: Pairs, cost: Floats, whole: Floats) -> Block:

@@ -22,7 +22,7 @@ class Iteration(NamedTuple):
     routes: int
 
 
-class Solution(NamedTuple):
+class Equilibrium(NamedTuple):
     """Where a run ended. Its link flows are the sums of its route flows, converged or not."""
 
     point: Point
@@ -32,7 +32,7 @@ class Solution(NamedTuple):
 
 def equilibrate(
     loading: Loading, solver_name: str, target: float, max_iter: int, observe: Callable[[Iteration], None]
-) -> Solution:
+) -> Equilibrium:
     """Solve to an rgap of `target`.
 
     While routes grow, each round is solved only as tightly as its route gap deserves. That schedule ignores
@@ -60,4 +60,4 @@ def equilibrate(
             loose = min(loose, 3 * gap.mendable)
             solver.reload(loose)
         elif done:
-            return Solution(point, gap, point.settled and point.rgap <= target and gap.mendable <= ROUTE_GAP)
+            return Equilibrium(point, gap, point.settled and point.rgap <= target and gap.mendable <= ROUTE_GAP)

@@ -1,17 +1,17 @@
-"""What a finished run can hand to the next, without writing out its routes."""
+"""What a solved block can hand to the next, without writing out its routes."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.choice.state import Choices, Model
+from aeq_cmm.choice.state import ChoiceModel, Choices
 from aeq_cmm.kernels import Floats, Ints, offsets, runs
 from aeq_cmm.routes.network import Roads
 from aeq_cmm.routes.overlap import Variances
 from aeq_cmm.routes.sets import RouteSets
 
 
-class Keepsake(NamedTuple):
+class BlockStart(NamedTuple):
     """A block's routes and choices. Nothing in it is ever altered, so it can start any number of runs."""
 
     destinations: range
@@ -20,7 +20,7 @@ class Keepsake(NamedTuple):
     sets: RouteSets
     flow: Floats  # [route]
     choices: Choices
-    model: Model | None  # None if its choices rest on covariances that were given whole
+    model: ChoiceModel | None  # None if its choices rest on covariances that were given whole
     variances: Variances
     free_cost: Floats  # [arc]
     least_cost: Floats  # [pair] at free flow
@@ -32,7 +32,7 @@ class Keepsake(NamedTuple):
         routes = runs(self.sets.start[kept], sizes[pair[kept]])
         return self.sets._replace(start=offsets(sizes), first=self.sets.first[routes]), self.flow[routes]
 
-    def choices_for(self, sets: RouteSets, model: Model, variances: Variances) -> Choices | None:
+    def choices_for(self, sets: RouteSets, model: ChoiceModel, variances: Variances) -> Choices | None:
         """A copy of the solved choices, if they are for these very routes and this perception."""
         alike = (
             model == self.model

@@ -13,7 +13,7 @@ from aeq_cmm.equilibrium.solve import SOLVERS
 from aeq_cmm.errors import InputError
 from aeq_cmm.formats.layouts import current_layout
 from aeq_cmm.formats.yaml_files import read_yaml
-from aeq_cmm.settings import Number, PerceptionSettings, RouteSettings, Settings, Whole, as_number, known_name, parse
+from aeq_cmm.settings import Number, PerceptionSettings, RouteSettings, Section, Whole, as_number, known_name, parse
 
 FILE_NAME = "aeq_cmm.yml"
 FORMAT_VERSION = 1
@@ -51,14 +51,14 @@ Kind = Annotated[Literal["final", "blended"], BeforeValidator(lambda value: str(
 Direction = Annotated[Whole, Field(ge=-1, le=1), BeforeValidator(lambda way: _DIRECTIONS.get(str(way).lower(), way))]
 
 
-class _Route(Settings):
+class _Route(Section):
     origin: Id
     destination: Id
     links: list[Id]
     flow: Number = 0.0
 
 
-class _Covariance(Settings):
+class _Covariance(Section):
     origin: Id
     destination: Id
     matrix: list[list[Number]]
@@ -78,7 +78,7 @@ class _PerceptionBlock(PerceptionSettings):
     covariances: list[_Covariance] | None = None
 
 
-class ClassConfig(Settings):
+class ClassConfig(Section):
     """One entry of `traffic_classes`. Its numbers are checked with the model, so that all faults come at once."""
 
     matrix_name: Name | None = None
@@ -106,7 +106,7 @@ class ClassConfig(Settings):
         return self
 
 
-class AssignmentConfig(Settings):
+class AssignmentConfig(Section):
     """The block `assignment`."""
 
     algorithm: Annotated[str, AfterValidator(lambda value: known_name(value, ALGORITHMS))] = "cmm-sue"
@@ -127,7 +127,7 @@ class AssignmentConfig(Settings):
     save_routes: bool = False
 
 
-class SelectLinksConfig(Settings):
+class SelectLinksConfig(Section):
     """The block `select_links`."""
 
     output_name: Name | None = None
@@ -136,7 +136,7 @@ class SelectLinksConfig(Settings):
     selection: Annotated[dict[Name, Annotated[list[tuple[Id, Direction]], Field(min_length=1)]], Field(min_length=1)]
 
 
-class Config(Settings):
+class Config(Section):
     """A whole file."""
 
     format_version: Whole = FORMAT_VERSION

@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
-from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from aeq_cmm.errors import InputError, SaveError
+from aeq_cmm.errors import InputError
+from aeq_cmm.files import replacing
 from aeq_cmm.kernels import Floats, Ints
 
 FORMAT_VERSION = 1
@@ -53,21 +54,14 @@ def to_frame(batches: Iterable[pa.RecordBatch]) -> pd.DataFrame:
 
 def write_routes(path: Path, batches: Iterable[pa.RecordBatch], tag: str) -> None:
     """Stream routes to a Parquet file, which appears only once it is whole. `tag` says which run they are from."""
-    partial, batches = path.with_name(f".{path.name}.{uuid4().hex[:8]}.partial"), iter(batches)
-    try:
-        first = next(batches)
-        schema = first.schema.with_metadata({_VERSION_KEY: str(FORMAT_VERSION), _TAG_KEY: tag})
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with pq.ParquetWriter(partial, schema, compression="zstd", use_dictionary=["class"]) as writer:
-            writer.write_batch(first)
-            for batch in batches:
-                writer.write_batch(batch)
-        partial.replace(path)
-    except OSError as error:
-        raise SaveError(f"The routes could not be written to {path}: {error.strerror or error}.") from error
-    finally:
-        if partial.exists():
-            partial.unlink()
+    first = next(batches := iter(batches))
+    schema = first.schema.with_metadata({_VERSION_KEY: str(FORMAT_VERSION), _TAG_KEY: tag})
+    with (
+        replacing(path) as draft,
+        pq.ParquetWriter(draft, schema, compression="zstd", use_dictionary=["class"]) as file,
+    ):
+        for batch in chain([first], batches):
+            file.write_batch(batch)
 
 
 def read_tag(path: Path) -> str | None:

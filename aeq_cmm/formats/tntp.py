@@ -23,7 +23,7 @@ _MENDS = {
 _logger = logging.getLogger("aeq_cmm")
 
 
-class Network(NamedTuple):
+class NetworkFile(NamedTuple):
     """A network file."""
 
     links: pd.DataFrame  # one-way, with link_id counting the rows from 1; `toll` is there if the file has it
@@ -33,14 +33,14 @@ class Network(NamedTuple):
     toll_weight: float | None
 
 
-class Trips(NamedTuple):
+class TripFile(NamedTuple):
     """A trip file."""
 
     table: pd.DataFrame  # origin, destination, trips
     zones: int | None
 
 
-def read_network(path: Path) -> Network:
+def read_network(path: Path) -> NetworkFile:
     """Read a network, and refuse values that cannot be assigned."""
     text = TntpText(path)
     if not text.rows or text.rows[0][1][0].casefold().startswith("origin"):
@@ -72,10 +72,10 @@ def read_network(path: Path) -> Network:
     if (stated := text.stated("number of links")) not in {None, len(links)}:
         _logger.warning("%s says that it has %.0f links, but holds %d. Is it cut short?", path.name, stated, len(links))
     weights = (text.stated(f"{kind} factor") for kind in ("distance", "toll"))
-    return Network(links, _count(text, "number of zones"), _count(text, "first thru node"), *weights)
+    return NetworkFile(links, _count(text, "number of zones"), _count(text, "first thru node"), *weights)
 
 
-def read_trips(path: Path) -> Trips:
+def read_trips(path: Path) -> TripFile:
     """Read a trip table."""
     text = TntpText(path)
     origins, sizes, origin_lines, cells, lines = [], [], [], [], []
@@ -105,7 +105,7 @@ def read_trips(path: Path) -> Trips:
         _logger.warning("%s lists %s again. The trips were added up.", path.name, counted(repeated, "OD pair"))
     if (stated := text.stated("total od flow")) and abs(stated - trips.sum()) > 1e-3 * stated:
         _logger.warning("%s says that it has %.6g trips, but holds %.6g.", path.name, stated, trips.sum())
-    return Trips(table, _count(text, "number of zones"))
+    return TripFile(table, _count(text, "number of zones"))
 
 
 def read_nodes(path: Path) -> tuple[pd.DataFrame, str | None]:

@@ -1,1 +1,1 @@
-"""The only code that imports AequilibraE: the assignment class, reading projects and saving to them."""
+"""The assignment class: from the objects of AequilibraE to inputs, and from a solution back to them."""

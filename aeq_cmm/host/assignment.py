@@ -1,133 +1,192 @@
 """The assignment class."""
 
-import os
-import warnings
 from dataclasses import dataclass, field
-from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
-import numpy as np
 import pandas as pd
-from aequilibrae import AequilibraeMatrix, Project
+from aequilibrae import AequilibraeMatrix, Project, TrafficAssignment
 from aequilibrae.context import get_active_project
 from numpy.typing import ArrayLike
 
 from aeq_cmm.choice.models import MODELS
-from aeq_cmm.equilibrium.cluster import Cluster
-from aeq_cmm.equilibrium.loading import Loading
-from aeq_cmm.equilibrium.pool import Pool, Threads
-from aeq_cmm.errors import InputError
-from aeq_cmm.formats.route_files import to_frame, write_routes
-from aeq_cmm.host import bundles, class_results, execution, record, stock_runs, storage
-from aeq_cmm.host.earlier import Earlier
-from aeq_cmm.host.faults import Faults
-from aeq_cmm.host.matrices import memory_matrix
-from aeq_cmm.host.model import Model, check_memory, unreachable_trips
-from aeq_cmm.host.progress import Progress, run_logger
-from aeq_cmm.host.setup import AssignmentSetup
-from aeq_cmm.host.solved import SelectLink, Solved
-from aeq_cmm.kernels import Floats
+from aeq_cmm.equilibrium.delay import FUNCTIONS
+from aeq_cmm.equilibrium.solve import SOLVERS
+from aeq_cmm.errors import InputError, warn
+from aeq_cmm.files import PathLike
+from aeq_cmm.formats.route_files import write_routes
+from aeq_cmm.host import class_results, graphs, internals
+from aeq_cmm.host.progress import HostProgress
+from aeq_cmm.host.reading import Options, read_inputs, show_arrays
+from aeq_cmm.host.stock import StockRun
+from aeq_cmm.model.inputs import Inputs
+from aeq_cmm.model.record import unreachable_trips
+from aeq_cmm.model.run import Matrix, Run, Skims, describe_versions, summarise
+from aeq_cmm.model.settings import Settings
+from aeq_cmm.model.solution import Solution
+from aeq_cmm.model.solve import solve, survey
+from aeq_cmm.model.supply import checked_preload
+from aeq_cmm.project import storage
+from aeq_cmm.project.matrices import memory_matrix
+from aeq_cmm.project.outputs import RunOutputs
+from aeq_cmm.settings import PerceptionSettings, RouteSettings, choose, parse
 
 
 @dataclass
-class _Outcome:
-    solved: Solved
-    selected: list[dict[str, SelectLink]]  # [class] by query
-    skims: dict[int, list[AequilibraeMatrix]] = field(default_factory=dict)  # [class] final and blended, once made
+class _Latest:
+    run: Run | None = None
+    reskimmed: dict[int, Matrix] = field(default_factory=dict)  # [class] final skims from `skim_congested`
 
 
-class StochasticAssignment(AssignmentSetup):
-    """A `TrafficAssignment` that finds stochastic user equilibrium. `docs/python.md` is its manual."""
+class StochasticAssignment(TrafficAssignment):
+    """A `TrafficAssignment` that finds stochastic user equilibrium. `docs/python.md` is its manual.
 
-    _outcome: _Outcome | None
-    _surveyed: pd.DataFrame | None  # the trips with no route
+    Its setters only take note, so they may come in any order.
+    """
 
-    def _extend(self) -> None:
-        super()._extend()
-        self.__dict__.update(_outcome=None, _surveyed=None)
+    all_algorithms = [*TrafficAssignment.all_algorithms, *MODELS]  # noqa: RUF012 - a list, as in the parent
+    allow_unreachable = False
+    assignment: Any  # a `HostProgress`, or the stock solver
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name == "allow_unreachable":  # the parent refuses names that it does not know
+            object.__setattr__(self, name, value)
+        else:
+            super().__setattr__(name, value)
+
+    def set_algorithm(self, algorithm: str) -> None:
+        """Choose 'cmm-sue', 'mnp-sue', 'mnl-sue', 'c-logit-sue' or 'psl-sue'. The stock names run the stock code."""
+        self.algorithm = internals.specification(self)["Algorithm"] = choose(
+            "algorithm", algorithm, self.all_algorithms
+        )
+        self.assignment = HostProgress(internals.project_logger(self))
+        self.assignment.max_iter, self.assignment.rgap_target = self.max_iter, self.rgap_target
+
+    def set_routes(
+        self,
+        method: str | None = None,
+        k: int | None = None,
+        grow: bool | None = None,
+        *,
+        max_detour: float | None = None,
+        penalty: float | None = None,
+        supplied: "pd.DataFrame | PathLike | list[dict[str, Any]] | StochasticAssignment | None" = None,
+        traffic_class: str | None = None,
+    ) -> None:
+        """Say how choice sets are made. For one `traffic_class`, what is left out follows the call for all.
+
+        Args:
+            method: 'k-shortest' (the default), 'link-penalty', 'bfsle' or 'fewest-links'.
+            k: Routes to find for each OD pair at free flow: 5, or up to 20 with 'fewest-links'.
+            grow: Add cheapest routes at congested costs until the route gap is met. On by default.
+            max_detour: Generate no route whose free-flow cost exceeds this multiple of the shortest.
+            penalty: What 'link-penalty' multiplies a found route's costs by: 1.2.
+            supplied: Routes to start from, as a table, a Parquet path or a finished assignment. Pairs that it lacks
+                get generated ones.
+            traffic_class: The class that this call is for; all by default.
+        """
+        routes = supplied._solution.warm_start() if isinstance(supplied, StochasticAssignment) else supplied
+        given = {"method": method, "k": k, "grow": grow, "max_detour": max_detour, "penalty": penalty}
+        self._options.routes[traffic_class] = parse(RouteSettings, given | {"supplied": routes}, "set_routes")
+
+    def set_perception(
+        self,
+        spread: float | None = None,
+        own_share: float | None = None,
+        *,
+        variance: float | None = None,
+        variance_field: str | None = None,
+        covariances: dict[tuple[int, int], Any] | None = None,
+        scale: float | None = None,
+        draws: int | None = None,
+        seed: int | None = None,
+        traffic_class: str | None = None,
+    ) -> None:
+        """Say how travellers misjudge costs. For one `traffic_class`, what is left out follows the call for all.
+
+        Args:
+            spread: The standard deviation of perceived cost on the average trip, as a share of its cost: 0.15.
+            own_share: The share of a route's variance that is added as its own: 1e-4.
+            variance: In place of `spread`, a link's variance for each unit of its free-flow cost.
+            variance_field: In place of `spread`, a network field with each link's variance.
+            covariances: Whole matrices by (origin, destination), in the order of the pair's routes.
+            scale: For logit models, the scale for all pairs, in place of one that matches their variance.
+            draws: For 'mnp-sue', simulate with so many draws, in place of the analytic method.
+            seed: Seeds those draws: 0.
+            traffic_class: The class that this call is for; all by default.
+        """
+        given = {"spread": spread, "own_share": own_share, "variance": variance, "variance_field": variance_field}
+        rest = {"covariances": covariances, "scale": scale, "draws": draws, "seed": seed}
+        self._options.perception[traffic_class] = parse(PerceptionSettings, given | rest, "set_perception")
+
+    def set_solver(self, solver: str) -> None:
+        """Choose 'newton' (the default), or 'paper' for the far slower Algorithms 1 and 2 of the CMM-SUE paper."""
+        self._options.solver = choose("solver", solver, list(SOLVERS))
+
+    def set_cluster(self, client: Any) -> None:
+        """Solve on the workers of a `dask.distributed.Client`. None goes back to this machine's threads."""
+        if client is not None and not hasattr(client, "run_on_scheduler"):
+            raise InputError(f"set_cluster() takes a dask.distributed.Client, not {client!r}.")
+        self._options.cluster = client
+
+    def set_vdf(self, vdf_function: str) -> None:
+        """Choose the delay function: BPR, BPR2, CONICAL, INRETS or AKCELIK."""
+        internals.set_delay_function(self, choose("delay function", vdf_function, list(FUNCTIONS)))
+
+    def set_vdf_parameters(self, par: dict[str, float | str]) -> None:
+        """Give the delay function's parameters, each a number or a field name."""
+        internals.specification(self)["VDF parameters"] = dict(par)
+
+    def set_time_field(self, time_field: str) -> None:
+        """Name the field with free-flow times."""
+        self.time_field = internals.specification(self)["Time field"] = time_field
+        self.free_flow_tt = None
+        show_arrays(self, self._options)
+
+    def set_capacity_field(self, capacity_field: str) -> None:
+        """Name the field with capacities."""
+        self.capacity_field = internals.specification(self)["Capacity field"] = capacity_field
+        self.capacity = None
+        show_arrays(self, self._options)
+
+    def set_cores(self, cores: int) -> None:
+        """Use so many cores: 0 for all, or a negative number to leave some free. Results do not depend on it."""
+        self.cores = self._options.cores = internals.specification(self)["Number of cores"] = internals.clamp_cores(
+            cores
+        )
+
+    def add_preload(self, preload: pd.DataFrame, name: str | None = None) -> None:
+        """Add fixed traffic, in PCE, from a table with the columns link_id, direction and preload."""
+        self._options.preloads.append((checked_preload(preload), name))
 
     def execute(self, log_specification: bool = True) -> None:
         """Check the model, find routes and solve. Settings and data are read now, whenever they were given."""
-        self._outcome = self._surveyed = None
+        self._latest.run, self._latest.reskimmed, options = None, {}, self._options
         if self.algorithm is None:
             raise InputError("Call set_algorithm() before execute(), for example with 'cmm-sue'.")
         if self.algorithm not in MODELS:
-            self._run_stock(log_specification)
+            self._latest.run = StockRun(self, options, None, log=log_specification)
             return
-        if any(source._aon_results.save_path_file for source in self.classes or ()):
-            warnings.warn("Our algorithms write no path files. Call save_routes() after execute().", stacklevel=2)
+        if any(internals.last_iteration(source).save_path_file for source in self.classes or ()):
+            warn("Our algorithms write no path files. Call save_routes() after execute().")
         if log_specification:
             self.log_specification()
-        self._publish(self._solve(self._read_model(Faults())))
-
-    def _run_stock(self, log_specification: bool) -> None:
-        self._hand_to_stock()
-        self._new_procedure()
-        super().execute(log_specification)
-        if not self.converged:
-            stock_runs.warn_short(self.algorithm, self.assignment.rgap, self.rgap_target)
-        for source in self.classes:
-            stock_runs.warn_lost(self.algorithm, source, self._surveyed)
-
-    def _new_procedure(self) -> None:
-        """A new run must not pass for the last one, whose outputs may have been saved."""
-        self.procedure_id, self.procedure_date = uuid4().hex, str(datetime.today())  # noqa: DTZ002 - as the host
-
-    def _survey(self, model: Model, *, quietly: bool = False) -> Loading:
-        logger = run_logger(self.logger)
-        loading = execution.survey(model, self._pool(model), logger, allow_unreachable=self.allow_unreachable)
-        if not quietly:
-            execution.account_for_trips(loading, logger)
-        self._surveyed = unreachable_trips(loading)
-        return loading
-
-    def _solve(self, model: Model, *, quietly: bool = False) -> Solved:
-        if not isinstance(self.assignment, Progress):
+        if not isinstance(self.assignment, HostProgress):
             self.set_algorithm(self.algorithm)
-        self._new_procedure()
-        self.assignment.restart(self.max_iter, self.rgap_target)
-        return execution.solve(
-            model, self._survey(model, quietly=quietly), self._notes.solver, self.assignment, run_logger(self.logger)
-        )
-
-    def _publish(self, solved: Solved) -> None:
-        """Put a solution where the stock methods and users' scripts look for it."""
-        model, progress = solved.model, self.assignment
-        delay, groups = model.problem.delay, range(len(model.classes))
-        self._show_fields()
-        self.congested_time = solved.time
-        self.total_flow = progress.fw_total_flow = solved.total_flow
-        progress.preload = delay.preload if model.supply.preloads else None
-        for group in groups:
-            class_results.fill_loads(solved, group)
-        self._outcome = _Outcome(solved, [class_results.fill_select_links(solved, group) for group in groups])
-        for group in groups:
-            if self.classes[group].graph.skim_fields:
-                self._skims(group)
-        execution.announce(model.algorithm, solved.solution, progress, run_logger(self.logger))
-
-    def _pool(self, model: Model) -> Pool:
-        if self._notes.cluster is not None:
-            return Cluster(self._notes.cluster, run_logger(self.logger))
-        check_memory(model.problem)
-        return Threads(self._notes.cores or self.classes[0].results.cores)
+        inputs = read_inputs(self, options, self.assignment.logger)
+        cores = options.cores or self.classes[0].results.cores
+        how = (options.solver, self.allow_unreachable, cores, options.cluster, self.assignment)
+        self._show(solve(inputs, Settings(self.algorithm, self.rgap_target, self.max_iter, *how)))
 
     @property
     def converged(self) -> bool:
         """Whether the last run met its `rgap_target` and, where routes grow, the route gap."""
-        if self._outcome is not None:
-            return self._outcome.solved.solution.converged
-        return self._ran_stock and (
-            self.algorithm == "all-or-nothing" or bool(self.assignment.rgap <= self.rgap_target)
-        )
+        return self._latest.run is not None and self._latest.run.converged
 
     def results(self) -> pd.DataFrame:
         """Flows and times by link_id, in the stock columns."""
-        if self._ran_stock:
-            return stock_runs.with_preloads_in_place(super().results(), self)
-        return self._done.solved.results()
+        return self._run.results()
 
     def report(self) -> pd.DataFrame:
         """One row an iteration: iteration, rgap, route_gap (NaN where not measured), routes, and time in seconds."""
@@ -140,36 +199,29 @@ class StochasticAssignment(AssignmentSetup):
 
         `links` lists link ids in travel order, negative for BA. Give zone ids to get only their routes.
         """
-        return to_frame(self._done.solved.route_batches(origin, destination))
+        return self._solution.routes(origin, destination)
 
     def unassigned(self) -> pd.DataFrame:
         """The trips that had no route, by class, origin and destination. Empty unless `allow_unreachable` is set."""
-        if self._surveyed is None:
+        if (table := self._run.unassigned) is None:
             raise InputError("Trips are accounted for when one of our algorithms runs. Call execute() first.")
-        return self._surveyed.copy()
+        return table.copy()
 
     def info(self) -> dict[str, Any]:
         """The stock summary, with our settings, the convergence and the versions."""
-        info: dict[str, Any] = super().info() | record.describe_versions()
-        if self._outcome is None:
-            return info | {"Converged": self.converged}
-        solved = self._outcome.solved
-        for group, given in enumerate(solved.model.classes):
-            info["Classes"].setdefault(given.name, {}).update(record.describe_class(solved, group))
-        return (
-            info
-            | {"Algorithm": solved.model.algorithm, "Solver": self._notes.solver}
-            | record.describe_run(solved)
-            | self._notes.study
-        )
+        if self._latest.run is None:
+            return dict(super().info() | describe_versions() | {"Converged": False})
+        return self._run.info() | {"Procedure ID": self.procedure_id}
 
     def summary(self) -> str:
         """A few lines on how the run ended."""
-        return record.summarise(self.info(), self.results(), self.report())
+        return summarise(self._run)
 
     def get_skim_results(self) -> dict[str, AequilibraeMatrix]:
         """Each class's blended skims: the graph's skim fields, congested_time, generalised_cost and expected_cost."""
-        return {source._id: self._skims(group)[1] for group, source in enumerate(self.classes)}
+        for group in range(len(self.classes) if isinstance(self._run, Solution) else 0):
+            self._show_skims(group)
+        return dict(super().get_skim_results())
 
     def skim_congested(
         self, skim_fields: list[str] | None = None, return_matrices: bool = False
@@ -178,38 +230,29 @@ class StochasticAssignment(AssignmentSetup):
 
         As in a stock run, these replace the final skims.
         """
-        if self._ran_stock:
+        if not isinstance(solution := self._run, Solution):
             return super().skim_congested(skim_fields, return_matrices)  # type: ignore[no-any-return]
-        outcome, matrices = self._done, {}
-        solved, names = outcome.solved, [skim_fields] if isinstance(skim_fields, str) else skim_fields or []
-        for group, given in enumerate(solved.model.classes):
-            time = solved.solution.point.time
-            fields = {name.lower(): class_results.skim_values(given, name) for name in names}
-            fields["__assignment_cost__"] = time + solved.loading.travellers[group].fixed_cost
-            fields["__congested_time__"] = time
-            final = solved.skims(group, list(fields.values()), blend=False)[0]
-            matrix = memory_matrix(solved.zone_id, dict(zip(fields, final, strict=True)))
-            outcome.skims.setdefault(group, [matrix])[0] = matrices[given.name] = matrix
-            given.source._aon_results.skims = matrix
+        names, matrices = [skim_fields] if isinstance(skim_fields, str) else skim_fields or [], {}
+        for group, (source, one) in enumerate(zip(self.classes, solution.inputs.classes, strict=True)):
+            links, time = internals.links_of(source.graph), solution.equilibrium.point.time
+            fields = {name.lower(): links.skim_field(name) for name in names}
+            fields |= {"__assignment_cost__": time + one.fixed_cost, "__congested_time__": time}
+            final = self._latest.reskimmed[group] = solution.skim(group, fields, blend=False).final
+            internals.last_iteration(source).skims = matrices[one.given.name] = memory_matrix(solution.zone_id, final)
         return matrices if return_matrices else None
 
     def select_link_flows(self) -> pd.DataFrame:
         """By link_id, the vehicles that use each query's links, in columns named class_query_core."""
-        if self._ran_stock:
-            return super().select_link_flows()
-        solved, columns = self._done.solved, dict[str, Floats]()
-        for given, cores, answers in zip(solved.model.classes, solved.cores, self._done.selected, strict=True):
-            for query, answer in answers.items():
-                columns |= solved.flow_columns([f"{given.name}_{query}_{core}" for core in cores], answer.flow)
-        return solved.by_link_id(columns)
+        return self._run.select_link_flows()
 
     def save_results(
         self, table_name: str, keep_zero_flows: bool = True, project: Project | None = None, *, overwrite: bool = False
     ) -> None:
         """Save the link results, with their settings and any unassigned trips, all or nothing."""
-        bundle = bundles.new_bundle(self)
-        bundles.add_results(bundle, self, table_name, self._surveyed, keep_zero_flows=keep_zero_flows)
-        self._save(bundle, project, overwrite)
+        outputs, table = RunOutputs(self._run), self.results()
+        table = table if keep_zero_flows else table[table.PCE_tot > 0]
+        outputs.add_results(table_name, table, self.info(), self.description)
+        self._save(outputs, project, overwrite)
 
     def save_skims(
         self,
@@ -223,79 +266,116 @@ class StochasticAssignment(AssignmentSetup):
         """Save the 'final', the 'blended' or 'all' skims, as a matrix `matrix_name`_class for each class."""
         if which_ones not in {"final", "blended", "all"}:
             raise InputError(f"'which_ones' must be 'final', 'blended' or 'all', not {which_ones!r}.")
-        bundle = bundles.new_bundle(self)
-        for group, source in enumerate(self.classes):
-            cores = self._skim_cores(group, ["final", "blended"] if which_ones == "all" else [which_ones])
-            if cores:
-                bundles.add_matrix(bundle, self, f"{matrix_name}_{source._id}", cores, f"Skims of {source._id}", format)
-        self._save(bundle, project, overwrite)
+        outputs, kinds = RunOutputs(self._run), {"final", "blended"} if which_ones == "all" else {which_ones}
+        for group in range(len(self.classes)):
+            outputs.add_skims(matrix_name, group, self._skims(group), kinds, format)
+        self._save(outputs, project, overwrite)
 
     def save_select_link_flows(
         self, table_name: str, project: Project | None = None, *, overwrite: bool = False
     ) -> None:
         """Save `select_link_flows` as a result."""
-        self._save(self._select_link_bundle(table_name, None), project, overwrite)
+        self._save_select_link(table_name, None, project, overwrite)
 
     def save_select_link_matrices(
         self, matrix_name: str, project: Project | None = None, *, overwrite: bool = False
     ) -> None:
         """Save the trips that use each query's links, as a matrix with a core query_class for each."""
-        self._save(self._select_link_bundle(None, matrix_name), project, overwrite)
+        self._save_select_link(None, matrix_name, project, overwrite)
 
     def save_select_link_results(self, name: str, *, overwrite: bool = False) -> None:
         """Save the select-link flows and matrices together, under one name."""
-        self._save(self._select_link_bundle(name, name), None, overwrite)
+        self._save_select_link(name, name, None, overwrite)
 
-    def save_routes(self, path: str | os.PathLike[str]) -> None:
+    def save_routes(self, path: PathLike) -> None:
         """Stream `routes()` to a Parquet file. `set_routes(supplied=path)` reads it, and starts warm."""
-        write_routes(Path(path), self._done.solved.route_batches(), self.procedure_id)
+        write_routes(Path(path), self._solution.route_batches(), self.procedure_id)
+
+    @cached_property
+    def _options(self) -> Options:
+        """Made on first use, as `register` turns a stock object into ours without calling `__init__`."""
+        return Options()
+
+    @cached_property
+    def _latest(self) -> _Latest:
+        return _Latest()
 
     @property
-    def _ran_stock(self) -> bool:
-        return self._outcome is None and self.assignment is not None and not isinstance(self.assignment, Progress)
+    def _run(self) -> Run:
+        if self._latest.run is None:
+            raise InputError("There are no results yet. Call execute() first.")
+        return self._latest.run
 
     @property
-    def _done(self) -> _Outcome:
-        if self._outcome is None:
+    def _solution(self) -> Solution:
+        if not isinstance(self._latest.run, Solution):
             raise InputError("There are no stochastic results yet. Call execute() with one of our algorithms first.")
-        return self._outcome
+        return self._latest.run
 
-    def _earlier(self) -> Earlier:
-        return self._done.solved.earlier()
+    def _show(self, solution: Solution) -> None:
+        """Put a solution where the stock methods and users' scripts look for it."""
+        self._latest.run, solver, inputs = solution, self.assignment, solution.inputs
+        self.procedure_id, self.procedure_date = solution.procedure_id, solution.timestamp
+        show_arrays(self, self._options)
+        self.congested_time = solution.time
+        self.total_flow = solver.fw_total_flow = solution.total_flow
+        solver.preload = inputs.delay.preload if inputs.supply.preloads else None
+        solver.max_iter, solver.rgap_target = self.max_iter, self.rgap_target
+        for group, source in enumerate(self.classes):
+            class_results.fill_loads(source, solution, group)
+            class_results.fill_select_links(source, solution, group)
+            if source.graph.skim_fields:
+                self._show_skims(group)
 
-    def _skims(self, group: int) -> list[AequilibraeMatrix]:
-        source = self.classes[group]
-        if self._ran_stock:
-            return [source._aon_results.skims, source.results.skims]
-        made = self._done.skims.setdefault(group, [])
-        if len(made) < 2:
-            made += class_results.fill_skims(self._done.solved, group)[len(made) :]
-            source._aon_results.skims = made[0]
-        return made
+    def _skims(self, group: int) -> Skims:
+        skims = self._run.skims(group)
+        return Skims(self._latest.reskimmed.get(group, skims.final), skims.blended)
 
-    def _skim_cores(self, group: int, kinds: list[str]) -> dict[str, Floats]:
-        by_kind = dict(zip(("final", "blended"), self._skims(group), strict=True))
-        cores = {f"{name}_{kind}": by_kind[kind].matrix[name] for kind in kinds for name in by_kind[kind].names}
-        if not self._ran_stock:
-            return cores | {"trips": self._done.solved.trips(group)}
-        return cores and cores | {"trips": np.atleast_3d(self.classes[group].matrix.matrix_view).sum(axis=2)}
+    def _show_skims(self, group: int) -> None:
+        final, blended = (memory_matrix(self._run.zone_id, matrix) for matrix in self._skims(group))
+        internals.last_iteration(self.classes[group]).skims, self.classes[group].results.skims = final, blended
 
-    def _select_link_bundle(self, table_name: str | None, matrix_name: str | None) -> storage.Bundle:
-        if self._ran_stock:
-            trips = [{q: c.results.select_link_od.matrix[q] for q in c._selected_links} for c in self.classes]
-        else:
-            trips = [{query: answer.trips for query, answer in answers.items()} for answers in self._done.selected]
-        if not any(trips):
-            raise InputError("No links were selected. Call set_select_links() on a class before execute().")
-        bundle = bundles.new_bundle(self)
-        if table_name is not None:
-            bundles.add_select_link_flows(bundle, self, table_name)
-        if matrix_name is not None:
-            bundles.add_select_link_trips(bundle, self, matrix_name, trips)
-        return bundle
+    def _save_select_link(
+        self, table: str | None, matrix: str | None, project: Project | None, overwrite: bool
+    ) -> None:
+        outputs = RunOutputs(self._run)
+        outputs.add_select_link(table, matrix)
+        self._save(outputs, project, overwrite)
 
-    def _save(self, bundle: storage.Bundle, project: Project | None, overwrite: bool) -> None:
+    def _save(self, outputs: RunOutputs, project: Project | None, overwrite: bool) -> None:
         target = project or self.project or get_active_project(must_exist=False)
         if target is None:
             raise InputError("There is no project to save to. Open one, or pass it as 'project'.")
-        storage.save(target, bundle, overwrite=overwrite)
+        outputs.procedure_id, outputs.timestamp = self.procedure_id, self.procedure_date  # a script may set them
+        storage.save(target, outputs, overwrite=overwrite)
+
+
+def assignment_for(inputs: Inputs, settings: Settings, project: Project | None = None) -> StochasticAssignment:
+    """The assignment that a script would have set up for these inputs."""
+    assignment, supply, stock = StochasticAssignment(project), inputs.supply, settings.algorithm not in MODELS
+    assignment.set_classes([graphs.traffic_class(one.given, supply, stock=stock) for one in inputs.classes])
+    assignment.max_iter, assignment.rgap_target = settings.max_iter, settings.rgap
+    assignment.allow_unreachable = settings.allow_unreachable
+    assignment.set_algorithm(settings.algorithm)
+    assignment.set_vdf(str(supply.function))
+    assignment.set_vdf_parameters(dict(supply.parameters or {}))
+    assignment.set_capacity_field(str(supply.capacity_field))
+    assignment.set_time_field(str(supply.time_field))
+    assignment.set_cores(settings.cores)
+    options = assignment._options
+    options.solver, options.cluster = settings.solver, settings.cluster
+    options.preloads = [(table.copy(), None) for table in supply.preloads]
+    return assignment
+
+
+def show_run(assignment: StochasticAssignment, solution: Solution) -> None:
+    """Leave an assignment as if its `execute` had found this solution of its inputs."""
+    assignment.assignment = solution.settings.progress
+    assignment._show(solution)
+
+
+def run_stock(assignment: StochasticAssignment, inputs: Inputs, settings: Settings) -> Run:
+    """Execute a stock algorithm, after accounting for the trips that it would drop in silence."""
+    unassigned = unreachable_trips(survey(inputs, settings))
+    assignment._latest.run = StockRun(assignment, assignment._options, unassigned, log=True)
+    return assignment._latest.run

@@ -1,74 +1,61 @@
-"""Graphs from a table of links, for runs that start from a file."""
-
-from collections.abc import Iterable
+"""AequilibraE's objects for inputs that came without them."""
 
 import numpy as np
 import pandas as pd
-from aequilibrae import Graph, Project
+from aequilibrae import Graph, TrafficClass
 
 from aeq_cmm.errors import InputError
-from aeq_cmm.formats.sql import quoted
-from aeq_cmm.kernels import Bools, Ints
+from aeq_cmm.host import internals
+from aeq_cmm.model.classes import COST_SKIMS, UserClass
+from aeq_cmm.model.links import Links
+from aeq_cmm.model.run import Matrix
+from aeq_cmm.model.supply import Supply
+from aeq_cmm.project.matrices import memory_matrix
+
+_ENDS = ["link_id", "direction", "a_node", "b_node"]
 
 
-def read_network(project: Project) -> tuple[pd.DataFrame, Ints, dict[str, str]]:
-    """The links without geometry, the centroids, and each mode's name by its letter."""
-    with project.db_connection as connection:
-        names = [row[1] for row in connection.execute("PRAGMA table_info(links)")]
-        names = [name for name in names if name not in {"ogc_fid", "geometry"}]
-        rows = connection.execute(f"SELECT {', '.join(map(quoted, names))} FROM links").fetchall()  # noqa: S608
-        zones = connection.execute("SELECT node_id FROM nodes WHERE is_centroid = 1 ORDER BY node_id").fetchall()
-        modes = dict(connection.execute("SELECT mode_id, mode_name FROM modes").fetchall())
-    links = pd.DataFrame(rows, columns=[name.lower() for name in names])
-    links = links.astype(dict.fromkeys(links.columns[links.isna().all()] if rows else [], float))
-    return links, np.array(zones, np.int64).ravel(), modes
+def traffic_class(given: UserClass, supply: Supply, *, stock: bool) -> TrafficClass:
+    """It shares the demand's memory. Its graph serves AequilibraE's algorithms only with `stock`."""
+    links = given.links
+    graph = _stock_graph(given, supply) if stock else _plain_graph(links)
+    graph.skim_fields = [field for field in given.skim_fields if field not in COST_SKIMS]
+    graph.mode, graph.block_centroid_flows = given.mode, given.blocked
+    source = TrafficClass(given.name, graph, memory_matrix(links.zone_id, Matrix(given.cores, given.demand)))
+    source.pce, source.vot = given.pce, given.vot
+    source.fixed_cost_field, source.fc_multiplier = given.fixed_cost_field, given.fixed_cost_multiplier
+    if given.selections:
+        pairs = np.column_stack([links.link_id, links.direction])
+        source.set_select_links({query: pairs[chosen].tolist() for query, chosen in given.selections.items()})
+    return source
 
 
-def by_direction(links: pd.DataFrame) -> pd.DataFrame:
-    """A row for each direction of each link, sorted, with `x_ab` and `x_ba` as `x` and the nodes in travel order."""
-    stems = [name[:-3] for name in links.columns if name.endswith("_ab") and f"{name[:-3]}_ba" in links.columns]
-    shared = links.drop(columns=[f"{stem}_{way}" for stem in stems for way in ("ab", "ba")])
-    sides = []
-    for way, sign, tail, head in (("ab", 1, "a_node", "b_node"), ("ba", -1, "b_node", "a_node")):
-        fields = {stem: links[f"{stem}_{way}"] for stem in stems}
-        fields |= {"direction": sign, "a_node": links[tail], "b_node": links[head]}
-        sides.append(shared.assign(**fields)[links.direction != -sign])
-    return pd.concat([side for side in sides if len(side)] or sides).sort_values(
-        ["link_id", "direction"], ignore_index=True
-    )
-
-
-def plain_graph(links: pd.DataFrame, centroids: Ints, closed: Bools) -> Graph:
-    """A graph that serves our algorithms only.
-
-    It skips `prepare_graph`, which sizes arrays by the largest id and spends its time on a compressed graph that we
-    never search.
-    """
-    table = by_direction(_with_closures(links, closed))
-    nodes = pd.Index([*centroids, *np.setdiff1d(table[["a_node", "b_node"]].to_numpy(np.int64), centroids)])
-    rows = np.arange(len(table))
-    ends = {end: nodes.get_indexer(table[end]) for end in ("a_node", "b_node")}
+def _plain_graph(links: Links) -> Graph:
+    """It skips `prepare_graph`, which sizes arrays by the largest id, and compresses what we never search."""
     graph = Graph()
-    graph.graph = table.assign(**ends, __supernet_id__=rows, __compressed_id__=rows)
-    graph.all_nodes, graph.centroids, graph.num_zones = nodes.to_numpy(np.int64), centroids, len(centroids)
-    graph.num_links = graph.compact_num_links = len(table)
-    graph.num_nodes = graph.compact_num_nodes = len(nodes)
+    graph.graph = internals.uncompressed(links.table)
+    graph.all_nodes, graph.centroids, graph.num_zones = links.node_id, links.zone_id, len(links.zone_id)
+    graph.num_links = graph.compact_num_links = len(links)
+    graph.num_nodes = graph.compact_num_nodes = len(links.node_id)
     return graph
 
 
-def stock_graph(links: pd.DataFrame, centroids: Ints, closed: Bools, fields: Iterable[str]) -> Graph:
-    """A graph for AequilibraE's algorithms. They refuse NULL in `fields` even on closed links, so it is filled."""
-    names = [name for field in fields for name in (field, f"{field}_ab", f"{field}_ba") if name in links.columns]
-    graph = Graph()
-    graph.network = _with_closures(links, closed).assign(
-        **{n: pd.to_numeric(links[n], errors="coerce").fillna(1.0) for n in names}
-    )
+def _stock_graph(given: UserClass, supply: Supply) -> Graph:
+    """Stock algorithms refuse NULL in the supply's fields even on closed links, so it is filled."""
+    if ours := [field for field in given.skim_fields if field in COST_SKIMS]:
+        raise InputError(f"Only our algorithms can skim '{ours[0]}'. Remove it from the skims of class '{given.name}'.")
+    links, graph = given.links, Graph()
+    filled = {name: np.nan_to_num(links.field(name, "a stock run"), nan=1.0) for name in supply.fields}
+    table = links.table.assign(**filled, a_node=links.node_id[links.tail], b_node=links.node_id[links.head])
+    ab, ba = (table[table.direction == way].set_index("link_id") for way in (1, -1))
+    ends = pd.concat([ab, ba.rename(columns={"a_node": "b_node", "b_node": "a_node"})])[_ENDS[1:]]
+    network = ends.groupby("link_id").agg({"direction": "sum", "a_node": "first", "b_node": "first"})
+    sides = [side.drop(columns=_ENDS[1:]).add_suffix(ending) for side, ending in ((ab, "_ab"), (ba, "_ba"))]
+    graph.network = network.join(sides[0]).join(sides[1]).reset_index()
     try:
-        graph.prepare_graph(centroids)
+        graph.prepare_graph(links.zone_id)
     except (ValueError, MemoryError) as error:
         raise InputError(f"AequilibraE cannot build a graph of this network: {error}") from error
+    graph.set_graph(supply.time_field)
+    graph.set_skimming(list(given.skim_fields))
     return graph
-
-
-def _with_closures(links: pd.DataFrame, closed: Bools) -> pd.DataFrame:
-    return links.assign(b_node=links.b_node.mask(closed, links.a_node))

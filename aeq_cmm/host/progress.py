@@ -1,15 +1,11 @@
-"""Telling the user how a run is going: the project's log, the console and AequilibraE's progress bar."""
+"""Showing a run where AequilibraE's users look: the project's log, and the progress bar."""
 
 import logging
-import time
-from typing import Any
 
 from aequilibrae.utils.python_signal import PythonSignal
 
-from aeq_cmm.equilibrium.solve import Iteration
 from aeq_cmm.kernels import Floats
-
-ALSO_WARNED = {"also_warned": True}  # marks a line for the project's log alone, as the console shows the warning
+from aeq_cmm.model.progress import Progress
 
 
 class _Relay(logging.Handler):
@@ -25,35 +21,19 @@ class _Relay(logging.Handler):
             own.handle(record)
 
 
-def run_logger(project_logger: logging.Logger) -> logging.Logger:
-    """A logger that writes both to the project's log and to the logger 'aeq_cmm', which the console shows."""
-    logger = logging.Logger("aeq_cmm", logging.INFO)  # noqa: LOG001 - one for each run, outside the hierarchy
-    logger.addHandler(_Relay(project_logger))
-    return logger
+class HostProgress(Progress):
+    """It logs to a project and to 'aeq_cmm', and stands in for the stock solver as `TrafficAssignment.assignment`."""
 
+    max_iter: int
+    rgap_target: float
+    fw_total_flow: Floats | None = None
+    preload: Floats | None = None
 
-class Progress:
-    """Takes the place of the stock solver object in `TrafficAssignment.assignment`, with the fields that it has."""
-
-    def __init__(self, max_iter: int, rgap_target: float) -> None:
+    def __init__(self, project_logger: logging.Logger) -> None:
+        super().__init__(logging.Logger("aeq_cmm", logging.INFO))  # noqa: LOG001 - outside the hierarchy
+        self.logger.addHandler(_Relay(project_logger))
         self.signal = PythonSignal(object)
-        self.fw_total_flow: Floats | None = None
-        self.preload: Floats | None = None
-        self.restart(max_iter, rgap_target)
 
-    def restart(self, max_iter: int, rgap_target: float) -> None:
-        """Forget any earlier run."""
-        self.max_iter, self.rgap_target = max_iter, rgap_target
-        self.iter, self.rgap = 0, float("inf")
-        self.convergence_report: dict[str, list[Any]] = {name: [] for name in (*Iteration._fields, "time")}
-        self._started = time.perf_counter()
-
-    def record(self, row: Iteration, logger: logging.Logger) -> None:
-        """Note an iteration."""
-        self.iter, self.rgap = row.iteration, row.rgap
-        for name, value in {**row._asdict(), "time": time.perf_counter() - self._started}.items():
-            self.convergence_report[name].append(value)
-        route_gap = "" if row.route_gap is None else f", route gap {row.route_gap:.1e}"
-        line = f"Iteration {row.iteration}: rgap {row.rgap:.1e}{route_gap}, {row.routes:,} routes"
-        logger.info(line)
-        self.signal.emit(["update", row.iteration, line])
+    def show(self, *event: object) -> None:
+        """See `Progress`."""
+        self.signal.emit(list(event))

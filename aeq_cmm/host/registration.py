@@ -27,7 +27,6 @@ def register() -> None:
             object.__setattr__(self, "__class__", StochasticAssignment)
         else:  # a user's subclass keeps its own methods
             object.__setattr__(self, "__class__", type(kind.__name__, (kind, StochasticAssignment), {}))
-        StochasticAssignment._extend(self)
         StochasticAssignment.set_algorithm(self, algorithm)
 
     TrafficAssignment.set_algorithm = set_algorithm

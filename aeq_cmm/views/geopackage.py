@@ -1,6 +1,5 @@
 """A GeoPackage whose layers carry their own QGIS styles."""
 
-import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -11,9 +10,10 @@ import numpy as np
 
 from aeq_cmm.analysis.result import Result
 from aeq_cmm.errors import amount
+from aeq_cmm.files import PathLike, replacing
 from aeq_cmm.formats.gpkg import write_gpkg
 from aeq_cmm.views.bands import ROAD, Bands, Subject, bands_of, select_link_bands
-from aeq_cmm.views.files import FORMAT_VERSION, render, replacing
+from aeq_cmm.views.templates import FORMAT_VERSION, render
 
 _WIDEST = 3.5  # millimetres
 _FAINTEST = 0.005  # the share of the widest band below which none is drawn
@@ -37,7 +37,7 @@ class _Layer(NamedTuple):
     order: str = ""
 
 
-def write_geopackage(subject: Subject, path: str | os.PathLike[str], *, routes: Sequence[tuple[int, int]] = ()) -> Path:
+def write_geopackage(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int, int]] = ()) -> Path:
     """Write flows, any difference and select-link flows, and the routes of some (origin, destination) pairs."""
     layers = {
         re.sub(r"\W+", "_", layer.name): (layer.features, render("style.qml", rules=layer.rules, order=layer.order))

@@ -1,20 +1,19 @@
 """Packing the QGIS plugin."""
 
 import json
-import os
 import sys
 import zipfile
 from importlib import import_module
 from pathlib import Path
 
 from aeq_cmm.choice.models import MODELS
+from aeq_cmm.files import PathLike, replacing
 from aeq_cmm.resources import shipped
-from aeq_cmm.views.files import replacing
 
 _FOLDER = "aeq_cmm_qgis"
 
 
-def pack_qgis_plugin(path: str | os.PathLike[str]) -> Path:
+def pack_qgis_plugin(path: PathLike) -> Path:
     """Write a zip for QGIS's "Install from ZIP". By default, that plugin runs `aeq-cmm` with this very Python."""
     source, version = shipped("qgis_plugin"), import_module("aeq_cmm").__version__
     with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,9 +13,10 @@ from matplotlib.figure import Figure
 from aeq_cmm.analysis.comparison import LABELS, Comparison
 from aeq_cmm.analysis.result import Result
 from aeq_cmm.errors import amount
+from aeq_cmm.files import PathLike, write_file
 from aeq_cmm.views.bands import ROAD, Bands, Subject, bands_of
 from aeq_cmm.views.figures import plot_convergence, plot_flows
-from aeq_cmm.views.files import render, replacing
+from aeq_cmm.views.templates import render
 
 _GRID = 1_000_000  # the map's coordinates are whole numbers up to this
 _LISTED = 15
@@ -32,7 +32,7 @@ _COMPARISON_COLUMNS = {
 _NOT_SETTINGS = {"Computer name", "Procedure ID", "Route digest", "save_path_files", "path_file_feather_format"}
 
 
-def write_report(subject: Subject, path: str | os.PathLike[str]) -> Path:
+def write_report(subject: Subject, path: PathLike) -> Path:
     """Write a page with the headline figures, a map, the main links, the convergence and the settings."""
     bands, single = bands_of(subject), isinstance(subject, Result)
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
@@ -50,9 +50,7 @@ def write_report(subject: Subject, path: str | os.PathLike[str]) -> Path:
         charts={"Convergence": _inline(plot_convergence(subject)), "Flows": _inline(plot_flows(subject))},
         settings={key: [side.get(key, "") for side in settings] for side in settings for key in side},
     )
-    with replacing(path) as draft:
-        draft.write_text(page, encoding="utf-8")
-    return Path(path)
+    return write_file(path, page)
 
 
 def _cards(subject: Subject) -> list[tuple[str, str, str]]:

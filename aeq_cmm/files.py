@@ -1,0 +1,55 @@
+"""Naming a file after a user's text, and replacing one whole or not at all."""
+
+import hashlib
+import os
+import re
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeAlias
+from uuid import uuid4
+
+from aeq_cmm.errors import SaveError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+_UNFIT = re.compile(r'[<>:"/\\|?*~\x00-\x1f]|^\.|^(?=(con|prn|aux|nul|com\d|lpt\d) *(\.|$))', re.IGNORECASE)
+_LONGEST = 150  # bytes
+
+
+def file_name(name: str, suffix: str) -> str:
+    """A file name that every system accepts. A name that has to be altered gains its digest, so no two share one."""
+    stem = _UNFIT.sub("_", name).encode(errors="replace")[:_LONGEST].decode(errors="ignore")
+    digest = hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()[:10]
+    return f"{name}.{suffix}" if stem == name else f"{stem}~{digest}.{suffix}"
+
+
+def flush(path: Path) -> None:
+    """Wait until a file is on the disk."""
+    with path.open("rb+") as stream:
+        os.fsync(stream.fileno())
+
+
+@contextmanager
+def replacing(path: PathLike, scratch: Path | None = None) -> Iterator[Path]:
+    """A draft to write, beside it or in the folder `scratch`, which then takes the place of `path`."""
+    target = Path(path)
+    draft = (scratch or target.parent) / f".{uuid4().hex[:8]}{target.suffix}"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        flush(draft)
+        draft.replace(target)
+    except (OSError, sqlite3.Error) as error:
+        advice = "If a program has it open, close it there."
+        raise SaveError(f"{target} could not be written ({error}). {advice}") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_file(path: PathLike, content: str | bytes) -> Path:
+    """Replace a file with these bytes, or this text as UTF-8."""
+    with replacing(path) as draft:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+    return Path(path)

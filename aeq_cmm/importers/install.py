@@ -1,0 +1,151 @@
+"""Adding a starter file and run procedures to a project."""
+
+import ast
+import logging
+import re
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+from aequilibrae import Parameters, Project
+
+from aeq_cmm.errors import InputError
+from aeq_cmm.files import write_file
+from aeq_cmm.formats.config import FILE_NAME
+from aeq_cmm.formats.starter import Starter, quote, starter_text
+from aeq_cmm.model.links import by_direction
+from aeq_cmm.project import storage
+from aeq_cmm.project.folders import ROOT, ProjectLike, opened, root_folder
+from aeq_cmm.project.matrices import matrix_file
+from aeq_cmm.project.network import read_network
+from aeq_cmm.resources import shipped
+
+_MODULE = "aeq_cmm_procedures"
+_PROCEDURES: dict[str, dict[str, object]] = {
+    "stochastic_assignment": {"overwrite": False},
+    "stochastic_scenarios": {"scenarios": "", "overwrite": False},
+}
+_logger = logging.getLogger("aeq_cmm")
+
+
+def install(project: ProjectLike) -> Path:
+    """Add `aeq_cmm.yml` and our run procedures, keeping all that the project has. Returns that file's path."""
+    root = root_folder(project)
+    with opened(project, ROOT) as live, storage.plain_errors(root, "Install can be repeated safely."):
+        add_procedures(root)
+        if (root / FILE_NAME).exists():
+            _logger.info("Kept %s as it is", root / FILE_NAME)
+        else:
+            write_file(root / FILE_NAME, starter_text(_guess(live)))
+            _logger.info("Wrote %s. Its fields are guesses from their names, so check them.", root / FILE_NAME)
+    return root / FILE_NAME
+
+
+def add_procedures(root: Path) -> None:
+    """Define the procedures, then list them for the root and each scenario. What is there already stays."""
+    init, module = root / "run" / "__init__.py", root / "run" / f"{_MODULE}.py"
+    code = init.read_bytes() if init.exists() else b""
+    try:
+        taken = {
+            getattr(node, "asname", None) or getattr(node, "name", None) or getattr(node, "id", None)
+            for node in ast.walk(ast.parse(code))
+        }
+    except (SyntaxError, ValueError) as error:
+        raise InputError(f"{init} is not valid Python ({error}). Mend it, then install again.") from error
+    names = [name for name in _PROCEDURES if name not in taken]
+    if _MODULE.encode() not in code:
+        for name in _PROCEDURES.keys() - names:
+            _logger.warning("%s has its own '%s', so ours was not added.", init, name)
+    ours = [
+        name for name in _PROCEDURES if name in names or re.search(rf"{_MODULE} import .*\b{name}\b".encode(), code)
+    ]
+    files = [root / "parameters.yml", *sorted(root.glob("scenarios/*/parameters.yml"))]
+    listed = {path: _with_procedures(path, ours) for path in files}
+
+    if not module.exists():
+        write_file(module, (shipped("project_templates") / module.name).read_bytes())
+    if names:
+        end = "\r\n" if b"\r\n" in code else "\n"
+        write_file(
+            init, code + f"{end}{end}from .{_MODULE} import {', '.join(names)}  # noqa: E402, F401{end}".encode()
+        )
+    for path, content in listed.items():
+        if content is not None:
+            write_file(path, content)
+
+
+def _with_procedures(path: Path, names: list[str]) -> bytes | None:
+    """A parameters file with these listed, or None if they are. The text is edited, so that comments survive."""
+    content = (path if path.exists() else Parameters.file_default).read_bytes()
+    try:
+        parameters = yaml.safe_load(content.decode(errors="replace"))
+        present = dict(parameters.get("run") or {})
+    except (yaml.YAMLError, AttributeError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is not a valid parameters file. Mend it, then install again.") from error
+    if not path.exists():
+        present = {}  # the defaults list procedures that this project may lack
+    added = {name: _PROCEDURES[name] | {"python": sys.executable} for name in names if name not in present}
+    if not added:
+        return None
+    wanted, end = parameters | {"run": added | present}, b"\r\n" if b"\r\n" in content else b"\n"
+    heading = re.search(rb"^(?:\xef\xbb\xbf)?run: *(?:#.*|\r)?\n(?=(?:\s*(?:#.*)?\n)*( *))", content, re.MULTILINE)
+    indent = (heading[1] if heading else b"") or b"  "
+    lines = b"".join(indent + line + end for line in yaml.safe_dump(added, encoding="ascii", width=10_000).splitlines())
+    edited = (
+        content[: heading.end()] + lines + content[heading.end() :]
+        if heading
+        else content + end + b"run:" + end + lines
+    )
+    with suppress(yaml.YAMLError):
+        if (heading or "run" not in parameters) and yaml.safe_load(edited.decode(errors="replace")) == wanted:
+            return edited
+    return yaml.safe_dump(wanted, sort_keys=False).encode()
+
+
+def _guess(project: Project) -> Starter:
+    links, centroids, modes = read_network(project)
+    table = by_direction(links).drop(columns=["link_id", "a_node", "b_node", "direction"])
+    filled = table.apply(pd.to_numeric, errors="coerce").notna().sum().sort_values(ascending=False, kind="stable")
+    fields = [str(name) for name in filled.index[filled > 0]]
+    matrices = _demand_matrices(project)
+
+    def field(*patterns: str) -> Any:
+        return next((name for pattern in patterns for name in fields if re.fullmatch(pattern, name)), None)
+
+    matrix = min(
+        matrices, key=lambda name: (not re.search("(?i)demand|trip", name), len(matrices[name])), default="demand"
+    )
+    time, capacity = field("free.*time.*", ".*time.*", "fft.*"), field("capacity", "cap.*", ".*capacity.*")
+    lacking = {"centroids": len(centroids), "demand matrix": matrices, "time field": time, "capacity field": capacity}
+    notes = [
+        f"Modes: {quote(modes)}",
+        f"Link fields with numbers: {quote(fields)}",
+        *(f"Matrix {quote(name)} has the cores {quote(cores)}" for name, cores in matrices.items()),
+        *(f"TO DO: the project has no {what} yet." for what, found in lacking.items() if not found),
+    ]
+    has_other_nodes = not set(links.a_node).union(links.b_node) <= set(centroids.tolist())
+    return Starter(
+        notes,
+        matrix,
+        matrices.get(matrix, ["trips"])[0],
+        "c" if "c" in modes else next(iter(modes), "c"),
+        has_other_nodes,
+        time or "free_flow_time",
+        capacity or "capacity",
+        field("alpha", "b", ".*alpha.*") or 0.15,
+        field("beta", "power", ".*beta.*") or 4,
+    )
+
+
+def _demand_matrices(project: Project) -> dict[str, list[str]]:
+    with project.db_connection as connection:
+        records = connection.execute("SELECT name, file_name, procedure FROM matrices").fetchall()
+    cores = {}
+    for name, file, procedure in records:
+        if procedure != storage.SKIMS:
+            with suppress(InputError), matrix_file(Path(project.project_base_path, "matrices", file)) as matrix:
+                cores[name] = list(matrix.names)
+    return cores

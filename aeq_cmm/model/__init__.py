@@ -1,0 +1,1 @@
+"""An assignment without AequilibraE: its checked inputs, `solve`, and the solution."""

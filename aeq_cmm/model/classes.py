@@ -1,0 +1,125 @@
+"""One class of travellers: as the user states it, and checked."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from aeq_cmm.checks import number
+from aeq_cmm.choice.single import checked_covariance
+from aeq_cmm.equilibrium.problem import Elasticity, Perception
+from aeq_cmm.errors import Faults, InputError, named_pairs
+from aeq_cmm.kernels import Bools, Floats
+from aeq_cmm.model.links import Links
+from aeq_cmm.model.supply import checked_field
+from aeq_cmm.model.warm import ClassStart, supplied_routes
+from aeq_cmm.routes.network import Roads, build_roads
+from aeq_cmm.routes.table import RouteTable
+from aeq_cmm.settings import PerceptionSettings, RouteSettings
+
+COST_SKIMS = ("congested_time", "generalised_cost", "expected_cost")
+
+
+@dataclass(frozen=True)
+class UserClass:
+    """What a script or a file says of a class."""
+
+    name: str
+    links: Links
+    demand: Floats  # [origin, destination, core]
+    cores: Sequence[str]  # they name its result columns
+    mode: str = "c"
+    blocked: bool = False  # whether routes may not pass through zones
+    pce: float = 1.0
+    vot: float = 1.0
+    fixed_cost_field: str = ""
+    fixed_cost_multiplier: float = 1.0
+    skim_fields: Sequence[str] = ()
+    selections: Mapping[str, Bools] = field(default_factory=dict)  # the links of each select-link query
+    routes: RouteSettings = field(default_factory=RouteSettings)
+    perception: PerceptionSettings = field(default_factory=PerceptionSettings)
+
+
+@dataclass(frozen=True)
+class ClassInputs:
+    """A class in arrays."""
+
+    given: UserClass
+    roads: Roads
+    fixed_cost: Floats  # [link] in units of time
+    perception: Perception
+    supplied: RouteTable | ClassStart | None
+    elasticity: Elasticity | None = None
+
+
+def checked_class(given: UserClass, faults: Faults, logger: logging.Logger) -> ClassInputs:
+    """Fit to solve only if no fault was added."""
+    links, stated = given.links, given.perception
+    with faults.collect():
+        number(f"pce of class {given.name}", given.pce, above=0)
+    roads = build_roads(links.tail, links.head, len(links.zone_id), blocked=given.blocked)
+    fixed_cost, link_variance, supplied = _fixed_cost(given, faults, logger), None, None
+    if stated.variance_field:
+        link_variance = checked_field(links, links.open, stated.variance_field, "perception variance", faults)
+        link_variance = np.nan_to_num(link_variance)
+    if given.routes.supplied is not None:
+        with faults.collect():
+            supplied = supplied_routes(given.routes.supplied, given.name, links, roads, logger)
+    matrices = _covariances(given, faults)
+    _check_demand(given, faults)
+    for name in set(given.skim_fields).difference(COST_SKIMS):
+        with faults.collect():
+            links.skim_field(name)
+    perception = Perception(stated.spread, stated.variance, link_variance, stated.own_share, matrices)
+    return ClassInputs(given, roads, fixed_cost, perception, supplied)
+
+
+def _check_demand(given: UserClass, faults: Faults) -> None:
+    for core, trips in zip(given.cores, np.moveaxis(given.demand, 2, 0), strict=True):
+        for kind, wrong in (("NaN", np.isnan(trips)), ("infinite", trips == np.inf), ("negative", trips < 0)):
+            if wrong.any():
+                faults.append(
+                    f"The demand of class '{given.name}' (core '{core}') is {kind} for "
+                    f"{named_pairs(*given.links.zone_id[np.argwhere(wrong).T])}. Give each a number of trips, or 0."
+                )
+
+
+def _fixed_cost(given: UserClass, faults: Faults, logger: logging.Logger) -> Floats:
+    links, name = given.links, given.fixed_cost_field
+    vot, multiplier, values = 1.0, 1.0, np.zeros(len(links))
+    with faults.collect():
+        vot = number(f"value of time (vot) of class {given.name}", given.vot, above=0)
+    if name:
+        with faults.collect():
+            multiplier = number(f"fixed cost multiplier of class {given.name}", given.fixed_cost_multiplier, at_least=0)
+        with faults.collect():
+            filled = ~np.isnan(links.field(name, "fixed cost"))
+            if (links.open & ~filled).any():
+                logger.warning(
+                    "'%s' is empty on %s %s, and counts as 0 there.", name, *links.named(links.open & ~filled)
+                )
+            values = checked_field(links, links.open & filled, name, "fixed cost", faults)
+    return np.nan_to_num(values) * multiplier / vot
+
+
+def _covariances(given: UserClass, faults: Faults) -> dict[tuple[int, int], Floats]:
+    stated: Any = given.perception.covariances
+    if stated is None:
+        return {}
+    try:
+        if not isinstance(stated, Mapping):
+            stated = {(item["origin"], item["destination"]): item["matrix"] for item in map(dict, stated)}
+        by_zones = {(int(origin), int(destination)): matrix for (origin, destination), matrix in stated.items()}
+    except (KeyError, TypeError, ValueError):
+        faults.append("Each of the 'covariances' needs an origin, a destination and a matrix.")
+        return {}
+    index, matrices = {zone: place for place, zone in enumerate(given.links.zone_id.tolist())}, {}
+    for (origin, destination), matrix in by_zones.items():
+        subject = f"The covariance of class '{given.name}' from zone {origin} to zone {destination}"
+        with faults.collect():
+            if origin not in index or destination not in index:
+                raise InputError(f"{subject} names a zone that the network lacks.")
+            matrices[index[origin], index[destination]] = checked_covariance(subject, matrix)
+    return matrices

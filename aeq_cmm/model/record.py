@@ -1,0 +1,70 @@
+"""What a solution says about itself. The keys are those of AequilibraE's `info()`, and then ours."""
+
+import socket
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.equilibrium.loading import Loading
+from aeq_cmm.equilibrium.solve import Equilibrium
+from aeq_cmm.model.inputs import Inputs
+from aeq_cmm.model.run import describe_versions
+from aeq_cmm.model.settings import Settings
+
+
+def describe(inputs: Inputs, settings: Settings, loading: Loading, found: Equilibrium) -> dict[str, Any]:
+    """The settings as they were resolved, the convergence, and where the trips went."""
+    return {
+        "Algorithm": settings.algorithm,
+        "Classes": {name: _describe_class(inputs, loading, group) for group, name in enumerate(inputs.names)},
+        "Computer name": socket.gethostname(),
+        "Maximum iterations": settings.max_iter,
+        "Target RGap": settings.rgap,
+        **describe_versions(),
+        "Solver": settings.solver,
+        "Converged": found.converged,
+        "RGap": found.point.rgap,
+        "Route gap": found.gap.overall,
+        "Routes": loading.routes,
+        "VDF": inputs.supply.function,
+        "VDF parameters": dict(inputs.supply.parameters or {}),
+        "Time field": inputs.supply.time_field,
+        "Capacity field": inputs.supply.capacity_field,
+    }
+
+
+def unreachable_trips(loading: Loading) -> pd.DataFrame:
+    """Trips that have no route, by class and OD pair."""
+    tables = []
+    for who, survey in zip(loading.travellers, loading.surveys, strict=True):
+        lost = survey.unreachable
+        zones = {"origin": who.zone_id[lost.origin], "destination": who.zone_id[lost.destination]}
+        tables.append(pd.DataFrame({"class": who.name, **zones, "trips": lost.demand.sum(axis=1)}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _describe_class(inputs: Inputs, loading: Loading, group: int) -> dict[str, Any]:
+    one, given, survey = inputs.classes[group], inputs.classes[group].given, loading.surveys[group]
+    routes = given.routes.model_dump(exclude={"supplied"})
+    routes |= {"k": loading.travellers[group].generation.k, "supplied": given.routes.supplied is not None}
+    perception = given.perception.model_dump(exclude={"covariances"})
+    perception |= {"variance": loading.variance[group], "covariances": len(one.perception.matrices)}
+    if given.perception.variance or given.perception.variance_field:
+        perception["spread"] = None
+    fixed = {"Fixed cost field": given.fixed_cost_field, "Fixed cost multiplier": given.fixed_cost_multiplier}
+    return {
+        "matrix_totals": {core: given.demand[:, :, place].sum() for place, core in enumerate(given.cores)},
+        "network mode": given.mode,
+        "Value-of-time": given.vot,
+        "PCE": given.pce,
+        **(fixed if given.fixed_cost_field else {}),
+        "save_path_files": False,
+        "path_file_feather_format": True,
+        "Blocked centroid flows": bool(given.blocked),
+        "Routes": routes,
+        "Perception": perception,
+        "Assigned trips": survey.trips,
+        "Intrazonal trips": float(np.trace(given.demand).sum()),
+        "Unassigned trips": float(survey.unreachable.demand.sum()),
+    }

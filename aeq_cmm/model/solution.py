@@ -1,0 +1,188 @@
+"""An equilibrium, read out by link ids and zone ids."""
+
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import ArrayLike
+
+from aeq_cmm.equilibrium import outputs
+from aeq_cmm.equilibrium.loading import Loading
+from aeq_cmm.equilibrium.skims import skim
+from aeq_cmm.equilibrium.solve import Equilibrium
+from aeq_cmm.errors import InputError, some
+from aeq_cmm.formats.route_files import IdRoutes, route_batch, to_frame
+from aeq_cmm.kernels import Bools, Floats, Ints
+from aeq_cmm.model.classes import COST_SKIMS
+from aeq_cmm.model.inputs import Inputs
+from aeq_cmm.model.record import describe, unreachable_trips
+from aeq_cmm.model.run import Matrix, Skims, new_identity
+from aeq_cmm.model.settings import Settings
+from aeq_cmm.model.warm import ClassStart, WarmStart
+
+
+class SelectLink(NamedTuple):
+    """The vehicles of one class that use any of some links."""
+
+    trips: Floats  # [origin, destination, core]
+    flow: Floats  # [link, core]
+
+
+class Solution:
+    """Made by `solve`. It is a `Run`, and also knows its routes."""
+
+    def __init__(self, inputs: Inputs, settings: Settings, loading: Loading, found: Equilibrium) -> None:
+        self.inputs, self.settings, self.loading, self.equilibrium = inputs, settings, loading, found
+        self.procedure_id, self.timestamp = new_identity()
+        self.zone_id, self.cores = inputs.zone_id, {one.given.name: list(one.given.cores) for one in inputs.classes}
+        self.converged, self.convergence = found.converged, settings.progress.convergence_report
+        self.unassigned: pd.DataFrame | None = unreachable_trips(loading)
+        self.record = describe(inputs, settings, loading, found)  # a study may add to it
+        self.total_flow = found.point.flow + inputs.delay.preload  # [link] in PCE
+        # As in AequilibraE, an empty link has its free-flow time even where its function jumps at zero.
+        self.time = np.where(self.total_flow > 0, found.point.time, inputs.delay.free_time)  # [link]
+        self._costs = loading.costs(found.point.time)  # [class][arc]
+        self._skims: dict[int, Skims] = {}
+
+    @cached_property
+    def vehicles(self) -> list[Floats]:
+        """[class][link, core] the flows."""
+        flows = self.loading.pool.total(outputs.core_flows, [()] * len(self.cores))
+        return [self._onto_links(group, flow) for group, flow in enumerate(flows)]
+
+    @cached_property
+    def selected(self) -> list[dict[str, SelectLink]]:
+        """[class] the answer to each of its select-link queries."""
+        return [
+            {query: self.select_link(group, chosen) for query, chosen in one.given.selections.items()}
+            for group, one in enumerate(self.inputs.classes)
+        ]
+
+    def results(self) -> pd.DataFrame:
+        """See `Run`."""
+        delay, links, columns = self.inputs.delay, self.inputs.links, dict[str, Floats]()
+        for cores, vehicles in zip(self.cores.values(), self.vehicles, strict=True):
+            for core, flow in zip(cores, vehicles.T, strict=True):
+                columns |= links.columns(core, flow)
+        factor = np.divide(self.time, delay.free_time, out=np.zeros(len(links)), where=delay.free_time > 0)
+        columns |= links.columns("Preload", delay.preload, "AB BA tot")
+        columns |= links.columns("Congested_Time", self.time, "AB BA Max")
+        columns |= links.columns("Delay_factor", factor, "AB BA Max")
+        columns |= links.columns("VOC", self.total_flow / delay.capacity, "AB BA max")
+        return links.frame(columns | links.columns("PCE", self.total_flow, "AB BA tot"))
+
+    def info(self) -> dict[str, Any]:
+        """See `Run`."""
+        info: dict[str, Any] = deepcopy(self.record) | {"Procedure ID": self.procedure_id}
+        for group, described in enumerate(info["Classes"].values()):
+            described["Route digest"] = self._route_digests[group]
+            if self.inputs.classes[group].elasticity:
+                described["Assigned trips"] = float(self.trips(group).sum())
+        return info
+
+    def routes(self, origin: ArrayLike | None = None, destination: ArrayLike | None = None) -> pd.DataFrame:
+        """One row a route, between some zones or all."""
+        return to_frame(self.route_batches(origin, destination))
+
+    def route_batches(
+        self, origin: ArrayLike | None = None, destination: ArrayLike | None = None
+    ) -> Iterator[pa.RecordBatch]:
+        """Routes block by block, so that a region's never need to be in memory together."""
+        label = self.inputs.links.signed_id
+        if np.abs(label).max() < 2**31:
+            label = label.astype(np.int32)
+        arguments = [(cost, label, self._zones(origin), self._zones(destination)) for cost in self._costs]
+        for group, (table, cost, probability) in self.loading.pool.each(outputs.solved_routes, arguments):
+            routes = IdRoutes(self.zone_id[table.origin], self.zone_id[table.destination], *table[2:])
+            yield route_batch(self.inputs.names[group], routes, cost, probability)
+
+    def warm_start(self) -> WarmStart:
+        """All that a later run can start from."""
+        start = WarmStart({one.given.name: ClassStart(one.given.links, one.roads, []) for one in self.inputs.classes})
+        for group, block in self.loading.pool.each(outputs.block_start, [()] * len(self.cores)):
+            start[self.inputs.names[group]].blocks.append(block)
+        return start
+
+    def skims(self, group: int) -> Skims:
+        """Of the class's skim fields, in which the time field is congested, and then of COST_SKIMS."""
+        if group not in self._skims:
+            one, time = self.inputs.classes[group], self.equilibrium.point.time
+            fields = {
+                name: one.given.links.skim_field(name) for name in one.given.skim_fields if name not in COST_SKIMS
+            }
+            if (time_field := str(self.inputs.supply.time_field).lower()) in fields:
+                fields[time_field] = time
+            fields |= {"congested_time": time, "generalised_cost": time + one.fixed_cost}
+            self._skims[group] = self.skim(group, fields)
+        return self._skims[group]
+
+    def skim(self, group: int, fields: Mapping[str, Floats], *, blend: bool = True) -> Skims:
+        """The skims of some link values, and last the expected cost. Without `blend`, only theirs that are final."""
+        by_arc = np.array([self.inputs.classes[group].roads.along_arcs(value) for value in fields.values()])
+        names, zones = [*fields, *["expected_cost"] * blend], len(self.zone_id)
+        final, blended = np.empty((zones, zones, len(names))), np.empty((zones, zones, len(names) * blend))
+        for _, part in self.loading.pool.each(skim, self._only(group, self._costs[group], by_arc, blend)):
+            columns = slice(part.destinations.start, part.destinations.stop)
+            final[:, columns, : len(fields)] = np.moveaxis(part.final, 0, 2)
+            if blend:
+                blended[:, columns], final[:, columns, -1] = np.moveaxis(part.blended, 0, 2), part.blended[-1]
+        return Skims(Matrix(names, final), Matrix(names * blend, blended))
+
+    def select_link(self, group: int, chosen: Bools) -> SelectLink:
+        """Exact, from the route flows."""
+        roads, cores = self.inputs.classes[group].roads, len(self.inputs.classes[group].given.cores)
+        trips, flow = np.zeros((roads.zones, roads.zones, cores)), np.zeros((cores, roads.arcs))
+        arguments = self._only(group, roads.along_arcs(chosen.astype(np.float64)))
+        for _, part in self.loading.pool.each(outputs.select_link, arguments):
+            trips[part.origin, part.destination] = part.trips
+            flow += part.flow
+        return SelectLink(trips, self._onto_links(group, flow))
+
+    def select_link_flows(self) -> pd.DataFrame:
+        """See `Run`."""
+        columns: dict[str, Floats] = {}
+        for (name, cores), answers in zip(self.cores.items(), self.selected, strict=True):
+            for query, answer in answers.items():
+                for core, flow in zip(cores, answer.flow.T, strict=True):
+                    columns |= self.inputs.links.columns(f"{name}_{query}_{core}", flow)
+        return self.inputs.links.frame(columns)
+
+    def select_link_trips(self, group: int) -> dict[str, Floats]:
+        """See `Run`."""
+        return {query: answer.trips for query, answer in self.selected[group].items()}
+
+    def trips(self, group: int) -> Floats:
+        """See `Run`. Elastic demand may have changed them."""
+        trips = np.zeros((len(self.zone_id), len(self.zone_id)))
+        for _, (origin, destination, values) in self.loading.pool.each(outputs.pair_trips, self._only(group)):
+            trips[origin, destination] = values
+        return trips
+
+    @cached_property
+    def _route_digests(self) -> list[str]:
+        """[class] equal for runs on equal route sets."""
+        code = (self.inputs.links.signed_id.astype(np.uint64) * np.uint64(0xD6E8FEB86659FD93)) >> np.uint64(32)
+        code = (code * code >> np.uint64(28)).astype(np.float64)
+        digests = [0] * len(self.cores)
+        arguments = [(one.roads.along_arcs(code),) for one in self.inputs.classes]
+        for group, value in self.loading.pool.each(outputs.fingerprint, arguments):
+            digests[group] = (digests[group] + value) % 2**64
+        return [f"{digest:016x}" for digest in digests]
+
+    def _zones(self, ids: ArrayLike | None) -> Ints | None:
+        if ids is None:
+            return None
+        wanted = np.atleast_1d(ids)
+        if len(unknown := wanted[~np.isin(wanted, self.zone_id)]):
+            raise InputError(f"The network has no zone {some(unknown, len(unknown))}.")
+        return np.flatnonzero(np.isin(self.zone_id, wanted))
+
+    def _only(self, group: int, *arguments: Any) -> list[tuple[Any, ...] | None]:
+        return [arguments if other == group else None for other in range(len(self.cores))]
+
+    def _onto_links(self, group: int, flow: Floats) -> Floats:
+        return np.column_stack([self.inputs.classes[group].roads.onto_links(core) for core in flow])

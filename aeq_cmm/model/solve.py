@@ -1,0 +1,121 @@
+"""`solve`, the one way to an equilibrium, with the messages that go with it."""
+
+import logging
+
+import numpy as np
+
+from aeq_cmm.choice.models import MODELS, ModelOptions
+from aeq_cmm.equilibrium.block import ROUTE_GAP
+from aeq_cmm.equilibrium.cluster import Cluster
+from aeq_cmm.equilibrium.loading import Loading
+from aeq_cmm.equilibrium.pool import Pool, Threads
+from aeq_cmm.equilibrium.problem import ClassProblem, Problem, Travellers
+from aeq_cmm.equilibrium.solve import Equilibrium, equilibrate
+from aeq_cmm.errors import ConvergenceWarning, amount, counted, named_pairs, refuse, warn
+from aeq_cmm.kernels import on_compilation
+from aeq_cmm.limits import MAX_ROUTES
+from aeq_cmm.model.classes import ClassInputs
+from aeq_cmm.model.inputs import Inputs
+from aeq_cmm.model.memory import check_memory
+from aeq_cmm.model.progress import ALSO_WARNED
+from aeq_cmm.model.settings import Settings
+from aeq_cmm.model.solution import Solution
+from aeq_cmm.model.warm import ClassStart, WarmStart, carried_over
+from aeq_cmm.routes.generators import GENERATORS, Generation
+
+
+def solve(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -> Solution:
+    """Find the equilibrium. The routes of `start` that are valid here take the place of any that were supplied."""
+    progress = settings.progress
+    progress.restart()
+    loading = survey(inputs, settings, start)
+    progress.logger.info("Finding routes for %s, with a target rgap of %g", settings.algorithm, settings.rgap)
+    progress.show("start", None, "Finding routes")
+    try:
+        with on_compilation(progress.logger):
+            found = equilibrate(loading, settings.solver, settings.rgap, settings.max_iter, progress.record)
+    finally:
+        progress.show("finished")
+    _announce(found, settings)
+    return Solution(inputs, settings, loading, found)
+
+
+def survey(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -> Loading:
+    """Account for every trip, before the long work starts. This serves stock algorithms too."""
+    logger = settings.progress.logger
+    with on_compilation(logger):
+        problem = Problem(inputs.delay, [_class_problem(one, settings, start or WarmStart()) for one in inputs.classes])
+        loading = Loading(problem, _pool(problem, settings))
+    unreachable = [
+        f"{amount(pairs.demand.sum())} trips of class '{who.name}' cannot reach their destination, in "
+        f"{named_pairs(who.zone_id[pairs.origin], who.zone_id[pairs.destination])}."
+        for who, found in zip(loading.travellers, loading.surveys, strict=True)
+        if len((pairs := found.unreachable).origin)
+    ]
+    if not settings.allow_unreachable:
+        advice = "Check the links' directions and modes and the centroid blocking, or set allow_unreachable."
+        refuse([f"{sentence} {advice}" for sentence in unreachable])
+    for sentence in unreachable:
+        _warn(f"{sentence} They stay unassigned.", UserWarning, logger)
+    for name, one, found, variance in zip(
+        inputs.names, problem.classes, loading.surveys, loading.variance, strict=True
+    ):
+        count = counted(found.pairs, "OD pair")
+        logger.info("Class '%s': %s trips in %s, perception variance %.6g", name, amount(found.trips), count, variance)
+        if intrazonal := np.trace(one.demand).sum():
+            logger.info("Class '%s': %s intrazonal trips use no link", name, amount(intrazonal))
+    return loading
+
+
+def _class_problem(one: ClassInputs, settings: Settings, start: WarmStart) -> ClassProblem:
+    given, routes, perception = one.given, one.given.routes, one.given.perception
+    options = ModelOptions(perception.scale, perception.draws, perception.seed, settings.solver == "paper")
+    travellers = Travellers(
+        given.name,
+        given.links.zone_id,
+        one.roads,
+        float(given.pce),
+        one.fixed_cost,
+        MODELS.get(settings.algorithm, MODELS["mnl-sue"])(options),  # a stock algorithm is only surveyed
+        Generation(routes.method, routes.k or GENERATORS[routes.method].default_k, routes.max_detour, routes.penalty),
+        routes.grow,
+    )
+    source = start.get(given.name, one.supplied)
+    if isinstance(source, ClassStart):
+        if source.fits(given.links, one.roads):
+            return ClassProblem(travellers, given.demand, one.perception, None, source.blocks, one.elasticity)
+        source = carried_over(source.written_out(), source.links, given.links, one.roads)
+    return ClassProblem(travellers, given.demand, one.perception, source, (), one.elasticity)
+
+
+def _pool(problem: Problem, settings: Settings) -> Pool:
+    if settings.cluster is not None:
+        return Cluster(settings.cluster, settings.progress.logger)
+    check_memory(problem)
+    return Threads(settings.cores)
+
+
+def _announce(found: Equilibrium, settings: Settings) -> None:
+    """Log how the run ended, and warn if that was short of its target."""
+    state, progress = f"rgap {found.point.rgap:.1e} and route gap {found.gap.overall:.1e}", settings.progress
+    if found.converged:
+        progress.logger.info(
+            "%s converged in %s, at %s", settings.algorithm, counted(progress.iter, "iteration"), state
+        )
+        return
+    if not found.point.settled:
+        cause = "The paper's Algorithm 1 cannot settle nearly singular overlap; raise 'own_share', or use 'newton'."
+    elif progress.iter >= settings.max_iter:
+        cause = f"It used all of max_iter ({settings.max_iter}); raise that."
+    elif found.point.rgap <= settings.rgap:
+        cause = f"Routes stopped growing, as they do at the limit of {MAX_ROUTES} for a pair; lower 'k'."
+    else:
+        cause = "Rounding or sampling noise hides further progress; raise rgap_target, 'spread' or 'draws'."
+    targets = f"{settings.rgap:g} and {ROUTE_GAP:g}"
+    message = f"{settings.algorithm} did not converge: it stopped at {state}, for targets of {targets}. {cause}"
+    _warn(message, ConvergenceWarning, progress.logger)
+
+
+def _warn(message: str, category: type[Warning], logger: logging.Logger) -> None:
+    logger.info(message, extra=ALSO_WARNED)
+    warn(message, category)

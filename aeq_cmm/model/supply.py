@@ -1,0 +1,127 @@
+"""Reading and checking the network's side of an assignment: times, capacities, delay parameters and preloads."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.checks import number
+from aeq_cmm.equilibrium.delay import FUNCTIONS, Delay, times_and_slopes
+from aeq_cmm.errors import Faults, InputError, counted, some, suggest
+from aeq_cmm.kernels import Bools, Floats
+from aeq_cmm.model.links import Links
+
+
+class Supply(NamedTuple):
+    """As the user states it. None stands for a setter that was never called."""
+
+    function: str | None
+    parameters: Mapping[str, Any] | None
+    time_field: str | None
+    capacity_field: str | None
+    preloads: Sequence[pd.DataFrame] = ()  # each with link_id, direction and preload
+
+    @property
+    def fields(self) -> list[str]:
+        """The link fields that it names."""
+        named = (self.time_field, self.capacity_field, *(self.parameters or {}).values())
+        return [name for name in named if isinstance(name, str)]
+
+
+def checked_field(
+    links: Links, used: Bools, name: str, purpose: str, faults: Faults, *, positive: bool = False
+) -> Floats:
+    """A field that must be finite and not negative on the used links. Elsewhere a bad value becomes NaN."""
+    values = np.full(len(links), np.nan)
+    with faults.collect():
+        values = links.field(name, purpose)
+        kinds = {"no value": np.isnan(values), "an infinite value": values == np.inf, "a negative value": values < 0}
+        if positive:
+            kinds["a value of 0"] = values == 0
+        for kind, wrong in kinds.items():
+            if (wrong & used).any():
+                count, ids = links.named(wrong & used)
+                faults.append(
+                    f"{count} open to traffic {'has' if count == '1 link' else 'have'} {kind} for {purpose} {ids}. "
+                    f"Mend '{name}' there, or close the links to the assigned modes."
+                )
+            values = np.where(wrong, np.nan, values)
+    return values
+
+
+def checked_delay(supply: Supply, links: Links, used: Bools, faults: Faults, logger: logging.Logger) -> Delay:
+    """The delay functions. Links that no class can use need no data."""
+    stated = {
+        "set_vdf": supply.function,
+        "set_vdf_parameters": supply.parameters is not None,
+        "set_time_field": supply.time_field,
+        "set_capacity_field": supply.capacity_field,
+    }
+    faults += [f"Call {setter}() before execute()." for setter, value in stated.items() if not value]
+    time, capacity = np.zeros(len(links)), np.ones(len(links))
+    if supply.time_field:
+        time = checked_field(links, used, supply.time_field, "free-flow time", faults)
+    if supply.capacity_field:
+        capacity = checked_field(links, used, supply.capacity_field, "capacity", faults, positive=True)
+    delay = Delay(
+        FUNCTIONS[supply.function or "BPR"][0],
+        np.nan_to_num(time),
+        np.nan_to_num(capacity, nan=np.inf),
+        _preload(supply.preloads, links, faults, logger),
+        np.nan_to_num(_parameters(supply, links, used, faults)),
+    )
+    for wrong, what in (
+        (times_and_slopes(delay, np.zeros(len(links)))[0] < 0, "give a negative time at low flow on"),
+        ((supply.function == "INRETS") & (delay.parameter[:, 0] > 1), "have 'alpha' above 1 on"),
+    ):
+        if (wrong & used).any():
+            faults.append(f"The {supply.function} parameters {what} {' '.join(links.named(wrong & used))}.")
+    return delay
+
+
+def _parameters(supply: Supply, links: Links, used: Bools, faults: Faults) -> Floats:
+    values = np.zeros((len(links), 3))
+    if not supply.function or supply.parameters is None:
+        return values
+    given: dict[str, object] = {"alpha": 0.25} if supply.function == "AKCELIK" else {}
+    given.update(supply.parameters)
+    for column, name in enumerate(FUNCTIONS[supply.function][1]):
+        value = given.get(name)
+        if value is None:
+            spare = [key for key in given if key not in FUNCTIONS[supply.function][1]]
+            hint = f" Found '{spare[0]}' instead. {suggest(spare[0], [name])}" if spare else ""
+            faults.append(f"{supply.function} needs the parameter '{name}', as a number or a field name.{hint}")
+        elif isinstance(value, str):
+            values[:, column] = checked_field(links, used, value, f"{supply.function}'s {name}", faults)
+        else:
+            with faults.collect():
+                values[:, column] = number(name, value, at_least=0)
+    return values
+
+
+def checked_preload(preload: pd.DataFrame) -> pd.DataFrame:
+    """A copy of a table given to `add_preload`."""
+    if set(preload.columns) != {"link_id", "direction", "preload"} or preload.empty:
+        raise InputError("A preload needs at least one row, and just the columns link_id, direction and preload.")
+    return preload.copy()
+
+
+def _preload(tables: Sequence[pd.DataFrame], links: Links, faults: Faults, logger: logging.Logger) -> Floats:
+    total = np.zeros(len(links))
+    for table in tables:
+        value = table["preload"].fillna(0).to_numpy(np.float64)
+        ids, direction = (table[name].to_numpy(np.int64) for name in ("link_id", "direction"))
+        link = np.where(np.abs(direction) == 1, links.find(ids * direction), -1)
+        sound = np.isfinite(value) & (value >= 0)
+        if not sound.all():
+            faults.append(f"A preload is negative or infinite (link_id {some(ids[~sound], int((~sound).sum()))}).")
+        if len(stray := ids[(link < 0) & (value > 0)]):
+            logger.warning(
+                "Left out %s whose link or direction (1 or -1) is not in the network (link_id %s).",
+                counted(len(stray), "preload"),
+                some(stray, len(stray)),
+            )
+        np.add.at(total, link[sound & (link >= 0)], value[sound & (link >= 0)])
+    return total

@@ -1,0 +1,1 @@
+"""Reading an AequilibraE project, and saving to it all or nothing."""

@@ -1,0 +1,56 @@
+"""One scenario of a project with its assignment file, read and checked."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from aequilibrae import Project
+
+from aeq_cmm.errors import Faults, InputError
+from aeq_cmm.files import PathLike
+from aeq_cmm.formats.config import ALGORITHMS, FILE_NAME, Config, read_config
+from aeq_cmm.project.folders import root_folder
+from aeq_cmm.settings import choose
+from aeq_cmm.studies import saving
+from aeq_cmm.studies.reading import Reader, read_settings
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a caller asks for, over what the file says."""
+
+    config: PathLike | None = None
+    algorithm: str | None = None
+    name: str | None = None
+    allow_unreachable: bool = False
+    overwrite: bool = False
+    cluster: Any = None
+
+
+class Case:
+    """Of the scenario that is in use. Making one refuses whatever could not be solved or saved."""
+
+    def __init__(self, project: Project, request: Request, *, all_skims: bool = False) -> None:
+        own = Path(project.project_base_path, FILE_NAME)
+        path = Path(request.config or (own if own.exists() else root_folder(project) / FILE_NAME))
+        if not request.config and not path.exists():
+            raise InputError(f'The project has no {FILE_NAME}. Write a starter with: aeq-cmm install "{path.parent}"')
+        self.scenario: str = project.scenario.name
+        self.config, faults = _overridden(read_config(path), request), Faults()
+        with faults.collect():
+            saving.check_names(project, self.config, overwrite=request.overwrite, all_skims=all_skims)
+        self.settings = read_settings(project, self.config, request.cluster)
+        self.reader = Reader(project, self.config, path.parent, faults)
+        self.inputs = self.reader.inputs(self.settings)
+
+
+def _overridden(config: Config, request: Request) -> Config:
+    changes: dict[str, object] = {"allow_unreachable": True} if request.allow_unreachable else {}
+    queries = config.select_links
+    if request.algorithm is not None:
+        changes["algorithm"] = choose("algorithm", request.algorithm, ALGORITHMS)
+    if request.name not in {None, config.assignment.result_name}:
+        changes["result_name"] = request.name
+        queries = queries and queries.model_copy(update={"output_name": None})
+    assignment = config.assignment.model_copy(update=changes)
+    return config.model_copy(update={"assignment": assignment, "select_links": queries})

@@ -1,0 +1,161 @@
+"""Reading an assignment file, and what it names in a project, as inputs and settings."""
+
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from aequilibrae import Project
+
+from aeq_cmm.equilibrium.delay import FUNCTIONS
+from aeq_cmm.errors import Faults, InputError, refuse, some, spelt, suggest
+from aeq_cmm.formats.config import ClassConfig, Config
+from aeq_cmm.host.internals import clamp_cores
+from aeq_cmm.host.progress import HostProgress
+from aeq_cmm.kernels import Bools, Floats
+from aeq_cmm.model.classes import UserClass
+from aeq_cmm.model.inputs import Inputs, checked_inputs
+from aeq_cmm.model.links import Links
+from aeq_cmm.model.settings import Settings
+from aeq_cmm.model.supply import Supply
+from aeq_cmm.project.folders import root_folder
+from aeq_cmm.project.matrices import read_cores
+from aeq_cmm.project.network import read_network
+from aeq_cmm.settings import PerceptionSettings, RouteSettings, parse
+
+
+def read_settings(project: Project, config: Config, cluster: Any) -> Settings:
+    """What the file leaves out comes from the project's parameters."""
+    given, parameters = config.assignment, project.parameters
+    usual = parameters["assignment"]["equilibrium"]
+    return Settings(
+        given.algorithm,
+        usual["rgap"] if given.rgap is None else given.rgap,
+        given.max_iter or usual["maximum_iterations"],
+        given.solver,
+        given.allow_unreachable,
+        clamp_cores(parameters["system"]["cpus"] if given.cores is None else given.cores),
+        cluster,
+        HostProgress(project.logger),
+    )
+
+
+@dataclass
+class Reader:
+    """Where a class's matrix or mode is at fault, an empty one stands in, so that the other checks still run."""
+
+    project: Project
+    config: Config
+    folder: Path  # where the file's paths start from
+    faults: Faults
+
+    def __post_init__(self) -> None:
+        self._network = read_network(self.project)
+
+    def inputs(self, settings: Settings) -> Inputs:
+        """Unless there are faults."""
+        links, zone_id, _ = self._network
+        if not len(links):
+            self.faults.append("The network has no links.")
+        if not len(zone_id):
+            self.faults.append("The network has no centroids. Set is_centroid to 1 on the zones' nodes.")
+        if not len(links) or not len(zone_id):
+            refuse(self.faults)
+        classes = [self._user_class(name, given) for name, given in self.config.traffic_classes.items()]
+        return checked_inputs(self._supply(classes[0].links), classes, self.faults, settings.progress.logger)
+
+    def choices(self, block: Config | ClassConfig) -> tuple[RouteSettings, PerceptionSettings]:
+        """The blocks `routes` and `perception`, of the file or of one class."""
+        routes = block.routes.model_dump(exclude_unset=True)
+        if isinstance(block.routes.supplied, str):
+            routes["supplied"] = self._path(block.routes.supplied, "routes")
+        perception = block.perception.model_dump(exclude_unset=True)
+        return parse(RouteSettings, routes, "routes"), parse(PerceptionSettings, perception, "perception")
+
+    def _supply(self, links: Links) -> Supply:
+        given, preloads = self.config.assignment, []
+        stated = {name: value for name in FUNCTIONS[given.vdf][1] if (value := getattr(given, name)) is not None}
+        parameters = {name: value.lower() if isinstance(value, str) else value for name, value in stated.items()}
+        if given.preload_field:
+            with self.faults.collect():
+                preload = links.field(given.preload_field, "preloads")
+                preloads = [pd.DataFrame({"link_id": links.link_id, "direction": links.direction, "preload": preload})]
+        return Supply(given.vdf, parameters, given.time_field.lower(), given.capacity_field.lower(), preloads)
+
+    def _user_class(self, name: str, given: ClassConfig) -> UserClass:
+        links = Links.of_network(self._network.links, self._network.zone_id, self._closed(name, given))
+        cores = given.matrix_cores or [str(given.matrix_core)]
+        if len(set(cores)) < len(cores):
+            self.faults.append(f"Class '{name}' lists a matrix core twice.")
+        (routes, perception), (all_routes, all_perception) = self.choices(given), self.choices(self.config)
+        return UserClass(
+            name,
+            links,
+            self._demand(given, cores),
+            [name] if len(cores) == 1 else [f"{name}_{core}" for core in cores],
+            mode=given.network_mode,
+            blocked=given.blocked_centroid_flows,
+            pce=given.pce,
+            vot=given.vot,
+            fixed_cost_field=(given.fixed_cost or "").lower(),
+            fixed_cost_multiplier=given.fixed_cost_multiplier,
+            skim_fields=list(given.skims),
+            selections=self._selections(links),
+            routes=routes.over(all_routes),
+            perception=perception.over(all_perception),
+        )
+
+    def _selections(self, links: Links) -> dict[str, Bools]:
+        queries = self.config.select_links.selection if self.config.select_links else {}
+        for query, pairs in queries.items():
+            if strays := [list(pair) for pair in pairs if not links.among([pair]).any()]:
+                self.faults.append(
+                    f"The select-link query '{query}' names a link or direction that the network lacks: "
+                    f"{some(strays, len(strays))}."
+                )
+        return {query.replace(" ", "_"): links.among(pairs) for query, pairs in queries.items()}
+
+    def _closed(self, name: str, given: ClassConfig) -> Bools:
+        (links, _, modes), mode = self._network, given.network_mode
+        letter = mode if mode in modes else {v.casefold(): k for k, v in modes.items()}.get(mode.casefold())
+        if (letter := letter or spelt(mode, list(modes))) is None:
+            hint = suggest(mode, [f"{k} ({v})" for k, v in modes.items()] if len(mode) == 1 else modes.values())
+            self.faults.append(f"Class '{name}' has the network_mode '{mode}', which the project lacks. {hint}")
+            return np.ones(len(links), bool)
+        if len(strays := np.setdiff1d(given.excluded_links, links.link_id).astype(np.int64)):
+            shown = some(strays, len(strays))
+            self.faults.append(f"Class '{name}' excludes links that do not exist (link_id {shown}).")
+        return np.asarray(~links.modes.str.contains(letter, regex=False) | links.link_id.isin(given.excluded_links))
+
+    def _demand(self, given: ClassConfig, cores: list[str]) -> Floats:
+        zone_id = self._network.zone_id
+        with self.faults.collect():
+            path = self._path(given.matrix_path, "matrices") if given.matrix_path else self._listed(given.matrix_name)
+            return read_cores(self._in_scenario(path), cores, zone_id)
+        return np.zeros((len(zone_id), len(zone_id), len(cores)))
+
+    def _in_scenario(self, path: Path) -> Path:
+        """A path into the project's matrices means the scenario's own copy, which a scheme may have changed."""
+        own = Path(self.project.project_base_path, "matrices", path.name)
+        shared = path.resolve().parent == (root_folder(self.project) / "matrices").resolve()
+        return own if shared and own.exists() else path
+
+    def _listed(self, matrix: str | None) -> Path:
+        """A matrix of the project, by its name or its file's."""
+        folder = Path(self.project.project_base_path, "matrices")
+        with self.project.db_connection as connection:
+            records = dict(connection.execute("SELECT name, file_name FROM matrices").fetchall())
+        files = {
+            key: file.name for file in sorted(folder.glob("*.[oOaA][mMeE][xXmM]")) for key in (file.name, file.stem)
+        }
+        for known in (records, files):
+            if found := spelt(str(matrix), list(known)):
+                return folder / str(known[found])
+        raise InputError(f"The project has no matrix '{matrix}'. {suggest(matrix, records or files)}")
+
+    def _path(self, text: str, usual_folder: str) -> Path:
+        """A path from the file. One that was written on another computer is looked for by its last part."""
+        typed, home = PureWindowsPath(text), Path(self.project.project_base_path)
+        places = [self.folder / text, self.folder / typed.as_posix(), home / usual_folder / typed.name]
+        return next((path for path in places if path.exists()), places[0])

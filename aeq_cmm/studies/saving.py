@@ -1,0 +1,110 @@
+"""Saving all that an assignment file asks for, and keeping a solution that could not be saved."""
+
+import hashlib
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from aequilibrae import Project
+
+from aeq_cmm.errors import InputError, NameTakenError, SaveError
+from aeq_cmm.files import file_name
+from aeq_cmm.formats.config import Config
+from aeq_cmm.formats.route_files import read_tag, write_routes
+from aeq_cmm.kernels import Floats, Ints
+from aeq_cmm.model.classes import COST_SKIMS
+from aeq_cmm.model.inputs import Inputs
+from aeq_cmm.model.run import Run
+from aeq_cmm.model.solution import Solution
+from aeq_cmm.project import storage
+from aeq_cmm.project.outputs import RunOutputs
+from aeq_cmm.project.records import route_paths
+
+_FOR_BENEFITS = {f"{skim}_{kind}" for skim in COST_SKIMS[1:] for kind in ("final", "blended")}
+
+
+def check_names(project: Project, config: Config, *, overwrite: bool, all_skims: bool = False) -> None:
+    """Refuse names that could not be saved, before the solve."""
+    name, (table, matrix) = config.assignment.result_name, _select_link_names(config)
+    matrices = [f"{name}_{key}" for key, given in config.traffic_classes.items() if given.skims or all_skims]
+    matrices += [f"{name}_unassigned"] * config.assignment.allow_unreachable + ([matrix] if matrix else [])
+    storage.check_names(project, [name, table] if table else [name], matrices, overwrite=overwrite)
+    routes = route_paths(Path(project.project_base_path), name, "")[0]
+    if config.assignment.save_routes and routes.exists() and not overwrite:
+        raise NameTakenError(f"The project already has a file 'routes/{routes.name}'. Move it away, or overwrite it.")
+
+
+def save(project: Project, run: Run, config: Config, *, overwrite: bool, in_study: bool = False) -> None:
+    """Save everything together. If that fails, keep the solution in a folder, for `kept_routes` to find."""
+    name, outputs = config.assignment.result_name, RunOutputs(run)
+    if config.select_links:
+        outputs.add_select_link(*_select_link_names(config))
+    outputs.add_results(name, run.results(), run.info())
+    for group, given in enumerate(config.traffic_classes.values()):
+        if given.skims or in_study:
+            wanted = {f"{field}_{kind}" for field, kinds in given.skims.items() for kind in kinds}
+            outputs.add_skims(name, group, run.skims(group), wanted | _FOR_BENEFITS)
+
+    final, pending = route_paths(Path(project.project_base_path), name, run.procedure_id)
+    try:
+        if config.assignment.save_routes and isinstance(run, Solution):
+            write_routes(pending, run.route_batches(), run.procedure_id)
+        storage.save(project, outputs, overwrite=overwrite)
+    except SaveError as error:
+        with suppress(OSError):
+            pending.unlink()
+        raise SaveError(f"{error} {_keep(run, config, _kept_folder(project, config), in_study)}".strip()) from error
+    with suppress(OSError):  # if the old file is open on Windows, readers find the new one where it is
+        if pending.exists():
+            pending.replace(final)
+        _remove(pending.parent)
+    _remove(_kept_folder(project, config))
+
+
+def kept_routes(project: Project, config: Config, inputs: Inputs) -> Path | None:
+    """The routes of an unsaved solution to these very inputs, if there is one."""
+    path = _kept_folder(project, config) / "routes.parquet"
+    return path if path.exists() and read_tag(path) == _digest(config, inputs) else None
+
+
+def _select_link_names(config: Config) -> tuple[str | None, str | None]:
+    if (block := config.select_links) is None:
+        return None, None
+    name = block.output_name or f"{config.assignment.result_name}_select_link"
+    return name if block.save_result else None, name if block.save_matrix else None
+
+
+def _kept_folder(project: Project, config: Config) -> Path:
+    return Path(project.project_base_path, "unsaved", file_name(config.assignment.result_name, "solution"))
+
+
+def _keep(run: Run, config: Config, folder: Path, in_study: bool) -> str:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        run.results().to_csv(folder / "links.csv")
+        if in_study or not isinstance(run, Solution):
+            return f"The link flows are kept in {folder}."
+        write_routes(folder / "routes.parquet", run.route_batches(), _digest(config, run.inputs))
+    except (OSError, InputError):
+        _remove(folder)
+        return ""
+    return f"The solution is kept in {folder}, and the same run will start from it."
+
+
+def _digest(config: Config, inputs: Inputs) -> str:
+    digest = hashlib.sha256(config.model_dump_json().encode())
+    arrays: list[Floats | Ints] = list(inputs.delay[1:])
+    for one in inputs.classes:
+        links = one.given.links
+        arrays += [links.signed_id, links.tail, links.head, one.given.demand, one.fixed_cost]
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def _remove(folder: Path) -> None:
+    """Delete a folder, and its parent if that is then empty."""
+    shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):
+        folder.parent.rmdir()

@@ -1,0 +1,17 @@
+"""Filling in the templates of pages and styles."""
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from aeq_cmm.errors import amount
+
+FORMAT_VERSION = 1  # of the pages, the GeoPackage and its styles
+
+
+def render(template: str, **values: object) -> str:
+    """Fill in a template from `assets/`. Every value is escaped, so users' text stays text."""
+    loader = PackageLoader("aeq_cmm.views", "assets")
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["amount"] = amount
+    return environment.get_template(template).render(format_version=FORMAT_VERSION, **values)
