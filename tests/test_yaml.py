@@ -188,3 +188,8 @@ def test_a_run_that_stops_short_is_saved_as_such(sioux):
     assert "Warning: cmm-sue did not converge" in cli("run", sioux, status=3)
     assert not aeq_cmm.load_result(sioux, "base").converged
     assert sql(sioux, "SELECT description FROM results") == [("NOT CONVERGED.",)]
+
+
+def test_the_assignment_of_a_stock_run_executes_again(five):
+    assignment = aeq_cmm.run(five, algorithm="bfw")
+    assert_allclose(solved(assignment).results().car_ab, saved(five).car_ab)

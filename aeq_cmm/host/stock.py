@@ -85,13 +85,13 @@ class StockRun:
 def _hand_over(assignment: TrafficAssignment, options: Options) -> None:
     """Call the stock setters, in the order that they need."""
     edited, stock = edited_arrays(assignment, options), TrafficAssignment
+    for source in assignment.classes if options.cores else ():  # the stock `set_cores` fails after a run
+        source.results.cores = internals.last_iteration(source).cores = options.cores
     try:
         stock.set_vdf_parameters(assignment, dict(internals.specification(assignment).get("VDF parameters", {})))
         stock.set_capacity_field(assignment, assignment.capacity_field)
         stock.set_time_field(assignment, assignment.time_field)
         vars(assignment).update(edited)
-        if options.cores is not None:
-            stock.set_cores(assignment, options.cores)
         assignment.assignment = None
         while options.preloads:
             stock.add_preload(assignment, *options.preloads.pop(0))
