@@ -68,6 +68,8 @@ _routes = click.option(
 def _run_options(command: Callable[..., None]) -> Callable[..., None]:
     options: list[_Decorator] = [
         click.option("--algorithm", metavar="NAME", help="Use this algorithm in place of the file's."),
+        click.option("--method", metavar="NAME", help="Use this route method, such as sampled or all."),
+        click.option("--spread", type=float, help="Use this perception error, such as 0.1."),
         click.option("--name", metavar="NAME", help="Save under this name in place of the file's."),
         click.option(
             "--overwrite", is_flag=True, help="Replace results of the same name, once the new ones are whole."
@@ -163,9 +165,9 @@ def run(folder: Path, config: Path | None, scheduler: str | None, output: Path |
 @_run_options
 @_output
 def scenarios(folder: Path, names: Sequence[str], scheduler: str | None, output: Path | None, **options: Any) -> None:
-    """Solve scenarios on shared routes, and compare with the first.
+    """Solve a base and its schemes, and compare each with the base.
 
-    The project itself is the scenario 'root'.
+    The base comes first. The project itself is the scenario 'root'.
     """
     from aeq_cmm.equilibrium.cluster import connected
 

@@ -43,6 +43,11 @@ def kernel(function: _Function) -> _Function:
     return _compiled(function, no_cfunc_wrapper=True, _nrt=False)
 
 
+def inlined(function: _Function) -> _Function:
+    """As `kernel`, for a step so short that calling it would cost more than it does."""
+    return _compiled(function, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
+
+
 def lapack_kernel(function: _Function) -> _Function:
     """As `kernel`, for code that calls NumPy's linear algebra, and so has to allocate."""
     return _compiled(function)
@@ -70,12 +75,16 @@ def _cache_folder(module: str, chosen: str) -> str:
 @cache
 def _digest(module: str) -> str:
     """Of a module's source, and that of all our modules which it imports."""
-    source = _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py").read_text(encoding="utf-8")
-    imported = "".join(map(_digest, re.findall(r"^from (aeq_cmm\.[\w.]+) import", source, re.MULTILINE)))
+    path = _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_text(encoding="utf-8") if path.is_file() else ""
+    imports = re.findall(r"^from (aeq_cmm[\w.]*) import (.*)", source, re.MULTILINE)
+    imported = "".join(
+        _digest(f"{home}.{name}") + _digest(home) for home, names in imports for name in names.split(", ")
+    )
     return hashlib.sha256((source + imported).encode()).hexdigest()[:12]
 
 
-def offsets(sizes: Ints) -> Ints:
+def offsets(sizes: Ints | Bools) -> Ints:
     """Where each of some back-to-back runs starts, and where the last one ends."""
     start = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=start[1:])

@@ -9,8 +9,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic_core import ErrorDetails
 
 from aeq_cmm.errors import InputError, refuse, suggest
-from aeq_cmm.limits import MAX_DRAWS, MAX_K
-from aeq_cmm.routes.generators import GENERATORS
+from aeq_cmm.limits import FINEST_PRECISION, MAX_DRAWS, MAX_K
+from aeq_cmm.routes.generators import METHODS
 
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -82,12 +82,14 @@ class Section(BaseModel):
 class RouteSettings(Section):
     """See `StochasticAssignment.set_routes`."""
 
-    method: Annotated[str, AfterValidator(lambda value: known_name(value, GENERATORS))] = "k-shortest"
+    method: Annotated[str, AfterValidator(lambda value: known_name(value, METHODS))] = "k-shortest"
     k: Annotated[Whole, Field(ge=1, le=MAX_K)] | None = None
     grow: bool = True
     max_detour: Annotated[Number, Field(ge=1)] | None = None
     penalty: Annotated[Number, Field(gt=1, le=10)] = 1.2
     supplied: Any = None
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    precision: Annotated[Number, Field(ge=FINEST_PRECISION, lt=1)] = 0.01
 
 
 class PerceptionSettings(Section):

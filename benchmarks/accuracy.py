@@ -1,6 +1,5 @@
 """Convergence, and the errors that remain."""
 
-import tempfile
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,10 +11,9 @@ import pandas as pd
 import aeq_cmm
 from aeq_cmm.choice.models import MODELS
 from aeq_cmm.paper.trials import distance
-from aeq_cmm.project.folders import opened
 
-from measure import Row, at_least, at_most
-from networks import Case, files, flows, load, timed
+from measure import Row, at_most
+from networks import Case, flows, load, timed
 
 _NETWORKS = ("Sioux Falls", "Anaheim", "Winnipeg", "Chicago Sketch")
 _DRAWS = 50_000
@@ -62,42 +60,6 @@ def random_networks(folder: Path) -> Iterator[Row]:
             assignment.execute()
         converged.append(assignment.converged)
     yield Row("Random networks that converge to 1e-6", f"{sum(converged)} of {len(converged)}", "all", all(converged))
-
-
-def scenario_noise(folder: Path) -> Iterator[Row]:
-    """5% more capacity on Winnipeg's most delayed link. Noise is Σ |change - the tightly converged change|."""
-    case = load(folder, "Winnipeg")
-    timed(base := case.assignment("cmm-sue", 1e-6))
-    link = int(
-        (base.results().car_ab * (base.results().Congested_Time_AB - case.links.free_flow_time.to_numpy())).idxmax()
-    )
-    wider = replace(
-        case, links=case.links.assign(capacity=case.links.capacity * np.where(case.links.link_id == link, 1.05, 1))
-    )
-
-    def apart(algorithm: str, rgap: float) -> np.ndarray:
-        runs = [one.assignment(algorithm, rgap) for one in (case, wider)]
-        for run in runs:
-            timed(run)
-        return flows(runs[1]) - flows(runs[0])
-
-    with tempfile.TemporaryDirectory() as scratch:
-        project = aeq_cmm.import_tntp(*files(folder, "Winnipeg"), Path(scratch, "project"))
-        with opened(project) as live:
-            live.clone_scenario("wider")
-        with opened(project, "wider") as live, live.db_connection as connection:
-            connection.execute("UPDATE links SET capacity_ab = capacity_ab * 1.05 WHERE link_id = ?", [link])
-        config, changes = project / "aeq_cmm.yml", []
-        for rgap in ("1.0e-6", "1.0e-12"):
-            config.write_text(config.read_text().replace("1.0e-6", rgap))
-            [comparison] = aeq_cmm.run_scenarios(project, ["root", "wider"], overwrite=True)
-            if not comparison.converged:
-                raise RuntimeError("The scenarios did not converge")
-            changes.append(comparison.links.flow_difference.to_numpy())
-    ours, stock = np.abs(changes[0] - changes[1]).sum(), np.abs(apart("bfw", 1e-4) - apart("bfw", 1e-6)).sum()
-    detail = f"{stock:.0f} against {ours:.1e} vehicles, for a change of {np.abs(changes[1]).sum():.0f} from link {link}"
-    yield at_least("Noise of bfw at 1e-4 over ours", stock / ours, 100, detail)
-    yield Row("Our noise without shared routes", f"{np.abs(apart('cmm-sue', 1e-8) - changes[1]).sum():.0f} vehicles")
 
 
 def _random_grid(random: np.random.Generator, load_: float, unit: float) -> Case:

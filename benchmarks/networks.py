@@ -76,6 +76,8 @@ def load(folder: Path, name: str) -> Case:
     """A network from a copy of the TNTP collection, or Coquimbo from our template."""
     if name == "Coquimbo":
         return _coquimbo()
+    if name == "Roanoke":
+        return _roanoke(folder / name)
     (net_file, trip_file), (per_mile, per_cent) = files(folder, name), WEIGHTS.get(name, (0.0, 0.0))
     net = tntp.read_network(net_file)
     links = net.links.assign(fixed_cost=per_mile * net.links.length + per_cent * net.links.toll)
@@ -121,3 +123,17 @@ def _coquimbo() -> Case:
         demand = read_cores(Path(scratch, "c/matrices/demand.omx"), ["trips"], zone_id)[:, :, 0]
     links = by_direction(table[table.modes.str.contains("c")])[["a_node", "b_node", "free_flow_time", "capacity"]]
     return Case(links.assign(link_id=links.index + 1, b=0.15, power=4.0, fixed_cost=0.0), zone_id, demand, blocked=True)
+
+
+def _roanoke(home: Path) -> Case:
+    """Capacities are by lane, lengths in miles and speeds in miles an hour."""
+    table, trips = (
+        pd.read_csv(home / "link.csv"),
+        pd.read_csv(home / "demand.csv", names=["origin", "destination", "trips"], header=0),
+    )
+    links = table[["link_id"]].assign(
+        a_node=table.from_node_id, b_node=table.to_node_id, b=0.15, power=4.0, fixed_cost=0.0
+    )
+    links = links.assign(free_flow_time=60 * table.length / table.free_speed, capacity=table.capacity * table.lanes)
+    zone_id = np.sort(pd.read_csv(home / "node.csv").dropna().node_id)
+    return Case(links, zone_id, demand_matrix(trips, zone_id), blocked=True)

@@ -11,6 +11,7 @@ import click
 import aeq_cmm  # noqa: F401 - before AequilibraE, for Pythons that cannot load SQLite extensions
 
 import accuracy
+import choice_sets
 import cluster
 import scale
 import speed
@@ -29,7 +30,12 @@ BENCHMARKS = {
         accuracy.convergence,
         accuracy.probit,
         accuracy.random_networks,
-        accuracy.scenario_noise,
+        choice_sets.distances,
+        choice_sets.sampling_error,
+        choice_sets.drawn_speed,
+        choice_sets.counts,
+        choice_sets.schemes,
+        choice_sets.region_over_all_routes,
         cluster.dask,
         scale.memory,
         scale.interruption,

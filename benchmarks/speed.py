@@ -47,7 +47,15 @@ def route_search(folder: Path) -> Iterator[Row]:
         loading = survey(case.inputs(routes=RouteSettings(k=10)), Settings(cores=cores))
         [who], [cost], start = loading.travellers, loading.costs(loading.problem.delay.free_time), time.perf_counter()
         loading.pool.results(
-            lambda block: generate(who.roads, cost, *block.pairs[:2], who.generation, no_routes(len(block.trips))), [()]
+            lambda block: generate(
+                who.roads,
+                cost,
+                *block.pairs[:2],
+                who.generation,
+                no_routes(len(block.trips)),
+                np.arange(len(block.trips)),
+            ),
+            [()],
         )
         return time.perf_counter() - start
 

@@ -26,7 +26,7 @@ def stochastic_assignment(config: str = "", overwrite: bool = False, python: str
 
 
 def stochastic_scenarios(scenarios: str = "", overwrite: bool = False, python: str = "") -> str:
-    """Solve scenarios on shared routes and compare them with the first. Split names by commas; all by default."""
+    """Solve scenarios and compare them with the first. Split names by commas; all by default."""
     project = get_active_project()
     folder = Path(project.root_scenario.base_path)
     listed = scenarios.split(",") if isinstance(scenarios, str) else scenarios

@@ -26,6 +26,7 @@ from qgis.core import (
 
 from .process import run_command
 
+_DOUBLE = QgsProcessingParameterNumber.Type.Double
 _PYTHON_SETTING = "aeq_cmm/python"
 
 
@@ -45,11 +46,16 @@ class _Command(QgsProcessingAlgorithm):
         self.addParameter(QgsProcessingParameterFile("PROJECT", "AequilibraE project folder", behavior=folder))
         self._add_own_parameters()
         algorithms = ["as in the assignment file", *_packed()["algorithms"]]
+        methods = ["as in the assignment file", *_packed()["methods"]]
         for parameter in (
             QgsProcessingParameterFile(
                 "CONFIG", "Assignment file, if not aeq_cmm.yml", optional=True, fileFilter="YAML (*.yml *.yaml)"
             ),
             QgsProcessingParameterEnum("ALGORITHM", "Algorithm", algorithms, defaultValue=0),
+            QgsProcessingParameterEnum("METHOD", "Routes (we recommend sampled)", methods, defaultValue=0),
+            QgsProcessingParameterNumber(
+                "SPREAD", "Spread, if not the file's (start from 0.1)", _DOUBLE, optional=True, minValue=1e-6
+            ),
             QgsProcessingParameterString("NAME", "Result name, if not the file's", optional=True),
             QgsProcessingParameterBoolean("OVERWRITE", "Replace results of the same name", defaultValue=False),
             QgsProcessingParameterFolderDestination("OUTPUT", "Folder for the layers and the report"),
@@ -72,6 +78,9 @@ class _Command(QgsProcessingAlgorithm):
         )
         options = [f"--output={output}"]
         options += [f"--algorithm={_packed()['algorithms'][choice - 1]}"] if choice else []
+        method = self.parameterAsEnum(parameters, "METHOD", context)
+        options += [f"--method={_packed()['methods'][method - 1]}"] if method else []
+        options += [f"--spread={text('SPREAD')}"] if text("SPREAD") else []
         options += [f"--name={text('NAME')}"] if text("NAME") else []
         options += ["--overwrite"] if self.parameterAsBoolean(parameters, "OVERWRITE", context) else []
         arguments, solves = self._command(text, options)
@@ -131,7 +140,7 @@ class CompareScenarios(_Command):
     def shortHelpString(self) -> str:
         """Its help."""
         return (
-            "Solves AequilibraE scenarios on one shared set of routes, saves each result in its scenario, and loads "
+            "Solves AequilibraE scenarios from the routes of the first, saves each result in its scenario, and loads "
             "each one's difference from the first. The project itself is the scenario 'root'. With a sensitivity "
             "above 0, a scheme loses that share of its trips for each unit by which their cost rises."
         )
@@ -140,15 +149,14 @@ class CompareScenarios(_Command):
         self.addParameter(
             QgsProcessingParameterString("SCENARIOS", "Scenarios, split by commas, the base first", "root, ")
         )
-        double = QgsProcessingParameterNumber.Type.Double
         self.addParameter(
-            QgsProcessingParameterNumber("SENSITIVITY", "Sensitivity of demand", double, 0.0, minValue=0.0)
+            QgsProcessingParameterNumber("SENSITIVITY", "Sensitivity of demand", _DOUBLE, 0.0, minValue=0.0)
         )
 
     def _command(self, text: Callable[[str], str], options: list[str]) -> tuple[list[str], int]:
         names = [name.strip() for name in text("SCENARIOS").split(",") if name.strip()]
         own = [f"--sensitivity={text('SENSITIVITY') or 0}", *([f"--config={text('CONFIG')}"] if text("CONFIG") else [])]
-        return ["scenarios", *own, *options, "--", text("PROJECT"), *names], max(2 * len(names), 1)
+        return ["scenarios", *own, *options, "--", text("PROJECT"), *names], max(len(names), 1)
 
 
 def _load(file: str, context: Any) -> list[str]:

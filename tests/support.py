@@ -22,7 +22,7 @@ from aeq_cmm.cli import main
 
 ROOT = Path(__file__).parent.parent
 ALGORITHMS = ["cmm-sue", "mnp-sue", "mnl-sue", "c-logit-sue", "psl-sue"]
-GENERATORS = ["k-shortest", "link-penalty", "bfsle", "fewest-links"]
+GENERATORS = ["k-shortest", "link-penalty", "bfsle", "fewest-links", "sampled"]
 NASTY = """Rue d'Été "x" </script><img src=x onerror=alert(1)> &amp;"""
 DIAMOND = [(1, 3, 4.0), (3, 2, 5.0), (1, 4, 5.0), (4, 2, 4.5), (3, 4, 0.5)]  # zones 1 and 2; three routes
 

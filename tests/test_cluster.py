@@ -51,6 +51,18 @@ def test_everything_equals_one_machines(client, algorithm, tmp_path, caplog):
     assert distance(flows(solved(again)), flows(here)) < 1e-3
 
 
+@pytest.mark.parametrize("method", ["sampled", "all"])
+def test_drawn_travellers_are_the_same_on_a_cluster(client, method):
+    here, there = town("mnp-sue"), town("mnp-sue", client)
+    for assignment in (here, there):
+        assignment.set_routes(method, precision=0.03)
+        solved(assignment)
+    assert there.results().equals(here.results())
+    assert there.select_link_flows().equals(here.select_link_flows())
+    assert there.routes(1, 2).equals(here.routes(1, 2))
+    assert_allclose(there.get_skim_results()["car"].matrices, here.get_skim_results()["car"].matrices, rtol=1e-12)
+
+
 def test_a_worker_killed_in_mid_solve_costs_only_time(client, caplog):
     victim = min(client.run(os.getpid).values())
     with at_iteration(3, lambda: os.kill(victim, 9)):

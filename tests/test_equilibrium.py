@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from aequilibrae import TrafficAssignment
 from numpy.testing import assert_allclose
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import shortest_path
 from scipy.special import softmax
 
 from aeq_cmm import ConvergenceWarning, InputError, cmm_choice
@@ -21,13 +23,16 @@ def roads(project):
     return project.network.links.data.set_index("link_id")
 
 
-def test_the_fixed_point_holds_from_the_routes_alone(project, roads):
-    assignment = solved(project_assignment(project))
-    routes = assignment.routes()
+@pytest.mark.parametrize("method", ["k-shortest", "sampled"])
+def test_the_fixed_point_holds_from_the_routes_alone(project, roads, method):
+    assignment = project_assignment(project)
+    assignment.set_routes(method)
+    routes = solved(assignment).routes()
     flow = link_sums(routes).reindex(roads.index)
     time = roads.free_flow_time * (1 + roads.b * (flow / roads.capacity_ab) ** roads.power)
     free, pairs = roads.free_flow_time.to_dict(), by_pair(routes)
-    shortest = [min(sum(map(free.get, route)) for route in links) for _, links in pairs]
+    least = shortest_path(csr_array((roads.free_flow_time, (roads.a_node, roads.b_node))))
+    shortest = [least[part.origin.iloc[0], part.destination.iloc[0]] for part, _ in pairs]
     variance = 0.15**2 * np.average(shortest, weights=[part.flow.sum() for part, _ in pairs])
 
     for part, links in pairs:

@@ -8,6 +8,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+import aeq_cmm
 from aeq_cmm.views.bands import GAIN, LOSS
 
 from support import NASTY, ROOT, add_scenario, cli, editing, saved, sql
@@ -65,7 +66,7 @@ def test_every_layer_opens_styled(sioux, qgis):
 
 def test_the_plugin_assigns_shows_progress_and_loads_the_flows(plugin, sioux):
     name = "--l'été <b>"
-    answer = plugin("stochastic_assignment", ALGORITHM=2, NAME=name)
+    answer = plugin("stochastic_assignment", ALGORITHM=2, NAME=name, METHOD=3, SPREAD=0.2)
     assert not answer["errors"]
     assert any("mnp-sue converged" in line for line in answer["lines"])
     assert answer["steps"] == sorted(answer["steps"])
@@ -74,6 +75,8 @@ def test_the_plugin_assigns_shows_progress_and_loads_the_flows(plugin, sioux):
     assert "#5c0a22" in layer["colours"]
     assert Path(answer["outputs"]["REPORT"]).is_file()
     assert len(saved(sioux, name)) == 76
+    car = aeq_cmm.load_result(sioux, name).settings["Classes"]["car"]
+    assert (car["Routes"]["method"], car["Perception"]["spread"]) == ("k-shortest", 0.2)
 
 
 def test_the_plugin_compares_scenarios(plugin, sioux):

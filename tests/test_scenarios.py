@@ -20,6 +20,10 @@ BYPASS = """INSERT INTO links (link_id, direction, modes, link_type, capacity_ab
     SELECT 200, 1, 'c', 'default', 9000, 3, 0.15, 4, MakeLine(a.geometry, b.geometry)
     FROM nodes a, nodes b WHERE a.node_id = 10 AND b.node_id = 20"""
 
+every_method = pytest.mark.parametrize(
+    "method", [{"method": "k-shortest"}, {"method": "sampled"}, {"method": "all", "algorithm": "mnp-sue"}], ids=str
+)
+
 
 def scheme(folder, *statements, **options):
     add_scenario(folder, "scheme", *statements)
@@ -32,17 +36,18 @@ def route_set(result):
     return {tuple(links) for links in result.routes().links}
 
 
-def test_an_identical_scenario_does_not_differ(sioux):
-    comparison = scheme(sioux)
+@every_method
+@pytest.mark.parametrize("sensitivity", [0, 0.1])
+def test_an_identical_scenario_does_not_differ(sioux, method, sensitivity):
+    comparison = scheme(sioux, **method, sensitivity=sensitivity)
     assert comparison.links.flow_difference.abs().max() < 1e-6
     assert comparison.benefit == pytest.approx(0, abs=1e-3)
 
 
-def test_a_wider_road_gains_traffic_on_shared_routes_and_variance(sioux):
+def test_a_wider_road_gains_traffic_under_the_bases_variance(sioux):
     comparison = scheme(sioux, WIDEN, "UPDATE links SET free_flow_time = 2 WHERE link_id = 29")
     links = comparison.links.set_index("link_id")
     assert links.flow_difference.idxmax() == 29
-    assert route_set(comparison.a) == route_set(comparison.b)
     assert len(comparison.notes) == 1
     assert "expected perceived cost" in comparison.notes[0]
     a, b = saved(sioux).car_ab, saved(sioux / "scenarios" / "scheme").car_ab
@@ -51,22 +56,56 @@ def test_a_wider_road_gains_traffic_on_shared_routes_and_variance(sioux):
     )
 
 
-def test_a_split_link_changes_nothing(sioux):
-    links = scheme(sioux, *HALVE).links.set_index("link_id")
+@every_method
+def test_a_split_link_changes_nothing(sioux, method):
+    links = scheme(sioux, *HALVE, **method).links.set_index("link_id")
     assert links.flow_difference.abs().max() < 0.01
     assert list(links.status[[1, 100]]) == ["split", "split"]
 
 
-def test_links_may_be_closed_removed_and_added(sioux):
+@pytest.mark.parametrize("method", ["k-shortest", "sampled"])
+def test_links_may_be_closed_removed_and_added(sioux, method):
     closing = ["UPDATE links SET modes = 'w' WHERE link_id = 5", "DELETE FROM links WHERE link_id = 40"]
-    comparison = scheme(sioux, BYPASS, *closing)
+    comparison = scheme(sioux, BYPASS, *closing, method=method)
     links = comparison.links.set_index("link_id")
     assert (list(links.flow_b[[5, 40]]), list(links.status[[40, 200]])) == ([0, 0], ["removed", "added"])
     assert links.flow_b[200] > 5000
-    both = [
-        {route for route in route_set(side) if not {5, 40, 200} & set(route)} for side in (comparison.a, comparison.b)
-    ]
-    assert both[0] == both[1]
+    valid = {route for route in route_set(comparison.a) if not {5, 40} & set(route)}
+    assert valid <= route_set(comparison.b) or method == "sampled"
+
+
+@every_method
+def test_the_base_is_what_run_gives_and_a_scheme_ignores_the_others(sioux, method):
+    add_scenario(sioux, "closed", "UPDATE links SET modes = 'w' WHERE link_id IN (25, 26, 28, 43)")
+    alone = scheme(sioux, WIDEN, **method, name="alone")
+    together = aeq_cmm.run_scenarios(sioux, ["root", "closed", "scheme"], **method, name="together")[1]
+    aeq_cmm.run(sioux, **method)
+    assert saved(sioux).equals(saved(sioux, "alone"))
+    assert (together.benefit, list(together.links.flow_b)) == (alone.benefit, list(alone.links.flow_b))
+
+
+@pytest.mark.parametrize(
+    "edit", [WIDEN, BYPASS, "DELETE FROM links WHERE link_id = 40"], ids=["wider", "new", "closed"]
+)
+def test_swapping_base_and_scheme_gives_the_opposite_benefit(sioux, edit):
+    forward = scheme(sioux, edit).benefit
+    [back] = aeq_cmm.run_scenarios(sioux, ["scheme", "root"], name="back")
+    assert -back.benefit == pytest.approx(forward, rel=0.05)
+
+
+@every_method
+def test_pairs_that_are_new_in_a_scheme_cost_the_same_on_the_same_network(sioux, method):
+    def set_trips(home, trips):
+        with openmatrix.open_file(home / "matrices/demand.omx", "a") as file:
+            file["matrix"][:, 19] = trips
+
+    set_trips(sioux, 0.0)
+    add_scenario(sioux, "homes")
+    set_trips(sioux / "scenarios/homes", 0.01)
+    [comparison] = aeq_cmm.run_scenarios(sioux, ["root", "homes"], sensitivity=0.1, **method)
+    with openmatrix.open_file(sioux / "scenarios/homes/matrices/base_car.omx") as file:
+        assert np.allclose(file["trips"][:19, 19], 0.01, rtol=0.01)
+    assert abs(comparison.benefit) < 1e-4 * comparison.a.totals["vehicle_time"]
 
 
 @pytest.mark.parametrize("matrix", [{}, {"matrix_name": None, "matrix_path": "matrices/demand.omx"}])
@@ -137,7 +176,7 @@ def test_one_assignment_reused_keeps_its_runs_apart_and_compares_like_skims(proj
 
 
 def test_a_stock_result_compares_too(sioux):
-    cli("run", sioux)
+    cli("run", sioux, "--method", "k-shortest", "--spread", 0.15)
     with open_project(sioux) as project:
         stock = project_assignment(project, "bfw", 1e-3, TrafficAssignment)
         stock.classes[0].graph.set_skimming(["free_flow_time"])

@@ -125,7 +125,10 @@ def test_an_alias_bomb_is_refused(read):
 def test_a_file_gives_the_answer_of_a_script_on_aequilibraes_graph(sioux):
     cli("run", sioux)
     with open_project(sioux) as project:
-        assert_allclose(saved(sioux).car_ab, solved(project_assignment(project)).results().matrix_ab, rtol=1e-5)
+        script = project_assignment(project)
+        script.set_routes("sampled")
+        script.set_perception(0.1)
+        assert_allclose(saved(sioux).car_ab, solved(script).results().matrix_ab, rtol=1e-5)
 
 
 def test_a_file_states_classes_preloads_skims_and_select_links(sioux):
@@ -147,7 +150,7 @@ def test_a_file_states_classes_preloads_skims_and_select_links(sioux):
         table.PCE_AB, table.car_ab + 2.5 * (table.goods_trucks_ab + table.goods_motorcycle_ab) + table.Preload_AB
     )
     assert table.Preload_AB[table.Preload_AB > 0].to_dict() == {9: 500}
-    assert [info[name]["Routes"]["method"] for name in ("car", "goods")] == ["k-shortest", "link-penalty"]
+    assert [info[name]["Routes"]["method"] for name in ("car", "goods")] == ["sampled", "link-penalty"]
     assert info["goods"]["Perception"]["variance"] == 0.5
     assert saved(sioux, "cordon").car_north_car_ab[9] == pytest.approx(table.car_ab[9])
     with openmatrix.open_file(sioux / "matrices" / "base_car.omx") as skims:

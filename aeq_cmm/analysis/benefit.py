@@ -9,6 +9,7 @@ import pandas as pd
 from aeq_cmm.analysis.result import Result, record_of
 from aeq_cmm.choice.models import MODELS
 from aeq_cmm.errors import amount
+from aeq_cmm.project.outputs import BASE_COST
 
 _MEASURES = {  # the best first, each with the words that mark its skims
     "expected perceived cost": ["expected_cost"],
@@ -38,6 +39,9 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
     if measure is None or "trips" not in shared:
         return Benefit(None, "There is no user benefit, because that needs skims saved with both results.")
 
+    if measure == "expected perceived cost" and b.settings.get("Base run") == record_of(a).procedure_id:
+        for before, found in zip(skims[0], cores[1], strict=True):
+            before[measure] = found.get(BASE_COST, before[measure])
     total = left_out = 0.0
     for before, after in zip(*skims, strict=True):
         trips = before["trips"].add(after["trips"], fill_value=0.0).fillna(0.0) / 2

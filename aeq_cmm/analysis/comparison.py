@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.analysis.benefit import user_benefit
-from aeq_cmm.analysis.result import Result, load_result
+from aeq_cmm.analysis.result import Result, load_result, record_of
 from aeq_cmm.errors import amount, counted
 from aeq_cmm.project.folders import ProjectLike
 from aeq_cmm.routes.translation import Layout, find_splits
@@ -132,7 +132,14 @@ def _perception_notes(a: Result, b: Result) -> list[str]:
 
 
 def _route_notes(a: Result, b: Result) -> list[str]:
-    study, digests = a.settings.get("Shared routes"), [_by_class(result, "Route digest") for result in (a, b)]
-    if not all(digests) or digests[0] == digests[1] or (study and study == b.settings.get("Shared routes")):
+    runs = [record_of(result).procedure_id for result in (a, b)]
+    bases = [result.settings.get("Base run", run) for result, run in zip((a, b), runs, strict=True)]
+    pooled = a.settings.get("Shared routes", 0) == b.settings.get("Shared routes", 1)  # as version 1 did
+    if bases[0] == bases[1] or pooled:
         return []
-    return ["The two were solved on different routes, which adds noise. 'aeq-cmm scenarios' shares the routes."]
+    digests, advice = [_by_class(result, "Route digest") for result in (a, b)], "'aeq-cmm scenarios' avoids that."
+    if all("Draws" in result.settings for result in (a, b)):
+        return [f"The two drew their travellers apart, which adds noise. {advice}"]
+    if all(digests) and digests[0] != digests[1]:
+        return [f"The two were solved on different routes, which adds noise. {advice}"]
+    return []

@@ -6,7 +6,7 @@ machine.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,18 @@ from aeq_cmm.choice.state import Choices, apply_slope, carry_over, new_choices
 from aeq_cmm.equilibrium.problem import Travellers
 from aeq_cmm.equilibrium.warm import BlockStart
 from aeq_cmm.errors import InputError
-from aeq_cmm.kernels import Floats, Ints, dot, kernel, scratch
+from aeq_cmm.kernels import Bools, Floats, Ints, dot, kernel, offsets, scratch
 from aeq_cmm.limits import MAX_ROUTES
-from aeq_cmm.routes.generators import generate
+from aeq_cmm.routes import table
+from aeq_cmm.routes.draws import NO_ERRORS, Errors
+from aeq_cmm.routes.forest import new_forest
+from aeq_cmm.routes.generators import SAMPLED, generate
 from aeq_cmm.routes.growth import Cheapest, find_cheapest, shortest_costs
 from aeq_cmm.routes.overlap import Overlap, Variances, measure_overlap
-from aeq_cmm.routes.sets import RouteSets, arc_sums, extended, no_routes, route_sums, spread_over, sum_along
-from aeq_cmm.routes.table import RouteTable, take, to_sets
+from aeq_cmm.routes.revision import resampled, topped_up
+from aeq_cmm.routes.sampled import Sampling, quotas
+from aeq_cmm.routes.sets import RouteSets, arc_sums, extended, merged, no_routes, route_sums, spread_over, sum_along
+from aeq_cmm.routes.table import RouteTable, to_sets
 
 ROUTE_GAP = 1e-4  # sets grow until the route gap is no more than this
 _LOOSEST = 0.03
@@ -34,6 +39,8 @@ class Pairs(NamedTuple):
     destination: Ints  # [pair]
     demand: Floats  # [pair, core] vehicles
     pivot: Floats  # [pair] the expected cost at which elastic demand equals `demand`
+    weight: Floats  # [pair] its trips over the mean pair's, for sampling
+    lost: Ints  # [pair] routes that it had in a base, and that a scheme breaks
 
 
 @dataclass
@@ -47,15 +54,21 @@ class Block:
     supplied: RouteTable | None = None
     matrices: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
     warm: BlockStart | None = None
+    errors: Errors = NO_ERRORS  # until `perceive`
+    sweeps: Any = None  # what `simulation` leaves in the place of routes
 
     sets: RouteSets = field(init=False)
     choices: Choices = field(init=False)
     variances: Variances = field(init=False)
     free_cost: Floats = field(init=False)  # [arc]
+    found_at: Floats = field(init=False)  # [arc] the costs at which routes are generated
     least_cost: Floats = field(init=False)  # [pair] at free flow
     stated: Floats = field(init=False)  # [pair] trips before elasticity
     trips: Floats = field(init=False)  # [pair] trips at the last load
     flow: Floats = field(init=False)  # [route] vehicles, as last settled
+    drawn: Bools = field(init=False)  # [pair] whether its routes were sampled in this run, and not inherited
+    inherited_sets: RouteSets | None = field(init=False, default=None)  # from a scheme's base
+    footing: Floats | float = field(init=False, default=0.0)  # [pair] what is taken off its expected cost
     _cheapest: Cheapest | None = field(init=False, default=None)
     _inherited: bool = field(init=False, default=False)  # whether `choices` is still an earlier run's answer
 
@@ -73,26 +86,54 @@ class Block:
         self.free_cost, self.least_cost = cost, least[reached]
         return dot(self.trips, self.least_cost), lost
 
-    def build(self, cost: Floats, variances: Variances) -> Floats:
-        """Make the first routes, at free-flow costs. Returns the flows that supplied routes suggest."""
+    def perceive(self, errors: Errors) -> Floats:
+        """Get ready to draw travellers."""
+        self.errors = errors
+        return np.zeros(1)
+
+    def trips_at(self, expected_cost: Floats, temperature: float = 1.0) -> Floats:
+        """[pair] elastic demand. A pair with no cost to pivot on keeps its trips."""
+        gain = self.sensitivity * ((self.pairs.pivot + self.footing) / temperature - expected_cost)
+        gain[~np.isfinite(gain)] = 0.0
+        return np.asarray(self.stated * np.exp(np.clip(gain, -10 * _MOST_GAIN, _MOST_GAIN)))
+
+    def build(self, cost: Floats, variances: Variances, change: Floats | None = None) -> Floats:
+        """Make the first routes at these costs, which are `change` above a base's, if there is one.
+
+        Returns the flows that supplied routes suggest, and then for how many pairs they suggest none.
+        """
         who, pairs, warm = self.travellers, self.pairs, self.warm
-        self.variances = variances
+        self.variances, self.found_at = variances, cost
         given, weight = no_routes(len(pairs.origin)), np.empty(0)
         if self.supplied is not None:
             pair = self.find(self.supplied.origin, self.supplied.destination)
             used = np.flatnonzero(pair >= 0)
-            given, weight = to_sets(take(self.supplied, used), pair[used], len(pairs.origin), who.roads)
+            given, weight = to_sets(table.take(self.supplied, used), pair[used], len(pairs.origin), who.roads)
         elif warm is not None:
             given, weight = warm.for_pairs(self.find(warm.origin, warm.destination), len(pairs.origin))
         self.supplied = self.warm = None
-        self.sets, kept = generate(who.roads, cost, pairs.origin, pairs.destination, who.generation, given)
+        self.inherited_sets = None if change is None else given
+        wanted = np.flatnonzero(
+            (np.diff(given.start) == 0) | (change is not None and (change.any() | (pairs.lost > 0)))
+        )
+        ends, sampling = (pairs.origin, pairs.destination), None
+        if who.generation.method == SAMPLED and len(wanted):
+            forest = new_forest(who.roads.network, self.errors, cost)
+            sampling = Sampling(forest, who.zone_id, quotas(pairs.weight, who.generation.k))
+        fresh = generate(who.roads, self.free_cost, *ends, who.generation, given, wanted, sampling)
+        keep, take = np.ones(len(given.first), bool), np.ones(len(fresh.first), bool)
+        if change is not None and len(wanted):
+            lost = pairs.lost.copy()
+            lost[list(self._stated_matrices())] = -1
+            keep, take = (resampled if sampling else topped_up)(given, fresh, change, variances.arc, lost)
+        self.sets, kept = merged(given, keep, fresh, take)
+        weight, self.drawn = weight[keep], (np.diff(offsets(take)[fresh.start]) > 0) & (sampling is not None)
 
         sizes = np.diff(self.sets.start)
         if sizes.max(initial=0) > MAX_ROUTES:
             where = self._name(int(sizes.argmax()))
             raise InputError(
-                f"There are {sizes.max()} routes {where}, supplied or pooled from scenarios. "
-                f"The limit is {MAX_ROUTES} for a pair: supply fewer, or lower 'k'."
+                f"There are {sizes.max()} supplied routes {where}. The limit is {MAX_ROUTES} for a pair: supply fewer."
             )
         key = who.zone_id[pairs.origin].astype(np.int64) * 1_000_003 + who.zone_id[pairs.destination]
         solved = warm.choices_for(self.sets, who.model, variances) if warm and not self.matrices else None
@@ -107,11 +148,11 @@ class Block:
             self.flow[kept] = weight
             if solved is not None:  # start where the choices were solved, so that the first Newton step needs no load
                 self._inherited = True
-                return self.arc_flow(self.flow)
+                return np.append(self.arc_flow(self.flow), 0.0)
             with np.errstate(invalid="ignore"):  # a pair without weights is left without a guess
                 self.choices.probability[:] = self.flow / self.by_route(self.by_pair(self.flow))
             self.flow = np.nan_to_num(self.choices.probability) * self.by_route(self.trips)
-        return self.arc_flow(self.flow)
+        return np.append(self.arc_flow(self.flow), np.count_nonzero(self.by_pair(self.flow) == 0))
 
     def load(self, cost: Floats, tolerance: float, heavy: float, temperature: float) -> Floats:
         """The flows that these costs attract, with perception errors `temperature` times as wide.
@@ -126,9 +167,7 @@ class Block:
                 self.travellers.model.solve(choices, route_cost, allowed)
         self._inherited = False
         if self.sensitivity:
-            gain = self.sensitivity * (self.pairs.pivot / temperature - choices.expected_cost)
-            gain[~np.isfinite(gain)] = 0.0  # a pair with no cost to pivot on keeps its demand
-            self.trips = self.stated * np.exp(np.clip(gain, -10 * _MOST_GAIN, _MOST_GAIN))
+            self.trips = self.trips_at(choices.expected_cost, temperature)
         return self.arc_flow(choices.probability * self.by_route(self.trips))
 
     def respond(self, change: Floats) -> Floats:
@@ -166,9 +205,11 @@ class Block:
         least = dot(self.trips, found.in_network)
         return np.array([excess.sum(), excess[may_grow].sum(), least, np.count_nonzero(found.first)])
 
-    def grow(self, adopt: bool) -> Floats:
+    def grow(self, adopt: bool, only_drawn: bool) -> Floats:
         """Add the routes that `probe` found, or forget them. Returns the number of routes."""
         found, self._cheapest = self._cheapest, None
+        if only_drawn and found is not None:
+            found.first[~self.drawn] = 0
         if adopt and found is not None and found.first.any():
             grown = np.flatnonzero(found.first)
             self.sets, kept = extended(self.sets, found.steps, (found.first > 0).astype(np.int64), found.first[grown])

@@ -1,14 +1,18 @@
 """All classes' blocks, seen as one function from link times to link flows."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from aeq_cmm.equilibrium.block import Block, Pairs
-from aeq_cmm.equilibrium.partition import cut_into_blocks
+from aeq_cmm.equilibrium.footing import measure_footing
+from aeq_cmm.equilibrium.partition import arrivals, cut_into_blocks
 from aeq_cmm.equilibrium.pool import Pool
 from aeq_cmm.equilibrium.problem import ClassProblem, Problem
 from aeq_cmm.kernels import Floats
+from aeq_cmm.routes.draws import new_errors
+from aeq_cmm.routes.generators import SAMPLED
 from aeq_cmm.routes.overlap import Variances
 from aeq_cmm.routes.tree import whole_costs
 
@@ -38,7 +42,9 @@ class Loading:
     def __init__(self, problem: Problem, pool: Pool) -> None:
         self.problem, self.pool = problem, pool
         self.travellers = [one.travellers for one in problem.classes]
-        self.routes = 0
+        self.free_time, self.routes = problem.delay.free_time, 0
+        self.arrivals = [arrivals(one.demand) for one in problem.classes]
+        self.found_at: list[Floats] = []  # [class][link] the costs at which its routes were generated
         blocks = [cut_into_blocks(one) for one in problem.classes]
         asked = [(sum(b.pairs.demand.sum() for b in some), sum(len(b.pairs.origin) for b in some)) for some in blocks]
         pool.hold(blocks)
@@ -57,14 +63,33 @@ class Loading:
 
     def costs(self, time: Floats) -> list[Floats]:
         """[class][arc] generalised costs at these link times."""
-        return [who.roads.along_arcs(time + who.fixed_cost) for who in self.travellers]
+        return [who.arc_costs(time) for who in self.travellers]
 
-    def build(self) -> Floats:
-        """Find the first routes. Returns the flows to start from, which are zero unless supplied routes had some."""
-        arguments = list(zip(self.costs(self.problem.delay.free_time), self._variances, strict=True))
-        flow = self._link_flow(self.pool.total(Block.build, arguments, alters=True))
+    def perceive(self) -> None:
+        """Get every block ready to draw travellers."""
+        errors = []
+        for group, (one, cost) in enumerate(zip(self.problem.classes, self.costs(self.free_time), strict=True)):
+            who, variance = one.travellers, self._variances[group].arc
+            if who.generation.method == SAMPLED and one.perception.link_variance is None and cost.any():
+                variance = _rounded(self.variance[group], float(np.median(cost[cost > 0]))) * cost
+            errors.append((new_errors(cost, variance, who.arc_name, who.generation.seed),))
+        self.pool.total(Block.perceive, errors, alters=True)
+
+    def build(self, congested: Floats | None = None) -> tuple[Floats, bool]:
+        """Find the first routes, of which sampled ones take these times.
+
+        Returns the flows to start from, which are zero unless supplied routes had some, and whether all pairs did.
+        """
+        arguments, free = [], self.free_time
+        for one, variances in zip(self.problem.classes, self._variances, strict=True):
+            who = one.travellers
+            cost = (free if congested is None or who.generation.method != SAMPLED else congested) + who.fixed_cost
+            self.found_at.append(cost)
+            change = one.revision and who.roads.along_arcs(cost - one.revision.found_at)
+            arguments.append((who.roads.along_arcs(cost), variances, change))
+        totals = self.pool.total(Block.build, arguments, alters=True)
         self.grow(adopt=False)
-        return flow
+        return self.link_flow([total[:-1] for total in totals]), not any(total[-1] for total in totals)
 
     def load(self, time: Floats, tolerance: float, temperature: float = 1.0, *, evenly: bool = False) -> Floats:
         """y(t), with probabilities right to `tolerance`: for every pair if `evenly`, or else for the average trip."""
@@ -72,21 +97,21 @@ class Loading:
             (cost, tolerance, 0.0 if evenly else survey.trips / max(survey.pairs, 1), temperature)
             for cost, survey in zip(self.costs(time), self.surveys, strict=True)
         ]
-        return self._link_flow(self.pool.total(Block.load, arguments, alters=True))
+        return self.link_flow(self.pool.total(Block.load, arguments, alters=True))
 
     def respond(self, change: Floats) -> Floats:
         """B × change, where B = -∂y/∂t at the last load, at a temperature of 1."""
         arguments = [(who.roads.along_arcs(change),) for who in self.travellers]
-        return self._link_flow(self.pool.total(Block.respond, arguments))
+        return self.link_flow(self.pool.total(Block.respond, arguments))
 
     def respond_to_scale(self, time: Floats, share: float) -> Floats:
         """As `respond`, when every generalised cost at these times rises by a share of itself."""
-        return self._link_flow(self.pool.total(Block.respond, [(cost * share,) for cost in self.costs(time)]))
+        return self.link_flow(self.pool.total(Block.respond, [(cost * share,) for cost in self.costs(time)]))
 
     def settle(self, change: Floats, weight: float = 1.0) -> Floats:
         """Move route flows toward y - B × change, and return the link flows that they add up to."""
         arguments = [(who.roads.along_arcs(change), weight) for who in self.travellers]
-        return self._link_flow(self.pool.total(Block.settle, arguments, alters=True))
+        return self.link_flow(self.pool.total(Block.settle, arguments, alters=True))
 
     def probe(self, time: Floats) -> Gap:
         """Measure the route gap, and find routes that would close it."""
@@ -97,17 +122,29 @@ class Loading:
         scale = least or excess or 1.0
         return Gap(excess / scale, mendable / scale, int(totals[:, 3].sum()))
 
-    def grow(self, *, adopt: bool) -> None:
-        """Add the routes that `probe` found, or forget them."""
-        self.routes = int(np.sum(self.pool.total(Block.grow, [(adopt,)] * len(self.travellers), alters=True)))
+    def grow(self, *, adopt: bool, only_drawn: bool = False) -> None:
+        """Add the routes that `probe` found, perhaps only to pairs that were just sampled, or forget them."""
+        self.routes = int(
+            np.sum(self.pool.total(Block.grow, [(adopt, only_drawn)] * len(self.travellers), alters=True))
+        )
 
-    def _link_flow(self, arc_flows: list[Floats]) -> Floats:
+    def find_footing(self, time: Floats) -> None:
+        """In a scheme, take account of the route sets as they now are. See `footing`."""
+        arguments = [
+            (cost, one.travellers.roads.along_arcs(one.revision.cost)) if one.revision else None
+            for one, cost in zip(self.problem.classes, self.costs(time), strict=True)
+        ]
+        if any(arguments):
+            self.pool.total(measure_footing, arguments, alters=True)
+
+    def link_flow(self, arc_flows: Sequence[Floats]) -> Floats:
+        """[link] in PCE, from each class's vehicles by arc."""
         flows = [who.roads.onto_links(who.pce * flow) for who, flow in zip(self.travellers, arc_flows, strict=True)]
         return sum(flows[1:], flows[0])
 
     def _resolve(self, problem: ClassProblem, survey: Survey) -> tuple[float, Variances]:
         perception, roads = problem.perception, problem.travellers.roads
-        cost = roads.along_arcs(self.problem.delay.free_time + problem.travellers.fixed_cost)
+        cost = roads.along_arcs(self.free_time + problem.travellers.fixed_cost)
         trip = survey.mean_cost or float(cost.max(initial=0.0)) or 1.0
         variance = perception.spread**2 * trip if perception.variance is None else perception.variance
         arc_variance = variance * cost
@@ -115,3 +152,8 @@ class Loading:
             arc_variance = roads.along_arcs(perception.link_variance)
             variance = float(arc_variance.sum() / (cost.sum() or 1.0)) or variance
         return variance, Variances(arc_variance, perception.own_share, _FLOOR * variance * trip)
+
+
+def _rounded(variance: float, unit: float) -> float:
+    """To within 9%, for sampling routes alone. Any edit moves the variance a little, and would reshuffle the sample."""
+    return float(unit * 2 ** (np.rint(4 * np.log2(variance / unit)) / 4))

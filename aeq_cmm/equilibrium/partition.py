@@ -7,7 +7,8 @@ import numpy as np
 
 from aeq_cmm.equilibrium.block import Block, Pairs
 from aeq_cmm.equilibrium.problem import ClassProblem
-from aeq_cmm.kernels import Ints
+from aeq_cmm.kernels import Floats, Ints
+from aeq_cmm.routes.generators import GENERATORS
 from aeq_cmm.routes.table import take
 
 _PAIRS_A_BLOCK = 6_000  # enough work to hide the cost of calling it
@@ -19,21 +20,25 @@ def cut_into_blocks(problem: ClassProblem) -> list[Block]:
     """Blocks that together own every destination, and every pair with trips between two zones."""
     has_trips = problem.demand.sum(axis=2).T > 0
     np.fill_diagonal(has_trips, val=False)
-    supplied, elasticity, blocks = problem.supplied, problem.elasticity, []
+    supplied, elasticity, revision, blocks = problem.supplied, problem.elasticity, problem.revision, []
+    mean = mean_trips(problem.demand)
     if supplied is not None:
         order = np.argsort(supplied.destination * len(has_trips) + supplied.origin, kind="stable")
         route_start = np.searchsorted(supplied.destination[order], np.arange(len(has_trips) + 1))
 
     starts = {start.destinations: start for start in problem.starts}
-    for zones in starts or _ranges(has_trips.sum(axis=1), problem.travellers.roads.arcs):
+    for zones in starts or _ranges(_work(problem, has_trips.sum(axis=1))):
         destination, origin = np.nonzero(has_trips[zones.start : zones.stop])
         destination += zones.start
-        pivot = elasticity.pivot[origin, destination] if elasticity else np.zeros(len(origin))
+        cells, none = (origin, destination), np.zeros(len(origin))
+        pivot = elasticity.pivot[cells] if elasticity else none
+        weight = revision.weight[cells] if revision else problem.demand[cells].sum(axis=1) / mean
+        lost = (revision.lost[cells] if revision else none).astype(np.int8)
         blocks.append(
             Block(
                 problem.travellers,
                 zones,
-                Pairs(origin, destination, problem.demand[origin, destination], pivot),
+                Pairs(origin, destination, problem.demand[cells], pivot, weight, lost),
                 float(elasticity.sensitivity) if elasticity else 0.0,
                 None if supplied is None else take(supplied, order[route_start[zones.start] : route_start[zones.stop]]),
                 {pair: matrix for pair, matrix in problem.perception.matrices.items() if pair[1] in zones},
@@ -43,11 +48,30 @@ def cut_into_blocks(problem: ClassProblem) -> list[Block]:
     return blocks
 
 
-def _ranges(pairs: Ints, arcs: int) -> Iterator[range]:
+def mean_trips(demand: Floats) -> float:
+    """Of the pairs of different zones that have any."""
+    trips = demand.sum(axis=2)
+    np.fill_diagonal(trips, 0.0)
+    return float(trips.sum() / max(np.count_nonzero(trips), 1)) or 1.0
+
+
+def arrivals(demand: Floats) -> Floats:
+    """[zone] the trips that end there, from other zones."""
+    return np.asarray(np.sum(demand, axis=(0, 2), where=~np.eye(len(demand), dtype=bool)[:, :, None]))
+
+
+def _work(problem: ClassProblem, pairs: Ints) -> Floats:
+    """[zone] the work of a destination with so many pairs, in units of a pair's. Drawn trees cost more."""
+    who = problem.travellers
+    trees = 40 if who.generation.method in GENERATORS else 8
+    return np.asarray(pairs + (pairs > 0) * who.roads.arcs / trees)
+
+
+def _ranges(by_zone: Floats) -> Iterator[range]:
     """Runs of destinations with about equal work. Their number is a power of two, which most core counts divide."""
-    work = np.cumsum(pairs + (pairs > 0) * arcs / 40)
+    work = np.cumsum(by_zone)
     wanted = max(min(work[-1] / _PAIRS_A_BLOCK, _ENOUGH_BLOCKS), work[-1] / _MOST_PAIRS, 2 if work[-1] > 1000 else 1)
     count = 2 ** int(np.ceil(np.log2(wanted)))
     cuts = np.searchsorted(work, work[-1] * np.arange(1, count) / count) + 1
-    for first, end in pairwise(np.unique([0, *cuts, len(pairs)]).tolist()):
+    for first, end in pairwise(np.unique([0, *cuts, len(by_zone)]).tolist()):
         yield range(first, end)

@@ -32,6 +32,16 @@ class Elasticity:
 
 
 @dataclass(frozen=True)
+class Revision:
+    """What a scheme knows of the base whose routes it starts from."""
+
+    found_at: Floats  # [link] the cost at which the base found its routes; infinite on a link that it lacked
+    cost: Floats  # [link] at its equilibrium; infinite likewise
+    lost: Ints  # [origin, destination] how many of its routes the scheme breaks
+    weight: Floats  # [origin, destination] the trips that decide how many routes are sampled, over the base's mean
+
+
+@dataclass(frozen=True)
 class Travellers:
     """What all OD pairs of a class have in common."""
 
@@ -43,6 +53,11 @@ class Travellers:
     model: ChoiceModel
     generation: Generation
     grow: bool
+    arc_name: Ints  # [part, arc] tells an arc's random draws from those of all others
+
+    def arc_costs(self, time: Floats) -> Floats:
+        """[arc] generalised costs at these link times."""
+        return self.roads.along_arcs(time + self.fixed_cost)
 
 
 @dataclass(frozen=True)
@@ -55,6 +70,7 @@ class ClassProblem:
     supplied: RouteTable | None = None
     starts: Sequence[BlockStart] = ()  # in place of `supplied`: the blocks of an earlier run on the same arcs
     elasticity: Elasticity | None = None
+    revision: Revision | None = None
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.equilibrium.block import Block, Pairs
-from aeq_cmm.equilibrium.outputs import shares
-from aeq_cmm.kernels import Floats
+from aeq_cmm.equilibrium.outputs import shares, solved_routes
+from aeq_cmm.kernels import Bools, Floats, Ints
 from aeq_cmm.routes.sets import route_sums
+from aeq_cmm.routes.table import RouteTable
 from aeq_cmm.routes.tree import fill_tree, new_tree, sum_down_tree, whole_costs
 
 _LEAST_OWN_SHARE = 1e-9  # a pair without demand must not fail a run by being singular
@@ -21,8 +22,8 @@ class BlockSkims(NamedTuple):
     blended: Floats  # [field + 1, origin, destination] weighted by probability; the last is the expected cost
 
 
-def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> BlockSkims:
-    """Sum values[field, arc] along routes, at these arc costs. Without `blend`, `blended` stays unfilled."""
+def cheapest_skims(block: Block, cost: Floats, values: Floats) -> tuple[Floats, Bools]:
+    """The `final` skims, and by [origin, destination] whether there is a route."""
     roads, zones = block.travellers.roads, block.destinations
     tree, whole = new_tree(roads.network), whole_costs(cost)[0]
     final, totals = np.empty((len(values), roads.zones, len(zones))), np.empty((len(values), len(tree.arc)))
@@ -31,29 +32,45 @@ def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> BlockSkims:
         totals[:] = np.inf
         sum_down_tree(roads.network, tree, fill_tree(roads.network, whole, zone, tree), values, totals)
         final[:, :, column], connected[:, column] = totals[:, : roads.zones], np.isfinite(tree.distance[: roads.zones])
+    return final, connected
 
+
+def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> BlockSkims:
+    """Sum values[field, arc] along routes, at these arc costs. Without `blend`, `blended` stays unfilled."""
+    zones, (final, connected) = block.destinations, cheapest_skims(block, cost, values)
     blended = np.full((len(values) + 1, *connected.shape), np.inf)
     if blend:
         own = (np.array(zones, np.int64), np.arange(len(zones)))
         blended[:, own[0], own[1]] = 0.0
         connected[own] = connected[block.pairs.origin, block.pairs.destination - zones.start] = False
         columns, origin = np.nonzero(connected.T)
-        idle = Pairs(origin, columns + zones.start, np.ones((len(origin), 1)), np.zeros(len(origin)))
-        for part in (block, _solved_once(block, idle, cost, whole)):
+        for part in (block, solved_once(block, origin, columns + zones.start, np.zeros(len(origin)), cost)):
             cells, share = (part.pairs.origin, part.pairs.destination - zones.start), shares(part)
             for field, value in enumerate(values):
                 blended[field][cells] = part.by_pair(share * route_sums(part.sets, value))
-            blended[-1][cells] = part.choices.expected_cost
+            blended[-1][cells] = part.choices.expected_cost - part.footing
     return BlockSkims(zones, final, blended)
 
 
-def _solved_once(like: Block, pairs: Pairs, cost: Floats, whole: Floats) -> Block:
+def solved_once(like: Block, origin: Ints, destination: Ints, weight: Floats, cost: Floats) -> Block:
     """Routes and probabilities for pairs that add no traffic, so that one round of growth is all they need."""
-    block = Block(like.travellers, like.destinations, pairs)
+    none = np.zeros(len(origin))
+    pairs = Pairs(origin, destination, np.ones((len(origin), 1)), none, weight, none.astype(np.int8))
+    block = Block(like.travellers, like.destinations, pairs, errors=like.errors)
     block.survey(like.free_cost)
-    block.build(like.free_cost, like.variances._replace(own_share=max(like.variances.own_share, _LEAST_OWN_SHARE)))
-    block.probe(whole)
-    block.grow(adopt=True)
+    block.build(like.found_at, like.variances._replace(own_share=max(like.variances.own_share, _LEAST_OWN_SHARE)))
+    block.probe(whole_costs(cost)[0])
+    block.grow(adopt=True, only_drawn=False)
     block.load(cost, 1e-10, 0.0, 1.0)
     block.settle(np.zeros(len(cost)), 1.0)
     return block
+
+
+def idle_pairs(
+    block: Block, cost: Floats, origin: Ints, destination: Ints, weight: Floats, label: Ints
+) -> tuple[Ints, Ints, Floats, RouteTable | None]:
+    """Those of some pairs without trips that are connected and end in the block: their expected cost, and routes."""
+    here = (destination >= block.destinations.start) & (destination < block.destinations.stop)
+    part = solved_once(block, origin[here], destination[here], weight[here], cost)
+    routes = solved_routes(part, cost, label, None, None).table
+    return part.pairs.origin, part.pairs.destination, part.choices.expected_cost, routes

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 from aeq_cmm.equilibrium.averaging import Averaging
 from aeq_cmm.equilibrium.block import ROUTE_GAP
+from aeq_cmm.equilibrium.delay import times_and_slopes
 from aeq_cmm.equilibrium.loading import Gap, Loading
 from aeq_cmm.equilibrium.newton import Newton
-from aeq_cmm.equilibrium.point import ROUGH, Point, Solver
+from aeq_cmm.equilibrium.point import ROUGH, Point, Solver, evaluate
 from aeq_cmm.kernels import Floats
+from aeq_cmm.routes.generators import SAMPLED
 
+_NEAR = 1e-3  # sampled routes start near the equilibrium, so they grow only from this rgap on
 SOLVERS: dict[str, Callable[[Loading, Floats], Solver]] = {"newton": Newton, "paper": Averaging}
 
 
@@ -21,6 +24,10 @@ class Iteration(NamedTuple):
     route_gap: float | None  # None where it was not measured
     routes: int
 
+    def __str__(self) -> str:
+        route_gap = "" if self.route_gap is None else f", route gap {self.route_gap:.1e}"
+        return f"Iteration {self.iteration}: rgap {self.rgap:.1e}{route_gap}, {self.routes:,} routes"
+
 
 class Equilibrium(NamedTuple):
     """Where a run ended. Its link flows are the sums of its route flows, converged or not."""
@@ -31,16 +38,22 @@ class Equilibrium(NamedTuple):
 
 
 def equilibrate(
-    loading: Loading, solver_name: str, target: float, max_iter: int, observe: Callable[[Iteration], None]
+    loading: Loading, flow: Floats, solver_name: str, target: float, max_iter: int, observe: Callable[[Iteration], None]
 ) -> Equilibrium:
-    """Solve to an rgap of `target`.
+    """Solve to an rgap of `target`, from these flows, on a loading that has been built.
 
     While routes grow, each round is solved only as tightly as its route gap deserves. That schedule ignores
     `target`, so a tighter target ends on the same routes. Growth aims below ROUTE_GAP, so that the final solve
-    seldom reopens it.
+    seldom reopens it. Pairs that were just sampled always grow once, so that a scheme's are treated as its base's were.
     """
-    solver = SOLVERS[solver_name](loading, loading.build())
-    growing, loose = any(who.grow for who in loading.travellers), 0.1
+    elastic = any(one.elasticity for one in loading.problem.classes)
+    if elastic:
+        loading.find_footing(times_and_slopes(loading.problem.delay, flow)[0])
+    solver = SOLVERS[solver_name](loading, flow)
+    growing = any(who.grow for who in loading.travellers)
+    first_round = any(who.generation.method == SAMPLED and who.grow for who in loading.travellers)
+    loose = _NEAR if first_round else 0.1
+    aim = ROUTE_GAP if any(one.revision for one in loading.problem.classes) else 0.7 * ROUTE_GAP
     iteration = 0
     while True:
         iteration += 1
@@ -53,11 +66,28 @@ def equilibrate(
         observe(Iteration(iteration, point.rgap, None if gap is None else gap.overall, loading.routes))
         if gap is None:
             continue
-        wanting = not last and gap.found > 0 and gap.mendable > (ROUTE_GAP if done else 0.7 * ROUTE_GAP)
-        loading.grow(adopt=wanting)
-        growing = wanting or solver.eased
+        wanting = not last and gap.found > 0 and (first_round or gap.mendable > (ROUTE_GAP if done else aim))
+        loading.grow(adopt=wanting, only_drawn=first_round)
+        growing, first_round = wanting or solver.eased, False
         if wanting:
-            loose = min(loose, 3 * gap.mendable)
+            loose = min(loose, 3 * max(gap.mendable, 0.7 * ROUTE_GAP))
+            if elastic:
+                loading.find_footing(point.time)
             solver.reload(loose)
         elif done:
+            if not elastic:
+                loading.find_footing(point.time)
             return Equilibrium(point, gap, point.settled and point.rgap <= target and gap.mendable <= ROUTE_GAP)
+
+
+def standing(loading: Loading, flow: Floats, target: float, observe: Callable[[Iteration], None]) -> Equilibrium | None:
+    """The flows that a loading was built with, if they meet the targets as they are."""
+    point = evaluate(loading, flow, 0.1 * target, settled=True)
+    if point.rgap > target:
+        return None
+    gap = loading.probe(point.time)
+    loading.grow(adopt=False)
+    if gap.mendable > ROUTE_GAP:
+        return None
+    observe(Iteration(1, point.rgap, gap.overall, loading.routes))
+    return Equilibrium(point, gap, converged=True)

@@ -73,22 +73,29 @@ class StochasticAssignment(TrafficAssignment):
         penalty: float | None = None,
         supplied: "pd.DataFrame | PathLike | list[dict[str, Any]] | StochasticAssignment | None" = None,
         traffic_class: str | None = None,
+        seed: int | None = None,
+        precision: float | None = None,
     ) -> None:
         """Say how choice sets are made. For one `traffic_class`, what is left out follows the call for all.
 
         Args:
-            method: 'k-shortest' (the default), 'link-penalty', 'bfsle' or 'fewest-links'.
-            k: Routes to find for each OD pair at free flow: 5, or up to 20 with 'fewest-links'.
+            method: 'sampled' (the best), 'k-shortest' (the default), 'link-penalty', 'bfsle' or 'fewest-links'. For
+                'mnp-sue', 'all' takes every route of the network.
+            k: Routes to find for each OD pair: 5, or up to 20 with 'sampled' and 'fewest-links'.
             grow: Add cheapest routes at congested costs until the route gap is met. On by default.
             max_detour: Generate no route whose free-flow cost exceeds this multiple of the shortest.
             penalty: What 'link-penalty' multiplies a found route's costs by: 1.2.
             supplied: Routes to start from, as a table, a Parquet path or a finished assignment. Pairs that it lacks
                 get generated ones.
             traffic_class: The class that this call is for; all by default.
+            seed: Seeds the travellers that 'sampled' and 'all' draw: 0.
+            precision: The sampling error at which 'all' stops drawing, as a share of the flows: 0.01.
         """
         routes = supplied._solution.warm_start() if isinstance(supplied, StochasticAssignment) else supplied
         given = {"method": method, "k": k, "grow": grow, "max_detour": max_detour, "penalty": penalty}
-        self._options.routes[traffic_class] = parse(RouteSettings, given | {"supplied": routes}, "set_routes")
+        self._options.routes[traffic_class] = parse(
+            RouteSettings, given | {"supplied": routes, "seed": seed, "precision": precision}, "set_routes"
+        )
 
     def set_perception(
         self,
@@ -189,7 +196,10 @@ class StochasticAssignment(TrafficAssignment):
         return self._run.results()
 
     def report(self) -> pd.DataFrame:
-        """One row an iteration: iteration, rgap, route_gap (NaN where not measured), routes, and time in seconds."""
+        """One row an iteration: iteration, rgap, route_gap (NaN where not measured), routes, and time in seconds.
+
+        With the method 'all', sampling_error and draws take the place of route_gap and routes.
+        """
         if self.assignment is None:
             raise InputError("There is no report yet. Call execute() first.")
         return super().report()

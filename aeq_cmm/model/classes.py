@@ -9,7 +9,7 @@ import numpy as np
 
 from aeq_cmm.checks import number
 from aeq_cmm.choice.single import checked_covariance
-from aeq_cmm.equilibrium.problem import Elasticity, Perception
+from aeq_cmm.equilibrium.problem import Elasticity, Perception, Revision
 from aeq_cmm.errors import Faults, InputError, named_pairs
 from aeq_cmm.kernels import Bools, Floats
 from aeq_cmm.model.links import Links
@@ -52,6 +52,7 @@ class ClassInputs:
     perception: Perception
     supplied: RouteTable | ClassStart | None
     elasticity: Elasticity | None = None
+    revision: Revision | None = None
 
 
 def checked_class(given: UserClass, faults: Faults, logger: logging.Logger) -> ClassInputs:

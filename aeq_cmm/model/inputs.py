@@ -12,6 +12,7 @@ from aeq_cmm.kernels import Ints, on_compilation
 from aeq_cmm.model.classes import ClassInputs, UserClass, checked_class
 from aeq_cmm.model.links import Links
 from aeq_cmm.model.supply import Supply, checked_delay
+from aeq_cmm.routes.generators import ALL
 
 _STOCK_STEMS = ("preload", "congested_time", "delay_factor", "voc", "pce")
 
@@ -33,6 +34,16 @@ class Inputs:
     def zone_id(self) -> Ints:
         """[zone] its id."""
         return self.links.zone_id
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any class has the method 'all'."""
+        return any(one.given.routes.method == ALL for one in self.classes)
+
+    @property
+    def precision(self) -> float:
+        """The finest that any class asks of that method."""
+        return min(one.given.routes.precision for one in self.classes)
 
     @property
     def names(self) -> list[str]:

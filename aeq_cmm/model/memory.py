@@ -3,8 +3,11 @@
 import numpy as np
 import psutil
 
+from aeq_cmm.equilibrium.partition import mean_trips
 from aeq_cmm.equilibrium.problem import Problem
 from aeq_cmm.errors import InputError
+from aeq_cmm.routes.generators import SAMPLED
+from aeq_cmm.routes.sampled import quotas
 
 _GROWTH = 3  # routes that growth is assumed to add to a pair
 
@@ -15,6 +18,9 @@ def check_memory(problem: Problem) -> None:
     for one in problem.classes:
         has_trips, who = one.demand.sum(axis=2) > 0, one.travellers
         routes = who.generation.k + _GROWTH * who.grow
+        if who.generation.method == SAMPLED and has_trips.any():
+            weight = one.demand.sum(axis=2)[has_trips] / mean_trips(one.demand)
+            routes = int(np.sqrt(np.mean(quotas(weight, who.generation.k) ** 2.0))) + who.grow
         pair_bytes = 8 * (int(who.model.data_size(np.array([routes]))[0]) + routes * (routes + 6) / 2 + 10)
         steps = np.minimum(has_trips.sum(axis=0) * np.sqrt(who.roads.arcs), who.roads.arcs / 4).sum() * routes
         needed += has_trips.sum() * pair_bytes + 8 * steps

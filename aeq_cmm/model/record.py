@@ -11,9 +11,12 @@ from aeq_cmm.equilibrium.solve import Equilibrium
 from aeq_cmm.model.inputs import Inputs
 from aeq_cmm.model.run import describe_versions
 from aeq_cmm.model.settings import Settings
+from aeq_cmm.simulation.solve import Draws
 
 
-def describe(inputs: Inputs, settings: Settings, loading: Loading, found: Equilibrium) -> dict[str, Any]:
+def describe(
+    inputs: Inputs, settings: Settings, loading: Loading, found: Equilibrium, draws: Draws | None
+) -> dict[str, Any]:
     """The settings as they were resolved, the convergence, and where the trips went."""
     return {
         "Algorithm": settings.algorithm,
@@ -27,6 +30,7 @@ def describe(inputs: Inputs, settings: Settings, loading: Loading, found: Equili
         "RGap": found.point.rgap,
         "Route gap": found.gap.overall,
         "Routes": loading.routes,
+        **({"Sampling error": draws.last.sampling_error, "Draws": draws.last.draws} if draws else {}),
         "VDF": inputs.supply.function,
         "VDF parameters": dict(inputs.supply.parameters or {}),
         "Time field": inputs.supply.time_field,
@@ -48,6 +52,7 @@ def _describe_class(inputs: Inputs, loading: Loading, group: int) -> dict[str, A
     one, given, survey = inputs.classes[group], inputs.classes[group].given, loading.surveys[group]
     routes = given.routes.model_dump(exclude={"supplied"})
     routes |= {"k": loading.travellers[group].generation.k, "supplied": given.routes.supplied is not None}
+    routes["chosen"] = "method" in given.routes.model_fields_set or given.routes.supplied is not None
     perception = given.perception.model_dump(exclude={"covariances"})
     perception |= {"variance": loading.variance[group], "covariances": len(one.perception.matrices)}
     if given.perception.variance or given.perception.variance_field:

@@ -13,6 +13,10 @@ from aeq_cmm.errors import amount, counted
 from aeq_cmm.kernels import Floats, Ints
 
 FORMAT_VERSION = 1
+_DEFAULT_ROUTES = (
+    "No route method was chosen. The default, k-shortest, finds near copies: on three cities its flows were 4% to 19% "
+    "off the perception model's. 'sampled' is 3 to 4 times nearer."
+)
 
 
 class Matrix(NamedTuple):
@@ -79,7 +83,10 @@ def summarise(run: Run) -> str:
     info, results = run.info(), run.results()
     ending = "converged" if run.converged else "DID NOT CONVERGE"
     first = f"{info['Algorithm']} {ending} in {counted(len(run.convergence['iteration']), 'iteration')}"
-    if "Routes" in info:
+    if "Draws" in info:
+        error = "unknown" if info["Sampling error"] is None else f"{info['Sampling error']:.2%}"
+        first += f": rgap {info['RGap']:.1e}, sampling error {error}, {counted(info['Draws'], 'draw')} over all routes"
+    elif "Routes" in info:
         first += f": rgap {info['RGap']:.1e}, route gap {info['Route gap']:.1e}, {counted(info['Routes'], 'route')}"
     time = sum(
         (results[f"{core}_{way}"] * results[f"Congested_Time_{way.upper()}"]).sum()
@@ -93,4 +100,6 @@ def summarise(run: Run) -> str:
         kinds = {kind: given.get(f"{kind} trips") for kind in ("Assigned", "Intrazonal", "Unassigned")}
         if trips := [f"{amount(value)} {kind.lower()}" for kind, value in kinds.items() if value]:
             lines.append(f"Trips of {name}: {', '.join(trips)}")
+    if not all(given.get("Routes", {}).get("chosen", True) for given in info["Classes"].values()):
+        lines.append(_DEFAULT_ROUTES)
     return "\n  ".join(lines)

@@ -10,9 +10,8 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from aeq_cmm.equilibrium import outputs
+from aeq_cmm.equilibrium import outputs, skims
 from aeq_cmm.equilibrium.loading import Loading
-from aeq_cmm.equilibrium.skims import skim
 from aeq_cmm.equilibrium.solve import Equilibrium
 from aeq_cmm.errors import InputError, some
 from aeq_cmm.formats.route_files import IdRoutes, route_batch, to_frame
@@ -23,6 +22,11 @@ from aeq_cmm.model.record import describe, unreachable_trips
 from aeq_cmm.model.run import Matrix, Skims, new_identity
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.warm import ClassStart, WarmStart
+from aeq_cmm.routes.table import RouteTable, join
+from aeq_cmm.simulation import replay
+from aeq_cmm.simulation.solve import Simulated
+
+NO_ROUTES = "The method 'all' keeps no routes."
 
 
 class SelectLink(NamedTuple):
@@ -32,16 +36,27 @@ class SelectLink(NamedTuple):
     flow: Floats  # [link, core]
 
 
+class IdlePairs(NamedTuple):
+    """Pairs that have no trips."""
+
+    expected_cost: Floats  # [pair]
+    routes: RouteTable | None
+
+
 class Solution:
     """Made by `solve`. It is a `Run`, and also knows its routes."""
 
-    def __init__(self, inputs: Inputs, settings: Settings, loading: Loading, found: Equilibrium) -> None:
+    def __init__(self, inputs: Inputs, settings: Settings, loading: Loading, reached: Equilibrium | Simulated) -> None:
+        found = reached.equilibrium if isinstance(reached, Simulated) else reached
+        self.draws = reached.draws if isinstance(reached, Simulated) else None
+        self._jobs: Any = replay if self.draws else outputs  # what reads the blocks
+        self._arc_flows = reached.vehicles if isinstance(reached, Simulated) else None
         self.inputs, self.settings, self.loading, self.equilibrium = inputs, settings, loading, found
         self.procedure_id, self.timestamp = new_identity()
         self.zone_id, self.cores = inputs.zone_id, {one.given.name: list(one.given.cores) for one in inputs.classes}
         self.converged, self.convergence = found.converged, settings.progress.convergence_report
         self.unassigned: pd.DataFrame | None = unreachable_trips(loading)
-        self.record = describe(inputs, settings, loading, found)  # a study may add to it
+        self.record = describe(inputs, settings, loading, found, self.draws)  # a study may add to it
         self.total_flow = found.point.flow + inputs.delay.preload  # [link] in PCE
         # As in AequilibraE, an empty link has its free-flow time even where its function jumps at zero.
         self.time = np.where(self.total_flow > 0, found.point.time, inputs.delay.free_time)  # [link]
@@ -51,7 +66,10 @@ class Solution:
     @cached_property
     def vehicles(self) -> list[Floats]:
         """[class][link, core] the flows."""
-        flows = self.loading.pool.total(outputs.core_flows, [()] * len(self.cores))
+        if self._arc_flows and all(len(cores) == 1 for cores in self.cores.values()):
+            flows = [flow[None] for flow in self._arc_flows]
+        else:
+            flows = self.loading.pool.total(self._jobs.core_flows, [()] * len(self.cores))
         return [self._onto_links(group, flow) for group, flow in enumerate(flows)]
 
     @cached_property
@@ -79,7 +97,8 @@ class Solution:
         """See `Run`."""
         info: dict[str, Any] = deepcopy(self.record) | {"Procedure ID": self.procedure_id}
         for group, described in enumerate(info["Classes"].values()):
-            described["Route digest"] = self._route_digests[group]
+            if not self.draws:
+                described["Route digest"] = self._route_digests[group]
             if self.inputs.classes[group].elasticity:
                 described["Assigned trips"] = float(self.trips(group).sum())
         return info
@@ -92,20 +111,24 @@ class Solution:
         self, origin: ArrayLike | None = None, destination: ArrayLike | None = None
     ) -> Iterator[pa.RecordBatch]:
         """Routes block by block, so that a region's never need to be in memory together."""
+        if self.draws and (origin is None or destination is None):
+            raise InputError(f"{NO_ROUTES} Ask for one pair's, with routes(origin, destination).")
         label = self.inputs.links.signed_id
         if np.abs(label).max() < 2**31:
             label = label.astype(np.int32)
         arguments = [(cost, label, self._zones(origin), self._zones(destination)) for cost in self._costs]
-        for group, (table, cost, probability) in self.loading.pool.each(outputs.solved_routes, arguments):
+        for group, (table, cost, probability) in self.loading.pool.each(self._jobs.solved_routes, arguments):
             routes = IdRoutes(self.zone_id[table.origin], self.zone_id[table.destination], *table[2:])
             yield route_batch(self.inputs.names[group], routes, cost, probability)
 
     def warm_start(self) -> WarmStart:
         """All that a later run can start from."""
-        start = WarmStart({one.given.name: ClassStart(one.given.links, one.roads, []) for one in self.inputs.classes})
+        if self.draws:
+            raise InputError(f"{NO_ROUTES} So it has none to supply.")
+        starts = [ClassStart(one.given.links, one.roads, []) for one in self.inputs.classes]
         for group, block in self.loading.pool.each(outputs.block_start, [()] * len(self.cores)):
-            start[self.inputs.names[group]].blocks.append(block)
-        return start
+            starts[group].blocks.append(block)
+        return WarmStart(zip(self.inputs.names, starts, strict=True))
 
     def skims(self, group: int) -> Skims:
         """Of the class's skim fields, in which the time field is congested, and then of COST_SKIMS."""
@@ -122,22 +145,35 @@ class Solution:
 
     def skim(self, group: int, fields: Mapping[str, Floats], *, blend: bool = True) -> Skims:
         """The skims of some link values, and last the expected cost. Without `blend`, only theirs that are final."""
-        by_arc = np.array([self.inputs.classes[group].roads.along_arcs(value) for value in fields.values()])
+        roads = self.inputs.classes[group].roads
+        by_arc = np.array([roads.along_arcs(value) for value in fields.values()]).reshape(len(fields), roads.arcs)
         names, zones = [*fields, *["expected_cost"] * blend], len(self.zone_id)
         final, blended = np.empty((zones, zones, len(names))), np.empty((zones, zones, len(names) * blend))
-        for _, part in self.loading.pool.each(skim, self._only(group, self._costs[group], by_arc, blend)):
+        for _, part in self.loading.pool.each(
+            replay.skim if self.draws else skims.skim, self._only(group, self._costs[group], by_arc, blend)
+        ):
             columns = slice(part.destinations.start, part.destinations.stop)
             final[:, columns, : len(fields)] = np.moveaxis(part.final, 0, 2)
             if blend:
                 blended[:, columns], final[:, columns, -1] = np.moveaxis(part.blended, 0, 2), part.blended[-1]
         return Skims(Matrix(names, final), Matrix(names * blend, blended))
 
+    def idle_pairs(self, group: int, origin: Ints, destination: Ints, effort: Floats | Ints) -> IdlePairs:
+        """What some pairs without trips would meet. `effort` is each one's weight in sampling, or batches by zone."""
+        cost = np.full((len(self.zone_id), len(self.zone_id)), np.inf)
+        job, tables = replay.idle_pairs if self.draws else skims.idle_pairs, []
+        arguments = self._only(group, self._costs[group], origin, destination, effort, np.arange(len(self.time)))
+        for _, (*cells, expected, routes) in self.loading.pool.each(job, arguments):
+            cost[tuple(cells)] = expected
+            tables += [] if routes is None else [routes]
+        return IdlePairs(cost[origin, destination], join(tables) if tables else None)
+
     def select_link(self, group: int, chosen: Bools) -> SelectLink:
         """Exact, from the route flows."""
         roads, cores = self.inputs.classes[group].roads, len(self.inputs.classes[group].given.cores)
         trips, flow = np.zeros((roads.zones, roads.zones, cores)), np.zeros((cores, roads.arcs))
         arguments = self._only(group, roads.along_arcs(chosen.astype(np.float64)))
-        for _, part in self.loading.pool.each(outputs.select_link, arguments):
+        for _, part in self.loading.pool.each(self._jobs.select_link, arguments):
             trips[part.origin, part.destination] = part.trips
             flow += part.flow
         return SelectLink(trips, self._onto_links(group, flow))
@@ -158,7 +194,7 @@ class Solution:
     def trips(self, group: int) -> Floats:
         """See `Run`. Elastic demand may have changed them."""
         trips = np.zeros((len(self.zone_id), len(self.zone_id)))
-        for _, (origin, destination, values) in self.loading.pool.each(outputs.pair_trips, self._only(group)):
+        for _, (origin, destination, values) in self.loading.pool.each(self._jobs.pair_trips, self._only(group)):
             trips[origin, destination] = values
         return trips
 

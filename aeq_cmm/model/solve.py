@@ -7,10 +7,11 @@ import numpy as np
 from aeq_cmm.choice.models import MODELS, ModelOptions
 from aeq_cmm.equilibrium.block import ROUTE_GAP
 from aeq_cmm.equilibrium.cluster import Cluster
+from aeq_cmm.equilibrium.delay import times_and_slopes
 from aeq_cmm.equilibrium.loading import Loading
 from aeq_cmm.equilibrium.pool import Pool, Threads
 from aeq_cmm.equilibrium.problem import ClassProblem, Problem, Travellers
-from aeq_cmm.equilibrium.solve import Equilibrium, equilibrate
+from aeq_cmm.equilibrium.solve import Equilibrium, Iteration, equilibrate, standing
 from aeq_cmm.errors import ConvergenceWarning, amount, counted, named_pairs, refuse, warn
 from aeq_cmm.kernels import on_compilation
 from aeq_cmm.limits import MAX_ROUTES
@@ -21,28 +22,56 @@ from aeq_cmm.model.progress import ALSO_WARNED
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.model.warm import ClassStart, WarmStart, carried_over
-from aeq_cmm.routes.generators import GENERATORS, Generation
+from aeq_cmm.routes.generators import ALL, METHODS, SAMPLED, Generation
+from aeq_cmm.simulation.solve import NEEDED_GAP, Simulated, Sweep, rough_flows, simulate
 
 
 def solve(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -> Solution:
     """Find the equilibrium. The routes of `start` that are valid here take the place of any that were supplied."""
     progress = settings.progress
-    progress.restart()
+    progress.restart(Sweep if inputs.simulated else Iteration)
     loading = survey(inputs, settings, start)
     progress.logger.info("Finding routes for %s, with a target rgap of %g", settings.algorithm, settings.rgap)
     progress.show("start", None, "Finding routes")
     try:
         with on_compilation(progress.logger):
-            found = equilibrate(loading, settings.solver, settings.rgap, settings.max_iter, progress.record)
+            found = _simulated(inputs, loading, settings, start) if inputs.simulated else _on_routes(loading, settings)
     finally:
         progress.show("finished")
-    _announce(found, settings)
-    return Solution(inputs, settings, loading, found)
+    solution = Solution(inputs, settings, loading, found)
+    _announce(solution)
+    return solution
+
+
+def _simulated(inputs: Inputs, loading: Loading, settings: Settings, start: WarmStart | None) -> Simulated:
+    loading.perceive()
+    for one in inputs.classes:
+        stated, cost = one.perception.link_variance, inputs.delay.free_time + one.fixed_cost
+        if stated is not None and (lost := one.given.links.open & (stated > 1e4 * cost**2)).any():
+            message = "The method 'all' keeps perceived costs positive, so %s %s, of next to no cost, get no error."
+            settings.progress.logger.warning(message, *one.given.links.named(lost))
+    draws = None if start is None else start.draws
+    return simulate(loading, inputs.precision, settings.rgap, settings.max_iter, settings.progress.record, draws)
+
+
+def _on_routes(loading: Loading, settings: Settings) -> Equilibrium:
+    rough, record = None, settings.progress.record
+    if any(who.generation.method == SAMPLED for who in loading.travellers):
+        loading.perceive()
+        rough = rough_flows(loading)
+    flow, whole = loading.build(None if rough is None else times_and_slopes(loading.problem.delay, rough)[0])
+    is_scheme = any(one.revision for one in loading.problem.classes)
+    if whole and is_scheme and (found := standing(loading, flow, settings.rgap, record)):
+        return found
+    flow = flow if whole or rough is None else rough
+    return equilibrate(loading, flow, settings.solver, settings.rgap, settings.max_iter, record)
 
 
 def survey(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -> Loading:
     """Account for every trip, before the long work starts. This serves stock algorithms too."""
     logger = settings.progress.logger
+    if inputs.simulated and settings.algorithm in MODELS:
+        refuse(_needs_routes(inputs, settings))
     with on_compilation(logger):
         problem = Problem(inputs.delay, [_class_problem(one, settings, start or WarmStart()) for one in inputs.classes])
         loading = Loading(problem, _pool(problem, settings))
@@ -67,6 +96,24 @@ def survey(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -
     return loading
 
 
+def _needs_routes(inputs: Inputs, settings: Settings) -> list[str]:
+    """What cannot go with the method 'all'."""
+    faults, advice = [], "The method 'all' keeps no routes, so it cannot go with {}. Use 'sampled', or leave that out."
+    if settings.algorithm != "mnp-sue":
+        faults.append(f"The method 'all' is for mnp-sue alone. For {settings.algorithm}, use 'sampled'.")
+    if settings.solver != "newton":
+        faults.append(advice.format(f"the solver '{settings.solver}'"))
+    for given in (one.given for one in inputs.classes):
+        if given.routes.method != ALL:
+            faults.append(
+                f"The method 'all' must be that of every class, and '{given.name}' has '{given.routes.method}'."
+            )
+        stated = {"max_detour": given.routes.max_detour, "supplied": given.routes.supplied}
+        stated |= {"covariances": given.perception.covariances, "draws": given.perception.draws}
+        faults += [advice.format(f"'{key}'") for key, value in stated.items() if value is not None]
+    return faults
+
+
 def _class_problem(one: ClassInputs, settings: Settings, start: WarmStart) -> ClassProblem:
     given, routes, perception = one.given, one.given.routes, one.given.perception
     options = ModelOptions(perception.scale, perception.draws, perception.seed, settings.solver == "paper")
@@ -77,27 +124,37 @@ def _class_problem(one: ClassInputs, settings: Settings, start: WarmStart) -> Cl
         float(given.pce),
         one.fixed_cost,
         MODELS.get(settings.algorithm, MODELS["mnl-sue"])(options),  # a stock algorithm is only surveyed
-        Generation(routes.method, routes.k or GENERATORS[routes.method].default_k, routes.max_detour, routes.penalty),
+        Generation(routes.method, routes.k or METHODS[routes.method], routes.max_detour, routes.penalty, routes.seed),
         routes.grow,
+        one.roads.arc_names(*given.links.node_id[[given.links.tail, given.links.head]]),
     )
     source = start.get(given.name, one.supplied)
     if isinstance(source, ClassStart):
         if source.fits(given.links, one.roads):
-            return ClassProblem(travellers, given.demand, one.perception, None, source.blocks, one.elasticity)
+            return ClassProblem(
+                travellers, given.demand, one.perception, None, source.blocks, one.elasticity, one.revision
+            )
         source = carried_over(source.written_out(), source.links, given.links, one.roads)
-    return ClassProblem(travellers, given.demand, one.perception, source, (), one.elasticity)
+    return ClassProblem(travellers, given.demand, one.perception, source, (), one.elasticity, one.revision)
 
 
 def _pool(problem: Problem, settings: Settings) -> Pool:
     if settings.cluster is not None:
         return Cluster(settings.cluster, settings.progress.logger)
-    check_memory(problem)
+    if problem.classes[0].travellers.generation.method != ALL:
+        check_memory(problem)
     return Threads(settings.cores)
 
 
-def _announce(found: Equilibrium, settings: Settings) -> None:
+def _announce(solution: Solution) -> None:
     """Log how the run ended, and warn if that was short of its target."""
-    state, progress = f"rgap {found.point.rgap:.1e} and route gap {found.gap.overall:.1e}", settings.progress
+    found, settings, progress = solution.equilibrium, solution.settings, solution.settings.progress
+    state = f"rgap {found.point.rgap:.1e} and route gap {found.gap.overall:.1e}"
+    targets = f"{settings.rgap:g} and {ROUTE_GAP:g}"
+    if solution.draws:
+        error, precision = solution.draws.last.sampling_error, solution.inputs.precision
+        state = f"rgap {found.point.rgap:.1e} and sampling error {'unknown' if error is None else f'{error:.2g}'}"
+        targets = f"{NEEDED_GAP * precision:g} and {precision:g}"
     if found.converged:
         progress.logger.info(
             "%s converged in %s, at %s", settings.algorithm, counted(progress.iter, "iteration"), state
@@ -111,7 +168,6 @@ def _announce(found: Equilibrium, settings: Settings) -> None:
         cause = f"Routes stopped growing, as they do at the limit of {MAX_ROUTES} for a pair; lower 'k'."
     else:
         cause = "Rounding or sampling noise hides further progress; raise rgap_target, 'spread' or 'draws'."
-    targets = f"{settings.rgap:g} and {ROUTE_GAP:g}"
     message = f"{settings.algorithm} did not converge: it stopped at {state}, for targets of {targets}. {cause}"
     _warn(message, ConvergenceWarning, progress.logger)
 

@@ -9,11 +9,13 @@ import pandas as pd
 from aeq_cmm.equilibrium.warm import BlockStart, same_arcs
 from aeq_cmm.errors import InputError, counted, refuse, some
 from aeq_cmm.formats.route_files import IdRoutes, class_names, read_routes, routes_of_class
+from aeq_cmm.kernels import Floats
 from aeq_cmm.model.links import Links
 from aeq_cmm.routes import table
 from aeq_cmm.routes.network import Roads
 from aeq_cmm.routes.table import RouteTable
 from aeq_cmm.routes.translation import Layout, translate
+from aeq_cmm.simulation.solve import Draws
 
 _ROUTE_FAULTS = {
     table.CLOSED: "a link or direction that does not exist or is closed to the class (BA is a negative id)",
@@ -46,18 +48,35 @@ class ClassStart:
         return table.join(tables)
 
 
-class WarmStart(dict[str, ClassStart]):
-    """What a solution hands to a later run, by class name."""
+class WarmStart(dict[str, ClassStart | RouteTable]):
+    """What a solution hands to a later run, by class name. A table's routes are already on that run's links."""
+
+    draws: Draws | None = None  # in the place of routes, for the method 'all'
 
 
 def carried_over(routes: RouteTable, old: Links, new: Links, roads: Roads) -> RouteTable:
     """Those of some routes that are valid on another version of the network, with its `roads`."""
-    layouts = (Layout(links.link_id, links.node_id[links.tail], links.node_id[links.head]) for links in (old, new))
     zone = pd.Index(new.zone_id).get_indexer(old.zone_id)
-    moved = translate(routes, *layouts)._replace(origin=zone[routes.origin], destination=zone[routes.destination])
+    moved = translate(routes, _layout(old), _layout(new))._replace(
+        origin=zone[routes.origin], destination=zone[routes.destination]
+    )
     moved = table.take(moved, np.flatnonzero((moved.origin >= 0) & (moved.destination >= 0)))
     faults = table.find_faults(moved, new.tail, new.head, roads.network.first_through)
     return table.take(moved, np.flatnonzero(faults == table.SOUND))
+
+
+def carried_values(values: Floats, old: Links, new: Links, missing: float) -> Floats:
+    """A cost-like value of each link, on another version of the network. Of a split link, the first piece takes it."""
+    each = np.flatnonzero(old.open)
+    moved = translate(RouteTable(each, each, np.arange(len(each) + 1), each, values[each]), _layout(old), _layout(new))
+    carried, has_piece = np.full(len(new) + 1, missing), np.diff(moved.start) > 0  # the last is for links that are gone
+    carried[moved.link] = 0.0
+    carried[moved.link[moved.start[:-1][has_piece]]] = moved.weight[has_piece]
+    return carried[:-1]
+
+
+def _layout(links: Links) -> Layout:
+    return Layout(links.link_id, links.node_id[links.tail], links.node_id[links.head])
 
 
 def supplied_routes(
@@ -72,7 +91,7 @@ def supplied_routes(
         return None
     if not isinstance(source, WarmStart):
         return _checked(routes_of_class(rows, owner), name, links, roads)
-    if (start := source[owner]).fits(links, roads):
+    if not isinstance(start := source[owner], ClassStart) or start.fits(links, roads):
         return start
     routes, zone_id = start.written_out(), start.links.zone_id
     ends, link = (zone_id[routes.origin], zone_id[routes.destination]), start.links.signed_id[routes.link]

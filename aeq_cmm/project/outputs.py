@@ -14,6 +14,8 @@ from aeq_cmm.model.run import Run, Skims, describe_versions
 from aeq_cmm.project.matrices import WRITERS
 from aeq_cmm.project.storage import ASSIGNMENT, SELECT_LINK, MatrixFile, Outputs, Table
 
+BASE_COST = "base_cost"  # a scheme's core with the expected cost in its base, where it has new pairs
+
 
 class RunOutputs(Outputs):
     """Empty at first."""
@@ -34,7 +36,15 @@ class RunOutputs(Outputs):
             trips[zones.get_indexer(lost.origin), zones.get_indexer(lost.destination)] = lost.trips
         self.add_matrix(f"{name}_unassigned", cores, "Trips that had no route")
 
-    def add_skims(self, name: str, group: int, skims: Skims, wanted: set[str], file_format: str = "omx") -> None:
+    def add_skims(
+        self,
+        name: str,
+        group: int,
+        skims: Skims,
+        wanted: set[str],
+        file_format: str = "omx",
+        base_cost: Floats | None = None,
+    ) -> None:
         """A matrix name_class with a class's trips, and with each core field_kind or each kind that is wanted."""
         class_name = list(self._run.cores)[group]
         cores = {
@@ -45,6 +55,8 @@ class RunOutputs(Outputs):
         }
         if cores:
             cores["trips"] = self._run.trips(group)
+        if base_cost is not None:
+            cores[BASE_COST] = base_cost
         self.add_matrix(f"{name}_{class_name}", cores, f"Skims of {class_name}", file_format)
 
     def add_select_link(self, table_name: str | None, matrix_name: str | None) -> None:

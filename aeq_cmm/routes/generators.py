@@ -12,9 +12,10 @@ from aeq_cmm.routes.bfsle import bfsle, new_trials
 from aeq_cmm.routes.k_shortest import k_shortest, new_branches
 from aeq_cmm.routes.link_penalty import link_penalty, new_penalties
 from aeq_cmm.routes.network import Roads
+from aeq_cmm.routes.sampled import Sampling, draws_for, sample
 from aeq_cmm.routes.search import Search, new_search
-from aeq_cmm.routes.sets import RouteSets, Steps, extended, open_steps, with_room
-from aeq_cmm.routes.tree import fill_tree, new_tree, whole_costs
+from aeq_cmm.routes.sets import RouteSets, Steps, extended, insert, no_routes, open_steps, with_room
+from aeq_cmm.routes.tree import fill_tree, follow_tree, new_tree, whole_costs
 
 _LINK = 2.0**32  # what `fewest-links` charges for a link; all real costs together weigh less than half of it
 
@@ -27,6 +28,7 @@ class Generation:
     k: int = 5
     max_detour: float | None = None
     penalty: float = 1.2
+    seed: int = 0
 
 
 class Generator(NamedTuple):
@@ -34,7 +36,6 @@ class Generator(NamedTuple):
 
     find: Callable[[Search, Any, Ints, Floats, Steps, Ints], int]
     scratch: Callable[[Search, Generation], Any]
-    default_k: int = 5
     counts_links: bool = False
 
 
@@ -46,8 +47,10 @@ GENERATORS = {
     "k-shortest": Generator(k_shortest, _branches),
     "link-penalty": Generator(link_penalty, lambda search, how: new_penalties(search, how.k, how.penalty)),
     "bfsle": Generator(bfsle, lambda search, how: new_trials(search, how.k)),
-    "fewest-links": Generator(k_shortest, _branches, default_k=20, counts_links=True),
+    "fewest-links": Generator(k_shortest, _branches, counts_links=True),
 }
+SAMPLED, ALL = "sampled", "all"  # methods that draw travellers; the last keeps no routes
+METHODS = dict.fromkeys(GENERATORS, 5) | {"fewest-links": 20, SAMPLED: 20, ALL: 0}  # each with its default k
 
 
 def _by_destination(destination: Ints) -> Iterator[tuple[int, slice]]:
@@ -58,37 +61,69 @@ def _by_destination(destination: Ints) -> Iterator[tuple[int, slice]]:
 
 
 def generate(
-    roads: Roads, cost: Floats, origin: Ints, destination: Ints, how: Generation, sets: RouteSets
-) -> tuple[RouteSets, Ints]:
-    """Find routes for the pairs that have none in `sets`; the result is that of `extended`.
+    roads: Roads,
+    cost: Floats,  # [arc] at free flow
+    origin: Ints,
+    destination: Ints,
+    how: Generation,
+    sets: RouteSets,
+    wanted: Ints,
+    sampling: Sampling | None = None,
+) -> RouteSets:
+    """Routes for the wanted pairs alone, on steps that extend those of `sets`.
 
-    Pairs are sorted by destination and must be connected. `cost` is by arc.
+    Pairs are sorted by destination and must be connected.
     """
-    wanted = np.flatnonzero(np.diff(sets.start) == 0)
     if not len(wanted):
-        return sets, np.arange(len(sets.first))
-    generator = GENERATORS[how.method]
-    search_cost = whole_costs(cost)[0]
+        return sets._replace(start=np.zeros_like(sets.start), first=sets.first[:0])
+    steps = open_steps(sets.arc, sets.following, how.k * (8 * len(origin) + 4 * len(roads.network.out_start)))
+    found, ends = np.zeros((len(wanted), how.k), np.int32), (origin[wanted], destination[wanted])
+    if sampling is None:
+        steps = _search(roads, cost, *ends, how, steps, found)
+    else:
+        steps = _sample(sampling._replace(quota=sampling.quota[wanted]), cost, *ends, how, steps, found)
+    added = np.zeros(len(origin), np.int64)
+    added[wanted] = np.count_nonzero(found, axis=1)
+    return extended(no_routes(len(origin)), steps, added, found[found > 0])[0]
+
+
+def _search(
+    roads: Roads, cost: Floats, origin: Ints, destination: Ints, how: Generation, steps: Steps, found: Ints
+) -> Steps:
+    generator, search_cost = GENERATORS[how.method], whole_costs(cost)[0]
     if generator.counts_links:
         tie_break = np.floor(search_cost * (_LINK / 4 / max(search_cost.sum(), 1.0)))
         search_cost = np.diff(roads.link_start) * _LINK + tie_break
     search = new_search(roads.network, new_tree(roads.network), search_cost)
     scratch = generator.scratch(search, how)
-    steps = open_steps(sets.arc, sets.following, how.k * (8 * len(origin) + 4 * len(search.excess)))
-
-    origins, found = origin[wanted], np.zeros((len(wanted), how.k), np.int32)
-    for zone, pairs in _by_destination(destination[wanted]):
+    for zone, pairs in _by_destination(destination):
         fill_tree(roads.network, search_cost, zone, search.tree)
         slack = np.full(pairs.stop - pairs.start, _LINK / 2 if generator.counts_links else np.inf)
         if how.max_detour is not None and not generator.counts_links:
-            slack = search.tree.distance[origins[pairs]] * (how.max_detour - 1 + 1e-8)
+            slack = search.tree.distance[origin[pairs]] * (how.max_detour - 1 + 1e-8)
         done = 0
         while True:
-            done += generator.find(search, scratch, origins[pairs][done:], slack[done:], steps, found[pairs][done:])
+            done += generator.find(search, scratch, origin[pairs][done:], slack[done:], steps, found[pairs][done:])
             if done == len(slack):
                 break
             steps = with_room(steps, len(steps.arc))
+    return steps
 
-    added = np.zeros(len(origin), np.int64)
-    added[wanted] = np.count_nonzero(found, axis=1)
-    return extended(sets, steps, added, found[found > 0])
+
+def _sample(
+    sampling: Sampling, cost: Floats, origin: Ints, destination: Ints, how: Generation, steps: Steps, found: Ints
+) -> Steps:
+    """Where `max_detour` bars all that was drawn, a pair takes its shortest route at free flow."""
+    forest, zone_id, quota = sampling
+    tree, path = new_tree(forest.network), np.empty(len(forest.rank), np.int32)
+    for zone, pairs in _by_destination(destination):
+        origins, most = origin[pairs], quota[pairs]
+        limit, count = np.full(len(origins), np.inf), np.zeros(len(origins), np.int64)
+        if how.max_detour is not None:
+            fill_tree(forest.network, cost, zone, tree)
+            limit = tree.distance[origins] * (how.max_detour + 1e-8)
+        steps = with_room(steps, (draws_for(how.k) + 2) * len(path))  # a tree's routes add at most a step a node
+        sample(forest, zone, zone_id[zone], origins, most, cost, limit, path, steps, found[pairs], count)
+        for index in np.flatnonzero(count == 0):
+            found[pairs][index, 0] = insert(steps, path, follow_tree(forest.network, tree, origins[index], path, 0))
+    return steps

@@ -45,6 +45,18 @@ class Roads:
         """Sum a cost-like value over each arc's links."""
         return np.bincount(self.arc, link_value, self.arcs + 1)[:-1].astype(np.float64, copy=False)
 
+    def arc_names(self, tail_id: Ints, head_id: Ints) -> Ints:
+        """[part, arc] from its links' node ids: its two ends, and its rank among parallel arcs, by their first nodes.
+
+        An arc keeps them when its links are split, renumbered or drawn the other way, and when others change.
+        """
+        first, last = self.link[self.link_start[:-1]], self.link[self.link_start[1:] - 1]
+        ends = np.array([tail_id[first], head_id[last]], np.int64)
+        order = np.lexsort((head_id[first], ends[1], ends[0]))
+        place, rank = np.arange(self.arcs), np.empty(self.arcs, np.int64)
+        rank[order] = place - np.maximum.accumulate(place * np.diff(ends[:, order], prepend=-1).any(axis=0))
+        return np.vstack([ends, rank])
+
     def onto_links(self, arc_value: Floats) -> Floats:
         """Give each link its arc's flow-like value."""
         return np.append(arc_value, 0.0)[self.arc]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, kernel, offsets, runs, scratch
+from aeq_cmm.kernels import Bools, Floats, Ints, kernel, offsets, runs, scratch
 
 
 class RouteSets(NamedTuple):
@@ -61,6 +61,13 @@ def extended(sets: RouteSets, steps: Steps, added: Ints, first: Ints) -> tuple[R
     merged[old], merged[runs(start[:-1] + sizes, added)] = sets.first, first
     used = steps.used[0]
     return RouteSets(start, merged, steps.arc[:used].copy(), steps.following[:used].copy()), old
+
+
+def merged(sets: RouteSets, keep: Bools, more: RouteSets, take: Bools) -> tuple[RouteSets, Ints]:
+    """Some routes of `sets`, then some of `more`, whose steps extend theirs. Also returns the kept routes' numbers."""
+    kept, taken = (np.diff(offsets(mask)[part.start]) for part, mask in ((sets, keep), (more, take)))
+    steps = Steps(more.arc, more.following, more.arc[:0], more.arc[:0], np.array([len(more.arc)]))
+    return extended(sets._replace(start=offsets(kept), first=sets.first[keep]), steps, taken, more.first[take])
 
 
 def route_sums(sets: RouteSets, arc_value: Floats) -> Floats:

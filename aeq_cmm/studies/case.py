@@ -1,18 +1,24 @@
 """One scenario of a project with its assignment file, read and checked."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from aequilibrae import Project
 
+from aeq_cmm.checks import number
 from aeq_cmm.errors import Faults, InputError
 from aeq_cmm.files import PathLike
-from aeq_cmm.formats.config import ALGORITHMS, FILE_NAME, Config, read_config
+from aeq_cmm.formats.config import ALGORITHMS, FILE_NAME, ClassConfig, Config, read_config
+from aeq_cmm.model.solution import NO_ROUTES
 from aeq_cmm.project.folders import root_folder
-from aeq_cmm.settings import choose
+from aeq_cmm.routes.generators import ALL, METHODS
+from aeq_cmm.settings import choose, parse
 from aeq_cmm.studies import saving
 from aeq_cmm.studies.reading import Reader, read_settings
+
+_logger = logging.getLogger("aeq_cmm")
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,8 @@ class Request:
     allow_unreachable: bool = False
     overwrite: bool = False
     cluster: Any = None
+    method: str | None = None
+    spread: float | None = None
 
 
 class Case:
@@ -42,6 +50,8 @@ class Case:
         self.settings = read_settings(project, self.config, request.cluster)
         self.reader = Reader(project, self.config, path.parent, faults)
         self.inputs = self.reader.inputs(self.settings)
+        if self.inputs.simulated and self.config.assignment.save_routes and self.settings.algorithm == "mnp-sue":
+            raise InputError(f"{NO_ROUTES} Remove 'save_routes' from {path.name}, or use 'sampled'.")
 
 
 def _overridden(config: Config, request: Request) -> Config:
@@ -52,5 +62,27 @@ def _overridden(config: Config, request: Request) -> Config:
     if request.name not in {None, config.assignment.result_name}:
         changes["result_name"] = request.name
         queries = queries and queries.model_copy(update={"output_name": None})
-    assignment = config.assignment.model_copy(update=changes)
-    return config.model_copy(update={"assignment": assignment, "select_links": queries})
+    if (
+        request.method is not None
+        and choose("method", request.method, METHODS) == ALL
+        and config.assignment.save_routes
+    ):
+        _logger.warning("%s So none are saved, though the file asks for them.", NO_ROUTES)
+        changes["save_routes"] = False
+    classes = {
+        name: given.model_copy(update=_choices(given, request)) for name, given in config.traffic_classes.items()
+    }
+    blocks = {"assignment": config.assignment.model_copy(update=changes), "select_links": queries}
+    return config.model_copy(update=blocks | _choices(config, request) | {"traffic_classes": classes})
+
+
+def _choices(block: Config | ClassConfig, request: Request) -> dict[str, Any]:
+    """Another method takes its own `k`, and a spread replaces any way of giving the variance."""
+    routes, perception = block.routes, block.perception
+    if request.method is not None:
+        method, given = choose("method", request.method, METHODS), routes.model_dump(exclude_unset=True)
+        routes = parse(type(routes), given | {"method": method} | ({} if method == routes.method else {"k": None}), "")
+    if request.spread is not None:
+        given = perception.model_dump(exclude_unset=True, exclude={"variance", "variance_field"})
+        perception = parse(type(perception), given | {"spread": number("spread", request.spread, above=0)}, "")
+    return {"routes": routes, "perception": perception}

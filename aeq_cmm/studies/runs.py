@@ -31,6 +31,8 @@ def run(
     allow_unreachable: bool = False,
     overwrite: bool = False,
     cluster: Any = None,
+    method: str | None = None,
+    spread: float | None = None,
 ) -> StochasticAssignment:
     """Run an assignment file, save its outputs all together, and return the finished assignment.
 
@@ -43,9 +45,11 @@ def run(
         allow_unreachable: Warn about trips that have no route, and carry on.
         overwrite: Replace outputs of the same names.
         cluster: A `dask.distributed.Client` to solve on.
+        method: The route method of every class, in place of the file's.
+        spread: The spread of every class, in place of the file's.
     """
     with opened(project, scenario) as live:
-        case = Case(live, Request(config, algorithm, name, allow_unreachable, overwrite, cluster))
+        case = Case(live, Request(config, algorithm, name, allow_unreachable, overwrite, cluster, method, spread))
         if case.settings.algorithm in MODELS:
             solution = solve(_resumed(live, case), case.settings)
             saving.save(live, solution, case.config, overwrite=overwrite)

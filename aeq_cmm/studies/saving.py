@@ -2,6 +2,7 @@
 
 import hashlib
 import shutil
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -35,16 +36,24 @@ def check_names(project: Project, config: Config, *, overwrite: bool, all_skims:
         raise NameTakenError(f"The project already has a file 'routes/{routes.name}'. Move it away, or overwrite it.")
 
 
-def save(project: Project, run: Run, config: Config, *, overwrite: bool, in_study: bool = False) -> None:
-    """Save everything together. If that fails, keep the solution in a folder, for `kept_routes` to find."""
+def save(
+    project: Project, run: Run, config: Config, *, overwrite: bool, base_costs: Mapping[str, Floats] | None = None
+) -> None:
+    """Save everything together. If that fails, keep the solution in a folder, for `kept_routes` to find.
+
+    A study of scenarios gives `base_costs`, by class, and always gets skims.
+    """
+    in_study = base_costs is not None
     name, outputs = config.assignment.result_name, RunOutputs(run)
     if config.select_links:
         outputs.add_select_link(*_select_link_names(config))
     outputs.add_results(name, run.results(), run.info())
-    for group, given in enumerate(config.traffic_classes.values()):
+    for group, (key, given) in enumerate(config.traffic_classes.items()):
         if given.skims or in_study:
             wanted = {f"{field}_{kind}" for field, kinds in given.skims.items() for kind in kinds}
-            outputs.add_skims(name, group, run.skims(group), wanted | _FOR_BENEFITS)
+            outputs.add_skims(
+                name, group, run.skims(group), wanted | _FOR_BENEFITS, base_cost=(base_costs or {}).get(key)
+            )
 
     final, pending = route_paths(Path(project.project_base_path), name, run.procedure_id)
     try:
@@ -83,7 +92,7 @@ def _keep(run: Run, config: Config, folder: Path, in_study: bool) -> str:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         run.results().to_csv(folder / "links.csv")
-        if in_study or not isinstance(run, Solution):
+        if in_study or not isinstance(run, Solution) or run.draws:
             return f"The link flows are kept in {folder}."
         write_routes(folder / "routes.parquet", run.route_batches(), _digest(config, run.inputs))
     except (OSError, InputError):

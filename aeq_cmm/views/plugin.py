@@ -9,6 +9,7 @@ from pathlib import Path
 from aeq_cmm.choice.models import MODELS
 from aeq_cmm.files import PathLike, replacing
 from aeq_cmm.resources import shipped
+from aeq_cmm.routes.generators import ALL, METHODS, SAMPLED
 
 _FOLDER = "aeq_cmm_qgis"
 
@@ -21,6 +22,7 @@ def pack_qgis_plugin(path: PathLike) -> Path:
             archive.writestr(f"{_FOLDER}/{file.name}", file.read_bytes())
         metadata = (source / "metadata.txt").read_text(encoding="utf-8")
         archive.writestr(f"{_FOLDER}/metadata.txt", f"{metadata}version={version}\n")
-        packed = {"format_version": 1, "python": sys.executable, "algorithms": list(MODELS)}
+        methods = list(dict.fromkeys([SAMPLED, ALL, *METHODS]))
+        packed = {"format_version": 1, "python": sys.executable, "algorithms": list(MODELS), "methods": methods}
         archive.writestr(f"{_FOLDER}/packed.json", json.dumps(packed))
     return Path(path)

@@ -25,9 +25,9 @@ assignment:
   save_routes: true
 
 routes:
-  method: k-shortest
-  k: 5
+  method: sampled  # the routes that drawn travellers take; with mnp-sue, 'all' takes every route
+  k: 20  # the most that an OD pair gets
   grow: true
 
 perception:
-  spread: 0.15  # how far the average trip's cost is misjudged: a starting value, not a calibrated one
+  spread: 0.1  # how far the average trip's cost is misjudged: a starting value, not a calibrated one

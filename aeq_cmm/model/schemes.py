@@ -1,0 +1,100 @@
+"""A scheme's inputs and start, from the solution of its base, so that the two differ by the scheme and not by noise."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.equilibrium.partition import arrivals, mean_trips
+from aeq_cmm.equilibrium.problem import Elasticity, Revision
+from aeq_cmm.kernels import Floats, Ints
+from aeq_cmm.model.classes import ClassInputs
+from aeq_cmm.model.inputs import Inputs
+from aeq_cmm.model.solution import Solution
+from aeq_cmm.model.warm import ClassStart, WarmStart, carried_over, carried_values
+from aeq_cmm.routes.table import RouteTable, join
+from aeq_cmm.simulation.solve import batches_at, shares
+
+
+class Scheme(NamedTuple):
+    """Arguments for `solve`."""
+
+    inputs: Inputs
+    start: WarmStart | None = None
+    base_costs: Mapping[str, Floats] = {}  # by class, if it has new pairs: [origin, destination] expected in the base
+
+
+def after_base(inputs: Inputs, base: Solution, sensitivity: float) -> Scheme:
+    """Each class takes the base's perception variance, and its routes or draws unless it asks for other ones.
+
+    Pairs that are new in the scheme are first solved at the base's costs, so that both costs rest on the same routes.
+    """
+    earlier, start, classes, base_costs = WarmStart() if base.draws else base.warm_start(), WarmStart(), [], {}
+    zone = pd.Index(base.zone_id).get_indexer(inputs.zone_id)  # [zone] its place in the base, or -1
+    share = [shares(arrivals(one.given.demand)) for one in inputs.classes]
+    for place, one in enumerate(inputs.classes):
+        if (name := one.given.name) not in base.inputs.names:
+            classes.append(one)
+            continue
+        group = base.inputs.names.index(name)
+        old, revision = base.inputs.classes[group], None
+        had, has = _on_zones(old.given.demand.sum(axis=2), zone, 0.0), one.given.demand.sum(axis=2)
+        weight = np.where(had > 0, had, has) / mean_trips(old.given.demand)
+        new = (had == 0) & (has > 0) & (zone >= 0) & (zone >= 0)[:, None] & ~np.eye(len(zone), dtype=bool)
+        origin, destination = np.nonzero(new)
+        order = np.lexsort((zone[origin], zone[destination]))
+        origin, destination = origin[order], destination[order]
+        effort: Floats | Ints = weight[origin, destination]
+        if base.draws:
+            known = np.append(base.draws.share[group], 0.0)[zone]
+            share[place], effort = np.where(known > 0, known, share[place]), np.full(len(base.zone_id), 2)
+            effort[zone[zone >= 0]] = batches_at(share[place], base.draws.level)[zone >= 0]
+        cost, idle = np.empty(0), None
+        if sensitivity or len(origin):
+            cost = _on_zones(base.skims(group).blended.core("expected_cost"), zone, np.inf)
+        if len(origin):
+            cost[origin, destination], idle = base.idle_pairs(group, zone[origin], zone[destination], effort)
+            base_costs[name] = cost
+        if isinstance(routes := earlier.get(name), ClassStart) and _alike(old, one):
+            start[name], lost = _carried(routes, idle, one, zone)
+            costs = base.loading.found_at[group], base.equilibrium.point.time + old.fixed_cost
+            found_at, settled = (carried_values(value, old.given.links, one.given.links, np.inf) for value in costs)
+            revision = Revision(found_at, settled, lost, weight)
+        perception = replace(one.perception, variance=base.loading.variance[group])
+        elasticity = Elasticity(sensitivity, cost) if sensitivity else None
+        classes.append(replace(one, perception=perception, elasticity=elasticity, revision=revision))
+    if base.draws and inputs.simulated:
+        delays = [carried_values(delay, base.inputs.links, inputs.links, 0.0) for delay in base.draws.delays]
+        start.draws = base.draws._replace(share=share, delays=delays)
+    return Scheme(replace(inputs, classes=classes), start if start or start.draws else None, base_costs)
+
+
+def _alike(old: ClassInputs, new: ClassInputs) -> bool:
+    return bool(old.given.routes.model_dump() == new.given.routes.model_dump())
+
+
+def _carried(
+    start: ClassStart, idle: RouteTable | None, one: ClassInputs, zone: Ints
+) -> tuple[ClassStart | RouteTable, Ints]:
+    """The base's routes in the scheme, and how many each pair loses. Routes that the user holds fixed stay so."""
+    lost = np.zeros((len(zone), len(zone)), np.int64)
+    if idle is None and start.fits(one.given.links, one.roads):
+        routes: ClassStart | RouteTable = start
+    else:
+        before = join([start.written_out(), *([] if idle is None else [idle])])
+        routes, counts = (
+            carried_over(before, start.links, one.given.links, one.roads),
+            np.zeros((start.roads.zones,) * 2),
+        )
+        np.add.at(counts, (before.origin, before.destination), 1)
+        lost = _on_zones(counts, zone, 0.0).astype(np.int64)
+        np.add.at(lost, (routes.origin, routes.destination), -1)
+    if one.given.routes.supplied is not None and not one.given.routes.grow:
+        lost[:] = -1
+    return routes, lost
+
+
+def _on_zones(values: Floats, zone: Ints, missing: float) -> Floats:
+    return np.asarray(np.pad(values, (0, 1), constant_values=missing)[np.ix_(zone, zone)])

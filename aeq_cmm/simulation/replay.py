@@ -1,0 +1,158 @@
+"""What is read from a simulated block. No route was kept, so each job repeats the sweeps that have weight.
+
+The jobs have the names and arguments of those in `equilibrium.outputs` and `equilibrium.skims`.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from aeq_cmm.equilibrium.block import Block
+from aeq_cmm.equilibrium.outputs import Selected, SolvedRoutes
+from aeq_cmm.equilibrium.skims import BlockSkims, cheapest_skims
+from aeq_cmm.kernels import Floats, Ints, kernel, offsets, wide
+from aeq_cmm.routes.forest import Forest, aim, fill_forest, follow_forest, sum_forest
+from aeq_cmm.routes.lanes import LANES, read, total
+from aeq_cmm.routes.sets import RouteSets, Steps, insert, no_routes, open_steps, route_sums, with_room
+from aeq_cmm.routes.table import RouteTable, write_out
+from aeq_cmm.simulation.sweep import Work, in_parts, new_work, sweep, trips_of
+
+
+class Replay(NamedTuple):
+    """A class's sweeps."""
+
+    batches: Ints  # [zone]
+    costs: list[Floats]  # [sweep][arc]
+    elastic: list[bool]  # [sweep]
+    weight: Floats  # [sweep]
+
+
+def keep(block: Block, replay: Replay) -> Floats:
+    """Leave the sweeps with the block."""
+    block.sweeps = replay
+    return np.zeros(1)
+
+
+def core_flows(block: Block) -> Floats:
+    """[core, arc] vehicles."""
+    return _by_core(block, None).flow
+
+
+def select_link(block: Block, chosen: Floats) -> Selected:
+    """For chosen[arc] > 0."""
+    return _by_core(block, chosen)
+
+
+def pair_trips(block: Block) -> tuple[Ints, Ints, Floats]:
+    """[pair] the origin, the destination and the vehicles."""
+    trips = (
+        np.sum([weight * trips for _, trips, weight in _sweeps(block)], axis=0) if block.sensitivity else block.stated
+    )
+    return block.pairs.origin, block.pairs.destination, trips
+
+
+def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> BlockSkims:
+    """Blended skims are those of the drawn travellers, and the expected cost is at the costs of the equilibrium."""
+    zones, (final, connected) = block.destinations, cheapest_skims(block, cost, values)
+    sums, trips = np.zeros((len(values) + 1, *connected.shape)), np.zeros(connected.shape)
+    if blend:
+        for work, by_pair, weight in _sweeps(block):
+            share = np.full(connected.shape, weight)
+            share[block.pairs.origin, block.pairs.destination - zones.start] *= by_pair / block.stated
+            sums[:-1] += share * _means(work, np.array(zones), values)[:-1]
+            trips += share
+        sums[:-1] /= trips
+        sums[-1] = _means(new_work(block, cost, block.sweeps.batches), np.array(zones), values[:0])[-1]
+    return BlockSkims(zones, final, np.where(connected & blend, sums, np.inf))
+
+
+def idle_pairs(
+    block: Block, cost: Floats, origin: Ints, destination: Ints, batches: Ints, label: Ints
+) -> tuple[Ints, Ints, Floats, RouteTable | None]:
+    """Those of some pairs that end in the block, with their expected cost by batches[zone]."""
+    here = (destination >= block.destinations.start) & (destination < block.destinations.stop)
+    zones, column = np.unique(destination[here], return_inverse=True)
+    means = _means(new_work(block, cost, batches), zones, np.empty((0, len(cost))))[-1]
+    return origin[here], destination[here], means[origin[here], column], None
+
+
+def solved_routes(block: Block, cost: Floats, label: Ints, origins: Ints, destinations: Ints) -> SolvedRoutes:
+    """The routes that the drawn travellers take between some zones, the busiest first."""
+    pairs, empty = block.pairs, no_routes(0)
+    wanted = np.flatnonzero(np.isin(pairs.origin, origins) & np.isin(pairs.destination, destinations))
+    steps, taken = open_steps(empty.arc, empty.following, 0), [np.empty((3, 0))]
+    for work, trips, weight in _sweeps(block) if len(wanted) else ():
+        path = np.empty(len(work.forest.rank), np.int32)
+        for zone in np.unique(pairs.destination[wanted]).tolist():
+            some, reached = wanted[pairs.destination[wanted] == zone], aim(work.forest, zone)
+            first = np.empty((work.batches[zone], len(some), LANES), np.int32)
+            for batch, found in enumerate(first):
+                fill_forest(work.forest, reached, work.zone_id[zone], batch)
+                steps = with_room(steps, LANES * len(path))
+                _trace(work.forest, pairs.origin[some], path, steps, found)
+            route, place, count = np.unique(first, return_index=True, return_counts=True)
+            pair = some[place // LANES % len(some)]
+            taken.append(np.array([pair, route, count * weight * trips[pair] / (len(first) * LANES)]))
+    pair, route, flow = np.hstack(taken)
+    first, place, same = np.unique(route.astype(np.int32), return_index=True, return_inverse=True)
+    pair, flow = pair[place].astype(np.int64), np.bincount(same, flow).astype(np.float64)
+    order = np.lexsort((-flow, pair))
+    sets = RouteSets(
+        offsets(np.bincount(pair)), first[order], steps.arc[: steps.used[0]], steps.following[: steps.used[0]]
+    )
+    links = write_out(sets, np.arange(len(order)), block.travellers.roads, label)
+    table = RouteTable._make((pairs.origin[pair[order]], pairs.destination[pair[order]], *links, flow[order]))
+    return SolvedRoutes(table, route_sums(sets, cost), (flow / np.bincount(pair, flow)[pair])[order])
+
+
+def _sweeps(block: Block) -> Iterator[tuple[Work, Floats, float]]:
+    """Each sweep, with its trips by pair and its weight."""
+    replay = block.sweeps
+    for cost, elastic, weight in zip(replay.costs, replay.elastic, replay.weight.tolist(), strict=True):
+        work = new_work(block, cost, replay.batches)
+        yield work, trips_of(block, work, elastic), weight
+
+
+def _by_core(block: Block, chosen: Floats | None) -> Selected:
+    pairs, cores = block.pairs, block.pairs.demand.shape[1]
+    found = Selected(
+        pairs.origin, pairs.destination, np.zeros_like(pairs.demand), np.zeros((cores, len(block.free_cost)))
+    )
+    for work, trips, weight in _sweeps(block):
+        for core in range(cores):
+            swept = sweep(block, work, weight * trips * pairs.demand[:, core] / block.stated, chosen)
+            found.trips[:, core] += swept.selected
+            found.flow[core] += swept.flow
+    return found
+
+
+def _means(work: Work, destinations: Ints, values: Floats) -> Floats:
+    """[field + 1, origin, destination] the mean over the draws of each value's sum, and last of the perceived cost."""
+    means = np.zeros((len(destinations), len(values) + 1, len(work.zone_id)))
+    for part in in_parts(work, destinations):
+        _add_means(work, destinations[part], values, means[part])
+    return np.moveaxis(means, 0, 2)
+
+
+@kernel
+def _add_means(work: Work, destinations: Ints, values: Floats, means: Floats) -> None:
+    forest = work.forest
+    for place in range(len(destinations)):
+        zone = destinations[place]
+        reached, weight = aim(forest, zone), 1.0 / (work.batches[zone] * LANES)
+        for batch in range(work.batches[zone]):
+            fill_forest(forest, reached, work.zone_id[zone], batch)
+            for field in range(len(values) + 1):
+                if field < len(values):
+                    sum_forest(forest, reached, values[field])
+                sums = forest.sums if field < len(values) else forest.distance
+                for origin in range(len(work.zone_id)):
+                    means[place, field, origin] += weight * total(read(sums, origin * LANES))
+
+
+@kernel
+def _trace(forest: Forest, origins: Ints, path: Ints, steps: Steps, found: Ints) -> None:
+    for index in range(len(origins)):
+        for lane in range(LANES):
+            found[index, lane] = insert(steps, path, follow_forest(forest, wide(origins[index]), lane, path))
