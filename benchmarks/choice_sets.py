@@ -20,7 +20,7 @@ from measure import Row, at_most, in_fresh_process, medians, peak_megabytes
 from networks import CORES, FOLDERS, Case, flows, load, timed
 
 _TARGETS = {"Winnipeg": 6.0, "Anaheim": 3.5, "Chicago Sketch": 1.5}
-_SEEDS = 4
+_SEEDS = 3
 
 
 def distances(folder: Path) -> Iterator[Row]:
@@ -44,7 +44,7 @@ def distances(folder: Path) -> Iterator[Row]:
 def sampling_error(folder: Path) -> Iterator[Row]:
     """What `all` says of its error, over the scatter between seeds."""
     for name in ("Sioux Falls", *_TARGETS):
-        runs = [_solved(load(folder, name), "all", seed=seed) for seed in range(2 * _SEEDS)]
+        runs = [_solved(load(folder, name), "all", seed=seed) for seed in range(8)]
         found = np.array([run.total_flow for run in runs])
         scatter = np.mean([_apart(flow, found.mean(axis=0)) for flow in found]) * np.sqrt(len(runs) / (len(runs) - 1))
         ratio = np.mean([run.record["Sampling error"] for run in runs]) / scatter
@@ -84,12 +84,15 @@ def counts(folder: Path) -> Iterator[Row]:
 
 def schemes(folder: Path) -> Iterator[Row]:
     """Benefit in vehicle-minutes at a spread of 0.1, as mean ± deviation over seeds, and with the two swapped."""
-    for name in ("Winnipeg", "Coquimbo"):
+    for name, precision in (("Winnipeg", 0.01), ("Coquimbo", 0.025)):
         case = load(folder, name)
         for scheme, links in _schemes(case).items():
-            for method, seeds in (("k-shortest", 1), ("sampled", _SEEDS), ("all", _SEEDS - 1)):
+            for method, seeds in (("k-shortest", 1), ("sampled", _SEEDS), ("all", _SEEDS)):
                 sides = [
-                    [_inputs(one, method, 0.1, seed=s) for one in (case, replace(case, links=links))]
+                    [
+                        _inputs(one, method, 0.1, seed=s, precision=precision)
+                        for one in (case, replace(case, links=links))
+                    ]
                     for s in range(seeds)
                 ]
                 found = [_benefit(*pair) for pair in sides]

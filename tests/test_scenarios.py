@@ -194,3 +194,11 @@ def test_a_stock_result_compares_too(sioux):
     assert list(comparison.totals.a) == pytest.approx(expected)
     assert "The algorithms differ: bfw and cmm-sue." in comparison.notes
     assert comparison.benefit == pytest.approx(-comparison.totals.difference.vehicle_time, rel=0.05)
+
+
+@every_method
+def test_a_tiny_scheme_has_a_benefit_in_proportion(sioux, method):
+    for name, factor in (("tiny", 1.001), ("small", 1.1)):
+        add_scenario(sioux, name, f"UPDATE links SET capacity_ab = capacity_ab * {factor} WHERE link_id = 29")
+    tiny, small = aeq_cmm.run_scenarios(sioux, ["root", "tiny", "small"], **method)
+    assert tiny.benefit == pytest.approx(small.benefit / 100, rel=0.25)

@@ -137,9 +137,10 @@ def _route_notes(a: Result, b: Result) -> list[str]:
     pooled = a.settings.get("Shared routes", 0) == b.settings.get("Shared routes", 1)  # as version 1 did
     if bases[0] == bases[1] or pooled:
         return []
-    digests, advice = [_by_class(result, "Route digest") for result in (a, b)], "'aeq-cmm scenarios' avoids that."
-    if all("Draws" in result.settings for result in (a, b)):
+    digests, drawn = [_by_class(result, "Route digest") for result in (a, b)], ["Draws" in r.settings for r in (a, b)]
+    advice = "'aeq-cmm scenarios' avoids that where both have the same 'routes'."
+    if all(drawn):
         return [f"The two drew their travellers apart, which adds noise. {advice}"]
-    if all(digests) and digests[0] != digests[1]:
+    if all(found or simulated for found, simulated in zip(digests, drawn, strict=True)) and digests[0] != digests[1]:
         return [f"The two were solved on different routes, which adds noise. {advice}"]
     return []

@@ -67,8 +67,6 @@ class Block:
     trips: Floats = field(init=False)  # [pair] trips at the last load
     flow: Floats = field(init=False)  # [route] vehicles, as last settled
     drawn: Bools = field(init=False)  # [pair] whether its routes were sampled in this run, and not inherited
-    inherited_sets: RouteSets | None = field(init=False, default=None)  # from a scheme's base
-    footing: Floats | float = field(init=False, default=0.0)  # [pair] what is taken off its expected cost
     _cheapest: Cheapest | None = field(init=False, default=None)
     _inherited: bool = field(init=False, default=False)  # whether `choices` is still an earlier run's answer
 
@@ -93,7 +91,7 @@ class Block:
 
     def trips_at(self, expected_cost: Floats, temperature: float = 1.0) -> Floats:
         """[pair] elastic demand. A pair with no cost to pivot on keeps its trips."""
-        gain = self.sensitivity * ((self.pairs.pivot + self.footing) / temperature - expected_cost)
+        gain = self.sensitivity * (self.pairs.pivot / temperature - expected_cost)
         gain[~np.isfinite(gain)] = 0.0
         return np.asarray(self.stated * np.exp(np.clip(gain, -10 * _MOST_GAIN, _MOST_GAIN)))
 
@@ -103,7 +101,7 @@ class Block:
         Returns the flows that supplied routes suggest, and then for how many pairs they suggest none.
         """
         who, pairs, warm = self.travellers, self.pairs, self.warm
-        self.variances, self.found_at = variances, cost
+        self.variances, self.found_at, self.trips = variances, cost, self.stated
         given, weight = no_routes(len(pairs.origin)), np.empty(0)
         if self.supplied is not None:
             pair = self.find(self.supplied.origin, self.supplied.destination)
@@ -112,7 +110,6 @@ class Block:
         elif warm is not None:
             given, weight = warm.for_pairs(self.find(warm.origin, warm.destination), len(pairs.origin))
         self.supplied = self.warm = None
-        self.inherited_sets = None if change is None else given
         wanted = np.flatnonzero(
             (np.diff(given.start) == 0) | (change is not None and (change.any() | (pairs.lost > 0)))
         )
@@ -148,7 +145,7 @@ class Block:
             self.flow[kept] = weight
             if solved is not None:  # start where the choices were solved, so that the first Newton step needs no load
                 self._inherited = True
-                return np.append(self.arc_flow(self.flow), 0.0)
+                return np.append(self.arc_flow(self.flow), np.count_nonzero(self.by_pair(self.flow) == 0))
             with np.errstate(invalid="ignore"):  # a pair without weights is left without a guess
                 self.choices.probability[:] = self.flow / self.by_route(self.by_pair(self.flow))
             self.flow = np.nan_to_num(self.choices.probability) * self.by_route(self.trips)

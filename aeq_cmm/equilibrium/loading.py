@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.equilibrium.block import Block, Pairs
-from aeq_cmm.equilibrium.footing import measure_footing
 from aeq_cmm.equilibrium.partition import arrivals, cut_into_blocks
 from aeq_cmm.equilibrium.pool import Pool
 from aeq_cmm.equilibrium.problem import ClassProblem, Problem
@@ -75,19 +74,22 @@ class Loading:
             errors.append((new_errors(cost, variance, who.arc_name, who.generation.seed),))
         self.pool.total(Block.perceive, errors, alters=True)
 
-    def build(self, congested: Floats | None = None) -> tuple[Floats, bool]:
-        """Find the first routes, of which sampled ones take these times.
+    def search_costs(self, congested: Floats | None) -> list[Floats]:
+        """[class][link] at which routes are found: at free flow, or for sampled ones at these times."""
+        return [
+            (congested if congested is not None and who.generation.method == SAMPLED else self.free_time)
+            + who.fixed_cost
+            for who in self.travellers
+        ]
+
+    def build(self, costs: list[Floats], rises: Sequence[Floats | None]) -> tuple[Floats, bool]:
+        """Find the first routes at costs[class][link]. rises[class][arc] say what a scheme has changed.
 
         Returns the flows to start from, which are zero unless supplied routes had some, and whether all pairs did.
         """
-        arguments, free = [], self.free_time
-        for one, variances in zip(self.problem.classes, self._variances, strict=True):
-            who = one.travellers
-            cost = (free if congested is None or who.generation.method != SAMPLED else congested) + who.fixed_cost
-            self.found_at.append(cost)
-            change = one.revision and who.roads.along_arcs(cost - one.revision.found_at)
-            arguments.append((who.roads.along_arcs(cost), variances, change))
-        totals = self.pool.total(Block.build, arguments, alters=True)
+        self.found_at = costs
+        by_arc = (who.roads.along_arcs(cost) for who, cost in zip(self.travellers, costs, strict=True))
+        totals = self.pool.total(Block.build, list(zip(by_arc, self._variances, rises, strict=True)), alters=True)
         self.grow(adopt=False)
         return self.link_flow([total[:-1] for total in totals]), not any(total[-1] for total in totals)
 
@@ -127,15 +129,6 @@ class Loading:
         self.routes = int(
             np.sum(self.pool.total(Block.grow, [(adopt, only_drawn)] * len(self.travellers), alters=True))
         )
-
-    def find_footing(self, time: Floats) -> None:
-        """In a scheme, take account of the route sets as they now are. See `footing`."""
-        arguments = [
-            (cost, one.travellers.roads.along_arcs(one.revision.cost)) if one.revision else None
-            for one, cost in zip(self.problem.classes, self.costs(time), strict=True)
-        ]
-        if any(arguments):
-            self.pool.total(measure_footing, arguments, alters=True)
 
     def link_flow(self, arc_flows: Sequence[Floats]) -> Floats:
         """[link] in PCE, from each class's vehicles by arc."""

@@ -48,7 +48,7 @@ def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> BlockSkims:
             cells, share = (part.pairs.origin, part.pairs.destination - zones.start), shares(part)
             for field, value in enumerate(values):
                 blended[field][cells] = part.by_pair(share * route_sums(part.sets, value))
-            blended[-1][cells] = part.choices.expected_cost - part.footing
+            blended[-1][cells] = part.choices.expected_cost
     return BlockSkims(zones, final, blended)
 
 

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 from aeq_cmm.equilibrium.averaging import Averaging
 from aeq_cmm.equilibrium.block import ROUTE_GAP
-from aeq_cmm.equilibrium.delay import times_and_slopes
 from aeq_cmm.equilibrium.loading import Gap, Loading
 from aeq_cmm.equilibrium.newton import Newton
-from aeq_cmm.equilibrium.point import ROUGH, Point, Solver, evaluate
+from aeq_cmm.equilibrium.point import ROUGH, Point, Solver
 from aeq_cmm.kernels import Floats
 from aeq_cmm.routes.generators import SAMPLED
 
@@ -46,9 +45,6 @@ def equilibrate(
     `target`, so a tighter target ends on the same routes. Growth aims below ROUTE_GAP, so that the final solve
     seldom reopens it. Pairs that were just sampled always grow once, so that a scheme's are treated as its base's were.
     """
-    elastic = any(one.elasticity for one in loading.problem.classes)
-    if elastic:
-        loading.find_footing(times_and_slopes(loading.problem.delay, flow)[0])
     solver = SOLVERS[solver_name](loading, flow)
     growing = any(who.grow for who in loading.travellers)
     first_round = any(who.generation.method == SAMPLED and who.grow for who in loading.travellers)
@@ -71,23 +67,6 @@ def equilibrate(
         growing, first_round = wanting or solver.eased, False
         if wanting:
             loose = min(loose, 3 * max(gap.mendable, 0.7 * ROUTE_GAP))
-            if elastic:
-                loading.find_footing(point.time)
             solver.reload(loose)
         elif done:
-            if not elastic:
-                loading.find_footing(point.time)
             return Equilibrium(point, gap, point.settled and point.rgap <= target and gap.mendable <= ROUTE_GAP)
-
-
-def standing(loading: Loading, flow: Floats, target: float, observe: Callable[[Iteration], None]) -> Equilibrium | None:
-    """The flows that a loading was built with, if they meet the targets as they are."""
-    point = evaluate(loading, flow, 0.1 * target, settled=True)
-    if point.rgap > target:
-        return None
-    gap = loading.probe(point.time)
-    loading.grow(adopt=False)
-    if gap.mendable > ROUTE_GAP:
-        return None
-    observe(Iteration(1, point.rgap, gap.overall, loading.routes))
-    return Equilibrium(point, gap, converged=True)

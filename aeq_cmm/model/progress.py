@@ -8,6 +8,8 @@ from aeq_cmm.equilibrium.solve import Iteration
 from aeq_cmm.simulation.solve import Sweep
 
 ALSO_WARNED = {"also_warned": True}  # marks a line for the project's log alone, as the console shows the warning
+QUIET = logging.getLogger("aeq_cmm.quiet")  # for runs whose steps are of no interest
+QUIET.setLevel(logging.WARNING)
 
 
 class Progress:

@@ -84,7 +84,7 @@ def summarise(run: Run) -> str:
     ending = "converged" if run.converged else "DID NOT CONVERGE"
     first = f"{info['Algorithm']} {ending} in {counted(len(run.convergence['iteration']), 'iteration')}"
     if "Draws" in info:
-        error = "unknown" if info["Sampling error"] is None else f"{info['Sampling error']:.2%}"
+        error = "unknown" if info["Sampling error"] is None else f"{100 * info['Sampling error']:.2g}%"
         first += f": rgap {info['RGap']:.1e}, sampling error {error}, {counted(info['Draws'], 'draw')} over all routes"
     elif "Routes" in info:
         first += f": rgap {info['RGap']:.1e}, route gap {info['Route gap']:.1e}, {counted(info['Routes'], 'route')}"

@@ -65,7 +65,8 @@ def after_base(inputs: Inputs, base: Solution, sensitivity: float) -> Scheme:
         perception = replace(one.perception, variance=base.loading.variance[group])
         elasticity = Elasticity(sensitivity, cost) if sensitivity else None
         classes.append(replace(one, perception=perception, elasticity=elasticity, revision=revision))
-    if base.draws and inputs.simulated:
+    seeds = [[one.given.routes.seed for one in some.classes] for some in (inputs, base.inputs)]
+    if base.draws and inputs.simulated and set(seeds[0]) == set(seeds[1]):
         delays = [carried_values(delay, base.inputs.links, inputs.links, 0.0) for delay in base.draws.delays]
         start.draws = base.draws._replace(share=share, delays=delays)
     return Scheme(replace(inputs, classes=classes), start if start or start.draws else None, base_costs)

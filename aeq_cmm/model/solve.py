@@ -7,11 +7,11 @@ import numpy as np
 from aeq_cmm.choice.models import MODELS, ModelOptions
 from aeq_cmm.equilibrium.block import ROUTE_GAP
 from aeq_cmm.equilibrium.cluster import Cluster
-from aeq_cmm.equilibrium.delay import times_and_slopes
 from aeq_cmm.equilibrium.loading import Loading
 from aeq_cmm.equilibrium.pool import Pool, Threads
 from aeq_cmm.equilibrium.problem import ClassProblem, Problem, Travellers
-from aeq_cmm.equilibrium.solve import Equilibrium, Iteration, equilibrate, standing
+from aeq_cmm.equilibrium.solve import Equilibrium, Iteration, equilibrate
+from aeq_cmm.equilibrium.starting import first_routes
 from aeq_cmm.errors import ConvergenceWarning, amount, counted, named_pairs, refuse, warn
 from aeq_cmm.kernels import on_compilation
 from aeq_cmm.limits import MAX_ROUTES
@@ -59,12 +59,11 @@ def _on_routes(loading: Loading, settings: Settings) -> Equilibrium:
     if any(who.generation.method == SAMPLED for who in loading.travellers):
         loading.perceive()
         rough = rough_flows(loading)
-    flow, whole = loading.build(None if rough is None else times_and_slopes(loading.problem.delay, rough)[0])
-    is_scheme = any(one.revision for one in loading.problem.classes)
-    if whole and is_scheme and (found := standing(loading, flow, settings.rgap, record)):
-        return found
-    flow = flow if whole or rough is None else rough
-    return equilibrate(loading, flow, settings.solver, settings.rgap, settings.max_iter, record)
+    start = first_routes(loading, rough, settings.rgap)
+    if isinstance(start, Equilibrium):
+        record(Iteration(1, start.point.rgap, start.gap.overall, loading.routes))
+        return start
+    return equilibrate(loading, start, settings.solver, settings.rgap, settings.max_iter, record)
 
 
 def survey(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -> Loading:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from aeq_cmm.errors import ConvergenceWarning
 from aeq_cmm.kernels import Floats, Ints
-from aeq_cmm.model.progress import Progress
+from aeq_cmm.model.progress import QUIET, Progress
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.model.solve import solve
@@ -21,8 +21,6 @@ from aeq_cmm.settings import PerceptionSettings, RouteSettings
 
 MAX_ITERATIONS = 5000
 logger = logging.getLogger("aeq_cmm")
-_silent = logging.getLogger("aeq_cmm.trials")
-_silent.setLevel(logging.WARNING)
 
 
 class Claim(NamedTuple):
@@ -90,7 +88,7 @@ def run_trial(
 ) -> Trial:
     """Run quietly on fixed routes. A run that falls short warns, unless it was meant to `stop_after` some steps."""
     stated = {"routes": RouteSettings(grow=False, **routes), "perception": PerceptionSettings(**perception)}
-    settings = Settings(algorithm, rgap, stop_after or MAX_ITERATIONS, solver, progress=Progress(_silent))
+    settings = Settings(algorithm, rgap, stop_after or MAX_ITERATIONS, solver, progress=Progress(QUIET))
     start = time.perf_counter()
     with warnings.catch_warnings(action="ignore" if stop_after else None, category=ConvergenceWarning):
         solution = solve(bpr_inputs(network.links, network.zone_id, network.demand, **stated), settings)

@@ -15,16 +15,18 @@ from aeq_cmm.routes.sets import RouteSets, route_sums
 _NOTICED = 0.01  # a change in a route's cost, in standard deviations, that calls for a new sample
 
 
+def noticed(sets: RouteSets, rise: Floats, variance: Floats) -> Bools:
+    """[pair] whether the cost of any of its routes has changed noticeably."""
+    return np.diff(offsets(route_sums(sets, rise) ** 2 > _NOTICED**2 * route_sums(sets, variance))[sets.start]) > 0
+
+
 def resampled(given: RouteSets, fresh: RouteSets, rise: Floats, variance: Floats, lost: Ints) -> tuple[Bools, Bools]:
     """A pair takes the fresh sample whole if a route of either has changed noticeably, and otherwise keeps the old.
 
     The same travellers are drawn in both, and the rule reads alike from either side, so swapping base and scheme gives
     the opposite benefit.
     """
-    changed = lost > 0
-    for sets in (given, fresh):
-        noticed = route_sums(sets, rise) ** 2 > _NOTICED**2 * route_sums(sets, variance)
-        changed |= np.diff(offsets(noticed)[sets.start]) > 0
+    changed = (lost > 0) | noticed(given, rise, variance) | noticed(fresh, rise, variance)
     changed = (changed & (lost >= 0)) | (np.diff(given.start) == 0)
     return ~np.repeat(changed, np.diff(given.start)), np.repeat(changed, np.diff(fresh.start))
 

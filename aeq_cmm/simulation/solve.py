@@ -21,7 +21,7 @@ from aeq_cmm.simulation.replay import Replay, keep
 
 NEEDED_GAP = 0.005  # times the precision: the gap at which the flows' own error is small beside that
 _ROUGH_GAP, _ROUGH_SWEEPS = 1e-4, 30  # for the times at which routes are sampled
-_FINEST_GAP = 1e-8
+_FINEST_GAP = 1e-9
 _PATIENCE = 8  # sweeps in which a gap that is small enough must halve, or be left as it is
 _FIRST_BATCHES = 64  # at the least, in all, so that a small network's scatter is measured well
 _MARGIN = 0.9  # of the precision, which leaves a scheme room to use the same draws
@@ -36,7 +36,7 @@ class Sweep(NamedTuple):
     draws: int  # perceived networks, over all zones and classes
 
     def __str__(self) -> str:
-        error = "" if self.sampling_error is None else f", sampling error {self.sampling_error:.2%}"
+        error = "" if self.sampling_error is None else f", sampling error {100 * self.sampling_error:.2g}%"
         return f"Iteration {self.iteration}: rgap {self.rgap:.1e}{error}, {self.draws:,} draws"
 
 
@@ -89,15 +89,18 @@ def simulate(
     observe: Callable[[Sweep], None],
     start: Draws | None,
 ) -> Simulated:
-    """Solve to a gap that suits the precision, and on toward `target` for as long as that goes quickly."""
+    """Solve to a gap that suits the precision, and on toward `target` / 100 for as long as that goes quickly.
+
+    The gap is of second order in the error of the flows, so it must be finer than an `rgap` on route sets.
+    """
     run = _Simulation(loading, precision, max_iter, observe)
     if start is None:
         run.settle(0.4 * run.needed)
         run.draw_more(2.0)
-    elif run.resume(start):
+    elif run.resume(start) and run.error <= precision:
         return run.result()
     while True:
-        run.settle(max(min(target, 0.2 * run.needed), _FINEST_GAP))
+        run.settle(max(min(0.01 * target, 0.2 * run.needed), _FINEST_GAP))
         if run.error <= precision or run.ended:
             return run.result()
         run.draw_more((run.error / (_MARGIN * precision)) ** 2)
@@ -174,7 +177,7 @@ class _Simulation:
         loading.pool.total(keep, replays, alters=True)
         time, slope = times_and_slopes(loading.problem.delay, mixture.flow)
         point = Point(mixture.flow, time, slope, mixture.columns[-1].flow, last.rgap, settled=True)
-        found = Equilibrium(point, Gap(0.0, 0.0, 0), self.error <= self._precision and last.rgap <= self.needed)
+        found = Equilibrium(point, Gap(0.0, 0.0, 0), bool(self.error <= self._precision and last.rgap <= self.needed))
         delays = [one.time - loading.free_time for one in columns]
         draws = Draws(self._share, self._level, self._damping, delays, weight, self._totals(), last)
         by_class = zip(*(one.vehicles for one in columns), strict=True)

@@ -12,6 +12,7 @@ from aeq_cmm.checks import number
 from aeq_cmm.choice.models import MODELS
 from aeq_cmm.errors import Faults, InputError, SaveError, refuse
 from aeq_cmm.files import PathLike
+from aeq_cmm.model.progress import QUIET, Progress
 from aeq_cmm.model.schemes import Scheme, after_base
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.model.solve import solve, survey
@@ -76,7 +77,7 @@ def _cases(project: Project, names: Sequence[str], request: Request) -> list[Cas
             if (algorithm := case.settings.algorithm) not in MODELS:
                 raise InputError(f"'{algorithm}' cannot start from a base. Use one of {', '.join(MODELS)}.")
             if not case.settings.allow_unreachable:
-                survey(case.inputs, case.settings)
+                survey(case.inputs, replace(case.settings, progress=Progress(QUIET)))
             cases.append(case)
         faults += [f"Scenario '{name}': {fault}" for fault in own]
     refuse(faults)
