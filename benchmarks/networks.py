@@ -20,8 +20,8 @@ from aeq_cmm.model.inputs import Inputs
 from aeq_cmm.model.links import by_direction
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.tables import bpr_inputs
+from aeq_cmm.project.demand_files import read_cores
 from aeq_cmm.project.folders import opened
-from aeq_cmm.project.matrices import read_cores
 from aeq_cmm.project.network import read_network
 
 FOLDERS = {"Sioux Falls": "SiouxFalls", "Chicago Sketch": "Chicago-Sketch", "Chicago Regional": "chicago-regional"}

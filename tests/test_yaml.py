@@ -138,7 +138,7 @@ def test_a_file_states_classes_preloads_skims_and_select_links(sioux):
     sql(sioux, "UPDATE links SET modes = 'c' WHERE link_id = 10")
     sql(sioux, "UPDATE links SET modes = 'ct' WHERE link_id <> 10")
     with editing(sioux) as (config, car):
-        car |= {"matrix_name": None, "matrix_path": "D:\\old\\matrices\\demand_mc.omx", "matrix_core": "car"}
+        car |= {"matrix_name": None, "matrix_path": "matrices\\demand_mc.omx", "matrix_core": "car"}
         goods = {"matrix_name": "demand_mc", "matrix_cores": ["trucks", "motorcycle"], "network_mode": "t", "pce": 2.5}
         own = {"routes": {"method": "link-penalty", "k": 3}, "perception": {"variance": 0.5}, "excluded_links": [11]}
         config["traffic_classes"].append({"goods": goods | own | {"fixed_cost": "Toll", "vot": 2}})

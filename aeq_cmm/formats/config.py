@@ -83,6 +83,7 @@ class ClassConfig(Section):
 
     matrix_name: Name | None = None
     matrix_path: Name | None = None
+    matrix_lookup: Name | None = None
     matrix_core: Name | None = None
     matrix_cores: Annotated[list[Name], BeforeValidator(_listed)] = Field(default_factory=list)
     network_mode: Name

@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from aequilibrae import AequilibraeMatrix, Project, TrafficAssignment
 from aequilibrae.context import get_active_project
@@ -17,10 +18,12 @@ from aeq_cmm.errors import InputError, warn
 from aeq_cmm.files import PathLike
 from aeq_cmm.formats.route_files import write_routes
 from aeq_cmm.host import class_results, graphs, internals
-from aeq_cmm.host.progress import HostProgress
+from aeq_cmm.host.progress import HostProgress, SolverView
 from aeq_cmm.host.reading import Options, read_inputs, show_arrays
 from aeq_cmm.host.stock import StockRun
+from aeq_cmm.model.classes import COST_SKIMS
 from aeq_cmm.model.inputs import Inputs
+from aeq_cmm.model.memory import plain_memory_errors
 from aeq_cmm.model.record import unreachable_trips
 from aeq_cmm.model.run import Matrix, Run, Skims, describe_versions, summarise
 from aeq_cmm.model.settings import Settings
@@ -47,7 +50,11 @@ class StochasticAssignment(TrafficAssignment):
 
     all_algorithms = [*TrafficAssignment.all_algorithms, *MODELS]  # noqa: RUF012 - a list, as in the parent
     allow_unreachable = False
-    assignment: Any  # a `HostProgress`, or the stock solver
+    congested_time: Any
+    total_flow: Any
+    max_iter: int
+    rgap_target: float
+    assignment: Any  # a `SolverView`, or the stock solver
 
     def __setattr__(self, name: str, value: object) -> None:
         if name == "allow_unreachable":  # the parent refuses names that it does not know
@@ -60,8 +67,7 @@ class StochasticAssignment(TrafficAssignment):
         self.algorithm = internals.specification(self)["Algorithm"] = choose(
             "algorithm", algorithm, self.all_algorithms
         )
-        self.assignment = HostProgress(internals.project_logger(self))
-        self.assignment.max_iter, self.assignment.rgap_target = self.max_iter, self.rgap_target
+        self.assignment = SolverView(self, HostProgress(internals.project_logger(self)))
 
     def set_routes(
         self,
@@ -144,12 +150,16 @@ class StochasticAssignment(TrafficAssignment):
     def set_vdf_parameters(self, par: dict[str, float | str]) -> None:
         """Give the delay function's parameters, each a number or a field name."""
         internals.specification(self)["VDF parameters"] = dict(par)
+        self.__dict__["vdf_parameters"] = None
+        show_arrays(self, self._options)
 
     def set_time_field(self, time_field: str) -> None:
         """Name the field with free-flow times."""
         self.time_field = internals.specification(self)["Time field"] = time_field
         self.free_flow_tt = None
         show_arrays(self, self._options)
+        if (time := self.free_flow_tt) is not None:
+            self.congested_time, self.total_flow = time.copy(), np.zeros(len(time))
 
     def set_capacity_field(self, capacity_field: str) -> None:
         """Name the field with capacities."""
@@ -159,19 +169,23 @@ class StochasticAssignment(TrafficAssignment):
 
     def set_cores(self, cores: int) -> None:
         """Use so many cores: 0 for all, or a negative number to leave some free. Results do not depend on it."""
-        self.cores = self._options.cores = internals.specification(self)["Number of cores"] = internals.clamp_cores(
-            cores
-        )
+        self.cores = internals.specification(self)["Number of cores"] = internals.clamp_cores(cores)
 
     def add_preload(self, preload: pd.DataFrame, name: str | None = None) -> None:
         """Add fixed traffic, in PCE, from a table with the columns link_id, direction and preload."""
         self._options.preloads.append((checked_preload(preload), name))
+        show_arrays(self, self._options)
 
+    @plain_memory_errors()
     def execute(self, log_specification: bool = True) -> None:
         """Check the model, find routes and solve. Settings and data are read now, whenever they were given."""
         self._latest.run, self._latest.reskimmed, options = None, {}, self._options
         if self.algorithm is None:
             raise InputError("Call set_algorithm() before execute(), for example with 'cmm-sue'.")
+        if not isinstance(solver := self.assignment, SolverView):  # a script may have set its limits since its run
+            if solver is not None:
+                self.max_iter, self.rgap_target = solver.max_iter, float(solver.rgap_target)
+            self.set_algorithm(self.algorithm)
         if self.algorithm not in MODELS:
             self._latest.run = StockRun(self, options, None, log=log_specification)
             return
@@ -179,11 +193,14 @@ class StochasticAssignment(TrafficAssignment):
             warn("Our algorithms write no path files. Call save_routes() after execute().")
         if log_specification:
             self.log_specification()
-        if not isinstance(self.assignment, HostProgress):
-            self.set_algorithm(self.algorithm)
         inputs = read_inputs(self, options, self.assignment.logger)
-        cores = options.cores or self.classes[0].results.cores
-        how = (options.solver, self.allow_unreachable, cores, options.cluster, self.assignment)
+        how = (
+            options.solver,
+            self.allow_unreachable,
+            internals.clamp_cores(self.cores),
+            options.cluster,
+            self.assignment.progress,
+        )
         self._show(solve(inputs, Settings(self.algorithm, self.rgap_target, self.max_iter, *how)))
 
     @property
@@ -245,7 +262,7 @@ class StochasticAssignment(TrafficAssignment):
         names, matrices = [skim_fields] if isinstance(skim_fields, str) else skim_fields or [], {}
         for group, (source, one) in enumerate(zip(self.classes, solution.inputs.classes, strict=True)):
             links, time = internals.links_of(source.graph), solution.equilibrium.point.time
-            fields = {name.lower(): links.skim_field(name) for name in names}
+            fields = {name.lower(): links.zero_filled(name, "skimming") for name in names}
             fields |= {"__assignment_cost__": time + one.fixed_cost, "__congested_time__": time}
             final = self._latest.reskimmed[group] = solution.skim(group, fields, blend=False).final
             internals.last_iteration(source).skims = matrices[one.given.name] = memory_matrix(solution.zone_id, final)
@@ -324,13 +341,10 @@ class StochasticAssignment(TrafficAssignment):
 
     def _show(self, solution: Solution) -> None:
         """Put a solution where the stock methods and users' scripts look for it."""
-        self._latest.run, solver, inputs = solution, self.assignment, solution.inputs
+        self._latest.run = solution
         self.procedure_id, self.procedure_date = solution.procedure_id, solution.timestamp
         show_arrays(self, self._options)
-        self.congested_time = solution.time
-        self.total_flow = solver.fw_total_flow = solution.total_flow
-        solver.preload = inputs.delay.preload if inputs.supply.preloads else None
-        solver.max_iter, solver.rgap_target = self.max_iter, self.rgap_target
+        self.congested_time, self.total_flow = solution.time.copy(), solution.total_flow.copy()
         for group, source in enumerate(self.classes):
             class_results.fill_loads(source, solution, group)
             class_results.fill_select_links(source, solution, group)
@@ -362,8 +376,8 @@ class StochasticAssignment(TrafficAssignment):
 
 def assignment_for(inputs: Inputs, settings: Settings, project: Project | None = None) -> StochasticAssignment:
     """The assignment that a script would have set up for these inputs."""
-    assignment, supply, stock = StochasticAssignment(project), inputs.supply, settings.algorithm not in MODELS
-    assignment.set_classes([graphs.traffic_class(one.given, supply, stock=stock) for one in inputs.classes])
+    assignment, supply = StochasticAssignment(project), inputs.supply
+    assignment.set_classes([graphs.traffic_class(one.given) for one in inputs.classes])
     assignment.max_iter, assignment.rgap_target = settings.max_iter, settings.rgap
     assignment.allow_unreachable = settings.allow_unreachable
     assignment.set_algorithm(settings.algorithm)
@@ -374,18 +388,26 @@ def assignment_for(inputs: Inputs, settings: Settings, project: Project | None =
     assignment.set_cores(settings.cores)
     options = assignment._options
     options.solver, options.cluster = settings.solver, settings.cluster
-    options.preloads = [(table.copy(), None) for table in supply.preloads]
+    for table in supply.preloads:
+        assignment.add_preload(table)
     return assignment
 
 
 def show_run(assignment: StochasticAssignment, solution: Solution) -> None:
     """Leave an assignment as if its `execute` had found this solution of its inputs."""
-    assignment.assignment = solution.settings.progress
+    progress = solution.settings.progress
+    if isinstance(progress, HostProgress):
+        assignment.assignment = SolverView(assignment, progress)
     assignment._show(solution)
 
 
 def run_stock(assignment: StochasticAssignment, inputs: Inputs, settings: Settings) -> Run:
     """Execute a stock algorithm, after accounting for the trips that it would drop in silence."""
+    for given in (one.given for one in inputs.classes):
+        if ours := [name for name in given.skim_fields if name in COST_SKIMS]:
+            raise InputError(
+                f"Only our algorithms can skim '{ours[0]}'. Remove it from the skims of class '{given.name}'."
+            )
     unassigned = unreachable_trips(survey(inputs, settings))
     assignment._latest.run = StockRun(assignment, assignment._options, unassigned, log=True)
     return assignment._latest.run

@@ -4,27 +4,38 @@ import numpy as np
 from aequilibrae import TrafficClass
 
 from aeq_cmm.host import internals
+from aeq_cmm.kernels import Floats
 from aeq_cmm.model.run import Matrix
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.project.matrices import memory_matrix
 
 
 def fill_loads(source: TrafficClass, solution: Solution, group: int) -> None:
-    """Link loads, and the equilibrium costs and times that the graph's own path searches then use."""
-    graph, fixed_cost = source.graph, solution.inputs.classes[group].fixed_cost
+    """Link loads, and what follows from them."""
+    graph, vehicles = source.graph, solution.vehicles[group]
     source.matrix.matrix_view = np.atleast_3d(source.matrix.matrix_view)
     for results in (source.results, internals.last_iteration(source)):
         internals.note_queries(results, [])
         results.prepare(graph, source.matrix)
-        results.link_loads[:] = solution.vehicles[group]
-        results.total_link_loads[:] = solution.vehicles[group].sum(axis=1)
-    link, cost = internals.link_of_row(graph), solution.time + fixed_cost
-    source.fixed_cost = fixed_cost.copy()
-    source.congested_time = solution.time[link]  # row order, which `TrafficClass.skim_congested` assumes
-    graph.cost, graph.cost_field = cost[link], solution.inputs.supply.time_field
+        results.link_loads[:], results.total_link_loads[:] = vehicles, vehicles.sum(axis=1)
+        compressed = results.crosswalk < graph.compact_num_links
+        results.compact_link_loads[results.crosswalk[compressed]] = vehicles[compressed]
+        results.compact_total_link_loads[:] = results.compact_link_loads.sum(axis=1)[
+            : len(results.compact_total_link_loads)
+        ]
+    source.fixed_cost = solution.inputs.classes[group].fixed_cost.copy()
+    fill_costs(source, solution.time, str(solution.inputs.supply.time_field))
+
+
+def fill_costs(source: TrafficClass, time: Floats, time_field: str) -> None:
+    """The equilibrium costs and times, for the graph's own path searches and for `skim_congested`."""
+    graph = source.graph
+    link, cost = internals.link_of_row(graph), time + source.fixed_cost
+    source.congested_time = time[link]  # row order, which `TrafficClass.skim_congested` assumes
+    graph.cost, graph.cost_field = cost[link], time_field
     graph.compact_cost = np.bincount(source.results.crosswalk, cost, graph.compact_num_links + 1)
     if graph.cost_field in graph.skim_fields and np.size(graph.compact_skims) > 1:
-        times = np.bincount(source.results.crosswalk, solution.time, graph.compact_num_links + 1)
+        times = np.bincount(source.results.crosswalk, time, graph.compact_num_links + 1)
         graph.compact_skims[:, graph.skim_fields.index(graph.cost_field)] = times
 
 

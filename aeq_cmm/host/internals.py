@@ -51,13 +51,21 @@ def link_of_row(graph: Graph) -> Ints:
 
 def links_of(graph: Graph) -> Links:
     """Of `graph.graph`, and never of the compressed graph, which joins one-way links that meet head-on."""
-    table = graph.graph.iloc[np.argsort(link_of_row(graph))]
-    return Links(table, np.array(graph.all_nodes, np.int64), len(graph.centroids))
+    table = graph.graph.iloc[np.argsort(link_of_row(graph)), ~graph.graph.columns.duplicated()]
+    links = Links(table, np.array(graph.all_nodes, np.int64), len(graph.centroids))
+    for name in graph.graph.columns[graph.graph.columns.duplicated()]:
+        links.notes[f"AequilibraE's graph took the field '{name}', and hid '{name}_ab' and '{name}_ba'."] = None
+    return links
 
 
 def uncompressed(table: pd.DataFrame) -> pd.DataFrame:
     """Sorted links as a `graph.graph` in which each is its own compressed link."""
     return table.assign(__supernet_id__=np.arange(len(table)), __compressed_id__=np.arange(len(table)))
+
+
+def is_compressed(graph: Graph) -> bool:
+    """Whether `prepare_graph` has made it, or else `uncompressed`."""
+    return "id" in graph.graph and not graph.compact_graph.empty
 
 
 def query_names(source: TrafficClass) -> list[str]:

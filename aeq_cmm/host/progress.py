@@ -1,11 +1,28 @@
 """Showing a run where AequilibraE's users look: the project's log, and the progress bar."""
 
 import logging
+import weakref
+from typing import Any
 
+import numpy as np
+from aequilibrae import TrafficAssignment
 from aequilibrae.utils.python_signal import PythonSignal
 
+from aeq_cmm.errors import InputError
 from aeq_cmm.kernels import Floats
 from aeq_cmm.model.progress import Progress
+
+_SAME = (
+    "max_iter rgap_target cores capacity free_flow_tt congested_time vdf vdf_parameters time_field algorithm "
+    "procedure_id steps_below_needed_to_terminate"
+)
+_SHARED = {
+    name: name for name in _SAME.split()
+} | {  # the stock solver's attributes, by the assignment's names for them
+    "fw_total_flow": "total_flow",
+    "cap_field": "capacity_field",
+    "traffic_classes": "classes",
+}
 
 
 class _Relay(logging.Handler):
@@ -22,12 +39,7 @@ class _Relay(logging.Handler):
 
 
 class HostProgress(Progress):
-    """It logs to a project and to 'aeq_cmm', and stands in for the stock solver as `TrafficAssignment.assignment`."""
-
-    max_iter: int
-    rgap_target: float
-    fw_total_flow: Floats | None = None
-    preload: Floats | None = None
+    """It logs to a project and to 'aeq_cmm', and shows AequilibraE's progress bar."""
 
     def __init__(self, project_logger: logging.Logger) -> None:
         super().__init__(logging.Logger("aeq_cmm", logging.INFO))  # noqa: LOG001 - outside the hierarchy
@@ -37,3 +49,37 @@ class HostProgress(Progress):
     def show(self, *event: object) -> None:
         """See `Progress`."""
         self.signal.emit(list(event))
+
+
+class SolverView:
+    """Stands in for the stock solver as `TrafficAssignment.assignment`. What cannot be set through it raises."""
+
+    def __init__(self, assignment: TrafficAssignment, progress: HostProgress) -> None:
+        self.__dict__.update(
+            assig=weakref.proxy(assignment), progress=progress
+        )  # a cycle would hold a region in memory
+
+    def execute(self) -> None:
+        """As the assignment's, without logging its specification."""
+        self.assig.execute(log_specification=False)
+
+    doWork = execute  # noqa: N815 - what QAequilibraE's thread calls
+
+    @property
+    def preload(self) -> Floats | None:
+        """[link] all preloads together."""
+        table = self.assig.preloads
+        return None if table is None else np.asarray(table.drop(columns=["link_id", "direction"]).sum(axis=1))
+
+    def __getattr__(self, name: str) -> Any:
+        if name in {"assig", "progress"}:  # while it is being copied
+            raise AttributeError(name)
+        return getattr(self.assig, _SHARED[name]) if name in _SHARED else getattr(self.progress, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "signal":
+            self.progress.signal = value
+        elif name in _SHARED:
+            setattr(self.assig, _SHARED[name], float(value) if name == "rgap_target" else value)
+        else:
+            raise InputError(f"assignment.assignment.{name} cannot be set. Use the assignment's own setters.")

@@ -10,13 +10,15 @@ import pandas as pd
 from aequilibrae import TrafficAssignment, TrafficClass
 
 from aeq_cmm.checks import number, whole_number
-from aeq_cmm.errors import Faults, InputError, suggest
+from aeq_cmm.equilibrium.delay import FUNCTIONS
+from aeq_cmm.errors import Faults, InputError, suggest, warn
 from aeq_cmm.host import internals
 from aeq_cmm.kernels import Floats
 from aeq_cmm.model.classes import UserClass
 from aeq_cmm.model.inputs import Inputs, checked_inputs
 from aeq_cmm.model.links import Links
-from aeq_cmm.model.supply import Supply
+from aeq_cmm.model.memory import check_memory, dense_bytes
+from aeq_cmm.model.supply import USUAL_PARAMETERS, Supply, preload_values
 from aeq_cmm.project.matrices import differing_zones
 from aeq_cmm.settings import PerceptionSettings, RouteSettings
 
@@ -29,31 +31,75 @@ class Options:
 
     routes: dict[str | None, RouteSettings] = field(default_factory=lambda: {None: RouteSettings()})
     perception: dict[str | None, PerceptionSettings] = field(default_factory=lambda: {None: PerceptionSettings()})
-    preloads: list[tuple[pd.DataFrame, str | None]] = field(default_factory=list)
+    preloads: list[tuple[pd.DataFrame, str | None]] = field(default_factory=list)  # until there are classes
     shown: dict[str, Floats] = field(default_factory=dict)  # the stock arrays, as they were read from the graph
-    cores: int | None = None
+    shown_parameters: list[str] = field(default_factory=list)  # the names of the arrays in `vdf_parameters`
     solver: str = "newton"
     cluster: Any = None
 
 
 def edited_arrays(assignment: TrafficAssignment, options: Options) -> dict[str, Floats]:
-    """Those of the arrays `free_flow_tt` and `capacity` that a script has changed."""
-    arrays = {name: array for name in _ARRAYS if (array := getattr(assignment, name)) is not None}
-    return {name: a for name, a in arrays.items() if not np.array_equal(a, options.shown.get(name, []), True)}
+    """Those of the stock arrays that a script has changed. A delay parameter's goes by that parameter's name."""
+    arrays = {name: getattr(assignment, name) for name in _ARRAYS}
+    if isinstance(assignment.vdf_parameters, list):
+        arrays |= dict(zip(options.shown_parameters, assignment.vdf_parameters, strict=False))
+    return {
+        name: array
+        for name, array in arrays.items()
+        if array is not None and not np.array_equal(array, options.shown.get(name, []), equal_nan=True)
+    }
 
 
 def show_arrays(assignment: TrafficAssignment, options: Options) -> None:
-    """Fill the other arrays from the graph, as the stock setters do. Faults wait for `execute`."""
-    for name in _ARRAYS.keys() - edited_arrays(assignment, options).keys():
-        if assignment.classes and (field_name := getattr(assignment, _ARRAYS[name])):
-            with suppress(InputError):
-                options.shown[name] = internals.links_of(assignment.classes[0].graph).field(field_name, name)
-                setattr(assignment, name, options.shown[name].copy())
+    """Fill the other arrays from the graph, and the table of preloads, as the stock setters do.
+
+    Faults of fields wait for `execute`.
+    """
+    if not assignment.classes or assignment.classes[0].graph.centroids is None:
+        return
+    links, edited = internals.links_of(assignment.classes[0].graph), edited_arrays(assignment, options)
+    stated = {name: getattr(assignment, source) for name, source in _ARRAYS.items()} | stated_parameters(assignment)
+    arrays = dict(edited)
+    for name, source in stated.items():
+        with suppress(InputError, ValueError, TypeError):
+            if name not in edited and source is not None:
+                options.shown[name] = (
+                    links.field(source, name) if isinstance(source, str) else np.full(len(links), float(source))
+                )
+                arrays[name] = options.shown[name].copy()
+    options.shown_parameters = list(stated)[len(_ARRAYS) :]
+    parameters = [arrays[name] for name in options.shown_parameters if name in arrays]
+    whole = parameters and len(parameters) == len(options.shown_parameters)
+    vars(assignment).update({name: arrays.get(name) for name in _ARRAYS}, vdf_parameters=parameters if whole else None)
+    assignment.cores = assignment.cores or assignment.classes[0].results.cores
+    _show_preloads(assignment, options, links)
+
+
+def stated_parameters(assignment: TrafficAssignment) -> dict[str, Any]:
+    """The delay function's parameters in its own order, with None for one that is missing."""
+    given = internals.specification(assignment).get("VDF parameters") or {}
+    if not (function := assignment.vdf.function):
+        return {}
+    return {name: (USUAL_PARAMETERS.get(function, {}) | given).get(name) for name in FUNCTIONS[function][1]}
+
+
+def _show_preloads(assignment: TrafficAssignment, options: Options, links: Links) -> None:
+    """The stock table has a row for each link, in their order, and a column for each preload."""
+    waiting, keys = options.preloads, ["link_id", "direction"]
+    if (shown := assignment.preloads) is not None:
+        waiting = [(shown[keys].assign(preload=shown[name]), name) for name in shown.columns.drop(keys)] + waiting
+    table = pd.DataFrame({"link_id": links.link_id, "direction": links.direction})
+    options.preloads = []
+    for given, name in waiting:
+        column = name or f"preload_{len(table.columns) - 1}"
+        table[column] = table.get(column, 0.0) + preload_values(given, links, logging.getLogger("aeq_cmm"))
+    assignment.preloads = table if waiting else None
 
 
 def read_inputs(assignment: TrafficAssignment, options: Options, logger: logging.Logger) -> Inputs:
     """As things stand now, with every fault in one error."""
-    links, faults = _class_links(assignment.classes), Faults()
+    links, faults = class_links(assignment.classes), Faults()
+    show_arrays(assignment, options)
     names = [internals.class_name(source) for source in assignment.classes]
     for name in (options.routes.keys() | options.perception.keys()) - {None, *names}:
         faults.append(f"Routes or perception were set for '{name}', which is no class. {suggest(name, names)}")
@@ -61,18 +107,31 @@ def read_inputs(assignment: TrafficAssignment, options: Options, logger: logging
         number("rgap_target", assignment.rgap_target, at_least=0)
     with faults.collect():
         whole_number("max_iter", assignment.max_iter, 1)
-    preloads = [table for table, _ in options.preloads]
-    if (added := assignment.preloads) is not None:  # by the stock setter
-        keys = ["link_id", "direction"]
+    if assignment.steps_below_needed_to_terminate != 1:
+        warn("Our algorithms stop as soon as they meet the target, whatever steps_below_needed_to_terminate says.")
+    preloads, keys = [], ["link_id", "direction"]
+    if (added := assignment.preloads) is not None:
         preloads.append(added[keys].assign(preload=added.drop(columns=keys).sum(axis=1)))
-    parameters = internals.specification(assignment).get("VDF parameters")
+    parameters, edited = internals.specification(assignment).get("VDF parameters"), edited_arrays(assignment, options)
+    fields = {
+        name: getattr(assignment, _ARRAYS[name]) if name in _ARRAYS else f"vdf_parameters ({name})" for name in edited
+    }
+    parameters = parameters and parameters | {name: source for name, source in fields.items() if name not in _ARRAYS}
+    for name, array in edited.items():
+        if np.shape(array) != (len(links[0]),):
+            raise InputError(f"The array {name} must have a value for each of the graph's {len(links[0])} links.")
+        links[0].edited[fields[name]] = array
     supply = Supply(assignment.vdf.function, parameters, assignment.time_field, assignment.capacity_field, preloads)
-    links[0].edited = {getattr(assignment, _ARRAYS[name]): a for name, a in edited_arrays(assignment, options).items()}
-    classes = [_user_class(*pair, options, faults) for pair in zip(assignment.classes, links, strict=True)]
+    zones = len(links[0].zone_id)
+    sizes = (
+        (len(c.matrix.view_names), len(c.graph.skim_fields), len(internals.query_names(c))) for c in assignment.classes
+    )
+    check_memory(sum(dense_bytes(zones, *size) for size in sizes))
+    classes = [user_class(*pair, options, faults) for pair in zip(assignment.classes, links, strict=True)]
     return checked_inputs(supply, classes, faults, logger)
 
 
-def _class_links(classes: list[TrafficClass]) -> list[Links]:
+def class_links(classes: list[TrafficClass]) -> list[Links]:
     """Faults that make all other checks pointless are refused here."""
     if not classes:
         raise InputError("There are no traffic classes. Call set_classes() before execute().")
@@ -90,7 +149,8 @@ def _class_links(classes: list[TrafficClass]) -> list[Links]:
     return links
 
 
-def _user_class(source: TrafficClass, links: Links, options: Options, faults: Faults) -> UserClass:
+def user_class(source: TrafficClass, links: Links, options: Options, faults: Faults) -> UserClass:
+    """A class as it stands, with a copy of its demand."""
     name, matrix, zones = internals.class_name(source), source.matrix, len(links.zone_id)
     if np.array_equal(matrix.index, links.zone_id):
         demand = np.array(matrix.matrix_view, np.float64).reshape(zones, zones, -1)
@@ -109,6 +169,7 @@ def _user_class(source: TrafficClass, links: Links, options: Options, faults: Fa
         vot=source.vot,
         fixed_cost_field=source.fixed_cost_field,
         fixed_cost_multiplier=source.fc_multiplier,
+        fixed_cost=source.fixed_cost.copy() if np.any(source.fixed_cost) else None,
         skim_fields=list(source.graph.skim_fields),
         selections=internals.selections(source, links),
         routes=options.routes.get(name, RouteSettings()).over(options.routes[None]),

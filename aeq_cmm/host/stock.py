@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 from aequilibrae import TrafficAssignment, TrafficClass
 
-from aeq_cmm.errors import ConvergenceWarning, InputError, amount, some, warn
+from aeq_cmm.errors import ConvergenceWarning, Faults, InputError, amount, refuse, some, warn
 from aeq_cmm.host import internals
-from aeq_cmm.host.reading import Options, edited_arrays
+from aeq_cmm.host.class_results import fill_costs
+from aeq_cmm.host.graphs import make_fit_for_stock
+from aeq_cmm.host.reading import Options, class_links, edited_arrays, show_arrays, stated_parameters, user_class
 from aeq_cmm.kernels import Floats
+from aeq_cmm.model.classes import check_demand
 from aeq_cmm.model.run import Matrix, Skims, describe_versions, new_identity
+from aeq_cmm.model.supply import Supply
 
 
 class StockRun:
@@ -33,6 +37,7 @@ class StockRun:
             warn(f"{algorithm} did not converge: {state}. Raise max_iter.", ConvergenceWarning)
         for source in assignment.classes:
             self._warn_of_lost_trips(source)
+            fill_costs(source, assignment.congested_time, assignment.time_field)  # the stock code mixes two orders
 
     def results(self) -> pd.DataFrame:
         """See `Run`. The stock table has its preloads on the wrong links."""
@@ -54,7 +59,7 @@ class StockRun:
 
     def trips(self, group: int) -> Floats:
         """See `Run`."""
-        return np.asarray(np.atleast_3d(self._assignment.classes[group].matrix.matrix_view).sum(axis=2))
+        return np.asarray(np.nansum(np.atleast_3d(self._assignment.classes[group].matrix.matrix_view), axis=2))
 
     def select_link_flows(self) -> pd.DataFrame:
         """See `Run`."""
@@ -83,18 +88,35 @@ class StockRun:
 
 
 def _hand_over(assignment: TrafficAssignment, options: Options) -> None:
-    """Call the stock setters, in the order that they need."""
-    edited, stock = edited_arrays(assignment, options), TrafficAssignment
-    for source in assignment.classes if options.cores else ():  # the stock `set_cores` fails after a run
-        source.results.cores = internals.last_iteration(source).cores = options.cores
+    """Refuse what the stock code gets wrong, and call its setters in the order that they need."""
+    links, faults, stock = class_links(assignment.classes), Faults(), TrafficAssignment
+    for source, own in zip(assignment.classes, links, strict=True):
+        check_demand(given := user_class(source, own, options, faults), faults)
+        if given.selections and len(given.cores) > 1:
+            faults.append(
+                f"AequilibraE's algorithms give wrong select-link flows for all but the first core, and class "
+                f"'{given.name}' has {len(given.cores)}. Make a class of each core, or use one of our algorithms."
+            )
+    refuse(faults)
+    show_arrays(assignment, options)
+    edited, signal = edited_arrays(assignment, options), assignment.assignment.signal
+    parameters = {name: value for name, value in stated_parameters(assignment).items() if value is not None}
+    fields = Supply(None, parameters, assignment.time_field, assignment.capacity_field).fields
+    for source in assignment.classes:
+        make_fit_for_stock(source, fields, np.logical_or.reduce([own.open for own in links]))
+        source.results.cores = internals.last_iteration(source).cores = internals.clamp_cores(assignment.cores)
     try:
-        stock.set_vdf_parameters(assignment, dict(internals.specification(assignment).get("VDF parameters", {})))
+        stock.set_vdf_parameters(assignment, parameters)
         stock.set_capacity_field(assignment, assignment.capacity_field)
         stock.set_time_field(assignment, assignment.time_field)
-        vars(assignment).update(edited)
-        assignment.assignment = None
-        while options.preloads:
-            stock.add_preload(assignment, *options.preloads.pop(0))
+        for name, array in dict(
+            zip(parameters, assignment.vdf_parameters, strict=True),
+            free_flow_tt=assignment.free_flow_tt,
+            capacity=assignment.capacity,
+        ).items():
+            options.shown[name] = array.copy()
+            array[:] = edited.get(name, array)
         stock.set_algorithm(assignment, assignment.algorithm)
     except (ValueError, KeyError, RuntimeError) as error:
         raise InputError(f"AequilibraE's '{assignment.algorithm}' refuses this model: {error}.") from error
+    assignment.assignment.signal = signal

@@ -11,7 +11,7 @@ from aeq_cmm.checks import number
 from aeq_cmm.choice.single import checked_covariance
 from aeq_cmm.equilibrium.problem import Elasticity, Perception, Revision
 from aeq_cmm.errors import Faults, InputError, named_pairs
-from aeq_cmm.kernels import Bools, Floats
+from aeq_cmm.kernels import Bools, Floats, Ints
 from aeq_cmm.model.links import Links
 from aeq_cmm.model.supply import checked_field
 from aeq_cmm.model.warm import ClassStart, supplied_routes
@@ -36,8 +36,10 @@ class UserClass:
     vot: float = 1.0
     fixed_cost_field: str = ""
     fixed_cost_multiplier: float = 1.0
+    fixed_cost: Floats | None = None  # [link] in units of time; it counts where no field is named
     skim_fields: Sequence[str] = ()
     selections: Mapping[str, Bools] = field(default_factory=dict)  # the links of each select-link query
+    elsewhere: Ints | None = None  # the signed ids of the links in any version of the network
     routes: RouteSettings = field(default_factory=RouteSettings)
     perception: PerceptionSettings = field(default_factory=PerceptionSettings)
 
@@ -61,23 +63,26 @@ def checked_class(given: UserClass, faults: Faults, logger: logging.Logger) -> C
     with faults.collect():
         number(f"pce of class {given.name}", given.pce, above=0)
     roads = build_roads(links.tail, links.head, len(links.zone_id), blocked=given.blocked)
-    fixed_cost, link_variance, supplied = _fixed_cost(given, faults, logger), None, None
+    fixed_cost, link_variance, supplied = _fixed_cost(given, faults), None, None
     if stated.variance_field:
         link_variance = checked_field(links, links.open, stated.variance_field, "perception variance", faults)
         link_variance = np.nan_to_num(link_variance)
     if given.routes.supplied is not None:
         with faults.collect():
-            supplied = supplied_routes(given.routes.supplied, given.name, links, roads, logger)
+            supplied = supplied_routes(given.routes.supplied, given.name, links, roads, logger, given.elsewhere)
     matrices = _covariances(given, faults)
-    _check_demand(given, faults)
+    check_demand(given, faults)
     for name in set(given.skim_fields).difference(COST_SKIMS):
         with faults.collect():
-            links.skim_field(name)
+            links.zero_filled(name, "skimming")
     perception = Perception(stated.spread, stated.variance, link_variance, stated.own_share, matrices)
     return ClassInputs(given, roads, fixed_cost, perception, supplied)
 
 
-def _check_demand(given: UserClass, faults: Faults) -> None:
+def check_demand(given: UserClass, faults: Faults) -> None:
+    """An intrazonal cell is never assigned, so it may be NaN, and is then set to 0."""
+    zone = np.arange(len(given.demand))
+    given.demand[zone, zone] = np.where(np.isnan(given.demand[zone, zone]), 0.0, given.demand[zone, zone])
     for core, trips in zip(given.cores, np.moveaxis(given.demand, 2, 0), strict=True):
         for kind, wrong in (("NaN", np.isnan(trips)), ("infinite", trips == np.inf), ("negative", trips < 0)):
             if wrong.any():
@@ -87,7 +92,7 @@ def _check_demand(given: UserClass, faults: Faults) -> None:
                 )
 
 
-def _fixed_cost(given: UserClass, faults: Faults, logger: logging.Logger) -> Floats:
+def _fixed_cost(given: UserClass, faults: Faults) -> Floats:
     links, name = given.links, given.fixed_cost_field
     vot, multiplier, values = 1.0, 1.0, np.zeros(len(links))
     with faults.collect():
@@ -96,12 +101,12 @@ def _fixed_cost(given: UserClass, faults: Faults, logger: logging.Logger) -> Flo
         with faults.collect():
             multiplier = number(f"fixed cost multiplier of class {given.name}", given.fixed_cost_multiplier, at_least=0)
         with faults.collect():
-            filled = ~np.isnan(links.field(name, "fixed cost"))
-            if (links.open & ~filled).any():
-                logger.warning(
-                    "'%s' is empty on %s %s, and counts as 0 there.", name, *links.named(links.open & ~filled)
-                )
+            filled = links.zero_filled(name, "fixed cost") != 0
             values = checked_field(links, links.open & filled, name, "fixed cost", faults)
+    elif given.fixed_cost is not None:
+        if not (np.isfinite(given.fixed_cost) & (given.fixed_cost >= 0))[links.open].all():
+            faults.append(f"The array fixed_cost of class '{given.name}' must be finite, and not negative.")
+        return np.where(links.open, given.fixed_cost, 0.0)
     return np.nan_to_num(values) * multiplier / vot
 
 

@@ -57,6 +57,8 @@ def checked_inputs(supply: Supply, classes: Sequence[UserClass], faults: Faults,
     with on_compilation(logger):
         delay = checked_delay(supply, classes[0].links, used, faults, logger)
         checked = [checked_class(given, faults, logger) for given in classes]
+    for note in dict.fromkeys(note for given in classes for note in given.links.notes):
+        logger.warning("%s", note)
     owners = dict.fromkeys(_STOCK_STEMS, "a stock column")
     for given in classes:
         for core in given.cores:

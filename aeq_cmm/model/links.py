@@ -7,22 +7,36 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.errors import InputError, counted, some, suggest
+from aeq_cmm.formats.numbers import read_numbers
 from aeq_cmm.kernels import Bools, Floats, Ints
 
+_SIDES = {"_ab": 1, "_ba": -1}
 _DENSE_IDS = 20_000_000  # up to this id, a plain array maps ids to links
 
 
 def by_direction(links: pd.DataFrame) -> pd.DataFrame:
     """A row for each direction of each link, sorted, with `x_ab` and `x_ba` as `x` and the nodes in travel order."""
-    stems = [name[:-3] for name in links.columns if name.endswith("_ab") and f"{name[:-3]}_ba" in links.columns]
-    shared = links.drop(columns=[f"{stem}_{way}" for stem in stems for way in ("ab", "ba")])
-    sides = []
-    for way, sign, tail, head in (("ab", 1, "a_node", "b_node"), ("ba", -1, "b_node", "a_node")):
-        fields = {stem: links[f"{stem}_{way}"] for stem in stems}
-        fields |= {"direction": sign, "a_node": links[tail], "b_node": links[head]}
-        sides.append(shared.assign(**fields)[links.direction != -sign])
-    table = pd.concat([side for side in sides if len(side)] or sides)
-    return table.sort_values(["link_id", "direction"], ignore_index=True)
+    return with_pairs_merged(_directed(links))
+
+
+def with_pairs_merged(table: pd.DataFrame) -> pd.DataFrame:
+    """Directed rows with each whole pair of fields as one, by the rule of `Links.field`."""
+    stems = [name[:-3] for name in table.columns if name.endswith("_ab") and f"{name[:-3]}_ba" in table.columns]
+    merged = {stem: table[f"{stem}_ab"].where(table.direction > 0, table[f"{stem}_ba"]) for stem in stems}
+    merged |= {
+        stem: side.astype(object).where(side.notna(), table[stem]).infer_objects()
+        for stem, side in merged.items()
+        if stem in table
+    }
+    return table.drop(columns=[f"{stem}_{way}" for stem in stems for way in ("ab", "ba")]).assign(**merged)
+
+
+def _directed(links: pd.DataFrame) -> pd.DataFrame:
+    back = links.assign(direction=-1, a_node=links.b_node, b_node=links.a_node)
+    sides = [links.assign(direction=1)[links.direction != -1], back[links.direction != 1]]
+    return pd.concat([side for side in sides if len(side)] or sides).sort_values(
+        ["link_id", "direction"], ignore_index=True
+    )
 
 
 class Links:
@@ -39,13 +53,14 @@ class Links:
         self.open: Bools = self.tail != self.head
         self.signed_id: Ints = self.link_id * self.direction
         self.edited: dict[str, Floats] = {}  # values that take the place of some fields
+        self.notes: dict[str, None] = {}  # what the user should hear of the fields that were read, each once
 
     @classmethod
     def of_network(cls, network: pd.DataFrame, zone_id: Ints, closed: Bools | None = None) -> Self:
         """From a table like a project's, of which some rows may be closed."""
         if closed is not None:
             network = network.assign(b_node=network.b_node.mask(closed, network.a_node))
-        table = by_direction(network)
+        table = _directed(network)
         nodes = pd.Index([*zone_id, *np.setdiff1d(table[["a_node", "b_node"]].to_numpy(np.int64), zone_id)])
         ends = {end: nodes.get_indexer(table[end]) for end in ("a_node", "b_node")}
         return cls(table.assign(**ends), nodes.to_numpy(np.int64), len(zone_id))
@@ -53,21 +68,68 @@ class Links:
     def __len__(self) -> int:
         return len(self.table)
 
-    def field(self, name: str, purpose: str) -> Floats:
-        """A numeric field, named in any letter case. NULL and text come back as NaN."""
+    def field(self, name: str, purpose: str, used: Bools | None = None) -> Floats:
+        """A numeric field, named in any letter case. It is NaN where it is empty.
+
+        AB reads `x_ab` and BA reads `x_ba`; where that is empty or absent, `x`. What deserves a word on the used links,
+        which are the open ones unless given, goes to `notes`. Text that is no number is refused there.
+        """
         if name in self.edited:
             return np.array(self.edited[name], np.float64)
-        by_folded = {str(column).casefold(): column for column in self.table.columns}
-        if name.casefold() not in by_folded:
-            offered = [column for column in self.table.columns if not column.startswith("__")]
+        used, columns = self.open if used is None else used, {str(one).casefold(): one for one in self.table.columns}
+        stem, ending = name.casefold(), name.casefold()[-3:]
+        if ending in _SIDES and stem in columns:
+            if stem[:-3] + ("_ba" if ending == "_ab" else "_ab") in columns:
+                raise InputError(f"'{name}' is half of a pair. For {purpose}, name '{name[:-3]}', which reads both.")
+            stem, columns = stem[:-3], {stem: columns[stem]}
+        if not {stem, f"{stem}_ab", f"{stem}_ba"} & columns.keys():
+            offered = [one for one in with_pairs_merged(self.table[:0]).columns if not one.startswith("__")]
             raise InputError(f"The network has no field '{name}' for {purpose}. {suggest(name, offered)}")
-        values = pd.to_numeric(self.table[by_folded[name.casefold()]], errors="coerce")
-        return np.array(values.to_numpy(np.float64, na_value=np.nan))
 
-    def skim_field(self, name: str) -> Floats:
-        """As in a stock run, NULL counts as 0."""
-        values = self.field(name, "skimming")
+        sided, pair = np.full(len(self), np.nan), f"'{stem}_ab' and '{stem}_ba'"
+        for ending, way in _SIDES.items():
+            if stem + ending in columns:
+                sided[self.direction == way] = self._numbers(
+                    columns[stem + ending], purpose, used, self.direction == way
+                )
+            elif (
+                len({f"{stem}_ab", f"{stem}_ba"} & columns.keys()) and (lacking := used & (self.direction == way)).any()
+            ):
+                self._note(
+                    f"The network has only one of {pair}, so there is no '{stem}{ending}' for {purpose} on", lacking
+                )
+        if stem not in columns:
+            return sided
+        plain = self._numbers(columns[stem], purpose, used & np.isnan(sided), np.ones(len(self), bool))
+        if (used & ~np.isnan(sided)).any():
+            self._note(
+                f"For {purpose}, {pair} count, and not '{stem}', which differs on", used & (np.abs(plain - sided) > 0)
+            )
+        if {f"{stem}_ab", f"{stem}_ba"} & columns.keys():
+            self._note(
+                f"For {purpose}, '{stem}' counts where {pair} are empty:", used & np.isnan(sided) & ~np.isnan(plain)
+            )
+        return np.where(np.isnan(sided), plain, sided)
+
+    def zero_filled(self, name: str, purpose: str) -> Floats:
+        """As in a stock run, what is empty counts as 0."""
+        values = self.field(name, purpose)
+        self._note(f"For {purpose}, '{name}' counts as 0 where it is empty:", self.open & np.isnan(values))
         return np.where(np.isnan(values), 0.0, values)
+
+    def _numbers(self, column: str, purpose: str, used: Bools, rows: Bools) -> Floats:
+        values, unreadable = read_numbers(self.table[column])
+        if (wrong := unreadable & used & rows).any():
+            text = self.table[column].to_numpy()[wrong][0]
+            raise InputError(
+                f"'{column}' must hold numbers for {purpose}, but has text such as {text!r} on "
+                f"{' '.join(self.named(wrong))}. Write each with a decimal point, and no unit or thousands mark."
+            )
+        return values[rows]
+
+    def _note(self, sentence: str, chosen: Bools) -> None:
+        if chosen.any():
+            self.notes[f"{sentence} {' '.join(self.named(chosen))}."] = None
 
     def find(self, signed_id: Ints) -> Ints:
         """The link with each id, negative for BA, or -1."""

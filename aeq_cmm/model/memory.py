@@ -1,4 +1,8 @@
-"""Refusing a run that this machine plainly cannot hold."""
+"""Refusing a run that this machine plainly cannot hold, before it takes the memory."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -6,26 +10,58 @@ import psutil
 from aeq_cmm.equilibrium.partition import mean_trips
 from aeq_cmm.equilibrium.problem import Problem
 from aeq_cmm.errors import InputError
-from aeq_cmm.routes.generators import SAMPLED
+from aeq_cmm.routes.generators import ALL, SAMPLED
 from aeq_cmm.routes.sampled import quotas
 
 _GROWTH = 3  # routes that growth is assumed to add to a pair
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ADVICE = (
+    "Ask for fewer skims, select links or cores; lower 'k'; drop OD pairs with next to no trips; or use a cluster."
+)
 
 
-def check_memory(problem: Problem) -> None:
-    """Estimate what the routes and their choice problems take."""
+def dense_bytes(zones: int, cores: int, skims: int, queries: int) -> float:
+    """For one class's zone-by-zone arrays: its demand, working copies, skims with their file, and select links."""
+    skimmed = 4 * (skims + 3) if skims else 0
+    return 8.0 * zones**2 * (cores + 2.1 + skimmed + 3 * queries * cores)
+
+
+def route_bytes(problem: Problem) -> float:
+    """For the routes and their choice problems."""
     needed = 0.0
     for one in problem.classes:
-        has_trips, who = one.demand.sum(axis=2) > 0, one.travellers
-        routes = who.generation.k + _GROWTH * who.grow
-        if who.generation.method == SAMPLED and has_trips.any():
-            weight = one.demand.sum(axis=2)[has_trips] / mean_trips(one.demand)
-            routes = int(np.sqrt(np.mean(quotas(weight, who.generation.k) ** 2.0))) + who.grow
-        pair_bytes = 8 * (int(who.model.data_size(np.array([routes]))[0]) + routes * (routes + 6) / 2 + 10)
-        steps = np.minimum(has_trips.sum(axis=0) * np.sqrt(who.roads.arcs), who.roads.arcs / 4).sum() * routes
-        needed += has_trips.sum() * pair_bytes + 8 * steps
-    if needed > (memory := psutil.virtual_memory().total):
-        raise InputError(
-            f"This run would need about {needed / 1e9:,.0f} GB of memory, and the machine has {memory / 1e9:,.0f} GB. "
-            "Lower 'k', drop OD pairs with next to no trips, or run on a cluster."
-        )
+        trips, who = one.demand.sum(axis=2), one.travellers
+        routes = np.full(np.count_nonzero(trips), who.generation.k + _GROWTH * who.grow)
+        if who.generation.method == SAMPLED:
+            routes = quotas(trips[trips > 0] / mean_trips(one.demand), who.generation.k)
+        if len(routes) and who.generation.method != ALL:
+            steps = np.minimum(np.count_nonzero(trips, axis=0) * np.sqrt(who.roads.arcs), who.roads.arcs / 4).sum()
+            needed += 8 * (np.sum(who.model.data_size(routes) + routes * (routes + 6) / 2) + steps * routes.mean())
+        needed += 120.0 * len(routes)
+    return needed
+
+
+def check_memory(further: float) -> None:
+    """Refuse if so many more bytes would not fit beside what this process has."""
+    memory = psutil.virtual_memory().total
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            memory = min(memory, int(Path(path).read_text(encoding="ascii")))
+    if (needed := further + psutil.Process().memory_info().rss) > memory:
+        sizes = f"{needed / 1e9:,.1f} GB of memory, and the machine has {memory / 1e9:,.1f} GB"
+        raise InputError(f"This run would need about {sizes}. {_ADVICE}")
+
+
+class OutOfMemoryError(InputError, MemoryError):
+    """The estimate passed, and yet the memory ran out, as it does under a cap."""
+
+
+@contextmanager
+def plain_memory_errors() -> Iterator[None]:
+    """Say in our own words that the memory ran out. Threads are among what then cannot be had."""
+    try:
+        yield
+    except (MemoryError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and "start new thread" not in str(error):
+            raise
+        raise OutOfMemoryError(f"This run ran out of memory, or of what it is allowed to use. {_ADVICE}") from error

@@ -135,7 +135,9 @@ class Solution:
         if group not in self._skims:
             one, time = self.inputs.classes[group], self.equilibrium.point.time
             fields = {
-                name: one.given.links.skim_field(name) for name in one.given.skim_fields if name not in COST_SKIMS
+                name: one.given.links.zero_filled(name, "skimming")
+                for name in one.given.skim_fields
+                if name not in COST_SKIMS
             }
             if (time_field := str(self.inputs.supply.time_field).lower()) in fields:
                 fields[time_field] = time

@@ -17,7 +17,7 @@ from aeq_cmm.kernels import on_compilation
 from aeq_cmm.limits import MAX_ROUTES
 from aeq_cmm.model.classes import ClassInputs
 from aeq_cmm.model.inputs import Inputs
-from aeq_cmm.model.memory import check_memory
+from aeq_cmm.model.memory import check_memory, plain_memory_errors, route_bytes
 from aeq_cmm.model.progress import ALSO_WARNED
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solution import Solution
@@ -26,6 +26,7 @@ from aeq_cmm.routes.generators import ALL, METHODS, SAMPLED, Generation
 from aeq_cmm.simulation.solve import NEEDED_GAP, Simulated, Sweep, rough_flows, simulate
 
 
+@plain_memory_errors()
 def solve(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -> Solution:
     """Find the equilibrium. The routes of `start` that are valid here take the place of any that were supplied."""
     progress = settings.progress
@@ -140,8 +141,7 @@ def _class_problem(one: ClassInputs, settings: Settings, start: WarmStart) -> Cl
 def _pool(problem: Problem, settings: Settings) -> Pool:
     if settings.cluster is not None:
         return Cluster(settings.cluster, settings.progress.logger)
-    if problem.classes[0].travellers.generation.method != ALL:
-        check_memory(problem)
+    check_memory(route_bytes(problem))
     return Threads(settings.cores)
 
 

@@ -10,8 +10,11 @@ import pandas as pd
 from aeq_cmm.checks import number
 from aeq_cmm.equilibrium.delay import FUNCTIONS, Delay, times_and_slopes
 from aeq_cmm.errors import Faults, InputError, counted, some, suggest
+from aeq_cmm.formats.numbers import read_numbers
 from aeq_cmm.kernels import Bools, Floats
 from aeq_cmm.model.links import Links
+
+USUAL_PARAMETERS = {"AKCELIK": {"alpha": 0.25}}  # as in AequilibraE
 
 
 class Supply(NamedTuple):
@@ -36,7 +39,7 @@ def checked_field(
     """A field that must be finite and not negative on the used links. Elsewhere a bad value becomes NaN."""
     values = np.full(len(links), np.nan)
     with faults.collect():
-        values = links.field(name, purpose)
+        values = links.field(name, purpose, used)
         kinds = {"no value": np.isnan(values), "an infinite value": values == np.inf, "a negative value": values < 0}
         if positive:
             kinds["a value of 0"] = values == 0
@@ -85,8 +88,7 @@ def _parameters(supply: Supply, links: Links, used: Bools, faults: Faults) -> Fl
     values = np.zeros((len(links), 3))
     if not supply.function or supply.parameters is None:
         return values
-    given: dict[str, object] = {"alpha": 0.25} if supply.function == "AKCELIK" else {}
-    given.update(supply.parameters)
+    given = {**USUAL_PARAMETERS.get(supply.function, {}), **supply.parameters}
     for column, name in enumerate(FUNCTIONS[supply.function][1]):
         value = given.get(name)
         if value is None:
@@ -108,20 +110,27 @@ def checked_preload(preload: pd.DataFrame) -> pd.DataFrame:
     return preload.copy()
 
 
+def preload_values(table: pd.DataFrame, links: Links, logger: logging.Logger) -> Floats:
+    """[link] from a table with link_id, direction and preload. What is empty counts as 0."""
+    (stated, _), (direction, _), (value, unreadable) = (
+        read_numbers(table[key]) for key in ("link_id", "direction", "preload")
+    )
+    ids, value = np.nan_to_num(stated).astype(np.int64), np.where(np.isnan(value), 0.0, value)
+    link = np.where(np.abs(direction) == 1, links.find(ids * np.nan_to_num(direction).astype(np.int64)), -1)
+    if len(wrong := ids[unreadable | np.isinf(value) | (value < 0)]):
+        raise InputError(f"A preload is negative, infinite or no number (link_id {some(wrong, len(wrong))}).")
+    if len(stray := ids[(link < 0) & (value > 0)]):
+        logger.warning(
+            "Left out %s whose link or direction (1 or -1) is not in the network (link_id %s).",
+            counted(len(stray), "preload"),
+            some(stray, len(stray)),
+        )
+    return np.bincount(link[link >= 0], value[link >= 0], len(links)).astype(np.float64)
+
+
 def _preload(tables: Sequence[pd.DataFrame], links: Links, faults: Faults, logger: logging.Logger) -> Floats:
     total = np.zeros(len(links))
     for table in tables:
-        value = table["preload"].fillna(0).to_numpy(np.float64)
-        ids, direction = (table[name].to_numpy(np.int64) for name in ("link_id", "direction"))
-        link = np.where(np.abs(direction) == 1, links.find(ids * direction), -1)
-        sound = np.isfinite(value) & (value >= 0)
-        if not sound.all():
-            faults.append(f"A preload is negative or infinite (link_id {some(ids[~sound], int((~sound).sum()))}).")
-        if len(stray := ids[(link < 0) & (value > 0)]):
-            logger.warning(
-                "Left out %s whose link or direction (1 or -1) is not in the network (link_id %s).",
-                counted(len(stray), "preload"),
-                some(stray, len(stray)),
-            )
-        np.add.at(total, link[sound & (link >= 0)], value[sound & (link >= 0)])
+        with faults.collect():
+            total += preload_values(table, links, logger)
     return total

@@ -9,7 +9,7 @@ import pandas as pd
 from aeq_cmm.equilibrium.warm import BlockStart, same_arcs
 from aeq_cmm.errors import InputError, counted, refuse, some
 from aeq_cmm.formats.route_files import IdRoutes, class_names, read_routes, routes_of_class
-from aeq_cmm.kernels import Floats
+from aeq_cmm.kernels import Floats, Ints, offsets
 from aeq_cmm.model.links import Links
 from aeq_cmm.routes import table
 from aeq_cmm.routes.network import Roads
@@ -80,7 +80,7 @@ def _layout(links: Links) -> Layout:
 
 
 def supplied_routes(
-    source: object, name: str, links: Links, roads: Roads, logger: logging.Logger
+    source: object, name: str, links: Links, roads: Roads, logger: logging.Logger, elsewhere: Ints | None = None
 ) -> RouteTable | ClassStart | None:
     """A class's part of what `set_routes` was given. Routes of a single class, or of none by name, serve all."""
     rows = None if isinstance(source, WarmStart) else read_routes(source)
@@ -90,21 +90,30 @@ def supplied_routes(
         logger.warning("The supplied routes are for %s; those of '%s' are generated.", ", ".join(names), name)
         return None
     if not isinstance(source, WarmStart):
-        return _checked(routes_of_class(rows, owner), name, links, roads)
+        return _checked(routes_of_class(rows, owner), name, links, roads, logger, elsewhere)
     if not isinstance(start := source[owner], ClassStart) or start.fits(links, roads):
         return start
     routes, zone_id = start.written_out(), start.links.zone_id
     ends, link = (zone_id[routes.origin], zone_id[routes.destination]), start.links.signed_id[routes.link]
-    return _checked(IdRoutes(*ends, routes.start, link, routes.weight), name, links, roads)
+    return _checked(IdRoutes(*ends, routes.start, link, routes.weight), name, links, roads, logger, None)
 
 
-def _checked(routes: IdRoutes, name: str, links: Links, roads: Roads) -> RouteTable:
+def _checked(
+    routes: IdRoutes, name: str, links: Links, roads: Roads, logger: logging.Logger, elsewhere: Ints | None
+) -> RouteTable:
+    """A faulty route is refused, unless it is made of links that another scenario has."""
     zones, faults = pd.Index(links.zone_id), []
     origin, destination = zones.get_indexer(routes.origin), zones.get_indexer(routes.destination)
     if len(unknown := np.union1d(routes.origin[origin < 0], routes.destination[destination < 0])):
         raise InputError(f"The supplied routes name zones that the network lacks ({some(unknown, len(unknown))}).")
     indexed = RouteTable(origin, destination, routes.start, links.find(routes.link), routes.weight)
     found = table.find_faults(indexed, links.tail, links.head, roads.network.first_through)
+    if elsewhere is not None and found.any():
+        unknown = np.diff(offsets(~np.isin(routes.link, elsewhere))[routes.start]) > 0
+        if not (unknown & (found != table.SOUND)).any():
+            count = counted(int(np.count_nonzero(found)), "supplied route")
+            logger.warning("Class '%s': left out %s that this scenario's network does not have.", name, count)
+            return table.take(indexed, np.flatnonzero(found == table.SOUND))
     for code, what in _ROUTE_FAULTS.items():
         if len(wrong := np.flatnonzero(found == code)):
             shown = (f"number {row + 1}, from {routes.origin[row]} to {routes.destination[row]}" for row in wrong)

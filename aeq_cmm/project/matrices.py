@@ -1,15 +1,14 @@
 """Reading and writing matrix files, and showing arrays as AequilibraE's matrices."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import openmatrix
-import pandas as pd
 from aequilibrae import AequilibraeMatrix
 
-from aeq_cmm.errors import InputError, counted, some, spelt, suggest
+from aeq_cmm.errors import InputError, counted, some
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.model.run import FORMAT_VERSION, Matrix
 
@@ -33,33 +32,12 @@ def matrix_file(path: Path) -> Iterator[AequilibraeMatrix]:
     matrix = AequilibraeMatrix()
     try:
         matrix.load(path)
-    except (OSError, LookupError, ValueError, OverflowError) as error:
+    except (OSError, LookupError, ValueError, OverflowError, TypeError) as error:
         raise InputError(f"{path} cannot be read as an OMX or AEM matrix: {error}") from error
     try:
         yield matrix
     finally:
         matrix.close()
-
-
-def read_cores(path: Path, cores: Sequence[str], zone_id: Ints) -> Floats:
-    """[origin, destination, core] in the order of these zones. Any of the file's indices may match them."""
-    with matrix_file(path) as matrix:
-        differences = []
-        for index in matrix.index_names:
-            matrix.set_index(index)
-            zones = pd.to_numeric(np.asarray(matrix.index).astype(str), errors="coerce")
-            differences.append(differing_zones(zones, zone_id))
-            if differences[-1] is None:
-                break
-        else:
-            raise InputError(f"The matrix {path.name} does not have the network's zones: {differences[0]}.")
-        order, values = pd.Index(zones).get_indexer(zone_id), []
-        for core in cores:
-            name = spelt(core, matrix.names)
-            if name is None:
-                raise InputError(f"The matrix {path.name} has no core '{core}'. {suggest(core, matrix.names)}")
-            values.append(np.asarray(matrix.get_matrix(name), np.float64)[np.ix_(order, order)])
-        return np.dstack(values)
 
 
 def differing_zones(matrix_zones: Ints, centroids: Ints) -> str | None:

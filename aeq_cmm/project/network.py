@@ -1,5 +1,7 @@
 """Reading a project's links, zones and modes."""
 
+import sqlite3
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +10,8 @@ from aequilibrae import Project
 
 from aeq_cmm.formats.sql import quoted
 from aeq_cmm.kernels import Ints
+from aeq_cmm.project.folders import DATABASE, ROOT, root_folder
+from aeq_cmm.project.storage import plain_errors
 
 
 class NetworkTables(NamedTuple):
@@ -29,3 +33,13 @@ def read_network(project: Project) -> NetworkTables:
     links = pd.DataFrame(rows, columns=[name.lower() for name in names])
     links = links.astype(dict.fromkeys(links.columns[links.isna().all()] if rows else [], float))
     return NetworkTables(links, np.array(zones, np.int64).ravel(), modes)
+
+
+def link_ends(project: Project) -> dict[str, pd.DataFrame]:
+    """By scenario, the link_id, direction, a_node and b_node of its links."""
+    root, columns, tables = root_folder(project), ["link_id", "direction", "a_node", "b_node"], {}
+    for path in (root / DATABASE, *root.glob(f"scenarios/*/{DATABASE}")):
+        with plain_errors(root, "Nothing was run."), closing(sqlite3.connect(path)) as connection:
+            rows = connection.execute("SELECT link_id, direction, a_node, b_node FROM links").fetchall()
+        tables[ROOT if path.parent == root else path.parent.name] = pd.DataFrame(rows, columns=columns, dtype=np.int64)
+    return tables

@@ -49,7 +49,7 @@ class Case:
             saving.check_names(project, self.config, overwrite=request.overwrite, all_skims=all_skims)
         self.settings = read_settings(project, self.config, request.cluster)
         self.reader = Reader(project, self.config, path.parent, faults)
-        self.inputs = self.reader.inputs(self.settings)
+        self.inputs = self.reader.inputs(self.settings, all_skims=all_skims)
         if self.inputs.simulated and self.config.assignment.save_routes and self.settings.algorithm == "mnp-sue":
             raise InputError(f"{NO_ROUTES} Remove 'save_routes' from {path.name}, or use 'sampled'.")
 

@@ -13,16 +13,18 @@ from aeq_cmm.errors import Faults, InputError, refuse, some, spelt, suggest
 from aeq_cmm.formats.config import ClassConfig, Config
 from aeq_cmm.host.internals import clamp_cores
 from aeq_cmm.host.progress import HostProgress
-from aeq_cmm.kernels import Bools, Floats
+from aeq_cmm.kernels import Bools, Floats, Ints
 from aeq_cmm.model.classes import UserClass
 from aeq_cmm.model.inputs import Inputs, checked_inputs
 from aeq_cmm.model.links import Links
+from aeq_cmm.model.memory import check_memory, dense_bytes
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.supply import Supply
+from aeq_cmm.project.demand_files import read_cores
 from aeq_cmm.project.folders import root_folder
-from aeq_cmm.project.matrices import read_cores
 from aeq_cmm.project.network import read_network
 from aeq_cmm.settings import PerceptionSettings, RouteSettings, parse
+from aeq_cmm.studies.elsewhere import Elsewhere
 
 
 def read_settings(project: Project, config: Config, cluster: Any) -> Settings:
@@ -51,9 +53,10 @@ class Reader:
     faults: Faults
 
     def __post_init__(self) -> None:
-        self._network = read_network(self.project)
+        self._network, home = read_network(self.project), Path(self.project.project_base_path)
+        self._elsewhere = Elsewhere(self.project, shared=self.folder.resolve() != home.resolve())
 
-    def inputs(self, settings: Settings) -> Inputs:
+    def inputs(self, settings: Settings, *, all_skims: bool = False) -> Inputs:
         """Unless there are faults."""
         links, zone_id, _ = self._network
         if not len(links):
@@ -62,6 +65,12 @@ class Reader:
             self.faults.append("The network has no centroids. Set is_centroid to 1 on the zones' nodes.")
         if not len(links) or not len(zone_id):
             refuse(self.faults)
+        queries = len(self.config.select_links.selection) if self.config.select_links else 0
+        sizes = (
+            dense_bytes(len(zone_id), len(given.matrix_cores) or 1, len(given.skims) or all_skims, queries)
+            for given in self.config.traffic_classes.values()
+        )
+        check_memory(sum(sizes))
         classes = [self._user_class(name, given) for name, given in self.config.traffic_classes.items()]
         return checked_inputs(self._supply(classes[0].links), classes, self.faults, settings.progress.logger)
 
@@ -69,7 +78,9 @@ class Reader:
         """The blocks `routes` and `perception`, of the file or of one class."""
         routes = block.routes.model_dump(exclude_unset=True)
         if isinstance(block.routes.supplied, str):
-            routes["supplied"] = self._path(block.routes.supplied, "routes")
+            routes["supplied"] = None
+            with self.faults.collect():
+                routes["supplied"] = self._path(block.routes.supplied, "routes")
         perception = block.perception.model_dump(exclude_unset=True)
         return parse(RouteSettings, routes, "routes"), parse(PerceptionSettings, perception, "perception")
 
@@ -79,7 +90,7 @@ class Reader:
         parameters = {name: value.lower() if isinstance(value, str) else value for name, value in stated.items()}
         if given.preload_field:
             with self.faults.collect():
-                preload = links.field(given.preload_field, "preloads")
+                preload = links.field(given.preload_field, "preloads", np.ones(len(links), bool))
                 preloads = [pd.DataFrame({"link_id": links.link_id, "direction": links.direction, "preload": preload})]
         return Supply(given.vdf, parameters, given.time_field.lower(), given.capacity_field.lower(), preloads)
 
@@ -102,6 +113,7 @@ class Reader:
             fixed_cost_multiplier=given.fixed_cost_multiplier,
             skim_fields=list(given.skims),
             selections=self._selections(links),
+            elsewhere=self._other_links(links) if routes.supplied or all_routes.supplied else None,
             routes=routes.over(all_routes),
             perception=perception.over(all_perception),
         )
@@ -109,12 +121,23 @@ class Reader:
     def _selections(self, links: Links) -> dict[str, Bools]:
         queries = self.config.select_links.selection if self.config.select_links else {}
         for query, pairs in queries.items():
-            if strays := [list(pair) for pair in pairs if not links.among([pair]).any()]:
+            if strays := [
+                list(pair) for pair in pairs if not links.among([pair]).any() and not self._elsewhere.has(*pair)
+            ]:
                 self.faults.append(
                     f"The select-link query '{query}' names a link or direction that the network lacks: "
                     f"{some(strays, len(strays))}."
                 )
-        return {query.replace(" ", "_"): links.among(pairs) for query, pairs in queries.items()}
+            elif absent := [list(pair) for pair in pairs if not self._elsewhere.among(links, [pair]).any()]:
+                links.notes[f"This scenario lacks {some(absent, len(absent))} of the select-link query '{query}'."] = (
+                    None
+                )
+        return {query.replace(" ", "_"): self._elsewhere.among(links, pairs) for query, pairs in queries.items()}
+
+    def _other_links(self, links: Links) -> Ints | None:
+        """Supplied routes may be left out in a scheme, and in the root only if schemes add links."""
+        known = self._elsewhere.signed_id
+        return known if self._elsewhere.in_scheme or not np.isin(known, links.signed_id).all() else None
 
     def _closed(self, name: str, given: ClassConfig) -> Bools:
         (links, _, modes), mode = self._network, given.network_mode
@@ -123,7 +146,8 @@ class Reader:
             hint = suggest(mode, [f"{k} ({v})" for k, v in modes.items()] if len(mode) == 1 else modes.values())
             self.faults.append(f"Class '{name}' has the network_mode '{mode}', which the project lacks. {hint}")
             return np.ones(len(links), bool)
-        if len(strays := np.setdiff1d(given.excluded_links, links.link_id).astype(np.int64)):
+        absent = np.setdiff1d(given.excluded_links, links.link_id).astype(np.int64)
+        if strays := [link for link in absent.tolist() if not self._elsewhere.has(link)]:
             shown = some(strays, len(strays))
             self.faults.append(f"Class '{name}' excludes links that do not exist (link_id {shown}).")
         return np.asarray(~links.modes.str.contains(letter, regex=False) | links.link_id.isin(given.excluded_links))
@@ -132,7 +156,7 @@ class Reader:
         zone_id = self._network.zone_id
         with self.faults.collect():
             path = self._path(given.matrix_path, "matrices") if given.matrix_path else self._listed(given.matrix_name)
-            return read_cores(self._in_scenario(path), cores, zone_id)
+            return read_cores(self._in_scenario(path), cores, zone_id, given.matrix_lookup)
         return np.zeros((len(zone_id), len(zone_id), len(cores)))
 
     def _in_scenario(self, path: Path) -> Path:
@@ -146,16 +170,23 @@ class Reader:
         folder = Path(self.project.project_base_path, "matrices")
         with self.project.db_connection as connection:
             records = dict(connection.execute("SELECT name, file_name FROM matrices").fetchall())
-        files = {
-            key: file.name for file in sorted(folder.glob("*.[oOaA][mMeE][xXmM]")) for key in (file.name, file.stem)
-        }
-        for known in (records, files):
-            if found := spelt(str(matrix), list(known)):
-                return folder / str(known[found])
-        raise InputError(f"The project has no matrix '{matrix}'. {suggest(matrix, records or files)}")
+        if found := spelt(str(matrix), list(records)):
+            return folder / str(records[found])
+        files = sorted(file for file in folder.glob("*") if file.suffix.lower() in {".omx", ".aem"})
+        alike = [file for file in files if spelt(str(matrix), [file.name, file.stem])]
+        if len(alike) > 1:
+            raise InputError(f"The matrix '{matrix}' could be {alike[0].name} or {alike[1].name}. Name one in full.")
+        if alike:
+            return alike[0]
+        raise InputError(
+            f"The project has no matrix '{matrix}'. {suggest(matrix, records or [file.stem for file in files])}"
+        )
 
     def _path(self, text: str, usual_folder: str) -> Path:
-        """A path from the file. One that was written on another computer is looked for by its last part."""
-        typed, home = PureWindowsPath(text), Path(self.project.project_base_path)
-        places = [self.folder / text, self.folder / typed.as_posix(), home / usual_folder / typed.name]
-        return next((path for path in places if path.exists()), places[0])
+        """A path from the file, with either kind of slash. No other file ever stands in for it."""
+        typed, places = PureWindowsPath(text), [self.folder / text, self.folder / PureWindowsPath(text).as_posix()]
+        if found := next((path for path in places if path.exists()), None):
+            return found
+        usual = Path(self.project.project_base_path, usual_folder, typed.name)
+        hint = f" If you mean the project's own, write '{usual_folder}/{typed.name}'." if usual.is_file() else ""
+        raise InputError(f"The file '{text}' does not exist, as seen from {self.folder}.{hint}")

@@ -12,6 +12,7 @@ from aeq_cmm.checks import number
 from aeq_cmm.choice.models import MODELS
 from aeq_cmm.errors import Faults, InputError, SaveError, refuse
 from aeq_cmm.files import PathLike
+from aeq_cmm.model.memory import plain_memory_errors
 from aeq_cmm.model.progress import QUIET, Progress
 from aeq_cmm.model.schemes import Scheme, after_base
 from aeq_cmm.model.solution import Solution
@@ -23,6 +24,7 @@ from aeq_cmm.studies.case import Case, Request
 _LOOSEST = 1e-6  # a looser rgap would drown a small scheme, so it is taken only where the method cannot do better
 
 
+@plain_memory_errors()
 def run_scenarios(
     project: ProjectLike,
     scenarios: Sequence[str],

@@ -1,0 +1,93 @@
+"""Reading demand from matrix files, in the order of the network's zones. Nothing is cropped or guessed."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.errors import InputError, spelt, suggest
+from aeq_cmm.formats.numbers import read_numbers
+from aeq_cmm.kernels import Floats, Ints
+from aeq_cmm.project.matrices import differing_zones, matrix_file
+
+_logger = logging.getLogger("aeq_cmm")
+
+
+def read_cores(path: Path, cores: Sequence[str], zone_id: Ints, lookup: str | None = None) -> Floats:
+    """[origin, destination, core]. `lookup` names the file's list of zones, where several could be meant."""
+    with _opened(path) as (stored, lookups):
+        names = [spelt(core, list(stored)) for core in cores]
+        for core, name in zip(cores, names, strict=True):
+            if name is None:
+                raise InputError(f"The matrix {path.name} has no core '{core}'. {suggest(core, stored)}")
+        order = _zone_order(path, _numbered(path, lookups, lookup), zone_id, stored[str(names[0])].shape)
+        values = np.empty((len(zone_id), len(zone_id), len(cores)))
+        for place, source in enumerate(stored[str(name)] for name in names):
+            if source.shape != values.shape[:2] or source.dtype.kind not in "biuf":
+                found = " by ".join(map(str, source.shape)) if source.dtype.kind in "biuf" else "not made of numbers"
+                raise InputError(f"The core '{cores[place]}' of {path.name} is {found}, for {len(zone_id)} zones.")
+            for first in range(0, len(order), 256):
+                values[order[first : first + 256], :, place] = source[first : first + 256][:, np.argsort(order)]
+        return values
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Mapping[str, Any], Mapping[str, Any]]]:
+    """A file's cores and lookups, by name. AequilibraE's own reader fails on many valid OMX files."""
+    if not path.is_file() or not h5py.is_hdf5(path):
+        with matrix_file(path) as matrix:
+            yield matrix.matrix, dict(zip(matrix.index_names, np.array(matrix.indices).T, strict=True))
+        return
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            yield _datasets(file, "data"), {name: data[()] for name, data in _datasets(file, "lookup").items()}
+    except OSError as error:
+        raise InputError(f"{path} cannot be read as an OMX matrix: {error}") from error
+
+
+def _datasets(file: Any, group: str) -> dict[str, Any]:
+    return {name: data for name, data in file.get(group, {}).items() if isinstance(data, h5py.Dataset)}
+
+
+def _numbered(path: Path, lookups: Mapping[str, Any], wanted: str | None) -> dict[str, Ints]:
+    """The lookups that hold whole numbers, and not names."""
+    numbered = {}
+    for name, stored in lookups.items():
+        entries = [one.decode(errors="replace") if isinstance(one, bytes) else one for one in np.ravel(stored).tolist()]
+        values = read_numbers(pd.Series(entries)).values
+        if (np.abs(values) < 2**63).all() and (values == np.rint(values)).all():
+            numbered[name] = values.astype(np.int64)
+    if wanted is None:
+        return numbered
+    if (name := spelt(wanted, list(numbered)) or "") not in numbered:
+        raise InputError(
+            f"The matrix {path.name} has no lookup of zone numbers '{wanted}'. {suggest(wanted, numbered)}"
+        )
+    return {name: numbered[name]}
+
+
+def _zone_order(path: Path, lookups: Mapping[str, Ints], zone_id: Ints, shape: tuple[int, ...]) -> Ints:
+    """[row of the file] its zone."""
+    if not lookups:
+        lookups = {"": np.arange(1, (shape or (0,))[0] + 1)}
+        _logger.info("%s has no lookup of zone numbers, so its rows count from 1.", path.name)
+    fitting = {name: zones for name, zones in lookups.items() if differing_zones(zones, zone_id) is None}
+    if not fitting:
+        name = max(lookups, key=lambda name: len(np.intersect1d(lookups[name], zone_id)))
+        source = f"by its lookup '{name}'" if name else "counting its rows, as it has no lookup of zone numbers"
+        difference = differing_zones(lookups[name], zone_id)
+        raise InputError(f"The matrix {path.name} does not have the network's zones, {source}: {difference}.")
+    (first, zones), *others = fitting.items()
+    if rival := next((name for name, other in others if not np.array_equal(other, zones)), None):
+        raise InputError(
+            f"The lookups '{first}' and '{rival}' of {path.name} list the network's zones in different orders. "
+            "Name the right one in the class, as 'matrix_lookup'."
+        )
+    if len(fitting) < len(lookups):
+        _logger.warning("Of the lookups of %s, '%s' has the network's zones, and is used.", path.name, first)
+    return np.asarray(pd.Index(zone_id).get_indexer(zones))
