@@ -7,10 +7,15 @@ from contextlib import closing
 
 import numpy as np
 import openmatrix
+import pandas as pd
 import pytest
+import yaml
 
 import aeq_cmm
 from aeq_cmm import InputError, SaveError
+from aeq_cmm.formats.csv_files import write_csv
+from aeq_cmm.formats.starter import Starter, starter_text
+from aeq_cmm.project import storage
 
 from support import ROOT, at_iteration, cli, editing, project_assignment, python, saved, solved, sql
 
@@ -63,7 +68,72 @@ def test_overwrite_spares_a_matrix_that_no_assignment_made(project):
 def test_a_users_route_file_is_not_replaced(five):
     (five / "routes").mkdir()
     (five / "routes" / "base.parquet").write_text("mine")
-    assert "routes/base.parquet" in cli("run", five, status=2)
+    assert "routes/base.parquet" in cli("run", five, "--overwrite", status=2)
+
+
+@pytest.mark.parametrize("name", ["mine", "seen", "base_select_link"])
+def test_overwrite_spares_other_tables(changed, name):
+    with closing(sqlite3.connect(changed / "results_database.sqlite")) as connection:
+        connection.executescript("CREATE TABLE mine (a); CREATE VIEW seen AS SELECT 1")
+    assert "so choose another name" in cli("run", changed, "--name", name, "--overwrite", status=2)
+
+
+def test_version_1_files_stay_with_their_result(tmp_path):
+    shutil.unpack_archive(ROOT / "tests" / "released" / "project_1.zip", tmp_path)
+    assert "belongs to the result 'toll<5'" in cli("run", tmp_path, "--name", "toll_5", "--overwrite", status=2)
+    cli("run", tmp_path, "--name", "toll<5", "--overwrite")
+    assert not (tmp_path / "routes" / "toll_5.parquet").exists()
+    assert not (tmp_path / "matrices" / "toll_5_car.omx").exists()
+
+
+def test_overwriting_without_routes_removes_the_old_ones(changed):
+    with editing(changed) as (config, _):
+        config["assignment"]["save_routes"] = False
+    cli("run", changed, "--overwrite")
+    assert not (changed / "routes" / "base.parquet").exists()
+
+
+@pytest.mark.parametrize("other", ["A_b", "a b", "a/b"])
+def test_queries_that_would_share_a_name_are_refused(five, other):
+    with editing(five) as (config, _):
+        config["select_links"] = {"selection": {"a_b": [[1, 1]], other: [[3, 1]]}}
+    message = cli("run", five, status=2)
+    assert f"the query '{other}'" in message
+    assert "Iteration" not in message
+
+
+def test_companions_go_with_their_result_and_a_second_record_follows_its_file(project, sioux):
+    assignment = project_assignment(project)
+    assignment.classes[0].set_select_links({"one": [(1, 1)]})
+    solved(assignment).save_results("base")
+    assignment.save_select_link_matrices("selected")
+    project.matrices.update_database()
+    assignment.save_select_link_matrices("selected", overwrite=True)
+    assert [project.matrices.get_matrix(name).names for name in ("selected", "selected_omx")] == [["one_car"]] * 2
+
+    turns = pd.DataFrame({"from_link": [1], "to_link": [4], "flow": [2.5]}).set_index(["from_link", "to_link"])
+    outputs = storage.Outputs(assignment.procedure_id, "", [storage.Table("turns", turns, "turn flows", "{}", "")])
+    outputs.files.append(storage.File("fitted/base.yml", lambda path: path.write_text("a: 1")))
+    storage.save(project, outputs, overwrite=False)
+    assert (sioux / "fitted" / "base.yml").read_text() == "a: 1"
+    with closing(sqlite3.connect(sioux / "results_database.sqlite")) as connection:
+        assert connection.execute("SELECT * FROM turns").fetchall() == [(1, 4, 2.5)]
+    solved(assignment).save_results("base", overwrite=True)
+    assert sql(sioux, "SELECT table_name FROM results") == [("base",)]
+    assert not sql(sioux, "SELECT name FROM matrices WHERE name LIKE 'selected%'")
+    assert not (sioux / "fitted" / "base.yml").exists()
+
+
+def test_text_is_no_formula_in_csv(tmp_path):
+    path = write_csv(tmp_path / "a.csv", pd.DataFrame({"=a": ["@b", " +c", "d"], "n": [-1, 2, 3]}))
+    assert path.read_text().splitlines() == ["'=a,n", "'@b,-1", "' +c,2", "d,3"]
+
+
+def test_text_stays_text_in_the_starter_file():
+    text = 'a\u2028b: 1\x85#"\n\U0001f697\x7f'
+    read = yaml.safe_load(starter_text(Starter([text], text, text, "c", True, text, text, 0.15, 4)))
+    assert list(read) == ["format_version", "traffic_classes", "assignment", "routes", "perception"]
+    assert read["assignment"]["time_field"] == text
 
 
 def test_names_stay_text(five):

@@ -24,12 +24,17 @@ class Starter(NamedTuple):
 
 def quote(value: object) -> str:
     """A value as YAML, on one line. JSON is YAML too."""
-    return json.dumps(value, ensure_ascii=not str(value).isprintable())
+    return _one_line(json.dumps(value, ensure_ascii=False))
+
+
+def _one_line(text: str) -> str:
+    """With YAML's escapes for whatever could end a line, or may not stand in a file."""
+    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in text)
 
 
 def starter_text(starter: Starter) -> str:
     """The file's text."""
-    notes = "".join(f"# {note}\n" for note in starter.notes)
+    notes = "".join(f"# {_one_line(note)}\n" for note in starter.notes)
     off = "" if starter.fixed_cost else "# "
     return f"""\
 # Run this file with: aeq-cmm run <project folder>

@@ -363,7 +363,7 @@ class StochasticAssignment(TrafficAssignment):
         self, table: str | None, matrix: str | None, project: Project | None, overwrite: bool
     ) -> None:
         outputs = RunOutputs(self._run)
-        outputs.add_select_link(table, matrix)
+        outputs.add_select_link(table, matrix, relistable=True)
         self._save(outputs, project, overwrite)
 
     def _save(self, outputs: RunOutputs, project: Project | None, overwrite: bool) -> None:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from aeq_cmm.files import PathLike, replacing, write_file
+from aeq_cmm.formats.csv_files import write_csv
 from aeq_cmm.kernels import on_compilation
 from aeq_cmm.paper.braess import braess
 from aeq_cmm.paper.figures import FIGURES
@@ -23,7 +24,7 @@ def reproduce_paper(folder: PathLike, *, quick: bool = False) -> Path:
         with on_compilation(logger):
             findings = experiment(quick=quick)
         for name, (_, table) in findings.tables.items():
-            write_file(Path(folder, f"{name}.csv"), table.to_csv(index=False))
+            write_csv(Path(folder, f"{name}.csv"), table)
             if name in FIGURES:
                 with replacing(Path(folder, f"{name}.png")) as draft:
                     FIGURES[name](table).savefig(draft, dpi=110)

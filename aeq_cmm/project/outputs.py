@@ -1,7 +1,7 @@
 """A run's tables and matrices, gathered to be saved together."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,9 +12,29 @@ from aeq_cmm.errors import InputError
 from aeq_cmm.kernels import Floats
 from aeq_cmm.model.run import Run, Skims, describe_versions
 from aeq_cmm.project.matrices import WRITERS
-from aeq_cmm.project.storage import ASSIGNMENT, SELECT_LINK, MatrixFile, Outputs, Table
+from aeq_cmm.project.names import ASSIGNMENT, SELECT_LINK, check_distinct
+from aeq_cmm.project.storage import MatrixFile, Outputs, Table
 
 BASE_COST = "base_cost"  # a scheme's core with the expected cost in its base, where it has new pairs
+SELECTED, UNASSIGNED, SKIMS_OF = "Select link matrix", "Trips that had no route", "Skims of "  # descriptions
+
+
+def check_cores(cores: Iterable[tuple[str, str]]) -> None:
+    """Refuse two things that would get one matrix core, in which '/' becomes '_'."""
+    check_distinct("matrix core", ((name.replace("/", "_"), what) for name, what in cores))
+
+
+def check_queries(cores: Mapping[str, Sequence[str]], queries: Mapping[str, Iterable[str]], *, matrix: bool) -> None:
+    """Refuse select-link queries that would share a column, or a core of their matrix. Both are by class."""
+    columns, in_matrix = [], []
+    for name, own in cores.items():
+        for query in queries[name]:
+            key, what = query.replace(" ", "_"), f"the query '{query}' of class '{name}'"
+            columns += [(f"{name}_{key}_{core}_tot", f"{what} (core '{core}')") for core in own]
+            in_matrix += [(f"{key}_{name}", what)]
+            in_matrix += [(f"{key}_{name}_{core}", f"{what} (core '{core}')") for core in own if len(own) > 1]
+    check_distinct("column", columns)
+    check_cores(in_matrix if matrix else [])
 
 
 class RunOutputs(Outputs):
@@ -34,7 +54,7 @@ class RunOutputs(Outputs):
         for class_name, lost in () if run.unassigned is None else run.unassigned.groupby("class"):
             trips = cores[class_name] = np.zeros((len(zones), len(zones)))
             trips[zones.get_indexer(lost.origin), zones.get_indexer(lost.destination)] = lost.trips
-        self.add_matrix(f"{name}_unassigned", cores, "Trips that had no route")
+        self.add_matrix(f"{name}_unassigned", cores, UNASSIGNED)
 
     def add_skims(
         self,
@@ -57,13 +77,15 @@ class RunOutputs(Outputs):
             cores["trips"] = self._run.trips(group)
         if base_cost is not None:
             cores[BASE_COST] = base_cost
-        self.add_matrix(f"{name}_{class_name}", cores, f"Skims of {class_name}", file_format)
+        self.add_matrix(f"{name}_{class_name}", cores, SKIMS_OF + class_name, file_format)
 
-    def add_select_link(self, table_name: str | None, matrix_name: str | None) -> None:
+    def add_select_link(self, table_name: str | None, matrix_name: str | None, *, relistable: bool = False) -> None:
         """The flows; and a core query_class of trips, with query_class_core too where a class has several."""
         run, cores = self._run, {}
-        for group, (class_name, names) in enumerate(run.cores.items()):
-            for query, trips in run.select_link_trips(group).items():
+        selected = {name: run.select_link_trips(group) for group, name in enumerate(run.cores)}
+        check_queries(run.cores, selected, matrix=matrix_name is not None)
+        for class_name, names in run.cores.items():
+            for query, trips in selected[class_name].items():
                 cores[f"{query}_{class_name}"] = trips.sum(axis=2)
                 for place, core in enumerate(names if len(names) > 1 else ()):
                     cores[f"{query}_{class_name}_{core}"] = trips[:, :, place]
@@ -73,15 +95,24 @@ class RunOutputs(Outputs):
             report = _encoded({"setup": describe_versions()})
             self.tables.append(Table(table_name, run.select_link_flows(), SELECT_LINK, report, "Select link analysis"))
         if matrix_name is not None:
-            self.add_matrix(matrix_name, cores, "Select link matrix")
+            self.add_matrix(matrix_name, cores, SELECTED, relistable=relistable)
 
-    def add_matrix(self, name: str, cores: Mapping[str, Floats], description: str, file_format: str = "omx") -> None:
+    def add_matrix(
+        self,
+        name: str,
+        cores: Mapping[str, Floats],
+        description: str,
+        file_format: str = "omx",
+        *,
+        relistable: bool = False,
+    ) -> None:
         """A matrix file, in 'omx' or 'aem' format, unless there are no cores."""
         if (suffix := file_format.lower()) not in WRITERS:
             raise InputError(f"A matrix format must be 'omx' or 'aem', not {file_format!r}.")
+        check_cores((core, f"'{core}'") for core in cores)
         if cores:
             write = partial(WRITERS[suffix], zone_id=self._run.zone_id, cores=cores)
-            self.matrices.append(MatrixFile(name, write, len(cores), description, suffix))
+            self.matrices.append(MatrixFile(name, write, len(cores), description, suffix, relistable))
 
 
 def _encoded(report: dict[str, Any]) -> str:

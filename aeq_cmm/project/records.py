@@ -15,13 +15,13 @@ import shapely
 from aequilibrae.utils.spatialite_utils import connect_spatialite
 
 from aeq_cmm.errors import InputError, spelt, suggest
-from aeq_cmm.files import file_name
 from aeq_cmm.formats.route_files import read_tag
 from aeq_cmm.formats.sql import quoted
 from aeq_cmm.model.run import FORMAT_VERSION
 from aeq_cmm.project import storage
 from aeq_cmm.project.folders import DATABASE, ROOT, ProjectLike, require_spatialite, root_folder, scenario_folder
 from aeq_cmm.project.matrices import matrix_file
+from aeq_cmm.project.owned_files import routes_path
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,8 @@ class Record:
 
     def routes_file(self) -> Path:
         """Where the same run's routes are."""
-        for path in (*route_paths(self.folder, self.name, self.procedure_id), *self.folder.glob("routes/*.parquet")):
+        places = ["routes/*.parquet", f"matrices/{storage.STAGING}/*/.*.parquet", "routes/.pending/*/*.parquet"]
+        for path in (self.folder / routes_path(self.name), *(one for at in places for one in self.folder.glob(at))):
             if read_tag(path) == self.procedure_id:
                 return path
         raise InputError(
@@ -102,12 +103,6 @@ class Record:
             for core in matrix.names:
                 if any(word in core for word in words):
                     yield core, pd.DataFrame(np.array(matrix.get_matrix(core)), zones, zones)
-
-
-def route_paths(home: Path, name: str, procedure_id: str) -> tuple[Path, Path]:
-    """Where a result's routes are saved, and where they wait until the result is committed."""
-    file = file_name(name, "parquet")
-    return home / "routes" / file, home / "routes" / ".pending" / file / file_name(procedure_id, "parquet")
 
 
 def find_record(project: ProjectLike, reference: str) -> Record:

@@ -1,15 +1,15 @@
-"""Saving tables and matrices to a project, all or nothing.
+"""Saving tables, matrices and other files to a project, all or nothing.
 
 One SQLite transaction spans the project and results databases. Matrix files are first written whole to a staging
 folder, and that transaction points their records there. Only then do they move to their usual names. So records
-always point at whole files, and whatever a kill leaves in the staging folder is tidied by the next save.
+always point at whole files, and whatever a kill leaves in the staging folder is tidied by the next save. Other files
+are staged there too, and listed by `owned_files`.
 """
 
 import json
-import re
 import shutil
 import sqlite3
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,18 +18,21 @@ from uuid import uuid4
 import pandas as pd
 from aequilibrae import Project
 
-from aeq_cmm.errors import InputError, NameTakenError, SaveError
+from aeq_cmm.errors import InputError, SaveError
 from aeq_cmm.files import file_name, flush, replacing
 from aeq_cmm.formats.sql import quoted
+from aeq_cmm.project import owned_files
+from aeq_cmm.project.names import ASSIGNMENT, SELECT_LINK, SKIMS, Names, alike, check, check_distinct, run_of
 
-ASSIGNMENT, SELECT_LINK, SKIMS = "traffic assignment", "traffic select link", "Traffic Assignment"
-_STAGING = ".aeq_cmm"
+__all__ = ["ASSIGNMENT", "SELECT_LINK", "SKIMS"]  # the procedures, which readers need too
+
+STAGING = ".aeq_cmm"
 _PATIENCE = 5.0  # seconds to wait for a lock
 
 
 @dataclass(frozen=True)
 class Table:
-    """A result with one row for each link_id."""
+    """A result, or with any other procedure a companion of one. The named levels of its index are its keys."""
 
     name: str
     data: pd.DataFrame
@@ -47,6 +50,15 @@ class MatrixFile:
     cores: int
     description: str
     suffix: str = "omx"
+    relistable: bool = False  # recorded as ./FILE, so that a script may give the file a record of its own
+
+
+@dataclass(frozen=True)
+class File:
+    """Any other file."""
+
+    path: str  # from the project's folder, with forward slashes
+    write: Callable[[Path], object]
 
 
 @dataclass
@@ -57,13 +69,14 @@ class Outputs:
     timestamp: str
     tables: list[Table] = field(default_factory=list)
     matrices: list[MatrixFile] = field(default_factory=list)
+    files: list[File] = field(default_factory=list)
 
 
-def check_names(project: Project, tables: Sequence[str], matrices: Sequence[str], *, overwrite: bool) -> None:
+def check_names(project: Project, names: Names, *, overwrite: bool) -> None:
     """Refuse now what `save` would refuse, so that no solve is wasted."""
     folder = Path(project.project_base_path)
     with plain_errors(folder, "Nothing was run."), closing(_connect(folder)) as connection:
-        _check(connection, folder, tables, [(name, file_name(name, "omx")) for name in matrices], overwrite)
+        check(connection, folder, names, overwrite=overwrite)
 
 
 def save(project: Project, outputs: Outputs, *, overwrite: bool) -> None:
@@ -73,13 +86,13 @@ def save(project: Project, outputs: Outputs, *, overwrite: bool) -> None:
         plain_errors(folder, "Nothing was saved, and earlier results are whole."),
         closing(_connect(folder)) as connection,
     ):
-        _tidy(connection, folder / "matrices")
+        _tidy(connection, folder)
         try:
             with _transaction(connection):
                 _write(connection, folder, outputs, overwrite)
         finally:
-            with suppress(OSError, sqlite3.Error):
-                _tidy(connection, folder / "matrices")
+            with suppress(OSError, sqlite3.Error, SaveError):
+                _tidy(connection, folder)
     with suppress(sqlite3.Error):
         project.results.reload()
         project.matrices.reload()
@@ -122,68 +135,34 @@ def _transaction(connection: sqlite3.Connection) -> Iterator[None]:
             connection.execute("ROLLBACK")
 
 
-def _alike(name: str, names: Sequence[str]) -> list[str]:
-    return [other for other in names if other.casefold() == name.casefold()]
-
-
 def _column(connection: sqlite3.Connection, query: str, *values: object) -> list[str]:
     return [row[0] for row in connection.execute(query, values)]
 
 
-def _check(
-    connection: sqlite3.Connection,
-    folder: Path,
-    tables: Sequence[str],
-    files: Sequence[tuple[str, str]],
-    overwrite: bool,
-) -> None:
-    for names in (tables, [name for name, _ in files], [file for _, file in files]):
-        for name in names:
-            if not name.strip() or (re.search(r'["\x00-\x1f]|^sqlite_', name, re.IGNORECASE) and names is tables):
-                raise InputError(f"AequilibraE could not read a result named {name!r}. Use letters, digits and _.")
-            if len(_alike(name, names)) > 1:
-                raise InputError(f"Two outputs of this run would both be named '{name}'. Rename one.")
-
-    taken, advice = [], "Choose another name, or overwrite it (--overwrite, or overwrite=True)."
-    stored = _column(connection, "SELECT name FROM data.sqlite_master WHERE type IN ('table', 'view')")
-    if not overwrite:
-        taken += [f"a result named '{other}'" for name in tables for other in _alike(name, stored)]
-    records = connection.execute("SELECT name, file_name, procedure FROM main.matrices").fetchall()
-    on_disk = [path.name for path in (folder / "matrices").glob("*")]
-    for name, file in files:
-        rivals = [row for row in records if _alike(name, row[:1]) or _alike(file, [Path(row[1]).name])]
-        for other, other_file, procedure in rivals:
-            if (folder / "matrices" / other_file).exists() and not (overwrite and procedure == SKIMS):
-                taken.append(f"a matrix named '{other}'")
-                advice = advice if procedure == SKIMS else "No assignment made that matrix, so choose another name."
-        if _alike(file, on_disk) and not _alike(file, [Path(row[1]).name for row in rivals]):
-            taken.append(f"a file 'matrices/{file}'")
-            advice = "Choose another name, or move that file away."
-    if taken:
-        raise NameTakenError(f"The project already has {' and '.join(taken)}. {advice}")
-
-
 def _write(connection: sqlite3.Connection, folder: Path, outputs: Outputs, overwrite: bool) -> None:
-    files = [(matrix.name, file_name(matrix.name, matrix.suffix)) for matrix in outputs.matrices]
-    _check(connection, folder, [table.name for table in outputs.tables], files, overwrite)
-    obsolete = _remove_replaced(connection, outputs, files)
+    files = [(matrix.name, file_name(matrix.name, matrix.suffix), matrix.description) for matrix in outputs.matrices]
+    tables = [(table.name, table.procedure) for table in outputs.tables]
+    names = Names(tables, files, [file.path for file in outputs.files], outputs.procedure_id)
+    check(connection, folder, names, overwrite=overwrite)
+    obsolete = _remove_matrices(connection, names, _remove_results(connection, folder, names))
     for journal in folder.glob("project_database.sqlite-mj*"):  # left by a failed commit, which our lock has undone
         journal.unlink(missing_ok=True)
 
-    stage = Path(_STAGING, uuid4().hex[:12])
-    if files or obsolete:
+    stage = Path(STAGING, uuid4().hex[:12])
+    if files or obsolete or outputs.files:
         (folder / "matrices" / stage).mkdir(parents=True)
         (folder / "matrices" / stage / "obsolete.json").write_text(json.dumps(obsolete), encoding="utf-8")
-    for matrix, (_, file) in zip(outputs.matrices, files, strict=True):
+    for matrix, (_, file, _) in zip(outputs.matrices, files, strict=True):
         path = folder / "matrices" / stage / file
         matrix.write(path)
         flush(path)
+        aliases = connection.execute("UPDATE main.matrices SET cores = ? WHERE file_name = ?", [matrix.cores, file])
         connection.execute(
             "INSERT INTO main.matrices (name, file_name, cores, procedure, procedure_id, timestamp, description) "
             "VALUES (?, ?, ?, ?, ?, ?, ?)",
             [
                 matrix.name,
-                (stage / file).as_posix(),
+                f"{stage.as_posix()}/{'./' if matrix.relistable or aliases.rowcount else ''}{file}",
                 matrix.cores,
                 SKIMS,
                 outputs.procedure_id,
@@ -191,44 +170,65 @@ def _write(connection: sqlite3.Connection, folder: Path, outputs: Outputs, overw
                 matrix.description,
             ],
         )
+    for place, other in enumerate(outputs.files):
+        path = folder / "matrices" / stage / f".{place}{Path(other.path).suffix}"
+        other.write(path)
+        flush(path)
+        owned_files.add(connection, folder, other.path, outputs.procedure_id, path)
     for table in outputs.tables:
         _write_table(connection, table, outputs)
 
 
-def _remove_replaced(connection: sqlite3.Connection, outputs: Outputs, files: Sequence[tuple[str, str]]) -> list[str]:
-    """Drop what the outputs replace, and records that have lost their data. Returns the matrix files let go."""
+def _remove_results(connection: sqlite3.Connection, folder: Path, new: Names) -> set[str]:
+    """Drop the tables and files that are replaced, and records that have lost their data. Returns the runs let go."""
     results = connection.execute("SELECT table_name, procedure, procedure_id FROM main.results").fetchall()
     stored = _column(connection, "SELECT name FROM data.sqlite_master WHERE type = 'table'")
-    names = [table.name for table in outputs.tables]
-    replaced = [row for row in results if _alike(row[0], names)]
+    names = [name for name, _ in new.tables]
+    owners = {name: run_of(run) for name, kind, run in results if kind == ASSIGNMENT and alike(name, stored)}
     # What was saved with a replaced assignment would no longer describe it, unless it is this very run's.
-    runs = {run for name, kind, run in replaced if kind == ASSIGNMENT and name in stored} - {outputs.procedure_id}
-    runs -= {run.partition("_copy")[0] for name, kind, run in results if kind == ASSIGNMENT and not _alike(name, names)}
-    companions = [name for name, kind, run in results if kind == SELECT_LINK and run.partition("_sl")[0] in runs]
-    for name in {*companions, *(row[0] for row in replaced), *(name for name in stored if _alike(name, names))}:
-        connection.execute("DELETE FROM main.results WHERE table_name = ?", [name])
-        connection.execute(f"DROP TABLE IF EXISTS data.{quoted(name)}")
+    runs = {run for name, run in owners.items() if alike(name, names) and run != new.run}
+    runs -= {run for name, run in owners.items() if not alike(name, names)}
+    for name, kind, run in results:
+        if alike(name, names) and owners.get(name) in runs:
+            owned_files.release(connection, folder, name, runs)
+        if alike(name, names) or (
+            run_of(run) in runs and (kind == SELECT_LINK or run.startswith(f"{run_of(run)}_with"))
+        ):
+            connection.execute("DELETE FROM main.results WHERE table_name = ?", [name])
+            for table in alike(name, stored):
+                connection.execute(f"DROP TABLE IF EXISTS data.{quoted(table)}")
+    return runs
 
-    obsolete = []
-    for name, file, procedure, run in connection.execute(
-        "SELECT name, file_name, procedure, procedure_id FROM main.matrices"
-    ).fetchall():
-        same = any(_alike(name, [new]) or _alike(Path(file).name, [new_file]) for new, new_file in files)
-        if same or (procedure == SKIMS and run in runs):
+
+def _remove_matrices(connection: sqlite3.Connection, new: Names, runs: set[str]) -> list[str]:
+    """Drop the records of replaced matrices, and return their files. A second record lasts as long as its file."""
+    names, files = [row[0] for row in new.matrices], [row[1] for row in new.matrices]
+    query = "SELECT name, file_name, procedure, procedure_id FROM main.matrices"
+    records = [(name, Path(file).name, kind == SKIMS, run) for name, file, kind, run in connection.execute(query)]
+    obsolete = [
+        file for name, file, ours, run in records if ours and (alike(name, names) or alike(file, files) or run in runs)
+    ]
+    for name, file, ours, _ in records:
+        alias = not ours and file in obsolete and file in files
+        if alike(name, names) or (not alias and (file in obsolete or alike(file, files))):
             connection.execute("DELETE FROM main.matrices WHERE name = ?", [name])
-            obsolete.append(Path(file).name)
     return obsolete
 
 
 def _write_table(connection: sqlite3.Connection, table: Table, outputs: Outputs) -> None:
-    name, data = quoted(table.name), table.data
-    columns = ", ".join(f"{quoted(column)} REAL" for column in data.columns)
-    connection.execute(f'CREATE TABLE data.{name} ("link_id" INTEGER, {columns})')
-    marks = ", ".join("?" * (len(data.columns) + 1))
-    connection.executemany(f"INSERT INTO data.{name} VALUES ({marks})", data.itertuples(name=None))  # noqa: S608
-    connection.execute(f"CREATE INDEX data.{quoted(f'ix_{table.name}_link_id')} ON {name} (link_id)")
+    name, keys = quoted(table.name), [str(key) for key in table.data.index.names if key is not None]
+    check_distinct("column", [(column, f"'{column}'") for column in [*keys, *table.data.columns]])
+    data = table.data.reset_index(keys) if keys else table.data
+    kinds = {"i": "INTEGER", "u": "INTEGER", "b": "INTEGER", "f": "REAL"}
+    columns = ", ".join(f"{quoted(str(key))} {kinds.get(kind.kind, 'TEXT')}" for key, kind in data.dtypes.items())
+    connection.execute(f"CREATE TABLE data.{name} ({columns})")
+    marks = ", ".join("?" * len(data.columns))
+    connection.executemany(f"INSERT INTO data.{name} VALUES ({marks})", data.itertuples(index=False, name=None))  # noqa: S608
+    if keys:
+        index = quoted(f"ix_{table.name}_{uuid4().hex[:6]}")  # indexes and tables share their names
+        connection.execute(f"CREATE INDEX data.{index} ON {name} ({', '.join(map(quoted, keys))})")
 
-    run = outputs.procedure_id + ("_sl" if table.procedure == SELECT_LINK else "")
+    run = outputs.procedure_id + {ASSIGNMENT: "", SELECT_LINK: "_sl"}.get(table.procedure, f"_with{uuid4().hex[:6]}")
     if _column(connection, "SELECT 1 FROM main.results WHERE procedure_id = ?", run):
         run += f"_copy{uuid4().hex[:6]}"  # some projects require it to be unique
     values = {
@@ -239,32 +239,40 @@ def _write_table(connection: sqlite3.Connection, table: Table, outputs: Outputs)
         "timestamp": outputs.timestamp,
         "description": table.description,
     }
-    if "reference_table" in _column(connection, "SELECT name FROM pragma_table_info('results', 'main')"):
+    if keys == ["link_id"] and "reference_table" in _column(
+        connection, "SELECT name FROM pragma_table_info('results', 'main')"
+    ):
         values["reference_table"] = "links"
     query = f"INSERT INTO main.results ({', '.join(values)}) VALUES ({', '.join('?' * len(values))})"  # noqa: S608
     connection.execute(query, list(values.values()))
 
 
-def _tidy(connection: sqlite3.Connection, matrices: Path) -> None:
+def _tidy(connection: sqlite3.Connection, folder: Path) -> None:
     """Move committed files to their usual names, then delete what no record needs."""
-    if not (matrices / _STAGING).exists():
-        return
+    matrices = folder / "matrices"
     with _transaction(connection):
+        owned_files.settle(connection, folder)
         for name, file in connection.execute("SELECT name, file_name FROM main.matrices").fetchall():
-            if file.startswith(f"{_STAGING}/"):
+            if file.startswith(f"{STAGING}/"):
                 staged = matrices / file
                 with suppress(SaveError):  # on Windows the old file may be open; the record then stays as it is
                     with replacing(matrices / staged.name, staged.parent) as draft:
                         shutil.copyfile(staged, draft)
-                    connection.execute("UPDATE main.matrices SET file_name = ? WHERE name = ?", [staged.name, name])
+                    usual = file.split("/", 2)[2]
+                    connection.execute(
+                        "UPDATE OR REPLACE main.matrices SET file_name = ? WHERE name = ?", [usual, name]
+                    )
+    if not (matrices / STAGING).exists():
+        return
     with _transaction(connection):
-        needed = _column(connection, "SELECT file_name FROM main.matrices")
-        for stage in (matrices / _STAGING).glob("*"):
-            if not any(file.startswith(f"{_STAGING}/{stage.name}/") for file in needed):
+        needed = [file.removeprefix("./") for file in _column(connection, "SELECT file_name FROM main.matrices")]
+        needed += [file.removeprefix("matrices/") for file in owned_files.waiting(connection)]
+        for stage in (matrices / STAGING).glob("*"):
+            if not any(file.startswith(f"{STAGING}/{stage.name}/") for file in needed):
                 with suppress(OSError, ValueError):
                     for file in json.loads((stage / "obsolete.json").read_text(encoding="utf-8")):
-                        if not _alike(file, needed):
+                        if not alike(file, needed):
                             (matrices / Path(file).name).unlink(missing_ok=True)
                 shutil.rmtree(stage, ignore_errors=True)
         with suppress(OSError):
-            (matrices / _STAGING).rmdir()
+            (matrices / STAGING).rmdir()

@@ -4,14 +4,16 @@ import hashlib
 import shutil
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from aequilibrae import Project
 
-from aeq_cmm.errors import InputError, NameTakenError, SaveError
+from aeq_cmm.errors import InputError, SaveError
 from aeq_cmm.files import file_name
 from aeq_cmm.formats.config import Config
+from aeq_cmm.formats.csv_files import write_csv
 from aeq_cmm.formats.route_files import read_tag, write_routes
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.model.classes import COST_SKIMS
@@ -19,8 +21,9 @@ from aeq_cmm.model.inputs import Inputs
 from aeq_cmm.model.run import Run
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.project import storage
-from aeq_cmm.project.outputs import RunOutputs
-from aeq_cmm.project.records import route_paths
+from aeq_cmm.project.names import ASSIGNMENT, SELECT_LINK, Names
+from aeq_cmm.project.outputs import SELECTED, SKIMS_OF, UNASSIGNED, RunOutputs, check_cores, check_queries
+from aeq_cmm.project.owned_files import routes_path
 
 _FOR_BENEFITS = {f"{skim}_{kind}" for skim in COST_SKIMS[1:] for kind in ("final", "blended")}
 
@@ -28,12 +31,24 @@ _FOR_BENEFITS = {f"{skim}_{kind}" for skim in COST_SKIMS[1:] for kind in ("final
 def check_names(project: Project, config: Config, *, overwrite: bool, all_skims: bool = False) -> None:
     """Refuse names that could not be saved, before the solve."""
     name, (table, matrix) = config.assignment.result_name, _select_link_names(config)
-    matrices = [f"{name}_{key}" for key, given in config.traffic_classes.items() if given.skims or all_skims]
-    matrices += [f"{name}_unassigned"] * config.assignment.allow_unreachable + ([matrix] if matrix else [])
-    storage.check_names(project, [name, table] if table else [name], matrices, overwrite=overwrite)
-    routes = route_paths(Path(project.project_base_path), name, "")[0]
-    if config.assignment.save_routes and routes.exists() and not overwrite:
-        raise NameTakenError(f"The project already has a file 'routes/{routes.name}'. Move it away, or overwrite it.")
+    classes = config.traffic_classes
+    matrices = [(f"{name}_{key}", SKIMS_OF + key) for key, given in classes.items() if given.skims or all_skims]
+    for given in classes.values():
+        check_cores((f"{field}_final", f"the skim '{field}'") for field in given.skims)
+    if config.assignment.allow_unreachable:
+        check_cores((key, f"the unassigned trips of class '{key}'") for key in classes)
+        matrices.append((f"{name}_unassigned", UNASSIGNED))
+    if config.select_links:
+        stated = {key: dict.fromkeys(given.matrix_cores or ()) for key, given in classes.items()}
+        cores = {key: [f"{key}_{core}" for core in own] if len(own) > 1 else [key] for key, own in stated.items()}
+        check_queries(cores, dict.fromkeys(classes, config.select_links.selection), matrix=matrix is not None)
+        matrices += [(matrix, SELECTED)] if matrix else []
+    names = Names(
+        [(name, ASSIGNMENT)] + ([(table, SELECT_LINK)] if table else []),
+        [(key, file_name(key, "omx"), description) for key, description in matrices],
+        [routes_path(name)] if config.assignment.save_routes else [],
+    )
+    storage.check_names(project, names, overwrite=overwrite)
 
 
 def save(
@@ -55,19 +70,13 @@ def save(
                 name, group, run.skims(group), wanted | _FOR_BENEFITS, base_cost=(base_costs or {}).get(key)
             )
 
-    final, pending = route_paths(Path(project.project_base_path), name, run.procedure_id)
+    if config.assignment.save_routes and isinstance(run, Solution):
+        write = partial(write_routes, batches=run.route_batches(), tag=run.procedure_id)
+        outputs.files.append(storage.File(routes_path(name), write))
     try:
-        if config.assignment.save_routes and isinstance(run, Solution):
-            write_routes(pending, run.route_batches(), run.procedure_id)
         storage.save(project, outputs, overwrite=overwrite)
     except SaveError as error:
-        with suppress(OSError):
-            pending.unlink()
         raise SaveError(f"{error} {_keep(run, config, _kept_folder(project, config), in_study)}".strip()) from error
-    with suppress(OSError):  # if the old file is open on Windows, readers find the new one where it is
-        if pending.exists():
-            pending.replace(final)
-        _remove(pending.parent)
     _remove(_kept_folder(project, config))
 
 
@@ -91,11 +100,11 @@ def _kept_folder(project: Project, config: Config) -> Path:
 def _keep(run: Run, config: Config, folder: Path, in_study: bool) -> str:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        run.results().to_csv(folder / "links.csv")
+        write_csv(folder / "links.csv", run.results().reset_index())
         if in_study or not isinstance(run, Solution) or run.draws:
             return f"The link flows are kept in {folder}."
         write_routes(folder / "routes.parquet", run.route_batches(), _digest(config, run.inputs))
-    except (OSError, InputError):
+    except (OSError, InputError, SaveError):
         _remove(folder)
         return ""
     return f"The solution is kept in {folder}, and the same run will start from it."

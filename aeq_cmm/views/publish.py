@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from aeq_cmm.files import file_name, write_file
+from aeq_cmm.files import file_name
+from aeq_cmm.formats.csv_files import write_csv
 from aeq_cmm.views.bands import Subject
 from aeq_cmm.views.geopackage import write_geopackage
 from aeq_cmm.views.report import write_report
@@ -16,7 +17,7 @@ def publish(subject: Subject, folder: Path, routes: Sequence[tuple[int, int]] = 
     page = page_path(folder, subject.name)
     yield write_geopackage(subject, page.with_suffix(".gpkg"), routes=routes)
     yield write_report(subject, page)
-    yield write_file(page.with_suffix(".csv"), "\ufeff" + subject.links.drop(columns="geometry").to_csv(index=False))
+    yield write_csv(page.with_suffix(".csv"), subject.links.drop(columns="geometry"), mark=True)
 
 
 def page_path(folder: Path, title: str) -> Path:
