@@ -111,6 +111,33 @@ def test_a_faulty_file_names_the_cause(read, old, new, message):
         read(CLEAN.replace(old, new))
 
 
+@pytest.mark.parametrize(
+    ("encoding", "comment"), [("gbk", "路段通行能力\n# 路"), ("cp932", "道路ネットワーク"), ("cp949", "도로 용량 치수")]
+)
+def test_comments_in_an_asian_code_page(read, encoding, comment):
+    plain = CLEAN.replace("é", "e")
+    assert read(f"# {comment}\n{plain}".encode(encoding)) == read(plain)
+
+
+def test_an_alias_takes_the_latest_anchor(read):
+    text = CLEAN.replace("pce: 1.5", "pce: &n 1\n      vot: &n 2").replace("max_iter: 100", "max_iter: *n")
+    assert read(text).assignment.max_iter == 2
+
+
+@pytest.mark.parametrize(
+    ("before", "key"),
+    [
+        *(("      pce", key) for key in ("fixed_cost", "matrix_path", "matrix_cores", "matrix_lookup", "routes")),
+        ("  vdf", "preload_field"),
+        ("  selection", "output_name"),
+        ("assignment", "result_name"),
+    ],
+)
+def test_an_empty_name_is_absent(read, before, key):
+    indent = before.removesuffix(before.strip())
+    assert read(CLEAN.replace(f"\n{before}:", f"\n{indent}{key}: ''\n{before}:")) == read(CLEAN)
+
+
 def test_mixed_encodings_are_refused(read):
     with pytest.raises(InputError, match="line 24: the file mixes encodings"):
         read(CLEAN.encode() + "# été".encode("cp1252"))

@@ -12,7 +12,7 @@ def current_layout(given: dict[str, Any], where: str) -> dict[str, Any]:
     settings, names = {}, []
     for key, value in given.items():
         if plain_key(key) in {"result_name", "run_name"}:
-            names.append(value)
+            names += [value] if value else []
         elif plain_key(key) == "traffic_classes":
             settings[key] = _by_name(value, f"{where}: the class")
         elif plain_key(key) == "select_links":
@@ -21,7 +21,7 @@ def current_layout(given: dict[str, Any], where: str) -> dict[str, Any]:
             settings[key] = value
     for key, block in settings.items():
         if plain_key(key) == "assignment" and isinstance(block, dict) and names:
-            names += [value for inner, value in block.items() if plain_key(inner) == "result_name"]
+            names += [value for inner, value in block.items() if plain_key(inner) == "result_name" and value]
             if any(name != names[0] for name in names):
                 raise InputError(f"{where}: the result is named both '{names[0]}' and '{names[-1]}'. Keep one.")
             settings[key] = {k: v for k, v in block.items() if plain_key(k) != "result_name"} | {

@@ -3,6 +3,7 @@
 import codecs
 import logging
 import os
+import re
 from pathlib import Path
 
 from aeq_cmm.errors import InputError
@@ -45,9 +46,17 @@ def _decode(path: Path, data: bytes) -> str:
     except UnicodeDecodeError as error:
         if marked:
             raise InputError(f"{path} is not valid {marked.upper()} text. Save it again as UTF-8.") from error
-        if not data.decode(errors="ignore").isascii():
+        if _partly_utf8(data):
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}, line {line}: the file mixes encodings. Save it again as UTF-8.") from error
     page, name = ("mbcs", "this computer's code page") if os.name == "nt" else ("cp1252", "Windows-1252")
     _logger.warning("%s is not UTF-8, so it was read as %s. If accents come out wrong, save it as UTF-8.", path, name)
     return data.decode(page, errors="replace")
+
+
+def _partly_utf8(data: bytes) -> bool:
+    """Whether some words are UTF-8. In a script whose every letter is beyond ASCII, a few look so by chance."""
+    words = re.findall(rb"[\x80-\xff]+", data)
+    valid = {word for word in words if word.decode(errors="ignore").encode() == word}
+    other_script = sum(len(word) for word in words if word not in valid and len(word) > 3)
+    return 2 * sum(len(word) for word in words if word in valid) > other_script

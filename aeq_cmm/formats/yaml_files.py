@@ -48,6 +48,8 @@ class _Reader:
 
     def _value(self, event: Any, depth: int) -> Any:
         before, size = self._values, 1
+        if not isinstance(event, yaml.AliasEvent):
+            self._anchors.pop(event.anchor, None)  # an alias takes the anchor of its name that began last
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise self._fault(event, f"the alias *{event.anchor} refers to nothing that is complete above it")
@@ -76,6 +78,8 @@ class _Reader:
                 raise self._fault(event, "a key must be plain text")
             if event.value in own:
                 raise self._fault(event, f"the key '{event.value}' is repeated. Keep one")
+            if event.anchor:
+                self._anchors[event.anchor] = (event.value, 1)
             own[event.value] = self._value(next(self._events), depth)
         merged = own.pop("<<", [])
         for source in merged if isinstance(merged, list) else [merged]:
@@ -90,7 +94,7 @@ class _Reader:
 
 def _scalar(event: yaml.ScalarEvent) -> str | None:
     if event.style:
-        return event.value
+        return event.value if event.value.strip() else None
     if event.value[:1] + event.value[-1:] in _CURLY_QUOTES:
-        return event.value[1:-1]
+        return event.value[1:-1] or None
     return None if event.value.casefold() in _NOTHING else event.value
