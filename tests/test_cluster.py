@@ -3,6 +3,7 @@
 import logging
 import os
 import socket
+import time
 
 import pytest
 from distributed import Client, LocalCluster
@@ -112,3 +113,22 @@ def test_an_unreachable_scheduler_gives_a_plain_message(five, monkeypatch):
         silent.bind(("127.0.0.1", 0))
         message = cli("run", five, "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}", status=2)
     assert "No Dask scheduler answers" in message
+
+
+def test_a_cluster_that_scales_from_zero_keeps_our_worker_until_it_is_out_of_use(caplog, monkeypatch):
+    monkeypatch.setattr("aeq_cmm.equilibrium.cluster._LINGER", 3.0)
+    here = solved(town())
+    with (
+        LocalCluster(n_workers=0, processes=False, protocol="tcp://", **LOOPBACK) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=5)
+        idle = []
+        with at_iteration(2, lambda: (time.sleep(1.5), idle.append(cluster.scheduler.idle_since))):
+            there = solved(town(client=client))
+        assert idle == [None]
+        assert "was lost" not in caplog.text
+        for _ in range(300):
+            time.sleep(0.1 * bool(client.nthreads()))
+        assert not client.nthreads()
+        assert there.routes().equals(here.routes())

@@ -3,10 +3,14 @@
 Each worker holds a *share*: some blocks, which it builds and keeps. Calls go through `Client.run`, past the task
 scheduler, whose bookkeeping would cost more than most calls take. Every call that alters blocks enters a journal,
 so a lost share is rebuilt exactly by replaying it.
+
+Dask counts only tasks as activity. So while shares are in use, a task stays on each of their workers. It keeps an
+adaptive cluster from retiring the worker, and an idle timeout from closing the scheduler.
 """
 
 import logging
 import os
+import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -22,7 +26,9 @@ from aeq_cmm.equilibrium.pool import Arguments, Key, Result, Sums, Threads, add_
 from aeq_cmm.errors import InputError
 from aeq_cmm.kernels import Floats
 
-_PATIENCE = 30.0  # seconds to wait for a worker
+_PATIENCE = 120.0  # seconds to wait for a worker
+_SCALING = 3600.0  # the same on an adaptive cluster, whose workers may wait in a queue
+_LINGER = 60.0  # seconds after the last call for which the workers count as busy
 _CONNECT = 10.0  # seconds to wait for the scheduler
 _MAX_LOSSES = 5  # in one call
 _PROBE = "__import__('aeq_cmm').__version__"
@@ -61,9 +67,11 @@ class Cluster:
         self._shares: list[_Share] = []
         self._journal: list[tuple[Callable[..., Any], Arguments]] = []
         self._here: Threads | None = None
+        self._stays: dict[str, Any] = {}  # futures by address; dropping one ends its task
+        self._rest: threading.Timer | None = None
         if client.status != "running":
             raise InputError("The Dask client is closed. Give set_cluster() one that is connected.")
-        weakref.finalize(self, _release, client, self._name).atexit = False
+        weakref.finalize(self, _release, client, self._name, self._stays).atexit = False
 
     def hold(self, blocks: Sequence[Sequence[Block]]) -> None:
         """See `Pool`. Each worker gets a run from each half of a class's blocks, in proportion to its threads.
@@ -80,9 +88,10 @@ class Cluster:
                 owned[int(np.searchsorted(edges, (rank[index] + 0.5) / len(some)))][group, index] = block
         self._shares = [_Share(mine) for mine in owned if mine]
         self._logger.info("Solving on %d of %d Dask workers", len(self._shares), len(threads))
-        for share, address in zip(
-            self._shares, (a for a, mine in zip(threads, owned, strict=True) if mine), strict=True
-        ):
+        addresses = [address for address, mine in zip(threads, owned, strict=True) if mine]
+        for share, address in zip(self._shares, addresses, strict=True):
+            share.address = address  # first, so that no worker is retired while it awaits its turn
+        for share, address in zip(self._shares, addresses, strict=True):
             self._place(share, address)
 
     def total(self, job: Callable[..., Floats], arguments: Arguments, *, alters: bool = False) -> list[Floats]:
@@ -144,10 +153,8 @@ class Cluster:
 
     def _workers(self) -> dict[str, int]:
         """The workers' threads by address, once each is known to run this very version."""
-        try:
-            self._client.wait_for_workers(1, timeout=_PATIENCE)
-        except TimeoutError:
-            raise InputError(f"The Dask cluster has had no worker for {_PATIENCE:g} seconds. Start one.") from None
+        if not self._client.nthreads():
+            self._await_worker()
         from aeq_cmm import __version__
 
         threads = {}
@@ -165,9 +172,39 @@ class Cluster:
             threads[address] = count
         return threads or self._workers()
 
+    def _await_worker(self) -> None:
+        """A waiting task is what makes an adaptive cluster start one."""
+        patience = _SCALING if getattr(self._client.cluster, "_adaptive", None) else _PATIENCE
+        self._logger.info("Waiting up to %g seconds for a Dask worker", patience)
+        request = self._client.submit(abs, 0, pure=False)
+        try:
+            self._client.wait_for_workers(1, timeout=patience)
+        except TimeoutError:
+            raise InputError(f"The Dask cluster has had no worker for {patience:g} seconds. Start one.") from None
+        finally:
+            request.release()
+
+    @contextmanager
+    def _busy(self) -> Iterator[None]:
+        """Keep a task on each worker that holds a share, meanwhile and for a little longer."""
+        if self._rest is not None:
+            self._rest.cancel()
+        held = {share.address for share in self._shares if share.address}
+        for address in set(self._stays) - held:
+            self._stays.pop(address, None)
+        for address in held - set(self._stays) if self._client.status == "running" else ():
+            self._stays[address] = self._client.submit(worker.stay, workers=[address], pure=False)
+        try:
+            yield
+        finally:
+            self._rest = threading.Timer(_LINGER, self._stays.clear)
+            self._rest.daemon = True
+            self._rest.start()
+
     def _run(self, function: Callable[..., Any], *arguments: Any, workers: list[str] | None = None) -> dict[Any, Any]:
         try:
-            return dict(self._client.run(function, *arguments, workers=workers, on_error="return"))
+            with self._busy():
+                return dict(self._client.run(function, *arguments, workers=workers, on_error="return"))
         except (OSError, AttributeError, RuntimeError) as error:
             raise InputError(f"The connection to the Dask scheduler was lost ({error}).") from error
 
@@ -180,8 +217,9 @@ class Cluster:
         return self._here
 
 
-def _release(client: Any, pool: str) -> None:
-    """Free the workers' memory. This may run on any thread, so it must not wait."""
+def _release(client: Any, pool: str, stays: dict[str, Any]) -> None:
+    """Free the workers and their memory. This may run on any thread, so it must not wait."""
+    stays.clear()
 
     async def release() -> None:
         with suppress(OSError, AttributeError, RuntimeError):  # the cluster is closing, which frees it too

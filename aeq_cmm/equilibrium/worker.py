@@ -1,6 +1,7 @@
 """What runs on a Dask worker for `Cluster`. The work goes to a thread, so that the worker keeps answering."""
 
 import asyncio
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -48,6 +49,17 @@ async def call(
     """Apply a method of `Threads` to those of some shares that are here."""
     held = _shelf(dask_worker).get(pool, {})
     return {share: await _attempt(method, held[share], *arguments) for share in shares if share in held}
+
+
+def stay() -> None:
+    """A task that lasts until its client drops it, and takes none of the worker's threads."""
+    from distributed import get_worker, secede
+
+    here: Any = get_worker()
+    task = here.state.tasks[here.get_current_task()]
+    secede()  # type: ignore[no-untyped-call]
+    while task.state in {"executing", "long-running"} and here.status.name in {"running", "paused"}:
+        time.sleep(0.2)
 
 
 def release(pool: str, dask_worker: Any) -> None:
