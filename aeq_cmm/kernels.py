@@ -2,14 +2,17 @@
 
 import hashlib
 import logging
+import os
 import re
 import shutil
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
+from uuid import uuid4
 
 import numba
 import numpy as np
@@ -56,20 +59,43 @@ def lapack_kernel(function: _Function) -> _Function:
 def _compiled(function: _Function, **options: Any) -> _Function:
     settings = vars(numba.config)
     usual = settings["CACHE_DIR"]
-    settings["CACHE_DIR"] = _cache_folder(function.__module__, usual)
+    settings["CACHE_DIR"] = folder = _cache_folder(function.__module__, usual)
     try:
-        return cast("_Function", numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+        return cast("_Function", numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function))
     finally:
         settings["CACHE_DIR"] = usual
 
 
 @cache
 def _cache_folder(module: str, chosen: str) -> str:
-    """Numba misses a change to a kernel that another file calls, so each state of the sources has its own folder."""
-    folder = Path(chosen or _PACKAGE / "__pycache__", f"{module}-{_digest(module)}")
-    for outdated in () if chosen else set(folder.parent.glob(f"{module}-*")) - {folder}:
-        shutil.rmtree(outdated, ignore_errors=True)
-    return str(folder)
+    """Numba misses a change to a kernel that another file calls, so each state of the sources has its own folder.
+
+    Empty if none can be written.
+    """
+    own = _PACKAGE / "__pycache__"
+    for place in filter(None, (chosen, str(own), _user_cache())):
+        folder = Path(place, f"{module}-{_digest(module)}")
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            (probe := folder / uuid4().hex).touch()  # `tempfile` retries for hours where Windows denies access
+            probe.unlink()
+            for outdated in set(own.glob(f"{module}-*")) - {folder} if place == str(own) else ():  # others are shared
+                shutil.rmtree(outdated, ignore_errors=True)
+            return str(folder)
+    _FirstCompilation.message = (
+        "Compiling the kernels, which takes up to a minute. No cache folder can be written, so every start repeats "
+        "this. Set NUMBA_CACHE_DIR to a folder that you can write to."
+    )
+    return ""
+
+
+def _user_cache() -> str:
+    """Our folder among this user's caches. Empty for a user without a home."""
+    usual = {"win32": "~/AppData/Local", "darwin": "~/Library/Caches"}.get(sys.platform, "~/.cache")
+    with suppress(RuntimeError):
+        caches = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME") or usual
+        return str(Path(caches, "aeq_cmm").expanduser())
+    return ""
 
 
 @cache
@@ -120,6 +146,7 @@ def norm(vector: Floats) -> float:
 
 class _FirstCompilation(event.Listener):
     announced = False
+    message = "Compiling the kernels. This happens once, and takes up to a minute."
 
     def __init__(self, logger: logging.Logger) -> None:
         self._logger = logger
@@ -127,7 +154,7 @@ class _FirstCompilation(event.Listener):
     def on_start(self, event: object) -> None:
         if not _FirstCompilation.announced:
             _FirstCompilation.announced = True
-            self._logger.warning("Compiling the kernels. This happens once, and takes up to a minute.")
+            self._logger.warning(self.message)
 
     def on_end(self, event: object) -> None:
         pass

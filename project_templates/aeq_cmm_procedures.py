@@ -1,34 +1,41 @@
-"""Run procedures for stochastic assignment, written by `aeq-cmm install` (format version 1).
+"""Run procedures for stochastic assignment, written by `aeq-cmm install` (format version 2).
 
 Their arguments are set under `run:` in parameters.yml. Where this Python cannot import aeq_cmm, as in most QGIS
 installations, they run it with the one named by `python`.
 """
 
+import logging
 import os
 import subprocess
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from aequilibrae.context import get_active_project
+
+_OF_QGIS = ("PYTHON", "GDAL_", "PROJ_", "QT_", "__PYVENV")  # these would make the other Python load QGIS's libraries
 
 
 def stochastic_assignment(config: str = "", overwrite: bool = False, python: str = "") -> str:
     """Run aeq_cmm.yml, or another file in the project's folder, on the scenario in use."""
     project = get_active_project()
-    folder = Path(project.root_scenario.base_path)
+    folder = _root_folder()
     path = folder / config if config else None
     try:
         from aeq_cmm import run
     except ImportError:
-        options = [f"--scenario={project.scenario.name}", *["--overwrite"] * overwrite]
+        scenario = project.scenario.name if hasattr(project, "scenario") else "root"
+        options = [f"--scenario={scenario}", *["--overwrite"] * overwrite]
         return _elsewhere(python, ["run", *options, "--", str(folder), *([str(path)] if path else [])])
-    return run(project, path, overwrite=overwrite).summary()
+    with _progress_shown():
+        return run(project, path, overwrite=overwrite).summary()
 
 
 def stochastic_scenarios(scenarios: str = "", overwrite: bool = False, python: str = "") -> str:
     """Solve scenarios and compare them with the first. Split names by commas; all by default."""
     project = get_active_project()
-    folder = Path(project.root_scenario.base_path)
+    folder = _root_folder()
     listed = scenarios.split(",") if isinstance(scenarios, str) else scenarios
     names = [str(name).strip() for name in listed if str(name).strip()]
     names = names or ["root", *sorted(path.parent.name for path in folder.glob("scenarios/*/project_database.sqlite"))]
@@ -36,18 +43,53 @@ def stochastic_scenarios(scenarios: str = "", overwrite: bool = False, python: s
         from aeq_cmm import run_scenarios
     except ImportError:
         return _elsewhere(python, ["scenarios", *["--overwrite"] * overwrite, "--", str(folder), *names])
-    return "\n".join(comparison.summary() for comparison in run_scenarios(project, names, overwrite=overwrite))
+    with _progress_shown():
+        return "\n".join(comparison.summary() for comparison in run_scenarios(project, names, overwrite=overwrite))
+
+
+def _root_folder() -> Path:
+    """AequilibraE 1.4, which QAequilibraE may bring, has no scenarios."""
+    project = get_active_project()
+    return Path(project.root_scenario.base_path if hasattr(project, "root_scenario") else project.project_base_path)
+
+
+def _show(line: str) -> None:
+    """QAequilibraE's window shows what is printed."""
+    try:
+        print(line, flush=True)  # noqa: T201
+    except UnicodeEncodeError:
+        print(line.encode("ascii", "backslashreplace").decode(), flush=True)  # noqa: T201
+
+
+class _Printer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _show(self.format(record))
+
+
+@contextmanager
+def _progress_shown() -> Iterator[None]:
+    logger, printer = logging.getLogger("aeq_cmm"), _Printer()
+    level, propagate = logger.level, logger.propagate
+    logger.setLevel(logging.INFO)
+    logger.propagate = False  # that window shows the root logger too
+    logger.addHandler(printer)
+    try:
+        yield
+    finally:
+        logger.removeHandler(printer)
+        logger.setLevel(level)
+        logger.propagate = propagate
 
 
 def _elsewhere(python: str, arguments: list[str]) -> str:
     project = get_active_project()
     if not Path(python).is_file():
         raise RuntimeError("aeq_cmm is not installed here. Set 'python' in parameters.yml to a Python that has it.")
-    environment = {key: value for key, value in os.environ.items() if not key.startswith(("PYTHON", "GDAL_", "PROJ_"))}
+    environment = {key: value for key, value in os.environ.items() if not key.upper().startswith(_OF_QGIS)}
     with (
         tempfile.TemporaryFile() as output,
         subprocess.Popen(
-            [python, "-X", "utf8", "-m", "aeq_cmm", *arguments],
+            [python, "-P", "-X", "utf8", "-m", "aeq_cmm", *arguments],
             stdin=subprocess.DEVNULL,
             stdout=output,  # a second pipe could fill up while the first is being read
             stderr=subprocess.PIPE,
@@ -60,12 +102,14 @@ def _elsewhere(python: str, arguments: list[str]) -> str:
         log = ""
         for line in process.stderr:
             project.logger.info(line.rstrip())
+            _show(line.rstrip())
             log += line
         process.wait()
         output.seek(0)
         summary = output.read().decode(errors="replace")
     if process.returncode not in (0, 3):  # 3: saved, but not converged, as the summary says
         raise RuntimeError(log[max(log.rfind("Error: "), 0) :].strip())
-    project.results.reload()
+    if hasattr(project, "results"):
+        project.results.reload()
     project.matrices.reload()
     return summary.strip()

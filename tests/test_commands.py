@@ -130,3 +130,37 @@ sys.modules["aeq_cmm"] = None
 print(Project.from_path({str(five)!r}).run.stochastic_assignment())
 """
     assert "cmm-sue converged" in python("-c", script, cwd=ROOT / "tests")
+
+
+@pytest.mark.parametrize("host", ["with aeq_cmm", "without", "AequilibraE 1.4"])
+def test_the_procedures_show_progress_in_a_bare_window(five, host):
+    add_scenario(five, "wider", "UPDATE links SET capacity_ab = 300 WHERE link_id = 1")
+    script = f"""
+import contextlib, runpy, aequilibrae.context
+from types import SimpleNamespace as Bare
+from support import *
+project, shown = Project.from_path({str(five)!r}), []
+if {host != "with aeq_cmm"}:
+    sys.modules["aeq_cmm"] = None
+if {host == "AequilibraE 1.4"}:
+    old = Bare(project_base_path={str(five)!r}, logger=project.logger, matrices=project.matrices)
+    aequilibrae.context.get_active_project = lambda: old
+procedures = runpy.run_path({str(five / "run" / "aeq_cmm_procedures.py")!r})
+for name in ("stochastic_assignment", "stochastic_scenarios"):
+    with contextlib.redirect_stdout(Bare(write=shown.append, flush=lambda: None, isatty=lambda: False)):
+        summary = procedures[name](overwrite=True, python=sys.executable)
+    assert "Iteration" in "".join(shown), name
+    shown.clear()
+print(summary)
+"""
+    assert "wider:base against base" in python("-c", script, cwd=ROOT / "tests")
+
+
+def test_install_upgrades_the_procedures_unless_they_were_edited(five):
+    module, old = five / "run" / "aeq_cmm_procedures.py", (ROOT / "tests/data/procedures_version_1.txt").read_text()
+    module.write_text(old, newline="\r\n")
+    assert "Upgraded" in cli("install", five)
+    assert "format version 2" in module.read_text()
+    module.write_text(old + "# mine")
+    assert "was edited" in cli("install", five)
+    assert module.read_text() == old + "# mine"

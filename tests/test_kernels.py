@@ -2,6 +2,7 @@ import os
 import shutil
 
 import numpy as np
+import pytest
 
 from support import ROOT, python
 
@@ -27,3 +28,18 @@ def test_a_kernel_follows_a_change_to_one_that_it_calls_in_another_file(tmp_path
         (package / "inner.py").write_text(f"{head}@kernel\ndef inner(): return {value}")
         assert python("-c", "from aeq_cmm.outer import outer; print(outer())", cwd=tmp_path).strip() == value
     assert len(list(package.glob("__pycache__/aeq_cmm.outer-*"))) == 1
+
+
+@pytest.mark.parametrize("has_home", [True, False])
+def test_a_read_only_installation(tmp_path, has_home):
+    """Files stand where the cache folders would go, which stops root too."""
+    package = shutil.copytree(ROOT / "aeq_cmm", tmp_path / "aeq_cmm", ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "__pycache__").touch()
+    (package / "one.py").write_text("from aeq_cmm.kernels import *\n@kernel\ndef one(): return 1")
+    home = tmp_path / "home"
+    (home.mkdir if has_home else home.touch)()
+    places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), str(home)) | {"NUMBA_CACHE_DIR": ""}
+    script = "from aeq_cmm.one import *\nwith on_compilation(logging.getLogger()): assert one() == 1"
+    first, second = (python("-c", script, cwd=tmp_path, env=os.environ | places) for _ in range(2))
+    assert ("Set NUMBA_CACHE_DIR" in first) != has_home
+    assert ("Compiling" in second) != has_home

@@ -1,6 +1,7 @@
 """Adding a starter file and run procedures to a project."""
 
 import ast
+import hashlib
 import logging
 import re
 import sys
@@ -27,6 +28,11 @@ _MODULE = "aeq_cmm_procedures"
 _PROCEDURES: dict[str, dict[str, object]] = {
     "stochastic_assignment": {"overwrite": False},
     "stochastic_scenarios": {"scenarios": "", "overwrite": False},
+}
+_EARLIER = {  # SHA-256 of the procedures of format version 1, with Unix line ends
+    "c7028fecb6359be1813558445b89eebf24976bcb055c48f5f5fb5d29d01135e6",
+    "e41042edea868ab869c4432d9b08678b103fec993e2058a296b591119d6efd67",
+    "dfd9a12accc2213bcbe01d6c259836878c155f7ad3bdbdc290100f60463915dc",
 }
 _logger = logging.getLogger("aeq_cmm")
 
@@ -65,8 +71,7 @@ def add_procedures(root: Path) -> None:
     files = [root / "parameters.yml", *sorted(root.glob("scenarios/*/parameters.yml"))]
     listed = {path: _with_procedures(path, ours) for path in files}
 
-    if not module.exists():
-        write_file(module, (shipped("project_templates") / module.name).read_bytes())
+    _write_procedures(module)
     if names:
         end = "\r\n" if b"\r\n" in code else "\n"
         write_file(
@@ -75,6 +80,21 @@ def add_procedures(root: Path) -> None:
     for path, content in listed.items():
         if content is not None:
             write_file(path, content)
+
+
+def _write_procedures(module: Path) -> None:
+    """Write today's procedures, unless that would lose someone's edits."""
+    current = (shipped("project_templates") / module.name).read_bytes()
+    found = module.read_bytes().replace(b"\r\n", b"\n") if module.exists() else None
+    if found is None:
+        write_file(module, current)
+    elif hashlib.sha256(found).hexdigest() in _EARLIER:
+        write_file(module, current)
+        _logger.info("Upgraded %s", module)
+    elif found != current.replace(b"\r\n", b"\n"):
+        _logger.warning(
+            "Kept %s, as it was edited. For this version's procedures, rename it and install again.", module
+        )
 
 
 def _with_procedures(path: Path, names: list[str]) -> bytes | None:
