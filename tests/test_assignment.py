@@ -41,7 +41,7 @@ def test_results_are_saved_with_the_stock_columns_and_the_settings(project, siou
     assert_allclose(project.results.get_results("ours").matrix_ab, ours.results().matrix_ab)
     report = json.loads(json.loads(project.results.get_record("ours").procedure_report))
     setup = report["setup"]
-    assert (setup["Algorithm"], setup["Converged"], setup["Format version"]) == ("cmm-sue", True, 1)
+    assert (setup["Algorithm"], setup["Converged"], setup["Format version"]) == ("cmm-sue", True, 2)
     assert setup["Versions"]["aeq_cmm"] == aeq_cmm.__version__
     assert setup["Classes"]["car"]["Perception"]["variance"] == pytest.approx(0.15**2 * 3_176_000 / 360_600)
     assert report["convergence"]["rgap"][-1] <= 1e-8

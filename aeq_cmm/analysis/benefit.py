@@ -8,13 +8,15 @@ import pandas as pd
 
 from aeq_cmm.analysis.result import Result, record_of
 from aeq_cmm.choice.models import MODELS
-from aeq_cmm.errors import amount
+from aeq_cmm.errors import InputError, amount
+from aeq_cmm.kernels import Floats
+from aeq_cmm.model.links import Links
 from aeq_cmm.project.outputs import BASE_COST
 
-_MEASURES = {  # the best first, each with the words that mark its skims
+_MEASURES = {  # the best first, each with the names of its skims
     "expected perceived cost": ["expected_cost"],
     "generalised cost": ["generalised_cost"],
-    "travel time": ["congested_time", "flow_time", "time"],
+    "travel time": ["congested_time", "__congested_time__"],
 }
 
 
@@ -33,11 +35,17 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
     cores = [[record_of(result).skims(name) for name in classes] for result in (a, b)]
     ours = [result.settings.get("Algorithm") in MODELS for result in (a, b)]
     kinds = _kinds(cores, ours)
-    skims = [[_measures(found, kind) for found in side] for side, kind in zip(cores, kinds, strict=True)]
+    times = [_time_field(result, side) for result, side in zip((a, b), cores, strict=True)]
+    skims = [[_measures(found, *how) for found in side] for side, *how in zip(cores, kinds, times, strict=True)]
     shared = set.intersection(*(set(found) for side in skims for found in side))
     measure = next((name for name in list(_MEASURES)[0 if same_perception else 1 :] if name in shared), None)
+    if measure is None and None in times and all(found for side in cores for found in side):
+        name = (a, b)[times.index(None)].name
+        return Benefit(None, f"There is no user benefit, because none of the skims of {name} fits its saved times.")
     if measure is None or "trips" not in shared:
-        return Benefit(None, "There is no user benefit, because that needs skims saved with both results.")
+        return Benefit(
+            None, "There is no user benefit, because that needs skims of time or cost saved with both results."
+        )
 
     if measure == "expected perceived cost" and b.settings.get("Base run") == record_of(a).procedure_id:
         for before, found in zip(skims[0], cores[1], strict=True):
@@ -71,10 +79,37 @@ def _kinds(cores: list[list[dict[str, pd.DataFrame]]], ours: list[bool]) -> list
     return [["_blended" if blended else "_final"]] * 2
 
 
-def _measures(cores: dict[str, pd.DataFrame], kinds: list[str]) -> dict[str, pd.DataFrame]:
+def _time_field(result: Result, classes: list[dict[str, pd.DataFrame]]) -> str | None:
+    """As recorded, or else a skimmed field that holds the run's free-flow times.
+
+    Only the time field's skim is congested. So of several, or of none, it is the one that adds up to the vehicle-time.
+    """
+    if recorded := result.settings.get("Time field"):
+        return str(recorded)
+    errors: dict[str, float] = {}
+    for core in sorted(set.intersection(*map(set, classes)) - {"trips"}):
+        products = [(found[core] * found.get("trips", 0.0)).to_numpy() for found in classes]
+        error = abs(sum(values[np.isfinite(values)].sum() for values in products) - result.totals["vehicle_time"])
+        field = core.rpartition("_")[0]
+        errors[field] = min(error, errors.get(field, np.inf))
+    links = Links.of_network(record_of(result).fields(), np.empty(0, np.int64))
+    fitting = [field for field in errors if _holds(links, field, result.links.free_flow_time.to_numpy())]
+    fitting = fitting or [field for field, error in errors.items() if error <= 1e-3 * result.totals["vehicle_time"]]
+    return min(fitting, key=errors.__getitem__, default=None)
+
+
+def _holds(links: Links, field: str, times: Floats) -> bool:
+    try:
+        return bool((times > 0).any() and np.allclose(links.field(field, "skimming")[times > 0], times[times > 0]))
+    except InputError:
+        return False
+
+
+def _measures(cores: dict[str, pd.DataFrame], kinds: list[str], time_field: str | None) -> dict[str, pd.DataFrame]:
     found = {"trips": cores["trips"]} if "trips" in cores else {}
-    for measure, words in _MEASURES.items():
-        names = [core for word, kind, core in product(words, kinds, cores) if word in core and core.endswith(kind)]
+    for measure, usual in _MEASURES.items():
+        fields = [*usual, time_field.casefold()] if time_field and measure == "travel time" else usual
+        names = [core for field, kind, core in product(fields, kinds, cores) if core.casefold() == field + kind]
         if names:
             found[measure] = cores[names[0]].rename_axis(columns=names[0])
     return found

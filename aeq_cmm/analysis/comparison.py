@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.analysis.benefit import user_benefit
-from aeq_cmm.analysis.result import Result, load_result, record_of
+from aeq_cmm.analysis.matching import aligned
+from aeq_cmm.analysis.result import Result, inputs_of, load_result, record_of
 from aeq_cmm.errors import amount, counted
 from aeq_cmm.project.folders import ProjectLike
-from aeq_cmm.routes.translation import Layout, find_splits
 
 LABELS = {
     "vehicle_time": "Vehicle-time",
     "vehicle_km": "Vehicle-km",
     "overloaded_links": "Link directions over capacity",
 }
-_VALUES = ["flow", "pce", "time", "voc"]
+_VALUES = ["flow", "pce", "time", "voc", "free_flow_time"]
 _KEY = ["link_id", "direction"]
 
 
@@ -32,8 +32,9 @@ class Comparison:
     Attributes:
         a: The first result, which is the base.
         b: The second.
-        links: By link and direction: flow, pce, time and voc with the endings _a and _b, then
-            flow_difference, percent and geh, and a status of 'both', 'added', 'removed' or 'split'.
+        links: By link and direction: flow, pce, time, voc and free_flow_time with the endings _a and _b, then
+            flow_difference, percent and geh, a status of 'both', 'added', 'removed', 'split', 'closed' or 'opened',
+            and edited, which marks a link that is open in both with different inputs.
         totals: A row for each of `Result.totals`, with the columns a, b, difference and percent.
         benefit: What travellers gain in B, in vehicles × units of time; None without skims.
         notes: Sentences on what else differs between the two, and on how `benefit` was found.
@@ -41,14 +42,14 @@ class Comparison:
 
     def __init__(self, a: Result, b: Result) -> None:
         self.a, self.b = a, b
-        self.links: gpd.GeoDataFrame = _side_by_side(a.links, b.links)
+        self.links: gpd.GeoDataFrame = _side_by_side(a, b)
         self.totals: pd.DataFrame = pd.DataFrame({"a": a.totals, "b": b.totals})
         self.totals["difference"], self.totals["percent"] = _change(self.totals.a, self.totals.b)
         perception = _perception_notes(a, b)
         benefit = user_benefit(a, b, same_perception=not perception)
         self.benefit: float | None = benefit.value
         unfinished = [f"{result.name} did not converge." for result in (a, b) if not result.converged]
-        self.notes: list[str] = [*unfinished, *perception, *_route_notes(a, b), benefit.note]
+        self.notes: list[str] = [*unfinished, *_copy_notes(a, b), *perception, *_route_notes(a, b), benefit.note]
 
     @property
     def name(self) -> str:
@@ -82,32 +83,36 @@ def _change(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:
     return after - before, 100 * (after - before) / before.where(before > 0)
 
 
-def _side_by_side(a: pd.DataFrame, b: pd.DataFrame) -> gpd.GeoDataFrame:
-    a, b = (links.set_index(_KEY) for links in (_in_pieces(a, b), _in_pieces(b, a)))
-    links = pd.concat([b, a[~a.index.isin(b.index)]]).drop(columns=_VALUES).sort_index()
-    split = links.pop("split") | links.index.isin(a.index[a.split])
+def _side_by_side(first: Result, second: Result) -> gpd.GeoDataFrame:
+    inputs = inputs_of(first).columns.intersection(inputs_of(second).columns)
+    a, b = aligned(*(pd.DataFrame(one.links).assign(**inputs_of(one)[inputs]) for one in (first, second)))
+    links = pd.concat([b, a[~a.index.isin(b.index)]]).sort_values(_KEY)
+    links = links[second.links.columns.drop([*_VALUES, "status"])]
+    a, b = a.reindex(links.index), b.reindex(links.index)
     for name in _VALUES:
         for side, values in (("a", a), ("b", b)):
-            links[f"{name}_{side}"] = values[name].reindex(links.index, fill_value=np.nan if name == "time" else 0.0)
+            links[f"{name}_{side}"] = values[name] if name.endswith("time") else values[name].fillna(0.0)
     links["flow_difference"], links["percent"] = _change(links.flow_a, links.flow_b)
     both = links.flow_a + links.flow_b
     links["geh"] = np.sqrt(2 * (links.flow_b - links.flow_a) ** 2 / both.where(both > 0, 1.0))
-    absent = [~links.index.isin(side.index) for side in (a, b)]
-    links["status"] = np.select([*absent, split], ["added", "removed", "split"], "both")
-    return gpd.GeoDataFrame(links[[*links.columns.drop("geometry"), "geometry"]].reset_index(), crs=4326)
+    states = {
+        "closed": b.status == "closed",
+        "added": a.status.isna(),
+        "removed": b.status.isna(),
+        "opened": a.status == "closed",
+        "split": a.split.eq(other=True) | b.split.eq(other=True),
+    }
+    links["status"] = np.select(list(states.values()), list(states), "both")
+    before, after = (side[inputs].to_numpy(float) for side in (a, b))
+    links["edited"] = (~np.isclose(before, after, rtol=1e-6, atol=0) & ~np.isnan(before) & ~np.isnan(after)).any(axis=1)
+    return gpd.GeoDataFrame(links[[*links.columns.drop("geometry"), "geometry"]].reset_index(drop=True), crs=4326)
 
 
-def _in_pieces(own: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
-    """One result's links, with each that the other network has split cut into the same pieces."""
-    layouts = (Layout(*links[["link_id", "a_node", "b_node"]].to_numpy().T) for links in (own, other))
-    whole, pieces = [], []
-    for link, chain in find_splits(*layouts).items():
-        row, parts = own.iloc[link], other.iloc[chain]
-        if len(chain) > 1 and np.isclose(parts.distance_m.sum(), row.distance_m, rtol=0.02):
-            whole.append(own.index[link])
-            time = row.time * parts.distance_m / row.distance_m
-            pieces.append(parts.assign(flow=row.flow, pce=row.pce, voc=row.voc, time=time, split=True))
-    return pd.concat([own.drop(whole).assign(split=False), *pieces]).drop_duplicates(_KEY)
+def _copy_notes(a: Result, b: Result) -> list[str]:
+    notes, (one, other) = list(dict.fromkeys(a.notes + b.notes)), (record_of(a), record_of(b))
+    if one.scenario != other.scenario and (one.procedure_id, one.timestamp) == (other.procedure_id, other.timestamp):
+        notes.append("The two are copies of one run, so they show no effect of a scheme.")
+    return notes
 
 
 def _by_class(result: Result, key: str) -> dict[str, Any]:

@@ -13,13 +13,16 @@ import shapely
 from aeq_cmm.errors import InputError, amount, counted, some
 from aeq_cmm.formats.route_files import read_routes
 from aeq_cmm.model.links import by_direction
+from aeq_cmm.model.snapshot import unpacked
 from aeq_cmm.project.folders import ROOT, ProjectLike
+from aeq_cmm.project.provenance import NETWORK
 from aeq_cmm.project.records import Record, find_record, listed_results, read_record
 from aeq_cmm.spatialite import shield_gdal
 
 _STOCK = {"pce": "pce", "congested_time": "time", "voc": "voc"}  # the stems of stock columns, and our names for them
 _NOT_VEHICLES = {*_STOCK, "preload", "delay_factor"}
 _logger = logging.getLogger("aeq_cmm")
+_SHOWN = ["flow", "pce", "time", "voc", "free_flow_time", "status", "geometry"]
 
 
 def load_result(project: ProjectLike, name: str) -> "Result":
@@ -40,6 +43,11 @@ def record_of(result: "Result") -> Record:
     return result._saved  # noqa: SLF001 - this module's own
 
 
+def inputs_of(result: "Result") -> pd.DataFrame:
+    """[row of its links] what the run was given there. NaN is unknown."""
+    return result._inputs  # noqa: SLF001 - this module's own
+
+
 class Result:
     """Made by `load_result`.
 
@@ -48,14 +56,17 @@ class Result:
         settings: What the run recorded about itself.
         convergence: One row an iteration.
         links: One row for each direction of each link, drawn in the direction of travel: link_id, direction,
-            a_node, b_node, name, distance_m, flow (vehicles), pce (with preloads), time and voc.
+            a_node, b_node, name, link_type, distance_m, flow (vehicles), pce (with preloads), time, voc,
+            free_flow_time, and a status of 'open' or 'closed'. A closed link has no times.
+        notes: Sentences that say if it was copied from another scenario, or if its links have been edited since.
         totals: vehicle_time, vehicle_km and overloaded_links, which counts directions over capacity.
     """
 
     def __init__(self, saved: Record) -> None:
         self._saved = saved
         self.name: str = saved.name if saved.scenario == ROOT else f"{saved.scenario}:{saved.name}"
-        self.settings: dict[str, Any] = saved.report.get("setup", {})
+        self.settings: dict[str, Any] = dict(saved.report.get("setup", {}))
+        recorded = self.settings.pop(NETWORK, None)
         self.convergence = pd.DataFrame(
             {key: pd.Series(row) for key, row in saved.report.get("convergence", {}).items()}
         )
@@ -67,7 +78,15 @@ class Result:
         values = table[list(stock)].rename(columns=stock).assign(flow=vehicles)[["flow", "pce", "time", "voc"]]
 
         self._network = _directed(saved.network())
-        self.links: gpd.GeoDataFrame = self._on_network(values)
+        given = unpacked(recorded["solved"]) if recorded else _implied(table, values, saved.admitted_links())
+        key = ["link_id", "direction"]
+        given = self._network[key].merge(given, on=key, how="left").drop(columns=key)
+        is_open = given.pop("open").eq(other=True)
+        self._inputs, links = given.where(is_open, axis=0), self._on_network(values)
+        links["free_flow_time"], links["status"] = self._inputs.free_flow_time, np.where(is_open, "open", "closed")
+        links["time"] = links.time.where(is_open & (links.time > 0), links.free_flow_time)  # empty links may be unsaved
+        self.links: gpd.GeoDataFrame = links[[*links.columns.drop(_SHOWN), *_SHOWN]]
+        self.notes: list[str] = self._provenance()
         gone = values[(values.flow > 0) & ~values.index.isin(self._network.set_index(["link_id", "direction"]).index)]
         if len(ids := gone.index.unique("link_id")):
             _logger.warning(
@@ -116,14 +135,41 @@ class Result:
         """The totals, for people."""
         time, distance, overloaded = self.totals.values()
         run = self.settings.get("Algorithm", "unknown algorithm") + ("" if self.converged else ", NOT CONVERGED")
-        return (
+        totals = (
             f"{self.name} ({run}): vehicle-time {amount(time)}, vehicle-km {amount(distance)}, "
             f"{counted(int(overloaded), 'link direction')} over capacity"
         )
+        return "\n  ".join([totals, *self.notes])
+
+    def _provenance(self) -> list[str]:
+        notes, saved = [], self._saved
+        if (source := saved.source()).casefold() != saved.scenario.casefold():
+            notes.append(
+                f"{self.name} is a copy, inherited from the scenario '{source}'. "
+                f"It was not solved on the network of '{saved.scenario}'. Run it there."
+            )
+        if ids := saved.edited_links():
+            notes.append(
+                f"{self.name} is out of date: the network has changed since it was solved, on "
+                f"{counted(len(ids), 'link')} (link_id {some(ids, len(ids))}). Run it again."
+            )
+        return notes
 
     def _on_network(self, values: pd.DataFrame) -> gpd.GeoDataFrame:
         links = self._network.join(values, on=["link_id", "direction"]).fillna(dict.fromkeys(values.columns, 0.0))
         return gpd.GeoDataFrame(links[[*links.columns.drop("geometry"), "geometry"]], crs=4326)
+
+
+def _implied(table: pd.DataFrame, values: pd.DataFrame, admitted: pd.Index) -> pd.DataFrame:
+    """For a result that did not record its network: what its columns and the links' present modes tell of it."""
+    values = values.reindex(values.index.union(pd.MultiIndex.from_product([admitted, [1, -1]])))
+    factor = table.rename(columns=str.casefold).reindex(index=values.index, columns=["delay_factor"]).delay_factor
+    columns = {
+        "open": values.index.get_level_values(0).isin(admitted) | (values.flow > 0),
+        "free_flow_time": (values.time / factor.where(factor > 0)).mask(values.time == 0, 0.0),
+        "capacity": values.pce / values.voc.where(values.voc > 0),
+    }
+    return pd.DataFrame(columns).rename_axis(["link_id", "direction"]).reset_index()
 
 
 def _per_direction(table: pd.DataFrame) -> pd.DataFrame:

@@ -33,6 +33,7 @@ from aeq_cmm.model.supply import checked_preload
 from aeq_cmm.project import storage
 from aeq_cmm.project.matrices import memory_matrix
 from aeq_cmm.project.outputs import RunOutputs
+from aeq_cmm.project.provenance import stamped
 from aeq_cmm.settings import PerceptionSettings, RouteSettings, choose, parse
 
 
@@ -278,7 +279,8 @@ class StochasticAssignment(TrafficAssignment):
         """Save the link results, with their settings and any unassigned trips, all or nothing."""
         outputs, table = RunOutputs(self._run), self.results()
         table = table if keep_zero_flows else table[table.PCE_tot > 0]
-        outputs.add_results(table_name, table, self.info(), self.description)
+        info = stamped(project or self.project or get_active_project(must_exist=False), self._run, self.info())
+        outputs.add_results(table_name, table, info, self.description)
         self._save(outputs, project, overwrite)
 
     def save_skims(

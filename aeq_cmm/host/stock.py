@@ -14,6 +14,7 @@ from aeq_cmm.host.reading import Options, class_links, edited_arrays, show_array
 from aeq_cmm.kernels import Floats
 from aeq_cmm.model.classes import check_demand
 from aeq_cmm.model.run import Matrix, Skims, describe_versions, new_identity
+from aeq_cmm.model.snapshot import snapshot
 from aeq_cmm.model.supply import Supply
 
 
@@ -31,6 +32,7 @@ class StockRun:
         self.zone_id = np.array(assignment.classes[0].graph.centroids, np.int64)
         self.cores = {internals.class_name(source): list(source.matrix.view_names) for source in assignment.classes}
         self.converged = algorithm == "all-or-nothing" or bool(solver.rgap <= solver.rgap_target)
+        self.network = _solved_network(assignment)
         self.convergence = solver.convergence_report
         if not self.converged:
             state = f"it stopped at rgap {solver.rgap:.1e}, for a target of {solver.rgap_target:g}"
@@ -49,7 +51,14 @@ class StockRun:
 
     def info(self) -> dict[str, Any]:
         """See `Run`."""
-        return dict(TrafficAssignment.info(self._assignment) | describe_versions() | {"Converged": self.converged})
+        assignment = self._assignment
+        supply = {
+            "VDF": assignment.vdf.function,
+            "VDF parameters": dict(internals.specification(assignment).get("VDF parameters", {})),
+            "Time field": assignment.time_field,
+            "Capacity field": assignment.capacity_field,
+        }
+        return dict(TrafficAssignment.info(assignment) | describe_versions() | supply | {"Converged": self.converged})
 
     def skims(self, group: int) -> Skims:
         """See `Run`."""
@@ -85,6 +94,15 @@ class StockRun:
                 f"{amount(np.abs(surplus).max())} at most (node_id {some(wrong, len(wrong))}). It drops trips that "
                 "have no route, or that it sends over one-way links that meet head-on. Our own algorithms do neither."
             )
+
+
+def _solved_network(assignment: TrafficAssignment) -> pd.DataFrame:
+    classes = {}
+    for source in assignment.classes:
+        links, name = internals.links_of(source.graph), source.fixed_cost_field
+        cost = np.nan_to_num(links.field(name, "fixed cost")) if name else np.zeros(len(links))
+        classes[internals.class_name(source)] = links, cost * source.fc_multiplier / source.vot
+    return snapshot(classes, assignment.free_flow_tt, assignment.capacity, assignment.vdf_parameters)
 
 
 def _hand_over(assignment: TrafficAssignment, options: Options) -> None:

@@ -11,7 +11,9 @@ from aeq_cmm.equilibrium.solve import Equilibrium
 from aeq_cmm.model.inputs import Inputs
 from aeq_cmm.model.run import describe_versions
 from aeq_cmm.model.settings import Settings
-from aeq_cmm.simulation.solve import Draws
+from aeq_cmm.model.snapshot import snapshot
+from aeq_cmm.routes.generators import ALL, SAMPLED
+from aeq_cmm.simulation.solve import NEEDED_GAP, Draws
 
 
 def describe(
@@ -20,10 +22,10 @@ def describe(
     """The settings as they were resolved, the convergence, and where the trips went."""
     return {
         "Algorithm": settings.algorithm,
-        "Classes": {name: _describe_class(inputs, loading, group) for group, name in enumerate(inputs.names)},
+        "Classes": {name: _describe_class(inputs, settings, loading, group) for group, name in enumerate(inputs.names)},
         "Computer name": socket.gethostname(),
         "Maximum iterations": settings.max_iter,
-        "Target RGap": settings.rgap,
+        "Target RGap": NEEDED_GAP * inputs.precision if draws else settings.rgap,
         **describe_versions(),
         "Solver": settings.solver,
         "Converged": found.converged,
@@ -38,6 +40,12 @@ def describe(
     }
 
 
+def solved_network(inputs: Inputs) -> pd.DataFrame:
+    """See `snapshot`."""
+    classes, delay = {one.given.name: (one.given.links, one.fixed_cost) for one in inputs.classes}, inputs.delay
+    return snapshot(classes, delay.free_time, delay.capacity, list(delay.parameter.T))
+
+
 def unreachable_trips(loading: Loading) -> pd.DataFrame:
     """Trips that have no route, by class and OD pair."""
     tables = []
@@ -48,7 +56,7 @@ def unreachable_trips(loading: Loading) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def _describe_class(inputs: Inputs, loading: Loading, group: int) -> dict[str, Any]:
+def _describe_class(inputs: Inputs, settings: Settings, loading: Loading, group: int) -> dict[str, Any]:
     one, given, survey = inputs.classes[group], inputs.classes[group].given, loading.surveys[group]
     routes = given.routes.model_dump(exclude={"supplied"})
     routes |= {"k": loading.travellers[group].generation.k, "supplied": given.routes.supplied is not None}
@@ -57,6 +65,17 @@ def _describe_class(inputs: Inputs, loading: Loading, group: int) -> dict[str, A
     perception |= {"variance": loading.variance[group], "covariances": len(one.perception.matrices)}
     if given.perception.variance or given.perception.variance_field:
         perception["spread"] = None
+    method, simulates = given.routes.method, settings.algorithm == "mnp-sue" and given.perception.draws
+    routes["precision"] = inputs.precision
+    for block, keys, used in (
+        (routes, ["k", "grow"], method != ALL),
+        (routes, ["penalty"], method == "link-penalty"),
+        (routes, ["seed"], method in {SAMPLED, ALL}),
+        (routes, ["precision"], method == ALL),
+        (perception, ["scale"], settings.algorithm not in {"cmm-sue", "mnp-sue"}),
+        (perception, ["draws", "seed"], simulates),
+    ):
+        block.update({} if used else dict.fromkeys(keys))
     fixed = {"Fixed cost field": given.fixed_cost_field, "Fixed cost multiplier": given.fixed_cost_multiplier}
     return {
         "matrix_totals": {core: given.demand[:, :, place].sum() for place, core in enumerate(given.cores)},

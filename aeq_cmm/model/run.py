@@ -12,7 +12,7 @@ import aeq_cmm
 from aeq_cmm.errors import amount, counted
 from aeq_cmm.kernels import Floats, Ints
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DEFAULT_ROUTES = (
     "No route method was chosen. The default, k-shortest, finds near copies: on three cities its flows were 4% to 19% "
     "off the perception model's. 'sampled' is 3 to 4 times nearer."
@@ -47,6 +47,7 @@ class Run(Protocol):
     converged: bool
     convergence: dict[str, list[Any]]  # the columns of `report()`
     unassigned: pd.DataFrame | None  # by class, origin and destination; None if nobody looked
+    network: pd.DataFrame  # the links as they were solved, from `snapshot`
 
     def results(self) -> pd.DataFrame:
         """The table of `TrafficAssignment.results`."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from aeq_cmm.equilibrium.partition import arrivals, mean_trips
 from aeq_cmm.equilibrium.problem import Elasticity, Revision
+from aeq_cmm.errors import warn
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.model.classes import ClassInputs
 from aeq_cmm.model.inputs import Inputs
@@ -62,14 +63,30 @@ def after_base(inputs: Inputs, base: Solution, sensitivity: float) -> Scheme:
             costs = base.loading.found_at[group], base.equilibrium.point.time + old.fixed_cost
             found_at, settled = (carried_values(value, old.given.links, one.given.links, np.inf) for value in costs)
             revision = Revision(found_at, settled, lost, weight)
-        perception = replace(one.perception, variance=base.loading.variance[group])
+        perceived = _perceiving_as(old, base.loading.variance[group], one)
         elasticity = Elasticity(sensitivity, cost) if sensitivity else None
-        classes.append(replace(one, perception=perception, elasticity=elasticity, revision=revision))
+        classes.append(replace(perceived, elasticity=elasticity, revision=revision))
     seeds = [[one.given.routes.seed for one in some.classes] for some in (inputs, base.inputs)]
     if base.draws and inputs.simulated and set(seeds[0]) == set(seeds[1]):
         delays = [carried_values(delay, base.inputs.links, inputs.links, 0.0) for delay in base.draws.delays]
         start.draws = base.draws._replace(share=share, delays=delays)
     return Scheme(replace(inputs, classes=classes), start if start or start.draws else None, base_costs)
+
+
+def _perceiving_as(old: ClassInputs, variance: float, new: ClassInputs) -> ClassInputs:
+    """A class with the base's variance, and with the settings that gave it. A field of variances stays its own."""
+    before, stated = old.given.perception, new.given.perception
+    if not stated.variance_field:
+        taken = {"spread": before.spread, "variance": variance if before.variance_field else before.variance}
+        if stated.variance != taken["variance"] or (not stated.variance and stated.spread != before.spread):
+            asked = f"variance {stated.variance:g}" if stated.variance else f"spread {stated.spread:g}"
+            warn(
+                f"A scheme asks for the {asked} for class '{new.given.name}', but takes the base's variance, "
+                f"{variance:.6g}. To compare two perceptions, run each on its own and use 'aeq-cmm compare'."
+            )
+        stated = stated.model_copy(update=taken)
+    given = replace(new.given, perception=stated)
+    return replace(new, given=given, perception=replace(new.perception, variance=variance))
 
 
 def _alike(old: ClassInputs, new: ClassInputs) -> bool:

@@ -18,7 +18,7 @@ from aeq_cmm.formats.route_files import IdRoutes, route_batch, to_frame
 from aeq_cmm.kernels import Bools, Floats, Ints
 from aeq_cmm.model.classes import COST_SKIMS
 from aeq_cmm.model.inputs import Inputs
-from aeq_cmm.model.record import describe, unreachable_trips
+from aeq_cmm.model.record import describe, solved_network, unreachable_trips
 from aeq_cmm.model.run import Matrix, Skims, new_identity
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.warm import ClassStart, WarmStart
@@ -57,6 +57,7 @@ class Solution:
         self.converged, self.convergence = found.converged, settings.progress.convergence_report
         self.unassigned: pd.DataFrame | None = unreachable_trips(loading)
         self.record = describe(inputs, settings, loading, found, self.draws)  # a study may add to it
+        self.network = solved_network(inputs)
         self.total_flow = found.point.flow + inputs.delay.preload  # [link] in PCE
         # As in AequilibraE, an empty link has its free-flow time even where its function jumps at zero.
         self.time = np.where(self.total_flow > 0, found.point.time, inputs.delay.free_time)  # [link]

@@ -22,6 +22,7 @@ from aeq_cmm.project import storage
 from aeq_cmm.project.folders import DATABASE, ROOT, ProjectLike, require_spatialite, root_folder, scenario_folder
 from aeq_cmm.project.matrices import matrix_file
 from aeq_cmm.project.owned_files import routes_path
+from aeq_cmm.project.provenance import NETWORK, checksums, edited_links
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,36 @@ class Record:
     def network(self) -> pd.DataFrame:
         """The scenario's links as they are now, with shapely geometry."""
         with _reading(self.folder), closing(connect_spatialite(self.folder / DATABASE)) as connection:
-            query = (
-                "SELECT link_id, a_node, b_node, direction, name, distance, AsBinary(geometry) AS geometry FROM links"
-            )
+            fields = "link_id, a_node, b_node, direction, name, link_type, distance"
+            query = f"SELECT {fields}, AsBinary(geometry) AS geometry FROM links"  # noqa: S608
             links = _frame(connection, query)
         return links.assign(geometry=shapely.from_wkb(links.geometry.to_numpy()))
+
+    def edited_links(self) -> list[int]:
+        """The links that have changed since, as far as the record can tell."""
+        setup = self.report.get("setup", {})
+        with _reading(self.folder):
+            return edited_links(self.folder, setup) if NETWORK in setup else []
+
+    def admitted_links(self) -> pd.Index:
+        """The links that are now open to any of the run's modes."""
+        with _reading(self.folder):
+            return checksums(self.folder, self.report.get("setup", {}), []).index
+
+    def source(self) -> str:
+        """The scenario in which it was saved. Cloning a scenario copies its results."""
+        if network := self.report.get("setup", {}).get(NETWORK):
+            return str(network["scenario"])
+        root = self.folder.parent.parent
+        if self.scenario != ROOT and (root / DATABASE).exists():
+            query = "SELECT 1 FROM results WHERE procedure_id = ? AND timestamp = ?"
+            return ROOT if _rows(root, query, self.procedure_id, self.timestamp) else self.scenario
+        return self.scenario
+
+    def fields(self) -> pd.DataFrame:
+        """The scenario's links as they are now, with all their fields in lower case."""
+        with _reading(self.folder), closing(sqlite3.connect(self.folder / DATABASE)) as connection:
+            return _frame(connection, "SELECT * FROM links").rename(columns=str.lower)
 
     def select_link_tables(self) -> list[pd.DataFrame]:
         """The select-link flows of the same run."""
@@ -74,13 +100,13 @@ class Record:
         )
 
     def skims(self, class_name: str) -> dict[str, pd.DataFrame]:
-        """A class's cost skims by core, with zone ids as labels, and its `trips` if they can be found."""
+        """A class's skims by core, with zone ids as labels, and its `trips` if they can be found."""
         classes, cores = self.report["setup"]["Classes"], dict[str, pd.DataFrame]()
         for name, file in _rows(
             self.folder, "SELECT name, file_name FROM matrices WHERE procedure_id = ?", self.procedure_id
         ):
             if max((other for other in classes if name.endswith(f"_{other}")), key=len, default=None) == class_name:
-                cores |= dict(self._cores(file, "cost", "time", "trips"))
+                cores |= dict(self._cores(file, ""))
         totals = classes[class_name].get("matrix_totals", {})
         if cores and "trips" not in cores and (trips := self._demand(totals)) is not None:
             cores["trips"] = trips

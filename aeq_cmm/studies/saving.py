@@ -24,6 +24,7 @@ from aeq_cmm.project import storage
 from aeq_cmm.project.names import ASSIGNMENT, SELECT_LINK, Names
 from aeq_cmm.project.outputs import SELECTED, SKIMS_OF, UNASSIGNED, RunOutputs, check_cores, check_queries
 from aeq_cmm.project.owned_files import routes_path
+from aeq_cmm.project.provenance import stamped
 
 _FOR_BENEFITS = {f"{skim}_{kind}" for skim in COST_SKIMS[1:] for kind in ("final", "blended")}
 
@@ -62,7 +63,7 @@ def save(
     name, outputs = config.assignment.result_name, RunOutputs(run)
     if config.select_links:
         outputs.add_select_link(*_select_link_names(config))
-    outputs.add_results(name, run.results(), run.info())
+    outputs.add_results(name, run.results(), stamped(project, run, run.info(), config.assignment.preload_field))
     for group, (key, given) in enumerate(config.traffic_classes.items()):
         if given.skims or in_study:
             wanted = {f"{field}_{kind}" for field, kinds in given.skims.items() for kind in kinds}

@@ -67,7 +67,7 @@ def _cards(subject: Subject) -> list[tuple[str, str, str]]:
 
 
 def _notes(result: Result) -> list[str]:
-    notes = [] if result.converged else ["This run did not converge."]
+    notes = ([] if result.converged else ["This run did not converge."]) + result.notes
     for name, given in result.settings.get("Classes", {}).items():
         if lost := given.get("Unassigned trips"):
             notes.append(f"{amount(lost)} trips of class '{name}' had no route, and are not shown.")

@@ -1,0 +1,71 @@
+"""Two results are compared road by road, and each knows the network that it was solved on."""
+
+import pytest
+from aequilibrae import TrafficAssignment
+
+import aeq_cmm
+
+from support import add_scenario, editing, open_project, project_assignment, sql
+
+
+@pytest.fixture
+def five(tmp_path):
+    return aeq_cmm.new_project(tmp_path / "five", "five-link")
+
+
+def test_links_are_matched_by_their_nodes(five):
+    swap = [f"UPDATE links SET link_id = {new} WHERE link_id = {old}" for old, new in ((1, 9), (2, 1), (9, 2))]
+    add_scenario(five, "renumbered", *swap)
+    links = aeq_cmm.run_scenarios(five, ["root", "renumbered"])[0].links
+    assert (set(links.status), links.edited.any()) == ({"both"}, False)
+    assert links.flow_difference.abs().max() < 0.01
+
+
+def test_closed_opened_and_edited_links_are_marked(five):
+    with editing(five) as (config, _):
+        capacity = config["assignment"]["capacity_field"]
+    wider = f"UPDATE links SET {capacity}_ab = 2 * {capacity}_ab WHERE link_id = 1"
+    add_scenario(five, "shut", "UPDATE links SET modes = 't' WHERE link_id = 5", wider)
+    links = aeq_cmm.run_scenarios(five, ["root", "shut"])[0].links.set_index("link_id")
+    assert (links.status[5], list(links.index[links.time_b.isna()])) == ("closed", [5])
+    assert list(links.index[links.edited]) == [1]
+    assert list(aeq_cmm.compare(five, "shut:base", "base").links.status) == ["both"] * 4 + ["opened"]
+
+
+def test_inherited_and_outdated_results_say_so(five):
+    aeq_cmm.run(five)
+    sql(five, "UPDATE links SET name = 'High Street', modes = modes || 'w'")
+    assert not aeq_cmm.load_result(five, "base").notes
+    add_scenario(five, "clone")
+    assert "inherited from the scenario 'root'" in aeq_cmm.compare(five, "base", "clone:base").summary()
+    sql(five, "UPDATE links SET modes = 't' WHERE link_id = 5")
+    assert "on 1 link (link_id 5)" in aeq_cmm.load_result(five, "base").summary()
+
+
+def test_a_scheme_records_the_spread_that_it_used(five):
+    add_scenario(five, "vague")
+    (five / "scenarios/vague/aeq_cmm.yml").write_bytes((five / "aeq_cmm.yml").read_bytes())
+    for home, spread in ((five, 0.2), (five / "scenarios/vague", 0.5)):
+        with editing(home) as (config, _):
+            config["perception"] = {"spread": spread, "scale": 3}
+    with pytest.warns(UserWarning, match="asks for the spread 0.5"):
+        [comparison] = aeq_cmm.run_scenarios(five, ["root", "vague"])
+    used = comparison.b.settings["Classes"]["car"]["Perception"]
+    assert (used["spread"], used["scale"]) == (0.2, None)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_stock_results_find_their_time_field_and_raise_no_false_alarm(tmp_path):
+    folder = aeq_cmm.new_project(tmp_path / "sioux", "sioux-falls")
+    with open_project(folder) as project:
+        for name, kind in (("plain", TrafficAssignment), ("ours", None)):
+            assignment = project_assignment(project, "bfw", 1e-2, kind)
+            graph = assignment.classes[0].graph
+            graph.graph["a_time"] = 1.0
+            graph.set_skimming(["a_time", "free_flow_time"])
+            assignment.execute()
+            assignment.save_results(name)
+            assignment.save_skims(name)
+    comparison = aeq_cmm.compare(folder, "plain", "ours")
+    assert comparison.notes == ["User benefit is by the rule of a half, on travel time (skims free_flow_time_final)."]
+    assert not comparison.links.edited.any()
