@@ -177,7 +177,7 @@ def test_a_script_can_save_again_after_a_lock(project, sioux, monkeypatch):
 
 
 def test_a_result_from_a_later_version_says_so(changed):
-    sql(changed, r"""UPDATE results SET procedure_report = replace(procedure_report, 'version\": 1', 'version\": 2')""")
+    sql(changed, r"""UPDATE results SET procedure_report = replace(procedure_report, 'version\": 2', 'version\": 3')""")
     assert "later aeq_cmm" in cli("report", changed, "base", status=2)
 
 

@@ -36,7 +36,7 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
     ours = [result.settings.get("Algorithm") in MODELS for result in (a, b)]
     kinds = _kinds(cores, ours)
     times = [_time_field(result, side) for result, side in zip((a, b), cores, strict=True)]
-    skims = [[_measures(found, *how) for found in side] for side, *how in zip(cores, kinds, times, strict=True)]
+    skims = [[_measures(found, kinds[side], times[side]) for found in cores[side]] for side in (0, 1)]
     shared = set.intersection(*(set(found) for side in skims for found in side))
     measure = next((name for name in list(_MEASURES)[0 if same_perception else 1 :] if name in shared), None)
     if measure is None and None in times and all(found for side in cores for found in side):
