@@ -61,8 +61,9 @@ def test_stock_results_find_their_time_field_and_raise_no_false_alarm(tmp_path):
         for name, kind in (("plain", TrafficAssignment), ("ours", None)):
             assignment = project_assignment(project, "bfw", 1e-2, kind)
             graph = assignment.classes[0].graph
-            graph.graph["a_time"] = 1.0
-            graph.set_skimming(["a_time", "free_flow_time"])
+            graph.graph["capacity"] *= 2
+            graph.set_skimming(["distance", "free_flow_time"])
+            assignment.set_algorithm("bfw")  # again, as the stock class sizes its skims here
             assignment.execute()
             assignment.save_results(name)
             assignment.save_skims(name)
