@@ -62,6 +62,7 @@ def test_stock_results_find_their_time_field_and_raise_no_false_alarm(tmp_path):
             assignment = project_assignment(project, "bfw", 1e-2, kind)
             graph = assignment.classes[0].graph
             graph.graph["capacity"] *= 2
+            assignment.set_capacity_field("capacity")
             graph.set_skimming(["distance", "free_flow_time"])
             assignment.set_algorithm("bfw")  # again, as the stock class sizes its skims here
             assignment.execute()
