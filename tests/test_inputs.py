@@ -24,7 +24,7 @@ TRIPS = np.arange(9.0).reshape(3, 3)
     [
         (["2,50", " 3 ", "1,500", "1.500", "1.234,5", None, ""], [2.5, 3, 1.5, 1500, 1234.5, np.nan, np.nan]),
         (["2.5", "1,500", "1,234,567.8", "1e-3", "−4", 7, 0.125], [2.5, 1500, 1234567.8, 0.001, -4, 7, 0.125]),
-        (["1 234 567", "1\u00a0234,5", "1.500"], [1234567, 1234.5, 1500]),
+        (["1 234 567", "1\u00a0234,5"], [1234567, 1234.5]),
         (["1.500", 2], [1.5, 2]),
     ],
 )
@@ -37,6 +37,10 @@ def test_numbers_as_people_type_them(column, expected):
 @pytest.mark.parametrize("text", ["1,500", "3 km", "n/a", "1,2,3", b"\0", "1_0"])
 def test_other_text_is_never_a_number(text):
     assert list(read_numbers(pd.Series([text, "1"], dtype=object)).unreadable) == [True, False]
+
+
+def test_one_decimal_comma_does_not_turn_points_into_thousands():
+    assert list(read_numbers(pd.Series(["1.125", "1,2"])).unreadable) == [True, False]
 
 
 def add_field(folder, name, value):
@@ -109,6 +113,7 @@ def test_lookups_of_any_kind(read):
         (np.ones((4, 4)), {"taz": [1, 2, 3]}, "4 by 4, for 3 zones"),
         (np.ones((3, 2)), {"taz": [1, 2, 3]}, "3 by 2"),
         (np.ones((4, 4)), {}, "no lookup"),
+        (TRIPS, {"taz": [3, np.nan, 1]}, "'taz'.*no whole numbers"),
     ],
 )
 def test_nothing_is_cropped_or_guessed(read, values, lookups, message):
@@ -143,6 +148,14 @@ def test_one_file_serves_schemes_that_delete_add_and_redraw_its_links(five):
     with editing(five) as (config, _):
         config["select_links"]["selection"]["new"] = [[51, 0]]
     assert "lacks: [51, 0]" in cli("run", five, "--overwrite", status=2)
+
+
+def test_an_excluded_link_is_followed_when_ids_are_swapped(five):
+    swaps = [f"UPDATE links SET link_id = {new} WHERE link_id = {old}" for old, new in ((3, 9), (5, 3), (9, 5))]
+    add_scenario(five, "swapped", *swaps)
+    with editing(five) as (_, car):
+        car["excluded_links"] = [3]
+    assert aeq_cmm.run(five, scenario="swapped").results().car_ab[[1, 5]].tolist() == [100, 0]
 
 
 MEASURE = """

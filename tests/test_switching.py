@@ -85,3 +85,24 @@ def test_what_a_stock_algorithm_gets_wrong_is_refused():
     cars.set_select_links({"one": [(5, 1)]})
     with pytest.raises(InputError, match=r"(?s)NaN for 1 OD pair.*all but the first core"):
         assignment_of([cars], "bfw").execute()
+
+
+@both
+def test_links_may_be_excluded_between_runs(algorithm):
+    assignment = diamond(algorithm)
+    graph = assignment.classes[0].graph
+    graph.set_graph("time")
+    graph.set_skimming(["time"])
+    solved(assignment)
+    graph.exclude_links([5])
+    assert_allclose(
+        solved(assignment).results().car_ab[:4],
+        solved(small(DIAMOND[:4], TRIPS, algorithm, rgap=1e-2)).results().car_ab,
+    )
+
+
+def test_attributes_that_are_assigned_count():
+    assignment = diamond("cmm-sue", wide=300.0)
+    assignment.capacity[0] = 1
+    assignment.capacity_field, assignment.vdf_parameters = "wide", {"alpha": 2.0, "beta": 4.0}
+    assert_allclose(flows(solved(assignment)), flows(solved(diamond("cmm-sue", capacity=300.0, b=2.0))))

@@ -25,7 +25,7 @@ def read_numbers(column: pd.Series) -> Numbers:
     """Read points, decimal commas and thousands marks.
 
     '1,500' and '1.500' could mean two things. The column's other text decides where it can. Otherwise the first is
-    unreadable, and the second is 1.5.
+    unreadable, and the second is 1.5, or unreadable among decimal commas.
     """
     if pd.api.types.is_numeric_dtype(column):
         return Numbers(np.array(column.to_numpy(np.float64, na_value=np.nan)), np.zeros(len(column), bool))
@@ -42,8 +42,10 @@ def read_numbers(column: pd.Series) -> Numbers:
         typed & plain & ~dotted & np.asarray(text.str.contains(".", regex=False))
     ).any()
 
-    as_comma = (comma & (~grouped | (commas and not points))) | (typed & dotted & (~plain | (commas and not points)))
-    as_point = ~as_comma & (plain | (grouped & (~comma | (points and not commas))))
+    marks = (dotted & ~plain).any() or (comma & np.asarray(text.str.contains(".", regex=False))).any()
+    doubtful = typed & dotted & plain & (commas and not points)
+    as_comma = (comma & (~grouped | (commas and not points))) | (typed & dotted & ~plain) | (doubtful & marks)
+    as_point = ~as_comma & ~doubtful & (plain | (grouped & (~comma | (points and not commas))))
     text = text.str.replace(",", "").where(as_point, text.str.replace(".", "").str.replace(",", "."))
     values = np.full(len(distinct) + 1, np.nan)  # the last is for what `factorize` found empty
     values[:-1][as_comma | as_point] = np.array(text[as_comma | as_point].tolist(), np.float64)

@@ -36,6 +36,8 @@ from aeq_cmm.project.outputs import RunOutputs
 from aeq_cmm.project.provenance import stamped
 from aeq_cmm.settings import PerceptionSettings, RouteSettings, choose, parse
 
+_ARRAY_OF = {"time_field": "free_flow_tt", "capacity_field": "capacity"}
+
 
 @dataclass
 class _Latest:
@@ -60,7 +62,11 @@ class StochasticAssignment(TrafficAssignment):
     def __setattr__(self, name: str, value: object) -> None:
         if name == "allow_unreachable":  # the parent refuses names that it does not know
             object.__setattr__(self, name, value)
+        elif name == "vdf_parameters" and isinstance(value, dict):
+            self.set_vdf_parameters(value)
         else:
+            if name in _ARRAY_OF and value != self.__dict__.get(name):  # edits to the old field's array are void
+                self.__dict__[_ARRAY_OF[name]] = None
             super().__setattr__(name, value)
 
     def set_algorithm(self, algorithm: str) -> None:
@@ -218,6 +224,8 @@ class StochasticAssignment(TrafficAssignment):
 
         With the method 'all', sampling_error and draws take the place of route_gap and routes.
         """
+        if self._latest.run is not None:
+            return pd.DataFrame(self._latest.run.convergence)
         if self.assignment is None:
             raise InputError("There is no report yet. Call execute() first.")
         return super().report()

@@ -35,7 +35,7 @@ def fill_costs(source: TrafficClass, time: Floats, time_field: str) -> None:
     graph.cost, graph.cost_field = cost[link], time_field
     graph.compact_cost = np.bincount(source.results.crosswalk, cost, graph.compact_num_links + 1)
     if graph.cost_field in graph.skim_fields and np.size(graph.compact_skims) > 1:
-        times = np.bincount(source.results.crosswalk, time, graph.compact_num_links + 1)
+        times = np.bincount(source.results.crosswalk, time, len(graph.compact_skims))[: len(graph.compact_skims)]
         graph.compact_skims[:, graph.skim_fields.index(graph.cost_field)] = times
 
 

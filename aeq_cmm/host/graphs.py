@@ -46,6 +46,7 @@ def make_fit_for_stock(source: TrafficClass, supply_fields: list[str], used: Boo
             graph.graph = graph.graph.loc[:, ~graph.graph.columns.duplicated()].assign(
                 **{name: values[internals.link_of_row(graph)] for name, values in numbers.items()}
             )
+        graph.set_skimming(list(graph.skim_fields))  # its arrays are stale after `exclude_links`
         return
     selections, skim_fields, blocked = (
         internals.selections(source, links),

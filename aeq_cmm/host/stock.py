@@ -27,7 +27,8 @@ class StockRun:
         self._assignment, self.unassigned = assignment, unassigned
         self.procedure_id, self.timestamp = assignment.procedure_id, assignment.procedure_date = new_identity()
         _hand_over(assignment, options)
-        TrafficAssignment.execute(assignment, log)
+        with np.errstate(divide="ignore", invalid="ignore"):  # it divides by 0 where a step changes nothing
+            TrafficAssignment.execute(assignment, log)
         solver, algorithm = assignment.assignment, assignment.algorithm
         self.zone_id = np.array(assignment.classes[0].graph.centroids, np.int64)
         self.cores = {internals.class_name(source): list(source.matrix.view_names) for source in assignment.classes}

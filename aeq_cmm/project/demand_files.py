@@ -1,6 +1,7 @@
 """Reading demand from matrix files, in the order of the network's zones. Nothing is cropped or guessed."""
 
 import logging
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -51,17 +52,22 @@ def _opened(path: Path) -> Iterator[tuple[Mapping[str, Any], Mapping[str, Any]]]
 
 
 def _datasets(file: Any, group: str) -> dict[str, Any]:
-    return {name: data for name, data in file.get(group, {}).items() if isinstance(data, h5py.Dataset)}
+    members = file[group].items() if isinstance(file.get(group), h5py.Group) else ()
+    return {name: data for name, data in members if isinstance(data, h5py.Dataset)}
 
 
 def _numbered(path: Path, lookups: Mapping[str, Any], wanted: str | None) -> dict[str, Ints]:
     """The lookups that hold whole numbers, and not names."""
-    numbered = {}
+    numbered, damaged = {}, []
     for name, stored in lookups.items():
         entries = [one.decode(errors="replace") if isinstance(one, bytes) else one for one in np.ravel(stored).tolist()]
         values = read_numbers(pd.Series(entries)).values
         if (np.abs(values) < 2**63).all() and (values == np.rint(values)).all():
             numbered[name] = values.astype(np.int64)
+        elif np.isfinite(values).any() or all(re.fullmatch(r"\D*\d+", str(entry)) for entry in entries):
+            damaged.append(name)
+    if damaged and not numbered:
+        raise InputError(f"The lookup '{damaged[0]}' of {path.name} has entries that are no whole numbers. Mend them.")
     if wanted is None:
         return numbered
     if (name := spelt(wanted, list(numbered)) or "") not in numbered:

@@ -86,6 +86,8 @@ class _Holdings:
                 record = next((row for row in self._records if alike(other, row[:1])), None)
                 if record is None or kind != "table":
                     yield f"the {kind} '{other}' in its results database", "No assignment made it"
+                elif procedure == ASSIGNMENT == record[1] and not self._has_flows(other):
+                    yield f"the table '{other}' in its results database", "It is no longer an assignment's"
                 elif record[1] != procedure:
                     yield f"a result named '{other}'", f"It is of another kind ({record[1]})"
                 else:
@@ -117,6 +119,10 @@ class _Holdings:
                 if run is None and (tag := read_tag(self._folder / path)) in self._owners:
                     run = tag
                 yield f"a file '{path}'", self._why_not(run) if run else "No result saved it as it is now"
+
+    def _has_flows(self, table: str) -> bool:
+        query = "SELECT 1 FROM pragma_table_info(?, 'data') WHERE name = 'PCE_tot' COLLATE NOCASE"
+        return bool(self._connection.execute(query, [table]).fetchone())
 
     def _why_not(self, procedure_id: str, *, same_kind: bool = True) -> str:
         """A script saves piece by piece, so a piece that comes without its result may replace one of its kind."""

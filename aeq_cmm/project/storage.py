@@ -271,8 +271,9 @@ def _tidy(connection: sqlite3.Connection, folder: Path) -> None:
             if not any(file.startswith(f"{STAGING}/{stage.name}/") for file in needed):
                 with suppress(OSError, ValueError):
                     for file in json.loads((stage / "obsolete.json").read_text(encoding="utf-8")):
-                        if not alike(file, needed):
-                            (matrices / Path(file).name).unlink(missing_ok=True)
+                        old = matrices / Path(file).name  # where letter case does not count, it may be the new file
+                        if old.exists() and not any(old.samefile(matrices / name) for name in alike(file, needed)):
+                            old.unlink()
                 shutil.rmtree(stage, ignore_errors=True)
         with suppress(OSError):
             (matrices / STAGING).rmdir()

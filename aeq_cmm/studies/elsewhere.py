@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from aequilibrae import Project
 
-from aeq_cmm.kernels import Bools, Ints
-from aeq_cmm.model.links import Links, by_direction
+from aeq_cmm.kernels import Ints
+from aeq_cmm.model.links import by_direction
 from aeq_cmm.project.folders import ROOT
 from aeq_cmm.project.network import link_ends
 
@@ -28,21 +28,30 @@ class Elsewhere:
         """Whether any scenario has it."""
         return bool(np.isin([link_id * way for way in ([direction] if direction else [1, -1])], self.signed_id).any())
 
-    def among(self, links: Links, pairs: list[tuple[int, int]]) -> Bools:
-        """As `Links.among`. In a scheme, a link of the root stands for the one that joins the same nodes."""
-        if not (self.in_scheme and self._shared):
-            return links.among(pairs)
+    def followed(self, pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+        """Some (link_id, direction) as this scenario knows them: a root's link is the one that joins the same nodes."""
+        if not (pairs and self.in_scheme and self._shared):
+            return pairs
         root, own = self._tables[ROOT], self._tables[self._project.scenario.name]
         found: list[tuple[int, int]] = []
         for link, way in ((link, way) for link, given in pairs for way in ([given] if given else [1, -1])):
-            same = own.merge(root.loc[(root.link_id == link) & (root.direction == way), ["a_node", "b_node"]])
-            same = (
-                same[same.link_id == link]
-                if link in same.link_id.to_numpy()
-                else same[~same.link_id.isin(root.link_id)]
-            )
-            found += list(zip(same.link_id, same.direction, strict=True)) or [(link, way)]
-        return links.among(found)
+            if not (root.link_id == link).any():
+                found.append((link, way))
+            for _, _, tail, head in root[(root.link_id == link) & (root.direction == way)].to_numpy().tolist():
+                same, parallel = (table[(table.a_node == tail) & (table.b_node == head)] for table in (own, root))
+                kept = same.link_id == link
+                same = same[kept if kept.any() else ~same.link_id.isin(parallel.link_id)]
+                if same.empty:  # a piece of it keeps its id, and has a new node
+                    ends = own[["a_node", "b_node"]]
+                    new = ~ends.isin(np.append(root.a_node, root.b_node))
+                    same = own[
+                        (own.link_id == link)
+                        & (own.direction == way)
+                        & (new | ends.isin([tail, head])).all(axis=1)
+                        & new.any(axis=1)
+                    ]
+                found += zip(same.link_id, same.direction, strict=True)
+        return found
 
     @cached_property
     def _tables(self) -> dict[str, pd.DataFrame]:

@@ -1,5 +1,6 @@
 """Reading an assignment file, and what it names in a project, as inputs and settings."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -25,6 +26,8 @@ from aeq_cmm.project.folders import root_folder
 from aeq_cmm.project.network import read_network
 from aeq_cmm.settings import PerceptionSettings, RouteSettings, parse
 from aeq_cmm.studies.elsewhere import Elsewhere
+
+_logger = logging.getLogger("aeq_cmm")
 
 
 def read_settings(project: Project, config: Config, cluster: Any) -> Settings:
@@ -128,11 +131,13 @@ class Reader:
                     f"The select-link query '{query}' names a link or direction that the network lacks: "
                     f"{some(strays, len(strays))}."
                 )
-            elif absent := [list(pair) for pair in pairs if not self._elsewhere.among(links, [pair]).any()]:
+            elif absent := [list(pair) for pair in pairs if not links.among(self._elsewhere.followed([pair])).any()]:
                 links.notes[f"This scenario lacks {some(absent, len(absent))} of the select-link query '{query}'."] = (
                     None
                 )
-        return {query.replace(" ", "_"): self._elsewhere.among(links, pairs) for query, pairs in queries.items()}
+        return {
+            query.replace(" ", "_"): links.among(self._elsewhere.followed(pairs)) for query, pairs in queries.items()
+        }
 
     def _other_links(self, links: Links) -> Ints | None:
         """Supplied routes may be left out in a scheme, and in the root only if schemes add links."""
@@ -150,7 +155,8 @@ class Reader:
         if strays := [link for link in absent.tolist() if not self._elsewhere.has(link)]:
             shown = some(strays, len(strays))
             self.faults.append(f"Class '{name}' excludes links that do not exist (link_id {shown}).")
-        return np.asarray(~links.modes.str.contains(letter, regex=False) | links.link_id.isin(given.excluded_links))
+        excluded = [link for link, _ in self._elsewhere.followed([(link, 0) for link in given.excluded_links])]
+        return np.asarray(~links.modes.str.contains(letter, regex=False) | links.link_id.isin(excluded))
 
     def _demand(self, given: ClassConfig, cores: list[str]) -> Floats:
         zone_id = self._network.zone_id
@@ -161,9 +167,13 @@ class Reader:
 
     def _in_scenario(self, path: Path) -> Path:
         """A path into the project's matrices means the scenario's own copy, which a scheme may have changed."""
-        own = Path(self.project.project_base_path, "matrices", path.name)
-        shared = path.resolve().parent == (root_folder(self.project) / "matrices").resolve()
-        return own if shared and own.exists() else path
+        shared = (root_folder(self.project) / "matrices").resolve()
+        if not path.resolve().is_relative_to(shared):
+            return path
+        own = Path(self.project.project_base_path, "matrices", path.resolve().relative_to(shared))
+        if not own.exists():
+            _logger.warning("This scenario has no copy of %s, so the project's is used.", path.name)
+        return own if own.exists() else path
 
     def _listed(self, matrix: str | None) -> Path:
         """A matrix of the project, by its name or its file's."""
