@@ -129,7 +129,7 @@ def _benefit(before: Inputs, after: Inputs) -> float:
     solved = solve(scheme.inputs, _settings(after), scheme.start)
     if not (base.converged and solved.converged):
         raise RuntimeError("A scenario did not converge")
-    trips, (old, new) = base.trips(0), (one.skim(0, {}).blended.core("expected_cost") for one in (base, solved))
+    trips, (old, new) = base.trips(0), (one.skim(0, {}, set()).blended.core("expected_cost") for one in (base, solved))
     return float((trips[trips > 0] * (old[trips > 0] - new[trips > 0])).sum())
 
 

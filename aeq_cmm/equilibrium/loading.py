@@ -88,7 +88,7 @@ class Loading:
         Returns the flows to start from, which are zero unless supplied routes had some, and whether all pairs did.
         """
         self.found_at = costs
-        by_arc = (who.roads.along_arcs(cost) for who, cost in zip(self.travellers, costs, strict=True))
+        by_arc = (who.roads.costs(cost) for who, cost in zip(self.travellers, costs, strict=True))
         totals = self.pool.total(Block.build, list(zip(by_arc, self._variances, rises, strict=True)), alters=True)
         self.grow(adopt=False)
         return self.link_flow([total[:-1] for total in totals]), not any(total[-1] for total in totals)
@@ -137,7 +137,7 @@ class Loading:
 
     def _resolve(self, problem: ClassProblem, survey: Survey) -> tuple[float, Variances]:
         perception, roads = problem.perception, problem.travellers.roads
-        cost = roads.along_arcs(self.free_time + problem.travellers.fixed_cost)
+        cost = problem.travellers.arc_costs(self.free_time)
         trip = survey.mean_cost or float(cost.max(initial=0.0)) or 1.0
         variance = perception.spread**2 * trip if perception.variance is None else perception.variance
         arc_variance = variance * cost

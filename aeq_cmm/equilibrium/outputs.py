@@ -9,6 +9,7 @@ from aeq_cmm.equilibrium.warm import BlockStart
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.routes.sets import route_sums
 from aeq_cmm.routes.table import RouteTable, write_out
+from aeq_cmm.routes.turning import succession_flows
 
 
 class SolvedRoutes(NamedTuple):
@@ -31,6 +32,11 @@ class Selected(NamedTuple):
 def core_flows(block: Block) -> Floats:
     """[core, arc] vehicles. A class's cores share its routes and probabilities."""
     return _by_core(block, block.flow)
+
+
+def turn_flows(block: Block) -> Floats:
+    """Vehicles, as `succession_flows` gives them."""
+    return succession_flows(block.sets, block.flow, block.travellers.roads.network)
 
 
 def pair_trips(block: Block) -> tuple[Ints, Ints, Floats]:

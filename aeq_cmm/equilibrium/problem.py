@@ -57,7 +57,7 @@ class Travellers:
 
     def arc_costs(self, time: Floats) -> Floats:
         """[arc] generalised costs at these link times."""
-        return self.roads.along_arcs(time + self.fixed_cost)
+        return self.roads.costs(time + self.fixed_cost)
 
 
 @dataclass(frozen=True)

@@ -45,5 +45,5 @@ class BlockStart(NamedTuple):
 
 def same_arcs(one: Roads, other: Roads) -> bool:
     """Whether routes on the one mean the same on the other."""
-    arrays = ((*roads.network, roads.zones, roads.link_start, roads.link) for roads in (one, other))
+    arrays = ((*roads.network, roads.zones, roads.link_start, roads.link, roads.penalty) for roads in (one, other))
     return all(np.array_equal(left, right) for left, right in zip(*arrays, strict=True))

@@ -126,6 +126,7 @@ class AssignmentConfig(Section):
     cores: Annotated[Whole, Field(ge=-4096, le=4096)] | None = None
     allow_unreachable: bool = False
     save_routes: bool = False
+    save_turns: bool = False
 
 
 class SelectLinksConfig(Section):
@@ -137,6 +138,13 @@ class SelectLinksConfig(Section):
     selection: Annotated[dict[Name, Annotated[list[tuple[Id, Direction]], Field(min_length=1)]], Field(min_length=1)]
 
 
+class TurnsConfig(Section):
+    """The block `turns`."""
+
+    file: Name | None = None
+    u_turns: bool | None = None
+
+
 class Config(Section):
     """A whole file."""
 
@@ -144,6 +152,7 @@ class Config(Section):
     traffic_classes: Annotated[dict[Name, ClassConfig], Field(min_length=1)]
     assignment: AssignmentConfig
     select_links: SelectLinksConfig | None = None
+    turns: TurnsConfig | None = None
     routes: _RoutesBlock = _RoutesBlock()
     perception: _PerceptionBlock = _PerceptionBlock()
 

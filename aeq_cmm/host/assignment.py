@@ -19,7 +19,7 @@ from aeq_cmm.files import PathLike
 from aeq_cmm.formats.route_files import write_routes
 from aeq_cmm.host import class_results, graphs, internals
 from aeq_cmm.host.progress import HostProgress, SolverView
-from aeq_cmm.host.reading import Options, read_inputs, show_arrays
+from aeq_cmm.host.reading import Options, read_inputs, refuse_turns, show_arrays
 from aeq_cmm.host.stock import StockRun
 from aeq_cmm.model.classes import COST_SKIMS
 from aeq_cmm.model.inputs import Inputs
@@ -30,11 +30,13 @@ from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.model.solve import solve, survey
 from aeq_cmm.model.supply import checked_preload
+from aeq_cmm.model.turns import Turns
 from aeq_cmm.project import storage
 from aeq_cmm.project.matrices import memory_matrix
 from aeq_cmm.project.outputs import RunOutputs
 from aeq_cmm.project.provenance import stamped
 from aeq_cmm.settings import PerceptionSettings, RouteSettings, choose, parse
+from aeq_cmm.tables.turns import read_turns
 
 _ARRAY_OF = {"time_field": "free_flow_tt", "capacity_field": "capacity"}
 
@@ -140,6 +142,18 @@ class StochasticAssignment(TrafficAssignment):
         rest = {"covariances": covariances, "scale": scale, "draws": draws, "seed": seed}
         self._options.perception[traffic_class] = parse(PerceptionSettings, given | rest, "set_perception")
 
+    def set_turns(self, table: pd.DataFrame | PathLike | None, u_turns: bool | None = None) -> None:
+        """Give turn bans and penalties, as `docs/turns.md` describes. They add to those of the project's own table.
+
+        Args:
+            table: A table or its file, with from_node, via_node and to_node or with from_link and to_link; penalty,
+                which is empty for a ban; and perhaps modes. None removes those of an earlier call.
+            u_turns: Whether routes may turn back where no row says so: no, unless the project allows it.
+        """
+        if u_turns not in {None, True, False}:
+            raise InputError(f"'u_turns' must be True or False, not {u_turns!r}.")
+        self._options.turns = Turns([] if table is None else [read_turns(table)], u_turns)
+
     def set_solver(self, solver: str) -> None:
         """Choose 'newton' (the default), or 'paper' for the far slower Algorithms 1 and 2 of the CMM-SUE paper."""
         self._options.solver = choose("solver", solver, list(SOLVERS))
@@ -194,6 +208,7 @@ class StochasticAssignment(TrafficAssignment):
                 self.max_iter, self.rgap_target = solver.max_iter, float(solver.rgap_target)
             self.set_algorithm(self.algorithm)
         if self.algorithm not in MODELS:
+            refuse_turns(self, options)
             self._latest.run = StockRun(self, options, None, log=log_specification)
             return
         if any(internals.last_iteration(source).save_path_file for source in self.classes or ()):
@@ -237,6 +252,10 @@ class StochasticAssignment(TrafficAssignment):
         """
         return self._solution.routes(origin, destination)
 
+    def turn_flows(self) -> pd.DataFrame:
+        """One row for each movement with flow: from_link, to_link (negative for BA), via_node, and flow in vehicles."""
+        return self._solution.turn_flows()
+
     def unassigned(self) -> pd.DataFrame:
         """The trips that had no route, by class, origin and destination. Empty unless `allow_unreachable` is set."""
         if (table := self._run.unassigned) is None:
@@ -273,7 +292,8 @@ class StochasticAssignment(TrafficAssignment):
             links, time = internals.links_of(source.graph), solution.equilibrium.point.time
             fields = {name.lower(): links.zero_filled(name, "skimming") for name in names}
             fields |= {"__assignment_cost__": time + one.fixed_cost, "__congested_time__": time}
-            final = self._latest.reskimmed[group] = solution.skim(group, fields, blend=False).final
+            timed = {"__assignment_cost__", "__congested_time__", str(self.time_field).lower()}
+            final = self._latest.reskimmed[group] = solution.skim(group, fields, timed, blend=False).final
             internals.last_iteration(source).skims = matrices[one.given.name] = memory_matrix(solution.zone_id, final)
         return matrices if return_matrices else None
 
@@ -398,6 +418,7 @@ def assignment_for(inputs: Inputs, settings: Settings, project: Project | None =
     assignment.set_cores(settings.cores)
     options = assignment._options
     options.solver, options.cluster = settings.solver, settings.cluster
+    options.turns = inputs.classes[0].given.turns
     for table in supply.preloads:
         assignment.add_preload(table)
     return assignment

@@ -2,7 +2,7 @@
 
 import logging
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from aequilibrae import TrafficAssignment, TrafficClass
 
 from aeq_cmm.checks import number, whole_number
 from aeq_cmm.equilibrium.delay import FUNCTIONS
-from aeq_cmm.errors import Faults, InputError, suggest, warn
+from aeq_cmm.errors import Faults, InputError, refuse, suggest, warn
 from aeq_cmm.host import internals
 from aeq_cmm.kernels import Floats
 from aeq_cmm.model.classes import UserClass
@@ -19,7 +19,9 @@ from aeq_cmm.model.inputs import Inputs, checked_inputs
 from aeq_cmm.model.links import Links
 from aeq_cmm.model.memory import check_memory, dense_bytes
 from aeq_cmm.model.supply import USUAL_PARAMETERS, Supply, preload_values
+from aeq_cmm.model.turns import NO_TURNS, Turns, class_movements
 from aeq_cmm.project.matrices import differing_zones
+from aeq_cmm.project.network import with_project_turns
 from aeq_cmm.settings import PerceptionSettings, RouteSettings
 
 _ARRAYS = {"free_flow_tt": "time_field", "capacity": "capacity_field"}  # stock arrays, and what names their fields
@@ -34,6 +36,7 @@ class Options:
     preloads: list[tuple[pd.DataFrame, str | None]] = field(default_factory=list)  # until there are classes
     shown: dict[str, Floats] = field(default_factory=dict)  # the stock arrays, as they were read from the graph
     shown_parameters: list[str] = field(default_factory=list)  # the names of the arrays in `vdf_parameters`
+    turns: Turns = field(default_factory=Turns)
     solver: str = "newton"
     cluster: Any = None
 
@@ -127,8 +130,21 @@ def read_inputs(assignment: TrafficAssignment, options: Options, logger: logging
         (len(c.matrix.view_names), len(c.graph.skim_fields), len(internals.query_names(c))) for c in assignment.classes
     )
     check_memory(sum(dense_bytes(zones, *size) for size in sizes))
-    classes = [user_class(*pair, options, faults) for pair in zip(assignment.classes, links, strict=True)]
+    turns = with_project_turns(options.turns, assignment.project)
+    classes = [
+        replace(user_class(*pair, options, faults), turns=turns) for pair in zip(assignment.classes, links, strict=True)
+    ]
     return checked_inputs(supply, classes, faults, logger)
+
+
+def refuse_turns(assignment: TrafficAssignment, options: Options) -> None:
+    """For a stock algorithm, if any class would meet a ban or penalty."""
+    if (turns := with_project_turns(options.turns, assignment.project)).tables:
+        for source, links in zip(assignment.classes, class_links(assignment.classes), strict=True):
+            movements = class_movements(turns, links, source.graph.mode, faults := Faults())
+            refuse(faults)
+            if movements and movements.restricted.any():
+                raise InputError(NO_TURNS.format(assignment.algorithm))
 
 
 def class_links(classes: list[TrafficClass]) -> list[Links]:

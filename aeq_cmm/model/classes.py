@@ -14,8 +14,11 @@ from aeq_cmm.errors import Faults, InputError, named_pairs
 from aeq_cmm.kernels import Bools, Floats, Ints
 from aeq_cmm.model.links import Links
 from aeq_cmm.model.supply import checked_field
+from aeq_cmm.model.turns import Turns, class_movements
 from aeq_cmm.model.warm import ClassStart, supplied_routes
+from aeq_cmm.routes.generators import ALL
 from aeq_cmm.routes.network import Roads, build_roads
+from aeq_cmm.routes.splitting import roads_with_turns
 from aeq_cmm.routes.table import RouteTable
 from aeq_cmm.settings import PerceptionSettings, RouteSettings
 
@@ -30,7 +33,7 @@ class UserClass:
     links: Links
     demand: Floats  # [origin, destination, core]
     cores: Sequence[str]  # they name its result columns
-    mode: str = "c"
+    mode: str = "c"  # its letter
     blocked: bool = False  # whether routes may not pass through zones
     pce: float = 1.0
     vot: float = 1.0
@@ -42,6 +45,7 @@ class UserClass:
     elsewhere: Ints | None = None  # the signed ids of the links in any version of the network
     routes: RouteSettings = field(default_factory=RouteSettings)
     perception: PerceptionSettings = field(default_factory=PerceptionSettings)
+    turns: Turns = field(default_factory=Turns)
 
 
 @dataclass(frozen=True)
@@ -57,13 +61,18 @@ class ClassInputs:
     revision: Revision | None = None
 
 
-def checked_class(given: UserClass, faults: Faults, logger: logging.Logger) -> ClassInputs:
+def checked_class(given: UserClass, free_time: Floats, faults: Faults, logger: logging.Logger) -> ClassInputs:
     """Fit to solve only if no fault was added."""
     links, stated = given.links, given.perception
     with faults.collect():
         number(f"pce of class {given.name}", given.pce, above=0)
-    roads = build_roads(links.tail, links.head, len(links.zone_id), blocked=given.blocked)
     fixed_cost, link_variance, supplied = _fixed_cost(given, faults), None, None
+    if (movements := class_movements(given.turns, links, given.mode, faults)) is None:
+        roads = build_roads(links.tail, links.head, len(links.zone_id), blocked=given.blocked)
+    else:  # drawn and supplied routes may go round a ban by any way, however long
+        anywhere = given.routes.supplied is not None or (given.routes.method == ALL and not movements.u_turns)
+        cost = None if anywhere else free_time + fixed_cost
+        roads = roads_with_turns(movements, len(links.zone_id), cost, blocked=given.blocked)
     if stated.variance_field:
         link_variance = checked_field(links, links.open, stated.variance_field, "perception variance", faults)
         link_variance = np.nan_to_num(link_variance)

@@ -56,7 +56,7 @@ def checked_inputs(supply: Supply, classes: Sequence[UserClass], faults: Faults,
     used = np.logical_or.reduce([given.links.open for given in classes])
     with on_compilation(logger):
         delay = checked_delay(supply, classes[0].links, used, faults, logger)
-        checked = [checked_class(given, faults, logger) for given in classes]
+        checked = [checked_class(given, delay.free_time, faults, logger) for given in classes]
     for note in dict.fromkeys(note for given in classes for note in given.links.notes):
         logger.warning("%s", note)
     owners = dict.fromkeys(_STOCK_STEMS, "a stock column")
@@ -68,5 +68,5 @@ def checked_inputs(supply: Supply, classes: Sequence[UserClass], faults: Faults,
                     f"{owners[core.casefold()]}. Rename its matrix core, for example through matrix.view_names."
                 )
             owners[core.casefold()] = f"those of class '{given.name}'"
-    refuse(faults)
+    refuse(list(dict.fromkeys(faults)))
     return Inputs(supply, delay, checked)

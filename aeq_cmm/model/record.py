@@ -13,6 +13,7 @@ from aeq_cmm.model.run import describe_versions
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.snapshot import snapshot
 from aeq_cmm.routes.generators import ALL, SAMPLED
+from aeq_cmm.routes.movements import Movements
 from aeq_cmm.simulation.solve import NEEDED_GAP, Draws
 
 
@@ -86,9 +87,19 @@ def _describe_class(inputs: Inputs, settings: Settings, loading: Loading, group:
         "save_path_files": False,
         "path_file_feather_format": True,
         "Blocked centroid flows": bool(given.blocked),
+        **({"Turns": _describe_turns(one.roads.split.movements)} if one.roads.split else {}),
         "Routes": routes,
         "Perception": perception,
         "Assigned trips": survey.trips,
         "Intrazonal trips": float(np.trace(given.demand).sum()),
         "Unassigned trips": float(survey.unreachable.demand.sum()),
+    }
+
+
+def _describe_turns(movements: Movements) -> dict[str, Any]:
+    penalty = movements.penalty[movements.restricted]
+    return {
+        "bans": int(np.isinf(penalty).sum()),
+        "penalties": int(np.isfinite(penalty).sum()),
+        "u_turns": movements.u_turns,
     }

@@ -14,6 +14,7 @@ from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.model.classes import ClassInputs
 from aeq_cmm.model.inputs import Inputs
 from aeq_cmm.model.solution import Solution
+from aeq_cmm.model.turns import changed_turns
 from aeq_cmm.model.warm import ClassStart, WarmStart, carried_over, carried_values
 from aeq_cmm.routes.table import RouteTable, join
 from aeq_cmm.simulation.solve import batches_at, shares
@@ -62,6 +63,8 @@ def after_base(inputs: Inputs, base: Solution, sensitivity: float) -> Scheme:
             start[name], lost = _carried(routes, idle, one, zone)
             costs = base.loading.found_at[group], base.equilibrium.point.time + old.fixed_cost
             found_at, settled = (carried_values(value, old.given.links, one.given.links, np.inf) for value in costs)
+            turned = changed_turns(old.given.links, old.roads, one.given.links, one.roads)
+            found_at[turned] = settled[turned] = np.inf  # so they count as new links
             revision = Revision(found_at, settled, lost, weight)
         perceived = _perceiving_as(old, base.loading.variance[group], one)
         elasticity = Elasticity(sensitivity, cost) if sensitivity else None

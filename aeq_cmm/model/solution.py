@@ -23,6 +23,7 @@ from aeq_cmm.model.run import Matrix, Skims, new_identity
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.warm import ClassStart, WarmStart
 from aeq_cmm.routes.table import RouteTable, join
+from aeq_cmm.routes.turning import movement_flows
 from aeq_cmm.simulation import replay
 from aeq_cmm.simulation.solve import Simulated
 
@@ -80,6 +81,21 @@ class Solution:
             {query: self.select_link(group, chosen) for query, chosen in one.given.selections.items()}
             for group, one in enumerate(self.inputs.classes)
         ]
+
+    @cached_property
+    def turning(self) -> list[tuple[Ints, Ints, Floats]]:
+        """[class] see `movement_flows`."""
+        flows = self.loading.pool.total(self._jobs.turn_flows, [()] * len(self.cores))
+        return [movement_flows(one.roads, flow) for one, flow in zip(self.inputs.classes, flows, strict=True)]
+
+    def turn_flows(self) -> pd.DataFrame:
+        """The vehicles of all classes, for each movement that has any."""
+        tables = []
+        for one, (before, after, flow) in zip(self.inputs.classes, self.turning, strict=True):
+            links = one.given.links
+            ids = {"from_link": links.signed_id[before], "to_link": links.signed_id[after]}
+            tables.append(pd.DataFrame(ids | {"via_node": links.node_id[links.head[before]], "flow": flow}))
+        return pd.concat(tables).groupby(["from_link", "to_link", "via_node"], as_index=False).sum()
 
     def results(self) -> pd.DataFrame:
         """See `Run`."""
@@ -143,13 +159,18 @@ class Solution:
             if (time_field := str(self.inputs.supply.time_field).lower()) in fields:
                 fields[time_field] = time
             fields |= {"congested_time": time, "generalised_cost": time + one.fixed_cost}
-            self._skims[group] = self.skim(group, fields)
+            self._skims[group] = self.skim(group, fields, {time_field, *COST_SKIMS})
         return self._skims[group]
 
-    def skim(self, group: int, fields: Mapping[str, Floats], *, blend: bool = True) -> Skims:
-        """The skims of some link values, and last the expected cost. Without `blend`, only theirs that are final."""
+    def skim(self, group: int, fields: Mapping[str, Floats], timed: set[str], *, blend: bool = True) -> Skims:
+        """The skims of some link values, and last the expected cost. Without `blend`, only theirs that are final.
+
+        Those that are `timed` include turn penalties.
+        """
         roads = self.inputs.classes[group].roads
-        by_arc = np.array([roads.along_arcs(value) for value in fields.values()]).reshape(len(fields), roads.arcs)
+        by_arc = np.zeros((len(fields), roads.arcs))
+        for place, (name, value) in enumerate(fields.items()):
+            by_arc[place] = roads.costs(value) if name in timed else roads.along_arcs(value)
         names, zones = [*fields, *["expected_cost"] * blend], len(self.zone_id)
         final, blended = np.empty((zones, zones, len(names))), np.empty((zones, zones, len(names) * blend))
         for _, part in self.loading.pool.each(

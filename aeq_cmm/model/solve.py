@@ -1,6 +1,7 @@
 """`solve`, the one way to an equilibrium, with the messages that go with it."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from aeq_cmm.equilibrium.pool import Pool, Threads
 from aeq_cmm.equilibrium.problem import ClassProblem, Problem, Travellers
 from aeq_cmm.equilibrium.solve import Equilibrium, Iteration, equilibrate
 from aeq_cmm.equilibrium.starting import first_routes
-from aeq_cmm.errors import ConvergenceWarning, amount, counted, named_pairs, refuse, warn
+from aeq_cmm.errors import ConvergenceWarning, InputError, amount, counted, named_pairs, refuse, warn
 from aeq_cmm.kernels import on_compilation
 from aeq_cmm.limits import MAX_ROUTES
 from aeq_cmm.model.classes import ClassInputs
@@ -21,8 +22,10 @@ from aeq_cmm.model.memory import check_memory, plain_memory_errors, route_bytes
 from aeq_cmm.model.progress import ALSO_WARNED
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solution import Solution
+from aeq_cmm.model.turns import NO_TURNS
 from aeq_cmm.model.warm import ClassStart, WarmStart, carried_over
 from aeq_cmm.routes.generators import ALL, METHODS, SAMPLED, Generation
+from aeq_cmm.routes.splitting import nodes_to_split, roads_with_turns
 from aeq_cmm.simulation.solve import NEEDED_GAP, Simulated, Sweep, rough_flows, simulate
 
 
@@ -40,8 +43,33 @@ def solve(inputs: Inputs, settings: Settings, start: WarmStart | None = None) ->
     finally:
         progress.show("finished")
     solution = Solution(inputs, settings, loading, found)
+    if not all(_obeys_turns(solution, group) for group in range(len(inputs.classes))):
+        progress.logger.info("Congestion has lengthened the way round a turn, so the run starts again with more care")
+        return solve(replace(inputs, classes=[_all_split(one) for one in inputs.classes]), settings, start)
     _announce(solution)
     return solution
+
+
+def _obeys_turns(solution: Solution, group: int) -> bool:
+    """Whether no flow, and no cheapest route, makes a banned U-turn at a node that was left whole."""
+    one = solution.inputs.classes[group]
+    if not (split := one.roads.split) or split.movements.u_turns:
+        return True
+    blocked = (np.arange(len(split.node)) < one.roads.zones) & one.given.blocked
+    if (whole := ~split.node & ~blocked).any():
+        moves, cost = split.movements, solution.equilibrium.point.time + one.fixed_cost
+        made = moves.between(*solution.turning[group][:2])
+        dodging = whole[moves.via[made]] & (moves.penalty[made] > 0)
+        return not dodging.any() and not (whole & nodes_to_split(moves, cost, blocked)).any()
+    return True
+
+
+def _all_split(one: ClassInputs) -> ClassInputs:
+    if not one.roads.split:
+        return one
+    return replace(
+        one, roads=roads_with_turns(one.roads.split.movements, one.roads.zones, None, blocked=one.given.blocked)
+    )
 
 
 def _simulated(inputs: Inputs, loading: Loading, settings: Settings, start: WarmStart | None) -> Simulated:
@@ -72,6 +100,8 @@ def survey(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -
     logger = settings.progress.logger
     if inputs.simulated and settings.algorithm in MODELS:
         refuse(_needs_routes(inputs, settings))
+    if settings.algorithm not in MODELS and any(one.roads.split for one in inputs.classes):
+        raise InputError(NO_TURNS.format(settings.algorithm))
     with on_compilation(logger):
         problem = Problem(inputs.delay, [_class_problem(one, settings, start or WarmStart()) for one in inputs.classes])
         loading = Loading(problem, _pool(problem, settings))

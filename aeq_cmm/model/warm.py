@@ -22,6 +22,7 @@ _ROUTE_FAULTS = {
     table.BROKEN: "links that are not connected from origin to destination",
     table.LOOPS: "a loop",
     table.THROUGH_ZONE: "a way through another zone's centroid, which is blocked",
+    table.BANNED: "a banned turn",
 }
 
 
@@ -61,7 +62,7 @@ def carried_over(routes: RouteTable, old: Links, new: Links, roads: Roads) -> Ro
         origin=zone[routes.origin], destination=zone[routes.destination]
     )
     moved = table.take(moved, np.flatnonzero((moved.origin >= 0) & (moved.destination >= 0)))
-    faults = table.find_faults(moved, new.tail, new.head, roads.network.first_through)
+    faults = table.find_faults(moved, new.tail, new.head, roads)
     return table.take(moved, np.flatnonzero(faults == table.SOUND))
 
 
@@ -107,12 +108,12 @@ def _checked(
     if len(unknown := np.union1d(routes.origin[origin < 0], routes.destination[destination < 0])):
         raise InputError(f"The supplied routes name zones that the network lacks ({some(unknown, len(unknown))}).")
     indexed = RouteTable(origin, destination, routes.start, links.find(routes.link), routes.weight)
-    found = table.find_faults(indexed, links.tail, links.head, roads.network.first_through)
+    found = table.find_faults(indexed, links.tail, links.head, roads)
     if elsewhere is not None and found.any():
         unknown = np.diff(offsets(~np.isin(routes.link, elsewhere))[routes.start]) > 0
         if not (unknown & (found != table.SOUND)).any():
             count = counted(int(np.count_nonzero(found)), "supplied route")
-            logger.warning("Class '%s': left out %s that this scenario's network does not have.", name, count)
+            logger.warning("Class '%s': left out %s that this scenario's network does not have or allow.", name, count)
             return table.take(indexed, np.flatnonzero(found == table.SOUND))
     for code, what in _ROUTE_FAULTS.items():
         if len(wrong := np.flatnonzero(found == code)):

@@ -2,6 +2,7 @@
 
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,10 @@ from aequilibrae import Project
 
 from aeq_cmm.formats.sql import quoted
 from aeq_cmm.kernels import Ints
+from aeq_cmm.model.turns import Turns
 from aeq_cmm.project.folders import DATABASE, ROOT, root_folder
 from aeq_cmm.project.storage import plain_errors
+from aeq_cmm.tables.turns import read_turns
 
 
 class NetworkTables(NamedTuple):
@@ -43,3 +46,22 @@ def link_ends(project: Project) -> dict[str, pd.DataFrame]:
             rows = connection.execute("SELECT link_id, direction, a_node, b_node FROM links").fetchall()
         tables[ROOT if path.parent == root else path.parent.name] = pd.DataFrame(rows, columns=columns, dtype=np.int64)
     return tables
+
+
+def with_project_turns(turns: Turns, project: Project | None) -> Turns:
+    """Add the table that AequilibraE 2.0 keeps. Its rule for U-turns counts unless one was stated."""
+    path = Path(getattr(project, "project_base_path", None) or "", DATABASE)
+    if project is None or not path.is_file():
+        return turns
+    with plain_errors(path.parent, "Nothing was run."), closing(sqlite3.connect(path)) as connection:
+        if not connection.execute("PRAGMA table_info(turn_restrictions)").fetchall():
+            return turns
+        rows = pd.read_sql("SELECT rowid AS row, * FROM turn_restrictions", connection, index_col="row")
+        rule = connection.execute("SELECT infovalue FROM about WHERE infoname = 'allow_uturns'").fetchone()
+    if turns.u_turns is None and rule:
+        turns = turns._replace(u_turns=str(rule[0]).strip().lower() in {"1", "true", "yes"})
+    if rows.empty:
+        return turns
+    table = read_turns(rows.drop(columns="geometry", errors="ignore")).set_axis(rows.index)
+    table.attrs["subject"] = "The project's table turn_restrictions"
+    return turns._replace(tables=[*turns.tables, table])

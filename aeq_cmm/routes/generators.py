@@ -1,7 +1,7 @@
 """The table of route generators, and the loop that runs one over many OD pairs."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from aeq_cmm.routes.sampled import Sampling, draws_for, sample
 from aeq_cmm.routes.search import Search, new_search
 from aeq_cmm.routes.sets import RouteSets, Steps, extended, insert, no_routes, open_steps, with_room
 from aeq_cmm.routes.tree import fill_tree, follow_tree, new_tree, whole_costs
+from aeq_cmm.routes.turning import drop_senseless
 
 _LINK = 2.0**32  # what `fewest-links` charges for a link; all real costs together weigh less than half of it
 
@@ -80,8 +81,10 @@ def generate(
     found, ends = np.zeros((len(wanted), how.k), np.int32), (origin[wanted], destination[wanted])
     if sampling is None:
         steps = _search(roads, cost, *ends, how, steps, found)
+        steps = _sensible(roads, cost, *ends, how, steps, found)
     else:
         steps = _sample(sampling._replace(quota=sampling.quota[wanted]), cost, *ends, how, steps, found)
+        drop_senseless(roads, steps, found)
     added = np.zeros(len(origin), np.int64)
     added[wanted] = np.count_nonzero(found, axis=1)
     return extended(no_routes(len(origin)), steps, added, found[found > 0])[0]
@@ -108,6 +111,23 @@ def _search(
                 break
             steps = with_room(steps, len(steps.arc))
     return steps
+
+
+def _sensible(
+    roads: Roads, cost: Floats, origin: Ints, destination: Ints, how: Generation, steps: Steps, found: Ints
+) -> Steps:
+    """Drop routes with a needless loop. For a pair that may have more, search further, up to 16 times as far."""
+    pairs, more = np.arange(len(found)), found
+    while True:
+        full = more[:, -1] > 0
+        short = drop_senseless(roads, steps, more) & full & (np.count_nonzero(more, axis=1) < how.k)
+        if roads.split:
+            found[pairs] = np.take_along_axis(more, np.argsort(more == 0, axis=1, kind="stable"), axis=1)[:, : how.k]
+        if not short.any() or more.shape[1] >= 16 * how.k:
+            return steps
+        pairs, further = pairs[short], replace(how, k=2 * more.shape[1])
+        more = np.zeros((len(pairs), further.k), np.int32)
+        steps = _search(roads, cost, origin[pairs], destination[pairs], further, steps, more)
 
 
 def _sample(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.kernels import Bools, Floats, Ints, kernel, offsets, runs
+from aeq_cmm.routes.movements import Movements
 
 _NONE, _SEVERAL = -1, -2
 
@@ -26,6 +27,19 @@ class Network(NamedTuple):
     first_through: int  # routes may start or end at earlier nodes, but not pass them
 
 
+class Split(NamedTuple):
+    """How a network obeys turns. `splitting` explains its edges, and -1 stands for none."""
+
+    movements: Movements
+    node: Bools  # [node] whether it is split
+    edges: "Roads"  # the same arcs, as chains of edges
+    tail: Ints  # [edge]
+    head: Ints  # [edge]
+    turn: Ints  # [movement] its edge
+    leaving: Ints  # [link] the edge from a split zone into it
+    arriving: Ints  # [link] the edge from it into a split zone
+
+
 @dataclass(frozen=True)
 class Roads:
     """A network of arcs, and the links that each arc stands for."""
@@ -35,6 +49,8 @@ class Roads:
     link_start: Ints  # [arc + 1]
     link: Ints  # [member] each arc's links, in travel order
     arc: Ints  # [link] its arc; one past the last where no route can use the link
+    penalty: Floats | float = 0.0  # [arc] of its turns. An arc may be a turn alone, with no link.
+    split: Split | None = None
 
     @property
     def arcs(self) -> int:
@@ -45,17 +61,27 @@ class Roads:
         """Sum a cost-like value over each arc's links."""
         return np.bincount(self.arc, link_value, self.arcs + 1)[:-1].astype(np.float64, copy=False)
 
+    def costs(self, link_cost: Floats) -> Floats:
+        """[arc] the cost of its links and turns."""
+        return self.along_arcs(link_cost) + self.penalty
+
     def arc_names(self, tail_id: Ints, head_id: Ints) -> Ints:
         """[part, arc] from its links' node ids: its two ends, and its rank among parallel arcs, by their first nodes.
 
         An arc keeps them when its links are split, renumbered or drawn the other way, and when others change.
         """
-        first, last = self.link[self.link_start[:-1]], self.link[self.link_start[1:] - 1]
+        real, names = np.flatnonzero(np.diff(self.link_start)), np.zeros((3, self.arcs + 1), np.int64)
+        if self.split:
+            moves, legal = self.split.movements, np.flatnonzero(self.split.turn >= 0)
+            before, after = moves.before[legal], moves.after[legal]
+            names[:, self.split.edges.arc[self.split.turn[legal]]] = tail_id[before], head_id[after], ~head_id[before]
+        first, last = self.link[self.link_start[real]], self.link[self.link_start[real + 1] - 1]
         ends = np.array([tail_id[first], head_id[last]], np.int64)
         order = np.lexsort((head_id[first], ends[1], ends[0]))
-        place, rank = np.arange(self.arcs), np.empty(self.arcs, np.int64)
+        place, rank = np.arange(len(real)), np.empty(len(real), np.int64)
         rank[order] = place - np.maximum.accumulate(place * np.diff(ends[:, order], prepend=-1).any(axis=0))
-        return np.vstack([ends, rank])
+        names[:, real] = np.vstack([ends, rank])
+        return names[:, :-1]
 
     def onto_links(self, arc_value: Floats) -> Floats:
         """Give each link its arc's flow-like value."""

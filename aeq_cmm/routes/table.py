@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.kernels import Floats, Ints, kernel, offsets, runs, wide
-from aeq_cmm.routes.network import Roads
+from aeq_cmm.routes.network import Roads, Split
 from aeq_cmm.routes.sets import RouteSets, Steps, extended, holds, insert, no_routes, open_steps, route_sums
 
-SOUND, CLOSED, BROKEN, LOOPS, THROUGH_ZONE = range(5)
+SOUND, CLOSED, BROKEN, LOOPS, THROUGH_ZONE, BANNED = range(6)
 
 
 class RouteTable(NamedTuple):
@@ -37,8 +37,33 @@ def join(tables: list[RouteTable]) -> RouteTable:
     return RouteTable(origin, destination, offsets(np.concatenate([np.diff(t.start) for t in tables])), link, weight)
 
 
-def find_faults(table: RouteTable, tail: Ints, head: Ints, first_through: int) -> Ints:
-    """[route] SOUND, or why it is no route on links with these ends."""
+def find_faults(table: RouteTable, tail: Ints, head: Ints, roads: Roads) -> Ints:
+    """[route] SOUND, or why it is no route on these roads, whose links have these ends."""
+    if not (split := roads.split):
+        return _faults(table, tail, head, roads.network.first_through)
+    fault = _faults(_on_edges(table, split), split.tail, split.head, roads.network.first_through)
+    turn = _turns(table, split)
+    banned = np.diff(offsets((turn >= 0) & np.isinf(split.movements.penalty[turn]))[table.start]) > 0
+    return np.where(banned, BANNED, fault)
+
+
+def _turns(table: RouteTable, split: Split) -> Ints:
+    """[entry] the movement into its link, or -1."""
+    before = np.append(-1, table.link)
+    before[table.start] = -1
+    return split.movements.between(before[:-1], table.link)
+
+
+def _on_edges(table: RouteTable, split: Split) -> RouteTable:
+    turn, used = _turns(table, split), np.diff(table.start) > 0
+    first, last = table.start[:-1][used], table.start[1:][used] - 1
+    edges = np.column_stack([np.where(turn >= 0, split.turn[turn], -1), table.link, np.full(len(turn), -1)])
+    edges[first, 0], edges[last, 2] = split.leaving[table.link[first]], split.arriving[table.link[last]]
+    kept = np.where(table.link[:, None] >= 0, edges >= 0, False) | [False, True, False]
+    return table._replace(start=offsets(kept.sum(axis=1))[table.start], link=edges[kept].astype(np.int32))
+
+
+def _faults(table: RouteTable, tail: Ints, head: Ints, first_through: int) -> Ints:
     fault = np.empty(len(table.origin), np.int8)
     nodes = max(int(array.max(initial=0)) for array in (tail, head, table.origin)) + 1
     _find_faults(table, tail, head, first_through, np.full(nodes, -1), fault)
@@ -47,6 +72,8 @@ def find_faults(table: RouteTable, tail: Ints, head: Ints, first_through: int) -
 
 def to_sets(table: RouteTable, pair: Ints, pairs: int, roads: Roads) -> tuple[RouteSets, Floats]:
     """Sets of sound routes, sorted by pair[route], and their weights. Repeated routes are merged."""
+    if roads.split:
+        table, roads = _on_edges(table, roads.split), roads.split.edges
     empty = no_routes(pairs)
     steps = open_steps(empty.arc, empty.following, len(table.link))
     first, weight, sizes = np.empty(len(pair), np.int32), np.zeros(len(pair)), np.zeros(pairs, np.int64)

@@ -16,6 +16,7 @@ from aeq_cmm.routes.forest import Forest, aim, fill_forest, follow_forest, sum_f
 from aeq_cmm.routes.lanes import LANES, read, total
 from aeq_cmm.routes.sets import RouteSets, Steps, insert, no_routes, open_steps, route_sums, with_room
 from aeq_cmm.routes.table import RouteTable, write_out
+from aeq_cmm.routes.turning import successions
 from aeq_cmm.simulation.sweep import Work, in_parts, new_work, sweep, trips_of
 
 
@@ -42,6 +43,21 @@ def core_flows(block: Block) -> Floats:
 def select_link(block: Block, chosen: Floats) -> Selected:
     """For chosen[arc] > 0."""
     return _by_core(block, chosen)
+
+
+def turn_flows(block: Block) -> Floats:
+    """Vehicles, as `succession_flows` gives them."""
+    network, pairs = block.travellers.roads.network, block.pairs
+    start, nodes = len(network.head) + successions(network), len(network.out_start) - 1
+    flows, room = np.zeros(start[-1]), (np.zeros(nodes), np.empty((2, nodes + 1), np.int64))
+    for work, trips, weight in _sweeps(block):
+        for zone in np.unique(pairs.destination).tolist():
+            here, reached = pairs.destination == zone, aim(work.forest, zone)
+            origins, vehicles = pairs.origin[here], trips[here] * weight / (work.batches[zone] * LANES)
+            for batch in range(work.batches[zone]):
+                fill_forest(work.forest, reached, work.zone_id[zone], batch)
+                _add_turns(work.forest, origins, vehicles, start, *room, flows)
+    return flows
 
 
 def pair_trips(block: Block) -> tuple[Ints, Ints, Floats]:
@@ -156,3 +172,30 @@ def _trace(forest: Forest, origins: Ints, path: Ints, steps: Steps, found: Ints)
     for index in range(len(origins)):
         for lane in range(LANES):
             found[index, lane] = insert(steps, path, follow_forest(forest, wide(origins[index]), lane, path))
+
+
+@kernel
+def _add_turns(
+    forest: Forest, origins: Ints, vehicles: Floats, start: Ints, waiting: Floats, room: Ints, flows: Floats
+) -> None:
+    """Each origin's way is followed until it joins an earlier one. Later ways then come before those that they join."""
+    network, seen, order = forest.network, room[0], room[1]
+    seen[:] = -1
+    for lane in range(LANES):
+        size = 0
+        for index in range(len(origins)):
+            node, first = wide(origins[index]), size
+            waiting[node] += vehicles[index]
+            while seen[node] != lane and forest.arc[node * LANES + lane] >= 0:
+                seen[node], order[size] = lane, node
+                node, size = wide(network.head[np.int32(forest.arc[node * LANES + lane])]), size + 1
+            for place in range((size - first) // 2):
+                order[first + place], order[size - 1 - place] = order[size - 1 - place], order[first + place]
+        for node in order[:size][::-1]:
+            arc, moved = np.int32(forest.arc[node * LANES + lane]), waiting[node]
+            head, waiting[node] = network.head[arc], 0.0
+            following = np.int32(forest.arc[head * LANES + lane])
+            flows[arc] += moved
+            if following >= 0:
+                waiting[head] += moved
+                flows[start[arc] + following - network.out_start[head]] += moved

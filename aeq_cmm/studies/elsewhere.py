@@ -24,6 +24,12 @@ class Elsewhere:
         """Every link and direction that any scenario has."""
         return np.concatenate([table.link_id * table.direction for table in self._tables.values()])
 
+    def versions(self) -> list[pd.DataFrame]:
+        """Each scenario's links by direction, with this one's first."""
+        return [
+            self._tables[name] for name in sorted(self._tables, key=lambda name: name != self._project.scenario.name)
+        ]
+
     def has(self, link_id: int, direction: int = 0) -> bool:
         """Whether any scenario has it."""
         return bool(np.isin([link_id * way for way in ([direction] if direction else [1, -1])], self.signed_id).any())

@@ -11,7 +11,7 @@ from aequilibrae import Project
 
 from aeq_cmm.equilibrium.delay import FUNCTIONS
 from aeq_cmm.errors import Faults, InputError, refuse, some, spelt, suggest
-from aeq_cmm.formats.config import ClassConfig, Config
+from aeq_cmm.formats.config import ClassConfig, Config, TurnsConfig
 from aeq_cmm.host.internals import clamp_cores
 from aeq_cmm.host.progress import HostProgress
 from aeq_cmm.kernels import Bools, Floats, Ints
@@ -21,11 +21,13 @@ from aeq_cmm.model.links import Links
 from aeq_cmm.model.memory import check_memory, dense_bytes
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.supply import Supply
+from aeq_cmm.model.turns import Turns
 from aeq_cmm.project.demand_files import read_cores
 from aeq_cmm.project.folders import root_folder
-from aeq_cmm.project.network import read_network
+from aeq_cmm.project.network import read_network, with_project_turns
 from aeq_cmm.settings import PerceptionSettings, RouteSettings, parse
 from aeq_cmm.studies.elsewhere import Elsewhere
+from aeq_cmm.tables.turns import read_turns
 
 _logger = logging.getLogger("aeq_cmm")
 
@@ -74,7 +76,8 @@ class Reader:
             for given in self.config.traffic_classes.values()
         )
         check_memory(sum(sizes))
-        classes = [self._user_class(name, given) for name, given in self.config.traffic_classes.items()]
+        turns = self._turns()
+        classes = [self._user_class(name, given, turns) for name, given in self.config.traffic_classes.items()]
         return checked_inputs(self._supply(classes[0].links), classes, self.faults, settings.progress.logger)
 
     def choices(self, block: Config | ClassConfig) -> tuple[RouteSettings, PerceptionSettings]:
@@ -97,8 +100,9 @@ class Reader:
                 preloads = [pd.DataFrame({"link_id": links.link_id, "direction": links.direction, "preload": preload})]
         return Supply(given.vdf, parameters, given.time_field.lower(), given.capacity_field.lower(), preloads)
 
-    def _user_class(self, name: str, given: ClassConfig) -> UserClass:
-        links = Links.of_network(self._network.links, self._network.zone_id, self._closed(name, given))
+    def _user_class(self, name: str, given: ClassConfig, turns: Turns) -> UserClass:
+        letter = self._letter(name, given.network_mode)
+        links = Links.of_network(self._network.links, self._network.zone_id, self._closed(name, given, letter))
         cores = given.matrix_cores or [str(given.matrix_core)]
         if len(set(cores)) < len(cores):
             self.faults.append(f"Class '{name}' lists a matrix core twice.")
@@ -108,7 +112,7 @@ class Reader:
             links,
             self._demand(given, cores),
             [name] if len(cores) == 1 else [f"{name}_{core}" for core in cores],
-            mode=given.network_mode,
+            mode=letter or given.network_mode,
             blocked=given.blocked_centroid_flows,
             pce=given.pce,
             vot=given.vot,
@@ -119,7 +123,29 @@ class Reader:
             elsewhere=self._other_links(links) if routes.supplied or all_routes.supplied else None,
             routes=routes.over(all_routes),
             perception=perception.over(all_perception),
+            turns=turns,
         )
+
+    def _turns(self) -> Turns:
+        """A scheme's own copy of the file comes first."""
+        block, turns = self.config.turns or TurnsConfig(), Turns()
+        with self.faults.collect():
+            tables = []
+            if block.file:
+                typed, home = PureWindowsPath(block.file), Path(self.project.project_base_path)
+                copies = [home / typed.as_posix(), home / typed.name] if self._elsewhere.in_scheme else []
+                own = [path for path in copies if path.is_file() and path.resolve().is_relative_to(home.resolve())]
+                tables = [read_turns(path := own[0] if own else self._path(block.file, "."))]
+                _logger.info("Turns are read from %s", path)
+            turns = with_project_turns(Turns(tables, block.u_turns), self.project)
+        modes = self._network.modes
+        for table in turns.tables:
+            if strays := sorted(set("".join(table.modes.unique())) - {*modes, *" ,;"}):
+                self.faults.append(
+                    f"{table.attrs['subject']} has modes that the project lacks ({', '.join(strays)}). "
+                    f"Write them as letters, from '{''.join(modes)}'."
+                )
+        return turns._replace(drawn=self._elsewhere.versions()) if turns.tables else turns
 
     def _selections(self, links: Links) -> dict[str, Bools]:
         queries = self.config.select_links.selection if self.config.select_links else {}
@@ -144,12 +170,17 @@ class Reader:
         known = self._elsewhere.signed_id
         return known if self._elsewhere.in_scheme or not np.isin(known, links.signed_id).all() else None
 
-    def _closed(self, name: str, given: ClassConfig) -> Bools:
-        (links, _, modes), mode = self._network, given.network_mode
+    def _letter(self, name: str, mode: str) -> str | None:
+        modes = self._network.modes
         letter = mode if mode in modes else {v.casefold(): k for k, v in modes.items()}.get(mode.casefold())
         if (letter := letter or spelt(mode, list(modes))) is None:
             hint = suggest(mode, [f"{k} ({v})" for k, v in modes.items()] if len(mode) == 1 else modes.values())
             self.faults.append(f"Class '{name}' has the network_mode '{mode}', which the project lacks. {hint}")
+        return letter
+
+    def _closed(self, name: str, given: ClassConfig, letter: str | None) -> Bools:
+        links = self._network.links
+        if letter is None:
             return np.ones(len(links), bool)
         absent = np.setdiff1d(given.excluded_links, links.link_id).astype(np.int64)
         if strays := [link for link in absent.tolist() if not self._elsewhere.has(link)]:

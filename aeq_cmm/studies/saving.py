@@ -117,6 +117,7 @@ def _digest(config: Config, inputs: Inputs) -> str:
     for one in inputs.classes:
         links = one.given.links
         arrays += [links.signed_id, links.tail, links.head, one.given.demand, one.fixed_cost]
+        arrays += [one.roads.split.movements.penalty] if one.roads.split else []
     for array in arrays:
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()

@@ -1,0 +1,124 @@
+"""Turn tables as the movements of a class, and movements as a table of flows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.errors import Faults, counted, some
+from aeq_cmm.kernels import Bools, Ints
+from aeq_cmm.model.links import Links
+from aeq_cmm.routes.movements import Movements, free_movements
+from aeq_cmm.routes.network import Roads
+
+NO_TURNS = (
+    "The stock algorithm '{}' cannot obey turn bans and penalties, and this model has some. Use one of ours, such as "
+    "'cmm-sue', or remove the turns."
+)
+_NODES, _LINKS = ["from_node", "via_node", "to_node"], ["from_link", "to_link"]
+
+
+class Turns(NamedTuple):
+    """As the user states them."""
+
+    tables: Sequence[pd.DataFrame] = ()  # each from `read_turns`
+    u_turns: bool | None = None  # banned unless this is true
+    drawn: Sequence[pd.DataFrame] = ()  # from `by_direction`: this network with all links open, then its other versions
+
+
+def class_movements(turns: Turns, links: Links, mode: str, faults: Faults) -> Movements | None:
+    """None if no row is for this mode. Among a movement's rows a ban wins, and differing penalties are a fault."""
+    if not any(len(table) for table in turns.tables):
+        return None
+    movements, parts = free_movements(links.tail, links.head, u_turns=bool(turns.u_turns)), []
+    ends = pd.DataFrame({"id": links.signed_id, "a": links.node_id[links.tail], "b": links.node_id[links.head]})
+    for table in turns.tables:
+        subject = table.attrs["subject"]
+        if not mode and (table.modes != "").any():
+            links.notes[f"{subject} has modes, but the graph has none, so every row applies."] = None
+        rows = table[(table.modes == "") | table.modes.str.contains(mode, regex=False)]
+        drawn = [
+            pd.DataFrame({"id": one.link_id * one.direction, "a": one.a_node, "b": one.b_node}) for one in turns.drawn
+        ]
+        own = _matched(rows, drawn[0] if drawn else ends[links.open])
+        _check_real(rows[~rows.index.isin(own.index)], subject, links, drawn, faults)
+        if (guessed := own.index[own.guessed & own.index.duplicated(keep=False)].unique()).size:
+            faults.append(f"{subject} can mean two movements in {_rows(guessed)}. Write a link's BA as a negative id.")
+        found = movements.between(links.find(own.before.to_numpy(np.int64)), links.find(own.after.to_numpy(np.int64)))
+        parts.append(own.assign(movement=found, subject=subject)[found >= 0])
+    stated = pd.concat(parts)
+    if stated.empty:
+        return None
+    most = stated.groupby("movement").penalty.transform("max")
+    differing = np.isfinite(most) & (stated.groupby("movement").penalty.transform("min") < most)
+    for subject, rows in stated[differing.to_numpy()].groupby("subject"):
+        faults.append(f"{subject} gives a movement more than one penalty, in {_rows(rows.index.unique())}. Keep one.")
+    movements.penalty[stated.movement.to_numpy()] = most.to_numpy()
+    return movements
+
+
+def _matched(rows: pd.DataFrame, ends: pd.DataFrame) -> pd.DataFrame:
+    """By row, the signed ids `before` and `after` of each movement that it names, and its penalty.
+
+    Two positive link ids that do not meet as they are drawn are `guessed` to mean the directions that do.
+    """
+    before = ends.set_axis(["before", "from_node", "via_node"], axis=1)
+    after = ends.set_axis(["after", "via_node", "to_node"], axis=1)
+    given = rows.rename_axis("row").reset_index()
+    if "via_node" in rows:
+        found = given.merge(before, on=_NODES[:2]).merge(after, on=_NODES[1:]).assign(guessed=False)
+        return found.set_index("row")[["before", "after", "penalty", "guessed"]]
+    exact = given.assign(before=given.from_link, after=given.to_link).merge(before).merge(after)
+    rest = given[~given.row.isin(exact.row) & (given[_LINKS] > 0).all(axis=1)]
+    guesses = rest.merge(before.assign(from_link=before.before.abs())).merge(after.assign(to_link=after.after.abs()))
+    found = pd.concat([exact.assign(guessed=False), guesses.assign(guessed=True)])
+    return found.set_index("row")[["before", "after", "penalty", "guessed"]]
+
+
+def _check_real(rows: pd.DataFrame, subject: str, links: Links, drawn: list[pd.DataFrame], faults: Faults) -> None:
+    """Of rows that name no movement here."""
+    if not drawn:
+        rows = rows[~_may_be_closed(rows, links)]
+    elsewhere = np.zeros(len(rows), bool)
+    for ends in drawn[1:]:
+        elsewhere |= rows.index.isin(_matched(rows, ends).index)
+    if elsewhere.any():
+        note = f"{subject} has turns that only other scenarios have, in {_rows(rows.index[elsewhere])}."
+        links.notes[f"{note} They do not apply here, even to a link that was only split or renumbered."] = None
+    if len(wrong := rows[~elsewhere]):
+        named = wrong[_NODES if "via_node" in wrong else _LINKS].astype(str).agg(" > ".join, axis=1)
+        faults.append(
+            f"{subject} has {counted(len(wrong), 'turn')} that the network lacks: "
+            f"{some((f'row {row} ({text})' for row, text in named.items()), len(wrong))}. "
+            "A turn needs a link that leads into its node and one that leads out."
+        )
+
+
+def _may_be_closed(rows: pd.DataFrame, links: Links) -> Bools:
+    """[row] whether a link of it may be closed, in a graph that keeps only one end of such links."""
+    if "via_node" not in rows:
+        return np.asarray(rows[_LINKS].abs().isin(set(links.link_id[~links.open])).any(axis=1))
+    steps = pd.MultiIndex.from_arrays([links.node_id[links.tail], links.node_id[links.head]])
+    near, possible = set(links.node_id[links.tail[~links.open]]), np.ones(len(rows), bool)
+    for ends in (rows[_NODES[:2]], rows[_NODES[1:]]):
+        possible &= pd.MultiIndex.from_frame(ends).isin(steps) | ends.isin(near).any(axis=1).to_numpy()
+    return possible
+
+
+def _rows(index: pd.Index) -> str:
+    return f"row{'s' * (len(index) > 1)} {some(index, len(index))}"
+
+
+def changed_turns(old: Links, old_roads: Roads, new: Links, new_roads: Roads) -> Ints:
+    """The new links out of which a movement has gained, lost or changed a ban or penalty."""
+    rules = []
+    for links, split in ((old, old_roads.split), (new, new_roads.split)):
+        rules.append(set[tuple[float, ...]]())
+        if split:
+            moves = split.movements
+            stated = moves.penalty != np.where(moves.turning_back, np.inf, 0.0)
+            ids = (links.signed_id[link[stated]].tolist() for link in (moves.before, moves.after))
+            rules[-1].update(zip(*ids, moves.penalty[stated].tolist(), strict=True))
+    found = new.find(np.array([rule[0] for rule in rules[0] ^ rules[1]], np.int64))
+    return np.asarray(found[found >= 0])
