@@ -53,15 +53,15 @@ def test_every_layer_opens_styled(sioux, qgis):
         config["traffic_classes"], config["select_links"] = [{name: car}], {"selection": {"<é'>": [[29, 1]]}}
     add_scenario(sioux, "wider", WIDEN)
     cli("scenarios", sioux, "root", "wider")
-    cli("compare", sioux, "base", "wider:base", "--routes", 1, 20)
+    cli("compare", sioux, "base", "wider:base", "--routes", 1, 19)
     layers = qgis(geopackage=sioux / "reports" / "wider_base_against_base.gpkg")
     assert {GAIN, LOSS} <= set(layers["difference"]["colours"])
     assert (layers["difference"]["features"], layers["difference"]["crs"]) == (76, "EPSG:4326")
     assert layers["flows_a"]["names"] == [NASTY]
     assert {"#74add1", "#cf2f27", "#5c0a22"} <= set(layers["flows_b"]["colours"])
     assert ["#6a3d9a" in layer["colours"] for key, layer in layers.items() if "select_link" in key] == [True, True]
-    assert layers["routes_a_1_to_20"]["labels"][0].startswith(f"{name}, route 1: ")
-    assert {"#0072b2", "#e69f00"} <= set(layers["routes_a_1_to_20"]["colours"])
+    assert layers["routes_a_1_to_19"]["labels"][0].startswith(f"{name}, route 1: ")
+    assert {"#0072b2", "#e69f00"} <= set(layers["routes_a_1_to_19"]["colours"])
 
 
 def test_the_plugin_assigns_shows_progress_and_loads_the_flows(plugin, sioux):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from aequilibrae import Project
 
+from aeq_cmm.errors import InputError, some
 from aeq_cmm.formats.sql import quoted
 from aeq_cmm.kernels import Ints
 from aeq_cmm.model.turns import Turns
@@ -49,15 +50,26 @@ def link_ends(project: Project) -> dict[str, pd.DataFrame]:
 
 
 def with_project_turns(turns: Turns, project: Project | None) -> Turns:
-    """Add the table that AequilibraE 2.0 keeps. Its rule for U-turns counts unless one was stated."""
+    """Add the table that AequilibraE 2.0 keeps, and check the modes. Its rule for U-turns counts unless one was stated."""
     path = Path(getattr(project, "project_base_path", None) or "", DATABASE)
     if project is None or not path.is_file():
         return turns
     with plain_errors(path.parent, "Nothing was run."), closing(sqlite3.connect(path)) as connection:
-        if not connection.execute("PRAGMA table_info(turn_restrictions)").fetchall():
-            return turns
-        rows = pd.read_sql("SELECT rowid AS row, * FROM turn_restrictions", connection, index_col="row")
-        rule = connection.execute("SELECT infovalue FROM about WHERE infoname = 'allow_uturns'").fetchone()
+        if connection.execute("PRAGMA table_info(turn_restrictions)").fetchall():
+            turns = _with_restrictions(turns, connection)
+        modes = "".join(row[0] for row in connection.execute("SELECT mode_id FROM modes")) if turns.tables else ""
+    for table in turns.tables:
+        if strays := [text for text in table.modes.unique() if not set(text) <= {*modes, *" ,;"}]:
+            raise InputError(
+                f"{table.attrs['subject']} has modes that the project lacks ({some(strays, len(strays))}). "
+                f"Write them as letters, from '{modes}'."
+            )
+    return turns
+
+
+def _with_restrictions(turns: Turns, connection: sqlite3.Connection) -> Turns:
+    rows = pd.read_sql("SELECT rowid AS row, * FROM turn_restrictions", connection, index_col="row")
+    rule = connection.execute("SELECT infovalue FROM about WHERE infoname = 'allow_uturns'").fetchone()
     if turns.u_turns is None and rule:
         turns = turns._replace(u_turns=str(rule[0]).strip().lower() in {"1", "true", "yes"})
     if rows.empty:

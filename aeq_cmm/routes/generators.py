@@ -116,14 +116,14 @@ def _search(
 def _sensible(
     roads: Roads, cost: Floats, origin: Ints, destination: Ints, how: Generation, steps: Steps, found: Ints
 ) -> Steps:
-    """Drop routes with a needless loop. For a pair that may have more, search further, up to 16 times as far."""
+    """Drop routes with a needless loop. For a pair that may have more, search further, up to 64 times as far."""
     pairs, more = np.arange(len(found)), found
     while True:
         full = more[:, -1] > 0
         short = drop_senseless(roads, steps, more) & full & (np.count_nonzero(more, axis=1) < how.k)
         if roads.split:
             found[pairs] = np.take_along_axis(more, np.argsort(more == 0, axis=1, kind="stable"), axis=1)[:, : how.k]
-        if not short.any() or more.shape[1] >= 16 * how.k:
+        if not short.any() or more.shape[1] >= 64 * how.k:
             return steps
         pairs, further = pairs[short], replace(how, k=2 * more.shape[1])
         more = np.zeros((len(pairs), further.k), np.int32)

@@ -138,13 +138,6 @@ class Reader:
                 tables = [read_turns(path := own[0] if own else self._path(block.file, "."))]
                 _logger.info("Turns are read from %s", path)
             turns = with_project_turns(Turns(tables, block.u_turns), self.project)
-        modes = self._network.modes
-        for table in turns.tables:
-            if strays := sorted(set("".join(table.modes.unique())) - {*modes, *" ,;"}):
-                self.faults.append(
-                    f"{table.attrs['subject']} has modes that the project lacks ({', '.join(strays)}). "
-                    f"Write them as letters, from '{''.join(modes)}'."
-                )
         return turns._replace(drawn=self._elsewhere.versions()) if turns.tables else turns
 
     def _selections(self, links: Links) -> dict[str, Bools]:
