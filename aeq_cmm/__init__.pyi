@@ -9,6 +9,7 @@ from .errors import InputError as InputError
 from .errors import SaveError as SaveError
 from .host.assignment import StochasticAssignment as StochasticAssignment
 from .host.registration import register as register
+from .importers.gmns.project import import_gmns as import_gmns
 from .importers.install import install as install
 from .importers.templates import new_project as new_project
 from .importers.tntp import import_tntp as import_tntp

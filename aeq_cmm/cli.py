@@ -125,6 +125,17 @@ def import_tntp(**arguments: Any) -> None:
     _ready(aeq_cmm.import_tntp(**arguments))
 
 
+@main.command("import-gmns")
+@click.argument("source", type=_PATH)
+@_folder
+@click.option("--demand", type=_PATH, help="Trips in CSV or Excel, as a list or a square. [default: SOURCE/demand.csv]")
+@click.option("--length-unit", metavar="UNIT", help="m, km, foot or mile. [default: by config.csv and the geometry]")
+@click.option("--crs", help="The coordinate system, such as EPSG:3735. [default: by config.csv, or else degrees]")
+def import_gmns(**arguments: Any) -> None:
+    """Make a project from a folder of GMNS files, ready to run."""
+    _ready(aeq_cmm.import_gmns(**arguments))
+
+
 @main.command()
 @_folder
 def install(folder: Path) -> None:

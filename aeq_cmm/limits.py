@@ -7,4 +7,4 @@ FINEST_PRECISION = 1e-4  # which takes 10,000 times the draws of the default
 MAX_YAML_BYTES = 2_000_000
 MAX_YAML_VALUES = 1_000_000  # with every alias written out
 MAX_YAML_DEPTH = 20
-MAX_TNTP_ZONES = 50_000
+MAX_IMPORTED_ZONES = 50_000

@@ -13,6 +13,7 @@ import aeq_cmm  # noqa: F401 - before AequilibraE, for Pythons that cannot load 
 import accuracy
 import choice_sets
 import cluster
+import gmns
 import scale
 import speed
 import waiting
@@ -27,6 +28,7 @@ BENCHMARKS = {
         speed.warm_start,
         waiting.start_up,
         waiting.browser,
+        gmns.gmns_import,
         accuracy.convergence,
         accuracy.probit,
         accuracy.random_networks,

@@ -19,11 +19,12 @@ _logger = logging.getLogger("aeq_cmm")
 
 
 def place_nodes(
-    links: pd.DataFrame, zone_id: Ints, known: pd.DataFrame | None, crs: str | None
+    links: pd.DataFrame, zone_id: Ints, known: pd.DataFrame | None, crs: str | None, schematic: str = _SCHEMATIC
 ) -> tuple[pd.DataFrame, bool]:
     """The columns x and y by node id, and whether they are real places.
 
-    No two nodes coincide, since AequilibraE would merge them on an edit.
+    No two nodes coincide, since AequilibraE would merge them on an edit. `schematic` ends the sentence that says
+    why the places are not real.
     """
     ids = pd.Index(np.union1d(np.union1d(links.a_node, links.b_node), zone_id))
     ends = ids.get_indexer(links.a_node), ids.get_indexer(links.b_node)
@@ -31,7 +32,7 @@ def place_nodes(
     if known is None:
         if crs:
             raise InputError("A CRS was given, but no node file.")
-        _logger.info("There are no node coordinates, %s", _SCHEMATIC)
+        _logger.info("There are no node coordinates, %s", schematic)
         points, real = _near_origin(_layout(network)), False
     else:
         points = known.reindex(ids).to_numpy(np.float64, copy=True)
@@ -44,7 +45,11 @@ def place_nodes(
             placed = np.flatnonzero(~missing)
             nearest = dijkstra(network, directed=False, indices=placed, return_predecessors=True, min_only=True)[2]
             points = points[np.where(nearest >= 0, nearest, placed[0])]
-        points, real = _in_degrees(points, crs)
+        if real := bool(crs or _are_degrees(points)):
+            points = in_degrees(points, crs, "node coordinates")
+        else:
+            _logger.warning("The coordinates are not degrees and no CRS was given, %s", schematic)
+            points = _near_origin(points)
 
     rank = pd.DataFrame(points.round(7)).groupby([0, 1]).cumcount().to_numpy()
     nudge = max(float(np.ptp(points, axis=0).max()), 0.01) * 0.02 / np.sqrt(len(ids)) * np.sqrt(rank)
@@ -52,18 +57,20 @@ def place_nodes(
     return pd.DataFrame(points, ids, ["x", "y"]), real
 
 
-def _in_degrees(points: Floats, crs: str | None) -> tuple[Floats, bool]:
+def in_degrees(points: Floats, crs: str | None, what: str) -> Floats:
+    """Longitudes and latitudes. With no CRS, the points must be those already."""
     if crs:
         try:
             points = np.column_stack(Transformer.from_crs(crs, 4326, always_xy=True).transform(*points.T))
         except ProjError as error:
             raise InputError(f"The CRS '{crs}' is not known. Give one such as EPSG:26771.") from error
-    if (np.abs(points) <= [180, 90]).all():
-        return points, True
-    if crs:
-        raise InputError(f"The node coordinates do not fit the CRS '{crs}'.")
-    _logger.warning("The coordinates are not degrees and no CRS was given, %s", _SCHEMATIC)
-    return _near_origin(points), False
+    if not _are_degrees(points):
+        raise InputError(f"The {what} do not fit the CRS '{crs or 'EPSG:4326'}'.")
+    return points
+
+
+def _are_degrees(points: Floats) -> bool:
+    return bool((np.abs(points) <= [180, 90]).all())
 
 
 def _near_origin(points: Floats) -> Floats:

@@ -20,6 +20,8 @@ class Starter(NamedTuple):
     alpha: str | float
     beta: str | float
     fixed_cost: str | None = None
+    vot: float = 1
+    turns: str | None = None  # the turn table's file
 
 
 def quote(value: object) -> str:
@@ -36,6 +38,7 @@ def starter_text(starter: Starter) -> str:
     """The file's text."""
     notes = "".join(f"# {_one_line(note)}\n" for note in starter.notes)
     off = "" if starter.fixed_cost else "# "
+    no_turns = "" if starter.turns else "# "
     return f"""\
 # Run this file with: aeq-cmm run <project folder>
 {notes}format_version: {FORMAT_VERSION}
@@ -48,7 +51,7 @@ traffic_classes:
       pce: 1
       blocked_centroid_flows: {quote(starter.blocked)}  # true keeps routes from passing through zones
       {off}fixed_cost: {quote(starter.fixed_cost or "toll")}  # cost = time + this field / vot
-      {off}vot: 1
+      {off}vot: {starter.vot:g}
       # skims:
       #   {quote(starter.time_field)}: [final, blended]
 
@@ -62,6 +65,7 @@ assignment:
   capacity_field: {quote(starter.capacity_field)}
   time_field: {quote(starter.time_field)}
   result_name: base
+  {no_turns}save_turns: true  # keeps the flow of each turn
   # save_routes: true  # lets reports draw routes
   # allow_unreachable: true  # warn about trips that have no route, and carry on
 
@@ -72,6 +76,10 @@ routes:
 
 perception:
   spread: 0.1  # how far the average trip's cost is misjudged: a starting value, not a calibrated one
+
+{no_turns}turns:
+{no_turns}  file: {starter.turns or "turns.csv"}  # from_link, to_link and penalty; an empty penalty is a ban
+{no_turns}  u_turns: false  # banned, but for those that the file lists
 
 # select_links:
 #   output_name: base_bridge

@@ -1,8 +1,11 @@
 """Writing a new project from tables."""
 
+import logging
 import sqlite3
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
+from string import ascii_letters
 
 import numpy as np
 import pandas as pd
@@ -10,52 +13,100 @@ import shapely
 from aequilibrae import Project
 from aequilibrae.project.project_creation import add_triggers, remove_triggers
 
+from aeq_cmm.errors import some
 from aeq_cmm.formats.sql import quoted
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.project.matrices import write_omx
 
 DEMAND, TRIPS = "demand", "trips"  # the names of the matrix and its core
-_ENDS = ["link_id", "a_node", "b_node"]
+_DEFAULTS = {"direction": 1, "modes": "c", "link_type": "default", "geometry": None}
 _BEND = 0.15  # how far each further link between two nodes bows out, as a share of its length
+_logger = logging.getLogger("aeq_cmm")
 
 
-def build_project(folder: Path, links: pd.DataFrame, nodes: pd.DataFrame, zone_id: Ints, demand: Floats) -> None:
-    """A project for the mode 'c'.
+def build_project(
+    folder: Path,
+    links: pd.DataFrame,
+    nodes: pd.DataFrame,
+    zone_id: Ints,
+    demand: Floats | None,
+    *,
+    modes: Mapping[str, str] | None = None,
+) -> None:
+    """A project in which each column of the links and nodes is a field.
 
-    Links are one-way, and each column after their ids and nodes becomes a field. `nodes` has the longitude `x` and
-    latitude `y`, by node id.
+    Links are one-way, straight and for the mode 'c', but for what their columns `direction`, `geometry` and `modes`
+    say. `capacity` holds for each direction. `nodes` has the longitude `x` and latitude `y`, by node id. `modes` gives
+    each mode's letter by its name.
     """
     project = Project()
     project.new(folder)
-    fields = [name for name in links.columns if name not in _ENDS]
-    columns = [f"{name}_ab" if name == "capacity" else name for name in fields]
-    points = shapely.to_wkb(shapely.points(nodes[["x", "y"]].to_numpy()))
+    links = links.assign(**{name: value for name, value in _DEFAULTS.items() if name not in links})
+    links = links.rename(columns={"capacity": "capacity_ab"})
+    links["capacity_ba"] = links.capacity_ab.where(links.direction == 0)
+    links["geometry"] = _lines(links, nodes)
     with project.db_connection as connection:
         remove_triggers(connection, project.logger, "network")  # they would take minutes, row by row
-        add_fields(connection, [name for name in fields if name not in {"capacity", "distance"}])
-        connection.executemany(
-            "INSERT INTO nodes (node_id, is_centroid, modes, link_types, geometry) "
-            "VALUES (?, ?, 'c', 'y', GeomFromWKB(?, 4326))",
-            zip(nodes.index.tolist(), nodes.index.isin(zone_id).tolist(), points, strict=True),
+        connection.executemany("INSERT OR IGNORE INTO modes (mode_name, mode_id) VALUES (?, ?)", (modes or {}).items())
+        letters = _add_link_types(connection, links.link_type)
+        links["link_type"] = links.link_type.where(links.link_type.isin(letters), "default")
+        nodes = nodes.drop(columns=["x", "y"]).assign(
+            node_id=nodes.index,
+            is_centroid=nodes.index.isin(zone_id).astype(int),
+            modes=_at_nodes(links, links.modes),
+            link_types=_at_nodes(links, links.link_type.map(letters)),
+            geometry=shapely.to_wkb(shapely.points(nodes[["x", "y"]].to_numpy())),
         )
-        connection.executemany(
-            f"INSERT INTO links ({', '.join(map(quoted, _ENDS + columns))}, direction, modes, link_type, geometry) "  # noqa: S608
-            f"VALUES ({'?, ' * len(links.columns)} 1, 'c', 'default', GeomFromWKB(?, 4326))",
-            links[_ENDS + fields].assign(geometry=_lines(links, nodes)).itertuples(index=False, name=None),
-        )
+        _insert(connection, "nodes", nodes.fillna({"modes": "c", "link_types": "y"}))
+        _insert(connection, "links", links)
         connection.execute("UPDATE links SET distance = coalesce(distance, GeodesicLength(geometry), 0)")
         connection.execute("SELECT UpdateLayerStatistics()")
         add_triggers(connection, project.logger, "network")
-    add_demand(project, zone_id, {TRIPS: demand}, "Trips between zones")
+    if demand is not None:
+        add_demand(project, zone_id, {TRIPS: demand}, "Trips between zones")
 
 
-def add_fields(connection: sqlite3.Connection, names: list[str]) -> None:
-    """Add numeric fields to the links."""
+def add_fields(connection: sqlite3.Connection, names: list[str], table: str = "links", kind: str = "NUMERIC") -> None:
+    """Add fields, with their entries in the project's documentation."""
     for name in names:
-        connection.execute(f"ALTER TABLE links ADD COLUMN {quoted(name)} NUMERIC")
+        connection.execute(f"ALTER TABLE {table} ADD COLUMN {quoted(name)} {kind}")
         connection.execute(
-            "INSERT INTO attributes_documentation VALUES ('links', ?, ?)", [name, name.replace("_", " ")]
+            "INSERT INTO attributes_documentation VALUES (?, ?, ?)", [table, name, name.replace("_", " ")]
         )
+
+
+def _insert(connection: sqlite3.Connection, table: str, rows: pd.DataFrame) -> None:
+    present = {row[1] for row in connection.execute(f"PRAGMA table_info({table})")}
+    for name in rows.columns:
+        if name not in present:
+            add_fields(connection, [name], table, "NUMERIC" if pd.api.types.is_numeric_dtype(rows[name]) else "TEXT")
+    values = ", ".join("GeomFromWKB(?, 4326)" if name == "geometry" else "?" for name in rows.columns)
+    connection.executemany(
+        f"INSERT INTO {table} ({', '.join(map(quoted, rows.columns))}) VALUES ({values})",  # noqa: S608
+        rows.itertuples(index=False, name=None),
+    )
+
+
+def _add_link_types(connection: sqlite3.Connection, link_type: pd.Series) -> dict[str, str]:
+    """Each type's letter. The commonest come first, as there are only so many letters."""
+    letters = dict(connection.execute("SELECT link_type, link_type_id FROM link_types").fetchall())
+    names = [name for name in link_type.value_counts().index if name not in letters]
+    free = [letter for letter in ascii_letters if letter not in letters.values()]
+    if len(names) > len(free):
+        rare = names[len(free) :]
+        _logger.warning("AequilibraE has no letters left for some link types (%s): now 'default'.", some(rare, len(rare)))
+    added = dict(zip(names, free, strict=False))
+    connection.executemany("INSERT INTO link_types (link_type, link_type_id) VALUES (?, ?)", added.items())
+    return letters | added
+
+
+def _at_nodes(links: pd.DataFrame, letters: pd.Series) -> pd.Series:
+    """By node id, the letters of the links that meet there."""
+    found: defaultdict[int, set[str]] = defaultdict(set)
+    for end in (links.a_node, links.b_node):
+        for node, own in zip(end.tolist(), letters.tolist(), strict=True):
+            found[node].update(own)
+    return pd.Series({node: "".join(sorted(own)) for node, own in found.items()})
 
 
 def add_demand(project: Project, zone_id: Ints, cores: Mapping[str, Floats], description: str) -> None:
@@ -76,10 +127,11 @@ def demand_matrix(trips: pd.DataFrame, zone_id: Ints) -> Floats:
 
 
 def _lines(links: pd.DataFrame, nodes: pd.DataFrame) -> list[bytes]:
-    """Straight lines, but for parallel links and self-loops, which bow out so that a map shows each."""
+    """Links with no geometry are straight, but for parallel links and self-loops, which bow out so that a map shows each."""
     start, end = (nodes.loc[links[node], ["x", "y"]].to_numpy() for node in ("a_node", "b_node"))
     rank = links.groupby(["a_node", "b_node"]).cumcount().to_numpy()
     middle = (start + end) / 2 + _BEND * rank[:, None] * (end - start)[:, ::-1] * [1, -1]
     middle[is_loop := (links.a_node == links.b_node).to_numpy()] += 1e-5
     straight, bowed = (shapely.linestrings(np.stack(p, axis=1)) for p in ([start, end], [start, middle, end]))
-    return list(shapely.to_wkb(np.where((rank > 0) | is_loop, bowed, straight)))
+    drawn = np.where((rank > 0) | is_loop, bowed, straight)
+    return list(shapely.to_wkb(np.where(links["geometry"].isna(), drawn, links["geometry"])))

@@ -15,7 +15,7 @@ from aeq_cmm.formats.starter import Starter, quote, starter_text
 from aeq_cmm.importers.builder import DEMAND, TRIPS, build_project, demand_matrix
 from aeq_cmm.importers.install import add_procedures
 from aeq_cmm.kernels import Floats, Ints
-from aeq_cmm.limits import MAX_TNTP_ZONES
+from aeq_cmm.limits import MAX_IMPORTED_ZONES
 from aeq_cmm.project.folders import creating
 
 _logger = logging.getLogger("aeq_cmm")
@@ -111,8 +111,8 @@ def _zones(net: tntp.NetworkFile, demand: tntp.TripFile) -> tuple[Ints, bool]:
         zone_id = np.union1d(np.union1d(counted_off, np.intersect1d(listed, nodes)), used)
     if not len(zone_id):
         raise InputError("None of the zones in the trip file is a node of the network.")
-    if len(zone_id) > MAX_TNTP_ZONES:
-        raise InputError(f"The files have {len(zone_id):,} zones, and the limit is {MAX_TNTP_ZONES:,}.")
+    if len(zone_id) > MAX_IMPORTED_ZONES:
+        raise InputError(f"The files have {len(zone_id):,} zones, and the limit is {MAX_IMPORTED_ZONES:,}.")
     if len({net.zones, demand.zones, len(zone_id)} - {None}) > 1:
         stated = net.zones or "no", demand.zones or "no"
         _logger.warning("The network file states %s zones and the trip file %s. %d were found.", *stated, len(zone_id))

@@ -1,0 +1,185 @@
+import pandas as pd
+import pytest
+import shapely
+from numpy.testing import assert_allclose
+from pyproj import Transformer
+
+import aeq_cmm
+
+from support import cli, editing, open_project, saved, sql
+
+# Zones 1 and 2 at the ends of a street on the equator, where 0.01 degrees are 1,113 m. Node 13 is on a detour.
+NODES = "node_id,x_coord,y_coord,zone_id\n1,0,0,1\n11,0.01,0,\n12,0.02,0,\n2,0.03,0,2\n13,0.015,0.01,\n"
+LINKS = """\
+link_id,from_node_id,to_node_id,directed,length,free_speed,capacity,lanes,facility_type,allowed_uses
+5,1,11,false,1.1,60,900,2,connector,
+6,11,12,true,1.2,30,800,2,street,
+7,2,12,false,1.1,60,900,1,connector,
+8,11,13,false,1.3,60,700,1,street,
+9,13,12,false,1.3,60,600,1,street,
+"""
+FILES = {
+    "node": NODES,
+    "link": LINKS,
+    "config": "dataset_name,long_length,speed\ntown,km,kph\n",
+    "demand": "o_zone_id,d_zone_id,volume\n1,2,100\n2,1,40\n",
+}
+MOVEMENTS = "node_id,ib_link_id,ob_link_id,penalty,allowed_uses\n"
+
+
+@pytest.fixture
+def imported(tmp_path):
+    def project(*options, status=0, **files):
+        (source := tmp_path / "gmns").mkdir()
+        for name, text in (FILES | files).items():
+            if text is not None:
+                (source / f"{name}.csv").write_text(text, encoding="utf-8")
+        return tmp_path / "made", cli("import-gmns", source, tmp_path / "made", *options, status=status)
+
+    return project
+
+
+def column(folder, name):
+    return [row[0] for row in sql(folder, f"SELECT {name} FROM links ORDER BY ogc_fid")]
+
+
+def flows(folder):
+    aeq_cmm.run(folder)
+    return saved(folder).fillna(0)
+
+
+def test_a_plain_folder_runs(imported):
+    folder, _ = imported()
+    assert column(folder, "link_id") == [5, 6, 7, 8, 9]
+    assert_allclose(column(folder, "free_flow_time"), [1.1, 2.4, 1.1, 1.3, 1.3])
+    assert column(folder, "capacity_ab") == [1800, 1600, 900, 700, 600]
+    assert column(folder, "capacity_ba") == [1800, None, 900, 700, 600]
+    table = flows(folder)
+    assert_allclose([table.car_ab[5], table.car_ba[7], table.car_ab[6] + table.car_ab[8]], 100)
+    assert_allclose(table.car_ba[[5, 8, 9]], 40)
+    with editing(folder) as (_, car):
+        assert car["blocked_centroid_flows"]
+    with open_project(folder) as project:
+        assert "street" in {kind.link_type for kind in project.network.link_types.all_types().values()}
+
+
+@pytest.mark.parametrize(
+    ("config", "options", "metres", "kmh", "said"),
+    [
+        ("long_length,speed\nmile,mph\n", [], 1200, 48.28032, "disagree with the geometry"),
+        ("long_length,speed\nkm,km/h\n", ["--length-unit", "feet"], 0.36576, 30, "disagree with the geometry"),
+        (None, [], 1200, 30, "By the geometry"),
+    ],
+)
+def test_units(imported, config, options, metres, kmh, said):
+    folder, output = imported(*options, config=config)
+    assert said in output
+    assert_allclose([column(folder, "distance")[1], column(folder, "free_flow_time")[1]], [metres, metres / kmh * 0.06])
+
+
+def test_projected_geometry_runs_from_node_to_node(imported):
+    a, bend, b = (Transformer.from_crs(4326, 32631, always_xy=True).transform(*p) for p in [(3, 0), (3, 0.01), (3.01, 0.01)])
+    folder, _ = imported(
+        config="dataset_name,crs\ntown,32631\n",
+        node=f"node_id,x_coord,y_coord,zone_id\n1,{a[0]},{a[1]},1\n2,{b[0]},{b[1]},2\n",
+        link="link_id,from_node_id,to_node_id,geometry_id,dir_flag\nup,1,2,g,1\n4,2,1,g,-1\n",
+        geometry=f'geometry_id,geometry\ng,"{shapely.LineString([a, bend, b]).wkt}"\n',
+    )
+    up, down = shapely.from_wkb(column(folder, "AsBinary(geometry)"))
+    assert_allclose(up.coords, [(3, 0), (3, 0.01), (3.01, 0.01)], atol=1e-8)
+    assert down == up.reverse()
+    assert_allclose(column(folder, "distance"), 1105.7 + 1113.2, rtol=1e-4)
+    assert sql(folder, "SELECT link_id, gmns_link_id FROM links ORDER BY 1") == [(4, "4"), (5, "up")]
+
+
+def test_stated_times_parameters_tolls_and_gaps(imported):
+    link = """\
+link_id,from_node_id,to_node_id,dir_flag,length,capacity,VDF_fftt1,VDF_alpha1,toll,name,distance,,
+1,1,11,0,1.1,500,3,0.5,,O'Neil's; --,far,,
+2,11,2,0,2.2,,,,50,,,,
+"""
+    folder, output = imported(link=link, config="long_length,currency\nkm,US cents\n")
+    assert_allclose(column(folder, "free_flow_time"), [3, 2.2 / 50 * 60])
+    fields = sql(folder, "SELECT direction, capacity_ab, alpha, toll, name, distance_gmns FROM links")
+    assert fields == [(0, 500, 0.5, 0, "O'Neil's; --", "far"), (0, 500, 0.15, 50, None, None)]
+    assert "50 km/h" in output
+    assert_allclose(flows(folder).car_ba, 40)
+    with editing(folder) as (config, car):
+        assert (car["fixed_cost"], car["vot"], config["assignment"]["alpha"]) == ("toll", 25, "alpha")
+
+
+@pytest.mark.parametrize("cells", ['street,"WALK, BIKE"', "footway,", "street,slow", "street,hov2"])
+def test_cars_keep_to_their_links(imported, cells):
+    folder, _ = imported(link=LINKS.replace("2,street,", f"2,{cells}"), use_group="use_group,uses\nslow,walk\n")
+    table = flows(folder)
+    assert_allclose(table.car_ab[[6, 8]], [0, 100])
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "origin", "destination"),
+    [
+        ("zone_id", ["1", "1", "2", "2", "1"], 1, 2),
+        ("zone_id", ["12", "", "", "11", ""], 12, 11),
+        ("zone_id", ["west", "", "", "0", ""], "west", 0),
+        ("zone_id,node_type", ["7,centroid", "7,", "8,", "8,Centroid", "8,"], 7, 8),
+        ("is_centroid", ["1", "0", "0", "1", "0"], 1, 2),
+        ("name", [""] * 5, 1, 2),
+    ],
+)
+def test_trips_start_and_end_at_their_zones(imported, columns, cells, origin, destination):
+    lines = [f"{line.rsplit(',', 1)[0]},{cell}" for line, cell in zip(NODES.split(), [columns, *cells], strict=True)]
+    folder, _ = imported(node="\n".join(lines), demand=f"o_zone_id,d_zone_id,volume\n{origin},{destination},9\n")
+    table = flows(folder)
+    assert_allclose([table.car_ab[5], table.car_ba[7], table.car_ba[5]], [9, 9, 0])
+
+
+def test_a_zone_of_several_nodes_is_no_short_cut(imported):
+    node = "node_id,x_coord,y_coord,zone_id\na,0,0,1\nb,0.01,0,3\nc,0.02,0,3\nd,0.03,0,2\n"
+    link = "link_id,from_node_id,to_node_id,directed\n1,a,b,0\n2,b,c,0\n3,c,d,0\n"
+    folder, _ = imported(node=node, link=link, demand="o_zone_id,d_zone_id,volume\n1,2,10\n3,2,5\n")
+    assert_allclose(flows(folder).car_ab[[1, 2, 3]], [10, 10, 15], atol=0.01)
+
+
+def test_routes_pass_a_zone_that_they_cannot_avoid(imported):
+    folder, output = imported(node=NODES.replace("11,0.01,0,", "11,0.01,0,11"))
+    assert "Routes may pass" in output
+    assert_allclose(flows(folder).car_ba[7], 100)
+
+
+def test_movements_become_turns(imported):
+    movement = MOVEMENTS + "11,5,8,30,\n11,5,8,45,\n11,5,5,,\n12,7,9,,walk\n12,7,9,6,auto\n"
+    folder, _ = imported(movement=movement, link=LINKS.replace("600,1,street,", "600,1,street,auto;walk"))
+    turns = pd.read_csv(folder / "turns.csv").fillna({"penalty": "ban", "modes": ""})
+    expected = [[5, -5, 0, ""], [5, 6, "ban", ""], [5, 8, 0.5, ""], [7, -9, 0.1, "c"]]
+    assert turns.to_numpy().tolist() == expected
+    assert_allclose(flows(folder).car_ab[[6, 8]], [0, 100])
+
+
+def test_no_demand(imported):
+    folder, output = imported(demand=None)
+    assert "There is no demand" in output
+    assert sql(folder, "SELECT node_id FROM nodes WHERE is_centroid ORDER BY 1") == [(1,), (2,)]
+
+
+def test_trips_with_no_route_are_reported(imported):
+    assert "140 trips have no route" in imported(link=LINKS.replace("false", "true"))[1]
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"link": None}, "no link.csv"),
+        ({"link": LINKS.replace("9,13,", "9,14,")}, "not in the node table in 1 row (6)"),
+        ({"link": LINKS.replace("1.2,30", "-1.2,30")}, "negative in 1 row (3)"),
+        ({"link": LINKS.replace("true", "maybe")}, "neither true nor false"),
+        ({"node": NODES + "13,0,1,\n"}, "repeated in 2 rows (6, 7)"),
+        ({"demand": FILES["demand"] + "1,13,7\n"}, "7 trips start or end in 1 zone"),
+        ({"movement": MOVEMENTS + "11,6,5,,\n"}, "do not enter and leave the node in 1 row (2)"),
+        ({"config": "long_length,crs\nkm,nowhere\n"}, "'nowhere' is not known"),
+        ({"config": "long_length,crs\nrod,4326\n"}, "'rod' is not a unit"),
+        ({"config": None, "node": NODES.replace("0.03", "3000")}, "Give --length-unit"),
+    ],
+)
+def test_a_refusal_leaves_nothing(imported, tmp_path, files, message):
+    assert message in imported(status=2, **files)[1]
+    assert [path.name for path in tmp_path.iterdir()] == ["gmns"]
