@@ -53,7 +53,9 @@ def _grid(folder: Path, side: int) -> Path:
         "movement": pd.DataFrame(
             {"node_id": turns.to_node_id_x, "ib_link_id": turns.link_id_x, "ob_link_id": turns.link_id_y, "penalty": 6}
         ),
-        "demand": pd.MultiIndex.from_product([zones, zones], names=["o_zone_id", "d_zone_id"]).to_frame().assign(volume=1),
+        "demand": pd.MultiIndex.from_product([zones, zones], names=["o_zone_id", "d_zone_id"])
+        .to_frame()
+        .assign(volume=1),
     }
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False)

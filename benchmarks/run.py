@@ -7,13 +7,13 @@ from pathlib import Path
 os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
 import click
+import gmns
 
 import aeq_cmm  # noqa: F401 - before AequilibraE, for Pythons that cannot load SQLite extensions
 
 import accuracy
 import choice_sets
 import cluster
-import gmns
 import scale
 import speed
 import waiting

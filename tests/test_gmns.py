@@ -78,7 +78,9 @@ def test_units(imported, config, options, metres, kmh, said):
 
 
 def test_projected_geometry_runs_from_node_to_node(imported):
-    a, bend, b = (Transformer.from_crs(4326, 32631, always_xy=True).transform(*p) for p in [(3, 0), (3, 0.01), (3.01, 0.01)])
+    a, bend, b = (
+        Transformer.from_crs(4326, 32631, always_xy=True).transform(*p) for p in [(3, 0), (3, 0.01), (3.01, 0.01)]
+    )
     folder, _ = imported(
         config="dataset_name,crs\ntown,32631\n",
         node=f"node_id,x_coord,y_coord,zone_id\n1,{a[0]},{a[1]},1\n2,{b[0]},{b[1]},2\n",

@@ -94,7 +94,9 @@ def _add_link_types(connection: sqlite3.Connection, link_type: pd.Series) -> dic
     free = [letter for letter in ascii_letters if letter not in letters.values()]
     if len(names) > len(free):
         rare = names[len(free) :]
-        _logger.warning("AequilibraE has no letters left for some link types (%s): now 'default'.", some(rare, len(rare)))
+        _logger.warning(
+            "No letters are left for some link types (%s): now 'default'.", some(rare, len(rare))
+        )
     added = dict(zip(names, free, strict=False))
     connection.executemany("INSERT INTO link_types (link_type, link_type_id) VALUES (?, ?)", added.items())
     return letters | added

@@ -149,7 +149,11 @@ def _other_fields(link: Table) -> pd.DataFrame:
         cells = link.frame[heading].astype(object).fillna("").astype(str).str.strip()
         if (heading in COLUMNS["link"] and heading not in {"name", "allowed_uses"}) or (cells == "").all():
             continue
-        while name in fields or (name != heading and name in COLUMNS["link"]) or re.fullmatch(f"|{_OURS}|gmns_.*_id", name):
+        while (
+            name in fields
+            or (name != heading and name in COLUMNS["link"])
+            or re.fullmatch(f"|{_OURS}|gmns_.*_id", name)
+        ):
             name = f"{name}_gmns".lstrip("_")
         values, unreadable = read_numbers(cells)
         is_text = heading == "name" or name.endswith("_id") or unreadable.any()

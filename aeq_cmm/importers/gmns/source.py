@@ -68,7 +68,7 @@ def read_source(folder: Path, demand: PathLike | None) -> Source:
         path = paths[name]
         if path and (name in {"node", "link"} or _has_rows(path)):
             with faults.collect():
-                tables[name] = read_table(path, columns, f"{name} table")
+                tables[name] = read_table(path, columns, name)
                 tables[name].require(*_REQUIRED.get(name, []))
     if demand := demand or paths["demand"]:
         with faults.collect():
