@@ -94,9 +94,7 @@ def _add_link_types(connection: sqlite3.Connection, link_type: pd.Series) -> dic
     free = [letter for letter in ascii_letters if letter not in letters.values()]
     if len(names) > len(free):
         rare = names[len(free) :]
-        _logger.warning(
-            "No letters are left for some link types (%s): now 'default'.", some(rare, len(rare))
-        )
+        _logger.warning("No letters are left for some link types (%s): now 'default'.", some(rare, len(rare)))
     added = dict(zip(names, free, strict=False))
     connection.executemany("INSERT INTO link_types (link_type, link_type_id) VALUES (?, ?)", added.items())
     return letters | added
@@ -129,7 +127,7 @@ def demand_matrix(trips: pd.DataFrame, zone_id: Ints) -> Floats:
 
 
 def _lines(links: pd.DataFrame, nodes: pd.DataFrame) -> list[bytes]:
-    """Links with no geometry are straight, but for parallel links and self-loops, which bow out so that a map shows each."""
+    """Where there is no geometry, lines are straight. Parallel links and self-loops bow out, so a map shows each."""
     start, end = (nodes.loc[links[node], ["x", "y"]].to_numpy() for node in ("a_node", "b_node"))
     rank = links.groupby(["a_node", "b_node"]).cumcount().to_numpy()
     middle = (start + end) / 2 + _BEND * rank[:, None] * (end - start)[:, ::-1] * [1, -1]

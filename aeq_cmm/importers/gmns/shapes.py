@@ -61,7 +61,8 @@ def _stored_lines(source: Source) -> NDArray[Any]:
     usable = (shapely.get_type_id(lines) == shapely.GeometryType.LINESTRING) & ~shapely.is_empty(lines)
     warn_rows(link, ~usable & (cells != ""), "the geometry is not one line", "They are drawn straight.")
     refuse_rows(link, usable & ~np.isfinite(shapely.length(lines)), "the geometry is not finite", "Mend it.")
-    return np.where(usable, lines, None)
+    lines[~usable] = None
+    return np.asarray(lines)
 
 
 def _joined(lines: NDArray[Any], start: Floats, end: Floats) -> NDArray[Any]:

@@ -116,7 +116,7 @@ def numbers(table: Table, name: str, *, signed: bool = False) -> Floats:
 def flags(table: Table, name: str) -> Floats:
     """1 for true, 0 for false and NaN for empty."""
     words = labels(table, name).str.lower()
-    values = words.map(_FLAGS).to_numpy(np.float64)
+    values: Floats = words.map(_FLAGS).to_numpy(np.float64)
     refuse_rows(table, np.isnan(values) & (words != ""), f"'{name}' is neither true nor false", "Write 1 or 0.")
     return values
 

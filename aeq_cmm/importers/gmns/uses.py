@@ -64,7 +64,7 @@ class Uses:
 
     def _names(self, cell: str) -> set[str]:
         """With groups opened, however they nest."""
-        waiting, seen = [cell], set()
+        waiting, seen = [cell], set[str]()
         while waiting:
             words = set(re.findall(r"[\w+-]+", waiting.pop().lower())) - seen
             seen |= words
