@@ -151,7 +151,7 @@ def test_routes_pass_a_zone_that_they_cannot_avoid(imported):
 def test_movements_become_turns(imported):
     movement = MOVEMENTS + "11,5,8,30,\n11,5,8,45,\n11,5,5,,\n12,7,9,,walk\n12,7,9,6,auto\n"
     folder, _ = imported(movement=movement, link=LINKS.replace("600,1,street,", "600,1,street,auto;walk"))
-    turns = pd.read_csv(folder / "turns.csv").fillna({"penalty": "ban", "modes": ""})
+    turns = pd.read_csv(folder / "turns.csv").astype(object).fillna({"penalty": "ban", "modes": ""})
     expected = [[5, -5, 0, ""], [5, 6, "ban", ""], [5, 8, 0.5, ""], [7, -9, 0.1, "c"]]
     assert turns.to_numpy().tolist() == expected
     assert_allclose(flows(folder).car_ab[[6, 8]], [0, 100])
