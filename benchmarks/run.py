@@ -14,6 +14,7 @@ import aeq_cmm  # noqa: F401 - before AequilibraE, for Pythons that cannot load 
 import accuracy
 import choice_sets
 import cluster
+import importing
 import scale
 import speed
 import waiting
@@ -39,6 +40,7 @@ BENCHMARKS = {
         choice_sets.schemes,
         choice_sets.region_over_all_routes,
         cluster.dask,
+        importing.table_reader,
         scale.memory,
         scale.interruption,
         scale.region,

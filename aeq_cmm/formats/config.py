@@ -17,6 +17,7 @@ from aeq_cmm.settings import Number, PerceptionSettings, RouteSettings, Section,
 
 FILE_NAME = "aeq_cmm.yml"
 FORMAT_VERSION = 1
+MATRIX_SUFFIXES = (".omx", ".aem")  # any other `matrix_path` is a table
 ALGORITHMS = [*MODELS, "all-or-nothing", "msa", "frank-wolfe", "fw", "cfw", "bfw"]
 _DIRECTIONS = {"ab": 1, "ba": -1, "both": 0}
 
@@ -101,7 +102,9 @@ class ClassConfig(Section):
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
-        for one, other in (("matrix_name", "matrix_path"), ("matrix_core", "matrix_cores")):
+        table = self.matrix_path and not self.matrix_path.lower().endswith(MATRIX_SUFFIXES)
+        cores = [] if table and not self.matrix_core else [("matrix_core", "matrix_cores")]
+        for one, other in (("matrix_name", "matrix_path"), *cores):
             if bool(getattr(self, one)) == bool(getattr(self, other)):
                 raise ValueError(f"needs either '{one}' or '{other}'")
         return self

@@ -1,4 +1,4 @@
-"""Reading demand from matrix files, in the order of the network's zones. Nothing is cropped or guessed."""
+"""Reading demand from matrix files and tables, in the order of the network's zones. Nothing is cropped or guessed."""
 
 import logging
 import re
@@ -12,15 +12,21 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.errors import InputError, spelt, suggest
+from aeq_cmm.formats.config import MATRIX_SUFFIXES
 from aeq_cmm.formats.numbers import read_numbers
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.project.matrices import differing_zones, matrix_file
+from aeq_cmm.tables.demand import read_demand
 
 _logger = logging.getLogger("aeq_cmm")
 
 
 def read_cores(path: Path, cores: Sequence[str], zone_id: Ints, lookup: str | None = None) -> Floats:
     """[origin, destination, core]. `lookup` names the file's list of zones, where several could be meant."""
+    if path.suffix.lower() not in MATRIX_SUFFIXES and not (path.is_file() and h5py.is_hdf5(path)):
+        if lookup:
+            raise InputError(f"{path.name} is a table, which has no lookups. Remove 'matrix_lookup'.")
+        return read_demand(path, cores, zone_id)
     with _opened(path) as (stored, lookups):
         names = [spelt(core, list(stored)) for core in cores]
         for core, name in zip(cores, names, strict=True):

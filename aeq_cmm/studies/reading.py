@@ -27,6 +27,7 @@ from aeq_cmm.project.folders import root_folder
 from aeq_cmm.project.network import read_network, with_project_turns
 from aeq_cmm.settings import PerceptionSettings, RouteSettings, parse
 from aeq_cmm.studies.elsewhere import Elsewhere
+from aeq_cmm.tables.demand import TRIPS
 from aeq_cmm.tables.turns import read_turns
 
 _logger = logging.getLogger("aeq_cmm")
@@ -103,7 +104,7 @@ class Reader:
     def _user_class(self, name: str, given: ClassConfig, turns: Turns) -> UserClass:
         letter = self._letter(name, given.network_mode)
         links = Links.of_network(self._network.links, self._network.zone_id, self._closed(name, given, letter))
-        cores = given.matrix_cores or [str(given.matrix_core)]
+        cores = given.matrix_cores or [given.matrix_core or TRIPS]
         if len(set(cores)) < len(cores):
             self.faults.append(f"Class '{name}' lists a matrix core twice.")
         (routes, perception), (all_routes, all_perception) = self.choices(given), self.choices(self.config)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,8 @@ import pandas as pd
 from aeq_cmm.errors import InputError, amount, counted, some, suggest
 from aeq_cmm.files import PathLike
 from aeq_cmm.kernels import Bools, Floats, Ints
-from aeq_cmm.tables.reader import Table, read_table, sheet_table, spellings, subject_of
-from aeq_cmm.tables.sheets import heading, is_number, read_sheet
+from aeq_cmm.tables.reader import Table, read_sheet, read_table, sheet_table, spellings, subject_of
+from aeq_cmm.tables.sheets import heading, is_number
 from aeq_cmm.tables.square import frame_sheet, square_table
 
 TRIPS = "trips"  # names a lone column of values, or a square table
@@ -43,13 +44,22 @@ def read_demand(source: pd.DataFrame | PathLike, cores: Sequence[str] | None, zo
 def read_demand_list(source: pd.DataFrame | PathLike) -> pd.DataFrame:
     """`origin` and `destination` as text, and `trips`, by the user's row. Repeated pairs are reported, and remain."""
     table = _table(source)
-    ends = pd.DataFrame({name: table.text(name).str.replace(r"^(\d+)\.0+$", r"\1", regex=True) for name in _COLUMNS})
+    ends = pd.DataFrame({name: _zone_text(table, name) for name in _COLUMNS})
     if (empty := (ends == "").any(axis=1).to_numpy(bool)).any():
         raise InputError(f"{table.subject} lacks an origin or a destination in {table.rows(empty)}. Fill it in.")
     demand = ends.assign(trips=_trips(table, TRIPS))
     _report_repeats(table.subject, ends)
     demand.attrs["subject"] = table.subject
     return demand
+
+
+def _zone_text(table: Table, name: str) -> pd.Series:
+    """A number has one spelling, but for leading zeros."""
+    text = table.text(name)
+    if not (digits := text.str.isdigit()).all():
+        with suppress(InputError):  # some zones have names
+            return text.where(digits, table.ids(name).astype(str))
+    return text.str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
 
 
 def _table(source: pd.DataFrame | PathLike) -> Table:

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,10 @@ import pandas as pd
 
 from aeq_cmm.errors import InputError, some
 from aeq_cmm.files import PathLike
-from aeq_cmm.tables.sheets import Sheet, check_size, heading, is_number, known_headings, read_sheet
+from aeq_cmm.formats.text import read_text
+from aeq_cmm.tables.sheets import MAX_BYTES, Sheet, check_size, heading, is_number, known_headings, text_sheet
 from aeq_cmm.tables.table import Table
+from aeq_cmm.tables.workbooks import is_workbook, workbook_sheet
 
 __all__ = ["Columns", "Table", "read_table"]
 
@@ -32,6 +34,13 @@ def read_table(source: pd.DataFrame | PathLike, columns: Columns, what: str) -> 
     if isinstance(source, pd.DataFrame):
         return _frame_table(source, columns, subject)
     return sheet_table(read_sheet(Path(source), spellings(columns), subject), columns, subject)
+
+
+def read_sheet(path: Path, headings: Collection[str], subject: str) -> Sheet:
+    """The headings that are expected help to choose the separator, or the sheet."""
+    if is_workbook(path):
+        return workbook_sheet(path, headings, subject)
+    return text_sheet(read_text(path, MAX_BYTES), headings, subject)
 
 
 def subject_of(source: pd.DataFrame | PathLike, what: str) -> str:

@@ -1,22 +1,17 @@
-"""The filled cells of a CSV file or a workbook, before anything is taken for a header."""
+"""The filled cells of a sheet, before any is taken for a header, and reading them from text."""
 
 import csv
-import logging
 import re
-import zipfile
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice
-from pathlib import Path
 from statistics import median_low
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from aeq_cmm.errors import InputError, some
-from aeq_cmm.formats.text import read_text
+from aeq_cmm.errors import InputError
 from aeq_cmm.kernels import Ints
 
 MAX_BYTES = 500_000_000  # of a file, and of a workbook once unpacked
@@ -24,11 +19,8 @@ MAX_CELLS = 50_000_000
 TOP_ROWS = 100  # the header is among the first so many filled rows
 TEXT = pd.StringDtype("pyarrow")
 
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*(?:e[+-]?\d+)?", re.IGNORECASE)
 _STATED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,7})"[^<>/]*>')
-_logger = logging.getLogger("aeq_cmm")
 
 
 class Sheet(NamedTuple):
@@ -83,22 +75,6 @@ def check_size(cells: int, subject: str) -> None:
         raise InputError(
             f"{subject} spans more than the limit of {MAX_CELLS:,} cells. Delete stray cells, and columns not needed."
         )
-
-
-def is_workbook(path: Path) -> bool:
-    """By its content, as other programs save text under Excel's suffixes."""
-    try:
-        with path.open("rb") as file:
-            return file.read(4) in _WORKBOOK_MARKS
-    except OSError:
-        return False  # `read_text` says why
-
-
-def read_sheet(path: Path, headings: Collection[str], subject: str) -> Sheet:
-    """The headings that are expected help to choose the separator, or the sheet."""
-    if is_workbook(path):
-        return _workbook_sheet(path, headings, subject)
-    return text_sheet(read_text(path, MAX_BYTES), headings, subject)
 
 
 def grid_sheet(rows: Any) -> Sheet:
@@ -177,64 +153,3 @@ def _fit(sample: list[str], separator: str, headings: Collection[str]) -> tuple[
     headers = (row for row in rows if separator != " " or len(row) == usual)  # a title has spaces too
     found = max((known_headings(row, headings) for row in headers if len(row) > 1), default=0)
     return min(found, 2), sum(is_number(cell) for row in rows for cell in row)
-
-
-def _workbook_sheet(path: Path, headings: Collection[str], subject: str) -> Sheet:
-    try:
-        _check_workbook(path, subject)
-        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            sheets, cells = {}, 0
-            for about in book.sheets_metadata:
-                if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible:
-                    stored = book.get_sheet_by_name(about.name)
-                    if stored.end:
-                        check_size(cells := cells + (stored.end[0] + 1) * (stored.end[1] + 1), subject)
-                        sheets[about.name] = grid_sheet(stored.to_python(skip_empty_area=False))
-    except (CalamineError, zipfile.BadZipFile, OSError) as error:
-        raise InputError(
-            f"{subject} cannot be read as a workbook ({error}). Save it again without a password, or as CSV."
-        ) from error
-    if not sheets:
-        raise InputError(f"{subject} is empty.")
-    promise = {name: _promise(sheet, headings) for name, sheet in sheets.items()}
-    meant = [name for name in sheets if promise[name] == max(promise.values())]
-    if len(meant) > 1:
-        raise InputError(
-            f"{subject} has several sheets that could be meant: {some(map(repr, meant), len(meant))}. "
-            "Save the right one as a file of its own."
-        )
-    if len(sheets) > 1:
-        _logger.warning("%s has several sheets. '%s' holds the table, and is read.", subject, meant[0])
-    return sheets[meant[0]]
-
-
-def _promise(sheet: Sheet, headings: Collection[str]) -> int:
-    """2 for a sheet with expected headings, 1 for one with rows of numbers, and 0 for notes."""
-    rows = [cells.values() for _, cells in sheet.top()]
-    if any(known_headings(row, headings) > 1 for row in rows):
-        return 2
-    return int(any(sum(map(is_number, row)) > 1 for row in rows))
-
-
-def _check_workbook(path: Path, subject: str) -> None:
-    """A sheet is loaded as a full rectangle, so one far cell can take all memory."""
-    too_large = InputError(f"{subject} is larger, unpacked, than the limit of {MAX_BYTES / 1e6:g} MB. Save it as CSV.")
-    if path.stat().st_size > MAX_BYTES:
-        raise too_large
-    if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-            raise too_large
-        for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
-            rows, columns, tail = 0, 0, b""
-            with archive.open(name) as member:
-                while chunk := member.read(1 << 20):
-                    found, tail = _FILLED_CELL.findall(tail + chunk), chunk[-200:]
-                    rows = max([rows, *(int(row) for _, row in found)])
-                    columns = max([columns, *map(_column_number, {letters for letters, _ in found})])
-                    check_size(rows * columns, subject)
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * int(26**place) for place, letter in enumerate(reversed(letters)))

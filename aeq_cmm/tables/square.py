@@ -2,6 +2,7 @@
 
 import logging
 import re
+from statistics import multimode
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def frame_sheet(frame: pd.DataFrame) -> Sheet:
 def square_table(sheet: Sheet, subject: str) -> Table | None:
     """Origin, destination and trips for each filled cell; None if the sheet is no square table."""
     top = dict(sheet.top())
-    side = int(sheet.column[sheet.row >= max(top)].min()) if top else 0  # the column of origins
+    side = min(multimode(min(cells) for cells in top.values() if len(cells) > 1), default=0)  # the column of origins
     labels = {cell_text(cell) for cell in sheet.cells[sheet.column == side]}
     header = next((row for row, cells in top.items() if _lists_zones(cells, side, labels)), None)
     if header is None:

@@ -19,6 +19,7 @@ from aeq_cmm.tables.sheets import TEXT, cell_text
 _EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # 1,500 or 1.500
 _DECIMAL = {",": r"[+-]?[\d.]*,\d+", ".": r"[+-]?[\d,]*\.\d+"}
 _GROUPED = r"[+-]?\d{1,3}(?:(?:,\d{3}){2,}|(?:\.\d{3}){2,})"
+_THOUSANDS = r"[+-]?[1-9]\d{0,2}\.\d{3}"  # in an id, among decimal commas
 _WHOLE = re.compile(r"([+-]?\d{1,19})(?:[.,](?!000$)0*)?")
 _ROUNDED = re.compile(r"[+-]?\d[.,](\d+)e\+?(\d{1,3})", re.IGNORECASE)  # as a spreadsheet shortens a long id
 _logger = logging.getLogger("aeq_cmm")
@@ -109,6 +110,11 @@ class Table:
         self.require(name)
         code, distinct = pd.factorize(self.frame[name])
         cells = distinct.tolist()
+        if any(isinstance(cell, str) and re.fullmatch(_THOUSANDS, cell) for cell in cells) and self._mark == ",":
+            cells = [
+                cell.replace(".", "") if isinstance(cell, str) and re.fullmatch(_THOUSANDS, cell) else cell
+                for cell in cells
+            ]
         exact = [_exact(cell) for cell in cells]
         if None in exact:
             values = np.full(len(cells) + 1, np.nan)

@@ -12,7 +12,8 @@ from aeq_cmm.files import PathLike
 from aeq_cmm.formats.text import read_text
 from aeq_cmm.kernels import Floats
 from aeq_cmm.tables.reader import Table, read_table, sheet_table, spellings, subject_of
-from aeq_cmm.tables.sheets import MAX_BYTES, TEXT, check_size, is_workbook, lines, text_sheet
+from aeq_cmm.tables.sheets import MAX_BYTES, TEXT, check_size, known_headings, lines, text_sheet
+from aeq_cmm.tables.workbooks import is_workbook
 
 _NODES, _LINKS = ["from_node", "via_node", "to_node"], ["from_link", "to_link"]
 _COLUMNS = {
@@ -24,8 +25,8 @@ _COLUMNS = {
     "penalty": ("turn_penalty", "delay"),
     "modes": ("mode",),
 }
-_CUBE_ROW = re.compile(r"^[ \t]*\d+[ \t,]+\d+[ \t,]+\d+\b", re.MULTILINE)
-_UNCOMMENTED = re.compile(r"^[ \t]*[^;\s]", re.MULTILINE)
+_CUBE_ROW = re.compile(r"^[ \t]*\d+[ \t,;]+\d+[ \t,;]+\d+\b", re.MULTILINE)
+_SEMICOLON_HEADER = re.compile(r"^;\w+;\w+;", re.MULTILINE)  # over a first column with no heading
 _logger = logging.getLogger("aeq_cmm")
 
 
@@ -54,9 +55,24 @@ def _table(source: pd.DataFrame | PathLike) -> Table:
     if isinstance(source, pd.DataFrame) or is_workbook(Path(source)):
         return read_table(source, _COLUMNS, "turn")
     text = read_text(Path(source), MAX_BYTES)
-    if (first := _UNCOMMENTED.search(text)) and _CUBE_ROW.match(text, first.start()):
-        return _cube_table(text, subject)
+    if first := _CUBE_ROW.search(text):
+        above = text[: first.start()]
+        title = [line for line in above.split("\n") if line.strip()[:1] not in ";#"]
+        if not any(_is_header_or_data(line) for line in title) and not _SEMICOLON_HEADER.search(above):
+            rows = text[first.start() :]
+            return _cube_table(
+                "\n" * above.count("\n") + (rows.replace(";", " ") if ";" in first[0] else rows), subject
+            )
     return sheet_table(text_sheet(text, spellings(_COLUMNS), subject), _COLUMNS, subject)
+
+
+def _is_header_or_data(line: str) -> bool:
+    """A title is neither."""
+    return (
+        line.strip()[0].isdigit()
+        or bool(re.search(r"[,;|\t]\s*[^\s,;|]", line))
+        or (known_headings(line.split(), spellings(_COLUMNS)) > 1)
+    )
 
 
 def _cube_table(text: str, subject: str) -> Table:
