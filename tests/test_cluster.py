@@ -52,6 +52,15 @@ def test_everything_equals_one_machines(client, algorithm, tmp_path, caplog):
     assert distance(flows(solved(again)), flows(here)) < 1e-3
 
 
+def test_turns_are_obeyed_on_a_cluster(client):
+    here, there, busiest = town(), town(client=client), solved(town()).turn_flows().nlargest(3, "flow")
+    for assignment in (here, there):
+        assignment.set_turns(busiest[["from_link", "to_link"]].assign(penalty=None))
+        solved(assignment)
+    assert there.turn_flows().equals(here.turn_flows())
+    assert there.turn_flows().merge(busiest, on=["from_link", "to_link"]).empty
+
+
 @pytest.mark.parametrize("method", ["sampled", "all"])
 def test_drawn_travellers_are_the_same_on_a_cluster(client, method):
     here, there = town("mnp-sue"), town("mnp-sue", client)

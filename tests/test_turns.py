@@ -193,10 +193,8 @@ def _flow_from_1_by_3_to_4(assignment):
 
 def test_the_table_of_a_project_is_obeyed(sioux):
     assert _flow_from_1_by_3_to_4(aeq_cmm.run(sioux)) > 1000
-    sql(
-        sioux,
-        "CREATE TABLE turn_restrictions (restriction_id INTEGER PRIMARY KEY, from_node, via_node, to_node, penalty, modes)",
-    )
+    columns = "restriction_id INTEGER PRIMARY KEY, from_node, via_node, to_node, penalty, modes"
+    sql(sioux, f"CREATE TABLE turn_restrictions ({columns})")
     sql(sioux, "INSERT INTO turn_restrictions VALUES (7, 1, 3, 4, NULL, 'c')")
     assert _flow_from_1_by_3_to_4(aeq_cmm.run(sioux, name="banned")) == 0
     with pytest.raises(InputError, match="cannot obey"):

@@ -50,7 +50,7 @@ def link_ends(project: Project) -> dict[str, pd.DataFrame]:
 
 
 def with_project_turns(turns: Turns, project: Project | None) -> Turns:
-    """Add the table that AequilibraE 2.0 keeps, and check the modes. Its rule for U-turns counts unless one was stated."""
+    """Add the table that AequilibraE 2.0 keeps, and check the modes. A stated rule for U-turns overrides its own."""
     path = Path(getattr(project, "project_base_path", None) or "", DATABASE)
     if project is None or not path.is_file():
         return turns
