@@ -63,6 +63,16 @@ def test_a_split_link_changes_nothing(sioux, method):
     assert list(links.status[[1, 100]]) == ["split", "split"]
 
 
+@pytest.mark.parametrize(
+    "table", ["from_node,via_node,to_node,penalty\n1,2,6,\n3,1,2,2", "from_link,to_link,penalty\n1,4,\n5,1,2"]
+)
+def test_turns_follow_a_split_link(sioux, table):
+    with editing(sioux) as (config, _):
+        config["turns"] = {"file": "turns.csv"}
+    (sioux / "turns.csv").write_text(table)
+    assert scheme(sioux, *HALVE, method="k-shortest").links.flow_difference.abs().max() < 0.01
+
+
 @pytest.mark.parametrize("method", ["k-shortest", "sampled"])
 def test_links_may_be_closed_removed_and_added(sioux, method):
     closing = ["UPDATE links SET modes = 'w' WHERE link_id = 5", "DELETE FROM links WHERE link_id = 40"]

@@ -11,6 +11,7 @@ from aeq_cmm.kernels import Bools, Ints
 from aeq_cmm.model.links import Links
 from aeq_cmm.routes.movements import Movements, free_movements
 from aeq_cmm.routes.network import Roads
+from aeq_cmm.routes.translation import Layout, find_splits
 
 NO_TURNS = (
     "The stock algorithm '{}' cannot obey turn bans and penalties, and this model has some. Use one of ours, such as "
@@ -33,16 +34,21 @@ def class_movements(turns: Turns, links: Links, mode: str, faults: Faults) -> Mo
         return None
     movements, parts = free_movements(links.tail, links.head, u_turns=bool(turns.u_turns)), []
     ends = pd.DataFrame({"id": links.signed_id, "a": links.node_id[links.tail], "b": links.node_id[links.head]})
+    drawn = [pd.DataFrame({"id": one.link_id * one.direction, "a": one.a_node, "b": one.b_node}) for one in turns.drawn]
     for table in turns.tables:
         subject = table.attrs["subject"]
         if not mode and (table.modes != "").any():
             links.notes[f"{subject} has modes, but the graph has none, so every row applies."] = None
         rows = table[(table.modes == "") | table.modes.str.contains(mode, regex=False)]
-        drawn = [
-            pd.DataFrame({"id": one.link_id * one.direction, "a": one.a_node, "b": one.b_node}) for one in turns.drawn
-        ]
         own = _matched(rows, drawn[0] if drawn else ends[links.open])
-        _check_real(rows[~rows.index.isin(own.index)], subject, links, drawn, faults)
+        absent = rows[~rows.index.isin(own.index)]
+        for other in drawn[1:] if len(absent) else ():
+            there = _matched(absent, other)
+            own = pd.concat([own, here := _followed(there, other, drawn[0])])
+            if len(gone := there.index.difference(here.index)):
+                links.notes[f"{subject} has turns that this scenario's network lacks, in {_rows(gone)}."] = None
+            absent = absent[~absent.index.isin(there.index)]
+        _refuse_absent(absent if drawn else absent[~_may_be_closed(absent, links)], subject, faults)
         if (guessed := own.index[own.guessed & own.index.duplicated(keep=False)].unique()).size:
             faults.append(f"{subject} can mean two movements in {_rows(guessed)}. Write a link's BA as a negative id.")
         found = movements.between(links.find(own.before.to_numpy(np.int64)), links.find(own.after.to_numpy(np.int64)))
@@ -76,17 +82,21 @@ def _matched(rows: pd.DataFrame, ends: pd.DataFrame) -> pd.DataFrame:
     return found.set_index("row")[["before", "after", "penalty", "guessed"]]
 
 
-def _check_real(rows: pd.DataFrame, subject: str, links: Links, drawn: list[pd.DataFrame], faults: Faults) -> None:
-    """Of rows that name no movement here."""
-    if not drawn:
-        rows = rows[~_may_be_closed(rows, links)]
-    elsewhere = np.zeros(len(rows), bool)
-    for ends in drawn[1:]:
-        elsewhere |= rows.index.isin(_matched(rows, ends).index)
-    if elsewhere.any():
-        note = f"{subject} has turns that only other scenarios have, in {_rows(rows.index[elsewhere])}."
-        links.notes[f"{note} They do not apply here, even to a link that was only split or renumbered."] = None
-    if len(wrong := rows[~elsewhere]):
+def _followed(found: pd.DataFrame, old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """Movements of another version of the network, on links that have since been split or renumbered."""
+    if found.empty:
+        return found
+    chains = find_splits(*(Layout(one.id.abs().to_numpy(), one.a.to_numpy(), one.b.to_numpy()) for one in (old, new)))
+    alike = old.merge(new, on=["a", "b"], suffixes=("", "_now"))
+    alike = alike[(alike.id == alike.id_now) | ~alike.id_now.abs().isin(old.id.abs()) | (alike.id == -alike.id_now)]
+    now = {link: [other] for link, other in zip(alike.id, alike.id_now, strict=True)}
+    now |= {old.id.iloc[link]: new.id.iloc[chain].tolist() for link, chain in chains.items()}
+    kept = found[found.before.isin(now) & found.after.isin(now)]
+    return kept.assign(before=[now[link][-1] for link in kept.before], after=[now[link][0] for link in kept.after])
+
+
+def _refuse_absent(wrong: pd.DataFrame, subject: str, faults: Faults) -> None:
+    if len(wrong):
         named = wrong[_NODES if "via_node" in wrong else _LINKS].astype(str).agg(" > ".join, axis=1)
         faults.append(
             f"{subject} has {counted(len(wrong), 'turn')} that the network lacks: "
