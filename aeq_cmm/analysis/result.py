@@ -22,6 +22,8 @@ from aeq_cmm.spatialite import shield_gdal
 _STOCK = {"pce": "pce", "congested_time": "time", "voc": "voc"}  # the stems of stock columns, and our names for them
 _NOT_VEHICLES = {*_STOCK, "preload", "delay_factor"}
 _logger = logging.getLogger("aeq_cmm")
+_TURN_COLUMNS = {"from_link": "int64", "to_link": "int64", "via_node": "int64", "flow": "float64"}
+_TURN_REACH = 0.0005  # degrees, or about 50 m, that a turn's line runs along each link
 _SHOWN = ["flow", "pce", "time", "voc", "free_flow_time", "status", "geometry"]
 
 
@@ -131,6 +133,19 @@ class Result:
         tables = [_per_direction(table) for table in self._saved.select_link_tables()]
         return {stem: self._on_network(table[stem].to_frame("flow")) for table in tables for stem in table.columns}
 
+    def turn_flows(self) -> gpd.GeoDataFrame:
+        """The turn flows that were saved with it, in the columns of `StochasticAssignment.turn_flows`.
+
+        Each is a short line through its node, or has no geometry if its links no longer meet there.
+        """
+        if (table := self._saved.turn_table()) is None:
+            raise InputError(
+                f"No turn flows were saved with '{self.name}'. Run it again with a stochastic algorithm, and "
+                "'save_turns: true' under 'assignment' or save_results(..., turns=True)."
+            )
+        table = table.astype(_TURN_COLUMNS)
+        return gpd.GeoDataFrame(table, geometry=_turn_lines(table, self._network), crs=4326)
+
     def summary(self) -> str:
         """The totals, for people."""
         time, distance, overloaded = self.totals.values()
@@ -158,6 +173,19 @@ class Result:
     def _on_network(self, values: pd.DataFrame) -> gpd.GeoDataFrame:
         links = self._network.join(values, on=["link_id", "direction"]).fillna(dict.fromkeys(values.columns, 0.0))
         return gpd.GeoDataFrame(links[[*links.columns.drop("geometry"), "geometry"]], crs=4326)
+
+
+def _turn_lines(turns: pd.DataFrame, network: pd.DataFrame) -> pd.Series:
+    """[turn] from a point on the link that it leaves, through its node, to a point on the link that it enters."""
+    links = network.set_index(network.link_id * network.direction)
+    before, after = (links.reindex(turns[end]).set_axis(turns.index) for end in ("from_link", "to_link"))
+    meet = (before.b_node == turns.via_node) & (after.a_node == turns.via_node)
+    back, ahead = shapely.reverse(before.geometry[meet].to_numpy()), after.geometry[meet].to_numpy()
+    start, end = (
+        shapely.line_interpolate_point(leg, np.minimum(_TURN_REACH, shapely.length(leg) / 3)) for leg in (back, ahead)
+    )
+    points = np.stack([shapely.get_coordinates(at) for at in (start, shapely.get_point(ahead, 0), end)], axis=1)
+    return gpd.GeoSeries(shapely.linestrings(points), turns.index[meet]).reindex(turns.index)
 
 
 def _implied(table: pd.DataFrame, values: pd.DataFrame, admitted: pd.Index) -> pd.DataFrame:

@@ -302,13 +302,23 @@ class StochasticAssignment(TrafficAssignment):
         return self._run.select_link_flows()
 
     def save_results(
-        self, table_name: str, keep_zero_flows: bool = True, project: Project | None = None, *, overwrite: bool = False
+        self,
+        table_name: str,
+        keep_zero_flows: bool = True,
+        project: Project | None = None,
+        *,
+        overwrite: bool = False,
+        turns: bool = False,
     ) -> None:
-        """Save the link results, with their settings and any unassigned trips, all or nothing."""
+        """Save the link results, settings, unassigned trips and, with `turns`, the turn flows, all or nothing."""
         outputs, table = RunOutputs(self._run), self.results()
         table = table if keep_zero_flows else table[table.PCE_tot > 0]
         info = stamped(project or self.project or get_active_project(must_exist=False), self._run, self.info())
         outputs.add_results(table_name, table, info, self.description)
+        if turns and isinstance(self._run, Solution):
+            outputs.add_turns(table_name, self._run.turn_flows())
+        elif turns:
+            warn("A stock algorithm has no turn flows, so only the link results are saved.")
         self._save(outputs, project, overwrite)
 
     def save_skims(

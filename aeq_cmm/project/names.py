@@ -11,6 +11,7 @@ from aeq_cmm.formats.route_files import read_tag
 from aeq_cmm.project import owned_files
 
 ASSIGNMENT, SELECT_LINK, SKIMS = "traffic assignment", "traffic select link", "Traffic Assignment"
+TURNS = "traffic turn flows"
 _STOCK_SKIMS = "Skimming for assignment procedure. Class "
 
 
@@ -21,6 +22,11 @@ class Names(NamedTuple):
     matrices: Sequence[tuple[str, str, str]] = ()  # name, file, description
     files: Sequence[str] = ()  # paths from the project's folder
     run: str | None = None
+
+
+def turns_name(result: str) -> str:
+    """The table that holds a result's turn flows."""
+    return f"{result}_turns"
 
 
 def alike(name: str, names: Iterable[str]) -> list[str]:

@@ -21,6 +21,7 @@ from aeq_cmm.model.run import FORMAT_VERSION
 from aeq_cmm.project import storage
 from aeq_cmm.project.folders import DATABASE, ROOT, ProjectLike, require_spatialite, root_folder, scenario_folder
 from aeq_cmm.project.matrices import matrix_file
+from aeq_cmm.project.names import TURNS, run_of
 from aeq_cmm.project.owned_files import routes_path
 from aeq_cmm.project.provenance import NETWORK, checksums, edited_links
 
@@ -38,14 +39,26 @@ class Record:
 
     def table(self, name: str | None = None) -> pd.DataFrame:
         """Its data, or another result's, by link_id."""
-        name, path = name or self.name, self.folder / "results_database.sqlite"
+        return _by_link(name or self.name, self._stored(name or self.name))
+
+    def turn_table(self) -> pd.DataFrame | None:
+        """The turn flows of the same run, if they were saved."""
+        query = "SELECT table_name, procedure_id, procedure_report FROM results WHERE procedure = ?"
+        for name, run, report in _rows(self.folder, query, TURNS):
+            if run_of(run) == self.procedure_id:
+                _decoded(name, report)  # refuses a later format
+                return self._stored(name)
+        return None
+
+    def _stored(self, name: str) -> pd.DataFrame:
+        path = self.folder / "results_database.sqlite"
         with _reading(self.folder):
             if path.exists():
                 with closing(sqlite3.connect(path)) as connection:
                     if connection.execute(
                         "SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE", [name]
                     ).fetchone():
-                        return _by_link(name, _frame(connection, f"SELECT * FROM {quoted(name)}"))  # noqa: S608
+                        return _frame(connection, f"SELECT * FROM {quoted(name)}")  # noqa: S608
         raise InputError(f"The result '{name}' is listed, but its table is missing from {path}. Run it again.")
 
     def network(self) -> pd.DataFrame:
@@ -141,7 +154,8 @@ def find_record(project: ProjectLike, reference: str) -> Record:
 
 def listed_results(project: ProjectLike, scenario: str) -> dict[str, str]:
     """A scenario's results by name, each with the id of its run."""
-    return dict(_rows(scenario_folder(root_folder(project), scenario), "SELECT table_name, procedure_id FROM results"))
+    query = "SELECT table_name, procedure_id FROM results WHERE procedure IS NOT ?"
+    return dict(_rows(scenario_folder(root_folder(project), scenario), query, TURNS))
 
 
 def read_record(project: ProjectLike, scenario: str, name: str) -> Record:

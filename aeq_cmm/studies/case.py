@@ -8,6 +8,7 @@ from typing import Any
 from aequilibrae import Project
 
 from aeq_cmm.checks import number
+from aeq_cmm.choice.models import MODELS
 from aeq_cmm.errors import Faults, InputError
 from aeq_cmm.files import PathLike
 from aeq_cmm.formats.config import ALGORITHMS, FILE_NAME, ClassConfig, Config, read_config
@@ -52,6 +53,12 @@ class Case:
         self.inputs = self.reader.inputs(self.settings, all_skims=all_skims)
         if self.inputs.simulated and self.config.assignment.save_routes and self.settings.algorithm == "mnp-sue":
             raise InputError(f"{NO_ROUTES} Remove 'save_routes' from {path.name}, or use 'sampled'.")
+        stated = self.config.assignment
+        if "save_turns" not in stated.model_fields_set and any(
+            one.roads.split is not None for one in self.inputs.classes
+        ):
+            self.config = self.config.model_copy(update={"assignment": stated.model_copy(update={"save_turns": True})})
+            saving.check_names(project, self.config, overwrite=request.overwrite, all_skims=all_skims)
 
 
 def _overridden(config: Config, request: Request) -> Config:
@@ -69,6 +76,9 @@ def _overridden(config: Config, request: Request) -> Config:
     ):
         _logger.warning("%s So none are saved, though the file asks for them.", NO_ROUTES)
         changes["save_routes"] = False
+    if config.assignment.save_turns and changes.get("algorithm", config.assignment.algorithm) not in MODELS:
+        _logger.warning("A stock algorithm has no turn flows. So none are saved, though the file asks for them.")
+        changes["save_turns"] = False
     classes = {
         name: given.model_copy(update=_choices(given, request)) for name, given in config.traffic_classes.items()
     }

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import geopandas as gpd
 import numpy as np
 
-from aeq_cmm.analysis.result import Result
+from aeq_cmm.analysis.result import Result, record_of
 from aeq_cmm.errors import amount
 from aeq_cmm.files import PathLike, replacing
 from aeq_cmm.formats.gpkg import write_gpkg
@@ -18,6 +18,13 @@ from aeq_cmm.views.templates import FORMAT_VERSION, render
 _WIDEST = 3.5  # millimetres
 _FAINTEST = 0.005  # the share of the widest band below which none is drawn
 _ROUTE_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")  # Okabe and Ito's
+_BEND = "(line_interpolate_angle($geometry, length($geometry)) - line_interpolate_angle($geometry, 0) + 360) % 360"
+_TURNS = (  # by the bend, in degrees clockwise
+    ("ahead", "#0072b2", f"({_BEND} <= 35 OR {_BEND} > 325)"),
+    ("right", "#009e73", f"{_BEND} > 35 AND {_BEND} <= 175"),
+    ("back", "#cc79a7", f"{_BEND} > 175 AND {_BEND} <= 185"),
+    ("left", "#e69f00", f"{_BEND} > 185 AND {_BEND} <= 325"),
+)
 
 
 class _Rule(NamedTuple):
@@ -38,7 +45,7 @@ class _Layer(NamedTuple):
 
 
 def write_geopackage(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int, int]] = ()) -> Path:
-    """Write flows, any difference and select-link flows, and the routes of some (origin, destination) pairs."""
+    """Write flows, any difference, select-link and turn flows, and the routes of some (origin, destination) pairs."""
     layers = {
         re.sub(r"\W+", "_", layer.name): (layer.features, render("style.qml", rules=layer.rules, order=layer.order))
         for layer in _layers(subject, routes)
@@ -57,6 +64,8 @@ def _layers(subject: Subject, pairs: Sequence[tuple[int, int]]) -> Iterator[_Lay
         yield _band_layer(f"flows{side}", bands_of(result)._replace(full=full))
         for place, (stem, links) in enumerate(result.select_links().items(), 1):
             yield _band_layer(f"select_link{side}_{place}_{stem}", select_link_bands(links))
+        if record_of(result).turn_table() is not None and len(turns := result.turn_flows().dropna()):
+            yield _turn_layer(f"turns{side}", turns)
         for origin, destination in pairs:
             yield _route_layer(f"routes{side}_{origin}_to_{destination}", result.routes(origin, destination))
 
@@ -75,6 +84,13 @@ def _band_layer(name: str, bands: Bands) -> _Layer:
         rules.append(_Rule(label, shade.colour, shown, width, f"0.1 + {width} / 2"))
     road = _Rule(f"road ({_WIDEST} mm of band is {amount(bands.full)} vehicles)", ROAD)
     return _Layer(name, bands.links, [road, *rules], size)
+
+
+def _turn_layer(name: str, turns: gpd.GeoDataFrame) -> _Layer:
+    """The widest are drawn first, so that a narrow band shows on top where they share a link."""
+    width = f'0.15 + "flow" / {float(turns.flow.max())!r} * {_WIDEST}'
+    rules = [_Rule(label, colour, bend, width, f"0.1 + ({width}) / 2") for label, colour, bend in _TURNS]
+    return _Layer(name, turns, rules, '-"flow"')
 
 
 def _route_layer(name: str, routes: gpd.GeoDataFrame) -> _Layer:
