@@ -8,6 +8,7 @@ os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
 import click
 import gmns
+import turns
 
 import aeq_cmm  # noqa: F401 - before AequilibraE, for Pythons that cannot load SQLite extensions
 
@@ -39,6 +40,8 @@ BENCHMARKS = {
         choice_sets.counts,
         choice_sets.schemes,
         choice_sets.region_over_all_routes,
+        turns.turns_against_pytraf,
+        turns.turn_speed,
         cluster.dask,
         importing.table_reader,
         scale.memory,
