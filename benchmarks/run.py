@@ -7,17 +7,17 @@ from pathlib import Path
 os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
 import click
-import gmns
-import turns
 
 import aeq_cmm  # noqa: F401 - before AequilibraE, for Pythons that cannot load SQLite extensions
 
 import accuracy
 import choice_sets
 import cluster
+import gmns
 import importing
 import scale
 import speed
+import turns
 import waiting
 
 BENCHMARKS = {
