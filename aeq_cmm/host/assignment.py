@@ -376,7 +376,10 @@ class StochasticAssignment(TrafficAssignment):
     @property
     def _solution(self) -> Solution:
         if not isinstance(self._latest.run, Solution):
-            raise InputError("There are no stochastic results yet. Call execute() with one of our algorithms first.")
+            raise InputError(
+                "There are no stochastic results yet, and a stock algorithm has no routes or turn flows. "
+                "Call execute() with one of our algorithms first."
+            )
         return self._latest.run
 
     def _show(self, solution: Solution) -> None:

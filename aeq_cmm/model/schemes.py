@@ -64,7 +64,7 @@ def after_base(inputs: Inputs, base: Solution, sensitivity: float) -> Scheme:
             costs = base.loading.found_at[group], base.equilibrium.point.time + old.fixed_cost
             found_at, settled = (carried_values(value, old.given.links, one.given.links, np.inf) for value in costs)
             turned = changed_turns(old.given.links, old.roads, one.given.links, one.roads)
-            found_at[turned] = settled[turned] = np.inf  # so they count as new links
+            found_at, settled = found_at + turned, settled + turned  # a link whose ban has changed counts as new
             revision = Revision(found_at, settled, lost, weight)
         perceived = _perceiving_as(old, base.loading.variance[group], one)
         elasticity = Elasticity(sensitivity, cost) if sensitivity else None

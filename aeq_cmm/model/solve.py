@@ -44,7 +44,8 @@ def solve(inputs: Inputs, settings: Settings, start: WarmStart | None = None) ->
         progress.show("finished")
     solution = Solution(inputs, settings, loading, found)
     if not all(_obeys_turns(solution, group) for group in range(len(inputs.classes))):
-        progress.logger.info("Congestion has lengthened the way round a turn, so the run starts again with more care")
+        progress.logger.info("Congestion has lengthened the way round a turn, so the run goes on with more care")
+        start = start if any(one.revision for one in inputs.classes) else solution.warm_start()
         return solve(replace(inputs, classes=[_all_split(one) for one in inputs.classes]), settings, start)
     _announce(solution)
     return solution
@@ -112,7 +113,8 @@ def survey(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -
         if len((pairs := found.unreachable).origin)
     ]
     if not settings.allow_unreachable:
-        advice = "Check the links' directions and modes and the centroid blocking, or set allow_unreachable."
+        bans = ", the turn bans" if any(one.roads.split for one in inputs.classes) else ""
+        advice = f"Check the links' directions and modes{bans} and the centroid blocking, or set allow_unreachable."
         refuse([f"{sentence} {advice}" for sentence in unreachable])
     for sentence in unreachable:
         _warn(f"{sentence} They stay unassigned.", UserWarning, logger)

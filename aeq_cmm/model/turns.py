@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.errors import Faults, counted, some
-from aeq_cmm.kernels import Bools, Ints
+from aeq_cmm.kernels import Bools, Floats
 from aeq_cmm.model.links import Links
 from aeq_cmm.routes.movements import Movements, free_movements
 from aeq_cmm.routes.network import Roads
@@ -120,15 +120,21 @@ def _rows(index: pd.Index) -> str:
     return f"row{'s' * (len(index) > 1)} {some(index, len(index))}"
 
 
-def changed_turns(old: Links, old_roads: Roads, new: Links, new_roads: Roads) -> Ints:
-    """The new links out of which a movement has gained, lost or changed a ban or penalty."""
+def changed_turns(old: Links, old_roads: Roads, new: Links, new_roads: Roads) -> Floats:
+    """[new link] the largest change in the penalty of a movement out of it; infinite if a ban has come or gone."""
     rules = []
     for links, split in ((old, old_roads.split), (new, new_roads.split)):
-        rules.append(set[tuple[float, ...]]())
+        rules.append(dict[tuple[int, int], tuple[float, float]]())
         if split:
             moves = split.movements
-            stated = moves.penalty != np.where(moves.turning_back, np.inf, 0.0)
-            ids = (links.signed_id[link[stated]].tolist() for link in (moves.before, moves.after))
-            rules[-1].update(zip(*ids, moves.penalty[stated].tolist(), strict=True))
-    found = new.find(np.array([rule[0] for rule in rules[0] ^ rules[1]], np.int64))
-    return np.asarray(found[found >= 0])
+            usual = np.where(moves.turning_back, np.inf, 0.0)
+            for one in np.flatnonzero(moves.penalty != usual):
+                ends = links.signed_id[moves.before[one]], links.signed_id[moves.after[one]]
+                rules[-1][ends] = float(moves.penalty[one]), float(usual[one])
+    change, known = np.zeros(len(new) + 1), rules[0] | rules[1]  # the last is for links that are gone
+    for link, (ends, (_, default)) in zip(
+        new.find(np.array([ends[0] for ends in known], np.int64)), known.items(), strict=True
+    ):
+        before, after = (some_rules.get(ends, (default,))[0] for some_rules in rules)
+        change[link] = max(change[link], 0.0 if before == after else abs(after - before))
+    return change[:-1]

@@ -22,7 +22,7 @@ _ROUTE_FAULTS = {
     table.BROKEN: "links that are not connected from origin to destination",
     table.LOOPS: "a loop",
     table.THROUGH_ZONE: "a way through another zone's centroid, which is blocked",
-    table.BANNED: "a banned turn",
+    table.BANNED: "a banned turn (leave such routes out, or make them with the same turn table)",
 }
 
 

@@ -131,9 +131,11 @@ class Reader:
         """A scheme's own copy of the file comes first."""
         block, turns = self.config.turns or TurnsConfig(), Turns()
         with self.faults.collect():
-            tables = []
+            tables, home = [], Path(self.project.project_base_path)
+            for path in () if block.file else home.glob("turns.*"):
+                _logger.warning("%s is not obeyed, as the assignment file has no 'file' under 'turns'.", path)
             if block.file:
-                typed, home = PureWindowsPath(block.file), Path(self.project.project_base_path)
+                typed = PureWindowsPath(block.file)
                 copies = [home / typed.as_posix(), home / typed.name] if self._elsewhere.in_scheme else []
                 own = [path for path in copies if path.is_file() and path.resolve().is_relative_to(home.resolve())]
                 tables = [read_turns(path := own[0] if own else self._path(block.file, "."))]
