@@ -92,8 +92,7 @@ class Record:
 
     def fields(self) -> pd.DataFrame:
         """The scenario's links as they are now, with all their fields in lower case."""
-        with _reading(self.folder), closing(sqlite3.connect(self.folder / DATABASE)) as connection:
-            return _frame(connection, "SELECT * FROM links").rename(columns=str.lower)
+        return link_fields(self.folder)
 
     def select_link_tables(self) -> list[pd.DataFrame]:
         """The select-link flows of the same run."""
@@ -167,6 +166,12 @@ def read_record(project: ProjectLike, scenario: str, name: str) -> Record:
     query = "SELECT procedure_id, timestamp, procedure_report FROM results WHERE table_name = ?"
     [(run, timestamp, report)] = _rows(folder, query, found)
     return Record(scenario, folder, found, str(run).partition("_copy")[0], str(timestamp), _decoded(found, report))
+
+
+def link_fields(folder: Path) -> pd.DataFrame:
+    """The links of the scenario in a folder, with all their fields in lower case."""
+    with _reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
+        return _frame(connection, "SELECT * FROM links").rename(columns=str.lower)
 
 
 def _decoded(name: str, stored: str | None) -> dict[str, Any]:
