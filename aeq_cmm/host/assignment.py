@@ -256,6 +256,14 @@ class StochasticAssignment(TrafficAssignment):
         """One row for each movement with flow: from_link, to_link (negative for BA), via_node, and flow in vehicles."""
         return self._solution.turn_flows()
 
+    def sensitivities(self) -> pd.DataFrame:
+        """By link_id and direction, the change in total vehicle-time once everyone has chosen again.
+
+        The columns capacity, time and toll are for one more unit of capacity, of free-flow time, and of a toll in units
+        of time. Routes and perception variances are held as they are.
+        """
+        return self._solution.sensitivities()
+
     def unassigned(self) -> pd.DataFrame:
         """The trips that had no route, by class, origin and destination. Empty unless `allow_unreachable` is set."""
         if (table := self._run.unassigned) is None:
@@ -377,7 +385,7 @@ class StochasticAssignment(TrafficAssignment):
     def _solution(self) -> Solution:
         if not isinstance(self._latest.run, Solution):
             raise InputError(
-                "There are no stochastic results yet, and a stock algorithm has no routes or turn flows. "
+                "There are no stochastic results yet, and a stock algorithm has no routes, turn flows or gradients. "
                 "Call execute() with one of our algorithms first."
             )
         return self._latest.run

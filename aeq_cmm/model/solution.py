@@ -20,6 +20,7 @@ from aeq_cmm.model.classes import COST_SKIMS
 from aeq_cmm.model.inputs import Inputs
 from aeq_cmm.model.record import describe, solved_network, unreachable_trips
 from aeq_cmm.model.run import Matrix, Skims, new_identity
+from aeq_cmm.model.sensitivities import NO_GRADIENTS, link_sensitivities
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.warm import ClassStart, WarmStart
 from aeq_cmm.routes.table import RouteTable, join
@@ -96,6 +97,13 @@ class Solution:
             ids = {"from_link": links.signed_id[before], "to_link": links.signed_id[after]}
             tables.append(pd.DataFrame(ids | {"via_node": links.node_id[links.head[before]], "flow": flow}))
         return pd.concat(tables).groupby(["from_link", "to_link", "via_node"], as_index=False).sum()
+
+    def sensitivities(self) -> pd.DataFrame:
+        """See `link_sensitivities`."""
+        if self.draws:
+            raise InputError(NO_GRADIENTS)
+        vehicles = np.sum([flow.sum(axis=1) for flow in self.vehicles], axis=0)
+        return link_sensitivities(self.inputs.links, self.loading, self.equilibrium.point, vehicles)
 
     def results(self) -> pd.DataFrame:
         """See `Run`."""

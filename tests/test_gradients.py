@@ -1,0 +1,71 @@
+"""Gradients, against finite differences of whole runs on fixed routes and variances."""
+
+import pandas as pd
+import pytest
+from aequilibrae import TrafficClass
+
+from aeq_cmm import InputError
+
+from support import assignment_of, city, graph_of, links_of, matrix_of, random_city, signed, small, solved
+
+LINKS, ZONES, TRIPS = random_city(2)
+LINKS = LINKS.assign(
+    variance=0.3 * LINKS.time, fee=LINKS.toll + 1, direction=LINKS.direction.where(LINKS.index % 3 > 0, 0)
+)
+SIDED = LINKS.assign(**{f"{name}_{way}": LINKS[name] for name in ("capacity", "time", "fee") for way in ("ab", "ba")})
+SIDED = SIDED.drop(columns=["capacity", "time", "fee"])
+
+
+def town(algorithm, links=SIDED, like=None, trips=TRIPS):
+    """Two classes, two cores, tolls, preloads and turns."""
+    cars = TrafficClass("car", graph_of(links, ZONES), matrix_of(ZONES, work=trips, shop=TRIPS.T / 2))
+    trucks = TrafficClass("truck", graph_of(links, ZONES), matrix_of(ZONES, truck=TRIPS / 5))
+    trucks.set_pce(2.5)
+    for source in (cars, trucks):
+        source.set_fixed_cost("fee")
+    assignment = assignment_of([cars, trucks], algorithm, rgap=1e-12)
+    assignment.set_perception(variance_field="variance")
+    assignment.add_preload(pd.DataFrame({"link_id": links.link_id[:9], "direction": 1, "preload": 20.0}))
+    turns = links[:24].merge(links[:24], left_on="b_node", right_on="a_node")[:8]
+    assignment.set_turns(
+        pd.DataFrame({"from_link": turns.link_id_x, "to_link": turns.link_id_y, "penalty": [None, *range(1, 8)]})
+    )
+    assignment.set_routes(supplied=None if like is None else like.routes(), grow=False)
+    return solved(assignment)
+
+
+def vehicle_time(assignment):
+    results = assignment.results()
+    vehicles = sum(signed(results, f"{core}_ab", f"{core}_ba") for core in ("work", "shop", "truck"))
+    return (vehicles * signed(results, "Congested_Time_AB", "Congested_Time_BA")).sum()
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "error"),
+    [("cmm-sue", 1e-5), ("mnl-sue", 1e-5), ("c-logit-sue", 1e-5), ("psl-sue", 1e-5), ("mnp-sue", 0.05)],
+)
+def test_sensitivities_equal_finite_differences(algorithm, error):
+    base = town(algorithm)
+    table = base.sensitivities()
+    for column, field, step in (("capacity", "capacity", 1e-2), ("time", "time", 1e-3), ("toll", "fee", 1e-3)):
+        for row in table.loc[table[column].abs().nlargest(9).index[::4]].itertuples():
+            name, here = f"{field}_{'ab' if row.direction > 0 else 'ba'}", SIDED.link_id == row.link_id
+            up, down = (
+                vehicle_time(town(algorithm, SIDED.assign(**{name: SIDED[name] + here * way}), base))
+                for way in (step, -step)
+            )
+            assert getattr(row, column) == pytest.approx((up - down) / (2 * step), rel=error)
+
+
+def test_a_better_braess_link_makes_things_worse():
+    rows = [(1, 3, 1), (3, 2, 45), (1, 4, 45), (4, 2, 1), (3, 4, 8)]
+    links = links_of(rows, b=[40, 0, 0, 40, 0.15], power=1.0)
+    table = solved(small(links, {(1, 2): 100})).sensitivities().set_index("link_id")
+    assert table.capacity[5] > 0 > max(table.time[5], table.toll[5], table.capacity[1])
+
+
+def test_all_has_no_sensitivities():
+    assignment = city(0, "mnp-sue")
+    assignment.set_routes("all", precision=0.05)
+    with pytest.raises(InputError, match="'all' has no gradients"):
+        solved(assignment).sensitivities()
