@@ -220,6 +220,27 @@ def report(folder: Path, name: str, output: Path | None, routes: Sequence[tuple[
 
 @main.command()
 @_folder
+@click.argument("name", metavar="RESULT")
+@click.argument("counts")
+@click.option(
+    "--period", type=click.Choice(["hour", "day"], case_sensitive=False), help="What was counted, for the pass marks."
+)
+@_output
+def validate(folder: Path, name: str, counts: str, period: str | None, output: Path | None) -> None:
+    """Set a saved result against traffic counts.
+
+    COUNTS is a CSV or Excel file, or the name of a link field.
+    """
+    from aeq_cmm.views.validation import publish_validation
+
+    validation = aeq_cmm.validate(folder, name, counts, period=period)
+    click.echo(validation.summary())
+    for path in publish_validation(validation, output or folder / "reports"):
+        click.echo(f"Wrote {path}")
+
+
+@main.command()
+@_folder
 @click.option("--quick", is_flag=True, help="Fewer instances and draws, to finish within a minute.")
 def paper(folder: Path, quick: bool) -> None:
     """Rerun the experiments of the CMM-SUE paper."""

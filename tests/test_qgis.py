@@ -95,3 +95,12 @@ def test_the_plugin_can_be_cancelled(plugin, sioux):
     assert plugin("stochastic_assignment", cancel_at="Iteration 20")["layers"] == {}
     assert not [other for other in psutil.process_iter(["cmdline"]) if str(sioux) in (other.info["cmdline"] or ())]
     assert sql(sioux, "SELECT * FROM results") == []
+
+
+def test_the_layer_of_counts_shows_both_signs(sioux, qgis):
+    cli("run", sioux)
+    (sioux / "counts.csv").write_text("link_id,count\n2,1\n29,30000\n")
+    cli("validate", sioux, "base", sioux / "counts.csv")
+    layer = qgis(geopackage=sioux / "reports" / "base_against_counts.gpkg")["counts"]
+    assert (layer["features"], layer["labels"]) == (2, ["model too low", "model too high"])
+    assert {GAIN, LOSS} <= set(layer["colours"])

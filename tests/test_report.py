@@ -4,6 +4,7 @@ import io
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from matplotlib.colors import to_rgb
@@ -114,3 +115,15 @@ def test_a_pairs_routes_are_lines_from_origin_to_destination(study):
     assert (routes.probability.sum(), routes.flow.sum()) == pytest.approx((1, 300))
     for line in routes.geometry:
         assert np.allclose(shapely.get_coordinates(line)[[0, -1]], ends)
+
+
+def test_the_page_of_counts_shows_marks_and_what_was_left_out(study, visit, tmp_path):
+    flow = saved(study).PCE_AB
+    rows = {"link_id": [29, 30, 999], "count": [flow[29] * 2, flow[30], 5], "screenline": NASTY}
+    pd.DataFrame(rows).to_csv(tmp_path / "counts.csv", index=False)
+    cli("validate", study, "base", tmp_path / "counts.csv", "--period", "hour", "--output", tmp_path)
+    page = visit(tmp_path / "base_against_counts.html")
+    assert page.locator("#guidance .fail").count() == 2
+    assert all(NASTY in page.locator(table).text_content() for table in ("#worst", "#screenlines", "#left-out"))
+    assert "-50%" in page.locator("#worst").text_content()
+    assert pixels_of(LOSS, imread(io.BytesIO(page.get_by_alt_text("Map of the errors").screenshot()))) > 30

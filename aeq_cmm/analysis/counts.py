@@ -105,7 +105,7 @@ def fit_statistics(modelled: ArrayLike, counted: ArrayLike) -> dict[str, float]:
         "counts": float(n),
         "counted": float(total),
         "modelled": float(flow.sum()),
-        "difference_percent": 100 * _ratio(flow.sum() - total, total),
+        "error_percent": 100 * _ratio(flow.sum() - total, total),
         "rmse_percent": 100 * _ratio(np.sqrt(n * ((flow - count) ** 2).sum()), total),
         "slope": _ratio(flow @ count, count @ count),
         "r_squared": _ratio((flow_off @ count_off) ** 2, (flow_off @ flow_off) * (count_off @ count_off)),

@@ -50,6 +50,18 @@ def inputs_of(result: "Result") -> pd.DataFrame:
     return result._inputs  # noqa: SLF001 - this module's own
 
 
+def class_flows(result: "Result") -> pd.DataFrame:
+    """[row of its links] the vehicles of each class, and of each matrix core under the stem of its columns."""
+    table = _per_direction(record_of(result).table())
+    flows = {stem: table[stem] for stem in table.columns if stem.casefold() not in _NOT_VEHICLES}
+    for name, given in result.settings.get("Classes", {}).items():
+        cores = list(given.get("matrix_totals", {}))
+        if cores and set(cores) <= set(table.columns):
+            flows[name] = table[cores].sum(axis=1)
+    rows = pd.MultiIndex.from_frame(result.links[["link_id", "direction"]])
+    return pd.DataFrame(flows, table.index).reindex(rows, fill_value=0.0).set_axis(result.links.index)
+
+
 class Result:
     """Made by `load_result`.
 

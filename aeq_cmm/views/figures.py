@@ -1,5 +1,7 @@
 """Matplotlib figures of a result or a comparison. They need no display, and leave pyplot's state alone."""
 
+import base64
+import io
 from functools import partial
 
 import numpy as np
@@ -97,3 +99,10 @@ def plot_flows(subject: Subject) -> Figure:
         axes.set(xlabel=bands.colour_title, ylabel="Vehicle-km")
     axes.yaxis.set_major_formatter(lambda value, _: amount(value))
     return figure
+
+
+def inline(figure: Figure) -> str:
+    """As the source of an image in a page."""
+    image = io.BytesIO()
+    figure.savefig(image, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

@@ -1,21 +1,18 @@
 """The HTML report: one file, which needs no network."""
 
-import base64
-import io
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
-from matplotlib.figure import Figure
 
 from aeq_cmm.analysis.comparison import LABELS, Comparison
 from aeq_cmm.analysis.result import Result
 from aeq_cmm.errors import amount
 from aeq_cmm.files import PathLike, write_file
 from aeq_cmm.views.bands import ROAD, Bands, Subject, bands_of
-from aeq_cmm.views.figures import plot_convergence, plot_flows
+from aeq_cmm.views.figures import inline, plot_convergence, plot_flows
 from aeq_cmm.views.templates import render
 
 _GRID = 1_000_000  # the map's coordinates are whole numbers up to this
@@ -47,7 +44,7 @@ def write_report(subject: Subject, path: PathLike) -> Path:
         notes=subject.notes if isinstance(subject, Comparison) else _notes(subject),
         bands=bands,
         data=_map_data(bands, columns) | {"listed": np.argsort(-rank, kind="stable")[:_LISTED].tolist()},
-        charts={"Convergence": _inline(plot_convergence(subject)), "Flows": _inline(plot_flows(subject))},
+        charts={"Convergence": inline(plot_convergence(subject)), "Flows": inline(plot_flows(subject))},
         settings={key: [side.get(key, "") for side in settings] for side in settings for key in side},
     )
     return write_file(path, page)
@@ -106,9 +103,3 @@ def _map_data(bands: Bands, columns: Mapping[str, str]) -> dict[str, Any]:
         "name": links.name.tolist(),
         "columns": list(values.items()),
     }
-
-
-def _inline(figure: Figure) -> str:
-    image = io.BytesIO()
-    figure.savefig(image, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
