@@ -4,6 +4,8 @@ from .analysis.result import Result as Result
 from .analysis.result import load_result as load_result
 from .analysis.validation import Validation as Validation
 from .analysis.validation import validate as validate
+from .calibration.calibrate import Calibration as Calibration
+from .calibration.calibrate import calibrate as calibrate
 from .choice.single import cmm_choice as cmm_choice
 from .choice.single import probit_choice as probit_choice
 from .errors import ConvergenceWarning as ConvergenceWarning

@@ -241,6 +241,32 @@ def validate(folder: Path, name: str, counts: str, period: str | None, output: P
 
 @main.command()
 @_folder
+@click.argument("counts")
+@click.option(
+    "--fit",
+    type=click.Choice(["spread", "demand"], case_sensitive=False),
+    multiple=True,
+    default=["spread"],
+    help="What to fit; give it twice for both. [default: spread]",
+)
+@click.option("--name", default="calibrated", show_default=True, help="Names the result, the file and the matrix.")
+@click.option("--config", type=_PATH, help="The assignment file to start from. [default: DIR/aeq_cmm.yml]")
+@click.option("--scenario", metavar="NAME", help="The scenario that the counts describe. [default: root]")
+@click.option("--loosen", type=float, default=1.0, help="Let the matrix change by so many times the guidance, or inf.")
+@click.option("--overwrite", is_flag=True, help="Replace an earlier calibration of this name.")
+def calibrate(folder: Path, counts: str, **options: Any) -> None:
+    """Fit the spread, or the demand too, to counts.
+
+    COUNTS is a CSV or Excel file, or a link field.
+    """
+    calibration = aeq_cmm.calibrate(folder, counts, **options)
+    click.echo(calibration.summary())
+    click.echo(f"Wrote {calibration.config}")
+    _finish([calibration])
+
+
+@main.command()
+@_folder
 @click.option("--quick", is_flag=True, help="Fewer instances and draws, to finish within a minute.")
 def paper(folder: Path, quick: bool) -> None:
     """Rerun the experiments of the CMM-SUE paper."""

@@ -11,6 +11,7 @@ import click
 import aeq_cmm  # noqa: F401 - before AequilibraE, for Pythons that cannot load SQLite extensions
 
 import accuracy
+import calibrating
 import choice_sets
 import cluster
 import gmns
@@ -42,6 +43,8 @@ BENCHMARKS = {
         choice_sets.region_over_all_routes,
         turns.turns_against_pytraf,
         turns.turn_speed,
+        calibrating.known_spread,
+        calibrating.real_counts,
         cluster.dask,
         importing.table_reader,
         scale.memory,

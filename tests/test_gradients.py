@@ -1,10 +1,12 @@
 """Gradients, against finite differences of whole runs on fixed routes and variances."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from aequilibrae import TrafficClass
 
 from aeq_cmm import InputError
+from aeq_cmm.equilibrium.gradients import adjoint, trip_gradient
 
 from support import assignment_of, city, graph_of, links_of, matrix_of, random_city, signed, small, solved
 
@@ -55,6 +57,24 @@ def test_sensitivities_equal_finite_differences(algorithm, error):
                 for way in (step, -step)
             )
             assert getattr(row, column) == pytest.approx((up - down) / (2 * step), rel=error)
+
+
+@pytest.mark.parametrize("algorithm", ["cmm-sue", "psl-sue"])
+def test_the_gradient_for_trips_equals_finite_differences(algorithm):
+    """Of a function that weighs each core on each link differently."""
+    base, random = town(algorithm), np.random.default_rng(0)
+    solution = base._solution
+    weights = [random.normal(size=flow.T.shape) for flow in solution.vehicles]
+    found = adjoint(solution.loading, solution.equilibrium.point, weights, 0.0, 1e-10)
+    gradient, change = (
+        trip_gradient(solution.loading, found.vehicle)[0][:, :, 0],
+        1e-4 * TRIPS * random.random(TRIPS.shape),
+    )
+    up, down = (
+        sum((weight.T * flow).sum() for weight, flow in zip(weights, other._solution.vehicles, strict=True))
+        for other in (town(algorithm, like=base, trips=TRIPS + way) for way in (change, -change))
+    )
+    assert (gradient * change).sum() == pytest.approx((up - down) / 2, rel=1e-5)
 
 
 def test_a_better_braess_link_makes_things_worse():

@@ -29,7 +29,7 @@ class Adjoint(NamedTuple):
 def adjoint(
     loading: Loading, point: Point, by_vehicles: Sequence[Floats], by_time: Floats | float, tolerance: float
 ) -> Adjoint:
-    """From L's partial derivatives by_vehicles[class][core, link], in which one row may serve all cores, and by_time."""
+    """From L's partial derivatives by_vehicles[class][core, link], where one row may serve all cores, and by_time."""
     direct = by_time + toll_gradient(loading, by_vehicles)
     system = point._replace(loaded=point.flow + direct)
     found = newton_direction(system, loading.respond, 0.0, tolerance, for_flows=True)
@@ -41,7 +41,8 @@ def adjoint(
 def toll_gradient(loading: Loading, worth: Sequence[Floats]) -> Floats:
     """[link] for a cost that all classes pay, where a vehicle is worth[class][core, link]."""
     losses = loading.pool.total(_respond_by_core, _by_arc(loading, worth))
-    return -np.sum([who.roads.onto_links(loss) for who, loss in zip(loading.travellers, losses, strict=True)], axis=0)
+    gains = [who.roads.onto_links(-loss) for who, loss in zip(loading.travellers, losses, strict=True)]
+    return sum(gains[1:], gains[0])
 
 
 def trip_gradient(loading: Loading, worth: Sequence[Floats]) -> list[Floats]:

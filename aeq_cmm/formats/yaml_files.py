@@ -34,6 +34,22 @@ def read_yaml(path: Path) -> Any:
     return documents[0]
 
 
+def yaml_text(settings: dict[str, Any], comment: str) -> str:
+    """What `read_yaml` reads back, under a comment."""
+    lines = ("".join(filter(str.isprintable, line)) for line in comment.splitlines())
+    body = yaml.dump(settings, Dumper=_Writer, allow_unicode=True, sort_keys=False)
+    return "".join(f"# {line}\n" for line in lines) + body
+
+
+class _Writer(yaml.SafeDumper):
+    def represent_scalar(self, tag: str, value: Any, style: str | None = None) -> yaml.ScalarNode:
+        odd = tag.endswith(":str") and (value.casefold() in _NOTHING or not value.isascii())
+        return super().represent_scalar(tag, value, '"' if odd else style)
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
 class _Reader:
     """Builds values from the parser's events, so that limits apply before anything large or deep exists."""
 

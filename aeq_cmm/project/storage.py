@@ -27,6 +27,7 @@ from aeq_cmm.project.names import ASSIGNMENT, SELECT_LINK, SKIMS, Names, alike, 
 __all__ = ["ASSIGNMENT", "SELECT_LINK", "SKIMS"]  # the procedures, which readers need too
 
 STAGING = ".aeq_cmm"
+_LASTING = "_input"  # ends the id of what no result owns
 _PATIENCE = 5.0  # seconds to wait for a lock
 
 
@@ -51,6 +52,7 @@ class MatrixFile:
     description: str
     suffix: str = "omx"
     relistable: bool = False  # recorded as ./FILE, so that a script may give the file a record of its own
+    lasting: bool = False  # it stays when the result is replaced
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class File:
 
     path: str  # from the project's folder, with forward slashes
     write: Callable[[Path], object]
+    lasting: bool = False  # as for a matrix
 
 
 @dataclass
@@ -165,7 +168,7 @@ def _write(connection: sqlite3.Connection, folder: Path, outputs: Outputs, overw
                 f"{stage.as_posix()}/{'./' if matrix.relistable or aliases.rowcount else ''}{file}",
                 matrix.cores,
                 SKIMS,
-                outputs.procedure_id,
+                outputs.procedure_id + _LASTING * matrix.lasting,
                 outputs.timestamp,
                 matrix.description,
             ],
@@ -174,7 +177,7 @@ def _write(connection: sqlite3.Connection, folder: Path, outputs: Outputs, overw
         path = folder / "matrices" / stage / f".{place}{Path(other.path).suffix}"
         other.write(path)
         flush(path)
-        owned_files.add(connection, folder, other.path, outputs.procedure_id, path)
+        owned_files.add(connection, folder, other.path, outputs.procedure_id + _LASTING * other.lasting, path)
     for table in outputs.tables:
         _write_table(connection, table, outputs)
 

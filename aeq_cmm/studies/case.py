@@ -44,8 +44,9 @@ class Case:
         path = Path(request.config or (own if own.exists() else root_folder(project) / FILE_NAME))
         if not request.config and not path.exists():
             raise InputError(f'The project has no {FILE_NAME}. Write a starter with: aeq-cmm install "{path.parent}"')
+        self.path = path
         self.scenario: str = project.scenario.name
-        self.config, faults = _overridden(read_config(path), request), Faults()
+        self.config, faults = overridden(read_config(path), request), Faults()
         with faults.collect():
             saving.check_names(project, self.config, overwrite=request.overwrite, all_skims=all_skims)
         self.settings = read_settings(project, self.config, request.cluster)
@@ -61,7 +62,8 @@ class Case:
             saving.check_names(project, self.config, overwrite=request.overwrite, all_skims=all_skims)
 
 
-def _overridden(config: Config, request: Request) -> Config:
+def overridden(config: Config, request: Request) -> Config:
+    """A file's settings with what the caller asks for."""
     changes: dict[str, object] = {"allow_unreachable": True} if request.allow_unreachable else {}
     queries = config.select_links
     if request.algorithm is not None:

@@ -87,9 +87,23 @@ class Reader:
         if isinstance(block.routes.supplied, str):
             routes["supplied"] = None
             with self.faults.collect():
-                routes["supplied"] = self._path(block.routes.supplied, "routes")
+                routes["supplied"] = self.path(block.routes.supplied, "routes")
         perception = block.perception.model_dump(exclude_unset=True)
         return parse(RouteSettings, routes, "routes"), parse(PerceptionSettings, perception, "perception")
+
+    def demand_path(self, given: ClassConfig) -> Path:
+        """The file that a class's demand is read from."""
+        path = self.path(given.matrix_path, "matrices") if given.matrix_path else self._listed(given.matrix_name)
+        return self._in_scenario(path)
+
+    def turns_path(self) -> Path | None:
+        """A scheme's own copy of the file comes first."""
+        if not (file := self.config.turns and self.config.turns.file):
+            return None
+        typed, home = PureWindowsPath(file), Path(self.project.project_base_path)
+        copies = [home / typed.as_posix(), home / typed.name] if self._elsewhere.in_scheme else []
+        own = [path for path in copies if path.is_file() and path.resolve().is_relative_to(home.resolve())]
+        return own[0] if own else self.path(file, ".")
 
     def _supply(self, links: Links) -> Supply:
         given, preloads = self.config.assignment, []
@@ -128,19 +142,14 @@ class Reader:
         )
 
     def _turns(self) -> Turns:
-        """A scheme's own copy of the file comes first."""
-        block, turns = self.config.turns or TurnsConfig(), Turns()
+        turns = Turns()
         with self.faults.collect():
-            tables, home = [], Path(self.project.project_base_path)
-            for path in () if block.file else home.glob("turns.*"):
-                _logger.warning("%s is not obeyed, as the assignment file has no 'file' under 'turns'.", path)
-            if block.file:
-                typed = PureWindowsPath(block.file)
-                copies = [home / typed.as_posix(), home / typed.name] if self._elsewhere.in_scheme else []
-                own = [path for path in copies if path.is_file() and path.resolve().is_relative_to(home.resolve())]
-                tables = [read_turns(path := own[0] if own else self._path(block.file, "."))]
+            if path := self.turns_path():
                 _logger.info("Turns are read from %s", path)
-            turns = with_project_turns(Turns(tables, block.u_turns), self.project)
+            for stray in () if path else Path(self.project.project_base_path).glob("turns.*"):
+                _logger.warning("%s is not obeyed, as the assignment file has no 'file' under 'turns'.", stray)
+            stated = Turns([read_turns(path)] if path else [], (self.config.turns or TurnsConfig()).u_turns)
+            turns = with_project_turns(stated, self.project)
         return turns._replace(drawn=self._elsewhere.versions()) if turns.tables else turns
 
     def _selections(self, links: Links) -> dict[str, Bools]:
@@ -188,8 +197,7 @@ class Reader:
     def _demand(self, given: ClassConfig, cores: list[str]) -> Floats:
         zone_id = self._network.zone_id
         with self.faults.collect():
-            path = self._path(given.matrix_path, "matrices") if given.matrix_path else self._listed(given.matrix_name)
-            return read_cores(self._in_scenario(path), cores, zone_id, given.matrix_lookup)
+            return read_cores(self.demand_path(given), cores, zone_id, given.matrix_lookup)
         return np.zeros((len(zone_id), len(zone_id), len(cores)))
 
     def _in_scenario(self, path: Path) -> Path:
@@ -219,7 +227,7 @@ class Reader:
             f"The project has no matrix '{matrix}'. {suggest(matrix, records or [file.stem for file in files])}"
         )
 
-    def _path(self, text: str, usual_folder: str) -> Path:
+    def path(self, text: str, usual_folder: str) -> Path:
         """A path from the file, with either kind of slash. No other file ever stands in for it."""
         typed, places = PureWindowsPath(text), [self.folder / text, self.folder / PureWindowsPath(text).as_posix()]
         if found := next((path for path in places if path.exists()), None):

@@ -54,11 +54,17 @@ def check_names(project: Project, config: Config, *, overwrite: bool, all_skims:
 
 
 def save(
-    project: Project, run: Run, config: Config, *, overwrite: bool, base_costs: Mapping[str, Floats] | None = None
+    project: Project,
+    run: Run,
+    config: Config,
+    *,
+    overwrite: bool,
+    base_costs: Mapping[str, Floats] | None = None,
+    beside: storage.Outputs | None = None,
 ) -> None:
     """Save everything together. If that fails, keep the solution in a folder, for `kept_routes` to find.
 
-    A study of scenarios gives `base_costs`, by class, and always gets skims.
+    A study of scenarios gives `base_costs`, by class, and always gets skims. Matrices and files `beside` are saved too.
     """
     in_study = base_costs is not None
     name, outputs = config.assignment.result_name, RunOutputs(run)
@@ -77,6 +83,9 @@ def save(
     if config.assignment.save_routes and isinstance(run, Solution):
         write = partial(write_routes, batches=run.route_batches(), tag=run.procedure_id)
         outputs.files.append(storage.File(routes_path(name), write))
+    if beside:
+        outputs.matrices += beside.matrices
+        outputs.files += beside.files
     try:
         storage.save(project, outputs, overwrite=overwrite)
     except SaveError as error:

@@ -1,0 +1,1 @@
+"""Fitting the spread and the demand to counts."""

@@ -1,0 +1,40 @@
+"""Solving again on the same routes, with other numbers of trips in the same pairs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from aeq_cmm.equilibrium.block import Block
+from aeq_cmm.equilibrium.loading import Loading
+from aeq_cmm.equilibrium.newton import Newton
+from aeq_cmm.equilibrium.outputs import core_flows
+from aeq_cmm.equilibrium.point import Point
+from aeq_cmm.kernels import Floats
+
+_MAX_STEPS = 250
+
+
+def with_demand(loading: Loading, demand: Sequence[Floats], flow: Floats, target: float) -> Point:
+    """The equilibrium of demand[class][origin, destination, core], from these flows."""
+    loading.pool.total(_take_demand, [(trips,) for trips in demand], alters=True)
+    solver = Newton(loading, flow)
+    for step in range(_MAX_STEPS, 0, -1):
+        solver.step(target, finish=True, last=step == 1)
+        if solver.stalled or (solver.point.settled and solver.point.rgap <= target):
+            break
+    return solver.point
+
+
+def core_vehicles(loading: Loading) -> list[Floats]:
+    """[class][link, core] as last settled."""
+    flows = loading.pool.total(core_flows, [()] * len(loading.travellers))
+    return [
+        np.column_stack([who.roads.onto_links(core) for core in flow])
+        for who, flow in zip(loading.travellers, flows, strict=True)
+    ]
+
+
+def _take_demand(block: Block, demand: Floats) -> Floats:
+    block.pairs = block.pairs._replace(demand=demand[block.pairs.origin, block.pairs.destination])
+    block.stated = block.trips = block.pairs.demand.sum(axis=1)
+    return np.zeros(1)

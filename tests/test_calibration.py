@@ -1,0 +1,120 @@
+"""Calibration, on counts that a known model made."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import aeq_cmm
+from aeq_cmm import InputError
+from aeq_cmm.project.demand_files import read_cores
+
+from support import cli, editing
+
+ZONES = np.arange(1, 25)
+
+
+def counts_of(assignment, column="PCE_tot"):
+    return assignment.results()[column].rename("count").reset_index()
+
+
+def write_demand(path, **cores):
+    cells = {"origin": np.repeat(ZONES, 24), "destination": np.tile(ZONES, 24)}
+    pd.DataFrame(cells | {name: trips.ravel() for name, trips in cores.items()}).to_csv(path, index=False)
+
+
+def stored(folder):
+    return {path.name: path.read_bytes() for path in folder.rglob("*") if path.suffix in {".yml", ".omx", ".csv"}}
+
+
+@pytest.fixture
+def two_classes(sioux):
+    """With counts, in total and of trucks, from a demand that is up to 10% off the file's, zone by zone."""
+    prior = read_cores(sioux / "matrices" / "demand.omx", ["matrix"], ZONES)[:, :, 0] / 3
+    factor = np.random.default_rng(0).uniform(0.9, 1.1, 24)
+    with editing(sioux) as (config, _):
+        given = {"matrix_path": "trips.csv", "network_mode": "c"}
+        config["traffic_classes"] = [
+            {"l'été": given | {"matrix_cores": ["work", "shop"]}},
+            {"truck": given | {"matrix_core": "goods", "pce": 2}},
+        ]
+    write_demand(sioux / "trips.csv", work=prior * factor * factor[:, None], shop=prior.T / 2, goods=prior * factor / 4)
+    results = aeq_cmm.run(sioux).results()
+    total = results[["l'été_work_tot", "l'été_shop_tot", "truck_tot"]].sum(axis=1)
+    counts = pd.concat({"": total, "truck": results.truck_tot}, names=["class"]).rename("count").reset_index()
+    write_demand(sioux / "trips.csv", work=prior, shop=prior.T / 2, goods=prior / 4)
+    return sioux, counts, prior
+
+
+def test_a_known_spread_is_found_and_the_new_file_gives_the_result(sioux, tmp_path):
+    with editing(sioux) as (config, _):
+        config["routes"] = {"method": "k-shortest"}
+    counts_of(aeq_cmm.run(sioux, spread=0.25)).to_csv(tmp_path / "counts.csv", index=False)
+    before = stored(sioux)
+    assert "on held-out counts" in cli("calibrate", sioux, tmp_path / "counts.csv")
+    again, saved = aeq_cmm.run(sioux, sioux / "calibrated.yml", name="again"), aeq_cmm.load_result(sioux, "calibrated")
+    assert again.info()["Classes"]["car"]["Perception"]["spread"] == pytest.approx(0.25, rel=0.02)
+    assert saved.links.pce.tolist() == again.results().PCE_tot.tolist()
+    assert before.items() <= stored(sioux).items()
+
+
+def test_demand_is_fitted_for_classes_and_cores_and_outlasts_its_result(two_classes):
+    folder, counts, prior = two_classes
+    found = aeq_cmm.calibrate(folder, counts, "demand", "née", loosen=np.inf)
+    assert found.rmse_percent["fitted"] < found.rmse_percent["held_out"] < 0.8 * found.rmse_percent["before"]
+    work = read_cores(next((folder / "matrices").glob("n*_demand_l*")), ["work"], ZONES)[:, :, 0]
+    assert ((work > 0) == (prior > 0)).all()
+    assert found.changes.value[0] == pytest.approx(np.polyfit(prior[prior > 0], work[prior > 0], 1)[0])
+    saved = aeq_cmm.load_result(folder, "née").links.pce.tolist()
+    for _ in range(2):
+        assert aeq_cmm.run(folder, found.config, overwrite=True).results().PCE_tot.tolist() == saved
+    with pytest.raises(InputError, match="which is an input"):
+        aeq_cmm.calibrate(folder, counts, "demand", "née", config=found.config, overwrite=True)
+
+
+def test_the_guidance_holds_the_matrix_back(two_classes):
+    folder, counts, prior = two_classes
+    found = aeq_cmm.calibrate(folder, counts.assign(count=counts["count"] * 1.2), "demand")
+    goods = read_cores(folder / "matrices" / "calibrated_demand_truck.omx", ["goods"], ZONES)[:, :, 0]
+    assert np.polyfit(prior.sum(axis=1) / 4, goods.sum(axis=1), 1)[0] == pytest.approx(1, abs=0.01)
+    assert 1 < 4 * goods.sum() / prior.sum() <= 1.05
+    assert "raise 'loosen'" in found.summary()
+    assert found.changes.within.all()
+
+
+def test_ctrl_c_saves_nothing(two_classes, caplog):
+    def interrupt(record):
+        if "held out" in record.getMessage():
+            raise KeyboardInterrupt
+        return True
+
+    (folder, counts, _), logger = two_classes, logging.getLogger("aeq_cmm")
+    before = stored(folder)
+    logger.addFilter(interrupt)
+    try:
+        with caplog.at_level(logging.INFO, "aeq_cmm"), pytest.raises(KeyboardInterrupt):
+            aeq_cmm.calibrate(folder, counts, "demand")
+    finally:
+        logger.removeFilter(interrupt)
+    assert stored(folder) == before
+    with pytest.raises(InputError, match="calibrated"):
+        aeq_cmm.load_result(folder, "calibrated")
+
+
+@pytest.mark.parametrize(
+    ("change", "arguments", "message"),
+    [
+        ({"algorithm": "bfw"}, {}, "no spread and no gradients"),
+        ({"algorithm": "mnp-sue"}, {"fit": "demand"}, "'all' has no gradients"),
+        ({}, {"fit": "sprad"}, "spread"),
+        ({}, {"name": "aeq_cmm"}, "which is an input"),
+        ({}, {}, "5 sites or more"),
+    ],
+)
+def test_what_cannot_be_calibrated_is_refused(sioux, change, arguments, message):
+    with editing(sioux) as (config, _):
+        config["assignment"] |= change | {"save_routes": False}
+        config["routes"] = {"method": "all" if change.get("algorithm") == "mnp-sue" else "sampled"}
+    with pytest.raises(InputError, match=message):
+        aeq_cmm.calibrate(sioux, pd.DataFrame({"link_id": [1, 2], "count": [5, 6]}), **arguments)
