@@ -29,6 +29,7 @@ BENCHMARKS = {
         speed.against_the_paper,
         speed.two_cores,
         speed.warm_start,
+        speed.sensitivities,
         waiting.start_up,
         waiting.browser,
         gmns.gmns_import,

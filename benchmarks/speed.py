@@ -38,6 +38,24 @@ def against_bfw(folder: Path) -> Iterator[Row]:
             yield at_most(f"{name}: {algorithm} to {rgap:g}, over bfw to 1e-5", seconds / stock, target, detail)
 
 
+def sensitivities(folder: Path) -> Iterator[Row]:
+    """Those of every link of Chicago Sketch, over the solve that they follow."""
+    case, latest = load(folder, "Chicago Sketch"), []
+
+    def solving() -> float:
+        latest.append(case.assignment("cmm-sue", 1e-6))
+        return timed(latest[-1])
+
+    def asking() -> float:
+        assignment, start = latest.pop(), time.perf_counter()
+        assignment.sensitivities()
+        return time.perf_counter() - start
+
+    solve, seconds = medians(solving, asking, repeats=3)
+    detail = f"{seconds:.2f} s against {solve:.2f} s"
+    yield at_most("Chicago Sketch: sensitivities(), over cmm-sue to 1e-6", seconds / solve, 0.33, detail)
+
+
 def route_search(folder: Path) -> Iterator[Row]:
     """Ten routes for each pair of Chicago Sketch. SciPy has one thread, so ours has one against it."""
     case = load(folder, "Chicago Sketch")

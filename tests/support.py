@@ -165,6 +165,20 @@ def editing(folder):
     path.write_text(yaml.safe_dump(config, sort_keys=False), encoding="utf-8")
 
 
+def ask(folder, **keys):
+    """Set keys of the block `assignment`."""
+    with editing(folder) as (config, _):
+        config["assignment"] |= keys
+
+
+def tables(folder):
+    """The names of a project's stored results, which must be the listed ones."""
+    with closing(sqlite3.connect(folder / "results_database.sqlite")) as connection:
+        stored = {name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
+    assert stored == {name for (name,) in sql(folder, "SELECT table_name FROM results")}
+    return stored
+
+
 def add_scenario(folder, name, *statements):
     with open_project(folder) as project:
         project.clone_scenario(name)

@@ -9,9 +9,9 @@ import psutil
 import pytest
 
 import aeq_cmm
-from aeq_cmm.views.bands import GAIN, LOSS
+from aeq_cmm.views.bands import BETTER, GAIN, LOSS, WORSE
 
-from support import NASTY, ROOT, add_scenario, cli, editing, saved, sql
+from support import NASTY, ROOT, add_scenario, ask, cli, editing, saved, sql
 
 QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
 WIDEN = "UPDATE links SET capacity_ab = capacity_ab * 2 WHERE link_id = 29"
@@ -104,3 +104,12 @@ def test_the_layer_of_counts_shows_both_signs(sioux, qgis):
     layer = qgis(geopackage=sioux / "reports" / "base_against_counts.gpkg")["counts"]
     assert (layer["features"], layer["labels"]) == (2, ["model too low", "model too high"])
     assert {GAIN, LOSS} <= set(layer["colours"])
+
+
+def test_links_where_widening_does_harm_stand_out(qgis, sioux, tmp_path):
+    ask(sioux, save_sensitivities=True)
+    cli("run", sioux)
+    path = aeq_cmm.write_geopackage(aeq_cmm.load_result(sioux, "base"), tmp_path / "base.gpkg")
+    layer = qgis(geopackage=path)["sensitivities"]
+    assert layer["features"] == 76
+    assert {BETTER, WORSE} <= set(layer["colours"])

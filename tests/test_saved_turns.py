@@ -11,12 +11,7 @@ import shapely
 import aeq_cmm
 from aeq_cmm import InputError
 
-from support import add_scenario, cli, editing, project_assignment, solved, sql
-
-
-def ask(folder, **keys):
-    with editing(folder) as (config, _):
-        config["assignment"] |= keys
+from support import add_scenario, ask, cli, editing, project_assignment, solved, sql, tables
 
 
 def assert_summed_from_routes(turns, routes):
@@ -26,13 +21,6 @@ def assert_summed_from_routes(turns, routes):
             expected[movement] += flow
     assert +expected
     assert turns.set_index(["from_link", "to_link"]).flow.to_dict() == pytest.approx(dict(+expected))
-
-
-def tables(folder):
-    with closing(sqlite3.connect(folder / "results_database.sqlite")) as connection:
-        stored = {name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
-    assert stored == {name for (name,) in sql(folder, "SELECT table_name FROM results")}
-    return stored
 
 
 def layer(path, name):

@@ -15,6 +15,7 @@ from aeq_cmm.formats.route_files import read_routes
 from aeq_cmm.model.links import by_direction
 from aeq_cmm.model.snapshot import unpacked
 from aeq_cmm.project.folders import ROOT, ProjectLike
+from aeq_cmm.project.names import SENSITIVITIES, TURNS, Companion
 from aeq_cmm.project.provenance import NETWORK
 from aeq_cmm.project.records import Record, find_record, listed_results, read_record
 from aeq_cmm.spatialite import shield_gdal
@@ -24,6 +25,9 @@ _NOT_VEHICLES = {*_STOCK, "preload", "delay_factor"}
 _logger = logging.getLogger("aeq_cmm")
 _TURN_COLUMNS = {"from_link": "int64", "to_link": "int64", "via_node": "int64", "flow": "float64"}
 _TURN_REACH = 0.0005  # degrees, or about 50 m, that a turn's line runs along each link
+_SENSITIVITY_COLUMNS = {"link_id": "int64", "direction": "int64"} | dict.fromkeys(("capacity", "time", "toll"), "float64")
+_WIDER = 0.1  # the share of a link's capacity that `saving` adds
+_NOISE_OF_LARGEST, _NOISE_OF_TOTAL = 1e-4, 1e-9  # a saving is rounding below either share, the latter of vehicle-time
 _SHOWN = ["flow", "pce", "time", "voc", "free_flow_time", "status", "geometry"]
 
 
@@ -43,6 +47,11 @@ def result_of(project: ProjectLike, scenario: str, procedure_id: str) -> "Result
 def record_of(result: "Result") -> Record:
     """For what else was saved with it. This is no method, as those are public."""
     return result._saved  # noqa: SLF001 - this module's own
+
+
+def has_companion(result: "Result", kind: Companion) -> bool:
+    """Whether that table was saved with it."""
+    return record_of(result).companion(kind) is not None
 
 
 def inputs_of(result: "Result") -> pd.DataFrame:
@@ -150,13 +159,24 @@ class Result:
 
         Each is a short line through its node, or has no geometry if its links no longer meet there.
         """
-        if (table := self._saved.turn_table()) is None:
-            raise InputError(
-                f"No turn flows were saved with '{self.name}'. Run it again with a stochastic algorithm, and "
-                "'save_turns: true' under 'assignment' or save_results(..., turns=True)."
-            )
-        table = table.astype(_TURN_COLUMNS)
+        table = self._companion(TURNS).astype(_TURN_COLUMNS)
         return gpd.GeoDataFrame(table, geometry=_turn_lines(table, self._network), crs=4326)
+
+    def sensitivities(self) -> gpd.GeoDataFrame:
+        """The sensitivities that were saved with it, for the links that the network still has, the best first.
+
+        To the columns of `StochasticAssignment.sensitivities` it adds name, flow, voc, the `saving` in vehicle-time
+        from 10% more capacity, and whether `widening` makes things 'better' or 'worse', or leaves them the 'same'.
+        """
+        links = self.links[["link_id", "direction", "name", "flow", "voc", "geometry"]]
+        table = self._companion(SENSITIVITIES).astype(_SENSITIVITY_COLUMNS)
+        table = table.merge(links.assign(had=self._inputs.capacity), on=["link_id", "direction"])
+        saving = (-table.capacity * _WIDER * table.pop("had")).fillna(0.0) + 0.0
+        noise = max(_NOISE_OF_LARGEST * saving.abs().max(), _NOISE_OF_TOTAL * self.totals["vehicle_time"])
+        widening = np.select([saving > noise, saving < -noise], ["better", "worse"], "same")
+        table = table.assign(saving=saving, widening=widening)
+        table = table.sort_values("saving", ascending=False, kind="stable", ignore_index=True)
+        return gpd.GeoDataFrame(table[[*table.columns.drop("geometry"), "geometry"]], crs=4326)
 
     def summary(self) -> str:
         """The totals, for people."""
@@ -167,6 +187,14 @@ class Result:
             f"{counted(int(overloaded), 'link direction')} over capacity"
         )
         return "\n  ".join([totals, *self.notes])
+
+    def _companion(self, kind: Companion) -> pd.DataFrame:
+        if (table := self._saved.companion(kind)) is None:
+            raise InputError(
+                f"No {kind.title.lower()} were saved with '{self.name}'. Run it again with a stochastic algorithm, and "
+                f"'save_{kind.key}: true' under 'assignment' or save_results(..., {kind.key}=True)."
+            )
+        return table
 
     def _provenance(self) -> list[str]:
         notes, saved = [], self._saved

@@ -130,6 +130,7 @@ class AssignmentConfig(Section):
     allow_unreachable: bool = False
     save_routes: bool = False
     save_turns: bool = False
+    save_sensitivities: bool = False
 
 
 class SelectLinksConfig(Section):

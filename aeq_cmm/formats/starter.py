@@ -67,6 +67,7 @@ assignment:
   result_name: base
   {no_turns}save_turns: true  # keeps the flow of each turn
   # save_routes: true  # lets reports draw routes
+  # save_sensitivities: true  # lets reports say which links are worth widening
   # allow_unreachable: true  # warn about trips that have no route, and carry on
 
 routes:

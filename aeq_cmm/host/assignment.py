@@ -33,6 +33,7 @@ from aeq_cmm.model.supply import checked_preload
 from aeq_cmm.model.turns import Turns
 from aeq_cmm.project import storage
 from aeq_cmm.project.matrices import memory_matrix
+from aeq_cmm.project.names import SENSITIVITIES, TURNS
 from aeq_cmm.project.outputs import RunOutputs
 from aeq_cmm.project.provenance import stamped
 from aeq_cmm.settings import PerceptionSettings, RouteSettings, choose, parse
@@ -317,14 +318,17 @@ class StochasticAssignment(TrafficAssignment):
         *,
         overwrite: bool = False,
         turns: bool = False,
+        sensitivities: bool = False,
     ) -> None:
-        """Save the link results, settings, unassigned trips and, with `turns`, the turn flows, all or nothing."""
+        """Save the link results, settings, unassigned trips and, if asked, turn flows and sensitivities, all or nothing."""
         outputs, table = RunOutputs(self._run), self.results()
         table = table if keep_zero_flows else table[table.PCE_tot > 0]
         info = stamped(project or self.project or get_active_project(must_exist=False), self._run, self.info())
         outputs.add_results(table_name, table, info, self.description)
+        if sensitivities:
+            outputs.add_companion(table_name, SENSITIVITIES, self.sensitivities())
         if turns and isinstance(self._run, Solution):
-            outputs.add_turns(table_name, self._run.turn_flows())
+            outputs.add_companion(table_name, TURNS, self._run.turn_flows())
         elif turns:
             warn("A stock algorithm has no turn flows, so only the link results are saved.")
         self._save(outputs, project, overwrite)

@@ -11,7 +11,6 @@ from aeq_cmm.formats.route_files import read_tag
 from aeq_cmm.project import owned_files
 
 ASSIGNMENT, SELECT_LINK, SKIMS = "traffic assignment", "traffic select link", "Traffic Assignment"
-TURNS = "traffic turn flows"
 _STOCK_SKIMS = "Skimming for assignment procedure. Class "
 
 
@@ -24,9 +23,21 @@ class Names(NamedTuple):
     run: str | None = None
 
 
-def turns_name(result: str) -> str:
-    """The table that holds a result's turn flows."""
-    return f"{result}_turns"
+class Companion(NamedTuple):
+    """A kind of table that is saved and replaced with a result."""
+
+    key: str  # as in the table NAME_key, the setting save_key and the argument of save_results
+    procedure: str
+    title: str
+
+    def table_name(self, result: str) -> str:
+        """The table that holds it for a result."""
+        return f"{result}_{self.key}"
+
+
+TURNS = Companion("turns", "traffic turn flows", "Turn flows")
+SENSITIVITIES = Companion("sensitivities", "traffic sensitivities", "Sensitivities")
+COMPANIONS = (TURNS, SENSITIVITIES)
 
 
 def alike(name: str, names: Iterable[str]) -> list[str]:

@@ -12,7 +12,7 @@ from aeq_cmm.errors import InputError
 from aeq_cmm.kernels import Floats
 from aeq_cmm.model.run import Run, Skims, describe_versions
 from aeq_cmm.project.matrices import WRITERS
-from aeq_cmm.project.names import ASSIGNMENT, SELECT_LINK, TURNS, check_distinct, turns_name
+from aeq_cmm.project.names import ASSIGNMENT, SELECT_LINK, Companion, check_distinct
 from aeq_cmm.project.storage import MatrixFile, Outputs, Table
 
 BASE_COST = "base_cost"  # a scheme's core with the expected cost in its base, where it has new pairs
@@ -56,10 +56,10 @@ class RunOutputs(Outputs):
             trips[zones.get_indexer(lost.origin), zones.get_indexer(lost.destination)] = lost.trips
         self.add_matrix(f"{name}_unassigned", cores, UNASSIGNED)
 
-    def add_turns(self, result: str, flows: pd.DataFrame) -> None:
-        """The turn flows, as a companion of a result."""
+    def add_companion(self, result: str, kind: Companion, table: pd.DataFrame) -> None:
+        """A table that goes with a result."""
         report = _encoded({"setup": describe_versions()})
-        self.tables.append(Table(turns_name(result), flows, TURNS, report, f"Turn flows of {result}"))
+        self.tables.append(Table(kind.table_name(result), table, kind.procedure, report, f"{kind.title} of {result}"))
 
     def add_skims(
         self,

@@ -21,7 +21,7 @@ from aeq_cmm.model.run import FORMAT_VERSION
 from aeq_cmm.project import storage
 from aeq_cmm.project.folders import DATABASE, ROOT, ProjectLike, require_spatialite, root_folder, scenario_folder
 from aeq_cmm.project.matrices import matrix_file
-from aeq_cmm.project.names import TURNS, run_of
+from aeq_cmm.project.names import COMPANIONS, Companion, run_of
 from aeq_cmm.project.owned_files import routes_path
 from aeq_cmm.project.provenance import NETWORK, checksums, edited_links
 
@@ -41,10 +41,10 @@ class Record:
         """Its data, or another result's, by link_id."""
         return _by_link(name or self.name, self._stored(name or self.name))
 
-    def turn_table(self) -> pd.DataFrame | None:
-        """The turn flows of the same run, if they were saved."""
+    def companion(self, kind: Companion) -> pd.DataFrame | None:
+        """That table of the same run, if it was saved."""
         query = "SELECT table_name, procedure_id, procedure_report FROM results WHERE procedure = ?"
-        for name, run, report in _rows(self.folder, query, TURNS):
+        for name, run, report in _rows(self.folder, query, kind.procedure):
             if run_of(run) == self.procedure_id:
                 _decoded(name, report)  # refuses a later format
                 return self._stored(name)
@@ -153,8 +153,9 @@ def find_record(project: ProjectLike, reference: str) -> Record:
 
 def listed_results(project: ProjectLike, scenario: str) -> dict[str, str]:
     """A scenario's results by name, each with the id of its run."""
-    query = "SELECT table_name, procedure_id FROM results WHERE procedure IS NOT ?"
-    return dict(_rows(scenario_folder(root_folder(project), scenario), query, TURNS))
+    folder, companions = scenario_folder(root_folder(project), scenario), {kind.procedure for kind in COMPANIONS}
+    rows = _rows(folder, "SELECT table_name, procedure_id, procedure FROM results")
+    return {name: run for name, run, procedure in rows if procedure not in companions}
 
 
 def read_record(project: ProjectLike, scenario: str, name: str) -> Record:

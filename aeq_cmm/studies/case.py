@@ -85,7 +85,22 @@ def overridden(config: Config, request: Request) -> Config:
         name: given.model_copy(update=_choices(given, request)) for name, given in config.traffic_classes.items()
     }
     blocks = {"assignment": config.assignment.model_copy(update=changes), "select_links": queries}
-    return config.model_copy(update=blocks | _choices(config, request) | {"traffic_classes": classes})
+    wanted = config.model_copy(update=blocks | _choices(config, request) | {"traffic_classes": classes})
+    if config.assignment.save_sensitivities and (cause := _without_sensitivities(wanted)):
+        if _without_sensitivities(config):
+            raise InputError(f"{cause} has no sensitivities. Choose another, or remove 'save_sensitivities'.")
+        _logger.warning("%s has no sensitivities. So none are saved, though the file asks for them.", cause)
+        return wanted.model_copy(update={"assignment": wanted.assignment.model_copy(update={"save_sensitivities": False})})
+    return wanted
+
+
+def _without_sensitivities(config: Config) -> str | None:
+    """The choice that rules them out, if there is one."""
+    if config.assignment.algorithm not in MODELS:
+        return f"The stock algorithm '{config.assignment.algorithm}'"
+    own = [given.routes for given in config.traffic_classes.values()]
+    methods = {(routes if "method" in routes.model_fields_set else config.routes).method for routes in own}
+    return f"The method '{ALL}'" if ALL in methods else None
 
 
 def _choices(block: Config | ClassConfig, request: Request) -> dict[str, Any]:

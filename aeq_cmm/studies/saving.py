@@ -21,7 +21,7 @@ from aeq_cmm.model.inputs import Inputs
 from aeq_cmm.model.run import Run
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.project import storage
-from aeq_cmm.project.names import ASSIGNMENT, SELECT_LINK, TURNS, Names, turns_name
+from aeq_cmm.project.names import ASSIGNMENT, SELECT_LINK, SENSITIVITIES, TURNS, Names
 from aeq_cmm.project.outputs import SELECTED, SKIMS_OF, UNASSIGNED, RunOutputs, check_cores, check_queries
 from aeq_cmm.project.owned_files import routes_path
 from aeq_cmm.project.provenance import stamped
@@ -44,9 +44,10 @@ def check_names(project: Project, config: Config, *, overwrite: bool, all_skims:
         cores = {key: [f"{key}_{core}" for core in own] if len(own) > 1 else [key] for key, own in stated.items()}
         check_queries(cores, dict.fromkeys(classes, config.select_links.selection), matrix=matrix is not None)
         matrices += [(matrix, SELECTED)] if matrix else []
-    turns = [(turns_name(name), TURNS)] if config.assignment.save_turns else []
+    asked = {TURNS: config.assignment.save_turns, SENSITIVITIES: config.assignment.save_sensitivities}
+    companions = [(kind.table_name(name), kind.procedure) for kind in asked if asked[kind]]
     names = Names(
-        [(name, ASSIGNMENT), *turns] + ([(table, SELECT_LINK)] if table else []),
+        [(name, ASSIGNMENT), *companions] + ([(table, SELECT_LINK)] if table else []),
         [(key, file_name(key, "omx"), description) for key, description in matrices],
         [routes_path(name)] if config.assignment.save_routes else [],
     )
@@ -79,7 +80,9 @@ def save(
             )
 
     if config.assignment.save_turns and isinstance(run, Solution):
-        outputs.add_turns(name, run.turn_flows())
+        outputs.add_companion(name, TURNS, run.turn_flows())
+    if config.assignment.save_sensitivities and isinstance(run, Solution):
+        outputs.add_companion(name, SENSITIVITIES, run.sensitivities())
     if config.assignment.save_routes and isinstance(run, Solution):
         write = partial(write_routes, batches=run.route_batches(), tag=run.procedure_id)
         outputs.files.append(storage.File(routes_path(name), write))

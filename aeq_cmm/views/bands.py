@@ -12,6 +12,7 @@ from aeq_cmm.kernels import Floats, Ints
 
 Subject: TypeAlias = Result | Comparison
 GAIN, LOSS, ROAD = "#d95f02", "#2166ac", "#c4c4c4"  # orange against blue, which colour-blind readers tell apart
+BETTER, WORSE = "#4393c3", "#b2182b"  # what widening a link does
 _ALL = (-np.inf, np.inf)
 
 

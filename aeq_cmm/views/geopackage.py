@@ -8,11 +8,12 @@ from typing import NamedTuple
 import geopandas as gpd
 import numpy as np
 
-from aeq_cmm.analysis.result import Result, record_of
+from aeq_cmm.analysis.result import Result, has_companion
 from aeq_cmm.errors import amount
 from aeq_cmm.files import PathLike, replacing
 from aeq_cmm.formats.gpkg import write_gpkg
-from aeq_cmm.views.bands import ROAD, Bands, Subject, bands_of, select_link_bands
+from aeq_cmm.project.names import SENSITIVITIES, TURNS
+from aeq_cmm.views.bands import BETTER, ROAD, WORSE, Bands, Subject, bands_of, select_link_bands
 from aeq_cmm.views.templates import FORMAT_VERSION, render
 
 _WIDEST = 3.5  # millimetres
@@ -45,7 +46,7 @@ class _Layer(NamedTuple):
 
 
 def write_geopackage(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int, int]] = ()) -> Path:
-    """Write flows, any difference, select-link and turn flows, and the routes of some (origin, destination) pairs."""
+    """Write flows, any difference, what was saved with them, and the routes of some (origin, destination) pairs."""
     layers = {
         re.sub(r"\W+", "_", layer.name): (layer.features, render("style.qml", rules=layer.rules, order=layer.order))
         for layer in _layers(subject, routes)
@@ -64,8 +65,10 @@ def _layers(subject: Subject, pairs: Sequence[tuple[int, int]]) -> Iterator[_Lay
         yield _band_layer(f"flows{side}", bands_of(result)._replace(full=full))
         for place, (stem, links) in enumerate(result.select_links().items(), 1):
             yield _band_layer(f"select_link{side}_{place}_{stem}", select_link_bands(links))
-        if record_of(result).turn_table() is not None and len(turns := result.turn_flows().dropna()):
+        if has_companion(result, TURNS) and len(turns := result.turn_flows().dropna()):
             yield _turn_layer(f"turns{side}", turns)
+        if has_companion(result, SENSITIVITIES) and len(links := result.sensitivities()):
+            yield _sensitivity_layer(f"sensitivities{side}", links)
         for origin, destination in pairs:
             yield _route_layer(f"routes{side}_{origin}_to_{destination}", result.routes(origin, destination))
 
@@ -91,6 +94,19 @@ def _turn_layer(name: str, turns: gpd.GeoDataFrame) -> _Layer:
     width = f'0.15 + "flow" / {float(turns.flow.max())!r} * {_WIDEST}'
     rules = [_Rule(label, colour, bend, width, f"0.1 + ({width}) / 2") for label, colour, bend in _TURNS]
     return _Layer(name, turns, rules, '-"flow"')
+
+
+def _sensitivity_layer(name: str, links: gpd.GeoDataFrame) -> _Layer:
+    """Links where widening does harm are drawn last, and never too thin to see."""
+    full = float(links.saving.abs().max()) or 1.0
+    rules = [_Rule(f"road ({_WIDEST} mm of band is {amount(full)} of vehicle-time, for 10% more capacity)", ROAD)]
+    for effect, label, colour, least in (
+        ("better", "widening saves time", BETTER, 0.0),
+        ("worse", "widening makes things worse", WORSE, 0.6),
+    ):
+        width = f'max({least}, abs("saving") / {full!r} * {_WIDEST})'
+        rules.append(_Rule(label, colour, f"widening = '{effect}'", width, f"0.1 + {width} / 2"))
+    return _Layer(name, links, rules, "widening = 'worse'")
 
 
 def _route_layer(name: str, routes: gpd.GeoDataFrame) -> _Layer:

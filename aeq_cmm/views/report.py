@@ -8,10 +8,11 @@ import numpy as np
 import shapely
 
 from aeq_cmm.analysis.comparison import LABELS, Comparison
-from aeq_cmm.analysis.result import Result
+from aeq_cmm.analysis.result import Result, has_companion
 from aeq_cmm.errors import amount
 from aeq_cmm.files import PathLike, write_file
-from aeq_cmm.views.bands import ROAD, Bands, Subject, bands_of
+from aeq_cmm.project.names import SENSITIVITIES
+from aeq_cmm.views.bands import ROAD, WORSE, Bands, Subject, bands_of
 from aeq_cmm.views.figures import inline, plot_convergence, plot_flows
 from aeq_cmm.views.templates import render
 
@@ -44,6 +45,7 @@ def write_report(subject: Subject, path: PathLike) -> Path:
         notes=subject.notes if isinstance(subject, Comparison) else _notes(subject),
         bands=bands,
         data=_map_data(bands, columns) | {"listed": np.argsort(-rank, kind="stable")[:_LISTED].tolist()},
+        widening=_widening(subject),
         charts={"Convergence": inline(plot_convergence(subject)), "Flows": inline(plot_flows(subject))},
         settings={key: [side.get(key, "") for side in settings] for side in settings for key in side},
     )
@@ -61,6 +63,20 @@ def _cards(subject: Subject) -> list[tuple[str, str, str]]:
     if subject.benefit is not None:
         cards.append(("User benefit", amount(subject.benefit, signed=True), "vehicles × time"))
     return cards
+
+
+def _widening(subject: Subject) -> dict[str, Any] | None:
+    """What `assets/widening.html` lists: the best links to widen and the worst, each from the largest effect down."""
+    if not isinstance(subject, Result) or not has_companion(subject, SENSITIVITIES):
+        return None
+    links = subject.sensitivities()
+    better, worse = links[links.widening == "better"], links[links.widening == "worse"].iloc[::-1]
+    return {
+        "better": list(better.head(_LISTED).itertuples()),
+        "worse": list(worse.head(_LISTED).itertuples()),
+        "worse_count": len(worse),
+        "colour": WORSE,
+    }
 
 
 def _notes(result: Result) -> list[str]:
