@@ -8,7 +8,7 @@ from hypothesis import settings
 
 import aeq_cmm
 
-from support import open_project
+from support import ask, open_project, sql
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -45,6 +45,15 @@ def sioux(template, tmp_path):
 @pytest.fixture
 def five(template, tmp_path):
     return template("five-link", tmp_path / "five")
+
+
+@pytest.fixture
+def braess(five):
+    """Five links that save their sensitivities. The fifth joins the two narrow ones, so widening it does harm."""
+    for time, capacity, links in ((12, 10_000, "1, 4"), (1, 10, "2, 3"), (1, 80, "5")):
+        sql(five, f"UPDATE links SET b = 1, free_flow_time = {time}, capacity_ab = {capacity} WHERE link_id IN ({links})")
+    ask(five, save_sensitivities=True)
+    return five
 
 
 @pytest.fixture

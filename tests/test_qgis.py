@@ -11,7 +11,7 @@ import pytest
 import aeq_cmm
 from aeq_cmm.views.bands import BETTER, GAIN, LOSS, WORSE
 
-from support import NASTY, ROOT, add_scenario, ask, cli, editing, saved, sql
+from support import NASTY, ROOT, add_scenario, cli, editing, saved, sql
 
 QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
 WIDEN = "UPDATE links SET capacity_ab = capacity_ab * 2 WHERE link_id = 29"
@@ -106,10 +106,9 @@ def test_the_layer_of_counts_shows_both_signs(sioux, qgis):
     assert {GAIN, LOSS} <= set(layer["colours"])
 
 
-def test_links_where_widening_does_harm_stand_out(qgis, sioux, tmp_path):
-    ask(sioux, save_sensitivities=True)
-    cli("run", sioux)
-    path = aeq_cmm.write_geopackage(aeq_cmm.load_result(sioux, "base"), tmp_path / "base.gpkg")
+def test_links_where_widening_does_harm_stand_out(qgis, braess, tmp_path):
+    cli("run", braess)
+    path = aeq_cmm.write_geopackage(aeq_cmm.load_result(braess, "base"), tmp_path / "base.gpkg")
     layer = qgis(geopackage=path)["sensitivities"]
-    assert layer["features"] == 76
+    assert layer["features"] == 5
     assert {BETTER, WORSE} <= set(layer["colours"])

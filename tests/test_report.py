@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 import aeq_cmm
 from aeq_cmm.views.bands import GAIN, LOSS
 
-from support import NASTY, add_scenario, ask, cli, saved, sql
+from support import NASTY, add_scenario, cli, saved, sql
 
 WHERE = """(link) => {
   let middle, place = data.link.indexOf(link);
@@ -129,13 +129,13 @@ def test_the_page_of_counts_shows_marks_and_what_was_left_out(study, visit, tmp_
     assert pixels_of(LOSS, imread(io.BytesIO(page.get_by_alt_text("Map of the errors").screenshot()))) > 30
 
 
-def test_the_page_lists_the_links_to_widen_and_those_not_to(sioux, visit, tmp_path):
-    ask(sioux, save_sensitivities=True)
-    sql(sioux, "UPDATE links SET name = ?", NASTY)
-    cli("run", sioux)
-    result, stored = aeq_cmm.load_result(sioux, "base"), saved(sioux, "base_sensitivities").capacity
-    worth = (stored * pd.Series(dict(sql(sioux, "SELECT link_id, capacity_ab FROM links")))).sort_values()
+def test_the_page_lists_the_links_to_widen_and_those_not_to(braess, visit, tmp_path):
+    sql(braess, "UPDATE links SET name = ?", NASTY)
+    cli("run", braess)
+    result, stored = aeq_cmm.load_result(braess, "base"), saved(braess, "base_sensitivities").capacity
+    worth = stored * pd.Series(dict(sql(braess, "SELECT link_id, capacity_ab FROM links")))
     page = visit(aeq_cmm.write_report(result, tmp_path / "page.html"))
-    for table, expected in (("better", worth.index[:15]), ("worse", worth[worth > 0].index[::-1])):
-        assert page.locator(f"#{table} td:first-child").all_inner_texts() == [f"{link} AB" for link in expected] != []
-        assert page.locator(f"#{table} td:nth-child(2)").first.inner_text() == NASTY
+    for table, expected in (("better", -worth[worth < 0]), ("worse", worth[worth > 0])):
+        ids, figures = (page.locator(f"#{table} td:{end}-child").all_inner_texts() for end in ("first", "last"))
+        assert set(ids) == {f"{link} AB {NASTY}" for link in expected.index} != set()
+        assert list(map(float, figures)) == pytest.approx(sorted(expected / 10, reverse=True), rel=1e-3)

@@ -11,7 +11,7 @@ from support import add_scenario, ask, cli, editing, project_assignment, solved,
 
 def test_they_are_saved_with_the_result_and_go_with_it(five):
     ask(five, save_sensitivities=True, save_turns=True)
-    expected = aeq_cmm.run_project(five).sensitivities().sort_values("link_id", ignore_index=True)
+    expected = aeq_cmm.run(five).sensitivities().sort_values("link_id", ignore_index=True)
     found = aeq_cmm.load_result(five, "base").sensitivities().sort_values("link_id", ignore_index=True)
     pd.testing.assert_frame_equal(pd.DataFrame(found[expected.columns]), expected, check_dtype=False)
     assert tables(five) == {"base", "base_turns", "base_sensitivities"}
@@ -27,23 +27,23 @@ def test_they_are_saved_with_the_result_and_go_with_it(five):
         aeq_cmm.load_result(five, "base").sensitivities()
 
 
-def test_the_best_and_the_worst_link_do_what_they_say_when_widened(sioux):
-    ask(sioux, save_sensitivities=True, rgap=1e-9)
-    with editing(sioux) as (config, _):
-        config["routes"] = {"method": "k-shortest", "k": 4, "grow": False}
-    cli("run", sioux)
-    links = aeq_cmm.load_result(sioux, "base").sensitivities()
+def test_the_best_and_the_worst_link_do_what_they_say_when_widened(braess):
+    ask(braess, rgap=1e-9)
+    cli("run", braess)
+    links = aeq_cmm.load_result(braess, "base").sensitivities()
     assert links.saving.is_monotonic_decreasing
     for link, effect in ((links.iloc[0], "better"), (links.iloc[-1], "worse")):
-        add_scenario(sioux, effect, f"UPDATE links SET capacity_ab = capacity_ab * 1.001 WHERE link_id = {link.link_id}")
-        [change] = aeq_cmm.run_scenarios(sioux, ["root", effect], overwrite=True)
+        add_scenario(
+            braess, effect, f"UPDATE links SET capacity_ab = capacity_ab * 1.001 WHERE link_id = {link.link_id}"
+        )
+        [change] = aeq_cmm.run_scenarios(braess, ["root", effect], overwrite=True)
         saving = change.a.totals["vehicle_time"] - change.b.totals["vehicle_time"]
         assert (link.widening, link.saving) == (effect, pytest.approx(100 * saving, rel=0.02))
 
 
 def test_rounding_is_not_called_an_effect(five):
     ask(five, save_sensitivities=True)
-    sql(five, "UPDATE links SET capacity_ab = capacity_ab * 1e4")
+    sql(five, "UPDATE links SET capacity_ab = capacity_ab * 1e3, power = 4")
     cli("run", five)
     assert set(aeq_cmm.load_result(five, "base").sensitivities().widening) == {"same"}
 

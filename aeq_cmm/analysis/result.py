@@ -25,7 +25,9 @@ _NOT_VEHICLES = {*_STOCK, "preload", "delay_factor"}
 _logger = logging.getLogger("aeq_cmm")
 _TURN_COLUMNS = {"from_link": "int64", "to_link": "int64", "via_node": "int64", "flow": "float64"}
 _TURN_REACH = 0.0005  # degrees, or about 50 m, that a turn's line runs along each link
-_SENSITIVITY_COLUMNS = {"link_id": "int64", "direction": "int64"} | dict.fromkeys(("capacity", "time", "toll"), "float64")
+_SENSITIVITY_COLUMNS = {"link_id": "int64", "direction": "int64"} | dict.fromkeys(
+    ("capacity", "time", "toll"), "float64"
+)
 _WIDER = 0.1  # the share of a link's capacity that `saving` adds
 _NOISE_OF_LARGEST, _NOISE_OF_TOTAL = 1e-4, 1e-9  # a saving is rounding below either share, the latter of vehicle-time
 _SHOWN = ["flow", "pce", "time", "voc", "free_flow_time", "status", "geometry"]

@@ -320,7 +320,7 @@ class StochasticAssignment(TrafficAssignment):
         turns: bool = False,
         sensitivities: bool = False,
     ) -> None:
-        """Save the link results, settings, unassigned trips and, if asked, turn flows and sensitivities, all or nothing."""
+        """Save the link results, settings, unassigned trips and the tables that are asked for, all or nothing."""
         outputs, table = RunOutputs(self._run), self.results()
         table = table if keep_zero_flows else table[table.PCE_tot > 0]
         info = stamped(project or self.project or get_active_project(must_exist=False), self._run, self.info())

@@ -90,7 +90,9 @@ def overridden(config: Config, request: Request) -> Config:
         if _without_sensitivities(config):
             raise InputError(f"{cause} has no sensitivities. Choose another, or remove 'save_sensitivities'.")
         _logger.warning("%s has no sensitivities. So none are saved, though the file asks for them.", cause)
-        return wanted.model_copy(update={"assignment": wanted.assignment.model_copy(update={"save_sensitivities": False})})
+        return wanted.model_copy(
+            update={"assignment": wanted.assignment.model_copy(update={"save_sensitivities": False})}
+        )
     return wanted
 
 
