@@ -51,7 +51,10 @@ def five(template, tmp_path):
 def braess(five):
     """Five links that save their sensitivities. The fifth joins the two narrow ones, so widening it does harm."""
     for time, capacity, links in ((12, 10_000, "1, 4"), (1, 10, "2, 3"), (1, 80, "5")):
-        sql(five, f"UPDATE links SET b = 1, free_flow_time = {time}, capacity_ab = {capacity} WHERE link_id IN ({links})")
+        sql(
+            five,
+            f"UPDATE links SET b = 1, free_flow_time = {time}, capacity_ab = {capacity} WHERE link_id IN ({links})",
+        )
     ask(five, save_sensitivities=True)
     return five
 

@@ -102,7 +102,7 @@ def _sensitivity_layer(name: str, links: gpd.GeoDataFrame) -> _Layer:
     rules = [_Rule(f"road ({_WIDEST} mm of band is {amount(full)} of vehicle-time, for 10% more capacity)", ROAD)]
     for effect, label, colour, least in (
         ("better", "widening saves time", BETTER, 0.0),
-        ("worse", "widening makes things worse", WORSE, 0.6),
+        ("worse", "widening makes things worse", WORSE, 1.0),
     ):
         width = f'max({least}, abs("saving") / {full!r} * {_WIDEST})'
         rules.append(_Rule(label, colour, f"widening = '{effect}'", width, f"0.1 + {width} / 2"))
