@@ -141,3 +141,11 @@ def test_the_command_writes_its_three_files(road, tmp_path):
     assert "row 4: matches no link" in printed
     assert printed.count("Wrote ") == 3
     assert pd.read_csv(tmp_path / "base_against_counts.csv").error.tolist() == pytest.approx([100, -100])
+
+
+def test_nodes_answer_to_the_ids_of_their_gmns_file(sioux):
+    sql(sioux, "ALTER TABLE nodes ADD COLUMN gmns_node_id TEXT")
+    sql(sioux, "UPDATE nodes SET gmns_node_id = CASE node_id WHEN 1 THEN '3' WHEN 2 THEN 'B' END")
+    aeq_cmm.run(sioux)
+    counts = pd.DataFrame({"from_node_id": ["3"], "to_node_id": ["B"], "count": [5]})
+    assert aeq_cmm.validate(sioux, "base", counts).links.link_id.tolist() == [1]

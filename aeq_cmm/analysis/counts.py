@@ -15,7 +15,7 @@ from aeq_cmm.errors import InputError, counted, some, spelt, suggest
 from aeq_cmm.files import PathLike
 from aeq_cmm.kernels import Floats
 from aeq_cmm.project.folders import ProjectLike, root_folder, scenario_folder
-from aeq_cmm.project.records import link_fields
+from aeq_cmm.project.records import imported_nodes, link_fields
 from aeq_cmm.tables.reader import Table, read_table
 
 _COLUMNS = {
@@ -48,9 +48,12 @@ def match_counts(
 
     A site is a road between two nodes. Counts that cannot be used are listed, and logged as a warning.
     """
-    fields = link_fields(scenario_folder(root_folder(project), scenario))
+    fields = link_fields(folder := scenario_folder(root_folder(project), scenario))
     table = _read(counts, fields)
     stated, roads = _stated(table), _Roads(links, fields)
+    nodes = imported_nodes(folder)
+    for end in _NODES:
+        stated[end] = [nodes.get(node, node) for node in stated[end]]
     usable, reasons, disputed = {}, {}, []
     first: dict[tuple[object, ...], object] = {}  # the row that first counted these links and class
     for row, cells in stated.to_dict("index").items():

@@ -175,6 +175,14 @@ def link_fields(folder: Path) -> pd.DataFrame:
         return _frame(connection, "SELECT * FROM links").rename(columns=str.lower)
 
 
+def imported_nodes(folder: Path) -> dict[str, str]:
+    """The id that each node has now, by the one that it had in its GMNS file, if the importer changed any."""
+    if not _rows(folder, "SELECT 1 FROM pragma_table_info('nodes') WHERE name = 'gmns_node_id'"):
+        return {}
+    rows = _rows(folder, "SELECT gmns_node_id, node_id FROM nodes WHERE gmns_node_id IS NOT NULL")
+    return {str(label): str(node) for label, node in rows}
+
+
 def _decoded(name: str, stored: str | None) -> dict[str, Any]:
     """A stored report, ours or stock; empty if there is none."""
     report: object = stored
