@@ -44,7 +44,7 @@ def vehicle_time(assignment):
 
 @pytest.mark.parametrize(
     ("algorithm", "error"),
-    [("cmm-sue", 1e-5), ("mnl-sue", 1e-5), ("c-logit-sue", 1e-5), ("psl-sue", 1e-5), ("mnp-sue", 0.05)],
+    [("cmm-sue", 1e-5), ("mnl-sue", 1e-5), ("c-logit-sue", 1e-5), ("psl-sue", 1e-5), ("mnp-sue", 2e-3)],
 )
 def test_sensitivities_equal_finite_differences(algorithm, error):
     base = town(algorithm)
