@@ -253,7 +253,7 @@ def validate(folder: Path, name: str, counts: str, period: str | None, output: P
 @click.option("--config", type=_PATH, help="The assignment file to start from. [default: DIR/aeq_cmm.yml]")
 @click.option("--scenario", metavar="NAME", help="The scenario that the counts describe. [default: root]")
 @click.option("--loosen", type=float, default=1.0, help="Let the matrix change by so many times the guidance, or inf.")
-@click.option("--overwrite", is_flag=True, help="Replace an earlier calibration of this name.")
+@click.option("--overwrite", is_flag=True, help="Replace outputs of the same names.")
 def calibrate(folder: Path, counts: str, **options: Any) -> None:
     """Fit the spread, or the demand too, to counts.
 
@@ -262,6 +262,8 @@ def calibrate(folder: Path, counts: str, **options: Any) -> None:
     calibration = aeq_cmm.calibrate(folder, counts, **options)
     click.echo(calibration.summary())
     click.echo(f"Wrote {calibration.config}")
+    scenario = f' --scenario "{options["scenario"]}"' if options["scenario"] else ""
+    click.echo(f'To run it again: aeq-cmm run "{folder}" "{calibration.config}"{scenario} --overwrite')
     _finish([calibration])
 
 

@@ -65,10 +65,15 @@ class Calibration:
         if self.spread_interval:
             low, high = self.spread_interval
             lines.append(f"Spread {self.spread}; 90% interval {low} to {high}")
-        rows = () if self.changes is None else self.changes.itertuples()
-        lines += [
-            f"Demand of {row.core}. {row.measure} {row.value:.3f} (may be {row.allowed:g} from 1)" for row in rows
-        ]
+        for core, rows in () if self.changes is None else self.changes.groupby("core", sort=False):
+            value = rows.value.tolist()
+            lines += [
+                f"Demand of {core} against its prior, {'within' if rows.within.all() else 'OUTSIDE'} the limits:",
+                "  slope (R²) of cells {:.3f} ({:.3f}), origins {:.3f} ({:.3f}), destinations {:.3f} ({:.3f})".format(
+                    *value[:6]
+                ),
+                "  trips {:+.1%}, mean trip length {:+.1%}, its deviation {:+.1%}".format(*(v - 1 for v in value[6:])),
+            ]
         return "\n  ".join([*lines, *self.notes])
 
 
@@ -135,7 +140,8 @@ def calibrate(
             solution.converged,
         )
         solution.record["Calibration"] = {"fit": sorted(wanted), "counts": len(targets.count), "%RMSE": errors}
-        beside = files.outputs(stated, inputs, f"Made from {case.path.name} by calibration.\n{found.summary()}")
+        origin = f"Calibrated from {case.path.name}, for the scenario '{case.scenario}'."
+        beside = files.outputs(stated, inputs, f"{origin}\n{found.summary()}")
         saving.save(live, solution, stated, overwrite=overwrite, beside=beside)
         return found
 

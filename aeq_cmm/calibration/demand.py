@@ -49,6 +49,8 @@ class Estimator:
         self._priors = [one.given.demand for one in prior.inputs.classes]
         between = ~np.eye(len(prior.zone_id), dtype=bool)[:, :, None]
         self._cells = [(demand > 0) & between for demand in self._priors]
+        for cells, found in zip(self._cells, prior.loading.surveys, strict=True):
+            cells[found.unreachable.origin, found.unreachable.destination] = False
         self._trips = np.concatenate([demand[cells] for demand, cells in zip(self._priors, self._cells, strict=True)])
         self._scale = np.sqrt(self._trips / self._trips.sum())
         self.unchanged, self.damping = np.zeros(len(self._trips)), 1.0
@@ -116,10 +118,11 @@ def fit_demand(prior: Solution, targets: Targets, loosen: float) -> DemandFit:
         whole, held_out = estimator.fit(best, every, penalty, size), np.empty(len(every))
         passed = (changes := guidance.changes(estimator.demand(whole))).measure[~changes.within]
         if limited := bool(len(passed)):
-            _logger.info("Penalty %.3g: the matrix would change by more than the guidance allows", penalty)
             if passed.str.endswith("slope").all() and estimator.damping > _MOST_DAMPED:
+                _logger.info("Penalty %.3g: trying again, with the matrix's slopes held more firmly", penalty)
                 estimator.damping *= _DAMPING
                 continue
+            _logger.info("Penalty %.3g: the matrix would change by more than the guidance allows", penalty)
             if len(rows) == 1:  # even the first was too weak
                 penalty *= _RUNG
                 continue
@@ -134,5 +137,6 @@ def fit_demand(prior: Solution, targets: Targets, loosen: float) -> DemandFit:
             break
         demand = estimator.demand(whole)
         best, least, chosen, penalty = whole, rows[-1][2], len(rows) - 1, penalty / _RUNG
+    _logger.info("Chose the penalty %.3g. The last run finds its own routes, so its fit may differ.", rows[chosen][0])
     trials = pd.DataFrame(rows, columns=["penalty", "fitted", "held_out"])
     return DemandFit(demand, least, trials.assign(chosen=trials.index == chosen), guidance.changes(demand), limited)
