@@ -16,18 +16,21 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
-PYTHON = str(ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+PYTHON, OXLINT = (
+    str(ENVIRONMENT / (f"Scripts/{name}.exe" if os.name == "nt" else f"bin/{name}")) for name in ("python", "oxlint")
+)
 OLDEST = (3, 11)
 TASKS = {
-    "demo": [["-m", "aeq_cmm", "demo"]],
-    "test": [["-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]],
+    "demo": [[PYTHON, "-m", "aeq_cmm", "demo"]],
+    "test": [[PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]],
     "check": [
-        ["-m", "ruff", "check"],
-        ["-m", "ruff", "format", "--check"],
-        ["-m", "mypy"],
-        ["-c", "from importlinter.cli import lint_imports_command; lint_imports_command()"],
+        [PYTHON, "-m", "ruff", "check"],
+        [PYTHON, "-m", "ruff", "format", "--check"],
+        [OXLINT, "--deny-warnings", "aeq_cmm/views/assets"],
+        [PYTHON, "-m", "mypy"],
+        [PYTHON, "-c", "from importlinter.cli import lint_imports_command; lint_imports_command()"],
     ],
-    "bench": [["benchmarks/run.py"]],
+    "bench": [[PYTHON, "benchmarks/run.py"]],
 }
 
 
@@ -88,8 +91,10 @@ def main() -> None:
     make_environment()
     if task != "check":
         provide_spatialite()
-    for arguments in TASKS[task]:
-        status = subprocess.call([PYTHON, *arguments, *extra], cwd=ROOT)
+    for command in TASKS[task]:
+        if not Path(command[0]).exists():
+            sys.exit(f"{command[0]} is missing. Delete {ENVIRONMENT} and run this again, to install it afresh.")
+        status = subprocess.call([*command, *extra], cwd=ROOT)
         if status:
             sys.exit(status)
 
