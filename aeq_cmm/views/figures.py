@@ -2,30 +2,46 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import shapely
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
+from numpy.typing import NDArray
 
 from aeq_cmm.analysis.comparison import Comparison
 from aeq_cmm.analysis.result import Result
-from aeq_cmm.errors import amount
-from aeq_cmm.views.bands import GAIN, LOSS, ROAD, Subject, bands_of
+from aeq_cmm.checks import number
+from aeq_cmm.errors import InputError, amount
+from aeq_cmm.kernels import Floats
+from aeq_cmm.views.bands import GAIN, LOSS, ROAD, Bands, Subject, bands_of
 
 _MAP_INCHES = 7.0
 _WIDEST_POINTS = 9.0
+_GAP_POINTS = 0.5  # between bands that share a line
 _FAINTEST = 0.004  # the share of the widest band below which none is drawn
 
 
-def plot_map(subject: Subject) -> Figure:
-    """Bandwidths by direction: flows coloured by volume over capacity, or differences by gain and loss."""
+def plot_map(subject: Subject, *, extent: Sequence[float] | None = None, title: str | None = None) -> Figure:
+    """Bandwidths by direction: flows coloured by volume over capacity, or differences by gain and loss.
+
+    Args:
+        subject: A result or a comparison.
+        extent: (west, south, east, north) in degrees; by default the whole network. Widths keep their scale.
+        title: By default the subject's name.
+    """
+    if not isinstance(title, str | None):
+        raise InputError(f"'title' must be text, not {title!r}.")
     bands = bands_of(subject)
-    lines = bands.flat_lines()
-    west, south, east, north = shapely.total_bounds(lines)
+    bounds = bands.links.total_bounds if extent is None else _checked_extent(extent, bands)
+    stretch = np.array([np.cos(np.radians(bounds[1::2].mean())), 1.0])  # gives east and north one scale
+    lines = shapely.transform(bands.links.geometry.to_numpy(), lambda points: points * stretch)
+    west, south, east, north = bounds * np.tile(stretch, 2)
     unit = max(east - west, north - south) * 1.06 / (_MAP_INCHES * 72)  # the length of a point
     wide, high = (max(side / unit / 72 + 0.5, 2.5) for side in (east - west, north - south))
 
@@ -34,15 +50,14 @@ def plot_map(subject: Subject) -> Figure:
     axes.set_xlim((west + east) / 2 + np.array([-36, 36]) * wide * unit)
     axes.set_ylim((south + north) / 2 + np.array([-36, 36]) * high * unit)
     axes.set_axis_off()
-    axes.add_collection(
-        LineCollection([np.asarray(line.coords) for line in lines], colors=ROAD, linewidths=0.4), autolim=False
-    )
-    shown = np.argsort(bands.share)[np.sort(bands.share) > _FAINTEST]
-    strips = shapely.buffer(lines[shown], -bands.share[shown] * _WIDEST_POINTS * unit, single_sided=True, quad_segs=2)
-    parts, owner = shapely.get_parts(strips, return_index=True)
-    colours = [bands.shades[shade].colour for shade in bands.shade[shown][owner]]
-    outlines = [shapely.get_coordinates(part.exterior) for part in parts]
-    axes.add_collection(PolyCollection(outlines, facecolors=colours, linewidths=0, zorder=3), autolim=False)
+    near = shapely.dwithin(lines, shapely.box(west, south, east, north), 4 * _WIDEST_POINTS * unit)
+    roads = LineCollection([np.asarray(line.coords) for line in lines[near]], colors=ROAD, linewidths=0.4)
+    axes.add_collection(roads, autolim=False)
+    axes.add_collection(_strips(bands, lines, near, unit), autolim=False)
+    if extent is not None:
+        frame = axes.add_patch(Rectangle((west, south), east - west, north - south, fill=False, color=ROAD, zorder=4))
+        for drawn in axes.collections:
+            drawn.set_clip_path(frame.get_path(), frame.get_transform())
 
     left, swatches = wide / (wide + 2.2), [Patch(color=shade.colour, label=shade.label) for shade in bands.shades]
     samples = [
@@ -59,8 +74,39 @@ def plot_map(subject: Subject) -> Figure:
     legend = partial(figure.legend, bbox_to_anchor=(left, 0.42), frameon=False, alignment="left")
     legend(handles=swatches, title=bands.colour_title, loc="lower left")
     legend(handles=samples, title="Vehicles, each way", loc="upper left")
-    figure.suptitle(subject.name, parse_math=False)
+    figure.suptitle(subject.name if title is None else title, parse_math=False)
     return figure
+
+
+def _checked_extent(extent: Sequence[float], bands: Bands) -> Floats:
+    sides = ("west", "south", "east", "north")
+    if not isinstance(extent, Sequence | np.ndarray) or isinstance(extent, str) or len(extent) != len(sides):
+        raise InputError(f"'extent' must be (west, south, east, north) in degrees, not {extent!r}.")
+    west, south, east, north = bounds = [number(side, value) for side, value in zip(sides, extent, strict=True)]
+    if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
+        fault = "must be in degrees, with west less than east and south less than north"
+    elif not bands.links.intersects(shapely.box(west, south, east, north)).any():
+        fault = "holds no link"
+    else:
+        return np.array(bounds)
+    given, whole = (", ".join(f"{value:.7g}" for value in box) for box in (bounds, bands.links.total_bounds))
+    raise InputError(f"The extent ({given}) {fault}. As (west, south, east, north), the network spans ({whole}).")
+
+
+def _strips(bands: Bands, lines: Floats, near: NDArray[np.bool_], point: float) -> PolyCollection:
+    """The widest first, so that narrow ones lie on top. Links that share a line lie side by side."""
+    shown = np.flatnonzero(near & (bands.share > _FAINTEST))
+    shown = shown[np.argsort(-bands.share[shown], kind="stable")]
+    lines, width, gap = lines[shown], bands.share[shown] * _WIDEST_POINTS * point, _GAP_POINTS * point
+    outer = pd.Series(width + gap).groupby(shapely.to_wkb(lines)).cumsum().to_numpy() - gap
+    beside = outer - width > gap / 2
+    right = partial(shapely.buffer, single_sided=True, quad_segs=2)
+    strips = right(lines, -outer)
+    strips[beside] = right(shapely.offset_curve(lines[beside], (width - outer)[beside]), -width[beside])
+    parts, owner = shapely.get_parts(strips, return_index=True)
+    colours = [bands.shades[shade].colour for shade in bands.shade[shown][owner]]
+    outlines = [shapely.get_coordinates(part.exterior) for part in parts]
+    return PolyCollection(outlines, facecolors=colours, linewidths=0, zorder=3)
 
 
 def plot_convergence(subject: Subject) -> Figure:
