@@ -94,11 +94,16 @@ def main() -> None:
 @main.command()
 @click.argument("folder", metavar="[DIR]", type=_PATH, default="demo")
 def demo(folder: Path) -> None:
-    """Make Sioux Falls, and run CMM-SUE and MNP-SUE on it."""
+    """Make Sioux Falls, run CMM-SUE and MNP-SUE on it, and write a page to open."""
+    from aeq_cmm.views.publish import page_path
+
     runs = aeq_cmm.demo(folder)
     for assignment in runs.values():
         click.echo(assignment.summary())
     click.echo(f'Saved as {" and ".join(runs)}. To map their difference: aeq-cmm compare "{folder}" {" ".join(runs)}')
+    result = aeq_cmm.load_result(folder, next(iter(runs)))
+    page = aeq_cmm.write_report(result, page_path(folder / "reports", result.name))
+    click.echo(f"Open this page in a browser: {page.resolve()}")
     _finish(list(runs.values()))
 
 

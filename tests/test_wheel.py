@@ -18,7 +18,7 @@ def test_a_wheel_runs_outside_the_checkout(tmp_path):
     assert "Compiling the kernels" in first
     assert "mnp-sue converged" in first
     assert "Compiling" not in python("-m", "aeq_cmm", "demo", **outside)
-    assert "cmm_sue.html" in python("-m", "aeq_cmm", "report", "demo", "cmm_sue", **outside)
+    assert "mnp_sue.html" in python("-m", "aeq_cmm", "report", "demo", "mnp_sue", **outside)
     python("-m", "aeq_cmm", "qgis-plugin", **outside)
     with zipfile.ZipFile(tmp_path / "aeq_cmm_qgis.zip") as archive:
         assert "aeq_cmm_qgis/algorithms.py" in archive.namelist()
