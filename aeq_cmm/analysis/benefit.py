@@ -1,5 +1,6 @@
 """User benefit by the rule of a half: ½ Σ (trips in A + trips in B) × (cost in A - cost in B)."""
 
+from collections.abc import Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -25,6 +26,8 @@ class Benefit(NamedTuple):
 
     value: float | None
     note: str
+    classes: Mapping[str, float] = {}  # its parts
+    zones: pd.DataFrame | None = None  # by origin, the columns of `Comparison.zones`
 
 
 def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
@@ -32,6 +35,8 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
     classes = list(a.settings.get("Classes", {}))
     if not classes or set(classes) != set(b.settings.get("Classes", {})):
         return Benefit(None, "There is no user benefit, because the two results have different classes.")
+    if a.time_unit and b.time_unit and a.time_unit != b.time_unit:
+        return Benefit(None, f"There is no user benefit, because times are in {a.time_unit} and in {b.time_unit}.")
     cores = [[record_of(result).skims(name) for name in classes] for result in (a, b)]
     ours = [result.settings.get("Algorithm") in MODELS for result in (a, b)]
     kinds = _kinds(cores, ours)
@@ -50,12 +55,12 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
     if measure == "expected perceived cost" and b.settings.get("Base run") == record_of(a).procedure_id:
         for before, found in zip(skims[0], cores[1], strict=True):
             before[measure] = found.get(BASE_COST, before[measure])
-    total = left_out = 0.0
-    for before, after in zip(*skims, strict=True):
+    gains, left_out = {}, 0.0
+    for name, before, after in zip(classes, *skims, strict=True):
         trips = before["trips"].add(after["trips"], fill_value=0.0).fillna(0.0) / 2
         saving = (before[measure] - after[measure]).reindex_like(trips).to_numpy()
         known = np.isfinite(saving)
-        total += float((trips.to_numpy()[known] * saving[known]).sum())
+        gains[name] = (trips * np.where(known, saving, 0.0)).sum(axis=1)
         left_out += float(trips.to_numpy()[~known].sum())
     rest = (
         f" It leaves out {amount(left_out)} trips, on average, that have no route in one of the two."
@@ -64,7 +69,23 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
     )
     used = dict.fromkeys(found[measure].columns.name for side in skims for found in side)
     source = f" (skims {' and '.join(used)})" if measure == "travel time" else ""
-    return Benefit(total, f"User benefit is by the rule of a half, on {measure}{source}.{rest}")
+    zones = pd.DataFrame({"benefit": pd.DataFrame(gains).sum(axis=1)})
+    (zones["trips_a"], time_a), (zones["trips_b"], time_b) = map(_trips_and_times, skims)
+    zones = zones.fillna(0.0).assign(time_a=time_a, time_b=time_b, time_difference=time_b - time_a)
+    note = f"User benefit is by the rule of a half, on {measure}{source}.{rest}"
+    return Benefit(float(zones.benefit.sum()), note, {name: float(gains[name].sum()) for name in gains}, zones)
+
+
+def _trips_and_times(classes: list[dict[str, pd.DataFrame]]) -> tuple[pd.Series, pd.Series]:
+    """By origin, the trips that reach another zone, and their mean time. That is NaN without a skim of time."""
+    trips, spent = [], []
+    for skims in classes:
+        some = skims["trips"]
+        time = skims["travel time"].reindex_like(some) if "travel time" in skims else some * np.nan
+        counted = (some.index.to_numpy()[:, None] != some.columns.to_numpy()) & (some > 0) & ~np.isinf(time)
+        trips.append(some.where(counted, 0.0).sum(axis=1))
+        spent.append((some * time).where(counted, 0.0).sum(axis=1, skipna=False))
+    return sum(trips), sum(spent) / sum(trips)
 
 
 def _kinds(cores: list[list[dict[str, pd.DataFrame]]], ours: list[bool]) -> list[list[str]]:

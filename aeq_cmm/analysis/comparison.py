@@ -6,17 +6,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.analysis.benefit import user_benefit
+from aeq_cmm.analysis.benefit import Benefit, user_benefit
+from aeq_cmm.analysis.headlines import headlines
 from aeq_cmm.analysis.matching import aligned
-from aeq_cmm.analysis.result import Result, inputs_of, load_result, record_of
+from aeq_cmm.analysis.result import Result, figures_of, inputs_of, load_result, record_of, values_of_time
 from aeq_cmm.errors import amount, counted
 from aeq_cmm.project.folders import ProjectLike
+from aeq_cmm.units import HOURS
 
-LABELS = {
-    "vehicle_time": "Vehicle-time",
-    "vehicle_km": "Vehicle-km",
-    "overloaded_links": "Link directions over capacity",
-}
 _VALUES = ["flow", "pce", "time", "voc", "free_flow_time"]
 _KEY = ["link_id", "direction"]
 
@@ -36,6 +33,11 @@ class Comparison:
             flow_difference, percent and geh, a status of 'both', 'added', 'removed', 'split', 'closed' or 'opened',
             and edited, which marks a link that is open in both with different inputs.
         totals: A row for each of `Result.totals`, with the columns a, b, difference and percent.
+        figures: The same for `Result.figures`. The rows benefit_hours (or benefit, without a unit) and benefit_money
+            have only a difference.
+        time_unit: The one that either result names; None if they name none, or two.
+        zones: By zone_id of origin: benefit, trips_a, trips_b, the mean trip times time_a and time_b, and
+            time_difference, with the zone's polygon or else its point. None without a benefit.
         benefit: What travellers gain in B, in vehicles × units of time; None without skims.
         notes: Sentences on what else differs between the two, and on how `benefit` was found.
     """
@@ -43,13 +45,25 @@ class Comparison:
     def __init__(self, a: Result, b: Result) -> None:
         self.a, self.b = a, b
         self.links: gpd.GeoDataFrame = _side_by_side(a, b)
-        self.totals: pd.DataFrame = pd.DataFrame({"a": a.totals, "b": b.totals})
-        self.totals["difference"], self.totals["percent"] = _change(self.totals.a, self.totals.b)
-        perception = _perception_notes(a, b)
+        self.totals: pd.DataFrame = _changes(a.totals, b.totals)
+        perception, units = _perception_notes(a, b), {a.time_unit, b.time_unit} - {None}
         benefit = user_benefit(a, b, same_perception=not perception)
         self.benefit: float | None = benefit.value
+        self.time_unit: str | None = next(iter(units)) if len(units) == 1 else None
+        self.figures: pd.DataFrame = _changes(*(figures_of(one, one.time_unit or self.time_unit) for one in (a, b)))
+        self.zones: gpd.GeoDataFrame | None = None
+        if benefit.zones is not None:
+            self.zones = _with_shapes(benefit.zones, a, b)
+        money = self._add_benefit(benefit)
         unfinished = [f"{result.name} did not converge." for result in (a, b) if not result.converged]
-        self.notes: list[str] = [*unfinished, *_copy_notes(a, b), *perception, *_route_notes(a, b), benefit.note]
+        self.notes: list[str] = [
+            *unfinished,
+            *_copy_notes(a, b),
+            *perception,
+            *_route_notes(a, b),
+            benefit.note,
+            *money,
+        ]
 
     @property
     def name(self) -> str:
@@ -64,13 +78,7 @@ class Comparison:
     def summary(self) -> str:
         """The totals and notes, for people."""
         lines = [self.name]
-        for key, row in self.totals.iterrows():
-            share = f", {row.percent:+.2f}%" if np.isfinite(row.percent) else ""
-            lines.append(
-                f"{LABELS[key]}: {amount(row.a)} to {amount(row.b)} ({amount(row.difference, signed=True)}{share})"
-            )
-        if self.benefit is not None:
-            lines.append(f"User benefit: {amount(self.benefit, signed=True)} (vehicles x time)")
+        lines += [f"{label}: {figure}{detail and f', from {detail}'}" for label, figure, detail in headlines(self)]
         top, notable = self.links.loc[self.links.flow_difference.abs().idxmax()], int((self.links.geh > 5).sum())
         lines.append(
             f"Largest change: {amount(top.flow_difference, signed=True)} vehicles on link {top.link_id} "
@@ -78,9 +86,39 @@ class Comparison:
         )
         return "\n  ".join([*lines, *self.notes])
 
+    def _add_benefit(self, benefit: Benefit) -> list[str]:
+        """To the figures. Returns the notes on money."""
+        notes, unit = [], self.time_unit
+        if benefit.value is None:
+            return []
+        self.figures.loc["benefit_hours" if unit else "benefit", "difference"] = benefit.value * HOURS.get(
+            unit or "", 1
+        )
+        if (vot := values_of_time(self.b)) and vot == values_of_time(self.a):
+            self.figures.loc["benefit_money", "difference"] = sum(vot[name] * benefit.classes[name] for name in vot)
+            rates = ", ".join(f"{value:g} for {name}" for name, value in vot.items())
+            notes.append(f"In money, one {unit[:-1] if unit else 'unit of time'} is worth {rates}.")
+        if "toll_revenue" in self.figures.index:
+            notes.append("Tolls count as a cost to users, and their revenue is not added back.")
+        return notes
+
 
 def _change(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:
     return after - before, 100 * (after - before) / before.where(before > 0)
+
+
+def _changes(a: dict[str, float], b: dict[str, float]) -> pd.DataFrame:
+    """A toll that only one has brings the other nothing."""
+    table = pd.DataFrame({"a": a, "b": b})
+    table = table.fillna(table.loc[table.index == "toll_revenue"].fillna(0.0)).dropna()
+    table["difference"], table["percent"] = _change(table.a, table.b)
+    return table
+
+
+def _with_shapes(zones: pd.DataFrame, a: Result, b: Result) -> gpd.GeoDataFrame:
+    shapes = record_of(b).zones().combine_first(record_of(a).zones()).reindex(zones.index)
+    shapes = gpd.GeoSeries(shapes.where(shapes.notna(), None), crs=4326)
+    return gpd.GeoDataFrame(zones, geometry=shapes).reset_index(names="zone_id")
 
 
 def _side_by_side(first: Result, second: Result) -> gpd.GeoDataFrame:

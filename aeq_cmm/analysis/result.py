@@ -10,7 +10,8 @@ import pandas as pd
 import pyarrow.compute as pc
 import shapely
 
-from aeq_cmm.errors import InputError, amount, counted, some
+from aeq_cmm.analysis.headlines import headlines
+from aeq_cmm.errors import InputError, counted, some
 from aeq_cmm.formats.route_files import read_routes
 from aeq_cmm.model.links import by_direction
 from aeq_cmm.model.snapshot import unpacked
@@ -19,6 +20,7 @@ from aeq_cmm.project.names import SENSITIVITIES, TURNS, Companion
 from aeq_cmm.project.provenance import NETWORK
 from aeq_cmm.project.records import Record, find_record, listed_results, read_record
 from aeq_cmm.spatialite import shield_gdal
+from aeq_cmm.units import HOURS
 
 _STOCK = {"pce": "pce", "congested_time": "time", "voc": "voc"}  # the stems of stock columns, and our names for them
 _NOT_VEHICLES = {*_STOCK, "preload", "delay_factor"}
@@ -73,6 +75,31 @@ def class_flows(result: "Result") -> pd.DataFrame:
     return pd.DataFrame(flows, table.index).reindex(rows, fill_value=0.0).set_axis(result.links.index)
 
 
+def values_of_time(result: "Result") -> dict[str, float]:
+    """By class, in money for a unit of time. Empty if all have the default of 1, which then is no money."""
+    values = {name: given.get("Value-of-time", 1.0) for name, given in result.settings.get("Classes", {}).items()}
+    return {} if set(values.values()) <= {1} else values
+
+
+def figures_of(result: "Result", time_unit: str | None) -> dict[str, float]:
+    """With its times taken to be in a unit. What cannot be known is left out."""
+    figures, links, classes = dict(result.totals), result.links, result.settings.get("Classes", {})
+    for name, given in classes.items():
+        field, cost = given.get("Fixed cost field"), inputs_of(result).get(f"cost to {name}")
+        if field and cost is not None and (values_of_time(result) or "toll" in field.casefold()):
+            paid = float((class_flows(result)[name] * cost).sum() * given["Value-of-time"])
+            figures["toll_revenue"] = figures.get("toll_revenue", 0.0) + paid
+    if time_unit:
+        hours = figures["vehicle_hours"] = figures.pop("vehicle_time") * HOURS[time_unit]
+        figures["delay_hours"] = float((links.flow * (links.time - links.free_flow_time)).sum()) * HOURS[time_unit]
+        figures["overloaded_km"] = float(links.distance_m[links.voc > 1].sum()) / 1000
+        if hours:
+            figures["speed_kmh"] = figures["vehicle_km"] / hours
+        if (trips := sum(given.get("Assigned trips", np.nan) for given in classes.values())) > 0:
+            figures["trip_minutes"] = 60 * hours / trips
+    return figures
+
+
 class Result:
     """Made by `load_result`.
 
@@ -85,6 +112,7 @@ class Result:
             free_flow_time, and a status of 'open' or 'closed'. A closed link has no times.
         notes: Sentences that say if it was copied from another scenario, or if its links have been edited since.
         totals: vehicle_time, vehicle_km and overloaded_links, which counts directions over capacity.
+        time_unit: 'seconds', 'minutes' or 'hours'; None if the run named none.
     """
 
     def __init__(self, saved: Record) -> None:
@@ -92,6 +120,7 @@ class Result:
         self.name: str = saved.name if saved.scenario == ROOT else f"{saved.scenario}:{saved.name}"
         self.settings: dict[str, Any] = dict(saved.report.get("setup", {}))
         recorded = self.settings.pop(NETWORK, None)
+        self.time_unit: str | None = self.settings.get("Time unit")
         self.convergence = pd.DataFrame(
             {key: pd.Series(row) for key, row in saved.report.get("convergence", {}).items()}
         )
@@ -125,6 +154,11 @@ class Result:
             "vehicle_km": float((self.links.flow * self.links.distance_m).sum() / 1000),
             "overloaded_links": float((values.voc > 1).sum()),
         }
+
+    @cached_property
+    def figures(self) -> dict[str, float]:
+        """The totals in hours and kilometres, as far as `time_unit` allows. `docs/scenarios.md` defines them."""
+        return figures_of(self, self.time_unit)
 
     @cached_property
     def converged(self) -> bool:
@@ -182,13 +216,9 @@ class Result:
 
     def summary(self) -> str:
         """The totals, for people."""
-        time, distance, overloaded = self.totals.values()
         run = self.settings.get("Algorithm", "unknown algorithm") + ("" if self.converged else ", NOT CONVERGED")
-        totals = (
-            f"{self.name} ({run}): vehicle-time {amount(time)}, vehicle-km {amount(distance)}, "
-            f"{counted(int(overloaded), 'link direction')} over capacity"
-        )
-        return "\n  ".join([totals, *self.notes])
+        figures = [f"{label}: {figure}" for label, figure, _ in headlines(self)]
+        return "\n  ".join([f"{self.name} ({run})", *figures, *self.notes])
 
     def _companion(self, kind: Companion) -> pd.DataFrame:
         if (table := self._saved.companion(kind)) is None:

@@ -14,11 +14,13 @@ from aeq_cmm.errors import InputError
 from aeq_cmm.formats.layouts import current_layout
 from aeq_cmm.formats.yaml_files import read_yaml
 from aeq_cmm.settings import Number, PerceptionSettings, RouteSettings, Section, Whole, as_number, known_name, parse
+from aeq_cmm.units import HOURS
 
 FILE_NAME = "aeq_cmm.yml"
 FORMAT_VERSION = 1
 MATRIX_SUFFIXES = (".omx", ".aem")  # any other `matrix_path` is a table
 ALGORITHMS = [*MODELS, "all-or-nothing", "msa", "frank-wolfe", "fw", "cfw", "bfw"]
+_SHORT_UNITS = {short: unit for unit in HOURS for short in (unit[:-1], unit[:3], unit[0])} | {"hr": "hours"}
 _DIRECTIONS = {"ab": 1, "ba": -1, "both": 0}
 
 
@@ -29,6 +31,10 @@ def _number_or_field(value: object) -> float | str:
     with suppress(ValueError):
         return float(text)
     return text
+
+
+def _time_unit(value: str) -> str:
+    return known_name(_SHORT_UNITS.get(value.strip().casefold(), value), list(HOURS))
 
 
 def _listed(value: object) -> object:
@@ -124,6 +130,7 @@ class AssignmentConfig(Section):
     length: Parameter = None
     capacity_field: Name
     time_field: Name
+    time_unit: Annotated[str, AfterValidator(_time_unit)] | None = None
     preload_field: Name | None = None
     result_name: Name
     cores: Annotated[Whole, Field(ge=-4096, le=4096)] | None = None

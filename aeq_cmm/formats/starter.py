@@ -21,6 +21,7 @@ class Starter(NamedTuple):
     beta: str | float
     fixed_cost: str | None = None
     vot: float = 1
+    time_unit: str | None = None
     turns: str | None = None  # the turn table's file
 
 
@@ -38,6 +39,7 @@ def starter_text(starter: Starter) -> str:
     """The file's text."""
     notes = "".join(f"# {_one_line(note)}\n" for note in starter.notes)
     off = "" if starter.fixed_cost else "# "
+    no_unit = "" if starter.time_unit else "# "
     no_turns = "" if starter.turns else "# "
     return f"""\
 # Run this file with: aeq-cmm run <project folder>
@@ -51,7 +53,7 @@ traffic_classes:
       pce: 1
       blocked_centroid_flows: {quote(starter.blocked)}  # true keeps routes from passing through zones
       {off}fixed_cost: {quote(starter.fixed_cost or "toll")}  # cost = time + this field / vot
-      {off}vot: {starter.vot:g}
+      {off}vot: {starter.vot:g}  # money for one unit of time
       # skims:
       #   {quote(starter.time_field)}: [final, blended]
 
@@ -64,9 +66,10 @@ assignment:
   beta: {quote(starter.beta)}
   capacity_field: {quote(starter.capacity_field)}
   time_field: {quote(starter.time_field)}
+  {no_unit}time_unit: {starter.time_unit or "minutes"}  # seconds, minutes or hours; reports then give hours and speeds
   result_name: base
   {no_turns}save_turns: true  # keeps the flow of each turn
-  # save_routes: true  # lets reports draw routes
+  # save_routes: true  # lets reports say who uses a road
   # save_sensitivities: true  # lets reports say which links are worth widening
   # allow_unreachable: true  # warn about trips that have no route, and carry on
 

@@ -38,6 +38,7 @@ from aeq_cmm.project.outputs import RunOutputs
 from aeq_cmm.project.provenance import stamped
 from aeq_cmm.settings import PerceptionSettings, RouteSettings, choose, parse
 from aeq_cmm.tables.turns import read_turns
+from aeq_cmm.units import HOURS
 
 _ARRAY_OF = {"time_field": "free_flow_tt", "capacity_field": "capacity"}
 
@@ -56,6 +57,7 @@ class StochasticAssignment(TrafficAssignment):
 
     all_algorithms = [*TrafficAssignment.all_algorithms, *MODELS]  # noqa: RUF012 - a list, as in the parent
     allow_unreachable = False
+    time_unit: str | None = None
     congested_time: Any
     total_flow: Any
     max_iter: int
@@ -65,6 +67,8 @@ class StochasticAssignment(TrafficAssignment):
     def __setattr__(self, name: str, value: object) -> None:
         if name == "allow_unreachable":  # the parent refuses names that it does not know
             object.__setattr__(self, name, value)
+        elif name == "time_unit":
+            object.__setattr__(self, name, value and choose(name, str(value), list(HOURS)))
         elif name == "vdf_parameters" and isinstance(value, dict):
             self.set_vdf_parameters(value)
         else:
@@ -275,11 +279,11 @@ class StochasticAssignment(TrafficAssignment):
         """The stock summary, with our settings, the convergence and the versions."""
         if self._latest.run is None:
             return dict(super().info() | describe_versions() | {"Converged": False})
-        return self._run.info() | {"Procedure ID": self.procedure_id}
+        return self._run.info() | {"Procedure ID": self.procedure_id, "Time unit": self.time_unit}
 
     def summary(self) -> str:
         """A few lines on how the run ended."""
-        return summarise(self._run)
+        return summarise(self._run, self.time_unit)
 
     def get_skim_results(self) -> dict[str, AequilibraeMatrix]:
         """Each class's blended skims: the graph's skim fields, congested_time, generalised_cost and expected_cost."""

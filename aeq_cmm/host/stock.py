@@ -59,7 +59,16 @@ class StockRun:
             "Time field": assignment.time_field,
             "Capacity field": assignment.capacity_field,
         }
-        return dict(TrafficAssignment.info(assignment) | describe_versions() | supply | {"Converged": self.converged})
+        info = dict(TrafficAssignment.info(assignment) | describe_versions() | supply | {"Converged": self.converged})
+        for group, name in enumerate(self.cores):
+            trips, lost = self.trips(group), self.unassigned
+            missed = 0.0 if lost is None else float(lost.trips[lost["class"] == name].sum())
+            info["Classes"][name] = info["Classes"][name] | {
+                "Assigned trips": float(trips.sum() - np.trace(trips)) - missed,
+                "Intrazonal trips": float(np.trace(trips)),
+                "Unassigned trips": None if lost is None else missed,
+            }
+        return info
 
     def skims(self, group: int) -> Skims:
         """See `Run`."""

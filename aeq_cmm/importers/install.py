@@ -16,6 +16,7 @@ from aequilibrae import Parameters, Project
 from aeq_cmm.errors import InputError
 from aeq_cmm.files import write_file
 from aeq_cmm.formats.config import FILE_NAME
+from aeq_cmm.formats.numbers import read_numbers
 from aeq_cmm.formats.starter import Starter, quote, starter_text
 from aeq_cmm.model.links import by_direction
 from aeq_cmm.project import storage
@@ -23,6 +24,7 @@ from aeq_cmm.project.folders import ROOT, ProjectLike, opened, root_folder
 from aeq_cmm.project.matrices import matrix_file
 from aeq_cmm.project.network import read_network
 from aeq_cmm.resources import shipped
+from aeq_cmm.units import implied_unit
 
 _MODULE = "aeq_cmm_procedures"
 _PROCEDURES: dict[str, dict[str, object]] = {
@@ -146,6 +148,8 @@ def _guess(project: Project) -> Starter:
         *(f"Matrix {quote(name)} has the cores {quote(cores)}" for name, cores in matrices.items()),
         *(f"TO DO: the project has no {what} yet." for what, found in lacking.items() if not found),
     ]
+    unit, why = proposed_unit(table.distance, table[time]) if time else (None, "")
+    notes += [why] if why else []
     has_other_nodes = not set(links.a_node).union(links.b_node) <= set(centroids.tolist())
     return Starter(
         notes,
@@ -157,7 +161,20 @@ def _guess(project: Project) -> Starter:
         capacity or "capacity",
         field("alpha", "b", ".*alpha.*") or 0.15,
         field("beta", "power", ".*beta.*") or 4,
+        time_unit=unit,
     )
+
+
+def proposed_unit(metres: pd.Series, times: pd.Series) -> tuple[str | None, str]:
+    """A `time_unit` for some links, and the sentence that told the user why."""
+    unit, speed = implied_unit(read_numbers(metres)[0], read_numbers(times)[0]) or (None, 0.0)
+    why = (
+        f"Times are taken to be in {unit}, which gives the median link {speed:.0f} km/h."
+        if unit
+        else "No unit of time gives the links a likely speed. Check 'time_unit', and the links' distances."
+    )
+    _logger.info("%s", why)
+    return unit, why
 
 
 def _demand_matrices(project: Project) -> dict[str, list[str]]:

@@ -4,6 +4,8 @@ import logging
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from pyproj import Geod
 
 from aeq_cmm.checks import number
 from aeq_cmm.errors import Faults, InputError, amount, counted, refuse, some
@@ -13,7 +15,7 @@ from aeq_cmm.formats.config import FILE_NAME
 from aeq_cmm.formats.positions import place_nodes
 from aeq_cmm.formats.starter import Starter, quote, starter_text
 from aeq_cmm.importers.builder import DEMAND, TRIPS, build_project, demand_matrix
-from aeq_cmm.importers.install import add_procedures
+from aeq_cmm.importers.install import add_procedures, proposed_unit
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.limits import MAX_IMPORTED_ZONES
 from aeq_cmm.project.folders import creating
@@ -68,14 +70,20 @@ def import_tntp(
             positions.index, zone_id = positions.index + 1, zone_id + 1
 
         build_project(draft, links, positions, zone_id, matrix)
-        notes = [f"Imported from {quote(Path(network).name)} and {quote(Path(trips).name)}. Times keep their unit."]
+        unit, why = proposed_unit(_metres(links, positions) if real else links.distance, links.free_flow_time)
+        notes = [f"Imported from {quote(Path(network).name)} and {quote(Path(trips).name)}.", why]
         fixed = None if cost is None else "fixed_cost"
         starter = Starter(notes, DEMAND, TRIPS, "c", blocked, "free_flow_time", "capacity", "b", "power", fixed)
-        (draft / FILE_NAME).write_text(starter_text(starter), encoding="utf-8")
+        (draft / FILE_NAME).write_text(starter_text(starter._replace(time_unit=unit or "minutes")), encoding="utf-8")
         add_procedures(draft)
     sizes = counted(len(links), "link"), counted(len(zone_id), "zone"), amount(matrix.sum())
     _logger.info("Imported %s, %s and %s trips", *sizes)
     return Path(folder)
+
+
+def _metres(links: pd.DataFrame, positions: pd.DataFrame) -> pd.Series:
+    ends = (positions.loc[links[end]].to_numpy().T for end in ("a_node", "b_node"))
+    return pd.Series(Geod(ellps="WGS84").inv(*next(ends), *next(ends))[2])
 
 
 def _fixed_cost(net: tntp.NetworkFile, distance_weight: float | None, toll_weight: float | None) -> Floats | None:

@@ -11,6 +11,7 @@ import pandas as pd
 import aeq_cmm
 from aeq_cmm.errors import amount, counted
 from aeq_cmm.kernels import Floats, Ints
+from aeq_cmm.units import HOURS
 
 FORMAT_VERSION = 2
 _DEFAULT_ROUTES = (
@@ -79,7 +80,7 @@ def describe_versions() -> dict[str, Any]:
     return {"Format version": FORMAT_VERSION, "Versions": {"aeq_cmm": aeq_cmm.__version__, **libraries}}
 
 
-def summarise(run: Run) -> str:
+def summarise(run: Run, time_unit: str | None) -> str:
     """A few lines for people."""
     info, results = run.info(), run.results()
     ending = "converged" if run.converged else "DID NOT CONVERGE"
@@ -96,7 +97,8 @@ def summarise(run: Run) -> str:
         for way in ("ab", "ba")
     )
     overloaded = int((results[["VOC_AB", "VOC_BA"]] > 1).sum(axis=None))
-    lines = [first, f"Vehicle-time {amount(time)}; {counted(overloaded, 'link direction')} over capacity"]
+    total = f"Vehicle-hours {amount(time * HOURS[time_unit])}" if time_unit else f"Vehicle-time {amount(time)}"
+    lines = [first, f"{total}; {counted(overloaded, 'link direction')} over capacity"]
     for name, given in info["Classes"].items():
         kinds = {kind: given.get(f"{kind} trips") for kind in ("Assigned", "Intrazonal", "Unassigned")}
         if trips := [f"{amount(value)} {kind.lower()}" for kind, value in kinds.items() if value]:

@@ -69,6 +69,15 @@ class Record:
             links = _frame(connection, query)
         return links.assign(geometry=shapely.from_wkb(links.geometry.to_numpy()))
 
+    def zones(self) -> pd.Series:
+        """By zone id, its polygon, or else the point of its centroid."""
+        with _reading(self.folder), closing(connect_spatialite(self.folder / DATABASE)) as connection:
+            shapes = dict(connection.execute("SELECT node_id, AsBinary(geometry) FROM nodes WHERE is_centroid = 1"))
+            if connection.execute("PRAGMA table_info(zones)").fetchall():
+                query = "SELECT zone_id, AsBinary(geometry) FROM zones WHERE IsEmpty(geometry) = 0"
+                shapes |= dict(connection.execute(query))
+        return pd.Series(shapely.from_wkb(list(shapes.values())), list(shapes), object)
+
     def edited_links(self) -> list[int]:
         """The links that have changed since, as far as the record can tell."""
         setup = self.report.get("setup", {})

@@ -94,6 +94,7 @@ def _resumed(project: Project, case: Case) -> Inputs:
 def _assignment(project: Project, case: Case) -> StochasticAssignment:
     """What a script gets back, to read from or to alter and execute again."""
     assignment = assignment_for(case.inputs, case.settings, project)
+    assignment.time_unit = case.config.assignment.time_unit
     blocks: dict[Any, Any] = {None: case.config, **case.config.traffic_classes}
     for name, block in blocks.items():
         routes, perception = (part.model_dump(exclude_unset=True) for part in case.reader.choices(block))

@@ -71,10 +71,13 @@ def save(
     name, outputs = config.assignment.result_name, RunOutputs(run)
     if config.select_links:
         outputs.add_select_link(*_select_link_names(config))
-    outputs.add_results(name, run.results(), stamped(project, run, run.info(), config.assignment.preload_field))
+    info = run.info() | {"Time unit": config.assignment.time_unit}
+    outputs.add_results(name, run.results(), stamped(project, run, info, config.assignment.preload_field))
     for group, (key, given) in enumerate(config.traffic_classes.items()):
         if given.skims or in_study:
             wanted = {f"{field}_{kind}" for field, kinds in given.skims.items() for kind in kinds}
+            if "blended" not in given.skims.get(config.assignment.time_field.casefold(), ()):
+                wanted.add("congested_time_blended")  # for the zones' mean trip times
             outputs.add_skims(
                 name, group, run.skims(group), wanted | _FOR_BENEFITS, base_cost=(base_costs or {}).get(key)
             )

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from aeq_cmm.analysis.comparison import LABELS, Comparison
+from aeq_cmm.analysis.comparison import Comparison
+from aeq_cmm.analysis.headlines import headlines
 from aeq_cmm.analysis.result import Result, has_companion
 from aeq_cmm.errors import amount
 from aeq_cmm.files import PathLike, write_file
@@ -41,7 +42,7 @@ def write_report(subject: Subject, path: PathLike) -> Path:
         "report.html",
         subject=subject,
         results=results,
-        cards=_cards(subject),
+        cards=headlines(subject),
         notes=subject.notes if isinstance(subject, Comparison) else _notes(subject),
         bands=bands,
         data=_map_data(bands, columns) | {"listed": np.argsort(-rank, kind="stable")[:_LISTED].tolist()},
@@ -50,19 +51,6 @@ def write_report(subject: Subject, path: PathLike) -> Path:
         settings={key: [side.get(key, "") for side in settings] for side in settings for key in side},
     )
     return write_file(path, page)
-
-
-def _cards(subject: Subject) -> list[tuple[str, str, str]]:
-    """Each headline's label, figure and small print."""
-    if isinstance(subject, Result):
-        return [(LABELS[key], amount(value), "") for key, value in subject.totals.items()]
-    cards = []
-    for key, row in subject.totals.iterrows():
-        share = f" ({row.percent:+.2f}%)" if np.isfinite(row.percent) else ""
-        cards.append((LABELS[key], amount(row.difference, signed=True), f"{amount(row.a)} to {amount(row.b)}{share}"))
-    if subject.benefit is not None:
-        cards.append(("User benefit", amount(subject.benefit, signed=True), "vehicles × time"))
-    return cards
 
 
 def _widening(subject: Subject) -> dict[str, Any] | None:

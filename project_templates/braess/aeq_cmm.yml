@@ -22,6 +22,7 @@ assignment:
   beta: power
   capacity_field: capacity
   time_field: free_flow_time
+  time_unit: minutes  # assumed: the paper names none
   result_name: base
   save_routes: true
 

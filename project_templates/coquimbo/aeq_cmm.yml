@@ -23,6 +23,7 @@ assignment:
   beta: 4
   capacity_field: capacity
   time_field: free_flow_time
+  time_unit: minutes
   result_name: base
   save_routes: true
 

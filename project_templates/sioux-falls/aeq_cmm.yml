@@ -21,6 +21,7 @@ assignment:
   beta: power
   capacity_field: capacity
   time_field: free_flow_time
+  time_unit: minutes  # as they are usually read
   result_name: base
   save_routes: true
 

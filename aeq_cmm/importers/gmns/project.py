@@ -163,7 +163,9 @@ def _other_fields(link: Table) -> pd.DataFrame:
 
 def _starter(files: Source, notes: list[str], supply: pd.DataFrame, *, blocked: bool) -> Starter:
     alpha, beta = "alpha" if "alpha" in supply else ALPHA, "beta" if "beta" in supply else BETA
-    starter = Starter(notes, DEMAND, TRIPS, "c", blocked, "free_flow_time", "capacity", alpha, beta)
+    starter = Starter(
+        notes, DEMAND, TRIPS, "c", blocked, "free_flow_time", "capacity", alpha, beta, time_unit="minutes"
+    )
     if "toll" not in supply:
         return starter
     vot = _HOURLY_VALUE / 60 * (100 if re.search("(?i)cent|pence", files.config["currency"]) else 1)

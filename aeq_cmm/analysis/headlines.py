@@ -1,0 +1,47 @@
+"""The main figures of a result or a comparison, in the words and units that summaries and pages use."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from aeq_cmm.errors import amount
+
+if TYPE_CHECKING:
+    from aeq_cmm.analysis.comparison import Comparison
+    from aeq_cmm.analysis.result import Result
+
+_LABELS = {
+    "benefit": "User benefit",
+    "benefit_hours": "User benefit, hours",
+    "benefit_money": "User benefit, money",
+    "toll_revenue": "Toll revenue",
+    "vehicle_time": "Vehicle-time",
+    "vehicle_hours": "Vehicle-hours",
+    "delay_hours": "Hours of delay",
+    "vehicle_km": "Vehicle-km",
+    "speed_kmh": "Mean speed, km/h",
+    "trip_minutes": "Minutes a trip",
+    "overloaded_km": "Kilometres over capacity",
+    "overloaded_links": "Link directions over capacity",
+}
+
+
+class Headline(NamedTuple):
+    """Ready to print."""
+
+    label: str
+    figure: str
+    detail: str = ""
+
+
+def headlines(subject: "Result | Comparison") -> list[Headline]:
+    """For a comparison, each figure is the change, and benefits come first."""
+    if isinstance(figures := subject.figures, dict):
+        return [Headline(label, amount(figures[key])) for key, label in _LABELS.items() if key in figures]
+    found = []
+    for key in (key for key in _LABELS if key in figures.index):
+        row = figures.loc[key]
+        share = f" ({row.percent:+.2f}%)" if np.isfinite(row.percent) else ""
+        detail = f"{amount(row.a)} to {amount(row.b)}{share}" if np.isfinite(row.a) else ""
+        found.append(Headline(_LABELS[key], amount(row.difference, signed=True), detail))
+    return found

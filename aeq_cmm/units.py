@@ -1,0 +1,15 @@
+"""The units that a network's times can be in."""
+
+import numpy as np
+
+from aeq_cmm.kernels import Floats
+
+HOURS = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1.0}  # in one of each
+_SLOWEST, _FASTEST = 8, 160  # km/h, for a network's median link
+
+
+def implied_unit(metres: Floats, times: Floats) -> tuple[str, float] | None:
+    """The one unit of time that gives links a likely speed, and that speed in km/h."""
+    known = (metres > 0) & (times > 0)
+    pace = float(np.median(metres[known] / times[known])) / 1000 if known.any() else 0.0
+    return next(((unit, pace / hours) for unit, hours in HOURS.items() if _SLOWEST <= pace / hours <= _FASTEST), None)
