@@ -183,15 +183,17 @@ def run(folder: Path, config: Path | None, scheduler: str | None, output: Path |
 def scenarios(folder: Path, names: Sequence[str], scheduler: str | None, output: Path | None, **options: Any) -> None:
     """Solve a base and its schemes, and compare each with the base.
 
-    The base comes first. The project itself is the scenario 'root'.
+    The base comes first. The project itself is the scenario 'root'. The last page written has all schemes in one table.
     """
     from aeq_cmm.equilibrium.cluster import connected
+    from aeq_cmm.views.study import write_study
 
     with connected(scheduler) as cluster:
         comparisons = aeq_cmm.run_scenarios(folder, names, cluster=cluster, **options)
     for comparison in comparisons:
         click.echo(comparison.summary())
         _publish(comparison, output or folder / "reports")
+    click.echo(f"Wrote {write_study(comparisons, output or folder / 'reports')}")
     _finish(comparisons)
 
 

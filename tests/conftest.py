@@ -5,6 +5,7 @@ os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
 import pytest
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 
 import aeq_cmm
 
@@ -63,3 +64,23 @@ def braess(five):
 def project(sioux):
     with open_project(sioux) as opened:
         yield opened
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("Chromium is not on the path")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def visit(browser):
+    page, trouble = browser.new_page(viewport={"width": 1200, "height": 1300}, offline=True), []
+    page.on("pageerror", lambda error: trouble.append(error.message))
+    page.on("dialog", lambda dialog: trouble.append(dialog.message) or dialog.dismiss())
+    page.on("request", lambda request: request.is_navigation_request() or trouble.append(request.url))
+    yield lambda path: page.goto(path.as_uri()) and page
+    page.close()
+    assert not trouble
