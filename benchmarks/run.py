@@ -32,6 +32,7 @@ BENCHMARKS = {
         speed.sensitivities,
         waiting.start_up,
         waiting.browser,
+        waiting.region_page,
         gmns.gmns_import,
         accuracy.convergence,
         accuracy.probit,

@@ -12,19 +12,27 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 import aeq_cmm
+from aeq_cmm.formats.positions import place_nodes
+from aeq_cmm.formats.tntp import read_nodes
+from aeq_cmm.importers.builder import build_project
+from aeq_cmm.project.folders import opened
 
-from measure import Row, at_most, medians
-from networks import files
+from measure import Row, at_least, at_most, medians
+from networks import files, load
 
 _FRAMES = """async () => {
   const frame = () => new Promise(requestAnimationFrame), start = await frame();
-  for (let step = 0; step < 60; step++) { move({ ...view, x: view.x + 2 }); await frame(); }
+  for (let step = 0; step < 60; step++) { report.move({ x: report.view.x + 2 }); await frame(); }
   const moved = performance.now();
-  draw();
+  report.redraw();
   await frame(); await frame();
-  const redrawn = performance.now();
-  for (let step = 0; step < 50; step++) hover(450 + 5 * step, 300);
-  return [60000 / (moved - start), redrawn - moved, (performance.now() - redrawn) / 50];
+  const redrawn = performance.now(), clicks = [];
+  for (const { link } of report.scene.bands.filter((_, place) => place % 50 === 0).slice(0, 9)) {
+    const asked = performance.now();
+    await report.askLink(link); await frame(); await frame();
+    clicks.push(performance.now() - asked);
+  }
+  return [60000 / (moved - start), redrawn - moved, clicks.sort((a, b) => a - b)[4] / 1000, Math.max(...clicks) / 1000];
 }"""
 
 
@@ -51,14 +59,41 @@ def start_up(folder: Path) -> Iterator[Row]:
 
 
 def browser(folder: Path) -> Iterator[Row]:
-    """Coquimbo's report in headless Chromium, which draws without a graphics card."""
-    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
-        aeq_cmm.run(project := aeq_cmm.new_project(Path(scratch, "city"), "coquimbo"))
-        report = aeq_cmm.write_report(aeq_cmm.load_result(project, "base"), Path(scratch, "page.html"))
+    """Coquimbo's pages, for a result and for a closure."""
+    with tempfile.TemporaryDirectory() as scratch:
+        with opened(project := aeq_cmm.new_project(Path(scratch, "city"), "coquimbo")) as live:
+            live.clone_scenario("closure")
+        with opened(project, "closure") as live, live.db_connection as connection:
+            connection.execute("UPDATE links SET modes = 'w' WHERE link_id = 15263")
+        [comparison] = aeq_cmm.run_scenarios(project, ["root", "closure"])
+        for name, subject in (("Coquimbo's page", comparison.a), ("Its closure's page", comparison)):
+            yield from page_rows(name, aeq_cmm.write_report(subject, Path(scratch, "page.html")))
+
+
+def page_rows(name: str, path: Path) -> Iterator[Row]:
+    """In headless Chromium, which draws without a graphics card. Clicks start a second after the page opens."""
+    with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        page.goto(report.as_uri())
-        rate, redraw, hover = page.evaluate(_FRAMES)
-        yield Row(
-            f"Coquimbo's report, of {report.stat().st_size / 1e6:.1f} MB",
-            f"pans at {rate:.0f} frames a second, redraws in {redraw:.0f} ms, and finds a link in {hover:.1f} ms",
-        )
+        page.goto(path.as_uri())
+        seconds = page.wait_for_function("globalThis.report && performance.now() / 1000").json_value()
+        page.wait_for_timeout(1000)
+        rate, redraw, click, slowest = page.evaluate(_FRAMES)
+        yield at_most(f"{name}: MB", path.stat().st_size / 1e6, 10, page.inner_text("#kept") or "all routes")
+        yield at_most("Seconds to open", seconds, 2, "until the map is drawn")
+        yield at_least("Frames a second, panning", rate, 30, f"then a redraw of {redraw:.0f} ms")
+        yield at_most("Seconds to answer a click", click, 0.2, f"median of 9 links; the slowest {slowest:.2f}")
+
+
+def region_page(folder: Path) -> Iterator[Row]:
+    """Chicago Regional, from the routes that its run saved."""
+    case, home = load(folder, "Chicago Regional"), files(folder, "Chicago Regional")[0].parent
+    places = place_nodes(case.links, case.zone_id, read_nodes(next(home.glob("*_node.tntp")))[0], "EPSG:26771")[0]
+    with tempfile.TemporaryDirectory() as scratch:
+        build_project(project := Path(scratch, "region"), case.links, places, case.zone_id, case.demand)
+        text = aeq_cmm.install(project).read_text().replace("# save_routes", "save_routes").replace("1.0e-6", "1.0e-3")
+        (project / "aeq_cmm.yml").write_text(text.replace("k: 20", "k: 5").replace("grow: true", "grow: false"))
+        aeq_cmm.run(project, method="k-shortest")
+        start = time.perf_counter()
+        path = aeq_cmm.write_report(aeq_cmm.load_result(project, "base"), Path(scratch, "page.html"))
+        yield Row("Seconds to write the region's page", f"{time.perf_counter() - start:.0f}")
+        yield from page_rows("The region's page", path)

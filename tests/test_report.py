@@ -1,26 +1,36 @@
 """The page in a real browser, and the same results as figures and GeoDataFrames."""
 
 import io
-import shutil
+import math
+import re
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
 from matplotlib.colors import to_rgb
-from matplotlib.image import imread
-from playwright.sync_api import sync_playwright
+from matplotlib.image import imread, imsave
+from pyproj import Transformer
 
 import aeq_cmm
+from aeq_cmm.importers.builder import build_project
 from aeq_cmm.views.bands import GAIN, LOSS
 
-from support import NASTY, add_scenario, cli, saved, sql
+from support import NASTY, add_scenario, ask, cli, editing, links_of, random_city, saved, sql
 
-WHERE = """(link) => {
-  let middle, place = data.link.indexOf(link);
-  stretches(place, offset(place), (a, b, c, d) => (middle = [(a + c) / 2, (b + d) / 2]));
-  const corner = frame.getBoundingClientRect();
-  return [middle[0] + corner.left + 1, middle[1] + corner.top + 1];
+# Where on the screen a link's band or a zone's dot is.
+LINK = """(id) => {
+  const link = report.ids.indexOf(String(id)), corner = document.getElementById("surface").getBoundingClientRect();
+  let middle, offset = report.scene.byLink.get(link)?.offset ?? 1;
+  report.stretches(link, offset, (a, b, c, d) => (middle = [(a + c) / 2, (b + d) / 2]));
+  return [middle[0] + corner.left, middle[1] + corner.top];
+}"""
+ZONE = """(id) => {
+  const [x, y] = report.pixel(report.zones.points[report.zones.id.indexOf(String(id))]);
+  const corner = document.getElementById("surface").getBoundingClientRect();
+  return [x + corner.left, y + corner.top];
 }"""
 
 
@@ -33,62 +43,235 @@ def study(template, tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
-        pytest.skip("Chromium is not on the path")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
 @pytest.fixture
-def visit(browser):
-    page, trouble = browser.new_page(viewport={"width": 1200, "height": 1300}, offline=True), []
-    page.on("pageerror", lambda error: trouble.append(error.message))
-    page.on("dialog", lambda dialog: trouble.append(dialog.message) or dialog.dismiss())
-    page.on("request", lambda request: request.is_navigation_request() or trouble.append(request.url))
-    yield lambda path: page.goto(path.as_uri()) and page
-    page.close()
-    assert not trouble
+def show(visit, tmp_path):
+    """Opens the report of a result or a comparison."""
+
+    def opened(subject, **options):
+        page = visit(aeq_cmm.write_report(subject, tmp_path / "page.html", **options))
+        page.wait_for_function("globalThis.report")
+        return page
+
+    return opened
+
+
+def click(page, where, what, heading):
+    page.mouse.click(*page.evaluate(where, what))
+    page.locator("#answer h3", has_text=heading).wait_for()
+
+
+def find(page, words, heading):
+    page.fill("#words", words)
+    page.press("#words", "Enter")
+    page.locator("#answer h3", has_text=heading).wait_for()
+
+
+def users(page):
+    """The page's answer on a link: vehicles by signed link id, and trips by pair."""
+    ids, flows, pairs = page.evaluate("[report.ids, [...report.question.answer.flows], report.question.answer.pairs]")
+    return pd.Series(flows, list(map(int, ids))), {(int(p["from"]), int(p["to"])): p["trips"] for p in pairs}
 
 
 def pixels_of(colour, picture):
     return int((np.abs(picture[..., :3] - to_rgb(colour)).max(axis=2) < 0.02).sum())
 
 
-def test_a_comparison_shows_its_figures_map_and_names(study, visit):
-    page, comparison = (
-        visit(study / "reports" / "wider_base_against_base.html"),
-        aeq_cmm.compare(study, "base", "wider:base"),
-    )
-    assert f"{comparison.totals.difference.vehicle_time:+,.0f}" in page.inner_text(".card")
-    assert page.text_content("#listed tbody td") == f"29 AB {NASTY}"
-    assert "cmm-sue" in page.inner_text("#settings")
-    assert "gains traffic" in page.inner_text("#legend")
+def test_a_comparison_shows_its_figures_map_and_names(study, show):
+    page = show(comparison := aeq_cmm.compare(study, "base", "wider:base"))
+    assert f"User benefit, hours\n{comparison.benefit / 60:+,.0f}" in page.inner_text(".card")
+    assert page.text_content("#listed tbody td") == f"{NASTY}, eastbound"
+    assert "cmm-sue" in page.text_content("#settings")
+    assert not page.is_visible("#settings")
+    assert all(words in page.inner_text("#legend") for words in ("gains traffic", "edited link"))
     picture = imread(io.BytesIO(page.locator("#map").screenshot()))
     assert min(pixels_of(GAIN, picture), pixels_of(LOSS, picture)) > 1000
+    best = comparison.zones.loc[comparison.zones.benefit.idxmax()]
+    page.click(".zones button")
+    assert f"Zone {best.zone_id}\n\nBenefit, vehicle-hours: {best.benefit / 60:,.0f}" in page.inner_text("#answer")
+    assert "better off" in page.inner_text("#legend")
 
 
-def test_the_map_pans_zooms_and_tells_directions_apart(study, visit, tmp_path):
-    page = visit(aeq_cmm.write_report(aeq_cmm.load_result(study, "base"), tmp_path / "page.html"))
+def test_settings_that_differ_stay_in_view(five, show):
+    cli("run", five)
+    cli("run", five, "--algorithm", "psl-sue", "--name", "logit")
+    differing = show(aeq_cmm.compare(five, "base", "logit")).inner_text("#differing")
+    assert "cmm-sue\tpsl-sue" in differing
+    assert "Capacity field" not in differing
+
+
+def test_the_map_pans_zooms_and_tells_directions_apart(study, show):
+    page = show(aeq_cmm.load_result(study, "base"))
 
     def hover(link):
-        page.mouse.move(*page.evaluate(WHERE, f"{link} AB"))
+        page.mouse.move(*page.evaluate(LINK, link))
         return page.text_content("#tip")
 
     assert hover(29).startswith(f"Link 29 AB {NASTY}\nVehicles: {saved(study).car_ab[29]:,.0f}")
     assert hover(48).startswith("Link 48 AB")  # the same road, the other way
-    x, y = page.evaluate(WHERE, "29 AB")
+    x, y = page.evaluate(LINK, 29)
     page.mouse.move(x, y)
     page.mouse.down()
     page.mouse.move(x - 90, y + 40)
     page.mouse.up()
-    assert page.evaluate(WHERE, "29 AB") == pytest.approx([x - 90, y + 40], abs=1)
-    scale = page.evaluate("view.scale")
+    assert page.evaluate(LINK, 29) == pytest.approx([x - 90, y + 40], abs=1)
+    scale = page.evaluate("report.view.scale")
     page.mouse.wheel(0, -300)
-    page.wait_for_function(f"drawn.scale > {1.5 * scale}")
+    page.wait_for_function(f"report.drawn.scale > {1.5 * scale}")
     assert hover(29).startswith("Link 29 AB")
+
+
+def test_the_scale_bar_measures_a_link(study, show):
+    page = show(aeq_cmm.load_result(study, "base"))
+    [(metres,)] = sql(study, "SELECT distance FROM links WHERE link_id = 29")
+    pixels = math.dist(page.evaluate(ZONE, 10), page.evaluate(ZONE, 16))
+    bar = 1000 * float(page.inner_text("#scale").removesuffix(" km")) / page.locator("#scale").bounding_box()["width"]
+    assert pixels * bar == pytest.approx(metres, rel=0.02)
+
+
+def test_a_click_on_a_link_gives_the_select_link_flows_of_all_classes(sioux, show):
+    with editing(sioux) as (config, car):
+        config["traffic_classes"].append({"truck": car | {"pce": 2, "excluded_links": [43]}})
+        config["select_links"] = {"selection": {"east": [[29, 1]], "south": [[28, 1]]}}
+    assignment = aeq_cmm.run(sioux)
+    table, routes = assignment.select_link_flows(), assignment.routes()
+    page = show(aeq_cmm.load_result(sioux, "base"))
+    for link, query in ((29, "east"), (28, "south")):
+        click(page, LINK, link, f"Who uses link {link} AB")
+        flows, pairs = users(page)
+        expected = table.filter(regex=f"{query}.*_ab").sum(axis=1)
+        assert flows[expected.index].to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-6)
+        using = routes[[link in links for links in routes.links]].groupby(["origin", "destination"]).flow.sum()
+        assert pairs == pytest.approx(using[using > 0].to_dict(), rel=1e-6)
+        assert page.inner_text("#answer td") == "{} → {}".format(*using.idxmax())
+    choices = page.locator("#measure option").all_inner_texts()
+    assert {"Flow", "Delay", "Class car", "Class truck", "Select link car_east_car"} <= set(choices)
+    page.select_option("#measure", label="Class truck")
+    assert page.evaluate("[29, 43].map((id) => report.scene.byLink.has(report.ids.indexOf(`${id}`)))") == [True, False]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_routes_survive_packing_on_streets_with_chains_and_both_directions(tmp_path, show, seed):
+    links, zones, trips = random_city(seed, side=6)
+    links = links.assign(free_flow_time=links.time, direction=links.direction.abs().mask(links.index % 7 == 3, 1))
+    places = pd.DataFrame(np.random.default_rng(seed).random((36, 2)) / 10, range(1, 37), ["x", "y"])
+    build_project(folder := tmp_path / "city", links, places, np.array(zones), trips)
+    aeq_cmm.install(folder)
+    ask(folder, save_routes=True, allow_unreachable=True)
+    routes = aeq_cmm.run(folder).routes()
+    page, steps = show(aeq_cmm.load_result(folder, "base")), routes.explode("links")
+    for link in steps.links.unique()[::3]:
+        page.evaluate("(id) => report.askLink(report.ids.indexOf(id))", str(link))
+        expected = steps.loc[steps.index[steps.links == link]].groupby("links").flow.sum()
+        flows = users(page)[0]
+        assert flows[flows > 0].to_dict() == pytest.approx(expected[expected > 0].to_dict(), rel=1e-6)
+
+
+def test_two_zones_give_their_routes_in_either_result(study, show):
+    page = show(comparison := aeq_cmm.compare(study, "base", "wider:base"))
+    page.click("#fit")
+    click(page, ZONE, 1, "Zone 1")
+    click(page, ZONE, 20, "From zone 1 to zone 20")
+    for side, result in (("0", comparison.a), ("1", comparison.b)):
+        page.select_option("#side", side)
+        page.locator("#answer p", has_text=f"In {result.name}:").wait_for()
+        shown = page.evaluate("report.question.answer.map((r) => [r.links.map((l) => +report.ids[l]), r.share])")
+        routes = result.routes(1, 20)
+        expected = dict(zip(map(tuple, routes.links), routes.probability, strict=True))
+        assert {tuple(links): share for links, share in shown} == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_full_page_keeps_the_busiest_routes_and_those_asked_for(study, show, monkeypatch):
+    monkeypatch.setattr("aeq_cmm.views.page.map_data._ROOM", 8000)
+    routes = (result := aeq_cmm.load_result(study, "base")).routes()
+    page = show(result, routes=[(1, 20)])
+    count, share = re.search(r"busiest ([\d,]+), which carry ([\d.]+)%", page.inner_text("#kept")).groups()
+    rank = routes.flow.mask((routes.origin == 1) & (routes.destination == 20), np.inf)
+    kept = routes.flow[rank.nlargest(int(count.replace(",", ""))).index]
+    assert len(kept) < 0.8 * len(routes)
+    assert float(share) == pytest.approx(100 * kept.sum() / routes.flow.sum(), abs=0.11)
+    page.click("text=Routes from 1 to 20")
+    page.wait_for_selector("#answer table")
+    assert page.evaluate("report.question.answer.length") == len(result.routes(1, 20))
+
+
+def test_the_map_opens_on_a_closure_and_its_road_is_one_row(tmp_path, show):
+    """A main street of four pieces with a way round, and far to the east a road that nothing changes."""
+    ends = [(1, 3), (3, 4), (4, 5), (5, 2), (1, 6), (6, 2), (2, 7)]
+    names = ["Calle Añil", "Calle Añil", "Añil", "Calle Añil", "Loop", "Loop", "Far"]
+    links = links_of([(*pair, 1) for pair in ends], name=names, free_flow_time=[1, 1, 1, 1, 3, 3, 9])
+    places = pd.DataFrame({"x": [0, 0.04, 0.01, 0.02, 0.03, 0.02, 2], "y": [0, 0, 0, 0, 0, 0.01, 0]}, range(1, 8))
+    build_project(folder := tmp_path / "town", links, places, np.array([1, 7]), np.array([[0, 50.0], [0, 0]]))
+    aeq_cmm.install(folder)
+    add_scenario(folder, "shut", "UPDATE links SET modes = 'w' WHERE link_id = 2")
+    page = show(aeq_cmm.run_scenarios(folder, ["root", "shut"])[0])
+    frame = page.locator("#frame").bounding_box()
+    assert page.evaluate(LINK, 4)[0] - page.evaluate(LINK, 1)[0] > frame["width"] / 2
+    assert sorted(page.locator("#listed button").all_inner_texts()) == ["Calle Añil, eastbound", "Loop, eastbound"]
+    assert "closed link" in page.inner_text("#legend")
+    assert "save_routes: true" in page.inner_text("#kept")
+    find(page, "calle ANIL", "Calle Añil")
+    assert page.evaluate("report.scene.links.map((link) => +report.ids[link])") == [1, 2, 4]
+    find(page, "7", "Link 7 AB Far")
+    find(page, "<b>nowhere", "Nothing found")
+
+
+def test_the_keyboard_alone_asks_who_uses_a_link(study, show):
+    page = show(aeq_cmm.load_result(study, "base"))
+    page.keyboard.press("Tab")
+    page.keyboard.type("29\n")
+    page.wait_for_selector("#answer table")
+    for _ in range(8):
+        if page.evaluate("document.activeElement.id") != "surface":
+            page.keyboard.press("Tab")
+    x, y = page.evaluate(LINK, 29)
+    page.keyboard.press("ArrowRight")
+    assert page.evaluate(LINK, 29) == pytest.approx([x - 60, y])
+    for key in ("ArrowLeft", "Escape"):
+        page.keyboard.press(key)
+    assert not page.inner_text("#answer")
+    page.keyboard.press("Enter")
+    assert re.match(r"Who uses link (29|48) AB", page.inner_text("#answer h3"))
+
+
+def test_the_page_fits_a_phone_and_keeps_its_view(study, show):
+    page = show(aeq_cmm.compare(study, "base", "wider:base"))
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.wait_for_function("document.getElementById('map').width < 360")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert 0 < page.evaluate(LINK, 29)[0] < 360
+    page.emulate_media(media="print")
+    assert [page.is_visible(part) for part in ("#tools", "#map", "#listed")] == [False, True, True]
+
+
+def test_the_background_is_fetched_when_asked_for_and_lies_under_the_links(study, browser, tmp_path):
+    asked, tile = [], io.BytesIO()
+    imsave(tile, np.tile([0.0, 1.0, 0.0], (256, 256, 1)), format="png")
+
+    class Tiles(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(tile.getvalue())
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as server, browser.new_page() as page:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        page.goto(aeq_cmm.write_report(aeq_cmm.load_result(study, "base"), tmp_path / "page.html").as_uri())
+        page.wait_for_function("globalThis.report")
+        page.click("#help summary")
+        page.fill("#address", f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}.png")
+        assert not asked
+        page.check("#background")
+        page.wait_for_function("[...document.querySelectorAll('#tiles img')].every((tile) => tile.naturalWidth)")
+        [(east, north)], level = sql(study, "SELECT X(geometry), Y(geometry) FROM nodes WHERE node_id = 10"), asked[0]
+        level, half = int(level.split("/")[1]), math.pi * 6378137
+        x, y = Transformer.from_crs(4326, 3857, always_xy=True).transform(east, north)
+        x, y = (half + x) / half * 2 ** (level - 1), (half - y) / half * 2 ** (level - 1)
+        box = page.locator(f"#tiles img[src$='/{level}/{int(x)}/{int(y)}.png']").bounding_box()
+        expected = [box["x"] + x % 1 * box["width"], box["y"] + y % 1 * box["height"]]
+        assert page.evaluate(ZONE, 10) == pytest.approx(expected, abs=1.5)
+        assert pixels_of("#80ff80", imread(io.BytesIO(page.locator("#frame").screenshot()))) > 100_000
+        server.shutdown()
 
 
 def test_a_results_name_stays_text(five, visit):
@@ -130,12 +313,12 @@ def test_the_page_of_counts_shows_marks_and_what_was_left_out(study, visit, tmp_
 
 
 def test_the_page_lists_the_links_to_widen_and_those_not_to(braess, visit, tmp_path):
-    sql(braess, "UPDATE links SET name = ?", NASTY)
+    sql(braess, "UPDATE links SET name = ? || link_id", NASTY)
     cli("run", braess)
     result, stored = aeq_cmm.load_result(braess, "base"), saved(braess, "base_sensitivities").capacity
     worth = stored * pd.Series(dict(sql(braess, "SELECT link_id, capacity_ab FROM links")))
     page = visit(aeq_cmm.write_report(result, tmp_path / "page.html"))
     for table, expected in (("better", -worth[worth < 0]), ("worse", worth[worth > 0])):
         ids, figures = (page.locator(f"#{table} td:{end}-child").all_inner_texts() for end in ("first", "last"))
-        assert set(ids) == {f"{link} AB {NASTY}" for link in expected.index} != set()
+        assert set(ids) == {f"{link} AB {NASTY}{link}" for link in expected.index} != set()
         assert list(map(float, figures)) == pytest.approx(sorted(expected / 10, reverse=True), rel=1e-3)

@@ -41,7 +41,8 @@ def headlines(subject: "Result | Comparison") -> list[Headline]:
     found = []
     for key in (key for key in _LABELS if key in figures.index):
         row = figures.loc[key]
-        share = f" ({row.percent:+.2f}%)" if np.isfinite(row.percent) else ""
+        change = float(f"{row.difference:.2g}") if abs(row.difference) < 1 else row.difference
+        share = f" ({row.percent:+.2f}%)" if np.isfinite(row.percent) and change else ""
         detail = f"{amount(row.a)} to {amount(row.b)}{share}" if np.isfinite(row.a) else ""
-        found.append(Headline(_LABELS[key], amount(row.difference, signed=True), detail))
+        found.append(Headline(_LABELS[key], amount(change, signed=True), detail))
     return found

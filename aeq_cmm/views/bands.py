@@ -25,15 +25,22 @@ class Shade(NamedTuple):
     high: float
 
 
-_LOAD = (  # beyond the blue of a free road, each is darker than the last
+LOAD = (  # beyond the blue of a free road, each is darker than the last
     Shade("up to 0.6", "#74add1", -np.inf, 0.6),
     Shade("0.6 to 0.8", "#f5c445", 0.6, 0.8),
     Shade("0.8 to 1.0", "#f58a3c", 0.8, 1.0),
     Shade("1.0 to 1.5", "#cf2f27", 1.0, 1.5),
     Shade("over 1.5", "#5c0a22", 1.5, np.inf),
 )
-_CHANGE = (Shade("loses traffic", LOSS, -np.inf, 0.0), Shade("gains traffic", GAIN, 0.0, np.inf))
-_SELECTED = (Shade("uses the selected links", "#6a3d9a", *_ALL),)
+CHANGE = (Shade("loses traffic", LOSS, -np.inf, 0.0), Shade("gains traffic", GAIN, 0.0, np.inf))
+DELAY = (  # by time over free-flow time
+    Shade("up to 1.25", "#f5c445", -np.inf, 1.25),
+    Shade("1.25 to 1.5", "#f58a3c", 1.25, 1.5),
+    Shade("1.5 to 2", "#cf2f27", 1.5, 2.0),
+    Shade("over 2", "#5c0a22", 2.0, np.inf),
+)
+PLAIN = (Shade("vehicles", "#3b6ea5", *_ALL),)
+SELECTED = (Shade("uses the selected links", "#6a3d9a", *_ALL),)
 
 
 class Bands(NamedTuple):
@@ -74,11 +81,11 @@ def bands_of(subject: Subject) -> Bands:
     """Flows coloured by load, or differences coloured by sign. Mere rounding is not magnified to full width."""
     links = subject.links
     if isinstance(subject, Result):
-        return Bands(links, "flow", float(links.flow.max()) or 1.0, "voc", "Volume over capacity", _LOAD)
+        return Bands(links, "flow", float(links.flow.max()) or 1.0, "voc", "Volume over capacity", LOAD)
     full = max(float(links.flow_difference.abs().max()), 1e-4 * float(links.flow_a.max())) or 1.0
-    return Bands(links, "flow_difference", full, "flow_difference", "Change in flow", _CHANGE)
+    return Bands(links, "flow_difference", full, "flow_difference", "Change in flow", CHANGE)
 
 
 def select_link_bands(links: gpd.GeoDataFrame) -> Bands:
     """The flows of a select-link query."""
-    return Bands(links[links.flow > 0], "flow", float(links.flow.max()) or 1.0, "flow", "Flow", _SELECTED)
+    return Bands(links[links.flow > 0], "flow", float(links.flow.max()) or 1.0, "flow", "Flow", SELECTED)

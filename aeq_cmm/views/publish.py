@@ -16,7 +16,7 @@ def publish(subject: Subject, folder: Path, routes: Sequence[tuple[int, int]] = 
     """Write the layers, the page and the table."""
     page = page_path(folder, subject.name)
     yield write_geopackage(subject, page.with_suffix(".gpkg"), routes=routes)
-    yield write_report(subject, page)
+    yield write_report(subject, page, routes=routes)
     yield write_csv(page.with_suffix(".csv"), subject.links.drop(columns="geometry"), mark=True)
 
 

@@ -1,11 +1,8 @@
 """The HTML report: one file, which needs no network."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-import shapely
 
 from aeq_cmm.analysis.comparison import Comparison
 from aeq_cmm.analysis.headlines import headlines
@@ -13,44 +10,61 @@ from aeq_cmm.analysis.result import Result, has_companion
 from aeq_cmm.errors import amount
 from aeq_cmm.files import PathLike, write_file
 from aeq_cmm.project.names import SENSITIVITIES
-from aeq_cmm.views.bands import ROAD, WORSE, Bands, Subject, bands_of
+from aeq_cmm.views.bands import WORSE, Subject
 from aeq_cmm.views.figures import inline, plot_convergence, plot_flows
+from aeq_cmm.views.page.map_data import map_data
+from aeq_cmm.views.page.measures import Measures
+from aeq_cmm.views.page.packing import script
+from aeq_cmm.views.page.roads import main_roads
 from aeq_cmm.views.templates import render
 
-_GRID = 1_000_000  # the map's coordinates are whole numbers up to this
-_LISTED = 15
-_RESULT_COLUMNS = {"flow": "Vehicles", "pce": "PCE", "voc": "Volume / capacity", "time": "Time"}
-_COMPARISON_COLUMNS = {
-    "flow_a": "Vehicles in A",
-    "flow_b": "Vehicles in B",
-    "flow_difference": "Difference",
-    "percent": "Percent",
-    "geh": "GEH",
-    "voc_b": "Volume / capacity in B",
-}
+_LISTED, _ZONES_LISTED = 15, 8
 _NOT_SETTINGS = {"Computer name", "Procedure ID", "Route digest", "save_path_files", "path_file_feather_format"}
+_OUTCOMES = {"RGap", "Route gap", "Routes", "Base run", "Sampling error", "Draws"}  # which always differ
 
 
-def write_report(subject: Subject, path: PathLike) -> Path:
-    """Write a page with the headline figures, a map, the main links, the convergence and the settings."""
-    bands, single = bands_of(subject), isinstance(subject, Result)
-    results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
-    columns = _RESULT_COLUMNS if single else _COMPARISON_COLUMNS
-    settings = [dict(_flattened(result.settings)) for result in results]
-    rank = bands.links.voc.to_numpy() if single else bands.share
+def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int, int]] = ()) -> Path:
+    """Write a page with the headline figures, a map that says who uses each road, the main roads and the settings.
+
+    The page offers the `routes` of some (origin, destination) pairs, and keeps them even if it has no room for all.
+    """
+    results, measures = [subject] if isinstance(subject, Result) else [subject.a, subject.b], Measures(subject)
+    rank = subject.links.voc if isinstance(subject, Result) else subject.links.flow_difference.round(2)
+    sides = [dict(_flattened(result.settings)) for result in results]
+    settings = {key: [side.get(key, "") for side in sides] for side in sides for key in side}
     page = render(
         "report.html",
         subject=subject,
         results=results,
         cards=headlines(subject),
         notes=subject.notes if isinstance(subject, Comparison) else _notes(subject),
-        bands=bands,
-        data=_map_data(bands, columns) | {"listed": np.argsort(-rank, kind="stable")[:_LISTED].tolist()},
+        data=map_data(subject, measures, routes),
+        pairs=routes,
+        units=measures.units,
+        script=script(),
+        roads=[(road, subject.links.iloc[road.top]) for road in main_roads(subject.links, rank.to_numpy(), _LISTED)],
+        listed={label: measures.columns[label] for label in measures.listed},
+        zones=_winners(subject),
         widening=_widening(subject),
         charts={"Convergence": inline(plot_convergence(subject)), "Flows": inline(plot_flows(subject))},
-        settings={key: [side.get(key, "") for side in settings] for side in settings for key in side},
+        settings=settings,
+        differing={key: both for key, both in settings.items() if both[0] != both[-1] and key not in _OUTCOMES},
     )
     return write_file(path, page)
+
+
+def _winners(subject: Subject) -> dict[str, list[Any]] | None:
+    if isinstance(subject, Result) or (zones := subject.zones) is None:
+        return None
+    gain = zones.benefit.round(2)
+    gaining, losing = (
+        zones[gain > 0].nlargest(_ZONES_LISTED, "benefit"),
+        zones[gain < 0].nsmallest(_ZONES_LISTED, "benefit"),
+    )
+    return {
+        f"Better off: {(gain > 0).sum()} of {len(zones)} zones": list(gaining.itertuples()),
+        f"Worse off: {(gain < 0).sum()} of {len(zones)} zones": list(losing.itertuples()),
+    }
 
 
 def _widening(subject: Subject) -> dict[str, Any] | None:
@@ -58,13 +72,12 @@ def _widening(subject: Subject) -> dict[str, Any] | None:
     if not isinstance(subject, Result) or not has_companion(subject, SENSITIVITIES):
         return None
     links = subject.sensitivities()
-    better, worse = links[links.widening == "better"], links[links.widening == "worse"].iloc[::-1]
-    return {
-        "better": list(better.head(_LISTED).itertuples()),
-        "worse": list(worse.head(_LISTED).itertuples()),
-        "worse_count": len(worse),
-        "colour": WORSE,
-    }
+    links = links.merge(subject.links[["link_id", "direction", "a_node", "b_node", "distance_m"]])
+    listed = {}
+    for effect in ("better", "worse"):
+        roads = main_roads(links, links.saving.where(links.widening == effect, 0.0).to_numpy(), _LISTED)
+        listed[effect] = list(links.iloc[[road.top for road in roads]].itertuples())
+    return listed | {"worse_count": int((links.widening == "worse").sum()), "colour": WORSE}
 
 
 def _notes(result: Result) -> list[str]:
@@ -85,25 +98,3 @@ def _flattened(settings: Mapping[str, Any], above: str = "") -> Iterator[tuple[s
                 above + key,
                 (amount(value) if value >= 1000 else f"{value:.6g}") if isinstance(value, float) else text,
             )
-
-
-def _map_data(bands: Bands, columns: Mapping[str, str]) -> dict[str, Any]:
-    """What `assets/map.js` draws."""
-    links, lines = bands.links, bands.flat_lines()
-    west, south, east, north = shapely.total_bounds(lines)
-    step = (max(east - west, north - south) or 1.0) / _GRID
-    points, owner = shapely.get_coordinates(shapely.simplify(lines, 10 * step), return_index=True)
-    values = {
-        label: [float(f"{v:.6g}") if np.isfinite(v) else None for v in links[name]] for name, label in columns.items()
-    }
-    return {
-        "points": np.rint((points - [west, north]) / [step, -step]).astype(int).ravel().tolist(),
-        "start": np.searchsorted(owner, np.arange(len(lines) + 1)).tolist(),
-        "share": bands.share.round(4).tolist(),
-        "shade": bands.shade.tolist(),
-        "colours": [shade.colour for shade in bands.shades],
-        "road": ROAD,
-        "link": (links.link_id.astype(str) + np.where(links.direction > 0, " AB", " BA")).tolist(),
-        "name": links.name.tolist(),
-        "columns": list(values.items()),
-    }

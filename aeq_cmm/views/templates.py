@@ -1,5 +1,7 @@
 """Filling in the templates of pages and styles."""
 
+import math
+
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from aeq_cmm.errors import amount
@@ -13,5 +15,10 @@ def render(template: str, **values: object) -> str:
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["amount"] = amount
+    environment.filters.update(amount=amount, brief=_brief)
     return environment.get_template(template).render(format_version=FORMAT_VERSION, **values)
+
+
+def _brief(value: float) -> str:
+    """Three digits, or all of a whole number."""
+    return "–" if not math.isfinite(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 3):.3g}"

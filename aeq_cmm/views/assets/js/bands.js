@@ -1,0 +1,71 @@
+// Links as bands on the right of their lines. Widths are in pixels, so they hold at every zoom.
+import { data, lines } from "./data.js";
+import { frame, view } from "./view.js";
+
+export const WIDEST = data.shown > 5000 ? 11 : 15;
+const GAP = 0.5, REACH = 6, FAINTEST = 0.15;
+
+// A band is { link, width, offset, colour }. The widest come first, so that no narrow one is hidden.
+export function bandsOf(values, full, colourOf) {
+  const bands = [], edge = new Float32Array(values.length);
+  values.forEach((value, link) => {
+    const width = (Math.abs(value) / full) * WIDEST || 0, inner = edge[data.beside[link]] ?? 0;
+    edge[link] = inner + width + (width > FAINTEST ? GAP : 0);
+    if (width > FAINTEST) bands.push({ link, width, offset: GAP + inner + width / 2, colour: colourOf(link) });
+  });
+  return bands.sort((a, b) => b.width - a.width);
+}
+
+export function touches(link, left = 0, top = 0, right = frame.clientWidth, bottom = frame.clientHeight) {
+  const box = lines.boxes[link], { scale, x, y } = view, edge = 2 * WIDEST + REACH;
+  return box[2] * scale + x > left - edge && box[0] * scale + x < right + edge
+    && box[3] * scale + y > top - edge && box[1] * scale + y < bottom + edge;
+}
+
+export function inView(items, linkOf = (link) => link) {
+  const right = frame.clientWidth, bottom = frame.clientHeight;
+  return items.filter((item) => touches(linkOf(item), 0, 0, right, bottom));
+}
+
+// Calls visit(x1, y1, x2, y2) for each stretch of a link, in pixels, moved to its right by `offset`.
+export function stretches(link, offset, visit) {
+  const { scale, x, y } = view, { points, start } = lines;
+  for (let place = 2 * start[link]; place < 2 * start[link + 1] - 2; place += 2) {
+    const dx = (points[place + 2] - points[place]) * scale, dy = (points[place + 3] - points[place + 1]) * scale;
+    const push = offset / (Math.sqrt(dx * dx + dy * dy) || Infinity);
+    const x1 = points[place] * scale + x - dy * push, y1 = points[place + 1] * scale + y + dx * push;
+    visit(x1, y1, x1 + dx, y1 + dy);
+  }
+}
+
+export function stroke(pen, links, offset, lineWidth, strokeStyle) {
+  Object.assign(pen, { lineWidth, strokeStyle });
+  pen.beginPath();
+  for (const link of links) {
+    let started = false;
+    stretches(link, offset, (x1, y1, x2, y2) => {
+      if (!started) pen.moveTo(x1, y1);
+      else if (offset) pen.lineTo(x1, y1);
+      pen.lineTo(x2, y2);
+      started = true;
+    });
+  }
+  pen.stroke();
+}
+
+// The nearest of some links to a pixel, or -1. One that has a band in `byLink` is found by that.
+export function nearest(links, byLink, x, y, reach = REACH) {
+  let best = -1, least = reach;
+  for (const link of links) {
+    if (!touches(link, x - reach, y - reach, x + reach, y + reach)) continue;
+    const { width = 0, offset = GAP } = byLink.get(link) ?? {};
+    stretches(link, offset, (x1, y1, x2, y2) => {
+      const dx = x2 - x1, dy = y2 - y1;
+      const along = Math.min(Math.max(((x - x1) * dx + (y - y1) * dy) / (dx * dx + dy * dy || 1), 0), 1);
+      const away = Math.hypot(x1 + along * dx - x, y1 + along * dy - y);
+      const distance = Math.max(away - width / 2, 0) + away / 100 + (width ? 0 : 1);
+      if (distance < least) [best, least] = [link, distance];
+    });
+  }
+  return best;
+}
