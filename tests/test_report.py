@@ -189,7 +189,6 @@ def test_a_full_page_keeps_the_busiest_routes_and_those_asked_for(study, show, m
     kept = routes.flow[rank.nlargest(int(count.replace(",", ""))).index]
     assert len(kept) < 0.8 * len(routes)
     assert float(share) == pytest.approx(100 * kept.sum() / routes.flow.sum(), abs=0.11)
-    page.click("text=Routes from 1 to 20")
     page.wait_for_selector("#answer table")
     assert page.evaluate("report.question.answer.length") == len(result.routes(1, 20))
 

@@ -2,7 +2,7 @@
 import { data, lines } from "./data.js";
 import { frame, view } from "./view.js";
 
-export const WIDEST = data.shown > 5000 ? 11 : 15;
+export const WIDEST = data.shown > 5000 && data.sides.length === 1 ? 11 : 16;
 const GAP = 0.5, REACH = 6, FAINTEST = 0.15;
 
 // A band is { link, width, offset, colour }. The widest come first, so that no narrow one is hidden.

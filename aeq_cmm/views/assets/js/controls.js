@@ -141,5 +141,7 @@ matchMedia("print").addEventListener("change", resized);
 
 opening();
 showMeasure();
-if (side().routes) setTimeout(routesOf, 100, side());
+const asked = document.querySelector("#asked button");
+if (asked) search(asked.dataset.find);
+else if (side().routes) setTimeout(routesOf, 100, side());
 globalThis.report = { ids, view, drawn, scene, question, zones, pixel, stretches, move, redraw, askLink }; // for tests

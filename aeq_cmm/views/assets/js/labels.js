@@ -1,4 +1,4 @@
-// Street names, along the first of some links that has room for each.
+// Street names, along the first of some links that has room for each, and clear of its band.
 import { stretches } from "./bands.js";
 import { nameOf } from "./data.js";
 import { frame } from "./view.js";
@@ -12,13 +12,13 @@ export function write(pen, text, x, y) {
   pen.fillText(text, x, y);
 }
 
-export function drawLabels(pen, links) {
+export function drawLabels(pen, links, byLink) {
   const placed = [], right = frame.clientWidth, bottom = frame.clientHeight;
   pen.font = "11px system-ui, sans-serif";
   for (const link of links) {
-    const name = nameOf(link);
+    const name = nameOf(link), band = byLink.get(link), clear = band ? band.offset + band.width / 2 + 8 : 0;
     let longest = SHORTEST, spot;
-    if (name && !/^centroid.connector/i.test(name)) stretches(link, 0, (x1, y1, x2, y2) => {
+    if (name && !/^centroid.connector/i.test(name)) stretches(link, clear, (x1, y1, x2, y2) => {
       const length = Math.hypot(x2 - x1, y2 - y1);
       if (length > longest) [longest, spot] = [length, { name, x: (x1 + x2) / 2, y: (y1 + y2) / 2, angle: Math.atan((y2 - y1) / (x2 - x1)) }];
     });

@@ -81,7 +81,7 @@ export async function askPair(from, to) {
   const routes = (question.answer = routesBetween(await routesOf(side()), from, to)), edge = new Map(), bands = [];
   const total = routes.reduce((sum, route) => sum + route.flow, 0), several = side().routes.classes.length > 1;
   const rows = routes.map(({ links, flow, share, group }, place) => {
-    const colour = ROUTE_COLOURS[place % ROUTE_COLOURS.length], width = 0.5 + (WIDEST * flow) / total;
+    const colour = ROUTE_COLOURS[place] ?? "#8c959f", width = 0.5 + (WIDEST * flow) / total;
     for (const link of links) {
       bands.push({ link, width, colour, offset: (edge.get(link) ?? 0) + width / 2 });
       edge.set(link, (edge.get(link) ?? 0) + width);

@@ -75,6 +75,6 @@ frame.addEventListener("draw", () => {
   drawChanges(pen);
   for (const shape of scene.discs) disc(pen, ...shape);
   drawDots(pen, scene.picked);
-  drawLabels(pen, [...bands.map((band) => band.link), ...(visible.length < 3000 ? visible : [])]);
+  drawLabels(pen, [...bands.map((band) => band.link), ...(visible.length < 3000 ? visible : [])], scene.byLink);
   highlight();
 });
