@@ -70,7 +70,7 @@ frame.addEventListener("draw", () => {
   const pen = cleared(byId("map")), visible = inView(everyLink), bands = inView(scene.bands, (band) => band.link);
   drawTiles();
   if (gains()) drawGains(pen, gains());
-  stroke(pen, visible, 0, 0.7, data.road);
+  stroke(pen, visible, 0, 0.7, gains() ? "#00000040" : data.road);
   for (const { link, offset, width, colour } of bands) stroke(pen, [link], offset, width, colour);
   drawChanges(pen);
   for (const shape of scene.discs) disc(pen, ...shape);
