@@ -63,6 +63,13 @@ _routes = click.option(
     metavar="ORIGIN DESTINATION",
     help="Add a layer with this pair's routes.",
 )
+_select_link = click.option(
+    "--select-link",
+    "queries",
+    multiple=True,
+    metavar="LINKS",
+    help="Say who uses a link, and add a layer of them: 29 for both ways, 29AB for one, or 29,48BA for any of several.",
+)
 
 
 def _run_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -203,14 +210,13 @@ def scenarios(folder: Path, names: Sequence[str], scheduler: str | None, output:
 @click.argument("b")
 @_output
 @_routes
-def compare(folder: Path, a: str, b: str, output: Path | None, routes: Sequence[tuple[int, int]]) -> None:
+@_select_link
+def compare(folder: Path, a: str, b: str, output: Path | None, **asked: Any) -> None:
     """Compare two saved results, each [scenario:]name.
 
     Differences are B minus A.
     """
-    comparison = aeq_cmm.compare(folder, a, b)
-    click.echo(comparison.summary())
-    _publish(comparison, output or folder / "reports", routes)
+    _report(aeq_cmm.compare(folder, a, b), output or folder / "reports", **asked)
 
 
 @main.command()
@@ -218,11 +224,13 @@ def compare(folder: Path, a: str, b: str, output: Path | None, routes: Sequence[
 @click.argument("name", metavar="RESULT")
 @_output
 @_routes
-def report(folder: Path, name: str, output: Path | None, routes: Sequence[tuple[int, int]]) -> None:
-    """Write the HTML report and the GeoPackage of one result."""
-    result = aeq_cmm.load_result(folder, name)
-    click.echo(result.summary())
-    _publish(result, output or folder / "reports", routes)
+@_select_link
+def report(folder: Path, name: str, output: Path | None, **asked: Any) -> None:
+    """Write the HTML report and the GeoPackage of one result.
+
+    RESULT is its name, or scenario:name for one in a scenario.
+    """
+    _report(aeq_cmm.load_result(folder, name), output or folder / "reports", **asked)
 
 
 @main.command()
@@ -236,7 +244,7 @@ def report(folder: Path, name: str, output: Path | None, routes: Sequence[tuple[
 def validate(folder: Path, name: str, counts: str, period: str | None, output: Path | None) -> None:
     """Set a saved result against traffic counts.
 
-    COUNTS is a CSV or Excel file, or the name of a link field.
+    RESULT is its name, or scenario:name for one in a scenario. COUNTS is a CSV or Excel file, or a link field.
     """
     from aeq_cmm.views.validation import publish_validation
 
@@ -294,11 +302,22 @@ def _ready(folder: Path) -> None:
     click.echo(f'Made {folder}. Run it with: aeq-cmm run "{folder}"')
 
 
-def _publish(subject: Any, folder: Path, routes: Sequence[tuple[int, int]] = ()) -> None:
+def _report(subject: Any, folder: Path, routes: Sequence[tuple[int, int]], queries: Sequence[str]) -> None:
+    from aeq_cmm.analysis.selecting import select
+
+    selections = select(subject, queries)
+    for one in (subject, *selections):
+        click.echo(one.summary())
+    _publish(subject, folder, routes, selections)
+
+
+def _publish(
+    subject: Any, folder: Path, routes: Sequence[tuple[int, int]] = (), selections: Sequence[Any] = ()
+) -> None:
     """The QGIS plugin reads the 'Wrote' lines."""
     from aeq_cmm.views.publish import publish
 
-    for path in publish(subject, folder, routes):
+    for path in publish(subject, folder, routes, selections):
         click.echo(f"Wrote {path}")
 
 

@@ -6,7 +6,9 @@ from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingProvider
 
-from .algorithms import CompareScenarios, StochasticAssignment
+from .counts import Calibrate, Validate
+from .selecting import SelectLink
+from .solving import CompareScenarios, SolveScenarios, StochasticAssignment
 
 
 class Provider(QgsProcessingProvider):
@@ -22,8 +24,8 @@ class Provider(QgsProcessingProvider):
 
     def loadAlgorithms(self) -> None:
         """Called by QGIS."""
-        self.addAlgorithm(StochasticAssignment())
-        self.addAlgorithm(CompareScenarios())
+        for kind in (StochasticAssignment, SolveScenarios, CompareScenarios, SelectLink, Validate, Calibrate):
+            self.addAlgorithm(kind())
 
 
 class Plugin:

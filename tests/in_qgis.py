@@ -1,6 +1,7 @@
 """Run by QGIS's own Python. It reads a job as JSON, and prints what QGIS made of it.
 
-A job has a `folder` for scratch, and either a `geopackage` to open or a plugin `zip`, `algorithm` and `parameters`.
+A job has a `folder` for scratch, and a `geopackage` to open, a `layer_list` to open, or a plugin `zip`, `algorithm`
+and `parameters`. The plugin first selects the features of the layer `LINKS` that meet the expression `select`.
 """
 
 import json
@@ -19,26 +20,50 @@ application = core.QgsApplication([], False, job["folder"])
 application.initQgis()
 
 
-def describe(layer):
-    """Render a layer to a file, and count its colours."""
-    settings = core.QgsMapSettings()
-    settings.setLayers([layer])
+def draw(layers, name):
+    """Render some layers to a file. Returns its colours, counted, and the text of its labels."""
+    settings, extent = core.QgsMapSettings(), layers[0].extent()
+    settings.setLayers(layers)
+    settings.setDestinationCrs(layers[0].crs())
     settings.setOutputSize(QSize(700, 900))
-    settings.setExtent(layer.extent().buffered(0.1 * max(layer.extent().width(), layer.extent().height())))
+    extent = extent.buffered(0.1 * max(extent.width(), extent.height()))
+    settings.setExtent(core.QgsRectangle(*job["extent"]) if "extent" in job else extent)
     render = core.QgsMapRendererSequentialJob(settings)
     render.start()
     render.waitForFinished()
-    image = render.renderedImage()
-    image.save(f"{job['folder']}/{layer.source().rpartition('=')[2]}.png")
-    colours = Counter(image.pixel(x, y) & 0xFFFFFF for x in range(0, 700, 2) for y in range(0, 900, 2))
-    named = "name" in layer.fields().names()
+    image, placed = render.renderedImage(), render.takeLabelingResults()
+    image.save(f"{job['folder']}/{name}.png")
+    colours = Counter(image.pixel(x, y) & 0xFFFFFF for x in range(700) for y in range(0, 900, 2))
     return {
+        "colours": [f"#{colour:06x}" for colour, count in colours.items() if count > 60],
+        "specks": [f"#{colour:06x}" for colour, count in colours.items() if count > 5],
+        "texts": [label.labelText for label in placed.labelsWithinRect(settings.visibleExtent())],
+    }
+
+
+def describe(layer):
+    named, context = "name" in layer.fields().names(), core.QgsExpressionContext()
+    rules, matched = layer.renderer().rootRule().children(), {}
+    for rule in rules if "link_id" in layer.fields().names() else ():
+        request = core.QgsFeatureRequest(core.QgsExpression(rule.filterExpression() or "true"), context)
+        matched[rule.label()] = sorted(link["link_id"] * link["direction"] for link in layer.getFeatures(request))
+    return draw([layer], layer.source().rpartition("=")[2]) | {
         "features": layer.featureCount(),
         "crs": layer.crs().authid(),
-        "labels": [rule.label() for rule in layer.renderer().rootRule().children()],
-        "colours": [f"#{colour:06x}" for colour, count in colours.items() if count > 30],
+        "labels": [rule.label() for rule in rules],
+        "matched": matched,
+        "aliases": {field.name(): field.alias() for field in layer.fields()},
         "names": [feature["name"] for feature in layer.getFeatures() if feature["name"]] if named else [],
     }
+
+
+def open_list(path):
+    """The layers from the top down, as the layer panel has them."""
+    project = core.QgsProject.instance()
+    assert core.QgsLayerDefinition.loadLayerDefinition(path, project, project.layerTreeRoot())[0]
+    nodes = project.layerTreeRoot().findLayers()
+    draw([node.layer() for node in nodes if node.isVisible()], "map")
+    return {node.name(): describe(node.layer()) | {"shown": node.isVisible()} for node in nodes}
 
 
 def open_layers(path):
@@ -72,6 +97,9 @@ def run_plugin():
     algorithm = application.processingRegistry().createAlgorithmById(f"aeq_cmm:{job['algorithm']}")
     context, feedback = core.QgsProcessingContext(), Feedback()
     context.setProject(core.QgsProject.instance())
+    if "LINKS" in job["parameters"]:
+        links = job["parameters"]["LINKS"] = core.QgsVectorLayer(job["parameters"]["LINKS"], "links")
+        links.selectByExpression(job["select"])
     outputs, _ = algorithm.run(job["parameters"], context, feedback)
     loaded = context.layersToLoadOnCompletion()
     layers = {details.name: describe(context.getMapLayer(key)) for key, details in loaded.items()}
@@ -82,6 +110,9 @@ def run_plugin():
     }
 
 
-json.dump(open_layers(job["geopackage"]) if "geopackage" in job else run_plugin(), sys.stdout)
+if "zip" in job:
+    json.dump(run_plugin(), sys.stdout)
+else:
+    json.dump(open_layers(job["geopackage"]) if "geopackage" in job else open_list(job["layer_list"]), sys.stdout)
 sys.stdout.flush()
 os._exit(0)  # QGIS can crash while Python tears its objects down

@@ -24,6 +24,11 @@ ROOT = Path(__file__).parent.parent
 ALGORITHMS = ["cmm-sue", "mnp-sue", "mnl-sue", "c-logit-sue", "psl-sue"]
 GENERATORS = ["k-shortest", "link-penalty", "bfsle", "fewest-links", "sampled"]
 NASTY = """Rue d'Été "x" </script><img src=x onerror=alert(1)> &amp;"""
+DOUBLED = (  # a link 6 on the line of another, in a small template
+    "INSERT INTO links (link_id, a_node, b_node, direction, modes, link_type, capacity_ab, free_flow_time, b, power, "
+    "variance, geometry) SELECT 6, a_node, b_node, 1, modes, link_type, {capacity}, 1.001 * free_flow_time, {b}, 4, "
+    "variance, geometry FROM links WHERE link_id = {link}"
+)
 DIAMOND = [(1, 3, 4.0), (3, 2, 5.0), (1, 4, 5.0), (4, 2, 4.5), (3, 4, 0.5)]  # zones 1 and 2; three routes
 
 

@@ -134,12 +134,12 @@ def test_classes_are_counted_in_vehicles(sioux, algorithm):
     assert found.links.modelled.tolist() == pytest.approx(expected)
 
 
-def test_the_command_writes_its_three_files(road, tmp_path):
+def test_the_command_writes_its_files(road, tmp_path):
     (tmp_path / "counts.csv").write_text("Link ID;Dir;Count\n7;AB;900\n7;BA;500\n8888;AB;1\n")
     printed = cli("validate", road, "base", tmp_path / "counts.csv", "--period", "hour", "--output", tmp_path)
     assert "%RMSE 14.3" in printed  # 100 / 700
     assert "row 4: matches no link" in printed
-    assert printed.count("Wrote ") == 3
+    assert printed.count("Wrote ") == 4
     assert pd.read_csv(tmp_path / "base_against_counts.csv").error.tolist() == pytest.approx([100, -100])
 
 

@@ -2,16 +2,20 @@
 
 import json
 import os
+import sqlite3
 import subprocess
+from contextlib import closing
 from pathlib import Path
 
 import psutil
 import pytest
+import shapely
 
 import aeq_cmm
+from aeq_cmm.analysis.guidance import PERIODS
 from aeq_cmm.views.bands import BETTER, GAIN, LOSS, WORSE
 
-from support import NASTY, ROOT, add_scenario, cli, editing, saved, sql
+from support import DOUBLED, NASTY, ROOT, add_scenario, cli, editing, saved, sql
 
 QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
 WIDEN = "UPDATE links SET capacity_ab = capacity_ab * 2 WHERE link_id = 29"
@@ -38,9 +42,10 @@ def qgis(tmp_path):
 
 @pytest.fixture
 def plugin(qgis, sioux, tmp_path):
-    def run(algorithm, cancel_at="\0", **parameters):
+    def run(algorithm, cancel_at="\0", select="false", **parameters):
         parameters |= {"PROJECT": sioux, "OUTPUT": tmp_path / "l'été out"}
-        return qgis(zip=tmp_path / "plugin.zip", algorithm=algorithm, parameters=parameters, cancel_at=cancel_at)
+        job = {"algorithm": algorithm, "parameters": parameters, "cancel_at": cancel_at, "select": select}
+        return qgis(zip=tmp_path / "plugin.zip", **job)
 
     cli("qgis-plugin", tmp_path / "plugin.zip")
     return run
@@ -62,6 +67,80 @@ def test_every_layer_opens_styled(sioux, qgis):
     assert ["#6a3d9a" in layer["colours"] for key, layer in layers.items() if "select_link" in key] == [True, True]
     assert layers["routes_a_1_to_19"]["labels"][0].startswith(f"{name}, route 1: ")
     assert {"#0072b2", "#e69f00"} <= set(layers["routes_a_1_to_19"]["colours"])
+    marked = next(layer for key, layer in layers.items() if "select_link_b" in key)
+    assert (marked["matched"]["selected link"], "#ffe600" in marked["specks"]) == ([29], True)
+    listed = qgis(layer_list=sioux / "reports" / "wider_base_against_base.qlr")
+    assert list(listed) == [
+        "Change in flow (wider:base against base)",
+        *(
+            f"{title} ({side})"
+            for side in ("A: base", "B: wider:base")
+            for title in ("Flows", f"Select link '<é'>' for {name}", "Routes from 1 to 19")
+        ),
+        "Benefit by zone (wider:base against base)",
+    ]
+    assert [layer.pop("shown") for layer in listed.values()] == [True, *[False] * 6, True]
+    assert sorted(listed.values(), key=str) == sorted(layers.values(), key=str)
+    flows, busiest = layers["flows_a"], saved(sioux)[f"{name}_ab"].max()
+    assert f"{busiest:.0f}" in [text.replace(",", "") for text in flows["texts"]]
+    assert (flows["aliases"]["voc"], flows["aliases"]["time"]) == ("Volume over capacity", "Time (minutes)")
+    assert layers["difference"]["aliases"]["flow_b"] == "Vehicles in B"
+
+
+def test_a_comparison_marks_what_changed_and_who_gains(sioux, qgis):
+    ends = "(SELECT geometry FROM nodes WHERE node_id = 11), (SELECT geometry FROM nodes WHERE node_id = 15)"
+    add_scenario(
+        sioux,
+        "scheme",
+        WIDEN,
+        "UPDATE links SET modes = 'w' WHERE link_id = 4",
+        "DELETE FROM links WHERE link_id = 39",
+        "INSERT INTO links (link_id, direction, modes, link_type, capacity_ab, free_flow_time, b, power, geometry) "
+        f"VALUES (77, 1, 'c', 'default', 9000, 3, 0.15, 4, MakeLine({ends}))",
+    )
+    cli("scenarios", sioux, "root", "scheme")
+    path = sioux / "reports" / "scheme_base_against_base.gpkg"
+    layers = qgis(geopackage=path)
+    marks = [
+        layers["difference"]["matched"][f"{kind} link"] for kind in ("closed or removed", "new or opened", "edited")
+    ]
+    assert marks == [[4, 39], [77], [29]]
+    assert {"#e31a1c", "#00c08b"} <= set(layers["difference"]["specks"])
+    assert {"#1b7837", "#762a83"} <= set(layers["zones"]["colours"])
+    assert layers["zones"]["aliases"]["benefit"] == "Benefit (vehicle-minutes)"
+    with closing(sqlite3.connect(path)) as connection:
+        [(total,)] = connection.execute("SELECT sum(benefit) FROM zones")
+    assert total == pytest.approx(aeq_cmm.compare(sioux, "base", "scheme:base").benefit)
+
+
+@pytest.mark.parametrize(("without", "kind"), [("zone_id > 0", "Point"), ("zone_id = 10", "MultiPolygon")])
+def test_zones_without_polygons_stay_in_the_one_layer(sioux, qgis, without, kind):
+    sql(sioux, f"DELETE FROM zones WHERE {without}")
+    add_scenario(sioux, "wider", WIDEN)
+    cli("scenarios", sioux, "root", "wider")
+    path = sioux / "reports" / "wider_base_against_base.gpkg"
+    zones = qgis(geopackage=path)["zones"]
+    assert (zones["features"], "#1b7837" in zones["specks"]) == (24, True)
+    with closing(sqlite3.connect(path)) as connection:
+        shapes = {
+            zone: shapely.from_wkb(blob[8:]) for zone, blob in connection.execute("SELECT zone_id, geom FROM zones")
+        }
+    assert {shape.geom_type for shape in shapes.values()} == {kind}
+    [centroid] = sql(sioux, "SELECT X(geometry), Y(geometry) FROM nodes WHERE node_id = 10")
+    assert shapes[10].centroid.coords[0] == pytest.approx(centroid)
+
+
+def test_a_narrow_band_shows_on_a_wide_one_and_streets_are_named(five, qgis, tmp_path):
+    """Two links have one line. The busy one is under capacity, and the quiet one far over it."""
+    sql(five, "UPDATE links SET name = 'High Street', b = 0, capacity_ab = 1e6")
+    sql(five, DOUBLED.format(link=2, capacity=7, b=0.001))
+    cli("run", five, "--output", tmp_path)
+    flow = saved(five).car_ab
+    assert 3 < flow[6] < flow[2] / 2
+    assert "#5c0a22" in qgis(geopackage=tmp_path / "base.gpkg")["flows"]["colours"]
+    [(x, y)] = sql(five, "SELECT X(Centroid(geometry)), Y(Centroid(geometry)) FROM links WHERE link_id = 1")
+    near = qgis(geopackage=tmp_path / "base.gpkg", extent=[x - 0.002, y - 0.002, x + 0.002, y + 0.002])
+    assert "High Street" in near["flows"]["texts"]
 
 
 def test_the_plugin_assigns_shows_progress_and_loads_the_flows(plugin, sioux):
@@ -79,10 +158,50 @@ def test_the_plugin_assigns_shows_progress_and_loads_the_flows(plugin, sioux):
     assert (car["Routes"]["method"], car["Perception"]["spread"]) == ("k-shortest", 0.2)
 
 
-def test_the_plugin_compares_scenarios(plugin, sioux):
+@pytest.mark.parametrize("algorithm", ["solve_scenarios", "compare_scenarios"])
+def test_the_plugin_solves_scenarios(plugin, sioux, algorithm):
     add_scenario(sioux, "wider", WIDEN)
-    answer = plugin("compare_scenarios", SCENARIOS="root, wider", SENSITIVITY=0.01)
-    assert {GAIN, LOSS} <= set(answer["layers"]["wider_base_against_base: difference"]["colours"])
+    layers = plugin(algorithm, SCENARIOS="root, wider", SENSITIVITY=0.01)["layers"]
+    assert list(layers) == [f"{title} (wider:base against base)" for title in ("Benefit by zone", "Change in flow")]
+    assert {GAIN, LOSS} <= set(layers["Change in flow (wider:base against base)"]["colours"])
+    assert aeq_cmm.load_result(sioux, "wider:base").settings["Sensitivity"] == 0.01
+
+
+def test_the_plugin_follows_the_selected_features(plugin, sioux):
+    add_scenario(sioux, "wider", WIDEN)
+    cli("scenarios", sioux, "root", "wider")
+    links = f"{sioux / 'project_database.sqlite'}|layername=links"
+    answer = plugin("select_link", LINKS=links, select="link_id = 29")
+    [(title, layer)] = answer["layers"].items()
+    assert (title, layer["matched"]["selected link"]) == ("Select link 29AB (base)", [29])
+    assert ("#6a3d9a" in layer["colours"], "#ffe600" in layer["specks"]) == (True, True)
+    assert any(f"29AB in base: {saved(sioux).car_ab[29]:,.0f} vehicles" in line for line in answer["lines"])
+
+    ours = f"{sioux / 'reports' / 'wider_base_against_base.gpkg'}|layername=difference"
+    both = plugin("select_link", LINKS=ours, select="link_id IN (29, 48)", RESULT="wider:base", BASE="base")["layers"]
+    assert sorted(both) == ["Select link 29AB, 48AB (A: base)", "Select link 29AB, 48AB (B: wider:base)"]
+    assert "Nothing is selected in 'links'" in plugin("select_link", LINKS=links)["errors"][0]
+    assert (
+        "29BA (it runs AB only)" in plugin("select_link", LINKS=links, select="link_id = 29", DIRECTION=2)["errors"][0]
+    )
+
+
+def test_the_plugin_validates_and_calibrates(plugin, sioux):
+    """The counts are the flows at a spread of 0.3, and the file has 0.1."""
+    cli("run", sioux, "--spread", 0.3, "--name", "truth")
+    counts = sioux / "counts.csv"
+    saved(sioux, "truth").car_ab.rename("count").to_csv(counts)
+    answer = plugin("validate", RESULT="truth", COUNTS=counts, PERIOD=2)
+    assert any("against 76 counts: %RMSE 0.0" in line for line in answer["lines"])
+    assert any(f"Guidance ({PERIODS['day']})" in line for line in answer["lines"])
+    assert answer["layers"]["Modelled minus counted (truth)"]["features"] == 76
+    assert "either a file of counts or a link field" in plugin("validate", RESULT="truth")["errors"][0]
+
+    answer = plugin("calibrate", COUNTS=counts, NAME="--fit é")
+    assert "Modelled minus counted (--fit é)" in answer["layers"]
+    assert Path(answer["outputs"]["REPORT"]).is_file()
+    fitted = aeq_cmm.load_result(sioux, "--fit é").settings["Classes"]["car"]["Perception"]["spread"]
+    assert fitted == pytest.approx(0.3, abs=0.05)
 
 
 def test_the_plugin_passes_on_a_refusal(plugin):

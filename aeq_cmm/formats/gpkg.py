@@ -1,4 +1,4 @@
-"""Writing lines and their QGIS styles as a GeoPackage 1.2 file.
+"""Writing features and their QGIS styles as a GeoPackage 1.2 file.
 
 GDAL is not used: on Linux, the one in pyogrio's wheels crashes the process if it was loaded after SpatiaLite, which
 every AequilibraE project loads.
@@ -6,9 +6,10 @@ every AequilibraE project loads.
 
 import sqlite3
 import struct
-from collections.abc import Mapping
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 
 import geopandas as gpd
 import shapely
@@ -18,7 +19,7 @@ from aeq_cmm.formats.sql import quoted
 
 _WGS84 = 4326
 _HEADER = b"GP\0\1" + struct.pack("<i", _WGS84)  # version 1, little-endian, with no envelope
-_TYPES = {"i": "INTEGER", "u": "INTEGER", "f": "REAL"}
+_TYPES = {"b": "BOOLEAN", "i": "INTEGER", "u": "INTEGER", "f": "REAL"}
 _SCHEMA = """
 PRAGMA application_id = 1196444487;
 PRAGMA user_version = 10200;
@@ -46,30 +47,44 @@ INSERT INTO gpkg_contents (table_name, data_type, identifier) VALUES ('layer_sty
 """
 
 
-def write_gpkg(path: Path, layers: Mapping[str, tuple[gpd.GeoDataFrame, str]], description: str) -> None:
-    """Write a new file. Each layer is its lines, in longitude and latitude, and its style as QML."""
+class Table(NamedTuple):
+    """A layer of the file."""
+
+    name: str
+    title: str
+    features: gpd.GeoDataFrame  # of one type, in longitude and latitude
+    style: str  # QML
+
+
+def geometry_type(features: gpd.GeoDataFrame) -> str:
+    """As a GeoPackage spells it."""
+    return str(next(iter(features.geom_type.dropna()), "LineString")).upper()
+
+
+def write_gpkg(path: Path, tables: Sequence[Table], description: str) -> None:
+    """Write a new file."""
     with closing(sqlite3.connect(path)) as connection:
         connection.executescript(_SCHEMA)
         system = [_WGS84, _WGS84, CRS(_WGS84).to_wkt("WKT1_GDAL")]
         connection.execute("INSERT INTO gpkg_spatial_ref_sys VALUES ('WGS 84', ?, 'EPSG', ?, ?, NULL)", system)
-        for name, (lines, style) in layers.items():
-            fields = lines.drop(columns="geometry")
+        for name, title, features, style in tables:
+            fields, shape = features.drop(columns="geometry"), geometry_type(features)
             columns = "".join(f", {quoted(key)} {_TYPES.get(kind.kind, 'TEXT')}" for key, kind in fields.dtypes.items())
             connection.execute(
-                f"CREATE TABLE {quoted(name)} "
-                f"(fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom LINESTRING{columns})"
+                f"CREATE TABLE {quoted(name)} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom {shape}{columns})"
             )
-            shapes = (_HEADER + shape for shape in shapely.to_wkb(lines.geometry.to_numpy()))
+            shapes = (wkb and _HEADER + wkb for wkb in shapely.to_wkb(features.geometry.to_numpy()))
             rows = zip(shapes, *(fields[key].tolist() for key in fields), strict=True)
-            connection.executemany(f"INSERT INTO {quoted(name)} VALUES (NULL{', ?' * len(lines.columns)})", rows)  # noqa: S608
+            places = ", ?" * len(features.columns)
+            connection.executemany(f"INSERT INTO {quoted(name)} VALUES (NULL{places})", rows)  # noqa: S608
             connection.execute(
                 "INSERT INTO gpkg_contents "
                 "(table_name, data_type, identifier, description, min_x, min_y, max_x, max_y, srs_id) "
                 "VALUES (?, 'features', ?, ?, ?, ?, ?, ?, ?)",
-                [name, name, description, *lines.total_bounds.tolist(), _WGS84],
+                [name, title, description, *features.total_bounds.tolist(), _WGS84],
             )
             connection.execute(
-                "INSERT INTO gpkg_geometry_columns VALUES (?, 'geom', 'LINESTRING', ?, 0, 0)", [name, _WGS84]
+                "INSERT INTO gpkg_geometry_columns VALUES (?, 'geom', ?, ?, 0, 0)", [name, shape, _WGS84]
             )
             connection.execute("INSERT INTO layer_styles (f_table_name, styleQML) VALUES (?, ?)", [name, style])
         connection.commit()

@@ -1,7 +1,7 @@
 """Routes as tables of zone ids and signed link ids: in memory, in Parquet, and as AequilibraE writes them."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from aeq_cmm.kernels import Floats, Ints
 FORMAT_VERSION = 1
 _VERSION_KEY = b"aeq_cmm.format_version"
 _TAG_KEY = b"aeq_cmm.run"
+_BATCH = 20_000  # routes
 _HOST_NAMES = {"origin id": "origin", "destination id": "destination", "route set": "links"}
 
 
@@ -97,12 +98,27 @@ def read_routes(source: object, only: pc.Expression | None = None) -> pa.Table:
         wanted_form = "Parquet" if named else "a table with the columns origin, destination and links"
         raise InputError(f"{subject} cannot be read as {wanted_form}: {error}") from error
 
-    if int((table.schema.metadata or {}).get(_VERSION_KEY, 0)) > FORMAT_VERSION:
-        raise InputError(f"{subject} was written by a later aeq_cmm. Upgrade to read it.")
+    _check_version(table.schema, subject)
     table = table.rename_columns([_HOST_NAMES.get(name, name) for name in table.column_names])
     if missing := [name for name in _HOST_NAMES.values() if name not in table.column_names]:
         raise InputError(f"{subject} has no column '{missing[0]}'. It needs origin, destination and links.")
     return table.filter(table["mask"].cast(pa.bool_())) if "mask" in table.column_names else table
+
+
+def stream_routes(path: Path) -> Iterator[IdRoutes]:
+    """The routes of all classes in a file of ours, a batch at a time, with their flows."""
+    try:
+        with pq.ParquetFile(path) as file:
+            _check_version(file.schema_arrow, f"The route file {path}")
+            for batch in file.iter_batches(_BATCH, columns=["origin", "destination", "links", "flow"]):
+                yield routes_of_class(pa.table(batch), "")
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"The route file {path} cannot be read as Parquet: {error}") from error
+
+
+def _check_version(schema: pa.Schema, subject: str) -> None:
+    if int((schema.metadata or {}).get(_VERSION_KEY, 0)) > FORMAT_VERSION:
+        raise InputError(f"{subject} was written by a later aeq_cmm. Upgrade to read it.")
 
 
 def class_names(table: pa.Table) -> list[str]:

@@ -11,7 +11,7 @@ from aeq_cmm.host import internals
 from aeq_cmm.host.class_results import fill_costs
 from aeq_cmm.host.graphs import make_fit_for_stock
 from aeq_cmm.host.reading import Options, class_links, edited_arrays, show_arrays, stated_parameters, user_class
-from aeq_cmm.kernels import Floats
+from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.model.classes import check_demand
 from aeq_cmm.model.run import Matrix, Skims, describe_versions, new_identity
 from aeq_cmm.model.snapshot import snapshot
@@ -83,6 +83,12 @@ class StockRun:
     def select_link_flows(self) -> pd.DataFrame:
         """See `Run`."""
         return TrafficAssignment.select_link_flows(self._assignment)
+
+    def selected_links(self, group: int) -> dict[str, Ints]:
+        """See `Run`."""
+        source = self._assignment.classes[group]
+        links = internals.links_of(source.graph)
+        return {query: links.signed_id[chosen] for query, chosen in internals.selections(source, links).items()}
 
     def select_link_trips(self, group: int) -> dict[str, Floats]:
         """See `Run`."""

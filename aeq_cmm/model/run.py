@@ -65,6 +65,9 @@ class Run(Protocol):
     def select_link_flows(self) -> pd.DataFrame:
         """By link_id, the vehicles that use each query's links, in columns named class_query_core."""
 
+    def selected_links(self, group: int) -> dict[str, Ints]:
+        """The link ids of each of a class's queries, negative for BA."""
+
     def select_link_trips(self, group: int) -> dict[str, Floats]:
         """[origin, destination, core] the vehicles that use each query's links."""
 

@@ -219,6 +219,11 @@ class Solution:
                     columns |= self.inputs.links.columns(f"{name}_{query}_{core}", flow)
         return self.inputs.links.frame(columns)
 
+    def selected_links(self, group: int) -> dict[str, Ints]:
+        """See `Run`."""
+        given = self.inputs.classes[group].given
+        return {query: given.links.signed_id[chosen] for query, chosen in given.selections.items()}
+
     def select_link_trips(self, group: int) -> dict[str, Floats]:
         """See `Run`."""
         return {query: answer.trips for query, answer in self.selected[group].items()}

@@ -11,6 +11,7 @@ from aeq_cmm.formats.route_files import read_tag
 from aeq_cmm.project import owned_files
 
 ASSIGNMENT, SELECT_LINK, SKIMS = "traffic assignment", "traffic select link", "Traffic Assignment"
+QUERIES = "Queries"  # the entry of a select-link record that says which links were selected
 _STOCK_SKIMS = "Skimming for assignment procedure. Class "
 
 

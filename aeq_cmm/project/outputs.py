@@ -12,7 +12,7 @@ from aeq_cmm.errors import InputError
 from aeq_cmm.kernels import Floats
 from aeq_cmm.model.run import Run, Skims, describe_versions
 from aeq_cmm.project.matrices import WRITERS
-from aeq_cmm.project.names import ASSIGNMENT, SELECT_LINK, Companion, check_distinct
+from aeq_cmm.project.names import ASSIGNMENT, QUERIES, SELECT_LINK, Companion, check_distinct
 from aeq_cmm.project.storage import MatrixFile, Outputs, Table
 
 BASE_COST = "base_cost"  # a scheme's core with the expected cost in its base, where it has new pairs
@@ -97,7 +97,7 @@ class RunOutputs(Outputs):
         if not cores:
             raise InputError("No links were selected. Call set_select_links() on a class before execute().")
         if table_name is not None:
-            report = _encoded({"setup": describe_versions()})
+            report = _encoded({"setup": describe_versions() | {QUERIES: _queries(run)}})
             self.tables.append(Table(table_name, run.select_link_flows(), SELECT_LINK, report, "Select link analysis"))
         if matrix_name is not None:
             self.add_matrix(matrix_name, cores, SELECTED, relistable=relistable)
@@ -118,6 +118,16 @@ class RunOutputs(Outputs):
         if cores:
             write = partial(WRITERS[suffix], zone_id=self._run.zone_id, cores=cores)
             self.matrices.append(MatrixFile(name, write, len(cores), description, suffix, relistable))
+
+
+def _queries(run: Run) -> dict[str, dict[str, Any]]:
+    """What the columns of `select_link_flows` answer, by their stem."""
+    return {
+        f"{name}_{query}_{core}": {"class": name, "query": query, "core": core, "links": links.tolist()}
+        for group, (name, cores) in enumerate(run.cores.items())
+        for query, links in run.selected_links(group).items()
+        for core in cores
+    }
 
 
 def _encoded(report: dict[str, Any]) -> str:

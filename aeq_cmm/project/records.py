@@ -21,7 +21,7 @@ from aeq_cmm.model.run import FORMAT_VERSION
 from aeq_cmm.project import storage
 from aeq_cmm.project.folders import DATABASE, ROOT, ProjectLike, require_spatialite, root_folder, scenario_folder
 from aeq_cmm.project.matrices import matrix_file
-from aeq_cmm.project.names import COMPANIONS, Companion, run_of
+from aeq_cmm.project.names import COMPANIONS, QUERIES, Companion, run_of
 from aeq_cmm.project.owned_files import routes_path
 from aeq_cmm.project.provenance import NETWORK, checksums, edited_links
 
@@ -105,10 +105,17 @@ class Record:
 
     def select_link_tables(self) -> list[pd.DataFrame]:
         """The select-link flows of the same run."""
-        rows = _rows(
-            self.folder, "SELECT table_name, procedure_id FROM results WHERE procedure = ?", storage.SELECT_LINK
-        )
-        return [self.table(name) for name, run in rows if run.partition("_sl")[0] == self.procedure_id]
+        return [self.table(name) for name in self._select_link_reports()]
+
+    def select_link_queries(self) -> dict[str, dict[str, Any]]:
+        """By the stem of those flows' columns: the class, query, core and signed links, where they were recorded."""
+        setups = (_decoded(*stored).get("setup", {}) for stored in self._select_link_reports().items())
+        return {stem: query for setup in setups for stem, query in setup.get(QUERIES, {}).items()}
+
+    def _select_link_reports(self) -> dict[str, str]:
+        query = "SELECT table_name, procedure_id, procedure_report FROM results WHERE procedure = ?"
+        rows = _rows(self.folder, query, storage.SELECT_LINK)
+        return {name: report for name, run, report in rows if run.partition("_sl")[0] == self.procedure_id}
 
     def routes_file(self) -> Path:
         """Where the same run's routes are."""
@@ -172,7 +179,10 @@ def read_record(project: ProjectLike, scenario: str, name: str) -> Record:
     names, folder = list(listed_results(project, scenario)), scenario_folder(root_folder(project), scenario)
     require_spatialite()
     if (found := spelt(name, names)) is None:
-        raise InputError(f"The scenario '{scenario}' has no result '{name}'. {suggest(name, names)}")
+        raise InputError(
+            f"The scenario '{scenario}' has no result '{name}'. {suggest(name, names)} "
+            "For a result of another scenario, write scenario:name."
+        )
     query = "SELECT procedure_id, timestamp, procedure_report FROM results WHERE table_name = ?"
     [(run, timestamp, report)] = _rows(folder, query, found)
     return Record(scenario, folder, found, str(run).partition("_copy")[0], str(timestamp), _decoded(found, report))

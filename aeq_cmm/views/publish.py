@@ -1,23 +1,28 @@
-"""The three files that the commands write for a result or a comparison."""
+"""The files that the commands write for a result or a comparison."""
 
 import html
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from aeq_cmm.analysis.selecting import Selection
 from aeq_cmm.files import file_name
 from aeq_cmm.formats.csv_files import write_csv
 from aeq_cmm.views.bands import Subject
-from aeq_cmm.views.geopackage import write_geopackage
+from aeq_cmm.views.geopackage import layers_of
+from aeq_cmm.views.layers import write_layer_list, write_layers
 from aeq_cmm.views.report import write_report
 
 
-def publish(subject: Subject, folder: Path, routes: Sequence[tuple[int, int]] = ()) -> Iterator[Path]:
-    """Write the layers, the page and the table."""
-    page = page_path(folder, subject.name)
-    yield write_geopackage(subject, page.with_suffix(".gpkg"), routes=routes)
+def publish(
+    subject: Subject, folder: Path, routes: Sequence[tuple[int, int]] = (), selections: Sequence[Selection] = ()
+) -> Iterator[Path]:
+    """Write the layers, the page, the table and the list of layers."""
+    page, layers = page_path(folder, subject.name), layers_of(subject, routes, selections)
+    yield write_layers(layers, page.with_suffix(".gpkg"), subject.name)
     yield write_report(subject, page, routes=routes)
     yield write_csv(page.with_suffix(".csv"), subject.links.drop(columns="geometry"), mark=True)
+    yield write_layer_list(layers, page.with_suffix(".gpkg"), subject.name)
 
 
 def page_path(folder: Path, title: str) -> Path:

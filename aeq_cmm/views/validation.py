@@ -12,28 +12,30 @@ from matplotlib.patches import Patch
 
 from aeq_cmm.analysis.validation import ALL_VEHICLES, Validation, figure
 from aeq_cmm.errors import amount
-from aeq_cmm.files import replacing, write_file
+from aeq_cmm.files import write_file
 from aeq_cmm.formats.csv_files import write_csv
-from aeq_cmm.formats.gpkg import write_gpkg
 from aeq_cmm.views.bands import GAIN, LOSS, ROAD, Bands, Shade, bands_of
 from aeq_cmm.views.figures import inline
+from aeq_cmm.views.layers import WIDEST, Label, Layer, Rule, number, write_layer_list, write_layers
 from aeq_cmm.views.publish import page_path
-from aeq_cmm.views.templates import FORMAT_VERSION, render
+from aeq_cmm.views.templates import render
 
 _SHADES = (Shade("model too low", LOSS, -np.inf, 0.0), Shade("model too high", GAIN, 0.0, np.inf))
 _LISTED = 20
-_THINNEST, _WIDEST = 0.4, 3.5  # millimetres, in QGIS
+_THINNEST = 0.4  # millimetres, in QGIS
 _SMALLEST, _LARGEST = 5.0, 330.0  # a circle's area, in square points
 
 
 def publish_validation(validation: Validation, folder: Path) -> Iterator[Path]:
-    """Write the layer, the page and the table."""
+    """Write the layers, the page, the table and the list of layers."""
     page, links = page_path(folder, validation.name), validation.links
     full = max(float(links.error.abs().max()), 0.01 * float(links["count"].max())) or 1.0
     errors = Bands(links, "error", full, "error", "Error", _SHADES)
-    yield _write_layers(validation, errors, page.with_suffix(".gpkg"))
+    layers = _layers(validation, errors)
+    yield write_layers(layers, page.with_suffix(".gpkg"), validation.name)
     yield write_file(page, _page(validation, errors))
     yield write_csv(page.with_suffix(".csv"), links.drop(columns="geometry"), mark=True)
+    yield write_layer_list(layers, page.with_suffix(".gpkg"), validation.name)
 
 
 def _page(validation: Validation, errors: Bands) -> str:
@@ -99,19 +101,16 @@ def _map(validation: Validation, errors: Bands) -> Figure:
     return picture
 
 
-def _write_layers(validation: Validation, errors: Bands, path: Path) -> Path:
+def _layers(validation: Validation, errors: Bands) -> list[Layer]:
     """A one-way count is a band on its own right, and a two-way count lies on the centre line."""
-    width = f'{_THINNEST} + abs("error") / {errors.full!r} * {_WIDEST - _THINNEST}'
-    band = {"width": width, "offset": f'abs("direction") * (0.1 + ({width}) / 2)'}
+    width = f'{_THINNEST} + abs("error") / {errors.full!r} * {WIDEST - _THINNEST}'
+    offset, result = f'abs("direction") * (0.1 + ({width}) / 2)', validation.result
     rules = [
-        band | {"label": shade.label, "colour": shade.colour, "filter": f'"error" {test} 0'}
+        Rule(shade.label, shade.colour, f'"error" {test} 0', width, offset)
         for shade, test in zip(_SHADES, ("<=", ">"), strict=True)
     ]
-    road = {"label": "road", "colour": ROAD, "filter": "", "width": ""}
-    layers = {
-        "counts": (errors.links, render("style.qml", rules=rules, order='-abs("error")')),
-        "roads": (validation.result.links, render("style.qml", rules=[road], order="")),
-    }
-    with replacing(path) as draft:
-        write_gpkg(draft, layers, f"{validation.name} (aeq_cmm format version {FORMAT_VERSION})")
-    return path
+    label = Label(number("error", errors.full, signed=True), distance=f"{offset} + ({width}) / 2")
+    return [
+        Layer("counts", f"Modelled minus counted ({result.name})", errors.links, rules, '-abs("error")', label, True),
+        Layer("roads", f"Roads ({result.name})", result.links, [Rule("road", ROAD)], shown=True),
+    ]

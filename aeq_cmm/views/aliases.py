@@ -1,0 +1,50 @@
+"""What QGIS calls the layers' fields, in its tables and forms."""
+
+from collections.abc import Iterable
+
+_WORDS = {
+    "link_id": "Link",
+    "direction": "Direction (1 AB, -1 BA)",
+    "a_node": "From node",
+    "b_node": "To node",
+    "name": "Street",
+    "distance_m": "Length (m)",
+    "flow": "Vehicles",
+    "pce": "Car equivalents",
+    "time": "Time{unit}",
+    "free_flow_time": "Free-flow time{unit}",
+    "voc": "Volume over capacity",
+    "flow_difference": "Change in vehicles",
+    "percent": "Difference (%)",
+    "geh": "GEH",
+    "via_node": "At node",
+    "probability": "Share of the pair's trips",
+    "links": "Links (negative for BA)",
+    "row": "Row of the counts",
+    "error": "Modelled minus counted",
+}
+_OF_SENSITIVITIES = {
+    "capacity": "Sensitivity to capacity",
+    "time": "Sensitivity to time",
+    "toll": "Sensitivity to toll",
+    "saving": "Saving from 10% more capacity ({vehicle_time})",
+    "widening": "Widening makes things",
+}
+_OF_ZONES = {
+    "zone_id": "Zone",
+    "benefit": "Benefit ({vehicle_time})",
+    "time": "Mean trip time{unit}",
+    "time_difference": "Change in mean trip time{unit}",
+}
+
+
+def aliases(columns: Iterable[str], time_unit: str | None) -> dict[str, str]:
+    """By field. The endings _a and _b become 'in A' and 'in B'."""
+    fields = [column for column in columns if column != "geometry"]
+    words = _WORDS | (_OF_SENSITIVITIES if "saving" in fields else _OF_ZONES if "zone_id" in fields else {})
+    units = {"unit": f" ({time_unit})" if time_unit else "", "vehicle_time": f"vehicle-{time_unit or 'time'}"}
+    found = {}
+    for field in fields:
+        stem, side = (field[:-2], f" in {field[-1].upper()}") if field.endswith(("_a", "_b")) else (field, "")
+        found[field] = words.get(stem, stem.replace("_", " ").capitalize()).format(**units) + side
+    return found

@@ -1,0 +1,88 @@
+"""The algorithms that set a model against traffic counts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingException,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
+)
+
+from .command import Command, Given
+from .solving import DOUBLE, config_parameter
+
+_PERIODS = {"another period: no pass marks": [], "an hour": ["--period=hour"], "a day": ["--period=day"]}
+_FITS = {"the spread": ["spread"], "the demand": ["demand"], "both": ["spread", "demand"]}
+
+
+class Validate(Command):
+    """`aeq-cmm validate`."""
+
+    ID, TITLE = "validate", "Validate"
+    HELP = (
+        "Sets a saved result against traffic counts, and loads the errors as a layer. The counts are a CSV or Excel "
+        "file with the columns link_id, direction and count, or else a field of the links. The model is not changed."
+    )
+
+    def own_parameters(self) -> list[Any]:
+        """See `Command`."""
+        return [QgsProcessingParameterString("RESULT", "Result, as name or scenario:name", "base"), *_parameters()]
+
+    def commands(self, given: Given) -> list[tuple[list[str], int]]:
+        """See `Command`."""
+        return [_validation(given, given.text("RESULT"))]
+
+
+class Calibrate(Command):
+    """`aeq-cmm calibrate`, and then `validate` on its result."""
+
+    ID, TITLE = "calibrate", "Calibrate"
+    HELP = (
+        "Fits the spread, the demand or both to traffic counts. It saves a new assignment file, result and any matrix "
+        "under the name that you give, and loads the errors that remain. The counts are as for Validate."
+    )
+
+    def own_parameters(self) -> list[Any]:
+        """See `Command`."""
+        loosen = "Let the demand change by so many times the guidance"
+        return [
+            QgsProcessingParameterString("SCENARIO", "Scenario that the counts describe", "root"),
+            *_parameters(),
+            QgsProcessingParameterEnum("FIT", "Fit", list(_FITS), defaultValue=0),
+            QgsProcessingParameterNumber("LOOSEN", loosen, DOUBLE, 1.0, minValue=1e-6),
+            config_parameter(),
+            QgsProcessingParameterString("NAME", "Name of the result, the file and the matrix", "calibrated"),
+            QgsProcessingParameterBoolean("OVERWRITE", "Replace outputs of the same name", defaultValue=False),
+        ]
+
+    def commands(self, given: Given) -> list[tuple[list[str], int]]:
+        """See `Command`."""
+        options = [f"--fit={fit}" for fit in list(_FITS.values())[given.choice("FIT")]]
+        options += [*given.options("SCENARIO", "LOOSEN", "CONFIG", "NAME"), *given.flags("OVERWRITE")]
+        result = f"{given.text('SCENARIO') or 'root'}:{given.text('NAME') or 'calibrated'}"
+        return [(["calibrate", *options, "--", given.text("PROJECT"), _counts(given)], 1), _validation(given, result)]
+
+
+def _parameters() -> list[Any]:
+    kinds = "Tables (*.csv *.xlsx);;All files (*.*)"
+    return [
+        QgsProcessingParameterFile("COUNTS", "File of counts", optional=True, fileFilter=kinds),
+        QgsProcessingParameterString("FIELD", "Or the link field that holds them", optional=True),
+        QgsProcessingParameterEnum("PERIOD", "The counts are for", list(_PERIODS), defaultValue=0),
+    ]
+
+
+def _counts(given: Given) -> str:
+    if bool(given.text("COUNTS")) == bool(given.text("FIELD")):
+        raise QgsProcessingException("Give either a file of counts or a link field, and not both.")
+    return given.text("COUNTS") or given.text("FIELD")
+
+
+def _validation(given: Given, result: str) -> tuple[list[str], int]:
+    options = [f"--output={given.output}", *list(_PERIODS.values())[given.choice("PERIOD")]]
+    return ["validate", *options, "--", given.text("PROJECT"), result, _counts(given)], 1
