@@ -71,3 +71,26 @@ def test_stock_results_find_their_time_field_and_raise_no_false_alarm(tmp_path):
     comparison = aeq_cmm.compare(folder, "plain", "ours")
     assert comparison.notes == ["User benefit is by the rule of a half, on travel time (skims free_flow_time_final)."]
     assert not comparison.links.edited.any()
+
+
+def test_turns_and_select_links_follow_a_split_into_new_ids(sioux):
+    (sioux / "turns.csv").write_text("from_link,to_link,penalty\n25,29,5\n32,29,\n29,50,1\n")
+    with editing(sioux) as (config, _):
+        config |= {"turns": {"file": "turns.csv"}, "select_links": {"selection": {"road": [[29, 1]]}}}
+    add_scenario(sioux, "split")
+    with open_project(sioux) as project:
+        project.use_scenario("split")
+        with project.db_connection_spatial as connection:
+            fields = "a_node, b_node, direction, modes, link_type, capacity_ab, b, power"
+            for link, start in ((101, 0.5), (102, 0.0)):
+                connection.execute(
+                    f"INSERT INTO links (link_id, {fields}, free_flow_time, geometry) SELECT {link}, {fields}, "
+                    f"free_flow_time / 2.0, Line_Substring(geometry, {start}, {start + 0.5}) "
+                    "FROM links WHERE link_id = 29"
+                )
+            connection.execute("DELETE FROM links WHERE link_id = 29")
+    [comparison] = aeq_cmm.run_scenarios(sioux, ["root", "split"])
+    assert abs(comparison.benefit) < 1e-3
+    assert "User benefit, hours: 0\n" in comparison.summary()
+    [selected] = comparison.b.select_links().values()
+    assert selected.flow.max() == pytest.approx(comparison.a.links.set_index("link_id").flow[29])

@@ -211,6 +211,10 @@ def test_the_map_opens_on_a_closure_and_its_road_is_one_row(tmp_path, show):
     find(page, "calle ANIL", "Calle Añil")
     assert page.evaluate("report.scene.links.map((link) => +report.ids[link])") == [1, 2, 4]
     find(page, "7", "Link 7 AB Far")
+    ask(folder, save_routes=True)
+    page = show(aeq_cmm.run_scenarios(folder, ["shut", "root"], overwrite=True)[0])
+    find(page, "2", "Who uses link 2 AB")
+    assert page.input_value("#side") == "1"  # it has no traffic in A
     find(page, "<b>nowhere", "Nothing found")
 
 

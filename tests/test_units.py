@@ -73,3 +73,30 @@ def test_install_proposes_the_unit_that_gives_likely_speeds(five, metres_in_one,
     sql(five, f"UPDATE links SET free_flow_time = distance / {metres_in_one}")
     assert ("km/h" if unit else "likely speed") in cli("install", five)
     assert yaml.safe_load((five / "aeq_cmm.yml").read_bytes())["assignment"].get("time_unit") == unit
+
+
+def test_a_stock_benefit_counts_tolls_or_says_that_it_cannot(five):
+    """At a deterministic equilibrium every used route costs the same, so the benefit is the fall in total cost."""
+    sql(five, "ALTER TABLE links ADD COLUMN charge REAL")
+    add_scenario(five, "toll", "UPDATE links SET charge = 1 WHERE link_id IN (1, 2)")
+    ask(five, algorithm="bfw", rgap=1e-7, cores=1, max_iter=5000)
+    found = []
+    for skims in (["free_flow_time"], ["free_flow_time", "charge"]):
+        with editing(five) as (_, car):
+            car |= {"fixed_cost": "charge", "vot": 0.5, "skims": skims}
+        for scenario in ("root", "toll"):
+            aeq_cmm.run(five, scenario=scenario, overwrite=True)
+        found.append(aeq_cmm.compare(five, "base", "toll:base"))
+    assert found[0].benefit is None
+    assert "'charge' differs and has no skim" in found[0].summary()
+    paid = saved(five / "scenarios" / "toll").car_ab[[1, 2]].sum() / 0.5
+    assert found[1].benefit == pytest.approx(-found[1].totals.difference.vehicle_time - paid, rel=1e-3)
+
+
+def test_trips_that_a_scheme_cuts_off_are_counted_in_full(sioux):
+    add_scenario(sioux, "cut", "DELETE FROM links WHERE b_node = 1")
+    with pytest.warns(UserWarning, match="cannot reach"):
+        [comparison] = aeq_cmm.run_scenarios(sioux, ["root", "cut"], allow_unreachable=True)
+    lost = cores(sioux, "demand.omx")["matrix"][:, 0].sum()
+    assert f"leaves out {lost:,.0f} trips" in comparison.summary()
+    assert f"go from 360,600 to {360_600 - lost:,.0f}" in comparison.summary()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.analysis.result import Result, record_of
+from aeq_cmm.analysis.result import Result, inputs_of, record_of
 from aeq_cmm.choice.models import MODELS
 from aeq_cmm.errors import InputError, amount
 from aeq_cmm.kernels import Floats
@@ -19,6 +19,8 @@ _MEASURES = {  # the best first, each with the names of its skims
     "generalised cost": ["generalised_cost"],
     "travel time": ["congested_time", "__congested_time__"],
 }
+_PAID = "travel time and fixed costs"
+_Skims = list[list[dict[str, pd.DataFrame]]]  # [result][class] by core or measure
 
 
 class Benefit(NamedTuple):
@@ -55,25 +57,49 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
     if measure == "expected perceived cost" and b.settings.get("Base run") == record_of(a).procedure_id:
         for before, found in zip(skims[0], cores[1], strict=True):
             before[measure] = found.get(BASE_COST, before[measure])
+    lacking = _add_fixed_costs((a, b), cores, kinds, skims) if measure == "travel time" else None
+    if lacking and not np.isclose(*(inputs_of(one).filter(like="cost to ").sum(axis=None) for one in (a, b))):
+        return Benefit(None, f"There is no user benefit, because '{lacking}' differs and has no skim. Skim it in both.")
     gains, left_out = {}, 0.0
     for name, before, after in zip(classes, *skims, strict=True):
         trips = before["trips"].add(after["trips"], fill_value=0.0).fillna(0.0) / 2
-        saving = (before[measure] - after[measure]).reindex_like(trips).to_numpy()
+        saving = (before.get(_PAID, before[measure]) - after.get(_PAID, after[measure])).reindex_like(trips).to_numpy()
         known = np.isfinite(saving)
         gains[name] = (trips * np.where(known, saving, 0.0)).sum(axis=1)
-        left_out += float(trips.to_numpy()[~known].sum())
-    rest = (
-        f" It leaves out {amount(left_out)} trips, on average, that have no route in one of the two."
-        if left_out
-        else ""
-    )
+        most = before["trips"].combine(after["trips"], np.fmax, fill_value=0.0).reindex_like(trips)
+        left_out += float(np.nansum(most.to_numpy()[~known]))
+    rest = f" It leaves out {amount(left_out)} trips that have no route in one of the two." if left_out else ""
     used = dict.fromkeys(found[measure].columns.name for side in skims for found in side)
     source = f" (skims {' and '.join(used)})" if measure == "travel time" else ""
+    source += " and fixed costs" if any(_PAID in found for side in skims for found in side) else ""
+    rest += f" It leaves out the fixed cost '{lacking}', which has no skim." if lacking else ""
     zones = pd.DataFrame({"benefit": pd.DataFrame(gains).sum(axis=1)})
     (zones["trips_a"], time_a), (zones["trips_b"], time_b) = map(_trips_and_times, skims)
     zones = zones.fillna(0.0).assign(time_a=time_a, time_b=time_b, time_difference=time_b - time_a)
     note = f"User benefit is by the rule of a half, on {measure}{source}.{rest}"
     return Benefit(float(zones.benefit.sum()), note, {name: float(gains[name].sum()) for name in gains}, zones)
+
+
+def _add_fixed_costs(
+    results: tuple[Result, Result], cores: _Skims, kinds: list[list[str]], skims: _Skims
+) -> str | None:
+    """Give each class with a fixed cost the measure _PAID. If that needs a skim which is missing, name it instead."""
+    paid = []
+    for result, saved, own_kinds, measures in zip(results, cores, kinds, skims, strict=True):
+        for name, found, measured in zip(results[0].settings["Classes"], saved, measures, strict=True):
+            given, cost = result.settings["Classes"][name], inputs_of(result).get(f"cost to {name}")
+            if (field := given.get("Fixed cost field")) and (cost is None or cost.any()):
+                if not (core := _named(found, [field.casefold()], own_kinds)):
+                    return str(field)
+                rate = given["Fixed cost multiplier"] / given["Value-of-time"]
+                paid.append((measured, measured["travel time"] + rate * found[core]))
+    for measured, cost in paid:
+        measured[_PAID] = cost
+    return None
+
+
+def _named(cores: dict[str, pd.DataFrame], fields: list[str], kinds: list[str]) -> str | None:
+    return next((core for field, kind, core in product(fields, kinds, cores) if core.casefold() == field + kind), None)
 
 
 def _trips_and_times(classes: list[dict[str, pd.DataFrame]]) -> tuple[pd.Series, pd.Series]:
@@ -88,7 +114,7 @@ def _trips_and_times(classes: list[dict[str, pd.DataFrame]]) -> tuple[pd.Series,
     return sum(trips), sum(spent) / sum(trips)
 
 
-def _kinds(cores: list[list[dict[str, pd.DataFrame]]], ours: list[bool]) -> list[list[str]]:
+def _kinds(cores: _Skims, ours: list[bool]) -> list[list[str]]:
     """The kinds of skim that each result may use, the best first.
 
     Two of ours must use the same, since the mean route costs more than the cheapest. At a stock equilibrium they cost
@@ -130,7 +156,6 @@ def _measures(cores: dict[str, pd.DataFrame], kinds: list[str], time_field: str 
     found = {"trips": cores["trips"]} if "trips" in cores else {}
     for measure, usual in _MEASURES.items():
         fields = [*usual, time_field.casefold()] if time_field and measure == "travel time" else usual
-        names = [core for field, kind, core in product(fields, kinds, cores) if core.casefold() == field + kind]
-        if names:
-            found[measure] = cores[names[0]].rename_axis(columns=names[0])
+        if name := _named(cores, fields, kinds):
+            found[measure] = cores[name].rename_axis(columns=name)
     return found

@@ -59,6 +59,7 @@ class Comparison:
         self.notes: list[str] = [
             *unfinished,
             *_copy_notes(a, b),
+            *_trip_notes(a, b),
             *perception,
             *_route_notes(a, b),
             benefit.note,
@@ -99,7 +100,7 @@ class Comparison:
             rates = ", ".join(f"{value:g} for {name}" for name, value in vot.items())
             notes.append(f"In money, one {unit[:-1] if unit else 'unit of time'} is worth {rates}.")
         if "toll_revenue" in self.figures.index:
-            notes.append("Tolls count as a cost to users, and their revenue is not added back.")
+            notes.append("Toll revenue is not part of the benefit.")
         return notes
 
 
@@ -155,6 +156,19 @@ def _copy_notes(a: Result, b: Result) -> list[str]:
 
 def _by_class(result: Result, key: str) -> dict[str, Any]:
     return {name: given[key] for name, given in result.settings.get("Classes", {}).items() if key in given}
+
+
+def _trip_notes(a: Result, b: Result) -> list[str]:
+    """Totals fall when trips do, which is no saving."""
+    notes = []
+    for kind, says in (
+        ("Assigned", "Trips on the network"),
+        ("Unassigned", "Trips with no route, which no total counts,"),
+    ):
+        before, after = (list(filter(None, _by_class(one, f"{kind} trips").values())) for one in (a, b))
+        if (kind == "Unassigned" or (before and after)) and not np.isclose(sum(before), sum(after), rtol=1e-6):
+            notes.append(f"{says} go from {amount(sum(before))} to {amount(sum(after))}.")
+    return notes
 
 
 def _perception_notes(a: Result, b: Result) -> list[str]:

@@ -24,6 +24,7 @@ _LABELS = {
     "overloaded_km": "Kilometres over capacity",
     "overloaded_links": "Link directions over capacity",
 }
+_ROUNDING = 1e-9  # of a figure, or for a benefit of the total time
 
 
 class Headline(NamedTuple):
@@ -38,10 +39,11 @@ def headlines(subject: "Result | Comparison") -> list[Headline]:
     """For a comparison, each figure is the change, and benefits come first."""
     if isinstance(figures := subject.figures, dict):
         return [Headline(label, amount(figures[key])) for key, label in _LABELS.items() if key in figures]
-    found = []
+    found, total = [], figures.a.filter(regex="vehicle_(time|hours)").sum()
     for key in (key for key in _LABELS if key in figures.index):
         row = figures.loc[key]
         change = float(f"{row.difference:.2g}") if abs(row.difference) < 1 else row.difference
+        change = change if abs(change) > _ROUNDING * np.nan_to_num(row.a, nan=total) else 0.0
         share = f" ({row.percent:+.2f}%)" if np.isfinite(row.percent) and change else ""
         detail = f"{amount(row.a)} to {amount(row.b)}{share}" if np.isfinite(row.a) else ""
         found.append(Headline(_LABELS[key], amount(change, signed=True), detail))

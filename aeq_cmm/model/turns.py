@@ -9,6 +9,7 @@ import pandas as pd
 from aeq_cmm.errors import Faults, counted, some
 from aeq_cmm.kernels import Bools, Floats
 from aeq_cmm.model.links import Links
+from aeq_cmm.model.warm import carried_links
 from aeq_cmm.routes.movements import Movements, free_movements
 from aeq_cmm.routes.network import Roads
 from aeq_cmm.routes.translation import Layout, find_splits
@@ -122,19 +123,21 @@ def _rows(index: pd.Index) -> str:
 
 def changed_turns(old: Links, old_roads: Roads, new: Links, new_roads: Roads) -> Floats:
     """[new link] the largest change in the penalty of a movement out of it; infinite if a ban has come or gone."""
-    rules = []
-    for links, split in ((old, old_roads.split), (new, new_roads.split)):
+    moved, same, rules = carried_links(old, new), np.arange(len(new)), []
+    first, last = np.full((2, len(old)), -1)  # [old link] its pieces; -1 if it is gone
+    kept = np.flatnonzero(np.diff(moved.start))
+    first[moved.origin[kept]], last[moved.origin[kept]] = moved.link[[moved.start[kept], moved.start[kept + 1] - 1]]
+    for leaving, entering, split in ((last, first, old_roads.split), (same, same, new_roads.split)):
         rules.append(dict[tuple[int, int], tuple[float, float]]())
         if split:
             moves = split.movements
             usual = np.where(moves.turning_back, np.inf, 0.0)
             for one in np.flatnonzero(moves.penalty != usual):
-                ends = links.signed_id[moves.before[one]], links.signed_id[moves.after[one]]
+                ends = leaving[moves.before[one]], entering[moves.after[one]]
                 rules[-1][ends] = float(moves.penalty[one]), float(usual[one])
-    change, known = np.zeros(len(new) + 1), rules[0] | rules[1]  # the last is for links that are gone
-    for link, (ends, (_, default)) in zip(
-        new.find(np.array([ends[0] for ends in known], np.int64)), known.items(), strict=True
-    ):
+    change = np.zeros(len(new) + 1)  # the last is for links that are gone
+    for ends, (_, default) in (rules[0] | rules[1]).items():
+        link = ends[0]
         before, after = (some_rules.get(ends, (default,))[0] for some_rules in rules)
         change[link] = max(change[link], 0.0 if before == after else abs(after - before))
     return change[:-1]

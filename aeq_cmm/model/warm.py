@@ -66,13 +66,19 @@ def carried_over(routes: RouteTable, old: Links, new: Links, roads: Roads) -> Ro
     return table.take(moved, np.flatnonzero(faults == table.SOUND))
 
 
+def carried_links(old: Links, new: Links) -> RouteTable:
+    """Each open link as a route on another version of the network, with its old number as the origin."""
+    each = np.flatnonzero(old.open)
+    links = RouteTable(each, each, np.arange(len(each) + 1), each, np.zeros(len(each)))
+    return translate(links, _layout(old), _layout(new))
+
+
 def carried_values(values: Floats, old: Links, new: Links, missing: float) -> Floats:
     """A cost-like value of each link, on another version of the network. Of a split link, the first piece takes it."""
-    each = np.flatnonzero(old.open)
-    moved = translate(RouteTable(each, each, np.arange(len(each) + 1), each, values[each]), _layout(old), _layout(new))
+    moved = carried_links(old, new)
     carried, has_piece = np.full(len(new) + 1, missing), np.diff(moved.start) > 0  # the last is for links that are gone
     carried[moved.link] = 0.0
-    carried[moved.link[moved.start[:-1][has_piece]]] = moved.weight[has_piece]
+    carried[moved.link[moved.start[:-1][has_piece]]] = values[moved.origin[has_piece]]
     return carried[:-1]
 
 

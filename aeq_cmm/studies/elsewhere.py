@@ -10,6 +10,7 @@ from aeq_cmm.kernels import Ints
 from aeq_cmm.model.links import by_direction
 from aeq_cmm.project.folders import ROOT
 from aeq_cmm.project.network import link_ends
+from aeq_cmm.routes.translation import Layout, find_splits
 
 
 class Elsewhere:
@@ -56,8 +57,16 @@ class Elsewhere:
                         & (new | ends.isin([tail, head])).all(axis=1)
                         & new.any(axis=1)
                     ]
+                if same.empty:  # it was split into pieces with new ids, and the first stands for it
+                    row = root.index[(root.link_id == link) & (root.direction == way)][0]
+                    same = own.iloc[self._splits.get(row, [])[:1]]
                 found += zip(same.link_id, same.direction, strict=True)
         return found
+
+    @cached_property
+    def _splits(self) -> dict[int, list[int]]:
+        both = (self._tables[name][["link_id", "a_node", "b_node"]] for name in (ROOT, self._project.scenario.name))
+        return find_splits(*(Layout(*table.to_numpy().T) for table in both))
 
     @cached_property
     def _tables(self) -> dict[str, pd.DataFrame]:

@@ -72,7 +72,7 @@ def _widening(subject: Subject) -> dict[str, Any] | None:
     if not isinstance(subject, Result) or not has_companion(subject, SENSITIVITIES):
         return None
     links = subject.sensitivities()
-    links = links.merge(subject.links[["link_id", "direction", "a_node", "b_node", "distance_m"]])
+    links = links.merge(subject.links[["link_id", "direction", "a_node", "b_node"]])
     listed = {}
     for effect in ("better", "worse"):
         roads = main_roads(links, links.saving.where(links.widening == effect, 0.0).to_numpy(), _LISTED)

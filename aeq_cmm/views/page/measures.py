@@ -44,10 +44,10 @@ class Measures:
             self.columns |= {"Vehicles in A": links.flow_a, "Vehicles in B": links.flow_b}
             self.columns |= {"Difference": links.flow_difference, "Percent": links.percent, "GEH": links.geh}
             self.columns |= {"Volume / capacity in A": links.voc_a, "Volume / capacity in B": links.voc_b}
-            self.columns[f"{delay}: change"] = self._delay("_b") - self._delay("_a")
+            self.columns[f"Change in {delay.lower()}"] = self._delay("_b") - self._delay("_a")
             self.told, self.listed = len(self.columns), [*list(self.columns)[:4], "Volume / capacity in B"]
             self._add("Change in flow", "Difference", CHANGE, least=1e-4 * links.flow_a.max())
-            self._add("Change in delay", f"{delay}: change", _SLOWER, least=1e-4 * self._delay("_a").max())
+            self._add("Change in delay", f"Change in {delay.lower()}", _SLOWER, least=1e-4 * self._delay("_a").max())
             for side in "AB":
                 most = max(links.flow_a.max(), links.flow_b.max())
                 self._add(

@@ -20,7 +20,6 @@ class Road(NamedTuple):
     top: int  # the row of the piece with the largest value
     rows: list[int]
     title: str
-    kilometres: float
 
 
 def main_roads(links: pd.DataFrame, value: Floats, count: int) -> list[Road]:
@@ -67,4 +66,4 @@ def main_roads(links: pd.DataFrame, value: Floats, count: int) -> list[Road]:
         heading = _COMPASS[round(2 * np.arctan2(*way[rows].sum(axis=0)) / np.pi) % 4]
         return f"{name[top] or f'Node {tail[rows[0]]} to {head[rows[-1]]}'}, {heading}bound"
 
-    return [Road(top, rows, title(top, rows), links.distance_m.iloc[rows].sum() / 1000) for top, rows in roads.items()]
+    return [Road(top, rows, title(top, rows)) for top, rows in roads.items()]

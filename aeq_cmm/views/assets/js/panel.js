@@ -47,10 +47,13 @@ function endsOf(pairs, end, total) {
 const discsOf = (ends, colour) => ends.map(([id, share]) => [zoneOf.get(id), 40 * Math.sqrt(share), colour]);
 const mainOf = (ends) => ends.slice(0, 3).map(([id, share]) => `${id} (${percent(share)})`).join(", ");
 
-export async function askLink(link) {
+// A link that has traffic in only one of two results is asked of that one.
+export async function askLink(link, keepSide) {
+  const used = data.sides.findIndex((_, place) => data.columns[place][1][link] > 0);
+  if (!keepSide && used >= 0 && !(data.columns[data.sides.indexOf(side())][1][link] > 0)) byId("side").value = used;
   if (!side().routes) return tell(`Link ${titleOf(link)}`, figuresOf(link).join(". "), { links: [link] });
   const { flows, pairs } = (question.answer = usersOf(await routesOf(side()), link)), total = flows[link];
-  question.again = () => askLink(link);
+  question.again = () => askLink(link, true);
   if (!total) {
     say(`Link ${titleOf(link)}`, paragraph(`No route on this page uses it in ${side().name}.`));
     return showMeasure({ links: [link] });
@@ -64,7 +67,7 @@ export async function askLink(link) {
   const [origins, destinations] = ["from", "to"].map((end) => endsOf(pairs, end, total));
   say(
     `Who uses link ${titleOf(link)}?`,
-    paragraph(`${figure(total)} vehicles${part} in ${side().name}, between ${figure(pairs.length)} pairs of zones.`),
+    paragraph(`${figure(total)} vehicles${part} in ${side().name}, between ${part && "at least "}${figure(pairs.length)} pairs of zones.`),
     paragraph(`Main origins: ${mainOf(origins)}.`),
     paragraph(`Main destinations: ${mainOf(destinations)}.`),
     element("table", {}, row("th", "From → to", "Vehicles", "Share"), ...rows),

@@ -26,7 +26,7 @@ export function show(bands, keys, more = {}) {
   Object.assign(scene, { bands, byLink, links: [], picked: [], discs: [] }, more);
   const changes = data.marks.filter((_, kind) => marked[kind].length).map(([label, colour]) => key(colour, `${label} link`, 4));
   const byZone = layer ? [keyTitle(layer.label), key(WINS, "better off"), key(LOSES, "worse off"), `Strongest: ${figure(largest(layer.values))}`] : [];
-  byId("legend").replaceChildren(...keys, ...changes, ...byZone);
+  byId("legend").replaceChildren(...keys, ...(changes.length ? [keyTitle("The scheme"), ...changes] : []), ...byZone);
   redraw();
 }
 
