@@ -16,9 +16,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
-PYTHON, OXLINT = (
-    str(ENVIRONMENT / (f"Scripts/{name}.exe" if os.name == "nt" else f"bin/{name}")) for name in ("python", "oxlint")
-)
+PYTHON = str(ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+NPX = shutil.which("npx") or "npx"
 OLDEST = (3, 11)
 TASKS = {
     "demo": [[PYTHON, "-m", "aeq_cmm", "demo"]],
@@ -26,7 +25,7 @@ TASKS = {
     "check": [
         [PYTHON, "-m", "ruff", "check"],
         [PYTHON, "-m", "ruff", "format", "--check"],
-        [OXLINT, "--deny-warnings", "aeq_cmm/views/assets"],
+        [NPX, "--yes", "oxlint@1.89.0", "--deny-warnings", "aeq_cmm/views/assets"],
         [PYTHON, "-m", "mypy"],
         [PYTHON, "-c", "from importlinter.cli import lint_imports_command; lint_imports_command()"],
     ],
@@ -92,8 +91,8 @@ def main() -> None:
     if task != "check":
         provide_spatialite()
     for command in TASKS[task]:
-        if not Path(command[0]).exists():
-            sys.exit(f"{command[0]} is missing. Delete {ENVIRONMENT} and run this again, to install it afresh.")
+        if command[0] == NPX and not shutil.which(NPX):
+            sys.exit("Checking the pages' JavaScript needs Node.js 20.19 or later, with npx on the path.")
         status = subprocess.call([*command, *extra], cwd=ROOT)
         if status:
             sys.exit(status)

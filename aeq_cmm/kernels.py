@@ -123,6 +123,12 @@ def runs(first: Ints, sizes: Ints) -> Ints:
     return np.repeat(first - start[:-1], sizes) + np.arange(start[-1])
 
 
+def aligned(size: int, kind: Any = np.float64) -> Any:
+    """Zeros that start on a cache line."""
+    room = np.zeros(size + 64, kind)
+    return room[-room.ctypes.data % 64 // room.itemsize :][:size]
+
+
 def scratch(purpose: str, size: int) -> Floats:
     """An array that this thread may use until it next asks with the same purpose.
 
@@ -130,7 +136,7 @@ def scratch(purpose: str, size: int) -> Floats:
     """
     held = vars(_held)
     if purpose not in held or len(held[purpose]) < size:
-        held[purpose] = np.empty(size + size // 4)
+        held[purpose] = aligned(size + size // 4)
     return cast("Floats", held[purpose][:size])
 
 

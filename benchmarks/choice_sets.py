@@ -3,6 +3,8 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.model.inputs import Inputs
-from aeq_cmm.model.schemes import after_base
+from aeq_cmm.model.schemes import Scheme, after_base
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.model.solve import solve
 from aeq_cmm.settings import PerceptionSettings, RouteSettings
 
-from measure import Row, at_most, in_fresh_process, medians, peak_megabytes
+from measure import Row, apart, at_most, in_fresh_process, medians, peak_megabytes
 from networks import CORES, FOLDERS, Case, flows, load, timed
 
 _TARGETS = {"Winnipeg": 6.0, "Anaheim": 3.5, "Chicago Sketch": 1.5}
@@ -37,7 +39,7 @@ def distances(folder: Path) -> Iterator[Row]:
             pd.read_csv(path).flow if path.exists() else _solved(case, "all", precision=0.003, seed=99).total_flow
         )
         for method, limit in (("k-shortest", 100), ("link-penalty", 100), ("sampled", target), ("all", 1.5)):
-            found = 100 * _apart(_solved(case, method).total_flow, reference)
+            found = 100 * apart(_solved(case, method).total_flow, reference)
             yield at_most(f"{name}: {method} from all routes, %", found, limit, source)
 
 
@@ -46,21 +48,11 @@ def sampling_error(folder: Path) -> Iterator[Row]:
     for name in ("Sioux Falls", *_TARGETS):
         runs = [_solved(load(folder, name), "all", seed=seed) for seed in range(8)]
         found = np.array([run.total_flow for run in runs])
-        scatter = np.mean([_apart(flow, found.mean(axis=0)) for flow in found]) * np.sqrt(len(runs) / (len(runs) - 1))
+        scatter = np.mean([apart(flow, found.mean(axis=0)) for flow in found]) * np.sqrt(len(runs) / (len(runs) - 1))
         ratio = np.mean([run.record["Sampling error"] for run in runs]) / scatter
         yield Row(
             f"{name}: estimate over scatter", f"{ratio:.2f} ({scatter:.2%})", "0.67 to 1.5", 1 / 1.5 < ratio < 1.5
         )
-
-
-def drawn_speed(folder: Path) -> Iterator[Row]:
-    """The whole of execute(), over stock bfw to 1e-5."""
-    for name in ("Winnipeg", "Chicago Sketch", "Coquimbo"):
-        case, runs = load(folder, name), (("cmm-sue", "sampled"), ("mnp-sue", "all"))
-        trials = (lambda run=run, case=case: timed(case.assignment(run[0], 1e-6, method=run[1])) for run in runs)
-        ours, stock = medians(*trials, repeats=1), timed(case.assignment("bfw", 1e-5))
-        for (_, method), seconds in zip(runs, ours, strict=True):
-            yield at_most(f"{name}: {method} over bfw", seconds / stock, 0.25, f"{seconds:.2f} s against {stock:.1f} s")
 
 
 def region_over_all_routes(folder: Path) -> Iterator[Row]:
@@ -101,6 +93,24 @@ def schemes(folder: Path) -> Iterator[Row]:
                 met = abs(swapped / found[0] - 1) <= 0.05 if method == "sampled" else None
                 detail = f"{shown}; swapped {swapped / found[0] - 1:+.1%}"
                 yield Row(f"{name}, {scheme}: {method}", detail, "" if met is None else "within 5%", met)
+
+
+def scheme_speed(folder: Path) -> Iterator[Row]:
+    """Those schemes, from the base's solution to their own, over a cold solve of the same scheme."""
+
+    def seconds(inputs: Inputs, base: Solution | None) -> float:
+        start = time.perf_counter()
+        scheme = after_base(inputs, base, 0.0) if base else Scheme(inputs)
+        solve(scheme.inputs, _settings(inputs), scheme.start)
+        return time.perf_counter() - start
+
+    for name, method in product(("Winnipeg", "Coquimbo"), ("k-shortest", "sampled")):
+        base = _solved(case := load(folder, name), method, 0.1)
+        for scheme, links in _schemes(case).items():
+            inputs = _inputs(replace(case, links=links), method, 0.1)
+            cold, warm = medians(partial(seconds, inputs, None), partial(seconds, inputs, base), repeats=3)
+            detail = f"{warm:.2f} s against {cold:.2f} s"
+            yield at_most(f"{name}, {scheme}, {method}: over a cold run", warm / cold, 0.4, detail)
 
 
 def _schemes(case: Case) -> dict[str, pd.DataFrame]:
@@ -146,10 +156,6 @@ def _solved(case: Case, method: str, spread: float = 0.15, **routes: Any) -> Sol
     if not solution.converged:
         raise RuntimeError(f"The method {method} did not converge")
     return solution
-
-
-def _apart(flow: np.ndarray, reference: np.ndarray) -> float:
-    return float(np.abs(flow - reference).sum() / reference.sum())
 
 
 def _region(folder: Path) -> tuple[float, float, float]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
+import numpy as np
 import psutil
 
 
@@ -28,6 +29,11 @@ def at_most(what: str, value: float, target: float, detail: str) -> Row:
 def at_least(what: str, value: float, target: float, detail: str) -> Row:
     """A figure that should be high."""
     return Row(what, f"{value:.3g} ({detail})", f"at least {target:g}", value >= target)
+
+
+def apart(flow: np.ndarray, reference: np.ndarray) -> float:
+    """Σ|difference| / Σ flow."""
+    return float(np.abs(flow - reference).sum() / reference.sum())
 
 
 def medians(*trials: Callable[[], float], repeats: int = 5) -> list[float]:

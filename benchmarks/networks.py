@@ -28,6 +28,7 @@ FOLDERS = {"Sioux Falls": "SiouxFalls", "Chicago Sketch": "Chicago-Sketch", "Chi
 WEIGHTS = {"Chicago Sketch": (0.04, 0.0), "Chicago Regional": (0.25, 0.1)}  # minutes for a mile, and for a cent
 REGIONAL_TRIPS = 1_360_427
 CORES = 2
+CITIES = ("Winnipeg", "Chicago Sketch", "Coquimbo")
 
 
 @dataclass(frozen=True)

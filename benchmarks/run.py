@@ -16,6 +16,7 @@ import choice_sets
 import cluster
 import gmns
 import importing
+import peers
 import scale
 import speed
 import turns
@@ -24,7 +25,9 @@ import waiting
 BENCHMARKS = {
     benchmark.__name__.replace("_", "-"): benchmark
     for benchmark in (
-        speed.against_bfw,
+        peers.against_bfw,
+        peers.against_pytraf,
+        peers.settled_flows,
         speed.route_search,
         speed.against_the_paper,
         speed.two_cores,
@@ -39,9 +42,9 @@ BENCHMARKS = {
         accuracy.random_networks,
         choice_sets.distances,
         choice_sets.sampling_error,
-        choice_sets.drawn_speed,
         choice_sets.counts,
         choice_sets.schemes,
+        choice_sets.scheme_speed,
         choice_sets.region_over_all_routes,
         turns.turns_against_pytraf,
         turns.turn_speed,
@@ -52,6 +55,7 @@ BENCHMARKS = {
         scale.memory,
         scale.interruption,
         scale.region,
+        scale.region_outputs,
     )
 }
 

@@ -6,10 +6,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from aeq_cmm.formats.route_files import write_routes
 from aeq_cmm.model.settings import Settings
@@ -23,26 +20,25 @@ _REGION = "Chicago Regional"
 
 def memory(folder: Path) -> Iterator[Row]:
     """The peak of a process that loads Chicago Sketch and runs it."""
-    _, _, before, peak = in_fresh_process(_run, folder, "Chicago Sketch", 1e-6, 1)
+    _, before, peak = in_fresh_process(_run, folder, "Chicago Sketch", "cmm-sue", 1e-6, "k-shortest")
     yield at_most("Chicago Sketch: peak MB", peak, 700, f"{before:.0f} MB before execute()")
 
 
 def region(folder: Path) -> Iterator[Row]:
-    """Chicago Regional with synthetic demand, to 1e-4: a tenth of its pairs with ten times the trips, then all."""
-    few, few_seconds, few_before, few_peak = in_fresh_process(_run, folder, _REGION, 1e-4, 10)
-    pairs, seconds, before, peak, outputs = in_fresh_process(_run_with_outputs, folder)
-    yield at_most(f"{_REGION}: peak GB", peak / 1000, 8, f"{pairs:,} pairs")
-    yield Row(
-        f"{_REGION}: {pairs:,} pairs over {few:,}",
-        f"time {seconds / few_seconds:.1f} ({seconds:.0f} s against {few_seconds:.0f} s), "
-        f"added memory {(peak - before) / (few_peak - few_before):.1f}",
-        "in proportion",
-    )
-    yield from outputs
-    stock = load(folder, _REGION).assignment("bfw", 1e-4)
-    theirs = timed(stock)
-    detail = f"{seconds:.0f} s against {theirs:.0f} s and {len(stock.report())} iterations"
-    yield at_most(f"{_REGION}: cmm-sue over bfw, both to 1e-4", seconds / theirs, 1, detail)
+    """The whole of execute() to 1e-4, with synthetic demand. Each run, the peer's too, has a process of its own."""
+    for method in ("k-shortest", "sampled"):  # compiled here, outside the timing
+        timed(load(folder, "Winnipeg").assignment("cmm-sue", 1e-4, method=method))
+    theirs, _, peak = in_fresh_process(_run, folder, _REGION, "bfw", 1e-4, "k-shortest")
+    yield Row(f"{_REGION}: bfw", f"{theirs:.0f} s and {peak / 1000:.1f} GB")
+    for method in ("k-shortest", "sampled"):
+        seconds, _, peak = in_fresh_process(_run, folder, _REGION, "cmm-sue", 1e-4, method)
+        yield at_most(f"{_REGION}, {method}: over bfw", seconds / theirs, 0.25, f"{seconds:.0f} s")
+        yield at_most(f"{_REGION}, {method}: peak GB", peak / 1000, 5, "the whole process")
+
+
+def region_outputs(folder: Path) -> Iterator[Row]:
+    """What is read from its solution on the k shortest routes."""
+    yield from in_fresh_process(_outputs, folder)
 
 
 def interruption(folder: Path) -> Iterator[Row]:
@@ -59,19 +55,13 @@ def interruption(folder: Path) -> Iterator[Row]:
     yield at_most(f"{_REGION}: seconds to stop on Ctrl-C", max(waits), 3, f"the worst of {len(waits)}")
 
 
-def _run(folder: Path, name: str, rgap: float, one_in: int) -> tuple[int, float, float, float]:
-    case = load(folder, name)
-    kept = np.random.default_rng(0).integers(one_in, size=case.demand.shape) == 0
-    case = replace(case, demand=case.demand * kept * one_in)
-    assignment, before = case.assignment("cmm-sue", rgap), peak_megabytes()
-    return np.count_nonzero(case.demand), timed(assignment), before, peak_megabytes()
+def _run(folder: Path, name: str, algorithm: str, rgap: float, method: str) -> tuple[float, float, float]:
+    assignment, before = load(folder, name).assignment(algorithm, rgap, method=method), peak_megabytes()
+    return timed(assignment), before, peak_megabytes()
 
 
-def _run_with_outputs(folder: Path) -> tuple[int, float, float, float, list[Row]]:
-    case = load(folder, _REGION)
-    inputs, before, rows, start = case.inputs(), peak_megabytes(), [], time.perf_counter()
-    solution = solve(inputs, Settings(rgap=1e-4, cores=CORES))
-    seconds, peak = time.perf_counter() - start, peak_megabytes()
+def _outputs(folder: Path) -> list[Row]:
+    solution, rows = solve(load(folder, _REGION).inputs(), Settings(rgap=1e-4, cores=CORES)), []
     if not solution.converged:
         raise RuntimeError(f"{_REGION} did not converge")
     with tempfile.TemporaryDirectory() as scratch:
@@ -88,4 +78,4 @@ def _run_with_outputs(folder: Path) -> tuple[int, float, float, float, list[Row]
             job()
             took = time.perf_counter() - start
             rows.append(Row(f"{_REGION}: {what}", f"{took:.1f} s; peak so far {peak_megabytes() / 1000:.1f} GB"))
-    return np.count_nonzero(case.demand), seconds, before, peak, rows
+    return rows

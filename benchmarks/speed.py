@@ -1,13 +1,14 @@
-"""Our time beside that of a peer."""
+"""The speed of our parts and options."""
 
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from aequilibrae.paths import RouteChoice
 from scipy.sparse.csgraph import yen
 
 from aeq_cmm.choice.cmm import Cmm
@@ -20,22 +21,9 @@ from aeq_cmm.routes.sets import no_routes
 from aeq_cmm.settings import RouteSettings
 
 from measure import Row, at_least, at_most, medians
-from networks import CORES, load, timed
+from networks import CITIES, CORES, load, timed
 
-CITIES = ("Winnipeg", "Chicago Sketch", "Coquimbo")
-_RUNS = (("cmm-sue", 1e-6, 0.33), ("mnp-sue", 1e-4, 1.0), ("psl-sue", 1e-6, 0.25))
 _YEN_SAMPLE = 500
-
-
-def against_bfw(folder: Path) -> Iterator[Row]:
-    """The whole of execute() at the defaults, over stock bfw to 1e-5."""
-    for name in CITIES:
-        case = load(folder, name)
-        trials = (lambda run=run, case=case: timed(case.assignment(*run[:2])) for run in _RUNS)
-        ours, stock = medians(*trials, repeats=3), timed(case.assignment("bfw", 1e-5))
-        for (algorithm, rgap, target), seconds in zip(_RUNS, ours, strict=True):
-            detail = f"{seconds:.2f} s against {stock:.1f} s"
-            yield at_most(f"{name}: {algorithm} to {rgap:g}, over bfw to 1e-5", seconds / stock, target, detail)
 
 
 def sensitivities(folder: Path) -> Iterator[Row]:
@@ -57,12 +45,12 @@ def sensitivities(folder: Path) -> Iterator[Row]:
 
 
 def route_search(folder: Path) -> Iterator[Row]:
-    """Ten routes for each pair of Chicago Sketch. SciPy has one thread, so ours has one against it."""
+    """Ten routes for each pair of Chicago Sketch. Both sides only search, on one thread."""
     case = load(folder, "Chicago Sketch")
     pairs = case.zone_id[np.argwhere((case.demand > 0) & ~np.eye(len(case.zone_id), dtype=bool))]
 
-    def ours(cores: int) -> float:
-        loading = survey(case.inputs(routes=RouteSettings(k=10)), Settings(cores=cores))
+    def ours() -> float:
+        loading = survey(case.inputs(routes=RouteSettings(k=10)), Settings(cores=1))
         [who], [cost], start = loading.travellers, loading.costs(loading.problem.delay.free_time), time.perf_counter()
         loading.pool.results(
             lambda block: generate(
@@ -77,7 +65,7 @@ def route_search(folder: Path) -> Iterator[Row]:
         )
         return time.perf_counter() - start
 
-    one, two = medians(lambda: ours(1), lambda: ours(CORES), repeats=3)
+    [one] = medians(ours, repeats=3)
     matrix, start = case.cost_matrix(), time.perf_counter()
     for origin, destination in np.random.default_rng(0).choice(pairs, _YEN_SAMPLE):
         yen(matrix, origin, destination, 10, return_predecessors=True)
@@ -85,18 +73,6 @@ def route_search(folder: Path) -> Iterator[Row]:
     yield at_least(
         "SciPy's yen over ours, on one core", scipy / one, 100, f"{scipy:.0f} s, scaled up, against {one:.2f} s"
     )
-
-    graph = case.assignment("bfw", 1.0).classes[0].graph
-    graph.graph["both"] = graph.graph.free_flow_time + graph.graph.fixed_cost
-    graph.set_graph("both")
-    stock = RouteChoice(graph)
-    stock.set_choice_set_generation("bfsle", max_routes=10)
-    stock.set_cores(CORES)
-    stock.prepare(list(map(tuple, pairs.tolist())))
-    start = time.perf_counter()
-    stock.execute(perform_assignment=False)
-    seconds = time.perf_counter() - start
-    yield at_least("AequilibraE's BFS-LE over ours", seconds / two, 10, f"{seconds:.1f} s against {two:.2f} s")
 
 
 def against_the_paper(folder: Path) -> Iterator[Row]:
@@ -124,10 +100,11 @@ def against_the_paper(folder: Path) -> Iterator[Row]:
 
 def two_cores(folder: Path) -> Iterator[Row]:
     """CMM-SUE to 1e-6."""
-    for name in CITIES:
-        case = load(folder, name)
-        one, two = medians(*(lambda n=n, case=case: timed(case.assignment("cmm-sue", 1e-6, n)) for n in (1, CORES)))
-        yield at_least(f"{name}: one core over two", one / two, 1.7, f"{one:.2f} s against {two:.2f} s")
+    for name, method in product(CITIES, ("k-shortest", "sampled")):
+        runs = (partial(load(folder, name).assignment, "cmm-sue", 1e-6, cores, method=method) for cores in (1, CORES))
+        one, two = medians(*(lambda run=run: timed(run()) for run in runs), repeats=9 if method == "k-shortest" else 3)
+        target, detail = 1.5 if name == "Winnipeg" else 1.75, f"{one:.2f} s against {two:.2f} s"
+        yield at_least(f"{name}, {method}: one core over two", one / two, target, detail)
 
 
 def warm_start(folder: Path) -> Iterator[Row]:

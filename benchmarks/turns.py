@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pytraf
 
-from measure import Row, at_most, medians
+from measure import Row, apart, at_most, medians
 from networks import Case, flows, load, timed
+from peers import pytraf_run
 
 _PAIR = ["from_link", "to_link"]
 
@@ -26,7 +26,7 @@ def turns_against_pytraf(folder: Path) -> Iterator[Row]:
     link_flow, turn_flow = _pytraf(case, turns)
 
     def row(what: str, by_link: np.ndarray, by_turn: pd.Series) -> Row:
-        links = np.abs(by_link - link_flow).sum() / link_flow.sum()
+        links = apart(by_link, link_flow)
         turning = by_turn.sub(turn_flow, fill_value=0).abs().sum() / turn_flow.sum()
         return Row(f"Anaheim, {detail}: {what} from pytraf", f"links {links:.3%}, turns {turning:.3%}")
 
@@ -70,17 +70,10 @@ def _movements(case: Case) -> pd.DataFrame:
 
 
 def _pytraf(case: Case, turns: pd.DataFrame | None) -> tuple[np.ndarray, pd.Series]:
-    """Flows by link, and by pair of link ids. It counts nodes and links from 0."""
-    links = case.links.assign(from_node=case.links.a_node - 1, to_node=case.links.b_node - 1)
+    """Flows by link, and by pair of link ids."""
     if turns is not None:
         turns = (turns[_PAIR] - 1).assign(penalty=turns.penalty, banned=turns.penalty.isna())
-    zones = np.arange(max(links.a_node.max(), links.b_node.max())) < len(case.zone_id)
-    network = pytraf.Network.from_tables(links, turns, is_centroid=zones)
-    origin, destination = np.nonzero(case.demand)
-    trips = {"origin": origin, "destination": destination, "flow": case.demand[origin, destination]}
-    result = network.assign(pytraf.Demand.from_table(network, trips), gap=1e-9, max_iter=5000)
-    if not result.converged:
-        raise RuntimeError("pytraf did not converge")
+    result = pytraf_run(case, 1e-9, turns)[1]
     table = result.turns.table()
     return result.links.flow, table.flow.set_axis(pd.MultiIndex.from_frame(table[_PAIR].astype(np.int64) + 1))
 

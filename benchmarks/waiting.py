@@ -49,7 +49,7 @@ def start_up(folder: Path) -> Iterator[Row]:
         first = python("-m", "aeq_cmm", "demo")
         commands = (["-m", "aeq_cmm", "demo"], ["-c", "import aequilibrae"], ["-m", "aeq_cmm", "--help"])
         demo, host, usage = medians(*(lambda command=command: python(*command) for command in commands))
-        yield at_most("Seconds to compile", first - demo, 60, f"the first demo takes {first:.0f} s")
+        yield at_most("Seconds to compile", first - demo, 30, f"the first demo takes {first:.0f} s")
         yield at_most(
             "The demo's seconds beyond importing AequilibraE", demo - host, 3, f"{demo:.1f} s against {host:.1f} s"
         )

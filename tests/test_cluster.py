@@ -89,7 +89,7 @@ def test_the_commands_take_a_scheduler(client, five):
     assert saved(five, "there").equals(saved(five, "here"))
     output = cli("scenarios", five, "root", "wider", "--sensitivity", 0.1, "--scheduler", client.scheduler.address)
     assert "Dask workers" in output
-    assert "User benefit: +" in output
+    assert "User benefit, hours: +" in output
 
 
 def test_a_fault_found_on_a_worker_is_a_plain_error(client):

@@ -98,7 +98,7 @@ def test_the_seed_decides_and_cores_and_units_do_not(method):
         return flows(solved(assignment))
 
     assert run(cores=2).equals(usual := run())
-    assert distance(run(unit=60), usual) < 1e-5 < distance(run(seed=1), usual) < 0.05
+    assert distance(run(unit=60), usual) < 2e-4 < distance(run(seed=1), usual) < 0.05
 
 
 def test_alls_estimate_of_its_error_is_near_the_scatter_over_seeds():

@@ -73,7 +73,7 @@ def test_each_scheme_has_a_row_of_its_changes(folder, study, visit):
     assert value(tolled["Toll revenue"]) == pytest.approx(saved(folder / "scenarios" / "tolled").car_ab[29], abs=1)
     notes = pd.Series(page.locator("#notes li").all_inner_texts())
     assert notes.is_unique
-    assert notes.str.startswith("tolled: Tolls count").sum() == 1
+    assert notes.str.startswith("tolled: Toll revenue").sum() == 1
 
 
 def test_each_name_leads_to_its_page_after_the_folder_moves(study, visit, tmp_path):

@@ -21,4 +21,4 @@ def test_a_wheel_runs_outside_the_checkout(tmp_path):
     assert "mnp_sue.html" in python("-m", "aeq_cmm", "report", "demo", "mnp_sue", **outside)
     python("-m", "aeq_cmm", "qgis-plugin", **outside)
     with zipfile.ZipFile(tmp_path / "aeq_cmm_qgis.zip") as archive:
-        assert "aeq_cmm_qgis/algorithms.py" in archive.namelist()
+        assert "aeq_cmm_qgis/solving.py" in archive.namelist()

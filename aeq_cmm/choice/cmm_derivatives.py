@@ -1,189 +1,169 @@
 """The CMM term φ(p) = trace (Σ^½ (Diag p - ppᵀ) Σ^½)^½ with its derivatives, for many pairs at once.
 
-Pairs with equally many routes sit side by side in *lanes*, the last axis of every array, so that each inner
-loop becomes vector instructions. Rows bₖ factor the covariance of cost differences. Once they are centred on
-their mean under p and rotated until Σₖ pₖ bₖ bₖᵀ = diag(s²):
+Pairs with equally many routes sit side by side, one in each lane. Rows bₖ factor the covariance of cost differences.
+Once they are centred on their mean under p and rotated until Σₖ pₖ bₖ bₖᵀ = diag(s²):
 
     φ = Σᵢ sᵢ        gₖ = ∂φ/∂pₖ = ½ Σᵢ bₖᵢ² / sᵢ
     Hₖₗ = -∂²φ/∂pₖ∂pₗ = Σᵢ bₖᵢ bₗᵢ / sᵢ + Σᵢⱼ bₖᵢ bₖⱼ bₗᵢ bₗⱼ / (2 sᵢ sⱼ (sᵢ + sⱼ))
 
-on the simplex's tangent space, where J is the inverse of H.
+on the simplex's tangent space, where J is the inverse of H. Triangles are kept row by row.
 """
 
-from typing import NamedTuple
+from aeq_cmm.kernels import Floats, inlined, kernel
+from aeq_cmm.lanes import Vector, Vectors, filled, greater, some, sqrt, viewer, where
 
-import numpy as np
-
-from aeq_cmm.kernels import Floats, kernel, scratch
-
+PAIRS = 16
+by_pair = viewer(PAIRS)
 _MAX_SWEEPS = 30
 
 
-class Lanes(NamedTuple):
-    """Route 0 must be the likeliest of its lane: it is the one eliminated, which keeps tiny slopes accurate."""
-
-    probability: Floats  # [route, lane] in
-    factor: Floats  # [route, axis, lane] in, and out rotated, which makes the next rotation short
-    root: Floats  # [axis, lane] s
-    gradient: Floats  # [route, lane] out
-    hessian: Floats  # [route, route, lane]
-    slope: Floats  # [route, other < route, lane] out
-    weight: Floats  # [axis, axis, lane]
-    row: Floats  # [axis, lane] scratch
-    scalar: Floats  # [3, lane] scratch
+def room_needed(size: int) -> int:
+    """The vectors of scratch that `differentiate` needs."""
+    return size * (size + 4)
 
 
-def new_lanes(routes: int, lanes: int) -> Lanes:
-    """Room for so many pairs of up to so many routes."""
-    probability, root, gradient, row = np.empty((4, routes, lanes))
-    factor, hessian, slope, weight = scratch("lanes", 4 * routes * routes * lanes).reshape(4, routes, routes, lanes)
-    return Lanes(probability, factor, root, gradient, hessian, slope, weight, row, np.empty((3, lanes)))
-
-
-@kernel
-def differentiate(lanes: Lanes, size: int, count: int, tolerance: float) -> None:
-    """Fill `root`, `gradient` and `slope` for the first `count` lanes, of `size` routes each."""
-    _centre(lanes, size, count)
-    for _ in range(_MAX_SWEEPS):
-        if _sweep(lanes, size, count, tolerance):
-            break
-    _gradient(lanes, size, count)
-    _hessian(lanes, size, count)
-    _invert(lanes, size, count)
+@inlined
+def differentiate(
+    p: Vectors,  # [route]
+    b: Vectors,  # [route, axis] left rotated, which makes the next rotation short
+    size: int,
+    tolerance: Vector,
+    gradient: Vectors,  # [route] out
+    slope: Vectors,  # [route, other < route] out
+    room: Floats,
+) -> Vector:
+    """Returns φ."""
+    triangle = size * (size + 1) // 2 * PAIRS
+    hessian, weight, rows = by_pair(room), by_pair(room[triangle:]), room[2 * triangle :]
+    square, one, other = by_pair(rows), by_pair(rows[size * PAIRS :]), by_pair(rows[2 * size * PAIRS :])
+    _rotate(p, b, size, tolerance, square)
+    spread = _gradient(b, size, square, weight, gradient)
+    _hessian(b, size, weight, one, hessian)
+    _invert(p, size, hessian, square, one, other, slope)
+    return spread
 
 
 @kernel
-def _centre(lanes: Lanes, size: int, count: int) -> None:
-    p, b, mean = lanes.probability, lanes.factor, lanes.scalar[0]
-    for i in range(size - 1):
-        mean[:count] = 0.0
-        for k in range(size):
-            for lane in range(count):
-                mean[lane] += p[k, lane] * b[k, i, lane]
-        for k in range(size):
-            for lane in range(count):
-                b[k, i, lane] -= mean[lane]
-
-
-@kernel
-def _squared_roots(lanes: Lanes, size: int, count: int) -> None:
-    p, b = lanes.probability, lanes.factor
-    for i in range(size - 1):
-        square = lanes.root[i]
-        square[:count] = 0.0
-        for k in range(size):
-            for lane in range(count):
-                square[lane] += p[k, lane] * b[k, i, lane] * b[k, i, lane]
-
-
-@kernel
-def _sweep(lanes: Lanes, size: int, count: int, tolerance: float) -> bool:
-    """One-sided Jacobi: rotate each two axes until they are orthogonal under p. Returns whether that settled it.
+def _rotate(p: Vectors, b: Vectors, size: int, tolerance: Vector, square: Vectors) -> None:
+    """Centre, then by one-sided Jacobi rotate each two axes until they are orthogonal under p. Leaves square[i] = sᵢ².
 
     Convergence is quadratic, so a sweep that meets only cosines below √tolerance is the last.
     """
-    p, b = lanes.probability, lanes.factor
-    cross, cosine, sine = lanes.scalar[0], lanes.scalar[1], lanes.scalar[2]
-    _squared_roots(lanes, size, count)
-    skewed = 0
-    for i in range(size - 1):
-        for j in range(i):
-            left, right = lanes.root[i], lanes.root[j]
-            cross[:count] = 0.0
+    rank, zero, skewed = size - 1, filled(p, 0.0), True
+    for i in range(rank):
+        mean = zero
+        for k in range(size):
+            mean += p[k] * b[k * rank + i]
+        for k in range(size):
+            b[k * rank + i] -= mean
+    for _ in range(_MAX_SWEEPS):
+        for i in range(rank):
+            length = zero
             for k in range(size):
-                for lane in range(count):
-                    cross[lane] += p[k, lane] * b[k, i, lane] * b[k, j, lane]
-            for lane in range(count):
-                skewed += cross[lane] * cross[lane] > tolerance * left[lane] * right[lane]
-            for lane in range(count):
-                half = 0.5 * (right[lane] - left[lane])
-                reach = abs(half) + np.sqrt(half * half + cross[lane] * cross[lane]) + 1e-300
-                sine[lane] = cross[lane] / np.copysign(reach, half)  # the tangent, for now
-            for lane in range(count):
-                left[lane] -= sine[lane] * cross[lane]
-                right[lane] += sine[lane] * cross[lane]
-            for lane in range(count):
-                cosine[lane] = 1.0 / np.sqrt(1.0 + sine[lane] * sine[lane])
-                sine[lane] *= cosine[lane]
-            for k in range(size):
-                x, y = b[k, i], b[k, j]
-                for lane in range(count):
-                    c, s = cosine[lane], sine[lane]
-                    x[lane], y[lane] = c * x[lane] - s * y[lane], s * x[lane] + c * y[lane]
-    return skewed == 0
+                length += p[k] * b[k * rank + i] * b[k * rank + i]
+            square[i] = length
+        if not skewed:
+            return
+        skewed = False
+        for i in range(rank):
+            for j in range(i):
+                cross = zero
+                for k in range(size):
+                    cross += p[k] * b[k * rank + i] * b[k * rank + j]
+                bound, half = tolerance * square[i] * square[j], 0.5 * (square[j] - square[i])
+                skewed |= some(cross * cross > bound)
+                reach = sqrt(half * half + cross * cross) + 1e-300
+                tangent = cross / where(half < 0.0, half - reach, half + reach)
+                square[i] -= tangent * cross
+                square[j] += tangent * cross
+                cosine = 1.0 / sqrt(1.0 + tangent * tangent)
+                sine = tangent * cosine
+                for k in range(size):
+                    x, y = b[k * rank + i], b[k * rank + j]
+                    b[k * rank + i], b[k * rank + j] = cosine * x - sine * y, sine * x + cosine * y
 
 
 @kernel
-def _gradient(lanes: Lanes, size: int, count: int) -> None:
-    """Fill `root` with s, `gradient` with g, and `weight` with 1 / sᵢ (diagonal) and the Hessian's weights."""
-    b, s, weight = lanes.factor, lanes.root, lanes.weight
-    _squared_roots(lanes, size, count)
-    for i in range(size - 1):
-        for lane in range(count):
-            s[i, lane] = np.sqrt(s[i, lane])
-            weight[i, i, lane] = 1.0 / s[i, lane]
+def _gradient(b: Vectors, size: int, s: Vectors, weight: Vectors, gradient: Vectors) -> Vector:
+    """Turn s² into 1 / s, and fill weight[i, j ≤ i] with the Hessian's weights and, last in each row, 1 / sᵢ."""
+    rank, spread, row = size - 1, filled(b, 0.0), 0
+    for i in range(rank):
+        s[i] = sqrt(s[i])
+        spread += s[i]
         for j in range(i):
-            for lane in range(count):
-                weight[i, j, lane] = 1.0 / (s[i, lane] * s[j, lane] * (s[i, lane] + s[j, lane]))
+            weight[row + j] = 1.0 / (s[i] * s[j] * (s[i] + s[j]))
+        inverse = 1.0 / s[i]
+        weight[row + i], weight[row + i + 1] = 0.25 * inverse * inverse * inverse, inverse
+        row += i + 2
     for k in range(size):
-        gradient = lanes.gradient[k]
-        gradient[:count] = 0.0
-        for i in range(size - 1):
-            for lane in range(count):
-                gradient[lane] += 0.5 * b[k, i, lane] * b[k, i, lane] * weight[i, i, lane]
+        entry = filled(b, 0.0)
+        for i in range(rank):
+            entry += b[k * rank + i] * b[k * rank + i] * weight[(i + 1) * (i + 4) // 2 - 1]
+        gradient[k] = 0.5 * entry
+    return spread
 
 
 @kernel
-def _hessian(lanes: Lanes, size: int, count: int) -> None:
+def _hessian(b: Vectors, size: int, weight: Vectors, m: Vectors, hessian: Vectors) -> None:
     """With mᵢ = bₖᵢ bₗᵢ:  Hₖₗ = Σᵢ mᵢ (1/sᵢ + mᵢ / (4 sᵢ³) + Σⱼ<ᵢ mⱼ weightᵢⱼ)."""
-    b, weight, m, inner = lanes.factor, lanes.weight, lanes.row, lanes.scalar[0]
+    rank, place = size - 1, 0
     for k in range(size):
         for other in range(k + 1):
-            entry = lanes.hessian[k, other]
-            entry[:count] = 0.0
-            for i in range(size - 1):
-                for lane in range(count):
-                    inverse, product = weight[i, i, lane], b[k, i, lane] * b[other, i, lane]
-                    m[i, lane] = product
-                    inner[lane] = inverse + 0.25 * product * inverse * inverse * inverse
-                for j in range(i):
-                    for lane in range(count):
-                        inner[lane] += m[j, lane] * weight[i, j, lane]
-                for lane in range(count):
-                    entry[lane] += m[i, lane] * inner[lane]
+            entry, row = filled(b, 0.0), 0
+            for i in range(rank):
+                m[i], inner = b[k * rank + i] * b[other * rank + i], weight[row + i + 1]
+                for j in range(i + 1):
+                    inner += m[j] * weight[row + j]
+                entry += m[i] * inner
+                row += i + 2
+            hessian[place] = entry
+            place += 1
+
+
+@inlined
+def _at(one: int, other: int) -> int:
+    return max(one, other) * (max(one, other) + 1) // 2 + min(one, other)
 
 
 @kernel
-def _invert(lanes: Lanes, size: int, count: int) -> None:
-    """Restrict H to the simplex by eliminating route 0, and sweep it in place into -J, whose entries are slopes."""
-    h, w, column, scaled, pivot = lanes.hessian, lanes.slope, lanes.row, lanes.scalar[0], lanes.scalar[1]
-    for k in range(1, size):
-        for other in range(1, k + 1):
-            for lane in range(count):
-                w[k, other, lane] = h[k, other, lane] - h[k, 0, lane] - h[other, 0, lane] + h[0, 0, lane]
+def _invert(p: Vectors, size: int, h: Vectors, first: Vectors, column: Vectors, sums: Vectors, slope: Vectors) -> None:
+    """Restrict H to the simplex, and sweep it in place into -J, whose entries are slopes.
 
-    for swept in range(1, size):
-        for k in range(1, size):
-            entry = w[max(k, swept), min(k, swept)]
-            for lane in range(count):
-                column[k, lane] = entry[lane]
-        for lane in range(count):
-            pivot[lane] = 1.0 / column[swept, lane]
-        for k in range(1, size):
-            for lane in range(count):
-                scaled[lane] = column[k, lane] * pivot[lane]
-            for other in range(1, k + 1):
-                if swept not in (k, other):
-                    for lane in range(count):
-                        w[k, other, lane] -= scaled[lane] * column[other, lane]
-            entry = w[max(k, swept), min(k, swept)]
-            for lane in range(count):
-                entry[lane] = -pivot[lane] if k == swept else scaled[lane]
+    The route that is eliminated, with first[route] = 1, is the likeliest, which keeps tiny slopes accurate.
+    """
+    zero = most = corner = filled(p, 0.0)
+    for k in range(size):
+        most = greater(most, p[k])
+    for k in range(size):
+        first[k] = where(p[k] == most, zero + 1.0, 0.0)
+        most += first[k]
+    for k in range(size):
+        entry = zero
+        for other in range(size):
+            entry += first[other] * h[_at(k, other)]
+        column[k], sums[k] = entry, 0.0
+        corner += first[k] * entry
+    for k in range(size):
+        for other in range(k + 1):
+            h[_at(k, other)] = (h[_at(k, other)] - column[k]) + (corner - column[other])
+        h[_at(k, k)] += first[k]
 
-    for k in range(1, size):
-        to_first = w[k, 0]
-        to_first[:count] = 0.0
-        for other in range(1, size):
-            entry = w[max(k, other), min(k, other)]
-            for lane in range(count):
-                to_first[lane] -= entry[lane]
+    for swept in range(size):
+        for k in range(size):
+            column[k] = h[_at(k, swept)]
+        pivot, place = 1.0 / column[swept], 0
+        for k in range(size):
+            scaled = column[k] * pivot
+            for other in range(k + 1):
+                h[place + other] -= scaled * column[other]
+            place += k + 1
+        for k in range(size):
+            h[_at(k, swept)] = column[k] * pivot
+        h[_at(swept, swept)] = 0.0 - pivot
+
+    for k in range(size):
+        for other in range(size):
+            sums[k] += h[_at(k, other)]
+    for k in range(size):
+        for other in range(k):
+            slope[_at(k, other) - k] = h[_at(k, other)] - first[k] * sums[other] - first[other] * sums[k]

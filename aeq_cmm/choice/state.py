@@ -26,6 +26,7 @@ class Choices(NamedTuple):
     cost: Floats  # [route] at the last solve; NaN before the first
     probability: Floats  # [route] NaN where there is not even a guess
     expected_cost: Floats  # [pair]
+    drift: Floats  # [pair] the root of the error that it may have gathered since its slopes were found
 
 
 class ChoiceModel(Protocol):
@@ -47,7 +48,7 @@ def new_choices(model: ChoiceModel, start: Ints, key: Ints) -> Choices:
     data_start, slope_start = offsets(model.data_size(sizes)), offsets(sizes * (sizes - 1) // 2)
     cost, probability = np.full((2, start[-1]), np.nan)
     data, slope = np.empty(data_start[-1]), np.zeros(slope_start[-1])
-    return Choices(start, data_start, slope_start, key, data, slope, cost, probability, np.empty(len(sizes)))
+    return Choices(start, data_start, slope_start, key, data, slope, cost, probability, *np.zeros((2, len(sizes))))
 
 
 @kernel
@@ -59,6 +60,7 @@ def carry_over(old: Choices, new: Choices) -> None:
             _copy(old.data, old.data_start, new.data, new.data_start, pair)
             _copy(old.slope, old.slope_start, new.slope, new.slope_start, pair)
             _copy(old.cost, old.start, new.cost, new.start, pair)
+            new.expected_cost[pair], new.drift[pair] = old.expected_cost[pair], old.drift[pair]
         else:
             kept = 0.7
             new.probability[new.start[pair] + size] = 1.0 - kept

@@ -10,21 +10,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aeq_cmm.choice.state import Choices, apply_slope, carry_over, new_choices
+from aeq_cmm.choice.state import Choices, carry_over, new_choices
 from aeq_cmm.equilibrium.problem import Travellers
+from aeq_cmm.equilibrium.response import Panel, arc_loss, new_panel, route_loss
 from aeq_cmm.equilibrium.warm import BlockStart
 from aeq_cmm.errors import InputError
-from aeq_cmm.kernels import Bools, Floats, Ints, dot, kernel, offsets, scratch
+from aeq_cmm.kernels import Bools, Floats, Ints, dot, offsets
 from aeq_cmm.limits import MAX_ROUTES
 from aeq_cmm.routes import table
 from aeq_cmm.routes.draws import NO_ERRORS, Errors
 from aeq_cmm.routes.forest import new_forest
 from aeq_cmm.routes.generators import SAMPLED, generate
-from aeq_cmm.routes.growth import Cheapest, find_cheapest, shortest_costs
+from aeq_cmm.routes.growth import Cheapest, find_cheapest, new_orders, shortest_costs, with_cheapest
 from aeq_cmm.routes.overlap import Overlap, Variances, measure_overlap
 from aeq_cmm.routes.revision import resampled, topped_up
 from aeq_cmm.routes.sampled import Sampling, quotas
-from aeq_cmm.routes.sets import RouteSets, arc_sums, extended, merged, no_routes, route_sums, spread_over, sum_along
+from aeq_cmm.routes.sets import RouteSets, arc_sums, merged, no_routes, route_sums
 from aeq_cmm.routes.table import RouteTable, to_sets
 
 ROUTE_GAP = 1e-4  # sets grow until the route gap is no more than this
@@ -68,6 +69,8 @@ class Block:
     flow: Floats = field(init=False)  # [route] vehicles, as last settled
     drawn: Bools = field(init=False)  # [pair] whether its routes were sampled in this run, and not inherited
     _cheapest: Cheapest | None = field(init=False, default=None)
+    _orders: Ints | None = field(init=False, default=None)
+    _panel: tuple[float, Panel] | None = field(init=False, default=None)
     _inherited: bool = field(init=False, default=False)  # whether `choices` is still an earlier run's answer
 
     def survey(self, cost: Floats) -> tuple[float, Pairs]:
@@ -109,10 +112,11 @@ class Block:
             given, weight = to_sets(table.take(self.supplied, used), pair[used], len(pairs.origin), who.roads)
         elif warm is not None:
             given, weight = warm.for_pairs(self.find(warm.origin, warm.destination), len(pairs.origin))
-        self.supplied = self.warm = None
-        wanted = np.flatnonzero(
-            (np.diff(given.start) == 0) | (change is not None and (change.any() | (pairs.lost > 0)))
-        )
+        self.supplied = self.warm = self._panel = None
+        wanted = np.diff(given.start) == 0
+        if change is not None:
+            wanted |= (pairs.lost > 0) | (change if who.generation.method == SAMPLED else np.isinf(change)).any()
+        wanted = np.flatnonzero(wanted)
         ends, sampling = (pairs.origin, pairs.destination), None
         if who.generation.method == SAMPLED and len(wanted):
             forest = new_forest(who.roads.network, self.errors, cost)
@@ -157,7 +161,7 @@ class Block:
         Pairs with fewer trips than `heavy` are solved less tightly, as they move fewer vehicles.
         """
         choices = self.choices
-        allowed = np.minimum(tolerance * np.clip(heavy / self.stated, 1.0, 100.0), _LOOSEST)
+        allowed = np.minimum(tolerance * np.maximum(heavy / self.stated, 1.0), _LOOSEST)
         if len(allowed):
             route_cost = route_sums(self.sets, cost / temperature)
             if not (self._inherited and np.array_equal(route_cost, choices.cost)):
@@ -167,18 +171,16 @@ class Block:
             self.trips = self.trips_at(choices.expected_cost, temperature)
         return self.arc_flow(choices.probability * self.by_route(self.trips))
 
-    def respond(self, change: Floats) -> Floats:
-        """The flow that a small rise in costs would drive off each arc, at the last load: Mᵀ d J M change."""
-        loss = np.zeros(len(change))
-        rise, route_loss = scratch("routes", 2 * len(self.sets.first)).reshape(2, -1)
-        steps = scratch("steps", len(self.sets.arc))
-        _respond(self.sets, self.choices, self.trips, self.sensitivity, change, steps, rise, route_loss, loss)
-        return loss
+    def respond(self, change: Floats, grain: float = 0.0) -> Floats:
+        """The flow that a small rise in costs would drive off each arc, at the last load. See `response`."""
+        if self._panel is None or self._panel[0] != grain:
+            self._panel = grain, new_panel(self.sets, self.stated, grain)
+        return arc_loss(self._panel[1], self.choices, self.trips, self.sensitivity, change)
 
     def settle(self, change: Floats, weight: float) -> Floats:
         """Move the route flows, by `weight`, to those that the last load predicts for a change in costs."""
         rise, loss = route_sums(self.sets, change), np.empty(len(self.sets.first))
-        _route_loss(self.choices, self.trips, self.sensitivity, rise, loss)
+        route_loss(new_panel(self.sets, self.stated, 0.0), self.choices, self.trips, self.sensitivity, rise, loss)
         loaded = self.choices.probability * self.by_route(self.trips)
         flow = np.maximum(loaded - loss, 0.01 * loaded)
         if not self.sensitivity:
@@ -193,7 +195,9 @@ class Block:
         network's cheapest, and the number of routes found.
         """
         who, pairs = self.travellers, self.pairs
-        found = find_cheapest(who.roads.network, cost, pairs.origin, pairs.destination, self.sets, ROUTE_GAP / 2)
+        if self._orders is None:
+            self._orders = new_orders(who.roads.network, pairs.destination)
+        found = find_cheapest(who.roads.network, cost, pairs[:2], self.sets, ROUTE_GAP / 2, self._orders)
         may_grow = np.full(len(pairs.origin), who.grow)
         may_grow[list(self._stated_matrices())] = False
         found.first[~may_grow | (np.diff(self.sets.start) >= MAX_ROUTES)] = 0
@@ -208,8 +212,8 @@ class Block:
         if only_drawn and found is not None:
             found.first[~self.drawn] = 0
         if adopt and found is not None and found.first.any():
-            grown = np.flatnonzero(found.first)
-            self.sets, kept = extended(self.sets, found.steps, (found.first > 0).astype(np.int64), found.first[grown])
+            grown, self._panel = np.flatnonzero(found.first), None
+            self.sets, kept = with_cheapest(self.sets, found)
             old, self.choices = self.choices, new_choices(self.travellers.model, self.sets.start, self.choices.key)
             carry_over(old, self.choices)
             self._prepare(grown)
@@ -268,37 +272,3 @@ class Block:
     def _name(self, pair: int) -> str:
         origin, destination = self.travellers.zone_id[[self.pairs.origin[pair], self.pairs.destination[pair]]]
         return f"for class '{self.travellers.name}' from zone {origin} to zone {destination}"
-
-
-@kernel
-def _respond(
-    sets: RouteSets,
-    choices: Choices,
-    trips: Floats,
-    sensitivity: float,
-    change: Floats,  # [arc]
-    steps: Floats,  # [step] scratch
-    rise: Floats,  # [route]
-    route_loss: Floats,  # [route]
-    loss: Floats,  # [arc]
-) -> None:
-    sum_along(sets, change, steps, rise)
-    _route_loss(choices, trips, sensitivity, rise, route_loss)
-    spread_over(sets, route_loss, steps, loss)
-
-
-@kernel
-def _route_loss(choices: Choices, trips: Floats, sensitivity: float, rise: Floats, loss: Floats) -> None:
-    """Loss = trips × (J + sensitivity × ppᵀ) rise, pair by pair."""
-    for pair in range(len(trips)):
-        first, end = choices.start[pair], choices.start[pair + 1]
-        p, pair_rise, pair_loss = choices.probability[first:end], rise[first:end], loss[first:end]
-        apply_slope(choices.slope[choices.slope_start[pair] :], pair_rise, pair_loss, end - first)
-        if sensitivity:
-            mean = 0.0
-            for route in range(len(p)):
-                mean += p[route] * pair_rise[route]
-            for route in range(len(p)):
-                pair_loss[route] += sensitivity * mean * p[route]
-        for route in range(len(p)):
-            pair_loss[route] *= trips[pair]

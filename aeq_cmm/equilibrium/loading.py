@@ -101,9 +101,9 @@ class Loading:
         ]
         return self.link_flow(self.pool.total(Block.load, arguments, alters=True))
 
-    def respond(self, change: Floats) -> Floats:
-        """B × change, where B = -∂y/∂t at the last load, at a temperature of 1."""
-        arguments = [(who.roads.along_arcs(change),) for who in self.travellers]
+    def respond(self, change: Floats, grain: float = 0.0) -> Floats:
+        """B × change, where B = -∂y/∂t at the last load, at a temperature of 1. `response` explains `grain`."""
+        arguments = [(who.roads.along_arcs(change), grain and grain / (who.pce or 1.0)) for who in self.travellers]
         return self.link_flow(self.pool.total(Block.respond, arguments))
 
     def respond_to_scale(self, time: Floats, share: float) -> Floats:

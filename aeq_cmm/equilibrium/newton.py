@@ -20,6 +20,7 @@ _PATIENCE = 15  # iterations in which rgap must halve
 _NEAR = 1e-3  # an rgap below which heating cannot help
 _TIGHTEST = 1e-14
 _FAILED_SETTLES = 5
+_GRAIN = 0.003  # of the typical link flow. Pairs lighter than that are only sampled, until a step disappoints.
 
 
 class Newton:
@@ -31,6 +32,8 @@ class Newton:
         self._failed_settles, self._settle_below = 0, np.inf
         self._setbacks = self._idle = 0
         self._restart(flow, ROUGH if not flow.any() else 0.1 * ROUGH)
+        loaded = self.point.loaded
+        self._grain = _GRAIN * dot(loaded, loaded) / (float(loaded.sum()) or 1.0)
 
     @property
     def eased(self) -> bool:
@@ -83,6 +86,8 @@ class Newton:
             length *= min(max(before / (before - after), 0.1), 0.6) if before < 0 else 0.3
             self._setbacks += 1
         self.point = end
+        if self.eased or _NEAR > start.rgap < 3 * end.rgap:
+            self._grain = 0.0
         self._idle += 1
         if end.rgap < 0.5 * self._best:
             self._idle, self._best = 0, end.rgap
@@ -105,13 +110,13 @@ class Newton:
         self._temperature = 1.0
         self.point = evaluate(self._loading, flow, max(0.1 * goal, _TIGHTEST), settled=True)
         if self.point.rgap > max(goal, 0.7 * start.rgap):
-            self._failed_settles += 1
+            self._failed_settles, self._grain = self._failed_settles + 1, 0.0
             self._settle_below, self._idle, self._best = 0.03 * start.rgap, 0, np.inf
             self.stalled = self._failed_settles >= _FAILED_SETTLES
 
     def _direction(self, point: Point, forcing: float, *, for_flows: bool = False) -> Direction:
         def respond(change: Floats) -> Floats:
-            return self._loading.respond(change / self._temperature)
+            return self._loading.respond(change / self._temperature, self._grain)
 
         direction = newton_direction(point, respond, self._volatility, forcing, for_flows=for_flows)
         self._volatility = direction.volatility

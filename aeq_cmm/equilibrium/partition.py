@@ -11,7 +11,7 @@ from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.routes.generators import GENERATORS
 from aeq_cmm.routes.table import take
 
-_PAIRS_A_BLOCK = 6_000  # enough work to hide the cost of calling it
+_PAIRS_A_BLOCK = 12_000  # enough work to hide the cost of calling it
 _MOST_PAIRS = 16_000  # little enough to stay in cache, and to stop promptly
 _ENOUGH_BLOCKS = 64
 

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Container, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from threading import Lock
 from typing import Any, Protocol, TypeVar
 
 from aeq_cmm.equilibrium.block import Block
@@ -11,6 +12,7 @@ from aeq_cmm.kernels import Floats
 Result = TypeVar("Result")
 Arguments = Sequence[tuple[Any, ...] | None]  # [class] what to pass its blocks; None skips the class
 Key = tuple[int, int]  # a block's class and number
+_Task = tuple[Key, Block, tuple[Any, ...]]
 Sums = dict[tuple[int, int, int], Floats]  # (class, level, index): the sum of 2**level blocks, from index × 2**level
 
 
@@ -72,16 +74,27 @@ class Threads:
     def sums(self, job: Callable[..., Floats], arguments: Arguments) -> Sums:
         """The results of the blocks held here, added as far as the tree allows."""
         sums: Sums = {}
-        for (group, index), value in self.results(job, arguments).items():
-            add_up(sums, (group, 0, index), value)
+        turn = Lock()
+
+        def enter(key: Key, value: Floats) -> None:
+            with turn:
+                add_up(sums, (key[0], 0, key[1]), value)
+
+        self._run(job, self._wanted(arguments), enter)
         return sums
 
     def results(
         self, job: Callable[..., Result], arguments: Arguments, only: Container[Key] | None = None
     ) -> dict[Key, Result]:
         """The result of each block held here, or of some."""
-        waiting = deque(task for task in self._wanted(arguments) if only is None or task[0] in only)
-        results = {}
+        results: dict[Key, Result] = {}
+        self._run(
+            job, [task for task in self._wanted(arguments) if only is None or task[0] in only], results.__setitem__
+        )
+        return results
+
+    def _run(self, job: Callable[..., Result], tasks: list[_Task], enter: Callable[[Key, Result], None]) -> None:
+        waiting = deque(tasks)
 
         def work() -> None:
             while True:
@@ -89,7 +102,7 @@ class Threads:
                     key, block, given = waiting.popleft()
                 except IndexError:
                     return
-                results[key] = job(block, *given)
+                enter(key, job(block, *given))
 
         try:
             helpers = [self._executor.submit(work) for _ in range(min(self._cores, len(waiting)) - 1)]
@@ -98,7 +111,6 @@ class Threads:
                 helper.result()
         finally:
             waiting.clear()  # after an error or Ctrl-C, the helpers stop at their next block
-        return results
 
     def each(
         self, job: Callable[..., Result], arguments: Arguments, *, alters: bool = False
@@ -117,5 +129,5 @@ class Threads:
             for _, future in running:
                 future.cancel()
 
-    def _wanted(self, arguments: Arguments) -> list[tuple[Key, Block, tuple[Any, ...]]]:
+    def _wanted(self, arguments: Arguments) -> list[_Task]:
         return [(key, block, given) for key, block in self._blocks.items() if (given := arguments[key[0]]) is not None]

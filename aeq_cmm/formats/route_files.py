@@ -107,11 +107,15 @@ def read_routes(source: object, only: pc.Expression | None = None) -> pa.Table:
 
 def stream_routes(path: Path) -> Iterator[IdRoutes]:
     """The routes of all classes in a file of ours, a batch at a time, with their flows."""
+    return (routes_of_class(part, "") for part in stream_tables(path, ["origin", "destination", "links", "flow"]))
+
+
+def stream_tables(path: Path, columns: list[str] | None = None) -> Iterator[pa.Table]:
+    """A file of ours in batches, as a region's routes would not fit in memory."""
     try:
         with pq.ParquetFile(path) as file:
             _check_version(file.schema_arrow, f"The route file {path}")
-            for batch in file.iter_batches(_BATCH, columns=["origin", "destination", "links", "flow"]):
-                yield routes_of_class(pa.table(batch), "")
+            yield from map(pa.table, file.iter_batches(_BATCH, columns=columns))
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"The route file {path} cannot be read as Parquet: {error}") from error
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from functools import cache
 from importlib.metadata import version
 from typing import Any, NamedTuple, Protocol
 from uuid import uuid4
@@ -14,6 +15,7 @@ from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.units import HOURS
 
 FORMAT_VERSION = 2
+_version = cache(version)
 _DEFAULT_ROUTES = (
     "No route method was chosen. The default, k-shortest, finds near copies: on three cities its flows were 4% to 19% "
     "off the perception model's. 'sampled' is 3 to 4 times nearer."
@@ -79,7 +81,7 @@ def new_identity() -> tuple[str, str]:
 
 def describe_versions() -> dict[str, Any]:
     """The format's version, and those of the libraries that shape the numbers."""
-    libraries = {name: version(name) for name in ("aequilibrae", "numpy", "numba")}
+    libraries = {name: _version(name) for name in ("aequilibrae", "numpy", "numba")}
     return {"Format version": FORMAT_VERSION, "Versions": {"aeq_cmm": aeq_cmm.__version__, **libraries}}
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from aeq_cmm.model.classes import ClassInputs
 from aeq_cmm.model.inputs import Inputs
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.model.turns import changed_turns
-from aeq_cmm.model.warm import ClassStart, WarmStart, carried_over, carried_values
+from aeq_cmm.model.warm import ClassStart, Move, WarmStart, route_counts
 from aeq_cmm.routes.table import RouteTable, join
 from aeq_cmm.simulation.solve import batches_at, shares
 
@@ -60,18 +60,19 @@ def after_base(inputs: Inputs, base: Solution, sensitivity: float) -> Scheme:
             cost[origin, destination], idle = base.idle_pairs(group, zone[origin], zone[destination], effort)
             base_costs[name] = cost
         if isinstance(routes := earlier.get(name), ClassStart) and _alike(old, one):
-            start[name], lost = _carried(routes, idle, one, zone)
+            start[name], lost = _carried(routes, idle, one, zone, base.settings.cores)
+            move = Move(old.given.links, one.given.links)
             costs = base.loading.found_at[group], base.equilibrium.point.time + old.fixed_cost
-            found_at, settled = (carried_values(value, old.given.links, one.given.links, np.inf) for value in costs)
-            turned = changed_turns(old.given.links, old.roads, one.given.links, one.roads)
-            found_at, settled = found_at + turned, settled + turned  # a link whose ban has changed counts as new
+            turned = changed_turns(move, old.roads, one.roads)  # a link whose ban has changed counts as new
+            found_at, settled = (move.values(value, np.inf) + turned for value in costs)
             revision = Revision(found_at, settled, lost, weight)
         perceived = _perceiving_as(old, base.loading.variance[group], one)
         elasticity = Elasticity(sensitivity, cost) if sensitivity else None
         classes.append(replace(perceived, elasticity=elasticity, revision=revision))
     seeds = [[one.given.routes.seed for one in some.classes] for some in (inputs, base.inputs)]
     if base.draws and inputs.simulated and set(seeds[0]) == set(seeds[1]):
-        delays = [carried_values(delay, base.inputs.links, inputs.links, 0.0) for delay in base.draws.delays]
+        move = Move(base.inputs.links, inputs.links)
+        delays = [move.values(delay, 0.0) for delay in base.draws.delays]
         start.draws = base.draws._replace(share=share, delays=delays)
     return Scheme(replace(inputs, classes=classes), start if start or start.draws else None, base_costs)
 
@@ -97,25 +98,20 @@ def _alike(old: ClassInputs, new: ClassInputs) -> bool:
 
 
 def _carried(
-    start: ClassStart, idle: RouteTable | None, one: ClassInputs, zone: Ints
+    start: ClassStart, idle: RouteTable | None, one: ClassInputs, zone: Ints, cores: int
 ) -> tuple[ClassStart | RouteTable, Ints]:
     """The base's routes in the scheme, and how many each pair loses. Routes that the user holds fixed stay so."""
-    lost = np.zeros((len(zone), len(zone)), np.int64)
-    if idle is None and start.fits(one.given.links, one.roads):
-        routes: ClassStart | RouteTable = start
+    before: ClassStart | RouteTable = start
+    if idle is None:
+        routes = start.carried_to(one.given.links, one.roads, cores)
     else:
-        before = join([start.written_out(), *([] if idle is None else [idle])])
-        routes, counts = (
-            carried_over(before, start.links, one.given.links, one.roads),
-            np.zeros((start.roads.zones,) * 2),
-        )
-        np.add.at(counts, (before.origin, before.destination), 1)
-        lost = _on_zones(counts, zone, 0.0).astype(np.int64)
-        np.add.at(lost, (routes.origin, routes.destination), -1)
+        before = join([start.written_out(), idle])
+        routes = Move(start.links, one.given.links).routes(before, one.roads)
+    lost = _on_zones(route_counts(before, start.roads.zones), zone, 0) - route_counts(routes, len(zone))
     if one.given.routes.supplied is not None and not one.given.routes.grow:
         lost[:] = -1
     return routes, lost
 
 
-def _on_zones(values: Floats, zone: Ints, missing: float) -> Floats:
+def _on_zones(values: Any, zone: Ints, missing: float) -> Any:
     return np.asarray(np.pad(values, (0, 1), constant_values=missing)[np.ix_(zone, zone)])

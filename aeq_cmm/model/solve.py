@@ -23,7 +23,7 @@ from aeq_cmm.model.progress import ALSO_WARNED
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.model.turns import NO_TURNS
-from aeq_cmm.model.warm import ClassStart, WarmStart, carried_over
+from aeq_cmm.model.warm import ClassStart, WarmStart
 from aeq_cmm.routes.generators import ALL, METHODS, SAMPLED, Generation
 from aeq_cmm.routes.splitting import nodes_to_split, roads_with_turns
 from aeq_cmm.simulation.solve import NEEDED_GAP, Simulated, Sweep, rough_flows, simulate
@@ -162,11 +162,9 @@ def _class_problem(one: ClassInputs, settings: Settings, start: WarmStart) -> Cl
     )
     source = start.get(given.name, one.supplied)
     if isinstance(source, ClassStart):
-        if source.fits(given.links, one.roads):
-            return ClassProblem(
-                travellers, given.demand, one.perception, None, source.blocks, one.elasticity, one.revision
-            )
-        source = carried_over(source.written_out(), source.links, given.links, one.roads)
+        source = source.carried_to(given.links, one.roads, settings.cores)
+    if isinstance(source, ClassStart):
+        return ClassProblem(travellers, given.demand, one.perception, None, source.blocks, one.elasticity, one.revision)
     return ClassProblem(travellers, given.demand, one.perception, source, (), one.elasticity, one.revision)
 
 

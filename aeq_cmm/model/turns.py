@@ -9,7 +9,7 @@ import pandas as pd
 from aeq_cmm.errors import Faults, counted, some
 from aeq_cmm.kernels import Bools, Floats
 from aeq_cmm.model.links import Links
-from aeq_cmm.model.warm import carried_links
+from aeq_cmm.model.warm import Move
 from aeq_cmm.routes.movements import Movements, free_movements
 from aeq_cmm.routes.network import Roads
 from aeq_cmm.routes.translation import Layout, find_splits
@@ -121,10 +121,10 @@ def _rows(index: pd.Index) -> str:
     return f"row{'s' * (len(index) > 1)} {some(index, len(index))}"
 
 
-def changed_turns(old: Links, old_roads: Roads, new: Links, new_roads: Roads) -> Floats:
+def changed_turns(move: Move, old_roads: Roads, new_roads: Roads) -> Floats:
     """[new link] the largest change in the penalty of a movement out of it; infinite if a ban has come or gone."""
-    moved, same, rules = carried_links(old, new), np.arange(len(new)), []
-    first, last = np.full((2, len(old)), -1)  # [old link] its pieces; -1 if it is gone
+    moved, same, rules = move.links, np.arange(len(move.new)), []
+    first, last = np.full((2, len(move.old)), -1)  # [old link] its pieces; -1 if it is gone
     kept = np.flatnonzero(np.diff(moved.start))
     first[moved.origin[kept]], last[moved.origin[kept]] = moved.link[[moved.start[kept], moved.start[kept + 1] - 1]]
     for leaving, entering, split in ((last, first, old_roads.split), (same, same, new_roads.split)):
@@ -135,7 +135,7 @@ def changed_turns(old: Links, old_roads: Roads, new: Links, new_roads: Roads) ->
             for one in np.flatnonzero(moves.penalty != usual):
                 ends = leaving[moves.before[one]], entering[moves.after[one]]
                 rules[-1][ends] = float(moves.penalty[one]), float(usual[one])
-    change = np.zeros(len(new) + 1)  # the last is for links that are gone
+    change = np.zeros(len(same) + 1)  # the last is for links that are gone
     for ends, (_, default) in (rules[0] | rules[1]).items():
         link = ends[0]
         before, after = (some_rules.get(ends, (default,))[0] for some_rules in rules)

@@ -1,6 +1,7 @@
 """Routes that a run starts from: those of an earlier solution, or those that the user supplies."""
 
 import logging
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from aeq_cmm.model.links import Links
 from aeq_cmm.routes import table
 from aeq_cmm.routes.network import Roads
 from aeq_cmm.routes.table import RouteTable
-from aeq_cmm.routes.translation import Layout, translate
+from aeq_cmm.routes.translation import Layout, translation
 from aeq_cmm.simulation.solve import Draws
 
 _ROUTE_FAULTS = {
@@ -41,12 +42,31 @@ class ClassStart:
 
     def written_out(self) -> RouteTable:
         """Its routes, link by link."""
-        tables, label = [], np.arange(len(self.links), dtype=np.int32)
-        for part in self.blocks:
-            ends = (np.repeat(zone, np.diff(part.sets.start)) for zone in (part.origin, part.destination))
-            links = table.write_out(part.sets, np.arange(len(part.flow)), self.roads, label)
-            tables.append(RouteTable._make((*ends, *links, part.flow)))
-        return table.join(tables)
+        return table.join([self._written_out(block) for block in self.blocks])
+
+    def carried_to(self, links: Links, roads: Roads, cores: int) -> "ClassStart | RouteTable":
+        """Those of its routes that are valid on another version of the network. It goes by block, to save memory."""
+        if self.fits(links, roads):
+            return self
+        move = Move(self.links, links)
+        if not np.array_equal(links.zone_id, self.links.zone_id):
+            return move.routes(self.written_out(), roads)
+
+        def carried(block: BlockStart) -> BlockStart:
+            routes, zones = move.routes(self._written_out(block), roads), roads.zones
+            pair = np.searchsorted(block.destination * zones + block.origin, routes.destination * zones + routes.origin)
+            sets, flow = table.to_sets(routes, pair, len(block.origin), roads)
+            return block._replace(sets=sets, flow=flow, model=None, free_cost=np.empty(0))
+
+        with ThreadPoolExecutor(cores) as threads:
+            return ClassStart(links, roads, list(threads.map(carried, self.blocks)))
+
+    def _written_out(self, block: BlockStart) -> RouteTable:
+        ends = (np.repeat(zone, np.diff(block.sets.start)) for zone in (block.origin, block.destination))
+        links = table.write_out(
+            block.sets, np.arange(len(block.flow)), self.roads, np.arange(len(self.links), dtype=np.int32)
+        )
+        return RouteTable._make((*ends, *links, block.flow))
 
 
 class WarmStart(dict[str, ClassStart | RouteTable]):
@@ -55,31 +75,43 @@ class WarmStart(dict[str, ClassStart | RouteTable]):
     draws: Draws | None = None  # in the place of routes, for the method 'all'
 
 
-def carried_over(routes: RouteTable, old: Links, new: Links, roads: Roads) -> RouteTable:
-    """Those of some routes that are valid on another version of the network, with its `roads`."""
-    zone = pd.Index(new.zone_id).get_indexer(old.zone_id)
-    moved = translate(routes, _layout(old), _layout(new))._replace(
-        origin=zone[routes.origin], destination=zone[routes.destination]
-    )
-    moved = table.take(moved, np.flatnonzero((moved.origin >= 0) & (moved.destination >= 0)))
-    faults = table.find_faults(moved, new.tail, new.head, roads)
-    return table.take(moved, np.flatnonzero(faults == table.SOUND))
+def route_counts(routes: ClassStart | RouteTable, zones: int) -> Ints:
+    """[origin, destination]."""
+    counts = np.zeros((zones, zones), np.int64)
+    if isinstance(routes, RouteTable):
+        np.add.at(counts, (routes.origin, routes.destination), 1)
+    else:
+        for block in routes.blocks:
+            counts[block.origin, block.destination] = np.diff(block.sets.start)
+    return counts
 
 
-def carried_links(old: Links, new: Links) -> RouteTable:
-    """Each open link as a route on another version of the network, with its old number as the origin."""
-    each = np.flatnonzero(old.open)
-    links = RouteTable(each, each, np.arange(len(each) + 1), each, np.zeros(len(each)))
-    return translate(links, _layout(old), _layout(new))
+class Move:
+    """From one version of the network to another."""
 
+    def __init__(self, old: Links, new: Links) -> None:
+        self.old, self.new, self._translation = old, new, translation(_layout(old), _layout(new))
+        each = np.flatnonzero(old.open)
+        alone = RouteTable(each, each, np.arange(len(each) + 1), each, np.zeros(len(each)))
+        self.links = self._translation.routes(alone)  # each open link as a route, with its old number as the origin
 
-def carried_values(values: Floats, old: Links, new: Links, missing: float) -> Floats:
-    """A cost-like value of each link, on another version of the network. Of a split link, the first piece takes it."""
-    moved = carried_links(old, new)
-    carried, has_piece = np.full(len(new) + 1, missing), np.diff(moved.start) > 0  # the last is for links that are gone
-    carried[moved.link] = 0.0
-    carried[moved.link[moved.start[:-1][has_piece]]] = values[moved.origin[has_piece]]
-    return carried[:-1]
+    def routes(self, routes: RouteTable, roads: Roads) -> RouteTable:
+        """Those that are still valid, on the new `roads`."""
+        zone = pd.Index(self.new.zone_id).get_indexer(self.old.zone_id)
+        moved = self._translation.routes(routes)._replace(
+            origin=zone[routes.origin], destination=zone[routes.destination]
+        )
+        moved = table.take(moved, np.flatnonzero((moved.origin >= 0) & (moved.destination >= 0)))
+        faults = table.find_faults(moved, self.new.tail, self.new.head, roads)
+        return table.take(moved, np.flatnonzero(faults == table.SOUND))
+
+    def values(self, values: Floats, missing: float) -> Floats:
+        """A cost-like value of each link. Of a split link, the first piece takes it."""
+        moved, has_piece = self.links, np.diff(self.links.start) > 0
+        carried = np.full(len(self.new) + 1, missing)  # the last is for links that are gone
+        carried[moved.link] = 0.0
+        carried[moved.link[moved.start[:-1][has_piece]]] = values[moved.origin[has_piece]]
+        return carried[:-1]
 
 
 def _layout(links: Links) -> Layout:

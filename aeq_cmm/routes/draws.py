@@ -12,9 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainc, gammaincinv
 
-from aeq_cmm.kernels import Floats, Ints, Words, kernel
-from aeq_cmm.routes.lanes import LANES
+from aeq_cmm.kernels import Floats, Ints, Words, inlined, kernel
+from aeq_cmm.lanes import Vector, from_number, viewer
 
+LANES = 32
+by_draw = viewer(LANES)
 Singles = NDArray[np.float32]
 _ORDERS = 32  # orders of the strata, each with its own value in every stratum
 _STEPS, _LEAST, _MOST = 8, -104, 104  # gamma shapes are rounded to 2 ** (n / _STEPS), for n in this range
@@ -89,3 +91,9 @@ def draw(errors: Errors, zone_id: int, batch: int, start: Ints) -> None:
     for arc in range(len(start)):
         pick = np.int32(_mixed(errors.key[arc], travellers) >> np.uint64(40))
         start[arc] = errors.row[arc] + pick // LANES % _ORDERS * 2 * LANES + pick % LANES
+
+
+@inlined
+def variates(errors: Errors, start: int) -> Vector:
+    """A batch's on one arc."""
+    return from_number(by_draw(errors.table), start)[0]

@@ -135,7 +135,8 @@ def _sample(
 ) -> Steps:
     """Where `max_detour` bars all that was drawn, a pair takes its shortest route at free flow."""
     forest, zone_id, quota = sampling
-    tree, path = new_tree(forest.network), np.empty(len(forest.rank), np.int32)
+    tree, path = new_tree(forest.network), np.empty(len(forest.place), np.int32)
+    known = np.empty(len(forest.arc), np.int32)
     for zone, pairs in _by_destination(destination):
         origins, most = origin[pairs], quota[pairs]
         limit, count = np.full(len(origins), np.inf), np.zeros(len(origins), np.int64)
@@ -143,7 +144,7 @@ def _sample(
             fill_tree(forest.network, cost, zone, tree)
             limit = tree.distance[origins] * (how.max_detour + 1e-8)
         steps = with_room(steps, (draws_for(how.k) + 2) * len(path))  # a tree's routes add at most a step a node
-        sample(forest, zone, zone_id[zone], origins, most, cost, limit, path, steps, found[pairs], count)
+        sample(forest, zone, zone_id[zone], origins, most, cost, limit, path, known, steps, found[pairs], count)
         for index in np.flatnonzero(count == 0):
             found[pairs][index, 0] = insert(steps, path, follow_tree(forest.network, tree, origins[index], path, 0))
     return steps

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, kernel
+from aeq_cmm.kernels import Floats, Ints, inlined
 
 
 class Heap(NamedTuple):
@@ -21,7 +21,7 @@ def new_heap(capacity: int) -> Heap:
     return heap
 
 
-@kernel
+@inlined
 def push(heap: Heap, size: int, key: float, node: int) -> int:
     """Add an entry and return the new size."""
     one = np.uint64(1)  # unsigned indices spare Numba its checks for negative ones
@@ -33,7 +33,7 @@ def push(heap: Heap, size: int, key: float, node: int) -> int:
     return size + 1
 
 
-@kernel
+@inlined
 def pop(heap: Heap, size: int) -> int:
     """Remove the least entry, which is in slot 1, and return the new size."""
     one, last = np.uint64(1), np.uint64(size)

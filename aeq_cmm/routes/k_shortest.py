@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, flag, kernel, wide
+from aeq_cmm.kernels import Floats, Ints, flag, inlined, kernel, wide
 from aeq_cmm.routes.search import Search, arc_excess, branch_off, write_branch
 from aeq_cmm.routes.sets import Steps, insert
 from aeq_cmm.routes.tree import follow_tree
@@ -48,7 +48,7 @@ def k_shortest(search: Search, work: Branches, origins: Ints, slack: Floats, ste
     return len(origins)
 
 
-@kernel
+@inlined
 def _routes_from(search: Search, work: Branches, origin: int, slack: float, steps: Steps, found: Ints) -> None:
     length = follow_tree(search.network, search.tree, origin, work.path[0], wide(0))
     found[0], work.parent[0], work.fork[0] = insert(steps, work.path[0], length), -1, 0
@@ -61,7 +61,7 @@ def _routes_from(search: Search, work: Branches, origin: int, slack: float, step
         found[route] = insert(steps, work.path[route], length)
 
 
-@kernel
+@inlined
 def _add_branches(search: Search, work: Branches, route: int, length: int, excess: float, waiting: int) -> int:
     """Queue a branch at each position from the route's fork on, and return how many now wait."""
     path, tree, tail = work.path[route], search.tree, search.network.tail
@@ -84,7 +84,7 @@ def _add_branches(search: Search, work: Branches, route: int, length: int, exces
     return waiting
 
 
-@kernel
+@inlined
 def _next_route(search: Search, work: Branches, route: int, slack: float, waiting: int) -> tuple[int, float]:
     """Write the best route of all branches to work.path[route]: its length (0 if there is none) and excess."""
     while True:
@@ -116,7 +116,7 @@ def _next_route(search: Search, work: Branches, route: int, slack: float, waitin
         work.bound[branch] = excess
 
 
-@kernel
+@inlined
 def _swap_taken_arcs(search: Search, work: Branches, route: int, position: int, close: bool) -> None:
     """Close or reopen the arcs by which accepted routes go on from this route's first `position` arcs."""
     while route >= 0:

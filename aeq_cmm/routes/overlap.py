@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, Words, kernel, offsets
+from aeq_cmm.kernels import Floats, Ints, Words, inlined, kernel, offsets
 from aeq_cmm.routes.sets import RouteSets
 
 # The lowest set bit of a word, times a de Bruijn number, has a different top six bits for each of the 64 places.
@@ -83,7 +83,7 @@ def _measure(
                 shared[other * size + route] = shared[route * size + other]
 
 
-@kernel
+@inlined
 def _add_stretch(
     users: np.uint64, variance: float, size: int, shared: Floats, path_size: Floats, members: Ints
 ) -> None:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, kernel, wide
-from aeq_cmm.routes.forest import Forest, aim, fill_forest, follow_forest
-from aeq_cmm.routes.lanes import LANES
+from aeq_cmm.kernels import Floats, Ints, inlined, kernel, wide
+from aeq_cmm.routes.draws import LANES
+from aeq_cmm.routes.forest import Forest, aim, fill_forest, route_of
 from aeq_cmm.routes.sets import Steps, holds, insert
 from aeq_cmm.routes.tree import follow_tree
 
@@ -40,6 +40,7 @@ def sample(
     free_cost: Floats,  # [arc]
     limit: Floats,  # [origin] on a route's free-flow cost
     path: Ints,
+    known: Ints,  # [node, lane] scratch
     steps: Steps,
     found: Ints,  # [origin, route]
     count: Ints,  # [origin]
@@ -48,27 +49,25 @@ def sample(
     reached = aim(forest, destination)
     for index in range(len(origins)):
         length = follow_tree(forest.network, forest.tree, wide(origins[index]), path, wide(0))
-        count[index] = _offer(path, length, free_cost, limit[index], steps, found[index], wide(0))
+        count[index] = _offer(insert(steps, path, length), free_cost, limit[index], steps, found[index], wide(0))
     for batch in range(draws_for(found.shape[1]) // LANES):
         fill_forest(forest, reached, zone_id, batch)
+        known[:] = 0
         for index in range(len(origins)):
             for lane in range(LANES):
                 if count[index] >= quota[index]:
                     break
-                length = follow_forest(forest, wide(origins[index]), lane, path)
-                count[index] = _offer(path, length, free_cost, limit[index], steps, found[index], count[index])
+                route = route_of(forest, wide(origins[index]), lane, steps, known, path)
+                count[index] = _offer(route, free_cost, limit[index], steps, found[index], count[index])
 
 
-@kernel
-def _offer(path: Ints, length: int, free_cost: Floats, limit: float, steps: Steps, found: Ints, count: int) -> int:
+@inlined
+def _offer(route: int, free_cost: Floats, limit: float, steps: Steps, found: Ints, count: int) -> int:
     """Add a route to found[:count] if it is new and within the limit. Returns the new count."""
-    cost = 0.0
-    for position in range(length if limit < np.inf else 0):
-        cost += free_cost[path[position]]
-    if cost > limit:
-        return count
-    route = insert(steps, path, length)
-    if holds(found, count, route):
+    cost, step = 0.0, route if limit < np.inf else 0
+    while step:
+        cost, step = cost + free_cost[steps.arc[step]], steps.following[step]
+    if cost > limit or holds(found, count, route):
         return count
     found[count] = route
     return count + 1

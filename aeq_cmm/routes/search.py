@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, kernel, wide
+from aeq_cmm.kernels import Floats, Ints, inlined, kernel, wide
 from aeq_cmm.routes.heap import pop, push
 from aeq_cmm.routes.network import Network
 from aeq_cmm.routes.tree import Tree, follow_tree
@@ -33,7 +33,7 @@ def new_search(network: Network, tree: Tree, cost: Floats) -> Search:
     return Search(network, tree, cost.copy(), np.empty(nodes), np.empty(nodes, np.int32), state, stamp)
 
 
-@kernel
+@inlined
 def arc_excess(search: Search, arc: int) -> float:
     """What taking this arc adds to the shortest route from its tail; infinite if it enters a blocked zone."""
     network, tree = search.network, search.tree
@@ -79,7 +79,7 @@ def branch_off(search: Search, path: Ints, position: int, start: int, limit: flo
     return np.inf, -1
 
 
-@kernel
+@inlined
 def _clear_run(search: Search, node: int, nearest: float) -> bool:
     """Whether the tree's route from a node misses all closed nodes. None matters that is nearer than `nearest`."""
     tree = search.tree
@@ -90,7 +90,7 @@ def _clear_run(search: Search, node: int, nearest: float) -> bool:
     return True
 
 
-@kernel
+@inlined
 def write_branch(search: Search, start: int, end: int, path: Ints, position: int) -> int:
     """Write the way that `branch_off` found into path[position:], and return the path's length."""
     tail, node, length = search.network.tail, end, position

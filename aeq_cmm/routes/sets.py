@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Bools, Floats, Ints, kernel, offsets, runs, scratch
+from aeq_cmm.kernels import Bools, Floats, Ints, inlined, kernel, offsets, runs, scratch
 
 
 class RouteSets(NamedTuple):
@@ -70,6 +70,17 @@ def merged(sets: RouteSets, keep: Bools, more: RouteSets, take: Bools) -> tuple[
     return extended(sets._replace(start=offsets(kept), first=sets.first[keep]), steps, taken, more.first[take])
 
 
+def of_pairs(sets: RouteSets, pairs: Ints) -> RouteSets:
+    """The routes of some pairs, on only the steps that they use."""
+    sizes, number = np.diff(sets.start)[pairs], np.zeros(len(sets.arc), np.int32)
+    first = sets.first[runs(sets.start[pairs], sizes)]
+    number[0] = 1
+    _mark_used(first, sets.following, number)
+    used = np.flatnonzero(number > 0)
+    number[used] = np.arange(len(used))
+    return RouteSets(offsets(sizes), number[first], sets.arc[used], number[sets.following[used]])
+
+
 def route_sums(sets: RouteSets, arc_value: Floats) -> Floats:
     """[route] the sum of a value over each route's arcs."""
     route_value = np.empty(len(sets.first))
@@ -85,6 +96,14 @@ def arc_sums(sets: RouteSets, route_value: Floats, arcs: int) -> Floats:
 
 
 @kernel
+def _mark_used(first: Ints, following: Ints, used: Ints) -> None:
+    for route in range(len(first)):
+        step = np.uint32(first[route])
+        while not used[step]:
+            used[step], step = 1, np.uint32(following[step])
+
+
+@kernel
 def _link_children(steps: Steps) -> None:
     steps.child[: steps.used[0]] = 0
     for step in range(1, steps.used[0]):
@@ -92,22 +111,28 @@ def _link_children(steps: Steps) -> None:
         steps.child[steps.following[step]] = step
 
 
-@kernel
+@inlined
 def insert(steps: Steps, path: Ints, length: int) -> int:
     """The first step of the route path[:length], adding the steps that it lacks."""
-    current = 0
+    step = np.int32(0)
     for position in range(length - 1, -1, -1):
-        step = steps.child[current]
-        while step and steps.arc[step] != path[position]:
-            step = steps.sibling[step]
-        if not step:
-            step = steps.used[0]
-            steps.used[0] += 1
-            steps.arc[step], steps.following[step] = path[position], current
-            steps.child[step], steps.sibling[step] = 0, steps.child[current]
-            steps.child[current] = step
-        current = step
-    return current
+        step = step_before(steps, step, path[position])
+    return int(step)
+
+
+@inlined
+def step_before(steps: Steps, following: np.int32, arc: np.int32) -> np.int32:
+    """The step by this arc to another step, which is added if it is new."""
+    step = steps.child[np.uint32(following)]
+    while step and steps.arc[np.uint32(step)] != arc:
+        step = steps.sibling[np.uint32(step)]
+    if not step:
+        step = np.int32(steps.used[0])
+        steps.used[0] += 1
+        steps.arc[step], steps.following[step] = arc, following
+        steps.child[step], steps.sibling[step] = 0, steps.child[following]
+        steps.child[following] = step
+    return np.int32(step)
 
 
 @kernel

@@ -22,6 +22,8 @@ def find_splits(whole: Layout, pieces: Layout) -> dict[int, list[int]]:
 
     A chain that keeps the link's id, as a split does, is preferred.
     """
+    if all(map(np.array_equal, whole, pieces)):
+        return {}
     old_nodes, leaving = set(whole.tail.tolist()) | set(whole.head.tolist()), defaultdict(list)
     for piece in np.flatnonzero((_same(pieces, whole) < 0) & (pieces.tail != pieces.head)).tolist():
         leaving[pieces.tail[piece]].append(piece)
@@ -42,23 +44,39 @@ def find_splits(whole: Layout, pieces: Layout) -> dict[int, list[int]]:
     return splits
 
 
-def translate(table: RouteTable, old: Layout, new: Layout) -> RouteTable:
-    """The routes on the new network's links, with -1 for a link that it lacks. They still need `find_faults`."""
+class Translation(NamedTuple):
+    """The links of a new network that stand for each link of an old one: none, one or a chain, or -1 if it is gone."""
+
+    start: Ints  # [old link + 1]
+    link: Ints
+
+    def routes(self, table: RouteTable) -> RouteTable:
+        """On the new network's links. They still need `find_faults`."""
+        if ((sizes := np.diff(self.start)) == 1).all():
+            return table._replace(link=self.link[table.link])
+        entries = self.link[runs(self.start[table.link], sizes[table.link])]
+        return table._replace(start=offsets(sizes[table.link])[table.start], link=entries)
+
+
+def translation(old: Layout, new: Layout) -> Translation:
+    """From one version of a network to another."""
     same, changed = _same(old, new), find_splits(old, new)
     for link, (first, *rest) in find_splits(new, old).items():
         changed = {first: [link]} | {piece: [] for piece in rest} | changed
-    if not changed:
-        return table._replace(link=same[table.link])
-    lists = [changed.get(link, [match]) for link, match in enumerate(same.tolist())]
-    sizes, members = (
-        np.array([len(links) for links in lists]),
-        np.array([m for links in lists for m in links], np.int32),
-    )
-    entries = members[runs(offsets(sizes)[table.link], sizes[table.link])]
-    return table._replace(start=offsets(sizes[table.link])[table.start], link=entries)
+    sizes = np.ones(len(same), np.int64)
+    sizes[list(changed)] = [len(pieces) for pieces in changed.values()]
+    moved = Translation(offsets(sizes), np.repeat(same, sizes))
+    for link, pieces in changed.items():
+        moved.link[moved.start[link] : moved.start[link + 1]] = pieces
+    return moved
 
 
 def _same(one: Layout, other: Layout) -> Ints:
     """[link of one] the link of the other with the same id and ends, or -1."""
-    places = {key: place for place, key in enumerate(map(tuple, np.column_stack(other).tolist()))}
-    return np.array([places.get(tuple(key), -1) for key in np.column_stack(one).tolist()], np.int32)
+    keys = np.hstack([np.array(other), np.array(one)])
+    order = np.lexsort(keys)
+    number = np.empty(len(order), np.int64)
+    number[order] = offsets(np.asarray(np.diff(keys[:, order]).any(axis=0)))[: len(order)]
+    place = np.full(len(order), -1, np.int32)
+    place[number[: len(other.tail)]] = np.arange(len(other.tail))
+    return place[number[len(other.tail) :]]

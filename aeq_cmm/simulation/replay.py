@@ -12,9 +12,10 @@ from aeq_cmm.equilibrium.block import Block
 from aeq_cmm.equilibrium.outputs import Selected, SolvedRoutes
 from aeq_cmm.equilibrium.skims import BlockSkims, cheapest_skims
 from aeq_cmm.kernels import Floats, Ints, kernel, offsets, wide
-from aeq_cmm.routes.forest import Forest, aim, fill_forest, follow_forest, sum_forest
-from aeq_cmm.routes.lanes import LANES, read, total
-from aeq_cmm.routes.sets import RouteSets, Steps, insert, no_routes, open_steps, route_sums, with_room
+from aeq_cmm.lanes import total
+from aeq_cmm.routes.draws import LANES, by_draw
+from aeq_cmm.routes.forest import Forest, aim, fill_forest, route_of, sum_forest
+from aeq_cmm.routes.sets import RouteSets, Steps, no_routes, open_steps, route_sums, with_room
 from aeq_cmm.routes.table import RouteTable, write_out
 from aeq_cmm.routes.turning import successions
 from aeq_cmm.simulation.sweep import Work, in_parts, new_work, sweep, trips_of
@@ -99,14 +100,14 @@ def solved_routes(block: Block, cost: Floats, label: Ints, origins: Ints, destin
     wanted = np.flatnonzero(np.isin(pairs.origin, origins) & np.isin(pairs.destination, destinations))
     steps, taken = open_steps(empty.arc, empty.following, 0), [np.empty((3, 0))]
     for work, trips, weight in _sweeps(block) if len(wanted) else ():
-        path = np.empty(len(work.forest.rank), np.int32)
+        path = np.empty(len(work.forest.place), np.int32)
         for zone in np.unique(pairs.destination[wanted]).tolist():
             some, reached = wanted[pairs.destination[wanted] == zone], aim(work.forest, zone)
             first = np.empty((work.batches[zone], len(some), LANES), np.int32)
             for batch, found in enumerate(first):
                 fill_forest(work.forest, reached, work.zone_id[zone], batch)
                 steps = with_room(steps, LANES * len(path))
-                _trace(work.forest, pairs.origin[some], path, steps, found)
+                _trace(work.forest, pairs.origin[some], path, np.zeros(len(work.forest.arc), np.int32), steps, found)
             route, place, count = np.unique(first, return_index=True, return_counts=True)
             pair = some[place // LANES % len(some)]
             taken.append(np.array([pair, route, count * weight * trips[pair] / (len(first) * LANES)]))
@@ -159,19 +160,19 @@ def _add_means(work: Work, destinations: Ints, values: Floats, means: Floats) ->
         reached, weight = aim(forest, zone), 1.0 / (work.batches[zone] * LANES)
         for batch in range(work.batches[zone]):
             fill_forest(forest, reached, work.zone_id[zone], batch)
-            for field in range(len(values) + 1):
-                if field < len(values):
-                    sum_forest(forest, reached, values[field])
-                sums = forest.sums if field < len(values) else forest.distance
+            for field in range(len(values)):
+                sum_forest(forest, reached, values[field])
                 for origin in range(len(work.zone_id)):
-                    means[place, field, origin] += weight * total(read(sums, origin * LANES))
+                    means[place, field, origin] += weight * total(by_draw(forest.sums)[forest.place[origin]])
+            for origin in range(len(work.zone_id)):
+                means[place, -1, origin] += weight * total(by_draw(forest.distance)[forest.place[origin]])
 
 
 @kernel
-def _trace(forest: Forest, origins: Ints, path: Ints, steps: Steps, found: Ints) -> None:
+def _trace(forest: Forest, origins: Ints, path: Ints, known: Ints, steps: Steps, found: Ints) -> None:
     for index in range(len(origins)):
         for lane in range(LANES):
-            found[index, lane] = insert(steps, path, follow_forest(forest, wide(origins[index]), lane, path))
+            found[index, lane] = route_of(forest, wide(origins[index]), lane, steps, known, path)
 
 
 @kernel
@@ -184,18 +185,18 @@ def _add_turns(
     for lane in range(LANES):
         size = 0
         for index in range(len(origins)):
-            node, first = wide(origins[index]), size
+            node, first = wide(forest.place[origins[index]]), size
             waiting[node] += vehicles[index]
             while seen[node] != lane and forest.arc[node * LANES + lane] >= 0:
                 seen[node], order[size] = lane, node
-                node, size = wide(network.head[np.int32(forest.arc[node * LANES + lane])]), size + 1
+                node, size = wide(forest.onto[np.int32(forest.arc[node * LANES + lane])]), size + 1
             for place in range((size - first) // 2):
                 order[first + place], order[size - 1 - place] = order[size - 1 - place], order[first + place]
         for node in order[:size][::-1]:
             arc, moved = np.int32(forest.arc[node * LANES + lane]), waiting[node]
-            head, waiting[node] = network.head[arc], 0.0
+            head, waiting[node] = forest.onto[arc], 0.0
             following = np.int32(forest.arc[head * LANES + lane])
             flows[arc] += moved
             if following >= 0:
                 waiting[head] += moved
-                flows[start[arc] + following - network.out_start[head]] += moved
+                flows[start[arc] + following - network.out_start[network.head[arc]]] += moved

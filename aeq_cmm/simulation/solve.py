@@ -15,12 +15,12 @@ from aeq_cmm.equilibrium.loading import Gap, Loading
 from aeq_cmm.equilibrium.point import Point
 from aeq_cmm.equilibrium.solve import Equilibrium
 from aeq_cmm.kernels import Floats, Ints, dot
-from aeq_cmm.routes.lanes import LANES
+from aeq_cmm.routes.draws import LANES
 from aeq_cmm.simulation.mixture import Mixture
 from aeq_cmm.simulation.replay import Replay, keep
 
 NEEDED_GAP = 0.005  # times the precision: the gap at which the flows' own error is small beside that
-_ROUGH_GAP, _ROUGH_SWEEPS = 1e-4, 30  # for the times at which routes are sampled
+_ROUGH_GAP, _ROUGH_SWEEPS = 1e-3, 30  # for the times at which routes are sampled
 _FINEST_GAP = 1e-9
 _PATIENCE = 8  # sweeps in which a gap that is small enough must halve, or be left as it is
 _FIRST_BATCHES = 64  # at the least, in all, so that a small network's scatter is measured well

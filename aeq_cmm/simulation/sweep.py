@@ -8,8 +8,9 @@ import numpy as np
 
 from aeq_cmm.equilibrium.block import Block
 from aeq_cmm.kernels import Floats, Ints, dot, kernel
+from aeq_cmm.lanes import total, where
+from aeq_cmm.routes.draws import LANES, by_draw
 from aeq_cmm.routes.forest import Forest, aim, fill_forest, load_forest, new_forest, send, sum_forest
-from aeq_cmm.routes.lanes import LANES, add, greater, read, total, where
 
 _PATIENCE = 20_000_000  # arcs × batches in one call of a kernel, which cannot be interrupted
 
@@ -98,13 +99,13 @@ def _sweep(
             if len(chosen):
                 sum_forest(forest, reached, chosen)
             for pair in range(starts[place], starts[place + 1]):
-                first = origin[pair] * LANES
-                swept.least[pair] += weight * total(read(forest.distance, first))
-                vehicles = add(read(forest.vehicles, first), weight * trips[pair])
+                start = forest.place[origin[pair]]
+                swept.least[pair] += weight * total(by_draw(forest.distance)[start])
+                vehicles = by_draw(forest.vehicles)[start] + weight * trips[pair]
                 if len(chosen):
-                    vehicles = where(greater(read(forest.sums, first), 0.0), vehicles, 0.0)
+                    vehicles = where(by_draw(forest.sums)[start] > 0.0, vehicles, 0.0)
                     swept.selected[pair] += total(vehicles)
-                send(forest, reached, origin[pair], vehicles)
+                send(forest, reached, start, vehicles)
             of_batch[:] = 0.0
             load_forest(forest, reached, of_batch)
             for arc in range(len(of_batch)):

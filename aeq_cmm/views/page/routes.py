@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from aeq_cmm.analysis.result import Result, record_of
 from aeq_cmm.errors import InputError
-from aeq_cmm.formats.route_files import read_routes
+from aeq_cmm.formats.route_files import stream_tables
 from aeq_cmm.kernels import Ints, offsets
 from aeq_cmm.views.page.packing import packed
 
@@ -46,15 +45,13 @@ def route_data(result: Result, row: Ints, pairs: Sequence[tuple[int, int]], room
 
 
 def _read(path: Path, least: float, pairs: Sequence[tuple[int, int]]) -> pa.Table:
-    """Batch by batch, as a region's routes would not fit in memory."""
-    read_routes(path, pc.scalar(False))  # which refuses a later format
     kept = []
-    for batch in pq.ParquetFile(path).iter_batches(100_000):
+    for batch in stream_tables(path):
         wanted = batch["flow"].to_numpy() >= least
         for origin, destination in pairs:
             wanted |= (batch["origin"].to_numpy() == origin) & (batch["destination"].to_numpy() == destination)
         kept.append(batch.filter(wanted))
-    return pa.Table.from_batches(kept).combine_chunks()
+    return pa.concat_tables(kept).combine_chunks()
 
 
 def _encoded(table: pa.Table, link: Ints, links: int) -> dict[str, Any]:
