@@ -6,6 +6,7 @@ machine.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,8 @@ from aeq_cmm.routes import table
 from aeq_cmm.routes.draws import NO_ERRORS, Errors
 from aeq_cmm.routes.forest import new_forest
 from aeq_cmm.routes.generators import SAMPLED, generate
-from aeq_cmm.routes.growth import Cheapest, find_cheapest, new_orders, shortest_costs, with_cheapest
+from aeq_cmm.routes.growth import Cheapest, find_cheapest, shortest_costs, with_cheapest
+from aeq_cmm.routes.mending import new_orders
 from aeq_cmm.routes.overlap import Overlap, Variances, measure_overlap
 from aeq_cmm.routes.revision import resampled, topped_up
 from aeq_cmm.routes.sampled import Sampling, quotas
@@ -69,7 +71,6 @@ class Block:
     flow: Floats = field(init=False)  # [route] vehicles, as last settled
     drawn: Bools = field(init=False)  # [pair] whether its routes were sampled in this run, and not inherited
     _cheapest: Cheapest | None = field(init=False, default=None)
-    _orders: Ints | None = field(init=False, default=None)
     _panel: tuple[float, Panel] | None = field(init=False, default=None)
     _inherited: bool = field(init=False, default=False)  # whether `choices` is still an earlier run's answer
 
@@ -86,6 +87,11 @@ class Block:
         self.stated = self.trips = self.pairs.demand.sum(axis=1)
         self.free_cost, self.least_cost = cost, least[reached]
         return dot(self.trips, self.least_cost), lost
+
+    @cached_property
+    def orders(self) -> Ints:
+        """Of the last tree toward each destination, from which the next is mended."""
+        return new_orders(self.travellers.roads.network, self.pairs.destination)
 
     def perceive(self, errors: Errors) -> Floats:
         """Get ready to draw travellers."""
@@ -195,9 +201,7 @@ class Block:
         network's cheapest, and the number of routes found.
         """
         who, pairs = self.travellers, self.pairs
-        if self._orders is None:
-            self._orders = new_orders(who.roads.network, pairs.destination)
-        found = find_cheapest(who.roads.network, cost, pairs[:2], self.sets, ROUTE_GAP / 2, self._orders)
+        found = find_cheapest(who.roads.network, cost, pairs[:2], self.sets, ROUTE_GAP / 2, self.orders)
         may_grow = np.full(len(pairs.origin), who.grow)
         may_grow[list(self._stated_matrices())] = False
         found.first[~may_grow | (np.diff(self.sets.start) >= MAX_ROUTES)] = 0

@@ -27,11 +27,6 @@ def shortest_costs(network: Network, cost: Floats, origin: Ints, destination: In
     return shortest
 
 
-def new_orders(network: Network, destination: Ints) -> Ints:
-    """[destination, node + 1] where `find_cheapest` keeps the orders of its trees, for these pairs."""
-    return np.zeros((len(np.unique(destination)), len(network.out_start)), np.int32)
-
-
 def find_cheapest(
     network: Network, cost: Floats, ends: tuple[Ints, Ints], sets: RouteSets, margin: float, orders: Ints
 ) -> Cheapest:

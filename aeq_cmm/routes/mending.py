@@ -28,6 +28,11 @@ def new_mender(network: Network) -> Mender:
     return Mender(new_tree(network), np.empty(nodes, np.int32), np.zeros(nodes, bool))
 
 
+def new_orders(network: Network, destination: Ints) -> Ints:
+    """[destination, node + 1] room for the orders toward the destinations of some pairs."""
+    return np.zeros((len(np.unique(destination)), len(network.out_start)), np.int32)
+
+
 @kernel
 def mend(network: Network, cost: Floats, destination: int, order: Ints, mender: Mender) -> None:
     """order[node + 1] has the nodes that reach the destination, and last their number: 0 at first. It is renewed."""

@@ -8,6 +8,7 @@ from aeq_cmm.equilibrium.delay import times_and_slopes
 from aeq_cmm.equilibrium.loading import Loading
 from aeq_cmm.kernels import Floats, Ints, dot
 from aeq_cmm.simulation.mixing import best_weights
+from aeq_cmm.simulation.scouts import scout_column
 from aeq_cmm.simulation.sweep import column
 
 _RECENT = 40  # sweeps that are kept though they have no weight
@@ -25,7 +26,7 @@ class Column(NamedTuple):
 
 
 class Mixture:
-    """Weighted sweeps. batches[class][zone] are drawn toward each zone."""
+    """Weighted sweeps. batches[class][zone] are drawn toward each zone; with none, it sends scouts."""
 
     def __init__(self, loading: Loading, batches: list[Ints], guess: Floats) -> None:
         self.loading, self.batches = loading, batches
@@ -52,8 +53,11 @@ class Mixture:
     def sweep(self, time: Floats, *, elastic: bool = True) -> Column:
         """Classes meet the same draws, so their errors are taken to add up."""
         loading, perceived = self.loading, 0.0
-        arguments = [(cost, batches, elastic) for cost, batches in zip(loading.costs(time), self.batches, strict=True)]
-        totals = loading.pool.total(column, arguments)
+        costs = loading.costs(time)
+        if self.batches:
+            totals = loading.pool.total(column, [(*one, elastic) for one in zip(costs, self.batches, strict=True)])
+        else:
+            totals = loading.pool.total(scout_column, [(cost,) for cost in costs], alters=True)
         vehicles, variances = zip(*(np.split(total[:-1], 2) for total in totals), strict=True)
         for who, flow, total in zip(loading.travellers, vehicles, totals, strict=True):
             perceived += who.pce * (total[-1] + dot(flow, who.arc_costs(np.zeros(len(time)))))

@@ -71,14 +71,16 @@ def batches_at(share: Floats, level: float, least: int = 2) -> Ints:
 
 
 def rough_flows(loading: Loading) -> Floats:
-    """[link] a sketch of the equilibrium over all routes, from one batch for most zones."""
-    share, level = _first_draws(loading)
-    mixture = Mixture(loading, [batches_at(one, level / 2, 1) for one in share], np.zeros(len(loading.free_time)))
-    for _ in range(_ROUGH_SWEEPS):
-        mixture.step(elastic=False)
-        if mixture.gap <= _ROUGH_GAP:
-            break
-    return mixture.flow
+    """[link] a sketch of the equilibrium over all routes: by scouts, and then from one batch for most zones."""
+    (share, level), flow = _first_draws(loading), np.zeros(len(loading.free_time))
+    for batches in ([], [batches_at(one, level / 2, 1) for one in share]):
+        mixture = Mixture(loading, batches, flow)
+        for _ in range(_ROUGH_SWEEPS):
+            mixture.step(elastic=False)
+            if mixture.gap <= _ROUGH_GAP:
+                break
+        flow = mixture.flow
+    return flow
 
 
 def simulate(

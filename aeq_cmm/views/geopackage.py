@@ -68,7 +68,8 @@ def layers_of(subject: Subject, pairs: Sequence[tuple[int, int]], selections: Se
         layers.append(zone_layer(subject, subject.zones))
     layers = [layer._replace(name=re.sub(r"\W+", "_", layer.name)) for layer in layers]
     if asked := [layer for layer in layers if layer.shown and layer.name.startswith("select_link")]:
-        layers = [layer._replace(shown=layer is asked[-1]) for layer in layers]
+        chosen = max(reversed(asked), key=lambda layer: layer.features.flow.gt(0).any())
+        layers = [layer._replace(shown=layer is chosen) for layer in layers]
     return list({layer.name: layer for layer in layers}.values())
 
 

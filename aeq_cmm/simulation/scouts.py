@@ -1,0 +1,66 @@
+"""A sweep of one traveller toward each zone, the *scout*. It is noisy, but costs a fraction of a batch's."""
+
+import numpy as np
+
+from aeq_cmm.equilibrium.block import Block
+from aeq_cmm.kernels import Floats, Ints, dot, kernel, wide
+from aeq_cmm.routes.draws import Errors, draw
+from aeq_cmm.routes.mending import Mender, mend, new_mender
+from aeq_cmm.routes.network import Network
+
+
+def scout_column(block: Block, cost: Floats) -> Floats:
+    """As `sweep.column`, with no variances."""
+    network, pairs = block.travellers.roads.network, block.pairs
+    mender, column = new_mender(network), np.zeros(2 * len(cost) + 1)
+    room = np.empty(len(cost), np.int32), np.empty(len(cost)), np.zeros(len(mender.place))
+    ends = pairs.origin, pairs.destination, block.travellers.zone_id
+    paid = _scout(network, block.errors, cost, *ends, block.stated, block.orders, mender, *room, column)
+    column[-1] = paid - dot(column[: len(cost)], cost)
+    return column
+
+
+@kernel
+def _scout(
+    network: Network,
+    errors: Errors,
+    cost: Floats,
+    origin: Ints,  # [pair]
+    destination: Ints,  # [pair]
+    zone_id: Ints,
+    trips: Floats,  # [pair]
+    orders: Ints,
+    mender: Mender,
+    start: Ints,  # [arc] scratch
+    perceived: Floats,  # [arc] scratch
+    vehicles: Floats,  # [node] zeros
+    flow: Floats,  # [arc]
+) -> float:
+    """Returns Σ trips × perceived cost."""
+    pair, paid = 0, 0.0
+    for order in orders:
+        zone = destination[pair]
+        draw(errors, zone_id[zone], wide(0), start)
+        for arc in range(len(cost)):
+            drawn = errors.drawn[arc]
+            perceived[arc] = errors.table[np.uint32(start[arc])] * drawn + max(cost[arc] - drawn, 0.0)
+        mend(network, perceived, zone, order, mender)
+        while pair < len(origin) and destination[pair] == zone:
+            vehicles[origin[pair]] = trips[pair]
+            paid += trips[pair] * mender.tree.distance[origin[pair]]
+            pair += 1
+        _load(network, mender.tree.arc, order, vehicles, flow)
+    return paid
+
+
+@kernel
+def _load(network: Network, taken: Ints, order: Ints, vehicles: Floats, flow: Floats) -> None:
+    """From the far end. A node that has had its turn is marked by -1, and passes late arrivals straight on."""
+    for place in range(order[-1] - 1, 0, -1):
+        node = np.uint32(order[place])
+        moved, vehicles[node] = vehicles[node], -1.0
+        while moved and vehicles[node] < 0.0:
+            flow[np.uint32(taken[node])] += moved
+            node = np.uint32(network.head[np.uint32(taken[node])])
+        vehicles[node] += moved
+    vehicles[:] = 0.0
