@@ -17,6 +17,7 @@ from uuid import uuid4
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -46,9 +47,15 @@ def kernel(function: _Function) -> _Function:
     return _compiled(function, no_cfunc_wrapper=True, _nrt=False)
 
 
+def inner(function: _Function, **options: Any) -> _Function:
+    """As `kernel`, for a function that only kernels call. It has no entry from Python, which halves its compilation."""
+    compile_on_use: Callable[..., Any] = register_jitable
+    return cast("_Function", compile_on_use(_nrt=False, error_model="numpy", **options)(function))
+
+
 def inlined(function: _Function) -> _Function:
-    """As `kernel`, for a step so short that calling it would cost more than it does."""
-    return _compiled(function, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
+    """As `inner`, for a step so short that calling it would cost more than it does."""
+    return inner(function, forceinline=True)
 
 
 def lapack_kernel(function: _Function) -> _Function:
@@ -152,7 +159,10 @@ def norm(vector: Floats) -> float:
 
 class _FirstCompilation(event.Listener):
     announced = False
-    message = "Compiling the kernels. This happens once, and takes up to a minute."
+    message = (
+        "Compiling the kernels, which takes up to a minute. They are kept, so only the first use of each model, route "
+        "method and output has to wait."
+    )
 
     def __init__(self, logger: logging.Logger) -> None:
         self._logger = logger

@@ -12,7 +12,7 @@ import numpy as np
 
 from aeq_cmm.choice.cmm_derivatives import PAIRS, by_pair, differentiate, room_needed
 from aeq_cmm.choice.state import Choices, difference_variance, store_factors
-from aeq_cmm.kernels import Floats, Ints, kernel, scratch, wide
+from aeq_cmm.kernels import Floats, Ints, inner, kernel, scratch, wide
 from aeq_cmm.lanes import Vector, Vectors, filled, greater, lesser, some, sqrt, where
 from aeq_cmm.routes.overlap import Overlap
 
@@ -92,7 +92,7 @@ def _solve(choices: Choices, cost: Floats, waiting: Ints, progress: Progress, la
             taken += count
 
 
-@kernel
+@inner
 def _get(flat: Floats, first: Ints, count: int, lanes: Floats) -> Vectors:
     """Copy the runs that start at first[lane] into lanes[place, lane]."""
     for place in range(count):
@@ -101,14 +101,14 @@ def _get(flat: Floats, first: Ints, count: int, lanes: Floats) -> Vectors:
     return by_pair(lanes)
 
 
-@kernel
+@inner
 def _put(flat: Floats, first: Ints, count: int, lanes: Floats) -> None:
     for place in range(count):
         for lane in range(PAIRS):
             flat[np.uint64(first[lane] + place)] = lanes[np.uint64(place * PAIRS + lane)]
 
 
-@kernel
+@inner
 def _extrapolate(choices: Choices, cost: Floats, size: int, lanes: Lanes) -> None:
     """Take the new costs. A pair that was never solved keeps its guess, and its cost of NaN."""
     rows, routes, own, one = lanes.rows, lanes.places[0], lanes.rows[_OWN], wide(1)
@@ -134,7 +134,7 @@ def _extrapolate(choices: Choices, cost: Floats, size: int, lanes: Lanes) -> Non
     _put(choices.expected_cost, lanes.pair, one, own[PAIRS:])
 
 
-@kernel
+@inner
 def _guess(choices: Choices, cost: Floats, pair: int) -> None:
     """For a pair that was never solved, or has one route. Where it has no guess, use the two-route odds (3.13)."""
     first, size = choices.start[pair], choices.start[pair + 1] - choices.start[pair]
@@ -156,7 +156,7 @@ def _guess(choices: Choices, cost: Floats, pair: int) -> None:
     choices.drift[pair], choices.expected_cost[pair] = 0.0 if size == 1 else np.inf, cost[first]
 
 
-@kernel
+@inner
 def _newton_step(choices: Choices, size: int, progress: Progress, lanes: Lanes) -> None:
     """Take the step J (g - c), or retake the last one shorter."""
     rows, routes, own, one = lanes.rows, lanes.places[0], lanes.rows[_OWN], wide(1)
@@ -198,7 +198,7 @@ def _newton_step(choices: Choices, size: int, progress: Progress, lanes: Lanes) 
     _put(progress.step, routes, size, rows[_STEP])
 
 
-@kernel
+@inner
 def _predict(p: Vectors, slope: Vectors, pull: Vectors, size: int, step: Vectors) -> Vector:
     """Step = J pull. Returns the root of the error that it leaves, in which rare routes are held to a relative one."""
     place, error = 0, filled(p, 0.0)
@@ -215,7 +215,7 @@ def _predict(p: Vectors, slope: Vectors, pull: Vectors, size: int, step: Vectors
     return sqrt(error)
 
 
-@kernel
+@inner
 def _move(base: Vectors, step: Vectors, size: int, p: Vectors) -> None:
     """P = base / (1 - step / (2 base) + μ)², with the μ that makes the sum 1.
 

@@ -9,7 +9,7 @@ Once they are centred on their mean under p and rotated until Σₖ pₖ bₖ b�
 on the simplex's tangent space, where J is the inverse of H. Triangles are kept row by row.
 """
 
-from aeq_cmm.kernels import Floats, inlined, kernel
+from aeq_cmm.kernels import Floats, inlined, inner
 from aeq_cmm.lanes import Vector, Vectors, filled, greater, some, sqrt, viewer, where
 
 PAIRS = 16
@@ -43,7 +43,7 @@ def differentiate(
     return spread
 
 
-@kernel
+@inner
 def _rotate(p: Vectors, b: Vectors, size: int, tolerance: Vector, square: Vectors) -> None:
     """Centre, then by one-sided Jacobi rotate each two axes until they are orthogonal under p. Leaves square[i] = sᵢ².
 
@@ -83,7 +83,7 @@ def _rotate(p: Vectors, b: Vectors, size: int, tolerance: Vector, square: Vector
                     b[k * rank + i], b[k * rank + j] = cosine * x - sine * y, sine * x + cosine * y
 
 
-@kernel
+@inner
 def _gradient(b: Vectors, size: int, s: Vectors, weight: Vectors, gradient: Vectors) -> Vector:
     """Turn s² into 1 / s, and fill weight[i, j ≤ i] with the Hessian's weights and, last in each row, 1 / sᵢ."""
     rank, spread, row = size - 1, filled(b, 0.0), 0
@@ -103,7 +103,7 @@ def _gradient(b: Vectors, size: int, s: Vectors, weight: Vectors, gradient: Vect
     return spread
 
 
-@kernel
+@inner
 def _hessian(b: Vectors, size: int, weight: Vectors, m: Vectors, hessian: Vectors) -> None:
     """With mᵢ = bₖᵢ bₗᵢ:  Hₖₗ = Σᵢ mᵢ (1/sᵢ + mᵢ / (4 sᵢ³) + Σⱼ<ᵢ mⱼ weightᵢⱼ)."""
     rank, place = size - 1, 0
@@ -125,7 +125,7 @@ def _at(one: int, other: int) -> int:
     return max(one, other) * (max(one, other) + 1) // 2 + min(one, other)
 
 
-@kernel
+@inner
 def _invert(p: Vectors, size: int, h: Vectors, first: Vectors, column: Vectors, sums: Vectors, slope: Vectors) -> None:
     """Restrict H to the simplex, and sweep it in place into -J, whose entries are slopes.
 

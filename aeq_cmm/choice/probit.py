@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.choice.state import Choices, store_factors
-from aeq_cmm.kernels import Floats, Ints, kernel, wide
+from aeq_cmm.kernels import Floats, Ints, inner, kernel, wide
 from aeq_cmm.routes.overlap import Overlap
 
 _CERTAIN = 8.0  # standard deviations beyond which a condition is taken to hold, or to fail, for sure
@@ -93,14 +93,14 @@ def _solve(choices: Choices, orders: Ints, cost: Floats, work: Conditions) -> No
         _finish(choices, pair, work)
 
 
-@kernel
+@inner
 def _difference_covariance(covariance: Floats, route: int, one: int, other: int) -> float:
     return float(
         covariance[one, other] - covariance[route, other] + (covariance[route, route] - covariance[one, route])
     )
 
 
-@kernel
+@inner
 def _group_rivals(covariance: Floats, route: int, order: Ints) -> None:
     """Fill `order` with the leading rivals, then the followers, each as rival + (1 + its leader) × _BASE."""
     leaders, last = 0, len(order)
@@ -120,7 +120,7 @@ def _group_rivals(covariance: Floats, route: int, order: Ints) -> None:
             order[last] = rival + (1 + leader) * _BASE
 
 
-@kernel
+@inner
 def _state_conditions(work: Conditions, cost: Floats, route: int, order: Ints) -> int:
     """Fill `mean` and `joint` for each rival's cost less the route's, and merge followers. Counts the leaders."""
     leaders = wide(len(order))
@@ -137,7 +137,7 @@ def _state_conditions(work: Conditions, cost: Floats, route: int, order: Ints) -
     return leaders
 
 
-@kernel
+@inner
 def _merge(work: Conditions, leader: int, follower: int) -> None:
     """Put the lesser of two conditions, scaled to one variance, in the leader's place: (x + y - |x - y|) / 2."""
     mean, joint = work.mean, work.joint
@@ -157,7 +157,7 @@ def _merge(work: Conditions, leader: int, follower: int) -> None:
             joint[entry] = kept * joint[entry] + work.brought[follower] * joint[follower, i]
 
 
-@kernel
+@inner
 def _share_out(work: Conditions, route: int, order: Ints, probability: float) -> None:
     """Fill the route's row of `derivative`. Merging counts as if it moved means alone."""
     row, total = work.derivative[route], 0.0
@@ -173,7 +173,7 @@ def _share_out(work: Conditions, route: int, order: Ints, probability: float) ->
     row[route] = -total
 
 
-@kernel
+@inner
 def _condition(work: Conditions, order: Ints, stickiness: float) -> float:
     """The probability that all leaders' conditions hold. May reorder them."""
     mean, joint, rank = work.mean, work.joint, len(order)
@@ -203,7 +203,7 @@ def _condition(work: Conditions, order: Ints, stickiness: float) -> float:
     return probability
 
 
-@kernel
+@inner
 def _exchange(work: Conditions, order: Ints, early: int, late: int) -> None:
     """Swap two places, in a covariance of which only the lower triangle is kept."""
     joint = work.joint
@@ -216,7 +216,7 @@ def _exchange(work: Conditions, order: Ints, early: int, late: int) -> None:
             joint[one], joint[other] = joint[other], joint[one]
 
 
-@kernel
+@inner
 def _trace_back(work: Conditions, rank: int) -> None:
     """Fill `by_mean` by differentiating the steps of `_condition` in reverse."""
     joint, by_mean, by_joint = work.joint, work.by_mean, work.by_joint
@@ -243,7 +243,7 @@ def _trace_back(work: Conditions, rank: int) -> None:
         by_joint[j, j] = -(0.5 * (by_score * score + by_shift * shift) + by_shrink * shrink) * precision
 
 
-@kernel
+@inner
 def _finish(choices: Choices, pair: int, work: Conditions) -> None:
     """Normalise, make the derivative symmetric, and apply Stein's lemma: E min = pᵀc - Σ wₖₗ Var(cₖ - cₗ)."""
     p = choices.probability[choices.start[pair] : choices.start[pair + 1]]

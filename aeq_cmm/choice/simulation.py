@@ -7,7 +7,7 @@ import numpy as np
 
 from aeq_cmm.choice.probit import Probit
 from aeq_cmm.choice.state import Choices
-from aeq_cmm.kernels import Floats, kernel
+from aeq_cmm.kernels import Floats, inner, kernel
 
 _BATCH = 512
 _STARTS = 2_097_143  # a prime: the number of places in the pool at which a run of draws may start
@@ -55,7 +55,7 @@ def _count_wins(choices: Choices, pool: Floats, draws: int, scratch: Floats) -> 
         choices.expected_cost[pair] = total.sum() / draws
 
 
-@kernel
+@inner
 def _draw(choices: Choices, pair: int, pool: Floats, count: int, scratch: Floats) -> None:
     """For each of some draws, find the least perceived cost and the route that has it."""
     perceived, least, winner = scratch[0], scratch[1], scratch[2]
@@ -74,7 +74,7 @@ def _draw(choices: Choices, pair: int, pool: Floats, count: int, scratch: Floats
             least[draw], winner[draw] = (value if wins else best), (route if wins else holder)
 
 
-@kernel
+@inner
 def _start(key: int, axis: int) -> int:
     """Where an axis's draws start. Pairs scatter over the pool, and no two axes of a pair coincide."""
     scatter = key % _STARTS * 1_296_121 % _STARTS

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, kernel, offsets
+from aeq_cmm.kernels import Floats, Ints, inner, kernel, offsets
 from aeq_cmm.routes.overlap import Overlap
 
 _DEFINITE = 1e-13  # a Cholesky pivot below this share of the variances is rounding, not variance
@@ -68,14 +68,14 @@ def carry_over(old: Choices, new: Choices) -> None:
             new.probability[new.start[pair] + route] = kept * old.probability[old.start[pair] + route]
 
 
-@kernel
+@inner
 def _copy(source: Floats, source_start: Ints, target: Floats, target_start: Ints, pair: int) -> None:
     values, into = source[source_start[pair] : source_start[pair + 1]], target[target_start[pair] :]
     for place in range(len(values)):
         into[place] = values[place]
 
 
-@kernel
+@inner
 def apply_slope(slope: Floats, vector: Floats, product: Floats, size: int) -> None:
     """Product = J vector, for one pair."""
     place = np.uint64(0)
@@ -89,7 +89,7 @@ def apply_slope(slope: Floats, vector: Floats, product: Floats, size: int) -> No
         product[route] = total
 
 
-@kernel
+@inner
 def factor_differences(overlap: Overlap, index: int, factor: Floats) -> bool:
     """Fill factor[route, size - 1] with A, such that A z has the covariance of differences from route 0.
 
@@ -123,7 +123,7 @@ def store_factors(choices: Choices, pairs: Ints, overlap: Overlap) -> int:
     return -1
 
 
-@kernel
+@inner
 def difference_variance(factor: Floats, size: int, one: int, other: int) -> float:
     """The variance of the difference between two routes' perceived costs."""
     total, rank = 0.0, size - 1

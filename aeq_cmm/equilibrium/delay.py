@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, kernel
+from aeq_cmm.kernels import Floats, inner, kernel
 
 BPR, BPR2, CONICAL, INRETS, AKCELIK = range(5)
 FUNCTIONS = {
@@ -48,7 +48,7 @@ def balance(delay: Delay, flow: Floats, time: Floats, response: Floats) -> Float
     return settled
 
 
-@kernel
+@inner
 def _time_and_slope(delay: Delay, link: int, flow: float) -> tuple[float, float]:
     free, capacity, alpha = delay.free_time[link], delay.capacity[link], delay.parameter[link, 0]
     load = (flow + delay.preload[link]) / capacity

@@ -28,7 +28,7 @@ def cut_into_blocks(problem: ClassProblem) -> list[Block]:
 
     starts = {start.destinations: start for start in problem.starts}
     for zones in starts or _ranges(_work(problem, has_trips.sum(axis=1))):
-        destination, origin = np.nonzero(has_trips[zones.start : zones.stop])
+        destination, origin = np.divmod(np.flatnonzero(has_trips[zones.start : zones.stop]), len(has_trips))
         destination += zones.start
         cells, none = (origin, destination), np.zeros(len(origin))
         pivot = elasticity.pivot[cells] if elasticity else none

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, flag, kernel, wide
+from aeq_cmm.kernels import Floats, Ints, flag, inner, kernel, wide
 from aeq_cmm.routes.search import Search, branch_off, write_branch
 from aeq_cmm.routes.sets import Steps, holds, insert
 
@@ -59,7 +59,7 @@ def bfsle(search: Search, work: Trials, origins: Ints, slack: Floats, steps: Ste
     return len(origins)
 
 
-@kernel
+@inner
 def _draw_trial(work: Trials, trial: int, level_end: int) -> None:
     """Bring a waiting trial of this level forward. The golden ratio spreads the picks along the route."""
     other = trial + int((trial * 0.6180339887498949) % 1.0 * (level_end - trial))
@@ -67,7 +67,7 @@ def _draw_trial(work: Trials, trial: int, level_end: int) -> None:
     work.closed[trial], work.closed[other] = work.closed[other], work.closed[trial]
 
 
-@kernel
+@inner
 def _set_closures(search: Search, work: Trials, trial: int, close: bool) -> None:
     while trial:
         arc = work.closed[trial]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainc, gammaincinv
 
-from aeq_cmm.kernels import Floats, Ints, Words, inlined, kernel
+from aeq_cmm.kernels import Floats, Ints, Words, inlined, inner, kernel
 from aeq_cmm.lanes import Vector, from_number, viewer
 
 LANES = 32
@@ -69,7 +69,7 @@ def _slices() -> Ints:
     return np.take_along_axis(np.arange(LANES) * _ORDERS + within.argsort(axis=0), across.argsort(axis=1), axis=1)
 
 
-@kernel
+@inner
 def _mixed(key: np.uint64, part: np.uint64) -> np.uint64:
     """One step of Steele, Lea and Flood's SplitMix64."""
     word = key + (part + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Bools, Floats, Ints, inlined, kernel, scratch, wide
+from aeq_cmm.kernels import Bools, Floats, Ints, inlined, inner, kernel, scratch, wide
 from aeq_cmm.lanes import Vector, lesser, some, total, where
 from aeq_cmm.routes.draws import LANES, Errors, Singles, by_draw, draw, variates
 from aeq_cmm.routes.network import Network
@@ -92,10 +92,10 @@ def fill_forest(forest: Forest, reached: int, zone_id: int, batch: int) -> None:
                     way, best = onward + perceived[entry], distance[tail]
                     distance[tail] = lesser(way, best)
                     taken[tail] = where(way < best, forest.entered[entry], taken[tail])
-                    back = _mark(forest, tail, some(way < best), place, back)
+                    back = _mark(forest, wide(tail), some(way < best), place, back)
 
 
-@kernel
+@inner
 def sum_forest(forest: Forest, reached: int, value: Floats) -> None:
     """Fill `sums` with value[arc] summed along each node's way."""
     sums, taken, back, front = by_draw(forest.sums), by_draw(forest.arc), wide(0), wide(0)
@@ -108,10 +108,10 @@ def sum_forest(forest: Forest, reached: int, value: Floats) -> None:
                 arc, tail = forest.entered[entry], forest.tail[entry]
                 before = sums[tail]
                 sums[tail] = after = where(taken[tail] == arc, sums[place] + value[arc], before)
-                back = _mark(forest, tail, some(after < before) | some(after > before), place, back)
+                back = _mark(forest, wide(tail), some(after < before) | some(after > before), place, back)
 
 
-@kernel
+@inner
 def load_forest(forest: Forest, reached: int, flow: Floats) -> None:
     """Carry the `vehicles` at the zones to the destination, adding them to flow[arc]. It starts at the far end."""
     waiting, last, back, front = by_draw(forest.vehicles), reached - 1, wide(0), wide(0)
@@ -122,7 +122,7 @@ def load_forest(forest: Forest, reached: int, flow: Floats) -> None:
             if _take_up(forest, turn):
                 vehicles, taken = waiting[last - turn], by_draw(forest.arc)[last - turn]
                 waiting[last - turn], taken = 0.0, where(vehicles > 0.0, taken, -1.0)
-                for arc in _run(forest.network.out_start, forest.tree.order[np.uint64(last - turn)]):
+                for arc in _run(forest.network.out_start, wide(forest.tree.order[np.uint64(last - turn)])):
                     if some(taken == np.int32(arc)):
                         moved = where(taken == np.int32(arc), vehicles, 0.0)
                         waiting[forest.onto[arc]] += moved
@@ -163,7 +163,7 @@ def _take_up(forest: Forest, place: int) -> bool:
 def _mark(forest: Forest, other: int, changed: bool, place: int, back: int) -> int:
     """Note that the node at the place `other` may have changed, and return how far back the front must now go."""
     forest.stale[np.uint64(other)] |= changed
-    return min(back, wide(other) if changed & (other < place) else back)
+    return min(back, other if changed & (other < place) else back)
 
 
 @inlined

@@ -82,7 +82,7 @@ def _undercut(
         if new:
             if len(found.steps.arc) - found.steps.used[0] < len(path):  # a tree's routes add at most a step a node
                 return pair
-            mend(network, cost, destination[pair], orders[row], mender)
+            mend(network, cost, wide(destination[pair]), orders[row], mender)
         found.in_network[pair] = tree.distance[origin[pair]]
         if found.in_set[pair] > found.in_network[pair] * (1.0 + margin):
             length = follow_tree(network, tree, wide(origin[pair]), path, wide(0))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Bools, Floats, Ints, inlined, kernel, wide
+from aeq_cmm.kernels import Bools, Floats, Ints, inlined, inner, wide
 from aeq_cmm.routes.network import Network
 from aeq_cmm.routes.tree import Tree, fill_tree, new_tree
 
@@ -33,7 +33,7 @@ def new_orders(network: Network, destination: Ints) -> Ints:
     return np.zeros((len(np.unique(destination)), len(network.out_start)), np.int32)
 
 
-@kernel
+@inner
 def mend(network: Network, cost: Floats, destination: int, order: Ints, mender: Mender) -> None:
     """order[node + 1] has the nodes that reach the destination, and last their number: 0 at first. It is renewed."""
     tree, reached = mender.tree, wide(order[-1])
@@ -46,7 +46,7 @@ def mend(network: Network, cost: Floats, destination: int, order: Ints, mender: 
         order[place] = tree.order[place]
 
 
-@kernel
+@inner
 def _correct(network: Network, cost: Floats, order: Ints, reached: int, mender: Mender) -> None:
     distance, taken, stale, back, front = mender.tree.distance, mender.tree.arc, mender.stale, wide(0), wide(0)
     for place in range(reached):
@@ -71,7 +71,7 @@ def _correct(network: Network, cost: Floats, order: Ints, reached: int, mender: 
     stale[:reached] = False
 
 
-@kernel
+@inner
 def _sort(order: Ints, reached: int, tree: Tree, start: Ints) -> None:
     """Into tree.order, by as many equal bands of distance as there are nodes. The far ones share the last band."""
     total = 1.0

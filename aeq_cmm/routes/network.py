@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Bools, Floats, Ints, kernel, offsets, runs
+from aeq_cmm.kernels import Bools, Floats, Ints, inner, kernel, offsets, runs
 from aeq_cmm.routes.movements import Movements
 
 _NONE, _SEVERAL = -1, -2
@@ -119,7 +119,7 @@ def _network(tail: Ints, head: Ints, zones: int, first_through: int) -> Network:
     return Network._make((*(array.astype(np.int32) for array in arrays), int(first_through)))
 
 
-@kernel
+@inner
 def _way_on(network: Network, usable: Bools, link: int) -> int:
     """The one link that can follow this one without turning back, or _NONE or _SEVERAL."""
     node, found = network.head[link], _NONE
@@ -129,7 +129,7 @@ def _way_on(network: Network, usable: Bools, link: int) -> int:
     return found
 
 
-@kernel
+@inner
 def _way_in(network: Network, usable: Bools, link: int) -> int:
     """The one link that can precede this one without turning back, or _NONE or _SEVERAL."""
     node, found = network.tail[link], _NONE
@@ -153,7 +153,7 @@ def _drop_dead_ends(network: Network, zones: int, usable: Bools) -> None:
                 changed = True
 
 
-@kernel
+@inner
 def _joined_to(network: Network, zones: int, usable: Bools, link: int) -> int:
     """The next link of this link's chain, or _NONE at the chain's end."""
     following = _way_on(network, usable, link)

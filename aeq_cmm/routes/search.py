@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Floats, Ints, inlined, kernel, wide
+from aeq_cmm.kernels import Floats, Ints, inlined, inner, wide
 from aeq_cmm.routes.heap import pop, push
 from aeq_cmm.routes.network import Network
 from aeq_cmm.routes.tree import Tree, follow_tree
@@ -43,7 +43,7 @@ def arc_excess(search: Search, arc: int) -> float:
     return float(max(search.cost[arc] + tree.distance[head] - tree.distance[network.tail[arc]], 0.0))
 
 
-@kernel
+@inner
 def branch_off(search: Search, path: Ints, position: int, start: int, limit: float, rejoin: bool) -> tuple[float, int]:
     """The best way on from `start` that avoids the nodes of path[:position]: its excess, and where it ends.
 

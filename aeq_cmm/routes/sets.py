@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Bools, Floats, Ints, inlined, kernel, offsets, runs, scratch
+from aeq_cmm.kernels import Bools, Floats, Ints, inlined, inner, kernel, offsets, runs, scratch
 
 
 class RouteSets(NamedTuple):
@@ -135,7 +135,7 @@ def step_before(steps: Steps, following: np.int32, arc: np.int32) -> np.int32:
     return np.int32(step)
 
 
-@kernel
+@inner
 def holds(first: Ints, count: int, route: int) -> bool:
     """Whether a route is among first[:count]."""
     found = False

@@ -3,7 +3,7 @@
 import numpy as np
 
 from aeq_cmm.equilibrium.block import Block
-from aeq_cmm.kernels import Floats, Ints, dot, kernel, wide
+from aeq_cmm.kernels import Floats, Ints, dot, inner, kernel, wide
 from aeq_cmm.routes.draws import Errors, draw
 from aeq_cmm.routes.mending import Mender, mend, new_mender
 from aeq_cmm.routes.network import Network
@@ -13,7 +13,7 @@ def scout_column(block: Block, cost: Floats) -> Floats:
     """As `sweep.column`, with no variances."""
     network, pairs = block.travellers.roads.network, block.pairs
     mender, column = new_mender(network), np.zeros(2 * len(cost) + 1)
-    room = np.empty(len(cost), np.int32), np.empty(len(cost)), np.zeros(len(mender.place))
+    room = np.empty(len(cost), np.uint32), np.empty(len(cost)), np.zeros(len(mender.place))
     ends = pairs.origin, pairs.destination, block.travellers.zone_id
     paid = _scout(network, block.errors, cost, *ends, block.stated, block.orders, mender, *room, column)
     column[-1] = paid - dot(column[: len(cost)], cost)
@@ -38,12 +38,12 @@ def _scout(
 ) -> float:
     """Returns Σ trips × perceived cost."""
     pair, paid = 0, 0.0
-    for order in orders:
-        zone = destination[pair]
+    for row in range(len(orders)):
+        zone, order = wide(destination[pair]), orders[row]
         draw(errors, zone_id[zone], wide(0), start)
         for arc in range(len(cost)):
             drawn = errors.drawn[arc]
-            perceived[arc] = errors.table[np.uint32(start[arc])] * drawn + max(cost[arc] - drawn, 0.0)
+            perceived[arc] = errors.table[start[arc]] * drawn + max(cost[arc] - drawn, 0.0)
         mend(network, perceived, zone, order, mender)
         while pair < len(origin) and destination[pair] == zone:
             vehicles[origin[pair]] = trips[pair]
@@ -53,7 +53,7 @@ def _scout(
     return paid
 
 
-@kernel
+@inner
 def _load(network: Network, taken: Ints, order: Ints, vehicles: Floats, flow: Floats) -> None:
     """From the far end. A node that has had its turn is marked by -1, and passes late arrivals straight on."""
     for place in range(order[-1] - 1, 0, -1):
