@@ -1,5 +1,6 @@
 """Select links that are answered from saved routes, against those that the solver answers."""
 
+import re
 import sqlite3
 from contextlib import closing
 
@@ -72,6 +73,14 @@ def test_a_comparison_follows_a_road_that_is_renumbered_or_new(five, tmp_path):
     printed = cli("compare", five, "base", "scheme:base", "--select-link", 6)
     assert "Select link 6 in base: its network has no such link" in printed
     assert "Select link 6 in scheme:base: " in printed
+
+
+def test_a_closed_road_opens_on_those_who_used_it(five, tmp_path):
+    add_scenario(five, "closed", "UPDATE links SET modes = 'w' WHERE link_id = 5")
+    [comparison] = aeq_cmm.run_scenarios(five, ["root", "closed"])
+    aeq_cmm.write_geopackage(comparison, tmp_path / "both.gpkg", select_links=[5])
+    listed = (tmp_path / "both.qlr").read_text(encoding="utf-8")
+    assert re.findall(r'<layer-tree-layer id="(\w+)"[^>]*"Qt::Checked"', listed) == ["select_link_a_on_5"]
 
 
 def test_a_link_that_nobody_uses_is_still_marked(five, tmp_path):

@@ -402,7 +402,6 @@ class StochasticAssignment(TrafficAssignment):
         """Put a solution where the stock methods and users' scripts look for it."""
         self._latest.run = solution
         self.procedure_id, self.procedure_date = solution.procedure_id, solution.timestamp
-        show_arrays(self, self._options)
         self.congested_time, self.total_flow = solution.time.copy(), solution.total_flow.copy()
         for group, source in enumerate(self.classes):
             class_results.fill_loads(source, solution, group)
@@ -458,6 +457,7 @@ def show_run(assignment: StochasticAssignment, solution: Solution) -> None:
     progress = solution.settings.progress
     if isinstance(progress, HostProgress):
         assignment.assignment = SolverView(assignment, progress)
+    show_arrays(assignment, assignment._options)
     assignment._show(solution)
 
 

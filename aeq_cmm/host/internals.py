@@ -51,9 +51,10 @@ def link_of_row(graph: Graph) -> Ints:
 
 def links_of(graph: Graph) -> Links:
     """Of `graph.graph`, and never of the compressed graph, which joins one-way links that meet head-on."""
-    table = graph.graph.iloc[np.argsort(link_of_row(graph)), ~graph.graph.columns.duplicated()]
+    table, twice = graph.graph.take(np.argsort(link_of_row(graph))), graph.graph.columns.duplicated()
+    table = table.loc[:, ~twice] if twice.any() else table
     links = Links(table, np.array(graph.all_nodes, np.int64), len(graph.centroids))
-    for name in graph.graph.columns[graph.graph.columns.duplicated()]:
+    for name in graph.graph.columns[twice]:
         links.notes[f"AequilibraE's graph took the field '{name}', and hid '{name}_ab' and '{name}_ba'."] = None
     return links
 

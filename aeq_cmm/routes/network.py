@@ -93,7 +93,7 @@ def build_roads(tail: Ints, head: Ints, zones: int, *, blocked: bool) -> Roads:
     by_tail = np.argsort(tail, kind="stable")
     full = _network(tail[by_tail], head[by_tail], zones, 0)
     usable = full.tail != full.head
-    _drop_dead_ends(full, zones, usable)
+    _drop_dead_ends(full, zones, usable, np.zeros(len(full.out_start), np.int32))
 
     members, first = np.empty(len(tail), np.int64), np.empty(len(tail) + 1, np.int64)
     chains = _join_chains(full, zones, usable, members, first)
@@ -140,17 +140,19 @@ def _way_in(network: Network, usable: Bools, link: int) -> int:
 
 
 @kernel
-def _drop_dead_ends(network: Network, zones: int, usable: Bools) -> None:
-    changed = True
-    while changed:
-        changed = False
+def _drop_dead_ends(network: Network, zones: int, usable: Bools, last_loss: Ints) -> None:
+    """last_loss[node], at first 0, is the last round in which it lost a link. Only links beside those can follow."""
+    turn, latest = 0, 0
+    while latest == turn:
+        turn += 1
         for link in range(len(usable)):
-            if usable[link] and (
-                (network.head[link] >= zones and _way_on(network, usable, link) == _NONE)
-                or (network.tail[link] >= zones and _way_in(network, usable, link) == _NONE)
+            tail, head = network.tail[link], network.head[link]
+            if (usable[link] and max(last_loss[tail], last_loss[head]) >= turn - 1) and (
+                (head >= zones and _way_on(network, usable, link) == _NONE)
+                or (tail >= zones and _way_in(network, usable, link) == _NONE)
             ):
                 usable[link] = False
-                changed = True
+                last_loss[tail] = last_loss[head] = latest = turn
 
 
 @inner
