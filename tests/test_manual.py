@@ -21,7 +21,7 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", text_of(page), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", ["README.md", "example.md", "python.md", "scenarios.md", "cluster.md"])
+@pytest.mark.parametrize("page", ["README.md", "guide.md", "python.md", "map.md"])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     """A `text` block is what the commands above it print. Lines that set up a computer are left out."""
     monkeypatch.chdir(tmp_path)
@@ -29,6 +29,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     for language, code in blocks(page):
         if language == "python":
             exec(code, names)
+        elif language == "csv":
+            (tmp_path / "counts.csv").write_text(code, encoding="utf-8")
         elif language == "text":
             assert code in output
         elif language == "sh":
@@ -38,21 +40,16 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_the_example_file_runs(sioux):
-    (sioux / "aeq_cmm.yml").write_text(blocks("yaml.md")[0][1], encoding="utf-8")
+    (sioux / "aeq_cmm.yml").write_text(blocks("assign.md")[0][1], encoding="utf-8")
     cli("run", sioux)
     table = saved(sioux, "two_classes")
     assert table.truck_ab[29] == 0 < table.car_ab[29]
 
 
-@pytest.mark.parametrize(
-    ("page", "kinds"),
-    [
-        ("yaml.md", [config.Config, config.ClassConfig, config.AssignmentConfig, config.SelectLinksConfig]),
-        ("python.md", [RouteSettings, PerceptionSettings]),
-    ],
-)
-def test_every_key_is_documented(page, kinds):
-    assert not [key for kind in kinds for key in kind.model_fields if f"`{key}`" not in text_of(page)]
+def test_every_key_is_documented():
+    kinds = config.Config, config.ClassConfig, config.AssignmentConfig, config.SelectLinksConfig
+    keys = [key for kind in (*kinds, RouteSettings, PerceptionSettings) for key in kind.model_fields]
+    assert not [key for key in keys if f"`{key}`" not in text_of("assign.md")]
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -77,9 +77,9 @@ def test_a_comparison_follows_a_road_that_is_renumbered_or_new(five, tmp_path):
 
 def test_a_closed_road_opens_on_those_who_used_it(five, tmp_path):
     add_scenario(five, "closed", "UPDATE links SET modes = 'w' WHERE link_id = 5")
-    [comparison] = aeq_cmm.run_scenarios(five, ["root", "closed"])
-    aeq_cmm.write_geopackage(comparison, tmp_path / "both.gpkg", select_links=[5])
-    listed = (tmp_path / "both.qlr").read_text(encoding="utf-8")
+    aeq_cmm.run_scenarios(five, ["root", "closed"])
+    cli("compare", five, "base", "closed:base", "--select-link", 5, "--output", tmp_path)
+    listed = (tmp_path / "closed_base_against_base.qlr").read_text(encoding="utf-8")
     assert re.findall(r'<layer-tree-layer id="(\w+)"[^>]*"Qt::Checked"', listed) == ["select_link_a_on_5"]
 
 

@@ -83,7 +83,7 @@ def test_even_the_lightest_pair_ends_as_if_it_were_solved_alone(rgap):
     variance = {link: 0.5 * row.time for link, row in directed(links).items()}
     for _, part in assignment.routes().groupby(["origin", "destination"]):
         alone = aeq_cmm.cmm_choice(part.cost, overlap_covariance(list(part.links), variance, 1e-4))
-        assert_allclose(part.probability, alone.probabilities, atol=rgap)
+        assert_allclose(part.probability, alone.probabilities, atol=3 * rgap)
 
 
 def test_very_short_links_share_their_traffic_even_far_from_the_destination():

@@ -40,7 +40,7 @@ class GradientCmm:
     def solve(self, choices: Choices, cost: Floats, tolerance: Floats) -> None:
         """Stop when the projected gradient's norm is within `tolerance`, in units of cost. See `ChoiceModel`."""
         steps = _COLD_STEPS if np.isnan(choices.cost).any() else _WARM_STEPS
-        choices.cost[:] = cost
+        choices.cost[:], choices.drift[:] = cost, np.inf
         choices.probability[:] = np.maximum(np.nan_to_num(choices.probability, nan=1.0), 1e-9)
         _solve(choices, tolerance, steps)
 

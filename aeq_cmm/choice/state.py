@@ -26,7 +26,7 @@ class Choices(NamedTuple):
     cost: Floats  # [route] at the last solve; NaN before the first
     probability: Floats  # [route] NaN where there is not even a guess
     expected_cost: Floats  # [pair]
-    drift: Floats  # [pair] the root of the error that it may have gathered since its slopes were found
+    drift: Floats  # [pair] the root of the error that its probabilities may have; 0 for a model in closed form
 
 
 class ChoiceModel(Protocol):

@@ -72,7 +72,6 @@ class Block:
     drawn: Bools = field(init=False)  # [pair] whether its routes were sampled in this run, and not inherited
     _cheapest: Cheapest | None = field(init=False, default=None)
     _panel: tuple[float, Panel] | None = field(init=False, default=None)
-    _inherited: bool = field(init=False, default=False)  # whether `choices` is still an earlier run's answer
 
     def survey(self, cost: Floats) -> tuple[float, Pairs]:
         """Drop the pairs with no route. Returns Σ trips × least cost of the others, and the dropped pairs."""
@@ -154,7 +153,6 @@ class Block:
         if weight.any():
             self.flow[kept] = weight
             if solved is not None:  # start where the choices were solved, so that the first Newton step needs no load
-                self._inherited = True
                 return np.append(self.arc_flow(self.flow), np.count_nonzero(self.by_pair(self.flow) == 0))
             with np.errstate(invalid="ignore"):  # a pair without weights is left without a guess
                 self.choices.probability[:] = self.flow / self.by_route(self.by_pair(self.flow))
@@ -167,12 +165,11 @@ class Block:
         Pairs with fewer trips than `heavy` are solved less tightly, as they move fewer vehicles.
         """
         choices = self.choices
-        allowed = np.minimum(tolerance * np.maximum(heavy / self.stated, 1.0), _LOOSEST)
+        allowed = np.minimum(tolerance * np.clip(heavy / self.stated, 1.0, 100.0), _LOOSEST)
         if len(allowed):
             route_cost = route_sums(self.sets, cost / temperature)
-            if not (self._inherited and np.array_equal(route_cost, choices.cost)):
+            if not (np.array_equal(route_cost, choices.cost) and (choices.drift**2 <= allowed).all()):
                 self.travellers.model.solve(choices, route_cost, allowed)
-        self._inherited = False
         if self.sensitivity:
             self.trips = self.trips_at(choices.expected_cost, temperature)
         return self.arc_flow(choices.probability * self.by_route(self.trips))

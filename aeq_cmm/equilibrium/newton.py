@@ -101,14 +101,18 @@ class Newton:
         self._restart(self._flow_along(start, self._direction(start, 1e-3), 1.0), 0.1 * ROUGH)
 
     def _settle(self, goal: float) -> None:
-        """A full Newton step taken by the route flows, so that link flows are their exact sums."""
-        start = self.point
+        """A full Newton step taken by the route flows, so that link flows are their exact sums.
+
+        They are the answer, so every pair's choice is first made as exact as the goal.
+        """
+        tolerance = max(0.1 * goal, _TIGHTEST)
+        start = evaluate(self._loading, self.point.flow, tolerance, self._temperature, settled=True)
         forcing = min(0.3 * goal / max(start.rgap, goal), 0.1) * 0.01**self._failed_settles
         near = start.rgap <= ROUGH  # from further off, the plain loading is a safer answer than a linear guess
         change = self._direction(start, forcing, for_flows=True).time if near else np.zeros(len(start.time))
         flow = self._loading.settle(change / self._temperature)
         self._temperature = 1.0
-        self.point = evaluate(self._loading, flow, max(0.1 * goal, _TIGHTEST), settled=True)
+        self.point = evaluate(self._loading, flow, tolerance, settled=True)
         if self.point.rgap > max(goal, 0.7 * start.rgap):
             self._failed_settles, self._grain = self._failed_settles + 1, 0.0
             self._settle_below, self._idle, self._best = 0.03 * start.rgap, 0, np.inf

@@ -1,4 +1,4 @@
-"""The assignment file: QAequilibraE's, with our additions. `docs/yaml.md` is its reference."""
+"""The assignment file: QAequilibraE's, with our additions. `docs/assign.md` is its reference."""
 
 import re
 from contextlib import suppress

@@ -148,7 +148,7 @@ class StochasticAssignment(TrafficAssignment):
         self._options.perception[traffic_class] = parse(PerceptionSettings, given | rest, "set_perception")
 
     def set_turns(self, table: pd.DataFrame | PathLike | None, u_turns: bool | None = None) -> None:
-        """Give turn bans and penalties, as `docs/turns.md` describes. They add to those of the project's own table.
+        """Give turn bans and penalties, as `docs/import.md` describes. They add to those of the project's own table.
 
         Args:
             table: A table or its file, with from_node, via_node and to_node or with from_link and to_link; penalty,
