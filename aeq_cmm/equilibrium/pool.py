@@ -56,7 +56,9 @@ class Threads:
 
     def __init__(self, cores: int) -> None:
         self._cores = cores
-        self._executor = ThreadPoolExecutor(cores, "aeq-cmm")
+        # The same threads help every time, as the allocator keeps what a thread has freed for that thread alone.
+        self._helpers = ThreadPoolExecutor(max(cores - 1, 1), "aeq-cmm")
+        self._readers = ThreadPoolExecutor(cores, "aeq-cmm")
         self._blocks: dict[Key, Block] = {}
 
     def hold(self, blocks: Sequence[Sequence[Block]]) -> None:
@@ -105,7 +107,7 @@ class Threads:
                 enter(key, job(block, *given))
 
         try:
-            helpers = [self._executor.submit(work) for _ in range(min(self._cores, len(waiting)) - 1)]
+            helpers = [self._helpers.submit(work) for _ in range(min(self._cores, len(waiting)) - 1)]
             work()
             for helper in helpers:
                 helper.result()
@@ -119,7 +121,7 @@ class Threads:
         running: deque[tuple[int, Future[Result]]] = deque()
         try:
             for (group, _), block, given in self._wanted(arguments):
-                running.append((group, self._executor.submit(job, block, *given)))
+                running.append((group, self._readers.submit(job, block, *given)))
                 if len(running) > self._cores:
                     oldest, future = running.popleft()
                     yield oldest, future.result()

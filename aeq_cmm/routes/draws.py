@@ -85,7 +85,7 @@ def _mix_in(key: Words, part: Words) -> None:
 
 
 @kernel
-def draw(errors: Errors, zone_id: int, batch: int, start: Ints) -> None:
+def draw(errors: Errors, zone_id: int, batch: int, start: Words) -> None:
     """Fill start[arc] with where in the table a zone's batch finds its errors."""
     travellers = _mixed(_mixed(np.uint64(0), np.uint64(zone_id)), np.uint64(batch))
     for arc in range(len(start)):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aeq_cmm.kernels import Bools, Floats, Ints, inlined, inner, kernel, scratch, wide
+from aeq_cmm.kernels import Bools, Floats, Ints, Words, inlined, inner, kernel, scratch, wide
 from aeq_cmm.lanes import Vector, lesser, some, total, where
 from aeq_cmm.routes.draws import LANES, Errors, Singles, by_draw, draw, variates
 from aeq_cmm.routes.network import Network
@@ -31,7 +31,7 @@ class Forest(NamedTuple):
     tail: Ints  # [entry] a place
     entered: Ints  # [entry] an arc
     onto: Ints  # [arc] its head's place
-    start: Ints  # [arc] of the batch's errors
+    start: Words  # [arc] of the batch's errors
     perceived: Singles  # [entry, lane] costs
     arc: Singles  # [place, lane] the arc to take
     distance: Floats  # [place, lane] as perceived. In single precision, the tiny variates of short links would tie.

@@ -22,13 +22,16 @@ def find_splits(whole: Layout, pieces: Layout) -> dict[int, list[int]]:
 
     A chain that keeps the link's id, as a split does, is preferred.
     """
-    if all(map(np.array_equal, whole, pieces)):
-        return {}
-    old_nodes, leaving = set(whole.tail.tolist()) | set(whole.head.tolist()), defaultdict(list)
-    for piece in np.flatnonzero((_same(pieces, whole) < 0) & (pieces.tail != pieces.head)).tolist():
+    return _splits(whole, pieces, *_same(whole, pieces))
+
+
+def _splits(whole: Layout, pieces: Layout, as_piece: Ints, as_whole: Ints) -> dict[int, list[int]]:
+    leaving, splits = defaultdict(list), {}
+    for piece in np.flatnonzero((as_whole < 0) & (pieces.tail != pieces.head)).tolist():
         leaving[pieces.tail[piece]].append(piece)
-    splits = {}
-    for link in np.flatnonzero((_same(whole, pieces) < 0) & (whole.tail != whole.head)).tolist():
+    gone = np.flatnonzero((as_piece < 0) & (whole.tail != whole.head)).tolist() if leaving else []
+    old_nodes = set(whole.tail.tolist()) | set(whole.head.tolist()) if gone else set()
+    for link in gone:
         chains: dict[tuple[int, bool], list[int]] = {(whole.tail[link], False): []}
         waiting = deque(chains)
         while waiting:
@@ -60,8 +63,9 @@ class Translation(NamedTuple):
 
 def translation(old: Layout, new: Layout) -> Translation:
     """From one version of a network to another."""
-    same, changed = _same(old, new), find_splits(old, new)
-    for link, (first, *rest) in find_splits(new, old).items():
+    same, back = _same(old, new)
+    changed = _splits(old, new, same, back)
+    for link, (first, *rest) in _splits(new, old, back, same).items():
         changed = {first: [link]} | {piece: [] for piece in rest} | changed
     sizes = np.ones(len(same), np.int64)
     sizes[list(changed)] = [len(pieces) for pieces in changed.values()]
@@ -71,12 +75,12 @@ def translation(old: Layout, new: Layout) -> Translation:
     return moved
 
 
-def _same(one: Layout, other: Layout) -> Ints:
-    """[link of one] the link of the other with the same id and ends, or -1."""
-    keys = np.hstack([np.array(other), np.array(one)])
-    order = np.lexsort(keys)
+def _same(one: Layout, other: Layout) -> tuple[Ints, Ints]:
+    """For each link of the one, that of the other with the same id and ends, or -1; and the reverse."""
+    keys = np.hstack([np.array(one), np.array(other)])
+    order = np.lexsort(keys[::-1])
     number = np.empty(len(order), np.int64)
     number[order] = offsets(np.asarray(np.diff(keys[:, order]).any(axis=0)))[: len(order)]
-    place = np.full(len(order), -1, np.int32)
-    place[number[: len(other.tail)]] = np.arange(len(other.tail))
-    return place[number[len(other.tail) :]]
+    (mine, theirs), place = np.split(number, [len(one.tail)]), np.full((2, len(order)), -1, np.int32)
+    place[0, theirs], place[1, mine] = np.arange(len(theirs)), np.arange(len(mine))
+    return place[0, mine], place[1, theirs]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from aeq_cmm.equilibrium.block import Block
-from aeq_cmm.kernels import Floats, Ints, dot, inner, kernel, wide
+from aeq_cmm.kernels import Floats, Ints, Words, dot, inner, kernel, wide
 from aeq_cmm.routes.draws import Errors, draw
 from aeq_cmm.routes.mending import Mender, mend, new_mender
 from aeq_cmm.routes.network import Network
@@ -31,7 +31,7 @@ def _scout(
     trips: Floats,  # [pair]
     orders: Ints,
     mender: Mender,
-    start: Ints,  # [arc] scratch
+    start: Words,  # [arc] scratch
     perceived: Floats,  # [arc] scratch
     vehicles: Floats,  # [node] zeros
     flow: Floats,  # [arc]
