@@ -132,6 +132,7 @@ def new(folder: Path, template: str) -> None:
 @click.option("--crs", help="Their coordinate system, such as EPSG:26771, if they are not degrees.")
 @click.option("--distance-weight", type=float, help="The time that a unit of length is worth.")
 @click.option("--toll-weight", type=float, help="The time that a unit of toll is worth.")
+@click.option("--length-unit", metavar="UNIT", help="m, km, foot or mile. [default: by the map, or else km]")
 def import_tntp(**arguments: Any) -> None:
     """Make a project from TNTP files, ready to run."""
     _ready(aeq_cmm.import_tntp(**arguments))

@@ -1,10 +1,11 @@
-"""The units that a network's times can be in."""
+"""The units that a network's times and lengths can be in."""
 
 import numpy as np
 
 from aeq_cmm.kernels import Floats
 
 HOURS = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1.0}  # in one of each
+METRES = {"m": 1.0, "km": 1000.0, "foot": 0.3048, "mile": 1609.344}
 _SLOWEST, _FASTEST = 8, 160  # km/h, for a network's median link
 
 

@@ -95,6 +95,17 @@ def schemes(folder: Path) -> Iterator[Row]:
                 yield Row(f"{name}, {scheme}: {method}", detail, "" if met is None else "within 5%", met)
 
 
+def small_schemes(folder: Path) -> Iterator[Row]:
+    """Benefit of closing one quiet link of Anaheim, in vehicle-minutes at a spread of 0.1, for each seed."""
+    case = load(folder, "Anaheim")
+    base = _solved(case, "sampled", 0.1)
+    yield Row("Anaheim: vehicle-minutes in all", f"{base.total_flow @ base.time:,.0f}")
+    for link, method in product((69, 589, 735), ("sampled", "all")):
+        sides = case, replace(case, links=case.links[case.links.link_id != link])
+        found = (_benefit(*(_inputs(one, method, 0.1, seed=seed) for one in sides)) for seed in range(_SEEDS))
+        yield Row(f"Anaheim, closing link {link}: {method}", ", ".join(f"{benefit:.0f}" for benefit in found))
+
+
 def scheme_speed(folder: Path) -> Iterator[Row]:
     """Those schemes, from the base's solution to their own, over a cold solve of the same scheme."""
 

@@ -44,6 +44,7 @@ BENCHMARKS = {
         choice_sets.sampling_error,
         choice_sets.counts,
         choice_sets.schemes,
+        choice_sets.small_schemes,
         choice_sets.scheme_speed,
         choice_sets.region_over_all_routes,
         turns.turns_against_pytraf,

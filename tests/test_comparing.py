@@ -80,7 +80,7 @@ def test_turns_and_select_links_follow_a_split_into_new_ids(sioux):
     add_scenario(sioux, "split")
     with open_project(sioux) as project:
         project.use_scenario("split")
-        with project.db_connection_spatial as connection:
+        with project.db_connection as connection:
             fields = "a_node, b_node, direction, modes, link_type, capacity_ab, b, power"
             for link, start in ((101, 0.5), (102, 0.0)):
                 connection.execute(

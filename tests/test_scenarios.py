@@ -42,6 +42,7 @@ def test_an_identical_scenario_does_not_differ(sioux, method, sensitivity):
     comparison = scheme(sioux, **method, sensitivity=sensitivity)
     assert comparison.links.flow_difference.abs().max() < 1e-6
     assert comparison.benefit == pytest.approx(0, abs=1e-3)
+    assert "noise" not in comparison.summary()
 
 
 def test_a_wider_road_gains_traffic_under_the_bases_variance(sioux):
@@ -212,3 +213,5 @@ def test_a_tiny_scheme_has_a_benefit_in_proportion(sioux, method):
         add_scenario(sioux, name, f"UPDATE links SET capacity_ab = capacity_ab * {factor} WHERE link_id = 29")
     tiny, small = aeq_cmm.run_scenarios(sioux, ["root", "tiny", "small"], **method)
     assert tiny.benefit == pytest.approx(small.benefit / 100, rel=0.25)
+    doubts = [[note for note in one.notes if "may be mostly noise" in note] for one in (tiny, small)]
+    assert [len(notes) for notes in doubts] == [method["method"] == "sampled", 0]

@@ -127,6 +127,14 @@ def test_node_coordinates(imported, write, form):
     assert_allclose(sql(folder, "SELECT X(geometry), Y(geometry) FROM nodes ORDER BY node_id"), list(places.values()))
 
 
+@pytest.mark.parametrize("mapped", [False, True])
+def test_lengths_are_in_the_unit_that_is_given(imported, write, mapped):
+    folder = imported(NET, TRIPS, "--length-unit", "mile", *["--nodes", write("nodes", NODES)] * mapped)
+    assert_allclose(sql(folder, "SELECT distance FROM links WHERE link_id IN (2, 3)"), [[4023.36], [1609.344]])
+    with pytest.raises(InputError, match="'yard' is not a unit of length"):
+        aeq_cmm.import_tntp(write("net", NET), write("trips", TRIPS), folder / "other", length_unit="yard")
+
+
 @pytest.mark.parametrize(
     ("net", "trips", "message"),
     [

@@ -12,10 +12,12 @@ from aeq_cmm.analysis.matching import aligned
 from aeq_cmm.analysis.result import Result, figures_of, inputs_of, load_result, record_of, values_of_time
 from aeq_cmm.errors import amount, counted
 from aeq_cmm.project.folders import ProjectLike
+from aeq_cmm.routes.generators import SAMPLED
 from aeq_cmm.units import HOURS
 
 _VALUES = ["flow", "pce", "time", "voc", "free_flow_time"]
 _KEY = ["link_id", "direction"]
+_ROUNDING, _NOISE = 1e-8, 1e-3  # shares of all vehicle-time. Sampled routes have moved a benefit by half the latter.
 
 
 def compare(project: ProjectLike, a: str, b: str) -> "Comparison":
@@ -63,6 +65,7 @@ class Comparison:
             *perception,
             *_route_notes(a, b),
             benefit.note,
+            *_noise_notes(a, b, benefit.value),
             *money,
         ]
 
@@ -201,3 +204,13 @@ def _route_notes(a: Result, b: Result) -> list[str]:
     if all(found or simulated for found, simulated in zip(digests, drawn, strict=True)) and digests[0] != digests[1]:
         return [f"The two were solved on different routes, which adds noise. {advice}"]
     return []
+
+
+def _noise_notes(a: Result, b: Result, benefit: float | None) -> list[str]:
+    methods = {routes.get("method") for result in (a, b) for routes in _by_class(result, "Routes").values()}
+    total = a.totals["vehicle_time"]
+    note = (
+        f"The benefit is under {_NOISE:.1%} of all vehicle-time. On sampled routes, one that small may be mostly "
+        "noise, even in its sign. Check it with 'aeq-cmm scenarios ... --algorithm mnp-sue --method all'."
+    )
+    return [note] if SAMPLED in methods and _ROUNDING * total < abs(benefit or 0.0) < _NOISE * total else []

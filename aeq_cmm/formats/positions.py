@@ -14,16 +14,15 @@ from aeq_cmm.kernels import Floats, Ints
 
 _PIVOTS = 40
 _GOLDEN_ANGLE = 2.399963
-_SCHEMATIC = "so the map is schematic, and the file's lengths count as kilometres."
 _logger = logging.getLogger("aeq_cmm")
 
 
 def place_nodes(
-    links: pd.DataFrame, zone_id: Ints, known: pd.DataFrame | None, crs: str | None, schematic: str = _SCHEMATIC
+    links: pd.DataFrame, zone_id: Ints, known: pd.DataFrame | None, crs: str | None, advice: str = ""
 ) -> tuple[pd.DataFrame, bool]:
     """The columns x and y by node id, and whether they are real places.
 
-    No two nodes coincide, since AequilibraE would merge them on an edit. `schematic` ends the sentence that says
+    No two nodes coincide, since AequilibraE would merge them on an edit. `advice` follows the sentence that says
     why the places are not real.
     """
     ids = pd.Index(np.union1d(np.union1d(links.a_node, links.b_node), zone_id))
@@ -32,7 +31,7 @@ def place_nodes(
     if known is None:
         if crs:
             raise InputError("A CRS was given, but no node file.")
-        _logger.info("There are no node coordinates, %s", schematic)
+        _logger.info("There are no node coordinates, so the map is schematic.%s", advice)
         points, real = _near_origin(_layout(network)), False
     else:
         points = known.reindex(ids).to_numpy(np.float64, copy=True)
@@ -48,7 +47,7 @@ def place_nodes(
         if real := bool(crs or _are_degrees(points)):
             points = in_degrees(points, crs, "node coordinates")
         else:
-            _logger.warning("The coordinates are not degrees and no CRS was given, %s", schematic)
+            _logger.warning("The coordinates are not degrees and no CRS was given, so the map is schematic.%s", advice)
             points = _near_origin(points)
 
     rank = pd.DataFrame(points.round(7)).groupby([0, 1]).cumcount().to_numpy()

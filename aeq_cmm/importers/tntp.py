@@ -19,7 +19,9 @@ from aeq_cmm.importers.install import add_procedures, proposed_unit
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.limits import MAX_IMPORTED_ZONES
 from aeq_cmm.project.folders import creating
+from aeq_cmm.units import METRES
 
+_KILOMETRES = " The file's lengths count as kilometres. If they are not, give --length-unit."
 _logger = logging.getLogger("aeq_cmm")
 
 
@@ -32,6 +34,7 @@ def import_tntp(
     crs: str | None = None,
     distance_weight: float | None = None,
     toll_weight: float | None = None,
+    length_unit: str | None = None,
 ) -> Path:
     """Make a project that is ready to run, in a new or empty folder.
 
@@ -43,7 +46,11 @@ def import_tntp(
         crs: Their coordinate system, such as 'EPSG:26771', if they are not longitude and latitude.
         distance_weight: The time that a unit of length is worth.
         toll_weight: The time that a unit of toll is worth.
+        length_unit: That of the file's lengths: 'm', 'km', 'foot' or 'mile'. Without it, links are measured on the
+            map, or on a schematic one taken to be in kilometres.
     """
+    if length_unit not in {None, *METRES}:
+        raise InputError(f"'{length_unit}' is not a unit of length. Choose from: {', '.join(METRES)}.")
     with creating(folder) as draft:
         faults = Faults()
         with faults.collect():
@@ -60,9 +67,9 @@ def import_tntp(
         if cost is not None:
             links["fixed_cost"] = cost
         zone_id, blocked = _zones(net, demand)
-        positions, real = place_nodes(links, zone_id, places, crs or named_crs)
-        if not real:
-            links["distance"] = 1000 * links.length
+        positions, real = place_nodes(links, zone_id, places, crs or named_crs, "" if length_unit else _KILOMETRES)
+        if length_unit or not real:
+            links["distance"] = METRES[length_unit or "km"] * links.length
         matrix = demand_matrix(table, zone_id)
         if positions.index.min() == 0:
             _logger.warning("AequilibraE has no node 0, so every node and zone number was raised by 1.")
@@ -70,7 +77,9 @@ def import_tntp(
             positions.index, zone_id = positions.index + 1, zone_id + 1
 
         build_project(draft, links, positions, zone_id, matrix)
-        unit, why = proposed_unit(_metres(links, positions) if real else links.distance, links.free_flow_time)
+        unit, why = proposed_unit(
+            links.distance if "distance" in links else _metres(links, positions), links.free_flow_time
+        )
         notes = [f"Imported from {quote(Path(network).name)} and {quote(Path(trips).name)}.", why]
         fixed = None if cost is None else "fixed_cost"
         starter = Starter(notes, DEMAND, TRIPS, "c", blocked, "free_flow_time", "capacity", "b", "power", fixed)

@@ -132,7 +132,10 @@ def _needs_routes(inputs: Inputs, settings: Settings) -> list[str]:
     """What cannot go with the method 'all'."""
     faults, advice = [], "The method 'all' keeps no routes, so it cannot go with {}. Use 'sampled', or leave that out."
     if settings.algorithm != "mnp-sue":
-        faults.append(f"The method 'all' is for mnp-sue alone. For {settings.algorithm}, use 'sampled'.")
+        faults.append(
+            "The method 'all' is for mnp-sue alone. Choose that algorithm too (--algorithm mnp-sue), "
+            f"or keep {settings.algorithm} with the method 'sampled'."
+        )
     if settings.solver != "newton":
         faults.append(advice.format(f"the solver '{settings.solver}'"))
     for given in (one.given for one in inputs.classes):

@@ -28,9 +28,9 @@ def read_shapes(source: Source, links: pd.DataFrame, centroids: Ints, crs: str |
     known = pd.DataFrame({axis: numbers(source.node, f"{axis}_coord", signed=True) for axis in "xy"}).dropna()
     stated = crs or source.config["crs"] or None
     if known.empty:
-        nodes, real = place_nodes(links, centroids, None, crs, "so the map is schematic.")
+        nodes, real = place_nodes(links, centroids, None, crs)
     else:
-        nodes, real = place_nodes(links, centroids, known, stated, "so the map is schematic. Give one with --crs.")
+        nodes, real = place_nodes(links, centroids, known, stated, " Give one with --crs.")
     lines = np.full(len(links), None, object)
     if not real:
         return Shapes(nodes, lines, np.full(len(links), np.nan))

@@ -7,8 +7,8 @@ import numpy as np
 from aeq_cmm.errors import InputError
 from aeq_cmm.importers.gmns.source import Source, logger, numbers, refuse_rows, warn_rows
 from aeq_cmm.kernels import Floats
+from aeq_cmm.units import METRES
 
-_METRES = {"m": 1.0, "km": 1000.0, "foot": 0.3048, "mile": 1609.344}
 _KMH = {"km/h": 1.0, "mph": 1.609344, "m/s": 3.6, "ft/s": 1.09728}
 _SPELLINGS = {
     "m": "m|met(er|re)s?",
@@ -28,10 +28,10 @@ def read_lengths(source: Source, drawn: Floats, given: str | None) -> tuple[Floa
     """Metres, which are NaN only on a schematic map, and the unit that was found. `drawn` is the geometry's metres."""
     link, stated = source.link, numbers(source.link, "length")
     claimed = given or source.config["long_length"]
-    unit = _unit(claimed, _METRES, "length") if claimed else None
+    unit = _unit(claimed, METRES, "length") if claimed else None
     if not np.isnan(stated).all():
         unit = _checked(unit, stated, drawn, fixed=bool(given))
-        stated *= _METRES[unit]
+        stated *= METRES[unit]
         longer, shorter = np.maximum(stated, drawn), np.minimum(stated, drawn)
         far = (longer > _FAR[0] * shorter) & (longer - shorter > _FAR[1])
         warn_rows(link, far, "'length' is under half or over twice the geometry's", "The stated lengths were kept.")
@@ -66,13 +66,13 @@ def _checked(unit: str | None, stated: Floats, drawn: Floats, *, fixed: bool) ->
     """The geometry outranks config.csv, and the user outranks both."""
     both = (stated > 0) & (drawn > 0)
     scale = float(np.median(stated[both] / drawn[both])) if both.any() else np.nan
-    fitting = [name for name, metres in _METRES.items() if _FITS[0] < scale * metres < _FITS[1]]
-    best = min(fitting, key=lambda name: abs(np.log(scale * _METRES[name])), default=None)
+    fitting = [name for name, metres in METRES.items() if _FITS[0] < scale * metres < _FITS[1]]
+    best = min(fitting, key=lambda name: abs(np.log(scale * METRES[name])), default=None)
     if unit is None:
         if best is None:
             raise InputError(
                 "The unit of 'length' is not stated, and the geometry does not show it. Give --length-unit: "
-                f"{', '.join(_METRES)}."
+                f"{', '.join(METRES)}."
             )
         logger.info("The unit of length is not stated. By the geometry, it is the %s.", best)
         return best
@@ -83,6 +83,6 @@ def _checked(unit: str | None, stated: Floats, drawn: Floats, *, fixed: bool) ->
     logger.warning(
         "The lengths disagree with the geometry: with the %s as their unit, as %s says, they are %.4g times as long. "
         "They were read with the %s as their unit; --length-unit sets it.",
-        *(unit, "--length-unit" if fixed else "config.csv", scale * _METRES[unit], chosen),
+        *(unit, "--length-unit" if fixed else "config.csv", scale * METRES[unit], chosen),
     )
     return chosen
