@@ -167,7 +167,7 @@ def run(folder: Path, config: Path | None, scheduler: str | None, output: Path |
 
     CONFIG is DIR/aeq_cmm.yml by default.
     """
-    from aeq_cmm.equilibrium.cluster import connected
+    from aeq_cmm.blocks.cluster import connected
 
     with connected(scheduler) as cluster:
         assignment = aeq_cmm.run(folder, config, cluster=cluster, **options)
@@ -193,7 +193,7 @@ def scenarios(folder: Path, names: Sequence[str], scheduler: str | None, output:
 
     The base comes first. The project itself is the scenario 'root'. The last page written has all schemes in one table.
     """
-    from aeq_cmm.equilibrium.cluster import connected
+    from aeq_cmm.blocks.cluster import connected
     from aeq_cmm.views.study import write_study
 
     with connected(scheduler) as cluster:

@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 
 from aeq_cmm.errors import InputError, refuse, suggest
 from aeq_cmm.limits import FINEST_PRECISION, MAX_DRAWS, MAX_K
-from aeq_cmm.routes.generators import METHODS
+from aeq_cmm.search.generators import METHODS
 
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.model.inputs import Inputs
+from aeq_cmm.inputs.checked import Inputs
 from aeq_cmm.model.schemes import Scheme, after_base
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solution import Solution

@@ -16,10 +16,10 @@ import aeq_cmm
 from aeq_cmm.formats import tntp
 from aeq_cmm.host.assignment import assignment_for
 from aeq_cmm.importers.builder import demand_matrix
-from aeq_cmm.model.inputs import Inputs
-from aeq_cmm.model.links import by_direction
+from aeq_cmm.inputs.checked import Inputs
+from aeq_cmm.inputs.links import by_direction
+from aeq_cmm.inputs.tables import bpr_inputs
 from aeq_cmm.model.settings import Settings
-from aeq_cmm.model.tables import bpr_inputs
 from aeq_cmm.project.demand_files import read_cores
 from aeq_cmm.project.folders import opened
 from aeq_cmm.project.network import read_network

@@ -16,8 +16,8 @@ from aeq_cmm.choice.models import MODELS
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solve import survey
 from aeq_cmm.paper.trials import Instance, distance, run_trial
-from aeq_cmm.routes.generators import generate
 from aeq_cmm.routes.sets import no_routes
+from aeq_cmm.search.generators import generate
 from aeq_cmm.settings import RouteSettings
 
 from measure import Row, at_least, at_most, medians

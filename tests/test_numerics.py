@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from aeq_cmm import ConvergenceWarning
-from aeq_cmm.equilibrium.delay import FUNCTIONS, Delay, times_and_slopes
+from aeq_cmm.blocks.delay import FUNCTIONS, Delay, times_and_slopes
 
 from oracles import directed
 from support import ALGORITHMS, DIAMOND, distance, flows, links_of, random_city, small, solved

@@ -9,9 +9,9 @@ from scipy.stats import beta
 
 import aeq_cmm
 from aeq_cmm.equilibrium import newton
-from aeq_cmm.routes.draws import new_errors
-from aeq_cmm.routes.mending import mend, new_mender, new_orders
 from aeq_cmm.routes.network import build_roads
+from aeq_cmm.search.draws import new_errors
+from aeq_cmm.search.mending import mend, new_mender, new_orders
 from aeq_cmm.simulation.scouts import _scout
 
 from oracles import directed, overlap_covariance

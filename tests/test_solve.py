@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
+from aeq_cmm.inputs.tables import bpr_inputs
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solve import solve
-from aeq_cmm.model.tables import bpr_inputs
 from aeq_cmm.settings import RouteSettings
 
 from support import DIAMOND, links_of, python, small, solved
@@ -16,7 +16,7 @@ ZONES, TRIPS = np.array([1, 2]), np.array([[0, 150.0], [0, 0]])
 
 def test_it_imports_nothing_of_aequilibrae():
     assert "aequilibrae" not in python(
-        "-c", "import sys, aeq_cmm.model.solve, aeq_cmm.model.tables; print(*sys.modules)"
+        "-c", "import sys, aeq_cmm.model.solve, aeq_cmm.inputs.tables; print(*sys.modules)"
     )
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 from aeq_cmm.analysis.result import Result, inputs_of, record_of
 from aeq_cmm.choice.models import MODELS
 from aeq_cmm.errors import InputError, amount
+from aeq_cmm.inputs.links import Links
 from aeq_cmm.kernels import Floats
-from aeq_cmm.model.links import Links
 from aeq_cmm.project.outputs import BASE_COST
 
 _MEASURES = {  # the best first, each with the names of its skims

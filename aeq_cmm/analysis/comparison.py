@@ -12,7 +12,7 @@ from aeq_cmm.analysis.matching import aligned
 from aeq_cmm.analysis.result import Result, figures_of, inputs_of, load_result, record_of, values_of_time
 from aeq_cmm.errors import amount, counted
 from aeq_cmm.project.folders import ProjectLike
-from aeq_cmm.routes.generators import SAMPLED
+from aeq_cmm.search.generators import SAMPLED
 from aeq_cmm.units import HOURS
 
 _VALUES = ["flow", "pce", "time", "voc", "free_flow_time"]

@@ -13,7 +13,7 @@ import shapely
 from aeq_cmm.analysis.headlines import headlines
 from aeq_cmm.errors import InputError, counted, some
 from aeq_cmm.formats.route_files import read_routes
-from aeq_cmm.model.links import by_direction
+from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.model.snapshot import unpacked
 from aeq_cmm.project.folders import ROOT, ProjectLike
 from aeq_cmm.project.names import SENSITIVITIES, TURNS, Companion

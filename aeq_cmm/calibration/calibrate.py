@@ -17,7 +17,7 @@ from aeq_cmm.checks import number
 from aeq_cmm.choice.models import MODELS
 from aeq_cmm.errors import InputError, counted
 from aeq_cmm.files import PathLike
-from aeq_cmm.model.links import by_direction
+from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.model.memory import plain_memory_errors
 from aeq_cmm.model.progress import QUIET, Progress
 from aeq_cmm.model.sensitivities import NO_GRADIENTS

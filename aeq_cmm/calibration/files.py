@@ -11,7 +11,7 @@ from aeq_cmm.errors import InputError
 from aeq_cmm.files import file_name
 from aeq_cmm.formats.config import FILE_NAME, FORMAT_VERSION, Config
 from aeq_cmm.formats.yaml_files import yaml_text
-from aeq_cmm.model.inputs import Inputs
+from aeq_cmm.inputs.checked import Inputs
 from aeq_cmm.project import storage
 from aeq_cmm.project.matrices import write_omx
 from aeq_cmm.project.names import Names

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from aeq_cmm.calibration.targets import Targets
+from aeq_cmm.inputs.checked import Inputs
 from aeq_cmm.kernels import Floats
-from aeq_cmm.model.inputs import Inputs
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solve import solve
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from aeq_cmm.analysis.counts import Counts
 from aeq_cmm.errors import InputError, counted
+from aeq_cmm.inputs.checked import Inputs
 from aeq_cmm.kernels import Bools, Floats
-from aeq_cmm.model.inputs import Inputs
 
 FOLDS = 5
 

@@ -1,1 +1,1 @@
-"""Delay functions, loading by blocks of OD pairs, and the solvers."""
+"""The solvers, and the gradients of what they find."""

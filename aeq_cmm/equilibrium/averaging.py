@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from aeq_cmm.blocks.block import Block
+from aeq_cmm.blocks.loading import Loading
 from aeq_cmm.choice.cmm_gradient import GradientCmm
-from aeq_cmm.equilibrium.block import Block
-from aeq_cmm.equilibrium.loading import Loading
 from aeq_cmm.equilibrium.point import evaluate
 from aeq_cmm.kernels import Floats
 

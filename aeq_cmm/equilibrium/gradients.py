@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.equilibrium.block import Block
+from aeq_cmm.blocks.block import Block
+from aeq_cmm.blocks.loading import Loading
 from aeq_cmm.equilibrium.direction import newton_direction
-from aeq_cmm.equilibrium.loading import Loading
 from aeq_cmm.equilibrium.point import Point
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.routes.sets import route_sums

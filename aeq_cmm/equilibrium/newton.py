@@ -7,9 +7,9 @@ follows its solution back down to a temperature of 1.
 
 import numpy as np
 
-from aeq_cmm.equilibrium.delay import balance, times_and_slopes
+from aeq_cmm.blocks.delay import balance, times_and_slopes
+from aeq_cmm.blocks.loading import Loading
 from aeq_cmm.equilibrium.direction import Direction, newton_direction
-from aeq_cmm.equilibrium.loading import Loading
 from aeq_cmm.equilibrium.point import ROUGH, Point, evaluate
 from aeq_cmm.kernels import Floats, dot
 

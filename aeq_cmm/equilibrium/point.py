@@ -2,8 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
-from aeq_cmm.equilibrium.delay import times_and_slopes
-from aeq_cmm.equilibrium.loading import Loading
+from aeq_cmm.blocks.delay import times_and_slopes
+from aeq_cmm.blocks.loading import Loading
 from aeq_cmm.kernels import Floats, norm
 
 ROUGH = 0.03  # an rgap at which flows are a fair sketch of the equilibrium

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aeq_cmm.equilibrium.block import Block
-from aeq_cmm.equilibrium.loading import Loading
+from aeq_cmm.blocks.block import Block
+from aeq_cmm.blocks.loading import Loading
+from aeq_cmm.blocks.outputs import core_flows
 from aeq_cmm.equilibrium.newton import Newton
-from aeq_cmm.equilibrium.outputs import core_flows
 from aeq_cmm.equilibrium.point import Point
 from aeq_cmm.kernels import Floats
 

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from aeq_cmm.blocks.block import ROUTE_GAP
+from aeq_cmm.blocks.loading import Gap, Loading
 from aeq_cmm.equilibrium.averaging import Averaging
-from aeq_cmm.equilibrium.block import ROUTE_GAP
-from aeq_cmm.equilibrium.loading import Gap, Loading
 from aeq_cmm.equilibrium.newton import Newton
 from aeq_cmm.equilibrium.point import ROUGH, Point, Solver
 from aeq_cmm.kernels import Floats
-from aeq_cmm.routes.generators import SAMPLED
+from aeq_cmm.search.generators import SAMPLED
 
 _NEAR = 1e-3  # sampled routes start near the equilibrium, so they grow only from this rgap on
 SOLVERS: dict[str, Callable[[Loading, Floats], Solver]] = {"newton": Newton, "paper": Averaging}

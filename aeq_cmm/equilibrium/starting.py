@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from aeq_cmm.equilibrium.block import ROUTE_GAP, Block
-from aeq_cmm.equilibrium.delay import times_and_slopes
+from aeq_cmm.blocks.block import ROUTE_GAP, Block
+from aeq_cmm.blocks.delay import times_and_slopes
+from aeq_cmm.blocks.loading import Loading
+from aeq_cmm.blocks.outputs import block_start
 from aeq_cmm.equilibrium.direction import newton_direction
-from aeq_cmm.equilibrium.loading import Loading
-from aeq_cmm.equilibrium.outputs import block_start
 from aeq_cmm.equilibrium.point import Point, evaluate
 from aeq_cmm.equilibrium.solve import Equilibrium
 from aeq_cmm.kernels import Floats
-from aeq_cmm.routes.generators import SAMPLED
 from aeq_cmm.routes.revision import noticed
+from aeq_cmm.search.generators import SAMPLED
 
 _WIDESPREAD = 0.1  # the share of trips that must notice a scheme for all pairs to be sampled afresh
 

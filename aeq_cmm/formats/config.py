@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from aeq_cmm.blocks.delay import FUNCTIONS
 from aeq_cmm.choice.models import MODELS
-from aeq_cmm.equilibrium.delay import FUNCTIONS
 from aeq_cmm.equilibrium.solve import SOLVERS
 from aeq_cmm.errors import InputError
 from aeq_cmm.formats.layouts import current_layout

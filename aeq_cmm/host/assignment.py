@@ -11,8 +11,8 @@ from aequilibrae import AequilibraeMatrix, Project, TrafficAssignment
 from aequilibrae.context import get_active_project
 from numpy.typing import ArrayLike
 
+from aeq_cmm.blocks.delay import FUNCTIONS
 from aeq_cmm.choice.models import MODELS
-from aeq_cmm.equilibrium.delay import FUNCTIONS
 from aeq_cmm.equilibrium.solve import SOLVERS
 from aeq_cmm.errors import InputError, warn
 from aeq_cmm.files import PathLike
@@ -21,16 +21,16 @@ from aeq_cmm.host import class_results, graphs, internals
 from aeq_cmm.host.progress import HostProgress, SolverView
 from aeq_cmm.host.reading import Options, read_inputs, refuse_turns, show_arrays
 from aeq_cmm.host.stock import StockRun
-from aeq_cmm.model.classes import COST_SKIMS
-from aeq_cmm.model.inputs import Inputs
+from aeq_cmm.inputs.checked import Inputs
+from aeq_cmm.inputs.classes import COST_SKIMS
+from aeq_cmm.inputs.supply import checked_preload
+from aeq_cmm.inputs.turns import Turns
 from aeq_cmm.model.memory import plain_memory_errors
 from aeq_cmm.model.record import unreachable_trips
 from aeq_cmm.model.run import Matrix, Run, Skims, describe_versions, summarise
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.model.solve import solve, survey
-from aeq_cmm.model.supply import checked_preload
-from aeq_cmm.model.turns import Turns
 from aeq_cmm.project import storage
 from aeq_cmm.project.matrices import memory_matrix
 from aeq_cmm.project.names import SENSITIVITIES, TURNS

@@ -8,9 +8,9 @@ from aequilibrae import Graph, TrafficClass
 
 from aeq_cmm.errors import InputError, some
 from aeq_cmm.host import internals
+from aeq_cmm.inputs.classes import COST_SKIMS, UserClass
+from aeq_cmm.inputs.links import Links, with_pairs_merged
 from aeq_cmm.kernels import Bools, Floats
-from aeq_cmm.model.classes import COST_SKIMS, UserClass
-from aeq_cmm.model.links import Links, with_pairs_merged
 from aeq_cmm.model.run import Matrix
 from aeq_cmm.project.matrices import memory_matrix
 

@@ -10,8 +10,8 @@ import pandas as pd
 from aequilibrae import Graph, TrafficAssignment, TrafficClass
 from aequilibrae.utils.core_setter import set_cores
 
+from aeq_cmm.inputs.links import Links
 from aeq_cmm.kernels import Bools, Ints
-from aeq_cmm.model.links import Links
 
 
 def class_name(source: TrafficClass) -> str:

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from aequilibrae import TrafficAssignment, TrafficClass
 
+from aeq_cmm.blocks.delay import FUNCTIONS
 from aeq_cmm.checks import number, whole_number
-from aeq_cmm.equilibrium.delay import FUNCTIONS
 from aeq_cmm.errors import Faults, InputError, refuse, suggest, warn
 from aeq_cmm.host import internals
+from aeq_cmm.inputs.checked import Inputs, checked_inputs
+from aeq_cmm.inputs.classes import UserClass
+from aeq_cmm.inputs.links import Links
+from aeq_cmm.inputs.supply import USUAL_PARAMETERS, Supply, preload_values
+from aeq_cmm.inputs.turns import NO_TURNS, Turns, class_movements
 from aeq_cmm.kernels import Floats
-from aeq_cmm.model.classes import UserClass
-from aeq_cmm.model.inputs import Inputs, checked_inputs
-from aeq_cmm.model.links import Links
 from aeq_cmm.model.memory import check_memory, dense_bytes
-from aeq_cmm.model.supply import USUAL_PARAMETERS, Supply, preload_values
-from aeq_cmm.model.turns import NO_TURNS, Turns, class_movements
 from aeq_cmm.project.matrices import differing_zones
 from aeq_cmm.project.network import with_project_turns
 from aeq_cmm.settings import PerceptionSettings, RouteSettings

@@ -11,11 +11,11 @@ from aeq_cmm.host import internals
 from aeq_cmm.host.class_results import fill_costs
 from aeq_cmm.host.graphs import make_fit_for_stock
 from aeq_cmm.host.reading import Options, class_links, edited_arrays, show_arrays, stated_parameters, user_class
+from aeq_cmm.inputs.classes import check_demand
+from aeq_cmm.inputs.supply import Supply
 from aeq_cmm.kernels import Floats, Ints
-from aeq_cmm.model.classes import check_demand
 from aeq_cmm.model.run import Matrix, Skims, describe_versions, new_identity
 from aeq_cmm.model.snapshot import snapshot
-from aeq_cmm.model.supply import Supply
 
 
 class StockRun:

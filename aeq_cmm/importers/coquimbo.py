@@ -7,8 +7,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from aeq_cmm.importers.builder import TRIPS, add_demand, add_fields
+from aeq_cmm.inputs.links import Links
 from aeq_cmm.kernels import Floats, Ints
-from aeq_cmm.model.links import Links
 from aeq_cmm.project.network import read_network
 
 _TRIPS_A_RESIDENT = 0.1  # by car, in the peak hour

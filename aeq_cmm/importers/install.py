@@ -18,7 +18,7 @@ from aeq_cmm.files import write_file
 from aeq_cmm.formats.config import FILE_NAME
 from aeq_cmm.formats.numbers import read_numbers
 from aeq_cmm.formats.starter import Starter, quote, starter_text
-from aeq_cmm.model.links import by_direction
+from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.project import storage
 from aeq_cmm.project.folders import ROOT, ProjectLike, opened, root_folder
 from aeq_cmm.project.matrices import matrix_file

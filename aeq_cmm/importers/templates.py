@@ -13,7 +13,7 @@ from aeq_cmm.formats.config import FILE_NAME
 from aeq_cmm.importers.builder import build_project, demand_matrix
 from aeq_cmm.importers.coquimbo import complete_coquimbo
 from aeq_cmm.importers.install import add_procedures
-from aeq_cmm.model.links import by_direction
+from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.project.demand_files import read_cores
 from aeq_cmm.project.folders import creating, opened
 from aeq_cmm.project.network import read_network

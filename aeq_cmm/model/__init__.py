@@ -1,1 +1,1 @@
-"""An assignment without AequilibraE: its checked inputs, `solve`, and the solution."""
+"""An assignment without AequilibraE: `solve`, and the solution."""

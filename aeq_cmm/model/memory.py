@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from aeq_cmm.equilibrium.partition import mean_trips
-from aeq_cmm.equilibrium.problem import Problem
+from aeq_cmm.blocks.partition import mean_trips
+from aeq_cmm.blocks.problem import Problem
 from aeq_cmm.errors import InputError
-from aeq_cmm.routes.generators import ALL, SAMPLED
-from aeq_cmm.routes.sampled import quotas
+from aeq_cmm.search.generators import ALL, SAMPLED
+from aeq_cmm.search.sampled import quotas
 
 _GROWTH = 3  # routes that growth is assumed to add to a pair
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.equilibrium.loading import Loading
+from aeq_cmm.blocks.loading import Loading
 from aeq_cmm.equilibrium.solve import Equilibrium
-from aeq_cmm.model.inputs import Inputs
+from aeq_cmm.inputs.checked import Inputs
 from aeq_cmm.model.run import describe_versions
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.snapshot import snapshot
-from aeq_cmm.routes.generators import ALL, SAMPLED
 from aeq_cmm.routes.movements import Movements
+from aeq_cmm.search.generators import ALL, SAMPLED
 from aeq_cmm.simulation.solve import NEEDED_GAP, Draws
 
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.equilibrium.partition import arrivals, mean_trips
-from aeq_cmm.equilibrium.problem import Elasticity, Revision
+from aeq_cmm.blocks.partition import arrivals, mean_trips
+from aeq_cmm.blocks.problem import Elasticity, Revision
 from aeq_cmm.errors import warn
+from aeq_cmm.inputs.checked import Inputs
+from aeq_cmm.inputs.classes import ClassInputs
+from aeq_cmm.inputs.turns import changed_turns
+from aeq_cmm.inputs.warm import ClassStart, Move, WarmStart, route_counts
 from aeq_cmm.kernels import Floats, Ints
-from aeq_cmm.model.classes import ClassInputs
-from aeq_cmm.model.inputs import Inputs
 from aeq_cmm.model.solution import Solution
-from aeq_cmm.model.turns import changed_turns
-from aeq_cmm.model.warm import ClassStart, Move, WarmStart, route_counts
 from aeq_cmm.routes.table import RouteTable, join
 from aeq_cmm.simulation.solve import batches_at, shares
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.equilibrium.delay import Delay, times_and_slopes
+from aeq_cmm.blocks.delay import Delay, times_and_slopes
+from aeq_cmm.blocks.loading import Loading
 from aeq_cmm.equilibrium.gradients import adjoint, toll_gradient
-from aeq_cmm.equilibrium.loading import Loading
 from aeq_cmm.equilibrium.point import Point
+from aeq_cmm.inputs.links import Links
 from aeq_cmm.kernels import Floats
-from aeq_cmm.model.links import Links
 
 NO_GRADIENTS = "The method 'all' has no gradients, as its flows change in steps. Use 'sampled'."
 _STEP = 1e-6  # of a capacity, for the derivative of a delay function

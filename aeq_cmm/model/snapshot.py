@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.inputs.links import Links
 from aeq_cmm.kernels import Floats
-from aeq_cmm.model.links import Links
 
 
 def snapshot(

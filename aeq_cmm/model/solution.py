@@ -10,19 +10,19 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from aeq_cmm.equilibrium import outputs, skims
-from aeq_cmm.equilibrium.loading import Loading
+from aeq_cmm.blocks import outputs, skims
+from aeq_cmm.blocks.loading import Loading
 from aeq_cmm.equilibrium.solve import Equilibrium
 from aeq_cmm.errors import InputError, some
 from aeq_cmm.formats.route_files import IdRoutes, route_batch, to_frame
+from aeq_cmm.inputs.checked import Inputs
+from aeq_cmm.inputs.classes import COST_SKIMS
+from aeq_cmm.inputs.warm import ClassStart, WarmStart
 from aeq_cmm.kernels import Bools, Floats, Ints
-from aeq_cmm.model.classes import COST_SKIMS
-from aeq_cmm.model.inputs import Inputs
 from aeq_cmm.model.record import describe, solved_network, unreachable_trips
 from aeq_cmm.model.run import Matrix, Skims, new_identity
 from aeq_cmm.model.sensitivities import NO_GRADIENTS, link_sensitivities
 from aeq_cmm.model.settings import Settings
-from aeq_cmm.model.warm import ClassStart, WarmStart
 from aeq_cmm.routes.table import RouteTable, join
 from aeq_cmm.routes.turning import movement_flows
 from aeq_cmm.simulation import replay

@@ -5,27 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from aeq_cmm.blocks.block import ROUTE_GAP
+from aeq_cmm.blocks.cluster import Cluster
+from aeq_cmm.blocks.loading import Loading
+from aeq_cmm.blocks.pool import Pool, Threads
+from aeq_cmm.blocks.problem import ClassProblem, Problem, Travellers
 from aeq_cmm.choice.models import MODELS, ModelOptions
-from aeq_cmm.equilibrium.block import ROUTE_GAP
-from aeq_cmm.equilibrium.cluster import Cluster
-from aeq_cmm.equilibrium.loading import Loading
-from aeq_cmm.equilibrium.pool import Pool, Threads
-from aeq_cmm.equilibrium.problem import ClassProblem, Problem, Travellers
 from aeq_cmm.equilibrium.solve import Equilibrium, Iteration, equilibrate
 from aeq_cmm.equilibrium.starting import first_routes
 from aeq_cmm.errors import ConvergenceWarning, InputError, amount, counted, named_pairs, refuse, warn
+from aeq_cmm.inputs.checked import Inputs
+from aeq_cmm.inputs.classes import ClassInputs
+from aeq_cmm.inputs.turns import NO_TURNS
+from aeq_cmm.inputs.warm import ClassStart, WarmStart
 from aeq_cmm.kernels import on_compilation
 from aeq_cmm.limits import MAX_ROUTES
-from aeq_cmm.model.classes import ClassInputs
-from aeq_cmm.model.inputs import Inputs
 from aeq_cmm.model.memory import check_memory, plain_memory_errors, route_bytes
 from aeq_cmm.model.progress import ALSO_WARNED
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solution import Solution
-from aeq_cmm.model.turns import NO_TURNS
-from aeq_cmm.model.warm import ClassStart, WarmStart
-from aeq_cmm.routes.generators import ALL, METHODS, SAMPLED, Generation
 from aeq_cmm.routes.splitting import nodes_to_split, roads_with_turns
+from aeq_cmm.search.generators import ALL, METHODS, SAMPLED, Generation
 from aeq_cmm.simulation.solve import NEEDED_GAP, Simulated, Sweep, rough_flows, simulate
 
 

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.errors import ConvergenceWarning
+from aeq_cmm.inputs.tables import bpr_inputs
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.model.progress import QUIET, Progress
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.model.solve import solve
-from aeq_cmm.model.tables import bpr_inputs
 from aeq_cmm.settings import PerceptionSettings, RouteSettings
 
 MAX_ITERATIONS = 5000

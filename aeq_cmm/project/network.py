@@ -11,8 +11,8 @@ from aequilibrae import Project
 
 from aeq_cmm.errors import InputError, some
 from aeq_cmm.formats.sql import quoted
+from aeq_cmm.inputs.turns import Turns
 from aeq_cmm.kernels import Ints
-from aeq_cmm.model.turns import Turns
 from aeq_cmm.project.folders import DATABASE, ROOT, root_folder
 from aeq_cmm.project.storage import plain_errors
 from aeq_cmm.tables.turns import read_turns

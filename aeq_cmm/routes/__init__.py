@@ -1,1 +1,1 @@
-"""Networks as arrays, route searches, route sets and their overlap."""
+"""Networks as arrays, route sets and their overlap."""

@@ -7,7 +7,7 @@ feasible point, and that objective is convex in the weights of a mixture of them
 import numpy as np
 from scipy.optimize import brentq
 
-from aeq_cmm.equilibrium.delay import Delay, times_and_slopes
+from aeq_cmm.blocks.delay import Delay, times_and_slopes
 from aeq_cmm.kernels import Floats, dot, kernel
 
 _STEPS = 20

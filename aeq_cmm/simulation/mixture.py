@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.equilibrium.delay import times_and_slopes
-from aeq_cmm.equilibrium.loading import Loading
+from aeq_cmm.blocks.delay import times_and_slopes
+from aeq_cmm.blocks.loading import Loading
 from aeq_cmm.kernels import Floats, Ints, dot
 from aeq_cmm.simulation.mixing import best_weights
 from aeq_cmm.simulation.scouts import scout_column

@@ -1,6 +1,6 @@
 """What is read from a simulated block. No route was kept, so each job repeats the sweeps that have weight.
 
-The jobs have the names and arguments of those in `equilibrium.outputs` and `equilibrium.skims`.
+The jobs have the names and arguments of those in `blocks.outputs` and `blocks.skims`.
 """
 
 from collections.abc import Iterator
@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.equilibrium.block import Block
-from aeq_cmm.equilibrium.outputs import Selected, SolvedRoutes
-from aeq_cmm.equilibrium.skims import BlockSkims, cheapest_skims
+from aeq_cmm.blocks.block import Block
+from aeq_cmm.blocks.outputs import Selected, SolvedRoutes
+from aeq_cmm.blocks.skims import BlockSkims, cheapest_skims
 from aeq_cmm.kernels import Floats, Ints, kernel, offsets, wide
 from aeq_cmm.lanes import total
-from aeq_cmm.routes.draws import LANES, by_draw
-from aeq_cmm.routes.forest import Forest, aim, fill_forest, route_of, sum_forest
 from aeq_cmm.routes.sets import RouteSets, Steps, no_routes, open_steps, route_sums, with_room
 from aeq_cmm.routes.table import RouteTable, write_out
 from aeq_cmm.routes.turning import successions
+from aeq_cmm.search.draws import LANES, by_draw
+from aeq_cmm.search.forest import Forest, aim, fill_forest, route_of, sum_forest
 from aeq_cmm.simulation.sweep import Work, in_parts, new_work, sweep, trips_of
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from aeq_cmm.equilibrium.block import Block
+from aeq_cmm.blocks.block import Block
 from aeq_cmm.kernels import Floats, Ints, Words, dot, inner, kernel, wide
-from aeq_cmm.routes.draws import Errors, draw
-from aeq_cmm.routes.mending import Mender, mend, new_mender
 from aeq_cmm.routes.network import Network
+from aeq_cmm.search.draws import Errors, draw
+from aeq_cmm.search.mending import Mender, mend, new_mender
 
 
 def scout_column(block: Block, cost: Floats) -> Floats:

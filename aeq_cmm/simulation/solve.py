@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.equilibrium.delay import times_and_slopes
-from aeq_cmm.equilibrium.loading import Gap, Loading
+from aeq_cmm.blocks.delay import times_and_slopes
+from aeq_cmm.blocks.loading import Gap, Loading
 from aeq_cmm.equilibrium.point import Point
 from aeq_cmm.equilibrium.solve import Equilibrium
 from aeq_cmm.kernels import Floats, Ints, dot
-from aeq_cmm.routes.draws import LANES
+from aeq_cmm.search.draws import LANES
 from aeq_cmm.simulation.mixture import Mixture
 from aeq_cmm.simulation.replay import Replay, keep
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.equilibrium.block import Block
+from aeq_cmm.blocks.block import Block
 from aeq_cmm.kernels import Floats, Ints, dot, kernel
 from aeq_cmm.lanes import total, where
-from aeq_cmm.routes.draws import LANES, by_draw
-from aeq_cmm.routes.forest import Forest, aim, fill_forest, load_forest, new_forest, send, sum_forest
+from aeq_cmm.search.draws import LANES, by_draw
+from aeq_cmm.search.forest import Forest, aim, fill_forest, load_forest, new_forest, send, sum_forest
 
 _PATIENCE = 20_000_000  # arcs × batches in one call of a kernel, which cannot be interrupted
 

@@ -14,7 +14,7 @@ from aeq_cmm.files import PathLike
 from aeq_cmm.formats.config import ALGORITHMS, FILE_NAME, ClassConfig, Config, read_config
 from aeq_cmm.model.solution import NO_ROUTES
 from aeq_cmm.project.folders import root_folder
-from aeq_cmm.routes.generators import ALL, METHODS
+from aeq_cmm.search.generators import ALL, METHODS
 from aeq_cmm.settings import choose, parse
 from aeq_cmm.studies import saving
 from aeq_cmm.studies.reading import Reader, read_settings

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from aequilibrae import Project
 
+from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.kernels import Ints
-from aeq_cmm.model.links import by_direction
 from aeq_cmm.project.folders import ROOT
 from aeq_cmm.project.network import link_ends
 from aeq_cmm.routes.translation import Layout, find_splits

@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 from aequilibrae import Project
 
-from aeq_cmm.equilibrium.delay import FUNCTIONS
+from aeq_cmm.blocks.delay import FUNCTIONS
 from aeq_cmm.errors import Faults, InputError, refuse, some, spelt, suggest
 from aeq_cmm.formats.config import ClassConfig, Config, TurnsConfig
 from aeq_cmm.host.internals import clamp_cores
 from aeq_cmm.host.progress import HostProgress
+from aeq_cmm.inputs.checked import Inputs, checked_inputs
+from aeq_cmm.inputs.classes import UserClass
+from aeq_cmm.inputs.links import Links
+from aeq_cmm.inputs.supply import Supply
+from aeq_cmm.inputs.turns import Turns
 from aeq_cmm.kernels import Bools, Floats, Ints
-from aeq_cmm.model.classes import UserClass
-from aeq_cmm.model.inputs import Inputs, checked_inputs
-from aeq_cmm.model.links import Links
 from aeq_cmm.model.memory import check_memory, dense_bytes
 from aeq_cmm.model.settings import Settings
-from aeq_cmm.model.supply import Supply
-from aeq_cmm.model.turns import Turns
 from aeq_cmm.project.demand_files import read_cores
 from aeq_cmm.project.folders import root_folder
 from aeq_cmm.project.network import read_network, with_project_turns

@@ -11,10 +11,10 @@ from aeq_cmm.errors import InputError
 from aeq_cmm.files import PathLike
 from aeq_cmm.host.assignment import StochasticAssignment, assignment_for, run_stock, show_run
 from aeq_cmm.importers.templates import new_project
-from aeq_cmm.model.inputs import Inputs
+from aeq_cmm.inputs.checked import Inputs
+from aeq_cmm.inputs.warm import supplied_routes
 from aeq_cmm.model.memory import plain_memory_errors
 from aeq_cmm.model.solve import solve
-from aeq_cmm.model.warm import supplied_routes
 from aeq_cmm.project.folders import DATABASE, ProjectLike, opened
 from aeq_cmm.studies import saving
 from aeq_cmm.studies.case import Case, Request

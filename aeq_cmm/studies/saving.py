@@ -15,9 +15,9 @@ from aeq_cmm.files import file_name
 from aeq_cmm.formats.config import Config
 from aeq_cmm.formats.csv_files import write_csv
 from aeq_cmm.formats.route_files import read_tag, write_routes
+from aeq_cmm.inputs.checked import Inputs
+from aeq_cmm.inputs.classes import COST_SKIMS
 from aeq_cmm.kernels import Floats, Ints
-from aeq_cmm.model.classes import COST_SKIMS
-from aeq_cmm.model.inputs import Inputs
 from aeq_cmm.model.run import Run
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.project import storage

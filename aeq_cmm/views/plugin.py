@@ -9,7 +9,7 @@ from pathlib import Path
 from aeq_cmm.choice.models import MODELS
 from aeq_cmm.files import PathLike, replacing
 from aeq_cmm.resources import shipped
-from aeq_cmm.routes.generators import ALL, METHODS, SAMPLED
+from aeq_cmm.search.generators import ALL, METHODS, SAMPLED
 
 _FOLDER = "aeq_cmm_qgis"
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-from aeq_cmm.equilibrium.block import Block
-from aeq_cmm.equilibrium.pool import Arguments, Key, Threads
+from aeq_cmm.blocks.block import Block
+from aeq_cmm.blocks.pool import Arguments, Key, Threads
 
 Journal = Sequence[tuple[Callable[..., Any], Arguments]]
 _THREAD = ThreadPoolExecutor(1, "aeq-cmm-worker")  # always the same one, which keeps its scratch arrays

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.equilibrium.block import Block, Pairs
-from aeq_cmm.equilibrium.partition import arrivals, cut_into_blocks
-from aeq_cmm.equilibrium.pool import Pool
-from aeq_cmm.equilibrium.problem import ClassProblem, Problem
+from aeq_cmm.blocks.block import Block, Pairs
+from aeq_cmm.blocks.partition import arrivals, cut_into_blocks
+from aeq_cmm.blocks.pool import Pool
+from aeq_cmm.blocks.problem import ClassProblem, Problem
 from aeq_cmm.kernels import Floats
-from aeq_cmm.routes.draws import new_errors
-from aeq_cmm.routes.generators import SAMPLED
 from aeq_cmm.routes.overlap import Variances
-from aeq_cmm.routes.tree import whole_costs
+from aeq_cmm.search.draws import new_errors
+from aeq_cmm.search.generators import SAMPLED
+from aeq_cmm.search.tree import whole_costs
 
 _FLOOR = 0.01  # the share of the average trip's variance that stands in for a route of next to no cost
 

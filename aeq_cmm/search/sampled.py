@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.kernels import Floats, Ints, inlined, kernel, wide
-from aeq_cmm.routes.draws import LANES
-from aeq_cmm.routes.forest import Forest, aim, fill_forest, route_of
 from aeq_cmm.routes.sets import Steps, holds, insert
-from aeq_cmm.routes.tree import follow_tree
+from aeq_cmm.search.draws import LANES
+from aeq_cmm.search.forest import Forest, aim, fill_forest, route_of
+from aeq_cmm.search.tree import follow_tree
 
 
 class Sampling(NamedTuple):

@@ -11,24 +11,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aeq_cmm.blocks.problem import Travellers
+from aeq_cmm.blocks.response import Panel, arc_loss, new_panel, route_loss
+from aeq_cmm.blocks.warm import BlockStart
 from aeq_cmm.choice.state import Choices, carry_over, new_choices
-from aeq_cmm.equilibrium.problem import Travellers
-from aeq_cmm.equilibrium.response import Panel, arc_loss, new_panel, route_loss
-from aeq_cmm.equilibrium.warm import BlockStart
 from aeq_cmm.errors import InputError
 from aeq_cmm.kernels import Bools, Floats, Ints, dot, offsets
 from aeq_cmm.limits import MAX_ROUTES
 from aeq_cmm.routes import table
-from aeq_cmm.routes.draws import NO_ERRORS, Errors
-from aeq_cmm.routes.forest import new_forest
-from aeq_cmm.routes.generators import SAMPLED, generate
-from aeq_cmm.routes.growth import Cheapest, find_cheapest, shortest_costs, with_cheapest
-from aeq_cmm.routes.mending import new_orders
 from aeq_cmm.routes.overlap import Overlap, Variances, measure_overlap
 from aeq_cmm.routes.revision import resampled, topped_up
-from aeq_cmm.routes.sampled import Sampling, quotas
 from aeq_cmm.routes.sets import RouteSets, arc_sums, merged, no_routes, route_sums
 from aeq_cmm.routes.table import RouteTable, to_sets
+from aeq_cmm.search.draws import NO_ERRORS, Errors
+from aeq_cmm.search.forest import new_forest
+from aeq_cmm.search.generators import SAMPLED, generate
+from aeq_cmm.search.growth import Cheapest, find_cheapest, shortest_costs, with_cheapest
+from aeq_cmm.search.mending import new_orders
+from aeq_cmm.search.sampled import Sampling, quotas
 
 ROUTE_GAP = 1e-4  # sets grow until the route gap is no more than this
 _LOOSEST = 0.03

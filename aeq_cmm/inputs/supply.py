@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.blocks.delay import FUNCTIONS, Delay, times_and_slopes
 from aeq_cmm.checks import number
-from aeq_cmm.equilibrium.delay import FUNCTIONS, Delay, times_and_slopes
 from aeq_cmm.errors import Faults, InputError, counted, some, suggest
 from aeq_cmm.formats.numbers import read_numbers
+from aeq_cmm.inputs.links import Links
 from aeq_cmm.kernels import Bools, Floats
-from aeq_cmm.model.links import Links
 
 USUAL_PARAMETERS = {"AKCELIK": {"alpha": 0.25}}  # as in AequilibraE
 

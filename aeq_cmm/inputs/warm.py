@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.equilibrium.warm import BlockStart, same_arcs
+from aeq_cmm.blocks.warm import BlockStart, same_arcs
 from aeq_cmm.errors import InputError, counted, refuse, some
 from aeq_cmm.formats.route_files import IdRoutes, class_names, read_routes, routes_of_class
+from aeq_cmm.inputs.links import Links
 from aeq_cmm.kernels import Floats, Ints, offsets
-from aeq_cmm.model.links import Links
 from aeq_cmm.routes import table
 from aeq_cmm.routes.network import Roads
 from aeq_cmm.routes.table import RouteTable

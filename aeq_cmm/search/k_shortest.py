@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.kernels import Floats, Ints, flag, inlined, kernel, wide
-from aeq_cmm.routes.search import Search, arc_excess, branch_off, write_branch
 from aeq_cmm.routes.sets import Steps, insert
-from aeq_cmm.routes.tree import follow_tree
+from aeq_cmm.search.a_star import Search, arc_excess, branch_off, write_branch
+from aeq_cmm.search.tree import follow_tree
 
 _LOOK_AHEAD = 0.2  # how far, as a share of the trip, to search for a node's least detour
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from aeq_cmm.kernels import Bools, Floats, Ints, Words, inlined, inner, kernel, scratch, wide
 from aeq_cmm.lanes import Vector, lesser, some, total, where
-from aeq_cmm.routes.draws import LANES, Errors, Singles, by_draw, draw, variates
 from aeq_cmm.routes.network import Network
 from aeq_cmm.routes.sets import Steps, step_before
-from aeq_cmm.routes.tree import Tree, fill_tree, new_tree
+from aeq_cmm.search.draws import LANES, Errors, Singles, by_draw, draw, variates
+from aeq_cmm.search.tree import Tree, fill_tree, new_tree
 
 _STRIDE = 32  # places by which the front advances
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.kernels import Floats, Ints, flag, inner, kernel, wide
-from aeq_cmm.routes.search import Search, branch_off, write_branch
 from aeq_cmm.routes.sets import Steps, holds, insert
+from aeq_cmm.search.a_star import Search, branch_off, write_branch
 
 _MISSES = 100  # trials that may give no new route before a pair is left with fewer than k
 

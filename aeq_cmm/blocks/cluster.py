@@ -20,9 +20,9 @@ from uuid import uuid4
 
 import numpy as np
 
-from aeq_cmm.equilibrium import worker
-from aeq_cmm.equilibrium.block import Block
-from aeq_cmm.equilibrium.pool import Arguments, Key, Result, Sums, Threads, add_up, class_totals
+from aeq_cmm.blocks import worker
+from aeq_cmm.blocks.block import Block
+from aeq_cmm.blocks.pool import Arguments, Key, Result, Sums, Threads, add_up, class_totals
 from aeq_cmm.errors import InputError
 from aeq_cmm.kernels import Floats
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from aeq_cmm.kernels import Bools, Floats, Ints, inlined, inner, wide
 from aeq_cmm.routes.network import Network
-from aeq_cmm.routes.tree import Tree, fill_tree, new_tree
+from aeq_cmm.search.tree import Tree, fill_tree, new_tree
 
 _STRIDE = 16  # places by which the front advances
 

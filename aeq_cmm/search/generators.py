@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aeq_cmm.kernels import Floats, Ints
-from aeq_cmm.routes.bfsle import bfsle, new_trials
-from aeq_cmm.routes.k_shortest import k_shortest, new_branches
-from aeq_cmm.routes.link_penalty import link_penalty, new_penalties
 from aeq_cmm.routes.network import Roads
-from aeq_cmm.routes.sampled import Sampling, draws_for, sample
-from aeq_cmm.routes.search import Search, new_search
 from aeq_cmm.routes.sets import RouteSets, Steps, extended, insert, no_routes, open_steps, with_room
-from aeq_cmm.routes.tree import fill_tree, follow_tree, new_tree, whole_costs
 from aeq_cmm.routes.turning import drop_senseless
+from aeq_cmm.search.a_star import Search, new_search
+from aeq_cmm.search.bfsle import bfsle, new_trials
+from aeq_cmm.search.k_shortest import k_shortest, new_branches
+from aeq_cmm.search.link_penalty import link_penalty, new_penalties
+from aeq_cmm.search.sampled import Sampling, draws_for, sample
+from aeq_cmm.search.tree import fill_tree, follow_tree, new_tree, whole_costs
 
 _LINK = 2.0**32  # what `fewest-links` charges for a link; all real costs together weigh less than half of it
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.equilibrium.block import Block, Pairs
-from aeq_cmm.equilibrium.outputs import shares, solved_routes
+from aeq_cmm.blocks.block import Block, Pairs
+from aeq_cmm.blocks.outputs import shares, solved_routes
 from aeq_cmm.kernels import Bools, Floats, Ints
 from aeq_cmm.routes.sets import route_sums
 from aeq_cmm.routes.table import RouteTable
-from aeq_cmm.routes.tree import fill_tree, new_tree, sum_down_tree, whole_costs
+from aeq_cmm.search.tree import fill_tree, new_tree, sum_down_tree, whole_costs
 
 _LEAST_OWN_SHARE = 1e-9  # a pair without demand must not fail a run by being singular
 

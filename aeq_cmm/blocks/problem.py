@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from aeq_cmm.blocks.delay import Delay
+from aeq_cmm.blocks.warm import BlockStart
 from aeq_cmm.choice.state import ChoiceModel
-from aeq_cmm.equilibrium.delay import Delay
-from aeq_cmm.equilibrium.warm import BlockStart
 from aeq_cmm.kernels import Floats, Ints
-from aeq_cmm.routes.generators import Generation
 from aeq_cmm.routes.network import Roads
 from aeq_cmm.routes.table import RouteTable
+from aeq_cmm.search.generators import Generation
 
 
 @dataclass(frozen=True)

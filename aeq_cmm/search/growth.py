@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.kernels import Floats, Ints, kernel, wide
-from aeq_cmm.routes.mending import Mender, mend, new_mender
 from aeq_cmm.routes.network import Network
 from aeq_cmm.routes.sets import RouteSets, Steps, extended, insert, open_steps, route_sums, with_room
-from aeq_cmm.routes.tree import Tree, fill_tree, follow_tree, new_tree
+from aeq_cmm.search.mending import Mender, mend, new_mender
+from aeq_cmm.search.tree import Tree, fill_tree, follow_tree, new_tree
 
 
 class Cheapest(NamedTuple):

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from aeq_cmm.blocks.problem import Elasticity, Perception, Revision
 from aeq_cmm.checks import number
 from aeq_cmm.choice.single import checked_covariance
-from aeq_cmm.equilibrium.problem import Elasticity, Perception, Revision
 from aeq_cmm.errors import Faults, InputError, named_pairs
+from aeq_cmm.inputs.links import Links
+from aeq_cmm.inputs.supply import checked_field
+from aeq_cmm.inputs.turns import Turns, class_movements
+from aeq_cmm.inputs.warm import ClassStart, supplied_routes
 from aeq_cmm.kernels import Bools, Floats, Ints
-from aeq_cmm.model.links import Links
-from aeq_cmm.model.supply import checked_field
-from aeq_cmm.model.turns import Turns, class_movements
-from aeq_cmm.model.warm import ClassStart, supplied_routes
-from aeq_cmm.routes.generators import ALL
 from aeq_cmm.routes.network import Roads, build_roads
 from aeq_cmm.routes.splitting import roads_with_turns
 from aeq_cmm.routes.table import RouteTable
+from aeq_cmm.search.generators import ALL
 from aeq_cmm.settings import PerceptionSettings, RouteSettings
 
 COST_SKIMS = ("congested_time", "generalised_cost", "expected_cost")

@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from threading import Lock
 from typing import Any, Protocol, TypeVar
 
-from aeq_cmm.equilibrium.block import Block
+from aeq_cmm.blocks.block import Block
 from aeq_cmm.kernels import Floats
 
 Result = TypeVar("Result")

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from aeq_cmm.errors import Faults
+from aeq_cmm.inputs.checked import Inputs, checked_inputs
+from aeq_cmm.inputs.classes import UserClass
+from aeq_cmm.inputs.links import Links
+from aeq_cmm.inputs.supply import Supply
 from aeq_cmm.kernels import Floats, Ints
-from aeq_cmm.model.classes import UserClass
-from aeq_cmm.model.inputs import Inputs, checked_inputs
-from aeq_cmm.model.links import Links
-from aeq_cmm.model.supply import Supply
 
 BPR = Supply("BPR", {"alpha": "b", "beta": "power"}, "free_flow_time", "capacity")
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.errors import Faults, counted, some
+from aeq_cmm.inputs.links import Links
+from aeq_cmm.inputs.warm import Move
 from aeq_cmm.kernels import Bools, Floats
-from aeq_cmm.model.links import Links
-from aeq_cmm.model.warm import Move
 from aeq_cmm.routes.movements import Movements, free_movements
 from aeq_cmm.routes.network import Roads
 from aeq_cmm.routes.translation import Layout, find_splits

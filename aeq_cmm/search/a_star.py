@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.kernels import Floats, Ints, inlined, inner, wide
-from aeq_cmm.routes.heap import pop, push
 from aeq_cmm.routes.network import Network
-from aeq_cmm.routes.tree import Tree, follow_tree
+from aeq_cmm.search.heap import pop, push
+from aeq_cmm.search.tree import Tree, follow_tree
 
 
 class Search(NamedTuple):

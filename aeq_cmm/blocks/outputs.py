@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.equilibrium.block import Block
-from aeq_cmm.equilibrium.warm import BlockStart
+from aeq_cmm.blocks.block import Block
+from aeq_cmm.blocks.warm import BlockStart
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.routes.sets import route_sums
 from aeq_cmm.routes.table import RouteTable, write_out

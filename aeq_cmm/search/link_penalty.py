@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.kernels import Floats, Ints, flag, kernel, wide
-from aeq_cmm.routes.search import Search, branch_off, write_branch
 from aeq_cmm.routes.sets import Steps, holds, insert
+from aeq_cmm.search.a_star import Search, branch_off, write_branch
 
 _SEARCHES_A_ROUTE = 4
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aeq_cmm.equilibrium.delay import Delay
+from aeq_cmm.blocks.delay import Delay
 from aeq_cmm.errors import Faults, refuse
+from aeq_cmm.inputs.classes import ClassInputs, UserClass, checked_class
+from aeq_cmm.inputs.links import Links
+from aeq_cmm.inputs.supply import Supply, checked_delay
 from aeq_cmm.kernels import Ints, on_compilation
-from aeq_cmm.model.classes import ClassInputs, UserClass, checked_class
-from aeq_cmm.model.links import Links
-from aeq_cmm.model.supply import Supply, checked_delay
-from aeq_cmm.routes.generators import ALL
+from aeq_cmm.search.generators import ALL
 
 _STOCK_STEMS = ("preload", "congested_time", "delay_factor", "voc", "pce")
 

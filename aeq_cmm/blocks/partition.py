@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from aeq_cmm.equilibrium.block import Block, Pairs
-from aeq_cmm.equilibrium.problem import ClassProblem
+from aeq_cmm.blocks.block import Block, Pairs
+from aeq_cmm.blocks.problem import ClassProblem
 from aeq_cmm.kernels import Floats, Ints
-from aeq_cmm.routes.generators import GENERATORS
 from aeq_cmm.routes.table import take
+from aeq_cmm.search.generators import GENERATORS
 
 _PAIRS_A_BLOCK = 12_000  # enough work to hide the cost of calling it
 _MOST_PAIRS = 16_000  # little enough to stay in cache, and to stop promptly

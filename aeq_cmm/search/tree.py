@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.kernels import Floats, Ints, kernel, wide
-from aeq_cmm.routes.heap import Heap, new_heap, pop, push
 from aeq_cmm.routes.network import Network
+from aeq_cmm.search.heap import Heap, new_heap, pop, push
 
 _STEPS = 2.0**30
 

@@ -1,0 +1,1 @@
+"""Shortest-route trees, and the generators that fill route sets from them."""
