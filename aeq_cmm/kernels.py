@@ -1,5 +1,6 @@
 """How kernels are compiled, and the array types they share."""
 
+import gc
 import hashlib
 import logging
 import os
@@ -8,7 +9,7 @@ import shutil
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
@@ -158,6 +159,8 @@ def norm(vector: Floats) -> float:
 
 
 class _FirstCompilation(event.Listener):
+    """Announces it. The garbage collector rests meanwhile, as it would take a tenth of the time."""
+
     announced = False
     message = (
         "Compiling the kernels, which takes up to a minute. They are kept, so only the first use of each model, route "
@@ -166,18 +169,27 @@ class _FirstCompilation(event.Listener):
 
     def __init__(self, logger: logging.Logger) -> None:
         self._logger = logger
+        self._was_collecting: list[bool] = []  # [depth of compilation]
 
     def on_start(self, event: object) -> None:
+        self._was_collecting.append(gc.isenabled())
+        gc.disable()
         if not _FirstCompilation.announced:
             _FirstCompilation.announced = True
             self._logger.warning(self.message)
 
     def on_end(self, event: object) -> None:
-        pass
+        if self._was_collecting and self._was_collecting.pop():
+            gc.enable()
+
+    def close(self) -> None:
+        """Another thread may still be compiling, and its end will not be heard."""
+        if any(self._was_collecting):
+            gc.enable()
 
 
 @contextmanager
 def on_compilation(logger: logging.Logger) -> Iterator[None]:
     """Say so, once in a process, if anything inside has to be compiled rather than read from the cache."""
-    with event.install_listener("numba:compile", _FirstCompilation(logger)):
+    with closing(_FirstCompilation(logger)) as listener, event.install_listener("numba:compile", listener):
         yield

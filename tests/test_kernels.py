@@ -1,8 +1,13 @@
+import gc
+import logging
 import os
 import shutil
 
+import numba
 import numpy as np
 import pytest
+
+from aeq_cmm.kernels import on_compilation
 
 from support import ROOT, python
 
@@ -43,3 +48,16 @@ def test_a_read_only_installation(tmp_path, has_home):
     first, second = (python("-c", script, cwd=tmp_path, env=os.environ | places) for _ in range(2))
     assert ("Set NUMBA_CACHE_DIR" in first) != has_home
     assert ("Compiling" in second) != has_home
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_a_compilation_that_fails_leaves_the_garbage_collector_as_it_was(collecting):
+    inner = numba.njit(lambda: 1)
+    (gc.enable if collecting else gc.disable)()
+    try:
+        with on_compilation(logging.getLogger()):
+            with pytest.raises(numba.TypingError):
+                numba.njit(lambda: inner().missing)()
+            assert gc.isenabled() == collecting
+    finally:
+        gc.enable()
