@@ -22,7 +22,7 @@ from measure import Row, apart, at_most, in_fresh_process, medians, peak_megabyt
 from networks import CORES, FOLDERS, Case, flows, load, timed
 
 _TARGETS = {"Winnipeg": 6.0, "Anaheim": 3.5, "Chicago Sketch": 1.5}
-_SEEDS = 3
+_SEEDS, _SAMPLED_SEEDS = 3, 12  # `all` is slow, and scatters little
 
 
 def distances(folder: Path) -> Iterator[Row]:
@@ -79,7 +79,7 @@ def schemes(folder: Path) -> Iterator[Row]:
     for name, precision in (("Winnipeg", 0.01), ("Coquimbo", 0.025)):
         case = load(folder, name)
         for scheme, links in _schemes(case).items():
-            for method, seeds in (("k-shortest", 1), ("sampled", _SEEDS), ("all", _SEEDS)):
+            for method, seeds in (("k-shortest", 1), ("sampled", _SAMPLED_SEEDS), ("all", _SEEDS)):
                 sides = [
                     [
                         _inputs(one, method, 0.1, seed=s, precision=precision)

@@ -20,6 +20,7 @@ _RUNS = (
     ("psl-sue", "k-shortest", 1e-6, 0.25),
     ("cmm-sue", "sampled", 1e-6, 0.25),
     ("mnp-sue", "all", 1e-6, 0.25),
+    ("mnp-sue", "all", 1e-3, 0.25),  # which stops at Wardrop's gap of 1e-5, as bfw does
 )
 _NEAR = 1e-3
 

@@ -12,6 +12,7 @@ from aeq_cmm.equilibrium import newton
 from aeq_cmm.routes.network import build_roads
 from aeq_cmm.search.draws import new_errors
 from aeq_cmm.search.mending import mend, new_mender, new_orders
+from aeq_cmm.simulation import solve as simulation
 from aeq_cmm.simulation.scouts import _scout
 
 from oracles import directed, overlap_covariance
@@ -57,6 +58,22 @@ def test_scouts_who_make_no_errors_carry_every_trip_by_the_shortest_route():
         assert_allclose(
             (np.bincount(network.tail, flow, nodes) - np.bincount(network.head, flow, nodes))[origin], trips
         )
+
+
+def test_routes_sampled_at_rough_times_give_nearly_the_flows_of_those_sampled_at_exact_ones(monkeypatch):
+    """What is left passes for part of a scheme's benefit."""
+
+    def sampled():
+        links, zones, trips = random_city(1, side=8, zones=30)
+        assignment = small(links, 0.1 * trips, zones=zones)
+        assignment.set_routes("sampled")
+        assignment.set_perception(spread=0.1)
+        return flows(solved(assignment))
+
+    rough = sampled()
+    monkeypatch.setattr(simulation, "_ROUGH_GAP", 1e-8)
+    monkeypatch.setattr(simulation, "_ROUGH_SWEEPS", 100)
+    assert 0 < distance(rough, sampled()) < 0.003
 
 
 def uneven_city(rgap):

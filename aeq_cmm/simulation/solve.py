@@ -20,7 +20,8 @@ from aeq_cmm.simulation.mixture import Mixture
 from aeq_cmm.simulation.replay import Replay, keep
 
 NEEDED_GAP = 0.005  # times the precision: the gap at which the flows' own error is small beside that
-_ROUGH_GAP, _ROUGH_SWEEPS = 1e-3, 30  # for the times at which routes are sampled
+_SCOUT_GAP, _ROUGH_SWEEPS = 1e-3, 30
+_ROUGH_GAP = 1e-4  # for the times at which routes are sampled. At 1e-3, benefits scatter twice as widely over seeds.
 _FINEST_GAP = 1e-9
 _PATIENCE = 8  # sweeps in which a gap that is small enough must halve, or be left as it is
 _FIRST_BATCHES = 64  # at the least, in all, so that a small network's scatter is measured well
@@ -73,11 +74,11 @@ def batches_at(share: Floats, level: float, least: int = 2) -> Ints:
 def rough_flows(loading: Loading) -> Floats:
     """[link] a sketch of the equilibrium over all routes: by scouts, and then from one batch for most zones."""
     (share, level), flow = _first_draws(loading), np.zeros(len(loading.free_time))
-    for batches in ([], [batches_at(one, level / 2, 1) for one in share]):
+    for batches, goal in (([], _SCOUT_GAP), ([batches_at(one, level / 2, 1) for one in share], _ROUGH_GAP)):
         mixture = Mixture(loading, batches, flow)
         for _ in range(_ROUGH_SWEEPS):
             mixture.step(elastic=False)
-            if mixture.gap <= _ROUGH_GAP:
+            if mixture.gap <= goal:
                 break
         flow = mixture.flow
     return flow
