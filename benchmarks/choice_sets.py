@@ -56,7 +56,7 @@ def sampling_error(folder: Path) -> Iterator[Row]:
 
 
 def region_over_all_routes(folder: Path) -> Iterator[Row]:
-    """Chicago Regional, in a process of its own."""
+    """Chicago Regional at a precision of 0.01 and an rgap of 1e-3, in a process of its own."""
     seconds, peak, error = in_fresh_process(_region, folder)
     yield at_most("Chicago Regional by all: peak GB", peak / 1000, 2, f"{seconds:.0f} s, to an error of {error:.2%}")
 
@@ -171,5 +171,7 @@ def _solved(case: Case, method: str, spread: float = 0.15, **routes: Any) -> Sol
 
 def _region(folder: Path) -> tuple[float, float, float]:
     case, start = load(folder, "Chicago Regional"), time.perf_counter()
-    solution = _solved(case, "all")
+    solution = solve(inputs := _inputs(case, "all", 0.15), replace(_settings(inputs), rgap=1e-3))
+    if not solution.converged:
+        raise RuntimeError("The region did not converge")
     return time.perf_counter() - start, peak_megabytes(), solution.record["Sampling error"]
