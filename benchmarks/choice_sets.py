@@ -22,7 +22,7 @@ from measure import Row, apart, at_most, in_fresh_process, medians, peak_megabyt
 from networks import CORES, FOLDERS, Case, flows, load, timed
 
 _TARGETS = {"Winnipeg": 6.0, "Anaheim": 3.5, "Chicago Sketch": 1.5}
-_SEEDS, _SAMPLED_SEEDS = 3, 12  # `all` is slow, and scatters little
+_SEEDS = 3  # too few for the scatter of `sampled`, but `all` is slow and scatters little
 
 
 def distances(folder: Path) -> Iterator[Row]:
@@ -76,10 +76,10 @@ def counts(folder: Path) -> Iterator[Row]:
 
 def schemes(folder: Path) -> Iterator[Row]:
     """Benefit in vehicle-minutes at a spread of 0.1, as mean ± deviation over seeds, and with the two swapped."""
-    for name, precision in (("Winnipeg", 0.01), ("Coquimbo", 0.025)):
+    for name, precision, many in (("Winnipeg", 0.01, 32), ("Coquimbo", 0.025, 12)):
         case = load(folder, name)
         for scheme, links in _schemes(case).items():
-            for method, seeds in (("k-shortest", 1), ("sampled", _SAMPLED_SEEDS), ("all", _SEEDS)):
+            for method, seeds in (("k-shortest", 1), ("sampled", many), ("all", _SEEDS)):
                 sides = [
                     [
                         _inputs(one, method, 0.1, seed=s, precision=precision)
