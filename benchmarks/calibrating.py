@@ -33,6 +33,7 @@ def real_counts(folder: Path) -> Iterator[Row]:
     with TemporaryDirectory() as scratch:
         project, start = aeq_cmm.import_gmns(folder / "Roanoke", Path(scratch, "town")), time.perf_counter()
         found = aeq_cmm.calibrate(project, folder / "Roanoke" / "counts.csv", ("spread", "demand"))
-        yield at_most("Roanoke: seconds to calibrate", time.perf_counter() - start, 300, f"spread {found.spread}")
+        detail = f"spread {found.spread}, {found.spread_interval}"
+        yield at_most("Roanoke: seconds to calibrate", time.perf_counter() - start, 300, detail)
         before, fitted, held_out = found.rmse_percent.values()
         yield at_most("Roanoke: held-out %RMSE", held_out, 30, f"{before:.1f} before, {fitted:.1f} fitted")

@@ -162,8 +162,8 @@ def _settings(inputs: Inputs) -> Settings:
     return Settings("mnp-sue" if inputs.simulated else "cmm-sue", cores=CORES)
 
 
-def _solved(case: Case, method: str, spread: float = 0.15, **routes: Any) -> Solution:
-    solution = solve(inputs := _inputs(case, method, spread, **routes), _settings(inputs))
+def _solved(case: Case, method: str, spread: float = 0.15, rgap: float = Settings.rgap, **routes: Any) -> Solution:
+    solution = solve(inputs := _inputs(case, method, spread, **routes), replace(_settings(inputs), rgap=rgap))
     if not solution.converged:
         raise RuntimeError(f"The method {method} did not converge")
     return solution
@@ -171,7 +171,5 @@ def _solved(case: Case, method: str, spread: float = 0.15, **routes: Any) -> Sol
 
 def _region(folder: Path) -> tuple[float, float, float]:
     case, start = load(folder, "Chicago Regional"), time.perf_counter()
-    solution = solve(inputs := _inputs(case, "all", 0.15), replace(_settings(inputs), rgap=1e-3))
-    if not solution.converged:
-        raise RuntimeError("The region did not converge")
+    solution = _solved(case, "all", rgap=1e-3)
     return time.perf_counter() - start, peak_megabytes(), solution.record["Sampling error"]

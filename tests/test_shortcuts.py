@@ -61,7 +61,7 @@ def test_scouts_who_make_no_errors_carry_every_trip_by_the_shortest_route():
 
 
 def test_routes_sampled_at_rough_times_give_nearly_the_flows_of_those_sampled_at_exact_ones(monkeypatch):
-    """What is left passes for part of a scheme's benefit."""
+    """Any difference shows as noise in a scheme's benefit."""
 
     def sampled():
         links, zones, trips = random_city(1, side=8, zones=30)

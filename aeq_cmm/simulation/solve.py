@@ -20,8 +20,9 @@ from aeq_cmm.simulation.mixture import Mixture
 from aeq_cmm.simulation.replay import Replay, keep
 
 NEEDED_GAP = 0.005  # times the precision: the gap at which the flows' own error is small beside that
-_SCOUT_GAP, _ROUGH_SWEEPS = 1e-3, 30
+_SCOUT_GAP = 1e-3  # scouts only give the batches a start
 _ROUGH_GAP = 1e-4  # for the times at which routes are sampled. At 1e-3, benefits scatter twice as widely over seeds.
+_ROUGH_SWEEPS = 30  # at the most, toward each of those two
 _FINEST_GAP = 1e-9
 _PATIENCE = 8  # sweeps in which a gap that is small enough must halve, or be left as it is
 _FIRST_BATCHES = 64  # at the least, in all, so that a small network's scatter is measured well
