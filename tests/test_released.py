@@ -1,4 +1,4 @@
-"""What was released keeps working. `released/` holds what commit 189e48c offered and stored."""
+"""What was released keeps working. `released/` holds what commits 189e48c (1) and 83da2bd (2) offered and stored."""
 
 import json
 import shutil
@@ -23,8 +23,9 @@ def stored(tmp_path):
     return tmp_path / "stored"
 
 
-def test_names_arguments_commands_and_keys_are_only_added_to():
-    then, now = json.loads((RELEASED / "surface.json").read_text(encoding="utf-8")), surface()
+@pytest.mark.parametrize("release", [1, 2])
+def test_names_arguments_commands_and_keys_are_only_added_to(release):
+    then, now = json.loads((RELEASED / f"surface_{release}.json").read_text(encoding="utf-8")), surface()
     assert not [name for name in then if name not in now]
     assert not {name: (was, now[name]) for name, was in then.items() if was not in (now[name], REQUIRED)}
     owners = {name: name.rpartition("(" if "(" in name else "." if "." in name else " ")[0] for name in now}

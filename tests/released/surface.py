@@ -1,4 +1,4 @@
-"""What a program may rely on. Run with a release on the path, it prints that release's `surface.json`."""
+"""What a program may rely on. Run with a release on the path, it prints what `surface_N.json` holds."""
 
 import inspect
 import json
