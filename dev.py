@@ -1,7 +1,7 @@
-"""Set up this checkout and use it: `python dev.py demo`, `test`, `check` or `bench`.
+"""Set up this checkout and use it: `python dev.py demo`, `test`, `test-1.7`, `check` or `bench`.
 
-It needs only the standard library. It makes `.venv`, and installs SpatiaLite if that is missing. Further arguments go
-to the command behind the task.
+It needs only the standard library. It makes `.venv` with AequilibraE 2, and installs SpatiaLite if that is missing.
+Further arguments go to the command behind the task.
 """
 
 from __future__ import annotations
@@ -19,9 +19,13 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = str(ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
 NPX = shutil.which("npx") or "npx"
 OLDEST = (3, 11)
+AEQUILIBRAE_1 = ENVIRONMENT / "aequilibrae-1.7"  # first on the path, it takes the place of the environment's own
+PIP = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+PYTEST = [PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]
 TASKS = {
     "demo": [[PYTHON, "-m", "aeq_cmm", "demo"]],
-    "test": [[PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]],
+    "test": [PYTEST],
+    "test-1.7": [[*PYTEST, "-m", "not hostless"]],
     "check": [
         [PYTHON, "-m", "ruff", "check"],
         [PYTHON, "-m", "ruff", "format", "--check"],
@@ -62,9 +66,15 @@ def make_environment() -> None:
         [recent_python(), "-m", "venv", "--clear", str(ENVIRONMENT)]
     ):
         sys.exit("No environment could be made. On Debian or Ubuntu, run: sudo apt-get install -y python3-venv")
-    if not succeeds([PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", ".[dev]"]):
+    if not succeeds([*PIP, "-e", ".[dev]", "aequilibrae>=2"]):
         sys.exit("pip could not install the dependencies; its messages are above.")
     stamp.write_text(wanted)
+
+
+def provide_aequilibrae_1() -> None:
+    """Install AequilibraE 1.7 in a folder of its own. All that it depends on is in the environment already."""
+    if not AEQUILIBRAE_1.exists():
+        succeeds([*PIP, "--no-deps", "--target", str(AEQUILIBRAE_1), "aequilibrae==1.7.2"])
 
 
 def provide_spatialite() -> None:
@@ -90,6 +100,12 @@ def main() -> None:
     make_environment()
     if task != "check":
         provide_spatialite()
+    if task.startswith("test"):
+        provide_aequilibrae_1()
+    if task == "test-1.7":
+        if not AEQUILIBRAE_1.exists():
+            sys.exit("pip could not install AequilibraE 1.7; its messages are above.")
+        os.environ["PYTHONPATH"] = str(AEQUILIBRAE_1)
     for command in TASKS[task]:
         if command[0] == NPX and not shutil.which(NPX):
             sys.exit("Checking the pages' JavaScript needs Node.js 20.19 or later, with npx on the path.")

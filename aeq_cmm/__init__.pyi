@@ -11,8 +11,8 @@ from .choice.single import probit_choice as probit_choice
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
 from .errors import SaveError as SaveError
-from .host.assignment import StochasticAssignment as StochasticAssignment
-from .host.registration import register as register
+from .host.installed import StochasticAssignment as StochasticAssignment
+from .host.installed import register as register
 from .importers.gmns.project import import_gmns as import_gmns
 from .importers.install import install as install
 from .importers.templates import new_project as new_project

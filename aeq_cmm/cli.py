@@ -168,15 +168,22 @@ def run(folder: Path, config: Path | None, scheduler: str | None, output: Path |
     CONFIG is DIR/aeq_cmm.yml by default.
     """
     from aeq_cmm.blocks.cluster import connected
+    from aeq_cmm.model.run import summarise
+    from aeq_cmm.project.folders import locate
+    from aeq_cmm.studies.request import Request
+    from aeq_cmm.studies.runs import run_and_save
+    from aeq_cmm.studies.scenario import read_scenario
 
+    home = locate(folder, options.pop("scenario"))
     with connected(scheduler) as cluster:
-        assignment = aeq_cmm.run(folder, config, cluster=cluster, **options)
-        click.echo(assignment.summary())
+        scenario = read_scenario(home, Request(config, cluster=cluster, **options))
+        finished = run_and_save(scenario, overwrite=options["overwrite"])
+        click.echo(summarise(finished, scenario.config.assignment.time_unit))
     if output is not None:
         from aeq_cmm.analysis.result import result_of
 
-        _publish(result_of(folder, options["scenario"] or "root", assignment.procedure_id), output)
-    _finish([assignment])
+        _publish(result_of(folder, home.name, finished.procedure_id), output)
+    _finish([finished])
 
 
 @main.command()

@@ -29,14 +29,18 @@ class ConvergenceWarning(UserWarning):
 class Faults(list[str]):
     """Messages for `refuse`, collected so that all are reported at once."""
 
+    kind: type[InputError] = InputError  # what `refuse` raises: the first special kind that was collected
+
     @contextmanager
-    def collect(self) -> Iterator[None]:
+    def collect(self, prefix: str = "") -> Iterator[None]:
         """Note a refusal from the block inside, and carry on."""
         try:
             yield
         except InputError as error:
             lines = str(error).split("\n- ")
-            self.extend(lines[1:] or lines)
+            self.extend(prefix + line for line in lines[1:] or lines)
+            if self.kind is InputError:
+                self.kind = type(error)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
@@ -50,10 +54,11 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 def refuse(faults: Sequence[str]) -> None:
     """Raise one error that lists every fault, if there are any."""
     distinct = list(dict.fromkeys(faults))
+    kind = faults.kind if isinstance(faults, Faults) else InputError
     if len(distinct) == 1:
-        raise InputError(distinct[0])
+        raise kind(distinct[0])
     if distinct:
-        raise InputError(f"{len(distinct)} faults need mending:\n" + "\n".join(f"- {fault}" for fault in distinct))
+        raise kind(f"{len(distinct)} faults need mending:\n" + "\n".join(f"- {fault}" for fault in distinct))
 
 
 def some(items: Iterable[object], total: int) -> str:

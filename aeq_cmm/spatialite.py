@@ -10,7 +10,9 @@ import os
 import shutil
 import sys
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 _INSTALLERS = {
     "apt-get": "apt-get install -y libsqlite3-mod-spatialite",
@@ -21,6 +23,7 @@ _INSTALLERS = {
     "brew": "brew install libspatialite",
     "port": "port install spatialite",
 }
+_VARIABLES = 9  # SQLite's number for its limit on the variables of a statement
 _LIBRARY = "mod_spatialite"
 _MAC_FOLDERS = ("/opt/homebrew/lib", "/usr/local/lib", "/opt/local/lib")
 
@@ -37,11 +40,41 @@ def allow_extensions() -> None:
         replacement = importlib.import_module("pysqlite3")
     except ImportError:
         return  # `spatialite_fault` explains, if a project is ever opened
+    _add_limits(replacement)
     sys.modules["sqlite3"], sys.modules["sqlite3.dbapi2"] = replacement, replacement.dbapi2
-    # If AequilibraE was imported first, these two still hold the old module's connection class.
+    _reload_connectors()
+
+
+def _reload_connectors() -> None:
+    """If AequilibraE was imported first, two of its modules hold the old connection class, and others hold theirs."""
+    successors = {}  # by the id of a class or function, the old one (to keep its id in use) and the new
     for name in ("aequilibrae.utils.db_utils", "aequilibrae.utils.spatialite_utils"):
-        if name in sys.modules:
-            importlib.reload(sys.modules[name])
+        if module := sys.modules.get(name):
+            before = dict(vars(module))
+            importlib.reload(module)
+            own = {key: old for key, old in before.items() if getattr(old, "__module__", None) == name}
+            successors |= {id(old): (old, getattr(module, key)) for key, old in own.items()}
+    for name, module in list(sys.modules.items()) if successors else ():
+        if name.partition(".")[0] == "aequilibrae":
+            members = vars(module)
+            members.update({key: successors[id(old)][1] for key, old in members.items() if id(old) in successors})
+
+
+def _add_limits(module: Any) -> None:
+    """Give pysqlite3 the one limit that AequilibraE 2 asks a connection for."""
+    if hasattr(module.Connection, "getlimit"):
+        return
+
+    def getlimit(connection: Any, category: int) -> int:
+        if category != _VARIABLES:
+            raise module.NotSupportedError("pysqlite3 knows only SQLITE_LIMIT_VARIABLE_NUMBER.")
+        options = dict(option.partition("=")[::2] for (option,) in connection.execute("PRAGMA compile_options"))
+        return int(options.get("MAX_VARIABLE_NUMBER", 999))
+
+    with_limits = type("Connection", (module.Connection,), {"getlimit": getlimit, "__module__": module.__name__})
+    connect = partial(module.connect, factory=with_limits)
+    for home in (module, module.dbapi2):
+        home.Connection, home.connect, home.SQLITE_LIMIT_VARIABLE_NUMBER = with_limits, connect, _VARIABLES
 
 
 def shield_gdal() -> None:

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from aeq_cmm.host.assignment import assignment_for
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 import aeq_cmm
 from aeq_cmm.formats import tntp
-from aeq_cmm.host.assignment import assignment_for
 from aeq_cmm.importers.builder import demand_matrix
 from aeq_cmm.inputs.checked import Inputs
 from aeq_cmm.inputs.links import by_direction

@@ -1,7 +1,7 @@
-"""Run procedures for stochastic assignment, written by `aeq-cmm install` (format version 2).
+"""Run procedures for stochastic assignment, written by `aeq-cmm install` (format version 3).
 
 Their arguments are set under `run:` in parameters.yml. Where this Python cannot import aeq_cmm, as in most QGIS
-installations, they run it with the one named by `python`.
+installations, they run it with the one named by `python`. AequilibraE 2 passes `project`, and 1.x does not.
 """
 
 import logging
@@ -11,45 +11,45 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from aequilibrae.context import get_active_project
 
 _OF_QGIS = ("PYTHON", "GDAL_", "PROJ_", "QT_", "__PYVENV")  # these would make the other Python load QGIS's libraries
 
 
-def stochastic_assignment(config: str = "", overwrite: bool = False, python: str = "") -> str:
+def stochastic_assignment(config: str = "", overwrite: bool = False, python: str = "", project: Any = None) -> str:
     """Run aeq_cmm.yml, or another file in the project's folder, on the scenario in use."""
-    project = get_active_project()
-    folder = _root_folder()
+    project = project or get_active_project()
+    folder = _root_folder(project)
     path = folder / config if config else None
     try:
         from aeq_cmm import run
     except ImportError:
         scenario = project.scenario.name if hasattr(project, "scenario") else "root"
         options = [f"--scenario={scenario}", *["--overwrite"] * overwrite]
-        return _elsewhere(python, ["run", *options, "--", str(folder), *([str(path)] if path else [])])
+        return _in_other_python(project, python, ["run", *options, "--", str(folder), *([str(path)] if path else [])])
     with _progress_shown():
         return run(project, path, overwrite=overwrite).summary()
 
 
-def stochastic_scenarios(scenarios: str = "", overwrite: bool = False, python: str = "") -> str:
+def stochastic_scenarios(scenarios: str = "", overwrite: bool = False, python: str = "", project: Any = None) -> str:
     """Solve scenarios and compare them with the first. Split names by commas; all by default."""
-    project = get_active_project()
-    folder = _root_folder()
+    project = project or get_active_project()
+    folder = _root_folder(project)
     listed = scenarios.split(",") if isinstance(scenarios, str) else scenarios
     names = [str(name).strip() for name in listed if str(name).strip()]
     names = names or ["root", *sorted(path.parent.name for path in folder.glob("scenarios/*/project_database.sqlite"))]
     try:
         from aeq_cmm import run_scenarios
     except ImportError:
-        return _elsewhere(python, ["scenarios", *["--overwrite"] * overwrite, "--", str(folder), *names])
+        return _in_other_python(project, python, ["scenarios", *["--overwrite"] * overwrite, "--", str(folder), *names])
     with _progress_shown():
         return "\n".join(comparison.summary() for comparison in run_scenarios(project, names, overwrite=overwrite))
 
 
-def _root_folder() -> Path:
+def _root_folder(project: Any) -> Path:
     """AequilibraE 1.4, which QAequilibraE may bring, has no scenarios."""
-    project = get_active_project()
     return Path(project.root_scenario.base_path if hasattr(project, "root_scenario") else project.project_base_path)
 
 
@@ -81,10 +81,11 @@ def _progress_shown() -> Iterator[None]:
         logger.propagate = propagate
 
 
-def _elsewhere(python: str, arguments: list[str]) -> str:
-    project = get_active_project()
+def _in_other_python(project: Any, python: str, arguments: list[str]) -> str:
     if not Path(python).is_file():
         raise RuntimeError("aeq_cmm is not installed here. Set 'python' in parameters.yml to a Python that has it.")
+    # An open project of AequilibraE 2 must make its results database itself, which it does when asked for this list.
+    lists = [getattr(project, "results", None), project.matrices]
     environment = {key: value for key, value in os.environ.items() if not key.upper().startswith(_OF_QGIS)}
     with (
         tempfile.TemporaryFile() as output,
@@ -101,7 +102,6 @@ def _elsewhere(python: str, arguments: list[str]) -> str:
     ):
         log = ""
         for line in process.stderr:
-            project.logger.info(line.rstrip())
             _show(line.rstrip())
             log += line
         process.wait()
@@ -109,7 +109,7 @@ def _elsewhere(python: str, arguments: list[str]) -> str:
         summary = output.read().decode(errors="replace")
     if process.returncode not in (0, 3):  # 3: saved, but not converged, as the summary says
         raise RuntimeError(log[max(log.rfind("Error: "), 0) :].strip())
-    if hasattr(project, "results"):
-        project.results.reload()
-    project.matrices.reload()
+    for listed in lists:
+        if hasattr(listed, "reload"):
+            listed.reload()
     return summary.strip()

@@ -9,8 +9,10 @@ from playwright.sync_api import sync_playwright
 
 import aeq_cmm
 
+from building import BESIDE_2
 from support import ask, open_project, sql
 
+collect_ignore = ["test_aequilibrae_1.py"] if BESIDE_2 else ["test_aequilibrae_2.py", "test_upgrading.py"]
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 

@@ -1,27 +1,34 @@
 """Small real AequilibraE models, and ways to drive the product as a user does."""
 
 import logging
+import os
+import re
+import shutil
 import subprocess
 import sys
-import warnings
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-import aeq_cmm  # before AequilibraE and sqlite3, for Pythons that cannot load SQLite extensions
+import aeq_cmm  # noqa: F401 - before AequilibraE and sqlite3, for Pythons that cannot load SQLite extensions
 
 # isort: split
 import sqlite3
 
 import numpy as np
+import openmatrix
 import pandas as pd
+import pytest
 import yaml
-from aequilibrae import AequilibraeMatrix, Graph, Project, TrafficClass
+from aequilibrae.utils.spatialite_utils import connect_spatialite
 from click.testing import CliRunner
 
 from aeq_cmm.cli import main
 
+import building
+from building import BESIDE_2, Travellers, assignment_of
+
 ROOT = Path(__file__).parent.parent
-ALGORITHMS = ["cmm-sue", "mnp-sue", "mnl-sue", "c-logit-sue", "psl-sue"]
+AEQUILIBRAE_1 = Path(sys.prefix, "aequilibrae-1.7")  # `dev.py` installs it here, beside the environment's own
 GENERATORS = ["k-shortest", "link-penalty", "bfsle", "fewest-links", "sampled"]
 NASTY = """Rue d'Été "x" </script><img src=x onerror=alert(1)> &amp;"""
 DOUBLED = (  # a link 6 on the line of another, in a small template
@@ -39,49 +46,15 @@ def links_of(rows, **fields):
     return links.assign(**defaults | fields)
 
 
-def graph_of(links, zones, blocked=False):
-    graph = Graph()
-    graph.network = links.copy()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        graph.prepare_graph(np.array(zones, np.int64))
-    graph.set_blocked_centroid_flows(blocked)
-    return graph
-
-
-def matrix_of(zones, **cores):
-    """Each core is an array, or trips by (origin, destination)."""
-    matrix, zones = AequilibraeMatrix(), list(zones)
-    matrix.create_empty(zones=len(zones), matrix_names=list(cores), memory_only=True)
-    matrix.index[:] = zones
-    for name, trips in cores.items():
-        matrix.matrix[name][:] = 0.0 if isinstance(trips, dict) else trips
-        for (origin, destination), value in trips.items() if isinstance(trips, dict) else ():
-            matrix.matrix[name][zones.index(origin), zones.index(destination)] = value
-    matrix.computational_view(list(cores))
-    return matrix
-
-
-def assignment_of(classes, algorithm="cmm-sue", *, time="time", rgap=1e-8, project=None, kind=None):
-    assignment = (kind or aeq_cmm.StochasticAssignment)(project)
-    assignment.set_classes(classes)
-    assignment.set_vdf("BPR")
-    assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
-    assignment.set_capacity_field("capacity")
-    assignment.set_time_field(time)
-    assignment.max_iter, assignment.rgap_target = 2000, rgap
-    if algorithm not in ALGORITHMS:
-        assignment.set_cores(1)  # stock threads crawl while other tests use the cores
-    assignment.set_algorithm(algorithm)
-    return assignment
-
-
-def small(links, trips, algorithm="cmm-sue", *, zones=None, blocked=False, rgap=1e-8):
-    """An assignment of the class 'car' in memory."""
-    links = links if isinstance(links, pd.DataFrame) else links_of(links)
+def small(links, trips, algorithm="cmm-sue", *, zones=None, **options):
+    """An assignment of the class 'car' in memory. The options are fields of `Travellers` or of `Solving`."""
+    if links is not None and not isinstance(links, pd.DataFrame):
+        links = links_of(links)
     zones = sorted({zone for pair in trips for zone in pair}) if zones is None else zones
-    cars = TrafficClass("car", graph_of(links, zones, blocked), matrix_of(zones, car=trips))
-    return assignment_of([cars], algorithm, rgap=rgap)
+    own = {name: options.pop(name) for name in Travellers._fields if name in options}
+    return assignment_of(
+        links, zones, [Travellers(**{"name": "car", "cores": {"car": trips}} | own)], algorithm, **options
+    )
 
 
 def solved(assignment):
@@ -108,9 +81,9 @@ def random_city(seed, side=4, zones=5):
     return links, list(range(1, zones + 1)), random.uniform(5, 60, (zones, zones)) * (1 - np.eye(zones))
 
 
-def city(seed=0, algorithm="cmm-sue", rgap=1e-8, **size):
-    links, zones, trips = random_city(seed, **size)
-    return small(links, trips, algorithm, zones=zones, rgap=rgap)
+def city(seed=0, algorithm="cmm-sue", rgap=1e-8, *, side=4, zones=5, scale=1.0, **options):
+    links, zone_ids, trips = random_city(seed, side, zones)
+    return small(links, scale * trips, algorithm, zones=zone_ids, rgap=rgap, **options)
 
 
 def signed(table, ab, ba):
@@ -129,30 +102,53 @@ def distance(values, reference):
 
 @contextmanager
 def open_project(folder):
-    project = Project.from_path(folder)
+    project = building.open_project(folder)
     try:
         yield project
     finally:
         project.close()
 
 
-def project_assignment(project, algorithm="cmm-sue", rgap=1e-8, kind=None):
-    """Sioux Falls, set up as AequilibraE's manual does."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        project.network.build_graphs(modes=["c"])
-    graph, demand = project.network.graphs["c"], project.matrices.get_matrix("demand_omx")
-    graph.set_graph("free_flow_time")
-    graph.set_blocked_centroid_flows(False)
-    demand.computational_view(["matrix"])
-    cars = TrafficClass("car", graph, demand)
-    return assignment_of([cars], algorithm, time="free_flow_time", rgap=rgap, project=project, kind=kind)
+def project_assignment(project, algorithm="cmm-sue", rgap=1e-8, kind=None, links=None, **options):
+    """Sioux Falls, on the project's network unless other links are given."""
+    with openmatrix.open_file(Path(project.project_base_path, "matrices", "demand.omx")) as demand:
+        cores = {"matrix": np.array(demand["matrix"])}
+    options = {"time": "free_flow_time", "rgap": rgap, "project": project, "kind": kind, "cores": cores} | options
+    return small(links, None, algorithm, zones=range(1, 25), **options)
+
+
+def released_project(release, tmp_path):
+    """The project that a release stored."""
+    shutil.unpack_archive(ROOT / "tests" / "released" / f"project_{release}.zip", tmp_path / "stored")
+    return tmp_path / "stored"
+
+
+def links_table(folder):
+    """A project's links, as a table."""
+    with closing(sqlite3.connect(Path(folder, "project_database.sqlite"))) as connection:
+        fields = "link_id, a_node, b_node, direction, capacity_ab, capacity_ba, free_flow_time, b, power, distance"
+        return pd.read_sql(f"SELECT {fields} FROM links", connection).astype({"capacity_ba": float})
+
+
+def is_upgraded(folder):
+    """Whether a project is in AequilibraE 2's schema."""
+    with closing(sqlite3.connect(Path(folder, "project_database.sqlite"))) as connection:
+        return connection.execute("PRAGMA user_version").fetchone() == (1,)
 
 
 def sql(folder, query, *values):
-    """Run a statement on a project's network, as QGIS would, with its triggers."""
-    with open_project(folder) as project, project.db_connection as connection:
+    """Run a statement on a project as QGIS would, with its triggers. The table `results` is wherever it is kept."""
+    about_results = is_upgraded(folder) and re.search(r"(FROM|INTO|UPDATE) results\b", query)
+    database = Path(folder, "results_database.sqlite" if about_results else "project_database.sqlite")
+    with closing(connect_spatialite(database)) as connection, connection:
         return connection.execute(query, values).fetchall()
+
+
+def matrix_records(folder):
+    """By file, the description of each matrix that AequilibraE lists."""
+    with open_project(folder) as project:
+        table = project.matrices.list()
+    return dict(zip(table.index if BESIDE_2 else table.file_name, table.description, strict=True))
 
 
 def saved(folder, name="base"):
@@ -180,6 +176,7 @@ def tables(folder):
     """The names of a project's stored results, which must be the listed ones."""
     with closing(sqlite3.connect(folder / "results_database.sqlite")) as connection:
         stored = {name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
+    stored.discard("results")
     assert stored == {name for (name,) in sql(folder, "SELECT table_name FROM results")}
     return stored
 
@@ -222,3 +219,10 @@ def python(*arguments, status=0, **options):
     done = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace", check=False, **options)
     assert status is None or done.returncode == status, done.stdout + done.stderr
     return done.stdout + done.stderr
+
+
+def python_beside_1(*arguments, **options):
+    """What a separate Python prints, with AequilibraE 1.7 in the place of 2."""
+    if not AEQUILIBRAE_1.is_dir():
+        pytest.skip("AequilibraE 1.7 is not installed beside 2")
+    return python(*arguments, env=os.environ | {"PYTHONPATH": str(AEQUILIBRAE_1)}, cwd=ROOT / "tests", **options)

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 import aeq_cmm
 from aeq_cmm import InputError
 
-from support import ALGORITHMS, DIAMOND, add_scenario, at_iteration, city, cli, distance, flows, saved, small, solved
+from building import ALGORITHMS, skims_of
+from support import DIAMOND, add_scenario, at_iteration, city, cli, distance, flows, random_city, saved, small, solved
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": logging.CRITICAL}
 
@@ -26,12 +27,10 @@ def client():
 
 def town(algorithm="cmm-sue", client=None):
     """Large enough for several blocks."""
-    assignment = city(0, algorithm, 1e-6, side=10, zones=40)
-    cars = assignment.classes[0]
-    cars.matrix.matrix_view[:] /= 10
-    cars.matrix.matrix_view[3, 30] = 0
-    cars.graph.set_skimming(["length"])
-    cars.set_select_links({"one": [(int(cars.graph.graph.link_id.iloc[0]), 0)]})
+    links, zones, trips = random_city(0, side=10, zones=40)
+    trips[3, 30] = 0
+    select = {"one": [(int(links.link_id[0]), 0)]}
+    assignment = small(links, trips / 10, algorithm, zones=zones, rgap=1e-6, skims=["length"], select=select)
     assignment.set_cluster(client)
     return assignment
 
@@ -44,7 +43,7 @@ def test_everything_equals_one_machines(client, algorithm, tmp_path, caplog):
     assert there.report().routes.iloc[-1] > there.report().routes.iloc[0]
     assert there.results().equals(here.results())
     assert there.select_link_flows().equals(here.select_link_flows())
-    assert_allclose(there.get_skim_results()["car"].matrices, here.get_skim_results()["car"].matrices, rtol=1e-12)
+    assert_allclose(*(list(skims_of(run).values()) for run in (there, here)), rtol=1e-12)
     there.save_routes(tmp_path / "routes.parquet")
     again = town(algorithm, client)
     again.set_routes(supplied=tmp_path / "routes.parquet")
@@ -70,7 +69,7 @@ def test_drawn_travellers_are_the_same_on_a_cluster(client, method):
     assert there.results().equals(here.results())
     assert there.select_link_flows().equals(here.select_link_flows())
     assert there.routes(1, 2).equals(here.routes(1, 2))
-    assert_allclose(there.get_skim_results()["car"].matrices, here.get_skim_results()["car"].matrices, rtol=1e-12)
+    assert_allclose(*(list(skims_of(run).values()) for run in (there, here)), rtol=1e-12)
 
 
 def test_a_worker_killed_in_mid_solve_costs_only_time(client, caplog):

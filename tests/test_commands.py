@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose
 import aeq_cmm
 from aeq_cmm.resources import template_names
 
-from support import ROOT, add_scenario, cli, editing, open_project, python, saved, sql
+from building import create_example, run_procedure
+from support import ROOT, add_scenario, cli, editing, matrix_records, open_project, python, saved, sql
 
 
 def test_the_demo_runs_twice(tmp_path):
@@ -40,7 +41,7 @@ def test_every_template_converges(tmp_path, name):
     cli("new", tmp_path / "made", "--template", name)
     assert "cmm-sue converged" in cli("run", tmp_path / "made")
     if name == "coquimbo":
-        assert "SYNTHETIC" in sql(tmp_path / "made", "SELECT description FROM matrices WHERE name = 'demand'")[0][0]
+        assert "SYNTHETIC" in matrix_records(tmp_path / "made")["demand.omx"]
 
 
 def test_the_five_link_template_gives_the_papers_flows(five):
@@ -89,11 +90,9 @@ def test_ctrl_c_stops_a_long_run(sioux):
 @pytest.fixture
 def own_project(tmp_path):
     """AequilibraE's example, with some code and a commented parameter of the user's."""
-    from aequilibrae.utils.create_example import create_example
-
     create_example(tmp_path / "own", "sioux_falls").close()
     with (tmp_path / "own/run/__init__.py").open("a", encoding="utf-8") as code:
-        code.write("\ndef mine():\n    return 'still mine'\n")
+        code.write("\ndef mine(project=None):\n    return 'still mine'\n")
     parameters = tmp_path / "own/parameters.yml"
     parameters.write_bytes(parameters.read_bytes().replace(b"run:", b"# my note\nrun:\n  mine:", 1))
     return tmp_path / "own"
@@ -113,8 +112,8 @@ def test_install_keeps_the_users_work_and_can_be_repeated(own_project):
     after = yaml.safe_load(once[1])
     assert after | {"run": {name: after["run"][name] for name in before["run"]}} == before
     with open_project(own_project) as project:
-        assert project.run.mine() == "still mine"
-        assert "360,600 assigned" in project.run.stochastic_assignment()
+        assert run_procedure(project, "mine") == "still mine"
+        assert "360,600 assigned" in run_procedure(project, "stochastic_assignment")
 
 
 def test_aequilibraes_own_command_runs_the_procedures(five):
@@ -130,7 +129,9 @@ def test_the_procedures_use_another_python_where_ours_cannot_be_imported(five):
     script = f"""
 from support import *
 sys.modules["aeq_cmm"] = None
-print(Project.from_path({str(five)!r}).run.stochastic_assignment())
+project = building.open_project({str(five)!r})
+print(building.run_procedure(project, "stochastic_assignment"))
+assert list(project.results.list().table_name) == ["base"]
 """
     assert "cmm-sue converged" in python("-c", script, cwd=ROOT / "tests")
 
@@ -142,11 +143,11 @@ def test_the_procedures_show_progress_in_a_bare_window(five, host):
 import contextlib, runpy, aequilibrae.context
 from types import SimpleNamespace as Bare
 from support import *
-project, shown = Project.from_path({str(five)!r}), []
+project, shown = building.open_project({str(five)!r}), []
 if {host != "with aeq_cmm"}:
     sys.modules["aeq_cmm"] = None
 if {host == "AequilibraE 1.4"}:
-    old = Bare(project_base_path={str(five)!r}, logger=project.logger, matrices=project.matrices)
+    old = Bare(project_base_path={str(five)!r}, matrices=project.matrices)
     aequilibrae.context.get_active_project = lambda: old
 procedures = runpy.run_path({str(five / "run" / "aeq_cmm_procedures.py")!r})
 for name in ("stochastic_assignment", "stochastic_scenarios"):
@@ -163,7 +164,7 @@ def test_install_upgrades_the_procedures_unless_they_were_edited(five):
     module, old = five / "run" / "aeq_cmm_procedures.py", (ROOT / "tests/data/procedures_version_1.txt").read_text()
     module.write_text(old, newline="\r\n")
     assert "Upgraded" in cli("install", five)
-    assert "format version 2" in module.read_text()
+    assert "format version 3" in module.read_text()
     module.write_text(old + "# mine")
     assert "was edited" in cli("install", five)
     assert module.read_text() == old + "# mine"

@@ -1,11 +1,11 @@
 """Two results are compared road by road, and each knows the network that it was solved on."""
 
 import pytest
-from aequilibrae import TrafficAssignment
 
 import aeq_cmm
 
-from support import add_scenario, editing, open_project, project_assignment, sql
+from building import TrafficAssignment
+from support import add_scenario, editing, links_table, open_project, project_assignment, sql
 
 
 @pytest.fixture
@@ -59,12 +59,8 @@ def test_stock_results_find_their_time_field_and_raise_no_false_alarm(tmp_path):
     folder = aeq_cmm.new_project(tmp_path / "sioux", "sioux-falls")
     with open_project(folder) as project:
         for name, kind in (("plain", TrafficAssignment), ("ours", None)):
-            assignment = project_assignment(project, "bfw", 1e-2, kind)
-            graph = assignment.classes[0].graph
-            graph.graph["capacity"] *= 2
-            assignment.set_capacity_field("capacity")
-            graph.set_skimming(["distance", "free_flow_time"])
-            assignment.set_algorithm("bfw")  # again, as the stock class sizes its skims here
+            links = links_table(folder).eval("capacity_ab = 2 * capacity_ab")
+            assignment = project_assignment(project, "bfw", 1e-2, kind, links, skims=["distance", "free_flow_time"])
             assignment.execute()
             assignment.save_results(name)
             assignment.save_skims(name)

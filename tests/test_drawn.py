@@ -4,7 +4,6 @@ import numpy as np
 import openmatrix
 import pandas as pd
 import pytest
-from aequilibrae import TrafficAssignment, TrafficClass
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
 from scipy.optimize import brentq
@@ -13,18 +12,16 @@ from scipy.stats import gamma
 import aeq_cmm
 from aeq_cmm import ConvergenceWarning, InputError
 
+from building import TrafficAssignment, Travellers, assignment_of, skims_of
 from oracles import all_routes, directed, link_sums
 from support import (
     DIAMOND,
     add_scenario,
-    assignment_of,
     cli,
     distance,
     editing,
     flows,
-    graph_of,
     links_of,
-    matrix_of,
     project_assignment,
     random_city,
     signed,
@@ -36,8 +33,9 @@ both_methods = pytest.mark.parametrize("method", ["sampled", "all"])
 LINKS, ZONES, TRIPS = random_city(10, side=3, zones=4)
 
 
-def drawn(links, trips, method, variance=0.5, **routes):
-    assignment = small(links, trips, "mnp-sue", zones=None if isinstance(trips, dict) else range(1, len(trips) + 1))
+def drawn(links, trips, method, variance=0.5, script=None, **routes):
+    zones = None if isinstance(trips, dict) else range(1, len(trips) + 1)
+    assignment = small(links, trips, zones=zones, **{"algorithm": "mnp-sue"} | (script or {}))
     assignment.set_routes(method, **routes)
     assignment.set_perception(variance=variance)
     return assignment
@@ -61,8 +59,7 @@ def test_all_equals_the_exact_integral_on_two_congested_roads(means):
 
 
 def test_all_equals_a_plain_simulation_over_every_listed_route():
-    assignment = drawn(LINKS, 3 * TRIPS, "all", precision=0.002)
-    assignment.classes[0].set_fixed_cost("toll")
+    assignment = drawn(LINKS, 3 * TRIPS, "all", script={"toll": "toll"}, precision=0.002)
     time, random, expected = flows(solved(assignment), "Congested_Time"), np.random.default_rng(0), 0.0
     perceived = {
         link: time[link] - row.time + random.gamma((row.time + row.toll) / 0.5, 0.5, 40_000)
@@ -74,7 +71,7 @@ def test_all_equals_a_plain_simulation_over_every_listed_route():
         shares = np.bincount(costs.argmin(axis=0), minlength=len(routes)) / 40_000
         table = pd.DataFrame({"links": routes, "flow": 3 * TRIPS[origin, destination] * shares})
         expected += link_sums(table).reindex(time.index, fill_value=0.0)
-        skim = assignment.get_skim_results()["car"].matrix["expected_cost"][origin, destination]
+        skim = skims_of(assignment)["expected_cost"][origin, destination]
         assert skim == pytest.approx(costs.min(axis=0).mean(), rel=0.01)
     assert distance(flows(assignment), expected) < 0.012
 
@@ -92,9 +89,14 @@ def test_the_seed_decides_and_cores_and_units_do_not(method):
     def run(seed=0, cores=1, unit=1):
         links, _, trips = random_city(0, side=10, zones=40)
         assignment = drawn(
-            links.assign(time=unit * links.time), trips / 10, method, 0.5 * unit, seed=seed, precision=0.03
+            links.assign(time=unit * links.time),
+            trips / 10,
+            method,
+            0.5 * unit,
+            {"threads": cores},
+            seed=seed,
+            precision=0.03,
         )
-        assignment.set_cores(cores)
         return flows(solved(assignment))
 
     assert run(cores=2).equals(usual := run())
@@ -121,17 +123,14 @@ def test_all_approaches_stock_bfw_as_the_spread_shrinks(project):
 
 
 def test_alls_skims_select_link_routes_and_cores_agree_with_its_flows():
-    cars = TrafficClass("car", graph_of(LINKS, ZONES), matrix_of(ZONES, work=2 * TRIPS, shop=TRIPS.T))
-    vans = TrafficClass("van", graph_of(LINKS, ZONES), matrix_of(ZONES, van=TRIPS / 4))
     link = int(LINKS.link_id[LINKS.direction == 0].iloc[0])
-    vans.set_pce(2)
-    vans.set_fixed_cost("toll")
-    cars.set_select_links({"one": [(link, -1)]})
-    assignment = assignment_of([cars, vans], "mnp-sue")
+    cars = Travellers("car", {"work": 2 * TRIPS, "shop": TRIPS.T}, select={"one": [(link, -1)]})
+    vans = Travellers("van", {"van": TRIPS / 4}, pce=2, toll="toll")
+    assignment = assignment_of(LINKS, ZONES, [cars, vans], "mnp-sue")
     assignment.set_routes("all")
     work, shop, van = (flows(solved(assignment), core) for core in ("work", "shop", "van"))
     assert_allclose(work + shop + 2 * van, flows(assignment), atol=1e-9)
-    blended = assignment.get_skim_results()["car"].matrix["congested_time"]
+    blended = skims_of(assignment)["congested_time"]
     assert (2 * TRIPS * blended).sum() == pytest.approx(work @ flows(assignment, "Congested_Time"))
     routes = assignment.routes(ZONES, ZONES).query("`class` == 'car'")
     assert distance(link_sums(routes).reindex(work.index, fill_value=0), work + shop) < 1e-12
@@ -155,8 +154,7 @@ def test_alls_elastic_demand_follows_the_expected_cost(sioux):
 
 
 def test_all_is_not_converged_until_its_error_is_known_to_be_small():
-    assignment = drawn(LINKS, 3 * TRIPS, "all")
-    assignment.max_iter = 3
+    assignment = drawn(LINKS, 3 * TRIPS, "all", script={"max_iter": 3})
     with pytest.warns(ConvergenceWarning, match="sampling error unknown"):
         assignment.execute()
     assert "DID NOT CONVERGE" in assignment.summary()
@@ -164,9 +162,13 @@ def test_all_is_not_converged_until_its_error_is_known_to_be_small():
 
 def test_what_needs_stored_routes_is_refused_before_the_solve(sioux):
     assignment = drawn(
-        DIAMOND, {(1, 2): 10}, "all", max_detour=2, supplied=[{"origin": 1, "destination": 2, "links": [1, 2]}]
+        DIAMOND,
+        {(1, 2): 10},
+        "all",
+        script={"algorithm": "cmm-sue"},
+        max_detour=2,
+        supplied=[{"origin": 1, "destination": 2, "links": [1, 2]}],
     )
-    assignment.set_algorithm("cmm-sue")
     with pytest.raises(InputError, match=r"(?s)mnp-sue alone.*'max_detour'.*'supplied'"):
         assignment.execute()
     with pytest.raises(InputError, match=r"routes\(origin, destination\)"):

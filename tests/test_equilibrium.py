@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from aequilibrae import TrafficAssignment
 from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
@@ -8,8 +7,20 @@ from scipy.special import softmax
 
 from aeq_cmm import ConvergenceWarning, InputError, cmm_choice
 
+from building import TrafficAssignment
 from oracles import cmm_probabilities, directed, link_sums, overlap_covariance
-from support import DIAMOND, city, distance, flows, links_of, project_assignment, random_city, small, solved
+from support import (
+    DIAMOND,
+    city,
+    distance,
+    flows,
+    links_of,
+    links_table,
+    project_assignment,
+    random_city,
+    small,
+    solved,
+)
 
 TWO_DETOURS = [(1, 3, 2), (1, 3, 2.5), (3, 2, 2), (3, 2, 3)]  # four routes of rank three
 
@@ -19,8 +30,8 @@ def by_pair(routes):
 
 
 @pytest.fixture
-def roads(project):
-    return project.network.links.data.set_index("link_id")
+def roads(sioux):
+    return links_table(sioux).set_index("link_id")
 
 
 @pytest.mark.parametrize("method", ["k-shortest", "sampled"])
@@ -72,11 +83,7 @@ def test_flows_approach_stock_bfw_as_the_spread_shrinks(project):
 
 @pytest.mark.parametrize("algorithm", ["cmm-sue", "mnp-sue"])
 def test_one_core_and_two_give_identical_results(algorithm):
-    runs = [city(0, algorithm, 1e-6, side=12, zones=50) for _ in range(2)]
-    for cores, assignment in enumerate(runs, 1):
-        assignment.classes[0].matrix.matrix_view[:] /= 100
-        assignment.set_cores(cores)
-        solved(assignment)
+    runs = [solved(city(0, algorithm, 1e-6, side=12, zones=50, scale=0.01, threads=cores)) for cores in (1, 2)]
     assert runs[0].results().equals(runs[1].results())
     assert runs[0].routes().equals(runs[1].routes())
 
@@ -153,8 +160,7 @@ def test_a_whole_covariance_follows_the_order_of_the_supplied_routes():
 
 
 def test_a_run_that_stops_short_warns_and_still_adds_up():
-    assignment = city(0, rgap=1e-12)
-    assignment.max_iter = 2
+    assignment = city(0, rgap=1e-12, max_iter=2)
     with pytest.warns(ConvergenceWarning, match="max_iter"):
         assignment.execute()
     sums = link_sums(assignment.routes())

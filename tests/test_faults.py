@@ -4,11 +4,11 @@ import logging
 
 import numpy as np
 import pytest
-from aequilibrae import TrafficClass
 
-from aeq_cmm import InputError, StochasticAssignment
+from aeq_cmm import InputError
 
-from support import DIAMOND, assignment_of, cli, editing, graph_of, links_of, matrix_of, saved, small, solved, sql
+from building import Travellers, assignment_of
+from support import DIAMOND, cli, editing, links_of, saved, small, solved, sql
 
 TRIPS = {(1, 2): 10}
 
@@ -34,32 +34,22 @@ def test_bad_demand_names_the_pair(value, words):
 
 
 def test_all_faults_come_at_once():
-    assignment = small(links_of(DIAMOND, capacity=[0, 1, 1, 1, 1]), {(1, 2): np.nan})
-    assignment.set_time_field("tme")
-    assignment.classes[0].vot = 0
+    assignment = small(links_of(DIAMOND, capacity=[0, 1, 1, 1, 1]), {(1, 2): np.nan}, time="tme")
     assignment.set_perception(covariances={(1, 2): [[1, 2], [0, 1]]})
     assignment.set_routes(k=2, traffic_class="cra")
     message = refusal(assignment)
-    for part in ("6 faults", "Did you mean 'time'", "link_id 1", "NaN", "value of time", "not symmetric", "mean 'car'"):
+    for part in ("5 faults", "Did you mean 'time'", "link_id 1", "NaN", "not symmetric", "mean 'car'"):
         assert part in message
 
 
-@pytest.mark.parametrize("setter", ["set_vdf", "set_vdf_parameters", "set_time_field", "set_capacity_field"])
-def test_a_forgotten_setter_is_named(setter):
-    forgetful = type("Forgetful", (StochasticAssignment,), {setter: lambda *_: None})
-    assert f"Call {setter}()" in refusal(assignment_of(small(DIAMOND, TRIPS).classes, kind=forgetful))
-
-
-def test_matrix_zones_must_be_the_networks():
-    assignment = small(DIAMOND, TRIPS)
-    assignment.classes[0].matrix = matrix_of([1, 7], car={(1, 7): 1})
-    assert "only in the matrix (7); 1 zone only in the network (2)" in refusal(assignment)
-
-
 def test_colliding_result_columns():
-    graph = graph_of(links_of(DIAMOND), [1, 2])
-    classes = [TrafficClass(name, graph, matrix_of([1, 2], **{core: TRIPS})) for name, core in ("ax", "bX")]
-    assert "would collide" in refusal(assignment_of(classes))
+    classes = [Travellers(name, {core: TRIPS}) for name, core in ("ax", "bX")]
+    assert "would collide" in refusal(assignment_of(links_of(DIAMOND), [1, 2], classes))
+
+
+def test_an_unknown_algorithm_is_refused_at_once():
+    with pytest.raises(InputError, match="cmm-sue"):
+        small(DIAMOND, TRIPS, "cmm")
 
 
 def test_a_covariance_of_the_wrong_size():
@@ -76,7 +66,6 @@ def test_a_covariance_of_the_wrong_size():
         ("set_perception", {"spread": 0}, "'spread'.*greater than 0"),
         ("set_perception", {"spread": 0.1, "variance": 1}, "only one"),
         ("set_perception", {"draws": 10**8}, "'draws'"),
-        ("set_algorithm", {"algorithm": "cmm"}, "cmm-sue"),
         ("set_cluster", {"client": "tcp://somewhere"}, "Client"),
     ],
 )
@@ -133,7 +122,7 @@ def test_the_command_lists_a_projects_faults(sioux):
         config["assignment"]["time_field"] = "freeflow_time"
         config["select_links"] = {"selection": {"gone": [[999, 1]]}}
     message = cli("run", sioux, status=2)
-    for part in ("link_id 12, 40", "'demand_omx'?", "'matrix'?", "'buss'", "'free_flow_time'?", "999"):
+    for part in ("link_id 12, 40", "no matrix 'demand_omz'", "'matrix'?", "'buss'", "'free_flow_time'?", "999"):
         assert part in message
 
 

@@ -6,7 +6,7 @@ from pyproj import Transformer
 
 import aeq_cmm
 
-from support import cli, editing, open_project, saved, sql
+from support import cli, editing, saved, sql
 
 # Zones 1 and 2 at the ends of a street on the equator, where 0.01 degrees are 1,113 m. Node 13 is on a detour.
 NODES = "node_id,x_coord,y_coord,zone_id\n1,0,0,1\n11,0.01,0,\n12,0.02,0,\n2,0.03,0,2\n13,0.015,0.01,\n"
@@ -59,8 +59,7 @@ def test_a_plain_folder_runs(imported):
     assert_allclose(table.car_ba[[5, 8, 9]], 40)
     with editing(folder) as (_, car):
         assert car["blocked_centroid_flows"]
-    with open_project(folder) as project:
-        assert "street" in {kind.link_type for kind in project.network.link_types.all_types().values()}
+    assert ("street",) in sql(folder, "SELECT link_type FROM link_types")
 
 
 @pytest.mark.parametrize(

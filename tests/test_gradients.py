@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from aequilibrae import TrafficClass
 
 from aeq_cmm import InputError
 from aeq_cmm.equilibrium.gradients import adjoint, trip_gradient
 
-from support import assignment_of, city, graph_of, links_of, matrix_of, random_city, signed, small, solved
+from building import Travellers, assignment_of
+from support import city, links_of, random_city, signed, small, solved
 
 LINKS, ZONES, TRIPS = random_city(2)
 LINKS = LINKS.assign(
@@ -20,14 +20,11 @@ SIDED = SIDED.drop(columns=["capacity", "time", "fee"])
 
 def town(algorithm, links=SIDED, like=None, trips=TRIPS):
     """Two classes, two cores, tolls, preloads and turns."""
-    cars = TrafficClass("car", graph_of(links, ZONES), matrix_of(ZONES, work=trips, shop=TRIPS.T / 2))
-    trucks = TrafficClass("truck", graph_of(links, ZONES), matrix_of(ZONES, truck=TRIPS / 5))
-    trucks.set_pce(2.5)
-    for source in (cars, trucks):
-        source.set_fixed_cost("fee")
-    assignment = assignment_of([cars, trucks], algorithm, rgap=1e-12)
+    cars = Travellers("car", {"work": trips, "shop": TRIPS.T / 2}, toll="fee")
+    trucks = Travellers("truck", {"truck": TRIPS / 5}, pce=2.5, toll="fee")
+    preload = pd.DataFrame({"link_id": links.link_id[:9], "direction": 1, "preload": 20.0})
+    assignment = assignment_of(links, ZONES, [cars, trucks], algorithm, rgap=1e-12, preload=preload)
     assignment.set_perception(variance_field="variance")
-    assignment.add_preload(pd.DataFrame({"link_id": links.link_id[:9], "direction": 1, "preload": 20.0}))
     turns = links[:24].merge(links[:24], left_on="b_node", right_on="a_node")[:8]
     assignment.set_turns(
         pd.DataFrame({"from_link": turns.link_id_x, "to_link": turns.link_id_y, "penalty": [None, *range(1, 8)]})

@@ -161,15 +161,14 @@ def test_an_excluded_link_is_followed_when_ids_are_swapped(five):
 MEASURE = """
 import re, resource, psutil
 from support import *
-from aeq_cmm.host import reading
+reading = __import__(f"aeq_cmm.host.aeq{1 + BESIDE_2}.reading", fromlist=[""])
 from aeq_cmm.model import solve
 def peak(): return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 solved(city()).get_skim_results()
 if sys.argv[1] == "dense":
     assignment = small([(n, n % 2500 + 1, 1) for n in range(1, 2501)], {(1, 2): 1}, zones=range(1, 2501))
 else:
-    assignment = city(0, side=22, zones=250, rgap=1e-3)
-    assignment.classes[0].matrix.matrix_view[:] /= 5000
+    assignment = city(0, side=22, zones=250, rgap=1e-3, scale=1 / 5000)
     assignment.set_routes(k=10)
 if sys.argv[2:]:
     resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 20_000_000,) * 2)

@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 from aeq_cmm import ConvergenceWarning
 from aeq_cmm.blocks.delay import FUNCTIONS, Delay, times_and_slopes
 
+from building import ALGORITHMS
 from oracles import directed
-from support import ALGORITHMS, DIAMOND, distance, flows, links_of, random_city, small, solved
+from support import DIAMOND, distance, flows, links_of, random_city, small, solved
 
 
 def decades(low, high):

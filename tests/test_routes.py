@@ -3,15 +3,15 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 import pytest
-from aequilibrae.paths import RouteChoice
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from aeq_cmm import InputError
 
+from building import ALGORITHMS, BESIDE_2
 from oracles import all_routes, directed
-from support import ALGORITHMS, DIAMOND, GENERATORS, city, distance, flows, links_of, project_assignment, small, solved
+from support import DIAMOND, GENERATORS, city, distance, flows, links_of, project_assignment, random_city, small, solved
 
 ZONES = [1, 2, 3]
 node = st.integers(1, 7)
@@ -76,7 +76,7 @@ def test_every_model_runs_with_every_generator(algorithm, method):
     assignment = city(1, algorithm, 1e-6)
     assignment.set_routes(method)
     routes = solved(assignment).routes()
-    assert routes.flow.sum() == pytest.approx(assignment.classes[0].matrix.matrix_view.sum())
+    assert routes.flow.sum() == pytest.approx(random_city(1)[2].sum())
     assert assignment.report().route_gap.iloc[-1] <= 1e-4
 
 
@@ -119,13 +119,12 @@ def test_routes_load_again_and_start_warm(form, tmp_path):
 @pytest.mark.parametrize("change", ["demand", "pairs", "times"])
 def test_a_warm_start_after_a_change_equals_a_cold_one_on_its_routes(change):
     def changed():
-        assignment = city(2)
-        cars = assignment.classes[0]
-        cars.matrix.matrix_view[:] *= 1.3
+        links, zones, trips = random_city(2)
         if change == "pairs":
-            cars.matrix.matrix_view[0, 1] = 0
-        cars.graph.graph["time"] *= 1 + (change == "times") * (cars.graph.graph.link_id % 2)
-        return assignment
+            trips[0, 1] = 0
+        if change == "times":
+            links["time"] *= 1 + links.link_id % 2
+        return small(links, 1.3 * trips, zones=zones)
 
     warm, cold = changed(), changed()
     warm.set_routes(supplied=solved(city(2)))
@@ -134,15 +133,21 @@ def test_a_warm_start_after_a_change_equals_a_cold_one_on_its_routes(change):
 
 
 def test_path_size_agrees_with_aequilibrae_on_its_own_routes(project):
-    assignment = project_assignment(project, "psl-sue")
-    cars, pairs = assignment.classes[0], [(1, 20), (7, 12), (24, 10)]
-    stock = RouteChoice(cars.graph)
+    assignment = project_assignment(project, "psl-sue", parameters={"alpha": 0.0, "beta": 1.0})
+    if BESIDE_2:
+        from aequilibrae.route_choice import RouteChoice
+
+        stock = RouteChoice(assignment.network.build_graph("c", "free_flow_time", block_centroid_flows=False))
+    else:
+        from aequilibrae.paths import RouteChoice
+
+        stock = RouteChoice(assignment.classes[0].graph)
+    pairs = [(1, 20), (7, 12), (24, 10)]
     stock.set_choice_set_generation("bfsle", max_routes=6, beta=1.0, cutoff_prob=0.0)
     stock.prepare(pairs)
     stock.execute(perform_assignment=True)
     theirs = stock.get_results()
 
-    assignment.set_vdf_parameters({"alpha": 0.0, "beta": 1.0})
     assignment.set_routes(supplied=theirs, grow=False)
     assignment.set_perception(scale=1.0)
     ours = {tuple(row.links): row.probability for row in solved(assignment).routes().itertuples()}

@@ -1,11 +1,11 @@
 import numpy as np
 import openmatrix
 import pytest
-from aequilibrae import TrafficAssignment
 from scipy.optimize import brentq
 
 import aeq_cmm
 
+from building import TrafficAssignment
 from support import add_scenario, cli, editing, open_project, project_assignment, saved, sql
 
 WIDEN = "UPDATE links SET capacity_ab = capacity_ab * 1.5 WHERE link_id = 29"
@@ -174,10 +174,10 @@ def test_compare_says_what_else_differs(sioux):
     assert "Did you mean 'vague'" in cli("compare", sioux, "base", "vage", status=2)
 
 
-def test_one_assignment_reused_keeps_its_runs_apart_and_compares_like_skims(project):
-    assignment, final = project_assignment(project), []
+def test_two_results_are_compared_on_like_skims(project):
+    final = []
     for name, algorithm, kinds in (("one", "cmm-sue", "final"), ("two", "mnp-sue", "all")):
-        assignment.set_algorithm(algorithm)
+        assignment = project_assignment(project, algorithm)
         assignment.execute()
         assignment.save_results(name)
         assignment.save_skims(name, kinds)
@@ -189,9 +189,7 @@ def test_one_assignment_reused_keeps_its_runs_apart_and_compares_like_skims(proj
 def test_a_stock_result_compares_too(sioux):
     cli("run", sioux, "--method", "k-shortest", "--spread", 0.15)
     with open_project(sioux) as project:
-        stock = project_assignment(project, "bfw", 1e-3, TrafficAssignment)
-        stock.classes[0].graph.set_skimming(["free_flow_time"])
-        stock.set_algorithm("bfw")
+        stock = project_assignment(project, "bfw", 1e-3, TrafficAssignment, skims=["free_flow_time"])
         stock.execute()
         stock.save_results("stock")
         stock.save_skims("stock", "all")

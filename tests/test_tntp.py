@@ -60,8 +60,7 @@ def test_an_import_is_ready_to_run_with_its_weights(imported):
     found = saved(folder).car_ab
     rows = [(1, 4, 0), (4, 5, 4.5), (4, 5, 5), (5, 2, 1), (4, 3, 1), (3, 2, 1)]
     links = links_of(rows, capacity=[1e6, 100, 80, 500, 500, 500], extra=[0, 2, 0.4, 0.4, 0.4, 0.4])
-    expected = small(links, {(1, 2): 150.5, (1, 3): 20}, blocked=True)
-    expected.classes[0].set_fixed_cost("extra")
+    expected = small(links, {(1, 2): 150.5, (1, 3): 20}, blocked=True, toll="extra")
     expected.set_routes("sampled")
     expected.set_perception(0.1)
     assert distance(found, solved(expected).results().car_ab) < 1e-5

@@ -6,27 +6,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
-from aequilibrae import TrafficClass
 
 import aeq_cmm
 from aeq_cmm import InputError
 
-from support import (
-    ALGORITHMS,
-    GENERATORS,
-    add_scenario,
-    assignment_of,
-    city,
-    editing,
-    flows,
-    graph_of,
-    links_of,
-    matrix_of,
-    random_city,
-    small,
-    solved,
-    sql,
-)
+from building import ALGORITHMS, Travellers, assignment_of, skims_of
+from support import GENERATORS, add_scenario, city, editing, flows, links_of, random_city, small, solved, sql
 
 BLOCK = [(1, 3, 1), (3, 2, 1), (3, 4, 1), (4, 5, 1), (5, 3, 1)]  # from 1 to 2 by node 3, or round a block through it
 BAN = pd.DataFrame({"from_node": [1], "via_node": [3], "to_node": [2], "penalty": [None]})
@@ -120,12 +105,12 @@ def test_every_model_and_generator_obeys_turns_and_counts_them(algorithm, method
 
 
 def test_a_ban_sends_traffic_round_the_block_and_a_penalty_is_in_the_skims_of_time():
-    assignment = small(links_of(BLOCK, b=0.0, length=2.0), {(1, 2): 10})
-    assignment.classes[0].graph.set_skimming(["time", "length"])
-    assignment.classes[0].set_select_links({"block": [(4, 1)]})
+    assignment = small(
+        links_of(BLOCK, b=0.0, length=2.0), {(1, 2): 10}, skims=["time", "length"], select={"block": [(4, 1)]}
+    )
     assignment.set_turns(pd.concat([BAN, pd.DataFrame([[3, 4, 5, 0.25]], columns=BAN.columns)], ignore_index=True))
     assert [list(path) for path in solved(assignment).routes().links] == [[1, 3, 4, 5, 2]]
-    skims = assignment.get_skim_results()["car"].matrix
+    skims = skims_of(assignment)
     assert [skims[name][0, 1] for name in ("time", "generalised_cost", "length")] == pytest.approx([5.25, 5.25, 10])
     assert assignment.select_link_flows().car_block_car_tot.tolist() == pytest.approx([10] * 5)
     assert assignment.turn_flows().via_node.tolist() == [3, 4, 5, 3]
@@ -147,12 +132,8 @@ def test_penalties_of_zero_change_no_bit():
 
 
 def test_a_ban_holds_for_its_modes_alone():
-    classes = []
-    for name in ("car", "truck"):
-        graph = graph_of(links_of(BLOCK), [1, 2])
-        graph.mode = name[0]
-        classes.append(TrafficClass(name, graph, matrix_of([1, 2], **{name: {(1, 2): 10}})))
-    assignment = assignment_of(classes)
+    classes = [Travellers(name, {name: {(1, 2): 10}}, mode=name[0]) for name in ("car", "truck")]
+    assignment = assignment_of(links_of(BLOCK), [1, 2], classes)
     assignment.set_turns(BAN.assign(modes="tw"))
     assert solved(assignment).results().loc[4, ["car_ab", "truck_ab"]].tolist() == pytest.approx([0, 10])
 
@@ -177,7 +158,7 @@ def test_supplied_routes_may_go_round_the_block_but_not_through_a_ban():
         ),
         ([[1, 3, 2, 1], [1, 3, 2, 2]], "cmm-sue", "more than one penalty"),
         ([[1, 3, 2, 1], [1, 3, 2, None], [1, 3, 4, None]], "cmm-sue", "cannot reach their destination"),
-        ([[1, 3, 2, 1]], "bfw", "'bfw' cannot obey turn"),
+        ([[1, 3, 2, 1], [1, 3, 2, 2]], "bfw", "more than one penalty"),
     ],
 )
 def test_turns_that_cannot_be_obeyed_are_refused(rows, algorithm, message):
@@ -194,12 +175,15 @@ def _flow_from_1_by_3_to_4(assignment):
 def test_the_table_of_a_project_is_obeyed(sioux):
     assert _flow_from_1_by_3_to_4(aeq_cmm.run(sioux)) > 1000
     columns = "restriction_id INTEGER PRIMARY KEY, from_node, via_node, to_node, penalty, modes"
-    sql(sioux, f"CREATE TABLE turn_restrictions ({columns})")
-    sql(sioux, "INSERT INTO turn_restrictions VALUES (7, 1, 3, 4, NULL, 'c')")
+    sql(sioux, f"CREATE TABLE IF NOT EXISTS turn_restrictions ({columns})")
+    insert = (
+        f"INSERT INTO turn_restrictions ({columns.replace(' INTEGER PRIMARY KEY', '')}) VALUES (?, 1, 3, ?, NULL, 'c')"
+    )
+    sql(sioux, insert, 7, 4)
     assert _flow_from_1_by_3_to_4(aeq_cmm.run(sioux, name="banned")) == 0
-    with pytest.raises(InputError, match="cannot obey"):
-        aeq_cmm.run(sioux, name="stock", algorithm="bfw")
-    sql(sioux, "INSERT INTO turn_restrictions VALUES (9, 1, 3, 24, NULL, 'c')")
+    for (trigger,) in sql(sioux, "SELECT name FROM sqlite_master WHERE type = 'trigger' AND name LIKE 'aeq%turn%'"):
+        sql(sioux, f"DROP TRIGGER {trigger}")  # AequilibraE 2 would refuse the next row itself
+    sql(sioux, insert, 9, 24)
     with pytest.raises(InputError, match=r"turn_restrictions has 1 turn .* row 9"):
         aeq_cmm.run(sioux, name="wrong")
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.analysis.result import Result, inputs_of, record_of
+from aeq_cmm.analysis.result import Result, charges_of, inputs_of, record_of, saved_result
 from aeq_cmm.choice.models import MODELS
 from aeq_cmm.errors import InputError, amount
 from aeq_cmm.inputs.links import Links
@@ -34,18 +34,30 @@ class Benefit(NamedTuple):
 
 def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
     """From the best cost skim that both results have. Expected costs compare only under one model and variance."""
-    classes = list(a.settings.get("Classes", {}))
-    if not classes or set(classes) != set(b.settings.get("Classes", {})):
+    classes = list(record_of(a).classes)
+    if not classes or set(classes) != set(record_of(b).classes):
         return Benefit(None, "There is no user benefit, because the two results have different classes.")
     if a.time_unit and b.time_unit and a.time_unit != b.time_unit:
         return Benefit(None, f"There is no user benefit, because times are in {a.time_unit} and in {b.time_unit}.")
-    cores = [[record_of(result).skims(name) for name in classes] for result in (a, b)]
-    ours = [result.settings.get("Algorithm") in MODELS for result in (a, b)]
+    cores = [[saved_result(result).skims(name) for name in classes] for result in (a, b)]
+    ours = [record_of(result).algorithm in MODELS for result in (a, b)]
     kinds = _kinds(cores, ours)
     times = [_time_field(result, side) for result, side in zip((a, b), cores, strict=True)]
-    skims = [[_measures(found, kinds[side], times[side]) for found in cores[side]] for side in (0, 1)]
+    own_costs = [
+        [_own_cost(result, name, time) for name in classes] for result, time in zip((a, b), times, strict=True)
+    ]
+    skims = [
+        [
+            _measures(found, kinds[side], times[side], cost)
+            for found, cost in zip(cores[side], own_costs[side], strict=True)
+        ]
+        for side in (0, 1)
+    ]
     shared = set.intersection(*(set(found) for side in skims for found in side))
     measure = next((name for name in list(_MEASURES)[0 if same_perception else 1 :] if name in shared), None)
+    own_cost = next((cost for side in own_costs for cost in side if cost), None)
+    if own_cost and measure == "travel time":
+        return Benefit(None, f"There is no user benefit, because the cost '{own_cost}' has no skim. Skim it in both.")
     if measure is None and None in times and all(found for side in cores for found in side):
         name = (a, b)[times.index(None)].name
         return Benefit(None, f"There is no user benefit, because none of the skims of {name} fits its saved times.")
@@ -54,7 +66,7 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
             None, "There is no user benefit, because that needs skims of time or cost saved with both results."
         )
 
-    if measure == "expected perceived cost" and b.settings.get("Base run") == record_of(a).procedure_id:
+    if measure == "expected perceived cost" and record_of(b).base_run == saved_result(a).procedure_id:
         for before, found in zip(skims[0], cores[1], strict=True):
             before[measure] = found.get(BASE_COST, before[measure])
     lacking = _add_fixed_costs((a, b), cores, kinds, skims) if measure == "travel time" else None
@@ -86,12 +98,12 @@ def _add_fixed_costs(
     """Give each class with a fixed cost the measure _PAID. If that needs a skim which is missing, name it instead."""
     paid = []
     for result, saved, own_kinds, measures in zip(results, cores, kinds, skims, strict=True):
-        for name, found, measured in zip(results[0].settings["Classes"], saved, measures, strict=True):
-            given, cost = result.settings["Classes"][name], inputs_of(result).get(f"cost to {name}")
-            if (field := given.get("Fixed cost field")) and (cost is None or cost.any()):
+        for name, found, measured in zip(record_of(results[0]).classes, saved, measures, strict=True):
+            user_class, cost = record_of(result).classes[name], charges_of(result, name)
+            if (field := user_class.fixed_cost_field) and (cost is None or cost.any()):
                 if not (core := _named(found, [field.casefold()], own_kinds)):
                     return str(field)
-                rate = given["Fixed cost multiplier"] / given["Value-of-time"]
+                rate = user_class.fixed_cost_multiplier / user_class.value_of_time
                 paid.append((measured, measured["travel time"] + rate * found[core]))
     for measured, cost in paid:
         measured[_PAID] = cost
@@ -131,7 +143,7 @@ def _time_field(result: Result, classes: list[dict[str, pd.DataFrame]]) -> str |
 
     Only the time field's skim is congested. So of several, or of none, it is the one that adds up to the vehicle-time.
     """
-    if recorded := result.settings.get("Time field"):
+    if recorded := record_of(result).time_field:
         return str(recorded)
     errors: dict[str, float] = {}
     for core in sorted(set.intersection(*map(set, classes)) - {"trips"}):
@@ -139,10 +151,16 @@ def _time_field(result: Result, classes: list[dict[str, pd.DataFrame]]) -> str |
         error = abs(sum(values[np.isfinite(values)].sum() for values in products) - result.totals["vehicle_time"])
         field = core.rpartition("_")[0]
         errors[field] = min(error, errors.get(field, np.inf))
-    links = Links.of_network(record_of(result).fields(), np.empty(0, np.int64))
+    links = Links.of_network(saved_result(result).fields(), np.empty(0, np.int64))
     fitting = [field for field in errors if _holds(links, field, result.links.free_flow_time.to_numpy())]
     fitting = fitting or [field for field, error in errors.items() if error <= 1e-3 * result.totals["vehicle_time"]]
     return min(fitting, key=errors.__getitem__, default=None)
+
+
+def _own_cost(result: Result, class_name: str, time_field: str | None) -> str | None:
+    """Return the field that a class of AequilibraE 2 routes on, unless that is the time."""
+    field = record_of(result).classes[class_name].cost_field
+    return field if field and time_field and field.casefold() != time_field.casefold() else None
 
 
 def _holds(links: Links, field: str, times: Floats) -> bool:
@@ -152,10 +170,13 @@ def _holds(links: Links, field: str, times: Floats) -> bool:
         return False
 
 
-def _measures(cores: dict[str, pd.DataFrame], kinds: list[str], time_field: str | None) -> dict[str, pd.DataFrame]:
+def _measures(
+    cores: dict[str, pd.DataFrame], kinds: list[str], time_field: str | None, cost_field: str | None
+) -> dict[str, pd.DataFrame]:
     found = {"trips": cores["trips"]} if "trips" in cores else {}
     for measure, usual in _MEASURES.items():
-        fields = [*usual, time_field.casefold()] if time_field and measure == "travel time" else usual
+        own = {"travel time": time_field, "generalised cost": cost_field}.get(measure)
+        fields = [*usual, own.casefold()] if own else usual
         if name := _named(cores, fields, kinds):
             found[measure] = cores[name].rename_axis(columns=name)
     return found

@@ -1,7 +1,5 @@
 """Two results, set against each other."""
 
-from typing import Any
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -9,7 +7,7 @@ import pandas as pd
 from aeq_cmm.analysis.benefit import Benefit, user_benefit
 from aeq_cmm.analysis.headlines import headlines
 from aeq_cmm.analysis.matching import aligned
-from aeq_cmm.analysis.result import Result, figures_of, inputs_of, load_result, record_of, values_of_time
+from aeq_cmm.analysis.result import Result, figures_of, inputs_of, load_result, record_of, saved_result, values_of_time
 from aeq_cmm.errors import amount, counted
 from aeq_cmm.project.folders import ProjectLike
 from aeq_cmm.search.generators import SAMPLED
@@ -120,7 +118,7 @@ def _changes(a: dict[str, float], b: dict[str, float]) -> pd.DataFrame:
 
 
 def _with_shapes(zones: pd.DataFrame, a: Result, b: Result) -> gpd.GeoDataFrame:
-    shapes = record_of(b).zones().combine_first(record_of(a).zones()).reindex(zones.index)
+    shapes = saved_result(b).zones().combine_first(saved_result(a).zones()).reindex(zones.index)
     shapes = gpd.GeoSeries(shapes.where(shapes.notna(), None), crs=4326)
     return gpd.GeoDataFrame(zones, geometry=shapes).reset_index(names="zone_id")
 
@@ -151,34 +149,32 @@ def _side_by_side(first: Result, second: Result) -> gpd.GeoDataFrame:
 
 
 def _copy_notes(a: Result, b: Result) -> list[str]:
-    notes, (one, other) = list(dict.fromkeys(a.notes + b.notes)), (record_of(a), record_of(b))
+    notes, (one, other) = list(dict.fromkeys(a.notes + b.notes)), (saved_result(a), saved_result(b))
     if one.scenario != other.scenario and (one.procedure_id, one.timestamp) == (other.procedure_id, other.timestamp):
         notes.append("The two are copies of one run, so they show no effect of a scheme.")
     return notes
 
 
-def _by_class(result: Result, key: str) -> dict[str, Any]:
-    return {name: given[key] for name, given in result.settings.get("Classes", {}).items() if key in given}
-
-
 def _trip_notes(a: Result, b: Result) -> list[str]:
     """Totals fall when trips do, which is no saving."""
-    notes = []
-    for kind, says in (
-        ("Assigned", "Trips on the network"),
-        ("Unassigned", "Trips with no route, which no total counts,"),
-    ):
-        before, after = (list(filter(None, _by_class(one, f"{kind} trips").values())) for one in (a, b))
-        if (kind == "Unassigned" or (before and after)) and not np.isclose(sum(before), sum(after), rtol=1e-6):
-            notes.append(f"{says} go from {amount(sum(before))} to {amount(sum(after))}.")
+    notes, sides = [], [record_of(result).classes.values() for result in (a, b)]
+    before, after = (sum(user_class.assigned_trips or 0.0 for user_class in side) for side in sides)
+    if before and after and not np.isclose(before, after, rtol=1e-6):
+        notes.append(f"Trips on the network go from {amount(before)} to {amount(after)}.")
+    before, after = (sum(user_class.unassigned_trips or 0.0 for user_class in side) for side in sides)
+    if not np.isclose(before, after, rtol=1e-6):
+        notes.append(f"Trips with no route, which no total counts, go from {amount(before)} to {amount(after)}.")
     return notes
 
 
 def _perception_notes(a: Result, b: Result) -> list[str]:
-    notes, models = [], [result.settings.get("Algorithm") for result in (a, b)]
+    notes, models = [], [record_of(result).algorithm for result in (a, b)]
     if models[0] != models[1]:
         notes.append(f"The algorithms differ: {models[0]} and {models[1]}.")
-    before, after = _by_class(a, "Perception"), _by_class(b, "Perception")
+    before, after = (
+        {name: user_class.perception for name, user_class in record_of(result).classes.items() if user_class.perception}
+        for result in (a, b)
+    )
     for name in sorted(before.keys() & after.keys()):
         one, other = before[name], after[name]
         by_field = one["variance_field"] and one["variance_field"] == other["variance_field"]
@@ -192,12 +188,15 @@ def _perception_notes(a: Result, b: Result) -> list[str]:
 
 
 def _route_notes(a: Result, b: Result) -> list[str]:
-    runs = [record_of(result).procedure_id for result in (a, b)]
-    bases = [result.settings.get("Base run", run) for result, run in zip((a, b), runs, strict=True)]
-    pooled = a.settings.get("Shared routes", 0) == b.settings.get("Shared routes", 1)  # as version 1 did
+    records = [record_of(result) for result in (a, b)]
+    bases = [record_of(result).base_run or saved_result(result).procedure_id for result in (a, b)]
+    pooled = records[0].shared_routes is not None and records[0].shared_routes == records[1].shared_routes
     if bases[0] == bases[1] or pooled:
         return []
-    digests, drawn = [_by_class(result, "Route digest") for result in (a, b)], ["Draws" in r.settings for r in (a, b)]
+    digests = [
+        {name: own.route_digest for name, own in record.classes.items() if own.route_digest} for record in records
+    ]
+    drawn = [record.draws is not None for record in records]
     advice = "'aeq-cmm scenarios' avoids that where both have the same 'routes'."
     if all(drawn):
         return [f"The two drew their travellers apart, which adds noise. {advice}"]
@@ -207,7 +206,9 @@ def _route_notes(a: Result, b: Result) -> list[str]:
 
 
 def _noise_notes(a: Result, b: Result, benefit: float | None) -> list[str]:
-    methods = {routes.get("method") for result in (a, b) for routes in _by_class(result, "Routes").values()}
+    methods = {
+        user_class.routes.get("method") for result in (a, b) for user_class in record_of(result).classes.values()
+    }
     total = a.totals["vehicle_time"]
     note = (
         f"The benefit is under {_NOISE:.1%} of all vehicle-time. On sampled routes, one that small may be mostly "

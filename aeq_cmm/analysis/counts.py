@@ -14,7 +14,7 @@ from scipy import sparse
 from aeq_cmm.errors import InputError, counted, some, spelt, suggest
 from aeq_cmm.files import PathLike
 from aeq_cmm.kernels import Floats
-from aeq_cmm.project.folders import ProjectLike, root_folder, scenario_folder
+from aeq_cmm.project.folders import ProjectLike, locate
 from aeq_cmm.project.records import imported_nodes, link_fields
 from aeq_cmm.tables.reader import Table, read_table
 
@@ -48,7 +48,7 @@ def match_counts(
 
     A site is a road between two nodes. Counts that cannot be used are listed, and logged as a warning.
     """
-    fields = link_fields(folder := scenario_folder(root_folder(project), scenario))
+    fields = link_fields(folder := locate(project, scenario).path)
     table = _read(counts, fields)
     stated, roads = _stated(table), _Roads(links, fields)
     nodes = imported_nodes(folder)

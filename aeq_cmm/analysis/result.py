@@ -14,11 +14,11 @@ from aeq_cmm.analysis.headlines import headlines
 from aeq_cmm.errors import InputError, counted, some
 from aeq_cmm.formats.route_files import read_routes
 from aeq_cmm.inputs.links import by_direction
+from aeq_cmm.model.run_record import RunRecord
 from aeq_cmm.model.snapshot import unpacked
-from aeq_cmm.project.folders import ROOT, ProjectLike
+from aeq_cmm.project.folders import ROOT, ProjectLike, locate
 from aeq_cmm.project.names import SENSITIVITIES, TURNS, Companion
-from aeq_cmm.project.provenance import NETWORK
-from aeq_cmm.project.records import Record, find_record, listed_results, read_record
+from aeq_cmm.project.records import SavedResult, find_result, listed_results, read_result
 from aeq_cmm.spatialite import shield_gdal
 from aeq_cmm.units import HOURS
 
@@ -38,24 +38,30 @@ _SHOWN = ["flow", "pce", "time", "voc", "free_flow_time", "status", "geometry"]
 def load_result(project: ProjectLike, name: str) -> "Result":
     """Read the assignment result `[scenario:]name`, ours or stock."""
     shield_gdal()
-    return Result(find_record(project, name))
+    return Result(find_result(project, name))
 
 
 def result_of(project: ProjectLike, scenario: str, procedure_id: str) -> "Result":
     """What a run saved in a scenario."""
     shield_gdal()
-    [name] = (name for name, run in listed_results(project, scenario).items() if run == procedure_id)
-    return Result(read_record(project, scenario, name))
+    home = locate(project, scenario)
+    [name] = (name for name, run in listed_results(home).items() if run == procedure_id)
+    return Result(read_result(home, name))
 
 
-def record_of(result: "Result") -> Record:
+def saved_result(result: "Result") -> SavedResult:
     """For what else was saved with it. This is no method, as those are public."""
     return result._saved  # noqa: SLF001 - this module's own
 
 
+def record_of(result: "Result") -> RunRecord:
+    """Return what its run recorded. `Result.settings` is the same as a dict."""
+    return saved_result(result).record
+
+
 def has_companion(result: "Result", kind: Companion) -> bool:
     """Whether that table was saved with it."""
-    return record_of(result).companion(kind) is not None
+    return saved_result(result).companion(kind) is not None
 
 
 def inputs_of(result: "Result") -> pd.DataFrame:
@@ -63,12 +69,18 @@ def inputs_of(result: "Result") -> pd.DataFrame:
     return result._inputs  # noqa: SLF001 - this module's own
 
 
+def charges_of(result: "Result", class_name: str) -> pd.Series | None:
+    """Return, by row of its links, what a class's fixed cost field cost it, in units of time. None is unknown."""
+    inputs = inputs_of(result)
+    return inputs.get(f"charge to {class_name}", inputs.get(f"cost to {class_name}"))
+
+
 def class_flows(result: "Result") -> pd.DataFrame:
     """[row of its links] the vehicles of each class, and of each matrix core under the stem of its columns."""
-    table = _per_direction(record_of(result).table())
+    table = _per_direction(saved_result(result).table())
     flows = {stem: table[stem] for stem in table.columns if stem.casefold() not in _NOT_VEHICLES}
-    for name, given in result.settings.get("Classes", {}).items():
-        cores = list(given.get("matrix_totals", {}))
+    for name, user_class in record_of(result).classes.items():
+        cores = list(user_class.core_totals)
         if cores and set(cores) <= set(table.columns):
             flows[name] = table[cores].sum(axis=1)
     rows = pd.MultiIndex.from_frame(result.links[["link_id", "direction"]])
@@ -77,17 +89,17 @@ def class_flows(result: "Result") -> pd.DataFrame:
 
 def values_of_time(result: "Result") -> dict[str, float]:
     """By class, in money for a unit of time. Empty if all have the default of 1, which then is no money."""
-    values = {name: given.get("Value-of-time", 1.0) for name, given in result.settings.get("Classes", {}).items()}
+    values = {name: user_class.value_of_time for name, user_class in record_of(result).classes.items()}
     return {} if set(values.values()) <= {1} else values
 
 
 def figures_of(result: "Result", time_unit: str | None) -> dict[str, float]:
     """With its times taken to be in a unit. What cannot be known is left out."""
-    figures, links, classes = dict(result.totals), result.links, result.settings.get("Classes", {})
-    for name, given in classes.items():
-        field, cost = given.get("Fixed cost field"), inputs_of(result).get(f"cost to {name}")
+    figures, links, classes = dict(result.totals), result.links, record_of(result).classes
+    for name, user_class in classes.items():
+        field, cost = user_class.fixed_cost_field, charges_of(result, name)
         if field and cost is not None and (values_of_time(result) or "toll" in field.casefold()):
-            paid = float((class_flows(result)[name] * cost).sum() * given["Value-of-time"])
+            paid = float((class_flows(result)[name] * cost).sum() * user_class.value_of_time)
             figures["toll_revenue"] = figures.get("toll_revenue", 0.0) + paid
     if time_unit:
         hours = figures["vehicle_hours"] = figures.pop("vehicle_time") * HOURS[time_unit]
@@ -95,7 +107,8 @@ def figures_of(result: "Result", time_unit: str | None) -> dict[str, float]:
         figures["overloaded_km"] = float(links.distance_m[links.voc > 1].sum()) / 1000
         if hours:
             figures["speed_kmh"] = figures["vehicle_km"] / hours
-        if (trips := sum(given.get("Assigned trips", np.nan) for given in classes.values())) > 0:
+        assigned = [user_class.assigned_trips for user_class in classes.values()]
+        if None not in assigned and (trips := sum(filter(None, assigned))) > 0:
             figures["trip_minutes"] = 60 * hours / trips
     return figures
 
@@ -115,15 +128,13 @@ class Result:
         time_unit: 'seconds', 'minutes' or 'hours'; None if the run named none.
     """
 
-    def __init__(self, saved: Record) -> None:
+    def __init__(self, saved: SavedResult) -> None:
         self._saved = saved
         self.name: str = saved.name if saved.scenario == ROOT else f"{saved.scenario}:{saved.name}"
-        self.settings: dict[str, Any] = dict(saved.report.get("setup", {}))
-        recorded = self.settings.pop(NETWORK, None)
-        self.time_unit: str | None = self.settings.get("Time unit")
-        self.convergence = pd.DataFrame(
-            {key: pd.Series(row) for key, row in saved.report.get("convergence", {}).items()}
-        )
+        recorded = saved.record.network
+        self.settings: dict[str, Any] = saved.record.as_dict(exclude={"network"})
+        self.time_unit: str | None = saved.record.time_unit
+        self.convergence = pd.DataFrame({key: pd.Series(column) for key, column in saved.convergence.items()})
         table = _per_direction(saved.table())
         stock = {stem: _STOCK[stem.casefold()] for stem in table.columns if stem.casefold() in _STOCK}
         if len(stock) < len(_STOCK):
@@ -132,7 +143,7 @@ class Result:
         values = table[list(stock)].rename(columns=stock).assign(flow=vehicles)[["flow", "pce", "time", "voc"]]
 
         self._network = _directed(saved.network())
-        given = unpacked(recorded["solved"]) if recorded else _implied(table, values, saved.admitted_links())
+        given = unpacked(recorded.solved) if recorded else _implied(table, values, saved.admitted_links())
         key = ["link_id", "direction"]
         given = self._network[key].merge(given, on=key, how="left").drop(columns=key)
         is_open = given.pop("open").eq(other=True)
@@ -163,11 +174,12 @@ class Result:
     @cached_property
     def converged(self) -> bool:
         """Whether the run met its targets."""
-        if "Converged" in self.settings:
-            return bool(self.settings["Converged"])
-        if "rgap" not in self.convergence or self.settings.get("Algorithm") == "all-or-nothing":
+        record = self._saved.record
+        if record.converged is not None:
+            return record.converged
+        if "rgap" not in self.convergence or record.algorithm == "all-or-nothing" or record.target_rgap is None:
             return True
-        return bool(self.convergence.rgap.iloc[-1] <= self.settings.get("Target RGap", np.inf))
+        return bool(self.convergence.rgap.iloc[-1] <= record.target_rgap)
 
     def routes(self, origin: int | None = None, destination: int | None = None) -> gpd.GeoDataFrame:
         """The routes that were saved with it, as lines, in the columns of `StochasticAssignment.routes`."""
@@ -216,7 +228,7 @@ class Result:
 
     def summary(self) -> str:
         """The totals, for people."""
-        run = self.settings.get("Algorithm", "unknown algorithm") + ("" if self.converged else ", NOT CONVERGED")
+        run = (self._saved.record.algorithm or "unknown algorithm") + ("" if self.converged else ", NOT CONVERGED")
         figures = [f"{label}: {figure}" for label, figure, _ in headlines(self)]
         return "\n  ".join([f"{self.name} ({run})", *figures, *self.notes])
 

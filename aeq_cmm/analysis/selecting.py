@@ -10,7 +10,7 @@ import pandas as pd
 
 from aeq_cmm.analysis.comparison import Comparison
 from aeq_cmm.analysis.matching import aligned
-from aeq_cmm.analysis.result import Result, inputs_of, record_of
+from aeq_cmm.analysis.result import Result, inputs_of, saved_result
 from aeq_cmm.errors import InputError, amount, counted, some
 from aeq_cmm.formats.route_files import stream_routes
 from aeq_cmm.kernels import Ints
@@ -48,7 +48,7 @@ def select(subject: Result | Comparison, queries: Sequence[str | int]) -> list[S
     roads = _roads(results)
     chosen = {_name(query, place): _chosen(query, roads, subject.name) for place, query in enumerate(terms, 1)}
     for result in results:
-        record_of(result).routes_file()  # refuse the second before the first is read
+        saved_result(result).routes_file()  # refuse the second before the first is read
     return [
         selection
         for side, result in enumerate(results)
@@ -107,7 +107,7 @@ def _answers(result: Result, queries: dict[str, Ints]) -> list[Selection]:
     selected = np.array([ids.isin(chosen) for chosen in queries.values()])  # [query, link]
     flows = np.zeros(selected.shape)
     trips: list[list[pd.Series]] = [[] for _ in queries]  # [query][batch]
-    for routes in stream_routes(record_of(result).routes_file()):
+    for routes in stream_routes(saved_result(result).routes_file()):
         route = np.repeat(np.arange(len(routes.weight)), np.diff(routes.start))  # [entry]
         link = ids.get_indexer(routes.link)  # [entry]
         if (link < 0).any():

@@ -6,7 +6,7 @@ import pandas as pd
 
 from aeq_cmm.analysis.counts import Counts, fit_statistics, geh, match_counts
 from aeq_cmm.analysis.guidance import PERIODS, guidance, volume_groups
-from aeq_cmm.analysis.result import Result, class_flows, load_result, record_of
+from aeq_cmm.analysis.result import Result, class_flows, load_result, saved_result
 from aeq_cmm.errors import InputError, counted, some
 from aeq_cmm.files import PathLike
 from aeq_cmm.project.folders import ProjectLike
@@ -29,7 +29,7 @@ def validate(
         raise InputError(f"period must be 'hour' or 'day', not {period!r}. For any other period, leave it out.")
     result = load_result(project, result_name)
     flows = class_flows(result)
-    found = match_counts(counts, project, record_of(result).scenario, result.links, list(flows))
+    found = match_counts(counts, project, saved_result(result).scenario, result.links, list(flows))
     by_class = {name: found.links @ flow.to_numpy() for name, flow in (*flows.items(), ("", result.links.flow))}
     modelled = [by_class[name][place] for place, name in enumerate(found.table["class"])]
     return Validation(result, found, modelled, period)

@@ -3,10 +3,11 @@
 They are written out here because the host's derivatives are wrong at zero flow and, for AKCELIK, everywhere.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from aeq_cmm.blocks.user_delay import UserDelay
 from aeq_cmm.kernels import Floats, inner, kernel
 
 BPR, BPR2, CONICAL, INRETS, AKCELIK = range(5)
@@ -30,19 +31,26 @@ class Delay(NamedTuple):
     parameter: Floats  # [link, parameter] in the order of FUNCTIONS
 
 
-def times_and_slopes(delay: Delay, flow: Floats) -> tuple[Floats, Floats]:
+AnyDelay: TypeAlias = Delay | UserDelay
+
+
+def times_and_slopes(delay: AnyDelay, flow: Floats) -> tuple[Floats, Floats]:
     """[link] the time at these flows, and its derivative."""
+    if isinstance(delay, UserDelay):
+        return delay.times_and_slopes(flow)
     time, slope = np.empty((2, len(flow)))
     _evaluate(delay, flow, time, slope)
     return time, slope
 
 
-def balance(delay: Delay, flow: Floats, time: Floats, response: Floats) -> Floats:
+def balance(delay: AnyDelay, flow: Floats, time: Floats, response: Floats) -> Floats:
     """[link] the f ≥ 0 at which f = flow - response × (t(f) - time).
 
     That is where a link settles if its users number `flow` at `time`, and `response` of them leave for each
     further unit of time.
     """
+    if isinstance(delay, UserDelay):
+        return delay.balance(flow, time, response)
     settled = np.empty(len(flow))
     _balance(delay, flow, time, response, settled)
     return settled

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from aeq_cmm.blocks.delay import Delay
+from aeq_cmm.blocks.delay import AnyDelay
 from aeq_cmm.blocks.warm import BlockStart
 from aeq_cmm.choice.state import ChoiceModel
 from aeq_cmm.kernels import Floats, Ints
@@ -77,5 +77,5 @@ class ClassProblem:
 class Problem:
     """All classes, and the links that they share."""
 
-    delay: Delay
+    delay: AnyDelay
     classes: list[ClassProblem]

@@ -17,16 +17,17 @@ from aeq_cmm.checks import number
 from aeq_cmm.choice.models import MODELS
 from aeq_cmm.errors import InputError, counted
 from aeq_cmm.files import PathLike
+from aeq_cmm.host.installed import kept_current
 from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.model.memory import plain_memory_errors
 from aeq_cmm.model.progress import QUIET, Progress
 from aeq_cmm.model.sensitivities import NO_GRADIENTS
 from aeq_cmm.model.solve import solve
-from aeq_cmm.project.folders import ProjectLike, opened
-from aeq_cmm.project.network import read_network
+from aeq_cmm.project.folders import ProjectLike, locate
 from aeq_cmm.settings import choose
 from aeq_cmm.studies import saving
-from aeq_cmm.studies.case import Case, Request, overridden
+from aeq_cmm.studies.request import Request, overridden
+from aeq_cmm.studies.scenario import Scenario, read_scenario
 
 _TRIAL_GAP = 1e-4  # far finer than any count
 _logger = logging.getLogger("aeq_cmm")
@@ -103,61 +104,62 @@ def calibrate(
     """
     wanted = {choose("thing to fit", one, ["spread", "demand"]) for one in ([fit] if isinstance(fit, str) else fit)}
     loosen = loosen if loosen == math.inf else number("loosen", loosen, above=0)
-    with opened(project, scenario) as live:
-        case = Case(live, Request(config, name=name, overwrite=overwrite))
-        _check(case, wanted)
-        files, inputs = NewFiles(live, case, demand="demand" in wanted, overwrite=overwrite), case.inputs
-        kinds = list(dict.fromkeys([*inputs.names, *(core for one in inputs.classes for core in one.given.cores)]))
-        matched = match_counts(counts, live, case.scenario, by_direction(read_network(live).links), kinds)
-        targets = Targets(matched, inputs)
-        trial = replace(case.settings, rgap=max(case.settings.rgap, _TRIAL_GAP), progress=Progress(QUIET))
-        _logger.info("Solving the model as it stands, to set it against %s", counted(len(targets.count), "count"))
-        prior, spread, demand, stated = solve(inputs, trial), None, None, case.config
-        errors = dict.fromkeys(("before", "fitted", "held_out"), targets.error(targets.modelled(prior.vehicles)))
-        if "spread" in wanted:
-            del prior
-            spread = fit_spread(inputs, trial, targets)
-            inputs, stated = with_spread(inputs, spread.value), overridden(stated, Request(spread=spread.value))
-            errors["held_out"] = targets.error(spread.held_out)
-        if "demand" in wanted:
-            demand = fit_demand(solve(inputs, trial) if spread else prior, targets, loosen)
-            pairs = zip(inputs.classes, demand.demand, strict=True)
-            classes = [replace(one, given=replace(one.given, demand=trips)) for one, trips in pairs]
-            inputs, errors["held_out"] = replace(inputs, classes=classes), demand.held_out
+    model = read_scenario(locate(project, scenario), Request(config, name=name, overwrite=overwrite))
+    _check(model, wanted)
+    files, inputs = NewFiles(model, demand="demand" in wanted, overwrite=overwrite), model.inputs
+    kinds = list(dict.fromkeys([*inputs.names, *(core for one in inputs.classes for core in one.given.cores)]))
+    matched = match_counts(counts, project, model.name, by_direction(model.network.links), kinds)
+    targets = Targets(matched, inputs)
+    trial = replace(model.settings, rgap=max(model.settings.rgap, _TRIAL_GAP), progress=Progress(QUIET))
+    _logger.info("Solving the model as it stands, to set it against %s", counted(len(targets.count), "count"))
+    prior, spread, demand, stated = solve(inputs, trial), None, None, model.config
+    errors = dict.fromkeys(("before", "fitted", "held_out"), targets.error(targets.modelled(prior.vehicles)))
+    if "spread" in wanted:
+        del prior
+        spread = fit_spread(inputs, trial, targets)
+        inputs, stated = with_spread(inputs, spread.value), overridden(stated, Request(spread=spread.value))
+        errors["held_out"] = targets.error(spread.held_out)
+    if "demand" in wanted:
+        demand = fit_demand(solve(inputs, trial) if spread else prior, targets, loosen)
+        pairs = zip(inputs.classes, demand.demand, strict=True)
+        classes = [replace(one, given=replace(one.given, demand=trips)) for one, trips in pairs]
+        inputs, errors["held_out"] = replace(inputs, classes=classes), demand.held_out
 
-        solution, stated = solve(inputs, case.settings), files.config(stated)
-        errors["fitted"] = targets.error(targets.modelled(solution.vehicles))
-        spreads = {given["Perception"]["spread"] for given in solution.record["Classes"].values()}
-        found = Calibration(
-            name,
-            files.path,
-            spreads.pop() if len(spreads) == 1 else None,
-            spread.interval if spread else None,
-            errors,
-            demand.trials if demand else None,
-            demand.changes if demand else None,
-            _notes(spread, demand, len(matched.left_out)),
-            solution.converged,
-        )
-        solution.record["Calibration"] = {"fit": sorted(wanted), "counts": len(targets.count), "%RMSE": errors}
-        origin = f"Calibrated from {case.path.name}, for the scenario '{case.scenario}'."
-        beside = files.outputs(stated, inputs, f"{origin}\n{found.summary()}")
-        saving.save(live, solution, stated, overwrite=overwrite, beside=beside)
-        return found
+    solution, stated = solve(inputs, model.settings), files.config(stated)
+    errors["fitted"] = targets.error(targets.modelled(solution.vehicles))
+    spreads = {user_class.perception["spread"] for user_class in solution.record.classes.values()}
+    found = Calibration(
+        name,
+        files.path,
+        spreads.pop() if len(spreads) == 1 else None,
+        spread.interval if spread else None,
+        errors,
+        demand.trials if demand else None,
+        demand.changes if demand else None,
+        _notes(spread, demand, len(matched.left_out)),
+        solution.converged,
+    )
+    solution.record.calibration = {"fit": sorted(wanted), "counts": len(targets.count), "%RMSE": errors}
+    origin = f"Calibrated from {model.files.config_path.name}, for the scenario '{model.name}'."
+    outputs = saving.gather(model.home, solution, stated)
+    files.add_to(outputs, stated, inputs, f"{origin}\n{found.summary()}")
+    with kept_current(project):
+        saving.save([saving.Finished(model.home, stated, outputs)], overwrite=overwrite)
+    return found
 
 
-def _check(case: Case, wanted: set[str]) -> None:
+def _check(model: Scenario, wanted: set[str]) -> None:
     if not wanted:
         raise InputError("There is nothing to fit. Choose 'spread', 'demand' or both.")
-    if case.settings.algorithm not in MODELS:
+    if model.settings.algorithm not in MODELS:
         raise InputError(
-            f"The stock algorithm '{case.settings.algorithm}' has no spread and no gradients. Choose one of ours in "
-            f"{case.path.name}, such as 'cmm-sue'."
+            f"The stock algorithm '{model.settings.algorithm}' has no spread and no gradients. Choose one of ours in "
+            f"{model.files.config_path.name}, such as 'cmm-sue'."
         )
-    if "demand" in wanted and case.inputs.simulated:
+    if "demand" in wanted and model.inputs.simulated:
         raise InputError(f"{NO_GRADIENTS} Or fit the spread alone.")
-    for given in (one.given for one in case.inputs.classes):
-        if "spread" in wanted and given.perception.scale and case.settings.algorithm not in {"cmm-sue", "mnp-sue"}:
+    for given in (one.given for one in model.inputs.classes):
+        if "spread" in wanted and given.perception.scale and model.settings.algorithm not in {"cmm-sue", "mnp-sue"}:
             raise InputError(f"Class '{given.name}' has a 'scale', so the spread has no effect. Remove the scale.")
 
 

@@ -1,49 +1,23 @@
 """Showing a run where AequilibraE's users look: the project's log, and the progress bar."""
 
 import logging
-import weakref
-from typing import Any
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 
-import numpy as np
-from aequilibrae import TrafficAssignment
 from aequilibrae.utils.python_signal import PythonSignal
 
-from aeq_cmm.errors import InputError
-from aeq_cmm.kernels import Floats
 from aeq_cmm.model.progress import Progress
 
-_SAME = (
-    "max_iter rgap_target cores capacity free_flow_tt congested_time vdf vdf_parameters time_field algorithm "
-    "procedure_id steps_below_needed_to_terminate"
-)
-_SHARED = {
-    name: name for name in _SAME.split()
-} | {  # the stock solver's attributes, by the assignment's names for them
-    "fw_total_flow": "total_flow",
-    "cap_field": "capacity_field",
-    "traffic_classes": "classes",
-}
-
-
-class _Relay(logging.Handler):
-    def __init__(self, project_logger: logging.Logger) -> None:
-        super().__init__()
-        self._loggers = (project_logger, logging.getLogger("aeq_cmm"))
-
-    def emit(self, record: logging.LogRecord) -> None:
-        project, own = self._loggers
-        if not project.propagate or project.handlers:  # or else the root logger would show the line twice
-            project.handle(record)
-        if own.isEnabledFor(record.levelno) and not hasattr(record, "also_warned"):
-            own.handle(record)
+_HOST_FORMAT = logging.Formatter("%(asctime)s;%(levelname)s ; %(message)s")
 
 
 class HostProgress(Progress):
-    """It logs to a project and to 'aeq_cmm', and shows AequilibraE's progress bar."""
+    """It gives each line to `project_log` and to the logger 'aeq_cmm', and shows AequilibraE's progress bar."""
 
-    def __init__(self, project_logger: logging.Logger) -> None:
+    def __init__(self, project_log: Callable[[logging.LogRecord], None]) -> None:
         super().__init__(logging.Logger("aeq_cmm", logging.INFO))  # noqa: LOG001 - outside the hierarchy
-        self.logger.addHandler(_Relay(project_logger))
+        self.logger.addHandler(_Relay(project_log))
         self.signal = PythonSignal(object)
 
     def show(self, *event: object) -> None:
@@ -51,35 +25,23 @@ class HostProgress(Progress):
         self.signal.emit(list(event))
 
 
-class SolverView:
-    """Stands in for the stock solver as `TrafficAssignment.assignment`. What cannot be set through it raises."""
+def log_file_in(folder: Path) -> Callable[[logging.LogRecord], None]:
+    """Return what adds a line to a scenario's log. It holds no file open, and skips a log that it cannot write."""
 
-    def __init__(self, assignment: TrafficAssignment, progress: HostProgress) -> None:
-        self.__dict__.update(
-            assig=weakref.proxy(assignment), progress=progress
-        )  # a cycle would hold a region in memory
+    def append(record: logging.LogRecord) -> None:
+        with suppress(OSError), (folder / "aequilibrae.log").open("a", errors="replace") as log:
+            log.write(_HOST_FORMAT.format(record) + "\n")
 
-    def execute(self) -> None:
-        """As the assignment's, without logging its specification."""
-        self.assig.execute(log_specification=False)
+    return append
 
-    doWork = execute  # noqa: N815 - what QAequilibraE's thread calls
 
-    @property
-    def preload(self) -> Floats | None:
-        """[link] all preloads together."""
-        table = self.assig.preloads
-        return None if table is None else np.asarray(table.drop(columns=["link_id", "direction"]).sum(axis=1))
+class _Relay(logging.Handler):
+    def __init__(self, project_log: Callable[[logging.LogRecord], None]) -> None:
+        super().__init__()
+        self._project_log = project_log
 
-    def __getattr__(self, name: str) -> Any:
-        if name in {"assig", "progress"}:  # while it is being copied
-            raise AttributeError(name)
-        return getattr(self.assig, _SHARED[name]) if name in _SHARED else getattr(self.progress, name)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name == "signal":
-            self.progress.signal = value
-        elif name in _SHARED:
-            setattr(self.assig, _SHARED[name], float(value) if name == "rgap_target" else value)
-        else:
-            raise InputError(f"assignment.assignment.{name} cannot be set. Use the assignment's own setters.")
+    def emit(self, record: logging.LogRecord) -> None:
+        self._project_log(record)
+        own = logging.getLogger("aeq_cmm")
+        if own.isEnabledFor(record.levelno) and not hasattr(record, "also_warned"):
+            own.handle(record)

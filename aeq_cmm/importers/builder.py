@@ -3,19 +3,21 @@
 import logging
 import sqlite3
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from pathlib import Path
 from string import ascii_letters
 
 import numpy as np
 import pandas as pd
 import shapely
-from aequilibrae import Project
-from aequilibrae.project.project_creation import add_triggers, remove_triggers
 
 from aeq_cmm.errors import some
 from aeq_cmm.formats.sql import quoted
+from aeq_cmm.host.installed import create_project
 from aeq_cmm.kernels import Floats, Ints
+from aeq_cmm.project.databases import SCHEMA_OF_2, connect_spatial, schema_version
+from aeq_cmm.project.folders import DATABASE
 from aeq_cmm.project.matrices import write_omx
 
 DEMAND, TRIPS = "demand", "trips"  # the names of the matrix and its core
@@ -39,14 +41,12 @@ def build_project(
     say. `capacity` holds for each direction. `nodes` has the longitude `x` and latitude `y`, by node id. `modes` gives
     each mode's letter by its name.
     """
-    project = Project()
-    project.new(folder)
+    create_project(folder)
     links = links.assign(**{name: value for name, value in _DEFAULTS.items() if name not in links})
     links = links.rename(columns={"capacity": "capacity_ab"})
     links["capacity_ba"] = links.capacity_ab.where(links.direction == 0)
     links["geometry"] = _lines(links, nodes)
-    with project.db_connection as connection:
-        remove_triggers(connection, project.logger, "network")  # they would take minutes, row by row
+    with editing_in_bulk(folder) as connection:
         connection.executemany("INSERT OR IGNORE INTO modes (mode_name, mode_id) VALUES (?, ?)", (modes or {}).items())
         letters = _add_link_types(connection, links.link_type)
         links["link_type"] = links.link_type.where(links.link_type.isin(letters), "default")
@@ -61,9 +61,22 @@ def build_project(
         _insert(connection, "links", links)
         connection.execute("UPDATE links SET distance = coalesce(distance, GeodesicLength(geometry), 0)")
         connection.execute("SELECT UpdateLayerStatistics()")
-        add_triggers(connection, project.logger, "network")
     if demand is not None:
-        add_demand(project, zone_id, {TRIPS: demand}, "Trips between zones")
+        add_demand(folder, zone_id, {TRIPS: demand}, "Trips between zones")
+
+
+@contextmanager
+def editing_in_bulk(folder: Path) -> Iterator[sqlite3.Connection]:
+    """Open a new project's network without AequilibraE's triggers, which would take minutes, row by row."""
+    with closing(connect_spatial(folder)) as connection, connection:
+        query = "SELECT name, sql FROM sqlite_master WHERE type = 'trigger' AND name LIKE 'aequilibrae%' ORDER BY rowid"
+        triggers = connection.execute(query).fetchall()
+        connection.execute("BEGIN")
+        for name, _ in triggers:
+            connection.execute(f"DROP TRIGGER {quoted(name)}")
+        yield connection
+        for _, definition in triggers:
+            connection.execute(definition)
 
 
 def add_fields(connection: sqlite3.Connection, names: list[str], table: str = "links", kind: str = "NUMERIC") -> None:
@@ -109,10 +122,15 @@ def _at_nodes(links: pd.DataFrame, letters: pd.Series) -> pd.Series:
     return pd.Series({node: "".join(sorted(own)) for node, own in found.items()})
 
 
-def add_demand(project: Project, zone_id: Ints, cores: Mapping[str, Floats], description: str) -> None:
-    """Add the matrix DEMAND."""
-    write_omx(Path(project.project_base_path, "matrices", f"{DEMAND}.omx"), zone_id, cores)
-    with project.db_connection as connection:
+def add_demand(folder: Path, zone_id: Ints, cores: Mapping[str, Floats], description: str) -> None:
+    """Add the matrix DEMAND to a new project."""
+    path = folder / "matrices" / f"{DEMAND}.omx"
+    path.parent.mkdir(exist_ok=True)
+    if schema_version(folder) == SCHEMA_OF_2:
+        write_omx(path, zone_id, cores, {"description": description})
+        return
+    write_omx(path, zone_id, cores)
+    with closing(sqlite3.connect(folder / DATABASE)) as connection, connection:
         connection.execute(
             "INSERT INTO matrices (name, file_name, cores, description) VALUES (?, ?, ?, ?)",
             [DEMAND, f"{DEMAND}.omx", len(cores), description],

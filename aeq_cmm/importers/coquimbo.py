@@ -1,12 +1,13 @@
 """Synthetic times, capacities and demand for AequilibraE's Coquimbo street network, which has none."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
-from aequilibrae import Project
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from aeq_cmm.importers.builder import TRIPS, add_demand, add_fields
+from aeq_cmm.importers.builder import TRIPS, add_demand, add_fields, editing_in_bulk
 from aeq_cmm.inputs.links import Links
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.project.network import read_network
@@ -15,9 +16,9 @@ _TRIPS_A_RESIDENT = 0.1  # by car, in the peak hour
 _DETERRENCE = 0.1  # for each minute
 
 
-def complete_coquimbo(project: Project, link_types: pd.DataFrame) -> None:
+def complete_coquimbo(folder: Path, link_types: pd.DataFrame) -> None:
     """Fill in the links from a table of link_type, speed, lanes and lane_capacity, and add a gravity demand."""
-    with project.db_connection as connection:
+    with editing_in_bulk(folder) as connection:
         add_fields(connection, ["free_flow_time"])
         connection.executemany(
             "UPDATE links SET free_flow_time = distance / 1000.0 / :speed * 60, "
@@ -26,14 +27,14 @@ def complete_coquimbo(project: Project, link_types: pd.DataFrame) -> None:
             link_types.to_dict("records"),
         )
         residents = dict(connection.execute("SELECT zone_id, coalesce(population, 0) FROM zones").fetchall())
-    links, zone_id, _ = read_network(project)
+    links, zone_id, _ = read_network(folder)
     population = np.array([residents.get(zone, 0) for zone in zone_id.tolist()], np.float64)
 
     pull = population * np.exp(-_DETERRENCE * _times(links, zone_id))
     np.fill_diagonal(pull, 0.0)
     total = pull.sum(axis=1, keepdims=True)
     trips = _TRIPS_A_RESIDENT * population[:, None] * np.divide(pull, total, out=np.zeros_like(pull), where=total > 0)
-    add_demand(project, zone_id, {TRIPS: trips}, "SYNTHETIC peak-hour car trips, by gravity from the zones' population")
+    add_demand(folder, zone_id, {TRIPS: trips}, "SYNTHETIC peak-hour car trips, by gravity from the zones' population")
 
 
 def _times(links: pd.DataFrame, zone_id: Ints) -> Floats:

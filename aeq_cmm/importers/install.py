@@ -11,16 +11,18 @@ from typing import Any
 
 import pandas as pd
 import yaml
-from aequilibrae import Parameters, Project
 
 from aeq_cmm.errors import InputError
 from aeq_cmm.files import write_file
 from aeq_cmm.formats.config import FILE_NAME
 from aeq_cmm.formats.numbers import read_numbers
 from aeq_cmm.formats.starter import Starter, quote, starter_text
+from aeq_cmm.host.parameters import DEFAULT_PARAMETERS
 from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.project import storage
-from aeq_cmm.project.folders import ROOT, ProjectLike, opened, root_folder
+from aeq_cmm.project.catalogue import read_catalogue
+from aeq_cmm.project.failures import writing
+from aeq_cmm.project.folders import ProjectLike, root_folder, scenario_folders
 from aeq_cmm.project.matrices import matrix_file
 from aeq_cmm.project.network import read_network
 from aeq_cmm.resources import shipped
@@ -31,10 +33,11 @@ _PROCEDURES: dict[str, dict[str, object]] = {
     "stochastic_assignment": {"overwrite": False},
     "stochastic_scenarios": {"scenarios": "", "overwrite": False},
 }
-_EARLIER = {  # SHA-256 of the procedures of format version 1, with Unix line ends
+_EARLIER = {  # SHA-256 of the procedures of format versions 1 and 2, with Unix line ends
     "c7028fecb6359be1813558445b89eebf24976bcb055c48f5f5fb5d29d01135e6",
     "e41042edea868ab869c4432d9b08678b103fec993e2058a296b591119d6efd67",
     "dfd9a12accc2213bcbe01d6c259836878c155f7ad3bdbdc290100f60463915dc",
+    "17295a2e16c1d27b0e804b94b369ed2d0965b5a23ea7d1d0ac9e19acd94cc76a",
 }
 _logger = logging.getLogger("aeq_cmm")
 
@@ -42,12 +45,14 @@ _logger = logging.getLogger("aeq_cmm")
 def install(project: ProjectLike) -> Path:
     """Add `aeq_cmm.yml` and our run procedures, keeping all that the project has. Returns that file's path."""
     root = root_folder(project)
-    with opened(project, ROOT) as live, storage.plain_errors(root, "Install can be repeated safely."):
+    for home in scenario_folders(root):
+        storage.settle(home.path)  # it mends the records that would stop the upgrade to AequilibraE 2
+    with writing(root, "Install can be repeated safely."):
         add_procedures(root)
         if (root / FILE_NAME).exists():
             _logger.info("Kept %s as it is", root / FILE_NAME)
         else:
-            write_file(root / FILE_NAME, starter_text(_guess(live)))
+            write_file(root / FILE_NAME, starter_text(_guess(root)))
             _logger.info("Wrote %s. Its fields are guesses from their names, so check them.", root / FILE_NAME)
     return root / FILE_NAME
 
@@ -71,7 +76,7 @@ def add_procedures(root: Path) -> None:
         name for name in _PROCEDURES if name in names or re.search(rf"{_MODULE} import .*\b{name}\b".encode(), code)
     ]
     files = [root / "parameters.yml", *sorted(root.glob("scenarios/*/parameters.yml"))]
-    listed = {path: _with_procedures(path, ours) for path in files}
+    listed = {path: _with_procedures(path, ours, taken) for path in files}
 
     _write_procedures(module)
     if names:
@@ -99,16 +104,16 @@ def _write_procedures(module: Path) -> None:
         )
 
 
-def _with_procedures(path: Path, names: list[str]) -> bytes | None:
+def _with_procedures(path: Path, names: list[str], defined: set[Any]) -> bytes | None:
     """A parameters file with these listed, or None if they are. The text is edited, so that comments survive."""
-    content = (path if path.exists() else Parameters.file_default).read_bytes()
+    content = (path if path.exists() else DEFAULT_PARAMETERS).read_bytes()
     try:
         parameters = yaml.safe_load(content.decode(errors="replace"))
         present = dict(parameters.get("run") or {})
     except (yaml.YAMLError, AttributeError, TypeError, ValueError) as error:
         raise InputError(f"{path} is not a valid parameters file. Mend it, then install again.") from error
-    if not path.exists():
-        present = {}  # the defaults list procedures that this project may lack
+    if not path.exists():  # the defaults list procedures that this project may not have defined
+        present = {name: arguments for name, arguments in present.items() if name in defined}
     added = {name: _PROCEDURES[name] | {"python": sys.executable} for name in names if name not in present}
     if not added:
         return None
@@ -127,12 +132,12 @@ def _with_procedures(path: Path, names: list[str]) -> bytes | None:
     return yaml.safe_dump(wanted, sort_keys=False).encode()
 
 
-def _guess(project: Project) -> Starter:
-    links, centroids, modes = read_network(project)
+def _guess(root: Path) -> Starter:
+    links, centroids, modes = read_network(root)
     table = by_direction(links).drop(columns=["link_id", "a_node", "b_node", "direction"])
     filled = table.apply(pd.to_numeric, errors="coerce").notna().sum().sort_values(ascending=False, kind="stable")
     fields = [str(name) for name in filled.index[filled > 0]]
-    matrices = _demand_matrices(project)
+    matrices = _demand_matrices(root)
 
     def field(*patterns: str) -> Any:
         return next((name for pattern in patterns for name in fields if re.fullmatch(pattern, name)), None)
@@ -177,12 +182,11 @@ def proposed_unit(metres: pd.Series, times: pd.Series) -> tuple[str | None, str]
     return unit, why
 
 
-def _demand_matrices(project: Project) -> dict[str, list[str]]:
-    with project.db_connection as connection:
-        records = connection.execute("SELECT name, file_name, procedure FROM matrices").fetchall()
+def _demand_matrices(root: Path) -> dict[str, list[str]]:
+    with read_catalogue(root) as catalogue:
+        records = catalogue.matrices()
     cores = {}
-    for name, file, procedure in records:
-        if procedure != storage.SKIMS:
-            with suppress(InputError), matrix_file(Path(project.project_base_path, "matrices", file)) as matrix:
-                cores[name] = list(matrix.names)
-    return cores
+    for record in (record for record in records if not record.of_a_run):
+        with suppress(InputError), matrix_file(record.path) as matrix:
+            cores[record.name] = list(matrix.cores)
+    return {name: names for name, names in cores.items() if names}

@@ -1,21 +1,23 @@
 """Making projects from `project_templates/`."""
 
 import shutil
+from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from aequilibrae.utils.create_example import create_example
 
 from aeq_cmm.files import PathLike
 from aeq_cmm.formats.config import FILE_NAME
+from aeq_cmm.host.installed import create_example
 from aeq_cmm.importers.builder import build_project, demand_matrix
 from aeq_cmm.importers.coquimbo import complete_coquimbo
+from aeq_cmm.importers.folders import creating
 from aeq_cmm.importers.install import add_procedures
 from aeq_cmm.inputs.links import by_direction
+from aeq_cmm.project.databases import connect_spatial
 from aeq_cmm.project.demand_files import read_cores
-from aeq_cmm.project.folders import creating, opened
 from aeq_cmm.project.network import read_network
 from aeq_cmm.resources import shipped, template_names
 from aeq_cmm.settings import choose
@@ -29,7 +31,8 @@ def new_project(folder: PathLike, template: str = "sioux-falls") -> Path:
         if name == "sioux-falls":
             create_example(draft, "sioux_falls")
         elif name == "coquimbo":
-            complete_coquimbo(create_example(draft, "coquimbo"), pd.read_csv(source / "link_types.csv", comment="#"))
+            create_example(draft, "coquimbo")
+            complete_coquimbo(draft, pd.read_csv(source / "link_types.csv", comment="#"))
         else:
             links, nodes, trips = template_tables(name)
             zone_id = np.union1d(trips.origin, trips.destination)
@@ -47,12 +50,13 @@ def template_tables(name: str) -> list[pd.DataFrame]:
 
 def sioux_falls_tables() -> list[pd.DataFrame]:
     """As `template_tables`. The trips list every pair of different zones."""
-    with TemporaryDirectory() as scratch, opened(new_project(Path(scratch, "project"))) as project:
-        network, zone_id, _ = read_network(project)
-        demand = read_cores(Path(project.project_base_path, "matrices", "demand.omx"), ["matrix"], zone_id)[:, :, 0]
-        nodes = project.network.nodes.data
+    with TemporaryDirectory() as scratch:
+        folder = new_project(Path(scratch, "project"))
+        network, zone_id, _ = read_network(folder)
+        demand = read_cores(folder / "matrices" / "demand.omx", ["matrix"], zone_id)[:, :, 0]
+        with closing(connect_spatial(folder)) as connection:
+            nodes = connection.execute("SELECT node_id, X(geometry), Y(geometry) FROM nodes").fetchall()
     links = by_direction(network)[["link_id", "a_node", "b_node", "free_flow_time", "capacity", "b", "power"]]
     origin, destination = np.nonzero(1 - np.eye(len(zone_id)))
     trips = {"origin": zone_id[origin], "destination": zone_id[destination], "trips": demand[origin, destination]}
-    positions = {"node_id": nodes.node_id, "x": nodes.geometry.x, "y": nodes.geometry.y}
-    return [links, pd.DataFrame(positions), pd.DataFrame(trips)]
+    return [links, pd.DataFrame(nodes, columns=["node_id", "x", "y"]), pd.DataFrame(trips)]

@@ -15,10 +15,10 @@ from aeq_cmm.formats.config import FILE_NAME
 from aeq_cmm.formats.positions import place_nodes
 from aeq_cmm.formats.starter import Starter, quote, starter_text
 from aeq_cmm.importers.builder import DEMAND, TRIPS, build_project, demand_matrix
+from aeq_cmm.importers.folders import creating
 from aeq_cmm.importers.install import add_procedures, proposed_unit
 from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.limits import MAX_IMPORTED_ZONES
-from aeq_cmm.project.folders import creating
 from aeq_cmm.units import METRES
 
 _KILOMETRES = " The file's lengths count as kilometres. If they are not, give --length-unit."

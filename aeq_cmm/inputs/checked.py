@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aeq_cmm.blocks.delay import Delay
+from aeq_cmm.blocks.delay import AnyDelay, times_and_slopes
 from aeq_cmm.errors import Faults, refuse
 from aeq_cmm.inputs.classes import ClassInputs, UserClass, checked_class
 from aeq_cmm.inputs.links import Links
 from aeq_cmm.inputs.supply import Supply, checked_delay
-from aeq_cmm.kernels import Ints, on_compilation
+from aeq_cmm.kernels import Bools, Ints, on_compilation
 from aeq_cmm.search.generators import ALL
 
 _STOCK_STEMS = ("preload", "congested_time", "delay_factor", "voc", "pce")
@@ -22,7 +22,7 @@ class Inputs:
     """Made by `checked_inputs`. Classes are known by their place in the list."""
 
     supply: Supply
-    delay: Delay
+    delay: AnyDelay
     classes: list[ClassInputs]
 
     @property
@@ -34,6 +34,16 @@ class Inputs:
     def zone_id(self) -> Ints:
         """[zone] its id."""
         return self.links.zone_id
+
+    @property
+    def used(self) -> Bools:
+        """The links that any class may use."""
+        return np.asarray(np.logical_or.reduce([class_inputs.given.links.open for class_inputs in self.classes]))
+
+    @property
+    def cores(self) -> dict[str, list[str]]:
+        """Each class's matrix cores, by its name."""
+        return {class_inputs.given.name: list(class_inputs.given.cores) for class_inputs in self.classes}
 
     @property
     def simulated(self) -> bool:
@@ -57,6 +67,8 @@ def checked_inputs(supply: Supply, classes: Sequence[UserClass], faults: Faults,
     with on_compilation(logger):
         delay = checked_delay(supply, classes[0].links, used, faults, logger)
         checked = [checked_class(given, delay.free_time, faults, logger) for given in classes]
+    if not faults:
+        _check_costs(delay, checked, faults)
     for note in dict.fromkeys(note for given in classes for note in given.links.notes):
         logger.warning("%s", note)
     owners = dict.fromkeys(_STOCK_STEMS, "a stock column")
@@ -65,8 +77,21 @@ def checked_inputs(supply: Supply, classes: Sequence[UserClass], faults: Faults,
             if core.casefold() in owners:
                 faults.append(
                     f"The result columns '{core}_ab' and '{core}_ba' of class '{given.name}' would collide with "
-                    f"{owners[core.casefold()]}. Rename its matrix core, for example through matrix.view_names."
+                    f"{owners[core.casefold()]}. Rename its matrix core."
                 )
             owners[core.casefold()] = f"those of class '{given.name}'"
-    refuse(list(dict.fromkeys(faults)))
+    refuse(faults)
     return Inputs(supply, delay, checked)
+
+
+def _check_costs(delay: AnyDelay, classes: Sequence[ClassInputs], faults: Faults) -> None:
+    """A class's own cost may be below the free-flow time, and a delay function may start below that too."""
+    for class_inputs in classes:
+        user_class = class_inputs.given
+        if user_class.cost_field:
+            least_time = times_and_slopes(delay, np.zeros(len(user_class.links)))[0]
+            if (wrong := user_class.links.open & (least_time + class_inputs.fixed_cost < -1e-12)).any():
+                faults.append(
+                    f"The cost of class '{user_class.name}' is negative on {' '.join(user_class.links.named(wrong))}, "
+                    f"as the delay function starts below the free-flow time. Raise '{user_class.cost_field}' there."
+                )

@@ -37,6 +37,7 @@ class UserClass:
     blocked: bool = False  # whether routes may not pass through zones
     pce: float = 1.0
     vot: float = 1.0
+    cost_field: str = ""  # its free-flow cost, in units of time, where that is not the free-flow time
     fixed_cost_field: str = ""
     fixed_cost_multiplier: float = 1.0
     fixed_cost: Floats | None = None  # [link] in units of time; it counts where no field is named
@@ -47,6 +48,11 @@ class UserClass:
     perception: PerceptionSettings = field(default_factory=PerceptionSettings)
     turns: Turns = field(default_factory=Turns)
 
+    @property
+    def selected_ids(self) -> dict[str, Ints]:
+        """The link ids of each select-link query, negative for BA."""
+        return {query: self.links.signed_id[chosen] for query, chosen in self.selections.items()}
+
 
 @dataclass(frozen=True)
 class ClassInputs:
@@ -54,7 +60,8 @@ class ClassInputs:
 
     given: UserClass
     roads: Roads
-    fixed_cost: Floats  # [link] in units of time
+    fixed_cost: Floats  # [link] all that it counts beside the congested time, in units of time
+    charge: Floats  # [link] the part of that which comes from its fixed cost field
     perception: Perception
     supplied: RouteTable | ClassStart | None
     elasticity: Elasticity | None = None
@@ -66,7 +73,11 @@ def checked_class(given: UserClass, free_time: Floats, faults: Faults, logger: l
     links, stated = given.links, given.perception
     with faults.collect():
         number(f"pce of class {given.name}", given.pce, above=0)
-    fixed_cost, link_variance, supplied = _fixed_cost(given, faults), None, None
+    charge, link_variance, supplied = _fixed_cost(given, faults), None, None
+    fixed_cost = charge
+    if given.cost_field:
+        free_cost = checked_field(links, links.open, given.cost_field, f"the cost of class '{given.name}'", faults)
+        fixed_cost = charge + np.nan_to_num(free_cost - free_time)
     if (movements := class_movements(given.turns, links, given.mode, faults)) is None:
         roads = build_roads(links.tail, links.head, len(links.zone_id), blocked=given.blocked)
     else:  # drawn and supplied routes may go round a ban by any way, however long
@@ -85,7 +96,7 @@ def checked_class(given: UserClass, free_time: Floats, faults: Faults, logger: l
         with faults.collect():
             links.zero_filled(name, "skimming")
     perception = Perception(stated.spread, stated.variance, link_variance, stated.own_share, matrices)
-    return ClassInputs(given, roads, fixed_cost, perception, supplied)
+    return ClassInputs(given, roads, fixed_cost, charge, perception, supplied)
 
 
 def check_demand(given: UserClass, faults: Faults) -> None:

@@ -52,18 +52,21 @@ class Links:
         )
         self.open: Bools = self.tail != self.head
         self.signed_id: Ints = self.link_id * self.direction
+        self.network = pd.DataFrame()  # the table that `of_network` made it from
         self.edited: dict[str, Floats] = {}  # values that take the place of some fields
         self.notes: dict[str, None] = {}  # what the user should hear of the fields that were read, each once
 
     @classmethod
     def of_network(cls, network: pd.DataFrame, zone_id: Ints, closed: Bools | None = None) -> Self:
         """From a table like a project's, of which some rows may be closed."""
-        if closed is not None:
-            network = network.assign(b_node=network.b_node.mask(closed, network.a_node))
-        table = _directed(network)
+        table = _directed(
+            network if closed is None else network.assign(b_node=network.b_node.mask(closed, network.a_node))
+        )
         nodes = pd.Index([*zone_id, *np.setdiff1d(table[["a_node", "b_node"]].to_numpy(np.int64), zone_id)])
         ends = {end: nodes.get_indexer(table[end]) for end in ("a_node", "b_node")}
-        return cls(table.assign(**ends), nodes.to_numpy(np.int64), len(zone_id))
+        links = cls(table.assign(**ends), nodes.to_numpy(np.int64), len(zone_id))
+        links.network = network
+        return links
 
     def __len__(self) -> int:
         return len(self.table)

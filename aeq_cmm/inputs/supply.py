@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.blocks.delay import FUNCTIONS, Delay, times_and_slopes
+from aeq_cmm.blocks.delay import FUNCTIONS, AnyDelay, Delay, times_and_slopes
+from aeq_cmm.blocks.user_delay import UserDelay
 from aeq_cmm.checks import number
 from aeq_cmm.errors import Faults, InputError, counted, some, suggest
 from aeq_cmm.formats.numbers import read_numbers
 from aeq_cmm.inputs.links import Links
+from aeq_cmm.inputs.user_function import GuardedFunction, UserFunction, check_rising
 from aeq_cmm.kernels import Bools, Floats
 
 USUAL_PARAMETERS = {"AKCELIK": {"alpha": 0.25}}  # as in AequilibraE
@@ -20,11 +22,23 @@ USUAL_PARAMETERS = {"AKCELIK": {"alpha": 0.25}}  # as in AequilibraE
 class Supply(NamedTuple):
     """As the user states it. None stands for a setter that was never called."""
 
-    function: str | None
+    function: str | UserFunction | None  # a name is one of FUNCTIONS
     parameters: Mapping[str, Any] | None
     time_field: str | None
     capacity_field: str | None
     preloads: Sequence[pd.DataFrame] = ()  # each with link_id, direction and preload
+
+    @property
+    def function_name(self) -> str:
+        """The name of the delay function."""
+        return self.function.name if isinstance(self.function, UserFunction) else self.function or ""
+
+    @property
+    def parameter_names(self) -> Sequence[str]:
+        """The delay function's parameters, in the order of their columns."""
+        if isinstance(self.function, UserFunction):
+            return list(self.function.bounds)
+        return FUNCTIONS[self.function][1] if self.function else ()
 
     @property
     def fields(self) -> list[str]:
@@ -54,7 +68,7 @@ def checked_field(
     return values
 
 
-def checked_delay(supply: Supply, links: Links, used: Bools, faults: Faults, logger: logging.Logger) -> Delay:
+def checked_delay(supply: Supply, links: Links, used: Bools, faults: Faults, logger: logging.Logger) -> AnyDelay:
     """The delay functions. Links that no class can use need no data."""
     stated = {
         "set_vdf": supply.function,
@@ -68,13 +82,21 @@ def checked_delay(supply: Supply, links: Links, used: Bools, faults: Faults, log
         time = checked_field(links, used, supply.time_field, "free-flow time", faults)
     if supply.capacity_field:
         capacity = checked_field(links, used, supply.capacity_field, "capacity", faults, positive=True)
-    delay = Delay(
-        FUNCTIONS[supply.function or "BPR"][0],
+    arrays = (
         np.nan_to_num(time),
         np.nan_to_num(capacity, nan=np.inf),
         _preload(supply.preloads, links, faults, logger),
         np.nan_to_num(_parameters(supply, links, used, faults)),
     )
+    if isinstance(supply.function, UserFunction):
+        function = GuardedFunction(supply.function, links, used)
+        user_delay = UserDelay(function, *arrays)
+        if not faults:  # or else its values are stand-ins
+            with faults.collect():
+                check_rising(user_delay, function)
+        return user_delay
+
+    delay = Delay(FUNCTIONS[supply.function or "BPR"][0], *arrays)
     for wrong, what in (
         (times_and_slopes(delay, np.zeros(len(links)))[0] < 0, "give a negative time at low flow on"),
         ((supply.function == "INRETS") & (delay.parameter[:, 0] > 1), "have 'alpha' above 1 on"),
@@ -85,21 +107,40 @@ def checked_delay(supply: Supply, links: Links, used: Bools, faults: Faults, log
 
 
 def _parameters(supply: Supply, links: Links, used: Bools, faults: Faults) -> Floats:
-    values = np.zeros((len(links), 3))
-    if not supply.function or supply.parameters is None:
+    names, function = supply.parameter_names, supply.function_name
+    values = np.zeros((len(links), max(len(names), 3)))  # the kernels read three columns
+    if not function or supply.parameters is None:
         return values
-    given = {**USUAL_PARAMETERS.get(supply.function, {}), **supply.parameters}
-    for column, name in enumerate(FUNCTIONS[supply.function][1]):
-        value = given.get(name)
-        if value is None:
-            spare = [key for key in given if key not in FUNCTIONS[supply.function][1]]
+    bounds = supply.function.bounds if isinstance(supply.function, UserFunction) else None
+    sources = {**(USUAL_PARAMETERS.get(function, {}) if bounds is None else {}), **supply.parameters}
+    for column, name in enumerate(names):
+        source, purpose = sources.get(name), f"{function}'s {name}"
+        if source is None:
+            spare = [key for key in sources if key not in names]
             hint = f" Found '{spare[0]}' instead. {suggest(spare[0], [name])}" if spare else ""
-            faults.append(f"{supply.function} needs the parameter '{name}', as a number or a field name.{hint}")
-        elif isinstance(value, str):
-            values[:, column] = checked_field(links, used, value, f"{supply.function}'s {name}", faults)
+            faults.append(f"{function} needs the parameter '{name}', as a number or a field name.{hint}")
+        elif bounds is not None:
+            with faults.collect():
+                values[:, column] = _bounded(links, used, source, purpose, bounds[name])
+        elif isinstance(source, str):
+            values[:, column] = checked_field(links, used, source, purpose, faults)
         else:
             with faults.collect():
-                values[:, column] = number(name, value, at_least=0)
+                values[:, column] = number(name, source, at_least=0)
+    return values
+
+
+def _bounded(links: Links, used: Bools, source: object, purpose: str, bounds: tuple[float, float]) -> Floats:
+    """Read a parameter of the user's own function, which may be negative."""
+    if isinstance(source, str):
+        values = links.field(source, purpose, used)
+    else:
+        values = np.full(len(links), number(purpose, source))
+    least, most = bounds
+    if (wrong := used & ~(np.isfinite(values) & (values >= least) & (values <= most))).any():
+        raise InputError(
+            f"{purpose} must be a number from {least:g} to {most:g}, but is not on {' '.join(links.named(wrong))}."
+        )
     return values
 
 

@@ -14,10 +14,6 @@ from aeq_cmm.routes.movements import Movements, free_movements
 from aeq_cmm.routes.network import Roads
 from aeq_cmm.routes.translation import Layout, find_splits
 
-NO_TURNS = (
-    "The stock algorithm '{}' cannot obey turn bans and penalties, and this model has some. Use one of ours, such as "
-    "'cmm-sue', or remove the turns."
-)
 _NODES, _LINKS = ["from_node", "via_node", "to_node"], ["from_link", "to_link"]
 
 

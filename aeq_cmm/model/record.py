@@ -1,4 +1,4 @@
-"""What a solution says about itself. The keys are those of AequilibraE's `info()`, and then ours."""
+"""Filling in what a run says about itself."""
 
 import socket
 from typing import Any
@@ -9,7 +9,8 @@ import pandas as pd
 from aeq_cmm.blocks.loading import Loading
 from aeq_cmm.equilibrium.solve import Equilibrium
 from aeq_cmm.inputs.checked import Inputs
-from aeq_cmm.model.run import describe_versions
+from aeq_cmm.inputs.classes import ClassInputs
+from aeq_cmm.model.run_record import ClassRecord, RunRecord
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.snapshot import snapshot
 from aeq_cmm.routes.movements import Movements
@@ -17,34 +18,47 @@ from aeq_cmm.search.generators import ALL, SAMPLED
 from aeq_cmm.simulation.solve import NEEDED_GAP, Draws
 
 
-def describe(
-    inputs: Inputs, settings: Settings, loading: Loading, found: Equilibrium, draws: Draws | None
-) -> dict[str, Any]:
-    """The settings as they were resolved, the convergence, and where the trips went."""
-    return {
-        "Algorithm": settings.algorithm,
-        "Classes": {name: _describe_class(inputs, settings, loading, group) for group, name in enumerate(inputs.names)},
-        "Computer name": socket.gethostname(),
-        "Maximum iterations": settings.max_iter,
-        "Target RGap": NEEDED_GAP * inputs.precision if draws else settings.rgap,
-        **describe_versions(),
-        "Solver": settings.solver,
-        "Converged": found.converged,
-        "RGap": found.point.rgap,
-        "Route gap": found.gap.overall,
-        "Routes": loading.routes,
-        **({"Sampling error": draws.last.sampling_error, "Draws": draws.last.draws} if draws else {}),
-        "VDF": inputs.supply.function,
-        "VDF parameters": dict(inputs.supply.parameters or {}),
-        "Time field": inputs.supply.time_field,
-        "Capacity field": inputs.supply.capacity_field,
-    }
+def describe_model(inputs: Inputs, settings: Settings) -> RunRecord:
+    """Record what any algorithm was given."""
+    supply = inputs.supply
+    record = RunRecord(
+        algorithm=settings.algorithm,
+        classes={class_inputs.given.name: _describe_class(class_inputs) for class_inputs in inputs.classes},
+        computer_name=socket.gethostname(),
+        max_iterations=settings.max_iter,
+        target_rgap=settings.rgap,
+        vdf=supply.function_name,
+        vdf_parameters=dict(supply.parameters or {}),
+        time_field=supply.time_field,
+        capacity_field=supply.capacity_field,
+    )
+    return record.with_versions()
+
+
+def describe_solution(
+    inputs: Inputs, settings: Settings, loading: Loading, equilibrium: Equilibrium, draws: Draws | None
+) -> RunRecord:
+    """Record the settings as they were resolved, the convergence, and where the trips went."""
+    record = describe_model(inputs, settings)
+    record.solver, record.converged = settings.solver, bool(equilibrium.converged)
+    record.rgap, record.route_gap = float(equilibrium.point.rgap), float(equilibrium.gap.overall)
+    record.routes = int(loading.routes)
+    if draws:
+        record.target_rgap = NEEDED_GAP * inputs.precision
+        record.sampling_error, record.draws = draws.last.sampling_error, int(draws.last.draws)
+    for index, described in enumerate(record.classes.values()):
+        described.routes, described.perception = _describe_choice(inputs, settings, loading, index)
+        described.assigned_trips = float(loading.surveys[index].trips)
+        described.intrazonal_trips = float(np.trace(inputs.classes[index].given.demand).sum())
+        described.unassigned_trips = float(loading.surveys[index].unreachable.demand.sum())
+    return record
 
 
 def solved_network(inputs: Inputs) -> pd.DataFrame:
-    """See `snapshot`."""
-    classes, delay = {one.given.name: (one.given.links, one.fixed_cost) for one in inputs.classes}, inputs.delay
-    return snapshot(classes, delay.free_time, delay.capacity, list(delay.parameter.T))
+    """See `snapshot`. A class with a cost of its own gains a column for the part that it pays."""
+    costs = {own.given.name: (own.given.links, own.fixed_cost) for own in inputs.classes}
+    table = snapshot(costs, inputs.delay.free_time, inputs.delay.capacity, list(inputs.delay.parameter.T))
+    return table.assign(**{f"charge to {own.given.name}": own.charge for own in inputs.classes if own.given.cost_field})
 
 
 def unreachable_trips(loading: Loading) -> pd.DataFrame:
@@ -57,8 +71,32 @@ def unreachable_trips(loading: Loading) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def _describe_class(inputs: Inputs, settings: Settings, loading: Loading, group: int) -> dict[str, Any]:
-    one, given, survey = inputs.classes[group], inputs.classes[group].given, loading.surveys[group]
+def _describe_class(class_inputs: ClassInputs) -> ClassRecord:
+    user_class = class_inputs.given
+    record = ClassRecord(
+        core_totals={core: user_class.demand[:, :, place].sum() for place, core in enumerate(user_class.cores)},
+        mode=user_class.mode,
+        value_of_time=user_class.vot,
+        pce=user_class.pce,
+        save_path_files=False,
+        path_file_feather_format=True,
+        blocked_centroid_flows=bool(user_class.blocked),
+    )
+    if user_class.cost_field:
+        record.cost_field = user_class.cost_field
+    if user_class.fixed_cost_field:
+        record.fixed_cost_field = user_class.fixed_cost_field
+        record.fixed_cost_multiplier = float(user_class.fixed_cost_multiplier)
+    if class_inputs.roads.split:
+        record.turns = _describe_turns(class_inputs.roads.split.movements)
+    return record
+
+
+def _describe_choice(
+    inputs: Inputs, settings: Settings, loading: Loading, group: int
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return a class's settings of routes and of perception. Those that had no effect are None."""
+    one, given = inputs.classes[group], inputs.classes[group].given
     routes = given.routes.model_dump(exclude={"supplied"})
     routes |= {"k": loading.travellers[group].generation.k, "supplied": given.routes.supplied is not None}
     routes["chosen"] = "method" in given.routes.model_fields_set or given.routes.supplied is not None
@@ -77,23 +115,7 @@ def _describe_class(inputs: Inputs, settings: Settings, loading: Loading, group:
         (perception, ["draws", "seed"], simulates),
     ):
         block.update({} if used else dict.fromkeys(keys))
-    fixed = {"Fixed cost field": given.fixed_cost_field, "Fixed cost multiplier": given.fixed_cost_multiplier}
-    return {
-        "matrix_totals": {core: given.demand[:, :, place].sum() for place, core in enumerate(given.cores)},
-        "network mode": given.mode,
-        "Value-of-time": given.vot,
-        "PCE": given.pce,
-        **(fixed if given.fixed_cost_field else {}),
-        "save_path_files": False,
-        "path_file_feather_format": True,
-        "Blocked centroid flows": bool(given.blocked),
-        **({"Turns": _describe_turns(one.roads.split.movements)} if one.roads.split else {}),
-        "Routes": routes,
-        "Perception": perception,
-        "Assigned trips": survey.trips,
-        "Intrazonal trips": float(np.trace(given.demand).sum()),
-        "Unassigned trips": float(survey.unreachable.demand.sum()),
-    }
+    return routes, perception
 
 
 def _describe_turns(movements: Movements) -> dict[str, Any]:

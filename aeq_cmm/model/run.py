@@ -2,20 +2,16 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from functools import cache
-from importlib.metadata import version
 from typing import Any, NamedTuple, Protocol
 from uuid import uuid4
 
 import pandas as pd
 
-import aeq_cmm
 from aeq_cmm.errors import amount, counted
 from aeq_cmm.kernels import Floats, Ints
+from aeq_cmm.model.run_record import RunRecord
 from aeq_cmm.units import HOURS
 
-FORMAT_VERSION = 2
-_version = cache(version)
 _DEFAULT_ROUTES = (
     "No route method was chosen. The default, k-shortest, finds near copies: on three cities its flows were 4% to 19% "
     "off the perception model's. 'sampled' is 3 to 4 times nearer."
@@ -55,8 +51,8 @@ class Run(Protocol):
     def results(self) -> pd.DataFrame:
         """The table of `TrafficAssignment.results`."""
 
-    def info(self) -> dict[str, Any]:
-        """What the run records about itself. `docs/formats.md` describes it."""
+    def describe(self) -> RunRecord:
+        """Return a new record of the run."""
 
     def skims(self, group: int) -> Skims:
         """A class's skims."""
@@ -79,22 +75,16 @@ def new_identity() -> tuple[str, str]:
     return uuid4().hex, str(datetime.today())  # noqa: DTZ002 - as AequilibraE's
 
 
-def describe_versions() -> dict[str, Any]:
-    """The format's version, and those of the libraries that shape the numbers."""
-    libraries = {name: _version(name) for name in ("aequilibrae", "numpy", "numba")}
-    return {"Format version": FORMAT_VERSION, "Versions": {"aeq_cmm": aeq_cmm.__version__, **libraries}}
-
-
 def summarise(run: Run, time_unit: str | None) -> str:
     """A few lines for people."""
-    info, results = run.info(), run.results()
+    record, results = run.describe(), run.results()
     ending = "converged" if run.converged else "DID NOT CONVERGE"
-    first = f"{info['Algorithm']} {ending} in {counted(len(run.convergence['iteration']), 'iteration')}"
-    if "Draws" in info:
-        error = "unknown" if info["Sampling error"] is None else f"{100 * info['Sampling error']:.2g}%"
-        first += f": rgap {info['RGap']:.1e}, sampling error {error}, {counted(info['Draws'], 'draw')} over all routes"
-    elif "Routes" in info:
-        first += f": rgap {info['RGap']:.1e}, route gap {info['Route gap']:.1e}, {counted(info['Routes'], 'route')}"
+    first = f"{record.algorithm} {ending} in {counted(len(run.convergence['iteration']), 'iteration')}"
+    if record.draws is not None:
+        error = "unknown" if record.sampling_error is None else f"{100 * record.sampling_error:.2g}%"
+        first += f": rgap {record.rgap:.1e}, sampling error {error}, {counted(record.draws, 'draw')} over all routes"
+    elif record.routes is not None:
+        first += f": rgap {record.rgap:.1e}, route gap {record.route_gap:.1e}, {counted(record.routes, 'route')}"
     time = sum(
         (results[f"{core}_{way}"] * results[f"Congested_Time_{way.upper()}"]).sum()
         for cores in run.cores.values()
@@ -104,10 +94,14 @@ def summarise(run: Run, time_unit: str | None) -> str:
     overloaded = int((results[["VOC_AB", "VOC_BA"]] > 1).sum(axis=None))
     total = f"Vehicle-hours {amount(time * HOURS[time_unit])}" if time_unit else f"Vehicle-time {amount(time)}"
     lines = [first, f"{total}; {counted(overloaded, 'link direction')} over capacity"]
-    for name, given in info["Classes"].items():
-        kinds = {kind: given.get(f"{kind} trips") for kind in ("Assigned", "Intrazonal", "Unassigned")}
-        if trips := [f"{amount(value)} {kind.lower()}" for kind, value in kinds.items() if value]:
+    for name, user_class in record.classes.items():
+        totals = {
+            "assigned": user_class.assigned_trips,
+            "intrazonal": user_class.intrazonal_trips,
+            "unassigned": user_class.unassigned_trips,
+        }
+        if trips := [f"{amount(total)} {kind}" for kind, total in totals.items() if total]:
             lines.append(f"Trips of {name}: {', '.join(trips)}")
-    if not all(given.get("Routes", {}).get("chosen", True) for given in info["Classes"].values()):
+    if not all(user_class.routes.get("chosen", True) for user_class in record.classes.values()):
         lines.append(_DEFAULT_ROUTES)
     return "\n  ".join(lines)

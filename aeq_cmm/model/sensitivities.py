@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.blocks.delay import Delay, times_and_slopes
+from aeq_cmm.blocks.delay import AnyDelay, times_and_slopes
 from aeq_cmm.blocks.loading import Loading
 from aeq_cmm.equilibrium.gradients import adjoint, toll_gradient
 from aeq_cmm.equilibrium.point import Point
@@ -11,7 +11,7 @@ from aeq_cmm.inputs.links import Links
 from aeq_cmm.kernels import Floats
 
 NO_GRADIENTS = "The method 'all' has no gradients, as its flows change in steps. Use 'sampled'."
-_STEP = 1e-6  # of a capacity, for the derivative of a delay function
+_STEP = 1e-6  # of a capacity or a time, for the derivative of a delay function
 
 
 def link_sensitivities(links: Links, loading: Loading, point: Point, vehicles: Floats) -> pd.DataFrame:
@@ -20,13 +20,15 @@ def link_sensitivities(links: Links, loading: Loading, point: Point, vehicles: F
     found = adjoint(loading, point, worth, vehicles, min(max(point.rgap, 1e-9), 1e-4))
     delay = loading.problem.delay
 
-    def times(changed: Delay) -> Floats:
+    def times(changed: AnyDelay) -> Floats:
         return times_and_slopes(changed, point.flow)[0]
 
     wider, narrower = (times(delay._replace(capacity=delay.capacity * (1 + way * _STEP))) for way in (1, -1))
+    extra_time = _STEP * (delay.free_time + 1)
+    slower = times(delay._replace(free_time=delay.free_time + extra_time))
     columns = {
         "capacity": found.time * (wider - narrower) / (2 * _STEP * delay.capacity),
-        "time": found.time * (times(delay._replace(free_time=delay.free_time + 1)) - times(delay)),  # all are linear
+        "time": found.time * (slower - times(delay)) / extra_time,
         "toll": toll_gradient(loading, found.vehicle),
     }
     table = {"link_id": links.link_id, "direction": links.direction}

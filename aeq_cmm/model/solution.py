@@ -1,7 +1,6 @@
 """An equilibrium, read out by link ids and zone ids."""
 
 from collections.abc import Iterator, Mapping
-from copy import deepcopy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from aeq_cmm.blocks import outputs, skims
+from aeq_cmm.blocks.delay import Delay
 from aeq_cmm.blocks.loading import Loading
 from aeq_cmm.equilibrium.solve import Equilibrium
 from aeq_cmm.errors import InputError, some
@@ -19,8 +19,9 @@ from aeq_cmm.inputs.checked import Inputs
 from aeq_cmm.inputs.classes import COST_SKIMS
 from aeq_cmm.inputs.warm import ClassStart, WarmStart
 from aeq_cmm.kernels import Bools, Floats, Ints
-from aeq_cmm.model.record import describe, solved_network, unreachable_trips
+from aeq_cmm.model.record import describe_solution, solved_network, unreachable_trips
 from aeq_cmm.model.run import Matrix, Skims, new_identity
+from aeq_cmm.model.run_record import RunRecord
 from aeq_cmm.model.sensitivities import NO_GRADIENTS, link_sensitivities
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.routes.table import RouteTable, join
@@ -55,14 +56,17 @@ class Solution:
         self._arc_flows = reached.vehicles if isinstance(reached, Simulated) else None
         self.inputs, self.settings, self.loading, self.equilibrium = inputs, settings, loading, found
         self.procedure_id, self.timestamp = new_identity()
-        self.zone_id, self.cores = inputs.zone_id, {one.given.name: list(one.given.cores) for one in inputs.classes}
+        self.zone_id, self.cores = inputs.zone_id, inputs.cores
         self.converged, self.convergence = found.converged, settings.progress.convergence_report
         self.unassigned: pd.DataFrame | None = unreachable_trips(loading)
-        self.record = describe(inputs, settings, loading, found, self.draws)  # a study may add to it
+        self.record = describe_solution(inputs, settings, loading, found, self.draws)  # a study may add to it
         self.network = solved_network(inputs)
         self.total_flow = found.point.flow + inputs.delay.preload  # [link] in PCE
-        # As in AequilibraE, an empty link has its free-flow time even where its function jumps at zero.
-        self.time = np.where(self.total_flow > 0, found.point.time, inputs.delay.free_time)  # [link]
+        self.time = found.point.time  # [link]
+        if isinstance(
+            inputs.delay, Delay
+        ):  # AequilibraE's five give an empty link its free-flow time, even if they jump
+            self.time = np.where(self.total_flow > 0, self.time, inputs.delay.free_time)
         self._costs = loading.costs(found.point.time)  # [class][arc]
         self._skims: dict[int, Skims] = {}
 
@@ -118,15 +122,15 @@ class Solution:
         columns |= links.columns("VOC", self.total_flow / delay.capacity, "AB BA max")
         return links.frame(columns | links.columns("PCE", self.total_flow, "AB BA tot"))
 
-    def info(self) -> dict[str, Any]:
+    def describe(self) -> RunRecord:
         """See `Run`."""
-        info: dict[str, Any] = deepcopy(self.record) | {"Procedure ID": self.procedure_id}
-        for group, described in enumerate(info["Classes"].values()):
+        record = self.record.model_copy(update={"procedure_id": self.procedure_id}, deep=True)
+        for group, described in enumerate(record.classes.values()):
             if not self.draws:
-                described["Route digest"] = self._route_digests[group]
+                described.route_digest = self._route_digests[group]
             if self.inputs.classes[group].elasticity:
-                described["Assigned trips"] = float(self.trips(group).sum())
-        return info
+                described.assigned_trips = float(self.trips(group).sum())
+        return record
 
     def routes(self, origin: ArrayLike | None = None, destination: ArrayLike | None = None) -> pd.DataFrame:
         """One row a route, between some zones or all."""
@@ -156,7 +160,7 @@ class Solution:
         return WarmStart(zip(self.inputs.names, starts, strict=True))
 
     def skims(self, group: int) -> Skims:
-        """Of the class's skim fields, in which the time field is congested, and then of COST_SKIMS."""
+        """Of the class's skim fields, in which the time and cost fields are congested, and then of COST_SKIMS."""
         if group not in self._skims:
             one, time = self.inputs.classes[group], self.equilibrium.point.time
             fields = {
@@ -164,10 +168,11 @@ class Solution:
                 for name in one.given.skim_fields
                 if name not in COST_SKIMS
             }
-            if (time_field := str(self.inputs.supply.time_field).lower()) in fields:
-                fields[time_field] = time
-            fields |= {"congested_time": time, "generalised_cost": time + one.fixed_cost}
-            self._skims[group] = self.skim(group, fields, {time_field, *COST_SKIMS})
+            cost = time + one.fixed_cost
+            congested = {str(self.inputs.supply.time_field).lower(): time, one.given.cost_field.lower(): cost}
+            timed = {name: congested[name.lower()] for name in fields if name.lower() in congested}
+            timed |= {"congested_time": time, "generalised_cost": cost}
+            self._skims[group] = self.skim(group, fields | timed, set(timed))
         return self._skims[group]
 
     def skim(self, group: int, fields: Mapping[str, Floats], timed: set[str], *, blend: bool = True) -> Skims:
@@ -221,8 +226,7 @@ class Solution:
 
     def selected_links(self, group: int) -> dict[str, Ints]:
         """See `Run`."""
-        given = self.inputs.classes[group].given
-        return {query: given.links.signed_id[chosen] for query, chosen in given.selections.items()}
+        return self.inputs.classes[group].given.selected_ids
 
     def select_link_trips(self, group: int) -> dict[str, Floats]:
         """See `Run`."""

@@ -13,10 +13,9 @@ from aeq_cmm.blocks.problem import ClassProblem, Problem, Travellers
 from aeq_cmm.choice.models import MODELS, ModelOptions
 from aeq_cmm.equilibrium.solve import Equilibrium, Iteration, equilibrate
 from aeq_cmm.equilibrium.starting import first_routes
-from aeq_cmm.errors import ConvergenceWarning, InputError, amount, counted, named_pairs, refuse, warn
+from aeq_cmm.errors import ConvergenceWarning, amount, counted, named_pairs, refuse, warn
 from aeq_cmm.inputs.checked import Inputs
 from aeq_cmm.inputs.classes import ClassInputs
-from aeq_cmm.inputs.turns import NO_TURNS
 from aeq_cmm.inputs.warm import ClassStart, WarmStart
 from aeq_cmm.kernels import on_compilation
 from aeq_cmm.limits import MAX_ROUTES
@@ -101,8 +100,6 @@ def survey(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -
     logger = settings.progress.logger
     if inputs.simulated and settings.algorithm in MODELS:
         refuse(_needs_routes(inputs, settings))
-    if settings.algorithm not in MODELS and any(one.roads.split for one in inputs.classes):
-        raise InputError(NO_TURNS.format(settings.algorithm))
     with on_compilation(logger):
         problem = Problem(inputs.delay, [_class_problem(one, settings, start or WarmStart()) for one in inputs.classes])
         loading = Loading(problem, _pool(problem, settings))

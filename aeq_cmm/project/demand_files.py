@@ -2,8 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,13 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.errors import InputError, spelt, suggest
+from aeq_cmm.files import file_name
 from aeq_cmm.formats.config import MATRIX_SUFFIXES
 from aeq_cmm.formats.numbers import read_numbers
 from aeq_cmm.kernels import Floats, Ints
+from aeq_cmm.project.catalogue import names_before_upgrade, read_catalogue
+from aeq_cmm.project.databases import SCHEMA_OF_2, schema_version
+from aeq_cmm.project.folders import ScenarioFolder
 from aeq_cmm.project.matrices import differing_zones, matrix_file
 from aeq_cmm.tables.demand import read_demand
 
@@ -27,7 +30,7 @@ def read_cores(path: Path, cores: Sequence[str], zone_id: Ints, lookup: str | No
         if lookup:
             raise InputError(f"{path.name} is a table, which has no lookups. Remove 'matrix_lookup'.")
         return read_demand(path, cores, zone_id)
-    with _opened(path) as (stored, lookups):
+    with matrix_file(path) as (stored, lookups, _):
         names = [spelt(core, list(stored)) for core in cores]
         for core, name in zip(cores, names, strict=True):
             if name is None:
@@ -43,23 +46,49 @@ def read_cores(path: Path, cores: Sequence[str], zone_id: Ints, lookup: str | No
         return values
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[tuple[Mapping[str, Any], Mapping[str, Any]]]:
-    """A file's cores and lookups, by name. AequilibraE's own reader fails on many valid OMX files."""
-    if not path.is_file() or not h5py.is_hdf5(path):
-        with matrix_file(path) as matrix:
-            yield matrix.matrix, dict(zip(matrix.index_names, np.array(matrix.indices).T, strict=True))
-        return
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            yield _datasets(file, "data"), {name: data[()] for name, data in _datasets(file, "lookup").items()}
-    except OSError as error:
-        raise InputError(f"{path} cannot be read as an OMX matrix: {error}") from error
+def read_labelled_cores(path: Path, wanted: Callable[[str], bool]) -> dict[str, pd.DataFrame]:
+    """Read the cores whose names are wanted, labelled by the file's first list of zones."""
+    with matrix_file(path) as (stored, lookups, _):
+        zones = next(iter(_numbered(path, lookups, None).values()), None)
+        cores = {name: core[:] for name, core in stored.items() if wanted(name)}
+    labelled = {}
+    for name, values in cores.items():
+        labels = np.arange(1, len(values) + 1) if zones is None else zones
+        if values.shape == (len(labels), len(labels)):
+            labelled[name] = pd.DataFrame(values, labels, labels)
+    return labelled
 
 
-def _datasets(file: Any, group: str) -> dict[str, Any]:
-    members = file[group].items() if isinstance(file.get(group), h5py.Group) else ()
-    return {name: data for name, data in members if isinstance(data, h5py.Dataset)}
+def listed_matrix(home: ScenarioFolder, name: str) -> Path:
+    """Find a scenario's matrix by its name, or by its file's."""
+    with read_catalogue(home.path) as catalogue:
+        records = catalogue.matrices()
+    paths = {record.name: record.path for record in records}
+    if listed := spelt(name, list(paths)):
+        return paths[listed]
+
+    files = {file.name: file for file in sorted(home.path.glob("matrices/*")) if file.suffix.lower() in MATRIX_SUFFIXES}
+    files |= {record.file: record.path for record in records if record.path.exists()}
+    matches = [file for file in files if spelt(name, [file, Path(file).stem])]
+    is_upgraded = schema_version(home.path) == SCHEMA_OF_2
+    if not matches and is_upgraded:
+        matches = _once_named(home, name, list(files))
+    if len(matches) > 1:
+        raise InputError(f"The matrix '{name}' could be {matches[0]} or {matches[1]}. Name one in full.")
+    if matches:
+        return files[matches[0]]
+    rule = " AequilibraE 2 knows a matrix by its file's name alone." if is_upgraded else ""
+    offered = paths or [Path(file).stem for file in files]
+    raise InputError(f"The project has no matrix '{name}'.{rule} {suggest(name, offered)}")
+
+
+def _once_named(home: ScenarioFolder, name: str, files: list[str]) -> list[str]:
+    """Find the file of a matrix whose name the upgrade to AequilibraE 2 has dropped."""
+    former = names_before_upgrade(home)
+    if listed := spelt(name, list(former)):
+        return [file for file in files if file == former[listed]]
+    # Without the upgrade's backup, two rules are left: how 1.7 names a file that it finds, and how we name ours.
+    return [file for file in files if spelt(name, [re.sub("[. ]", "_", file)]) or file == file_name(name, "omx")]
 
 
 def _numbered(path: Path, lookups: Mapping[str, Any], wanted: str | None) -> dict[str, Ints]:

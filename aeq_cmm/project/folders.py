@@ -1,49 +1,71 @@
-"""Opening and creating project folders."""
+"""Finding the folder of a project and of each of its scenarios."""
 
-import logging
 import os
-import shutil
 import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing
 from pathlib import Path
-from typing import TypeAlias
-from uuid import uuid4
-
-from aequilibrae import Project
-from aequilibrae.context import activate_project, get_active_project
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from aeq_cmm.errors import InputError, suggest
 from aeq_cmm.files import PathLike
-from aeq_cmm.project.storage import plain_errors
+from aeq_cmm.project.failures import reading
 from aeq_cmm.spatialite import spatialite_fault
 
-ProjectLike: TypeAlias = "Project | PathLike"
-DATABASE = "project_database.sqlite"
+DATABASE, RESULTS_DATABASE = "project_database.sqlite", "results_database.sqlite"
 ROOT = "root"
 
 
+class OpenProject(Protocol):
+    """A `Project` of either AequilibraE. We ask it only where it is, and which scenario is in use."""
+
+    root_scenario: Any
+    scenario: Any
+
+
+ProjectLike: TypeAlias = "OpenProject | PathLike"
+
+
+class ScenarioFolder(NamedTuple):
+    """Where a scenario is kept. The project itself is the scenario ROOT."""
+
+    root: Path
+    name: str = ROOT
+
+    @property
+    def path(self) -> Path:
+        """The folder with its databases."""
+        return self.root if self.name == ROOT else self.root / "scenarios" / self.name
+
+
 def root_folder(project: ProjectLike) -> Path:
-    """The folder of an open project, or a folder that has been checked to hold one."""
+    """Return the folder of an open project, or check that a folder holds one."""
     if not isinstance(project, str | os.PathLike):
-        return Path(project.root_scenario.base_path)
+        return Path(project.root_scenario.base_path).absolute()
     if not Path(project, DATABASE).is_file():
         raise InputError(f"{project} is not an AequilibraE project: it has no {DATABASE}.")
     return Path(project).absolute()
 
 
-def scenario_folder(root: Path, name: str) -> Path:
-    """Where a scenario lives."""
-    if name == ROOT:
-        return root
-    with plain_errors(root, "Nothing was run."), closing(sqlite3.connect(root / DATABASE)) as connection:
-        listed = connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'scenarios'").fetchone()
-        names = [row[0] for row in connection.execute("SELECT scenario_name FROM scenarios")] if listed else [ROOT]
-    if name not in names:
-        raise InputError(f"The project has no scenario '{name}'. {suggest(name, names)}")
-    if not (root / "scenarios" / name / DATABASE).is_file():
-        raise InputError(f"The scenario '{name}' has lost its database, in {root / 'scenarios' / name}.")
-    return root / "scenarios" / name
+def locate(project: ProjectLike, scenario: str | None = None) -> ScenarioFolder:
+    """Find a scenario. Without a name, it is the one that an open project has in use, or else the root."""
+    root = root_folder(project)
+    if scenario is None:
+        return ScenarioFolder(root, ROOT if isinstance(project, str | os.PathLike) else project.scenario.name)
+    home = ScenarioFolder(root, scenario)
+    if scenario == ROOT:
+        return home
+    names = _scenario_names(root)
+    if scenario not in names:
+        raise InputError(f"The project has no scenario '{scenario}'. {suggest(scenario, names)}")
+    if not (home.path / DATABASE).is_file():
+        raise InputError(f"The scenario '{scenario}' has lost its database, in {home.path}.")
+    return home
+
+
+def scenario_folders(root: Path) -> list[ScenarioFolder]:
+    """List the root, and every scenario that has a database."""
+    names = sorted(path.parent.name for path in root.glob(f"scenarios/*/{DATABASE}"))
+    return [ScenarioFolder(root, name) for name in (ROOT, *names)]
 
 
 def require_spatialite() -> None:
@@ -52,73 +74,8 @@ def require_spatialite() -> None:
         raise InputError(fault)
 
 
-@contextmanager
-def opened(project: ProjectLike, scenario: str | None = None) -> Iterator[Project]:
-    """A project with a scenario in use. Afterwards, what was open and active is so again."""
-    root, ours = root_folder(project), isinstance(project, str | os.PathLike)
-    if scenario is not None:
-        scenario_folder(root, scenario)
-    with _tidy_host(root if ours else None):
-        require_spatialite()
-        with plain_errors(root, "Nothing was run."):
-            live: Project = Project.from_path(root) if ours else project
-        before = live.scenario
-        try:
-            if scenario not in {None, before.name}:
-                with plain_errors(root, "Nothing was run."):
-                    live.use_scenario(scenario)
-                _one_log_handler(live.logger)
-            yield live
-        finally:
-            if not ours:
-                live.scenario = before
-
-
-@contextmanager
-def creating(folder: PathLike) -> Iterator[Path]:
-    """A path at which to build a project, which moves to `folder` only once it is whole."""
-    target = Path(folder).absolute()
-    require_spatialite()
-    if target.exists() and (not target.is_dir() or any(target.iterdir())):
-        raise InputError(f"{folder} exists and is not an empty folder. Choose a new one.")
-    draft = target.parent / f".aeq-cmm-{uuid4().hex[:8]}"
-    try:
-        with plain_errors(target, "Nothing was made."):
-            with _tidy_host(draft):
-                yield draft
-            parameters = draft / "parameters.yml"
-            parameters.write_bytes(parameters.read_bytes().replace(draft.name.encode(), b""))
-            if target.exists():  # it may be the working directory
-                for path in sorted(draft.iterdir(), key=lambda path: path.name == DATABASE):
-                    path.rename(target / path.name)
-            else:
-                draft.rename(target)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-
-
-@contextmanager
-def _tidy_host(root: Path | None) -> Iterator[None]:
-    """Restore the active project, and close the log files that were opened under `root`.
-
-    This stands in for `Project.close`, which writes to the database and leaves those files open.
-    """
-    active, loggers = get_active_project(must_exist=False), logging.Logger.manager.loggerDict
-    before = {handler for logger in list(loggers.values()) for handler in getattr(logger, "handlers", ())}
-    try:
-        yield
-    finally:
-        activate_project(active)
-        for name, logger in list(loggers.items()):
-            if root is not None and name.startswith(f"aequilibrae.{root}") and isinstance(logger, logging.Logger):
-                for handler in set(logger.handlers) - before:
-                    logger.removeHandler(handler)
-                    with suppress(OSError):
-                        handler.close()
-
-
-def _one_log_handler(logger: logging.Logger) -> None:
-    """Each `use_scenario` adds another handler, which would repeat every line."""
-    for handler in [handler for handler in logger.handlers if handler.name == "aequilibrae"][1:]:
-        logger.removeHandler(handler)
-        handler.close()
+def _scenario_names(root: Path) -> list[str]:
+    with reading(root), closing(sqlite3.connect(root / DATABASE)) as connection:
+        if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'scenarios'").fetchone():
+            return [ROOT]
+        return [name for (name,) in connection.execute("SELECT scenario_name FROM scenarios")]

@@ -1,43 +1,79 @@
-"""Reading and writing matrix files, and showing arrays as AequilibraE's matrices."""
+"""Reading and writing matrix files. AequilibraE's own reader fails on many valid OMX files, so we use HDF5's."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import h5py
 import numpy as np
 import openmatrix
-from aequilibrae import AequilibraeMatrix
+from scipy.sparse import csr_array
 
 from aeq_cmm.errors import InputError, counted, some
+from aeq_cmm.formats.aem import read_aem
 from aeq_cmm.kernels import Floats, Ints
-from aeq_cmm.model.run import FORMAT_VERSION, Matrix
+from aeq_cmm.model.run_record import FORMAT_VERSION
 
 
-def memory_matrix(zone_id: Ints, source: Matrix) -> AequilibraeMatrix:
-    """An AequilibraE matrix on the same memory, with all its cores in view."""
-    matrix = AequilibraeMatrix()
-    matrix.create_empty(zones=len(zone_id), matrix_names=["core"])  # it refuses long names, so they are set afterwards
-    matrix.index[:] = zone_id
-    matrix.names, matrix.cores, matrix.matrices = list(source.names), len(source.names), source.values
-    matrix.matrix = {name: source.core(name) for name in source.names}
-    matrix.computational_view()
-    return matrix
+class StoredMatrix(NamedTuple):
+    """An open matrix file. A core is read when it is sliced."""
+
+    cores: Mapping[str, Any]
+    lookups: Mapping[str, Any]  # its lists of zones
+    attributes: Mapping[str, Any]
+
+
+class _SparseCore:
+    """A core that AequilibraE 2 stored by compressed rows. It is sliced as a dense one is."""
+
+    def __init__(self, group: Any, shape: tuple[int, ...]) -> None:
+        self._group, self.shape, self.dtype = group, shape, group["data"].dtype
+        self._rows: Any = None
+
+    def __getitem__(self, rows: slice) -> Any:
+        if self._rows is None:
+            parts = tuple(self._group[name][()] for name in ("data", "col_index", "row_index"))
+            self._rows = csr_array(parts, shape=self.shape)
+        return self._rows[rows].toarray()
 
 
 @contextmanager
-def matrix_file(path: Path) -> Iterator[AequilibraeMatrix]:
-    """An open OMX or AEM file."""
+def matrix_file(path: Path) -> Iterator[StoredMatrix]:
+    """Open an OMX or AEM file."""
     if not path.is_file():
         raise InputError(f"The matrix file {path} does not exist.")
-    matrix = AequilibraeMatrix()
+    if not h5py.is_hdf5(path):
+        try:
+            cores, lookups = read_aem(path)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(f"{path} cannot be read as an OMX or AEM matrix: {error}") from error
+        yield StoredMatrix(cores, lookups, {})
+        return
     try:
-        matrix.load(path)
-    except (OSError, LookupError, ValueError, OverflowError, TypeError) as error:
-        raise InputError(f"{path} cannot be read as an OMX or AEM matrix: {error}") from error
-    try:
-        yield matrix
-    finally:
-        matrix.close()
+        with h5py.File(path, "r", locking=False) as file:
+            cores = _members(file, "data", h5py.Dataset)
+            for name, group in _members(file, "sparse", h5py.Group).items():
+                zones = len(group["row_index"]) - 1
+                cores[name] = _SparseCore(group, (zones, zones))
+            lookups = {name: data[()] for name, data in _members(file, "lookup", h5py.Dataset).items()}
+            yield StoredMatrix(cores, lookups, file.attrs)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read as an OMX matrix: {error}") from error
+
+
+def write_omx(
+    path: Path, zone_id: Ints, cores: Mapping[str, Floats], attributes: Mapping[str, str] | None = None
+) -> None:
+    """Write an OMX file. It is built in memory, because HDF5 does not recover from a write that fails."""
+    with openmatrix.open_file(path, "w", driver="core", backing_store=False) as file:
+        for name, values in cores.items():
+            file[name.replace("/", "_")] = np.ascontiguousarray(values)
+        file.create_mapping("main_index", zone_id)
+        file.attrs.update({"aeq_cmm_format_version": FORMAT_VERSION, **(attributes or {})})
+        file.flush()
+        image = file.id.get_file_image()
+    path.write_bytes(image)
 
 
 def differing_zones(matrix_zones: Ints, centroids: Ints) -> str | None:
@@ -54,24 +90,6 @@ def differing_zones(matrix_zones: Ints, centroids: Ints) -> str | None:
     return "; ".join(parts) or None
 
 
-def write_omx(path: Path, zone_id: Ints, cores: Mapping[str, Floats]) -> None:
-    """An OMX file, built in memory: HDF5 does not recover from a write that fails."""
-    with openmatrix.open_file(path, "w", driver="core", backing_store=False) as file:
-        for name, values in cores.items():
-            file[name.replace("/", "_")] = np.ascontiguousarray(values)
-        file.create_mapping("main_index", zone_id)
-        file.attrs["aeq_cmm_format_version"] = FORMAT_VERSION
-        file.flush()
-        image = file.id.get_file_image()
-    path.write_bytes(image)
-
-
-def _write_aem(path: Path, zone_id: Ints, cores: Mapping[str, Floats]) -> None:
-    matrix = AequilibraeMatrix()
-    matrix.create_empty(file_name=path, zones=len(zone_id), matrix_names=list(cores), memory_only=False)
-    matrix.index[:] = zone_id
-    matrix.matrices[:] = np.stack(list(cores.values()), axis=2)
-    matrix.close()
-
-
-WRITERS = {"omx": write_omx, "aem": _write_aem}
+def _members(file: Any, group: str, kind: type) -> dict[str, Any]:
+    members = file[group].items() if isinstance(file.get(group), h5py.Group) else ()
+    return {name: member for name, member in members if isinstance(member, kind)}

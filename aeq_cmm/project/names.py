@@ -1,17 +1,16 @@
 """Which names a save may take. Overwriting reaches only what the same result saved."""
 
 import re
-import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from aeq_cmm.errors import InputError, NameTakenError
 from aeq_cmm.formats.route_files import read_tag
 from aeq_cmm.project import owned_files
+from aeq_cmm.project.catalogue import Catalogue
+from aeq_cmm.project.pieces import ASSIGNMENT
 
-ASSIGNMENT, SELECT_LINK, SKIMS = "traffic assignment", "traffic select link", "Traffic Assignment"
-QUERIES = "Queries"  # the entry of a select-link record that says which links were selected
+SELECTED, UNASSIGNED, SKIMS_OF = "Select link matrix", "Trips that had no route", "Skims of "  # matrices' descriptions
 _STOCK_SKIMS = "Skimming for assignment procedure. Class "
 
 
@@ -51,6 +50,11 @@ def run_of(procedure_id: object) -> str:
     return re.sub(r"(_sl|_with[0-9a-f]{6})?(_copy[0-9a-f]{6})?$", "", str(procedure_id))
 
 
+def usual_description(description: str | None) -> str:
+    """Return a matrix's description in our words. AequilibraE has others for a class's skims."""
+    return str(description).replace(_STOCK_SKIMS, SKIMS_OF, 1)
+
+
 def check_distinct(kind: str, named: Iterable[tuple[str, str]]) -> None:
     """Refuse two things that would get one name. Each comes as its name, and what it is in the user's words."""
     seen: dict[str, str] = {}
@@ -63,7 +67,7 @@ def check_distinct(kind: str, named: Iterable[tuple[str, str]]) -> None:
         seen[name.casefold()] = what
 
 
-def check(connection: sqlite3.Connection, folder: Path, names: Names, *, overwrite: bool) -> None:
+def check(catalogue: Catalogue, names: Names, *, overwrite: bool) -> None:
     """Refuse names that are unfit, that repeat, or that are taken."""
     tables = [name for name, _ in names.tables]
     for group in (tables, [row[0] for row in names.matrices], [row[1] for row in names.matrices], names.files):
@@ -72,7 +76,7 @@ def check(connection: sqlite3.Connection, folder: Path, names: Names, *, overwri
                 raise InputError(f"AequilibraE could not read a result named {name!r}. Use letters, digits and _.")
             if len(alike(name, group)) > 1:
                 raise InputError(f"Two outputs of this run would both be named '{name}'. Rename one.")
-    held = _Holdings(connection, folder, names)
+    held = _Holdings(catalogue, names)
     clashes = [*held.tables(), *held.matrices(), *held.files()]
     if barred := [f"The project already has {what}. {why}, so choose another name." for what, why in clashes if why]:
         raise NameTakenError("\n".join(barred))
@@ -86,12 +90,13 @@ def check(connection: sqlite3.Connection, folder: Path, names: Names, *, overwri
 class _Holdings:
     """Each method gives what is in the way of the new names, with the reason if it cannot be overwritten."""
 
-    def __init__(self, connection: sqlite3.Connection, folder: Path, names: Names) -> None:
-        self._connection, self._folder, self._names = connection, folder, names
-        self._stored = connection.execute(
+    def __init__(self, catalogue: Catalogue, names: Names) -> None:
+        self._catalogue, self._names = catalogue, names
+        self._connection, self._folder = catalogue.connection, catalogue.folder
+        self._stored = self._connection.execute(
             "SELECT name, type FROM data.sqlite_master WHERE type != 'trigger'"
         ).fetchall()
-        rows = connection.execute("SELECT table_name, procedure, procedure_id FROM main.results").fetchall()
+        rows = [(row.name, row.procedure, row.procedure_id) for row in catalogue.results()]
         self._records = [row for row in rows if alike(row[0], (name for name, _ in self._stored))]
         self._results = [name for name, kind in names.tables if kind == ASSIGNMENT]
         self._owners = {run_of(run): name for name, kind, run in self._records if kind == ASSIGNMENT}
@@ -112,22 +117,22 @@ class _Holdings:
                     yield f"a result named '{other}'", self._why_not(record[2])
 
     def matrices(self) -> Iterator[tuple[str, str]]:
-        home = self._folder / "matrices"
-        query = "SELECT name, file_name, procedure, procedure_id, description FROM main.matrices"
-        records = self._connection.execute(query).fetchall()
+        records = self._catalogue.matrices() if self._names.matrices else []
         for name, file, description in self._names.matrices:
-            sharing = [row for row in records if alike(file, [Path(row[1]).name])]
-            saved = any(row[2] == SKIMS for row in sharing)
-            for other, path, procedure, run, about in records:
-                named = alike(name, [other])
-                if not (named or alike(file, [Path(path).name])) or not (home / path).exists():
+            sharing = [record for record in records if alike(file, [record.file])]
+            saved_by_a_run = any(record.of_a_run for record in sharing)
+            for record in records:
+                same_name = bool(alike(name, [record.name]))
+                if not (same_name or record in sharing) or not record.path.exists():
                     continue
-                if procedure == SKIMS:
-                    same = bool(named) and str(about).replace(_STOCK_SKIMS, "Skims of ") == description
-                    yield f"a matrix named '{other}'", self._why_not(run, same_kind=same)
-                elif named or not saved:  # else it is a second record of a file that a run saved
-                    yield f"a matrix named '{other}'", "No assignment made that matrix"
-            if not sharing and owned_files.present(home, file):
+                if record.of_a_run:
+                    same_kind = (same_name or record.name == file.removesuffix(".omx")) and (
+                        usual_description(record.description) == description
+                    )
+                    yield f"a matrix named '{record.name}'", self._why_not(record.procedure_id, same_kind=same_kind)
+                elif same_name or not saved_by_a_run:  # or else it is a script's own record of a file that a run saved
+                    yield f"a matrix named '{record.name}'", "No assignment made that matrix"
+            if not sharing and owned_files.present(self._folder / "matrices", file):
                 yield f"a file 'matrices/{file}'", "No result lists it"
 
     def files(self) -> Iterator[tuple[str, str]]:
@@ -142,7 +147,7 @@ class _Holdings:
         query = "SELECT 1 FROM pragma_table_info(?, 'data') WHERE name = 'PCE_tot' COLLATE NOCASE"
         return bool(self._connection.execute(query, [table]).fetchone())
 
-    def _why_not(self, procedure_id: str, *, same_kind: bool = True) -> str:
+    def _why_not(self, procedure_id: str | None, *, same_kind: bool = True) -> str:
         """A script saves piece by piece, so a piece that comes without its result may replace one of its kind."""
         run = run_of(procedure_id)
         if run in self._own or (same_kind and not (self._results and run in self._owners)):

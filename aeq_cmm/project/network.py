@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from aequilibrae import Project
 
 from aeq_cmm.errors import InputError, some
 from aeq_cmm.formats.sql import quoted
 from aeq_cmm.inputs.turns import Turns
 from aeq_cmm.kernels import Ints
-from aeq_cmm.project.folders import DATABASE, ROOT, root_folder
-from aeq_cmm.project.storage import plain_errors
+from aeq_cmm.project.failures import reading
+from aeq_cmm.project.folders import DATABASE, scenario_folders
 from aeq_cmm.tables.turns import read_turns
 
 
@@ -26,9 +25,9 @@ class NetworkTables(NamedTuple):
     modes: dict[str, str]  # each one's name, by its letter
 
 
-def read_network(project: Project) -> NetworkTables:
-    """Of the scenario in use."""
-    with project.db_connection as connection:
+def read_network(folder: Path) -> NetworkTables:
+    """Read the network of the scenario in a folder."""
+    with reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
         names = [row[1] for row in connection.execute("PRAGMA table_info(links)")]
         names = [name for name in names if name not in {"ogc_fid", "geometry"}]
         rows = connection.execute(f"SELECT {', '.join(map(quoted, names))} FROM links").fetchall()  # noqa: S608
@@ -39,41 +38,53 @@ def read_network(project: Project) -> NetworkTables:
     return NetworkTables(links, np.array(zones, np.int64).ravel(), modes)
 
 
-def link_ends(project: Project) -> dict[str, pd.DataFrame]:
-    """By scenario, the link_id, direction, a_node and b_node of its links."""
-    root, columns, tables = root_folder(project), ["link_id", "direction", "a_node", "b_node"], {}
-    for path in (root / DATABASE, *root.glob(f"scenarios/*/{DATABASE}")):
-        with plain_errors(root, "Nothing was run."), closing(sqlite3.connect(path)) as connection:
+def link_ends(root: Path) -> dict[str, pd.DataFrame]:
+    """Read the link_id, direction, a_node and b_node of each scenario's links."""
+    columns, tables = ["link_id", "direction", "a_node", "b_node"], {}
+    for home in scenario_folders(root):
+        with reading(home.path), closing(sqlite3.connect(home.path / DATABASE)) as connection:
             rows = connection.execute("SELECT link_id, direction, a_node, b_node FROM links").fetchall()
-        tables[ROOT if path.parent == root else path.parent.name] = pd.DataFrame(rows, columns=columns, dtype=np.int64)
+        tables[home.name] = pd.DataFrame(rows, columns=columns, dtype=np.int64)
     return tables
 
 
-def with_project_turns(turns: Turns, project: Project | None) -> Turns:
-    """Add the table that AequilibraE 2.0 keeps, and check the modes. A stated rule for U-turns overrides its own."""
-    path = Path(getattr(project, "project_base_path", None) or "", DATABASE)
-    if project is None or not path.is_file():
+def with_project_turns(turns: Turns, folder: Path | None) -> Turns:
+    """Add the table that AequilibraE 2 keeps, and check the modes. A stated rule for U-turns overrides its own."""
+    if folder is None or not (folder / DATABASE).is_file():
         return turns
-    with plain_errors(path.parent, "Nothing was run."), closing(sqlite3.connect(path)) as connection:
+    with reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
         if connection.execute("PRAGMA table_info(turn_restrictions)").fetchall():
             turns = _with_restrictions(turns, connection)
         modes = "".join(row[0] for row in connection.execute("SELECT mode_id FROM modes")) if turns.tables else ""
+    check_turn_modes(turns, modes)
+    return turns
+
+
+def check_turn_modes(turns: Turns, modes: str) -> None:
+    """Refuse turns for modes other than these letters."""
     for table in turns.tables:
         if strays := [text for text in table.modes.unique() if not set(text) <= {*modes, *" ,;"}]:
             raise InputError(
                 f"{table.attrs['subject']} has modes that the project lacks ({some(strays, len(strays))}). "
                 f"Write them as letters, from '{modes}'."
             )
-    return turns
 
 
 def _with_restrictions(turns: Turns, connection: sqlite3.Connection) -> Turns:
     rows = pd.read_sql("SELECT rowid AS row, * FROM turn_restrictions", connection, index_col="row")
     rule = connection.execute("SELECT infovalue FROM about WHERE infoname = 'allow_uturns'").fetchone()
-    if turns.u_turns is None and rule:
-        turns = turns._replace(u_turns=str(rule[0]).strip().lower() in {"1", "true", "yes"})
-    if rows.empty:
+    allowed = str(rule[0]).strip().lower() in {"1", "true", "yes"} if rule else None
+    return with_restrictions(turns, rows, allowed, "The project's table turn_restrictions")
+
+
+def with_restrictions(turns: Turns, rows: pd.DataFrame | None, u_turns: bool | None, subject: str) -> Turns:
+    """Add a table in AequilibraE 2's form, and its rule for U-turns unless one was stated."""
+    if turns.u_turns is None:
+        turns = turns._replace(u_turns=u_turns)
+    if rows is None or rows.empty:
         return turns
-    table = read_turns(rows.drop(columns="geometry", errors="ignore")).set_axis(rows.index)
-    table.attrs["subject"] = "The project's table turn_restrictions"
+    table = read_turns(rows.drop(columns="geometry", errors="ignore"))
+    if rows.index.is_unique:
+        table = table.set_axis(rows.index)
+    table.attrs["subject"] = subject
     return turns._replace(tables=[*turns.tables, table])

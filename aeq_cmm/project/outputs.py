@@ -1,22 +1,22 @@
 """A run's tables and matrices, gathered to be saved together."""
 
-import json
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
-from typing import Any
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from aeq_cmm.errors import InputError
-from aeq_cmm.kernels import Floats
-from aeq_cmm.model.run import Run, Skims, describe_versions
-from aeq_cmm.project.matrices import WRITERS
-from aeq_cmm.project.names import ASSIGNMENT, QUERIES, SELECT_LINK, Companion, check_distinct
-from aeq_cmm.project.storage import MatrixFile, Outputs, Table
+from aeq_cmm.formats.aem import write_aem
+from aeq_cmm.kernels import Floats, Ints
+from aeq_cmm.model.run import Run, Skims
+from aeq_cmm.model.run_record import Report, RunRecord, SelectLinkRecord
+from aeq_cmm.project.matrices import write_omx
+from aeq_cmm.project.names import SELECTED, SKIMS_OF, UNASSIGNED, Companion, check_distinct
+from aeq_cmm.project.pieces import ASSIGNMENT, SELECT_LINK, MatrixFile, Outputs, ResultTable
 
 BASE_COST = "base_cost"  # a scheme's core with the expected cost in its base, where it has new pairs
-SELECTED, UNASSIGNED, SKIMS_OF = "Select link matrix", "Trips that had no route", "Skims of "  # descriptions
 
 
 def check_cores(cores: Iterable[tuple[str, str]]) -> None:
@@ -44,13 +44,12 @@ class RunOutputs(Outputs):
         super().__init__(run.procedure_id, run.timestamp)
         self._run = run
 
-    def add_results(self, name: str, table: pd.DataFrame, info: dict[str, Any], description: str = "") -> None:
+    def add_results(self, name: str, table: pd.DataFrame, record: RunRecord, description: str = "") -> None:
         """The link results, and a matrix of the trips that had no route if there were any."""
         run, zones, cores = self._run, pd.Index(self._run.zone_id), {}
         if not run.converged:
             description = f"NOT CONVERGED. {description}".strip()
-        report = _encoded({"convergence": run.convergence, "setup": info})
-        self.tables.append(Table(name, table, ASSIGNMENT, report, description))
+        self.tables.append(ResultTable(name, table, ASSIGNMENT, Report(record, run.convergence), description))
         for class_name, lost in () if run.unassigned is None else run.unassigned.groupby("class"):
             trips = cores[class_name] = np.zeros((len(zones), len(zones)))
             trips[zones.get_indexer(lost.origin), zones.get_indexer(lost.destination)] = lost.trips
@@ -58,8 +57,8 @@ class RunOutputs(Outputs):
 
     def add_companion(self, result: str, kind: Companion, table: pd.DataFrame) -> None:
         """A table that goes with a result."""
-        report = _encoded({"setup": describe_versions()})
-        self.tables.append(Table(kind.table_name(result), table, kind.procedure, report, f"{kind.title} of {result}"))
+        report, description = Report(RunRecord().with_versions()), f"{kind.title} of {result}"
+        self.tables.append(ResultTable(kind.table_name(result), table, kind.procedure, report, description))
 
     def add_skims(
         self,
@@ -84,21 +83,24 @@ class RunOutputs(Outputs):
             cores[BASE_COST] = base_cost
         self.add_matrix(f"{name}_{class_name}", cores, SKIMS_OF + class_name, file_format)
 
-    def add_select_link(self, table_name: str | None, matrix_name: str | None, *, relistable: bool = False) -> None:
-        """The flows; and a core query_class of trips, with query_class_core too where a class has several."""
+    def add_select_link(
+        self, table_name: str | None, matrix_name: str | None, *, relistable: bool = False, every_core: bool = False
+    ) -> None:
+        """Add the flows, and a core query_class of trips. A class with several cores gets query_class_core too."""
         run, cores = self._run, {}
         selected = {name: run.select_link_trips(group) for group, name in enumerate(run.cores)}
         check_queries(run.cores, selected, matrix=matrix_name is not None)
         for class_name, names in run.cores.items():
             for query, trips in selected[class_name].items():
                 cores[f"{query}_{class_name}"] = trips.sum(axis=2)
-                for place, core in enumerate(names if len(names) > 1 else ()):
+                for place, core in enumerate(names if every_core or len(names) > 1 else ()):
                     cores[f"{query}_{class_name}_{core}"] = trips[:, :, place]
         if not cores:
-            raise InputError("No links were selected. Call set_select_links() on a class before execute().")
+            raise InputError("No links were selected. Give a class its select links before execute().")
         if table_name is not None:
-            report = _encoded({"setup": describe_versions() | {QUERIES: _queries(run)}})
-            self.tables.append(Table(table_name, run.select_link_flows(), SELECT_LINK, report, "Select link analysis"))
+            report = Report(RunRecord(queries=_queries(run)).with_versions())
+            flows = run.select_link_flows()
+            self.tables.append(ResultTable(table_name, flows, SELECT_LINK, report, "Select link analysis"))
         if matrix_name is not None:
             self.add_matrix(matrix_name, cores, SELECTED, relistable=relistable)
 
@@ -112,24 +114,33 @@ class RunOutputs(Outputs):
         relistable: bool = False,
     ) -> None:
         """A matrix file, in 'omx' or 'aem' format, unless there are no cores."""
-        if (suffix := file_format.lower()) not in WRITERS:
+        if (suffix := file_format.lower()) not in {"omx", "aem"}:
             raise InputError(f"A matrix format must be 'omx' or 'aem', not {file_format!r}.")
         check_cores((core, f"'{core}'") for core in cores)
         if cores:
-            write = partial(WRITERS[suffix], zone_id=self._run.zone_id, cores=cores)
-            self.matrices.append(MatrixFile(name, write, len(cores), description, suffix, relistable))
+            matrix = matrix_to_save(name, self._run.zone_id, cores, description, suffix)
+            self.matrices.append(replace(matrix, relistable=relistable))
 
 
-def _queries(run: Run) -> dict[str, dict[str, Any]]:
+def matrix_to_save(
+    name: str, zone_id: Ints, cores: Mapping[str, Floats], description: str, suffix: str = "omx"
+) -> MatrixFile:
+    """Return a matrix that is written when it is saved."""
+
+    def write(path: Path, attributes: Mapping[str, str]) -> None:
+        if suffix == "aem":
+            write_aem(path, zone_id, cores)
+        else:
+            write_omx(path, zone_id, cores, attributes)
+
+    return MatrixFile(name, write, len(cores), description, suffix)
+
+
+def _queries(run: Run) -> dict[str, SelectLinkRecord]:
     """What the columns of `select_link_flows` answer, by their stem."""
     return {
-        f"{name}_{query}_{core}": {"class": name, "query": query, "core": core, "links": links.tolist()}
+        f"{name}_{query}_{core}": SelectLinkRecord(class_name=name, query=query, core=core, links=links.tolist())
         for group, (name, cores) in enumerate(run.cores.items())
         for query, links in run.selected_links(group).items()
         for core in cores
     }
-
-
-def _encoded(report: dict[str, Any]) -> str:
-    """JSON inside JSON, which is how AequilibraE stores a report and so how its readers expect one."""
-    return json.dumps(json.dumps(report, default=lambda value: value.item() if hasattr(value, "item") else str(value)))

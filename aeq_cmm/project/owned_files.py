@@ -1,4 +1,4 @@
-"""The files, other than matrices, that runs have saved under a project's folder.
+"""The files that runs have saved under a scenario's folder, where AequilibraE has no table for them.
 
 The table `aeq_cmm_files` lists them, and changes in the transaction that saves a result. A row with `staged` is yet to
 be moved to its path, and one without a run is yet to be deleted. A file that no longer has its digest is the user's.
@@ -50,7 +50,7 @@ def release(connection: sqlite3.Connection, folder: Path, result: str, runs: Col
         names = {re.sub(r"\W", "_", name).casefold() for name in (file.stem, result)}  # as version 1 named files
         path = f"routes/{file.name}"
         if (len(names) == 1 or path == routes_path(result)) and read_tag(file) in runs:
-            _note(connection, path, None, _digest(file), None)
+            remove(connection, folder, path)
 
 
 def add(connection: sqlite3.Connection, folder: Path, path: str, run: str, staged: Path) -> None:
@@ -58,12 +58,17 @@ def add(connection: sqlite3.Connection, folder: Path, path: str, run: str, stage
     _note(connection, path, run, _digest(staged), staged.relative_to(folder).as_posix())
 
 
-def waiting(connection: sqlite3.Connection) -> list[str]:
-    """The staged files that have not moved yet."""
-    return [staged for *_, staged in _rows(connection) if staged]
+def remove(connection: sqlite3.Connection, folder: Path, path: str) -> None:
+    """Mark a file, as it is now, for deletion."""
+    _note(connection, path, None, _digest(folder / path), None)
 
 
-def settle(connection: sqlite3.Connection, folder: Path) -> None:
+def pending(connection: sqlite3.Connection) -> dict[str, str | None]:
+    """Return, by path, the staged file that is yet to move there, or None where the file is yet to be deleted."""
+    return {path: staged for path, run, _, staged in _rows(connection) if staged or run is None}
+
+
+def settle(connection: sqlite3.Connection, folder: Path, saved_runs: Collection[str]) -> None:
     """Delete and move files as listed. It can be repeated, so one that is open on Windows waits for the next time."""
     for path, run, digest, staged in sorted(_rows(connection), key=lambda row: row[1] is not None):
         with suppress(OSError, SaveError):
@@ -76,7 +81,7 @@ def settle(connection: sqlite3.Connection, folder: Path) -> None:
                     _move(folder / staged, folder / path)
                 _note(connection, path, run, digest, None)
     for file in list(folder.glob("routes/.pending/*/*.parquet")):  # where version 1 staged routes
-        if connection.execute("SELECT 1 FROM main.results WHERE procedure_id = ?", [read_tag(file)]).fetchone():
+        if read_tag(file) in saved_runs:
             _move(file, folder / "routes" / file.parent.name)
     shutil.rmtree(folder / "routes" / ".pending", ignore_errors=True)
 

@@ -7,13 +7,13 @@ feasible point, and that objective is convex in the weights of a mixture of them
 import numpy as np
 from scipy.optimize import brentq
 
-from aeq_cmm.blocks.delay import Delay, times_and_slopes
+from aeq_cmm.blocks.delay import AnyDelay, times_and_slopes
 from aeq_cmm.kernels import Floats, dot, kernel
 
 _STEPS = 20
 
 
-def best_weights(delay: Delay, flows: Floats, perceived: Floats, weight: Floats, tolerance: float) -> Floats:
+def best_weights(delay: AnyDelay, flows: Floats, perceived: Floats, weight: Floats, tolerance: float) -> Floats:
     """Newton's method on the simplex, for flows[link, sweep], until no sweep would save more than `tolerance`."""
     for _ in range(_STEPS):
         flow = np.einsum("ls,s->l", flows, weight)
@@ -30,7 +30,7 @@ def best_weights(delay: Delay, flows: Floats, perceived: Floats, weight: Floats,
     return np.asarray(weight / weight.sum())
 
 
-def _step_length(delay: Delay, flow: Floats, change: Floats, perceived: float) -> float:
+def _step_length(delay: AnyDelay, flow: Floats, change: Floats, perceived: float) -> float:
     def slope(length: float) -> float:
         return dot(times_and_slopes(delay, np.maximum(flow + length * change, 0.0))[0], change) + perceived
 

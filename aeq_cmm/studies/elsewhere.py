@@ -4,11 +4,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from aequilibrae import Project
 
 from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.kernels import Ints
-from aeq_cmm.project.folders import ROOT
+from aeq_cmm.project.folders import ROOT, ScenarioFolder
 from aeq_cmm.project.network import link_ends
 from aeq_cmm.routes.translation import Layout, find_splits
 
@@ -16,9 +15,9 @@ from aeq_cmm.routes.translation import Layout, find_splits
 class Elsewhere:
     """The links of the project's other scenarios. `shared` says that the file is the root's, and names its links."""
 
-    def __init__(self, project: Project, *, shared: bool) -> None:
-        self._project, self._shared = project, shared
-        self.in_scheme: bool = project.scenario.name != ROOT
+    def __init__(self, home: ScenarioFolder, *, shared: bool) -> None:
+        self._home, self._shared = home, shared
+        self.in_scheme: bool = home.name != ROOT
 
     @cached_property
     def signed_id(self) -> Ints:
@@ -27,9 +26,7 @@ class Elsewhere:
 
     def versions(self) -> list[pd.DataFrame]:
         """Each scenario's links by direction, with this one's first."""
-        return [
-            self._tables[name] for name in sorted(self._tables, key=lambda name: name != self._project.scenario.name)
-        ]
+        return [self._tables[name] for name in sorted(self._tables, key=lambda name: name != self._home.name)]
 
     def has(self, link_id: int, direction: int = 0) -> bool:
         """Whether any scenario has it."""
@@ -39,7 +36,7 @@ class Elsewhere:
         """Some (link_id, direction) as this scenario knows them: a root's link is the one that joins the same nodes."""
         if not (pairs and self.in_scheme and self._shared):
             return pairs
-        root, own = self._tables[ROOT], self._tables[self._project.scenario.name]
+        root, own = self._tables[ROOT], self._tables[self._home.name]
         found: list[tuple[int, int]] = []
         for link, way in ((link, way) for link, given in pairs for way in ([given] if given else [1, -1])):
             if not (root.link_id == link).any():
@@ -65,9 +62,9 @@ class Elsewhere:
 
     @cached_property
     def _splits(self) -> dict[int, list[int]]:
-        both = (self._tables[name][["link_id", "a_node", "b_node"]] for name in (ROOT, self._project.scenario.name))
+        both = (self._tables[name][["link_id", "a_node", "b_node"]] for name in (ROOT, self._home.name))
         return find_splits(*(Layout(*table.to_numpy().T) for table in both))
 
     @cached_property
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {name: by_direction(table) for name, table in link_ends(self._project).items()}
+        return {name: by_direction(table) for name, table in link_ends(self._home.root).items()}

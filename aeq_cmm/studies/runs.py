@@ -4,20 +4,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from aequilibrae import Project
-
 from aeq_cmm.choice.models import MODELS
-from aeq_cmm.errors import InputError
+from aeq_cmm.errors import Faults, InputError
 from aeq_cmm.files import PathLike
-from aeq_cmm.host.assignment import StochasticAssignment, assignment_for, run_stock, show_run
+from aeq_cmm.host import installed
+from aeq_cmm.host.installed import StochasticAssignment
 from aeq_cmm.importers.templates import new_project
 from aeq_cmm.inputs.checked import Inputs
 from aeq_cmm.inputs.warm import supplied_routes
 from aeq_cmm.model.memory import plain_memory_errors
+from aeq_cmm.model.run import Run
+from aeq_cmm.model.solution import Solution
 from aeq_cmm.model.solve import solve
-from aeq_cmm.project.folders import DATABASE, ProjectLike, opened
+from aeq_cmm.project.folders import DATABASE, ProjectLike, locate
 from aeq_cmm.studies import saving
-from aeq_cmm.studies.case import Case, Request
+from aeq_cmm.studies.reading import read_choices
+from aeq_cmm.studies.request import Request
+from aeq_cmm.studies.scenario import Scenario, read_scenario
 
 _DEMO_MARK = ".aeq_cmm_demo"
 
@@ -50,17 +53,29 @@ def run(
         method: The route method of every class, in place of the file's.
         spread: The spread of every class, in place of the file's.
     """
-    with opened(project, scenario) as live:
-        case = Case(live, Request(config, algorithm, name, allow_unreachable, overwrite, cluster, method, spread))
-        if case.settings.algorithm in MODELS:
-            solution = solve(_resumed(live, case), case.settings)
-            saving.save(live, solution, case.config, overwrite=overwrite)
-            show_run(assignment := _assignment(live, case), solution)
-        else:
-            stock = run_stock(assignment := _assignment(live, case), case.inputs, case.settings)
-            saving.save(live, stock, case.config, overwrite=overwrite)
-        case.settings.progress.logger.info("Saved '%s'", case.config.assignment.result_name)
-        return assignment
+    request = Request(config, algorithm, name, allow_unreachable, overwrite, cluster, method, spread)
+    model = read_scenario(locate(project, scenario), request)
+    assignment = _assignment(model, installed.project_for_scripts(project, model.home))
+    with installed.kept_current(project):
+        finished = run_and_save(model, overwrite=overwrite, assignment=assignment)
+    if isinstance(finished, Solution):
+        installed.show_run(assignment, finished)
+    return assignment
+
+
+@plain_memory_errors()
+def run_and_save(scenario: Scenario, *, overwrite: bool, assignment: StochasticAssignment | None = None) -> Run:
+    """Solve a scenario and save its outputs. Only a stock algorithm needs an assignment, which may be given."""
+    solution, config = None, scenario.config
+    finished: Run
+    if scenario.settings.algorithm in MODELS:
+        finished = solution = solve(_resumed(scenario), scenario.settings)
+    else:
+        finished = installed.run_stock(assignment or _assignment(scenario), scenario.inputs, scenario.settings)
+    outputs = saving.gather(scenario.home, finished, config)
+    saving.save([saving.Finished(scenario.home, config, outputs, solution)], overwrite=overwrite)
+    scenario.settings.progress.logger.info("Saved '%s'", config.assignment.result_name)
+    return finished
 
 
 def demo(folder: PathLike) -> dict[str, StochasticAssignment]:
@@ -78,26 +93,28 @@ def demo(folder: PathLike) -> dict[str, StochasticAssignment]:
     return {name: run(folder, algorithm=algorithm, name=name, overwrite=True) for name, algorithm in algorithms.items()}
 
 
-def _resumed(project: Project, case: Case) -> Inputs:
+def _resumed(scenario: Scenario) -> Inputs:
     """The inputs, starting from a solution of them that could not be saved, if there is one."""
-    if (kept := saving.kept_routes(project, case.config, case.inputs)) is None:
-        return case.inputs
-    logger = case.settings.progress.logger
+    if (kept := saving.kept_routes(scenario.home, scenario.config, scenario.inputs)) is None:
+        return scenario.inputs
+    logger = scenario.settings.progress.logger
     logger.info("Starting from the solution kept in %s", kept.parent)
     classes = [
         replace(one, supplied=supplied_routes(kept, one.given.name, one.given.links, one.roads, logger))
-        for one in case.inputs.classes
+        for one in scenario.inputs.classes
     ]
-    return replace(case.inputs, classes=classes)
+    return replace(scenario.inputs, classes=classes)
 
 
-def _assignment(project: Project, case: Case) -> StochasticAssignment:
+def _assignment(scenario: Scenario, project: Any = None) -> StochasticAssignment:
     """What a script gets back, to read from or to alter and execute again."""
-    assignment = assignment_for(case.inputs, case.settings, project)
-    assignment.time_unit = case.config.assignment.time_unit
-    blocks: dict[Any, Any] = {None: case.config, **case.config.traffic_classes}
+    assignment = installed.assignment_for(scenario.inputs, scenario.settings, project, scenario.home)
+    assignment.time_unit = scenario.config.assignment.time_unit
+    blocks: dict[Any, Any] = {None: scenario.config, **scenario.config.traffic_classes}
     for name, block in blocks.items():
-        routes, perception = (part.model_dump(exclude_unset=True) for part in case.reader.choices(block))
+        routes, perception = (
+            part.model_dump(exclude_unset=True) for part in read_choices(block, scenario.files, Faults())
+        )
         assignment.set_routes(**routes, traffic_class=name)
         assignment.set_perception(**perception, traffic_class=name)
     return assignment

@@ -2,13 +2,13 @@
 
 import hashlib
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from aequilibrae import Project
 
 from aeq_cmm.errors import InputError, SaveError
 from aeq_cmm.files import file_name
@@ -21,15 +21,17 @@ from aeq_cmm.kernels import Floats, Ints
 from aeq_cmm.model.run import Run
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.project import storage
-from aeq_cmm.project.names import ASSIGNMENT, SELECT_LINK, SENSITIVITIES, TURNS, Names
-from aeq_cmm.project.outputs import SELECTED, SKIMS_OF, UNASSIGNED, RunOutputs, check_cores, check_queries
+from aeq_cmm.project.folders import ScenarioFolder
+from aeq_cmm.project.names import SELECTED, SENSITIVITIES, SKIMS_OF, TURNS, UNASSIGNED, Names
+from aeq_cmm.project.outputs import RunOutputs, check_cores, check_queries
 from aeq_cmm.project.owned_files import routes_path
+from aeq_cmm.project.pieces import ASSIGNMENT, SELECT_LINK, File, Outputs
 from aeq_cmm.project.provenance import stamped
 
 _FOR_BENEFITS = {f"{skim}_{kind}" for skim in COST_SKIMS[1:] for kind in ("final", "blended")}
 
 
-def check_names(project: Project, config: Config, *, overwrite: bool, all_skims: bool = False) -> None:
+def check_names(home: ScenarioFolder, config: Config, *, overwrite: bool, all_skims: bool = False) -> None:
     """Refuse names that could not be saved, before the solve."""
     name, (table, matrix) = config.assignment.result_name, _select_link_names(config)
     classes = config.traffic_classes
@@ -51,28 +53,27 @@ def check_names(project: Project, config: Config, *, overwrite: bool, all_skims:
         [(key, file_name(key, "omx"), description) for key, description in matrices],
         [routes_path(name)] if config.assignment.save_routes else [],
     )
-    storage.check_names(project, names, overwrite=overwrite)
+    storage.check_names(home.path, names, overwrite=overwrite)
 
 
-def save(
-    project: Project,
-    run: Run,
-    config: Config,
-    *,
-    overwrite: bool,
-    base_costs: Mapping[str, Floats] | None = None,
-    beside: storage.Outputs | None = None,
-) -> None:
-    """Save everything together. If that fails, keep the solution in a folder, for `kept_routes` to find.
+class Finished(NamedTuple):
+    """A run that is ready to be saved."""
 
-    A study of scenarios gives `base_costs`, by class, and always gets skims. Matrices and files `beside` are saved too.
-    """
+    home: ScenarioFolder
+    config: Config
+    outputs: Outputs
+    solution: Solution | None = None  # if it is given, the same command can start from it after a failed save
+
+
+def gather(home: ScenarioFolder, run: Run, config: Config, base_costs: Mapping[str, Floats] | None = None) -> Outputs:
+    """Gather all that a file asks for. A study of scenarios gives `base_costs`, by class, and always gets skims."""
     in_study = base_costs is not None
     name, outputs = config.assignment.result_name, RunOutputs(run)
     if config.select_links:
         outputs.add_select_link(*_select_link_names(config))
-    info = run.info() | {"Time unit": config.assignment.time_unit}
-    outputs.add_results(name, run.results(), stamped(project, run, info, config.assignment.preload_field))
+    record = run.describe()
+    record.time_unit = config.assignment.time_unit
+    outputs.add_results(name, run.results(), stamped(home, run, record, config.assignment.preload_field))
     for group, (key, given) in enumerate(config.traffic_classes.items()):
         if given.skims or in_study:
             wanted = {f"{field}_{kind}" for field, kinds in given.skims.items() for kind in kinds}
@@ -88,20 +89,23 @@ def save(
         outputs.add_companion(name, SENSITIVITIES, run.sensitivities())
     if config.assignment.save_routes and isinstance(run, Solution):
         write = partial(write_routes, batches=run.route_batches(), tag=run.procedure_id)
-        outputs.files.append(storage.File(routes_path(name), write))
-    if beside:
-        outputs.matrices += beside.matrices
-        outputs.files += beside.files
+        outputs.files.append(File(routes_path(name), write))
+    return outputs
+
+
+def save(runs: Sequence[Finished], *, overwrite: bool) -> None:
+    """Save all of some runs or none. If that fails, keep what was solved in the scenarios' folders `unsaved`."""
     try:
-        storage.save(project, outputs, overwrite=overwrite)
+        storage.save({run.home.path: run.outputs for run in runs}, overwrite=overwrite)
     except SaveError as error:
-        raise SaveError(f"{error} {_keep(run, config, _kept_folder(project, config), in_study)}".strip()) from error
-    _remove(_kept_folder(project, config))
+        raise SaveError(" ".join([str(error), *filter(None, map(_keep, runs))])) from error
+    for run in runs:
+        _remove(_kept_folder(run.home, run.config))
 
 
-def kept_routes(project: Project, config: Config, inputs: Inputs) -> Path | None:
+def kept_routes(home: ScenarioFolder, config: Config, inputs: Inputs) -> Path | None:
     """The routes of an unsaved solution to these very inputs, if there is one."""
-    path = _kept_folder(project, config) / "routes.parquet"
+    path = _kept_folder(home, config) / "routes.parquet"
     return path if path.exists() and read_tag(path) == _digest(config, inputs) else None
 
 
@@ -112,18 +116,27 @@ def _select_link_names(config: Config) -> tuple[str | None, str | None]:
     return name if block.save_result else None, name if block.save_matrix else None
 
 
-def _kept_folder(project: Project, config: Config) -> Path:
-    return Path(project.project_base_path, "unsaved", file_name(config.assignment.result_name, "solution"))
+def _kept_folder(home: ScenarioFolder, config: Config) -> Path:
+    return home.path / "unsaved" / file_name(config.assignment.result_name, "solution")
 
 
-def _keep(run: Run, config: Config, folder: Path, in_study: bool) -> str:
+def _keep(run: Finished) -> str:
+    """Keep what can be kept of a run, and say what that is."""
+    folder, outputs = _kept_folder(run.home, run.config), run.outputs
+    [links] = (table.data for table in outputs.tables if table.procedure == ASSIGNMENT)
+    new_inputs = [file.path for file in outputs.files if file.lasting]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        write_csv(folder / "links.csv", run.results().reset_index())
-        if in_study or not isinstance(run, Solution) or run.draws:
-            return f"The link flows are kept in {folder}."
-        write_routes(folder / "routes.parquet", run.route_batches(), _digest(config, run.inputs))
-    except (OSError, InputError, SaveError):
+        write_csv(folder / "links.csv", links.reset_index())
+        for file in (file for file in outputs.files if file.lasting):
+            file.write(folder / file.path)
+        for matrix in (matrix for matrix in outputs.matrices if matrix.lasting):
+            matrix.write(folder / matrix.file, {})
+            new_inputs.append(matrix.file)
+        if run.solution is None or run.solution.draws:
+            return f"{' and '.join(['The link flows', *new_inputs])} are kept in {folder}."
+        write_routes(folder / "routes.parquet", run.solution.route_batches(), _digest(run.config, run.solution.inputs))
+    except (OSError, InputError):
         _remove(folder)
         return ""
     return f"The solution is kept in {folder}, and the same run will start from it."

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 
 from aeq_cmm.analysis.comparison import Comparison
-from aeq_cmm.analysis.result import Result, has_companion, record_of
+from aeq_cmm.analysis.result import Result, has_companion, saved_result
 from aeq_cmm.analysis.selecting import Selection, select, signed_ids
 from aeq_cmm.errors import amount
 from aeq_cmm.files import PathLike
@@ -90,13 +90,13 @@ def _asked_layers(side: str, result: Result, selections: Sequence[Selection]) ->
 
 
 def _saved_layers(side: str, result: Result) -> Iterator[Layer]:
-    queries = record_of(result).select_link_queries()
+    queries = saved_result(result).select_link_queries()
     for place, (stem, links) in enumerate(result.select_links().items(), 1):
         bands, title, marks = select_link_bands(links), stem, []
         if query := queries.get(stem):
-            marked = links.assign(selected=signed_ids(links).isin(query["links"]))
+            marked = links.assign(selected=signed_ids(links).isin(query.links))
             bands, marks = bands._replace(links=marked[marked.selected | (marked.flow > 0)]), [_SELECTED]
-            title = f"'{query['query']}' for {', '.join(dict.fromkeys([query['class'], query['core']]))}"
+            title = f"'{query.query}' for {', '.join(dict.fromkeys([query.class_name, query.core]))}"
         yield _band_layer(f"select_link{side}_{place}_{stem}", f"Select link {title}", bands, marks)
     if has_companion(result, TURNS) and len(turns := result.turn_flows().dropna()):
         yield _turn_layer(f"turns{side}", turns)

@@ -6,7 +6,7 @@ from typing import Any
 
 from aeq_cmm.analysis.comparison import Comparison
 from aeq_cmm.analysis.headlines import headlines
-from aeq_cmm.analysis.result import Result, has_companion
+from aeq_cmm.analysis.result import Result, has_companion, record_of
 from aeq_cmm.errors import amount
 from aeq_cmm.files import PathLike, write_file
 from aeq_cmm.project.names import SENSITIVITIES
@@ -82,8 +82,8 @@ def _widening(subject: Subject) -> dict[str, Any] | None:
 
 def _notes(result: Result) -> list[str]:
     notes = ([] if result.converged else ["This run did not converge."]) + result.notes
-    for name, given in result.settings.get("Classes", {}).items():
-        if lost := given.get("Unassigned trips"):
+    for name, user_class in record_of(result).classes.items():
+        if lost := user_class.unassigned_trips:
             notes.append(f"{amount(lost)} trips of class '{name}' had no route, and are not shown.")
     return notes
 

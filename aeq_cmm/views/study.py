@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from aeq_cmm.analysis.comparison import Comparison
 from aeq_cmm.analysis.headlines import Headline, headlines
-from aeq_cmm.analysis.result import Result, record_of
+from aeq_cmm.analysis.result import Result, saved_result
 from aeq_cmm.files import write_file
 from aeq_cmm.views.publish import page_path
 from aeq_cmm.views.templates import render
@@ -28,7 +28,7 @@ def write_study(comparisons: Sequence[Comparison], folder: Path) -> Path:
     shared = [note for note in comparisons[0].notes if all(note in one.notes for one in comparisons)]
     rows = [
         _Row(
-            scenario=record_of(one.b).scenario,
+            scenario=saved_result(one.b).scenario,
             address=quote(page_path(folder, one.name).name),
             result=one.b,
             cells={headline.label: headline for headline in headlines(one)},
@@ -40,7 +40,7 @@ def write_study(comparisons: Sequence[Comparison], folder: Path) -> Path:
         "study.html",
         title=title,
         base=base,
-        base_scenario=record_of(base).scenario,
+        base_scenario=saved_result(base).scenario,
         labels=_merged(row.cells for row in rows),
         rows=rows,
         notes=shared,

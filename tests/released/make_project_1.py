@@ -8,6 +8,7 @@ import aeq_cmm
 
 # isort: split
 from aequilibrae import Project
+
 from packing import pack
 
 with tempfile.TemporaryDirectory() as scratch:

@@ -10,6 +10,7 @@ import aeq_cmm
 import pandas as pd
 import yaml
 from aequilibrae import Project
+
 from packing import pack
 
 with tempfile.TemporaryDirectory() as scratch:

@@ -13,6 +13,7 @@ from aeq_cmm.formats.csv_files import write_csv
 from aeq_cmm.formats.numbers import read_numbers
 from aeq_cmm.formats.starter import Starter, quote, starter_text
 from aeq_cmm.importers.builder import DEMAND, TRIPS, build_project, demand_matrix
+from aeq_cmm.importers.folders import creating
 from aeq_cmm.importers.gmns.movements import read_movements, turn_table
 from aeq_cmm.importers.gmns.shapes import read_shapes
 from aeq_cmm.importers.gmns.source import COLUMNS, Source, labels, logger, read_source, text
@@ -23,7 +24,6 @@ from aeq_cmm.importers.gmns.uses import Uses
 from aeq_cmm.importers.gmns.zones import are_passable, find_zones, with_hubs
 from aeq_cmm.importers.install import add_procedures
 from aeq_cmm.kernels import Ints
-from aeq_cmm.project.folders import creating
 from aeq_cmm.tables.reader import Table
 
 _TURNS = "turns.csv"

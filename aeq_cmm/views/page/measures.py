@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.analysis.result import Result, class_flows
+from aeq_cmm.analysis.result import Result, class_flows, record_of
 from aeq_cmm.units import HOURS
 from aeq_cmm.views.bands import CHANGE, DELAY, GAIN, LOAD, LOSS, PLAIN, SELECTED, Shade, Subject
 from aeq_cmm.views.page.packing import packed
@@ -54,7 +54,7 @@ class Measures:
                     f"Volume over capacity in {side}", f"Vehicles in {side}", LOAD, f"Volume / capacity in {side}", most
                 )
         where, flows = "" if last is subject else " in B", class_flows(last)
-        cores = {name: list(given.get("matrix_totals", ())) for name, given in last.settings.get("Classes", {}).items()}
+        cores = {name: list(user_class.core_totals) for name, user_class in record_of(last).classes.items()}
         parts = [*(cores if len(cores) > 1 else ()), *(core for own in cores.values() if len(own) > 1 for core in own)]
         for name in flows.columns.intersection(parts):
             self._add_flow(f"Class {name}{where}", last.links[_KEY].assign(flow=flows[name]), PLAIN)

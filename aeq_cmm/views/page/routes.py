@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from aeq_cmm.analysis.result import Result, record_of
+from aeq_cmm.analysis.result import Result, saved_result
 from aeq_cmm.errors import InputError
 from aeq_cmm.formats.route_files import stream_tables
 from aeq_cmm.kernels import Ints, offsets
@@ -26,7 +26,7 @@ _MOST_ROUTES, _MOST_LINKS = 500_000, 40_000_000  # which a click can go through 
 def route_data(result: Result, row: Ints, pairs: Sequence[tuple[int, int]], room: float) -> dict[str, Any] | None:
     """The busiest routes and those of some pairs, on the page's row[row of its links]. None if none can be shown."""
     try:
-        path = record_of(result).routes_file()
+        path = saved_result(result).routes_file()
     except InputError:
         return None
     flow, ids = pq.read_table(path, columns=["flow"])["flow"].to_numpy(), result.links.link_id * result.links.direction

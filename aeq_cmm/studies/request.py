@@ -1,30 +1,24 @@
-"""One scenario of a project with its assignment file, read and checked."""
+"""What a caller asks for, over what the assignment file says."""
 
 import logging
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
-
-from aequilibrae import Project
 
 from aeq_cmm.checks import number
 from aeq_cmm.choice.models import MODELS
-from aeq_cmm.errors import Faults, InputError
+from aeq_cmm.errors import InputError
 from aeq_cmm.files import PathLike
-from aeq_cmm.formats.config import ALGORITHMS, FILE_NAME, ClassConfig, Config, read_config
+from aeq_cmm.formats.config import ALGORITHMS, ClassConfig, Config
 from aeq_cmm.model.solution import NO_ROUTES
-from aeq_cmm.project.folders import root_folder
 from aeq_cmm.search.generators import ALL, METHODS
 from aeq_cmm.settings import choose, parse
-from aeq_cmm.studies import saving
-from aeq_cmm.studies.reading import Reader, read_settings
 
 _logger = logging.getLogger("aeq_cmm")
 
 
 @dataclass(frozen=True)
 class Request:
-    """What a caller asks for, over what the file says."""
+    """The arguments of `run`."""
 
     config: PathLike | None = None
     algorithm: str | None = None
@@ -34,32 +28,6 @@ class Request:
     cluster: Any = None
     method: str | None = None
     spread: float | None = None
-
-
-class Case:
-    """Of the scenario that is in use. Making one refuses whatever could not be solved or saved."""
-
-    def __init__(self, project: Project, request: Request, *, all_skims: bool = False) -> None:
-        own = Path(project.project_base_path, FILE_NAME)
-        path = Path(request.config or (own if own.exists() else root_folder(project) / FILE_NAME))
-        if not request.config and not path.exists():
-            raise InputError(f'The project has no {FILE_NAME}. Write a starter with: aeq-cmm install "{path.parent}"')
-        self.path = path
-        self.scenario: str = project.scenario.name
-        self.config, faults = overridden(read_config(path), request), Faults()
-        with faults.collect():
-            saving.check_names(project, self.config, overwrite=request.overwrite, all_skims=all_skims)
-        self.settings = read_settings(project, self.config, request.cluster)
-        self.reader = Reader(project, self.config, path.parent, faults)
-        self.inputs = self.reader.inputs(self.settings, all_skims=all_skims)
-        if self.inputs.simulated and self.config.assignment.save_routes and self.settings.algorithm == "mnp-sue":
-            raise InputError(f"{NO_ROUTES} Remove 'save_routes' from {path.name}, or use 'sampled'.")
-        stated = self.config.assignment
-        if "save_turns" not in stated.model_fields_set and any(
-            one.roads.split is not None for one in self.inputs.classes
-        ):
-            self.config = self.config.model_copy(update={"assignment": stated.model_copy(update={"save_turns": True})})
-            saving.check_names(project, self.config, overwrite=request.overwrite, all_skims=all_skims)
 
 
 def overridden(config: Config, request: Request) -> Config:

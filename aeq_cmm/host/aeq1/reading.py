@@ -3,6 +3,7 @@
 import logging
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,37 +12,38 @@ from aequilibrae import TrafficAssignment, TrafficClass
 
 from aeq_cmm.blocks.delay import FUNCTIONS
 from aeq_cmm.checks import number, whole_number
-from aeq_cmm.errors import Faults, InputError, refuse, suggest, warn
-from aeq_cmm.host import internals
+from aeq_cmm.errors import Faults, InputError, refuse, warn
+from aeq_cmm.host.aeq1 import internals
+from aeq_cmm.host.options import Options
 from aeq_cmm.inputs.checked import Inputs, checked_inputs
 from aeq_cmm.inputs.classes import UserClass
 from aeq_cmm.inputs.links import Links
 from aeq_cmm.inputs.supply import USUAL_PARAMETERS, Supply, preload_values
-from aeq_cmm.inputs.turns import NO_TURNS, Turns, class_movements
+from aeq_cmm.inputs.turns import Turns, class_movements
 from aeq_cmm.kernels import Floats
 from aeq_cmm.model.memory import check_memory, dense_bytes
 from aeq_cmm.project.matrices import differing_zones
 from aeq_cmm.project.network import with_project_turns
-from aeq_cmm.settings import PerceptionSettings, RouteSettings
 
 _ARRAYS = {"free_flow_tt": "time_field", "capacity": "capacity_field"}  # stock arrays, and what names their fields
 
 
-@dataclass
-class Options:
-    """What our setters were given, where `TrafficAssignment` has no attribute. Key None is for all classes."""
+NO_TURNS = (
+    "The stock algorithm '{}' cannot obey turn bans and penalties in AequilibraE 1.7, and this model has some. Use "
+    "one of ours, such as 'cmm-sue', or AequilibraE 2, or remove the turns."
+)
 
-    routes: dict[str | None, RouteSettings] = field(default_factory=lambda: {None: RouteSettings()})
-    perception: dict[str | None, PerceptionSettings] = field(default_factory=lambda: {None: PerceptionSettings()})
+
+@dataclass
+class GraphOptions(Options):
+    """What 1.7's setters were given, until there are graphs to read, and what they have read from those."""
+
     preloads: list[tuple[pd.DataFrame, str | None]] = field(default_factory=list)  # until there are classes
     shown: dict[str, Floats] = field(default_factory=dict)  # the stock arrays, as they were read from the graph
     shown_parameters: list[str] = field(default_factory=list)  # the names of the arrays in `vdf_parameters`
-    turns: Turns = field(default_factory=Turns)
-    solver: str = "newton"
-    cluster: Any = None
 
 
-def edited_arrays(assignment: TrafficAssignment, options: Options) -> dict[str, Floats]:
+def edited_arrays(assignment: TrafficAssignment, options: GraphOptions) -> dict[str, Floats]:
     """Those of the stock arrays that a script has changed. A delay parameter's goes by that parameter's name."""
     arrays = {name: getattr(assignment, name) for name in _ARRAYS}
     if isinstance(assignment.vdf_parameters, list):
@@ -53,7 +55,7 @@ def edited_arrays(assignment: TrafficAssignment, options: Options) -> dict[str, 
     }
 
 
-def show_arrays(assignment: TrafficAssignment, options: Options) -> None:
+def show_arrays(assignment: TrafficAssignment, options: GraphOptions) -> None:
     """Fill the other arrays from the graph, and the table of preloads, as the stock setters do.
 
     Faults of fields wait for `execute`.
@@ -86,7 +88,7 @@ def stated_parameters(assignment: TrafficAssignment) -> dict[str, Any]:
     return {name: (USUAL_PARAMETERS.get(function, {}) | given).get(name) for name in FUNCTIONS[function][1]}
 
 
-def _show_preloads(assignment: TrafficAssignment, options: Options, links: Links) -> None:
+def _show_preloads(assignment: TrafficAssignment, options: GraphOptions, links: Links) -> None:
     """The stock table has a row for each link, in their order, and a column for each preload."""
     waiting, keys = options.preloads, ["link_id", "direction"]
     if (shown := assignment.preloads) is not None:
@@ -99,13 +101,11 @@ def _show_preloads(assignment: TrafficAssignment, options: Options, links: Links
     assignment.preloads = table if waiting else None
 
 
-def read_inputs(assignment: TrafficAssignment, options: Options, logger: logging.Logger) -> Inputs:
+def read_inputs(assignment: TrafficAssignment, options: GraphOptions, logger: logging.Logger) -> Inputs:
     """As things stand now, with every fault in one error."""
     links, faults = class_links(assignment.classes), Faults()
     show_arrays(assignment, options)
-    names = [internals.class_name(source) for source in assignment.classes]
-    for name in (options.routes.keys() | options.perception.keys()) - {None, *names}:
-        faults.append(f"Routes or perception were set for '{name}', which is no class. {suggest(name, names)}")
+    options.check_classes([internals.class_name(source) for source in assignment.classes], faults)
     with faults.collect():
         number("rgap_target", assignment.rgap_target, at_least=0)
     with faults.collect():
@@ -130,21 +130,26 @@ def read_inputs(assignment: TrafficAssignment, options: Options, logger: logging
         (len(c.matrix.view_names), len(c.graph.skim_fields), len(internals.query_names(c))) for c in assignment.classes
     )
     check_memory(sum(dense_bytes(zones, *size) for size in sizes))
-    turns = with_project_turns(options.turns, assignment.project)
+    turns = _all_turns(assignment, options)
     classes = [
         replace(user_class(*pair, options, faults), turns=turns) for pair in zip(assignment.classes, links, strict=True)
     ]
     return checked_inputs(supply, classes, faults, logger)
 
 
-def refuse_turns(assignment: TrafficAssignment, options: Options) -> None:
+def refuse_turns(assignment: TrafficAssignment, options: GraphOptions) -> None:
     """For a stock algorithm, if any class would meet a ban or penalty."""
-    if (turns := with_project_turns(options.turns, assignment.project)).tables:
+    if (turns := _all_turns(assignment, options)).tables:
         for source, links in zip(assignment.classes, class_links(assignment.classes), strict=True):
             movements = class_movements(turns, links, source.graph.mode, faults := Faults())
             refuse(faults)
             if movements and movements.restricted.any():
                 raise InputError(NO_TURNS.format(assignment.algorithm))
+
+
+def _all_turns(assignment: TrafficAssignment, options: Options) -> Turns:
+    folder = getattr(assignment.project, "project_base_path", None)
+    return with_project_turns(options.turns, folder and Path(folder))
 
 
 def class_links(classes: list[TrafficClass]) -> list[Links]:
@@ -165,7 +170,7 @@ def class_links(classes: list[TrafficClass]) -> list[Links]:
     return links
 
 
-def user_class(source: TrafficClass, links: Links, options: Options, faults: Faults) -> UserClass:
+def user_class(source: TrafficClass, links: Links, options: GraphOptions, faults: Faults) -> UserClass:
     """A class as it stands, with a copy of its demand."""
     name, matrix, zones = internals.class_name(source), source.matrix, len(links.zone_id)
     if np.array_equal(matrix.index, links.zone_id):
@@ -188,6 +193,6 @@ def user_class(source: TrafficClass, links: Links, options: Options, faults: Fau
         fixed_cost=source.fixed_cost.copy() if np.any(source.fixed_cost) else None,
         skim_fields=list(source.graph.skim_fields),
         selections=internals.selections(source, links),
-        routes=options.routes.get(name, RouteSettings()).over(options.routes[None]),
-        perception=options.perception.get(name, PerceptionSettings()).over(options.perception[None]),
+        routes=options.routes_of(name),
+        perception=options.perception_of(name),
     )

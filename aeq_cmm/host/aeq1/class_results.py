@@ -3,11 +3,11 @@
 import numpy as np
 from aequilibrae import TrafficClass
 
-from aeq_cmm.host import internals
+from aeq_cmm.host.aeq1 import internals
+from aeq_cmm.host.aeq1.graphs import memory_matrix
 from aeq_cmm.kernels import Floats
 from aeq_cmm.model.run import Matrix
 from aeq_cmm.model.solution import Solution
-from aeq_cmm.project.matrices import memory_matrix
 
 
 def fill_loads(source: TrafficClass, solution: Solution, group: int) -> None:

@@ -5,7 +5,7 @@ from functools import wraps
 from aequilibrae import TrafficAssignment
 
 from aeq_cmm.choice.models import MODELS
-from aeq_cmm.host.assignment import StochasticAssignment
+from aeq_cmm.host.aeq1.assignment import StochasticAssignment
 
 
 def register() -> None:

@@ -1,4 +1,4 @@
-"""AequilibraE's private names, and those that its 2.0 changes. No other module touches them."""
+"""AequilibraE 1.7's private names. No other module touches them."""
 
 import ast
 import logging
@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from aequilibrae import Graph, TrafficAssignment, TrafficClass
-from aequilibrae.utils.core_setter import set_cores
 
 from aeq_cmm.inputs.links import Links
 from aeq_cmm.kernels import Bools, Ints
@@ -37,11 +36,6 @@ def project_logger(assignment: TrafficAssignment) -> logging.Logger:
 def set_delay_function(assignment: TrafficAssignment, name: str) -> None:
     """The stock `set_vdf`."""
     TrafficAssignment.set_vdf(assignment, name)
-
-
-def clamp_cores(cores: int) -> int:
-    """How many cores that means here: 0 is all, and a negative number leaves some free."""
-    return int(set_cores(cores))
 
 
 def link_of_row(graph: Graph) -> Ints:

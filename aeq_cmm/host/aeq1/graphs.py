@@ -4,17 +4,27 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from aequilibrae import Graph, TrafficClass
+from aequilibrae import AequilibraeMatrix, Graph, TrafficClass
 
 from aeq_cmm.errors import InputError, some
-from aeq_cmm.host import internals
+from aeq_cmm.host.aeq1 import internals
 from aeq_cmm.inputs.classes import COST_SKIMS, UserClass
 from aeq_cmm.inputs.links import Links, with_pairs_merged
-from aeq_cmm.kernels import Bools, Floats
+from aeq_cmm.kernels import Bools, Floats, Ints
 from aeq_cmm.model.run import Matrix
-from aeq_cmm.project.matrices import memory_matrix
 
 _ENDS = ["link_id", "direction", "a_node", "b_node"]
+
+
+def memory_matrix(zone_id: Ints, source: Matrix) -> AequilibraeMatrix:
+    """An AequilibraE matrix on the same memory, with all its cores in view."""
+    matrix = AequilibraeMatrix()
+    matrix.create_empty(zones=len(zone_id), matrix_names=["core"])  # it refuses long names, so they are set afterwards
+    matrix.index[:] = zone_id
+    matrix.names, matrix.cores, matrix.matrices = list(source.names), len(source.names), source.values
+    matrix.matrix = {name: source.core(name) for name in source.names}
+    matrix.computational_view()
+    return matrix
 
 
 def traffic_class(given: UserClass) -> TrafficClass:

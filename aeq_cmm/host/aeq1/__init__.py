@@ -1,0 +1,1 @@
+"""The adapter for AequilibraE 1.7, whose assignment has setters, and whose classes hold graphs."""

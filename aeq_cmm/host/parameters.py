@@ -1,0 +1,42 @@
+"""What a project's parameters.yml says of assignments."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import yaml
+from aequilibrae.parameters import Parameters
+
+from aeq_cmm.errors import InputError
+
+DEFAULT_PARAMETERS = Path(Parameters.file_default)
+
+
+class Limits(NamedTuple):
+    """What a run takes where its assignment file is silent."""
+
+    rgap: float
+    max_iterations: int
+    cores: int
+
+
+def project_limits(folder: Path) -> Limits:
+    """Read the limits of the scenario in a folder. One without the file has AequilibraE's own."""
+    try:
+        parameters = Parameters(folder).parameters
+        equilibrium = parameters["assignment"]["equilibrium"]
+        cores = parameters["system"].get("cpus", 0)
+        return Limits(float(equilibrium["rgap"]), int(equilibrium["maximum_iterations"]), int(cores))
+    except (yaml.YAMLError, LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"{folder / 'parameters.yml'} needs numbers for assignment › equilibrium › rgap and maximum_iterations, "
+            f"and for system › cpus ({type(error).__name__}: {error})."
+        ) from error
+
+
+def usable_cores(cores: int) -> int:
+    """Return how many cores a number means here: 0 is all, and a negative number leaves some free."""
+    if not isinstance(cores, int):
+        raise InputError(f"The number of cores must be a whole number, not {cores!r}.")
+    present = os.cpu_count() or 1
+    return min(cores, present) if cores > 0 else max(1, present + cores)
