@@ -47,7 +47,7 @@ def allow_extensions() -> None:
 
 def _reload_connectors() -> None:
     """If AequilibraE was imported first, two of its modules hold the old connection class, and others hold theirs."""
-    successors = {}  # by the id of a class or function, the old one (to keep its id in use) and the new
+    successors: dict[int, tuple[object, object]] = {}  # the old class or function and the new, by the old one's id
     for name in ("aequilibrae.utils.db_utils", "aequilibrae.utils.spatialite_utils"):
         if module := sys.modules.get(name):
             before = dict(vars(module))

@@ -53,8 +53,9 @@ def random_networks(folder: Path) -> Iterator[Row]:
     for seed in range(_RANDOM_RUNS):
         random = np.random.default_rng(seed)
         load_, unit, spread = 10 ** random.uniform([-2, -3, -2], [1, 4, 0])
-        assignment = _random_grid(random, load_, unit).assignment(list(MODELS)[seed % len(MODELS)], 1e-6)
-        assignment.max_iter = 250
+        assignment = _random_grid(random, load_, unit).assignment(
+            list(MODELS)[seed % len(MODELS)], 1e-6, max_iterations=250
+        )
         assignment.set_perception(spread)
         with warnings.catch_warnings(action="ignore", category=aeq_cmm.ConvergenceWarning):
             assignment.execute()

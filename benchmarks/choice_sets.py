@@ -49,7 +49,7 @@ def sampling_error(folder: Path) -> Iterator[Row]:
         runs = [_solved(load(folder, name), "all", seed=seed) for seed in range(8)]
         found = np.array([run.total_flow for run in runs])
         scatter = np.mean([apart(flow, found.mean(axis=0)) for flow in found]) * np.sqrt(len(runs) / (len(runs) - 1))
-        ratio = np.mean([run.record["Sampling error"] for run in runs]) / scatter
+        ratio = np.mean([run.record.sampling_error for run in runs]) / scatter
         yield Row(
             f"{name}: estimate over scatter", f"{ratio:.2f} ({scatter:.2%})", "0.67 to 1.5", 1 / 1.5 < ratio < 1.5
         )
@@ -172,4 +172,4 @@ def _solved(case: Case, method: str, spread: float = 0.15, rgap: float = Setting
 def _region(folder: Path) -> tuple[float, float, float]:
     case, start = load(folder, "Chicago Regional"), time.perf_counter()
     solution = _solved(case, "all", rgap=1e-3)
-    return time.perf_counter() - start, peak_megabytes(), solution.record["Sampling error"]
+    return time.perf_counter() - start, peak_megabytes(), solution.record.sampling_error

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from aeq_cmm.host.assignment import assignment_for
+from aequilibrae.traffic import TrafficAssignment
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 import aeq_cmm
 from aeq_cmm.formats import tntp
+from aeq_cmm.host.installed import assignment_for
 from aeq_cmm.importers.builder import demand_matrix
 from aeq_cmm.inputs.checked import Inputs
 from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.inputs.tables import bpr_inputs
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.project.demand_files import read_cores
-from aeq_cmm.project.folders import opened
 from aeq_cmm.project.network import read_network
 
 FOLDERS = {"Sioux Falls": "SiouxFalls", "Chicago Sketch": "Chicago-Sketch", "Chicago Regional": "chicago-regional"}
@@ -46,17 +46,22 @@ class Case:
         return bpr_inputs(self.links, self.zone_id, self.demand, blocked=self.blocked, fixed_cost_field=fixed, **stated)
 
     def assignment(
-        self, algorithm: str, rgap: float, cores: int = CORES, **routes: Any
-    ) -> aeq_cmm.StochasticAssignment:
-        """Ready to execute. Stock algorithms refuse times of 0 and powers below 1, so theirs are raised."""
-        links = self.links
-        if not algorithm.endswith("-sue"):
-            links = links.assign(free_flow_time=links.free_flow_time.clip(lower=1e-6), power=links.power.clip(lower=1))
-        assignment = assignment_for(
-            replace(self, links=links).inputs(), Settings(algorithm, rgap, 100_000, cores=cores)
-        )
-        assignment.set_routes(**routes)
-        return assignment
+        self, algorithm: str, rgap: float, cores: int = CORES, max_iterations: int = 100_000, **routes: Any
+    ) -> TrafficAssignment:
+        """Set up an assignment. A stock algorithm gets the stock class, so that it pays for none of our checks."""
+        settings = Settings(algorithm, rgap, max_iterations, cores=cores)
+        if algorithm.endswith("-sue"):
+            assignment = assignment_for(self.inputs(), settings)
+            assignment.set_routes(**routes)
+            return assignment
+
+        links = self.links  # the stock class refuses times of 0 and powers below 1
+        links = links.assign(free_flow_time=links.free_flow_time.clip(lower=1e-6), power=links.power.clip(lower=1))
+        ours = assignment_for(replace(self, links=links).inputs(), settings)
+        shared = {name: getattr(ours, name) for name in ("network", "classes", "time_field", "capacity_field", "vdf")}
+        stock = TrafficAssignment(**shared, algorithm=algorithm, name_mapping={"alpha": "b", "beta": "power"})
+        stock.parameters = ours.parameters
+        return stock
 
     def cost_matrix(self) -> coo_array:
         """Free-flow costs between node ids, for SciPy, which can hold neither parallel links nor zeros."""
@@ -89,17 +94,21 @@ def load(folder: Path, name: str) -> Case:
     return replace(case, demand=demand_matrix(tntp.read_trips(trip_file).table, zone_id))
 
 
-def timed(assignment: aeq_cmm.StochasticAssignment) -> float:
+def timed(assignment: TrafficAssignment) -> float:
     """The seconds that `execute` takes. A run that falls short of its target is an error."""
     start = time.perf_counter()
     assignment.execute()
     seconds = time.perf_counter() - start
-    if not assignment.converged:
+    if not (
+        assignment.converged
+        if hasattr(assignment, "converged")
+        else assignment.assignment.rgap <= assignment.rgap_target
+    ):
         raise RuntimeError(f"{assignment.algorithm} did not converge")
     return seconds
 
 
-def flows(assignment: aeq_cmm.StochasticAssignment) -> np.ndarray:
+def flows(assignment: TrafficAssignment) -> np.ndarray:
     """By link_id."""
     return assignment.results().car_tot.sort_index().to_numpy()
 
@@ -116,11 +125,8 @@ def _gravity(case: Case) -> np.ndarray:
 
 
 def _coquimbo() -> Case:
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        opened(aeq_cmm.new_project(Path(scratch, "c"), "coquimbo")) as project,
-    ):
-        table, zone_id, _ = read_network(project)
+    with tempfile.TemporaryDirectory() as scratch:
+        table, zone_id, _ = read_network(aeq_cmm.new_project(Path(scratch, "c"), "coquimbo"))
         demand = read_cores(Path(scratch, "c/matrices/demand.omx"), ["trips"], zone_id)[:, :, 0]
     links = by_direction(table[table.modes.str.contains("c")])[["a_node", "b_node", "free_flow_time", "capacity"]]
     return Case(links.assign(link_id=links.index + 1, b=0.15, power=4.0, fixed_cost=0.0), zone_id, demand, blocked=True)

@@ -9,13 +9,13 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from aequilibrae import Project
 from playwright.sync_api import sync_playwright
 
 import aeq_cmm
 from aeq_cmm.formats.positions import place_nodes
 from aeq_cmm.formats.tntp import read_nodes
 from aeq_cmm.importers.builder import build_project
-from aeq_cmm.project.folders import opened
 
 from measure import Row, at_least, at_most, medians
 from networks import files, load
@@ -61,10 +61,12 @@ def start_up(folder: Path) -> Iterator[Row]:
 def browser(folder: Path) -> Iterator[Row]:
     """Coquimbo's pages, for a result and for a closure."""
     with tempfile.TemporaryDirectory() as scratch:
-        with opened(project := aeq_cmm.new_project(Path(scratch, "city"), "coquimbo")) as live:
-            live.clone_scenario("closure")
-        with opened(project, "closure") as live, live.db_connection as connection:
-            connection.execute("UPDATE links SET modes = 'w' WHERE link_id = 15263")
+        project = aeq_cmm.new_project(Path(scratch, "city"), "coquimbo")
+        with Project.open(project) as opened:
+            opened.clone_scenario("closure")
+            opened.use_scenario("closure")
+            with opened.db_connection as connection:
+                connection.execute("UPDATE links SET modes = 'w' WHERE link_id = 15263")
         [comparison] = aeq_cmm.run_scenarios(project, ["root", "closure"])
         for name, subject in (("Coquimbo's page", comparison.a), ("Its closure's page", comparison)):
             yield from page_rows(name, aeq_cmm.write_report(subject, Path(scratch, "page.html")))

@@ -12,6 +12,8 @@ from aeq_cmm.project.demand_files import read_cores
 
 from support import cli, editing
 
+pytestmark = pytest.mark.hostless
+
 ZONES = np.arange(1, 25)
 
 

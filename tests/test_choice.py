@@ -14,6 +14,8 @@ from aeq_cmm.choice.single import solve_one
 
 from oracles import cmm_probabilities
 
+pytestmark = pytest.mark.hostless
+
 CASES = json.loads(Path(__file__).with_name("choice_cases.json").read_text(encoding="utf-8"))
 every_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 

@@ -9,6 +9,8 @@ from aeq_cmm.analysis.counts import fit_statistics, match_counts
 
 from support import cli, editing, saved, sql
 
+pytestmark = pytest.mark.hostless
+
 GMNS = {
     "node": "node_id,x_coord,y_coord,zone_id\n1,0,0,1\n2,0.01,0,\n3,0.02,0,3\n",
     "link": "link_id,from_node_id,to_node_id,directed,length,free_speed,capacity,facility_type\n"

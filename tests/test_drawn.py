@@ -29,6 +29,8 @@ from support import (
     solved,
 )
 
+pytestmark = pytest.mark.hostless
+
 both_methods = pytest.mark.parametrize("method", ["sampled", "all"])
 LINKS, ZONES, TRIPS = random_city(10, side=3, zones=4)
 

@@ -22,6 +22,8 @@ from support import (
     solved,
 )
 
+pytestmark = pytest.mark.hostless
+
 TWO_DETOURS = [(1, 3, 2), (1, 3, 2.5), (3, 2, 2), (3, 2, 3)]  # four routes of rank three
 
 

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from aeq_cmm import SaveError
 from aeq_cmm.files import file_name, replacing
 
+pytestmark = pytest.mark.hostless
+
 names = st.text("a_<>:/\\~.é\0 ", min_size=1, max_size=3)
 
 

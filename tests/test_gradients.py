@@ -10,6 +10,8 @@ from aeq_cmm.equilibrium.gradients import adjoint, trip_gradient
 from building import Travellers, assignment_of
 from support import city, links_of, random_city, signed, small, solved
 
+pytestmark = pytest.mark.hostless
+
 LINKS, ZONES, TRIPS = random_city(2)
 LINKS = LINKS.assign(
     variance=0.3 * LINKS.time, fee=LINKS.toll + 1, direction=LINKS.direction.where(LINKS.index % 3 > 0, 0)

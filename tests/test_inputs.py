@@ -13,6 +13,7 @@ from aeq_cmm import InputError
 from aeq_cmm.formats.numbers import read_numbers
 from aeq_cmm.project.demand_files import read_cores
 
+from building import BESIDE_2
 from support import DIAMOND, ROOT, add_scenario, cli, editing, python, saved, small, solved, sql
 
 ZONES = np.array([1, 2, 3])
@@ -185,7 +186,8 @@ needs_linux = pytest.mark.skipif(not os.access("/proc/self/clear_refs", os.W_OK)
 @needs_linux
 @pytest.mark.parametrize("kind", ["dense", "routes"])
 def test_the_memory_estimate_is_near_the_real_peak(kind):
-    assert 0.75 < float(python("-c", MEASURE, kind, cwd=ROOT / "tests").split()[0]) < 1.4
+    most = 1.7 if BESIDE_2 and kind == "dense" else 1.4  # the estimate allows for the matrices that 1.7's classes hold
+    assert 0.75 < float(python("-c", MEASURE, kind, cwd=ROOT / "tests").split()[0]) < most
 
 
 @needs_linux

@@ -11,6 +11,8 @@ from aeq_cmm.kernels import on_compilation
 
 from support import ROOT, python
 
+pytestmark = pytest.mark.hostless
+
 SCRIPT = """
 from support import *
 print(flows(solved(city(0, "cmm-sue", 1e-6))).to_numpy().tobytes().hex())

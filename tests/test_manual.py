@@ -8,6 +8,7 @@ import pytest
 from aeq_cmm.formats import config
 from aeq_cmm.settings import PerceptionSettings, RouteSettings
 
+from building import BESIDE_2
 from support import ROOT, cli, saved
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
@@ -21,7 +22,7 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", text_of(page), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", ["README.md", "guide.md", "python.md", "map.md"])
+@pytest.mark.parametrize("page", ["README.md", "guide.md", "python.md", "map.md"] if BESIDE_2 else ["aequilibrae.md"])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     """A `text` block is what the commands above it print. Lines that set up a computer are left out."""
     monkeypatch.chdir(tmp_path)

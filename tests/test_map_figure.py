@@ -12,6 +12,8 @@ from aeq_cmm.views.bands import GAIN, LOSS
 
 from support import add_scenario, cli, sql
 
+pytestmark = pytest.mark.hostless
+
 FIELDS = "a_node, b_node, direction, modes, link_type, capacity_ab, free_flow_time, b, power, geometry"
 TWIN = f"INSERT INTO links (link_id, {FIELDS}) SELECT 99, {FIELDS} FROM links WHERE link_id = 29"
 

@@ -13,6 +13,8 @@ from building import ALGORITHMS
 from oracles import directed
 from support import DIAMOND, distance, flows, links_of, random_city, small, solved
 
+pytestmark = pytest.mark.hostless
+
 
 def decades(low, high):
     return st.floats(np.log10(low), np.log10(high)).map(lambda power: 10**power)

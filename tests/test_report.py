@@ -20,6 +20,8 @@ from aeq_cmm.views.bands import GAIN, LOSS
 
 from support import NASTY, add_scenario, ask, cli, editing, links_of, random_city, saved, sql
 
+pytestmark = pytest.mark.hostless
+
 # Where on the screen a link's band or a zone's dot is.
 LINK = """(id) => {
   const link = report.ids.indexOf(String(id)), corner = document.getElementById("surface").getBoundingClientRect();

@@ -143,7 +143,7 @@ def test_path_size_agrees_with_aequilibrae_on_its_own_routes(project):
 
         stock = RouteChoice(assignment.classes[0].graph)
     pairs = [(1, 20), (7, 12), (24, 10)]
-    stock.set_choice_set_generation("bfsle", max_routes=6, beta=1.0, cutoff_prob=0.0)
+    stock.set_choice_set_generation("bfsle", max_routes=6, beta=1.0, **{} if BESIDE_2 else {"cutoff_prob": 0.0})
     stock.prepare(pairs)
     stock.execute(perform_assignment=True)
     theirs = stock.get_results()

@@ -7,12 +7,15 @@ from contextlib import closing
 import numpy as np
 import openmatrix
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 
 import aeq_cmm
 from aeq_cmm.formats import route_files
 
 from support import DOUBLED, add_scenario, ask, cli, editing, signed, sql
+
+pytestmark = pytest.mark.hostless
 
 QUERIES = {"29": [[29, 0]], "29BA": [[29, -1]], "29ab, 50,29AB": [[29, 1], [50, 0]]}  # 29 leads into 50
 TWO_WAY = "UPDATE links SET direction = 0, capacity_ba = capacity_ab WHERE link_id = 29"

@@ -18,6 +18,8 @@ from aeq_cmm.simulation.scouts import _scout
 from oracles import directed, overlap_covariance
 from support import distance, flows, links_of, random_city, small, solved
 
+pytestmark = pytest.mark.hostless
+
 
 def tangle(random, blocked):
     tail, head = np.divmod(random.choice(200 * 200, 700, replace=False), 200)

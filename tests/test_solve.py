@@ -1,6 +1,7 @@
 """`solve`, on tables."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from aeq_cmm.inputs.tables import bpr_inputs
@@ -9,6 +10,8 @@ from aeq_cmm.model.solve import solve
 from aeq_cmm.settings import RouteSettings
 
 from support import DIAMOND, links_of, python, small, solved
+
+pytestmark = pytest.mark.hostless
 
 LINKS = links_of(DIAMOND).rename(columns={"time": "free_flow_time"})
 ZONES, TRIPS = np.array([1, 2]), np.array([[0, 150.0], [0, 0]])

@@ -8,6 +8,8 @@ import pytest
 
 from support import add_scenario, cli, editing, saved, sql
 
+pytestmark = pytest.mark.hostless
+
 ODD = "été #2 at 50%25 & l'<b>"
 MARKUP = "<script>alert(1)</script> &amp;"
 SCHEMES = {

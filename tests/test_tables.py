@@ -19,6 +19,8 @@ from aeq_cmm.tables.turns import read_turns
 
 from support import cli, saved
 
+pytestmark = pytest.mark.hostless
+
 ZONES = np.array([30, 1, 2])
 TRIPS = np.array([[0, 1200, 0], [0, 0, 1.5], [2.125, 0, 0]])
 LIST = "origin,destination,trips\n1,2,1.5\n2,30,2.125\n30,1,1200\n"

@@ -1,7 +1,11 @@
 import os
 import zipfile
 
+import pytest
+
 from support import ROOT, python
+
+pytestmark = pytest.mark.hostless
 
 
 def test_a_wheel_runs_outside_the_checkout(tmp_path):
