@@ -30,11 +30,13 @@ from support import (
     links_of,
     links_table,
     open_project,
+    project_assignment,
     python,
     python_beside_1,
     random_city,
     saved,
     small,
+    solved,
     sql,
     tables,
 )
@@ -311,3 +313,29 @@ with aequilibrae.Project.open({str(five)!r}) as project:
 """
     python("-c", script)
     assert sql(five, "SELECT link_id FROM links WHERE capacity_ab = 7") == [(1,), (2,)]
+
+
+def test_a_save_needs_no_open_project_but_refuses_an_open_transaction(sioux):
+    with open_project(sioux) as project:
+        assignment = solved(project_assignment(project, rgap=1e-3))
+        with project.transaction(), pytest.raises(InputError, match="Save after"):
+            assignment.save_results("base")
+    assert assignment.save_results("base") is None
+    assert tables(sioux) == {"base"}
+
+
+def test_a_stock_run_saves_select_links_without_asking_for_their_matrix(project, sioux):
+    source = cars(select_link_sets={"one": LINKS.link_id.tolist()}, select_link_od=False)
+    assignment = executed(classes=[source], algorithm="all-or-nothing", project=project)
+    assignment.save_select_link_flows("one")
+    assert saved(sioux, "one").car_one_car_tot.max() == pytest.approx(assignment.results().car_tot.max())
+
+
+def test_results_that_route_on_different_costs_have_no_benefit(project):
+    for cost in ("time", "length"):
+        assignment = executed(classes=[cars(cost=cost)], project=project)
+        assignment.save_results(cost)
+        assignment.save_skims(cost)
+    comparison = aeq_cmm.compare(project, "time", "length")
+    assert comparison.benefit is None
+    assert "There is no user benefit, because class 'car' routes on time and on 'length'." in comparison.notes

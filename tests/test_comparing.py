@@ -38,6 +38,7 @@ def test_inherited_and_outdated_results_say_so(five):
     assert not aeq_cmm.load_result(five, "base").notes
     add_scenario(five, "clone")
     assert "inherited from the scenario 'root'" in aeq_cmm.compare(five, "base", "clone:base").summary()
+    assert aeq_cmm.load_result(five, "clone:base").routes().flow.sum() == pytest.approx(100)
     sql(five, "UPDATE links SET modes = 't' WHERE link_id = 5")
     assert "on 1 link (link_id 5)" in aeq_cmm.load_result(five, "base").summary()
 

@@ -1,5 +1,6 @@
 """What either release stored opens whole after AequilibraE 2 has upgraded it, beside either AequilibraE."""
 
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -14,7 +15,18 @@ import aeq_cmm
 from aeq_cmm.analysis.result import saved_result
 
 from building import run_procedure
-from support import cli, editing, is_upgraded, open_project, python_beside_1, released_project, saved, sql
+from support import (
+    ROOT,
+    cli,
+    editing,
+    is_upgraded,
+    matrix_records,
+    open_project,
+    python_beside_1,
+    released_project,
+    saved,
+    sql,
+)
 
 both_releases = pytest.mark.parametrize("release", [1, 2])
 
@@ -128,3 +140,22 @@ print(cli("compare", folder, "theirs", "wider:again"))
         assert {"again", "again_turns", "theirs"} <= set(project.results.list().table_name)
         assert_allclose(project.results.get_results("again").car_ab, saved(folder, "script").car_ab, rtol=1e-6)
         assert project.matrices.list().description["more_car.omx"] == "Skims of car"
+
+
+def test_the_manuals_steps_upgrade_an_old_example_with_a_scenario(tmp_path):
+    steps = re.findall(r"```python\n(.*?)```", (ROOT / "docs/aequilibrae.md").read_text(encoding="utf-8"), re.DOTALL)[
+        -1
+    ]
+    script = f"""
+from support import *
+os.chdir({str(tmp_path)!r})
+add_scenario(aeq_cmm.new_project("town"), "wider", "UPDATE links SET capacity_ab = 9000 WHERE link_id = 29")
+print(aeq_cmm.run_scenarios("town", ["root", "wider"])[0].benefit)
+cli("install", "town")
+{steps}
+"""
+    benefit = float(re.search(r"^[\d.]+$", python_beside_1("-c", script), re.MULTILINE)[0])
+    Project.upgrade(folder := tmp_path / "town")
+    assert aeq_cmm.compare(folder, "base", "wider:base").benefit == benefit
+    assert aeq_cmm.run_scenarios(folder, ["root", "wider"], overwrite=True)[0].benefit == pytest.approx(benefit)
+    assert "demand_aem.omx" in matrix_records(folder)

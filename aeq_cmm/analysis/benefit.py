@@ -55,6 +55,10 @@ def user_benefit(a: Result, b: Result, *, same_perception: bool) -> Benefit:
     ]
     shared = set.intersection(*(set(found) for side in skims for found in side))
     measure = next((name for name in list(_MEASURES)[0 if same_perception else 1 :] if name in shared), None)
+    for name, before, after in zip(classes, *own_costs, strict=True):
+        if (before or "").casefold() != (after or "").casefold():
+            costs = " and on ".join(f"'{cost}'" if cost else "time" for cost in (before, after))
+            return Benefit(None, f"There is no user benefit, because class '{name}' routes on {costs}.")
     own_cost = next((cost for side in own_costs for cost in side if cost), None)
     if own_cost and measure == "travel time":
         return Benefit(None, f"There is no user benefit, because the cost '{own_cost}' has no skim. Skim it in both.")

@@ -127,9 +127,10 @@ class SavedResult:
     def routes_file(self) -> Path:
         """Where the same run's routes are."""
         places = ["routes/*.parquet", f"matrices/{STAGING}/*/.*.parquet", "routes/.pending/*/*.parquet"]
-        for path in (self.folder / routes_path(self.name), *(one for at in places for one in self.folder.glob(at))):
-            if read_tag(path) == self.procedure_id:
-                return path
+        for folder in (self.folder, ScenarioFolder(self.home.root, self.source()).path):  # cloning copies no routes
+            for path in (folder / routes_path(self.name), *(file for place in places for file in folder.glob(place))):
+                if read_tag(path) == self.procedure_id:
+                    return path
         raise InputError(
             f"No routes were saved with '{self.name}'. Set 'save_routes: true' under 'assignment', and run it again."
         )

@@ -4,7 +4,7 @@ format_version: 1
 
 traffic_classes:
   - car:
-      matrix_name: demand.omx
+      matrix_name: demand_omx
       matrix_core: matrix
       network_mode: c
       pce: 1

@@ -29,8 +29,6 @@ from aeq_cmm.model.run_record import RunRecord
 from aeq_cmm.model.settings import Settings
 from aeq_cmm.model.solution import Solution
 from aeq_cmm.model.solve import solve
-from aeq_cmm.project.databases import SCHEMA_OF_2, schema_version
-from aeq_cmm.project.folders import locate
 from aeq_cmm.settings import choose
 from aeq_cmm.units import HOURS
 
@@ -207,8 +205,9 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
             setattr(self, name, getattr(run.stock, name))
 
     def _saved_record(self, project: Project | None, table_name: str) -> Any:
-        is_listed = project is not None and schema_version(locate(project).path) == SCHEMA_OF_2
-        return project.results.get(table_name) if project and is_listed else None
+        if project is None or not project.db_connection.is_open():
+            return None
+        return project.results.get(table_name)
 
 
 def _log_as_the_host_does(record: logging.LogRecord) -> None:

@@ -10,6 +10,7 @@ from aequilibrae import Project
 from aequilibrae.context import activate_project, get_active_project
 from aequilibrae.examples import create_example as stock_example
 
+from aeq_cmm.errors import InputError
 from aeq_cmm.project.databases import SCHEMA_OF_2, create_results_database, schema_version
 from aeq_cmm.project.failures import writing
 from aeq_cmm.project.folders import RESULTS_DATABASE, ProjectLike, ScenarioFolder
@@ -40,6 +41,10 @@ def kept_current(project: object) -> Iterator[None]:
     is_target = opened is not None and (opened is project or _is_at(opened, project))
     for scenario in (opened.root_scenario, opened.scenario) if is_target else ():
         folder = Path(scenario.base_path)
+        if scenario.db_connection.is_open() and scenario.db_connection.in_transaction:
+            raise InputError(
+                "We save through a connection of our own. Save after the project's `with` block has ended."
+            )
         if scenario.db_connection.is_open() and not (folder / RESULTS_DATABASE).exists():
             with writing(folder, "Nothing was saved."):
                 if schema_version(folder) == SCHEMA_OF_2:

@@ -53,6 +53,10 @@ def read_inputs(
     user_classes = [_user_class(source, network, zone_id, time_field, options, faults) for source in classes]
     links = user_classes[0].links
     if assignment.vdf is None:
+        if any(user_class.cost_field for user_class in user_classes):
+            links.notes[
+                f"There is no time field, so the times in the results are the first class's cost, '{time_field}'."
+            ] = None
         links.edited[NO_CAPACITY] = np.full(len(links), np.finfo(np.float32).max)
         supply = Supply("BPR", {"alpha": 0.0, "beta": 1.0}, time_field, NO_CAPACITY)
     else:

@@ -5,6 +5,7 @@ that it meets just the links and turns that it would meet in one of our algorith
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -161,7 +162,7 @@ def _stock_class(source: TrafficClass, class_inputs: ClassInputs, mode: str) -> 
     pairs = np.column_stack([links.link_id, links.direction])
     selections = {query: pairs[chosen & links.open].tolist() for query, chosen in user_class.selections.items()}
     graph_options = {**source.graph_options, "allow_uturns": bool(user_class.turns.u_turns)}
-    return TrafficClass(**vars(source) | {"mode": mode, "select_link_sets": selections, "graph_options": graph_options})
+    return replace(source, mode=mode, select_link_sets=selections, select_link_od=True, graph_options=graph_options)
 
 
 def _restrictions(class_inputs: ClassInputs) -> pd.DataFrame:
