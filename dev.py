@@ -29,7 +29,7 @@ TASKS = {
     "check": [
         [PYTHON, "-m", "ruff", "check"],
         [PYTHON, "-m", "ruff", "format", "--check"],
-        [NPX, "--yes", "oxlint@1.89.0", "--deny-warnings", "aeq_cmm/views/assets"],
+        [NPX, "--yes", "oxlint@1.89.0", "--deny-warnings", "aeq_cmm/studies/views/assets"],
         [PYTHON, "-m", "mypy"],
         [PYTHON, "-c", "from importlinter.cli import lint_imports_command; lint_imports_command()"],
     ],
@@ -79,10 +79,14 @@ def provide_aequilibrae_1() -> None:
 
 def provide_spatialite() -> None:
     """Install SpatiaLite through the system's package manager, or end with the command that would."""
-    probe = [PYTHON, "-c", "from aeq_cmm.spatialite import spatialite_fault; raise SystemExit(spatialite_fault())"]
+    probe = [
+        PYTHON,
+        "-c",
+        "from aeq_cmm.common.spatialite import spatialite_fault; raise SystemExit(spatialite_fault())",
+    ]
     if succeeds(probe, quietly=True):
         return
-    command = runpy.run_path(str(ROOT / "aeq_cmm" / "spatialite.py"))["install_command"]()
+    command = runpy.run_path(str(ROOT / "aeq_cmm" / "common" / "spatialite.py"))["install_command"]()
     if command and (command[0] != "sudo" or sys.stdin.isatty() or succeeds(["sudo", "-n", "true"], quietly=True)):
         print(f"AequilibraE needs SpatiaLite. Installing it with: {' '.join(command)}", flush=True)
         if "apt-get" in command:

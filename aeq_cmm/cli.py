@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 import aeq_cmm
-from aeq_cmm.resources import template_names
+from aeq_cmm.common.resources import template_names
 
 _REFUSED, _NOT_CONVERGED, _INTERRUPTED = 2, 3, 130
 _PATH = click.Path(path_type=Path)
@@ -102,7 +102,7 @@ def main() -> None:
 @click.argument("folder", metavar="[DIR]", type=_PATH, default="demo")
 def demo(folder: Path) -> None:
     """Make Sioux Falls, run CMM-SUE and MNP-SUE on it, and write a page to open."""
-    from aeq_cmm.views.publish import page_path
+    from aeq_cmm.studies.views.publish import page_path
 
     runs = aeq_cmm.demo(folder)
     for assignment in runs.values():
@@ -167,12 +167,12 @@ def run(folder: Path, config: Path | None, scheduler: str | None, output: Path |
 
     CONFIG is DIR/aeq_cmm.yml by default.
     """
-    from aeq_cmm.blocks.cluster import connected
-    from aeq_cmm.model.run import summarise
-    from aeq_cmm.project.folders import locate
-    from aeq_cmm.studies.request import Request
-    from aeq_cmm.studies.runs import run_and_save
-    from aeq_cmm.studies.scenario import read_scenario
+    from aeq_cmm.data.assignment.run import summarise
+    from aeq_cmm.data.project.folders import locate
+    from aeq_cmm.engine.pools.cluster import connected
+    from aeq_cmm.studies.running.request import Request
+    from aeq_cmm.studies.running.runs import run_and_save
+    from aeq_cmm.studies.running.scenario import read_scenario
 
     home = locate(folder, options.pop("scenario"))
     with connected(scheduler) as cluster:
@@ -180,7 +180,7 @@ def run(folder: Path, config: Path | None, scheduler: str | None, output: Path |
         finished = run_and_save(scenario, overwrite=options["overwrite"])
         click.echo(summarise(finished, scenario.config.assignment.time_unit))
     if output is not None:
-        from aeq_cmm.analysis.result import result_of
+        from aeq_cmm.studies.analysis.result import result_of
 
         _publish(result_of(folder, home.name, finished.procedure_id), output)
     _finish([finished])
@@ -200,8 +200,8 @@ def scenarios(folder: Path, names: Sequence[str], scheduler: str | None, output:
 
     The base comes first. The project itself is the scenario 'root'. The last page written has all schemes in one table.
     """
-    from aeq_cmm.blocks.cluster import connected
-    from aeq_cmm.views.study import write_study
+    from aeq_cmm.engine.pools.cluster import connected
+    from aeq_cmm.studies.views.study import write_study
 
     with connected(scheduler) as cluster:
         comparisons = aeq_cmm.run_scenarios(folder, names, cluster=cluster, **options)
@@ -254,7 +254,7 @@ def validate(folder: Path, name: str, counts: str, period: str | None, output: P
 
     RESULT is its name, or scenario:name for one in a scenario. COUNTS is a CSV or Excel file, or a link field.
     """
-    from aeq_cmm.views.validation import publish_validation
+    from aeq_cmm.studies.views.validation import publish_validation
 
     validation = aeq_cmm.validate(folder, name, counts, period=period)
     click.echo(validation.summary())
@@ -311,7 +311,7 @@ def _ready(folder: Path) -> None:
 
 
 def _report(subject: Any, folder: Path, routes: Sequence[tuple[int, int]], queries: Sequence[str]) -> None:
-    from aeq_cmm.analysis.selecting import select
+    from aeq_cmm.studies.analysis.selecting import select
 
     selections = select(subject, queries)
     for one in (subject, *selections):
@@ -323,7 +323,7 @@ def _publish(
     subject: Any, folder: Path, routes: Sequence[tuple[int, int]] = (), selections: Sequence[Any] = ()
 ) -> None:
     """The QGIS plugin reads the 'Wrote' lines."""
-    from aeq_cmm.views.publish import publish
+    from aeq_cmm.studies.views.publish import publish
 
     for path in publish(subject, folder, routes, selections):
         click.echo(f"Wrote {path}")

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.inputs.checked import Inputs
-from aeq_cmm.model.schemes import Scheme, after_base
-from aeq_cmm.model.settings import Settings
-from aeq_cmm.model.solution import Solution
-from aeq_cmm.model.solve import solve
-from aeq_cmm.settings import PerceptionSettings, RouteSettings
+from aeq_cmm.data.assignment.schemes import Scheme, after_base
+from aeq_cmm.data.assignment.settings import Settings
+from aeq_cmm.data.assignment.solution import Solution
+from aeq_cmm.data.assignment.solve import solve
+from aeq_cmm.data.choice_settings import PerceptionSettings, RouteSettings
+from aeq_cmm.data.inputs.checked import Inputs
 
 from measure import Row, apart, at_most, in_fresh_process, medians, peak_megabytes
 from networks import CORES, FOLDERS, Case, flows, load, timed
@@ -49,7 +49,7 @@ def sampling_error(folder: Path) -> Iterator[Row]:
         runs = [_solved(load(folder, name), "all", seed=seed) for seed in range(8)]
         found = np.array([run.total_flow for run in runs])
         scatter = np.mean([apart(flow, found.mean(axis=0)) for flow in found]) * np.sqrt(len(runs) / (len(runs) - 1))
-        ratio = np.mean([run.record.sampling_error for run in runs]) / scatter
+        ratio = np.mean([run.describe().sampling_error for run in runs]) / scatter
         yield Row(
             f"{name}: estimate over scatter", f"{ratio:.2f} ({scatter:.2%})", "0.67 to 1.5", 1 / 1.5 < ratio < 1.5
         )
@@ -159,7 +159,7 @@ def _inputs(case: Case, method: str, spread: float, **routes: Any) -> Inputs:
 
 
 def _settings(inputs: Inputs) -> Settings:
-    return Settings("mnp-sue" if inputs.simulated else "cmm-sue", cores=CORES)
+    return Settings("mnp-sue" if inputs.classes[0].user_class.routes.method == "all" else "cmm-sue", cores=CORES)
 
 
 def _solved(case: Case, method: str, spread: float = 0.15, rgap: float = Settings.rgap, **routes: Any) -> Solution:
@@ -172,4 +172,4 @@ def _solved(case: Case, method: str, spread: float = 0.15, rgap: float = Setting
 def _region(folder: Path) -> tuple[float, float, float]:
     case, start = load(folder, "Chicago Regional"), time.perf_counter()
     solution = _solved(case, "all", rgap=1e-3)
-    return time.perf_counter() - start, peak_megabytes(), solution.record.sampling_error
+    return time.perf_counter() - start, peak_megabytes(), solution.describe().sampling_error

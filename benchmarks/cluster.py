@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 from distributed import Client, LocalCluster
 
-from aeq_cmm.blocks import worker
+from aeq_cmm.engine.pools import worker
 
 from measure import Row, at_most, medians, peak_megabytes
 from networks import CORES, load, timed

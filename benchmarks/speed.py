@@ -11,14 +11,14 @@ from unittest.mock import patch
 import numpy as np
 from scipy.sparse.csgraph import yen
 
-from aeq_cmm.choice.cmm import Cmm
-from aeq_cmm.choice.models import MODELS
-from aeq_cmm.model.settings import Settings
-from aeq_cmm.model.solve import survey
-from aeq_cmm.paper.trials import Instance, distance, run_trial
-from aeq_cmm.routes.sets import no_routes
-from aeq_cmm.search.generators import generate
-from aeq_cmm.settings import RouteSettings
+from aeq_cmm.data.assignment.settings import Settings
+from aeq_cmm.data.assignment.solve import check_reachability
+from aeq_cmm.data.choice_settings import RouteSettings
+from aeq_cmm.engine.choice.cmm import Cmm
+from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.engine.routes.sets import no_routes
+from aeq_cmm.engine.search.generators import generate
+from aeq_cmm.studies.paper.trials import Instance, distance, run_trial
 
 from measure import Row, at_least, at_most, medians
 from networks import CITIES, CORES, load, timed
@@ -50,11 +50,11 @@ def route_search(folder: Path) -> Iterator[Row]:
     pairs = case.zone_id[np.argwhere((case.demand > 0) & ~np.eye(len(case.zone_id), dtype=bool))]
 
     def ours() -> float:
-        loading = survey(case.inputs(routes=RouteSettings(k=10)), Settings(cores=1))
+        loading = check_reachability(case.inputs(routes=RouteSettings(k=10)), Settings(cores=1))
         [who], [cost], start = loading.travellers, loading.costs(loading.problem.delay.free_time), time.perf_counter()
         loading.pool.results(
             lambda block: generate(
-                who.roads,
+                who.graph,
                 cost,
                 *block.pairs[:2],
                 who.generation,

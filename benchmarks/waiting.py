@@ -13,9 +13,9 @@ from aequilibrae import Project
 from playwright.sync_api import sync_playwright
 
 import aeq_cmm
-from aeq_cmm.formats.positions import place_nodes
-from aeq_cmm.formats.tntp import read_nodes
-from aeq_cmm.importers.builder import build_project
+from aeq_cmm.data.importers.builder import build_project
+from aeq_cmm.data.importers.positions import place_nodes
+from aeq_cmm.data.importers.tntp.files import read_nodes
 
 from measure import Row, at_least, at_most, medians
 from networks import files, load

@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 
 import aeq_cmm
-from aeq_cmm.studies import saving
+from aeq_cmm.studies.running import saving
 
 WRITES = {"execute", "executemany", "fsync", "replace", "unlink", "rmdir", "mkdir", "sendfile", "write"}
 STRIDES = {"SIGKILL": 3, "SIGINT": 5}  # writes from one point to the next

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import aeq_cmm
 from aeq_cmm import ConvergenceWarning, InputError, StochasticAssignment
-from aeq_cmm.project.demand_files import read_cores
+from aeq_cmm.data.project.demand_files import read_cores
 
 from building import Travellers, assignment_of, matrix_of, skims_of
 from support import (

@@ -8,7 +8,7 @@ import pytest
 
 import aeq_cmm
 from aeq_cmm import InputError
-from aeq_cmm.project.demand_files import read_cores
+from aeq_cmm.data.project.demand_files import read_cores
 
 from support import cli, editing
 

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from aeq_cmm import InputError, cmm_choice, probit_choice
-from aeq_cmm.choice.models import MODELS, ModelOptions
-from aeq_cmm.choice.single import solve_one
+from aeq_cmm.engine.choice.models import MODELS, ModelOptions
+from aeq_cmm.engine.choice.single import solve_one
 
 from oracles import cmm_probabilities
 

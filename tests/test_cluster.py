@@ -118,7 +118,7 @@ def test_a_worker_of_another_version_is_named(client):
 
 
 def test_an_unreachable_scheduler_gives_a_plain_message(five, monkeypatch):
-    monkeypatch.setattr("aeq_cmm.blocks.cluster._CONNECT", 1.0)
+    monkeypatch.setattr("aeq_cmm.engine.pools.cluster._CONNECT", 1.0)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         message = cli("run", five, "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}", status=2)
@@ -126,7 +126,7 @@ def test_an_unreachable_scheduler_gives_a_plain_message(five, monkeypatch):
 
 
 def test_a_cluster_that_scales_from_zero_keeps_our_worker_until_it_is_out_of_use(caplog, monkeypatch):
-    monkeypatch.setattr("aeq_cmm.blocks.cluster._LINGER", 3.0)
+    monkeypatch.setattr("aeq_cmm.engine.pools.cluster._LINGER", 3.0)
     here = solved(town())
     with (
         LocalCluster(n_workers=0, processes=False, protocol="tcp://", **LOOPBACK) as cluster,

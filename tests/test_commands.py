@@ -12,7 +12,7 @@ import yaml
 from numpy.testing import assert_allclose
 
 import aeq_cmm
-from aeq_cmm.resources import template_names
+from aeq_cmm.common.resources import template_names
 
 from building import create_example, run_procedure
 from support import ROOT, add_scenario, cli, editing, matrix_records, open_project, python, saved, sql
@@ -64,8 +64,8 @@ def test_the_public_names_all_load():
 
 def test_a_missing_spatialite_gives_one_message(tmp_path):
     script = """
-import aeq_cmm.cli, aeq_cmm.spatialite
-aeq_cmm.spatialite._LIBRARY = "mod_absent"
+import aeq_cmm.cli, aeq_cmm.common.spatialite
+aeq_cmm.common.spatialite._LIBRARY = "mod_absent"
 aeq_cmm.cli.main(["demo", "made"])
 """
     message = python("-c", script, status=2, cwd=tmp_path)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import aeq_cmm
-from aeq_cmm.analysis.counts import fit_statistics, match_counts
+from aeq_cmm.studies.analysis.counts import fit_statistics, match_counts
 
 from support import cli, editing, saved, sql
 

@@ -5,7 +5,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from aeq_cmm import SaveError
-from aeq_cmm.files import file_name, replacing
+from aeq_cmm.common.files import file_name, replacing
 
 pytestmark = pytest.mark.hostless
 

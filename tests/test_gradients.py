@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from aeq_cmm import InputError
-from aeq_cmm.equilibrium.gradients import adjoint, trip_gradient
+from aeq_cmm.engine.equilibrium.gradients import adjoint, trip_gradient
 
 from building import Travellers, assignment_of
 from support import city, links_of, random_city, signed, small, solved

@@ -10,8 +10,8 @@ import pytest
 
 import aeq_cmm
 from aeq_cmm import InputError
-from aeq_cmm.formats.numbers import read_numbers
-from aeq_cmm.project.demand_files import read_cores
+from aeq_cmm.data.project.demand_files import read_cores
+from aeq_cmm.data.tables.numbers import read_numbers
 
 from building import BESIDE_2
 from support import DIAMOND, ROOT, add_scenario, cli, editing, python, saved, small, solved, sql
@@ -162,8 +162,8 @@ def test_an_excluded_link_is_followed_when_ids_are_swapped(five):
 MEASURE = """
 import re, resource, psutil
 from support import *
-reading = __import__(f"aeq_cmm.host.aeq{1 + BESIDE_2}.reading", fromlist=[""])
-from aeq_cmm.model import solve
+reading = __import__(f"aeq_cmm.data.host.aeq{1 + BESIDE_2}.reading", fromlist=[""])
+from aeq_cmm.data.assignment import solve
 def peak(): return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 solved(city()).get_skim_results()
 if sys.argv[1] == "dense":

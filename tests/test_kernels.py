@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 
-from aeq_cmm.kernels import on_compilation
+from aeq_cmm.engine.kernels import on_compilation
 
 from support import ROOT, python
 
@@ -29,7 +29,7 @@ def test_the_run_that_compiles_and_a_later_one_give_identical_flows(tmp_path):
 
 def test_a_kernel_follows_a_change_to_one_that_it_calls_in_another_file(tmp_path):
     package = shutil.copytree(ROOT / "aeq_cmm", tmp_path / "aeq_cmm", ignore=shutil.ignore_patterns("__pycache__"))
-    head = "from aeq_cmm.kernels import kernel\n"
+    head = "from aeq_cmm.engine.kernels import kernel\n"
     (package / "outer.py").write_text(f"{head}from aeq_cmm.inner import inner\n@kernel\ndef outer(): return inner()")
     for value in ("1", "22"):
         (package / "inner.py").write_text(f"{head}@kernel\ndef inner(): return {value}")
@@ -42,7 +42,7 @@ def test_a_read_only_installation(tmp_path, has_home):
     """Files stand where the cache folders would go, which stops root too."""
     package = shutil.copytree(ROOT / "aeq_cmm", tmp_path / "aeq_cmm", ignore=shutil.ignore_patterns("__pycache__"))
     (package / "__pycache__").touch()
-    (package / "one.py").write_text("from aeq_cmm.kernels import *\n@kernel\ndef one(): return 1")
+    (package / "one.py").write_text("from aeq_cmm.engine.kernels import *\n@kernel\ndef one(): return 1")
     home = tmp_path / "home"
     (home.mkdir if has_home else home.touch)()
     places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), str(home)) | {"NUMBA_CACHE_DIR": ""}

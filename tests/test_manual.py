@@ -5,8 +5,8 @@ import shlex
 
 import pytest
 
-from aeq_cmm.formats import config
-from aeq_cmm.settings import PerceptionSettings, RouteSettings
+from aeq_cmm.data.assignment_file import config
+from aeq_cmm.data.choice_settings import PerceptionSettings, RouteSettings
 
 from building import BESIDE_2
 from support import ROOT, cli, saved

@@ -8,7 +8,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 import aeq_cmm
-from aeq_cmm.views.bands import GAIN, LOSS
+from aeq_cmm.studies.views.bands import GAIN, LOSS
 
 from support import add_scenario, cli, sql
 

@@ -1,13 +1,10 @@
-import warnings
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from aeq_cmm import ConvergenceWarning
-from aeq_cmm.blocks.delay import FUNCTIONS, Delay, times_and_slopes
+from aeq_cmm.engine.delay.functions import FUNCTIONS, Delay, times_and_slopes
 
 from building import ALGORITHMS
 from oracles import directed
@@ -21,15 +18,11 @@ def decades(low, high):
 
 
 @given(st.integers(0, 10_000), decades(0.01, 10), decades(1e-3, 1e4), decades(0.01, 1), st.sampled_from(ALGORITHMS))
-def test_every_run_conserves_trips_and_is_honest(seed, load, unit, spread, algorithm):
+def test_every_run_converges_and_conserves_trips(seed, load, unit, spread, algorithm):
     links, zones, trips = random_city(seed)
     assignment = small(links.assign(time=links.time * unit), trips * load, algorithm, zones=zones, rgap=1e-6)
     assignment.set_perception(spread)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ConvergenceWarning)
-        assignment.execute()
-    assert assignment.converged != any(warning.category is ConvergenceWarning for warning in caught)
-    assert assignment.report().rgap.iloc[-1] <= 1e-6 or not assignment.converged
+    assert solved(assignment).report().rgap.iloc[-1] <= 1e-6
 
     balance, flow = np.zeros(17), flows(assignment)
     balance[zones] = load * (trips.sum(axis=1) - trips.sum(axis=0))

@@ -12,8 +12,8 @@ import pytest
 import shapely
 
 import aeq_cmm
-from aeq_cmm.analysis.guidance import PERIODS
-from aeq_cmm.views.bands import BETTER, GAIN, LOSS, WORSE
+from aeq_cmm.studies.analysis.guidance import PERIODS
+from aeq_cmm.studies.views.bands import BETTER, GAIN, LOSS, WORSE
 
 from support import DOUBLED, NASTY, ROOT, add_scenario, cli, editing, saved, sql
 
@@ -23,8 +23,8 @@ WIDEN = "UPDATE links SET capacity_ab = capacity_ab * 2 WHERE link_id = 29"
 
 @pytest.fixture(scope="module", autouse=True)
 def has_qgis():
-    probe = [QGIS_PYTHON, "-I", "-c", "import qgis.core"]
-    if not Path(QGIS_PYTHON).exists() or subprocess.call(probe, stderr=subprocess.DEVNULL):
+    find_shorter_routes = [QGIS_PYTHON, "-I", "-c", "import qgis.core"]
+    if not Path(QGIS_PYTHON).exists() or subprocess.call(find_shorter_routes, stderr=subprocess.DEVNULL):
         pytest.skip(f"{QGIS_PYTHON} has no QGIS. Install qgis and python3-qgis, or set QGIS_PYTHON")
 
 

@@ -15,8 +15,8 @@ from matplotlib.image import imread, imsave
 from pyproj import Transformer
 
 import aeq_cmm
-from aeq_cmm.importers.builder import build_project
-from aeq_cmm.views.bands import GAIN, LOSS
+from aeq_cmm.data.importers.builder import build_project
+from aeq_cmm.studies.views.bands import GAIN, LOSS
 
 from support import NASTY, add_scenario, ask, cli, editing, links_of, random_city, saved, sql
 
@@ -183,7 +183,7 @@ def test_two_zones_give_their_routes_in_either_result(study, show):
 
 
 def test_a_full_page_keeps_the_busiest_routes_and_those_asked_for(study, show, monkeypatch):
-    monkeypatch.setattr("aeq_cmm.views.page.map_data._ROOM", 8000)
+    monkeypatch.setattr("aeq_cmm.studies.views.page.map_data._ROOM", 8000)
     routes = (result := aeq_cmm.load_result(study, "base")).routes()
     page = show(result, routes=[(1, 20)])
     count, share = re.search(r"busiest ([\d,]+), which carry ([\d.]+)%", page.inner_text("#kept")).groups()

@@ -14,12 +14,12 @@ import yaml
 
 import aeq_cmm
 from aeq_cmm import InputError, SaveError
-from aeq_cmm.analysis.result import saved_result
-from aeq_cmm.formats.csv_files import write_csv
-from aeq_cmm.formats.starter import Starter, starter_text
-from aeq_cmm.model.run_record import Report, RunRecord
-from aeq_cmm.project import storage
-from aeq_cmm.project.pieces import File, Outputs, ResultTable
+from aeq_cmm.data.assignment_file.starter import Starter, starter_text
+from aeq_cmm.data.project import storage
+from aeq_cmm.data.project.pieces import File, Outputs, ResultTable
+from aeq_cmm.data.records.run_record import Report, RunRecord
+from aeq_cmm.data.tables.csv_files import write_csv
+from aeq_cmm.studies.analysis.result import saved_result
 
 from building import BESIDE_2
 from support import (
@@ -169,7 +169,7 @@ def test_an_orphan_record_does_not_block_its_name(five):
 
 @pytest.mark.parametrize("database", ["project_database.sqlite", "results_database.sqlite"])
 def test_a_locked_database_keeps_the_solution(changed, database, monkeypatch):
-    monkeypatch.setattr("aeq_cmm.project.databases._PATIENCE", 0.1)
+    monkeypatch.setattr("aeq_cmm.data.project.databases._PATIENCE", 0.1)
     with (
         closing(sqlite3.connect(changed / database, isolation_level=None)) as editor,
         at_iteration(1, lambda: editor.execute("BEGIN IMMEDIATE")),
@@ -184,7 +184,7 @@ def test_a_locked_database_keeps_the_solution(changed, database, monkeypatch):
 
 
 def test_a_lock_or_a_taken_name_keeps_its_type_among_other_faults(changed, monkeypatch):
-    monkeypatch.setattr("aeq_cmm.project.databases._PATIENCE", 0.1)
+    monkeypatch.setattr("aeq_cmm.data.project.databases._PATIENCE", 0.1)
     add_scenario(changed, "copy")
     ask(changed, time_field="tme")
     with pytest.raises(FileExistsError, match=r"(?s)already has.*no field 'tme'"):
@@ -196,7 +196,7 @@ def test_a_lock_or_a_taken_name_keeps_its_type_among_other_faults(changed, monke
 
 
 def test_a_study_is_saved_together_or_not_at_all(changed, monkeypatch):
-    monkeypatch.setattr("aeq_cmm.project.databases._PATIENCE", 0.1)
+    monkeypatch.setattr("aeq_cmm.data.project.databases._PATIENCE", 0.1)
     add_scenario(changed, "copy")
     with closing(sqlite3.connect(changed / "scenarios/copy/results_database.sqlite", isolation_level=None)) as editor:
         editor.execute("BEGIN")
@@ -235,7 +235,7 @@ def test_skims_are_found_by_their_record_whatever_their_names(five):
 
 
 def test_a_script_can_save_again_after_a_lock(project, sioux, monkeypatch):
-    monkeypatch.setattr("aeq_cmm.project.databases._PATIENCE", 0.1)
+    monkeypatch.setattr("aeq_cmm.data.project.databases._PATIENCE", 0.1)
     assignment = solved(project_assignment(project))
     with closing(sqlite3.connect(sioux / "project_database.sqlite", isolation_level=None)) as editor:
         editor.execute("BEGIN IMMEDIATE")
@@ -272,7 +272,7 @@ COUNTS = pd.DataFrame({"link_id": [1, 2, 3, 4, 5], "count": [30, 80, 80, 30, 50]
 
 
 def test_a_calibration_that_meets_a_lock_keeps_its_fit(five, monkeypatch):
-    monkeypatch.setattr("aeq_cmm.project.databases._PATIENCE", 0.1)
+    monkeypatch.setattr("aeq_cmm.data.project.databases._PATIENCE", 0.1)
     with closing(sqlite3.connect(five / "project_database.sqlite", isolation_level=None)) as editor:
         editor.execute("BEGIN IMMEDIATE")
         with pytest.raises(SaveError, match=r"link flows and calibrated\.yml and calibrated_demand\.omx are kept"):
@@ -285,8 +285,8 @@ def test_a_file_that_was_committed_but_not_moved_is_the_one_that_runs(five):
     script = f"""
 import os, sys
 from pathlib import Path
-from aeq_cmm.project import storage
-from aeq_cmm.project.pieces import File, Outputs
+from aeq_cmm.data.project import storage
+from aeq_cmm.data.project.pieces import File, Outputs
 def save(name):
     text = {text!r}.replace("name: base", "name: " + name)
     file = File("fitted.yml", lambda path: path.write_text(text), lasting=True)

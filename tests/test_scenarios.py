@@ -1,5 +1,6 @@
 import numpy as np
 import openmatrix
+import pandas as pd
 import pytest
 from scipy.optimize import brentq
 
@@ -82,7 +83,9 @@ def test_links_may_be_closed_removed_and_added(sioux, method):
     assert (list(links.flow_b[[5, 40]]), list(links.status[[40, 200]])) == ([0, 0], ["removed", "added"])
     assert links.flow_b[200] > 5000
     valid = {route for route in route_set(comparison.a) if not {5, 40} & set(route)}
-    assert valid <= route_set(comparison.b) or method == "sampled"
+    kept = len(valid & route_set(comparison.b)) / len(valid)
+    assert kept == 1 if method == "k-shortest" else 0.5 < kept < 1  # a pair that notices the scheme samples afresh
+    assert not [route for route in route_set(comparison.b) if {5, 40} & set(route)]
 
 
 @every_method
@@ -213,3 +216,41 @@ def test_a_tiny_scheme_has_a_benefit_in_proportion(sioux, method):
     assert tiny.benefit == pytest.approx(small.benefit / 100, rel=0.25)
     doubts = [[note for note in one.notes if "may be mostly noise" in note] for one in (tiny, small)]
     assert [len(notes) for notes in doubts] == [method["method"] == "sampled", 0]
+
+
+def test_a_scheme_uses_its_own_copy_of_each_kind_of_file_and_says_so(five):
+    (five / "inputs").mkdir()
+    route = "origin,destination,links"
+    with editing(five) as (config, car):
+        car |= {"matrix_name": None, "matrix_core": None, "matrix_path": "inputs/demand.csv"}
+        config["routes"] = {"supplied": "routes/first.parquet", "grow": False}
+        config["turns"] = {"file": "turns.csv"}
+    add_scenario(five, "own")
+    add_scenario(five, "plain")
+    for home, trips, links, penalty in ((five, 100, [1, 2], 0), (five / "scenarios/own", 70, [3, 4], 2)):
+        (home / "inputs").mkdir(exist_ok=True)
+        (home / "routes").mkdir()
+        (home / "inputs/demand.csv").write_text(f"origin,destination,trips\n1,2,{trips}\n")
+        (home / "turns.csv").write_text(f"from_link,to_link,penalty\n3,4,{penalty}\n")
+        pd.DataFrame([[1, 2, links]], columns=route.split(",")).to_parquet(home / "routes/first.parquet")
+    output = cli("scenarios", five, "own", "plain")
+    assert list(saved(five / "scenarios/own").car_ab) == [0, 0, 70, 70, 0]
+    assert list(saved(five / "scenarios/plain").car_ab) == [100, 100, 0, 0, 0]
+    for path in ("inputs/demand.csv", "routes/first.parquet", "turns.csv"):
+        assert f"Scenario 'own' uses its own {path}" in output
+        assert f"The base 'own' has its own {path.rpartition('/')[2]}, but 'plain' uses the project's" in output
+
+
+def test_the_routes_that_a_run_saved_in_a_scheme_are_no_copy(five):
+    add_scenario(five, "same")
+    aeq_cmm.run_scenarios(five, ["root", "same"])
+    with editing(five) as (config, _):
+        config["routes"]["supplied"] = "routes/base.parquet"
+    assert "its own" not in cli("run", five, "--scenario", "same", "--name", "again")
+
+
+@pytest.mark.parametrize(("method", "routes"), [(None, 3), ("sampled", 3), ("k-shortest", 5)])
+def test_only_another_method_takes_its_own_k(five, method, routes):
+    with editing(five) as (config, car):
+        config["routes"], car["routes"] = {"method": "sampled"}, {"k": 3}
+    assert aeq_cmm.run(five, method=method).info()["Classes"]["car"]["Routes"]["k"] == routes

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import aeq_cmm
-from aeq_cmm.formats import route_files
+from aeq_cmm.data.inputs import route_files
 
 from support import DOUBLED, add_scenario, ask, cli, editing, signed, sql
 

@@ -8,12 +8,12 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.stats import beta
 
 import aeq_cmm
-from aeq_cmm.equilibrium import newton
-from aeq_cmm.routes.network import build_roads
-from aeq_cmm.search.draws import new_errors
-from aeq_cmm.search.mending import mend, new_mender, new_orders
-from aeq_cmm.simulation import solve as simulation
-from aeq_cmm.simulation.scouts import _scout
+from aeq_cmm.engine.equilibrium import newton
+from aeq_cmm.engine.routes.network import compress_graph
+from aeq_cmm.engine.search.draws import new_perception_draws
+from aeq_cmm.engine.search.updating import new_mender, new_orders, update_tree
+from aeq_cmm.engine.simulation import simulating as simulation
+from aeq_cmm.engine.simulation.rough_sweeps import _scout
 
 from oracles import directed, overlap_covariance
 from support import distance, flows, links_of, random_city, small, solved
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.hostless
 
 def tangle(random, blocked):
     tail, head = np.divmod(random.choice(200 * 200, 700, replace=False), 200)
-    return build_roads(tail, head, 20, blocked=blocked).network
+    return compress_graph(tail, head, 20, blocked=blocked).network
 
 
 def distances_to(network, cost, destination):
@@ -40,7 +40,7 @@ def test_a_mended_tree_is_the_shortest_however_far_costs_move(seed, blocked):
     mender, [order] = new_mender(network), new_orders(network, np.array([seed]))
     for scatter in (0.0, 0.1, 1.0, 6.0, 0.1):
         cost = random.lognormal(sigma=scatter, size=len(network.tail)) * (random.random(len(network.tail)) < 0.9)
-        mend(network, cost, seed, order, mender)
+        update_tree(network, cost, seed, order, mender)
         found, arc = mender.tree.distance, mender.tree.arc[order[1 : order[-1]]]
         assert_allclose(found, distances_to(network, cost, seed), atol=1e-290)
         assert_allclose(found[order[1 : order[-1]]], cost[arc] + found[network.head[arc]])
@@ -49,7 +49,7 @@ def test_a_mended_tree_is_the_shortest_however_far_costs_move(seed, blocked):
 def test_scouts_who_make_no_errors_carry_every_trip_by_the_shortest_route():
     network = tangle(random := np.random.default_rng(0), blocked=True)
     arcs, nodes, orders = len(network.tail), len(network.out_start), new_orders(network, np.array([3]))
-    errors = new_errors(np.ones(arcs), np.zeros(arcs), np.arange(arcs)[None], 0)
+    errors = new_perception_draws(np.ones(arcs), np.zeros(arcs), np.arange(arcs)[None], 0)
     for _ in range(3):
         least = distances_to(network, cost := 1 + random.lognormal(sigma=2, size=arcs), 3)[:20]
         origin, flow = np.flatnonzero(np.isfinite(least) & (least > 0)), np.zeros(arcs)

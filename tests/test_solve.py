@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from aeq_cmm.inputs.tables import bpr_inputs
-from aeq_cmm.model.settings import Settings
-from aeq_cmm.model.solve import solve
-from aeq_cmm.settings import RouteSettings
+from aeq_cmm.data.assignment.settings import Settings
+from aeq_cmm.data.assignment.solve import solve
+from aeq_cmm.data.choice_settings import RouteSettings
+from aeq_cmm.data.inputs.one_class import bpr_inputs
 
 from support import DIAMOND, links_of, python, small, solved
 
@@ -19,7 +19,7 @@ ZONES, TRIPS = np.array([1, 2]), np.array([[0, 150.0], [0, 0]])
 
 def test_it_imports_nothing_of_aequilibrae():
     assert "aequilibrae" not in python(
-        "-c", "import sys, aeq_cmm.model.solve, aeq_cmm.inputs.tables; print(*sys.modules)"
+        "-c", "import sys, aeq_cmm.data.assignment.solve, aeq_cmm.data.inputs.one_class; print(*sys.modules)"
     )
 
 

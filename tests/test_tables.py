@@ -11,11 +11,11 @@ import yaml
 from numpy.testing import assert_allclose, assert_array_equal
 
 from aeq_cmm import InputError
-from aeq_cmm.project.demand_files import read_cores
-from aeq_cmm.tables import reader, workbooks
-from aeq_cmm.tables.demand import read_demand, read_demand_list
-from aeq_cmm.tables.reader import read_table
-from aeq_cmm.tables.turns import read_turns
+from aeq_cmm.data.project.demand_files import read_cores
+from aeq_cmm.data.tables import reader, workbooks
+from aeq_cmm.data.tables.demand import read_demand, read_demand_list
+from aeq_cmm.data.tables.reader import read_table
+from aeq_cmm.data.tables.turns import read_turns
 
 from support import cli, saved
 

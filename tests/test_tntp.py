@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import aeq_cmm
 from aeq_cmm import InputError
-from aeq_cmm.formats import tntp
+from aeq_cmm.data.importers.tntp import files as tntp
 
 from support import cli, distance, links_of, saved, small, solved, sql
 

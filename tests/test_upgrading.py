@@ -12,7 +12,7 @@ from aequilibrae import Project
 from numpy.testing import assert_allclose
 
 import aeq_cmm
-from aeq_cmm.analysis.result import saved_result
+from aeq_cmm.studies.analysis.result import saved_result
 
 from building import run_procedure
 from support import (

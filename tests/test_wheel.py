@@ -13,7 +13,7 @@ def test_a_wheel_runs_outside_the_checkout(tmp_path):
     [wheel] = tmp_path.glob("*-py3-none-any.whl")
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(tmp_path / "site")
-    assets = [path.relative_to(ROOT) for path in (ROOT / "aeq_cmm/views/assets").rglob("*") if path.is_file()]
+    assets = [path.relative_to(ROOT) for path in (ROOT / "aeq_cmm/studies/views/assets").rglob("*") if path.is_file()]
     assert any(path.suffix == ".js" for path in assets)
     assert not [path for path in assets if not (tmp_path / "site" / path).is_file()]
     outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import aeq_cmm
 from aeq_cmm import InputError
-from aeq_cmm.formats.config import read_config
+from aeq_cmm.data.assignment_file.config import read_config
 
 from support import cli, editing, open_project, project_assignment, saved, solved, sql
 

@@ -1,1 +1,1 @@
-"""Work that starts from an assignment file: one run, or several scenarios."""
+"""The top floor: what a planner asks for. That is runs, schemes, calibration, comparisons and pages."""

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 import aeq_cmm
 from aeq_cmm.cli import main
-from aeq_cmm.formats.config import Config
+from aeq_cmm.data.assignment_file.config import Config
 
 REQUIRED = "<required>"
 

@@ -1,0 +1,1 @@
+"""The middle floor: from users' files and projects to the engine's arrays, and back."""

@@ -1,0 +1,145 @@
+"""Loading on route sets: each OD pair keeps some routes, and a choice model shares its trips among them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from aeq_cmm.data.assignment.methods.protocol import BlockJobs, ClassChange
+from aeq_cmm.data.assignment.settings import Settings
+from aeq_cmm.data.inputs.checked import Inputs
+from aeq_cmm.data.inputs.turns import changed_turns
+from aeq_cmm.data.inputs.warm import ClassStart, WarmStart, on_zones, route_counts
+from aeq_cmm.data.records.run_record import RunRecord
+from aeq_cmm.engine.blocks import outputs, skims
+from aeq_cmm.engine.blocks.block import ROUTE_GAP
+from aeq_cmm.engine.blocks.problem import BaseRoutes
+from aeq_cmm.engine.equilibrium.iterating import Equilibrium, Iteration, equilibrate
+from aeq_cmm.engine.equilibrium.starting import first_routes
+from aeq_cmm.engine.kernels import Floats, Ints
+from aeq_cmm.engine.loading import Loading
+from aeq_cmm.engine.routes.table import RouteTable, join
+from aeq_cmm.engine.search.generators import SAMPLED
+from aeq_cmm.engine.simulation.simulating import rough_flows
+
+
+class OnRouteSets:
+    """The `LoadingMethod` of every route method but 'all'."""
+
+    report_row: type = Iteration
+    why_no_routes: str | None = None
+    why_no_gradients: str | None = None
+
+    def faults(self, inputs: Inputs, settings: Settings) -> list[str]:
+        """It goes with every setting."""
+        return []
+
+    def solve(self, inputs: Inputs, settings: Settings, loading: Loading, start: WarmStart | None) -> "SolvedRouteSets":
+        """Find routes, and then the equilibrium on them. The blocks already hold any routes of `start`."""
+        report = settings.progress.record
+        flows_to_sample_at = None
+        if any(travellers.generation.method == SAMPLED for travellers in loading.travellers):
+            loading.prepare_draws()
+            flows_to_sample_at = rough_flows(loading)
+        first = first_routes(loading, flows_to_sample_at, settings.rgap)
+        if isinstance(first, Equilibrium):  # the start was at equilibrium already
+            report(Iteration(1, first.point.rgap, first.gap.overall, loading.routes))
+            return SolvedRouteSets(inputs, settings, loading, first)
+        equilibrium = equilibrate(loading, first, settings.solver, settings.rgap, settings.max_iter, report)
+        return SolvedRouteSets(inputs, settings, loading, equilibrium)
+
+
+@dataclass
+class SolvedRouteSets:
+    """See `Solved`. The routes are in the blocks of `loading`."""
+
+    inputs: Inputs
+    settings: Settings
+    loading: Loading
+    equilibrium: Equilibrium
+    jobs = BlockJobs(
+        outputs.turn_flows,
+        outputs.pair_trips,
+        outputs.select_link,
+        outputs.solved_routes,
+        skims.skim,
+        skims.zero_demand_pairs,
+    )
+
+    def arc_flows(self) -> list[Floats]:
+        """See `Solved`."""
+        return self.loading.pool.total(outputs.core_flows, [()] * len(self.inputs.classes))
+
+    def gaps_and_targets(self) -> tuple[str, str]:
+        """See `Solved`."""
+        gaps = f"rgap {self.equilibrium.point.rgap:.1e} and route gap {self.equilibrium.gap.overall:.1e}"
+        return gaps, f"{self.settings.rgap:g} and {ROUTE_GAP:g}"
+
+    def add_to_record(self, record: RunRecord) -> None:
+        """See `Solved`."""
+        for class_record, digest in zip(record.classes.values(), self._route_digests, strict=True):
+            class_record.route_digest = digest
+            class_record.routes["precision"] = None
+            if class_record.routes["method"] != SAMPLED:
+                class_record.routes["seed"] = None
+
+    def warm_start(self) -> WarmStart:
+        """See `Solved`."""
+        starts = [ClassStart(own.user_class.links, own.graph, []) for own in self.inputs.classes]
+        for class_index, block in self.loading.pool.each(outputs.block_start, [()] * len(starts)):
+            starts[class_index].blocks.append(block)
+        return WarmStart(zip(self.inputs.names, starts, strict=True))
+
+    def sampling_effort(self, change: ClassChange, origin: Ints, destination: Ints) -> Floats:
+        """Return each pair's weight, which decides how many routes are sampled for it."""
+        return change.weight[origin, destination]
+
+    def start_scheme(
+        self, inputs: Inputs, changes: Sequence[ClassChange]
+    ) -> tuple[WarmStart | None, dict[str, BaseRoutes]]:
+        """Give each class its routes, unless the scheme asks for other ones."""
+        own_routes = self.warm_start()
+        start, base_routes = WarmStart(), {}
+        for change in changes:
+            old, new = change.old.user_class, change.new.user_class
+            routes = own_routes[old.name]
+            if isinstance(routes, ClassStart) and old.routes.model_dump() == new.routes.model_dump():
+                start[new.name], lost = _carry_routes(routes, change, self.settings.cores)
+                base_routes[new.name] = self._base_routes(change, lost)
+        return start or None, base_routes
+
+    def _base_routes(self, change: ClassChange, lost: Ints) -> BaseRoutes:
+        turn_change = changed_turns(
+            change.carrier, change.old.graph, change.new.graph
+        )  # a changed ban makes a link new
+        search_cost = change.carrier.values(self.loading.search_cost[change.base_index], np.inf)
+        final_cost = change.carrier.values(self.equilibrium.point.time + change.old.fixed_cost, np.inf)
+        return BaseRoutes(search_cost + turn_change, final_cost + turn_change, lost, change.weight)
+
+    @cached_property
+    def _route_digests(self) -> list[str]:
+        """Each class's digest, which is equal for runs on equal route sets."""
+        hashed = (self.inputs.links.signed_id.astype(np.uint64) * np.uint64(0xD6E8FEB86659FD93)) >> np.uint64(32)
+        link_code = (hashed * hashed >> np.uint64(28)).astype(np.float64)
+        arguments = [(class_inputs.graph.along_arcs(link_code),) for class_inputs in self.inputs.classes]
+        digests = [0] * len(arguments)
+        for class_index, fingerprint in self.loading.pool.each(outputs.fingerprint, arguments):
+            digests[class_index] = (digests[class_index] + fingerprint) % 2**64
+        return [f"{digest:016x}" for digest in digests]
+
+
+def _carry_routes(start: ClassStart, change: ClassChange, cores: int) -> tuple[ClassStart | RouteTable, Ints]:
+    """Return the base's routes in the scheme, and how many each pair loses. That is -1 where they must stay fixed."""
+    in_base: ClassStart | RouteTable = start
+    if change.new_routes is None:
+        in_scheme = start.carried_by(change.carrier, change.new.graph, cores)
+    else:
+        in_base = join([start.written_out(), change.new_routes])
+        in_scheme = change.carrier.routes(in_base, change.new.graph)
+    before = on_zones(route_counts(in_base, start.graph.zones), change.base_zone, 0)
+    lost = before - route_counts(in_scheme, len(change.base_zone))
+    settings = change.new.user_class.routes
+    if settings.supplied is not None and not settings.grow:
+        lost[:] = -1
+    return in_scheme, lost

@@ -1,0 +1,21 @@
+"""How inputs are solved."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+from aeq_cmm.data.assignment.progress import Progress
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The second argument of `solve`."""
+
+    algorithm: str = "cmm-sue"
+    rgap: float = 1e-6
+    max_iter: int = 250
+    solver: str = "newton"
+    allow_unreachable: bool = False
+    cores: int = os.cpu_count() or 1
+    cluster: Any = None  # a `dask.distributed.Client`
+    progress: Progress = field(default_factory=Progress)

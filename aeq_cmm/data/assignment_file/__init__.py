@@ -1,0 +1,1 @@
+"""The assignment file, `aeq_cmm.yml`: its keys, and reading and writing it."""

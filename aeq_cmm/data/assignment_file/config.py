@@ -1,0 +1,188 @@
+"""The assignment file: QAequilibraE's, with our additions. `docs/assign.md` is its reference."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from aeq_cmm.data.assignment_file.layouts import current_layout
+from aeq_cmm.data.assignment_file.yaml_files import read_yaml
+from aeq_cmm.data.choice_settings import (
+    Number,
+    PerceptionSettings,
+    RouteSettings,
+    Section,
+    Whole,
+    as_number,
+    known_name,
+    parse,
+)
+from aeq_cmm.data.units import HOURS
+from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.engine.delay.functions import FUNCTIONS
+from aeq_cmm.engine.equilibrium.iterating import SOLVERS
+from aeq_cmm.errors import InputError
+
+FILE_NAME = "aeq_cmm.yml"
+FORMAT_VERSION = 1
+MATRIX_SUFFIXES = (".omx", ".aem")  # any other `matrix_path` is a table
+ALGORITHMS = [*MODELS, "all-or-nothing", "msa", "frank-wolfe", "fw", "cfw", "bfw"]
+_SHORT_UNITS = {short: unit for unit in HOURS for short in (unit[:-1], unit[:3], unit[0])} | {"hr": "hours"}
+_DIRECTIONS = {"ab": 1, "ba": -1, "both": 0}
+
+
+def _number_or_field(value: object) -> float | str:
+    if not isinstance(value, str):
+        raise ValueError("must be a number or a field name")  # noqa: TRY004 - pydantic collects ValueError only
+    text = str(as_number(value)).strip()
+    with suppress(ValueError):
+        return float(text)
+    return text
+
+
+def _time_unit(value: str) -> str:
+    return known_name(_SHORT_UNITS.get(value.strip().casefold(), value), list(HOURS))
+
+
+def _listed(value: object) -> object:
+    return re.split(r"\s*[,;]\s*", value.strip()) if isinstance(value, str) else value
+
+
+def _skims(value: object) -> object:
+    """Fields that are merely listed get both kinds."""
+    fields = _listed(value)
+    if isinstance(fields, list):
+        fields = dict.fromkeys(str(field) for field in fields if field)
+    if isinstance(fields, dict):
+        return {name.casefold(): ["final", "blended"] if kinds is None else kinds for name, kinds in fields.items()}
+    return fields
+
+
+Name = Annotated[str, Field(min_length=1)]
+Id = Annotated[Whole, Field(gt=-(2**63), lt=2**63)]
+Parameter = Annotated[Any, AfterValidator(_number_or_field)]
+Kind = Annotated[Literal["final", "blended"], BeforeValidator(lambda value: str(value).strip().casefold())]
+Direction = Annotated[Whole, Field(ge=-1, le=1), BeforeValidator(lambda way: _DIRECTIONS.get(str(way).lower(), way))]
+
+
+class _Route(Section):
+    origin: Id
+    destination: Id
+    links: list[Id]
+    flow: Number = 0.0
+
+
+class _Covariance(Section):
+    origin: Id
+    destination: Id
+    matrix: list[list[Number]]
+
+
+class _RoutesBlock(RouteSettings):
+    supplied: (
+        Annotated[
+            Annotated[str, Tag("file")] | Annotated[list[_Route], Tag("list")],
+            Discriminator(lambda value: "list" if isinstance(value, list) else "file"),
+        ]
+        | None
+    ) = None
+
+
+class _PerceptionBlock(PerceptionSettings):
+    covariances: list[_Covariance] | None = None
+
+
+class ClassConfig(Section):
+    """One entry of `traffic_classes`. Its numbers are checked with the model, so that all faults come at once."""
+
+    matrix_name: Name | None = None
+    matrix_path: Name | None = None
+    matrix_lookup: Name | None = None
+    matrix_core: Name | None = None
+    matrix_cores: Annotated[list[Name], BeforeValidator(_listed)] = Field(default_factory=list)
+    network_mode: Name
+    pce: Number = 1.0
+    blocked_centroid_flows: bool = False
+    excluded_links: Annotated[list[Id], BeforeValidator(_listed)] = Field(default_factory=list)
+    fixed_cost: Name | None = None
+    fixed_cost_multiplier: Number = 1.0
+    vot: Number = 1.0
+    skims: Annotated[dict[str, Annotated[list[Kind], BeforeValidator(_listed)]], BeforeValidator(_skims)] = Field(
+        default_factory=dict
+    )
+    routes: _RoutesBlock = _RoutesBlock()
+    perception: _PerceptionBlock = _PerceptionBlock()
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        table = self.matrix_path and not self.matrix_path.lower().endswith(MATRIX_SUFFIXES)
+        cores = [] if table and not self.matrix_core else [("matrix_core", "matrix_cores")]
+        for one, other in (("matrix_name", "matrix_path"), *cores):
+            if bool(getattr(self, one)) == bool(getattr(self, other)):
+                raise ValueError(f"needs either '{one}' or '{other}'")
+        return self
+
+
+class AssignmentConfig(Section):
+    """The block `assignment`."""
+
+    algorithm: Annotated[str, AfterValidator(lambda value: known_name(value, ALGORITHMS))] = "cmm-sue"
+    solver: Annotated[str, AfterValidator(lambda value: known_name(value, SOLVERS))] = "newton"
+    max_iter: Annotated[Whole, Field(ge=1)] | None = None
+    rgap: Annotated[Number, Field(ge=0)] | None = None
+    vdf: Annotated[str, AfterValidator(lambda value: known_name(value, FUNCTIONS))]
+    alpha: Parameter = None
+    beta: Parameter = None
+    tau: Parameter = None
+    length: Parameter = None
+    capacity_field: Name
+    time_field: Name
+    time_unit: Annotated[str, AfterValidator(_time_unit)] | None = None
+    preload_field: Name | None = None
+    result_name: Name
+    cores: Annotated[Whole, Field(ge=-4096, le=4096)] | None = None
+    allow_unreachable: bool = False
+    save_routes: bool = False
+    save_turns: bool = False
+    save_sensitivities: bool = False
+
+
+class SelectLinksConfig(Section):
+    """The block `select_links`."""
+
+    output_name: Name | None = None
+    save_matrix: bool = True
+    save_result: bool = True
+    selection: Annotated[dict[Name, Annotated[list[tuple[Id, Direction]], Field(min_length=1)]], Field(min_length=1)]
+
+
+class TurnsConfig(Section):
+    """The block `turns`."""
+
+    file: Name | None = None
+    u_turns: bool | None = None
+
+
+class Config(Section):
+    """A whole file."""
+
+    format_version: Whole = FORMAT_VERSION
+    traffic_classes: Annotated[dict[Name, ClassConfig], Field(min_length=1)]
+    assignment: AssignmentConfig
+    select_links: SelectLinksConfig | None = None
+    turns: TurnsConfig | None = None
+    routes: _RoutesBlock = _RoutesBlock()
+    perception: _PerceptionBlock = _PerceptionBlock()
+
+
+def read_config(path: Path) -> Config:
+    """Read and check a file, in any of QAequilibraE's layouts."""
+    given = read_yaml(path)
+    if isinstance(given, dict):
+        version = str(given.get("format_version"))
+        if version.isdecimal() and float(version) > FORMAT_VERSION:
+            raise InputError(f"{path} is for a later aeq_cmm (format_version {version}). Upgrade to read it.")
+        given = current_layout(given, path.name)
+    return parse(Config, given, path.name)

@@ -1,0 +1,92 @@
+"""Writing a commented assignment file for a project."""
+
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from aeq_cmm.data.assignment_file.config import FORMAT_VERSION
+
+
+class Starter(NamedTuple):
+    """What a starter file says. `notes` become comments at its top."""
+
+    notes: Sequence[str]
+    matrix: str
+    core: str
+    mode: str
+    blocked: bool
+    time_field: str
+    capacity_field: str
+    alpha: str | float
+    beta: str | float
+    fixed_cost: str | None = None
+    vot: float = 1
+    time_unit: str | None = None
+    turns: str | None = None  # the turn table's file
+
+
+def quote(value: object) -> str:
+    """A value as YAML, on one line. JSON is YAML too."""
+    return _one_line(json.dumps(value, ensure_ascii=False))
+
+
+def _one_line(text: str) -> str:
+    """With YAML's escapes for whatever could end a line, or may not stand in a file."""
+    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in text)
+
+
+def starter_text(starter: Starter) -> str:
+    """The file's text."""
+    notes = "".join(f"# {_one_line(note)}\n" for note in starter.notes)
+    off = "" if starter.fixed_cost else "# "
+    no_unit = "" if starter.time_unit else "# "
+    no_turns = "" if starter.turns else "# "
+    return f"""\
+# Run this file with: aeq-cmm run <project folder>
+{notes}format_version: {FORMAT_VERSION}
+
+traffic_classes:
+  - car:  # names the result columns
+      matrix_name: {quote(starter.matrix)}
+      matrix_core: {quote(starter.core)}
+      network_mode: {quote(starter.mode)}
+      pce: 1
+      blocked_centroid_flows: {quote(starter.blocked)}  # true keeps routes from passing through zones
+      {off}fixed_cost: {quote(starter.fixed_cost or "toll")}  # cost = time + this field / vot
+      {off}vot: {starter.vot:g}  # money for one unit of time
+      # skims:
+      #   {quote(starter.time_field)}: [final, blended]
+
+assignment:
+  algorithm: cmm-sue  # or mnp-sue, psl-sue, c-logit-sue, mnl-sue, or a stock one such as bfw
+  max_iter: 250
+  rgap: 1.0e-6
+  vdf: BPR
+  alpha: {quote(starter.alpha)}  # a number or a field
+  beta: {quote(starter.beta)}
+  capacity_field: {quote(starter.capacity_field)}
+  time_field: {quote(starter.time_field)}
+  {no_unit}time_unit: {starter.time_unit or "minutes"}  # seconds, minutes or hours; reports then give hours and speeds
+  result_name: base
+  {no_turns}save_turns: true  # keeps the flow of each turn
+  # save_routes: true  # lets reports say who uses a road
+  # save_sensitivities: true  # lets reports say which links are worth widening
+  # allow_unreachable: true  # warn about trips that have no route, and carry on
+
+routes:
+  method: sampled  # the routes that drawn travellers take; with mnp-sue, 'all' takes every route
+  k: 20  # the most that an OD pair gets
+  grow: true
+
+perception:
+  spread: 0.1  # how far the average trip's cost is misjudged: a starting value, not a calibrated one
+
+{no_turns}turns:
+{no_turns}  file: {starter.turns or "turns.csv"}  # from_link, to_link and penalty; an empty penalty is a ban
+{no_turns}  u_turns: false  # banned, but for those that the file lists
+
+# select_links:
+#   output_name: base_bridge
+#   selection:
+#     bridge: [[1, 1]]  # [link_id, direction]: 1 for AB, -1 for BA, 0 for both
+"""

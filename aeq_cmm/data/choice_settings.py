@@ -1,0 +1,153 @@
+"""The arguments of `set_routes` and `set_perception`, which are also the keys of their YAML blocks."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from aeq_cmm.common.limits import FINEST_PRECISION, MAX_DRAWS, MAX_K
+from aeq_cmm.data.tables.numbers import both_readings, read_number
+from aeq_cmm.engine.search.generators import METHODS
+from aeq_cmm.errors import InputError, refuse, suggest
+
+_SOURCES = ("spread", "variance", "variance_field")
+
+
+def as_number(value: object) -> object:
+    """Let NumPy numbers and decimal commas pass as numbers, but not true and false."""
+    if isinstance(value, bool):
+        raise ValueError("must be a number")  # noqa: TRY004 - pydantic collects ValueError only
+    if isinstance(value, str) and "," in value:
+        if readings := both_readings(value):
+            raise ValueError(f"is ambiguous: write {readings}")
+        return value if (number := read_number(value)) is None else number
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _as_whole(value: object) -> object:
+    number = as_number(value)
+    if isinstance(number, str) and re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d{1,2}", number):
+        return float(number)
+    return number
+
+
+def plain_key(key: object) -> str:
+    """A key in lower case, with underscores for spaces and hyphens."""
+    return re.sub(r"[\s-]+", "_", str(key).strip().casefold())
+
+
+def known_name(value: str, names: Iterable[str]) -> str:
+    """One of some names, as they spell it, whatever the letter case and whether with hyphens or underscores."""
+    by_folded = {name.casefold().replace("_", "-"): name for name in names}
+    if (folded := value.strip().casefold().replace("_", "-")) not in by_folded:
+        raise ValueError(f"is not known. {suggest(value, by_folded.values())}")
+    return by_folded[folded]
+
+
+Number = Annotated[float, BeforeValidator(as_number), Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+Whole = Annotated[int, BeforeValidator(_as_whole)]
+
+
+class Section(BaseModel):
+    """A block of settings whose keys may come in any letter case. A key set to nothing counts as absent."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", str_strip_whitespace=True, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy_keys(cls, given: object) -> object:
+        if not isinstance(given, Mapping):
+            return given
+        tidy: dict[str, object] = {}
+        for key, value in given.items():
+            name = plain_key(key)
+            if name not in cls.model_fields:
+                tidy[f"{key}\0{suggest(name, cls.model_fields)}"] = value  # `_word` shows what follows the NUL
+            elif name in tidy:
+                tidy[f"{key}\0It repeats '{name}'."] = value
+            elif value is not None:
+                tidy[name] = value
+        return tidy
+
+    def over(self, general: Self) -> Self:
+        """These settings where they were given, and the general ones elsewhere."""
+        return general.model_copy(update={name: getattr(self, name) for name in self.model_fields_set})
+
+
+class RouteSettings(Section):
+    """See `StochasticAssignment.set_routes`."""
+
+    method: Annotated[str, AfterValidator(lambda value: known_name(value, METHODS))] = "k-shortest"
+    k: Annotated[Whole, Field(ge=1, le=MAX_K)] | None = None
+    grow: bool = True
+    max_detour: Annotated[Number, Field(ge=1)] | None = None
+    penalty: Annotated[Number, Field(gt=1, le=10)] = 1.2
+    supplied: Any = None
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    precision: Annotated[Number, Field(ge=FINEST_PRECISION, lt=1)] = 0.01
+
+
+class PerceptionSettings(Section):
+    """See `StochasticAssignment.set_perception`."""
+
+    spread: Positive = 0.15
+    variance: Positive | None = None
+    variance_field: str | None = None
+    own_share: Annotated[Number, Field(ge=0)] = 1e-4
+    covariances: Any = None
+    scale: Positive | None = None
+    draws: Annotated[Whole, Field(ge=1, le=MAX_DRAWS)] | None = None
+    seed: Annotated[Whole, Field(ge=0)] = 0
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        given = [name for name in _SOURCES if name in self.model_fields_set]
+        if len(given) > 1:
+            raise ValueError(f"has both '{given[0]}' and '{given[1]}'; give only one")
+        return self
+
+    def over(self, general: Self) -> Self:
+        """See `Section`. Any way of giving the variance replaces any other."""
+        if self.model_fields_set.intersection(_SOURCES):
+            general = general.model_copy(update={name: getattr(self, name) for name in _SOURCES})
+        return super().over(general)
+
+
+def choose(kind: str, name: object, names: Iterable[str]) -> str:
+    """As `known_name`, for an argument."""
+    try:
+        return known_name(str(name), names)
+    except ValueError as error:
+        raise InputError(f"The {kind} '{name}' {error}") from None
+
+
+Checked = TypeVar("Checked", bound=Section)
+
+
+def parse(kind: type[Checked], given: object, where: str) -> Checked:
+    """Check a block of settings, and list all its faults in one error."""
+    try:
+        return kind.model_validate(given)
+    except ValidationError as error:
+        faults = [_word(detail, where) for detail in error.errors()]
+    refuse(faults)
+    raise AssertionError
+
+
+def _word(detail: ErrorDetails, where: str) -> str:
+    path, _, hint = ".".join(map(str, detail["loc"])).partition("\0")
+    subject = f"{where}: '{path}'" if path else where
+    if detail["type"] == "extra_forbidden":
+        return f"{subject} is not a valid key. {hint}"
+    if detail["type"] == "missing":
+        return f"{subject} is missing."
+    if detail["type"] in {"model_type", "dict_type"}:
+        return f"{subject} must be a block of 'key: value' lines."
+    reason = re.sub(r"^Value error, |^(Input|String|List|Tuple|Dictionary) (?=should)", "", detail["msg"])
+    reason = reason.replace("should", "must", 1).split(", unable to")[0]
+    shown = "" if isinstance(detail["input"], Mapping | list) else f" ({str(detail['input'])[:60]})"
+    return f"{subject}{shown} {reason}{'' if reason.endswith(('.', '?')) else '.'}"

@@ -1,0 +1,62 @@
+"""The assignment that a script would have set up for inputs that came from files."""
+
+from aequilibrae import Project
+
+from aeq_cmm.data.assignment.describing import unreachable_trips
+from aeq_cmm.data.assignment.run import Run
+from aeq_cmm.data.assignment.settings import Settings
+from aeq_cmm.data.assignment.solution import Solution
+from aeq_cmm.data.assignment.solve import check_reachability
+from aeq_cmm.data.host.aeq1 import graphs
+from aeq_cmm.data.host.aeq1.assignment import StochasticAssignment
+from aeq_cmm.data.host.aeq1.reading import NO_TURNS, show_arrays
+from aeq_cmm.data.host.aeq1.solver_view import SolverView
+from aeq_cmm.data.host.aeq1.stock import StockRun
+from aeq_cmm.data.host.progress import HostProgress
+from aeq_cmm.data.host.stock_checks import refuse_our_skims
+from aeq_cmm.data.inputs.checked import Inputs
+from aeq_cmm.data.project.folders import ScenarioFolder
+from aeq_cmm.errors import InputError
+
+
+def assignment_for(
+    inputs: Inputs, settings: Settings, project: Project | None = None, home: ScenarioFolder | None = None
+) -> StochasticAssignment:
+    """Set up an assignment."""
+    assignment, supply = StochasticAssignment(project), inputs.supply
+    assignment.project = project  # the parent takes any project that is active
+    assignment.set_classes([graphs.traffic_class(one.user_class) for one in inputs.classes])
+    assignment.max_iter, assignment.rgap_target = settings.max_iter, settings.rgap
+    assignment.allow_unreachable = settings.allow_unreachable
+    assignment.set_algorithm(settings.algorithm)
+    assignment.set_vdf(str(supply.function))
+    assignment.set_vdf_parameters(dict(supply.parameters or {}))
+    assignment.set_capacity_field(str(supply.capacity_field))
+    assignment.set_time_field(str(supply.time_field))
+    assignment.set_cores(settings.cores)
+    options = assignment._options
+    options.home = home
+    options.solver, options.cluster = settings.solver, settings.cluster
+    options.turns = inputs.classes[0].user_class.turns
+    for table in supply.preloads:
+        assignment.add_preload(table)
+    return assignment
+
+
+def show_run(assignment: StochasticAssignment, solution: Solution) -> None:
+    """Leave an assignment as if its `execute` had found this solution of its inputs."""
+    progress = solution.settings.progress
+    if isinstance(progress, HostProgress):
+        assignment.assignment = SolverView(assignment, progress)
+    show_arrays(assignment, assignment._options)
+    assignment._show(solution)
+
+
+def run_stock(assignment: StochasticAssignment, inputs: Inputs, settings: Settings) -> Run:
+    """Execute a stock algorithm, after accounting for the trips that it would drop in silence."""
+    refuse_our_skims(inputs)
+    if any(class_inputs.graph.split for class_inputs in inputs.classes):
+        raise InputError(NO_TURNS.format(settings.algorithm))
+    unassigned = unreachable_trips(check_reachability(inputs, settings))
+    assignment._latest.run = StockRun(assignment, assignment._options, unassigned, log=True)
+    return assignment._latest.run

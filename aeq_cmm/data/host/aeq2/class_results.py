@@ -1,0 +1,92 @@
+"""A class's part of a solution, in the form that scripts read from `class_results` after a stock run."""
+
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from aequilibrae.routing.cython.outputs import SkimmingOutputs
+from scipy.sparse import csr_array
+
+from aeq_cmm.data.assignment.run import Matrix
+from aeq_cmm.data.assignment.solution import Solution
+from aeq_cmm.data.host.aeq2.link_order import LinkOrder
+from aeq_cmm.engine.kernels import Floats
+
+
+def as_skimming_outputs(skims: Matrix) -> SkimmingOutputs:
+    """Copy skims to AequilibraE's class for them."""
+    return SkimmingOutputs.from_matrices({name: np.ascontiguousarray(skims.core(name)) for name in skims.names})
+
+
+class ClassResults:
+    """It offers the figures of AequilibraE's `AssignmentResults`. Its arrays are in the network's order."""
+
+    def __init__(self, solution: Solution, class_index: int, order: LinkOrder) -> None:
+        self._solution, self._index, self._order = solution, class_index, order
+        self._class = solution.inputs.classes[class_index]
+        self._cores = tuple(self._class.user_class.cores)
+        self.classes = {"number": len(self._cores), "names": self._cores}
+
+    @property
+    def link_loads(self) -> Floats:
+        """The vehicles, by link and core."""
+        return np.asarray(self._order.to_host(self._solution.vehicles[self._index]))
+
+    @property
+    def total_link_loads(self) -> Floats:
+        """The vehicles of all cores, by link."""
+        return np.asarray(self.link_loads.sum(axis=1))
+
+    @cached_property
+    def skims(self) -> SkimmingOutputs:
+        """The blended skims: the class's own, then congested_time, generalised_cost and expected_cost."""
+        return as_skimming_outputs(self._solution.skims(self._index).blended)
+
+    @cached_property
+    def select_link_od(self) -> Any:
+        """Its `matrices` hold the trips that use each query's links, by query and core. None without queries."""
+        matrices = {
+            query: {core: csr_array(trips[:, :, place]) for place, core in enumerate(self._cores)}
+            for query, trips in self._solution.select_link_trips(self._index).items()
+        }
+        return (
+            SimpleNamespace(matrices=matrices, set_names=tuple(matrices), field_names=self._cores) if matrices else None
+        )
+
+    @property
+    def select_link_loading(self) -> dict[str, Floats]:
+        """By query, the vehicles that use its links, by link and core."""
+        answers = self._solution.selected[self._index]
+        return {query: self._order.to_host(answer.flow) for query, answer in answers.items()}
+
+    @property
+    def total_turn_penalty(self) -> float:
+        """The penalties that all its vehicles meet."""
+        if not (split := self._class.graph.split):
+            return 0.0
+        before, after, flow = self._solution.turning[self._index]
+        penalty = split.movements.penalty[split.movements.between(before, after)]
+        return float(flow[flow > 0] @ penalty[flow > 0])
+
+    @property
+    def unassigned_demand(self) -> float:
+        """The trips that had no route."""
+        return float(self._solution.loading.reachability[self._index].unreachable.demand.sum())
+
+    def get_load_results(self) -> pd.DataFrame:
+        """Return the vehicles by link_id, in columns for each core."""
+        return self._table({"": self._solution.vehicles[self._index]})
+
+    def get_sl_results(self) -> pd.DataFrame:
+        """Return the vehicles that use each query's links, by link_id."""
+        answers = self._solution.selected[self._index]
+        return self._table({f"{query}_": answer.flow for query, answer in answers.items()})
+
+    def _table(self, flows_by_prefix: dict[str, Floats]) -> pd.DataFrame:
+        links, columns = self._class.user_class.links, dict[str, Floats]()
+        for prefix, flows in flows_by_prefix.items():
+            for core, flow in zip(self._cores, flows.T, strict=True):
+                columns |= links.columns(prefix + core, flow)
+        return self._order.rows(links.frame(columns))

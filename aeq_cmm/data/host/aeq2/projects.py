@@ -1,0 +1,67 @@
+"""Making AequilibraE 2's projects, and saving beside one that is open."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from aequilibrae import Project
+from aequilibrae.context import activate_project, get_active_project
+from aequilibrae.examples import create_example as stock_example
+
+from aeq_cmm.data.project.databases import SCHEMA_OF_2, create_results_database, schema_version
+from aeq_cmm.data.project.failures import writing
+from aeq_cmm.data.project.folders import RESULTS_DATABASE, ProjectLike, ScenarioFolder
+from aeq_cmm.errors import InputError
+
+
+def create_project(folder: Path) -> None:
+    """Make an empty project."""
+    _make(folder, partial(Project.create, folder))
+
+
+def create_example(folder: Path, name: str) -> None:
+    """Make one of AequilibraE's example projects."""
+    _make(folder, partial(stock_example, folder, name))
+
+
+def project_for_scripts(project: ProjectLike, home: ScenarioFolder) -> Project | None:
+    """Return the `project` of the assignment that `run` gives back. We open none, as it would hold the databases."""
+    return project if isinstance(project, Project) else None
+
+
+@contextmanager
+def kept_current(project: object) -> Iterator[None]:
+    """Wrap a save, so that an open project lists what was saved.
+
+    An open project refuses a results database that another program has made since. So it is asked to make its own.
+    """
+    opened = project if isinstance(project, Project) else get_active_project(must_exist=False)
+    is_target = opened is not None and (opened is project or _is_at(opened, project))
+    for scenario in (opened.root_scenario, opened.scenario) if is_target else ():
+        folder = Path(scenario.base_path)
+        if scenario.db_connection.is_open() and scenario.db_connection.in_transaction:
+            raise InputError(
+                "We save through a connection of our own. Save after the project's `with` block has ended."
+            )
+        if scenario.db_connection.is_open() and not (folder / RESULTS_DATABASE).exists():
+            with writing(folder, "Nothing was saved."):
+                if schema_version(folder) == SCHEMA_OF_2:
+                    _ = scenario.results
+    yield
+
+
+def _is_at(project: Project, folder: object) -> bool:
+    return isinstance(folder, str | Path) and Path(project.root_scenario.base_path).resolve() == Path(folder).resolve()
+
+
+def _make(folder: Path, make: Callable[[], Project]) -> None:
+    active = get_active_project(must_exist=False)
+    try:
+        make().close()
+    finally:
+        activate_project(active)
+    create_results_database(folder)
+    for backup in folder.glob(".aequilibrae-backup-*"):  # an example is unpacked in the old schema, and upgraded
+        shutil.rmtree(backup)

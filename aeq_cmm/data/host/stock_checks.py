@@ -1,0 +1,57 @@
+"""What is said of a run by one of AequilibraE's own algorithms, which fall short and lose trips in silence."""
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.data.inputs.checked import Inputs
+from aeq_cmm.data.inputs.classes import COST_SKIMS
+from aeq_cmm.data.inputs.links import Links
+from aeq_cmm.data.records.run_record import ClassRecord
+from aeq_cmm.engine.kernels import Floats
+from aeq_cmm.errors import ConvergenceWarning, InputError, amount, some, warn
+
+
+def refuse_our_skims(inputs: Inputs) -> None:
+    """Refuse the skims that a stock algorithm cannot make."""
+    for user_class in (class_inputs.user_class for class_inputs in inputs.classes):
+        if ours := [name for name in user_class.skim_fields if name in COST_SKIMS]:
+            raise InputError(
+                f"Only our algorithms can skim '{ours[0]}'. Remove it from the skims of class '{user_class.name}'."
+            )
+
+
+def check_convergence(algorithm: str, rgap: float, target: float) -> bool:
+    """Say whether a run met its target, and warn if it did not."""
+    if algorithm == "all-or-nothing" or rgap <= target:
+        return True
+    state = f"it stopped at rgap {rgap:.1e}, for a target of {target:g}"
+    warn(f"{algorithm} did not converge: {state}. Raise max_iter.", ConvergenceWarning)
+    return False
+
+
+def check_balance(
+    algorithm: str, class_name: str, links: Links, flow: Floats, trips: Floats, unassigned: pd.DataFrame | None
+) -> None:
+    """Warn unless a class's flows balance at every node, but for the trips that are known to have no route."""
+    trips = trips.copy()
+    if unassigned is not None:
+        lost, zones = unassigned[unassigned["class"] == class_name], pd.Index(links.zone_id)
+        trips[zones.get_indexer(lost.origin), zones.get_indexer(lost.destination)] = 0.0
+    nodes = len(links.node_id)
+    surplus = np.bincount(links.head, flow, nodes) - np.bincount(links.tail, flow, nodes)
+    surplus[: len(trips)] += trips.sum(axis=1) - trips.sum(axis=0)
+    if len(wrong := links.node_id[np.abs(surplus) > 1e-7 * trips.sum()]):
+        warn(
+            f"{algorithm} lost trips of class '{class_name}': its flows are out of balance by "
+            f"{amount(np.abs(surplus).max())} at most (node_id {some(wrong, len(wrong))}). It drops trips that "
+            "have no route, or that it sends over one-way links that meet head-on. Our own algorithms do neither."
+        )
+
+
+def count_trips(record: ClassRecord, class_name: str, trips: Floats, unassigned: pd.DataFrame | None) -> None:
+    """Add to a class's record where its trips went. Without `unassigned`, nobody has looked for lost ones."""
+    lost = None if unassigned is None else float(unassigned.trips[unassigned["class"] == class_name].sum())
+    intrazonal = float(np.trace(trips))
+    record.assigned_trips = float(trips.sum()) - intrazonal - (lost or 0.0)
+    record.intrazonal_trips = intrazonal
+    record.unassigned_trips = lost

@@ -1,0 +1,155 @@
+"""Writing a new project from tables."""
+
+import logging
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from string import ascii_letters
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from aeq_cmm.data.host.installed import create_project
+from aeq_cmm.data.project.databases import SCHEMA_OF_2, connect_spatial, schema_version
+from aeq_cmm.data.project.folders import DATABASE
+from aeq_cmm.data.project.matrices import write_omx
+from aeq_cmm.data.project.sql import quoted
+from aeq_cmm.engine.kernels import Floats, Ints
+from aeq_cmm.errors import some
+
+DEMAND, TRIPS = "demand", "trips"  # the names of the matrix and its core
+_DEFAULTS = {"direction": 1, "modes": "c", "link_type": "default", "geometry": None}
+_BEND = 0.15  # how far each further link between two nodes bows out, as a share of its length
+_logger = logging.getLogger("aeq_cmm")
+
+
+def build_project(
+    folder: Path,
+    links: pd.DataFrame,
+    nodes: pd.DataFrame,
+    zone_id: Ints,
+    demand: Floats | None,
+    *,
+    modes: Mapping[str, str] | None = None,
+) -> None:
+    """A project in which each column of the links and nodes is a field.
+
+    Links are one-way, straight and for the mode 'c', but for what their columns `direction`, `geometry` and `modes`
+    say. `capacity` holds for each direction. `nodes` has the longitude `x` and latitude `y`, by node id. `modes` gives
+    each mode's letter by its name.
+    """
+    create_project(folder)
+    links = links.assign(**{name: value for name, value in _DEFAULTS.items() if name not in links})
+    links = links.rename(columns={"capacity": "capacity_ab"})
+    links["capacity_ba"] = links.capacity_ab.where(links.direction != 1)
+    links["geometry"] = _lines(links, nodes)
+    with editing_in_bulk(folder) as connection:
+        connection.executemany("INSERT OR IGNORE INTO modes (mode_name, mode_id) VALUES (?, ?)", (modes or {}).items())
+        letters = _add_link_types(connection, links.link_type)
+        links["link_type"] = links.link_type.where(links.link_type.isin(letters), "default")
+        nodes = nodes.drop(columns=["x", "y"]).assign(
+            node_id=nodes.index,
+            is_centroid=nodes.index.isin(zone_id).astype(int),
+            modes=_at_nodes(links, links.modes),
+            link_types=_at_nodes(links, links.link_type.map(letters)),
+            geometry=shapely.to_wkb(shapely.points(nodes[["x", "y"]].to_numpy())),
+        )
+        _insert(connection, "nodes", nodes.fillna({"modes": "c", "link_types": "y"}))
+        _insert(connection, "links", links)
+        connection.execute("UPDATE links SET distance = coalesce(distance, GeodesicLength(geometry), 0)")
+        connection.execute("SELECT UpdateLayerStatistics()")
+    if demand is not None:
+        add_demand(folder, zone_id, {TRIPS: demand}, "Trips between zones")
+
+
+@contextmanager
+def editing_in_bulk(folder: Path) -> Iterator[sqlite3.Connection]:
+    """Open a new project's network without AequilibraE's triggers, which would take minutes, row by row."""
+    with closing(connect_spatial(folder)) as connection, connection:
+        query = "SELECT name, sql FROM sqlite_master WHERE type = 'trigger' AND name LIKE 'aequilibrae%' ORDER BY rowid"
+        triggers = connection.execute(query).fetchall()
+        connection.execute("BEGIN")
+        for name, _ in triggers:
+            connection.execute(f"DROP TRIGGER {quoted(name)}")
+        yield connection
+        for _, definition in triggers:
+            connection.execute(definition)
+
+
+def add_fields(connection: sqlite3.Connection, names: list[str], table: str = "links", kind: str = "NUMERIC") -> None:
+    """Add fields, with their entries in the project's documentation."""
+    for name in names:
+        connection.execute(f"ALTER TABLE {table} ADD COLUMN {quoted(name)} {kind}")
+        connection.execute(
+            "INSERT INTO attributes_documentation VALUES (?, ?, ?)", [table, name, name.replace("_", " ")]
+        )
+
+
+def _insert(connection: sqlite3.Connection, table: str, rows: pd.DataFrame) -> None:
+    present = {row[1] for row in connection.execute(f"PRAGMA table_info({table})")}
+    for name in rows.columns:
+        if name not in present:
+            add_fields(connection, [name], table, "NUMERIC" if pd.api.types.is_numeric_dtype(rows[name]) else "TEXT")
+    values = ", ".join("GeomFromWKB(?, 4326)" if name == "geometry" else "?" for name in rows.columns)
+    connection.executemany(
+        f"INSERT INTO {table} ({', '.join(map(quoted, rows.columns))}) VALUES ({values})",  # noqa: S608
+        rows.itertuples(index=False, name=None),
+    )
+
+
+def _add_link_types(connection: sqlite3.Connection, link_type: pd.Series) -> dict[str, str]:
+    """Each type's letter. The commonest come first, as there are only so many letters."""
+    letters = dict(connection.execute("SELECT link_type, link_type_id FROM link_types").fetchall())
+    names = [name for name in link_type.value_counts().index if name not in letters]
+    free = [letter for letter in ascii_letters if letter not in letters.values()]
+    if len(names) > len(free):
+        rare = names[len(free) :]
+        _logger.warning("No letters are left for some link types (%s): now 'default'.", some(rare, len(rare)))
+    added = dict(zip(names, free, strict=False))
+    connection.executemany("INSERT INTO link_types (link_type, link_type_id) VALUES (?, ?)", added.items())
+    return letters | added
+
+
+def _at_nodes(links: pd.DataFrame, letters: pd.Series) -> pd.Series:
+    """By node id, the letters of the links that meet there."""
+    found: defaultdict[int, set[str]] = defaultdict(set)
+    for end in (links.a_node, links.b_node):
+        for node, own in zip(end.tolist(), letters.tolist(), strict=True):
+            found[node].update(own)
+    return pd.Series({node: "".join(sorted(own)) for node, own in found.items()})
+
+
+def add_demand(folder: Path, zone_id: Ints, cores: Mapping[str, Floats], description: str) -> None:
+    """Add the matrix DEMAND to a new project."""
+    path = folder / "matrices" / f"{DEMAND}.omx"
+    path.parent.mkdir(exist_ok=True)
+    if schema_version(folder) == SCHEMA_OF_2:
+        write_omx(path, zone_id, cores, {"description": description})
+        return
+    write_omx(path, zone_id, cores)
+    with closing(sqlite3.connect(folder / DATABASE)) as connection, connection:
+        connection.execute(
+            "INSERT INTO matrices (name, file_name, cores, description) VALUES (?, ?, ?, ?)",
+            [DEMAND, f"{DEMAND}.omx", len(cores), description],
+        )
+
+
+def demand_matrix(trips: pd.DataFrame, zone_id: Ints) -> Floats:
+    """[origin, destination] from the columns origin, destination and trips."""
+    zones, demand = pd.Index(zone_id), np.zeros((len(zone_id), len(zone_id)))
+    np.add.at(demand, (zones.get_indexer(trips.origin), zones.get_indexer(trips.destination)), trips.trips)
+    return demand
+
+
+def _lines(links: pd.DataFrame, nodes: pd.DataFrame) -> list[bytes]:
+    """Where there is no geometry, lines are straight. Parallel links and self-loops bow out, so a map shows each."""
+    start, end = (nodes.loc[links[node], ["x", "y"]].to_numpy() for node in ("a_node", "b_node"))
+    rank = links.groupby(["a_node", "b_node"]).cumcount().to_numpy()
+    middle = (start + end) / 2 + _BEND * rank[:, None] * (end - start)[:, ::-1] * [1, -1]
+    middle[is_loop := (links.a_node == links.b_node).to_numpy()] += 1e-5
+    straight, bowed = (shapely.linestrings(np.stack(p, axis=1)) for p in ([start, end], [start, middle, end]))
+    drawn = np.where((rank > 0) | is_loop, bowed, straight)
+    return list(shapely.to_wkb(np.where(links["geometry"].isna(), drawn, links["geometry"])))

@@ -1,0 +1,72 @@
+"""Carrying routes and link values from one version of a network to another."""
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.data.inputs.link_mapping import LinkMapping
+from aeq_cmm.data.inputs.links import Links
+from aeq_cmm.engine.kernels import Floats, Ints, offsets, runs
+from aeq_cmm.engine.routes import table
+from aeq_cmm.engine.routes.network import CompressedGraph
+from aeq_cmm.engine.routes.table import RouteTable
+
+_GONE = -1
+
+
+class Carrier:
+    """It follows the links that were kept, split or joined. To a route, a link that was moved is a new one.
+
+    Attributes:
+        first_piece: For each old link, the first new link that stands for it, or -1.
+        last_piece: Likewise, the last.
+    """
+
+    def __init__(self, old: Links, new: Links) -> None:
+        self.old, self.new = old, new
+        mapping = LinkMapping(old.as_drawn, new.as_drawn)
+        changed = dict(mapping.splits)
+        for whole, (first, *others) in mapping.joins.items():  # a route takes the whole link in place of the first
+            changed |= {first: [whole]} | {piece: [] for piece in others}
+
+        self._sizes = np.ones(len(old), np.int64)  # [old link] how many new links take its place in a route
+        self._sizes[list(changed)] = [len(pieces) for pieces in changed.values()]
+        self._start = offsets(self._sizes)  # [old link + 1] where they start in `_pieces`
+        self._pieces = np.repeat(mapping.kept, self._sizes).astype(np.int32)
+        for link, pieces in changed.items():
+            self._pieces[self._start[link] : self._start[link + 1]] = pieces
+
+        self.first_piece: Ints = np.full(len(old), _GONE)
+        self.last_piece: Ints = np.full(len(old), _GONE)
+        has_pieces = self._sizes > 0
+        self.first_piece[has_pieces] = self._pieces[self._start[:-1][has_pieces]]
+        self.last_piece[has_pieces] = self._pieces[self._start[1:][has_pieces] - 1]
+        self._joins = mapping.joins
+        for whole, chain in mapping.joins.items():
+            self.last_piece[chain] = _GONE
+            self.last_piece[chain[-1]] = whole
+
+    def routes(self, routes: RouteTable, graph: CompressedGraph) -> RouteTable:
+        """Return those of some routes that are still valid, on the new network and its graph."""
+        zone = pd.Index(self.new.zone_id).get_indexer(self.old.zone_id)
+        carried = routes._replace(origin=zone[routes.origin], destination=zone[routes.destination])
+        if (self._sizes == 1).all():
+            carried = carried._replace(link=self._pieces[routes.link])
+        else:
+            sizes = self._sizes[routes.link]
+            links = self._pieces[runs(self._start[routes.link], sizes)]
+            carried = carried._replace(start=offsets(sizes)[routes.start], link=links)
+        carried = table.take(carried, np.flatnonzero((carried.origin >= 0) & (carried.destination >= 0)))
+        faults = table.find_faults(carried, self.new.tail, self.new.head, graph)
+        return table.take(carried, np.flatnonzero(faults == table.SOUND))
+
+    def values(self, values: Floats, missing: float) -> Floats:
+        """Carry a value that adds up along a route. A link that is new, or was closed, gets `missing`.
+
+        The first piece of a split link takes all of its value.
+        """
+        carried = np.full(len(self.new) + 1, missing)  # the last is for links that are gone
+        carried[self._pieces[np.repeat(self.old.open, self._sizes)]] = 0.0
+        carried[self.first_piece[self.old.open]] = values[self.old.open]
+        for whole, chain in self._joins.items():
+            carried[whole] = values[chain].sum() if self.old.open[chain].all() else missing
+        return carried[:-1]

@@ -1,0 +1,149 @@
+"""Routes as tables of zone ids and signed link ids: in memory, in Parquet, and as AequilibraE writes them."""
+
+import os
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from aeq_cmm.common.files import replacing
+from aeq_cmm.engine.kernels import Floats, Ints
+from aeq_cmm.errors import InputError
+
+FORMAT_VERSION = 1
+_VERSION_KEY = b"aeq_cmm.format_version"
+_TAG_KEY = b"aeq_cmm.run"
+_BATCH = 20_000  # routes
+_HOST_NAMES = {"origin id": "origin", "destination id": "destination", "route set": "links"}
+
+
+class IdRoutes(NamedTuple):
+    """Routes as users know them."""
+
+    origin: Ints  # [route] zone id
+    destination: Ints  # [route] zone id
+    start: Ints  # [route + 1] its entries
+    link: Ints  # [entry] link id, negative for BA
+    weight: Floats  # [route] flow or probability; 0 if unknown
+
+
+def route_batch(name: str, routes: IdRoutes, cost: Floats, probability: Floats) -> pa.RecordBatch:
+    """One class's routes in the columns of `routes()`. No Python object is made for a route."""
+    columns = {
+        "class": pa.repeat(name, len(cost)),
+        "origin": routes.origin,
+        "destination": routes.destination,
+        "links": pa.LargeListArray.from_arrays(routes.start, routes.link),
+        "cost": cost,
+        "probability": probability,
+        "flow": routes.weight,
+    }
+    return pa.record_batch(columns)
+
+
+def to_frame(batches: Iterable[pa.RecordBatch]) -> pd.DataFrame:
+    """A DataFrame whose `links` stay in Arrow's memory until one is read, as a list."""
+    table = pa.Table.from_batches(batches)
+    return table.to_pandas(types_mapper=lambda kind: pd.ArrowDtype(kind) if pa.types.is_large_list(kind) else None)
+
+
+def write_routes(path: Path, batches: Iterable[pa.RecordBatch], tag: str) -> None:
+    """Stream routes to a Parquet file, which appears only once it is whole. `tag` says which run they are from."""
+    first = next(batches := iter(batches))
+    schema = first.schema.with_metadata({_VERSION_KEY: str(FORMAT_VERSION), _TAG_KEY: tag})
+    with (
+        replacing(path) as draft,
+        pq.ParquetWriter(draft, schema, compression="zstd", use_dictionary=["class"]) as file,
+    ):
+        for batch in chain([first], batches):
+            file.write_batch(batch)
+
+
+def read_tag(path: Path) -> str | None:
+    """What `write_routes` tagged a file with; None if it is missing or not such a file."""
+    try:
+        return str(pq.read_schema(path).metadata[_TAG_KEY].decode())
+    except (pa.ArrowException, OSError, KeyError, TypeError):
+        return None
+
+
+def read_routes(source: object, only: pc.Expression | None = None) -> pa.Table:
+    """Routes from a Parquet file or folder, a DataFrame, or a list of dicts, under our column names.
+
+    Of a file, `only` picks the rows to read.
+    """
+    named = isinstance(source, str | os.PathLike)
+    subject = f"The route file {source}" if named else "The table of supplied routes"
+    try:
+        if isinstance(source, str | os.PathLike):
+            if not Path(source).exists():
+                raise InputError(f"{subject} does not exist.")
+            table = pq.read_table(source, filters=only)
+        elif isinstance(source, list):
+            table = pa.Table.from_pylist(source)
+        elif isinstance(source, pd.DataFrame):
+            wanted = [*_HOST_NAMES, *_HOST_NAMES.values(), "class", "flow", "probability", "mask"]
+            table = pa.Table.from_pandas(source.filter(wanted), preserve_index=False)
+        else:
+            table = pa.table(source)
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, TypeError, ValueError, AttributeError) as error:
+        wanted_form = "Parquet" if named else "a table with the columns origin, destination and links"
+        raise InputError(f"{subject} cannot be read as {wanted_form}: {error}") from error
+
+    _check_version(table.schema, subject)
+    table = table.rename_columns([_HOST_NAMES.get(name, name) for name in table.column_names])
+    if missing := [name for name in _HOST_NAMES.values() if name not in table.column_names]:
+        raise InputError(f"{subject} has no column '{missing[0]}'. It needs origin, destination and links.")
+    return table.filter(table["mask"].cast(pa.bool_())) if "mask" in table.column_names else table
+
+
+def stream_routes(path: Path) -> Iterator[IdRoutes]:
+    """The routes of all classes in a file of ours, a batch at a time, with their flows."""
+    return (routes_of_class(part, "") for part in stream_tables(path, ["origin", "destination", "links", "flow"]))
+
+
+def stream_tables(path: Path, columns: list[str] | None = None) -> Iterator[pa.Table]:
+    """A file of ours in batches, as a region's routes would not fit in memory."""
+    try:
+        with pq.ParquetFile(path) as file:
+            _check_version(file.schema_arrow, f"The route file {path}")
+            yield from map(pa.table, file.iter_batches(_BATCH, columns=columns))
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"The route file {path} cannot be read as Parquet: {error}") from error
+
+
+def _check_version(schema: pa.Schema, subject: str) -> None:
+    if int((schema.metadata or {}).get(_VERSION_KEY, 0)) > FORMAT_VERSION:
+        raise InputError(f"{subject} was written by a later aeq_cmm. Upgrade to read it.")
+
+
+def class_names(table: pa.Table) -> list[str]:
+    """The classes that a table names. One that names none serves every class."""
+    return pc.unique(table["class"].cast(pa.string())).drop_null().to_pylist() if "class" in table.column_names else []
+
+
+def routes_of_class(table: pa.Table, name: str) -> IdRoutes:
+    """One class's routes, or all if the table names no class."""
+    if class_names(table) not in ([], [name]):
+        table = table.filter(pc.equal(table["class"].cast(pa.string()), name))
+    try:
+        links = table["links"]
+        entries = pc.list_flatten(links)
+        if any(column.null_count for column in (links, entries, table["origin"], table["destination"])):
+            raise InputError("The supplied routes have empty cells under origin, destination or links.")
+        sizes = pc.list_value_length(links).to_numpy()
+        link = (entries if entries.type == pa.int32() else entries.cast(pa.int64())).to_numpy()
+        origin, destination = (table[column].cast(pa.int64()).to_numpy() for column in ("origin", "destination"))
+        given = next((column for column in ("flow", "probability") if column in table.column_names), None)
+        weight = np.nan_to_num(table[given].cast(pa.float64()).to_numpy()) if given else np.zeros(len(sizes))
+    except pa.ArrowException as error:
+        raise InputError("Supplied routes need whole numbers for zones, and a list of link ids for links.") from error
+    return IdRoutes(origin, destination, np.append(0, np.cumsum(sizes, dtype=np.int64)), link, np.maximum(weight, 0.0))

@@ -1,0 +1,177 @@
+"""Turn tables as the movements of a class."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.data.inputs.carrying import Carrier
+from aeq_cmm.data.inputs.link_mapping import LinkMapping
+from aeq_cmm.data.inputs.links import Links
+from aeq_cmm.data.inputs.scenario_links import ScenarioLinks
+from aeq_cmm.engine.kernels import Bools, Floats, Ints
+from aeq_cmm.engine.routes.movements import Movements, free_movements
+from aeq_cmm.engine.routes.network import CompressedGraph
+from aeq_cmm.errors import Faults, counted, some
+
+AUTHOR = "author"  # in a table's `attrs`, the scenario whose links it names, if that is not the one that is solved
+_NODES, _LINKS = ["from_node", "via_node", "to_node"], ["from_link", "to_link"]
+
+
+class Turns(NamedTuple):
+    """Turns as the user states them."""
+
+    tables: Sequence[pd.DataFrame] = ()  # each from `read_turns`
+    u_turns: bool | None = None  # banned unless this is true
+    networks: ScenarioLinks | None = None  # None where only the class's own graph is known
+
+
+def class_movements(turns: Turns, links: Links, mode: str, faults: Faults) -> Movements | None:
+    """Return a class's movements with their penalties, or None if no row is for its mode.
+
+    Among the rows for one movement a ban wins, and differing penalties are a fault.
+    """
+    if not any(len(table) for table in turns.tables):
+        return None
+    movements = free_movements(links.tail, links.head, u_turns=bool(turns.u_turns))
+    parts = []
+    for table in turns.tables:
+        placed = _place_table(table, turns.networks, links, mode, faults)
+        before, after = (links.find(placed[end].to_numpy(np.int64)) for end in ("before", "after"))
+        movement = movements.between(before, after)
+        parts.append(placed.assign(movement=movement, subject=table.attrs["subject"])[movement >= 0])
+    rules = pd.concat(parts)
+    if rules.empty:
+        return None
+
+    penalties = rules.groupby("movement").penalty
+    highest, lowest = penalties.transform("max"), penalties.transform("min")
+    is_disputed = np.isfinite(highest) & (lowest < highest)
+    for subject, rows in rules[is_disputed.to_numpy()].groupby("subject"):
+        faults.append(f"{subject} gives a movement more than one penalty, in {_rows(rows.index.unique())}. Keep one.")
+    movements.penalty[rules.movement.to_numpy()] = highest.to_numpy()
+    return movements
+
+
+def changed_turns(carrier: Carrier, old_graph: CompressedGraph, new_graph: CompressedGraph) -> Floats:
+    """Return, for each new link, the largest change in the penalty of a movement out of it.
+
+    It is infinite where a ban has come or gone.
+    """
+    unchanged = np.arange(len(carrier.new))
+    old_rules = _unusual_penalties(old_graph, carrier.last_piece, carrier.first_piece)
+    new_rules = _unusual_penalties(new_graph, unchanged, unchanged)
+    change = np.zeros(len(unchanged) + 1)  # the last is for links that are gone
+    for ends, (_, usual) in (old_rules | new_rules).items():
+        before, _ = old_rules.get(ends, (usual, usual))
+        after, _ = new_rules.get(ends, (usual, usual))
+        if before != after:
+            change[ends[0]] = max(change[ends[0]], abs(after - before))
+    return change[:-1]
+
+
+def _unusual_penalties(
+    graph: CompressedGraph, as_before: Ints, as_after: Ints
+) -> dict[tuple[int, int], tuple[float, float]]:
+    """Return, by a movement's two links as they are renumbered, its penalty and the one that it has without a rule."""
+    if not graph.split:
+        return {}
+    movements = graph.split.movements
+    usual = np.where(movements.turning_back, np.inf, 0.0)
+    rules = {}
+    for movement in np.flatnonzero(movements.penalty != usual):
+        ends = int(as_before[movements.before[movement]]), int(as_after[movements.after[movement]])
+        rules[ends] = float(movements.penalty[movement]), float(usual[movement])
+    return rules
+
+
+def _place_table(
+    table: pd.DataFrame, networks: ScenarioLinks | None, links: Links, mode: str, faults: Faults
+) -> pd.DataFrame:
+    """Place a table's rows for one mode on this network, as `_matches` does, and account for those that do not fit."""
+    subject = table.attrs["subject"]
+    if not mode and (table.modes != "").any():
+        links.notes[f"{subject} has modes, but the graph has none, so every row applies."] = None
+    rows = table[(table.modes == "") | table.modes.str.contains(mode, regex=False)]
+
+    if networks is None:
+        placed = _matches(rows, links.as_drawn[links.open])
+        unknown = rows[~rows.index.isin(placed.index)]
+        unknown = unknown[~_may_be_closed(unknown, links)]
+    else:
+        placed, unknown = _place_in_scenario(rows, networks, table.attrs.get(AUTHOR, networks.own))
+        if len(left_out := rows.index.difference(placed.index).difference(unknown.index)):
+            links.notes[f"{subject} has turns that this scenario's network lacks, in {_rows(left_out)}."] = None
+
+    if len(unknown):
+        named = unknown[_NODES if "via_node" in unknown else _LINKS].astype(str).agg(" > ".join, axis=1)
+        faults.append(
+            f"{subject} has {counted(len(unknown), 'turn')} that the network lacks: "
+            f"{some((f'row {row} ({text})' for row, text in named.items()), len(unknown))}. "
+            "A turn needs a link that leads into its node and one that leads out."
+        )
+    if len(ambiguous := placed.index[placed.guessed & placed.index.duplicated(keep=False)].unique()):
+        faults.append(f"{subject} can mean two movements in {_rows(ambiguous)}. Write a link's BA as a negative id.")
+    return placed
+
+
+def _place_in_scenario(rows: pd.DataFrame, networks: ScenarioLinks, author: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the movements that some rows mean here, and the rows that fit no scenario of the project."""
+    parts, unknown = [], rows
+    if "via_node" in rows and author != networks.own:  # three nodes also name any link that the scheme adds there
+        parts.append(_matches(rows, networks.table(networks.own)))
+    for mapping in networks.mappings(author):
+        matches = _matches(unknown, mapping.old)
+        parts.append(_followed(matches, mapping))
+        unknown = unknown[~unknown.index.isin(matches.index)]
+        if unknown.empty:
+            break
+    for other_links in networks.all_tables() if len(unknown) else ():
+        unknown = unknown[~unknown.index.isin(_matches(unknown, other_links).index)]
+    return pd.concat(parts), unknown
+
+
+def _matches(rows: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
+    """Return, by row, the signed ids `before` and `after` of each movement that it names, and its penalty.
+
+    Two positive link ids that do not meet as they are drawn are `guessed` to mean the directions that do.
+    """
+    signed_id = links.link_id * links.direction
+    before = pd.DataFrame({"before": signed_id, "from_node": links.a_node, "via_node": links.b_node})
+    after = pd.DataFrame({"after": signed_id, "via_node": links.a_node, "to_node": links.b_node})
+    rows = rows.rename_axis("row").reset_index()
+    if "via_node" in rows:
+        matches = rows.merge(before, on=_NODES[:2]).merge(after, on=_NODES[1:]).assign(guessed=False)
+    else:
+        exact = rows.assign(before=rows.from_link, after=rows.to_link).merge(before).merge(after)
+        unsigned = rows[~rows.row.isin(exact.row) & (rows[_LINKS] > 0).all(axis=1)]
+        guesses = unsigned.merge(before.assign(from_link=before.before.abs()))
+        guesses = guesses.merge(after.assign(to_link=after.after.abs()))
+        matches = pd.concat([exact.assign(guessed=False), guesses.assign(guessed=True)])
+    return matches.set_index("row")[["before", "after", "penalty", "guessed"]]
+
+
+def _followed(matches: pd.DataFrame, mapping: LinkMapping) -> pd.DataFrame:
+    """Move some matches to the mapping's new network, and drop those whose links no longer meet."""
+    if mapping.old is mapping.new:
+        return matches
+    movements = [mapping.movement(*ends) for ends in zip(matches.before.tolist(), matches.after.tolist(), strict=True)]
+    before, after = np.array([ends for ends in movements if ends], np.int64).reshape(-1, 2).T
+    return matches[np.array([ends is not None for ends in movements], bool)].assign(before=before, after=after)
+
+
+def _may_be_closed(rows: pd.DataFrame, links: Links) -> Bools:
+    """Mark the rows that may name a closed link, in a graph that keeps only one end of such links."""
+    if "via_node" not in rows:
+        return np.asarray(rows[_LINKS].abs().isin(set(links.link_id[~links.open])).any(axis=1))
+    steps = pd.MultiIndex.from_arrays([links.node_id[links.tail], links.node_id[links.head]])
+    nodes_of_closed_links = set(links.node_id[links.tail[~links.open]])
+    possible = np.ones(len(rows), bool)
+    for ends in (rows[_NODES[:2]], rows[_NODES[1:]]):
+        possible &= pd.MultiIndex.from_frame(ends).isin(steps) | ends.isin(nodes_of_closed_links).any(axis=1).to_numpy()
+    return possible
+
+
+def _rows(index: pd.Index) -> str:
+    return f"row{'s' * (len(index) > 1)} {some(index, len(index))}"

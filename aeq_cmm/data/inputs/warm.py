@@ -1,0 +1,147 @@
+"""Routes that a run starts from: those of an earlier solution, or those that the user supplies."""
+
+import logging
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.data.inputs.carrying import Carrier
+from aeq_cmm.data.inputs.links import Links
+from aeq_cmm.data.inputs.route_files import IdRoutes, class_names, read_routes, routes_of_class
+from aeq_cmm.engine.blocks.warm import BlockStart, same_arcs
+from aeq_cmm.engine.kernels import Ints, offsets
+from aeq_cmm.engine.routes import table
+from aeq_cmm.engine.routes.network import CompressedGraph
+from aeq_cmm.engine.routes.table import RouteTable
+from aeq_cmm.engine.simulation.simulating import SimulationState
+from aeq_cmm.errors import InputError, counted, refuse, some
+
+_ROUTE_FAULTS = {
+    table.CLOSED: "a link or direction that does not exist or is closed to the class (BA is a negative id)",
+    table.BROKEN: "links that are not connected from origin to destination",
+    table.LOOPS: "a loop",
+    table.THROUGH_ZONE: "a way through another zone's centroid, which is blocked",
+    table.BANNED: "a banned turn (leave such routes out, or make them with the same turn table)",
+}
+
+
+@dataclass(frozen=True)
+class ClassStart:
+    """A class's solved blocks. It holds no reference to its run, so a loop of warm starts keeps only the last alive."""
+
+    links: Links
+    graph: CompressedGraph
+    blocks: list[BlockStart]
+
+    def fits(self, links: Links, graph: CompressedGraph) -> bool:
+        """Whether its blocks can be used as they are."""
+        same_links = np.array_equal(links.signed_id, self.links.signed_id)
+        same_zones = np.array_equal(links.zone_id, self.links.zone_id)
+        return same_links and same_zones and same_arcs(graph, self.graph)
+
+    def written_out(self) -> RouteTable:
+        """Its routes, link by link."""
+        return table.join([self._written_out(block) for block in self.blocks])
+
+    def carried_by(self, carrier: Carrier, graph: CompressedGraph, cores: int) -> "ClassStart | RouteTable":
+        """Those of its routes that are valid on another version of the network. It goes by block, to save memory."""
+        links = carrier.new
+        if self.fits(links, graph):
+            return self
+        if not np.array_equal(links.zone_id, self.links.zone_id):
+            return carrier.routes(self.written_out(), graph)
+
+        def carried(block: BlockStart) -> BlockStart:
+            routes, zones = carrier.routes(self._written_out(block), graph), graph.zones
+            pair = np.searchsorted(block.destination * zones + block.origin, routes.destination * zones + routes.origin)
+            sets, flow = table.to_sets(routes, pair, len(block.origin), graph)
+            return block._replace(sets=sets, flow=flow, model=None, free_cost=np.empty(0))
+
+        with ThreadPoolExecutor(cores) as threads:
+            return ClassStart(links, graph, list(threads.map(carried, self.blocks)))
+
+    def _written_out(self, block: BlockStart) -> RouteTable:
+        ends = (np.repeat(zone, np.diff(block.sets.start)) for zone in (block.origin, block.destination))
+        links = table.write_out(
+            block.sets, np.arange(len(block.flow)), self.graph, np.arange(len(self.links), dtype=np.int32)
+        )
+        return RouteTable._make((*ends, *links, block.flow))
+
+
+class WarmStart(dict[str, ClassStart | RouteTable]):
+    """What a solution hands to a later run, by class name. A table's routes are already on that run's links."""
+
+    draws: SimulationState | None = None  # in the place of routes, for the method 'all'
+
+
+def route_counts(routes: ClassStart | RouteTable, zones: int) -> Ints:
+    """[origin, destination]."""
+    counts = np.zeros((zones, zones), np.int64)
+    if isinstance(routes, RouteTable):
+        np.add.at(counts, (routes.origin, routes.destination), 1)
+    else:
+        for block in routes.blocks:
+            counts[block.origin, block.destination] = np.diff(block.sets.start)
+    return counts
+
+
+def on_zones(values: Any, zone: Ints, missing: float) -> Any:
+    """Reorder an array by origin and destination. `zone` gives each new zone's old place, or -1 for `missing`."""
+    return np.asarray(np.pad(values, (0, 1), constant_values=missing)[np.ix_(zone, zone)])
+
+
+def supplied_routes(
+    source: object,
+    name: str,
+    links: Links,
+    graph: CompressedGraph,
+    logger: logging.Logger,
+    known_link_ids: Ints | None = None,
+) -> RouteTable | ClassStart | None:
+    """A class's part of what `set_routes` was given. Routes of a single class, or of none by name, serve all."""
+    rows = None if isinstance(source, WarmStart) else read_routes(source)
+    names = list(source) if isinstance(source, WarmStart) else class_names(rows)
+    owner = names[0] if len(names) == 1 else name
+    if names and owner not in names:
+        logger.warning("The supplied routes are for %s; those of '%s' are generated.", ", ".join(names), name)
+        return None
+    if not isinstance(source, WarmStart):
+        return _checked(routes_of_class(rows, owner), name, links, graph, logger, known_link_ids)
+    if not isinstance(start := source[owner], ClassStart) or start.fits(links, graph):
+        return start
+    routes, zone_id = start.written_out(), start.links.zone_id
+    ends, link = (zone_id[routes.origin], zone_id[routes.destination]), start.links.signed_id[routes.link]
+    return _checked(IdRoutes(*ends, routes.start, link, routes.weight), name, links, graph, logger, None)
+
+
+def _checked(
+    routes: IdRoutes,
+    name: str,
+    links: Links,
+    graph: CompressedGraph,
+    logger: logging.Logger,
+    known_link_ids: Ints | None,
+) -> RouteTable:
+    """A faulty route is refused, unless it is made of links that another scenario has."""
+    zones, faults = pd.Index(links.zone_id), []
+    origin, destination = zones.get_indexer(routes.origin), zones.get_indexer(routes.destination)
+    if len(unknown := np.union1d(routes.origin[origin < 0], routes.destination[destination < 0])):
+        raise InputError(f"The supplied routes name zones that the network lacks ({some(unknown, len(unknown))}).")
+    indexed = RouteTable(origin, destination, routes.start, links.find(routes.link), routes.weight)
+    found = table.find_faults(indexed, links.tail, links.head, graph)
+    if known_link_ids is not None and found.any():
+        unknown = np.diff(offsets(~np.isin(routes.link, known_link_ids))[routes.start]) > 0
+        if not (unknown & (found != table.SOUND)).any():
+            count = counted(int(np.count_nonzero(found)), "supplied route")
+            logger.warning("Class '%s': left out %s that this scenario's network does not have or allow.", name, count)
+            return table.take(indexed, np.flatnonzero(found == table.SOUND))
+    for code, what in _ROUTE_FAULTS.items():
+        if len(wrong := np.flatnonzero(found == code)):
+            shown = (f"number {row + 1}, from {routes.origin[row]} to {routes.destination[row]}" for row in wrong)
+            count = counted(len(wrong), "supplied route")
+            faults.append(f"Class '{name}' has {count} with {what}: {some(shown, len(wrong))}.")
+    refuse(faults)
+    return indexed

@@ -1,0 +1,134 @@
+"""Reading demand from matrix files and tables, in the order of the network's zones. Nothing is cropped or guessed."""
+
+import logging
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.common.files import file_name
+from aeq_cmm.data.assignment_file.config import MATRIX_SUFFIXES
+from aeq_cmm.data.project.catalogue import names_before_upgrade, read_catalogue
+from aeq_cmm.data.project.databases import SCHEMA_OF_2, schema_version
+from aeq_cmm.data.project.folders import ScenarioFolder
+from aeq_cmm.data.project.matrices import differing_zones, matrix_file
+from aeq_cmm.data.tables.demand import read_demand
+from aeq_cmm.data.tables.numbers import read_numbers
+from aeq_cmm.engine.kernels import Floats, Ints
+from aeq_cmm.errors import InputError, spelt, suggest
+
+_logger = logging.getLogger("aeq_cmm")
+
+
+def read_cores(path: Path, cores: Sequence[str], zone_id: Ints, lookup: str | None = None) -> Floats:
+    """[origin, destination, core]. `lookup` names the file's list of zones, where several could be meant."""
+    if path.suffix.lower() not in MATRIX_SUFFIXES and not (path.is_file() and h5py.is_hdf5(path)):
+        if lookup:
+            raise InputError(f"{path.name} is a table, which has no lookups. Remove 'matrix_lookup'.")
+        return read_demand(path, cores, zone_id)
+    with matrix_file(path) as (stored, lookups, _):
+        names = [spelt(core, list(stored)) for core in cores]
+        for core, name in zip(cores, names, strict=True):
+            if name is None:
+                raise InputError(f"The matrix {path.name} has no core '{core}'. {suggest(core, stored)}")
+        order = _zone_order(path, _numbered(path, lookups, lookup), zone_id, stored[str(names[0])].shape)
+        values = np.empty((len(zone_id), len(zone_id), len(cores)))
+        for place, source in enumerate(stored[str(name)] for name in names):
+            if source.shape != values.shape[:2] or source.dtype.kind not in "biuf":
+                found = " by ".join(map(str, source.shape)) if source.dtype.kind in "biuf" else "not made of numbers"
+                raise InputError(f"The core '{cores[place]}' of {path.name} is {found}, for {len(zone_id)} zones.")
+            for first in range(0, len(order), 256):
+                values[order[first : first + 256], :, place] = source[first : first + 256][:, np.argsort(order)]
+        return values
+
+
+def read_labelled_cores(path: Path, wanted: Callable[[str], bool]) -> dict[str, pd.DataFrame]:
+    """Read the cores whose names are wanted, labelled by the file's first list of zones."""
+    with matrix_file(path) as (stored, lookups, _):
+        zones = next(iter(_numbered(path, lookups, None).values()), None)
+        cores = {name: core[:] for name, core in stored.items() if wanted(name)}
+    labelled = {}
+    for name, values in cores.items():
+        labels = np.arange(1, len(values) + 1) if zones is None else zones
+        if values.shape == (len(labels), len(labels)):
+            labelled[name] = pd.DataFrame(values, labels, labels)
+    return labelled
+
+
+def listed_matrix(home: ScenarioFolder, name: str) -> Path:
+    """Find a scenario's matrix by its name, or by its file's."""
+    with read_catalogue(home.path) as catalogue:
+        records = catalogue.matrices()
+    paths = {record.name: record.path for record in records}
+    if listed := spelt(name, list(paths)):
+        return paths[listed]
+
+    files = {file.name: file for file in sorted(home.path.glob("matrices/*")) if file.suffix.lower() in MATRIX_SUFFIXES}
+    files |= {record.file: record.path for record in records if record.path.exists()}
+    matches = [file for file in files if spelt(name, [file, Path(file).stem])]
+    is_upgraded = schema_version(home.path) == SCHEMA_OF_2
+    if not matches and is_upgraded:
+        matches = _once_named(home, name, list(files))
+    if len(matches) > 1:
+        raise InputError(f"The matrix '{name}' could be {matches[0]} or {matches[1]}. Name one in full.")
+    if matches:
+        return files[matches[0]]
+    rule = " AequilibraE 2 knows a matrix by its file's name alone." if is_upgraded else ""
+    offered = paths or [Path(file).stem for file in files]
+    raise InputError(f"The project has no matrix '{name}'.{rule} {suggest(name, offered)}")
+
+
+def _once_named(home: ScenarioFolder, name: str, files: list[str]) -> list[str]:
+    """Find the file of a matrix whose name the upgrade to AequilibraE 2 has dropped."""
+    former = names_before_upgrade(home)
+    if listed := spelt(name, list(former)):
+        return [file for file in files if file == former[listed]]
+    # Without the upgrade's backup, two rules are left: how 1.7 names a file that it finds, and how we name ours.
+    return [file for file in files if spelt(name, [re.sub("[. ]", "_", file)]) or file == file_name(name, "omx")]
+
+
+def _numbered(path: Path, lookups: Mapping[str, Any], wanted: str | None) -> dict[str, Ints]:
+    """The lookups that hold whole numbers, and not names."""
+    numbered, damaged = {}, []
+    for name, stored in lookups.items():
+        entries = [one.decode(errors="replace") if isinstance(one, bytes) else one for one in np.ravel(stored).tolist()]
+        values = read_numbers(pd.Series(entries)).values
+        if (np.abs(values) < 2**63).all() and (values == np.rint(values)).all():
+            numbered[name] = values.astype(np.int64)
+        elif np.isfinite(values).any() or all(re.fullmatch(r"\D*\d+", str(entry)) for entry in entries):
+            damaged.append(name)
+    if damaged and not numbered:
+        raise InputError(f"The lookup '{damaged[0]}' of {path.name} has entries that are no whole numbers. Mend them.")
+    if wanted is None:
+        return numbered
+    if (name := spelt(wanted, list(numbered)) or "") not in numbered:
+        raise InputError(
+            f"The matrix {path.name} has no lookup of zone numbers '{wanted}'. {suggest(wanted, numbered)}"
+        )
+    return {name: numbered[name]}
+
+
+def _zone_order(path: Path, lookups: Mapping[str, Ints], zone_id: Ints, shape: tuple[int, ...]) -> Ints:
+    """[row of the file] its zone."""
+    if not lookups:
+        lookups = {"": np.arange(1, (shape or (0,))[0] + 1)}
+        _logger.info("%s has no lookup of zone numbers, so its rows count from 1.", path.name)
+    fitting = {name: zones for name, zones in lookups.items() if differing_zones(zones, zone_id) is None}
+    if not fitting:
+        name = max(lookups, key=lambda name: len(np.intersect1d(lookups[name], zone_id)))
+        source = f"by its lookup '{name}'" if name else "counting its rows, as it has no lookup of zone numbers"
+        difference = differing_zones(lookups[name], zone_id)
+        raise InputError(f"The matrix {path.name} does not have the network's zones, {source}: {difference}.")
+    (first, zones), *others = fitting.items()
+    if rival := next((name for name, other in others if not np.array_equal(other, zones)), None):
+        raise InputError(
+            f"The lookups '{first}' and '{rival}' of {path.name} list the network's zones in different orders. "
+            "Name the right one in the class, as 'matrix_lookup'."
+        )
+    if len(fitting) < len(lookups):
+        _logger.warning("Of the lookups of %s, '%s' has the network's zones, and is used.", path.name, first)
+    return np.asarray(pd.Index(zone_id).get_indexer(zones))

@@ -1,0 +1,146 @@
+"""A run's tables and matrices, gathered to be saved together."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.data.assignment.run import Run, Skims
+from aeq_cmm.data.project.aem import write_aem
+from aeq_cmm.data.project.matrices import write_omx
+from aeq_cmm.data.project.names import SELECTED, SKIMS_OF, UNASSIGNED, Companion, check_distinct
+from aeq_cmm.data.project.pieces import ASSIGNMENT, SELECT_LINK, MatrixFile, Outputs, ResultTable
+from aeq_cmm.data.records.run_record import Report, RunRecord, SelectLinkRecord
+from aeq_cmm.engine.kernels import Floats, Ints
+from aeq_cmm.errors import InputError
+
+BASE_COST = "base_cost"  # a scheme's core with the expected cost in its base, where it has new pairs
+
+
+def check_cores(cores: Iterable[tuple[str, str]]) -> None:
+    """Refuse two things that would get one matrix core, in which '/' becomes '_'."""
+    check_distinct("matrix core", ((name.replace("/", "_"), what) for name, what in cores))
+
+
+def check_queries(cores: Mapping[str, Sequence[str]], queries: Mapping[str, Iterable[str]], *, matrix: bool) -> None:
+    """Refuse select-link queries that would share a column, or a core of their matrix. Both are by class."""
+    columns, in_matrix = [], []
+    for name, own in cores.items():
+        for query in queries[name]:
+            key, what = query.replace(" ", "_"), f"the query '{query}' of class '{name}'"
+            columns += [(f"{name}_{key}_{core}_tot", f"{what} (core '{core}')") for core in own]
+            in_matrix += [(f"{key}_{name}", what)]
+            in_matrix += [(f"{key}_{name}_{core}", f"{what} (core '{core}')") for core in own if len(own) > 1]
+    check_distinct("column", columns)
+    check_cores(in_matrix if matrix else [])
+
+
+class RunOutputs(Outputs):
+    """Empty at first."""
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run.procedure_id, run.timestamp)
+        self._run = run
+
+    def add_results(self, name: str, table: pd.DataFrame, record: RunRecord, description: str = "") -> None:
+        """The link results, and a matrix of the trips that had no route if there were any."""
+        run, zones, cores = self._run, pd.Index(self._run.zone_id), {}
+        if not run.converged:
+            description = f"NOT CONVERGED. {description}".strip()
+        self.tables.append(ResultTable(name, table, ASSIGNMENT, Report(record, run.convergence), description))
+        for class_name, lost in () if run.unassigned is None else run.unassigned.groupby("class"):
+            trips = cores[class_name] = np.zeros((len(zones), len(zones)))
+            trips[zones.get_indexer(lost.origin), zones.get_indexer(lost.destination)] = lost.trips
+        self.add_matrix(f"{name}_unassigned", cores, UNASSIGNED)
+
+    def add_companion(self, result: str, kind: Companion, table: pd.DataFrame) -> None:
+        """A table that goes with a result."""
+        report, description = Report(RunRecord().with_versions()), f"{kind.title} of {result}"
+        self.tables.append(ResultTable(kind.table_name(result), table, kind.procedure, report, description))
+
+    def add_skims(
+        self,
+        name: str,
+        class_index: int,
+        skims: Skims,
+        wanted: set[str],
+        file_format: str = "omx",
+        base_cost: Floats | None = None,
+    ) -> None:
+        """A matrix name_class with a class's trips, and with each core field_kind or each kind that is wanted."""
+        class_name = list(self._run.cores)[class_index]
+        cores = {
+            f"{field}_{kind}": matrix.core(field)
+            for kind, matrix in (("final", skims.final), ("blended", skims.blended))
+            for field in matrix.names
+            if wanted & {kind, f"{field}_{kind}"}
+        }
+        if cores:
+            cores["trips"] = self._run.trips(class_index)
+        if base_cost is not None:
+            cores[BASE_COST] = base_cost
+        self.add_matrix(f"{name}_{class_name}", cores, SKIMS_OF + class_name, file_format)
+
+    def add_select_link(
+        self, table_name: str | None, matrix_name: str | None, *, relistable: bool = False, every_core: bool = False
+    ) -> None:
+        """Add the flows, and a core query_class of trips. A class with several cores gets query_class_core too."""
+        run, cores = self._run, {}
+        selected = {name: run.select_link_trips(class_index) for class_index, name in enumerate(run.cores)}
+        check_queries(run.cores, selected, matrix=matrix_name is not None)
+        for class_name, names in run.cores.items():
+            for query, trips in selected[class_name].items():
+                cores[f"{query}_{class_name}"] = trips.sum(axis=2)
+                for place, core in enumerate(names if every_core or len(names) > 1 else ()):
+                    cores[f"{query}_{class_name}_{core}"] = trips[:, :, place]
+        if not cores:
+            raise InputError("No links were selected. Give a class its select links before execute().")
+        if table_name is not None:
+            report = Report(RunRecord(queries=_queries(run)).with_versions())
+            flows = run.select_link_flows()
+            self.tables.append(ResultTable(table_name, flows, SELECT_LINK, report, "Select link analysis"))
+        if matrix_name is not None:
+            self.add_matrix(matrix_name, cores, SELECTED, relistable=relistable)
+
+    def add_matrix(
+        self,
+        name: str,
+        cores: Mapping[str, Floats],
+        description: str,
+        file_format: str = "omx",
+        *,
+        relistable: bool = False,
+    ) -> None:
+        """A matrix file, in 'omx' or 'aem' format, unless there are no cores."""
+        if (suffix := file_format.lower()) not in {"omx", "aem"}:
+            raise InputError(f"A matrix format must be 'omx' or 'aem', not {file_format!r}.")
+        check_cores((core, f"'{core}'") for core in cores)
+        if cores:
+            matrix = matrix_to_save(name, self._run.zone_id, cores, description, suffix)
+            self.matrices.append(replace(matrix, relistable=relistable))
+
+
+def matrix_to_save(
+    name: str, zone_id: Ints, cores: Mapping[str, Floats], description: str, suffix: str = "omx"
+) -> MatrixFile:
+    """Return a matrix that is written when it is saved."""
+
+    def write(path: Path, attributes: Mapping[str, str]) -> None:
+        if suffix == "aem":
+            write_aem(path, zone_id, cores)
+        else:
+            write_omx(path, zone_id, cores, attributes)
+
+    return MatrixFile(name, write, len(cores), description, suffix)
+
+
+def _queries(run: Run) -> dict[str, SelectLinkRecord]:
+    """What the columns of `select_link_flows` answer, by their stem."""
+    return {
+        f"{name}_{query}_{core}": SelectLinkRecord(class_name=name, query=query, core=core, links=links.tolist())
+        for class_index, (name, cores) in enumerate(run.cores.items())
+        for query, links in run.selected_links(class_index).items()
+        for core in cores
+    }

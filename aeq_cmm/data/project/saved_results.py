@@ -1,0 +1,220 @@
+"""Reading a saved assignment result, ours or stock, with what was saved beside it. Nothing is written."""
+
+import sqlite3
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from aeq_cmm.data.inputs.route_files import read_tag
+from aeq_cmm.data.project.catalogue import STAGING, MatrixRecord, read_catalogue
+from aeq_cmm.data.project.databases import connect_spatial
+from aeq_cmm.data.project.demand_files import read_labelled_cores
+from aeq_cmm.data.project.failures import reading
+from aeq_cmm.data.project.folders import (
+    DATABASE,
+    RESULTS_DATABASE,
+    ROOT,
+    ProjectLike,
+    ScenarioFolder,
+    locate,
+    require_spatialite,
+)
+from aeq_cmm.data.project.names import COMPANIONS, SKIMS_OF, Companion, run_of, usual_description
+from aeq_cmm.data.project.network import read_links
+from aeq_cmm.data.project.owned_files import routes_path
+from aeq_cmm.data.project.pieces import SELECT_LINK
+from aeq_cmm.data.project.provenance import checksums, edited_links
+from aeq_cmm.data.project.sql import quoted
+from aeq_cmm.data.records.run_record import Report, RunRecord, SelectLinkRecord, decode_report
+from aeq_cmm.errors import InputError, spelt, suggest
+
+
+@dataclass(frozen=True)
+class SavedResult:
+    """A row of a scenario's table `results`, which leads to all that was saved with it."""
+
+    home: ScenarioFolder
+    name: str
+    procedure_id: str
+    timestamp: str
+    record: RunRecord
+    convergence: dict[str, list[Any]]
+
+    @property
+    def scenario(self) -> str:
+        """The name of the scenario that lists it."""
+        return self.home.name
+
+    @property
+    def folder(self) -> Path:
+        """That scenario's folder."""
+        return self.home.path
+
+    def table(self, name: str | None = None) -> pd.DataFrame:
+        """Its data, or another result's, by link_id."""
+        return _by_link(name or self.name, self._stored(name or self.name))
+
+    def companion(self, kind: Companion) -> pd.DataFrame | None:
+        """That table of the same run, if it was saved."""
+        return next((self._stored(name) for name in self._reports_of(kind.procedure)), None)
+
+    def _reports_of(self, procedure: str) -> dict[str, Report]:
+        """Read, by table, the reports of the same run's tables of one kind."""
+        with read_catalogue(self.folder) as catalogue:
+            rows = [row for row in catalogue.results() if row.procedure == procedure]
+            names = [row.name for row in rows if run_of(row.procedure_id) == self.procedure_id]
+            return {name: decode_report(name, catalogue.stored_report(name)) for name in names}
+
+    def _stored(self, name: str) -> pd.DataFrame:
+        with read_catalogue(self.folder) as catalogue:
+            query = "SELECT 1 FROM data.sqlite_master WHERE name = ? COLLATE NOCASE"
+            if catalogue.connection.execute(query, [name]).fetchone():
+                return _frame(catalogue.connection, f"SELECT * FROM data.{quoted(name)}")  # noqa: S608
+        path = self.folder / RESULTS_DATABASE
+        raise InputError(f"The result '{name}' is listed, but its table is missing from {path}. Run it again.")
+
+    def network(self) -> pd.DataFrame:
+        """The scenario's links as they are now, with shapely geometry."""
+        fields = ["link_id", "a_node", "b_node", "direction", "name", "link_type", "distance", "geometry"]
+        return read_links(self.folder, fields)[fields]
+
+    def zones(self) -> pd.Series:
+        """By zone id, its polygon, or else the point of its centroid."""
+        with reading(self.folder), closing(connect_spatial(self.folder)) as connection:
+            shapes = dict(connection.execute("SELECT node_id, AsBinary(geometry) FROM nodes WHERE is_centroid = 1"))
+            if connection.execute("PRAGMA table_info(zones)").fetchall():
+                query = "SELECT zone_id, AsBinary(geometry) FROM zones WHERE IsEmpty(geometry) = 0"
+                shapes |= dict(connection.execute(query))
+        return pd.Series(shapely.from_wkb(list(shapes.values())), list(shapes), object)
+
+    def edited_links(self) -> list[int]:
+        """The links that have changed since, as far as the record can tell."""
+        return edited_links(self.folder, self.record)
+
+    def admitted_links(self) -> pd.Index:
+        """The links that are now open to any of the run's modes."""
+        return checksums(self.folder, self.record, []).index
+
+    def source(self) -> str:
+        """The scenario in which it was saved. Cloning a scenario copies its results."""
+        if self.record.network:
+            return self.record.network.scenario
+        with read_catalogue(self.home.root) as catalogue:
+            in_root = [(row.procedure_id, row.timestamp) for row in catalogue.results()]
+        return ROOT if (self.procedure_id, self.timestamp) in in_root else self.scenario
+
+    def fields(self) -> pd.DataFrame:
+        """The scenario's links as they are now, with all their fields in lower case."""
+        return read_links(self.folder)
+
+    def select_link_tables(self) -> list[pd.DataFrame]:
+        """The select-link flows of the same run."""
+        return [self.table(name) for name in self._reports_of(SELECT_LINK)]
+
+    def select_link_queries(self) -> dict[str, SelectLinkRecord]:
+        """By the stem of those flows' columns, the question that they answer, where it was recorded."""
+        reports = self._reports_of(SELECT_LINK).values()
+        return {stem: query for report in reports for stem, query in report.record.queries.items()}
+
+    def routes_file(self) -> Path:
+        """Where the same run's routes are."""
+        places = ["routes/*.parquet", f"matrices/{STAGING}/*/.*.parquet", "routes/.pending/*/*.parquet"]
+        for folder in (self.folder, ScenarioFolder(self.home.root, self.source()).path):  # cloning copies no routes
+            for path in (folder / routes_path(self.name), *(file for place in places for file in folder.glob(place))):
+                if read_tag(path) == self.procedure_id:
+                    return path
+        raise InputError(
+            f"No routes were saved with '{self.name}'. Set 'save_routes: true' under 'assignment', and run it again."
+        )
+
+    def skims(self, class_name: str) -> dict[str, pd.DataFrame]:
+        """A class's skims by core, with zone ids as labels, and its `trips` if they can be found."""
+        with read_catalogue(self.folder) as catalogue:
+            matrices = catalogue.matrices()
+        cores: dict[str, pd.DataFrame] = {}
+        for matrix in matrices:
+            if (
+                matrix.procedure_id == self.procedure_id
+                and usual_description(matrix.description) == SKIMS_OF + class_name
+            ):
+                cores |= _readable_cores(matrix, lambda _: True)
+        if cores and "trips" not in cores:
+            trips = _demand(matrices, self.record.classes[class_name].core_totals)
+            cores |= {} if trips is None else {"trips": trips}
+        return cores
+
+
+def find_result(project: ProjectLike, reference: str) -> SavedResult:
+    """Read the result `[scenario:]name`. Without a scenario, that of an open project counts, or else the root."""
+    home, name = locate(project), reference
+    if ":" in reference and reference not in listed_results(home):
+        scenario, name = reference.split(":", 1)
+        home = locate(project, scenario)
+    return read_result(home, name)
+
+
+def listed_results(home: ScenarioFolder) -> dict[str, str]:
+    """List a scenario's results by name, each with the id of its run."""
+    companions = {kind.procedure for kind in COMPANIONS}
+    with read_catalogue(home.path) as catalogue:
+        return {row.name: row.procedure_id for row in catalogue.results() if row.procedure not in companions}
+
+
+def read_result(home: ScenarioFolder, name: str) -> SavedResult:
+    """Read a result of a scenario, named in any letter case."""
+    names = list(listed_results(home))
+    require_spatialite()
+    if (listed := spelt(name, names)) is None:
+        raise InputError(
+            f"The scenario '{home.name}' has no result '{name}'. {suggest(name, names)} "
+            "For a result of another scenario, write scenario:name."
+        )
+    with read_catalogue(home.path) as catalogue:
+        [row] = (row for row in catalogue.results() if row.name == listed)
+        report = decode_report(listed, catalogue.stored_report(listed))
+    return SavedResult(home, listed, run_of(row.procedure_id), row.timestamp, report.record, report.convergence or {})
+
+
+def imported_nodes(folder: Path) -> dict[str, str]:
+    """The id that each node has now, by the one that it had in its GMNS file, if the importer changed any."""
+    if not _rows(folder, "SELECT 1 FROM pragma_table_info('nodes') WHERE name = 'gmns_node_id'"):
+        return {}
+    rows = _rows(folder, "SELECT gmns_node_id, node_id FROM nodes WHERE gmns_node_id IS NOT NULL")
+    return {str(label): str(node) for label, node in rows}
+
+
+def _demand(matrices: list[MatrixRecord], totals: dict[str, float | None]) -> pd.DataFrame | None:
+    """A stock result records only its demand's core names and totals, so look for cores that have both."""
+    fitting: dict[str, pd.DataFrame] = {}
+    for matrix in (matrix for matrix in matrices if not matrix.of_a_run):
+        cores = _readable_cores(matrix, totals.__contains__).items()
+        fitting |= {core: trips for core, trips in cores if np.isclose(np.nansum(trips), totals[core] or 0, rtol=1e-9)}
+    return sum(fitting.values()) if totals and len(fitting) == len(totals) else None
+
+
+def _readable_cores(matrix: MatrixRecord, wanted: Callable[[str], bool]) -> dict[str, pd.DataFrame]:
+    with suppress(InputError):
+        return read_labelled_cores(matrix.path, wanted)
+    return {}
+
+
+def _rows(folder: Path, query: str, *values: object) -> list[Any]:
+    with reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
+        return connection.execute(query, values).fetchall()
+
+
+def _by_link(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    if "link_id" not in table.columns:
+        raise InputError(f"'{name}' is not the result of a traffic assignment: it has no column link_id.")
+    return table.set_index("link_id")
+
+
+def _frame(connection: sqlite3.Connection, query: str) -> pd.DataFrame:
+    cursor = connection.execute(query)
+    return pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])

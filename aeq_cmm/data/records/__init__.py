@@ -1,0 +1,1 @@
+"""What a run records about itself, and how that is stored."""

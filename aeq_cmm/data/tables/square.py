@@ -1,0 +1,87 @@
+"""Reading a square table, with zones as its first row and column, as a list."""
+
+import logging
+import re
+from statistics import multimode
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.data.tables.reader import Table, is_total, pass_title
+from aeq_cmm.data.tables.sheets import Sheet, cell_text, grid_sheet, heading, is_number
+from aeq_cmm.engine.kernels import Bools
+from aeq_cmm.errors import InputError, some
+
+_TURNED = re.compile(r"(?:to|d|dest\w*?)_(?:from|o|orig\w*)|destinations?")
+_logger = logging.getLogger("aeq_cmm")
+
+
+def frame_sheet(frame: pd.DataFrame) -> Sheet:
+    """The origins are the index, unless the first column is no zone's."""
+    first = frame.columns[0] if len(frame.columns) else None
+    indexed = is_number(first) or first in frame.index
+    rows = (frame.reset_index(allow_duplicates=True) if indexed else frame).to_numpy(object)
+    sheet = grid_sheet([[*["zone"] * indexed, *frame.columns], *rows])
+    return sheet._replace(row=sheet.row - 1)
+
+
+def square_table(sheet: Sheet, subject: str) -> Table | None:
+    """Origin, destination and trips for each filled cell; None if the sheet is no square table."""
+    top = dict(sheet.top())
+    side = min(multimode(min(cells) for cells in top.values() if len(cells) > 1), default=0)  # the column of origins
+    labels = {cell_text(cell) for cell in sheet.cells[sheet.column == side]}
+    header = next((row for row, cells in top.items() if _lists_zones(cells, side, labels)), None)
+    if header is None:
+        return None
+    corner = top[header].get(side, "")
+    zones = {column: cell for column, cell in top[header].items() if column > side}
+    body = sheet.below(header)
+    origins = pd.Series(body.cells.array[body.column == side], body.row[body.column == side], body.cells.dtype)
+    if is_number(corner) and _zones(zones.values()) != _zones(origins):
+        return None  # the first row of a list with no header
+    pass_title(top, header, subject)
+    if _TURNED.fullmatch(heading(corner)):
+        _logger.warning("%s has '%s' in its corner, yet its rows are read as origins.", subject, corner)
+    total_rows = [row for row, cell in origins.tail(1).items() if is_total(cell)]
+    total_columns = [column for column, cell in list(zones.items())[-1:] if is_total(cell)]
+    kept = (body.column != side) & ~np.isin(body.row, total_rows) & ~np.isin(body.column, total_columns)
+    row, column = body.row[kept], body.column[kept]
+    frame = {
+        "origin": origins.reindex(row),
+        "destination": pd.Series(zones, dtype=body.cells.dtype).reindex(column).set_axis(row),
+        "trips": body.cells[kept].set_axis(row),
+    }
+    table = Table(subject, pd.DataFrame(frame), sheet.separator)
+    sums = _unlabelled_sums(table, "origin", row, column, "row")
+    sums = sums | _unlabelled_sums(table, "destination", column + 1, row, "column")
+    if total_rows or total_columns or sums.any():
+        _logger.warning("%s has a row or column of totals, which is left out.", subject)
+    if (odd := sorted(_zones(zones.values()) ^ _zones(origins))) and len(table.frame):
+        _logger.warning("%s has a row or a column, but not both, for zone %s.", subject, some(odd, len(odd)))
+    return Table(subject, table.frame[~sums], sheet.separator)
+
+
+def _zones(cells: Any) -> set[str]:
+    return {cell_text(cell) for cell in cells if not is_total(cell)}
+
+
+def _lists_zones(cells: dict[int, Any], side: int, labels: set[str]) -> bool:
+    zones = _zones(cell for column, cell in cells.items() if column > side)
+    return len(zones) > 1 and (all(map(is_number, zones)) or 2 * len(zones & labels) > len(zones))
+
+
+def _unlabelled_sums(table: Table, end: str, line: Any, across: Any, noun: str) -> Bools:
+    """[cell] in a last row or column that has no zone. It must add up the others."""
+    bare = np.asarray(table.frame[end].isna())
+    if not bare.any():
+        return bare
+    trips = np.nan_to_num(table.numbers("trips"))
+    sums = np.bincount(across, trips * ~bare)[across[bare]]
+    if (line[bare] != line.max()).any() or not np.allclose(sums, trips[bare], rtol=1e-3):
+        places = np.unique(line[bare])
+        raise InputError(
+            f"{table.subject} has trips with no {end} zone in {noun} {some(places, len(places))}. "
+            "Write the zones in the first row and column, with one cell in the corner."
+        )
+    return bare

@@ -1,0 +1,120 @@
+"""Reading turn bans and penalties: tables of nodes or links, and Cube's rows."""
+
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.common.files import PathLike
+from aeq_cmm.data.tables.reader import Table, read_table, sheet_table, spellings, subject_of
+from aeq_cmm.data.tables.sheets import MAX_BYTES, TEXT, check_size, known_headings, lines, text_sheet
+from aeq_cmm.data.tables.text import read_text
+from aeq_cmm.data.tables.workbooks import is_workbook
+from aeq_cmm.engine.kernels import Floats
+from aeq_cmm.errors import InputError, some
+
+_NODES, _LINKS = ["from_node", "via_node", "to_node"], ["from_link", "to_link"]
+_COLUMNS = {
+    "from_node": ("from_node_id", "a", "a_node", "node_a", "from"),
+    "via_node": ("via_node_id", "b", "b_node", "node_b", "via", "at_node", "through_node", "thru_node"),
+    "to_node": ("to_node_id", "c", "c_node", "node_c", "to"),
+    "from_link": ("from_link_id",),
+    "to_link": ("to_link_id",),
+    "penalty": ("turn_penalty", "delay"),
+    "modes": ("mode",),
+}
+_CUBE_ROW = re.compile(r"^[ \t]*\d+[ \t,;]+\d+[ \t,;]+\d+\b", re.MULTILINE)
+_SEMICOLON_HEADER = re.compile(r"^;\w+;\w+;", re.MULTILINE)  # over a first column with no heading
+_logger = logging.getLogger("aeq_cmm")
+
+
+def read_turns(source: pd.DataFrame | PathLike) -> pd.DataFrame:
+    """Three nodes or two signed links, `penalty` (inf for a ban) and `modes` ('' for all), by the user's row."""
+    table = _table(source)
+    has_nodes = all(name in table for name in _NODES)
+    has_links = all(name in table and (table.frame[name].notna().all() or not has_nodes) for name in _LINKS)
+    if not has_nodes and not has_links:
+        raise InputError(
+            f"{table.subject} needs the columns from_node, via_node and to_node, or else from_link and to_link. "
+            + table.headings()
+        )
+    keys = _LINKS if has_links else _NODES
+    turns = pd.DataFrame({name: table.ids(name) for name in keys}, table.frame.index)
+    turns["penalty"] = _penalties(table)
+    turns["modes"] = table.text("modes").astype(str) if "modes" in table else ""
+    if "set" in table:
+        _check_sets(table, turns, keys)
+    turns.attrs["subject"] = table.subject
+    return turns
+
+
+def _table(source: pd.DataFrame | PathLike) -> Table:
+    subject = subject_of(source, "turn")
+    if isinstance(source, pd.DataFrame) or is_workbook(Path(source)):
+        return read_table(source, _COLUMNS, "turn")
+    text = read_text(Path(source), MAX_BYTES)
+    if first := _CUBE_ROW.search(text):
+        above = text[: first.start()]
+        title = [line for line in above.split("\n") if line.strip()[:1] not in ";#"]
+        if not any(_is_header_or_data(line) for line in title) and not _SEMICOLON_HEADER.search(above):
+            rows = text[first.start() :]
+            return _cube_table(
+                "\n" * above.count("\n") + (rows.replace(";", " ") if ";" in first[0] else rows), subject
+            )
+    return sheet_table(text_sheet(text, spellings(_COLUMNS), subject), _COLUMNS, subject)
+
+
+def _is_header_or_data(line: str) -> bool:
+    """A title is neither."""
+    return (
+        line.strip()[0].isdigit()
+        or bool(re.search(r"[,;|\t]\s*[^\s,;|]", line))
+        or (known_headings(line.split(), spellings(_COLUMNS)) > 1)
+    )
+
+
+def _cube_table(text: str, subject: str) -> Table:
+    check_size(5 * text.count("\n"), subject)
+    rows = {}
+    for row, line in enumerate(lines(text), 1):
+        data = line.partition(";")[0]
+        spaced = [cell for word in data.split() if (cell := word.strip(","))]  # which keeps a decimal comma
+        if cells := spaced if len(spaced) == 5 else data.replace(",", " ").split():
+            rows[row] = cells
+    if faulty := [row for row, cells in rows.items() if len(cells) != 5]:
+        raise InputError(
+            f"{subject} has no header, so each row needs Cube's five values, 'A B C set penalty'. Mend "
+            f"row{'s' * (len(faulty) > 1)} {some(faulty, len(faulty))}, or add a header such as "
+            "'from_node,via_node,to_node,penalty'."
+        )
+    index = pd.Index(list(rows), name="row")
+    return Table(subject, pd.DataFrame(list(rows.values()), index, [*_NODES, "set", "penalty"], TEXT))
+
+
+def _penalties(table: Table) -> Floats:
+    if "penalty" not in table:
+        if set(table.frame.columns) - set(_COLUMNS):
+            _logger.warning("%s has no column 'penalty', so every turn is a ban. %s", table.subject, table.headings())
+        return np.full(len(table.frame), np.inf)
+    penalty = table.numbers("penalty")
+    if (negative := (penalty < 0) & (penalty != -1)).any():
+        raise InputError(
+            f"{table.subject} has a negative penalty in {table.rows(negative, 'penalty')}. "
+            "Write 0 or more, or for a ban leave it empty or write -1."
+        )
+    return np.where(penalty >= 0, penalty, np.inf)
+
+
+def _check_sets(table: Table, turns: pd.DataFrame, keys: list[str]) -> None:
+    """In Cube, a run chooses among the sets."""
+    movements = turns.assign(set=table.text("set")).groupby([*keys, "modes"])
+    differing = (movements["penalty"].transform("nunique") > 1) & (movements["set"].transform("nunique") > 1)
+    if differing.any():
+        raise InputError(
+            f"{table.subject} gives one movement different penalties in different Cube sets: "
+            f"{table.rows(differing.to_numpy())}. Keep only the set that this run should use."
+        )
+    if len(sets := table.text("set").unique()) > 1:
+        _logger.warning("%s has the Cube sets %s. All of them apply.", table.subject, some(sets, len(sets)))

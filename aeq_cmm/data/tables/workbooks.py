@@ -1,0 +1,125 @@
+"""Choosing a sheet of a workbook, and reading its cells."""
+
+import logging
+import re
+import zipfile
+import zlib
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from aeq_cmm.data.tables.sheets import MAX_BYTES, Sheet, check_size, grid_sheet, is_number, known_headings
+from aeq_cmm.errors import InputError, some
+
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,7})"[^<>/]*>')
+_VALUELESS = re.compile(
+    rb'<c r="([A-Z]{1,3})([1-9]\d{0,6})"'
+    rb'(?:[^<>/]* t="e"[^<>/]*>|(?: s="\d+")?(?: t="n")?><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>)'
+)
+_logger = logging.getLogger("aeq_cmm")
+
+
+def is_workbook(path: Path) -> bool:
+    """By its content, as other programs save text under Excel's suffixes."""
+    try:
+        with path.open("rb") as file:
+            return file.read(4) in _WORKBOOK_MARKS
+    except OSError:
+        return False  # `read_text` says why
+
+
+def workbook_sheet(path: Path, headings: Collection[str], subject: str) -> Sheet:
+    """The visible sheet that holds the table."""
+    try:
+        _check_bytes(path, subject)
+        valueless = _scan(path, subject)
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            sheets, cells = {}, 0
+            for place, about in enumerate(book.sheets_metadata):
+                if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible:
+                    stored = book.get_sheet_by_name(about.name)
+                    if stored.end:
+                        check_size(cells := cells + (stored.end[0] + 1) * (stored.end[1] + 1), subject)
+                        sheets[about.name] = _marked(stored.to_python(skip_empty_area=False), valueless.get(place, ()))
+    except (CalamineError, zipfile.BadZipFile, zlib.error, KeyError, OSError) as error:
+        raise InputError(
+            f"{subject} cannot be read as a workbook ({error}). Save it again without a password, or as CSV."
+        ) from error
+    if not sheets:
+        raise InputError(f"{subject} is empty.")
+    promise = {name: _promise(sheet, headings) for name, sheet in sheets.items()}
+    meant = [name for name in sheets if promise[name] == max(promise.values())]
+    if len(meant) > 1:
+        raise InputError(
+            f"{subject} has several sheets that could be meant: {some(map(repr, meant), len(meant))}. "
+            "Save the right one as a file of its own."
+        )
+    if len(sheets) > 1:
+        _logger.warning("%s has several sheets. '%s' holds the table, and is read.", subject, meant[0])
+    return sheets[meant[0]]
+
+
+def _marked(rows: list[list[Any]], valueless: Collection[tuple[bytes, bytes]]) -> Sheet:
+    """Errors and formulas that were never calculated are read as empty, which would mean no trips, or a ban."""
+    grid = np.array(rows, object)
+    places = [(int(row), _column_number(letters)) for letters, row in valueless]
+    grid = np.pad(grid, [(0, more) for more in np.max([grid.shape, *places], axis=0) - grid.shape], constant_values="")
+    for (row, column), (letters, _) in zip(places, valueless, strict=True):
+        grid[row - 1, column - 1] = f"a formula with no value, in {letters.decode()}{row}"
+    return grid_sheet(grid)
+
+
+def _promise(sheet: Sheet, headings: Collection[str]) -> int:
+    """2 for a sheet with expected headings or a square table, 1 for one with rows of numbers, and 0 for notes."""
+    rows = [list(cells.values()) for _, cells in sheet.top()]
+    numbers = [[cell for cell in row if is_number(cell)] for row in rows]
+    first, *later = [row for row in numbers if len(row) > 1] or [[]]
+    square = len(later) > 1 and first[:2] == [row[0] for row in later[:2]]
+    return 2 if square or any(known_headings(row, headings) > 1 for row in rows) else int(bool(first))
+
+
+def _check_bytes(path: Path, subject: str) -> None:
+    size = path.stat().st_size
+    if size <= MAX_BYTES and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+    if size > MAX_BYTES:
+        raise InputError(f"{subject} is larger, unpacked, than the limit of {MAX_BYTES / 1e6:g} MB. Save it as CSV.")
+
+
+def _scan(path: Path, subject: str) -> dict[int, set[tuple[bytes, bytes]]]:
+    """An XLSX file's cells with no value, by sheet. A sheet loads as a full rectangle, so its span is checked first."""
+    valueless: dict[int, set[tuple[bytes, bytes]]] = {}
+    if not zipfile.is_zipfile(path):
+        return valueless
+    with zipfile.ZipFile(path) as archive:
+        for place, name in _members(archive):
+            rows, columns, tail, valueless[place] = 0, 0, b"", set()
+            with archive.open(name) as member:
+                while chunk := member.read(1 << 20):
+                    found = _FILLED_CELL.findall(tail + chunk)
+                    rows = max([rows, *(int(row) for _, row in found)])
+                    columns = max([columns, *map(_column_number, {letters for letters, _ in found})])
+                    check_size(rows * columns, subject)
+                    valueless[place].update(_VALUELESS.findall(tail + chunk))
+                    tail = chunk[-10_000:]
+    return valueless
+
+
+def _members(archive: zipfile.ZipFile) -> Iterator[tuple[int, str]]:
+    """Each sheet's place in an XLSX file, and its name in the archive."""
+    if "xl/workbook.xml" in archive.namelist():
+        links = re.findall(rb"<(?:\w+:)?Relationship [^<>]*>", archive.read("xl/_rels/workbook.xml.rels"))
+        keys = re.findall(rb'<(?:\w+:)?sheet [^<]*?:id=("[^"]*")', archive.read("xl/workbook.xml"))
+        for place, key in enumerate(keys):
+            for link in links:
+                if key in link and (target := re.search(rb'Target="(?:/?xl/)?([^"]*)"', link)):
+                    yield place, f"xl/{target[1].decode()}"
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * int(26**place) for place, letter in enumerate(reversed(letters)))

@@ -1,0 +1,1 @@
+"""The bottom floor: route choice and equilibrium, on arrays alone."""

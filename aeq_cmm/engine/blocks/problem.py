@@ -1,0 +1,81 @@
+"""An assignment, stated in arrays. Zones and links are indices."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from aeq_cmm.engine.blocks.warm import BlockStart
+from aeq_cmm.engine.choice.state import ChoiceModel
+from aeq_cmm.engine.delay.functions import AnyDelay
+from aeq_cmm.engine.kernels import Floats, Ints
+from aeq_cmm.engine.routes.network import CompressedGraph
+from aeq_cmm.engine.routes.table import RouteTable
+from aeq_cmm.engine.search.generators import Generation
+
+
+@dataclass(frozen=True)
+class Perception:
+    """How a class misjudges costs. The first of `link_variance`, `variance` and `spread` that is set counts."""
+
+    spread: float = 0.15
+    variance: float | None = None
+    link_variance: Floats | None = None  # [link]
+    own_share: float = 1e-4
+    matrices: Mapping[tuple[int, int], Floats] = field(default_factory=dict)  # whole covariances, by OD pair
+
+
+@dataclass(frozen=True)
+class Elasticity:
+    """Demand × exp(-sensitivity × (expected perceived cost - pivot))."""
+
+    sensitivity: float
+    pivot: Floats  # [origin, destination]
+
+
+@dataclass(frozen=True)
+class BaseRoutes:
+    """What a scheme knows of the base whose routes it starts from."""
+
+    search_cost: Floats  # [link] the cost at which the base found its routes; infinite on a link that it lacked
+    cost: Floats  # [link] at its equilibrium; infinite likewise
+    lost: Ints  # [origin, destination] how many of its routes the scheme breaks
+    weight: Floats  # [origin, destination] the trips that decide how many routes are sampled, over the base's mean
+
+
+@dataclass(frozen=True)
+class Travellers:
+    """What all OD pairs of a class have in common."""
+
+    name: str
+    zone_id: Ints  # [zone] for messages and seeds
+    graph: CompressedGraph
+    pce: float
+    fixed_cost: Floats  # [link]
+    model: ChoiceModel
+    generation: Generation
+    grow: bool
+    arc_name: Ints  # [part, arc] tells an arc's random draws from those of all others
+
+    def arc_costs(self, time: Floats) -> Floats:
+        """[arc] generalised costs at these link times."""
+        return self.graph.costs(time + self.fixed_cost)
+
+
+@dataclass(frozen=True)
+class ClassProblem:
+    """One traffic class."""
+
+    travellers: Travellers
+    demand: Floats  # [origin, destination, core]
+    perception: Perception
+    supplied: RouteTable | None = None
+    starts: Sequence[BlockStart] = ()  # in place of `supplied`: the blocks of an earlier run on the same arcs
+    elasticity: Elasticity | None = None
+    base_routes: BaseRoutes | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All classes, and the links that they share."""
+
+    delay: AnyDelay
+    classes: list[ClassProblem]

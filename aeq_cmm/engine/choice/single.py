@@ -1,0 +1,92 @@
+"""One choice problem, checked and solved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aeq_cmm.common.checks import whole_number
+from aeq_cmm.common.limits import MAX_DRAWS, MAX_ROUTES
+from aeq_cmm.engine.choice.cmm import Cmm
+from aeq_cmm.engine.choice.models import MODELS, ModelOptions
+from aeq_cmm.engine.choice.state import ChoiceModel, Choices, new_choices
+from aeq_cmm.engine.kernels import Floats
+from aeq_cmm.engine.routes.overlap import Overlap
+from aeq_cmm.errors import InputError
+
+
+@dataclass(frozen=True)
+class Choice:
+    """How travellers split between routes, and the mean of the least cost that each of them perceives."""
+
+    probabilities: Floats
+    expected_cost: float
+
+
+def cmm_choice(costs: ArrayLike, covariance: ArrayLike) -> Choice:
+    """Solve the Cross Moment model for routes whose perceived costs have this mean and covariance."""
+    return _answer(solve_one(Cmm(), costs, covariance))
+
+
+def probit_choice(costs: ArrayLike, covariance: ArrayLike, *, draws: int | None = None, seed: int = 0) -> Choice:
+    """Solve multinomial probit: by an analytic approximation or, given `draws`, by seeded simulation."""
+    if draws is not None:
+        draws = whole_number("draws", draws, 1, MAX_DRAWS)
+    model = MODELS["mnp-sue"](ModelOptions(draws=draws, seed=whole_number("seed", seed, 0)))
+    return _answer(solve_one(model, costs, covariance))
+
+
+def solve_one(model: ChoiceModel, costs: ArrayLike, covariance: ArrayLike) -> Choices:
+    """The solved state of one problem."""
+    cost = _numbers("The costs", costs)
+    if cost.ndim != 1 or not cost.size:
+        raise InputError(f"The costs must be a list with one number for each route, not of shape {cost.shape}.")
+    if len(cost) > MAX_ROUTES:
+        raise InputError(f"There are {len(cost)} costs, and the limit is {MAX_ROUTES} routes.")
+    matrix, size = checked_covariance("The covariance", covariance), len(cost)
+    if len(matrix) != size:
+        raise InputError(f"There are {size} costs, but the covariance is {len(matrix)} by {len(matrix)}.")
+    start, pair = np.array([0, size]), np.zeros(1, np.int64)
+    choices = new_choices(model, start, pair)
+    overlap = Overlap(start, start * size, matrix.ravel(), np.zeros(size), np.ones(size), 0.0)
+    if model.prepare(choices, pair, overlap) >= 0:
+        raise InputError("The covariance is not positive definite. Give each route some variance of its own.")
+    model.solve(choices, cost, np.full(1, 1e-14))
+    return choices
+
+
+def checked_covariance(subject: str, covariance: ArrayLike) -> Floats:
+    """A square, symmetric matrix under which every difference between routes has some variance."""
+    matrix = _numbers(subject, covariance)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise InputError(f"{subject} must be a square matrix, not of shape {matrix.shape}.")
+    scale, skew = np.abs(matrix).max(), np.abs(matrix - matrix.T)
+    if skew.max() > 1e-9 * scale:
+        row, column = np.unravel_index(skew.argmax(), skew.shape)
+        raise InputError(
+            f"{subject} is not symmetric: row {row + 1}, column {column + 1} holds {matrix[row, column]:g}, "
+            f"but row {column + 1}, column {row + 1} holds {matrix[column, row]:g}."
+        )
+    matrix = (matrix + matrix.T) / 2
+    differences = matrix[1:, 1:] - matrix[1:, :1] - matrix[:1, 1:] + matrix[0, 0]
+    least = np.linalg.eigvalsh(matrix)[0]
+    if least < -1e-12 * scale or (differences.size and np.linalg.eigvalsh(differences)[0] <= 1e-15 * scale):
+        raise InputError(
+            f"{subject} is not positive definite (its least eigenvalue is {least:.3g}). "
+            "Raise its diagonal, so that each route has some variance of its own."
+        )
+    return matrix
+
+
+def _numbers(subject: str, values: ArrayLike) -> Floats:
+    try:
+        array = np.array(values, np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{subject} must hold numbers only, in rows of equal length.") from error
+    if not np.isfinite(array).all():
+        raise InputError(f"{subject} must be finite, with no NaN.")
+    return array
+
+
+def _answer(choices: Choices) -> Choice:
+    return Choice(choices.probability.copy(), float(choices.expected_cost[0]))

@@ -1,0 +1,1 @@
+"""Delay functions, which give a link's time at a flow."""

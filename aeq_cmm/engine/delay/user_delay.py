@@ -1,0 +1,53 @@
+"""A delay function that the user supplies. It can only be called, so its slopes come from differences."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from aeq_cmm.engine.kernels import Bools, Floats
+
+_STEP = 1e-6  # as a share of the flow, and of a thousandth of the capacity
+
+
+class UserDelay(NamedTuple):
+    """How link times depend on assigned flow, in PCE. It has the fields of `Delay`."""
+
+    function: Callable[[Floats, Floats, Floats, Floats], Floats]  # of total flow, free time, capacity and parameters
+    free_time: Floats  # [link]
+    capacity: Floats  # [link]
+    preload: Floats  # [link]
+    parameter: Floats  # [link, parameter]
+
+    def times(self, flow: Floats) -> Floats:
+        """Return each link's time at these flows."""
+        return self.function(flow + self.preload, self.free_time, self.capacity, self.parameter)
+
+    def times_and_slopes(self, flow: Floats) -> tuple[Floats, Floats]:
+        """Return each link's time at these flows, and its derivative."""
+        scale = np.where(np.isfinite(self.capacity), self.capacity, 1.0)
+        step = _STEP * (flow + self.preload + 1e-3 * scale)
+        below, above = np.maximum(flow - step, 0.0), flow + step
+        slope = (self.times(above) - self.times(below)) / (above - below)
+        return self.times(flow), np.maximum(slope, 0.0)
+
+    def balance(self, flow: Floats, time: Floats, response: Floats) -> Floats:
+        """See `delay.balance`. It bisects, as the function may have corners and flat stretches."""
+        # The root lies between the given flow and the flow that its time would draw, because times never fall.
+        start = np.maximum(flow, 0.0)
+        drawn = flow - response * (self.times(start) - time)
+        low, limit = np.maximum(np.minimum(start, drawn), 0.0), np.maximum(start, drawn)
+        high = np.minimum(limit, np.maximum(2 * start, np.where(np.isfinite(self.capacity), self.capacity, 1.0)))
+
+        def is_too_much(guess: Floats) -> Bools:
+            return np.asarray(guess - flow + response * (self.times(guess) - time) >= 0)
+
+        while (too_low := (high < limit) & ~is_too_much(high)).any():  # far flows might overflow
+            high = np.where(too_low, np.minimum(2 * high, limit), high)
+        for _ in range(60):
+            middle = (low + high) / 2
+            if (high - low <= 1e-13 * high).all():
+                break
+            over = is_too_much(middle)
+            low, high = np.where(over, low, middle), np.where(over, middle, high)
+        return np.asarray((low + high) / 2)

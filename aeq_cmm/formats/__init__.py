@@ -1,1 +1,0 @@
-"""Files that users type or keep: YAML, TNTP and route files."""

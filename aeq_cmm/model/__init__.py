@@ -1,1 +1,0 @@
-"""An assignment without AequilibraE: `solve`, and the solution."""

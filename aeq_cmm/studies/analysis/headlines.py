@@ -1,0 +1,47 @@
+"""The main figures of a result or a comparison, in the words and units that summaries and pages use."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.errors import amount
+
+_LABELS = {
+    "benefit": "User benefit",
+    "benefit_hours": "User benefit, hours",
+    "benefit_money": "User benefit, money",
+    "toll_revenue": "Toll revenue",
+    "vehicle_time": "Vehicle-time",
+    "vehicle_hours": "Vehicle-hours",
+    "delay_hours": "Hours of delay",
+    "vehicle_km": "Vehicle-km",
+    "speed_kmh": "Mean speed, km/h",
+    "trip_minutes": "Minutes a trip",
+    "overloaded_km": "Kilometres over capacity",
+    "overloaded_links": "Link directions over capacity",
+}
+_ROUNDING = 1e-9  # of a figure, or for a benefit of the total time
+
+
+class Headline(NamedTuple):
+    """Ready to print."""
+
+    label: str
+    figure: str
+    detail: str = ""
+
+
+def headlines(figures: dict[str, float] | pd.DataFrame) -> list[Headline]:
+    """Word the `figures` of a result or of a comparison. For the latter each is a change, and benefits come first."""
+    if isinstance(figures, dict):
+        return [Headline(label, amount(figures[key])) for key, label in _LABELS.items() if key in figures]
+    found, total = [], figures.a.filter(regex="vehicle_(time|hours)").sum()
+    for key in (key for key in _LABELS if key in figures.index):
+        row = figures.loc[key]
+        change = float(f"{row.difference:.2g}") if abs(row.difference) < 1 else row.difference
+        change = change if abs(change) > _ROUNDING * np.nan_to_num(row.a, nan=total) else 0.0
+        share = f" ({row.percent:+.2f}%)" if np.isfinite(row.percent) and change else ""
+        detail = f"{amount(row.a)} to {amount(row.b)}{share}" if np.isfinite(row.a) else ""
+        found.append(Headline(_LABELS[key], amount(change, signed=True), detail))
+    return found

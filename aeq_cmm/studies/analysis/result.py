@@ -1,0 +1,301 @@
+"""A saved result, by link and direction."""
+
+import logging
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+import shapely
+
+from aeq_cmm.common.spatialite import shield_gdal
+from aeq_cmm.data.inputs.links import by_direction
+from aeq_cmm.data.inputs.route_files import read_routes
+from aeq_cmm.data.project.folders import ROOT, ProjectLike, locate
+from aeq_cmm.data.project.names import SENSITIVITIES, TURNS, Companion
+from aeq_cmm.data.project.saved_results import SavedResult, find_result, listed_results, read_result
+from aeq_cmm.data.records.run_record import RunRecord
+from aeq_cmm.data.records.snapshot import unpacked
+from aeq_cmm.data.units import HOURS
+from aeq_cmm.errors import InputError, counted, some
+from aeq_cmm.studies.analysis.headlines import headlines
+
+_STOCK = {"pce": "pce", "congested_time": "time", "voc": "voc"}  # the stems of stock columns, and our names for them
+_NOT_VEHICLES = {*_STOCK, "preload", "delay_factor"}
+_logger = logging.getLogger("aeq_cmm")
+_TURN_COLUMNS = {"from_link": "int64", "to_link": "int64", "via_node": "int64", "flow": "float64"}
+_TURN_REACH = 0.0005  # degrees, or about 50 m, that a turn's line runs along each link
+_SENSITIVITY_COLUMNS = {"link_id": "int64", "direction": "int64"} | dict.fromkeys(
+    ("capacity", "time", "toll"), "float64"
+)
+_WIDER = 0.1  # the share of a link's capacity that `saving` adds
+_NOISE_OF_LARGEST, _NOISE_OF_TOTAL = 1e-4, 1e-9  # a saving is rounding below either share, the latter of vehicle-time
+_SHOWN = ["flow", "pce", "time", "voc", "free_flow_time", "status", "geometry"]
+
+
+def load_result(project: ProjectLike, name: str) -> "Result":
+    """Read the assignment result `[scenario:]name`, ours or stock."""
+    shield_gdal()
+    return Result(find_result(project, name))
+
+
+def result_of(project: ProjectLike, scenario: str, procedure_id: str) -> "Result":
+    """What a run saved in a scenario."""
+    shield_gdal()
+    home = locate(project, scenario)
+    [name] = (name for name, run in listed_results(home).items() if run == procedure_id)
+    return Result(read_result(home, name))
+
+
+def saved_result(result: "Result") -> SavedResult:
+    """For what else was saved with it. This is no method, as those are public."""
+    return result._saved  # noqa: SLF001 - this module's own
+
+
+def record_of(result: "Result") -> RunRecord:
+    """Return what its run recorded. `Result.settings` is the same as a dict."""
+    return saved_result(result).record
+
+
+def has_companion(result: "Result", kind: Companion) -> bool:
+    """Whether that table was saved with it."""
+    return saved_result(result).companion(kind) is not None
+
+
+def inputs_of(result: "Result") -> pd.DataFrame:
+    """[row of its links] what the run was given there. NaN is unknown."""
+    return result._inputs  # noqa: SLF001 - this module's own
+
+
+def charges_of(result: "Result", class_name: str) -> pd.Series | None:
+    """Return, by row of its links, what a class's fixed cost field cost it, in units of time. None is unknown."""
+    inputs = inputs_of(result)
+    return inputs.get(f"charge to {class_name}", inputs.get(f"cost to {class_name}"))
+
+
+def class_flows(result: "Result") -> pd.DataFrame:
+    """[row of its links] the vehicles of each class, and of each matrix core under the stem of its columns."""
+    table = _per_direction(saved_result(result).table())
+    flows = {stem: table[stem] for stem in table.columns if stem.casefold() not in _NOT_VEHICLES}
+    for name, user_class in record_of(result).classes.items():
+        cores = list(user_class.core_totals)
+        if cores and set(cores) <= set(table.columns):
+            flows[name] = table[cores].sum(axis=1)
+    rows = pd.MultiIndex.from_frame(result.links[["link_id", "direction"]])
+    return pd.DataFrame(flows, table.index).reindex(rows, fill_value=0.0).set_axis(result.links.index)
+
+
+def values_of_time(result: "Result") -> dict[str, float]:
+    """By class, in money for a unit of time. Empty if all have the default of 1, which then is no money."""
+    values = {name: user_class.value_of_time for name, user_class in record_of(result).classes.items()}
+    return {} if set(values.values()) <= {1} else values
+
+
+def figures_of(result: "Result", time_unit: str | None) -> dict[str, float]:
+    """With its times taken to be in a unit. What cannot be known is left out."""
+    figures, links, classes = dict(result.totals), result.links, record_of(result).classes
+    for name, user_class in classes.items():
+        field, cost = user_class.fixed_cost_field, charges_of(result, name)
+        if field and cost is not None and (values_of_time(result) or "toll" in field.casefold()):
+            paid = float((class_flows(result)[name] * cost).sum() * user_class.value_of_time)
+            figures["toll_revenue"] = figures.get("toll_revenue", 0.0) + paid
+    if time_unit:
+        hours = figures["vehicle_hours"] = figures.pop("vehicle_time") * HOURS[time_unit]
+        figures["delay_hours"] = float((links.flow * (links.time - links.free_flow_time)).sum()) * HOURS[time_unit]
+        figures["overloaded_km"] = float(links.distance_m[links.voc > 1].sum()) / 1000
+        if hours:
+            figures["speed_kmh"] = figures["vehicle_km"] / hours
+        assigned = [user_class.assigned_trips for user_class in classes.values()]
+        if None not in assigned and (trips := sum(filter(None, assigned))) > 0:
+            figures["trip_minutes"] = 60 * hours / trips
+    return figures
+
+
+class Result:
+    """Made by `load_result`.
+
+    Attributes:
+        name: As `[scenario:]name`.
+        settings: What the run recorded about itself.
+        convergence: One row an iteration.
+        links: One row for each direction of each link, drawn in the direction of travel: link_id, direction,
+            a_node, b_node, name, link_type, distance_m, flow (vehicles), pce (with preloads), time, voc,
+            free_flow_time, and a status of 'open' or 'closed'. A closed link has no times.
+        notes: Sentences that say if it was copied from another scenario, or if its links have been edited since.
+        totals: vehicle_time, vehicle_km and overloaded_links, which counts directions over capacity.
+        time_unit: 'seconds', 'minutes' or 'hours'; None if the run named none.
+    """
+
+    def __init__(self, saved: SavedResult) -> None:
+        self._saved = saved
+        self.name: str = saved.name if saved.scenario == ROOT else f"{saved.scenario}:{saved.name}"
+        recorded = saved.record.network
+        self.settings: dict[str, Any] = saved.record.as_dict(exclude={"network"})
+        self.time_unit: str | None = saved.record.time_unit
+        self.convergence = pd.DataFrame({key: pd.Series(column) for key, column in saved.convergence.items()})
+        table = _per_direction(saved.table())
+        stock = {stem: _STOCK[stem.casefold()] for stem in table.columns if stem.casefold() in _STOCK}
+        if len(stock) < len(_STOCK):
+            raise InputError(f"'{self.name}' is not the result of a traffic assignment: it has no times or capacities.")
+        vehicles = table[[stem for stem in table.columns if stem.casefold() not in _NOT_VEHICLES]].sum(axis=1)
+        values = table[list(stock)].rename(columns=stock).assign(flow=vehicles)[["flow", "pce", "time", "voc"]]
+
+        self._network = _directed(saved.network())
+        given = unpacked(recorded.solved) if recorded else _implied(table, values, saved.admitted_links())
+        key = ["link_id", "direction"]
+        given = self._network[key].merge(given, on=key, how="left").drop(columns=key)
+        is_open = given.pop("open").eq(other=True)
+        self._inputs, links = given.where(is_open, axis=0), self._on_network(values)
+        links["free_flow_time"], links["status"] = self._inputs.free_flow_time, np.where(is_open, "open", "closed")
+        links["time"] = links.time.where(is_open & (links.time > 0), links.free_flow_time)  # empty links may be unsaved
+        self.links: gpd.GeoDataFrame = links[[*links.columns.drop(_SHOWN), *_SHOWN]]
+        self.notes: list[str] = self._provenance()
+        gone = values[(values.flow > 0) & ~values.index.isin(self._network.set_index(["link_id", "direction"]).index)]
+        if len(ids := gone.index.unique("link_id")):
+            _logger.warning(
+                "The network has changed since '%s' was saved: it lacks %s with flow (link_id %s).",
+                self.name,
+                counted(len(ids), "link"),
+                some(ids, len(ids)),
+            )
+        self.totals: dict[str, float] = {
+            "vehicle_time": float((values.flow * values.time).sum()),
+            "vehicle_km": float((self.links.flow * self.links.distance_m).sum() / 1000),
+            "overloaded_links": float((values.voc > 1).sum()),
+        }
+
+    @cached_property
+    def figures(self) -> dict[str, float]:
+        """The totals in hours and kilometres, as far as `time_unit` allows. `docs/compare.md` defines them."""
+        return figures_of(self, self.time_unit)
+
+    @cached_property
+    def converged(self) -> bool:
+        """Whether the run met its targets."""
+        record = self._saved.record
+        if record.converged is not None:
+            return record.converged
+        if "rgap" not in self.convergence or record.algorithm == "all-or-nothing" or record.target_rgap is None:
+            return True
+        return bool(self.convergence.rgap.iloc[-1] <= record.target_rgap)
+
+    def routes(self, origin: int | None = None, destination: int | None = None) -> gpd.GeoDataFrame:
+        """The routes that were saved with it, as lines, in the columns of `StochasticAssignment.routes`."""
+        only = pc.scalar(True)
+        for column, zone in (("origin", origin), ("destination", destination)):
+            only = only if zone is None else only & (pc.field(column) == zone)
+        table = read_routes(self._saved.routes_file(), only)
+        if not len(table):
+            raise InputError(f"'{self.name}' has no trips from zone {origin or 'any'} to zone {destination or 'any'}.")
+        links = table["links"].combine_chunks()
+        rows = pd.Index(self._network.link_id * self._network.direction).get_indexer(links.flatten().to_numpy())
+        if (rows < 0).any():
+            raise InputError(f"The routes of '{self.name}' use links that the network no longer has. Run it again.")
+        points, entry = shapely.get_coordinates(self._network.geometry.to_numpy()[rows], return_index=True)
+        lines = shapely.linestrings(points, indices=links.value_parent_indices().to_numpy()[entry])
+        return gpd.GeoDataFrame(table.to_pandas(), geometry=shapely.remove_repeated_points(lines), crs=4326)
+
+    def select_links(self) -> dict[str, gpd.GeoDataFrame]:
+        """The select-link flows that were saved with it, by the stem of their columns, in the column `flow`."""
+        tables = [_per_direction(table) for table in self._saved.select_link_tables()]
+        return {stem: self._on_network(table[stem].to_frame("flow")) for table in tables for stem in table.columns}
+
+    def turn_flows(self) -> gpd.GeoDataFrame:
+        """The turn flows that were saved with it, in the columns of `StochasticAssignment.turn_flows`.
+
+        Each is a short line through its node, or has no geometry if its links no longer meet there.
+        """
+        table = self._companion(TURNS).astype(_TURN_COLUMNS)
+        return gpd.GeoDataFrame(table, geometry=_turn_lines(table, self._network), crs=4326)
+
+    def sensitivities(self) -> gpd.GeoDataFrame:
+        """The sensitivities that were saved with it, for the links that the network still has, the best first.
+
+        To the columns of `StochasticAssignment.sensitivities` it adds name, flow, voc, the `saving` in vehicle-time
+        from 10% more capacity, and whether `widening` makes things 'better' or 'worse', or leaves them the 'same'.
+        """
+        links = self.links[["link_id", "direction", "name", "flow", "voc", "geometry"]]
+        table = self._companion(SENSITIVITIES).astype(_SENSITIVITY_COLUMNS)
+        table = table.merge(links.assign(had=self._inputs.capacity), on=["link_id", "direction"])
+        saving = (-table.capacity * _WIDER * table.pop("had")).fillna(0.0) + 0.0
+        noise = max(_NOISE_OF_LARGEST * saving.abs().max(), _NOISE_OF_TOTAL * self.totals["vehicle_time"])
+        widening = np.select([saving > noise, saving < -noise], ["better", "worse"], "same")
+        table = table.assign(saving=saving, widening=widening)
+        table = table.sort_values("saving", ascending=False, kind="stable", ignore_index=True)
+        return gpd.GeoDataFrame(table[[*table.columns.drop("geometry"), "geometry"]], crs=4326)
+
+    def summary(self) -> str:
+        """The totals, for people."""
+        run = (self._saved.record.algorithm or "unknown algorithm") + ("" if self.converged else ", NOT CONVERGED")
+        figures = [f"{label}: {figure}" for label, figure, _ in headlines(self.figures)]
+        return "\n  ".join([f"{self.name} ({run})", *figures, *self.notes])
+
+    def _companion(self, kind: Companion) -> pd.DataFrame:
+        if (table := self._saved.companion(kind)) is None:
+            raise InputError(
+                f"No {kind.title.lower()} were saved with '{self.name}'. Run it again with a stochastic algorithm, and "
+                f"'save_{kind.key}: true' under 'assignment' or save_results(..., {kind.key}=True)."
+            )
+        return table
+
+    def _provenance(self) -> list[str]:
+        notes, saved = [], self._saved
+        if (source := saved.source()).casefold() != saved.scenario.casefold():
+            notes.append(
+                f"{self.name} is a copy, inherited from the scenario '{source}'. "
+                f"It was not solved on the network of '{saved.scenario}'. Run it there."
+            )
+        if ids := saved.edited_links():
+            notes.append(
+                f"{self.name} is out of date: the network has changed since it was solved, on "
+                f"{counted(len(ids), 'link')} (link_id {some(ids, len(ids))}). Run it again."
+            )
+        return notes
+
+    def _on_network(self, values: pd.DataFrame) -> gpd.GeoDataFrame:
+        links = self._network.join(values, on=["link_id", "direction"]).fillna(dict.fromkeys(values.columns, 0.0))
+        return gpd.GeoDataFrame(links[[*links.columns.drop("geometry"), "geometry"]], crs=4326)
+
+
+def _turn_lines(turns: pd.DataFrame, network: pd.DataFrame) -> pd.Series:
+    """[turn] from a point on the link that it leaves, through its node, to a point on the link that it enters."""
+    links = network.set_index(network.link_id * network.direction)
+    before, after = (links.reindex(turns[end]).set_axis(turns.index) for end in ("from_link", "to_link"))
+    meet = (before.b_node == turns.via_node) & (after.a_node == turns.via_node)
+    back, ahead = shapely.reverse(before.geometry[meet].to_numpy()), after.geometry[meet].to_numpy()
+    start, end = (
+        shapely.line_interpolate_point(leg, np.minimum(_TURN_REACH, shapely.length(leg) / 3)) for leg in (back, ahead)
+    )
+    points = np.stack([shapely.get_coordinates(at) for at in (start, shapely.get_point(ahead, 0), end)], axis=1)
+    return gpd.GeoSeries(shapely.linestrings(points), turns.index[meet]).reindex(turns.index)
+
+
+def _implied(table: pd.DataFrame, values: pd.DataFrame, admitted: pd.Index) -> pd.DataFrame:
+    """For a result that did not record its network: what its columns and the links' present modes tell of it."""
+    values = values.reindex(values.index.union(pd.MultiIndex.from_product([admitted, [1, -1]])))
+    factor = table.rename(columns=str.casefold).reindex(index=values.index, columns=["delay_factor"]).delay_factor
+    columns = {
+        "open": values.index.get_level_values(0).isin(admitted) | (values.flow > 0),
+        "free_flow_time": (values.time / factor.where(factor > 0)).mask(values.time == 0, 0.0),
+        "capacity": values.pce / values.voc.where(values.voc > 0),
+    }
+    return pd.DataFrame(columns).rename_axis(["link_id", "direction"]).reset_index()
+
+
+def _per_direction(table: pd.DataFrame) -> pd.DataFrame:
+    """The columns x_ab and x_ba as x, by link_id and direction."""
+    sides = {}
+    for direction, ending in ((1, "_ab"), (-1, "_ba")):
+        stems = {name: name[:-3] for name in table.columns if name.casefold().endswith(ending)}
+        sides[direction] = table[list(stems)].rename(columns=stems).astype(float).fillna(0.0)
+    return pd.concat(sides, names=["direction"]).swaplevel()
+
+
+def _directed(network: pd.DataFrame) -> pd.DataFrame:
+    links = by_direction(network).rename(columns={"distance": "distance_m"}).astype({"distance_m": float})
+    lines = links.geometry.to_numpy()
+    return links.assign(
+        geometry=np.where(links.direction < 0, shapely.reverse(lines), lines), name=links.name.fillna("").astype(str)
+    )

@@ -1,0 +1,177 @@
+"""`calibrate`, and what it found."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from aeq_cmm.common.checks import number
+from aeq_cmm.common.files import PathLike
+from aeq_cmm.data.assignment.methods import method_of
+from aeq_cmm.data.assignment.progress import QUIET, Progress
+from aeq_cmm.data.assignment.solve import solve
+from aeq_cmm.data.choice_settings import choose
+from aeq_cmm.data.host.installed import kept_current
+from aeq_cmm.data.inputs.links import by_direction
+from aeq_cmm.data.project.folders import ProjectLike, locate
+from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.engine.memory import plain_memory_errors
+from aeq_cmm.errors import InputError, counted
+from aeq_cmm.studies.analysis.counts import match_counts
+from aeq_cmm.studies.calibration.demand import DemandFit, fit_demand
+from aeq_cmm.studies.calibration.files import NewFiles
+from aeq_cmm.studies.calibration.spread import LEAST, MOST, SpreadFit, fit_spread, with_spread
+from aeq_cmm.studies.calibration.targets import Targets
+from aeq_cmm.studies.running import saving
+from aeq_cmm.studies.running.request import Request, overridden
+from aeq_cmm.studies.running.scenario import Scenario, read_scenario
+
+_TRIAL_GAP = 1e-4  # far finer than any count
+_logger = logging.getLogger("aeq_cmm")
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Made by `calibrate`.
+
+    Attributes:
+        name: The saved result.
+        config: The new assignment file.
+        spread: The fitted spread, or else the file's; None if that gives variances, or several spreads.
+        spread_interval: Where 90% of the fits to resampled count sites lie, if the spread was fitted.
+        rmse_percent: 'before', 'fitted' (the saved result's) and 'held_out'.
+        penalties: Each penalty that was tried for the demand, with its fitted and held-out %RMSE.
+        changes: How far each core has moved from its prior, and how far it may.
+        notes: Sentences on what limited the fit.
+        converged: Whether the saved result met its targets.
+    """
+
+    name: str
+    config: Path
+    spread: float | None
+    spread_interval: tuple[float, float] | None
+    rmse_percent: dict[str, float]
+    penalties: pd.DataFrame | None
+    changes: pd.DataFrame | None
+    notes: list[str]
+    converged: bool
+
+    def summary(self) -> str:
+        """For people."""
+        before, fitted, held_out = self.rmse_percent.values()
+        lines = [f"{self.name}: %RMSE {before:.1f} before, {fitted:.1f} fitted, and {held_out:.1f} on held-out counts"]
+        if self.spread_interval:
+            low, high = self.spread_interval
+            lines.append(f"Spread {self.spread}; 90% interval {low} to {high}")
+        for core, rows in () if self.changes is None else self.changes.groupby("core", sort=False):
+            value = rows.value.tolist()
+            lines += [
+                f"Demand of {core} against its prior, {'within' if rows.within.all() else 'OUTSIDE'} the limits:",
+                "  slope (R²) of cells {:.3f} ({:.3f}), origins {:.3f} ({:.3f}), destinations {:.3f} ({:.3f})".format(
+                    *value[:6]
+                ),
+                "  trips {:+.1%}, mean trip length {:+.1%}, its deviation {:+.1%}".format(*(v - 1 for v in value[6:])),
+            ]
+        return "\n  ".join([*lines, *self.notes])
+
+
+@plain_memory_errors()
+def calibrate(
+    project: ProjectLike,
+    counts: pd.DataFrame | PathLike,
+    fit: str | Sequence[str] = ("spread",),
+    name: str = "calibrated",
+    *,
+    config: PathLike | None = None,
+    scenario: str | None = None,
+    loosen: float = 1.0,
+    overwrite: bool = False,
+) -> Calibration:
+    """Fit an assignment file to counts, and save a new file, its matrices and its result, all or nothing.
+
+    Args:
+        project: An open project, or its folder.
+        counts: A table, its file, or the name of a link field, as for `validate`.
+        fit: 'spread', 'demand' or both. One spread is fitted for all classes.
+        name: Of the result. The file is NAME.yml in the scenario's folder, and the matrix NAME_demand.
+        config: The assignment file to start from, as for `run`.
+        scenario: The scenario that the counts describe: by default the one in use.
+        loosen: Multiplies how far the guidance lets the matrix change. Infinity lifts those limits.
+        overwrite: Replace the outputs of an earlier calibration of this name.
+    """
+    wanted = {choose("thing to fit", one, ["spread", "demand"]) for one in ([fit] if isinstance(fit, str) else fit)}
+    loosen = loosen if loosen == math.inf else number("loosen", loosen, above=0)
+    model = read_scenario(locate(project, scenario), Request(config, name=name, overwrite=overwrite))
+    _check(model, wanted)
+    files, inputs = NewFiles(model, demand="demand" in wanted, overwrite=overwrite), model.inputs
+    kinds = list(dict.fromkeys([*inputs.names, *(core for one in inputs.classes for core in one.user_class.cores)]))
+    matched = match_counts(counts, project, model.name, by_direction(model.network.links), kinds)
+    targets = Targets(matched, inputs)
+    trial = replace(model.settings, rgap=max(model.settings.rgap, _TRIAL_GAP), progress=Progress(QUIET))
+    _logger.info("Solving the model as it stands, to set it against %s", counted(len(targets.count), "count"))
+    prior, spread, demand, stated = solve(inputs, trial), None, None, model.config
+    errors = dict.fromkeys(("before", "fitted", "held_out"), targets.error(targets.modelled(prior.vehicles)))
+    if "spread" in wanted:
+        del prior
+        spread = fit_spread(inputs, trial, targets)
+        inputs, stated = with_spread(inputs, spread.value), overridden(stated, Request(spread=spread.value))
+        errors["held_out"] = targets.error(spread.held_out)
+    if "demand" in wanted:
+        demand = fit_demand(solve(inputs, trial) if spread else prior, targets, loosen)
+        pairs = zip(inputs.classes, demand.demand, strict=True)
+        classes = [replace(one, user_class=replace(one.user_class, demand=trips)) for one, trips in pairs]
+        inputs, errors["held_out"] = replace(inputs, classes=classes), demand.held_out
+
+    solution, stated = solve(inputs, model.settings), files.config(stated)
+    errors["fitted"] = targets.error(targets.modelled(solution.vehicles))
+    spreads = {user_class.perception["spread"] for user_class in solution.record.classes.values()}
+    found = Calibration(
+        name,
+        files.path,
+        spreads.pop() if len(spreads) == 1 else None,
+        spread.interval if spread else None,
+        errors,
+        demand.trials if demand else None,
+        demand.changes if demand else None,
+        _notes(spread, demand, len(matched.left_out)),
+        solution.converged,
+    )
+    solution.record.calibration = {"fit": sorted(wanted), "counts": len(targets.count), "%RMSE": errors}
+    origin = f"Calibrated from {model.files.config_path.name}, for the scenario '{model.name}'."
+    outputs = saving.gather(model.home, solution, stated)
+    files.add_to(outputs, stated, inputs, f"{origin}\n{found.summary()}")
+    with kept_current(project):
+        saving.save([saving.Finished(model.home, stated, outputs)], overwrite=overwrite)
+    return found
+
+
+def _check(model: Scenario, wanted: set[str]) -> None:
+    if not wanted:
+        raise InputError("There is nothing to fit. Choose 'spread', 'demand' or both.")
+    if model.settings.algorithm not in MODELS:
+        raise InputError(
+            f"The stock algorithm '{model.settings.algorithm}' has no spread and no gradients. Choose one of ours in "
+            f"{model.files.config_path.name}, such as 'cmm-sue'."
+        )
+    if "demand" in wanted and (cause := method_of(model.inputs).why_no_gradients):
+        raise InputError(f"{cause} Or fit the spread alone.")
+    for given in (one.user_class for one in model.inputs.classes):
+        if "spread" in wanted and given.perception.scale and model.settings.algorithm not in {"cmm-sue", "mnp-sue"}:
+            raise InputError(f"Class '{given.name}' has a 'scale', so the spread has no effect. Remove the scale.")
+
+
+def _notes(spread: SpreadFit | None, demand: DemandFit | None, left_out: int) -> list[str]:
+    notes = [f"Left out {counted(left_out, 'count')}, as the warnings say."] if left_out else []
+    if spread and (spread.interval[0] <= LEAST or spread.interval[1] >= MOST):
+        notes.append(
+            f"The counts do not bound the spread within {LEAST:g} to {MOST:g}. It may be making up for faults in the "
+            "network or the demand."
+        )
+    if demand and demand.trials.chosen[0]:
+        notes.append("No change to the demand did better on held-out counts, so the new matrix equals the prior.")
+    if demand and demand.limited:
+        notes.append("The guidance on the matrix's change ended the fit. To go further, raise 'loosen' from 1.")
+    return notes

@@ -1,0 +1,1 @@
+"""Work that starts from an assignment file: one run, or several scenarios."""

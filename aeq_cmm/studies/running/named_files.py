@@ -1,0 +1,99 @@
+"""Which files a scenario uses.
+
+There is one rule, for the assignment file and for every file that it names: a scheme uses its own copy if it has one,
+and otherwise the file as it is named. A copy lies in the scheme's folder, at the same path as in the project's folder
+or under the bare file name. What a run saved there is no copy.
+"""
+
+import logging
+from pathlib import Path, PureWindowsPath
+
+from aeq_cmm.data.assignment_file.config import FILE_NAME, ClassConfig, Config
+from aeq_cmm.data.inputs.route_files import read_tag
+from aeq_cmm.data.project.demand_files import listed_matrix
+from aeq_cmm.data.project.folders import ROOT, ScenarioFolder, scenario_folders
+from aeq_cmm.data.project.saved_results import listed_results
+from aeq_cmm.errors import InputError, some
+
+_logger = logging.getLogger("aeq_cmm")
+
+
+class NamedFiles:
+    """The files of one scenario. It tells the user of each choice that could surprise, once.
+
+    Attributes:
+        home: The scenario.
+        config_path: The assignment file, from whose folder its paths start.
+        used: For each file as it was named, the one that is used.
+    """
+
+    def __init__(self, home: ScenarioFolder, config_path: Path | None) -> None:
+        self.home = home
+        self.used: dict[Path, Path] = {}
+        self.config_path = config_path or self._choose(home.root / FILE_NAME)
+        if config_path is None and not self.config_path.exists():
+            raise InputError(f'The project has no {FILE_NAME}. Write a starter with: aeq-cmm install "{home.root}"')
+
+    def demand(self, block: ClassConfig) -> Path:
+        """Find the file that a class's demand is read from."""
+        if block.matrix_path:
+            return self.path(block.matrix_path, "matrices")
+        return listed_matrix(self.home, str(block.matrix_name))
+
+    def turns(self, config: Config) -> Path | None:
+        """Find the turn table, if the assignment file names one."""
+        return self.path(config.turns.file, ".") if config.turns and config.turns.file else None
+
+    def path(self, text: str, usual_folder: str) -> Path:
+        """Follow a path from the assignment file, with either kind of slash. A file that is missing is refused."""
+        typed, folder = PureWindowsPath(text), self.config_path.parent
+        named = folder / text if (folder / text).exists() else folder / typed.as_posix()
+        if (chosen := self._choose(named)).exists():
+            return chosen
+        usual = self.home.path / usual_folder / typed.name
+        hint = f" If you mean the project's own, write '{usual_folder}/{typed.name}'." if usual.is_file() else ""
+        raise InputError(f"The file '{text}' does not exist, as seen from {folder}.{hint}")
+
+    def author(self, path: Path) -> str:
+        """Name the scenario whose folder holds a file, and whose links it therefore names."""
+        schemes = scenario_folders(self.home.root)[1:]
+        return next((scheme.name for scheme in schemes if path.resolve().is_relative_to(scheme.path.resolve())), ROOT)
+
+    def _choose(self, named: Path) -> Path:
+        if named.resolve() not in self.used:
+            is_own = self.home.name == ROOT or self.author(named) == self.home.name
+            self.used[named.resolve()] = named if is_own else self._copy_or_original(named)
+        return self.used[named.resolve()]
+
+    def _copy_or_original(self, named: Path) -> Path:
+        scheme = self.home.name
+        if copy := _copy_in(self.home, named):
+            _logger.info("Scenario '%s' uses its own %s", scheme, copy.relative_to(self.home.path).as_posix())
+            return copy
+        if not named.exists():
+            return named
+        if named.resolve().is_relative_to((self.home.root / "matrices").resolve()):  # cloning copies that folder
+            _logger.warning("This scenario has no copy of %s, so the project's is used.", named.name)
+        elif others := [f"'{other.name}'" for other in scenario_folders(self.home.root)[1:] if _copy_in(other, named)]:
+            message = "Scenario '%s' has no %s of its own, unlike %s, so it uses the project's"
+            _logger.info(message, scheme, named.name, some(others, len(others)))
+        return named
+
+
+def files_left_behind(base: NamedFiles, scheme: NamedFiles) -> list[Path]:
+    """List the files of which a base has its own copy, while a scheme falls back on the project's."""
+    return [
+        named
+        for named, used in base.used.items()
+        if used.resolve() != named and named in scheme.used and scheme.used[named].resolve() == named
+    ]
+
+
+def _copy_in(scheme: ScenarioFolder, named: Path) -> Path | None:
+    root, named = scheme.root.resolve(), named.resolve()
+    places = [named.relative_to(root)] if named.is_relative_to(root) else []
+    for place in (*places, Path(named.name)):
+        path = scheme.path / place
+        if path.is_file() and not (path.suffix == ".parquet" and read_tag(path) in listed_results(scheme).values()):
+            return path
+    return None

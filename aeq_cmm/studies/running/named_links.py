@@ -1,0 +1,73 @@
+"""The links that an assignment file excludes or selects, as one scenario has them."""
+
+from collections.abc import Mapping, Sequence
+
+from aeq_cmm.data.inputs.links import Links
+from aeq_cmm.data.inputs.scenario_links import ScenarioLinks
+from aeq_cmm.engine.kernels import Bools
+from aeq_cmm.errors import Faults, some
+
+
+def excluded_roads(
+    class_name: str, link_ids: Sequence[int], networks: ScenarioLinks, author: str, faults: Faults
+) -> tuple[set[int], list[str]]:
+    """Return the link ids that are closed to a class here, and any notes for the user."""
+    excluded, unknown, lapsed = set[int](), [], []
+    for link_id in link_ids:
+        mapping = networks.mapping_with(author, [link_id, -link_id])
+        if mapping is None:
+            if not networks.exists_anywhere([link_id, -link_id]):
+                unknown.append(link_id)
+            continue
+        road = mapping.road(link_id)
+        excluded |= road
+        if not road and (mapping.new.link_id == link_id).any():
+            lapsed.append(link_id)
+
+    if unknown:
+        faults.append(f"Class '{class_name}' excludes links that do not exist (link_id {some(unknown, len(unknown))}).")
+    lapsed = [link_id for link_id in lapsed if link_id not in excluded]
+    note = (
+        f"Class '{class_name}' excludes links that this scenario has removed (link_id {some(lapsed, len(lapsed))}). "
+        "Other roads have those ids here, and stay open."
+    )
+    return excluded, [note] if lapsed else []
+
+
+def selected_links(
+    queries: Mapping[str, Sequence[tuple[int, int]]], links: Links, networks: ScenarioLinks, author: str, faults: Faults
+) -> dict[str, Bools]:
+    """Mark the links of each select-link query. A direction of 0 names both."""
+    selections = {}
+    for query, pairs in queries.items():
+        chosen: list[int] = []
+        unknown: list[list[int]] = []  # to any scenario
+        absent: list[list[int]] = []  # from this one
+        for link_id, direction in pairs:
+            signed_ids = [link_id * direction] if direction else [link_id, -link_id]
+            here = _counting_pieces(signed_ids, networks, author)
+            chosen += here
+            if not here:
+                (absent if networks.exists_anywhere(signed_ids) else unknown).append([link_id, direction])
+        if unknown:
+            faults.append(
+                f"The select-link query '{query}' names a link or direction that the network lacks: "
+                f"{some(unknown, len(unknown))}."
+            )
+        elif absent:
+            links.notes[f"This scenario lacks {some(absent, len(absent))} of the select-link query '{query}'."] = None
+        selections[query.replace(" ", "_")] = links.among([(signed_id, 1) for signed_id in chosen])
+    return selections
+
+
+def _counting_pieces(signed_ids: list[int], networks: ScenarioLinks, author: str) -> list[int]:
+    mapping = networks.mapping_with(author, signed_ids)
+    if mapping is None:
+        return []
+    pieces = [piece for piece in map(mapping.counting_piece, signed_ids) if piece is not None]
+    if len(signed_ids) == 1:
+        return pieces
+    # The query names a road, so it also counts a direction that the scheme has added to it.
+    link_ids = {abs(piece) for piece in pieces} or mapping.road(signed_ids[0])
+    counted_on = min(link_ids, key=lambda link_id: link_id != signed_ids[0], default=None)
+    return [] if counted_on is None else [counted_on, -counted_on]

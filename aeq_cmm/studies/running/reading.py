@@ -1,0 +1,155 @@
+"""Reading what an assignment file names in a scenario, as inputs."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.data.assignment_file.config import ClassConfig, Config, TurnsConfig
+from aeq_cmm.data.choice_settings import PerceptionSettings, RouteSettings, parse
+from aeq_cmm.data.inputs.checked import Inputs, checked_inputs
+from aeq_cmm.data.inputs.classes import UserClass
+from aeq_cmm.data.inputs.links import Links
+from aeq_cmm.data.inputs.scenario_links import ScenarioLinks
+from aeq_cmm.data.inputs.supply import Supply
+from aeq_cmm.data.inputs.turns import AUTHOR, Turns
+from aeq_cmm.data.project.demand_files import read_cores
+from aeq_cmm.data.project.network import NetworkTables, scenario_links, with_project_turns
+from aeq_cmm.data.tables.demand import TRIPS
+from aeq_cmm.data.tables.turns import read_turns
+from aeq_cmm.engine.delay.functions import FUNCTIONS
+from aeq_cmm.engine.kernels import Bools, Floats, Ints
+from aeq_cmm.engine.memory import check_memory, dense_bytes
+from aeq_cmm.errors import Faults, refuse, spelt, suggest
+from aeq_cmm.studies.running.named_files import NamedFiles
+from aeq_cmm.studies.running.named_links import excluded_roads, selected_links
+
+_logger = logging.getLogger("aeq_cmm")
+
+
+def read_inputs(
+    config: Config,
+    files: NamedFiles,
+    network: NetworkTables,
+    faults: Faults,
+    logger: logging.Logger,
+    *,
+    all_skims: bool,
+) -> Inputs:
+    """Read and check the inputs, unless there are faults, found here or before.
+
+    Where a class's matrix or mode is at fault, an empty one stands in, so that the other checks still run.
+    """
+    zones = len(network.zone_id)
+    if network.links.empty:
+        faults.append("The network has no links.")
+    if not zones:
+        faults.append("The network has no centroids. Set is_centroid to 1 on the zones' nodes.")
+    if network.links.empty or not zones:
+        refuse(faults)
+    queries = config.select_links.selection if config.select_links else {}
+    blocks = config.traffic_classes.values()
+    check_memory(
+        sum(dense_bytes(zones, len(b.matrix_cores) or 1, len(b.skims) or all_skims, len(queries)) for b in blocks)
+    )
+
+    networks, author = scenario_links(files.home, network.links), files.author(files.config_path)
+    turns = _turns(config, files, networks, faults)
+    all_routes, all_perception = read_choices(config, files, faults)
+    classes = []
+    for name, block in config.traffic_classes.items():
+        letter = _mode_letter(name, block.network_mode, network.modes, faults)
+        excluded, notes = excluded_roads(name, block.excluded_links, networks, author, faults)
+        links = Links.of_network(network.links, network.zone_id, _closed_links(letter, excluded, network.links))
+        links.notes |= dict.fromkeys(notes)
+        cores = block.matrix_cores or [block.matrix_core or TRIPS]
+        if len(set(cores)) < len(cores):
+            faults.append(f"Class '{name}' lists a matrix core twice.")
+        routes, perception = read_choices(block, files, faults)
+        user_class = UserClass(
+            name,
+            links,
+            _demand(block, cores, files, network.zone_id, faults),
+            [name] if len(cores) == 1 else [f"{name}_{core}" for core in cores],
+            mode=letter or block.network_mode,
+            blocked=block.blocked_centroid_flows,
+            pce=block.pce,
+            vot=block.vot,
+            fixed_cost_field=(block.fixed_cost or "").lower(),
+            fixed_cost_multiplier=block.fixed_cost_multiplier,
+            skim_fields=list(block.skims),
+            selections=selected_links(queries, links, networks, author, faults),
+            known_link_ids=_other_links(links, networks) if routes.supplied or all_routes.supplied else None,
+            routes=routes.over(all_routes),
+            perception=perception.over(all_perception),
+            turns=turns,
+        )
+        classes.append(user_class)
+    return checked_inputs(_supply(config, classes[0].links, faults), classes, faults, logger)
+
+
+def read_choices(
+    block: Config | ClassConfig, files: NamedFiles, faults: Faults
+) -> tuple[RouteSettings, PerceptionSettings]:
+    """Read the blocks `routes` and `perception`, of the file or of one class."""
+    routes = block.routes.model_dump(exclude_unset=True)
+    if isinstance(block.routes.supplied, str):
+        routes["supplied"] = None
+        with faults.collect():
+            routes["supplied"] = files.path(block.routes.supplied, "routes")
+    perception = block.perception.model_dump(exclude_unset=True)
+    return parse(RouteSettings, routes, "routes"), parse(PerceptionSettings, perception, "perception")
+
+
+def _supply(config: Config, links: Links, faults: Faults) -> Supply:
+    block, preloads = config.assignment, []
+    sources = {name: value for name in FUNCTIONS[block.vdf][1] if (value := getattr(block, name)) is not None}
+    parameters = {name: value.lower() if isinstance(value, str) else value for name, value in sources.items()}
+    if block.preload_field:
+        with faults.collect():
+            preload = links.field(block.preload_field, "preloads", np.ones(len(links), bool))
+            preloads = [pd.DataFrame({"link_id": links.link_id, "direction": links.direction, "preload": preload})]
+    return Supply(block.vdf, parameters, block.time_field.lower(), block.capacity_field.lower(), preloads)
+
+
+def _turns(config: Config, files: NamedFiles, networks: ScenarioLinks, faults: Faults) -> Turns:
+    with faults.collect():
+        if path := files.turns(config):
+            _logger.info("Turns are read from %s", path)
+        for stray in () if path else files.home.path.glob("turns.*"):
+            _logger.warning("%s is not obeyed, as the assignment file has no 'file' under 'turns'.", stray)
+        tables = []
+        if path:
+            tables.append(read_turns(path))
+            tables[0].attrs[AUTHOR] = files.author(path)
+        return with_project_turns(Turns(tables, (config.turns or TurnsConfig()).u_turns, networks), files.home.path)
+    return Turns()
+
+
+def _other_links(links: Links, networks: ScenarioLinks) -> Ints | None:
+    """Supplied routes may be left out in a scheme, and in the root only if schemes add links."""
+    known = networks.signed_ids
+    return known if networks.is_scheme or not np.isin(known, links.signed_id).all() else None
+
+
+def _mode_letter(class_name: str, mode: str, modes: dict[str, str], faults: Faults) -> str | None:
+    letter_by_name = {name.casefold(): letter for letter, name in modes.items()}
+    letter = mode if mode in modes else letter_by_name.get(mode.casefold()) or spelt(mode, list(modes))
+    if letter is None:
+        offered = [f"{key} ({name})" for key, name in modes.items()] if len(mode) == 1 else modes.values()
+        faults.append(
+            f"Class '{class_name}' has the network_mode '{mode}', which the project lacks. {suggest(mode, offered)}"
+        )
+    return letter
+
+
+def _closed_links(letter: str | None, excluded: set[int], links: pd.DataFrame) -> Bools:
+    if letter is None:
+        return np.ones(len(links), bool)
+    return np.asarray(~links.modes.str.contains(letter, regex=False) | links.link_id.isin(excluded))
+
+
+def _demand(block: ClassConfig, cores: list[str], files: NamedFiles, zone_id: Ints, faults: Faults) -> Floats:
+    with faults.collect():
+        return read_cores(files.demand(block), cores, zone_id, block.matrix_lookup)
+    return np.zeros((len(zone_id), len(zone_id), len(cores)))

@@ -1,0 +1,116 @@
+"""What a caller asks for, over what the assignment file says."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+from aeq_cmm.common.checks import number
+from aeq_cmm.common.files import PathLike
+from aeq_cmm.data.assignment.methods import method_named
+from aeq_cmm.data.assignment.methods.protocol import LoadingMethod
+from aeq_cmm.data.assignment_file.config import ALGORITHMS, ClassConfig, Config
+from aeq_cmm.data.choice_settings import choose, parse
+from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.engine.search.generators import METHODS
+from aeq_cmm.errors import InputError
+
+_logger = logging.getLogger("aeq_cmm")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `run`."""
+
+    config: PathLike | None = None
+    algorithm: str | None = None
+    name: str | None = None
+    allow_unreachable: bool = False
+    overwrite: bool = False
+    cluster: Any = None
+    method: str | None = None
+    spread: float | None = None
+
+
+def overridden(config: Config, request: Request) -> Config:
+    """Return a file's settings with what the caller asks for."""
+    changes: dict[str, object] = {}
+    if request.allow_unreachable:
+        changes["allow_unreachable"] = True
+    if request.algorithm is not None:
+        changes["algorithm"] = choose("algorithm", request.algorithm, ALGORITHMS)
+    queries = config.select_links
+    if request.name not in {None, config.assignment.result_name}:
+        changes["result_name"] = request.name
+        queries = queries and queries.model_copy(update={"output_name": None})
+
+    classes = {
+        name: block.model_copy(update=_class_choices(config, block, request))
+        for name, block in config.traffic_classes.items()
+    }
+    blocks = _choices(config, config.routes.method, request) | {"select_links": queries, "traffic_classes": classes}
+    wanted = _with_assignment_keys(config.model_copy(update=blocks), **changes)
+    return _without_impossible_outputs(wanted, config, request)
+
+
+def _without_impossible_outputs(wanted: Config, in_file: Config, request: Request) -> Config:
+    """Leave out, with a warning, the outputs that the caller's choices rule out."""
+    outputs = wanted.assignment
+    why_no_routes = _loading_method(wanted).why_no_routes
+    if outputs.save_routes and why_no_routes and request.method is not None:
+        _logger.warning("%s So none are saved, though the file asks for them.", why_no_routes)
+        wanted = _with_assignment_keys(wanted, save_routes=False)
+    if outputs.save_turns and outputs.algorithm not in MODELS:
+        _logger.warning("A stock algorithm has no turn flows. So none are saved, though the file asks for them.")
+        wanted = _with_assignment_keys(wanted, save_turns=False)
+    if outputs.save_sensitivities and (cause := _without_sensitivities(wanted)):
+        if _without_sensitivities(in_file):
+            raise InputError(f"{cause} has no sensitivities. Choose another, or remove 'save_sensitivities'.")
+        _logger.warning("%s has no sensitivities. So none are saved, though the file asks for them.", cause)
+        wanted = _with_assignment_keys(wanted, save_sensitivities=False)
+    return wanted
+
+
+def _without_sensitivities(config: Config) -> str | None:
+    """Name the choice that rules them out, if there is one."""
+    if config.assignment.algorithm not in MODELS:
+        return f"The stock algorithm '{config.assignment.algorithm}'"
+    for block in config.traffic_classes.values():
+        if method_named(method := _route_method(config, block)).why_no_gradients:
+            return f"The method '{method}'"
+    return None
+
+
+def _route_method(config: Config, block: ClassConfig) -> str:
+    """Return a class's own route method, or else the file's."""
+    return block.routes.method if "method" in block.routes.model_fields_set else config.routes.method
+
+
+def _loading_method(config: Config) -> LoadingMethod:
+    return method_named(*(_route_method(config, block) for block in config.traffic_classes.values()))
+
+
+def _with_assignment_keys(config: Config, **changes: object) -> Config:
+    return config.model_copy(update={"assignment": config.assignment.model_copy(update=changes)})
+
+
+def _class_choices(config: Config, block: ClassConfig, request: Request) -> dict[str, Any]:
+    """As `_choices`. A class that had the requested method already also keeps the `k` that it took from the file."""
+    method_in_file = _route_method(config, block)
+    if request.method and block.routes.k is None and config.routes.k and method_in_file != config.routes.method:
+        block = block.model_copy(update={"routes": block.routes.model_copy(update={"k": config.routes.k})})
+    return _choices(block, method_in_file, request)
+
+
+def _choices(block: Config | ClassConfig, method_in_file: str, request: Request) -> dict[str, Any]:
+    """Return a block's routes and perception. Another method takes its own `k`, and a spread replaces any variance."""
+    routes, perception = block.routes, block.perception
+    if request.method is not None:
+        method = choose("method", request.method, METHODS)
+        keys = routes.model_dump(exclude_unset=True) | {"method": method}
+        if method != method_in_file:
+            keys.pop("k", None)
+        routes = parse(type(routes), keys, "")
+    if request.spread is not None:
+        keys = perception.model_dump(exclude_unset=True, exclude={"variance", "variance_field"})
+        perception = parse(type(perception), keys | {"spread": number("spread", request.spread, above=0)}, "")
+    return {"routes": routes, "perception": perception}

@@ -1,0 +1,120 @@
+"""Running an assignment file on a project."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from aeq_cmm.common.files import PathLike
+from aeq_cmm.data.assignment.run import Run
+from aeq_cmm.data.assignment.solution import Solution
+from aeq_cmm.data.assignment.solve import solve
+from aeq_cmm.data.host import installed
+from aeq_cmm.data.host.installed import StochasticAssignment
+from aeq_cmm.data.importers.templates import new_project
+from aeq_cmm.data.inputs.checked import Inputs
+from aeq_cmm.data.inputs.warm import supplied_routes
+from aeq_cmm.data.project.folders import DATABASE, ProjectLike, locate
+from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.engine.memory import plain_memory_errors
+from aeq_cmm.errors import Faults, InputError
+from aeq_cmm.studies.running import saving
+from aeq_cmm.studies.running.reading import read_choices
+from aeq_cmm.studies.running.request import Request
+from aeq_cmm.studies.running.scenario import Scenario, read_scenario
+
+_DEMO_MARK = ".aeq_cmm_demo"
+
+
+@plain_memory_errors()
+def run(
+    project: ProjectLike,
+    config: PathLike | None = None,
+    *,
+    scenario: str | None = None,
+    algorithm: str | None = None,
+    name: str | None = None,
+    allow_unreachable: bool = False,
+    overwrite: bool = False,
+    cluster: Any = None,
+    method: str | None = None,
+    spread: float | None = None,
+) -> StochasticAssignment:
+    """Run an assignment file, save its outputs all together, and return the finished assignment.
+
+    Args:
+        project: An open project, or its folder.
+        config: The YAML file: by default `aeq_cmm.yml` in the scenario's folder or else in the project's.
+        scenario: The scenario to run: by default the one in use.
+        algorithm: In place of the file's.
+        name: In place of the file's `result_name`.
+        allow_unreachable: Warn about trips that have no route, and carry on.
+        overwrite: Replace outputs of the same names.
+        cluster: A `dask.distributed.Client` to solve on.
+        method: The route method of every class, in place of the file's.
+        spread: The spread of every class, in place of the file's.
+    """
+    request = Request(config, algorithm, name, allow_unreachable, overwrite, cluster, method, spread)
+    model = read_scenario(locate(project, scenario), request)
+    assignment = _assignment(model, installed.project_for_scripts(project, model.home))
+    with installed.kept_current(project):
+        finished = run_and_save(model, overwrite=overwrite, assignment=assignment)
+    if isinstance(finished, Solution):
+        installed.show_run(assignment, finished)
+    return assignment
+
+
+@plain_memory_errors()
+def run_and_save(scenario: Scenario, *, overwrite: bool, assignment: StochasticAssignment | None = None) -> Run:
+    """Solve a scenario and save its outputs. Only a stock algorithm needs an assignment, which may be given."""
+    solution, config = None, scenario.config
+    finished: Run
+    if scenario.settings.algorithm in MODELS:
+        finished = solution = solve(_resumed(scenario), scenario.settings)
+    else:
+        finished = installed.run_stock(assignment or _assignment(scenario), scenario.inputs, scenario.settings)
+    outputs = saving.gather(scenario.home, finished, config)
+    saving.save([saving.Finished(scenario.home, config, outputs, solution)], overwrite=overwrite)
+    scenario.settings.progress.logger.info("Saved '%s'", config.assignment.result_name)
+    return finished
+
+
+def demo(folder: PathLike) -> dict[str, StochasticAssignment]:
+    """Make the Sioux Falls project, and run and save CMM-SUE and MNP-SUE. Returns them by result name.
+
+    In the folder of an earlier demo, it replaces that demo's results. It touches no other project.
+    """
+    mark = Path(folder, _DEMO_MARK)
+    if not mark.exists():
+        if Path(folder, DATABASE).exists():
+            raise InputError(f"{folder} holds a project that is not the demo's. Choose a new folder.")
+        new_project(folder)
+        mark.touch()
+    algorithms = {"cmm_sue": "cmm-sue", "mnp_sue": "mnp-sue"}
+    return {name: run(folder, algorithm=algorithm, name=name, overwrite=True) for name, algorithm in algorithms.items()}
+
+
+def _resumed(scenario: Scenario) -> Inputs:
+    """The inputs, starting from a solution of them that could not be saved, if there is one."""
+    if (kept := saving.kept_routes(scenario.home, scenario.config, scenario.inputs)) is None:
+        return scenario.inputs
+    logger = scenario.settings.progress.logger
+    logger.info("Starting from the solution kept in %s", kept.parent)
+    classes = [
+        replace(one, supplied=supplied_routes(kept, one.user_class.name, one.user_class.links, one.graph, logger))
+        for one in scenario.inputs.classes
+    ]
+    return replace(scenario.inputs, classes=classes)
+
+
+def _assignment(scenario: Scenario, project: Any = None) -> StochasticAssignment:
+    """What a script gets back, to read from or to alter and execute again."""
+    assignment = installed.assignment_for(scenario.inputs, scenario.settings, project, scenario.home)
+    assignment.time_unit = scenario.config.assignment.time_unit
+    blocks: dict[Any, Any] = {None: scenario.config, **scenario.config.traffic_classes}
+    for name, block in blocks.items():
+        routes, perception = (
+            part.model_dump(exclude_unset=True) for part in read_choices(block, scenario.files, Faults())
+        )
+        assignment.set_routes(**routes, traffic_class=name)
+        assignment.set_perception(**perception, traffic_class=name)
+    return assignment

@@ -1,0 +1,161 @@
+"""Saving all that an assignment file asks for, and keeping a solution that could not be saved."""
+
+import hashlib
+import shutil
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from aeq_cmm.common.files import file_name
+from aeq_cmm.data.assignment.run import Run
+from aeq_cmm.data.assignment.solution import Solution
+from aeq_cmm.data.assignment_file.config import Config
+from aeq_cmm.data.inputs.checked import Inputs
+from aeq_cmm.data.inputs.classes import COST_SKIMS
+from aeq_cmm.data.inputs.route_files import read_tag, write_routes
+from aeq_cmm.data.project import storage
+from aeq_cmm.data.project.folders import ScenarioFolder
+from aeq_cmm.data.project.names import SELECTED, SENSITIVITIES, SKIMS_OF, TURNS, UNASSIGNED, Names
+from aeq_cmm.data.project.outputs import RunOutputs, check_cores, check_queries
+from aeq_cmm.data.project.owned_files import routes_path
+from aeq_cmm.data.project.pieces import ASSIGNMENT, SELECT_LINK, File, Outputs
+from aeq_cmm.data.project.provenance import stamped
+from aeq_cmm.data.tables.csv_files import write_csv
+from aeq_cmm.engine.kernels import Floats, Ints
+from aeq_cmm.errors import InputError, SaveError
+
+_FOR_BENEFITS = {f"{skim}_{kind}" for skim in COST_SKIMS[1:] for kind in ("final", "blended")}
+
+
+def check_names(home: ScenarioFolder, config: Config, *, overwrite: bool, all_skims: bool = False) -> None:
+    """Refuse names that could not be saved, before the solve."""
+    name, (table, matrix) = config.assignment.result_name, _select_link_names(config)
+    classes = config.traffic_classes
+    matrices = [(f"{name}_{key}", SKIMS_OF + key) for key, given in classes.items() if given.skims or all_skims]
+    for given in classes.values():
+        check_cores((f"{field}_final", f"the skim '{field}'") for field in given.skims)
+    if config.assignment.allow_unreachable:
+        check_cores((key, f"the unassigned trips of class '{key}'") for key in classes)
+        matrices.append((f"{name}_unassigned", UNASSIGNED))
+    if config.select_links:
+        stated = {key: dict.fromkeys(given.matrix_cores or ()) for key, given in classes.items()}
+        cores = {key: [f"{key}_{core}" for core in own] if len(own) > 1 else [key] for key, own in stated.items()}
+        check_queries(cores, dict.fromkeys(classes, config.select_links.selection), matrix=matrix is not None)
+        matrices += [(matrix, SELECTED)] if matrix else []
+    asked = {TURNS: config.assignment.save_turns, SENSITIVITIES: config.assignment.save_sensitivities}
+    companions = [(kind.table_name(name), kind.procedure) for kind in asked if asked[kind]]
+    names = Names(
+        [(name, ASSIGNMENT), *companions] + ([(table, SELECT_LINK)] if table else []),
+        [(key, file_name(key, "omx"), description) for key, description in matrices],
+        [routes_path(name)] if config.assignment.save_routes else [],
+    )
+    storage.check_names(home.path, names, overwrite=overwrite)
+
+
+class Finished(NamedTuple):
+    """A run that is ready to be saved."""
+
+    home: ScenarioFolder
+    config: Config
+    outputs: Outputs
+    solution: Solution | None = None  # if it is given, the same command can start from it after a failed save
+
+
+def gather(home: ScenarioFolder, run: Run, config: Config, base_costs: Mapping[str, Floats] | None = None) -> Outputs:
+    """Gather all that a file asks for. A study of scenarios gives `base_costs`, by class, and always gets skims."""
+    in_study = base_costs is not None
+    name, outputs = config.assignment.result_name, RunOutputs(run)
+    if config.select_links:
+        outputs.add_select_link(*_select_link_names(config))
+    record = run.describe()
+    record.time_unit = config.assignment.time_unit
+    outputs.add_results(name, run.results(), stamped(home, run, record, config.assignment.preload_field))
+    for class_index, (key, given) in enumerate(config.traffic_classes.items()):
+        if given.skims or in_study:
+            wanted = {f"{field}_{kind}" for field, kinds in given.skims.items() for kind in kinds}
+            if "blended" not in given.skims.get(config.assignment.time_field.casefold(), ()):
+                wanted.add("congested_time_blended")  # for the zones' mean trip times
+            outputs.add_skims(
+                name, class_index, run.skims(class_index), wanted | _FOR_BENEFITS, base_cost=(base_costs or {}).get(key)
+            )
+
+    if config.assignment.save_turns and isinstance(run, Solution):
+        outputs.add_companion(name, TURNS, run.turn_flows())
+    if config.assignment.save_sensitivities and isinstance(run, Solution):
+        outputs.add_companion(name, SENSITIVITIES, run.sensitivities())
+    if config.assignment.save_routes and isinstance(run, Solution):
+        write = partial(write_routes, batches=run.route_batches(), tag=run.procedure_id)
+        outputs.files.append(File(routes_path(name), write))
+    return outputs
+
+
+def save(runs: Sequence[Finished], *, overwrite: bool) -> None:
+    """Save all of some runs or none. If that fails, keep what was solved in the scenarios' folders `unsaved`."""
+    try:
+        storage.save({run.home.path: run.outputs for run in runs}, overwrite=overwrite)
+    except SaveError as error:
+        raise SaveError(" ".join([str(error), *filter(None, map(_keep, runs))])) from error
+    for run in runs:
+        _remove(_kept_folder(run.home, run.config))
+
+
+def kept_routes(home: ScenarioFolder, config: Config, inputs: Inputs) -> Path | None:
+    """The routes of an unsaved solution to these very inputs, if there is one."""
+    path = _kept_folder(home, config) / "routes.parquet"
+    return path if path.exists() and read_tag(path) == _digest(config, inputs) else None
+
+
+def _select_link_names(config: Config) -> tuple[str | None, str | None]:
+    if (block := config.select_links) is None:
+        return None, None
+    name = block.output_name or f"{config.assignment.result_name}_select_link"
+    return name if block.save_result else None, name if block.save_matrix else None
+
+
+def _kept_folder(home: ScenarioFolder, config: Config) -> Path:
+    return home.path / "unsaved" / file_name(config.assignment.result_name, "solution")
+
+
+def _keep(run: Finished) -> str:
+    """Keep what can be kept of a run, and say what that is."""
+    folder, outputs = _kept_folder(run.home, run.config), run.outputs
+    [links] = (table.data for table in outputs.tables if table.procedure == ASSIGNMENT)
+    new_inputs = [file.path for file in outputs.files if file.lasting]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        write_csv(folder / "links.csv", links.reset_index())
+        for file in (file for file in outputs.files if file.lasting):
+            file.write(folder / file.path)
+        for matrix in (matrix for matrix in outputs.matrices if matrix.lasting):
+            matrix.write(folder / matrix.file, {})
+            new_inputs.append(matrix.file)
+        if run.solution is None or run.solution.method.why_no_routes:
+            return f"{' and '.join(['The link flows', *new_inputs])} are kept in {folder}."
+        write_routes(folder / "routes.parquet", run.solution.route_batches(), _digest(run.config, run.solution.inputs))
+    except (OSError, InputError):
+        _remove(folder)
+        return ""
+    return f"The solution is kept in {folder}, and the same run will start from it."
+
+
+def _digest(config: Config, inputs: Inputs) -> str:
+    digest = hashlib.sha256(config.model_dump_json().encode())
+    arrays: list[Floats | Ints] = list(inputs.delay[1:])
+    for one in inputs.classes:
+        links = one.user_class.links
+        arrays += [links.signed_id, links.tail, links.head, one.user_class.demand, one.fixed_cost]
+        arrays += [one.graph.split.movements.penalty] if one.graph.split else []
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def _remove(folder: Path) -> None:
+    """Delete a folder, and its parent if that is then empty."""
+    shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):
+        folder.parent.rmdir()

@@ -1,0 +1,84 @@
+"""A scenario as a value: its network, turns, demand and settings, read once. It holds no open project."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from aeq_cmm.data.assignment.methods import method_of
+from aeq_cmm.data.assignment.settings import Settings
+from aeq_cmm.data.assignment_file.config import Config, read_config
+from aeq_cmm.data.host.parameters import project_limits, usable_cores
+from aeq_cmm.data.host.progress import HostProgress, log_file_in
+from aeq_cmm.data.inputs.checked import Inputs
+from aeq_cmm.data.project import storage
+from aeq_cmm.data.project.folders import ScenarioFolder
+from aeq_cmm.data.project.network import NetworkTables, read_network
+from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.errors import Faults, InputError, SaveError
+from aeq_cmm.studies.running import saving
+from aeq_cmm.studies.running.named_files import NamedFiles
+from aeq_cmm.studies.running.reading import read_inputs
+from aeq_cmm.studies.running.request import Request, overridden
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Made by `read_scenario`."""
+
+    home: ScenarioFolder
+    config: Config  # the assignment file, with what the caller asks for
+    files: NamedFiles
+    network: NetworkTables
+    inputs: Inputs
+    settings: Settings
+
+    @property
+    def name(self) -> str:
+        """Its name in the project."""
+        return self.home.name
+
+
+def read_scenario(home: ScenarioFolder, request: Request, *, all_skims: bool = False) -> Scenario:
+    """Read a scenario, and refuse whatever could not be solved or saved. `all_skims` gives every class cost skims."""
+    files = _current_files(home, request)
+    path = files.config_path
+    config, faults = overridden(read_config(path), request), Faults()
+    with faults.collect():
+        saving.check_names(home, config, overwrite=request.overwrite, all_skims=all_skims)
+    network = read_network(home.path)
+    settings = _settings(home, config, request)
+    inputs = read_inputs(config, files, network, faults, settings.progress.logger, all_skims=all_skims)
+    why_no_routes = method_of(inputs).why_no_routes
+    if why_no_routes and config.assignment.save_routes and settings.algorithm == "mnp-sue":
+        raise InputError(f"{why_no_routes} Remove 'save_routes' from {path.name}, or use 'sampled'.")
+
+    has_turns = any(class_inputs.graph.split for class_inputs in inputs.classes)
+    if has_turns and settings.algorithm in MODELS and "save_turns" not in config.assignment.model_fields_set:
+        config = config.model_copy(update={"assignment": config.assignment.model_copy(update={"save_turns": True})})
+        saving.check_names(home, config, overwrite=request.overwrite, all_skims=all_skims)
+    return Scenario(home, config, files, network, inputs, settings)
+
+
+def _current_files(home: ScenarioFolder, request: Request) -> NamedFiles:
+    """Find the assignment file. A save that was cut short is finished first, as it may have written this very one."""
+    stale = [path.resolve() for folder in {home.root, home.path} for path in storage.finish_pending(folder)]
+    files = NamedFiles(home, Path(request.config) if request.config else None)
+    if files.config_path.resolve() in stale:
+        raise SaveError(
+            f"{files.config_path} is out of date, and cannot be replaced while another program has it open. Close it."
+        )
+    return files
+
+
+def _settings(home: ScenarioFolder, config: Config, request: Request) -> Settings:
+    """What the file leaves out comes from the project's parameters."""
+    block, usual = config.assignment, project_limits(home.path)
+    return Settings(
+        block.algorithm,
+        usual.rgap if block.rgap is None else block.rgap,
+        block.max_iter or usual.max_iterations,
+        block.solver,
+        block.allow_unreachable,
+        usable_cores(usual.cores if block.cores is None else block.cores),
+        request.cluster,
+        HostProgress(log_file_in(home.path)),
+    )

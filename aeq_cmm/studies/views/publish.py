@@ -1,0 +1,33 @@
+"""The files that the commands write for a result or a comparison."""
+
+import html
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from aeq_cmm.common.files import file_name
+from aeq_cmm.data.tables.csv_files import write_csv
+from aeq_cmm.studies.analysis.selecting import Selection
+from aeq_cmm.studies.views.bands import Subject
+from aeq_cmm.studies.views.geopackage import layers_of
+from aeq_cmm.studies.views.layers import write_layer_list, write_layers
+from aeq_cmm.studies.views.report import write_report
+
+
+def publish(
+    subject: Subject, folder: Path, routes: Sequence[tuple[int, int]] = (), selections: Sequence[Selection] = ()
+) -> Iterator[Path]:
+    """Write the layers, the page, the table and the list of layers."""
+    page, layers = page_path(folder, subject.name), layers_of(subject, routes, selections)
+    yield write_layers(layers, page.with_suffix(".gpkg"), subject.name)
+    yield write_report(subject, page, routes=routes)
+    yield write_csv(page.with_suffix(".csv"), subject.links.drop(columns="geometry"), mark=True)
+    yield write_layer_list(layers, page.with_suffix(".gpkg"), subject.name)
+
+
+def page_path(folder: Path, title: str) -> Path:
+    """Named by the title's words, unless the page of another title is."""
+    plain = folder / file_name(re.sub(r"[^\w-]+", "_", title), "html")
+    own = folder / file_name(f"{title}~", "html")
+    found = re.search(rb"<title>(.*?)</title>", plain.read_bytes(), re.DOTALL) if plain.is_file() else None
+    return own if own.exists() or (found and html.unescape(found[1].decode(errors="replace")) != title) else plain

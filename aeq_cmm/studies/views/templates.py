@@ -1,0 +1,24 @@
+"""Filling in the templates of pages and styles."""
+
+import math
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from aeq_cmm.errors import amount
+
+FORMAT_VERSION = 1  # of the pages, the GeoPackage and its styles
+
+
+def render(template: str, **values: object) -> str:
+    """Fill in a template from `assets/`. Every value is escaped, so users' text stays text."""
+    loader = PackageLoader("aeq_cmm.studies.views", "assets")
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(amount=amount, brief=_brief)
+    return environment.get_template(template).render(format_version=FORMAT_VERSION, **values)
+
+
+def _brief(value: float) -> str:
+    """Three digits, or all of a whole number."""
+    return "–" if not math.isfinite(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 3):.3g}"

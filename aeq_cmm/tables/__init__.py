@@ -1,1 +1,0 @@
-"""Tables that users keep as CSV or Excel: the one reader, and what it reads."""
