@@ -51,7 +51,7 @@ def _listed(value: object) -> object:
 
 
 def _skims(value: object) -> object:
-    """Fields that are merely listed get both kinds."""
+    """Read the skims as a map from field to kinds. Fields that are merely listed get both kinds."""
     fields = _listed(value)
     if isinstance(fields, list):
         fields = dict.fromkeys(str(field) for field in fields if field)
@@ -117,11 +117,13 @@ class ClassConfig(Section):
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
-        table = self.matrix_path and not self.matrix_path.lower().endswith(MATRIX_SUFFIXES)
-        cores = [] if table and not self.matrix_core else [("matrix_core", "matrix_cores")]
-        for one, other in (("matrix_name", "matrix_path"), *cores):
-            if bool(getattr(self, one)) == bool(getattr(self, other)):
-                raise ValueError(f"needs either '{one}' or '{other}'")
+        is_table = self.matrix_path is not None and not self.matrix_path.lower().endswith(MATRIX_SUFFIXES)
+        alternatives = [("matrix_name", "matrix_path")]
+        if self.matrix_core or not is_table:  # a table with one column of trips needs no core
+            alternatives.append(("matrix_core", "matrix_cores"))
+        for key, other_key in alternatives:
+            if bool(getattr(self, key)) == bool(getattr(self, other_key)):
+                raise ValueError(f"needs either '{key}' or '{other_key}'")
         return self
 
 
@@ -179,10 +181,10 @@ class Config(Section):
 
 def read_config(path: Path) -> Config:
     """Read and check a file, in any of QAequilibraE's layouts."""
-    given = read_yaml(path)
-    if isinstance(given, dict):
-        version = str(given.get("format_version"))
+    document = read_yaml(path)
+    if isinstance(document, dict):
+        version = str(document.get("format_version"))
         if version.isdecimal() and float(version) > FORMAT_VERSION:
             raise InputError(f"{path} is for a later aeq_cmm (format_version {version}). Upgrade to read it.")
-        given = current_layout(given, path.name)
-    return parse(Config, given, path.name)
+        document = current_layout(document, path.name)
+    return parse(Config, document, path.name)

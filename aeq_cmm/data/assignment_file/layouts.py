@@ -7,12 +7,14 @@ from aeq_cmm.data.choice_settings import plain_key
 from aeq_cmm.errors import InputError
 
 
-def current_layout(given: dict[str, Any], where: str) -> dict[str, Any]:
-    """The same settings, with classes and queries as maps. What is malformed is left for the schema to name."""
-    settings, names = {}, []
-    for key, value in given.items():
+def current_layout(document: dict[str, Any], where: str) -> dict[str, Any]:
+    """Return the same settings, with classes and queries as maps. What is malformed is left for the schema to name."""
+    settings = {}
+    result_names = []
+    for key, value in document.items():
         if plain_key(key) in {"result_name", "run_name"}:
-            names += [value] if value else []
+            if value:
+                result_names.append(value)
         elif plain_key(key) == "traffic_classes":
             settings[key] = _by_name(value, f"{where}: the class")
         elif plain_key(key) == "select_links":
@@ -20,14 +22,18 @@ def current_layout(given: dict[str, Any], where: str) -> dict[str, Any]:
         elif plain_key(key) != "project":  # the project is always the one that the command names
             settings[key] = value
     for key, block in settings.items():
-        if plain_key(key) == "assignment" and isinstance(block, dict) and names:
-            names += [value for inner, value in block.items() if plain_key(inner) == "result_name" and value]
-            if any(name != names[0] for name in names):
-                raise InputError(f"{where}: the result is named both '{names[0]}' and '{names[-1]}'. Keep one.")
-            settings[key] = {k: v for k, v in block.items() if plain_key(k) != "result_name"} | {
-                "result_name": names[0]
-            }
+        if plain_key(key) == "assignment" and isinstance(block, dict) and result_names:
+            settings[key] = _with_result_name(block, result_names, where)
     return settings
+
+
+def _with_result_name(block: dict[str, Any], names_at_top: list[Any], where: str) -> dict[str, Any]:
+    """Move the result's name from the top of the file into the block `assignment`, unless the two disagree."""
+    names = names_at_top + [value for key, value in block.items() if plain_key(key) == "result_name" and value]
+    if any(name != names[0] for name in names):
+        raise InputError(f"{where}: the result is named both '{names[0]}' and '{names[-1]}'. Keep one.")
+    other_keys = {key: value for key, value in block.items() if plain_key(key) != "result_name"}
+    return other_keys | {"result_name": names[0]}
 
 
 def _by_name(items: Any, subject: str) -> Any:
@@ -36,8 +42,9 @@ def _by_name(items: Any, subject: str) -> Any:
     named: dict[str, Any] = {}
     for item in items:
         (first, block), *rest = item.items()
-        flat = block is None and rest  # its keys were not indented under its name
-        for name, value in [(first, dict(rest))] if flat else item.items():
+        is_flat = block is None and bool(rest)  # its keys were not indented under its name
+        entries = {first: dict(rest)} if is_flat else item
+        for name, value in entries.items():
             if name in named:
                 raise InputError(f"{subject} '{name}' is listed twice.")
             named[name] = value
@@ -57,9 +64,10 @@ def _select_links(block: Any, subject: str) -> Any:
 
 
 def _pairs(links: Any) -> Any:
-    """YAML splits `[(4, 1), (7, 0)]` at every comma."""
+    """Put together the pairs of `[(4, 1), (7, 0)]`, which YAML splits at every comma."""
     if isinstance(links, list) and all(isinstance(part, str) for part in links):
-        text, pair = ",".join(links), r"\(\s*(\w+)\s*,\s*(-?\w+)\s*\)"
+        text = ",".join(links)
+        pair = r"\(\s*(\w+)\s*,\s*(-?\w+)\s*\)"
         if not re.sub(pair, "", text).strip(", "):
             return re.findall(pair, text)
     return links

@@ -26,19 +26,19 @@ class Starter(NamedTuple):
 
 
 def quote(value: object) -> str:
-    """A value as YAML, on one line. JSON is YAML too."""
+    """Write a value as YAML, on one line. JSON is YAML too."""
     return _one_line(json.dumps(value, ensure_ascii=False))
 
 
 def _one_line(text: str) -> str:
-    """With YAML's escapes for whatever could end a line, or may not stand in a file."""
+    """Escape whatever could end a line, or may not stand in a YAML file."""
     return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in text)
 
 
 def starter_text(starter: Starter) -> str:
-    """The file's text."""
+    """Return the file's text. What the project does not need yet is commented out."""
     notes = "".join(f"# {_one_line(note)}\n" for note in starter.notes)
-    off = "" if starter.fixed_cost else "# "
+    no_toll = "" if starter.fixed_cost else "# "
     no_unit = "" if starter.time_unit else "# "
     no_turns = "" if starter.turns else "# "
     return f"""\
@@ -52,8 +52,8 @@ traffic_classes:
       network_mode: {quote(starter.mode)}
       pce: 1
       blocked_centroid_flows: {quote(starter.blocked)}  # true keeps routes from passing through zones
-      {off}fixed_cost: {quote(starter.fixed_cost or "toll")}  # cost = time + this field / vot
-      {off}vot: {starter.vot:g}  # money for one unit of time
+      {no_toll}fixed_cost: {quote(starter.fixed_cost or "toll")}  # cost = time + this field / vot
+      {no_toll}vot: {starter.vot:g}  # money for one unit of time
       # skims:
       #   {quote(starter.time_field)}: [final, blended]
 

@@ -17,7 +17,7 @@ _CURLY_QUOTES = ("“”", "‘’")
 
 
 def read_yaml(path: Path) -> Any:
-    """Nested dicts and lists of text, with None for what is left empty."""
+    """Read nested dicts and lists of text, with None for what is left empty."""
     text = read_text(path, MAX_YAML_BYTES)
     try:
         documents = [document for document in _Reader(path, text.expandtabs(4)).documents() if document is not None]
@@ -35,7 +35,7 @@ def read_yaml(path: Path) -> Any:
 
 
 def yaml_text(settings: dict[str, Any], comment: str) -> str:
-    """What `read_yaml` reads back, under a comment."""
+    """Write settings under a comment, as text that `read_yaml` reads back."""
     lines = ("".join(filter(str.isprintable, line)) for line in comment.splitlines())
     body = yaml.dump(settings, Dumper=_Writer, allow_unicode=True, sort_keys=False)
     return "".join(f"# {line}\n" for line in lines) + body
@@ -60,10 +60,13 @@ class _Reader:
         self._values = 0
 
     def documents(self) -> list[Any]:
-        return [self._value(next(self._events), 0) for e in self._events if isinstance(e, yaml.DocumentStartEvent)]
+        return [
+            self._value(next(self._events), 0) for event in self._events if isinstance(event, yaml.DocumentStartEvent)
+        ]
 
     def _value(self, event: Any, depth: int) -> Any:
-        before, size = self._values, 1
+        values_before = self._values
+        size = 1
         if not isinstance(event, yaml.AliasEvent):
             self._anchors.pop(event.anchor, None)  # an alias takes the anchor of its name that began last
         if isinstance(event, yaml.AliasEvent):
@@ -84,25 +87,25 @@ class _Reader:
         if self._values > MAX_YAML_VALUES:
             raise self._fault(event, f"with its aliases, the file passes the limit of {MAX_YAML_VALUES:,} values")
         if event.anchor:
-            self._anchors.setdefault(event.anchor, (value, self._values - before))
+            self._anchors.setdefault(event.anchor, (value, self._values - values_before))
         return value
 
     def _mapping(self, depth: int) -> dict[str, Any]:
-        own: dict[str, Any] = {}
+        mapping: dict[str, Any] = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._fault(event, "a key must be plain text")
-            if event.value in own:
+            if event.value in mapping:
                 raise self._fault(event, f"the key '{event.value}' is repeated. Keep one")
             if event.anchor:
                 self._anchors[event.anchor] = (event.value, 1)
-            own[event.value] = self._value(next(self._events), depth)
-        merged = own.pop("<<", [])
+            mapping[event.value] = self._value(next(self._events), depth)
+        merged = mapping.pop("<<", [])
         for source in merged if isinstance(merged, list) else [merged]:
             if not isinstance(source, dict):
                 raise self._fault(event, "'<<' must refer to a block of keys")
-            own = source | own
-        return own
+            mapping = source | mapping
+        return mapping
 
     def _fault(self, event: Any, what: str) -> InputError:
         return InputError(f"{self._path}, line {event.start_mark.line + 1}: {what}.")

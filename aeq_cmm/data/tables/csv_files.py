@@ -15,7 +15,7 @@ def write_csv(path: PathLike, table: pd.DataFrame, *, mark: bool = False) -> Pat
     """Replace a file with a table's columns. `mark` adds the byte order mark by which Excel knows UTF-8."""
     cells = table.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(_as_text))
     text = cells.rename(columns=_as_text).to_csv(index=False, lineterminator="\r\n")
-    return write_file(path, "\ufeff" * mark + text)
+    return write_file(path, "\ufeff" + text if mark else text)
 
 
 def _as_text(cell: object) -> object:

@@ -27,13 +27,14 @@ _logger = logging.getLogger("aeq_cmm")
 
 
 def read_demand(source: pd.DataFrame | PathLike, cores: Sequence[str] | None, zone_id: Ints) -> Floats:
-    """[origin, destination, core]. Without `cores`, the table's one column of trips."""
+    """Read trips by origin, destination and core. Without `cores`, read the table's one column of trips."""
     table = _table(source)
     trips = np.column_stack([_trips(table, core) for core in cores or [TRIPS]])  # [row, core]
     ends = np.array([table.ids(name) for name in _COLUMNS])  # [end, row]
     place = pd.Index(zone_id).get_indexer(ends.ravel()).reshape(ends.shape)
     _check_zones(table, ends, place < 0, trips.sum(axis=1))
-    known, zones = (place >= 0).all(axis=0), len(zone_id)
+    known = (place >= 0).all(axis=0)
+    zones = len(zone_id)
     pair = (place[0] * zones + place[1])[known]
     _report_repeats(table.subject, pd.DataFrame(ends.T))
     demand = np.zeros((zones * zones, trips.shape[1]))
@@ -42,7 +43,7 @@ def read_demand(source: pd.DataFrame | PathLike, cores: Sequence[str] | None, zo
 
 
 def read_demand_list(source: pd.DataFrame | PathLike) -> pd.DataFrame:
-    """`origin` and `destination` as text, and `trips`, by the user's row. Repeated pairs are reported, and remain."""
+    """Read `origin` and `destination` as text, and `trips`, by the user's row. Repeated pairs are reported and kept."""
     table = _table(source)
     ends = pd.DataFrame({name: _zone_text(table, name) for name in _COLUMNS})
     if (empty := (ends == "").any(axis=1).to_numpy(bool)).any():
@@ -54,7 +55,7 @@ def read_demand_list(source: pd.DataFrame | PathLike) -> pd.DataFrame:
 
 
 def _zone_text(table: Table, name: str) -> pd.Series:
-    """A number has one spelling, but for leading zeros."""
+    """Read a column of zones as text. Each number gets one spelling, but leading zeros are kept."""
     text = table.text(name)
     if not (digits := text.str.isdigit()).all():
         with suppress(InputError):  # some zones have names
@@ -63,8 +64,9 @@ def _zone_text(table: Table, name: str) -> pd.Series:
 
 
 def _table(source: pd.DataFrame | PathLike) -> Table:
-    """As a list, whichever form it has."""
-    subject, known = subject_of(source, "demand"), spellings(_COLUMNS)
+    """Read a table as a list of pairs, whether it is one or a square."""
+    subject = subject_of(source, "demand")
+    known = spellings(_COLUMNS)
     if isinstance(source, pd.DataFrame):
         listed = _has_both_ends([*source.columns, *source.index.names], known)
         table = None if listed else square_table(frame_sheet(source), subject)
@@ -88,21 +90,25 @@ def _has_both_ends(cells: list[object], known: dict[str, str]) -> bool:
 
 
 def _column(table: Table, core: str) -> str:
-    others = [name for name in table.frame.columns if name not in _COLUMNS]
-    if heading(core) != TRIPS and heading(core) not in others:
-        raise InputError(f"{table.subject} has no column '{core}'. {suggest(core, others)}")
-    if heading(core) in others:
+    candidates = [name for name in table.frame.columns if name not in _COLUMNS]
+    if heading(core) != TRIPS and heading(core) not in candidates:
+        raise InputError(f"{table.subject} has no column '{core}'. {suggest(core, candidates)}")
+    if heading(core) in candidates:
         return heading(core)
-    values = [name for name in others if name in _TRIP_WORDS or any(map(is_number, table.frame[name].dropna()[:100]))]
-    if len(values or others) == 1:
-        return str((values or others)[0])
-    if not values:
+    numeric = [
+        name for name in candidates if name in _TRIP_WORDS or any(map(is_number, table.frame[name].dropna()[:100]))
+    ]
+    if len(numeric or candidates) == 1:
+        return str((numeric or candidates)[0])
+    if not numeric:
         raise InputError(f"{table.subject} has no column of trips. {table.headings()}")
-    if len(usual := [name for name in values if name in _TRIP_WORDS]) == 1:
-        _logger.warning("%s has the columns %s. '%s' is read.", table.subject, some(values, len(values)), usual[0])
-        return str(usual[0])
+    if len(named_as_trips := [name for name in numeric if name in _TRIP_WORDS]) == 1:
+        _logger.warning(
+            "%s has the columns %s. '%s' is read.", table.subject, some(numeric, len(numeric)), named_as_trips[0]
+        )
+        return str(named_as_trips[0])
     raise InputError(
-        f"{table.subject} has several columns that could be the trips: {some(values, len(values))}. "
+        f"{table.subject} has several columns that could be the trips: {some(numeric, len(numeric))}. "
         f"Name one as 'matrix_core', or head it '{TRIPS}'."
     )
 
@@ -120,8 +126,8 @@ def _trips(table: Table, core: str) -> Floats:
 def _check_zones(table: Table, ends: Ints, unknown: Bools, trips: Floats) -> None:
     if not unknown.any():
         return
-    once = unknown & np.array([np.ones(len(trips), bool), ends[0] != ends[1]])
-    by_zone = pd.Series(np.broadcast_to(trips, ends.shape)[once]).groupby(ends[once]).sum()
+    counts_once = unknown & np.array([np.ones(len(trips), bool), ends[0] != ends[1]])
+    by_zone = pd.Series(np.broadcast_to(trips, ends.shape)[counts_once]).groupby(ends[counts_once]).sum()
     if not by_zone.any():
         shown = some(by_zone.index, len(by_zone))
         _logger.warning("%s names zones that the network lacks, but gives them no trips: %s.", table.subject, shown)
@@ -137,5 +143,7 @@ def _check_zones(table: Table, ends: Ints, unknown: Bools, trips: Floats) -> Non
 
 def _report_repeats(subject: str, ends: pd.DataFrame) -> None:
     if len(repeated := ends[ends.duplicated()].drop_duplicates()):
-        pairs = some((f"{one} to {other}" for one, other in repeated.itertuples(index=False)), len(repeated))
+        pairs = some(
+            (f"{origin} to {destination}" for origin, destination in repeated.itertuples(index=False)), len(repeated)
+        )
         _logger.warning("%s repeats %s (%s). Their trips add up.", subject, counted(len(repeated), "OD pair"), pairs)

@@ -29,7 +29,7 @@ _logger = logging.getLogger("aeq_cmm")
 
 
 def read_table(source: pd.DataFrame | PathLike, columns: Columns, what: str) -> Table:
-    """Known columns get our names, and others their headings in lower case. `what` is as in "demand"."""
+    """Read a table. Known columns get our names, and others their headings in lower case. `what` is as in "demand"."""
     subject = subject_of(source, what)
     if isinstance(source, pd.DataFrame):
         return _frame_table(source, columns, subject)
@@ -37,14 +37,14 @@ def read_table(source: pd.DataFrame | PathLike, columns: Columns, what: str) -> 
 
 
 def read_sheet(path: Path, headings: Collection[str], subject: str) -> Sheet:
-    """The headings that are expected help to choose the separator, or the sheet."""
+    """Read a file's cells. The headings that are expected help to choose the separator, or the sheet."""
     if is_workbook(path):
         return workbook_sheet(path, headings, subject)
     return text_sheet(read_text(path, MAX_BYTES), headings, subject)
 
 
 def subject_of(source: pd.DataFrame | PathLike, what: str) -> str:
-    """How messages name a table."""
+    """Return the words by which messages name a table."""
     if isinstance(source, pd.DataFrame):
         return f"The {what} table"
     try:
@@ -54,45 +54,60 @@ def subject_of(source: pd.DataFrame | PathLike, what: str) -> str:
 
 
 def spellings(columns: Columns) -> dict[str, str]:
-    """Our name for each accepted heading, which is spelt without underscores."""
-    others = {_key(other): name for name, accepted in columns.items() for other in accepted}
-    return others | {_key(name): name for name in columns}
+    """Return our name for each accepted heading, which is spelt without underscores."""
+    alternatives = {_key(spelling): name for name, accepted in columns.items() for spelling in accepted}
+    return alternatives | {_key(name): name for name in columns}
 
 
 def is_total(cell: object) -> bool:
-    """Whether a cell is the label of a sum."""
+    """Say whether a cell is the label of a sum."""
     return isinstance(cell, str) and len(cell) < 60 and bool(_TOTAL.fullmatch(heading(cell)))
 
 
 def sheet_table(sheet: Sheet, columns: Columns, subject: str) -> Table:
-    """The table under the row that has most of the expected headings."""
-    top, known = dict(sheet.top()), spellings(columns)
+    """Return the table under the row that has most of the expected headings."""
+    top = dict(sheet.top())
     if not top:
         raise InputError(f"{subject} is empty.")
-    found = {row: known_headings(cells.values(), known) for row, cells in top.items()}
-    wide = [row for row, cells in top.items() if 2 * len(cells) > max(map(len, top.values()))]
-    header = max(top, key=found.__getitem__) if max(found.values()) > 1 else max(wide, key=found.__getitem__)
+    header = _header_row(top, spellings(columns))
     if all(map(is_number, top[header].values())):
         raise InputError(f"{subject} has no header. Add a first row with headings such as {', '.join(columns)}.")
     pass_title(top, header, subject)
-    names, body = _names(top[header], columns, subject), sheet.below(header)
+    names = _names(top[header], columns, subject)
+    body = sheet.below(header)
     _check_unnamed(body, header, names, subject)
-    starts = np.diff(body.row, prepend=0) > 0
-    rows, place = body.row[starts], np.cumsum(starts) - 1  # [filled row], [cell]
+    return _without_totals(Table(subject, _as_frame(body, names, subject), sheet.separator, columns))
+
+
+def _header_row(top: Mapping[int, Mapping[int, Any]], known: Collection[str]) -> int:
+    """Choose the row with most of the known headings. If none has two, choose among the rows that are wide."""
+    matches = {row: known_headings(cells.values(), known) for row, cells in top.items()}
+    if max(matches.values()) > 1:
+        return max(top, key=matches.__getitem__)
+    widest = max(map(len, top.values()))
+    wide_rows = [row for row, cells in top.items() if 2 * len(cells) > widest]
+    return max(wide_rows, key=matches.__getitem__)
+
+
+def _as_frame(body: Sheet, names: Mapping[int, str], subject: str) -> pd.DataFrame:
+    """Arrange the cells of the named columns as a frame, indexed by the row numbers that the user sees."""
+    starts_row = np.diff(body.row, prepend=0) > 0  # [cell]
+    rows = body.row[starts_row]  # [filled row]
+    filled_row = np.cumsum(starts_row) - 1  # [cell]
     check_size(len(rows) * len(names), subject)
-    order = np.argsort(body.column, kind="stable")
-    ordered, frame = body.column[order], {}
+    by_column = np.argsort(body.column, kind="stable")
+    sorted_columns = body.column[by_column]
+    frame = {}
     for column, name in names.items():
-        own = order[np.searchsorted(ordered, column) : np.searchsorted(ordered, column, "right")]
-        cell = np.full(len(rows), -1)
-        cell[place[own]] = own
+        first, end = np.searchsorted(sorted_columns, [column, column + 1])
+        cell = np.full(len(rows), -1)  # [filled row] its cell in this column, if it has one
+        cell[filled_row[by_column[first:end]]] = by_column[first:end]
         frame[name] = pd.Series(body.cells.array.take(cell, allow_fill=True), dtype=body.cells.dtype)
-    filled = pd.DataFrame(frame).set_axis(pd.Index(rows, name="row")).dropna(how="all")
-    return _without_totals(Table(subject, filled, sheet.separator, columns))
+    return pd.DataFrame(frame).set_axis(pd.Index(rows, name="row")).dropna(how="all")
 
 
 def pass_title(top: Mapping[int, Mapping[int, Any]], header: int, subject: str) -> None:
-    """Rows above the header are a title, unless they look like data."""
+    """Take the rows above the header for a title, and refuse them if they look like data."""
     above = [row for row in top if row < header]
     if data := [row for row in above if 2 * sum(map(is_number, top[row].values())) > max(len(top[row]), 2)]:
         raise InputError(
@@ -117,19 +132,19 @@ def _frame_table(source: pd.DataFrame, columns: Columns, subject: str) -> Table:
 
 
 def _names(header: Mapping[int, Any], columns: Columns, subject: str) -> dict[int, str]:
-    """By column. Where our own name is a heading, another word for it is a column like any other."""
+    """Name each column. Where our own name is a heading, another word for it is a column like any other."""
     known = spellings(columns)
     names = {
         column: name for column, cell in header.items() if not re.fullmatch(r"(unnamed_\d+)?", name := heading(cell))
     }
-    meant = {column: known.get(_key(name)) for column, name in names.items()}
-    for ours in columns:
-        rivals = [column for column in names if meant[column] == ours]
-        rivals = [column for column in rivals if _key(names[column]) == _key(ours)] or rivals
+    meaning = {column: known.get(_key(name)) for column, name in names.items()}
+    for our_name in columns:
+        rivals = [column for column in names if meaning[column] == our_name]
+        rivals = [column for column in rivals if _key(names[column]) == _key(our_name)] or rivals
         if len(rivals) > 1:
             shown = some((f"'{header[column]}'" for column in rivals), len(rivals))
-            raise InputError(f"{subject} has several columns that could be '{ours}': {shown}. Keep one.")
-        names.update(dict.fromkeys(rivals, ours))
+            raise InputError(f"{subject} has several columns that could be '{our_name}': {shown}. Keep one.")
+        names.update(dict.fromkeys(rivals, our_name))
     seen: Counter[str] = Counter()
     for column, name in names.items():
         seen[name] += 1
@@ -140,7 +155,7 @@ def _names(header: Mapping[int, Any], columns: Columns, subject: str) -> dict[in
 
 
 def _check_unnamed(body: Sheet, header: int, names: Mapping[int, str], subject: str) -> None:
-    """Cells past the last heading show that a separator inside a cell has shifted its row."""
+    """Refuse cells past the last heading, which show that a separator inside a cell has shifted its row."""
     unnamed = ~np.isin(body.column, list(names))
     if body.width is not None:
         shifted = body.column >= body.width[header - 1]
@@ -157,7 +172,7 @@ def _check_unnamed(body: Sheet, header: int, names: Mapping[int, str], subject: 
 
 
 def _without_totals(table: Table) -> Table:
-    """Only the last row can be one of totals. Elsewhere its label is refused as a number."""
+    """Leave out a last row of totals. Anywhere else, the label of such a row is refused as a number."""
     if len(table.frame) < 2 or not _ends_in_totals(table):
         return table
     _logger.warning("%s ends with totals in row %d, which are left out.", table.subject, table.frame.index[-1])
@@ -165,8 +180,9 @@ def _without_totals(table: Table) -> Table:
 
 
 def _ends_in_totals(table: Table) -> bool:
-    """A row of totals lacks what identifies the others, and has a label or adds up."""
-    last, before = table.frame.iloc[-1].dropna(), table.frame.iloc[:-1]
+    """Say whether the last row lacks what identifies the others, and has the label of a sum or adds up."""
+    before = table.frame.iloc[:-1]
+    last = table.frame.iloc[-1].dropna()
     last = last[[cell != "" for cell in last]]
     known = [name for name in before if name in table.accepted]
     if last.empty:

@@ -33,7 +33,7 @@ class Sheet(NamedTuple):
     width: Ints | None = None  # [row - 1] of a text file, with its empty cells
 
     def top(self) -> Iterator[tuple[int, dict[int, Any]]]:
-        """The first filled rows: each one's number, and its cells by column."""
+        """Go through the first filled rows, giving each one's number and its cells by column."""
         start = 0
         for _ in range(TOP_ROWS):
             if start == len(self.row):
@@ -44,28 +44,28 @@ class Sheet(NamedTuple):
             start = end
 
     def below(self, row: int) -> "Sheet":
-        """The cells under a row."""
+        """Return the cells under a row."""
         start = np.searchsorted(self.row, row, "right")
         return self._replace(cells=self.cells.iloc[start:], row=self.row[start:], column=self.column[start:])
 
 
 def cell_text(cell: object) -> str:
-    """A cell as the user sees it. Workbooks store 12 as 12.0."""
+    """Return a cell as the user sees it. Workbooks store 12 as 12.0."""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
 
 
 def heading(cell: object) -> str:
-    """In lower case, with underscores between its words."""
+    """Return a cell in lower case, with underscores between its words."""
     return re.sub(r"[\W_]+", "_", cell_text(cell).lower()).strip("_")
 
 
 def is_number(cell: object) -> bool:
-    """Whether a cell looks like a number, with either decimal mark."""
+    """Say whether a cell looks like a number, with either decimal mark."""
     return bool(_NUMBER.fullmatch(cell_text(cell)))
 
 
 def known_headings(cells: Iterable[object], headings: Collection[str]) -> int:
-    """How many of the headings a row has. They are spelt without underscores."""
+    """Count the headings that a row has. They are spelt without underscores."""
     return len({heading(cell).replace("_", "") for cell in cells}.intersection(headings))
 
 
@@ -78,7 +78,7 @@ def check_size(cells: int, subject: str) -> None:
 
 
 def grid_sheet(rows: Any) -> Sheet:
-    """From rows of equal length, whose cells may be of any type."""
+    """Make a sheet from rows of equal length, whose cells may be of any type."""
     grid = np.array(rows, object, ndmin=2)
     cells = pd.Series([_plain(cell) for cell in grid.ravel()], dtype=object)
     filled = np.flatnonzero(cells.notna())
@@ -87,18 +87,18 @@ def grid_sheet(rows: Any) -> Sheet:
 
 
 def _plain(cell: object) -> object:
-    """A number or text. Dates and truth values become text, so that they never pass for numbers."""
+    """Return a number or text. Dates and truth values become text, so that they never pass for numbers."""
     if cell is None or cell is pd.NA or (isinstance(cell, float | int) and not isinstance(cell, bool)):
         return cell
     return str(cell).strip() or None
 
 
 def text_sheet(text: str, headings: Collection[str], subject: str) -> Sheet:
-    """From the text of a file."""
-    if stated := _STATED_SEPARATOR.match(text):
-        text = text[stated.end() :]
+    """Make a sheet from the text of a file."""
+    if declared := _STATED_SEPARATOR.match(text):
+        text = text[declared.end() :]
     sample = list(islice((line for line in lines(text) if line.strip(",;|\t \n")), 2 * TOP_ROWS))
-    separator = stated[1] if stated else max(",;\t| ", key=lambda one: _fit(sample, one, headings))
+    separator = declared[1] if declared else max(",;\t| ", key=lambda candidate: _fit(sample, candidate, headings))
     check_size(text.count("\n") + (text.count(separator) if separator != " " else 0), subject)
     records = _whole_records(text, separator, subject)
     chunks: list[Any] = []
@@ -116,7 +116,7 @@ def text_sheet(text: str, headings: Collection[str], subject: str) -> Sheet:
 
 
 def lines(text: str) -> Iterator[str]:
-    """One at a time, with their ends."""
+    """Go through the lines of a text, with their ends."""
     return map(re.Match.group, re.finditer(r".*\n|.+", text))
 
 
@@ -127,8 +127,10 @@ def _records(text: Iterable[str], separator: str) -> Any:
 
 
 def _whole_records(text: str, separator: str, subject: str) -> Iterator[list[str]]:
-    """A quote that is left open would swallow the rows after it."""
-    records, line, width = _records(lines(text), separator), 0, 2
+    """Go through a text's records, and refuse a quote that is left open, which would swallow the rows after it."""
+    records = _records(lines(text), separator)
+    line = 0
+    width = 2
     advice = "opens a quote that runs on over the next rows. Close or remove it."
     try:
         for record in records:
@@ -136,7 +138,8 @@ def _whole_records(text: str, separator: str, subject: str) -> Iterator[list[str
                 later = (part for cell in record for part in cell.split("\n")[1:])
                 if any(part.count(separator) >= max(width, len(record), 2) - 1 for part in later):
                     raise InputError(f"{subject}, line {line + 1}, {advice}")
-            line, width = records.line_num, len(record) or width
+            line = records.line_num
+            width = len(record) or width
             yield record
     except csv.Error:
         limit = csv.field_size_limit()
@@ -144,12 +147,12 @@ def _whole_records(text: str, separator: str, subject: str) -> Iterator[list[str
 
 
 def _fit(sample: list[str], separator: str, headings: Collection[str]) -> tuple[int, int]:
-    """How well a separator cuts the first lines: into expected headings, and then into numbers."""
+    """Rate how well a separator cuts the first lines: into expected headings, and then into numbers."""
     try:
         rows = [[cell for cell in row[:TOP_ROWS] if cell.strip()] for row in _records(sample, separator)]
     except csv.Error:
         return 0, 0
-    usual = median_low([len(row) for row in rows[len(rows) // 2 :]] or [0])
-    headers = (row for row in rows if separator != " " or len(row) == usual)  # a title has spaces too
-    found = max((known_headings(row, headings) for row in headers if len(row) > 1), default=0)
-    return min(found, 2), sum(is_number(cell) for row in rows for cell in row)
+    usual_width = median_low([len(row) for row in rows[len(rows) // 2 :]] or [0])
+    headers = (row for row in rows if separator != " " or len(row) == usual_width)  # a title has spaces too
+    most_headings = max((known_headings(row, headings) for row in headers if len(row) > 1), default=0)
+    return min(most_headings, 2), sum(is_number(cell) for row in rows for cell in row)

@@ -44,12 +44,12 @@ class Table:
             raise InputError(f"{self.subject} has no column {', and no '.join(wanted)}. {self.headings()}")
 
     def headings(self) -> str:
-        """A sentence that lists them."""
+        """Return a sentence that lists the headings."""
         names = self.frame.columns
         return f"Its headings are: {some((name[:40] for name in names), len(names)) or 'none'}."
 
     def rows(self, chosen: Bools, name: str | None = None) -> str:
-        """As in "rows 3 ('x'), 7 ('y')", with the cells of a column if one is named."""
+        """Name some rows, as in "rows 3 ('x'), 7 ('y')", with their cells in a column if one is named."""
         places = np.flatnonzero(chosen)
         shown = (
             f"{self.frame.index[place]}" + (f" ({_shown(self.frame[name].iloc[place])})" if name else "")
@@ -58,17 +58,19 @@ class Table:
         return f"row{'s' * (len(places) > 1)} {some(shown, len(places))}"
 
     def text(self, name: str) -> pd.Series:
-        """Without outer spaces, and '' where empty."""
+        """Read a column as text without outer spaces, and as '' where it is empty."""
         self.require(name)
         return _text(self.frame[name])
 
     def numbers(self, name: str) -> Floats:
-        """NaN where empty."""
+        """Read a column as numbers, and as NaN where it is empty. Other text is refused."""
         values, unreadable = self.tried_numbers(name)
         if unreadable.any():
-            either = self.text(name)[unreadable].str.fullmatch(AMBIGUOUS).any()
+            is_ambiguous = self.text(name)[unreadable].str.fullmatch(AMBIGUOUS).any()
             advice = (
-                "The mark could be for decimals or thousands: write 1500 or 1.5." if either else "Mend or clear it."
+                "The mark could be for decimals or thousands: write 1500 or 1.5."
+                if is_ambiguous
+                else "Mend or clear it."
             )
             raise InputError(
                 f"{self.subject} has text in '{name}' that cannot be read as a number: "
@@ -77,17 +79,17 @@ class Table:
         return values
 
     def tried_numbers(self, name: str) -> Numbers:
-        """What '1,500' means is settled by its column, or else the other columns, or else the separator."""
+        """Read what can be read. Its column decides what '1,500' means, or else the other columns, or the separator."""
         self.require(name)
         column = self.frame[name]
         if pd.api.types.is_numeric_dtype(column):
             return read_numbers(column)
         typed = _typed(column)
-        either = typed.str.fullmatch(AMBIGUOUS).to_numpy(bool)
+        is_ambiguous = typed.str.fullmatch(AMBIGUOUS).to_numpy(bool)
         mark = ""
-        if either.any() and not shown_marks(typed):
+        if is_ambiguous.any() and not shown_marks(typed):
             mark = self._mark or {";": ",", ",": "."}.get(self.separator, "")
-            example = typed[either].iloc[0]
+            example = typed[is_ambiguous].iloc[0]
             if mark and not self._mark and "," in example:
                 meaning = example.replace(",", "." if mark == "," else "")
                 _logger.warning(
@@ -100,7 +102,7 @@ class Table:
         return read_numbers(column, mark)
 
     def ids(self, name: str) -> Ints:
-        """Whole numbers, exact however large. None may be empty."""
+        """Read a column of whole numbers, exactly however large they are. None may be empty."""
         self.require(name)
         code, distinct = pd.factorize(self.frame[name])
         cells = distinct.tolist()
@@ -117,7 +119,7 @@ class Table:
                 _whole(cell, value) if known is None else known
                 for known, cell, value in zip(exact, cells, values[:-1].tolist(), strict=True)
             ]
-        if (faulty := np.array([one is None for one in exact] + [True])[code]).any():
+        if (faulty := np.array([number is None for number in exact] + [True])[code]).any():
             raise InputError(
                 f"{self.subject} needs a whole number, written in full, in '{name}': {self.rows(faulty, name)}. "
                 "Mend or delete what is there."
@@ -141,15 +143,15 @@ def _text(column: pd.Series) -> pd.Series:
 
 
 def _typed(column: pd.Series) -> pd.Series:
-    """The cells that are stored as text."""
+    """Return the cells that are stored as text."""
     if isinstance(column.dtype, pd.StringDtype):
         return _text(column)
     return pd.Series([cell.strip() for cell in column.tolist() if isinstance(cell, str)], dtype=TEXT)
 
 
 def _exact(cell: object) -> int | None:
-    found = None if isinstance(cell, float) else _WHOLE.fullmatch(str(cell).strip())
-    return int(found[1]) if found and abs(int(found[1])) < 2**63 else None
+    digits = None if isinstance(cell, float) else _WHOLE.fullmatch(str(cell).strip())
+    return int(digits[1]) if digits and abs(int(digits[1])) < 2**63 else None
 
 
 def _whole(cell: object, value: float) -> int | None:

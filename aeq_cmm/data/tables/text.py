@@ -20,7 +20,7 @@ _logger = logging.getLogger("aeq_cmm")
 
 
 def read_text(path: Path, limit: int | None = None) -> str:
-    """A file's text, with Unix line ends and without the invisible characters that editors add."""
+    """Read a file's text, with Unix line ends and without the invisible characters that editors add."""
     try:
         if limit is not None and path.stat().st_size > limit:
             raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB.")
@@ -32,8 +32,8 @@ def read_text(path: Path, limit: int | None = None) -> str:
     text = _decode(path, data).rstrip("\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
-    for found, plain in _STAND_INS.items():
-        text = text.replace(found, plain)
+    for odd, plain in _STAND_INS.items():
+        text = text.replace(odd, plain)
     return text
 
 
@@ -55,7 +55,7 @@ def _decode(path: Path, data: bytes) -> str:
 
 
 def _partly_utf8(data: bytes) -> bool:
-    """Whether some words are UTF-8. In a script whose every letter is beyond ASCII, a few look so by chance."""
+    """Say whether some words are UTF-8. In a script whose every letter is beyond ASCII, a few look so by chance."""
     words = re.findall(rb"[\x80-\xff]+", data)
     valid = {word for word in words if word.decode(errors="ignore").encode() == word}
     other_script = sum(len(word) for word in words if word not in valid and len(word) > 3)

@@ -31,7 +31,7 @@ _logger = logging.getLogger("aeq_cmm")
 
 
 def read_turns(source: pd.DataFrame | PathLike) -> pd.DataFrame:
-    """Three nodes or two signed links, `penalty` (inf for a ban) and `modes` ('' for all), by the user's row."""
+    """Read three nodes or two signed links, `penalty` (inf for a ban) and `modes` ('' for all), by the user's row."""
     table = _table(source)
     has_nodes = all(name in table for name in _NODES)
     has_links = all(name in table and (table.frame[name].notna().all() or not has_nodes) for name in _LINKS)
@@ -67,7 +67,7 @@ def _table(source: pd.DataFrame | PathLike) -> Table:
 
 
 def _is_header_or_data(line: str) -> bool:
-    """A title is neither."""
+    """Say whether a line is a header or a row of data, and so no title."""
     return (
         line.strip()[0].isdigit()
         or bool(re.search(r"[,;|\t]\s*[^\s,;|]", line))
@@ -81,7 +81,8 @@ def _cube_table(text: str, subject: str) -> Table:
     for row, line in enumerate(lines(text), 1):
         data = line.partition(";")[0]
         spaced = [cell for word in data.split() if (cell := word.strip(","))]  # which keeps a decimal comma
-        if cells := spaced if len(spaced) == 5 else data.replace(",", " ").split():
+        cells = spaced if len(spaced) == 5 else data.replace(",", " ").split()
+        if cells:
             rows[row] = cells
     if faulty := [row for row, cells in rows.items() if len(cells) != 5]:
         raise InputError(
@@ -108,7 +109,7 @@ def _penalties(table: Table) -> Floats:
 
 
 def _check_sets(table: Table, turns: pd.DataFrame, keys: list[str]) -> None:
-    """In Cube, a run chooses among the sets."""
+    """Refuse Cube sets that disagree. In Cube a run chooses among the sets, whereas here all of them apply."""
     movements = turns.assign(set=table.text("set")).groupby([*keys, "modes"])
     differing = (movements["penalty"].transform("nunique") > 1) & (movements["set"].transform("nunique") > 1)
     if differing.any():

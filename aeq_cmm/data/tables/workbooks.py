@@ -24,7 +24,7 @@ _logger = logging.getLogger("aeq_cmm")
 
 
 def is_workbook(path: Path) -> bool:
-    """By its content, as other programs save text under Excel's suffixes."""
+    """Say whether a file is a workbook. Its content decides, as other programs save text under Excel's suffixes."""
     try:
         with path.open("rb") as file:
             return file.read(4) in _WORKBOOK_MARKS
@@ -33,38 +33,42 @@ def is_workbook(path: Path) -> bool:
 
 
 def workbook_sheet(path: Path, headings: Collection[str], subject: str) -> Sheet:
-    """The visible sheet that holds the table."""
+    """Read the visible sheet that holds the table."""
     try:
         _check_bytes(path, subject)
         valueless = _scan(path, subject)
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            sheets, cells = {}, 0
-            for place, about in enumerate(book.sheets_metadata):
-                if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible:
-                    stored = book.get_sheet_by_name(about.name)
+            sheets = {}
+            cells = 0
+            for place, metadata in enumerate(book.sheets_metadata):
+                if metadata.typ == SheetTypeEnum.WorkSheet and metadata.visible == SheetVisibleEnum.Visible:
+                    stored = book.get_sheet_by_name(metadata.name)
                     if stored.end:
-                        check_size(cells := cells + (stored.end[0] + 1) * (stored.end[1] + 1), subject)
-                        sheets[about.name] = _marked(stored.to_python(skip_empty_area=False), valueless.get(place, ()))
+                        cells += (stored.end[0] + 1) * (stored.end[1] + 1)
+                        check_size(cells, subject)
+                        sheets[metadata.name] = _with_valueless_marked(
+                            stored.to_python(skip_empty_area=False), valueless.get(place, ())
+                        )
     except (CalamineError, zipfile.BadZipFile, zlib.error, KeyError, OSError) as error:
         raise InputError(
             f"{subject} cannot be read as a workbook ({error}). Save it again without a password, or as CSV."
         ) from error
     if not sheets:
         raise InputError(f"{subject} is empty.")
-    promise = {name: _promise(sheet, headings) for name, sheet in sheets.items()}
-    meant = [name for name in sheets if promise[name] == max(promise.values())]
-    if len(meant) > 1:
+    rating = {name: _rate_sheet(sheet, headings) for name, sheet in sheets.items()}
+    best = [name for name in sheets if rating[name] == max(rating.values())]
+    if len(best) > 1:
         raise InputError(
-            f"{subject} has several sheets that could be meant: {some(map(repr, meant), len(meant))}. "
+            f"{subject} has several sheets that could be meant: {some(map(repr, best), len(best))}. "
             "Save the right one as a file of its own."
         )
     if len(sheets) > 1:
-        _logger.warning("%s has several sheets. '%s' holds the table, and is read.", subject, meant[0])
-    return sheets[meant[0]]
+        _logger.warning("%s has several sheets. '%s' holds the table, and is read.", subject, best[0])
+    return sheets[best[0]]
 
 
-def _marked(rows: list[list[Any]], valueless: Collection[tuple[bytes, bytes]]) -> Sheet:
-    """Errors and formulas that were never calculated are read as empty, which would mean no trips, or a ban."""
+def _with_valueless_marked(rows: list[list[Any]], valueless: Collection[tuple[bytes, bytes]]) -> Sheet:
+    """Put text in the cells of errors and uncalculated formulas. Left empty, they would mean no trips, or a ban."""
     grid = np.array(rows, object)
     places = [(int(row), _column_number(letters)) for letters, row in valueless]
     grid = np.pad(grid, [(0, more) for more in np.max([grid.shape, *places], axis=0) - grid.shape], constant_values="")
@@ -73,8 +77,8 @@ def _marked(rows: list[list[Any]], valueless: Collection[tuple[bytes, bytes]]) -
     return grid_sheet(grid)
 
 
-def _promise(sheet: Sheet, headings: Collection[str]) -> int:
-    """2 for a sheet with expected headings or a square table, 1 for one with rows of numbers, and 0 for notes."""
+def _rate_sheet(sheet: Sheet, headings: Collection[str]) -> int:
+    """Rate a sheet: 2 for expected headings or a square table, 1 for rows of numbers, and 0 for notes."""
     rows = [list(cells.values()) for _, cells in sheet.top()]
     numbers = [[cell for cell in row if is_number(cell)] for row in rows]
     first, *later = [row for row in numbers if len(row) > 1] or [[]]
@@ -92,18 +96,20 @@ def _check_bytes(path: Path, subject: str) -> None:
 
 
 def _scan(path: Path, subject: str) -> dict[int, set[tuple[bytes, bytes]]]:
-    """An XLSX file's cells with no value, by sheet. A sheet loads as a full rectangle, so its span is checked first."""
+    """Find an XLSX file's cells with no value, by sheet. A sheet loads as a rectangle, so its span is checked too."""
     valueless: dict[int, set[tuple[bytes, bytes]]] = {}
     if not zipfile.is_zipfile(path):
         return valueless
     with zipfile.ZipFile(path) as archive:
         for place, name in _members(archive):
-            rows, columns, tail, valueless[place] = 0, 0, b"", set()
+            rows = columns = 0
+            tail = b""  # the end of the last chunk, in which a cell may have begun
+            valueless[place] = set()
             with archive.open(name) as member:
                 while chunk := member.read(1 << 20):
-                    found = _FILLED_CELL.findall(tail + chunk)
-                    rows = max([rows, *(int(row) for _, row in found)])
-                    columns = max([columns, *map(_column_number, {letters for letters, _ in found})])
+                    filled = _FILLED_CELL.findall(tail + chunk)
+                    rows = max([rows, *(int(row) for _, row in filled)])
+                    columns = max([columns, *map(_column_number, {letters for letters, _ in filled})])
                     check_size(rows * columns, subject)
                     valueless[place].update(_VALUELESS.findall(tail + chunk))
                     tail = chunk[-10_000:]
@@ -111,7 +117,7 @@ def _scan(path: Path, subject: str) -> dict[int, set[tuple[bytes, bytes]]]:
 
 
 def _members(archive: zipfile.ZipFile) -> Iterator[tuple[int, str]]:
-    """Each sheet's place in an XLSX file, and its name in the archive."""
+    """Go through an XLSX file's sheets, giving each one's place and its name in the archive."""
     if "xl/workbook.xml" in archive.namelist():
         links = re.findall(rb"<(?:\w+:)?Relationship [^<>]*>", archive.read("xl/_rels/workbook.xml.rels"))
         keys = re.findall(rb'<(?:\w+:)?sheet [^<]*?:id=("[^"]*")', archive.read("xl/workbook.xml"))
