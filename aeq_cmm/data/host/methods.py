@@ -32,6 +32,8 @@ from aeq_cmm.errors import InputError, warn
 
 @dataclass
 class _Latest:
+    """The latest run of an assignment, and the skims that were made after it."""
+
     run: Run | None = None
     reskimmed: dict[int, Matrix] = field(default_factory=dict)  # [class] final skims from `skim_congested`
 
@@ -85,10 +87,17 @@ class StochasticMethods(ABC):
             precision: The sampling error at which 'all' stops drawing, as a share of the flows: 0.01.
         """
         routes = supplied._solution.warm_start() if isinstance(supplied, StochasticMethods) else supplied
-        given = {"method": method, "k": k, "grow": grow, "max_detour": max_detour, "penalty": penalty}
-        self._options.routes[traffic_class] = parse(
-            RouteSettings, given | {"supplied": routes, "seed": seed, "precision": precision}, "set_routes"
-        )
+        arguments = {
+            "method": method,
+            "k": k,
+            "grow": grow,
+            "max_detour": max_detour,
+            "penalty": penalty,
+            "supplied": routes,
+            "seed": seed,
+            "precision": precision,
+        }
+        self._options.routes[traffic_class] = parse(RouteSettings, arguments, "set_routes")
 
     def set_perception(
         self,
@@ -116,9 +125,17 @@ class StochasticMethods(ABC):
             seed: Seeds those draws: 0.
             traffic_class: The class that this call is for; all by default.
         """
-        given = {"spread": spread, "own_share": own_share, "variance": variance, "variance_field": variance_field}
-        rest = {"covariances": covariances, "scale": scale, "draws": draws, "seed": seed}
-        self._options.perception[traffic_class] = parse(PerceptionSettings, given | rest, "set_perception")
+        arguments = {
+            "spread": spread,
+            "own_share": own_share,
+            "variance": variance,
+            "variance_field": variance_field,
+            "covariances": covariances,
+            "scale": scale,
+            "draws": draws,
+            "seed": seed,
+        }
+        self._options.perception[traffic_class] = parse(PerceptionSettings, arguments, "set_perception")
 
     def set_turns(self, table: pd.DataFrame | PathLike | None, u_turns: bool | None = None) -> None:
         """Give turn bans and penalties, as `docs/import.md` describes. They add to AequilibraE 2's restrictions.
@@ -148,11 +165,11 @@ class StochasticMethods(ABC):
         return self._latest.run is not None and self._latest.run.converged
 
     def results(self) -> pd.DataFrame:
-        """Flows and times by link_id, in the stock columns."""
+        """Return flows and times by link_id, in the stock columns."""
         return self._run.results()
 
     def report(self) -> pd.DataFrame:
-        """One row an iteration: iteration, rgap, route_gap (NaN where not measured), routes, and time in seconds.
+        """Return a row for each iteration: iteration, rgap, route_gap (NaN if not measured), routes, time in seconds.
 
         With the method 'all', sampling_error and draws take the place of route_gap and routes.
         """
@@ -163,18 +180,21 @@ class StochasticMethods(ABC):
         return pd.DataFrame(self.assignment.convergence_report)
 
     def routes(self, origin: ArrayLike | None = None, destination: ArrayLike | None = None) -> pd.DataFrame:
-        """One row a route: class, origin, destination, links, cost, probability and flow.
+        """Return a row for each route: class, origin, destination, links, cost, probability and flow.
 
         `links` lists link ids in travel order, negative for BA. Give zone ids to get only their routes.
         """
         return self._solution.routes(origin, destination)
 
     def turn_flows(self) -> pd.DataFrame:
-        """One row for each movement with flow: from_link, to_link (negative for BA), via_node, and flow in vehicles."""
+        """Return a row for each movement with flow: from_link, to_link, via_node, and flow in vehicles.
+
+        A link's id is negative for its BA direction.
+        """
         return self._solution.turn_flows()
 
     def sensitivities(self) -> pd.DataFrame:
-        """By link_id and direction, the change in total vehicle-time once everyone has chosen again.
+        """Return, by link_id and direction, the change in total vehicle-time once everyone has chosen again.
 
         The columns capacity, time and toll are for one more unit of capacity, of free-flow time, and of a toll in units
         of time. Routes and perception variances are held as they are.
@@ -182,17 +202,20 @@ class StochasticMethods(ABC):
         return self._solution.sensitivities()
 
     def unassigned(self) -> pd.DataFrame:
-        """The trips that had no route, by class, origin and destination. Empty unless `allow_unreachable` is set."""
+        """Return the trips that had no route, by class, origin and destination.
+
+        The table is empty unless `allow_unreachable` is set.
+        """
         if (table := self._run.unassigned) is None:
             raise InputError("Trips are accounted for when one of our algorithms runs. Call execute() first.")
         return table.copy()
 
     def summary(self) -> str:
-        """A few lines on how the run ended."""
+        """Return a few lines on how the run ended."""
         return summarise(self._run, self.time_unit)
 
     def select_link_flows(self) -> pd.DataFrame:
-        """By link_id, the vehicles that use each query's links, in columns named class_query_core."""
+        """Return, by link_id, the vehicles that use each query's links, in columns named class_query_core."""
         return self._run.select_link_flows()
 
     def save_results(
@@ -209,11 +232,12 @@ class StochasticMethods(ABC):
 
         Beside AequilibraE 2 it returns the project's record of the result.
         """
-        outputs, table = RunOutputs(self._run), self.results()
-        table = table if keep_zero_flows else table[table.PCE_tot > 0]
-        outputs.add_results(
-            table_name, table, stamped(self._home(project), self._run, self._record()), self.description
-        )
+        outputs = RunOutputs(self._run)
+        table = self.results()
+        if not keep_zero_flows:
+            table = table[table.PCE_tot > 0]
+        record = stamped(self._home(project), self._run, self._record())
+        outputs.add_results(table_name, table, record, self.description)
         if sensitivities:
             outputs.add_companion(table_name, SENSITIVITIES, self.sensitivities())
         if turns and isinstance(self._run, Solution):
@@ -235,7 +259,8 @@ class StochasticMethods(ABC):
         """Save the 'final', the 'blended' or 'all' skims as `matrix_name`_class, and return the files' names."""
         if which_ones not in {"final", "blended", "all"}:
             raise InputError(f"'which_ones' must be 'final', 'blended' or 'all', not {which_ones!r}.")
-        outputs, kinds = RunOutputs(self._run), {"final", "blended"} if which_ones == "all" else {which_ones}
+        outputs = RunOutputs(self._run)
+        kinds = {"final", "blended"} if which_ones == "all" else {which_ones}
         for class_index in range(len(self._run.cores)):
             outputs.add_skims(matrix_name, class_index, self._skims(class_index), kinds, format)
         self._save(outputs, project, overwrite)
@@ -263,7 +288,7 @@ class StochasticMethods(ABC):
 
     @cached_property
     def _options(self) -> Options:
-        """Made on first use, as `register` turns a stock object into ours without calling `__init__`."""
+        """The options, made on first use because `register` converts a stock object without calling `__init__`."""
         return Options()
 
     @cached_property
@@ -286,9 +311,11 @@ class StochasticMethods(ABC):
         return self._latest.run
 
     def _forget_run(self) -> None:
-        self._latest.run, self._latest.reskimmed = None, {}
+        self._latest.run = None
+        self._latest.reskimmed = {}
 
     def _take(self, run: Run) -> None:
+        """Make a run the latest one, and adopt its id and date."""
         self._latest.run = run
         self.procedure_id, self.procedure_date = run.procedure_id, run.timestamp
 
@@ -301,15 +328,18 @@ class StochasticMethods(ABC):
 
     def _skim_cheapest_routes(self, names: Sequence[str], *, turns_in_time_field: bool) -> dict[str, Matrix]:
         """Skim some fields, the cost and the time, by class name. They become the final skims."""
-        solution, skims = self._solution, {}
+        solution = self._solution
         time = solution.equilibrium.point.time
-        for index, class_inputs in enumerate(solution.inputs.classes):
-            links = self._links_to_skim(index)
-            timed = {"__assignment_cost__": time + class_inputs.fixed_cost, "__congested_time__": time}
-            fields = {name: links.zero_filled(name, "skimming") for name in names} | timed
-            with_turns = {*timed, *[str(solution.inputs.supply.time_field).lower()] * turns_in_time_field}
-            self._latest.reskimmed[index] = solution.skim(index, fields, with_turns, blend=False).final
-            skims[class_inputs.user_class.name] = self._latest.reskimmed[index]
+        skims: dict[str, Matrix] = {}
+        for class_index, class_inputs in enumerate(solution.inputs.classes):
+            links = self._links_to_skim(class_index)
+            congested = {"__assignment_cost__": time + class_inputs.fixed_cost, "__congested_time__": time}
+            fields = {name: links.zero_filled(name, "skimming") for name in names} | congested
+            with_turns = set(congested)  # the skims that include turn penalties
+            if turns_in_time_field:
+                with_turns.add(str(solution.inputs.supply.time_field).lower())
+            self._latest.reskimmed[class_index] = solution.skim(class_index, fields, with_turns, blend=False).final
+            skims[class_inputs.user_class.name] = self._latest.reskimmed[class_index]
         return skims
 
     def _links_to_skim(self, class_index: int) -> Links:
@@ -341,5 +371,5 @@ class StochasticMethods(ABC):
         return project or self.project
 
     def _saved_record(self, project: Any, table_name: str) -> Any:
-        """Return what the stock `save_results` does."""
+        """Return what the stock `save_results` returns, which is None in AequilibraE 1.7."""
         return None

@@ -12,7 +12,7 @@ from aeq_cmm.errors import Faults, suggest
 
 @dataclass
 class Options:
-    """In `routes` and `perception`, the key None is for all classes."""
+    """The values given to our own setters. In `routes` and `perception`, the key None stands for all classes."""
 
     routes: dict[str | None, RouteSettings] = field(default_factory=lambda: {None: RouteSettings()})
     perception: dict[str | None, PerceptionSettings] = field(default_factory=lambda: {None: PerceptionSettings()})
@@ -22,11 +22,11 @@ class Options:
     home: ScenarioFolder | None = None  # where `run` read it from, and so where it saves if it has no project
 
     def routes_of(self, class_name: str) -> RouteSettings:
-        """Return a class's own settings, over those for all."""
+        """Return a class's route settings. What it leaves out comes from the settings for all classes."""
         return self.routes.get(class_name, RouteSettings()).over(self.routes[None])
 
     def perception_of(self, class_name: str) -> PerceptionSettings:
-        """Return a class's own settings, over those for all."""
+        """Return a class's perception settings. What it leaves out comes from the settings for all classes."""
         return self.perception.get(class_name, PerceptionSettings()).over(self.perception[None])
 
     def check_classes(self, names: Sequence[str], faults: Faults) -> None:

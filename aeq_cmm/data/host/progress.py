@@ -36,12 +36,14 @@ def log_file_in(folder: Path) -> Callable[[logging.LogRecord], None]:
 
 
 class _Relay(logging.Handler):
+    """A handler that passes each record to the project's log and to the logger 'aeq_cmm'."""
+
     def __init__(self, project_log: Callable[[logging.LogRecord], None]) -> None:
         super().__init__()
         self._project_log = project_log
 
     def emit(self, record: logging.LogRecord) -> None:
         self._project_log(record)
-        own = logging.getLogger("aeq_cmm")
-        if own.isEnabledFor(record.levelno) and not hasattr(record, "also_warned"):
-            own.handle(record)
+        package_logger = logging.getLogger("aeq_cmm")
+        if package_logger.isEnabledFor(record.levelno) and not hasattr(record, "also_warned"):
+            package_logger.handle(record)

@@ -1,4 +1,4 @@
-"""What is said of a run by one of AequilibraE's own algorithms, which fall short and lose trips in silence."""
+"""Checks on a run by one of AequilibraE's own algorithms, which can stop short or lose trips without a warning."""
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,12 @@ from aeq_cmm.errors import ConvergenceWarning, InputError, amount, some, warn
 
 def refuse_our_skims(inputs: Inputs) -> None:
     """Refuse the skims that a stock algorithm cannot make."""
-    for user_class in (class_inputs.user_class for class_inputs in inputs.classes):
-        if ours := [name for name in user_class.skim_fields if name in COST_SKIMS]:
+    for class_inputs in inputs.classes:
+        user_class = class_inputs.user_class
+        if cost_skims := [name for name in user_class.skim_fields if name in COST_SKIMS]:
             raise InputError(
-                f"Only our algorithms can skim '{ours[0]}'. Remove it from the skims of class '{user_class.name}'."
+                f"Only our algorithms can skim '{cost_skims[0]}'. "
+                f"Remove it from the skims of class '{user_class.name}'."
             )
 
 
@@ -35,16 +37,19 @@ def check_balance(
     """Warn unless a class's flows balance at every node, but for the trips that are known to have no route."""
     trips = trips.copy()
     if unassigned is not None:
-        lost, zones = unassigned[unassigned["class"] == class_name], pd.Index(links.zone_id)
+        lost = unassigned[unassigned["class"] == class_name]
+        zones = pd.Index(links.zone_id)
         trips[zones.get_indexer(lost.origin), zones.get_indexer(lost.destination)] = 0.0
-    nodes = len(links.node_id)
-    surplus = np.bincount(links.head, flow, nodes) - np.bincount(links.tail, flow, nodes)
+    node_count = len(links.node_id)
+    surplus = np.bincount(links.head, flow, node_count) - np.bincount(links.tail, flow, node_count)
     surplus[: len(trips)] += trips.sum(axis=1) - trips.sum(axis=0)
-    if len(wrong := links.node_id[np.abs(surplus) > 1e-7 * trips.sum()]):
+    unbalanced = links.node_id[np.abs(surplus) > 1e-7 * trips.sum()]
+    if len(unbalanced):
         warn(
             f"{algorithm} lost trips of class '{class_name}': its flows are out of balance by "
-            f"{amount(np.abs(surplus).max())} at most (node_id {some(wrong, len(wrong))}). It drops trips that "
-            "have no route, or that it sends over one-way links that meet head-on. Our own algorithms do neither."
+            f"{amount(np.abs(surplus).max())} at most (node_id {some(unbalanced, len(unbalanced))}). "
+            "It drops trips that have no route, or that it sends over one-way links that meet head-on. "
+            "Our own algorithms do neither."
         )
 
 

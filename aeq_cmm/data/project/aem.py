@@ -32,26 +32,26 @@ def read_aem(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return a file's cores and its lists of zones, by name. A ValueError says why it is no AEM file."""
     with path.open("rb") as stream:
 
-        def take(kind: Any, *shape: int) -> Any:
-            size = np.dtype(kind).itemsize * np.prod(shape, dtype=object)
+        def take_array(dtype: Any, *shape: int) -> Any:
+            size = np.dtype(dtype).itemsize * np.prod(shape, dtype=object)
             if size > path.stat().st_size - stream.tell():
                 raise ValueError("it is shorter than its header says")
-            return np.frombuffer(stream.read(size), kind).reshape(shape)
+            return np.frombuffer(stream.read(size), dtype).reshape(shape)
 
-        (header,) = take(_HEADER, 1)
+        (header,) = take_array(_HEADER, 1)
         if header["version"] != _VERSION or header["compressed"] or header["kind"] >= len(_KINDS):
             raise ValueError("it starts as neither does")
         zones, cores, lookups = (int(header[key]) for key in ("zones", "cores", "lookups"))
-        core_names = [name.decode() for name in take(_CORE_NAME, cores)]
-        lookup_names = [name.decode() for name in take(_LOOKUP_NAME, lookups)]
-        zone_lists = take("<u8", zones, lookups)
-        values = take(f"<{_KINDS[header['kind']]}{header['size']}", zones, zones, cores)
+        core_names = [name.decode() for name in take_array(_CORE_NAME, cores)]
+        lookup_names = [name.decode() for name in take_array(_LOOKUP_NAME, lookups)]
+        zone_lists = take_array("<u8", zones, lookups)
+        values = take_array(f"<{_KINDS[header['kind']]}{header['size']}", zones, zones, cores)
     by_core = dict(zip(core_names, np.moveaxis(values, 2, 0), strict=True))
     return by_core, dict(zip(lookup_names, zone_lists.T, strict=True))
 
 
 def write_aem(path: Path, zone_id: Ints, cores: Mapping[str, Floats]) -> None:
-    """Write some cores of floats."""
+    """Write an AEM file whose cores hold floats."""
     names = [name.encode() for name in cores]
     if len(names) > np.iinfo("u1").max or max(map(len, names)) > _CORE_NAME.itemsize:
         raise InputError(f"AEM holds 255 cores at most, with names of up to {_CORE_NAME.itemsize} bytes. Use 'omx'.")

@@ -56,7 +56,7 @@ class MatrixRecord(NamedTuple):
 
 
 class Catalogue(ABC):
-    """Made by `catalogue_of`, on a connection from `databases.connected`."""
+    """A scenario's lists of results and matrices. `catalogue_of` makes one from a `databases.connected` connection."""
 
     results_table: str  # its name in SQL
     nests_reports: bool  # see `encode_report`
@@ -105,7 +105,7 @@ class Catalogue(ABC):
 
 
 class _CatalogueOf17(Catalogue):
-    """Both lists are tables of the project database."""
+    """AequilibraE 1.7's schema, in which the lists of results and matrices are tables of the project database."""
 
     results_table = "main.results"
     nests_reports = True
@@ -181,7 +181,7 @@ class _CatalogueOf17(Catalogue):
 
 
 class _CatalogueOf2(Catalogue):
-    """Results are listed beside their tables, and each OMX file holds its own record.
+    """AequilibraE 2's schema, in which results are listed beside their tables, and each OMX file holds its record.
 
     The table of `owned_files` notes the matrices that are yet to be moved or deleted.
     """
@@ -216,8 +216,8 @@ class _CatalogueOf2(Catalogue):
 
 def catalogue_of(connection: sqlite3.Connection, folder: Path) -> Catalogue:
     """Return the catalogue that suits a scenario's schema."""
-    kind = _CatalogueOf2 if schema_of(connection, folder) == SCHEMA_OF_2 else _CatalogueOf17
-    return kind(connection, folder)
+    catalogue_type = _CatalogueOf2 if schema_of(connection, folder) == SCHEMA_OF_2 else _CatalogueOf17
+    return catalogue_type(connection, folder)
 
 
 @contextmanager

@@ -22,10 +22,14 @@ from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.errors import InputError, spelt, suggest
 
 _logger = logging.getLogger("aeq_cmm")
+_ROWS_AT_ONCE = 256  # a core is read in slices, so that it is never in memory twice
 
 
 def read_cores(path: Path, cores: Sequence[str], zone_id: Ints, lookup: str | None = None) -> Floats:
-    """[origin, destination, core]. `lookup` names the file's list of zones, where several could be meant."""
+    """Read demand as an array indexed by origin, destination and core.
+
+    `lookup` names the file's list of zones, where several could be meant.
+    """
     if path.suffix.lower() not in MATRIX_SUFFIXES and not (path.is_file() and h5py.is_hdf5(path)):
         if lookup:
             raise InputError(f"{path.name} is a table, which has no lookups. Remove 'matrix_lookup'.")
@@ -37,12 +41,15 @@ def read_cores(path: Path, cores: Sequence[str], zone_id: Ints, lookup: str | No
                 raise InputError(f"The matrix {path.name} has no core '{core}'. {suggest(core, stored)}")
         order = _zone_order(path, _numbered(path, lookups, lookup), zone_id, stored[str(names[0])].shape)
         values = np.empty((len(zone_id), len(zone_id), len(cores)))
-        for place, source in enumerate(stored[str(name)] for name in names):
-            if source.shape != values.shape[:2] or source.dtype.kind not in "biuf":
-                found = " by ".join(map(str, source.shape)) if source.dtype.kind in "biuf" else "not made of numbers"
-                raise InputError(f"The core '{cores[place]}' of {path.name} is {found}, for {len(zone_id)} zones.")
-            for first in range(0, len(order), 256):
-                values[order[first : first + 256], :, place] = source[first : first + 256][:, np.argsort(order)]
+        for core_index, name in enumerate(names):
+            source = stored[str(name)]
+            is_numeric = source.dtype.kind in "biuf"
+            if source.shape != values.shape[:2] or not is_numeric:
+                fault = " by ".join(map(str, source.shape)) if is_numeric else "not made of numbers"
+                raise InputError(f"The core '{cores[core_index]}' of {path.name} is {fault}, for {len(zone_id)} zones.")
+            for first in range(0, len(order), _ROWS_AT_ONCE):
+                rows = slice(first, first + _ROWS_AT_ONCE)
+                values[order[rows], :, core_index] = source[rows][:, np.argsort(order)]
         return values
 
 
@@ -92,10 +99,13 @@ def _once_named(home: ScenarioFolder, name: str, files: list[str]) -> list[str]:
 
 
 def _numbered(path: Path, lookups: Mapping[str, Any], wanted: str | None) -> dict[str, Ints]:
-    """The lookups that hold whole numbers, and not names."""
-    numbered, damaged = {}, []
+    """Return the lookups that hold whole numbers and not names, or only the `wanted` one if it is named."""
+    numbered: dict[str, Ints] = {}
+    damaged: list[str] = []
     for name, stored in lookups.items():
-        entries = [one.decode(errors="replace") if isinstance(one, bytes) else one for one in np.ravel(stored).tolist()]
+        entries = [
+            label.decode(errors="replace") if isinstance(label, bytes) else label for label in np.ravel(stored).tolist()
+        ]
         values = read_numbers(pd.Series(entries)).values
         if (np.abs(values) < 2**63).all() and (values == np.rint(values)).all():
             numbered[name] = values.astype(np.int64)
@@ -105,7 +115,8 @@ def _numbered(path: Path, lookups: Mapping[str, Any], wanted: str | None) -> dic
         raise InputError(f"The lookup '{damaged[0]}' of {path.name} has entries that are no whole numbers. Mend them.")
     if wanted is None:
         return numbered
-    if (name := spelt(wanted, list(numbered)) or "") not in numbered:
+    name = spelt(wanted, list(numbered)) or ""
+    if name not in numbered:
         raise InputError(
             f"The matrix {path.name} has no lookup of zone numbers '{wanted}'. {suggest(wanted, numbered)}"
         )
@@ -113,9 +124,10 @@ def _numbered(path: Path, lookups: Mapping[str, Any], wanted: str | None) -> dic
 
 
 def _zone_order(path: Path, lookups: Mapping[str, Ints], zone_id: Ints, shape: tuple[int, ...]) -> Ints:
-    """[row of the file] its zone."""
+    """Return, for each row of a matrix file, the index of its zone among the network's zones."""
     if not lookups:
-        lookups = {"": np.arange(1, (shape or (0,))[0] + 1)}
+        row_count = shape[0] if shape else 0
+        lookups = {"": np.arange(1, row_count + 1)}
         _logger.info("%s has no lookup of zone numbers, so its rows count from 1.", path.name)
     fitting = {name: zones for name, zones in lookups.items() if differing_zones(zones, zone_id) is None}
     if not fitting:
@@ -124,7 +136,8 @@ def _zone_order(path: Path, lookups: Mapping[str, Ints], zone_id: Ints, shape: t
         difference = differing_zones(lookups[name], zone_id)
         raise InputError(f"The matrix {path.name} does not have the network's zones, {source}: {difference}.")
     (first, zones), *others = fitting.items()
-    if rival := next((name for name, other in others if not np.array_equal(other, zones)), None):
+    rival = next((name for name, other_zones in others if not np.array_equal(other_zones, zones)), None)
+    if rival:
         raise InputError(
             f"The lookups '{first}' and '{rival}' of {path.name} list the network's zones in different orders. "
             "Name the right one in the class, as 'matrix_lookup'."

@@ -69,7 +69,7 @@ def scenario_folders(root: Path) -> list[ScenarioFolder]:
 
 
 def require_spatialite() -> None:
-    """Refuse, with the command that mends it, if no project could be opened."""
+    """Refuse to go on without SpatiaLite, which every project needs. The message gives the command that fixes it."""
     if fault := spatialite_fault():
         raise InputError(fault)
 

@@ -28,7 +28,9 @@ class _SparseCore:
     """A core that AequilibraE 2 stored by compressed rows. It is sliced as a dense one is."""
 
     def __init__(self, group: Any, shape: tuple[int, ...]) -> None:
-        self._group, self.shape, self.dtype = group, shape, group["data"].dtype
+        self._group = group
+        self.shape = shape
+        self.dtype = group["data"].dtype
         self._rows: Any = None
 
     def __getitem__(self, rows: slice) -> Any:
@@ -77,7 +79,7 @@ def write_omx(
 
 
 def differing_zones(matrix_zones: Ints, centroids: Ints) -> str | None:
-    """How a matrix's zones differ from the network's, if they do in more than order."""
+    """Say how a matrix's zones differ from the network's. Return None if they differ in order at most."""
     parts = []
     for extra, where in (
         (np.setdiff1d(matrix_zones, centroids), "only in the matrix"),
@@ -91,5 +93,6 @@ def differing_zones(matrix_zones: Ints, centroids: Ints) -> str | None:
 
 
 def _members(file: Any, group: str, kind: type) -> dict[str, Any]:
+    """Return the members of an HDF5 group that are of one type, or nothing if the file lacks the group."""
     members = file[group].items() if isinstance(file.get(group), h5py.Group) else ()
     return {name: member for name, member in members if isinstance(member, kind)}

@@ -10,12 +10,16 @@ from aeq_cmm.data.project.catalogue import Catalogue
 from aeq_cmm.data.project.pieces import ASSIGNMENT
 from aeq_cmm.errors import InputError, NameTakenError
 
-SELECTED, UNASSIGNED, SKIMS_OF = "Select link matrix", "Trips that had no route", "Skims of "  # matrices' descriptions
+# These are the descriptions of the matrices that a run saves.
+SELECTED = "Select link matrix"
+UNASSIGNED = "Trips that had no route"
+SKIMS_OF = "Skims of "
 _STOCK_SKIMS = "Skimming for assignment procedure. Class "
+_UNFIT_FOR_TABLE = re.compile(r'["\x00-\x1f]|^sqlite_', re.IGNORECASE)
 
 
 class Names(NamedTuple):
-    """What a save would take."""
+    """The names that a save would take in a project."""
 
     tables: Sequence[tuple[str, str]]  # name, procedure
     matrices: Sequence[tuple[str, str, str]] = ()  # name, file, description
@@ -31,7 +35,7 @@ class Companion(NamedTuple):
     title: str
 
     def table_name(self, result: str) -> str:
-        """The table that holds it for a result."""
+        """Return the name of a result's table of this kind."""
         return f"{result}_{self.key}"
 
 
@@ -41,12 +45,12 @@ COMPANIONS = (TURNS, SENSITIVITIES)
 
 
 def alike(name: str, names: Iterable[str]) -> list[str]:
-    """Those that differ from a name in letter case at most."""
-    return [other for other in names if other.casefold() == name.casefold()]
+    """Return those of `names` that equal `name` when letter case is ignored."""
+    return [candidate for candidate in names if candidate.casefold() == name.casefold()]
 
 
 def run_of(procedure_id: object) -> str:
-    """A record's run, without the endings that keep the ids of its tables apart."""
+    """Return the id of a record's run, without the endings that keep the ids of its tables apart."""
     return re.sub(r"(_sl|_with[0-9a-f]{6})?(_copy[0-9a-f]{6})?$", "", str(procedure_id))
 
 
@@ -70,16 +74,19 @@ def check_distinct(kind: str, named: Iterable[tuple[str, str]]) -> None:
 def check(catalogue: Catalogue, names: Names, *, overwrite: bool) -> None:
     """Refuse names that are unfit, that repeat, or that are taken."""
     tables = [name for name, _ in names.tables]
-    for group in (tables, [row[0] for row in names.matrices], [row[1] for row in names.matrices], names.files):
-        for name in group:
-            if not name.strip() or (group is tables and re.search(r'["\x00-\x1f]|^sqlite_', name, re.IGNORECASE)):
+    matrix_names = [name for name, _, _ in names.matrices]
+    matrix_files = [file for _, file, _ in names.matrices]
+    for same_kind in (tables, matrix_names, matrix_files, names.files):
+        for name in same_kind:
+            if not name.strip() or (same_kind is tables and _UNFIT_FOR_TABLE.search(name)):
                 raise InputError(f"AequilibraE could not read a result named {name!r}. Use letters, digits and _.")
-            if len(alike(name, group)) > 1:
+            if len(alike(name, same_kind)) > 1:
                 raise InputError(f"Two outputs of this run would both be named '{name}'. Rename one.")
-    held = _Holdings(catalogue, names)
-    clashes = [*held.tables(), *held.matrices(), *held.files()]
-    if barred := [f"The project already has {what}. {why}, so choose another name." for what, why in clashes if why]:
-        raise NameTakenError("\n".join(barred))
+    finder = _ClashFinder(catalogue, names)
+    clashes = [*finder.tables(), *finder.matrices(), *finder.files()]
+    refusals = [f"The project already has {what}. {why}, so choose another name." for what, why in clashes if why]
+    if refusals:
+        raise NameTakenError("\n".join(refusals))
     if clashes and not overwrite:
         raise NameTakenError(
             f"The project already has {' and '.join(what for what, _ in clashes)}. "
@@ -87,34 +94,44 @@ def check(catalogue: Catalogue, names: Names, *, overwrite: bool) -> None:
         )
 
 
-class _Holdings:
-    """Each method gives what is in the way of the new names, with the reason if it cannot be overwritten."""
+class _ClashFinder:
+    """Finds what a project already has under the names that a save would take.
+
+    Each clash is a pair: what is in the way, and why it cannot be overwritten. The reason is empty if it can be.
+    """
 
     def __init__(self, catalogue: Catalogue, names: Names) -> None:
-        self._catalogue, self._names = catalogue, names
-        self._connection, self._folder = catalogue.connection, catalogue.folder
-        self._stored = self._connection.execute(
-            "SELECT name, type FROM data.sqlite_master WHERE type != 'trigger'"
-        ).fetchall()
-        rows = [(row.name, row.procedure, row.procedure_id) for row in catalogue.results()]
-        self._records = [row for row in rows if alike(row[0], (name for name, _ in self._stored))]
-        self._results = [name for name, kind in names.tables if kind == ASSIGNMENT]
-        self._owners = {run_of(run): name for name, kind, run in self._records if kind == ASSIGNMENT}
-        same = [run for name, kind, run in self._records if kind == ASSIGNMENT and alike(name, self._results)]
-        self._own = {run_of(run) for run in [*same, *filter(None, [names.run])]}
+        self._catalogue = catalogue
+        self._names = names
+        self._connection = catalogue.connection
+        self._folder = catalogue.folder
+        query = "SELECT name, type FROM data.sqlite_master WHERE type != 'trigger'"
+        self._stored = self._connection.execute(query).fetchall()
+        stored_names = [name for name, _ in self._stored]
+        self._records = [row for row in catalogue.results() if alike(row.name, stored_names)]
+        self._new_results = [name for name, procedure in names.tables if procedure == ASSIGNMENT]
+
+        assignments = [row for row in self._records if row.procedure == ASSIGNMENT]
+        self._result_of_run = {run_of(row.procedure_id): row.name for row in assignments}
+        # A save may replace what was saved by the results that it replaces, or by its own run.
+        self._replaceable_runs = {run_of(row.procedure_id) for row in assignments if alike(row.name, self._new_results)}
+        if names.run:
+            self._replaceable_runs.add(run_of(names.run))
 
     def tables(self) -> Iterator[tuple[str, str]]:
         for name, procedure in self._names.tables:
-            for other, kind in (row for row in self._stored if alike(name, row[:1])):
-                record = next((row for row in self._records if alike(other, row[:1])), None)
+            for stored_name, kind in self._stored:
+                if not alike(name, [stored_name]):
+                    continue
+                record = next((row for row in self._records if alike(stored_name, [row.name])), None)
                 if record is None or kind != "table":
-                    yield f"the {kind} '{other}' in its results database", "No assignment made it"
-                elif procedure == ASSIGNMENT == record[1] and not self._has_flows(other):
-                    yield f"the table '{other}' in its results database", "It is no longer an assignment's"
-                elif record[1] != procedure:
-                    yield f"a result named '{other}'", f"It is of another kind ({record[1]})"
+                    yield f"the {kind} '{stored_name}' in its results database", "No assignment made it"
+                elif procedure == ASSIGNMENT == record.procedure and not self._has_flows(stored_name):
+                    yield f"the table '{stored_name}' in its results database", "It is no longer an assignment's"
+                elif record.procedure != procedure:
+                    yield f"a result named '{stored_name}'", f"It is of another kind ({record.procedure})"
                 else:
-                    yield f"a result named '{other}'", self._why_not(record[2])
+                    yield f"a result named '{stored_name}'", self._why_not(record.procedure_id)
 
     def matrices(self) -> Iterator[tuple[str, str]]:
         records = self._catalogue.matrices() if self._names.matrices else []
@@ -126,9 +143,8 @@ class _Holdings:
                 if not (same_name or record in sharing) or not record.path.exists():
                     continue
                 if record.of_a_run:
-                    same_kind = (same_name or record.name == file.removesuffix(".omx")) and (
-                        usual_description(record.description) == description
-                    )
+                    has_its_name = same_name or record.name == file.removesuffix(".omx")
+                    same_kind = has_its_name and usual_description(record.description) == description
                     yield f"a matrix named '{record.name}'", self._why_not(record.procedure_id, same_kind=same_kind)
                 elif same_name or not saved_by_a_run:  # or else it is a script's own record of a file that a run saved
                     yield f"a matrix named '{record.name}'", "No assignment made that matrix"
@@ -136,11 +152,13 @@ class _Holdings:
                 yield f"a file 'matrices/{file}'", "No result lists it"
 
     def files(self) -> Iterator[tuple[str, str]]:
-        for new in self._names.files:
-            for path in owned_files.present(self._folder, new):
+        for new_path in self._names.files:
+            for path in owned_files.present(self._folder, new_path):
                 run = owned_files.run_of(self._connection, self._folder, path)
-                if run is None and (tag := read_tag(self._folder / path)) in self._owners:
-                    run = tag
+                if run is None:
+                    tag = read_tag(self._folder / path)
+                    if tag in self._result_of_run:
+                        run = tag
                 yield f"a file '{path}'", self._why_not(run) if run else "No result saved it as it is now"
 
     def _has_flows(self, table: str) -> bool:
@@ -148,8 +166,14 @@ class _Holdings:
         return bool(self._connection.execute(query, [table]).fetchone())
 
     def _why_not(self, procedure_id: str | None, *, same_kind: bool = True) -> str:
-        """A script saves piece by piece, so a piece that comes without its result may replace one of its kind."""
+        """Say why something that a run saved cannot be overwritten, or return '' if it can.
+
+        A script saves piece by piece, so a piece that comes without its result may replace one of its kind.
+        """
         run = run_of(procedure_id)
-        if run in self._own or (same_kind and not (self._results and run in self._owners)):
+        if run in self._replaceable_runs:
             return ""
-        return f"It belongs to the result '{self._owners[run]}'" if run in self._owners else "Another run saved it"
+        has_result = run in self._result_of_run
+        if same_kind and not (self._new_results and has_result):
+            return ""
+        return f"It belongs to the result '{self._result_of_run[run]}'" if has_result else "Another run saved it"

@@ -24,7 +24,7 @@ from aeq_cmm.errors import InputError, some
 
 
 class NetworkTables(NamedTuple):
-    """As the project holds them."""
+    """A scenario's links, zones and modes, as the project holds them."""
 
     links: pd.DataFrame  # without geometry, and with names in lower case
     zone_id: Ints
@@ -71,7 +71,7 @@ def read_links(folder: Path, fields: Collection[str] | None = None, *, as_stored
 
 def scenario_links(home: ScenarioFolder, own_links: pd.DataFrame) -> ScenarioLinks:
     """Set a scenario's links among those of the project's other scenarios, which are read when they are needed."""
-    names = [other.name for other in scenario_folders(home.root)]
+    names = [scenario.name for scenario in scenario_folders(home.root)]
     return ScenarioLinks(home.name, names, partial(_links_by_direction, home, own_links))
 
 
@@ -93,14 +93,15 @@ def with_project_turns(turns: Turns, folder: Path | None) -> Turns:
 def check_turn_modes(turns: Turns, modes: str) -> None:
     """Refuse turns for modes other than these letters."""
     for table in turns.tables:
-        if strays := [text for text in table.modes.unique() if not set(text) <= {*modes, *" ,;"}]:
+        if unknown := [text for text in table.modes.unique() if not set(text) <= {*modes, *" ,;"}]:
             raise InputError(
-                f"{table.attrs['subject']} has modes that the project lacks ({some(strays, len(strays))}). "
+                f"{table.attrs['subject']} has modes that the project lacks ({some(unknown, len(unknown))}). "
                 f"Write them as letters, from '{modes}'."
             )
 
 
 def _with_restrictions(turns: Turns, connection: sqlite3.Connection) -> Turns:
+    """Add the project's table turn_restrictions and its rule for U-turns."""
     rows = pd.read_sql("SELECT rowid AS row, * FROM turn_restrictions", connection, index_col="row")
     rule = connection.execute("SELECT infovalue FROM about WHERE infoname = 'allow_uturns'").fetchone()
     allowed = str(rule[0]).strip().lower() in {"1", "true", "yes"} if rule else None

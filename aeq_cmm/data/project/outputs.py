@@ -26,38 +26,49 @@ def check_cores(cores: Iterable[tuple[str, str]]) -> None:
 
 def check_queries(cores: Mapping[str, Sequence[str]], queries: Mapping[str, Iterable[str]], *, matrix: bool) -> None:
     """Refuse select-link queries that would share a column, or a core of their matrix. Both are by class."""
-    columns, in_matrix = [], []
-    for name, own in cores.items():
-        for query in queries[name]:
-            key, what = query.replace(" ", "_"), f"the query '{query}' of class '{name}'"
-            columns += [(f"{name}_{key}_{core}_tot", f"{what} (core '{core}')") for core in own]
-            in_matrix += [(f"{key}_{name}", what)]
-            in_matrix += [(f"{key}_{name}_{core}", f"{what} (core '{core}')") for core in own if len(own) > 1]
+    columns: list[tuple[str, str]] = []  # each name, and what it would hold
+    matrix_cores: list[tuple[str, str]] = []
+    for class_name, class_cores in cores.items():
+        for query in queries[class_name]:
+            key = query.replace(" ", "_")
+            description = f"the query '{query}' of class '{class_name}'"
+            matrix_cores.append((f"{key}_{class_name}", description))
+            for core in class_cores:
+                core_description = f"{description} (core '{core}')"
+                columns.append((f"{class_name}_{key}_{core}_tot", core_description))
+                if len(class_cores) > 1:
+                    matrix_cores.append((f"{key}_{class_name}_{core}", core_description))
     check_distinct("column", columns)
-    check_cores(in_matrix if matrix else [])
+    if matrix:
+        check_cores(matrix_cores)
 
 
 class RunOutputs(Outputs):
-    """Empty at first."""
+    """The outputs of one run. It starts empty, and each `add_` method adds something to save."""
 
     def __init__(self, run: Run) -> None:
         super().__init__(run.procedure_id, run.timestamp)
         self._run = run
 
     def add_results(self, name: str, table: pd.DataFrame, record: RunRecord, description: str = "") -> None:
-        """The link results, and a matrix of the trips that had no route if there were any."""
-        run, zones, cores = self._run, pd.Index(self._run.zone_id), {}
+        """Add the link results, and a matrix of the trips that had no route if there were any."""
+        run = self._run
+        zones = pd.Index(run.zone_id)
         if not run.converged:
             description = f"NOT CONVERGED. {description}".strip()
         self.tables.append(ResultTable(name, table, ASSIGNMENT, Report(record, run.convergence), description))
-        for class_name, lost in () if run.unassigned is None else run.unassigned.groupby("class"):
-            trips = cores[class_name] = np.zeros((len(zones), len(zones)))
-            trips[zones.get_indexer(lost.origin), zones.get_indexer(lost.destination)] = lost.trips
+        cores: dict[str, Floats] = {}
+        if run.unassigned is not None:
+            for class_name, lost in run.unassigned.groupby("class"):
+                trips = np.zeros((len(zones), len(zones)))
+                trips[zones.get_indexer(lost.origin), zones.get_indexer(lost.destination)] = lost.trips
+                cores[class_name] = trips
         self.add_matrix(f"{name}_unassigned", cores, UNASSIGNED)
 
     def add_companion(self, result: str, kind: Companion, table: pd.DataFrame) -> None:
-        """A table that goes with a result."""
-        report, description = Report(RunRecord().with_versions()), f"{kind.title} of {result}"
+        """Add a table that goes with a result."""
+        report = Report(RunRecord().with_versions())
+        description = f"{kind.title} of {result}"
         self.tables.append(ResultTable(kind.table_name(result), table, kind.procedure, report, description))
 
     def add_skims(
@@ -69,7 +80,10 @@ class RunOutputs(Outputs):
         file_format: str = "omx",
         base_cost: Floats | None = None,
     ) -> None:
-        """A matrix name_class with a class's trips, and with each core field_kind or each kind that is wanted."""
+        """Add a matrix name_class with a class's trips and its wanted skims, in cores named field_kind.
+
+        `wanted` holds such names of cores, or whole kinds: 'final' and 'blended'.
+        """
         class_name = list(self._run.cores)[class_index]
         cores = {
             f"{field}_{kind}": matrix.core(field)
@@ -87,14 +101,16 @@ class RunOutputs(Outputs):
         self, table_name: str | None, matrix_name: str | None, *, relistable: bool = False, every_core: bool = False
     ) -> None:
         """Add the flows, and a core query_class of trips. A class with several cores gets query_class_core too."""
-        run, cores = self._run, {}
+        run = self._run
+        cores: dict[str, Floats] = {}
         selected = {name: run.select_link_trips(class_index) for class_index, name in enumerate(run.cores)}
         check_queries(run.cores, selected, matrix=matrix_name is not None)
         for class_name, names in run.cores.items():
             for query, trips in selected[class_name].items():
                 cores[f"{query}_{class_name}"] = trips.sum(axis=2)
-                for place, core in enumerate(names if every_core or len(names) > 1 else ()):
-                    cores[f"{query}_{class_name}_{core}"] = trips[:, :, place]
+                if every_core or len(names) > 1:
+                    for core_index, core in enumerate(names):
+                        cores[f"{query}_{class_name}_{core}"] = trips[:, :, core_index]
         if not cores:
             raise InputError("No links were selected. Give a class its select links before execute().")
         if table_name is not None:
@@ -113,8 +129,9 @@ class RunOutputs(Outputs):
         *,
         relistable: bool = False,
     ) -> None:
-        """A matrix file, in 'omx' or 'aem' format, unless there are no cores."""
-        if (suffix := file_format.lower()) not in {"omx", "aem"}:
+        """Add a matrix file, in 'omx' or 'aem' format, unless there are no cores."""
+        suffix = file_format.lower()
+        if suffix not in {"omx", "aem"}:
             raise InputError(f"A matrix format must be 'omx' or 'aem', not {file_format!r}.")
         check_cores((core, f"'{core}'") for core in cores)
         if cores:
@@ -137,7 +154,7 @@ def matrix_to_save(
 
 
 def _queries(run: Run) -> dict[str, SelectLinkRecord]:
-    """What the columns of `select_link_flows` answer, by their stem."""
+    """Return the query behind each column of `select_link_flows`, by the stem of the column's name."""
     return {
         f"{name}_{query}_{core}": SelectLinkRecord(class_name=name, query=query, core=core, links=links.tolist())
         for class_index, (name, cores) in enumerate(run.cores.items())

@@ -21,20 +21,21 @@ FORMAT_VERSION = 1
 
 
 def routes_path(result: str) -> str:
-    """Where a result's routes are, from the project's folder."""
+    """Return the path of a result's routes, relative to the project's folder."""
     return f"routes/{file_name(result, 'parquet')}"
 
 
 def present(folder: Path, path: str) -> list[str]:
-    """The files that have this path, in any letter case."""
+    """List the files that have this path, in any letter case."""
     if Path(path).anchor or ".." in Path(path).parts:
         raise InputError(f"'{path}' is outside the project's folder, so it cannot be saved with a result.")
-    found = (file for file in (folder / path).parent.glob("*") if file.name.casefold() == Path(path).name.casefold())
-    return [file.relative_to(folder).as_posix() for file in found]
+    name = Path(path).name.casefold()
+    siblings = (folder / path).parent.glob("*")
+    return [file.relative_to(folder).as_posix() for file in siblings if file.name.casefold() == name]
 
 
 def run_of(connection: sqlite3.Connection, folder: Path, path: str) -> str | None:
-    """The run that saved a file, if the file is still as it was saved."""
+    """Return the run that saved a file, if the file is still as it was saved."""
     for listed, run, digest, staged in _rows(connection):
         if listed == path and run and (staged or digest == _digest(folder / path)):
             return str(run)
@@ -70,7 +71,8 @@ def pending(connection: sqlite3.Connection) -> dict[str, str | None]:
 
 def finish_pending(connection: sqlite3.Connection, folder: Path, saved_runs: Collection[str]) -> None:
     """Delete and move files as listed. It can be repeated, so one that is open on Windows waits for the next time."""
-    for path, run, digest, staged in sorted(_rows(connection), key=lambda row: row[1] is not None):
+    deletions_first = sorted(_rows(connection), key=lambda row: row[1] is not None)
+    for path, run, digest, staged in deletions_first:
         with suppress(OSError, SaveError):
             if run is None:
                 if _digest(folder / path) == digest:
@@ -96,6 +98,7 @@ def _move(source: Path, target: Path) -> None:
 
 
 def _rows(connection: sqlite3.Connection) -> list[Any]:
+    """Read each listed file's path, run, digest and staged path."""
     if not connection.execute("SELECT 1 FROM main.sqlite_master WHERE name = 'aeq_cmm_files'").fetchone():
         return []
     if connection.execute("SELECT 1 FROM main.aeq_cmm_files WHERE format_version > ?", [FORMAT_VERSION]).fetchone():
@@ -104,6 +107,7 @@ def _rows(connection: sqlite3.Connection) -> list[Any]:
 
 
 def _note(connection: sqlite3.Connection, path: str, run: str | None, digest: str | None, staged: str | None) -> None:
+    """Add or replace a file's row, and create the table if need be."""
     connection.execute(
         "CREATE TABLE IF NOT EXISTS main.aeq_cmm_files "
         "(path TEXT PRIMARY KEY, procedure_id TEXT, digest TEXT, staged TEXT, format_version INTEGER)"
@@ -117,6 +121,6 @@ def _digest(path: Path) -> str | None:
         return None
     digest = hashlib.sha256()
     with path.open("rb") as stream:
-        while block := stream.read(1 << 20):
-            digest.update(block)
+        while chunk := stream.read(1 << 20):
+            digest.update(chunk)
     return digest.hexdigest()

@@ -10,8 +10,10 @@ from aeq_cmm.common.files import file_name
 from aeq_cmm.data.records.run_record import Report
 
 # These are AequilibraE's names for the procedures that make a result, a select-link table, and any matrix of a run.
-ASSIGNMENT, SELECT_LINK, SKIMS = "traffic assignment", "traffic select link", "Traffic Assignment"
-_LASTING = "_input"  # ends the id of what no result owns
+ASSIGNMENT = "traffic assignment"
+SELECT_LINK = "traffic select link"
+SKIMS = "Traffic Assignment"
+_LASTING = "_input"  # ends the procedure id of a file that no result owns
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class ResultTable:
 
 @dataclass(frozen=True)
 class MatrixFile:
-    """A matrix."""
+    """A matrix that is yet to be written, with what the project will record of it."""
 
     name: str
     write: Callable[[Path, Mapping[str, str]], object]  # it takes the path, and any attributes to give the file
@@ -45,7 +47,7 @@ class MatrixFile:
 
 @dataclass(frozen=True)
 class File:
-    """Any other file."""
+    """A file to save that is not a matrix, such as a run's routes."""
 
     path: str  # from the scenario's folder, with forward slashes
     write: Callable[[Path], object]
@@ -64,7 +66,7 @@ class Outputs:
 
     def owner(self, piece: MatrixFile | File) -> str:
         """Return the id that a piece is recorded under."""
-        return self.procedure_id + _LASTING * piece.lasting
+        return self.procedure_id + _LASTING if piece.lasting else self.procedure_id
 
     def record_of(self, matrix: MatrixFile) -> dict[str, str]:
         """Return what a project records of a matrix, under AequilibraE's keys."""

@@ -57,11 +57,11 @@ class SavedResult:
         return self.home.path
 
     def table(self, name: str | None = None) -> pd.DataFrame:
-        """Its data, or another result's, by link_id."""
+        """Read its table, or that of the result called `name`, by link_id."""
         return _by_link(name or self.name, self._stored(name or self.name))
 
     def companion(self, kind: Companion) -> pd.DataFrame | None:
-        """That table of the same run, if it was saved."""
+        """Read the same run's table of this kind, if it was saved."""
         return next((self._stored(name) for name in self._reports_of(kind.procedure)), None)
 
     def _reports_of(self, procedure: str) -> dict[str, Report]:
@@ -80,12 +80,12 @@ class SavedResult:
         raise InputError(f"The result '{name}' is listed, but its table is missing from {path}. Run it again.")
 
     def network(self) -> pd.DataFrame:
-        """The scenario's links as they are now, with shapely geometry."""
+        """Read the scenario's links as they are now, with shapely geometry."""
         fields = ["link_id", "a_node", "b_node", "direction", "name", "link_type", "distance", "geometry"]
         return read_links(self.folder, fields)[fields]
 
     def zones(self) -> pd.Series:
-        """By zone id, its polygon, or else the point of its centroid."""
+        """Read each zone's polygon, or else the point of its centroid, by zone id."""
         with reading(self.folder), closing(connect_spatial(self.folder)) as connection:
             shapes = dict(connection.execute("SELECT node_id, AsBinary(geometry) FROM nodes WHERE is_centroid = 1"))
             if connection.execute("PRAGMA table_info(zones)").fetchall():
@@ -94,15 +94,15 @@ class SavedResult:
         return pd.Series(shapely.from_wkb(list(shapes.values())), list(shapes), object)
 
     def edited_links(self) -> list[int]:
-        """The links that have changed since, as far as the record can tell."""
+        """List the links that have changed since the run, as far as its record can tell."""
         return edited_links(self.folder, self.record)
 
     def admitted_links(self) -> pd.Index:
-        """The links that are now open to any of the run's modes."""
+        """Return the links that are now open to any of the run's modes."""
         return checksums(self.folder, self.record, []).index
 
     def source(self) -> str:
-        """The scenario in which it was saved. Cloning a scenario copies its results."""
+        """Return the scenario in which it was saved. That may be another, as cloning a scenario copies its results."""
         if self.record.network:
             return self.record.network.scenario
         with read_catalogue(self.home.root) as catalogue:
@@ -110,23 +110,24 @@ class SavedResult:
         return ROOT if (self.procedure_id, self.timestamp) in in_root else self.scenario
 
     def fields(self) -> pd.DataFrame:
-        """The scenario's links as they are now, with all their fields in lower case."""
+        """Read the scenario's links as they are now, with all their fields, named in lower case."""
         return read_links(self.folder)
 
     def select_link_tables(self) -> list[pd.DataFrame]:
-        """The select-link flows of the same run."""
+        """Read the select-link flows of the same run."""
         return [self.table(name) for name in self._reports_of(SELECT_LINK)]
 
     def select_link_queries(self) -> dict[str, SelectLinkRecord]:
-        """By the stem of those flows' columns, the question that they answer, where it was recorded."""
+        """Return the recorded query behind each column of select-link flows, by the stem of the column's name."""
         reports = self._reports_of(SELECT_LINK).values()
         return {stem: query for report in reports for stem, query in report.record.queries.items()}
 
     def routes_file(self) -> Path:
-        """Where the same run's routes are."""
-        places = ["routes/*.parquet", f"matrices/{STAGING}/*/.*.parquet", "routes/.pending/*/*.parquet"]
+        """Find the file with the same run's routes, which may still be in a staging folder."""
+        patterns = ["routes/*.parquet", f"matrices/{STAGING}/*/.*.parquet", "routes/.pending/*/*.parquet"]
         for folder in (self.folder, ScenarioFolder(self.home.root, self.source()).path):  # cloning copies no routes
-            for path in (folder / routes_path(self.name), *(file for place in places for file in folder.glob(place))):
+            elsewhere = [file for pattern in patterns for file in folder.glob(pattern)]
+            for path in (folder / routes_path(self.name), *elsewhere):
                 if read_tag(path) == self.procedure_id:
                     return path
         raise InputError(
@@ -134,25 +135,25 @@ class SavedResult:
         )
 
     def skims(self, class_name: str) -> dict[str, pd.DataFrame]:
-        """A class's skims by core, with zone ids as labels, and its `trips` if they can be found."""
+        """Read a class's skims by core, with zone ids as labels, and its `trips` if they can be found."""
         with read_catalogue(self.folder) as catalogue:
             matrices = catalogue.matrices()
         cores: dict[str, pd.DataFrame] = {}
         for matrix in matrices:
-            if (
-                matrix.procedure_id == self.procedure_id
-                and usual_description(matrix.description) == SKIMS_OF + class_name
-            ):
+            is_same_run = matrix.procedure_id == self.procedure_id
+            if is_same_run and usual_description(matrix.description) == SKIMS_OF + class_name:
                 cores |= _readable_cores(matrix, lambda _: True)
         if cores and "trips" not in cores:
             trips = _demand(matrices, self.record.classes[class_name].core_totals)
-            cores |= {} if trips is None else {"trips": trips}
+            if trips is not None:
+                cores["trips"] = trips
         return cores
 
 
 def find_result(project: ProjectLike, reference: str) -> SavedResult:
     """Read the result `[scenario:]name`. Without a scenario, that of an open project counts, or else the root."""
-    home, name = locate(project), reference
+    home = locate(project)
+    name = reference
     if ":" in reference and reference not in listed_results(home):
         scenario, name = reference.split(":", 1)
         home = locate(project, scenario)
@@ -182,7 +183,7 @@ def read_result(home: ScenarioFolder, name: str) -> SavedResult:
 
 
 def imported_nodes(folder: Path) -> dict[str, str]:
-    """The id that each node has now, by the one that it had in its GMNS file, if the importer changed any."""
+    """Return each node's present id by its id in the GMNS file, if the importer changed any."""
     if not _rows(folder, "SELECT 1 FROM pragma_table_info('nodes') WHERE name = 'gmns_node_id'"):
         return {}
     rows = _rows(folder, "SELECT gmns_node_id, node_id FROM nodes WHERE gmns_node_id IS NOT NULL")
@@ -190,10 +191,12 @@ def imported_nodes(folder: Path) -> dict[str, str]:
 
 
 def _demand(matrices: list[MatrixRecord], totals: dict[str, float | None]) -> pd.DataFrame | None:
-    """A stock result records only its demand's core names and totals, so look for cores that have both."""
+    """Find a stock result's demand. It records only core names and totals, so look for cores that match both."""
     fitting: dict[str, pd.DataFrame] = {}
-    for matrix in (matrix for matrix in matrices if not matrix.of_a_run):
-        cores = _readable_cores(matrix, totals.__contains__).items()
+    for matrix in matrices:
+        if matrix.of_a_run:
+            continue
+        cores = _readable_cores(matrix, lambda name: name in totals).items()
         fitting |= {core: trips for core, trips in cores if np.isclose(np.nansum(trips), totals[core] or 0, rtol=1e-9)}
     return sum(fitting.values()) if totals and len(fitting) == len(totals) else None
 

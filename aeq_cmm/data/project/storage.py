@@ -78,11 +78,13 @@ def finish_pending(folder: Path) -> list[Path]:
 
 
 def _fetch(source: Path, target: Path, *_: object) -> None:
+    """Move a file that `set_aside` wrote. This takes the place of the file's own `write`."""
     shutil.move(source, target)
 
 
 @contextmanager
 def _opened_to_save(folder: Path) -> Iterator[Catalogue]:
+    """Open a scenario's catalogue for a save, and tidy its staging folders before and after."""
     with writing(folder, _NOTHING_SAVED), connected(folder, to_save=True) as connection:
         catalogue = catalogue_of(connection, folder)
         _tidy(catalogue)
@@ -94,6 +96,7 @@ def _opened_to_save(folder: Path) -> Iterator[Catalogue]:
 
 
 def _write(catalogue: Catalogue, outputs: Outputs, overwrite: bool) -> None:
+    """Write one scenario's outputs within the open transaction. Its files go to a new staging folder."""
     folder = catalogue.folder
     names = Names(
         [(table.name, table.procedure) for table in outputs.tables],
@@ -124,29 +127,37 @@ def _write(catalogue: Catalogue, outputs: Outputs, overwrite: bool) -> None:
 
 
 def _remove_results(catalogue: Catalogue, new: Names) -> set[str]:
-    """Drop the tables and files that are replaced, and records that have lost their data. Return the runs let go."""
-    connection, rows = catalogue.connection, catalogue.results()
-    stored = [name for (name,) in connection.execute("SELECT name FROM data.sqlite_master WHERE type = 'table'")]
+    """Drop the tables and files that are replaced, and records that have lost their data.
+
+    Return the ids of the runs that were replaced.
+    """
+    connection = catalogue.connection
+    rows = catalogue.results()
+    stored_tables = [name for (name,) in connection.execute("SELECT name FROM data.sqlite_master WHERE type = 'table'")]
     new_names = [name for name, _ in new.tables]
     run_by_result = {
-        row.name: run_of(row.procedure_id) for row in rows if row.procedure == ASSIGNMENT and alike(row.name, stored)
+        row.name: run_of(row.procedure_id)
+        for row in rows
+        if row.procedure == ASSIGNMENT and alike(row.name, stored_tables)
     }
     # What was saved with a replaced assignment would no longer describe it, unless it is this very run's.
-    runs = {run for name, run in run_by_result.items() if alike(name, new_names) and run != new.run}
-    runs -= {run for name, run in run_by_result.items() if not alike(name, new_names)}
+    replaced_runs = {run for name, run in run_by_result.items() if alike(name, new_names) and run != new.run}
+    replaced_runs -= {run for name, run in run_by_result.items() if not alike(name, new_names)}
     for row in rows:
-        run, is_named = run_of(row.procedure_id), bool(alike(row.name, new_names))
+        run = run_of(row.procedure_id)
+        is_named = bool(alike(row.name, new_names))
         is_companion = row.procedure == SELECT_LINK or row.procedure_id.startswith(f"{run}_with")
-        if is_named and run_by_result.get(row.name) in runs:
-            owned_files.release(connection, catalogue.folder, row.name, runs)
-        if is_named or (is_companion and run in runs):
-            for table in alike(row.name, stored):  # AequilibraE 2 lets a row go only after its table
+        if is_named and run_by_result.get(row.name) in replaced_runs:
+            owned_files.release(connection, catalogue.folder, row.name, replaced_runs)
+        if is_named or (is_companion and run in replaced_runs):
+            for table in alike(row.name, stored_tables):  # AequilibraE 2 lets a row go only after its table
                 connection.execute(f"DROP TABLE IF EXISTS data.{quoted(table)}")
             connection.execute(f"DELETE FROM {catalogue.results_table} WHERE table_name = ?", [row.name])  # noqa: S608
-    return runs
+    return replaced_runs
 
 
 def _is_replaced(record: MatrixRecord, new: Names, replaced_runs: set[str]) -> bool:
+    """Say whether a save replaces a listed matrix."""
     same_name = bool(alike(record.name, [name for name, _, _ in new.matrices]))
     same_file = bool(alike(record.file, [file for _, file, _ in new.matrices]))
     if record.of_a_run:
@@ -155,36 +166,44 @@ def _is_replaced(record: MatrixRecord, new: Names, replaced_runs: set[str]) -> b
 
 
 def _write_table(connection: sqlite3.Connection, table: ResultTable) -> None:
-    name, keys = quoted(table.name), _keys(table)
+    """Create a table in the results database, with an index on its keys."""
+    name = quoted(table.name)
+    keys = _keys(table)
     check_distinct("column", [(column, f"'{column}'") for column in [*keys, *table.data.columns]])
     data = table.data.reset_index(keys) if keys else table.data
-    columns = [f"{quoted(str(key))} {_COLUMN_TYPES.get(kind.kind, 'TEXT')}" for key, kind in data.dtypes.items()]
+    columns = [f"{quoted(str(key))} {_COLUMN_TYPES.get(dtype.kind, 'TEXT')}" for key, dtype in data.dtypes.items()]
     connection.execute(f"CREATE TABLE data.{name} ({', '.join(columns)})")
-    marks = ", ".join("?" * len(columns))
-    connection.executemany(f"INSERT INTO data.{name} VALUES ({marks})", data.itertuples(index=False, name=None))  # noqa: S608
+    placeholders = ", ".join("?" * len(columns))
+    connection.executemany(f"INSERT INTO data.{name} VALUES ({placeholders})", data.itertuples(index=False, name=None))  # noqa: S608
     if keys:
         index = quoted(f"ix_{table.name}_{uuid4().hex[:6]}")  # indexes and tables share their names
         connection.execute(f"CREATE INDEX data.{index} ON {name} ({', '.join(map(quoted, keys))})")
 
 
 def _list_table(catalogue: Catalogue, table: ResultTable, outputs: Outputs) -> None:
-    ending = {ASSIGNMENT: "", SELECT_LINK: "_sl"}.get(table.procedure, f"_with{uuid4().hex[:6]}")
-    run = outputs.procedure_id + ending
-    if any(row.procedure_id == run for row in catalogue.results()):
-        run += f"_copy{uuid4().hex[:6]}"  # some projects require it to be unique
+    """Add a table's row to `results`. Its procedure id is the run's, with an ending that `run_of` removes."""
+    if table.procedure == ASSIGNMENT:
+        ending = ""
+    elif table.procedure == SELECT_LINK:
+        ending = "_sl"
+    else:
+        ending = f"_with{uuid4().hex[:6]}"
+    procedure_id = outputs.procedure_id + ending
+    if any(row.procedure_id == procedure_id for row in catalogue.results()):
+        procedure_id += f"_copy{uuid4().hex[:6]}"  # some projects require it to be unique
     values = {
         "table_name": table.name,
         "procedure": table.procedure,
-        "procedure_id": run,
+        "procedure_id": procedure_id,
         "procedure_report": encode_report(table.report, nested=catalogue.nests_reports),
         "timestamp": outputs.timestamp,
         "description": table.description,
     }
-    listed = catalogue.connection.execute(f"SELECT * FROM {catalogue.results_table} LIMIT 0")  # noqa: S608
-    if _keys(table) == ["link_id"] and "reference_table" in [column[0] for column in listed.description]:
+    cursor = catalogue.connection.execute(f"SELECT * FROM {catalogue.results_table} LIMIT 0")  # noqa: S608
+    if _keys(table) == ["link_id"] and "reference_table" in [column[0] for column in cursor.description]:
         values["reference_table"] = "links"
-    marks = ", ".join("?" * len(values))
-    query = f"INSERT INTO {catalogue.results_table} ({', '.join(values)}) VALUES ({marks})"  # noqa: S608
+    placeholders = ", ".join("?" * len(values))
+    query = f"INSERT INTO {catalogue.results_table} ({', '.join(values)}) VALUES ({placeholders})"  # noqa: S608
     catalogue.connection.execute(query, list(values.values()))
 
 

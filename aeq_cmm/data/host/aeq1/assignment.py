@@ -30,6 +30,7 @@ from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.errors import InputError, warn
 
+# For each attribute that names a field, the stock array that holds the field's values.
 _ARRAY_OF = {"time_field": "free_flow_tt", "capacity_field": "capacity"}
 
 
@@ -52,7 +53,9 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
         if name == "allow_unreachable":  # the parent refuses names that it does not know
             object.__setattr__(self, name, value)
         elif name == "time_unit":
-            object.__setattr__(self, name, value and choose(name, str(value), list(HOURS)))
+            if value:
+                value = choose(name, str(value), list(HOURS))
+            object.__setattr__(self, name, value)
         elif name == "vdf_parameters" and isinstance(value, dict):
             self.set_vdf_parameters(value)
         else:
@@ -62,9 +65,9 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
 
     def set_algorithm(self, algorithm: str) -> None:
         """Choose 'cmm-sue', 'mnp-sue', 'mnl-sue', 'c-logit-sue' or 'psl-sue'. The stock names run the stock code."""
-        self.algorithm = internals.specification(self)["Algorithm"] = choose(
-            "algorithm", algorithm, self.all_algorithms
-        )
+        algorithm = choose("algorithm", algorithm, self.all_algorithms)
+        self.algorithm = algorithm
+        internals.specification(self)["Algorithm"] = algorithm
         self.assignment = SolverView(self, HostProgress(logging_to(internals.project_logger(self))))
 
     def set_vdf(self, vdf_function: str) -> None:
@@ -107,38 +110,46 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
         options = self._options
         if self.algorithm is None:
             raise InputError("Call set_algorithm() before execute(), for example with 'cmm-sue'.")
-        if not isinstance(solver := self.assignment, SolverView):  # a script may have set its limits since its run
-            if solver is not None:
+        solver = self.assignment
+        if not isinstance(solver, SolverView):
+            if solver is not None:  # a script may have changed the stock solver's limits since it ran
                 self.max_iter, self.rgap_target = solver.max_iter, float(solver.rgap_target)
             self.set_algorithm(self.algorithm)
         if self.algorithm not in MODELS:
             refuse_turns(self, options)
             self._latest.run = StockRun(self, options, None, log=log_specification)
             return
-        if any(internals.last_iteration(source).save_path_file for source in self.classes or ()):
+        if any(internals.last_iteration(traffic_class).save_path_file for traffic_class in self.classes or ()):
             warn("Our algorithms write no path files. Call save_routes() after execute().")
         if log_specification:
             self.log_specification()
         inputs = read_inputs(self, options, self.assignment.logger)
-        how = (
+        settings = Settings(
+            self.algorithm,
+            self.rgap_target,
+            self.max_iter,
             options.solver,
             self.allow_unreachable,
             usable_cores(self.cores),
             options.cluster,
             self.assignment.progress,
         )
-        self._show(solve(inputs, Settings(self.algorithm, self.rgap_target, self.max_iter, *how)))
+        self._show(solve(inputs, settings))
 
     def info(self) -> dict[str, Any]:
-        """The stock summary, with our settings, the convergence and the versions."""
+        """Return the stock summary, with our settings, the convergence and the versions."""
         if self._latest.run is None:
             return dict(super().info() | RunRecord(converged=False).with_versions().as_dict())
         return self._record().as_dict()
 
     def get_skim_results(self) -> dict[str, AequilibraeMatrix]:
-        """Each class's blended skims: the graph's skim fields, congested_time, generalised_cost and expected_cost."""
-        for class_index in range(len(self.classes) if isinstance(self._run, Solution) else 0):
-            self._show_skims(class_index)
+        """Return each class's blended skims.
+
+        They are the graph's skim fields, congested_time, generalised_cost and expected_cost.
+        """
+        if isinstance(self._run, Solution):
+            for class_index in range(len(self.classes)):
+                self._show_skims(class_index)
         return dict(super().get_skim_results())
 
     def skim_congested(
@@ -153,8 +164,8 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
         names = [skim_fields] if isinstance(skim_fields, str) else skim_fields or []
         skims = self._skim_cheapest_routes([name.lower() for name in names], turns_in_time_field=True)
         matrices = {name: memory_matrix(self._run.zone_id, matrix) for name, matrix in skims.items()}
-        for source, matrix in zip(self.classes, matrices.values(), strict=True):
-            internals.last_iteration(source).skims = matrix
+        for traffic_class, matrix in zip(self.classes, matrices.values(), strict=True):
+            internals.last_iteration(traffic_class).skims = matrix
         return matrices if return_matrices else None
 
     @cached_property
@@ -162,7 +173,7 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
         return GraphOptions()
 
     def _links_to_skim(self, class_index: int) -> Links:
-        """A script may have added a field to the graph since the run."""
+        """Read a class's links again, because a script may have added a field to its graph since the run."""
         return internals.links_of(self.classes[class_index].graph)
 
     def _open_project(self, project: Project | None) -> Project | None:
@@ -173,15 +184,14 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
         """Put a solution where the stock methods and users' scripts look for it."""
         self._take(solution)
         self.congested_time, self.total_flow = solution.time.copy(), solution.total_flow.copy()
-        for class_index, source in enumerate(self.classes):
-            class_results.fill_loads(source, solution, class_index)
-            class_results.fill_select_links(source, solution, class_index)
-            if source.graph.skim_fields:
+        for class_index, traffic_class in enumerate(self.classes):
+            class_results.fill_loads(traffic_class, solution, class_index)
+            class_results.fill_select_links(traffic_class, solution, class_index)
+            if traffic_class.graph.skim_fields:
                 self._show_skims(class_index)
 
     def _show_skims(self, class_index: int) -> None:
         final, blended = (memory_matrix(self._run.zone_id, matrix) for matrix in self._skims(class_index))
-        internals.last_iteration(self.classes[class_index]).skims, self.classes[class_index].results.skims = (
-            final,
-            blended,
-        )
+        traffic_class = self.classes[class_index]
+        internals.last_iteration(traffic_class).skims = final
+        traffic_class.results.skims = blended

@@ -22,10 +22,11 @@ from aeq_cmm.errors import InputError
 def assignment_for(
     inputs: Inputs, settings: Settings, project: Project | None = None, home: ScenarioFolder | None = None
 ) -> StochasticAssignment:
-    """Set up an assignment."""
-    assignment, supply = StochasticAssignment(project), inputs.supply
+    """Set up an assignment with these inputs and settings, without executing it."""
+    assignment = StochasticAssignment(project)
+    supply = inputs.supply
     assignment.project = project  # the parent takes any project that is active
-    assignment.set_classes([graphs.traffic_class(one.user_class) for one in inputs.classes])
+    assignment.set_classes([graphs.traffic_class(class_inputs.user_class) for class_inputs in inputs.classes])
     assignment.max_iter, assignment.rgap_target = settings.max_iter, settings.rgap
     assignment.allow_unreachable = settings.allow_unreachable
     assignment.set_algorithm(settings.algorithm)

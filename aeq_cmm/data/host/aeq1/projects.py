@@ -57,15 +57,16 @@ def _left_closed(root: Path) -> Iterator[None]:
 
     This stands in for `Project.close`, which writes to the database and leaves those files open.
     """
-    active, loggers = get_active_project(must_exist=False), logging.Logger.manager.loggerDict
-    before = {handler for logger in list(loggers.values()) for handler in getattr(logger, "handlers", ())}
+    active = get_active_project(must_exist=False)
+    loggers = logging.Logger.manager.loggerDict
+    earlier_handlers = {handler for logger in list(loggers.values()) for handler in getattr(logger, "handlers", ())}
     try:
         yield
     finally:
         activate_project(active)
         for name, logger in list(loggers.items()):
             if name.startswith(f"aequilibrae.{root}") and isinstance(logger, logging.Logger):
-                for handler in set(logger.handlers) - before:
+                for handler in set(logger.handlers) - earlier_handlers:
                     logger.removeHandler(handler)
                     with suppress(OSError):
                         handler.close()

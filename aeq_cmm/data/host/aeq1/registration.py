@@ -22,11 +22,13 @@ def register() -> None:
         if str(algorithm).lower() not in MODELS:
             stock_setter(self, algorithm)
             return
-        kind = type(self)
-        if kind is TrafficAssignment:
+        original_type = type(self)
+        if original_type is TrafficAssignment:
             object.__setattr__(self, "__class__", StochasticAssignment)
         else:  # a user's subclass keeps its own methods
-            object.__setattr__(self, "__class__", type(kind.__name__, (kind, StochasticAssignment), {}))
+            object.__setattr__(
+                self, "__class__", type(original_type.__name__, (original_type, StochasticAssignment), {})
+            )
         StochasticAssignment.set_algorithm(self, algorithm)
 
     TrafficAssignment.set_algorithm = set_algorithm

@@ -16,9 +16,8 @@ _SAME = (
     "max_iter rgap_target cores capacity free_flow_tt congested_time vdf vdf_parameters time_field algorithm "
     "procedure_id steps_below_needed_to_terminate"
 )
-_SHARED = {
-    name: name for name in _SAME.split()
-} | {  # the stock solver's attributes, by the assignment's names for them
+# For each attribute of the stock solver, the attribute of the assignment that holds it.
+_SHARED = {name: name for name in _SAME.split()} | {
     "fw_total_flow": "total_flow",
     "cap_field": "capacity_field",
     "traffic_classes": "classes",
@@ -26,7 +25,7 @@ _SHARED = {
 
 
 def logging_to(project_logger: logging.Logger) -> Callable[[logging.LogRecord], None]:
-    """Return what gives a line to an assignment's logger."""
+    """Return a function that passes a log record to an assignment's logger."""
 
     def deliver(record: logging.LogRecord) -> None:
         if not project_logger.propagate or project_logger.handlers:  # or else the root logger would show it twice
@@ -36,22 +35,24 @@ def logging_to(project_logger: logging.Logger) -> Callable[[logging.LogRecord], 
 
 
 class SolverView:
-    """Stands in for the stock solver as `TrafficAssignment.assignment`. What cannot be set through it raises."""
+    """Stands in for the stock solver as `TrafficAssignment.assignment`.
+
+    Setting an attribute that it cannot pass on raises an InputError.
+    """
 
     def __init__(self, assignment: TrafficAssignment, progress: HostProgress) -> None:
-        self.__dict__.update(
-            assig=weakref.proxy(assignment), progress=progress
-        )  # a cycle would hold a region in memory
+        # The reference is weak, because a cycle would keep a whole regional model in memory.
+        self.__dict__.update(assig=weakref.proxy(assignment), progress=progress)
 
     def execute(self) -> None:
-        """As the assignment's, without logging its specification."""
+        """Execute the assignment, without logging its specification."""
         self.assig.execute(log_specification=False)
 
     doWork = execute  # noqa: N815 - what QAequilibraE's thread calls
 
     @property
     def preload(self) -> Floats | None:
-        """[link] all preloads together."""
+        """The sum of all preloads on each link, or None if there are none."""
         table = self.assig.preloads
         return None if table is None else np.asarray(table.drop(columns=["link_id", "direction"]).sum(axis=1))
 

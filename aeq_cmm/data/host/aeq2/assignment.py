@@ -81,8 +81,8 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
             self.algorithm = self._config["Algorithm"] = str(algorithm)
 
     def __setattr__(self, name: str, value: object) -> None:
-        if name == "time_unit":
-            value = value and choose(name, str(value), list(HOURS))
+        if name == "time_unit" and value:
+            value = choose(name, str(value), list(HOURS))
         super().__setattr__(name, value)
 
     @plain_memory_errors()
@@ -165,12 +165,12 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
         """Skip the stock checks, which refuse the zero times and the empty fields of closed links that we accept."""
 
     def _settings(self, max_iterations: int | None, rgap: float | None, cores: int | None) -> Settings:
-        usual = self.parameters["assignment"]["equilibrium"]
+        defaults = self.parameters["assignment"]["equilibrium"]
         is_ours = self.algorithm in MODELS
         if max_iterations is None:
-            max_iterations = usual["maximum_iterations"] if is_ours or self.vdf is not None else 1
+            max_iterations = defaults["maximum_iterations"] if is_ours or self.vdf is not None else 1
         self.max_iter = whole_number("max_iterations", max_iterations, 1)
-        self.rgap_target = number("rgap", usual["rgap"] if rgap is None else rgap, at_least=0)
+        self.rgap_target = number("rgap", defaults["rgap"] if rgap is None else rgap, at_least=0)
         self.cores = resolve_cores(self.parameters["system"]) if cores is None else usable_cores(cores)
         return Settings(
             self.algorithm,
@@ -190,17 +190,22 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
     def _show(self, solution: Solution) -> None:
         """Put a solution where scripts look for a stock run's arrays."""
         self._take(solution)
-        order = self._order = LinkOrder(self.network, solution.inputs.links)
-        delay, self.assignment = solution.inputs.delay, solution.settings.progress
+        order = LinkOrder(self.network, solution.inputs.links)
+        self._order = order
+        self.assignment = solution.settings.progress
+        delay = solution.inputs.delay
         self.free_flow_tt, self.capacity = order.to_host(delay.free_time), order.to_host(delay.capacity)
         self.congested_time, self.total_flow = order.to_host(solution.time), order.to_host(solution.total_flow)
         parameters = zip(solution.inputs.supply.parameter_names, np.transpose(delay.parameter), strict=False)
         self.vdf_parameters = {name: order.to_host(values) for name, values in parameters}
-        self._class_results = {name: ClassResults(solution, index, order) for index, name in enumerate(solution.cores)}
+        self._class_results = {
+            name: ClassResults(solution, class_index, order) for class_index, name in enumerate(solution.cores)
+        }
 
     def _show_stock(self, run: StockRun) -> None:
         self._take(run)
-        self._order, self.assignment = LinkOrder(self.network, run.inputs.links), run.stock.assignment
+        self._order = LinkOrder(self.network, run.inputs.links)
+        self.assignment = run.stock.assignment
         for name in _STOCK_ARRAYS:
             setattr(self, name, getattr(run.stock, name))
 
@@ -213,6 +218,8 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
 def _log_as_the_host_does(record: logging.LogRecord) -> None:
     """Give a line to the handlers of AequilibraE's logger, among which is an open project's log."""
     logger = logging.getLogger("aequilibrae")
-    for handler in logger.handlers if logger.isEnabledFor(record.levelno) else ():
+    if not logger.isEnabledFor(record.levelno):
+        return
+    for handler in logger.handlers:
         if record.levelno >= handler.level:
             handler.handle(record)

@@ -24,7 +24,9 @@ class ClassResults:
     """It offers the figures of AequilibraE's `AssignmentResults`. Its arrays are in the network's order."""
 
     def __init__(self, solution: Solution, class_index: int, order: LinkOrder) -> None:
-        self._solution, self._index, self._order = solution, class_index, order
+        self._solution = solution
+        self._index = class_index
+        self._order = order
         self._class = solution.inputs.classes[class_index]
         self._cores = tuple(self._class.user_class.cores)
         self.classes = {"number": len(self._cores), "names": self._cores}
@@ -51,9 +53,9 @@ class ClassResults:
             query: {core: csr_array(trips[:, :, place]) for place, core in enumerate(self._cores)}
             for query, trips in self._solution.select_link_trips(self._index).items()
         }
-        return (
-            SimpleNamespace(matrices=matrices, set_names=tuple(matrices), field_names=self._cores) if matrices else None
-        )
+        if not matrices:
+            return None
+        return SimpleNamespace(matrices=matrices, set_names=tuple(matrices), field_names=self._cores)
 
     @property
     def select_link_loading(self) -> dict[str, Floats]:
@@ -85,7 +87,8 @@ class ClassResults:
         return self._table({f"{query}_": answer.flow for query, answer in answers.items()})
 
     def _table(self, flows_by_prefix: dict[str, Floats]) -> pd.DataFrame:
-        links, columns = self._class.user_class.links, dict[str, Floats]()
+        links = self._class.user_class.links
+        columns: dict[str, Floats] = {}
         for prefix, flows in flows_by_prefix.items():
             for core, flow in zip(self._cores, flows.T, strict=True):
                 columns |= links.columns(prefix + core, flow)

@@ -1,4 +1,4 @@
-"""Between our order of links, which is by link_id, and that of AequilibraE 2's arrays, which is the network's."""
+"""Converting between our order of links, by link_id, and the network's, which AequilibraE 2's arrays follow."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from aeq_cmm.data.inputs.links import Links
 
 
 class LinkOrder:
-    """Both orders hold each direction of each link once."""
+    """A permutation between the two orders. Both hold each direction of each link once."""
 
     def __init__(self, network: Network, links: Links) -> None:
         self._our_place = links.find(network.link_ids.astype(np.int64) * network.directions)

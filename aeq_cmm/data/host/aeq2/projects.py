@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from aequilibrae import Project
 from aequilibrae.context import activate_project, get_active_project
@@ -38,18 +39,23 @@ def kept_current(project: object) -> Iterator[None]:
     An open project refuses a results database that another program has made since. So it is asked to make its own.
     """
     opened = project if isinstance(project, Project) else get_active_project(must_exist=False)
-    is_target = opened is not None and (opened is project or _is_at(opened, project))
-    for scenario in (opened.root_scenario, opened.scenario) if is_target else ():
-        folder = Path(scenario.base_path)
-        if scenario.db_connection.is_open() and scenario.db_connection.in_transaction:
-            raise InputError(
-                "We save through a connection of our own. Save after the project's `with` block has ended."
-            )
-        if scenario.db_connection.is_open() and not (folder / RESULTS_DATABASE).exists():
-            with writing(folder, "Nothing was saved."):
-                if schema_version(folder) == SCHEMA_OF_2:
-                    _ = scenario.results
+    if opened is not None and (opened is project or _is_at(opened, project)):
+        for scenario in (opened.root_scenario, opened.scenario):
+            _prepare_for_save(scenario)
     yield
+
+
+def _prepare_for_save(scenario: Any) -> None:
+    """Refuse to save during an open scenario's transaction, and have it make its results database if it has none."""
+    folder = Path(scenario.base_path)
+    if not scenario.db_connection.is_open():
+        return
+    if scenario.db_connection.in_transaction:
+        raise InputError("We save through a connection of our own. Save after the project's `with` block has ended.")
+    if not (folder / RESULTS_DATABASE).exists():
+        with writing(folder, "Nothing was saved."):
+            if schema_version(folder) == SCHEMA_OF_2:
+                _ = scenario.results  # reading this makes the database
 
 
 def _is_at(project: Project, folder: object) -> bool:

@@ -42,22 +42,27 @@ def read_inputs(
     assignment: TrafficAssignment, parameters: dict[str, Any], options: NetworkOptions, logger: logging.Logger
 ) -> Inputs:
     """Read and check an assignment, with every fault in one error. `parameters` are its delay function's."""
-    network, classes, faults = assignment.network, assignment.classes, Faults()
+    network, classes = assignment.network, assignment.classes
+    faults = Faults()
     if ((network.links.link_id == 0) & (network.links.direction != 1)).any():
         raise InputError("The link_id 0 cannot run from B to A, because we write that direction as a negative id.")
     zone_id = np.array(classes[0].demand.index if network.centroids is None else network.centroids, np.int64)
-    options.check_classes([source.name for source in classes], faults)
-    sizes = [(len(source.demand), len(source.skimming), len(source.select_link_sets)) for source in classes]
+    options.check_classes([traffic_class.name for traffic_class in classes], faults)
+    sizes = [
+        (len(traffic_class.demand), len(traffic_class.skimming), len(traffic_class.select_link_sets))
+        for traffic_class in classes
+    ]
     check_memory(sum(dense_bytes(len(zone_id), *size) for size in sizes))
 
     time_field = assignment.time_field or classes[0].cost
-    user_classes = [_user_class(source, network, zone_id, time_field, options, faults) for source in classes]
+    user_classes = [
+        _user_class(traffic_class, network, zone_id, time_field, options, faults) for traffic_class in classes
+    ]
     links = user_classes[0].links
     if assignment.vdf is None:
         if any(user_class.cost_field for user_class in user_classes):
-            links.notes[
-                f"There is no time field, so the times in the results are the first class's cost, '{time_field}'."
-            ] = None
+            note = f"There is no time field, so the times in the results are the first class's cost, '{time_field}'."
+            links.notes[note] = None
         links.edited[NO_CAPACITY] = np.full(len(links), np.finfo(np.float32).max)
         supply = Supply("BPR", {"alpha": 0.0, "beta": 1.0}, time_field, NO_CAPACITY)
     else:
@@ -75,63 +80,68 @@ def open_to_mode(links: pd.DataFrame, mode: str) -> Bools:
 
 
 def _user_class(
-    source: TrafficClass, network: Network, zone_id: Ints, time_field: str, options: NetworkOptions, faults: Faults
+    traffic_class: TrafficClass,
+    network: Network,
+    zone_id: Ints,
+    time_field: str,
+    options: NetworkOptions,
+    faults: Faults,
 ) -> UserClass:
-    if network.modes is not None and source.mode not in network.modes:
-        hint = suggest(source.mode, network.modes)
-        refuse([f"Class '{source.name}' has the mode '{source.mode}', which the network lacks. {hint}"])
+    if network.modes is not None and traffic_class.mode not in network.modes:
+        hint = suggest(traffic_class.mode, network.modes)
+        refuse([f"Class '{traffic_class.name}' has the mode '{traffic_class.mode}', which the network lacks. {hint}"])
     table = network.links.astype(dict.fromkeys(_ENDS, np.int64)).reset_index(drop=True)
-    excluded = table.link_id.isin(options.excluded_links.get(source.name, ())).to_numpy()
-    links = Links.of_network(table, zone_id, excluded | ~open_to_mode(table, source.mode))
+    excluded = table.link_id.isin(options.excluded_links.get(traffic_class.name, ())).to_numpy()
+    links = Links.of_network(table, zone_id, excluded | ~open_to_mode(table, traffic_class.mode))
     return UserClass(
-        source.name,
+        traffic_class.name,
         links,
-        _demand(source, zone_id, faults),
-        list(source.demand),
-        mode=source.mode,
-        blocked=source.graph_options["block_centroid_flows"],
-        pce=source.pce,
-        vot=source.vot,
-        cost_field="" if source.cost == time_field else source.cost,
-        fixed_cost_field=source.fixed_cost_field or "",
-        fixed_cost_multiplier=source.fixed_cost_multiplier,
-        skim_fields=list(source.skimming),
-        selections=_selections(source, links, faults),
-        routes=options.routes_of(source.name),
-        perception=options.perception_of(source.name),
-        turns=_turns(source, network, table, options.turns),
+        _demand(traffic_class, zone_id, faults),
+        list(traffic_class.demand),
+        mode=traffic_class.mode,
+        blocked=traffic_class.graph_options["block_centroid_flows"],
+        pce=traffic_class.pce,
+        vot=traffic_class.vot,
+        cost_field="" if traffic_class.cost == time_field else traffic_class.cost,
+        fixed_cost_field=traffic_class.fixed_cost_field or "",
+        fixed_cost_multiplier=traffic_class.fixed_cost_multiplier,
+        skim_fields=list(traffic_class.skimming),
+        selections=_selections(traffic_class, links, faults),
+        routes=options.routes_of(traffic_class.name),
+        perception=options.perception_of(traffic_class.name),
+        turns=_turns(traffic_class, network, table, options.turns),
     )
 
 
-def _demand(source: TrafficClass, zone_id: Ints, faults: Faults) -> Floats:
-    demand = np.zeros((len(zone_id), len(zone_id), len(source.demand)))
-    own_zones = np.array(source.demand.index, np.int64)
-    if not np.array_equal(own_zones, zone_id):
-        difference = differing_zones(own_zones, zone_id) or "they are in another order"
-        faults.append(f"The matrix of class '{source.name}' does not have the network's zones: {difference}.")
+def _demand(traffic_class: TrafficClass, zone_id: Ints, faults: Faults) -> Floats:
+    demand = np.zeros((len(zone_id), len(zone_id), len(traffic_class.demand)))
+    matrix_zones = np.array(traffic_class.demand.index, np.int64)
+    if not np.array_equal(matrix_zones, zone_id):
+        difference = differing_zones(matrix_zones, zone_id) or "they are in another order"
+        faults.append(f"The matrix of class '{traffic_class.name}' does not have the network's zones: {difference}.")
         return demand
-    for place, trips in enumerate(source.demand.values()):
-        demand[:, :, place] = trips.toarray() if issparse(trips) else trips
+    for core_index, trips in enumerate(traffic_class.demand.values()):
+        demand[:, :, core_index] = trips.toarray() if issparse(trips) else trips
     return demand
 
 
-def _selections(source: TrafficClass, links: Links, faults: Faults) -> dict[str, Bools]:
-    for query, pairs in source.select_link_sets.items():
-        if strays := [list(pair) for pair in pairs if not links.among([pair]).any()]:
+def _selections(traffic_class: TrafficClass, links: Links, faults: Faults) -> dict[str, Bools]:
+    for query, pairs in traffic_class.select_link_sets.items():
+        if unknown := [list(pair) for pair in pairs if not links.among([pair]).any()]:
             faults.append(
                 f"The select-link query '{query}' names a link or direction that the network lacks: "
-                f"{some(strays, len(strays))}."
+                f"{some(unknown, len(unknown))}."
             )
-    return {query: links.among(list(pairs)) for query, pairs in source.select_link_sets.items()}
+    return {query: links.among(list(pairs)) for query, pairs in traffic_class.select_link_sets.items()}
 
 
-def _turns(source: TrafficClass, network: Network, table: pd.DataFrame, stated: Turns) -> Turns:
+def _turns(traffic_class: TrafficClass, network: Network, table: pd.DataFrame, script_turns: Turns) -> Turns:
     """Add the network's restrictions to those of `set_turns`, whose rule for U-turns comes before the class's."""
     rows = network.turn_restrictions
     if rows is not None:
-        rows = rows[open_to_mode(rows, source.mode)]
-    u_turns = source.graph_options.get("allow_uturns", network.allow_uturns)
-    turns = with_restrictions(stated, rows, u_turns, "The network's table of turn restrictions")
+        rows = rows[open_to_mode(rows, traffic_class.mode)]
+    u_turns = traffic_class.graph_options.get("allow_uturns", network.allow_uturns)
+    turns = with_restrictions(script_turns, rows, u_turns, "The network's table of turn restrictions")
     if turns.tables and turns.networks is None:
         return turns._replace(networks=ScenarioLinks.alone(by_direction(table[_ENDS])))
     return turns

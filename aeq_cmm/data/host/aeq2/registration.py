@@ -23,11 +23,11 @@ def register() -> None:
         if isinstance(self, StochasticAssignment) or str(arguments.get("algorithm")).lower() not in MODELS:
             stock_constructor(self, **arguments)
             return
-        kind = type(self)
-        if kind is TrafficAssignment:
+        original_type = type(self)
+        if original_type is TrafficAssignment:
             self.__class__ = StochasticAssignment
         else:  # a user's subclass keeps its own methods
-            self.__class__ = type(kind.__name__, (kind, StochasticAssignment), {})
+            self.__class__ = type(original_type.__name__, (original_type, StochasticAssignment), {})
         StochasticAssignment.__init__(self, **arguments)
 
     TrafficAssignment.__init__ = construct

@@ -53,10 +53,10 @@ class StockRun:
         solver = self.stock.assignment
         self.convergence: dict[str, list[Any]] = solver.convergence_report
         self.converged = stock_checks.check_convergence(settings.algorithm, solver.rgap, settings.rgap)
-        for index, name in enumerate(self.cores):
+        for class_index, name in enumerate(self.cores):
             flow = order.from_host(self.stock.class_results[name].total_link_loads)
-            links = inputs.classes[index].user_class.links
-            stock_checks.check_balance(settings.algorithm, name, links, flow, self.trips(index), self.unassigned)
+            links = inputs.classes[class_index].user_class.links
+            stock_checks.check_balance(settings.algorithm, name, links, flow, self.trips(class_index), self.unassigned)
 
     def results(self) -> pd.DataFrame:
         """See `Run`."""
@@ -66,8 +66,8 @@ class StockRun:
         """See `Run`."""
         record = describe_model(self.inputs, self._settings)
         record.converged, record.procedure_id = self.converged, self.procedure_id
-        for index, name in enumerate(self.cores):
-            stock_checks.count_trips(record.classes[name], name, self.trips(index), self.unassigned)
+        for class_index, name in enumerate(self.cores):
+            stock_checks.count_trips(record.classes[name], name, self.trips(class_index), self.unassigned)
         return record
 
     def skims(self, class_index: int) -> Skims:
@@ -96,17 +96,18 @@ class StockRun:
 
     def _as_matrix(self, skims: Any) -> Matrix:
         matrices = {} if skims is None else skims.matrices
-        none = np.empty((len(self.zone_id), len(self.zone_id), 0))
-        return Matrix(list(matrices), np.dstack([none, *matrices.values()]))
+        no_cores = np.empty((len(self.zone_id), len(self.zone_id), 0))
+        return Matrix(list(matrices), np.dstack([no_cores, *matrices.values()]))
 
 
 def _with_signed_ids(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with its link ids as signed integers."""
     return table.set_axis(table.index.astype(np.int64))
 
 
-def _stock_assignment(assignment: TrafficAssignment, inputs: Inputs, order: LinkOrder) -> TrafficAssignment:
-    supply, links = inputs.supply, inputs.links
-    modes = [chr(ord("a") + index) for index in range(len(inputs.classes))]
+def _stock_network(assignment: TrafficAssignment, inputs: Inputs, order: LinkOrder, modes: list[str]) -> Network:
+    """Copy the user's network, with checked fields, and with each class's links and turns under its own mode."""
+    links = inputs.links
     columns: dict[str, Any] = {"modes": ""}
     for mode, class_inputs in zip(modes, inputs.classes, strict=True):
         is_open = links.columns("open", class_inputs.user_class.links.open.astype(float))["open_tot"] > 0
@@ -114,19 +115,29 @@ def _stock_assignment(assignment: TrafficAssignment, inputs: Inputs, order: Link
     for name, values in _fields(inputs, is_congested=assignment.vdf is not None).items():
         sides = links.columns(name, values)
         columns |= {side: sides[side] for side in (f"{name}_ab", f"{name}_ba")}
-    own_columns = order.rows(links.frame(columns)).reset_index(drop=True)
+    new_columns = order.rows(links.frame(columns)).reset_index(drop=True)
     table = assignment.network.links.reset_index(drop=True).drop(columns=list(columns), errors="ignore")
 
     turns = [
         _restrictions(class_inputs).assign(modes=mode) for mode, class_inputs in zip(modes, inputs.classes, strict=True)
     ]
-    network = Network(
-        table.join(own_columns), centroids=inputs.zone_id, turn_restrictions=pd.concat(turns, ignore_index=True)
+    return Network(
+        table.join(new_columns), centroids=inputs.zone_id, turn_restrictions=pd.concat(turns, ignore_index=True)
     )
-    sources = zip(assignment.classes, inputs.classes, modes, strict=True)
+
+
+def _stock_assignment(assignment: TrafficAssignment, inputs: Inputs, order: LinkOrder) -> TrafficAssignment:
+    """Set up the stock assignment that does the work, on a network of its own."""
+    supply = inputs.supply
+    modes = [chr(ord("a") + class_index) for class_index in range(len(inputs.classes))]
+    network = _stock_network(assignment, inputs, order, modes)
+    classes = [
+        _stock_class(traffic_class, class_inputs, mode)
+        for traffic_class, class_inputs, mode in zip(assignment.classes, inputs.classes, modes, strict=True)
+    ]
     return TrafficAssignment(
         network=network,
-        classes=[_stock_class(*source) for source in sources],
+        classes=classes,
         time_field=supply.time_field,
         capacity_field=supply.capacity_field,
         vdf=assignment.vdf or bpr,
@@ -140,11 +151,13 @@ def _fields(inputs: Inputs, *, is_congested: bool) -> dict[str, Floats]:
     """Return the fields that the stock code reads. It wants sound values even on links that no class may use."""
     supply, delay, used = inputs.supply, inputs.delay, inputs.used
     fields = {}
-    for user_class in (class_inputs.user_class for class_inputs in inputs.classes):
+    for class_inputs in inputs.classes:
+        user_class = class_inputs.user_class
         for name in filter(None, (*user_class.skim_fields, user_class.cost_field, user_class.fixed_cost_field)):
             fields[name] = np.where(used, user_class.links.zero_filled(name, "a stock run"), 0.0)
     for name, values in zip(supply.parameter_names, delay.parameter.T, strict=False):
-        if isinstance(field := (supply.parameters or {}).get(name), str):
+        field = (supply.parameters or {}).get(name)
+        if isinstance(field, str):
             fields[field] = _filled(values, used)
     free_time = np.where(used | (delay.free_time > 0), delay.free_time, 1.0)
     fields[str(supply.time_field)] = free_time if is_congested else np.maximum(free_time, 1e-300)
@@ -153,32 +166,38 @@ def _fields(inputs: Inputs, *, is_congested: bool) -> dict[str, Floats]:
 
 
 def _filled(values: Floats, used: Bools) -> Floats:
+    """Give the unused links the value of the first link that is used."""
     return np.where(used, values, values[np.argmax(used)])
 
 
-def _stock_class(source: TrafficClass, class_inputs: ClassInputs, mode: str) -> TrafficClass:
+def _stock_class(traffic_class: TrafficClass, class_inputs: ClassInputs, mode: str) -> TrafficClass:
     user_class = class_inputs.user_class
     links = user_class.links
     pairs = np.column_stack([links.link_id, links.direction])
     selections = {query: pairs[chosen & links.open].tolist() for query, chosen in user_class.selections.items()}
-    graph_options = {**source.graph_options, "allow_uturns": bool(user_class.turns.u_turns)}
-    return replace(source, mode=mode, select_link_sets=selections, select_link_od=True, graph_options=graph_options)
+    graph_options = {**traffic_class.graph_options, "allow_uturns": bool(user_class.turns.u_turns)}
+    return replace(
+        traffic_class, mode=mode, select_link_sets=selections, select_link_od=True, graph_options=graph_options
+    )
 
 
 def _restrictions(class_inputs: ClassInputs) -> pd.DataFrame:
     """Return a class's turns by their three nodes, which is the only way that AequilibraE can name one."""
     if not (split := class_inputs.graph.split):
         return pd.DataFrame({**dict.fromkeys(_NODES, np.empty(0, np.int64)), "penalty": np.empty(0)})
-    movements, node_id = split.movements, class_inputs.user_class.links.node_id
+    movements = split.movements
+    node_id = class_inputs.user_class.links.node_id
     nodes = (movements.tail[movements.before], movements.via, movements.head[movements.after])
     table = pd.DataFrame({name: node_id[node] for name, node in zip(_NODES, nodes, strict=True)})
     table["penalty"] = movements.penalty
-    usual = np.where(movements.turning_back & (not movements.u_turns), np.inf, 0.0)
-    stated = table[table.penalty != usual].drop_duplicates()
-    alike = table.merge(stated, on=_NODES, suffixes=("", "_stated"))
-    if len(nodes_at_fault := alike.via_node[alike.penalty != alike.penalty_stated].unique()):
+    default_penalty = np.where(movements.turning_back & (not movements.u_turns), np.inf, 0.0)
+    restrictions = table[table.penalty != default_penalty].drop_duplicates()
+    # Movements through the same three nodes must all have the same penalty.
+    same_nodes = table.merge(restrictions, on=_NODES, suffixes=("", "_stated"))
+    nodes_at_fault = same_nodes.via_node[same_nodes.penalty != same_nodes.penalty_stated].unique()
+    if len(nodes_at_fault):
         raise InputError(
             f"The turns at node_id {some(nodes_at_fault, len(nodes_at_fault))} tell parallel links apart, which "
             "AequilibraE's algorithms cannot. Use one of ours, such as 'cmm-sue', or split one of those links."
         )
-    return stated
+    return restrictions
