@@ -33,7 +33,7 @@ else:
     wide, flag = np.int64, np.bool_
 
 _PACKAGE = Path(__file__).parent.parent
-_held = threading.local()
+_thread_scratch = threading.local()
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -43,52 +43,62 @@ def kernel(function: _Function) -> _Function:
     Kernels cannot allocate: their callers hand them every array. In return Numba counts no references, which
     on arrays that threads share would cost more than the arithmetic.
 
-    No `fastmath`, not even fused multiply-adds: with them, a kernel rounds one way when fresh and another when cached.
+    `fastmath` is off, and so are fused multiply-adds. With them, a kernel rounds one way when it is freshly compiled
+    and another way when it is read from the cache.
     """
     return _compiled(function, no_cfunc_wrapper=True, _nrt=False)
 
 
 def inner(function: _Function, **options: Any) -> _Function:
-    """As `kernel`, for a function that only kernels call. It has no entry from Python, which halves its compilation."""
+    """Compile as `kernel` does, for a function that only kernels call.
+
+    It gets no entry point from Python, which halves the time to compile it.
+    """
     compile_on_use: Callable[..., Any] = register_jitable
     return cast("_Function", compile_on_use(_nrt=False, error_model="numpy", **options)(function))
 
 
 def inlined(function: _Function) -> _Function:
-    """As `inner`, for a step so short that calling it would cost more than it does."""
+    """Compile as `inner` does, for a step so short that a call would cost more than the step itself."""
     return inner(function, forceinline=True)
 
 
 def lapack_kernel(function: _Function) -> _Function:
-    """As `kernel`, for code that calls NumPy's linear algebra, and so has to allocate."""
+    """Compile as `kernel` does, for code that calls NumPy's linear algebra and so has to allocate."""
     return _compiled(function)
 
 
 def _compiled(function: _Function, **options: Any) -> _Function:
+    """Wrap a function with Numba, pointing Numba's cache at our own folder for that moment only."""
     settings = vars(numba.config)
-    usual = settings["CACHE_DIR"]
-    settings["CACHE_DIR"] = folder = _cache_folder(function.__module__, usual)
+    configured_folder = settings["CACHE_DIR"]
+    folder = _cache_folder(function.__module__, configured_folder)
+    settings["CACHE_DIR"] = folder
     try:
         return cast("_Function", numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function))
     finally:
-        settings["CACHE_DIR"] = usual
+        settings["CACHE_DIR"] = configured_folder
 
 
 @cache
-def _cache_folder(module: str, chosen: str) -> str:
-    """Numba misses a change to a kernel that another file calls, so each state of the sources has its own folder.
+def _cache_folder(module: str, configured_folder: str) -> str:
+    """Return the folder in which to cache a module's kernels, or an empty string if none can be written.
 
-    Empty if none can be written.
+    Numba does not notice a change to a kernel that is called from another file, so each state of the sources gets its
+    own folder.
     """
-    own = _PACKAGE / "__pycache__"
-    for place in filter(None, (chosen, str(own), _user_cache())):
+    package_cache = _PACKAGE / "__pycache__"
+    for place in filter(None, (configured_folder, str(package_cache), _user_cache())):
         folder = Path(place, f"{module}-{_digest(module)}")
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            (trial := folder / uuid4().hex).touch()  # `tempfile` retries for hours where Windows denies access
+            # Test that it can be written. `tempfile` would retry for hours where Windows denies access.
+            trial = folder / uuid4().hex
+            trial.touch()
             trial.unlink()
-            for outdated in set(own.glob(f"{module}-*")) - {folder} if place == str(own) else ():  # others are shared
-                shutil.rmtree(outdated, ignore_errors=True)
+            if place == str(package_cache):  # the other places are shared, so their old folders may still be in use
+                for outdated in set(package_cache.glob(f"{module}-*")) - {folder}:
+                    shutil.rmtree(outdated, ignore_errors=True)
             return str(folder)
     _FirstCompilation.message = (
         "Compiling the kernels, which takes up to a minute. No cache folder can be written, so every start repeats "
@@ -98,68 +108,72 @@ def _cache_folder(module: str, chosen: str) -> str:
 
 
 def _user_cache() -> str:
-    """Our folder among this user's caches. Empty for a user without a home."""
-    usual = {"win32": "~/AppData/Local", "darwin": "~/Library/Caches"}.get(sys.platform, "~/.cache")
+    """Return our folder among this user's caches, or an empty string for a user without a home folder."""
+    default = {"win32": "~/AppData/Local", "darwin": "~/Library/Caches"}.get(sys.platform, "~/.cache")
     with suppress(RuntimeError):
-        caches = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME") or usual
+        caches = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME") or default
         return str(Path(caches, "aeq_cmm").expanduser())
     return ""
 
 
 @cache
 def _digest(module: str) -> str:
-    """Of a module's source, and that of all our modules which it imports."""
+    """Return a hash of a module's source and of the sources of all our modules that it imports."""
     path = _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
     source = path.read_text(encoding="utf-8") if path.is_file() else ""
     imports = re.findall(r"^from (aeq_cmm[\w.]*) import (.*)", source, re.MULTILINE)
     imported = "".join(
-        _digest(f"{home}.{name}") + _digest(home) for home, names in imports for name in names.split(", ")
+        _digest(f"{parent}.{name}") + _digest(parent) for parent, names in imports for name in names.split(", ")
     )
     return hashlib.sha256((source + imported).encode()).hexdigest()[:12]
 
 
 def offsets(sizes: Ints | Bools) -> Ints:
-    """Where each of some back-to-back runs starts, and where the last one ends."""
+    """Return where each run starts when runs of these sizes lie back to back, and where the last one ends."""
     start = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=start[1:])
     return start
 
 
 def runs(first: Ints, sizes: Ints) -> Ints:
-    """The indices first[i], first[i] + 1, ... of runs of the given sizes, back to back."""
+    """Return the indices first[i], first[i] + 1, ... of runs of these sizes, back to back."""
     start = offsets(sizes)
     return np.repeat(first - start[:-1], sizes) + np.arange(start[-1])
 
 
 def aligned(size: int, kind: Any = np.float64) -> Any:
-    """Zeros that start on a cache line."""
-    room = np.zeros(size + 64, kind)
-    return room[-room.ctypes.data % 64 // room.itemsize :][:size]
+    """Return an array of zeros that starts on a cache line."""
+    padded = np.zeros(size + 64, kind)
+    first = -padded.ctypes.data % 64 // padded.itemsize
+    return padded[first:][:size]
 
 
 def scratch(purpose: str, size: int) -> Floats:
-    """An array that this thread may use until it next asks with the same purpose.
+    """Return an array that this thread may use until it next asks for one with the same purpose.
 
     Fresh arrays cost page faults at every call, above all on Dask's workers, which give memory back at once.
     """
-    held = vars(_held)
-    if purpose not in held or len(held[purpose]) < size:
-        held[purpose] = aligned(size + size // 4)
-    return cast("Floats", held[purpose][:size])
+    arrays = vars(_thread_scratch)
+    if purpose not in arrays or len(arrays[purpose]) < size:
+        arrays[purpose] = aligned(size + size // 4)
+    return cast("Floats", arrays[purpose][:size])
 
 
 def dot(left: Floats, right: Floats) -> float:
-    """The inner product, without BLAS, whose rounding depends on its number of threads."""
+    """Return the inner product. This avoids BLAS, whose rounding depends on its number of threads."""
     return float(np.einsum("i,i->", left, right))
 
 
 def norm(vector: Floats) -> float:
-    """The 2-norm."""
+    """Return the 2-norm."""
     return float(np.sqrt(dot(vector, vector)))
 
 
 class _FirstCompilation(event.Listener):
-    """Announces it. The garbage collector rests meanwhile, as it would take a tenth of the time."""
+    """A listener that announces the first compilation in a process.
+
+    It also pauses the garbage collector during every compilation, where it would take a tenth of the time.
+    """
 
     announced = False
     message = (
@@ -183,13 +197,13 @@ class _FirstCompilation(event.Listener):
             gc.enable()
 
     def close(self) -> None:
-        """Another thread may still be compiling, and its end will not be heard."""
+        """Restart the garbage collector, as another thread may still be compiling and its end will not be heard."""
         if any(self._was_collecting):
             gc.enable()
 
 
 @contextmanager
 def on_compilation(logger: logging.Logger) -> Iterator[None]:
-    """Say so, once in a process, if anything inside has to be compiled rather than read from the cache."""
+    """Log a warning, once in a process, if code in this context has to be compiled and is not in the cache."""
     with closing(_FirstCompilation(logger)) as listener, event.install_listener("numba:compile", listener):
         yield

@@ -1,1 +1,1 @@
-"""Choice models: costs and covariances in; probabilities, expected cost and derivative out."""
+"""Route choice models, which turn costs and covariances into probabilities, expected costs and derivatives."""

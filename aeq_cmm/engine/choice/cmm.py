@@ -1,8 +1,10 @@
 """The Cross Moment model: maximise φ(p) - cᵀp over the simplex, by Newton's method.
 
-Each pair first extrapolates from its last answer. A step of δ leaves an error near δ²/p, so a pair whose steps since
-its last derivatives add up to little is done. All others take one Newton step together, then those still unsettled
-take another, and so on.
+Each OD pair first extrapolates from its last answer. A step of δ leaves an error near δ²/p, so a pair is done if the
+steps that it has taken since its derivatives were last computed add up to little. All other pairs take one Newton step
+together, then those that have still not converged take another, and so on.
+
+Pairs with equally many routes are solved side by side, one in each lane of a vector (see `lanes`).
 """
 
 from dataclasses import dataclass
@@ -10,15 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.choice.cmm_derivatives import PAIRS, by_pair, differentiate, room_needed
+from aeq_cmm.engine.choice.cmm_derivatives import PAIRS, by_pair, differentiate, scratch_needed
 from aeq_cmm.engine.choice.state import Choices, difference_variance, store_factors
 from aeq_cmm.engine.kernels import Floats, Ints, inner, kernel, scratch, wide
 from aeq_cmm.engine.lanes import Vector, Vectors, filled, greater, lesser, some, sqrt, where
 from aeq_cmm.engine.routes.overlap import Overlap
 
 _MAX_STEPS = 200
-_LEAST = 1e-40  # keeps every power of a probability within floating point
-_P, _COST, _PULL, _BASE, _STEP, _OWN, _ROWS = range(7)  # the rows of `Lanes.rows`
+_MIN_PROBABILITY = 1e-40  # keeps every power of a probability within floating point
+# The rows of `Lanes.rows`, and their number. The last row holds values by pair, and the others values by route.
+_P, _COST, _PULL, _BASE, _STEP, _PAIR_VALUES, _ROWS = range(7)
 
 
 class Progress(NamedTuple):
@@ -31,22 +34,25 @@ class Progress(NamedTuple):
 
 
 class Lanes(NamedTuple):
-    """Scratch for the pairs that are side by side. A pair stands in several lanes if too few have its size."""
+    """Scratch arrays for the pairs that are solved side by side.
+
+    If too few pairs have the same number of routes, the first of them also fills the spare lanes.
+    """
 
     pair: Ints  # [lane]
-    places: Ints  # [3, lane] where its routes, factor and slopes start
+    starts: Ints  # [3, lane] where the pair's routes, factor and slopes start
     rows: Floats  # [row, route, lane]
     factor: Floats  # [route, axis, lane]
     slope: Floats  # [route, other < route, lane]
-    room: Floats
+    workspace: Floats  # for `differentiate`
 
 
 @dataclass(frozen=True)
 class Cmm:
-    """Needs only the mean and covariance of route costs."""
+    """The Cross Moment model, which needs only the mean and covariance of route costs."""
 
     def data_size(self, routes: Ints) -> Ints:
-        """A factor of the covariance of differences."""
+        """Return the size of a factor of the covariance of cost differences."""
         return routes * (routes - 1)
 
     def prepare(self, choices: Choices, pairs: Ints, overlap: Overlap) -> int:
@@ -56,29 +62,37 @@ class Cmm:
     def solve(self, choices: Choices, cost: Floats, tolerance: Floats) -> None:
         """See `ChoiceModel`."""
         sizes = np.diff(choices.start).astype(np.int16)
-        most = max(int(sizes.max()), 4)
+        max_size = max(int(sizes.max()), 4)
         base, step = scratch("routes", 2 * len(cost)).reshape(2, -1)
         progress = Progress(base, step, np.full(len(sizes), -np.inf), tolerance)
-        room = scratch("lanes", 4 * (room_needed(most) + _ROWS * most) * PAIRS).reshape(4, -1)
-        rows, places = room[0, : _ROWS * most * PAIRS].reshape(_ROWS, -1), np.empty((4, PAIRS), np.int64)
-        lanes = Lanes(places[0], places[1:], rows, room[1], room[2], room[3])
+        buffers = scratch("lanes", 4 * (scratch_needed(max_size) + _ROWS * max_size) * PAIRS).reshape(4, -1)
+        rows = buffers[0, : _ROWS * max_size * PAIRS].reshape(_ROWS, -1)
+        indices = np.empty((4, PAIRS), np.int64)
+        lanes = Lanes(indices[0], indices[1:], rows, buffers[1], buffers[2], buffers[3])
         _solve(choices, cost, np.argsort(sizes, kind="stable"), progress, lanes)
 
 
 @kernel
 def _solve(choices: Choices, cost: Floats, waiting: Ints, progress: Progress, lanes: Lanes) -> None:
-    """`waiting` are the pairs, sorted by their number of routes."""
-    start, left = choices.start, len(waiting)
+    """Step every pair until it converges. `waiting` lists the pairs by their number of routes, and is overwritten."""
+    start = choices.start
+    unconverged = len(waiting)
     for steps in range(_MAX_STEPS):
-        taken, total, left = 0, left, 0
+        total = unconverged
+        taken = 0
+        unconverged = 0
         while taken < total:
-            size, count = start[waiting[taken] + 1] - start[waiting[taken]], 0
+            # Fill the lanes with the next pairs that have the same number of routes.
+            size = start[waiting[taken] + 1] - start[waiting[taken]]
+            count = 0
             for lane in range(PAIRS):
                 pair = waiting[min(taken + count, total - 1)]
                 fits = taken + count < total and start[pair + 1] - start[pair] == size
-                lanes.pair[lane] = pair = pair if fits else lanes.pair[0]
-                lanes.places[0, lane], lanes.places[1, lane] = start[pair], choices.data_start[pair]
-                lanes.places[2, lane] = choices.slope_start[pair]
+                pair = pair if fits else lanes.pair[0]
+                lanes.pair[lane] = pair
+                lanes.starts[0, lane] = start[pair]
+                lanes.starts[1, lane] = choices.data_start[pair]
+                lanes.starts[2, lane] = choices.slope_start[pair]
                 count += fits
             if steps:
                 _newton_step(choices, size, progress, lanes)
@@ -86,15 +100,16 @@ def _solve(choices: Choices, cost: Floats, waiting: Ints, progress: Progress, la
                 _extrapolate(choices, cost, size, lanes)
             for pair in lanes.pair[:count]:
                 if size == 1 or np.isnan(choices.cost[start[pair]]):
-                    _guess(choices, cost, pair)
-                waiting[left] = pair
-                left += not choices.drift[pair] ** 2 <= progress.tolerance[pair]
+                    _initial_guess(choices, cost, pair)
+                # The pair stays in the queue unless its error is within tolerance. A NaN counts as too large.
+                waiting[unconverged] = pair
+                unconverged += not choices.drift[pair] ** 2 <= progress.tolerance[pair]
             taken += count
 
 
 @inner
-def _get(flat: Floats, first: Ints, count: int, lanes: Floats) -> Vectors:
-    """Copy the runs that start at first[lane] into lanes[place, lane]."""
+def _gather(flat: Floats, first: Ints, count: int, lanes: Floats) -> Vectors:
+    """Copy `count` values from flat[first[lane]] onward into lanes[place, lane], and return them as vectors."""
     for place in range(count):
         for lane in range(PAIRS):
             lanes[np.uint64(place * PAIRS + lane)] = flat[np.uint64(first[lane] + place)]
@@ -102,7 +117,8 @@ def _get(flat: Floats, first: Ints, count: int, lanes: Floats) -> Vectors:
 
 
 @inner
-def _put(flat: Floats, first: Ints, count: int, lanes: Floats) -> None:
+def _scatter(flat: Floats, first: Ints, count: int, lanes: Floats) -> None:
+    """Copy the values back from `lanes` to `flat`, which is the reverse of `_gather`."""
     for place in range(count):
         for lane in range(PAIRS):
             flat[np.uint64(first[lane] + place)] = lanes[np.uint64(place * PAIRS + lane)]
@@ -110,104 +126,135 @@ def _put(flat: Floats, first: Ints, count: int, lanes: Floats) -> None:
 
 @inner
 def _extrapolate(choices: Choices, cost: Floats, size: int, lanes: Lanes) -> None:
-    """Take the new costs. A pair that was never solved keeps its guess, and its cost of NaN."""
-    rows, routes, own, one = lanes.rows, lanes.places[0], lanes.rows[_OWN], wide(1)
-    old, new = _get(choices.cost, routes, size, rows[_PULL]), _get(cost, routes, size, rows[_COST])
-    base, step, p = _get(choices.probability, routes, size, rows[_BASE]), by_pair(rows[_STEP]), by_pair(rows[_P])
-    drift, expected = (
-        _get(choices.drift, lanes.pair, one, own),
-        _get(choices.expected_cost, lanes.pair, one, own[PAIRS:]),
-    )
+    """Move the probabilities to the new costs along the last slopes.
+
+    A pair that was never solved keeps its guess, and its cost of NaN.
+    """
+    rows = lanes.rows
+    first_route = lanes.starts[0]
+    pair_values = lanes.rows[_PAIR_VALUES]
+    one_value = wide(1)
+    cost_fall = _gather(choices.cost, first_route, size, rows[_PULL])
+    new_cost = _gather(cost, first_route, size, rows[_COST])
+    base = _gather(choices.probability, first_route, size, rows[_BASE])
+    step = by_pair(rows[_STEP])
+    p = by_pair(rows[_P])
+    drift = _gather(choices.drift, lanes.pair, one_value, pair_values)
+    expected_cost = _gather(choices.expected_cost, lanes.pair, one_value, pair_values[PAIRS:])
     for route in range(size):
-        old[route] -= new[route]
-    drift[0] += _predict(
-        base, _get(choices.slope, lanes.places[2], size * (size - 1) // 2, lanes.slope), old, size, step
-    )
-    _move(base, step, size, p)
+        cost_fall[route] -= new_cost[route]  # it held the old cost until now
+    slope = _gather(choices.slope, lanes.starts[2], size * (size - 1) // 2, lanes.slope)
+    drift[0] += _linear_step(base, slope, cost_fall, size, step)
+    _apply_step(base, step, size, p)
     for route in range(size):
-        expected[0] -= (base[route] + 0.5 * step[route]) * old[route]
-        p[route] = where(old[0] == old[0], p[route], base[route])
-        new[route] += 0.0 * old[0]
-    _put(choices.cost, routes, size, rows[_COST])
-    _put(choices.probability, routes, size, rows[_P])
-    _put(choices.drift, lanes.pair, one, own)
-    _put(choices.expected_cost, lanes.pair, one, own[PAIRS:])
+        expected_cost[0] -= (base[route] + 0.5 * step[route]) * cost_fall[route]
+        p[route] = where(cost_fall[0] == cost_fall[0], p[route], base[route])  # only NaN differs from itself
+        new_cost[route] += 0.0 * cost_fall[0]  # keeps a NaN
+    _scatter(choices.cost, first_route, size, rows[_COST])
+    _scatter(choices.probability, first_route, size, rows[_P])
+    _scatter(choices.drift, lanes.pair, one_value, pair_values)
+    _scatter(choices.expected_cost, lanes.pair, one_value, pair_values[PAIRS:])
 
 
 @inner
-def _guess(choices: Choices, cost: Floats, pair: int) -> None:
-    """For a pair that was never solved, or has one route. Where it has no guess, use the two-route odds (3.13)."""
-    first, size = choices.start[pair], choices.start[pair + 1] - choices.start[pair]
-    p, best, total = choices.probability[first : first + size], 0, 0.0
-    guessed = not np.isnan(p[0])
+def _initial_guess(choices: Choices, cost: Floats, pair: int) -> None:
+    """Set the first probabilities of a pair that was never solved, or that has one route.
+
+    If the pair has no guess yet, each route gets its two-route odds (3.13) against the cheapest route.
+    """
+    first = choices.start[pair]
+    size = choices.start[pair + 1] - choices.start[pair]
+    p = choices.probability[first : first + size]
+    cheapest = 0
+    total = 0.0
+    has_guess = not np.isnan(p[0])
     for route in range(size):
         choices.cost[first + route] = cost[first + route]
-        best = route if cost[first + route] < cost[first + best] else best
+        cheapest = route if cost[first + route] < cost[first + cheapest] else cheapest
     for route in range(size):
-        if guessed:
+        if has_guess:
             p[route] = max(p[route], 1e-12)
+        elif route == cheapest:
+            p[route] = 1.0
         else:
-            gap = cost[first + route] - cost[first + best]
-            variance = difference_variance(choices.data[choices.data_start[pair] :], size, route, best)
-            p[route] = 1.0 if route == best else max(variance / (gap + np.sqrt(gap * gap + variance)) ** 2, _LEAST)
+            gap = cost[first + route] - cost[first + cheapest]
+            variance = difference_variance(choices.data[choices.data_start[pair] :], size, route, cheapest)
+            p[route] = max(variance / (gap + np.sqrt(gap * gap + variance)) ** 2, _MIN_PROBABILITY)
         total += p[route]
     for route in range(size):
         p[route] /= total
-    choices.drift[pair], choices.expected_cost[pair] = 0.0 if size == 1 else np.inf, cost[first]
+    choices.drift[pair] = 0.0 if size == 1 else np.inf
+    choices.expected_cost[pair] = cost[first]
 
 
 @inner
 def _newton_step(choices: Choices, size: int, progress: Progress, lanes: Lanes) -> None:
-    """Take the step J (g - c), or retake the last one shorter."""
-    rows, routes, own, one = lanes.rows, lanes.places[0], lanes.rows[_OWN], wide(1)
-    p, cost = _get(choices.probability, routes, size, rows[_P]), _get(choices.cost, routes, size, rows[_COST])
-    factor = _get(choices.data, lanes.places[1], size * (size - 1), lanes.factor)
-    tolerance, objective = (
-        _get(progress.tolerance, lanes.pair, one, own)[0],
-        _get(progress.objective, lanes.pair, one, own),
-    )
-    pull, slope, base, step = by_pair(rows[_PULL]), by_pair(lanes.slope), by_pair(rows[_BASE]), by_pair(rows[_STEP])
-    spread = differentiate(p, factor, size, greater(0.1 * tolerance, 1e-15), pull, slope, lanes.room)
+    """Take the Newton step J (g - c) or, if the last step lost ground, retake that one shorter."""
+    rows = lanes.rows
+    first_route = lanes.starts[0]
+    pair_values = lanes.rows[_PAIR_VALUES]
+    one_value = wide(1)
+    p = _gather(choices.probability, first_route, size, rows[_P])
+    cost = _gather(choices.cost, first_route, size, rows[_COST])
+    factor = _gather(choices.data, lanes.starts[1], size * (size - 1), lanes.factor)
+    tolerance = _gather(progress.tolerance, lanes.pair, one_value, pair_values)[0]
+    objective = _gather(progress.objective, lanes.pair, one_value, pair_values)
+    pull = by_pair(rows[_PULL])
+    slope = by_pair(lanes.slope)
+    base = by_pair(rows[_BASE])
+    step = by_pair(rows[_STEP])
+    phi = differentiate(p, factor, size, greater(0.1 * tolerance, 1e-15), pull, slope, lanes.workspace)
 
-    reference, paid, gain = cost[0], filled(p, 0.0), filled(p, 0.0)
+    # Costs are measured from the cheapest route. After this, `pull` is g - c and the objective is φ - cᵀp.
+    least_cost = cost[0]
+    mean_cost = filled(p, 0.0)
+    gain = filled(p, 0.0)
     for route in range(size):
-        reference = lesser(reference, cost[route])
+        least_cost = lesser(least_cost, cost[route])
     for route in range(size):
-        paid += p[route] * (cost[route] - reference)
-        pull[route] -= cost[route] - reference
-    moved = _predict(p, slope, pull, size, cost)
-    excess = greater(spread - paid - objective[0] + greater(tolerance * tolerance, 1e-12) * (spread + paid), -1.0)
+        mean_cost += p[route] * (cost[route] - least_cost)
+        pull[route] -= cost[route] - least_cost
+    full_step = cost  # the costs are no longer needed, so their row is reused
+    drift = _linear_step(p, slope, pull, size, full_step)
+    excess = greater(phi - mean_cost - objective[0] + greater(tolerance * tolerance, 1e-12) * (phi + mean_cost), -1.0)
+    # Where `excess` is negative, the objective has fallen by more than its error, so the last step is retaken.
     if some(excess < 0.0):
-        _get(progress.base, routes, size, rows[_BASE])
-        _get(progress.step, routes, size, rows[_STEP])
+        _gather(progress.base, first_route, size, rows[_BASE])
+        _gather(progress.step, first_route, size, rows[_STEP])
     for route in range(size):
-        gain += 0.5 * cost[route] * pull[route]
+        gain += 0.5 * full_step[route] * pull[route]
         base[route] = where(excess < 0.0, base[route], p[route])
-        step[route] = where(excess < 0.0, 0.3 * step[route], cost[route])
-    _move(base, step, size, p)
-    objective[0] = where(excess < 0.0, objective[0], spread - paid)
-    objective[1], objective[2] = where(excess < 0.0, np.inf, moved), reference - (spread - paid + gain)
+        step[route] = where(excess < 0.0, 0.3 * step[route], full_step[route])
+    _apply_step(base, step, size, p)
+    objective[0] = where(excess < 0.0, objective[0], phi - mean_cost)
+    # The two vectors after the objective carry the drift and the expected cost.
+    objective[1] = where(excess < 0.0, np.inf, drift)
+    objective[2] = least_cost - (phi - mean_cost + gain)
 
-    _put(progress.objective, lanes.pair, one, own)
-    _put(choices.drift, lanes.pair, one, own[PAIRS:])
-    _put(choices.expected_cost, lanes.pair, one, own[2 * PAIRS :])
-    _put(choices.data, lanes.places[1], size * (size - 1), lanes.factor)
-    _put(choices.slope, lanes.places[2], size * (size - 1) // 2, lanes.slope)
-    _put(choices.probability, routes, size, rows[_P])
-    _put(progress.base, routes, size, rows[_BASE])
-    _put(progress.step, routes, size, rows[_STEP])
+    _scatter(progress.objective, lanes.pair, one_value, pair_values)
+    _scatter(choices.drift, lanes.pair, one_value, pair_values[PAIRS:])
+    _scatter(choices.expected_cost, lanes.pair, one_value, pair_values[2 * PAIRS :])
+    _scatter(choices.data, lanes.starts[1], size * (size - 1), lanes.factor)
+    _scatter(choices.slope, lanes.starts[2], size * (size - 1) // 2, lanes.slope)
+    _scatter(choices.probability, first_route, size, rows[_P])
+    _scatter(progress.base, first_route, size, rows[_BASE])
+    _scatter(progress.step, first_route, size, rows[_STEP])
 
 
 @inner
-def _predict(p: Vectors, slope: Vectors, pull: Vectors, size: int, step: Vectors) -> Vector:
-    """Step = J pull. Returns the root of the error that it leaves, in which rare routes are held to a relative one."""
-    place, error = 0, filled(p, 0.0)
+def _linear_step(p: Vectors, slope: Vectors, pull: Vectors, size: int, step: Vectors) -> Vector:
+    """Set step = J pull, and return the square root of the error that this step leaves.
+
+    For rare routes the error is measured relative to their probability.
+    """
+    place = 0
+    error = filled(p, 0.0)
     for route in range(size):
         total = filled(p, 0.0)
-        for other in range(route):
-            move = slope[place] * (pull[route] - pull[other])
+        for other_route in range(route):
+            move = slope[place] * (pull[route] - pull[other_route])
             total += move
-            step[other] -= move
+            step[other_route] -= move
             place += 1
         step[route] = total
     for route in range(size):
@@ -216,32 +263,33 @@ def _predict(p: Vectors, slope: Vectors, pull: Vectors, size: int, step: Vectors
 
 
 @inner
-def _move(base: Vectors, step: Vectors, size: int, p: Vectors) -> None:
-    """P = base / (1 - step / (2 base) + μ)², with the μ that makes the sum 1.
+def _apply_step(base: Vectors, step: Vectors, size: int, p: Vectors) -> None:
+    """Set p = base / (1 - step / (2 base) + μ)², with the μ that makes the sum 1.
 
     This is base + step to first order. It stays positive, and it is exact for a rare route, whose gradient grows
     like p^-½.
     """
-    zero = shift = largest = total = filled(p, 0.0)
+    zero = shift = largest_rise = total = filled(p, 0.0)  # `shift` is μ
+    # Until the last two loops, `p` holds 1 - step / (2 base).
     for route in range(size):
         p[route] = 1.0 - 0.5 * step[route] / base[route]
-        largest = greater(1.0 - p[route], largest)
-    for route in range(size if some(largest > 0.1) else 0):
-        shift = greater(where(largest > 0.1, sqrt(base[route]) - p[route], 0.0), shift)
-    for _ in range(4 if some(largest > 0.1) else 0):
-        mass = fall = zero
+        largest_rise = greater(1.0 - p[route], largest_rise)
+    if some(largest_rise > 0.1):
+        # After a long step, find μ by Newton's method on mass^-½, which is almost linear in it.
         for route in range(size):
-            ratio = 1.0 / greater(p[route] + shift, 1e-20)
-            mass += base[route] * ratio * ratio
-            fall += base[route] * ratio * ratio * ratio
-        if not some(mass > 1.01):
-            break
-        shift += where(
-            mass > 1.01, mass * (sqrt(mass) - 1.0) / fall, 0.0
-        )  # Newton's method on the almost linear mass^-½
+            shift = greater(where(largest_rise > 0.1, sqrt(base[route]) - p[route], 0.0), shift)
+        for _ in range(4):
+            mass = fall = zero
+            for route in range(size):
+                ratio = 1.0 / greater(p[route] + shift, 1e-20)
+                mass += base[route] * ratio * ratio
+                fall += base[route] * ratio * ratio * ratio
+            if not some(mass > 1.01):
+                break
+            shift += where(mass > 1.01, mass * (sqrt(mass) - 1.0) / fall, 0.0)
     for route in range(size):
         ratio = greater(p[route] + shift, 1e-20)
         p[route] = base[route] / (ratio * ratio)
         total += p[route]
     for route in range(size):
-        p[route] = greater(_LEAST, p[route] * (1.0 / total))
+        p[route] = greater(_MIN_PROBABILITY, p[route] * (1.0 / total))

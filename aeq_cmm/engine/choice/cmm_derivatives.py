@@ -17,39 +17,46 @@ by_pair = viewer(PAIRS)
 _MAX_SWEEPS = 30
 
 
-def room_needed(size: int) -> int:
-    """The vectors of scratch that `differentiate` needs."""
+def scratch_needed(size: int) -> int:
+    """Return how many vectors of workspace `differentiate` needs for pairs with `size` routes."""
     return size * (size + 4)
 
 
 @inlined
 def differentiate(
     p: Vectors,  # [route]
-    b: Vectors,  # [route, axis] left rotated, which makes the next rotation short
+    b: Vectors,  # [route, axis] it is left in its rotated state, which shortens the next rotation
     size: int,
     tolerance: Vector,
     gradient: Vectors,  # [route] out
     slope: Vectors,  # [route, other < route] out
-    room: Floats,
+    workspace: Floats,
 ) -> Vector:
-    """Returns φ."""
+    """Fill `gradient` with g and `slope` with the entries of -J, and return φ."""
     triangle = size * (size + 1) // 2 * PAIRS
-    hessian, weight, rows = by_pair(room), by_pair(room[triangle:]), room[2 * triangle :]
-    square, one, other = by_pair(rows), by_pair(rows[size * PAIRS :]), by_pair(rows[2 * size * PAIRS :])
+    hessian = by_pair(workspace)
+    weight = by_pair(workspace[triangle:])
+    rows = workspace[2 * triangle :]
+    square = by_pair(rows)
+    first_row = by_pair(rows[size * PAIRS :])
+    second_row = by_pair(rows[2 * size * PAIRS :])
     _rotate(p, b, size, tolerance, square)
-    spread = _gradient(b, size, square, weight, gradient)
-    _hessian(b, size, weight, one, hessian)
-    _invert(p, size, hessian, square, one, other, slope)
-    return spread
+    phi = _gradient(b, size, square, weight, gradient)
+    _hessian(b, size, weight, first_row, hessian)
+    _invert(p, size, hessian, square, first_row, second_row, slope)
+    return phi
 
 
 @inner
 def _rotate(p: Vectors, b: Vectors, size: int, tolerance: Vector, square: Vectors) -> None:
-    """Centre, then by one-sided Jacobi rotate each two axes until they are orthogonal under p. Leaves square[i] = sᵢ².
+    """Centre b, then rotate each two axes until they are orthogonal under p, and leave square[i] = sᵢ².
 
-    Convergence is quadratic, so a sweep that meets only cosines below √tolerance is the last.
+    This is the one-sided Jacobi method. Its convergence is quadratic, so a sweep that meets only cosines below
+    √tolerance is the last.
     """
-    rank, zero, skewed = size - 1, filled(p, 0.0), True
+    rank = size - 1
+    zero = filled(p, 0.0)
+    skewed = True
     for i in range(rank):
         mean = zero
         for k in range(size):
@@ -70,100 +77,122 @@ def _rotate(p: Vectors, b: Vectors, size: int, tolerance: Vector, square: Vector
                 cross = zero
                 for k in range(size):
                     cross += p[k] * b[k * rank + i] * b[k * rank + j]
-                bound, half = tolerance * square[i] * square[j], 0.5 * (square[j] - square[i])
+                bound = tolerance * square[i] * square[j]
+                half_difference = 0.5 * (square[j] - square[i])
                 skewed |= some(cross * cross > bound)
-                reach = sqrt(half * half + cross * cross) + 1e-300
-                tangent = cross / where(half < 0.0, half - reach, half + reach)
+                radius = sqrt(half_difference * half_difference + cross * cross) + 1e-300
+                tangent = cross / where(half_difference < 0.0, half_difference - radius, half_difference + radius)
                 square[i] -= tangent * cross
                 square[j] += tangent * cross
                 cosine = 1.0 / sqrt(1.0 + tangent * tangent)
                 sine = tangent * cosine
                 for k in range(size):
-                    x, y = b[k * rank + i], b[k * rank + j]
-                    b[k * rank + i], b[k * rank + j] = cosine * x - sine * y, sine * x + cosine * y
+                    x = b[k * rank + i]
+                    y = b[k * rank + j]
+                    b[k * rank + i] = cosine * x - sine * y
+                    b[k * rank + j] = sine * x + cosine * y
 
 
 @inner
 def _gradient(b: Vectors, size: int, s: Vectors, weight: Vectors, gradient: Vectors) -> Vector:
-    """Turn s² into 1 / s, and fill weight[i, j ≤ i] with the Hessian's weights and, last in each row, 1 / sᵢ."""
-    rank, spread, row = size - 1, filled(b, 0.0), 0
+    """Fill `gradient` and `weight`, and return φ. The array `s` arrives holding sᵢ² and is left holding sᵢ.
+
+    Row i of `weight` holds the Hessian's weights for j ≤ i, followed by 1 / sᵢ.
+    """
+    rank = size - 1
+    phi = filled(b, 0.0)
+    row = 0
     for i in range(rank):
         s[i] = sqrt(s[i])
-        spread += s[i]
+        phi += s[i]
         for j in range(i):
             weight[row + j] = 1.0 / (s[i] * s[j] * (s[i] + s[j]))
         inverse = 1.0 / s[i]
-        weight[row + i], weight[row + i + 1] = 0.25 * inverse * inverse * inverse, inverse
+        weight[row + i] = 0.25 * inverse * inverse * inverse
+        weight[row + i + 1] = inverse
         row += i + 2
     for k in range(size):
         entry = filled(b, 0.0)
         for i in range(rank):
             entry += b[k * rank + i] * b[k * rank + i] * weight[(i + 1) * (i + 4) // 2 - 1]
         gradient[k] = 0.5 * entry
-    return spread
+    return phi
 
 
 @inner
 def _hessian(b: Vectors, size: int, weight: Vectors, m: Vectors, hessian: Vectors) -> None:
-    """With mᵢ = bₖᵢ bₗᵢ:  Hₖₗ = Σᵢ mᵢ (1/sᵢ + mᵢ / (4 sᵢ³) + Σⱼ<ᵢ mⱼ weightᵢⱼ)."""
-    rank, place = size - 1, 0
+    """Fill Hₖₗ = Σᵢ mᵢ (1/sᵢ + mᵢ / (4 sᵢ³) + Σⱼ<ᵢ mⱼ weightᵢⱼ), where mᵢ = bₖᵢ bₗᵢ."""
+    rank = size - 1
+    place = 0
     for k in range(size):
-        for other in range(k + 1):
-            entry, row = filled(b, 0.0), 0
+        for other_route in range(k + 1):
+            entry = filled(b, 0.0)
+            row = 0
             for i in range(rank):
-                m[i], inner = b[k * rank + i] * b[other * rank + i], weight[row + i + 1]
+                m[i] = b[k * rank + i] * b[other_route * rank + i]
+                bracket = weight[row + i + 1]
                 for j in range(i + 1):
-                    inner += m[j] * weight[row + j]
-                entry += m[i] * inner
+                    bracket += m[j] * weight[row + j]
+                entry += m[i] * bracket
                 row += i + 2
             hessian[place] = entry
             place += 1
 
 
 @inlined
-def _at(one: int, other: int) -> int:
-    return max(one, other) * (max(one, other) + 1) // 2 + min(one, other)
+def _triangle_index(row: int, column: int) -> int:
+    """Return where an entry of a symmetric matrix lies in its lower triangle, stored row by row."""
+    return max(row, column) * (max(row, column) + 1) // 2 + min(row, column)
 
 
 @inner
-def _invert(p: Vectors, size: int, h: Vectors, first: Vectors, column: Vectors, sums: Vectors, slope: Vectors) -> None:
-    """Restrict H to the simplex, and sweep it in place into -J, whose entries are slopes.
+def _invert(
+    p: Vectors, size: int, h: Vectors, eliminated: Vectors, column: Vectors, sums: Vectors, slope: Vectors
+) -> None:
+    """Restrict H to the simplex, and sweep it in place into -J, whose entries are the slopes.
 
-    The route that is eliminated, with first[route] = 1, is the likeliest, which keeps tiny slopes accurate.
+    One route is eliminated, and marked by eliminated[route] = 1. It is the likeliest route, which keeps tiny slopes
+    accurate.
     """
-    zero = most = corner = filled(p, 0.0)
+    zero = largest = corner = filled(p, 0.0)
     for k in range(size):
-        most = greater(most, p[k])
+        largest = greater(largest, p[k])
     for k in range(size):
-        first[k] = where(p[k] == most, zero + 1.0, 0.0)
-        most += first[k]
+        eliminated[k] = where(p[k] == largest, zero + 1.0, 0.0)
+        largest += eliminated[k]  # so that a later route that ties is not marked too
     for k in range(size):
         entry = zero
-        for other in range(size):
-            entry += first[other] * h[_at(k, other)]
-        column[k], sums[k] = entry, 0.0
-        corner += first[k] * entry
+        for j in range(size):
+            entry += eliminated[j] * h[_triangle_index(k, j)]
+        column[k] = entry
+        sums[k] = 0.0
+        corner += eliminated[k] * entry
     for k in range(size):
-        for other in range(k + 1):
-            h[_at(k, other)] = (h[_at(k, other)] - column[k]) + (corner - column[other])
-        h[_at(k, k)] += first[k]
+        for j in range(k + 1):
+            h[_triangle_index(k, j)] = (h[_triangle_index(k, j)] - column[k]) + (corner - column[j])
+        h[_triangle_index(k, k)] += eliminated[k]
 
+    # Invert by sweeping on each pivot in turn.
     for swept in range(size):
         for k in range(size):
-            column[k] = h[_at(k, swept)]
-        pivot, place = 1.0 / column[swept], 0
+            column[k] = h[_triangle_index(k, swept)]
+        pivot = 1.0 / column[swept]
+        place = 0
         for k in range(size):
             scaled = column[k] * pivot
-            for other in range(k + 1):
-                h[place + other] -= scaled * column[other]
+            for j in range(k + 1):
+                h[place + j] -= scaled * column[j]
             place += k + 1
         for k in range(size):
-            h[_at(k, swept)] = column[k] * pivot
-        h[_at(swept, swept)] = 0.0 - pivot
+            h[_triangle_index(k, swept)] = column[k] * pivot
+        h[_triangle_index(swept, swept)] = 0.0 - pivot
 
+    # Restore the eliminated route's slopes, from the fact that each row of J sums to zero.
     for k in range(size):
-        for other in range(size):
-            sums[k] += h[_at(k, other)]
+        for j in range(size):
+            sums[k] += h[_triangle_index(k, j)]
     for k in range(size):
-        for other in range(k):
-            slope[_at(k, other) - k] = h[_at(k, other)] - first[k] * sums[other] - first[other] * sums[k]
+        for j in range(k):
+            slope[_triangle_index(k, j) - k] = (
+                h[_triangle_index(k, j)] - eliminated[k] * sums[j] - eliminated[j] * sums[k]
+            )

@@ -22,7 +22,7 @@ class Logit:
     scale: float | None = None
 
     def data_size(self, routes: Ints) -> Ints:
-        """The scale, then each route's correction."""
+        """Return the room for the scale, followed by each route's correction."""
         return routes + 1
 
     def prepare(self, choices: Choices, pairs: Ints, overlap: Overlap) -> int:
@@ -38,42 +38,48 @@ class Logit:
 
 @kernel
 def _prepare(choices: Choices, pairs: Ints, overlap: Overlap, correction: int, scale: float) -> None:
+    """Store each pair's scale, and each route's correction for overlap."""
     for index in range(len(pairs)):
         size = overlap.start[index + 1] - overlap.start[index]
-        data, shared = choices.data[choices.data_start[pairs[index]] :], overlap.shared[overlap.square_start[index] :]
-        least = np.inf
+        data = choices.data[choices.data_start[pairs[index]] :]
+        shared = overlap.shared[overlap.square_start[index] :]
+        least_variance = np.inf
         for route in range(size):
             variance = shared[route * (size + 1)]
-            least, data[1 + route] = min(least, variance), 0.0
+            least_variance = min(least_variance, variance)
+            data[1 + route] = 0.0
             if correction == PATH_SIZE:
                 data[1 + route] = np.log(overlap.path_size[overlap.start[index] + route])
             elif correction == COMMONALITY:
                 similarity = 1.0
-                for other in range(size):
-                    if other != route and shared[route * size + other] > 0.0:
-                        similarity += shared[route * size + other] / np.sqrt(variance * shared[other * (size + 1)])
+                for rival in range(size):
+                    if rival != route and shared[route * size + rival] > 0.0:
+                        similarity += shared[route * size + rival] / np.sqrt(variance * shared[rival * (size + 1)])
                 data[1 + route] = -np.log(similarity)
-        data[0] = scale if scale > 0.0 else np.pi / np.sqrt(6.0 * max(least, overlap.floor))
+        data[0] = scale if scale > 0.0 else np.pi / np.sqrt(6.0 * max(least_variance, overlap.floor))
 
 
 @kernel
 def _solve(choices: Choices) -> None:
+    """Compute each pair's probabilities, slopes and expected cost (the logsum)."""
     for pair in range(len(choices.key)):
-        first, end = choices.start[pair], choices.start[pair + 1]
-        p, cost, data = (
-            choices.probability[first:end],
-            choices.cost[first:end],
-            choices.data[choices.data_start[pair] :],
-        )
-        scale, least, total, place = data[0], np.inf, 0.0, choices.slope_start[pair]
-        for value in cost:
-            least = min(least, value)
+        first = choices.start[pair]
+        end = choices.start[pair + 1]
+        p = choices.probability[first:end]
+        cost = choices.cost[first:end]
+        data = choices.data[choices.data_start[pair] :]
+        scale = data[0]
+        least_cost = np.inf
+        total = 0.0
+        place = choices.slope_start[pair]
+        for route_cost in cost:
+            least_cost = min(least_cost, route_cost)
         for route in range(len(p)):
-            p[route] = np.exp(data[1 + route] - scale * (cost[route] - least))
+            p[route] = np.exp(data[1 + route] - scale * (cost[route] - least_cost))
             total += p[route]
         for route in range(len(p)):
             p[route] /= total
-            for other in range(route):
-                choices.slope[place] = scale * p[route] * p[other]
+            for other_route in range(route):
+                choices.slope[place] = scale * p[route] * p[other_route]
                 place += 1
-        choices.expected_cost[pair] = least - np.log(total) / scale
+        choices.expected_cost[pair] = least_cost - np.log(total) / scale

@@ -1,4 +1,4 @@
-"""One choice problem, checked and solved."""
+"""Check and solve a single choice problem, given as a vector of costs and a covariance matrix."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ class Choice:
 
 def cmm_choice(costs: ArrayLike, covariance: ArrayLike) -> Choice:
     """Solve the Cross Moment model for routes whose perceived costs have this mean and covariance."""
-    return _answer(solve_one(Cmm(), costs, covariance))
+    return _as_choice(solve_one(Cmm(), costs, covariance))
 
 
 def probit_choice(costs: ArrayLike, covariance: ArrayLike, *, draws: int | None = None, seed: int = 0) -> Choice:
@@ -33,20 +33,22 @@ def probit_choice(costs: ArrayLike, covariance: ArrayLike, *, draws: int | None 
     if draws is not None:
         draws = whole_number("draws", draws, 1, MAX_DRAWS)
     model = MODELS["mnp-sue"](ModelOptions(draws=draws, seed=whole_number("seed", seed, 0)))
-    return _answer(solve_one(model, costs, covariance))
+    return _as_choice(solve_one(model, costs, covariance))
 
 
 def solve_one(model: ChoiceModel, costs: ArrayLike, covariance: ArrayLike) -> Choices:
-    """The solved state of one problem."""
-    cost = _numbers("The costs", costs)
+    """Check and solve one choice problem, and return its state."""
+    cost = _finite_array("The costs", costs)
     if cost.ndim != 1 or not cost.size:
         raise InputError(f"The costs must be a list with one number for each route, not of shape {cost.shape}.")
     if len(cost) > MAX_ROUTES:
         raise InputError(f"There are {len(cost)} costs, and the limit is {MAX_ROUTES} routes.")
-    matrix, size = checked_covariance("The covariance", covariance), len(cost)
+    matrix = checked_covariance("The covariance", covariance)
+    size = len(cost)
     if len(matrix) != size:
         raise InputError(f"There are {size} costs, but the covariance is {len(matrix)} by {len(matrix)}.")
-    start, pair = np.array([0, size]), np.zeros(1, np.int64)
+    start = np.array([0, size])
+    pair = np.zeros(1, np.int64)
     choices = new_choices(model, start, pair)
     overlap = Overlap(start, start * size, matrix.ravel(), np.zeros(size), np.ones(size), 0.0)
     if model.prepare(choices, pair, overlap) >= 0:
@@ -56,29 +58,30 @@ def solve_one(model: ChoiceModel, costs: ArrayLike, covariance: ArrayLike) -> Ch
 
 
 def checked_covariance(subject: str, covariance: ArrayLike) -> Floats:
-    """A square, symmetric matrix under which every difference between routes has some variance."""
-    matrix = _numbers(subject, covariance)
+    """Return the covariance as a symmetric matrix, checking that every difference between routes has some variance."""
+    matrix = _finite_array(subject, covariance)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise InputError(f"{subject} must be a square matrix, not of shape {matrix.shape}.")
-    scale, skew = np.abs(matrix).max(), np.abs(matrix - matrix.T)
-    if skew.max() > 1e-9 * scale:
-        row, column = np.unravel_index(skew.argmax(), skew.shape)
+    scale = np.abs(matrix).max()
+    asymmetry = np.abs(matrix - matrix.T)
+    if asymmetry.max() > 1e-9 * scale:
+        row, column = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
         raise InputError(
             f"{subject} is not symmetric: row {row + 1}, column {column + 1} holds {matrix[row, column]:g}, "
             f"but row {column + 1}, column {row + 1} holds {matrix[column, row]:g}."
         )
     matrix = (matrix + matrix.T) / 2
     differences = matrix[1:, 1:] - matrix[1:, :1] - matrix[:1, 1:] + matrix[0, 0]
-    least = np.linalg.eigvalsh(matrix)[0]
-    if least < -1e-12 * scale or (differences.size and np.linalg.eigvalsh(differences)[0] <= 1e-15 * scale):
+    least_eigenvalue = np.linalg.eigvalsh(matrix)[0]
+    if least_eigenvalue < -1e-12 * scale or (differences.size and np.linalg.eigvalsh(differences)[0] <= 1e-15 * scale):
         raise InputError(
-            f"{subject} is not positive definite (its least eigenvalue is {least:.3g}). "
+            f"{subject} is not positive definite (its least eigenvalue is {least_eigenvalue:.3g}). "
             "Raise its diagonal, so that each route has some variance of its own."
         )
     return matrix
 
 
-def _numbers(subject: str, values: ArrayLike) -> Floats:
+def _finite_array(subject: str, values: ArrayLike) -> Floats:
     try:
         array = np.array(values, np.float64, order="C")
     except (TypeError, ValueError) as error:
@@ -88,5 +91,5 @@ def _numbers(subject: str, values: ArrayLike) -> Floats:
     return array
 
 
-def _answer(choices: Choices) -> Choice:
+def _as_choice(choices: Choices) -> Choice:
     return Choice(choices.probability.copy(), float(choices.expected_cost[0]))

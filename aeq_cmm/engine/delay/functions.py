@@ -1,6 +1,6 @@
 """AequilibraE's five delay functions, with exact slopes.
 
-They are written out here because the host's derivatives are wrong at zero flow and, for AKCELIK, everywhere.
+They are written out here because AequilibraE's derivatives are wrong at zero flow and, for AKCELIK, everywhere.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -18,7 +18,8 @@ FUNCTIONS = {
     "INRETS": (INRETS, ("alpha",)),
     "AKCELIK": (AKCELIK, ("alpha", "tau", "length")),
 }
-_TRICKLE = 1e-9  # the share of capacity at which a power below 1 has its slope taken, as it has none at zero
+# A power below 1 has no finite slope at zero flow, so its slope is taken at this share of capacity instead.
+_MIN_SATURATION = 1e-9
 
 
 class Delay(NamedTuple):
@@ -35,7 +36,7 @@ AnyDelay: TypeAlias = Delay | UserDelay
 
 
 def times_and_slopes(delay: AnyDelay, flow: Floats) -> tuple[Floats, Floats]:
-    """[link] the time at these flows, and its derivative."""
+    """Return each link's time at these flows, and the derivative of that time."""
     if isinstance(delay, UserDelay):
         return delay.times_and_slopes(flow)
     time, slope = np.empty((2, len(flow)))
@@ -44,44 +45,59 @@ def times_and_slopes(delay: AnyDelay, flow: Floats) -> tuple[Floats, Floats]:
 
 
 def balance(delay: AnyDelay, flow: Floats, time: Floats, response: Floats) -> Floats:
-    """[link] the f ≥ 0 at which f = flow - response × (t(f) - time).
+    """Return, for each link, the flow f ≥ 0 at which f = flow - response × (t(f) - time).
 
-    That is where a link settles if its users number `flow` at `time`, and `response` of them leave for each
-    further unit of time.
+    That is the link's own equilibrium if it attracts `flow` when its time is `time`, and loses `response` of that flow
+    for each further unit of time.
     """
     if isinstance(delay, UserDelay):
         return delay.balance(flow, time, response)
-    settled = np.empty(len(flow))
-    _balance(delay, flow, time, response, settled)
-    return settled
+    balanced = np.empty(len(flow))
+    _balance(delay, flow, time, response, balanced)
+    return balanced
 
 
 @inner
 def _time_and_slope(delay: Delay, link: int, flow: float) -> tuple[float, float]:
-    free, capacity, alpha = delay.free_time[link], delay.capacity[link], delay.parameter[link, 0]
-    load = (flow + delay.preload[link]) / capacity
+    """Return one link's time at this flow, and its derivative."""
+    free_time = delay.free_time[link]
+    capacity = delay.capacity[link]
+    alpha = delay.parameter[link, 0]
+    saturation = (flow + delay.preload[link]) / capacity
     if delay.function == INRETS:
-        if load > 1.0:
-            return free * (11.0 - 10.0 * alpha) * load * load, free * (22.0 - 20.0 * alpha) * load / capacity
-        return free * (1.1 - alpha * load) / (1.1 - load), free * 1.1 * (1.0 - alpha) / ((1.1 - load) ** 2 * capacity)
+        if saturation > 1.0:
+            time = free_time * (11.0 - 10.0 * alpha) * saturation * saturation
+            slope = free_time * (22.0 - 20.0 * alpha) * saturation / capacity
+            return time, slope
+        time = free_time * (1.1 - alpha * saturation) / (1.1 - saturation)
+        slope = free_time * 1.1 * (1.0 - alpha) / ((1.1 - saturation) ** 2 * capacity)
+        return time, slope
 
     beta = delay.parameter[link, 1]
     if delay.function == CONICAL:
-        reserve = alpha * (1.0 - load)
+        reserve = alpha * (1.0 - saturation)
         root = np.sqrt(reserve * reserve + beta * beta)
-        return free * (2.0 + root - reserve - beta), free * alpha * (1.0 - reserve / max(root, 1e-300)) / capacity
+        time = free_time * (2.0 + root - reserve - beta)
+        slope = free_time * alpha * (1.0 - reserve / max(root, 1e-300)) / capacity
+        return time, slope
     if delay.function == AKCELIK:
-        weight, tau, excess = alpha * delay.parameter[link, 2], beta / capacity, load - 1.0
-        root = np.sqrt(excess * excess + tau * load)
-        return free + weight * (excess + root), weight * (1.0 + (excess + 0.5 * tau) / max(root, 1e-300)) / capacity
+        weight = alpha * delay.parameter[link, 2]
+        tau = beta / capacity
+        excess = saturation - 1.0
+        root = np.sqrt(excess * excess + tau * saturation)
+        time = free_time + weight * (excess + root)
+        slope = weight * (1.0 + (excess + 0.5 * tau) / max(root, 1e-300)) / capacity
+        return time, slope
 
-    power = 2.0 * beta if delay.function == BPR2 and load > 1.0 else beta
-    if load <= 0.0 and power > 1.0:
-        return free, 0.0
-    if load < _TRICKLE and power <= 1.0:
-        return free * (1.0 + alpha * load**power), free * alpha * power * _TRICKLE ** (power - 1.0) / capacity
-    rise = free * alpha * ((load * load) ** 2 if power == 4.0 else load**power)
-    return free + rise, rise * power / (load * capacity)
+    power = 2.0 * beta if delay.function == BPR2 and saturation > 1.0 else beta
+    if saturation <= 0.0 and power > 1.0:
+        return free_time, 0.0
+    if saturation < _MIN_SATURATION and power <= 1.0:
+        time = free_time * (1.0 + alpha * saturation**power)
+        slope = free_time * alpha * power * _MIN_SATURATION ** (power - 1.0) / capacity
+        return time, slope
+    rise = free_time * alpha * ((saturation * saturation) ** 2 if power == 4.0 else saturation**power)
+    return free_time + rise, rise * power / (saturation * capacity)
 
 
 @kernel
@@ -91,13 +107,15 @@ def _evaluate(delay: Delay, flow: Floats, time: Floats, slope: Floats) -> None:
 
 
 @kernel
-def _balance(delay: Delay, flow: Floats, time: Floats, response: Floats, settled: Floats) -> None:
-    """Newton's method on each link, falling back on bisection."""
+def _balance(delay: Delay, flow: Floats, time: Floats, response: Floats, balanced: Floats) -> None:
+    """Solve the equation of `balance` on each link by Newton's method, falling back on bisection."""
     for link in range(len(flow)):
-        guess, low, high = max(flow[link], 0.0), -1.0, np.inf
+        guess = max(flow[link], 0.0)
+        low = -1.0
+        high = np.inf
         for _ in range(200):
-            now, slope = _time_and_slope(delay, link, guess)
-            surplus = guess - flow[link] + response[link] * (now - time[link])
+            guess_time, slope = _time_and_slope(delay, link, guess)
+            surplus = guess - flow[link] + response[link] * (guess_time - time[link])
             if surplus > 0.0:
                 high = guess
             else:
@@ -108,4 +126,4 @@ def _balance(delay: Delay, flow: Floats, time: Floats, response: Floats, settled
                 break
             if not low < guess < high:
                 guess = 0.5 * (max(low, 0.0) + high)
-        settled[link] = guess
+        balanced[link] = guess

@@ -7,7 +7,7 @@ import numpy as np
 
 from aeq_cmm.engine.kernels import Bools, Floats
 
-_STEP = 1e-6  # as a share of the flow, and of a thousandth of the capacity
+_STEP = 1e-6  # the finite-difference step, as a share of the flow plus a thousandth of the capacity
 
 
 class UserDelay(NamedTuple):
@@ -27,27 +27,34 @@ class UserDelay(NamedTuple):
         """Return each link's time at these flows, and its derivative."""
         scale = np.where(np.isfinite(self.capacity), self.capacity, 1.0)
         step = _STEP * (flow + self.preload + 1e-3 * scale)
-        below, above = np.maximum(flow - step, 0.0), flow + step
+        below = np.maximum(flow - step, 0.0)
+        above = flow + step
         slope = (self.times(above) - self.times(below)) / (above - below)
         return self.times(flow), np.maximum(slope, 0.0)
 
     def balance(self, flow: Floats, time: Floats, response: Floats) -> Floats:
-        """See `delay.balance`. It bisects, as the function may have corners and flat stretches."""
-        # The root lies between the given flow and the flow that its time would draw, because times never fall.
+        """Do as `functions.balance`, but by bisection, as the function may have corners and flat stretches."""
+        # The root lies between the given flow and the flow that its time would attract, because times never fall.
         start = np.maximum(flow, 0.0)
-        drawn = flow - response * (self.times(start) - time)
-        low, limit = np.maximum(np.minimum(start, drawn), 0.0), np.maximum(start, drawn)
+        attracted = flow - response * (self.times(start) - time)
+        low = np.maximum(np.minimum(start, attracted), 0.0)
+        limit = np.maximum(start, attracted)
         high = np.minimum(limit, np.maximum(2 * start, np.where(np.isfinite(self.capacity), self.capacity, 1.0)))
 
         def is_too_much(guess: Floats) -> Bools:
             return np.asarray(guess - flow + response * (self.times(guess) - time) >= 0)
 
-        while (too_low := (high < limit) & ~is_too_much(high)).any():  # far flows might overflow
+        # Raise the upper bound by doubling, since the function might overflow at a flow as far off as `limit`.
+        while True:
+            too_low = (high < limit) & ~is_too_much(high)
+            if not too_low.any():
+                break
             high = np.where(too_low, np.minimum(2 * high, limit), high)
         for _ in range(60):
             middle = (low + high) / 2
             if (high - low <= 1e-13 * high).all():
                 break
-            over = is_too_much(middle)
-            low, high = np.where(over, low, middle), np.where(over, middle, high)
+            too_high = is_too_much(middle)
+            low = np.where(too_high, low, middle)
+            high = np.where(too_high, middle, high)
         return np.asarray((low + high) / 2)

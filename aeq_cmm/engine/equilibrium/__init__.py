@@ -1,1 +1,1 @@
-"""The solvers, and the gradients of what they find."""
+"""The equilibrium solvers, and gradients of the equilibrium that they find."""

@@ -9,17 +9,22 @@ from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.loading import Loading
 
 _INNER_TOLERANCE = 1e-3  # the paper's, for outer targets down to 1e-4
-_MEMORY_AFTER_GROWTH = 10  # new routes would otherwise get their flow at the pace of an old, long average
+# The step count is cut to this when routes are added. They would otherwise gain flow at the pace of a long average.
+_MEMORY_AFTER_GROWTH = 10
 
 
 class Averaging:
-    """f ← f + (y - f) / i. Route flows are averaged alike, so every iterate can be reported. See `Solver`."""
+    """A `Solver` that takes the step f ← f + (y - f) / i at iteration i.
+
+    Route flows are averaged in the same way, so every iterate can be reported.
+    """
 
     stalled = False
-    eased = False
+    heated = False
 
     def __init__(self, loading: Loading, flow: Floats) -> None:
-        self._loading, self._steps = loading, 0
+        self._loading = loading
+        self._steps = 0
         self.point = evaluate(loading, flow, _INNER_TOLERANCE, choices_converged=True)
 
     def step(self, goal: float, *, finish: bool, last: bool) -> None:
@@ -34,15 +39,17 @@ class Averaging:
         self._evaluate(self.point.flow, goal)
 
     def _evaluate(self, flow: Floats, goal: float) -> None:
-        self.point = evaluate(self._loading, flow, min(_INNER_TOLERANCE, max(10 * goal, 1e-7)), choices_converged=True)
-        if self.point.rgap <= goal and np.any(
-            self._loading.pool.total(_unsettled, [()] * len(self._loading.reachability))
-        ):
-            self.point = self.point._replace(
-                choices_converged=False
-            )  # probabilities that stand still would pass for converged
+        tolerance = min(_INNER_TOLERANCE, max(10 * goal, 1e-7))
+        self.point = evaluate(self._loading, flow, tolerance, choices_converged=True)
+        if self.point.rgap <= goal:
+            # Probabilities that have merely stopped moving would otherwise pass for converged.
+            unconverged = self._loading.pool.total(_count_unconverged, [()] * len(self._loading.reachability))
+            if np.any(unconverged):
+                self.point = self.point._replace(choices_converged=False)
 
 
-def _unsettled(block: Block) -> Floats:
+def _count_unconverged(block: Block) -> Floats:
+    """Count the block's pairs whose choice problem was left short of its tolerance."""
     model = block.travellers.model
-    return np.array([float(model.unsettled(block.choices)) if isinstance(model, GradientCmm) else 0.0])
+    count = model.unsettled(block.choices) if isinstance(model, GradientCmm) else 0
+    return np.array([float(count)])

@@ -20,43 +20,55 @@ class Direction(NamedTuple):
 
     time: Floats  # [link] u
     flow: Floats  # [link] (y - f) - B u
-    volatility: float  # θ, such that θ × flow stands in for B's diagonal
+    # θ, an estimate of the share of a link's flow that leaves for each unit of extra time.
+    # θ × flow stands in for the diagonal of B.
+    time_sensitivity: float
 
 
 def newton_direction(
     point: Point,
     jacobian_product: Callable[[Floats], Floats],
-    volatility: float,
+    time_sensitivity: float,
     forcing: float,
     *,
     for_flows: bool = False,
 ) -> Direction:
-    """Solve until the residual has fallen by the factor `forcing`.
+    """Return the Newton step, solving its system until the residual has fallen by the factor `forcing`.
 
-    The step in flows magnifies that residual by up to the matrix's largest eigenvalue; `for_flows` allows for it.
+    `time_sensitivity` is the last estimate of θ, or 0 if there is none, and sets the preconditioner. The step in flows
+    magnifies the residual by up to the matrix's largest eigenvalue. With `for_flows`, the system is solved more tightly
+    to allow for that.
     """
-    residual, root = point.loaded - point.flow, np.sqrt(np.maximum(point.slope, 0.0))
-    weight = root * root * np.maximum(point.flow, point.loaded)
-    preconditioner = 1.0 + volatility * weight
-    z, driven_off, search = np.zeros((3, len(root)))
-    left = root * residual
-    initial, earlier, stiffness, steepest = norm(left), 1.0, 1.0, 0.0
+    flow_gap = point.loaded - point.flow
+    root_slope = np.sqrt(np.maximum(point.slope, 0.0))
+    weight = root_slope * root_slope * np.maximum(point.flow, point.loaded)
+    preconditioner = 1.0 + time_sensitivity * weight
+    z, diverted_flow, search = np.zeros((3, len(root_slope)))
+    residual = root_slope * flow_gap
+    initial_norm = norm(residual)
+    previous_rho = 1.0
+    largest_eigenvalue = 1.0
+    largest_sensitivity = 0.0
 
     for _ in range(_MAX_PRODUCTS):
-        if norm(left) <= initial * max(forcing / stiffness if for_flows else forcing, 1e-15):
+        reduction = forcing / largest_eigenvalue if for_flows else forcing
+        if norm(residual) <= initial_norm * max(reduction, 1e-15):
             break
-        scaled = left / preconditioner
-        progress = dot(left, scaled)
-        search, earlier = scaled + progress / earlier * search, progress
-        response = jacobian_product(root * search)
-        product = search + root * response
-        curvature, square = dot(search, product), dot(search, search)
+        preconditioned = residual / preconditioner
+        rho = dot(residual, preconditioned)
+        search = preconditioned + rho / previous_rho * search
+        previous_rho = rho
+        response = jacobian_product(root_slope * search)
+        product = search + root_slope * response
+        curvature = dot(search, product)
+        square = dot(search, search)
         if not curvature > 0:
             break
-        stiffness = max(stiffness, curvature / square)
-        steepest = max(steepest, (curvature - square) / (dot(search, weight * search) or np.inf))
-        length = progress / curvature
+        largest_eigenvalue = max(largest_eigenvalue, curvature / square)
+        weighted_square = dot(search, weight * search) or np.inf
+        largest_sensitivity = max(largest_sensitivity, (curvature - square) / weighted_square)
+        length = rho / curvature
         z += length * search
-        driven_off += length * response
-        left -= length * product
-    return Direction(root * z, residual - driven_off, steepest or volatility)
+        diverted_flow += length * response
+        residual -= length * product
+    return Direction(root_slope * z, flow_gap - diverted_flow, largest_sensitivity or time_sensitivity)

@@ -1,8 +1,8 @@
 """Exact gradients of any function L of an equilibrium on route sets, from one more solve of the Newton system.
 
 With g = ∂L/∂(a class's vehicles), q = ∂L/∂t - Σ B g is the effect of a link's time on L while all other times hold.
-Then μ = (I + B D)⁻¹ q is its effect once they have settled, and λ = g + pce × D μ is that of one more vehicle.
-Routes and variances are held as they are.
+Then μ = (I + B D)⁻¹ q is its effect once they are in equilibrium again, and λ = g + pce × D μ is that of one more
+vehicle. Routes and variances are held as they are.
 """
 
 from collections.abc import Sequence
@@ -29,45 +29,58 @@ class Adjoint(NamedTuple):
 def adjoint(
     loading: Loading, point: Point, by_vehicles: Sequence[Floats], by_time: Floats | float, tolerance: float
 ) -> Adjoint:
-    """From L's partial derivatives by_vehicles[class][core, link], where one row may serve all cores, and by_time."""
+    """Return the total effects on L of each link's time and of one more vehicle on it.
+
+    `by_vehicles[class][core, link]` and `by_time[link]` are the partial derivatives of L. One row of `by_vehicles` may
+    serve all of a class's cores.
+    """
     direct = by_time + toll_gradient(loading, by_vehicles)
     system = point._replace(loaded=point.flow + direct)
-    found = newton_direction(system, loading.jacobian_product, 0.0, tolerance, for_flows=True)
-    return Adjoint(
-        found.flow, [g + who.pce * found.time for who, g in zip(loading.travellers, by_vehicles, strict=True)]
-    )
+    direction = newton_direction(system, loading.jacobian_product, 0.0, tolerance, for_flows=True)
+    vehicle = [
+        partial + travellers.pce * direction.time
+        for travellers, partial in zip(loading.travellers, by_vehicles, strict=True)
+    ]
+    return Adjoint(direction.flow, vehicle)
 
 
 def toll_gradient(loading: Loading, worth: Sequence[Floats]) -> Floats:
-    """[link] for a cost that all classes pay, where a vehicle is worth[class][core, link]."""
-    losses = loading.pool.total(_respond_by_core, _by_arc(loading, worth))
-    gains = [who.graph.onto_links(-loss) for who, loss in zip(loading.travellers, losses, strict=True)]
+    """Return, for each link, the gradient with respect to a cost that all classes pay there.
+
+    One vehicle on a link adds worth[class][core, link] to the function.
+    """
+    losses = loading.pool.total(_jacobian_product_by_core, _by_arc(loading, worth))
+    gains = [travellers.graph.onto_links(-loss) for travellers, loss in zip(loading.travellers, losses, strict=True)]
     return sum(gains[1:], gains[0])
 
 
 def trip_gradient(loading: Loading, worth: Sequence[Floats]) -> list[Floats]:
-    """[class][origin, destination, core] for one more trip, where a pair has any."""
-    gradients = [np.zeros_like(one.demand) for one in loading.problem.classes]
-    for class_index, (origin, destination, values) in loading.pool.each(_mean_sums, _by_arc(loading, worth)):
+    """Return the worth of one more trip, as [class][origin, destination, core], for the pairs that have trips."""
+    gradients = [np.zeros_like(class_inputs.demand) for class_inputs in loading.problem.classes]
+    for class_index, (origin, destination, values) in loading.pool.each(_mean_route_sums, _by_arc(loading, worth)):
         gradients[class_index][origin, destination] = values
     return gradients
 
 
 def _by_arc(loading: Loading, values: Sequence[Floats]) -> list[tuple[Floats]]:
-    pairs = zip(loading.travellers, values, strict=True)
-    return [(np.array([who.graph.along_arcs(row) for row in rows]),) for who, rows in pairs]
+    """Sum values[class][core, link] along each class's arcs, as the arguments of a call to the blocks."""
+    by_class = zip(loading.travellers, values, strict=True)
+    return [(np.array([travellers.graph.along_arcs(row) for row in rows]),) for travellers, rows in by_class]
 
 
-def _respond_by_core(block: Block, changes: Floats) -> Floats:
+def _jacobian_product_by_core(block: Block, changes: Floats) -> Floats:
+    """Return the sum over cores of B × changes[core], where each core's B counts only its own trips."""
     if len(changes) == 1:
         return block.jacobian_product(changes[0])
-    total, part = np.zeros(changes.shape[1]), copy(block)
+    total = np.zeros(changes.shape[1])
+    core_block = copy(block)
     for change, trips in zip(changes, block.pairs.demand.T, strict=True):
-        part.trips = block.trips * trips / block.fixed_trips
-        total += part.jacobian_product(change)
+        core_block.trips = block.trips * trips / block.fixed_trips
+        total += core_block.jacobian_product(change)
     return total
 
 
-def _mean_sums(block: Block, values: Floats) -> tuple[Ints, Ints, Floats]:
+def _mean_route_sums(block: Block, values: Floats) -> tuple[Ints, Ints, Floats]:
+    """Return each pair's origin, its destination, and the mean over its routes of the sum of values[core, arc]."""
     means = [block.by_pair(block.choices.probability * route_sums(block.sets, row)) for row in values]
     return block.pairs.origin, block.pairs.destination, np.column_stack(means)

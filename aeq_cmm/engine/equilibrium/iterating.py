@@ -11,7 +11,8 @@ from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.loading import Gap, Loading
 from aeq_cmm.engine.search.generators import SAMPLED
 
-_NEAR = 1e-3  # sampled routes start near the equilibrium, so they grow only from this rgap on
+# Sampled routes start near the equilibrium, so their sets grow only once rgap is below this.
+_SAMPLED_GROWTH_RGAP = 1e-3
 SOLVERS: dict[str, Callable[[Loading, Floats], Solver]] = {"newton": Newton, "paper": Averaging}
 
 
@@ -41,34 +42,38 @@ def equilibrate(
 ) -> Equilibrium:
     """Solve to an rgap of `target`, from these flows, on a loading that has been built.
 
-    While routes grow, each round is solved only as tightly as its route gap deserves. That schedule ignores
-    `target`, so a tighter target ends on the same routes. Growth aims below ROUTE_GAP, so that the final solve
-    seldom reopens it. Pairs that were just sampled always grow once, so that a scheme's are treated as its base's were.
+    While the route sets grow, each round is solved only as tightly as its route gap deserves. That schedule ignores
+    `target`, so a tighter target ends on the same routes. Growth aims below ROUTE_GAP, so that the final solve seldom
+    pushes the route gap back over it. Pairs that were just sampled always grow once, so that a scheme's pairs are
+    treated as those of its base were.
     """
     solver = SOLVERS[solver_name](loading, flow)
-    growing = any(who.grow for who in loading.travellers)
-    first_round = any(who.generation.method == SAMPLED and who.grow for who in loading.travellers)
-    loose = _NEAR if first_round else 0.1
-    aim = ROUTE_GAP if any(one.base_routes for one in loading.problem.classes) else 0.7 * ROUTE_GAP
+    growing = any(travellers.grow for travellers in loading.travellers)
+    first_round = any(travellers.generation.method == SAMPLED and travellers.grow for travellers in loading.travellers)
+    round_goal = _SAMPLED_GROWTH_RGAP if first_round else 0.1
+    is_scheme = any(class_inputs.base_routes for class_inputs in loading.problem.classes)
+    route_gap_goal = ROUTE_GAP if is_scheme else 0.7 * ROUTE_GAP
     iteration = 0
     while True:
         iteration += 1
         last = iteration >= max_iter
-        solver.step(loose if growing else target, finish=not growing, last=last)
+        solver.step(round_goal if growing else target, finish=not growing, last=last)
         point = solver.point
         done = last or solver.stalled or (point.choices_converged and point.rgap <= target)
-        due = growing and point.rgap <= (ROUGH if solver.eased else loose)
-        gap = loading.find_shorter_routes(point.time) if done or due else None
+        growth_rgap = ROUGH if solver.heated else round_goal
+        growth_due = growing and point.rgap <= growth_rgap
+        gap = loading.find_shorter_routes(point.time) if done or growth_due else None
         observe(Iteration(iteration, point.rgap, None if gap is None else gap.overall, loading.routes))
         if gap is None:
             continue
-        wanting = not last and gap.new_routes > 0 and (first_round or gap.closable > (ROUTE_GAP if done else aim))
-        loading.grow(adopt=wanting, only_drawn=first_round)
-        growing, first_round = wanting or solver.eased, False
-        if wanting:
-            loose = min(loose, 3 * max(gap.closable, 0.7 * ROUTE_GAP))
-            solver.reload(loose)
+        allowed_gap = ROUTE_GAP if done else route_gap_goal
+        add_routes = not last and gap.new_routes > 0 and (first_round or gap.closable > allowed_gap)
+        loading.grow(adopt=add_routes, only_drawn=first_round)
+        growing = add_routes or solver.heated
+        first_round = False
+        if add_routes:
+            round_goal = min(round_goal, 3 * max(gap.closable, 0.7 * ROUTE_GAP))
+            solver.reload(round_goal)
         elif done:
-            return Equilibrium(
-                point, gap, point.choices_converged and point.rgap <= target and gap.closable <= ROUTE_GAP
-            )
+            converged = point.choices_converged and point.rgap <= target and gap.closable <= ROUTE_GAP
+            return Equilibrium(point, gap, converged)

@@ -10,30 +10,33 @@ ROUGH = 0.03  # an rgap at which flows are a fair sketch of the equilibrium
 
 
 class Point(NamedTuple):
-    """One iterate."""
+    """One iterate: link flows f, their times, and the flows y that travellers would choose at those times."""
 
     flow: Floats  # [link] f, in PCE, without preloads
     time: Floats  # [link] t(f)
     slope: Floats  # [link] dt/df
     loaded: Floats  # [link] y(t)
     rgap: float  # ‖y - f‖ / ‖f‖
-    choices_converged: (
-        bool  # whether the blocks' route flows add up to f and y is exact enough, so that a run may end here
-    )
+    # Whether the blocks' route flows add up to f and y is exact enough, so that a run may end here.
+    choices_converged: bool
 
 
 class Solver(Protocol):
-    """Moves toward f = y(t(f)), on the routes that the blocks hold."""
+    """A method that moves toward f = y(t(f)), on the routes that the blocks hold."""
 
     point: Point
-    stalled: bool  # further steps would bring nothing
+    stalled: bool  # whether further steps would bring no progress
 
     @property
-    def eased(self) -> bool:
-        """Whether `point` belongs to an easier problem, on the way to the real one."""
+    def heated(self) -> bool:
+        """Whether `point` belongs to an easier problem with wider perception errors, on the way to the real one."""
 
     def step(self, goal: float, *, finish: bool, last: bool) -> None:
-        """One iteration toward an rgap of `goal`. With `finish`, it must be met settled; with `last`, settle now."""
+        """Take one iteration toward an rgap of `goal`.
+
+        With `finish`, the goal must be met at a point whose `choices_converged` is true. With `last`, this iteration
+        must end at such a point, whatever its rgap.
+        """
 
     def reload(self, goal: float) -> None:
         """Take account of routes that were just added."""
@@ -45,6 +48,5 @@ def evaluate(
     """Load demand at the times that these flows cause."""
     time, slope = times_and_slopes(loading.problem.delay, flow)
     loaded = loading.load(time, tolerance, temperature, evenly=choices_converged)
-    return Point(
-        flow, time, slope, loaded, norm(loaded - flow) / (norm(flow) or norm(loaded) or 1.0), choices_converged
-    )
+    rgap = norm(loaded - flow) / (norm(flow) or norm(loaded) or 1.0)
+    return Point(flow, time, slope, loaded, rgap, choices_converged)
