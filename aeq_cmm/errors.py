@@ -1,4 +1,4 @@
-"""What the package raises and warns, and the helpers that word it."""
+"""The package's errors and warnings, and the functions that word their messages."""
 
 import inspect
 import warnings
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from itertools import islice
 
-_NAMED = 8
+_NAMED = 8  # the most items that a message lists
 
 
 class InputError(ValueError):
@@ -19,7 +19,10 @@ class SaveError(InputError):
 
 
 class NameTakenError(InputError, FileExistsError):
-    """A result or matrix of that name exists. AequilibraE raises one parent for results, the other for matrices."""
+    """A result or matrix of that name exists.
+
+    AequilibraE raises `ValueError` for a result and `FileExistsError` for a matrix, so this is both.
+    """
 
 
 class ConvergenceWarning(UserWarning):
@@ -33,21 +36,24 @@ class Faults(list[str]):
 
     @contextmanager
     def collect(self, prefix: str = "") -> Iterator[None]:
-        """Note a refusal from the block inside, and carry on."""
+        """Catch an `InputError` from the `with` block, add its faults to the list, and carry on."""
         try:
             yield
         except InputError as error:
-            lines = str(error).split("\n- ")
-            self.extend(prefix + line for line in lines[1:] or lines)
+            # An error from `refuse` may be a heading over a list of faults. Only the faults are kept.
+            heading, *listed = str(error).split("\n- ")
+            self.extend(prefix + fault for fault in listed or [heading])
             if self.kind is InputError:
                 self.kind = type(error)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line of the user's code that led here."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("aeq_cmm."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
@@ -62,30 +68,30 @@ def refuse(faults: Sequence[str]) -> None:
 
 
 def some(items: Iterable[object], total: int) -> str:
-    """The first few of `total` items, for a message."""
+    """List the first few of `total` items for a message, and say how many more there are."""
     text = ", ".join(str(item) for item in islice(items, _NAMED))
     return text if total <= _NAMED else f"{text} and {total - _NAMED:,} more"
 
 
 def counted(number: int, noun: str) -> str:
-    """A number with its noun, as in '1 link' or '3 links'."""
+    """Return a number with its noun, as in '1 link' or '3 links'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def named_pairs(origin_id: Collection[int], destination_id: Collection[int]) -> str:
-    """As in '2 OD pairs (1 to 5, 3 to 5)'."""
-    pairs = (f"{one} to {other}" for one, other in zip(origin_id, destination_id, strict=True))
+    """Count and list OD pairs for a message, as in '2 OD pairs (1 to 5, 3 to 5)'."""
+    pairs = (f"{origin} to {destination}" for origin, destination in zip(origin_id, destination_id, strict=True))
     return f"{counted(len(origin_id), 'OD pair')} ({some(pairs, len(origin_id))})"
 
 
 def amount(value: float, *, signed: bool = False) -> str:
-    """A quantity for people to read: whole from 1,000 up, and to four figures below."""
+    """Format a quantity for people to read: as a whole number from 1,000 up, and to four figures below that."""
     sign = "+" if signed and value else "-"
     return f"{value:{sign},.0f}" if abs(value) >= 1000 else f"{value + 0.0:{sign}.4g}"
 
 
 def suggest(name: object, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else lists them."""
+    """Return a sentence that offers the nearest known name, or else lists them all."""
     by_folded = {str(option).casefold(): option for option in known}
     nearest = get_close_matches(str(name).casefold(), by_folded, n=1)
     if nearest:
@@ -94,5 +100,7 @@ def suggest(name: object, known: Iterable[str]) -> str:
 
 
 def spelt(name: str, names: Sequence[str]) -> str | None:
-    """A name as a list spells it, in any letter case; None if it is not there."""
-    return name if name in names else next((other for other in names if other.casefold() == name.casefold()), None)
+    """Return a name as a list spells it, ignoring letter case, or None if it is not there."""
+    if name in names:
+        return name
+    return next((candidate for candidate in names if candidate.casefold() == name.casefold()), None)

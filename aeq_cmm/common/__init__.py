@@ -1,1 +1,1 @@
-"""Small helpers that every floor uses."""
+"""Small utilities that every layer of the package uses."""

@@ -18,7 +18,7 @@ _LONGEST = 150  # bytes
 
 
 def file_name(name: str, suffix: str) -> str:
-    """A file name that every system accepts. A name that has to be altered gains its digest, so no two share one."""
+    """Return a file name that every system accepts. A name that is altered gains its digest, so no two collide."""
     stem = _UNFIT.sub("_", name).encode(errors="replace")[:_LONGEST].decode(errors="ignore")
     digest = hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()[:10]
     return f"{name}.{suffix}" if stem == name else f"{stem}~{digest}.{suffix}"
@@ -32,7 +32,10 @@ def flush(path: Path) -> None:
 
 @contextmanager
 def replacing(path: PathLike, scratch: Path | None = None) -> Iterator[Path]:
-    """A draft to write, beside it or in the folder `scratch`, which then takes the place of `path`."""
+    """Yield a draft file to write, which takes the place of `path` if all goes well.
+
+    The draft lies beside `path`, or in the folder `scratch` if that is given.
+    """
     target = Path(path)
     draft = (scratch or target.parent) / f".{uuid4().hex[:8]}{target.suffix}"
     try:

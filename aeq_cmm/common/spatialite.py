@@ -29,7 +29,7 @@ _MAC_FOLDERS = ("/opt/homebrew/lib", "/usr/local/lib", "/opt/local/lib")
 
 
 def allow_extensions() -> None:
-    """Stand pysqlite3 in for a `sqlite3` that was built without extensions, as pyenv's and macOS's often are."""
+    """Use pysqlite3 in place of a `sqlite3` that was built without extensions, as pyenv's and macOS's often are."""
     if sys.platform == "darwin":
         for folder in _MAC_FOLDERS:
             if Path(folder, f"{_LIBRARY}.dylib").exists():
@@ -46,15 +46,21 @@ def allow_extensions() -> None:
 
 
 def _reload_connectors() -> None:
-    """If AequilibraE was imported first, two of its modules hold the old connection class, and others hold theirs."""
+    """Make an AequilibraE that is already imported use the new `sqlite3`.
+
+    Two of its modules hold the old connection class, so they are reloaded. Its other modules hold classes and functions
+    from those two, which are swapped for the reloaded ones.
+    """
     successors: dict[int, tuple[object, object]] = {}  # the old class or function and the new, by the old one's id
     for name in ("aequilibrae.utils.db_utils", "aequilibrae.utils.spatialite_utils"):
         if module := sys.modules.get(name):
-            before = dict(vars(module))
+            old_members = dict(vars(module))
             importlib.reload(module)
-            own = {key: old for key, old in before.items() if getattr(old, "__module__", None) == name}
-            successors |= {id(old): (old, getattr(module, key)) for key, old in own.items()}
-    for name, module in list(sys.modules.items()) if successors else ():
+            defined_here = {key: old for key, old in old_members.items() if getattr(old, "__module__", None) == name}
+            successors |= {id(old): (old, getattr(module, key)) for key, old in defined_here.items()}
+    if not successors:
+        return
+    for name, module in list(sys.modules.items()):
         if name.partition(".")[0] == "aequilibrae":
             members = vars(module)
             members.update({key: successors[id(old)][1] for key, old in members.items() if id(old) in successors})
@@ -73,8 +79,10 @@ def _add_limits(module: Any) -> None:
 
     with_limits = type("Connection", (module.Connection,), {"getlimit": getlimit, "__module__": module.__name__})
     connect = partial(module.connect, factory=with_limits)
-    for home in (module, module.dbapi2):
-        home.Connection, home.connect, home.SQLITE_LIMIT_VARIABLE_NUMBER = with_limits, connect, _VARIABLES
+    for namespace in (module, module.dbapi2):
+        namespace.Connection = with_limits
+        namespace.connect = connect
+        namespace.SQLITE_LIMIT_VARIABLE_NUMBER = _VARIABLES
 
 
 def shield_gdal() -> None:
@@ -93,16 +101,16 @@ def shield_gdal() -> None:
 
 
 def install_command() -> list[str] | None:
-    """What installs SpatiaLite on this system, or None if no known package manager is present."""
+    """Return the command that installs SpatiaLite on this system, or None if no known package manager is present."""
     for manager, command in _INSTALLERS.items():
         if shutil.which(manager):
             needs_root = manager != "brew" and hasattr(os, "geteuid") and os.geteuid() != 0
-            return ["sudo"] * needs_root + command.split()
+            return ["sudo", *command.split()] if needs_root else command.split()
     return None
 
 
 def spatialite_fault() -> str | None:
-    """Why projects cannot be opened here, with the command that mends it; None if they can."""
+    """Return why projects cannot be opened here, with the command that fixes it, or None if they can be."""
     if not _can_load_extensions():
         return f'This Python cannot load SQLite extensions. Run: "{sys.executable}" -m pip install pysqlite3'
     if os.name == "nt":

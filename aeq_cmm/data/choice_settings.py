@@ -23,11 +23,13 @@ def as_number(value: object) -> object:
     if isinstance(value, str) and "," in value:
         if readings := both_readings(value):
             raise ValueError(f"is ambiguous: write {readings}")
-        return value if (number := read_number(value)) is None else number
+        number = read_number(value)
+        return value if number is None else number
     return value.item() if isinstance(value, np.generic) else value
 
 
 def _as_whole(value: object) -> object:
+    """Do as `as_number` does, and also let text such as '1e6' pass as a whole number."""
     number = as_number(value)
     if isinstance(number, str) and re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d{1,2}", number):
         return float(number)
@@ -35,14 +37,15 @@ def _as_whole(value: object) -> object:
 
 
 def plain_key(key: object) -> str:
-    """A key in lower case, with underscores for spaces and hyphens."""
+    """Return a key in lower case, with underscores for spaces and hyphens."""
     return re.sub(r"[\s-]+", "_", str(key).strip().casefold())
 
 
 def known_name(value: str, names: Iterable[str]) -> str:
-    """One of some names, as they spell it, whatever the letter case and whether with hyphens or underscores."""
+    """Return the one of `names` that a value means, ignoring letter case and treating '-' and '_' alike."""
     by_folded = {name.casefold().replace("_", "-"): name for name in names}
-    if (folded := value.strip().casefold().replace("_", "-")) not in by_folded:
+    folded = value.strip().casefold().replace("_", "-")
+    if folded not in by_folded:
         raise ValueError(f"is not known. {suggest(value, by_folded.values())}")
     return by_folded[folded]
 
@@ -59,14 +62,15 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _tidy_keys(cls, given: object) -> object:
-        if not isinstance(given, Mapping):
-            return given
+    def _tidy_keys(cls, block: object) -> object:
+        """Normalise the keys. A bad key gains a NUL and a hint, which `_word` shows when pydantic refuses that key."""
+        if not isinstance(block, Mapping):
+            return block
         tidy: dict[str, object] = {}
-        for key, value in given.items():
+        for key, value in block.items():
             name = plain_key(key)
             if name not in cls.model_fields:
-                tidy[f"{key}\0{suggest(name, cls.model_fields)}"] = value  # `_word` shows what follows the NUL
+                tidy[f"{key}\0{suggest(name, cls.model_fields)}"] = value
             elif name in tidy:
                 tidy[f"{key}\0It repeats '{name}'."] = value
             elif value is not None:
@@ -74,7 +78,7 @@ class Section(BaseModel):
         return tidy
 
     def over(self, general: Self) -> Self:
-        """These settings where they were given, and the general ones elsewhere."""
+        """Return these settings where they were given, and the general ones elsewhere."""
         return general.model_copy(update={name: getattr(self, name) for name in self.model_fields_set})
 
 
@@ -105,20 +109,20 @@ class PerceptionSettings(Section):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        given = [name for name in _SOURCES if name in self.model_fields_set]
-        if len(given) > 1:
-            raise ValueError(f"has both '{given[0]}' and '{given[1]}'; give only one")
+        sources = [name for name in _SOURCES if name in self.model_fields_set]
+        if len(sources) > 1:
+            raise ValueError(f"has both '{sources[0]}' and '{sources[1]}'; give only one")
         return self
 
     def over(self, general: Self) -> Self:
-        """See `Section`. Any way of giving the variance replaces any other."""
+        """Merge as `Section.over` does, except that any way of giving the variance replaces any other."""
         if self.model_fields_set.intersection(_SOURCES):
             general = general.model_copy(update={name: getattr(self, name) for name in _SOURCES})
         return super().over(general)
 
 
 def choose(kind: str, name: object, names: Iterable[str]) -> str:
-    """As `known_name`, for an argument."""
+    """Return the name as `known_name` does, but raise an `InputError` that says what kind of thing was unknown."""
     try:
         return known_name(str(name), names)
     except ValueError as error:
@@ -128,10 +132,10 @@ def choose(kind: str, name: object, names: Iterable[str]) -> str:
 Checked = TypeVar("Checked", bound=Section)
 
 
-def parse(kind: type[Checked], given: object, where: str) -> Checked:
+def parse(kind: type[Checked], block: object, where: str) -> Checked:
     """Check a block of settings, and list all its faults in one error."""
     try:
-        return kind.model_validate(given)
+        return kind.model_validate(block)
     except ValidationError as error:
         faults = [_word(detail, where) for detail in error.errors()]
     refuse(faults)
@@ -139,6 +143,7 @@ def parse(kind: type[Checked], given: object, where: str) -> Checked:
 
 
 def _word(detail: ErrorDetails, where: str) -> str:
+    """Reword one of pydantic's errors as a sentence that says where the fault is."""
     path, _, hint = ".".join(map(str, detail["loc"])).partition("\0")
     subject = f"{where}: '{path}'" if path else where
     if detail["type"] == "extra_forbidden":
@@ -150,4 +155,5 @@ def _word(detail: ErrorDetails, where: str) -> str:
     reason = re.sub(r"^Value error, |^(Input|String|List|Tuple|Dictionary) (?=should)", "", detail["msg"])
     reason = reason.replace("should", "must", 1).split(", unable to")[0]
     shown = "" if isinstance(detail["input"], Mapping | list) else f" ({str(detail['input'])[:60]})"
-    return f"{subject}{shown} {reason}{'' if reason.endswith(('.', '?')) else '.'}"
+    full_stop = "" if reason.endswith((".", "?")) else "."
+    return f"{subject}{shown} {reason}{full_stop}"

@@ -17,7 +17,7 @@ from aeq_cmm.engine.routes.movements import Movements
 
 
 def describe_model(inputs: Inputs, settings: Settings) -> RunRecord:
-    """Record what any algorithm was given."""
+    """Record the inputs and settings that every algorithm has, ours or stock."""
     supply = inputs.supply
     record = RunRecord(
         algorithm=settings.algorithm,
@@ -36,33 +36,42 @@ def describe_model(inputs: Inputs, settings: Settings) -> RunRecord:
 def describe_solution(inputs: Inputs, settings: Settings, loading: Loading, equilibrium: Equilibrium) -> RunRecord:
     """Record the settings as they were resolved, the convergence, and where the trips went."""
     record = describe_model(inputs, settings)
-    record.solver, record.converged = settings.solver, bool(equilibrium.converged)
-    record.rgap, record.route_gap = float(equilibrium.point.rgap), float(equilibrium.gap.overall)
+    record.solver = settings.solver
+    record.converged = bool(equilibrium.converged)
+    record.rgap = float(equilibrium.point.rgap)
+    record.route_gap = float(equilibrium.gap.overall)
     record.routes = int(loading.routes)
-    for index, described in enumerate(record.classes.values()):
-        described.routes, described.perception = _describe_choice(inputs, settings, loading, index)
-        described.assigned_trips = float(loading.reachability[index].trips)
-        described.intrazonal_trips = float(np.trace(inputs.classes[index].user_class.demand).sum())
-        described.unassigned_trips = float(loading.reachability[index].unreachable.demand.sum())
+    for class_index, class_record in enumerate(record.classes.values()):
+        class_record.routes, class_record.perception = _describe_choice(inputs, settings, loading, class_index)
+        class_record.assigned_trips = float(loading.reachability[class_index].trips)
+        class_record.intrazonal_trips = float(np.trace(inputs.classes[class_index].user_class.demand).sum())
+        class_record.unassigned_trips = float(loading.reachability[class_index].unreachable.demand.sum())
     return record
 
 
 def solved_network(inputs: Inputs) -> pd.DataFrame:
-    """See `snapshot`. A class with a cost of its own gains a column for the part that it pays."""
-    costs = {own.user_class.name: (own.user_class.links, own.fixed_cost) for own in inputs.classes}
+    """Return the links as they were solved, as `snapshot` does.
+
+    A class with a cost field of its own gains a column for its charge, the part of its cost that it pays.
+    """
+    costs = {}
+    charges = {}
+    for class_inputs in inputs.classes:
+        user_class = class_inputs.user_class
+        costs[user_class.name] = (user_class.links, class_inputs.fixed_cost)
+        if user_class.cost_field:
+            charges[f"charge to {user_class.name}"] = class_inputs.charge
     table = snapshot(costs, inputs.delay.free_time, inputs.delay.capacity, list(inputs.delay.parameter.T))
-    return table.assign(
-        **{f"charge to {own.user_class.name}": own.charge for own in inputs.classes if own.user_class.cost_field}
-    )
+    return table.assign(**charges)
 
 
 def unreachable_trips(loading: Loading) -> pd.DataFrame:
-    """Trips that have no route, by class and OD pair."""
+    """Return the trips that have no route, by class and OD pair."""
     tables = []
-    for who, reached in zip(loading.travellers, loading.reachability, strict=True):
-        lost = reached.unreachable
-        zones = {"origin": who.zone_id[lost.origin], "destination": who.zone_id[lost.destination]}
-        tables.append(pd.DataFrame({"class": who.name, **zones, "trips": lost.demand.sum(axis=1)}))
+    for travellers, reachability in zip(loading.travellers, loading.reachability, strict=True):
+        pairs = reachability.unreachable
+        zones = {"origin": travellers.zone_id[pairs.origin], "destination": travellers.zone_id[pairs.destination]}
+        tables.append(pd.DataFrame({"class": travellers.name, **zones, "trips": pairs.demand.sum(axis=1)}))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -91,21 +100,26 @@ def _describe_choice(
     inputs: Inputs, settings: Settings, loading: Loading, class_index: int
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return a class's settings of routes and of perception. Those that had no effect are None."""
-    one, given = inputs.classes[class_index], inputs.classes[class_index].user_class
-    routes = given.routes.model_dump(exclude={"supplied"})
-    routes |= {"k": loading.travellers[class_index].generation.k, "supplied": given.routes.supplied is not None}
-    routes["chosen"] = "method" in given.routes.model_fields_set or given.routes.supplied is not None
-    perception = given.perception.model_dump(exclude={"covariances"})
-    perception |= {"variance": loading.variance[class_index], "covariances": len(one.perception.matrices)}
-    if given.perception.variance or given.perception.variance_field:
+    class_inputs = inputs.classes[class_index]
+    user_class = class_inputs.user_class
+
+    routes = user_class.routes.model_dump(exclude={"supplied"})
+    routes["k"] = loading.travellers[class_index].generation.k
+    routes["supplied"] = user_class.routes.supplied is not None
+    routes["chosen"] = "method" in user_class.routes.model_fields_set or user_class.routes.supplied is not None
+    if user_class.routes.method != "link-penalty":
+        routes["penalty"] = None
+
+    perception = user_class.perception.model_dump(exclude={"covariances"})
+    perception["variance"] = loading.variance[class_index]
+    perception["covariances"] = len(class_inputs.perception.matrices)
+    if user_class.perception.variance or user_class.perception.variance_field:
         perception["spread"] = None
-    method, simulates = given.routes.method, settings.algorithm == "mnp-sue" and given.perception.draws
-    for block, keys, used in (
-        (routes, ["penalty"], method == "link-penalty"),
-        (perception, ["scale"], settings.algorithm not in {"cmm-sue", "mnp-sue"}),
-        (perception, ["draws", "seed"], simulates),
-    ):
-        block.update({} if used else dict.fromkeys(keys))
+    if settings.algorithm in {"cmm-sue", "mnp-sue"}:
+        perception["scale"] = None
+    if settings.algorithm != "mnp-sue" or not user_class.perception.draws:
+        perception["draws"] = None
+        perception["seed"] = None
     return routes, perception
 
 

@@ -13,7 +13,7 @@ QUIET.setLevel(logging.WARNING)
 
 
 class Progress:
-    """Its attributes are named as those of AequilibraE's solver."""
+    """Logs and keeps each iteration of a run. Its attributes have the same names as those of AequilibraE's solver."""
 
     def __init__(self, logger: logging.Logger | None = None) -> None:
         self.logger = logger or logging.getLogger("aeq_cmm")
@@ -21,17 +21,19 @@ class Progress:
 
     def restart(self, row: type[Any] = Iteration) -> None:
         """Forget any earlier run, and expect rows of this kind."""
-        self.iter, self.rgap = 0, float("inf")
+        self.iter = 0
+        self.rgap = float("inf")
         self.convergence_report: dict[str, list[Any]] = {name: [] for name in (*row._fields, "time")}
         self._started = time.perf_counter()
 
     def record(self, row: Iteration | Sweep) -> None:
-        """Note an iteration."""
-        self.iter, self.rgap = row.iteration, row.rgap
+        """Add an iteration to the convergence table, the log and the progress bar."""
+        self.iter = row.iteration
+        self.rgap = row.rgap
         for name, value in {**row._asdict(), "time": time.perf_counter() - self._started}.items():
             self.convergence_report[name].append(value)
         self.logger.info(str(row))
         self.show("update", row.iteration, str(row))
 
     def show(self, *event: object) -> None:
-        """Pass an event to a progress bar, of which there is none here."""
+        """Pass an event to a progress bar. This class has none, so it does nothing unless it is overridden."""

@@ -33,13 +33,17 @@ def after_base(inputs: Inputs, base: Solution, sensitivity: float) -> Scheme:
     Pairs that are new in the scheme are first solved at the base's costs, so that both costs rest on the same routes.
     """
     classes = dict(zip(inputs.names, inputs.classes, strict=True))
-    changes, base_costs = [], {}
-    for name in (name for name in inputs.names if name in base.inputs.names):
+    changes = []
+    base_costs = {}
+    for name in inputs.names:
+        if name not in base.inputs.names:
+            continue
         change = _class_change(base, classes[name])
         origin, destination = _new_pairs(change)
         classes[name] = _perceiving_as(change.old, base.loading.variance[change.base_index], change.new)
         if sensitivity or len(origin):
-            cost = on_zones(base.skims(change.base_index).blended.core("expected_cost"), change.base_zone, np.inf)
+            base_cost = base.skims(change.base_index).blended.core("expected_cost")
+            cost = on_zones(base_cost, change.base_zone, np.inf)
             if len(origin):
                 effort = base.solved.sampling_effort(change, origin, destination)
                 in_base = change.base_zone[origin], change.base_zone[destination]
@@ -56,6 +60,7 @@ def after_base(inputs: Inputs, base: Solution, sensitivity: float) -> Scheme:
 
 
 def _class_change(base: Solution, new: ClassInputs) -> ClassChange:
+    """Describe how a class differs between the base and the scheme."""
     base_index = base.inputs.names.index(new.user_class.name)
     old = base.inputs.classes[base_index]
     base_zone = pd.Index(base.zone_id).get_indexer(new.user_class.links.zone_id)
@@ -66,7 +71,10 @@ def _class_change(base: Solution, new: ClassInputs) -> ClassChange:
 
 
 def _new_pairs(change: ClassChange) -> tuple[Ints, Ints]:
-    """List the pairs of zones that both have, with trips in the scheme alone. They are in the base's order of pairs."""
+    """List the OD pairs that have trips in the scheme but none in the base, among the zones that both have.
+
+    They come in the base's order of pairs.
+    """
     base_zone = change.base_zone
     old_trips = on_zones(change.old.user_class.demand.sum(axis=2), base_zone, np.nan)
     is_new = (old_trips == 0) & (change.new.user_class.demand.sum(axis=2) > 0)
@@ -77,16 +85,17 @@ def _new_pairs(change: ClassChange) -> tuple[Ints, Ints]:
 
 
 def _perceiving_as(old: ClassInputs, variance: float, new: ClassInputs) -> ClassInputs:
-    """Give a class the base's variance, and the settings that led to it. A field of variances stays its own."""
-    in_base, asked = old.user_class.perception, new.user_class.perception
-    if not asked.variance_field:
-        base_variance = variance if in_base.variance_field else in_base.variance
-        if asked.variance != base_variance or (not asked.variance and asked.spread != in_base.spread):
-            setting = f"variance {asked.variance:g}" if asked.variance else f"spread {asked.spread:g}"
+    """Give a class the base's variance, and the settings that led to it. A class keeps its own variance field."""
+    base_settings, settings = old.user_class.perception, new.user_class.perception
+    if not settings.variance_field:
+        base_variance = variance if base_settings.variance_field else base_settings.variance
+        spread_differs = not settings.variance and settings.spread != base_settings.spread
+        if settings.variance != base_variance or spread_differs:
+            request = f"variance {settings.variance:g}" if settings.variance else f"spread {settings.spread:g}"
             warn(
-                f"A scheme asks for the {setting} for class '{new.user_class.name}', but takes the base's variance, "
+                f"A scheme asks for the {request} for class '{new.user_class.name}', but takes the base's variance, "
                 f"{variance:.6g}. To compare two perceptions, run each on its own and use 'aeq-cmm compare'."
             )
-        asked = asked.model_copy(update={"spread": in_base.spread, "variance": base_variance})
-    user_class = replace(new.user_class, perception=asked)
+        settings = settings.model_copy(update={"spread": base_settings.spread, "variance": base_variance})
+    user_class = replace(new.user_class, perception=settings)
     return replace(new, user_class=user_class, perception=replace(new.perception, variance=variance))

@@ -9,7 +9,7 @@ from aeq_cmm.data.assignment.progress import Progress
 
 @dataclass(frozen=True)
 class Settings:
-    """The second argument of `solve`."""
+    """The algorithm, when to stop, and where to compute."""
 
     algorithm: str = "cmm-sue"
     rgap: float = 1e-6

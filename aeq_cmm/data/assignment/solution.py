@@ -36,73 +36,86 @@ class SelectLink(NamedTuple):
 
 
 class ZeroDemandPairs(NamedTuple):
-    """Pairs that have no trips."""
+    """The expected costs and routes of OD pairs that have no trips."""
 
     expected_cost: Floats  # [pair]
     routes: RouteTable | None
 
 
 class Solution:
-    """Made by `solve`. It is a `Run`, and also knows its routes."""
+    """The equilibrium that `solve` returns. It is a `Run` that also knows its routes."""
 
     def __init__(self, inputs: Inputs, settings: Settings, loading: Loading, solved: Solved) -> None:
-        self.inputs, self.settings, self.loading = inputs, settings, loading
-        self.method, self.solved = method_of(inputs), solved
-        self.equilibrium = found = solved.equilibrium
+        self.inputs = inputs
+        self.settings = settings
+        self.loading = loading
+        self.method = method_of(inputs)
+        self.solved = solved
+        self.equilibrium = solved.equilibrium
         self.procedure_id, self.timestamp = new_identity()
-        self.zone_id, self.cores = inputs.zone_id, inputs.cores
-        self.converged, self.convergence = found.converged, settings.progress.convergence_report
+        self.zone_id = inputs.zone_id
+        self.cores = inputs.cores
+        self.converged = self.equilibrium.converged
+        self.convergence = settings.progress.convergence_report
         self.unassigned: pd.DataFrame | None = unreachable_trips(loading)
-        self.record = describe_solution(inputs, settings, loading, found)  # a study may add to it
+        self.record = describe_solution(inputs, settings, loading, self.equilibrium)  # a study may add to it
         self.network = solved_network(inputs)
-        self.total_flow = found.point.flow + inputs.delay.preload  # [link] in PCE
-        self.time = found.point.time  # [link]
-        if isinstance(
-            inputs.delay, Delay
-        ):  # AequilibraE's five give an empty link its free-flow time, even if they jump
+
+        point = self.equilibrium.point
+        self.total_flow = point.flow + inputs.delay.preload  # [link] in PCE
+        self.time = point.time  # [link]
+        if isinstance(inputs.delay, Delay):
+            # AequilibraE's five delay functions give an empty link its free-flow time, even if they jump at zero flow.
             self.time = np.where(self.total_flow > 0, self.time, inputs.delay.free_time)
-        self._costs = loading.costs(found.point.time)  # [class][arc]
+        self._costs = loading.costs(point.time)  # [class][arc]
         self._skims: dict[int, Skims] = {}
 
     @cached_property
     def vehicles(self) -> list[Floats]:
-        """[class][link, core] the flows."""
+        """Each class's flows in vehicles, indexed by link and core."""
         flows = self.solved.arc_flows()
         return [self._onto_links(class_index, flow) for class_index, flow in enumerate(flows)]
 
     @cached_property
     def selected(self) -> list[dict[str, SelectLink]]:
-        """[class] the answer to each of its select-link queries."""
+        """Each class's answers to its select-link queries, by query name."""
         return [
-            {query: self.select_link(class_index, chosen) for query, chosen in one.user_class.selections.items()}
-            for class_index, one in enumerate(self.inputs.classes)
+            {
+                query: self.select_link(class_index, chosen)
+                for query, chosen in class_inputs.user_class.selections.items()
+            }
+            for class_index, class_inputs in enumerate(self.inputs.classes)
         ]
 
     @cached_property
     def turning(self) -> list[tuple[Ints, Ints, Floats]]:
-        """[class] see `movement_flows`."""
+        """Each class's movements, as the link before, the link after and the flow. See `movement_flows`."""
         flows = self.loading.pool.total(self.solved.jobs.turn_flows, [()] * len(self.cores))
-        return [movement_flows(one.graph, flow) for one, flow in zip(self.inputs.classes, flows, strict=True)]
+        return [
+            movement_flows(class_inputs.graph, flow)
+            for class_inputs, flow in zip(self.inputs.classes, flows, strict=True)
+        ]
 
     def turn_flows(self) -> pd.DataFrame:
-        """The vehicles of all classes, for each movement that has any."""
+        """Return the vehicles of all classes on each movement that has any."""
         tables = []
-        for one, (before, after, flow) in zip(self.inputs.classes, self.turning, strict=True):
-            links = one.user_class.links
+        for class_inputs, (before, after, flow) in zip(self.inputs.classes, self.turning, strict=True):
+            links = class_inputs.user_class.links
             ids = {"from_link": links.signed_id[before], "to_link": links.signed_id[after]}
             tables.append(pd.DataFrame(ids | {"via_node": links.node_id[links.head[before]], "flow": flow}))
         return pd.concat(tables).groupby(["from_link", "to_link", "via_node"], as_index=False).sum()
 
     def sensitivities(self) -> pd.DataFrame:
-        """See `link_sensitivities`."""
+        """Return what a change to each link would do to total vehicle-time. See `link_sensitivities`."""
         if self.method.why_no_gradients:
             raise InputError(self.method.why_no_gradients)
         vehicles = np.sum([flow.sum(axis=1) for flow in self.vehicles], axis=0)
         return link_sensitivities(self.inputs.links, self.loading, self.equilibrium.point, vehicles)
 
     def results(self) -> pd.DataFrame:
-        """See `Run`."""
-        delay, links, columns = self.inputs.delay, self.inputs.links, dict[str, Floats]()
+        """Return the table of `TrafficAssignment.results`."""
+        delay, links = self.inputs.delay, self.inputs.links
+        columns: dict[str, Floats] = {}
         for cores, vehicles in zip(self.cores.values(), self.vehicles, strict=True):
             for core, flow in zip(cores, vehicles.T, strict=True):
                 columns |= links.columns(core, flow)
@@ -114,92 +127,109 @@ class Solution:
         return links.frame(columns | links.columns("PCE", self.total_flow, "AB BA tot"))
 
     def describe(self) -> RunRecord:
-        """See `Run`."""
+        """Return a new record of the run."""
         record = self.record.model_copy(update={"procedure_id": self.procedure_id}, deep=True)
         self.solved.add_to_record(record)
-        for class_index, described in enumerate(record.classes.values()):
+        for class_index, class_record in enumerate(record.classes.values()):
             if self.inputs.classes[class_index].elasticity:
-                described.assigned_trips = float(self.trips(class_index).sum())
+                class_record.assigned_trips = float(self.trips(class_index).sum())
         return record
 
     def routes(self, origin: ArrayLike | None = None, destination: ArrayLike | None = None) -> pd.DataFrame:
-        """One row a route, between some zones or all."""
+        """Return a table with a row for each route, between the given zones or between all of them."""
         return to_frame(self.route_batches(origin, destination))
 
     def route_batches(
         self, origin: ArrayLike | None = None, destination: ArrayLike | None = None
     ) -> Iterator[pa.RecordBatch]:
-        """Routes block by block, so that a region's never need to be in memory together."""
+        """Yield the routes block by block, so that a region's routes never need to be in memory together."""
         if self.method.why_no_routes and (origin is None or destination is None):
             raise InputError(f"{self.method.why_no_routes} Ask for one pair's, with routes(origin, destination).")
-        label = self.inputs.links.signed_id
-        if np.abs(label).max() < 2**31:
-            label = label.astype(np.int32)
-        arguments = [(cost, label, self._zones(origin), self._zones(destination)) for cost in self._costs]
-        for class_index, (table, cost, probability) in self.loading.pool.each(
-            self.solved.jobs.solved_routes, arguments
-        ):
+        signed_id = self.inputs.links.signed_id
+        if np.abs(signed_id).max() < 2**31:
+            signed_id = signed_id.astype(np.int32)
+        arguments = [(cost, signed_id, self._zones(origin), self._zones(destination)) for cost in self._costs]
+        answers = self.loading.pool.each(self.solved.jobs.solved_routes, arguments)
+        for class_index, (table, cost, probability) in answers:
             routes = IdRoutes(self.zone_id[table.origin], self.zone_id[table.destination], *table[2:])
             yield route_batch(self.inputs.names[class_index], routes, cost, probability)
 
     def warm_start(self) -> WarmStart:
-        """All that a later run can start from."""
+        """Return the routes and choices that a later run can start from."""
         return self.solved.warm_start()
 
     def skims(self, class_index: int) -> Skims:
-        """Of the class's skim fields, in which the time and cost fields are congested, and then of COST_SKIMS."""
+        """Return the skims of a class's skim fields, followed by COST_SKIMS.
+
+        The time field and the class's cost field are skimmed at their congested values.
+        """
         if class_index not in self._skims:
-            one, time = self.inputs.classes[class_index], self.equilibrium.point.time
+            class_inputs = self.inputs.classes[class_index]
+            time = self.equilibrium.point.time
             fields = {
-                name: one.user_class.links.zero_filled(name, "skimming")
-                for name in one.user_class.skim_fields
+                name: class_inputs.user_class.links.zero_filled(name, "skimming")
+                for name in class_inputs.user_class.skim_fields
                 if name not in COST_SKIMS
             }
-            cost = time + one.fixed_cost
-            congested = {str(self.inputs.supply.time_field).lower(): time, one.user_class.cost_field.lower(): cost}
+            cost = time + class_inputs.fixed_cost
+            congested = {
+                str(self.inputs.supply.time_field).lower(): time,
+                class_inputs.user_class.cost_field.lower(): cost,
+            }
             timed = {name: congested[name.lower()] for name in fields if name.lower() in congested}
             timed |= {"congested_time": time, "generalised_cost": cost}
             self._skims[class_index] = self.skim(class_index, fields | timed, set(timed))
         return self._skims[class_index]
 
     def skim(self, class_index: int, fields: Mapping[str, Floats], timed: set[str], *, blend: bool = True) -> Skims:
-        """The skims of some link values, and last the expected cost. Without `blend`, only theirs that are final.
+        """Return the skims of some link values, with the expected cost as the last core.
 
-        Those that are `timed` include turn penalties.
+        The fields named in `timed` include turn penalties. Without `blend`, only the final skims of the fields are
+        made: there are no blended skims and no expected cost.
         """
         graph = self.inputs.classes[class_index].graph
         by_arc = np.zeros((len(fields), graph.arcs))
-        for place, (name, value) in enumerate(fields.items()):
-            by_arc[place] = graph.costs(value) if name in timed else graph.along_arcs(value)
-        names, zones = [*fields, *["expected_cost"] * blend], len(self.zone_id)
-        final, blended = np.empty((zones, zones, len(names))), np.empty((zones, zones, len(names) * blend))
-        for _, part in self.loading.pool.each(
-            self.solved.jobs.skim, self._only(class_index, self._costs[class_index], by_arc, blend)
-        ):
+        for index, (name, value) in enumerate(fields.items()):
+            by_arc[index] = graph.costs(value) if name in timed else graph.along_arcs(value)
+
+        names = [*fields, "expected_cost"] if blend else list(fields)
+        blended_names = list(names) if blend else []
+        zones = len(self.zone_id)
+        final = np.empty((zones, zones, len(names)))
+        blended = np.empty((zones, zones, len(blended_names)))
+        arguments = self._only(class_index, self._costs[class_index], by_arc, blend)
+        for _, part in self.loading.pool.each(self.solved.jobs.skim, arguments):
             columns = slice(part.destinations.start, part.destinations.stop)
             final[:, columns, : len(fields)] = np.moveaxis(part.final, 0, 2)
             if blend:
-                blended[:, columns], final[:, columns, -1] = np.moveaxis(part.blended, 0, 2), part.blended[-1]
-        return Skims(Matrix(names, final), Matrix(names * blend, blended))
+                blended[:, columns] = np.moveaxis(part.blended, 0, 2)
+                final[:, columns, -1] = part.blended[-1]  # the expected cost is the same in both
+        return Skims(Matrix(names, final), Matrix(blended_names, blended))
 
     def zero_demand_pairs(
         self, class_index: int, origin: Ints, destination: Ints, effort: Floats | Ints
     ) -> ZeroDemandPairs:
-        """What some pairs without trips would meet. `effort` is each one's weight in sampling, or batches by zone."""
+        """Return the expected costs and routes, at the equilibrium's times, of some OD pairs that have no trips.
+
+        `effort` is each pair's weight in route sampling or, for probit over all routes, the batches for each zone.
+        """
         cost = np.full((len(self.zone_id), len(self.zone_id)), np.inf)
-        job, tables = self.solved.jobs.zero_demand_pairs, []
-        arguments = self._only(
-            class_index, self._costs[class_index], origin, destination, effort, np.arange(len(self.time))
-        )
-        for _, (*cells, expected, routes) in self.loading.pool.each(job, arguments):
+        every_link = np.arange(len(self.time))
+        arguments = self._only(class_index, self._costs[class_index], origin, destination, effort, every_link)
+        tables = []
+        for _, (*cells, expected, routes) in self.loading.pool.each(self.solved.jobs.zero_demand_pairs, arguments):
             cost[tuple(cells)] = expected
-            tables += [] if routes is None else [routes]
+            if routes is not None:
+                tables.append(routes)
         return ZeroDemandPairs(cost[origin, destination], join(tables) if tables else None)
 
     def select_link(self, class_index: int, chosen: Bools) -> SelectLink:
-        """Exact, from the route flows."""
-        graph, cores = self.inputs.classes[class_index].graph, len(self.inputs.classes[class_index].user_class.cores)
-        trips, flow = np.zeros((graph.zones, graph.zones, cores)), np.zeros((cores, graph.arcs))
+        """Return the trips and flows of a class that use any chosen link. They are exact, from the route flows."""
+        class_inputs = self.inputs.classes[class_index]
+        graph = class_inputs.graph
+        cores = len(class_inputs.user_class.cores)
+        trips = np.zeros((graph.zones, graph.zones, cores))
+        flow = np.zeros((cores, graph.arcs))
         arguments = self._only(class_index, graph.along_arcs(chosen.astype(np.float64)))
         for _, part in self.loading.pool.each(self.solved.jobs.select_link, arguments):
             trips[part.origin, part.destination] = part.trips
@@ -207,7 +237,7 @@ class Solution:
         return SelectLink(trips, self._onto_links(class_index, flow))
 
     def select_link_flows(self) -> pd.DataFrame:
-        """See `Run`."""
+        """Return, by link_id, the vehicles that use each query's links, in columns named class_query_core."""
         columns: dict[str, Floats] = {}
         for (name, cores), answers in zip(self.cores.items(), self.selected, strict=True):
             for query, answer in answers.items():
@@ -216,32 +246,35 @@ class Solution:
         return self.inputs.links.frame(columns)
 
     def selected_links(self, class_index: int) -> dict[str, Ints]:
-        """See `Run`."""
+        """Return the link ids of each of a class's queries, negative for BA."""
         return self.inputs.classes[class_index].user_class.selected_ids
 
     def select_link_trips(self, class_index: int) -> dict[str, Floats]:
-        """See `Run`."""
+        """Return the vehicles that use each query's links, indexed by origin, destination and core."""
         return {query: answer.trips for query, answer in self.selected[class_index].items()}
 
     def trips(self, class_index: int) -> Floats:
-        """See `Run`. Elastic demand may have changed them."""
+        """Return the vehicles that were assigned, by origin and destination. Elastic demand may have changed them."""
         trips = np.zeros((len(self.zone_id), len(self.zone_id)))
-        for _, (origin, destination, values) in self.loading.pool.each(
-            self.solved.jobs.pair_trips, self._only(class_index)
-        ):
+        answers = self.loading.pool.each(self.solved.jobs.pair_trips, self._only(class_index))
+        for _, (origin, destination, values) in answers:
             trips[origin, destination] = values
         return trips
 
     def _zones(self, ids: ArrayLike | None) -> Ints | None:
+        """Return the indices of the zones with these ids. None, which means every zone, stays None."""
         if ids is None:
             return None
         wanted = np.atleast_1d(ids)
-        if len(unknown := wanted[~np.isin(wanted, self.zone_id)]):
+        unknown = wanted[~np.isin(wanted, self.zone_id)]
+        if len(unknown):
             raise InputError(f"The network has no zone {some(unknown, len(unknown))}.")
         return np.flatnonzero(np.isin(self.zone_id, wanted))
 
     def _only(self, class_index: int, *arguments: Any) -> list[tuple[Any, ...] | None]:
-        return [arguments if other == class_index else None for other in range(len(self.cores))]
+        """Return the pool's arguments for a job that only one class runs. The other classes get None."""
+        return [arguments if index == class_index else None for index in range(len(self.cores))]
 
     def _onto_links(self, class_index: int, flow: Floats) -> Floats:
+        """Turn a class's flows by core and arc into flows by link and core."""
         return np.column_stack([self.inputs.classes[class_index].graph.onto_links(core) for core in flow])

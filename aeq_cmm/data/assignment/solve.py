@@ -29,7 +29,8 @@ from aeq_cmm.errors import ConvergenceWarning, amount, counted, named_pairs, ref
 @plain_memory_errors()
 def solve(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -> Solution:
     """Find the equilibrium. The routes of `start` that are valid here take the place of any that were supplied."""
-    progress, method = settings.progress, method_of(inputs)
+    progress = settings.progress
+    method = method_of(inputs)
     progress.restart(method.report_row)
     loading = check_reachability(inputs, settings, start)
     progress.logger.info("Finding routes for %s, with a target rgap of %g", settings.algorithm, settings.rgap)
@@ -44,85 +45,124 @@ def solve(inputs: Inputs, settings: Settings, start: WarmStart | None = None) ->
         progress.logger.info("Congestion has lengthened the way round a turn, so the run goes on with more care")
         if not any(class_inputs.base_routes for class_inputs in inputs.classes):
             start = solution.warm_start()
-        return solve(replace(inputs, classes=[_all_split(one) for one in inputs.classes]), settings, start)
+        split_classes = [_all_split(class_inputs) for class_inputs in inputs.classes]
+        return solve(replace(inputs, classes=split_classes), settings, start)
     _announce(solution)
     return solution
 
 
 def _obeys_turns(solution: Solution, class_index: int) -> bool:
-    """Whether no flow, and no cheapest route, makes a banned U-turn at a node that was left whole."""
-    one = solution.inputs.classes[class_index]
-    if not (split := one.graph.split) or split.movements.u_turns:
+    """Say whether no flow, and no cheapest route, makes a banned U-turn at a node that was not split."""
+    class_inputs = solution.inputs.classes[class_index]
+    split = class_inputs.graph.split
+    if not split or split.movements.u_turns:
         return True
-    blocked = (np.arange(len(split.node)) < one.graph.zones) & one.user_class.blocked
-    if (whole := ~split.node & ~blocked).any():
-        moves, cost = split.movements, solution.equilibrium.point.time + one.fixed_cost
-        made = moves.between(*solution.turning[class_index][:2])
-        dodging = whole[moves.via[made]] & (moves.penalty[made] > 0)
-        return not dodging.any() and not (whole & nodes_to_split(moves, cost, blocked)).any()
-    return True
+    blocked = (np.arange(len(split.node)) < class_inputs.graph.zones) & class_inputs.user_class.blocked
+    is_unsplit = ~split.node & ~blocked  # [node]
+    if not is_unsplit.any():
+        return True
+
+    movements = split.movements
+    cost = solution.equilibrium.point.time + class_inputs.fixed_cost
+    link_before, link_after, _ = solution.turning[class_index]
+    used_movements = movements.between(link_before, link_after)
+    evades_rule = is_unsplit[movements.via[used_movements]] & (movements.penalty[used_movements] > 0)
+    if evades_rule.any():
+        return False
+    return not (is_unsplit & nodes_to_split(movements, cost, blocked)).any()
 
 
-def _all_split(one: ClassInputs) -> ClassInputs:
-    if not one.graph.split:
-        return one
-    return replace(
-        one, graph=graph_with_turns(one.graph.split.movements, one.graph.zones, None, blocked=one.user_class.blocked)
-    )
+def _all_split(class_inputs: ClassInputs) -> ClassInputs:
+    """Rebuild a class's graph so that its turn rules hold whatever the link costs are."""
+    graph = class_inputs.graph
+    if not graph.split:
+        return class_inputs
+    split_graph = graph_with_turns(graph.split.movements, graph.zones, None, blocked=class_inputs.user_class.blocked)
+    return replace(class_inputs, graph=split_graph)
 
 
 def check_reachability(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -> Loading:
-    """Account for every trip, before the long work starts. This serves stock algorithms too."""
+    """Check that every trip has a route before the long work starts. This serves stock algorithms too."""
     logger = settings.progress.logger
     if settings.algorithm in MODELS:
         refuse(method_of(inputs).faults(inputs, settings))
     with on_compilation(logger):
-        problem = Problem(inputs.delay, [_class_problem(one, settings, start or WarmStart()) for one in inputs.classes])
+        classes = [_class_problem(class_inputs, settings, start or WarmStart()) for class_inputs in inputs.classes]
+        problem = Problem(inputs.delay, classes)
         loading = Loading(problem, _pool(problem, settings))
-    unreachable = [
-        f"{amount(pairs.demand.sum())} trips of class '{who.name}' cannot reach their destination, in "
-        f"{named_pairs(who.zone_id[pairs.origin], who.zone_id[pairs.destination])}."
-        for who, found in zip(loading.travellers, loading.reachability, strict=True)
-        if len((pairs := found.unreachable).origin)
-    ]
-    if not settings.allow_unreachable:
-        bans = ", the turn bans" if any(one.graph.split for one in inputs.classes) else ""
-        advice = f"Check the links' directions and modes{bans} and the centroid blocking, or set allow_unreachable."
-        refuse([f"{sentence} {advice}" for sentence in unreachable])
-    for sentence in unreachable:
-        _warn(f"{sentence} They stay unassigned.", UserWarning, logger)
-    for name, one, found, variance in zip(
-        inputs.names, problem.classes, loading.reachability, loading.variance, strict=True
-    ):
-        count = counted(found.pairs, "OD pair")
-        logger.info("Class '%s': %s trips in %s, perception variance %.6g", name, amount(found.trips), count, variance)
-        if intrazonal := np.trace(one.demand).sum():
-            logger.info("Class '%s': %s intrazonal trips use no link", name, amount(intrazonal))
+    _report_unreachable(inputs, settings, loading)
+    _log_demand(inputs, problem, loading, logger)
     return loading
 
 
-def _class_problem(one: ClassInputs, settings: Settings, start: WarmStart) -> ClassProblem:
-    given, routes, perception = one.user_class, one.user_class.routes, one.user_class.perception
+def _report_unreachable(inputs: Inputs, settings: Settings, loading: Loading) -> None:
+    """Refuse any trips that have no route, or warn of them if the settings allow them."""
+    unreachable = []
+    for travellers, reachability in zip(loading.travellers, loading.reachability, strict=True):
+        pairs = reachability.unreachable
+        if len(pairs.origin):
+            unreachable.append(
+                f"{amount(pairs.demand.sum())} trips of class '{travellers.name}' cannot reach their destination, in "
+                f"{named_pairs(travellers.zone_id[pairs.origin], travellers.zone_id[pairs.destination])}."
+            )
+    if not settings.allow_unreachable:
+        bans = ", the turn bans" if any(class_inputs.graph.split for class_inputs in inputs.classes) else ""
+        advice = f"Check the links' directions and modes{bans} and the centroid blocking, or set allow_unreachable."
+        refuse([f"{sentence} {advice}" for sentence in unreachable])
+    for sentence in unreachable:
+        _warn(f"{sentence} They stay unassigned.", UserWarning, settings.progress.logger)
+
+
+def _log_demand(inputs: Inputs, problem: Problem, loading: Loading, logger: logging.Logger) -> None:
+    """Log each class's trips, OD pairs and perception variance."""
+    for name, class_problem, reachability, variance in zip(
+        inputs.names, problem.classes, loading.reachability, loading.variance, strict=True
+    ):
+        trips = amount(reachability.trips)
+        pairs = counted(reachability.pairs, "OD pair")
+        logger.info("Class '%s': %s trips in %s, perception variance %.6g", name, trips, pairs, variance)
+        if intrazonal := np.trace(class_problem.demand).sum():
+            logger.info("Class '%s': %s intrazonal trips use no link", name, amount(intrazonal))
+
+
+def _class_problem(class_inputs: ClassInputs, settings: Settings, start: WarmStart) -> ClassProblem:
+    """Put a class in the engine's terms, with the routes that it starts from."""
+    user_class = class_inputs.user_class
+    routes, perception = user_class.routes, user_class.perception
     options = ModelOptions(perception.scale, perception.draws, perception.seed, settings.solver == "paper")
     travellers = Travellers(
-        given.name,
-        given.links.zone_id,
-        one.graph,
-        float(given.pce),
-        one.fixed_cost,
-        MODELS.get(settings.algorithm, MODELS["mnl-sue"])(options),  # a stock algorithm is only surveyed
+        user_class.name,
+        user_class.links.zone_id,
+        class_inputs.graph,
+        float(user_class.pce),
+        class_inputs.fixed_cost,
+        MODELS.get(settings.algorithm, MODELS["mnl-sue"])(options),  # for a stock algorithm, any model will do
         Generation(routes.method, routes.k or METHODS[routes.method], routes.max_detour, routes.penalty, routes.seed),
         routes.grow,
-        one.graph.arc_names(*given.links.node_id[[given.links.tail, given.links.head]]),
+        class_inputs.graph.arc_names(*user_class.links.node_id[[user_class.links.tail, user_class.links.head]]),
     )
-    source = start.get(given.name, one.supplied)
-    if isinstance(source, ClassStart) and not source.fits(given.links, one.graph):
-        source = source.carried_by(Carrier(source.links, given.links), one.graph, settings.cores)
+    source = start.get(user_class.name, class_inputs.supplied)
+    if isinstance(source, ClassStart) and not source.fits(user_class.links, class_inputs.graph):
+        source = source.carried_by(Carrier(source.links, user_class.links), class_inputs.graph, settings.cores)
     if isinstance(source, ClassStart):
         return ClassProblem(
-            travellers, given.demand, one.perception, None, source.blocks, one.elasticity, one.base_routes
+            travellers,
+            user_class.demand,
+            class_inputs.perception,
+            None,
+            source.blocks,
+            class_inputs.elasticity,
+            class_inputs.base_routes,
         )
-    return ClassProblem(travellers, given.demand, one.perception, source, (), one.elasticity, one.base_routes)
+    return ClassProblem(
+        travellers,
+        user_class.demand,
+        class_inputs.perception,
+        source,
+        (),
+        class_inputs.elasticity,
+        class_inputs.base_routes,
+    )
 
 
 def _pool(problem: Problem, settings: Settings) -> Pool:
@@ -134,22 +174,22 @@ def _pool(problem: Problem, settings: Settings) -> Pool:
 
 def _announce(solution: Solution) -> None:
     """Log how the run ended, and warn if that was short of its target."""
-    found, settings, progress = solution.equilibrium, solution.settings, solution.settings.progress
-    state, targets = solution.solved.gaps_and_targets()
-    if found.converged:
-        progress.logger.info(
-            "%s converged in %s, at %s", settings.algorithm, counted(progress.iter, "iteration"), state
-        )
+    equilibrium = solution.equilibrium
+    settings = solution.settings
+    progress = settings.progress
+    gaps, targets = solution.solved.gaps_and_targets()
+    if equilibrium.converged:
+        progress.logger.info("%s converged in %s, at %s", settings.algorithm, counted(progress.iter, "iteration"), gaps)
         return
-    if not found.point.choices_converged:
+    if not equilibrium.point.choices_converged:
         cause = "The paper's Algorithm 1 cannot settle nearly singular overlap; raise 'own_share', or use 'newton'."
     elif progress.iter >= settings.max_iter:
         cause = f"It used all of max_iter ({settings.max_iter}); raise that."
-    elif found.point.rgap <= settings.rgap:
+    elif equilibrium.point.rgap <= settings.rgap:
         cause = f"Routes stopped growing, as they do at the limit of {MAX_ROUTES} for a pair; lower 'k'."
     else:
         cause = "Rounding or sampling noise hides further progress; raise rgap_target, 'spread' or 'draws'."
-    message = f"{settings.algorithm} did not converge: it stopped at {state}, for targets of {targets}. {cause}"
+    message = f"{settings.algorithm} did not converge: it stopped at {gaps}, for targets of {targets}. {cause}"
     _warn(message, ConvergenceWarning, progress.logger)
 
 

@@ -14,25 +14,29 @@ _GONE = -1
 
 
 class Carrier:
-    """It follows the links that were kept, split or joined. To a route, a link that was moved is a new one.
+    """Carries routes and values along the links that were kept, split or joined.
+
+    To a route, a link that was moved is a new one.
 
     Attributes:
         first_piece: For each old link, the first new link that stands for it, or -1.
-        last_piece: Likewise, the last.
+        last_piece: For each old link, the last new link that stands for it, or -1.
     """
 
     def __init__(self, old: Links, new: Links) -> None:
         self.old, self.new = old, new
         mapping = LinkMapping(old.as_drawn, new.as_drawn)
-        changed = dict(mapping.splits)
-        for whole, (first, *others) in mapping.joins.items():  # a route takes the whole link in place of the first
-            changed |= {first: [whole]} | {piece: [] for piece in others}
+        replacements = dict(mapping.splits)
+        for whole, (first_piece, *later_pieces) in mapping.joins.items():
+            # A route takes the joined link in place of its first piece, and drops the later pieces.
+            replacements[first_piece] = [whole]
+            replacements |= {piece: [] for piece in later_pieces}
 
         self._sizes = np.ones(len(old), np.int64)  # [old link] how many new links take its place in a route
-        self._sizes[list(changed)] = [len(pieces) for pieces in changed.values()]
+        self._sizes[list(replacements)] = [len(pieces) for pieces in replacements.values()]
         self._start = offsets(self._sizes)  # [old link + 1] where they start in `_pieces`
         self._pieces = np.repeat(mapping.kept, self._sizes).astype(np.int32)
-        for link, pieces in changed.items():
+        for link, pieces in replacements.items():
             self._pieces[self._start[link] : self._start[link + 1]] = pieces
 
         self.first_piece: Ints = np.full(len(old), _GONE)
@@ -46,7 +50,7 @@ class Carrier:
             self.last_piece[chain[-1]] = whole
 
     def routes(self, routes: RouteTable, graph: CompressedGraph) -> RouteTable:
-        """Return those of some routes that are still valid, on the new network and its graph."""
+        """Return the routes that are still valid, renumbered for the new network and its graph."""
         zone = pd.Index(self.new.zone_id).get_indexer(self.old.zone_id)
         carried = routes._replace(origin=zone[routes.origin], destination=zone[routes.destination])
         if (self._sizes == 1).all():

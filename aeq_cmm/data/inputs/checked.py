@@ -1,4 +1,4 @@
-"""All that is solved, checked before any long work."""
+"""The inputs of an assignment, checked before any long work starts."""
 
 import logging
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ _STOCK_STEMS = ("preload", "congested_time", "delay_factor", "voc", "pce")
 
 @dataclass(frozen=True)
 class Inputs:
-    """Made by `checked_inputs`. Classes are known by their place in the list."""
+    """The checked inputs that `checked_inputs` makes. A class is known by its index in `classes`."""
 
     supply: Supply
     delay: AnyDelay
@@ -31,7 +31,7 @@ class Inputs:
 
     @property
     def zone_id(self) -> Ints:
-        """[zone] its id."""
+        """The id of each zone."""
         return self.links.zone_id
 
     @property
@@ -47,40 +47,53 @@ class Inputs:
     @property
     def names(self) -> list[str]:
         """The classes' names."""
-        return [one.user_class.name for one in self.classes]
+        return [class_inputs.user_class.name for class_inputs in self.classes]
 
 
 def checked_inputs(supply: Supply, classes: Sequence[UserClass], faults: Faults, logger: logging.Logger) -> Inputs:
-    """The inputs, unless there are faults, found here or before. The classes share their link and zone ids."""
-    used = np.logical_or.reduce([given.links.open for given in classes])
+    """Return the checked inputs, or raise one error that lists the faults found here and those already in `faults`.
+
+    All classes must have the same link ids and zone ids.
+    """
+    used = np.logical_or.reduce([user_class.links.open for user_class in classes])
     with on_compilation(logger):
         delay = checked_delay(supply, classes[0].links, used, faults, logger)
-        checked = [checked_class(given, delay.free_time, faults, logger) for given in classes]
+        checked_classes = [checked_class(user_class, delay.free_time, faults, logger) for user_class in classes]
     if not faults:
-        _check_costs(delay, checked, faults)
-    for note in dict.fromkeys(note for given in classes for note in given.links.notes):
+        _check_costs(delay, checked_classes, faults)
+    for note in dict.fromkeys(note for user_class in classes for note in user_class.links.notes):
         logger.warning("%s", note)
+    _check_column_names(classes, faults)
+    refuse(faults)
+    return Inputs(supply, delay, checked_classes)
+
+
+def _check_column_names(classes: Sequence[UserClass], faults: Faults) -> None:
+    """Add a fault for each matrix core whose result columns would have the same names as others."""
     owners = dict.fromkeys(_STOCK_STEMS, "a stock column")
-    for given in classes:
-        for core in given.cores:
+    for user_class in classes:
+        for core in user_class.cores:
             if core.casefold() in owners:
                 faults.append(
-                    f"The result columns '{core}_ab' and '{core}_ba' of class '{given.name}' would collide with "
+                    f"The result columns '{core}_ab' and '{core}_ba' of class '{user_class.name}' would collide with "
                     f"{owners[core.casefold()]}. Rename its matrix core."
                 )
-            owners[core.casefold()] = f"those of class '{given.name}'"
-    refuse(faults)
-    return Inputs(supply, delay, checked)
+            owners[core.casefold()] = f"those of class '{user_class.name}'"
 
 
 def _check_costs(delay: AnyDelay, classes: Sequence[ClassInputs], faults: Faults) -> None:
-    """A class's own cost may be below the free-flow time, and a delay function may start below that too."""
+    """Add a fault where a class's cost would be negative on an empty link.
+
+    That can happen when its own cost is below the free-flow time, and the delay function starts below that too.
+    """
     for class_inputs in classes:
         user_class = class_inputs.user_class
         if user_class.cost_field:
             least_time = times_and_slopes(delay, np.zeros(len(user_class.links)))[0]
-            if (wrong := user_class.links.open & (least_time + class_inputs.fixed_cost < -1e-12)).any():
+            is_negative = user_class.links.open & (least_time + class_inputs.fixed_cost < -1e-12)
+            if is_negative.any():
+                negative_links = " ".join(user_class.links.named(is_negative))
                 faults.append(
-                    f"The cost of class '{user_class.name}' is negative on {' '.join(user_class.links.named(wrong))}, "
+                    f"The cost of class '{user_class.name}' is negative on {negative_links}, "
                     f"as the delay function starts below the free-flow time. Raise '{user_class.cost_field}' there."
                 )

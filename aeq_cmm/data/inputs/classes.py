@@ -27,7 +27,7 @@ COST_SKIMS = ("congested_time", "generalised_cost", "expected_cost")
 
 @dataclass(frozen=True)
 class UserClass:
-    """What a script or a file says of a class."""
+    """A class of travellers, as a script or a file states it."""
 
     name: str
     links: Links
@@ -40,7 +40,7 @@ class UserClass:
     cost_field: str = ""  # its free-flow cost, in units of time, where that is not the free-flow time
     fixed_cost_field: str = ""
     fixed_cost_multiplier: float = 1.0
-    fixed_cost: Floats | None = None  # [link] in units of time; it counts where no field is named
+    fixed_cost: Floats | None = None  # [link] in units of time; used only if no fixed cost field is named
     skim_fields: Sequence[str] = ()
     selections: Mapping[str, Bools] = field(default_factory=dict)  # the links of each select-link query
     known_link_ids: Ints | None = None  # the signed ids of the links in any version of the network
@@ -56,98 +56,125 @@ class UserClass:
 
 @dataclass(frozen=True)
 class ClassInputs:
-    """A class in arrays."""
+    """A class of travellers as checked arrays, ready to solve."""
 
     user_class: UserClass
     graph: CompressedGraph
-    fixed_cost: Floats  # [link] all that it counts beside the congested time, in units of time
-    charge: Floats  # [link] the part of that which comes from its fixed cost field
+    fixed_cost: Floats  # [link] its whole cost apart from the congested time, in units of time
+    charge: Floats  # [link] the part of `fixed_cost` that comes from its fixed cost field
     perception: Perception
     supplied: RouteTable | ClassStart | None
     elasticity: Elasticity | None = None
     base_routes: BaseRoutes | None = None
 
 
-def checked_class(given: UserClass, free_time: Floats, faults: Faults, logger: logging.Logger) -> ClassInputs:
-    """Fit to solve only if no fault was added."""
-    links, stated = given.links, given.perception
+def checked_class(user_class: UserClass, free_time: Floats, faults: Faults, logger: logging.Logger) -> ClassInputs:
+    """Turn a class into arrays, and add its faults to `faults`. The result is fit to solve only if it had none."""
+    links = user_class.links
+    settings = user_class.perception
     with faults.collect():
-        number(f"pce of class {given.name}", given.pce, above=0)
-    charge, link_variance, supplied = _fixed_cost(given, faults), None, None
+        number(f"pce of class {user_class.name}", user_class.pce, above=0)
+    charge = _fixed_cost(user_class, faults)
     fixed_cost = charge
-    if given.cost_field:
-        free_cost = checked_field(links, links.open, given.cost_field, f"the cost of class '{given.name}'", faults)
-        fixed_cost = charge + np.nan_to_num(free_cost - free_time)
-    if (movements := class_movements(given.turns, links, given.mode, faults)) is None:
-        graph = compress_graph(links.tail, links.head, len(links.zone_id), blocked=given.blocked)
-    else:  # drawn and supplied routes may go round a ban by any way, however long
-        anywhere = given.routes.supplied is not None or (
-            not keeps_routes(given.routes.method) and not movements.u_turns
+    if user_class.cost_field:
+        free_cost = checked_field(
+            links, links.open, user_class.cost_field, f"the cost of class '{user_class.name}'", faults
         )
-        cost = None if anywhere else free_time + fixed_cost
-        graph = graph_with_turns(movements, len(links.zone_id), cost, blocked=given.blocked)
-    if stated.variance_field:
-        link_variance = checked_field(links, links.open, stated.variance_field, "perception variance", faults)
+        fixed_cost = charge + np.nan_to_num(free_cost - free_time)
+    graph = _class_graph(user_class, free_time, fixed_cost, faults)
+
+    link_variance = None
+    if settings.variance_field:
+        link_variance = checked_field(links, links.open, settings.variance_field, "perception variance", faults)
         link_variance = np.nan_to_num(link_variance)
-    if given.routes.supplied is not None:
+    supplied = None
+    if user_class.routes.supplied is not None:
         with faults.collect():
-            supplied = supplied_routes(given.routes.supplied, given.name, links, graph, logger, given.known_link_ids)
-    matrices = _covariances(given, faults)
-    check_demand(given, faults)
-    for name in set(given.skim_fields).difference(COST_SKIMS):
+            supplied = supplied_routes(
+                user_class.routes.supplied, user_class.name, links, graph, logger, user_class.known_link_ids
+            )
+    matrices = _covariances(user_class, faults)
+    check_demand(user_class, faults)
+    for name in set(user_class.skim_fields).difference(COST_SKIMS):
         with faults.collect():
             links.zero_filled(name, "skimming")
-    perception = Perception(stated.spread, stated.variance, link_variance, stated.own_share, matrices)
-    return ClassInputs(given, graph, fixed_cost, charge, perception, supplied)
+    perception = Perception(settings.spread, settings.variance, link_variance, settings.own_share, matrices)
+    return ClassInputs(user_class, graph, fixed_cost, charge, perception, supplied)
 
 
-def check_demand(given: UserClass, faults: Faults) -> None:
-    """An intrazonal cell is never assigned, so it may be NaN, and is then set to 0."""
-    zone = np.arange(len(given.demand))
-    given.demand[zone, zone] = np.where(np.isnan(given.demand[zone, zone]), 0.0, given.demand[zone, zone])
-    for core, trips in zip(given.cores, np.moveaxis(given.demand, 2, 0), strict=True):
+def _class_graph(user_class: UserClass, free_time: Floats, fixed_cost: Floats, faults: Faults) -> CompressedGraph:
+    """Build a class's compressed graph, with its turn bans and penalties if it has any."""
+    links, routes = user_class.links, user_class.routes
+    movements = class_movements(user_class.turns, links, user_class.mode, faults)
+    if movements is None:
+        return compress_graph(links.tail, links.head, len(links.zone_id), blocked=user_class.blocked)
+    # Drawn and supplied routes may go round a ban by any way, however long, so costs cannot rule a way out.
+    may_detour_anywhere = routes.supplied is not None or (not keeps_routes(routes.method) and not movements.u_turns)
+    cost = None if may_detour_anywhere else free_time + fixed_cost
+    return graph_with_turns(movements, len(links.zone_id), cost, blocked=user_class.blocked)
+
+
+def check_demand(user_class: UserClass, faults: Faults) -> None:
+    """Add a fault for demand that is NaN, infinite or negative.
+
+    An intrazonal cell is never assigned, so it may be NaN, and is then set to 0 in place.
+    """
+    zone = np.arange(len(user_class.demand))
+    intrazonal = user_class.demand[zone, zone]
+    user_class.demand[zone, zone] = np.where(np.isnan(intrazonal), 0.0, intrazonal)
+    for core, trips in zip(user_class.cores, np.moveaxis(user_class.demand, 2, 0), strict=True):
         for kind, wrong in (("NaN", np.isnan(trips)), ("infinite", trips == np.inf), ("negative", trips < 0)):
             if wrong.any():
+                origin_id, destination_id = user_class.links.zone_id[np.argwhere(wrong).T]
                 faults.append(
-                    f"The demand of class '{given.name}' (core '{core}') is {kind} for "
-                    f"{named_pairs(*given.links.zone_id[np.argwhere(wrong).T])}. Give each a number of trips, or 0."
+                    f"The demand of class '{user_class.name}' (core '{core}') is {kind} for "
+                    f"{named_pairs(origin_id, destination_id)}. Give each a number of trips, or 0."
                 )
 
 
-def _fixed_cost(given: UserClass, faults: Faults) -> Floats:
-    links, name = given.links, given.fixed_cost_field
-    vot, multiplier, values = 1.0, 1.0, np.zeros(len(links))
+def _fixed_cost(user_class: UserClass, faults: Faults) -> Floats:
+    """Return a class's fixed cost on each link, in units of time."""
+    links = user_class.links
+    field_name = user_class.fixed_cost_field
+    # These stand in for any value that is refused, so that the other checks can go on.
+    vot = 1.0
+    multiplier = 1.0
+    values = np.zeros(len(links))
     with faults.collect():
-        vot = number(f"value of time (vot) of class {given.name}", given.vot, above=0)
-    if name:
+        vot = number(f"value of time (vot) of class {user_class.name}", user_class.vot, above=0)
+    if field_name:
         with faults.collect():
-            multiplier = number(f"fixed cost multiplier of class {given.name}", given.fixed_cost_multiplier, at_least=0)
+            multiplier = number(
+                f"fixed cost multiplier of class {user_class.name}", user_class.fixed_cost_multiplier, at_least=0
+            )
         with faults.collect():
-            filled = links.zero_filled(name, "fixed cost") != 0
-            values = checked_field(links, links.open & filled, name, "fixed cost", faults)
-    elif given.fixed_cost is not None:
-        if not (np.isfinite(given.fixed_cost) & (given.fixed_cost >= 0))[links.open].all():
-            faults.append(f"The array fixed_cost of class '{given.name}' must be finite, and not negative.")
-        return np.where(links.open, given.fixed_cost, 0.0)
+            filled = links.zero_filled(field_name, "fixed cost") != 0
+            values = checked_field(links, links.open & filled, field_name, "fixed cost", faults)
+    elif user_class.fixed_cost is not None:
+        if not (np.isfinite(user_class.fixed_cost) & (user_class.fixed_cost >= 0))[links.open].all():
+            faults.append(f"The array fixed_cost of class '{user_class.name}' must be finite, and not negative.")
+        return np.where(links.open, user_class.fixed_cost, 0.0)
     return np.nan_to_num(values) * multiplier / vot
 
 
-def _covariances(given: UserClass, faults: Faults) -> dict[tuple[int, int], Floats]:
-    stated: Any = given.perception.covariances
-    if stated is None:
+def _covariances(user_class: UserClass, faults: Faults) -> dict[tuple[int, int], Floats]:
+    """Return the covariance matrices that the user gave, checked, by origin index and destination index."""
+    covariances: Any = user_class.perception.covariances
+    if covariances is None:
         return {}
     try:
-        if not isinstance(stated, Mapping):
-            stated = {(item["origin"], item["destination"]): item["matrix"] for item in map(dict, stated)}
-        by_zones = {(int(origin), int(destination)): matrix for (origin, destination), matrix in stated.items()}
+        if not isinstance(covariances, Mapping):
+            covariances = {(item["origin"], item["destination"]): item["matrix"] for item in map(dict, covariances)}
+        by_zones = {(int(origin), int(destination)): matrix for (origin, destination), matrix in covariances.items()}
     except (KeyError, TypeError, ValueError):
         faults.append("Each of the 'covariances' needs an origin, a destination and a matrix.")
         return {}
-    index, matrices = {zone: place for place, zone in enumerate(given.links.zone_id.tolist())}, {}
+    zone_index = {zone: index for index, zone in enumerate(user_class.links.zone_id.tolist())}
+    matrices: dict[tuple[int, int], Floats] = {}
     for (origin, destination), matrix in by_zones.items():
-        subject = f"The covariance of class '{given.name}' from zone {origin} to zone {destination}"
+        subject = f"The covariance of class '{user_class.name}' from zone {origin} to zone {destination}"
         with faults.collect():
-            if origin not in index or destination not in index:
+            if origin not in zone_index or destination not in zone_index:
                 raise InputError(f"{subject} names a zone that the network lacks.")
-            matrices[index[origin], index[destination]] = checked_covariance(subject, matrix)
+            matrices[zone_index[origin], zone_index[destination]] = checked_covariance(subject, matrix)
     return matrices

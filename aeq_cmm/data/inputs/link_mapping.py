@@ -44,7 +44,7 @@ class _Network:
         return {*self.tail.tolist(), *self.head.tolist()}
 
     def unmatched(self) -> list[int]:
-        """List the rows that are not accounted for, but for loops, which no route can use."""
+        """List the rows that are not yet accounted for. Self-loops are left out, as no route can use them."""
         return [int(row) for row in np.flatnonzero(~self.is_matched & (self.tail != self.head))]
 
 
@@ -82,14 +82,17 @@ class LinkMapping:
     def counting_piece(self, signed_id: int) -> int | None:
         """Return the one new link on which an old link's traffic is counted: the piece with its id, or the first."""
         pieces = self.pieces(signed_id)
-        return next((piece for piece in pieces if abs(piece) == abs(signed_id)), pieces[0] if pieces else None)
+        for piece in pieces:
+            if abs(piece) == abs(signed_id):
+                return piece
+        return pieces[0] if pieces else None
 
     def road(self, link_id: int) -> set[int]:
         """Return the link ids that an old road has now, even if it is driven the other way."""
         link_ids = {abs(piece) for direction in (1, -1) for piece in self.pieces(direction * link_id)}
         old_nodes = self.old.loc[self._old.link_id == link_id, _ENDS].to_numpy()
-        namesake = (self._new.link_id == link_id) & ~self._new.is_matched
-        if np.isin(self.new.loc[namesake, _ENDS].to_numpy(), old_nodes).any():
+        has_same_id = (self._new.link_id == link_id) & ~self._new.is_matched
+        if np.isin(self.new.loc[has_same_id, _ENDS].to_numpy(), old_nodes).any():
             link_ids.add(link_id)
         return link_ids
 
@@ -105,6 +108,7 @@ class LinkMapping:
 
     @cached_property
     def _changed_rows(self) -> dict[int, list[int]]:
+        """The new rows of each old link that was moved, joined or split."""
         joined = {piece: [whole] for whole, chain in self.joins.items() for piece in chain}
         return {row: [new_row] for row, new_row in self.moved.items()} | joined | self.splits
 
@@ -122,35 +126,38 @@ def _pair_by_ends(old: _Network, new: _Network) -> Ints:
     old_ends = pd.DataFrame({"tail": old.tail, "head": old.head, "old_row": np.arange(len(old.tail))})
     new_ends = pd.DataFrame({"tail": new.tail, "head": new.head, "new_row": np.arange(len(new.tail))})
     old_row, new_row = old_ends.merge(new_ends)[["old_row", "new_row"]].to_numpy(np.int64).T
-    other_id = old.link_id[old_row] != new.link_id[new_row]
-    other_length = np.abs(old.length[old_row] - new.length[new_row]) > 1e-6 * old.length[old_row]
+    id_differs = old.link_id[old_row] != new.link_id[new_row]
+    length_differs = np.abs(old.length[old_row] - new.length[new_row]) > 1e-6 * old.length[old_row]
 
     # A road that was split keeps its id on a piece, so another link between its ends is a new road beside it.
-    if (doubtful := other_id & other_length).any():
+    doubtful = id_differs & length_differs
+    if doubtful.any():
         was_split = np.isin(old.link_id[old_row], _ids_at_own_nodes(new, old))
         was_joined = np.isin(new.link_id[new_row], _ids_at_own_nodes(old, new))
         possible = ~(doubtful & (was_split | was_joined))
-        old_row, new_row, other_id, other_length = (
-            part[possible] for part in (old_row, new_row, other_id, other_length)
+        old_row, new_row, id_differs, length_differs = (
+            part[possible] for part in (old_row, new_row, id_differs, length_differs)
         )
 
     partner = np.full(len(old.tail), -1)
     is_parallel = (np.bincount(old_row)[old_row] > 1) | (np.bincount(new_row)[new_row] > 1)
     partner[old_row[~is_parallel]] = new_row[~is_parallel]
     old_row, new_row = old_row[is_parallel], new_row[is_parallel]
-    other_fields = _count_differences(old.table.iloc[old_row], new.table.iloc[new_row])
+    differing_fields = _count_differences(old.table.iloc[old_row], new.table.iloc[new_row])
+
+    # Parallel links are paired greedily, the most alike first.
     taken = set()
-    for pair in np.lexsort((other_id[is_parallel], other_fields, other_length[is_parallel])):
+    for pair in np.lexsort((id_differs[is_parallel], differing_fields, length_differs[is_parallel])):
         if partner[old_row[pair]] < 0 and new_row[pair] not in taken:
             partner[old_row[pair]] = new_row[pair]
             taken.add(new_row[pair])
     return partner
 
 
-def _ids_at_own_nodes(network: _Network, other: _Network) -> Ints:
+def _ids_at_own_nodes(network: _Network, other_network: _Network) -> Ints:
     """List the ids of a network's links that touch a node which the other network lacks."""
-    own_nodes = list(network.nodes - other.nodes)
-    return np.asarray(network.link_id[np.isin(network.tail, own_nodes) | np.isin(network.head, own_nodes)])
+    unshared_nodes = list(network.nodes - other_network.nodes)
+    return np.asarray(network.link_id[np.isin(network.tail, unshared_nodes) | np.isin(network.head, unshared_nodes)])
 
 
 def _count_differences(old_rows: pd.DataFrame, new_rows: pd.DataFrame) -> Ints:
@@ -163,11 +170,13 @@ def _count_differences(old_rows: pd.DataFrame, new_rows: pd.DataFrame) -> Ints:
 
 def _find_chains(wholes: _Network, pieces: _Network) -> dict[int, list[int]]:
     """Find the links of one network that are chains in the other, and mark both as accounted for."""
-    chains = {}
+    chains: dict[int, list[int]] = {}
     leaving = defaultdict(list)
     for piece in pieces.unmatched():
         leaving[int(pieces.tail[piece])].append(piece)
-    for whole in wholes.unmatched() if leaving else ():
+    if not leaving:
+        return chains
+    for whole in wholes.unmatched():
         if chain := _best_chain(wholes, whole, pieces, leaving):
             chains[whole] = chain
             wholes.is_matched[whole] = True
@@ -176,18 +185,24 @@ def _find_chains(wholes: _Network, pieces: _Network) -> dict[int, list[int]]:
 
 
 def _best_chain(wholes: _Network, whole: int, pieces: _Network, leaving: dict[int, list[int]]) -> list[int]:
-    """Search outward from a link's tail, through nodes that its own network lacks. An empty list is no chain."""
+    """Return the chain of pieces that stands for a whole link, or an empty list if there is none.
+
+    The search runs outward from the link's tail, through nodes that the link's own network lacks.
+    """
     start = int(wholes.tail[whole]), False
     chain_to: dict[tuple[int, bool], list[int]] = {start: []}  # by node, and whether a piece has the link's id
     waiting = deque([start])
     while waiting:
-        state = node, has_id = waiting.popleft()
+        state = waiting.popleft()
+        node, has_id = state
         for piece in leaving.get(node, ()):
-            reached = int(pieces.head[piece]), bool(has_id or pieces.link_id[piece] == wholes.link_id[whole])
-            if reached not in chain_to and not pieces.is_matched[piece]:
-                chain_to[reached] = [*chain_to[state], piece]
-                if reached[0] not in wholes.nodes:
-                    waiting.append(reached)
+            next_node = int(pieces.head[piece])
+            next_has_id = bool(has_id or pieces.link_id[piece] == wholes.link_id[whole])
+            next_state = next_node, next_has_id
+            if next_state not in chain_to and not pieces.is_matched[piece]:
+                chain_to[next_state] = [*chain_to[state], piece]
+                if next_node not in wholes.nodes:
+                    waiting.append(next_state)
 
     head = int(wholes.head[whole])
     if (head, True) in chain_to:
@@ -199,12 +214,12 @@ def _best_chain(wholes: _Network, whole: int, pieces: _Network, leaving: dict[in
 
 def _find_moves(old: _Network, new: _Network) -> dict[int, int]:
     """Find the links that keep their id and one end, and mark them as accounted for."""
-    namesakes = defaultdict(list)
+    new_rows_by_id = defaultdict(list)
     for row in new.unmatched():
-        namesakes[new.link_id[row]].append(row)
+        new_rows_by_id[new.link_id[row]].append(row)
     moves = {}
     for row in old.unmatched():
-        for new_row in namesakes[old.link_id[row]]:
+        for new_row in new_rows_by_id[old.link_id[row]]:
             if old.tail[row] == new.tail[new_row] or old.head[row] == new.head[new_row]:
                 moves[row] = new_row
                 old.is_matched[row] = new.is_matched[new_row] = True

@@ -15,7 +15,11 @@ from aeq_cmm.errors import Faults
 BPR = Supply("BPR", {"alpha": "b", "beta": "power"}, "free_flow_time", "capacity")
 
 
-def bpr_inputs(links: pd.DataFrame, zone_id: Ints, demand: Floats, **stated: Any) -> Inputs:
-    """For the class 'car', with any further fields of `UserClass`. `links` are one-way, with the fields of BPR."""
-    cars = UserClass("car", Links.of_network(links.assign(direction=1), zone_id), demand[:, :, None], ["car"], **stated)
+def bpr_inputs(links: pd.DataFrame, zone_id: Ints, demand: Floats, **class_fields: Any) -> Inputs:
+    """Return the inputs for a single class, 'car', with BPR delays.
+
+    The `links` are one-way and have the fields that `BPR` names. `class_fields` are further fields of `UserClass`.
+    """
+    car_links = Links.of_network(links.assign(direction=1), zone_id)
+    cars = UserClass("car", car_links, demand[:, :, None], ["car"], **class_fields)
     return checked_inputs(BPR, [cars], Faults(), logging.getLogger("aeq_cmm"))

@@ -24,17 +24,17 @@ _HOST_NAMES = {"origin id": "origin", "destination id": "destination", "route se
 
 
 class IdRoutes(NamedTuple):
-    """Routes as users know them."""
+    """Routes in terms of zone ids and link ids, as users know them."""
 
     origin: Ints  # [route] zone id
     destination: Ints  # [route] zone id
-    start: Ints  # [route + 1] its entries
+    start: Ints  # [route + 1] index of its first entry in `link`
     link: Ints  # [entry] link id, negative for BA
     weight: Floats  # [route] flow or probability; 0 if unknown
 
 
 def route_batch(name: str, routes: IdRoutes, cost: Floats, probability: Floats) -> pa.RecordBatch:
-    """One class's routes in the columns of `routes()`. No Python object is made for a route."""
+    """Return one class's routes in the columns of `routes()`, without making a Python object for each route."""
     columns = {
         "class": pa.repeat(name, len(cost)),
         "origin": routes.origin,
@@ -48,14 +48,15 @@ def route_batch(name: str, routes: IdRoutes, cost: Floats, probability: Floats) 
 
 
 def to_frame(batches: Iterable[pa.RecordBatch]) -> pd.DataFrame:
-    """A DataFrame whose `links` stay in Arrow's memory until one is read, as a list."""
+    """Join batches into a DataFrame. Its `links` stay in Arrow's memory, and a cell becomes a list when it is read."""
     table = pa.Table.from_batches(batches)
     return table.to_pandas(types_mapper=lambda kind: pd.ArrowDtype(kind) if pa.types.is_large_list(kind) else None)
 
 
 def write_routes(path: Path, batches: Iterable[pa.RecordBatch], tag: str) -> None:
     """Stream routes to a Parquet file, which appears only once it is whole. `tag` says which run they are from."""
-    first = next(batches := iter(batches))
+    batches = iter(batches)
+    first = next(batches)
     schema = first.schema.with_metadata({_VERSION_KEY: str(FORMAT_VERSION), _TAG_KEY: tag})
     with (
         replacing(path) as draft,
@@ -66,7 +67,7 @@ def write_routes(path: Path, batches: Iterable[pa.RecordBatch], tag: str) -> Non
 
 
 def read_tag(path: Path) -> str | None:
-    """What `write_routes` tagged a file with; None if it is missing or not such a file."""
+    """Return the tag that `write_routes` gave a file, or None if the file is missing or is not such a file."""
     try:
         return str(pq.read_schema(path).metadata[_TAG_KEY].decode())
     except (pa.ArrowException, OSError, KeyError, TypeError):
@@ -74,12 +75,12 @@ def read_tag(path: Path) -> str | None:
 
 
 def read_routes(source: object, only: pc.Expression | None = None) -> pa.Table:
-    """Routes from a Parquet file or folder, a DataFrame, or a list of dicts, under our column names.
+    """Read routes from a Parquet file or folder, a DataFrame or a list of dicts, and give them our column names.
 
-    Of a file, `only` picks the rows to read.
+    If the source is a file, the filter `only` picks the rows to read.
     """
-    named = isinstance(source, str | os.PathLike)
-    subject = f"The route file {source}" if named else "The table of supplied routes"
+    is_path = isinstance(source, str | os.PathLike)
+    subject = f"The route file {source}" if is_path else "The table of supplied routes"
     try:
         if isinstance(source, str | os.PathLike):
             if not Path(source).exists():
@@ -95,7 +96,7 @@ def read_routes(source: object, only: pc.Expression | None = None) -> pa.Table:
     except InputError:
         raise
     except (pa.ArrowException, OSError, TypeError, ValueError, AttributeError) as error:
-        wanted_form = "Parquet" if named else "a table with the columns origin, destination and links"
+        wanted_form = "Parquet" if is_path else "a table with the columns origin, destination and links"
         raise InputError(f"{subject} cannot be read as {wanted_form}: {error}") from error
 
     _check_version(table.schema, subject)
@@ -106,12 +107,12 @@ def read_routes(source: object, only: pc.Expression | None = None) -> pa.Table:
 
 
 def stream_routes(path: Path) -> Iterator[IdRoutes]:
-    """The routes of all classes in a file of ours, a batch at a time, with their flows."""
+    """Yield the routes of all classes in one of our route files, with their flows, a batch at a time."""
     return (routes_of_class(part, "") for part in stream_tables(path, ["origin", "destination", "links", "flow"]))
 
 
 def stream_tables(path: Path, columns: list[str] | None = None) -> Iterator[pa.Table]:
-    """A file of ours in batches, as a region's routes would not fit in memory."""
+    """Yield one of our route files in batches, as a region's routes would not fit in memory."""
     try:
         with pq.ParquetFile(path) as file:
             _check_version(file.schema_arrow, f"The route file {path}")
@@ -126,12 +127,15 @@ def _check_version(schema: pa.Schema, subject: str) -> None:
 
 
 def class_names(table: pa.Table) -> list[str]:
-    """The classes that a table names. One that names none serves every class."""
-    return pc.unique(table["class"].cast(pa.string())).drop_null().to_pylist() if "class" in table.column_names else []
+    """List the classes that a table names. A table that names none serves every class."""
+    if "class" not in table.column_names:
+        return []
+    names: list[str] = pc.unique(table["class"].cast(pa.string())).drop_null().to_pylist()
+    return names
 
 
 def routes_of_class(table: pa.Table, name: str) -> IdRoutes:
-    """One class's routes, or all if the table names no class."""
+    """Return one class's routes, or all the routes if the table names no class."""
     if class_names(table) not in ([], [name]):
         table = table.filter(pc.equal(table["class"].cast(pa.string()), name))
     try:
@@ -142,8 +146,11 @@ def routes_of_class(table: pa.Table, name: str) -> IdRoutes:
         sizes = pc.list_value_length(links).to_numpy()
         link = (entries if entries.type == pa.int32() else entries.cast(pa.int64())).to_numpy()
         origin, destination = (table[column].cast(pa.int64()).to_numpy() for column in ("origin", "destination"))
-        given = next((column for column in ("flow", "probability") if column in table.column_names), None)
-        weight = np.nan_to_num(table[given].cast(pa.float64()).to_numpy()) if given else np.zeros(len(sizes))
+        weight_column = next((column for column in ("flow", "probability") if column in table.column_names), None)
+        weight = (
+            np.nan_to_num(table[weight_column].cast(pa.float64()).to_numpy()) if weight_column else np.zeros(len(sizes))
+        )
     except pa.ArrowException as error:
         raise InputError("Supplied routes need whole numbers for zones, and a list of link ids for links.") from error
-    return IdRoutes(origin, destination, np.append(0, np.cumsum(sizes, dtype=np.int64)), link, np.maximum(weight, 0.0))
+    start = np.append(0, np.cumsum(sizes, dtype=np.int64))
+    return IdRoutes(origin, destination, start, link, np.maximum(weight, 0.0))

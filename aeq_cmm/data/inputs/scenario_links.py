@@ -1,7 +1,7 @@
 """Finding, in one scenario, the links that a file names.
 
-A file names the links of the scenario whose folder holds it: its author. An id that the author lacks is this scenario's
-own, or else the root's. `LinkMapping` then says what each link is here.
+A file's link ids are those of the scenario whose folder holds it, which is called its author. An id that the author
+lacks is looked up in this scenario, and then in the root scenario. `LinkMapping` then says what each link is here.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -15,13 +15,16 @@ from aeq_cmm.engine.kernels import Ints
 
 
 class ScenarioLinks:
-    """One scenario's links, among those of the project's other scenarios.
+    """One scenario's links, with access to those of the project's other scenarios.
 
-    `read` gives a scenario's links by direction, all open. `names` lists the scenarios, with the root first.
+    `own` is this scenario's name. `names` lists all the scenarios, with the root first. `read` returns a named
+    scenario's links by direction, with none of them closed.
     """
 
     def __init__(self, own: str, names: Sequence[str], read: Callable[[str], pd.DataFrame]) -> None:
-        self.own, self._names, self._read = own, names, read
+        self.own = own
+        self._names = names
+        self._read = read
         self._tables: dict[str, pd.DataFrame] = {}
         self._mappings: dict[str, LinkMapping] = {}
 
@@ -53,7 +56,7 @@ class ScenarioLinks:
             yield self._mappings[name]
 
     def mapping_with(self, author: str, signed_ids: Sequence[int]) -> LinkMapping | None:
-        """Return the mapping from the first of those scenarios that has any of these links."""
+        """Return the first of `mappings` whose old network has any of these links, or None."""
         return next((mapping for mapping in self.mappings(author) if _has_any(mapping.old, signed_ids)), None)
 
     def exists_anywhere(self, signed_ids: Sequence[int]) -> bool:
@@ -62,7 +65,7 @@ class ScenarioLinks:
 
     @cached_property
     def signed_ids(self) -> Ints:
-        """Every link that any scenario has."""
+        """The signed ids of the links of all scenarios."""
         return np.concatenate([table.link_id * table.direction for table in self.all_tables()])
 
 

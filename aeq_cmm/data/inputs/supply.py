@@ -20,7 +20,7 @@ USUAL_PARAMETERS = {"AKCELIK": {"alpha": 0.25}}  # as in AequilibraE
 
 
 class Supply(NamedTuple):
-    """As the user states it. None stands for a setter that was never called."""
+    """The delay function and its fields, as the user states them. None stands for a setter that was never called."""
 
     function: str | UserFunction | None  # a name is one of FUNCTIONS
     parameters: Mapping[str, Any] | None
@@ -42,7 +42,7 @@ class Supply(NamedTuple):
 
     @property
     def fields(self) -> list[str]:
-        """The link fields that it names."""
+        """The names of the link fields that the delay function reads."""
         named = (self.time_field, self.capacity_field, *(self.parameters or {}).values())
         return [name for name in named if isinstance(name, str)]
 
@@ -50,7 +50,7 @@ class Supply(NamedTuple):
 def checked_field(
     links: Links, used: Bools, name: str, purpose: str, faults: Faults, *, positive: bool = False
 ) -> Floats:
-    """A field that must be finite and not negative on the used links. Elsewhere a bad value becomes NaN."""
+    """Read a field that must be finite and not negative on the used links. Each bad value is returned as NaN."""
     values = np.full(len(links), np.nan)
     with faults.collect():
         values = links.field(name, purpose, used)
@@ -60,8 +60,9 @@ def checked_field(
         for kind, wrong in kinds.items():
             if (wrong & used).any():
                 count, ids = links.named(wrong & used)
+                verb = "has" if count == "1 link" else "have"
                 faults.append(
-                    f"{count} open to traffic {'has' if count == '1 link' else 'have'} {kind} for {purpose} {ids}. "
+                    f"{count} open to traffic {verb} {kind} for {purpose} {ids}. "
                     f"Mend '{name}' there, or close the links to the assigned modes."
                 )
             values = np.where(wrong, np.nan, values)
@@ -69,15 +70,16 @@ def checked_field(
 
 
 def checked_delay(supply: Supply, links: Links, used: Bools, faults: Faults, logger: logging.Logger) -> AnyDelay:
-    """The delay functions. Links that no class can use need no data."""
-    stated = {
+    """Return the links' delay functions, and add their faults to `faults`. Links that no class uses need no data."""
+    setters = {
         "set_vdf": supply.function,
         "set_vdf_parameters": supply.parameters is not None,
         "set_time_field": supply.time_field,
         "set_capacity_field": supply.capacity_field,
     }
-    faults += [f"Call {setter}() before execute()." for setter, value in stated.items() if not value]
-    time, capacity = np.zeros(len(links)), np.ones(len(links))
+    faults += [f"Call {setter}() before execute()." for setter, value in setters.items() if not value]
+    time = np.zeros(len(links))
+    capacity = np.ones(len(links))
     if supply.time_field:
         time = checked_field(links, used, supply.time_field, "free-flow time", faults)
     if supply.capacity_field:
@@ -91,15 +93,17 @@ def checked_delay(supply: Supply, links: Links, used: Bools, faults: Faults, log
     if isinstance(supply.function, UserFunction):
         function = GuardedFunction(supply.function, links, used)
         user_delay = UserDelay(function, *arrays)
-        if not faults:  # or else its values are stand-ins
+        if not faults:  # after a fault, the arrays hold placeholders that are not worth checking
             with faults.collect():
                 check_rising(user_delay, function)
         return user_delay
 
     delay = Delay(FUNCTIONS[supply.function or "BPR"][0], *arrays)
+    starts_negative = times_and_slopes(delay, np.zeros(len(links)))[0] < 0
+    alpha_too_high = (supply.function == "INRETS") & (delay.parameter[:, 0] > 1)
     for wrong, what in (
-        (times_and_slopes(delay, np.zeros(len(links)))[0] < 0, "give a negative time at low flow on"),
-        ((supply.function == "INRETS") & (delay.parameter[:, 0] > 1), "have 'alpha' above 1 on"),
+        (starts_negative, "give a negative time at low flow on"),
+        (alpha_too_high, "have 'alpha' above 1 on"),
     ):
         if (wrong & used).any():
             faults.append(f"The {supply.function} parameters {what} {' '.join(links.named(wrong & used))}.")
@@ -107,17 +111,21 @@ def checked_delay(supply: Supply, links: Links, used: Bools, faults: Faults, log
 
 
 def _parameters(supply: Supply, links: Links, used: Bools, faults: Faults) -> Floats:
-    names, function = supply.parameter_names, supply.function_name
+    """Return the delay function's parameters, with a row for each link and a column for each parameter."""
+    names = supply.parameter_names
+    function = supply.function_name
     values = np.zeros((len(links), max(len(names), 3)))  # the kernels read three columns
     if not function or supply.parameters is None:
         return values
     bounds = supply.function.bounds if isinstance(supply.function, UserFunction) else None
-    sources = {**(USUAL_PARAMETERS.get(function, {}) if bounds is None else {}), **supply.parameters}
+    defaults = USUAL_PARAMETERS.get(function, {}) if bounds is None else {}
+    sources = {**defaults, **supply.parameters}  # each is a number or a field name
     for column, name in enumerate(names):
-        source, purpose = sources.get(name), f"{function}'s {name}"
+        source = sources.get(name)
+        purpose = f"{function}'s {name}"
         if source is None:
-            spare = [key for key in sources if key not in names]
-            hint = f" Found '{spare[0]}' instead. {suggest(spare[0], [name])}" if spare else ""
+            unknown_names = [key for key in sources if key not in names]
+            hint = f" Found '{unknown_names[0]}' instead. {suggest(unknown_names[0], [name])}" if unknown_names else ""
             faults.append(f"{function} needs the parameter '{name}', as a number or a field name.{hint}")
         elif bounds is not None:
             with faults.collect():
@@ -137,7 +145,8 @@ def _bounded(links: Links, used: Bools, source: object, purpose: str, bounds: tu
     else:
         values = np.full(len(links), number(purpose, source))
     least, most = bounds
-    if (wrong := used & ~(np.isfinite(values) & (values >= least) & (values <= most))).any():
+    wrong = used & ~(np.isfinite(values) & (values >= least) & (values <= most))
+    if wrong.any():
         raise InputError(
             f"{purpose} must be a number from {least:g} to {most:g}, but is not on {' '.join(links.named(wrong))}."
         )
@@ -145,22 +154,27 @@ def _bounded(links: Links, used: Bools, source: object, purpose: str, bounds: tu
 
 
 def checked_preload(preload: pd.DataFrame) -> pd.DataFrame:
-    """A copy of a table given to `add_preload`."""
+    """Check the shape of a table that was given to `add_preload`, and return a copy."""
     if set(preload.columns) != {"link_id", "direction", "preload"} or preload.empty:
         raise InputError("A preload needs at least one row, and just the columns link_id, direction and preload.")
     return preload.copy()
 
 
 def preload_values(table: pd.DataFrame, links: Links, logger: logging.Logger) -> Floats:
-    """[link] from a table with link_id, direction and preload. What is empty counts as 0."""
-    (stated, _), (direction, _), (value, unreadable) = (
-        read_numbers(table[key]) for key in ("link_id", "direction", "preload")
-    )
-    ids, value = np.nan_to_num(stated).astype(np.int64), np.where(np.isnan(value), 0.0, value)
-    link = np.where(np.abs(direction) == 1, links.find(ids * np.nan_to_num(direction).astype(np.int64)), -1)
-    if len(wrong := ids[unreadable | np.isinf(value) | (value < 0)]):
+    """Return each link's preload from a table with link_id, direction and preload. An empty cell counts as 0."""
+    link_id, _ = read_numbers(table["link_id"])
+    direction, _ = read_numbers(table["direction"])
+    value, unreadable = read_numbers(table["preload"])
+    ids = np.nan_to_num(link_id).astype(np.int64)
+    value = np.where(np.isnan(value), 0.0, value)
+    signed_id = ids * np.nan_to_num(direction).astype(np.int64)
+    link = np.where(np.abs(direction) == 1, links.find(signed_id), -1)
+
+    wrong = ids[unreadable | np.isinf(value) | (value < 0)]
+    if len(wrong):
         raise InputError(f"A preload is negative, infinite or no number (link_id {some(wrong, len(wrong))}).")
-    if len(stray := ids[(link < 0) & (value > 0)]):
+    stray = ids[(link < 0) & (value > 0)]
+    if len(stray):
         logger.warning(
             "Left out %s whose link or direction (1 or -1) is not in the network (link_id %s).",
             counted(len(stray), "preload"),
@@ -170,6 +184,7 @@ def preload_values(table: pd.DataFrame, links: Links, logger: logging.Logger) ->
 
 
 def _preload(tables: Sequence[pd.DataFrame], links: Links, faults: Faults, logger: logging.Logger) -> Floats:
+    """Return the sum of all the preload tables on each link."""
     total = np.zeros(len(links))
     for table in tables:
         with faults.collect():

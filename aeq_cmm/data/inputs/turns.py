@@ -16,14 +16,15 @@ from aeq_cmm.engine.routes.network import CompressedGraph
 from aeq_cmm.errors import Faults, counted, some
 
 AUTHOR = "author"  # in a table's `attrs`, the scenario whose links it names, if that is not the one that is solved
-_NODES, _LINKS = ["from_node", "via_node", "to_node"], ["from_link", "to_link"]
+_NODES = ["from_node", "via_node", "to_node"]
+_LINKS = ["from_link", "to_link"]
 
 
 class Turns(NamedTuple):
     """Turns as the user states them."""
 
     tables: Sequence[pd.DataFrame] = ()  # each from `read_turns`
-    u_turns: bool | None = None  # banned unless this is true
+    u_turns: bool | None = None  # U-turns are banned unless this is true
     networks: ScenarioLinks | None = None  # None where only the class's own graph is known
 
 
@@ -63,33 +64,39 @@ def changed_turns(carrier: Carrier, old_graph: CompressedGraph, new_graph: Compr
     old_rules = _unusual_penalties(old_graph, carrier.last_piece, carrier.first_piece)
     new_rules = _unusual_penalties(new_graph, unchanged, unchanged)
     change = np.zeros(len(unchanged) + 1)  # the last is for links that are gone
-    for ends, (_, usual) in (old_rules | new_rules).items():
-        before, _ = old_rules.get(ends, (usual, usual))
-        after, _ = new_rules.get(ends, (usual, usual))
-        if before != after:
-            change[ends[0]] = max(change[ends[0]], abs(after - before))
+    for ends, (_, default) in (old_rules | new_rules).items():
+        old_penalty, _ = old_rules.get(ends, (default, default))
+        new_penalty, _ = new_rules.get(ends, (default, default))
+        if old_penalty != new_penalty:
+            change[ends[0]] = max(change[ends[0]], abs(new_penalty - old_penalty))
     return change[:-1]
 
 
 def _unusual_penalties(
     graph: CompressedGraph, as_before: Ints, as_after: Ints
 ) -> dict[tuple[int, int], tuple[float, float]]:
-    """Return, by a movement's two links as they are renumbered, its penalty and the one that it has without a rule."""
+    """Return the movements that a rule has changed, each with its penalty and the penalty it would have by default.
+
+    A movement's key is its two links, the first renumbered by `as_before` and the second by `as_after`.
+    """
     if not graph.split:
         return {}
     movements = graph.split.movements
-    usual = np.where(movements.turning_back, np.inf, 0.0)
+    default = np.where(movements.turning_back, np.inf, 0.0)
     rules = {}
-    for movement in np.flatnonzero(movements.penalty != usual):
+    for movement in np.flatnonzero(movements.penalty != default):
         ends = int(as_before[movements.before[movement]]), int(as_after[movements.after[movement]])
-        rules[ends] = float(movements.penalty[movement]), float(usual[movement])
+        rules[ends] = float(movements.penalty[movement]), float(default[movement])
     return rules
 
 
 def _place_table(
     table: pd.DataFrame, networks: ScenarioLinks | None, links: Links, mode: str, faults: Faults
 ) -> pd.DataFrame:
-    """Place a table's rows for one mode on this network, as `_matches` does, and account for those that do not fit."""
+    """Return the movements that a table's rows for one mode name on this network, in the form of `_matches`.
+
+    A row that fits no movement, or more than one, becomes a fault or a note.
+    """
     subject = table.attrs["subject"]
     if not mode and (table.modes != "").any():
         links.notes[f"{subject} has modes, but the graph has none, so every row applies."] = None
@@ -101,7 +108,8 @@ def _place_table(
         unknown = unknown[~_may_be_closed(unknown, links)]
     else:
         placed, unknown = _place_in_scenario(rows, networks, table.attrs.get(AUTHOR, networks.own))
-        if len(left_out := rows.index.difference(placed.index).difference(unknown.index)):
+        left_out = rows.index.difference(placed.index).difference(unknown.index)
+        if len(left_out):
             links.notes[f"{subject} has turns that this scenario's network lacks, in {_rows(left_out)}."] = None
 
     if len(unknown):
@@ -111,14 +119,16 @@ def _place_table(
             f"{some((f'row {row} ({text})' for row, text in named.items()), len(unknown))}. "
             "A turn needs a link that leads into its node and one that leads out."
         )
-    if len(ambiguous := placed.index[placed.guessed & placed.index.duplicated(keep=False)].unique()):
+    ambiguous = placed.index[placed.guessed & placed.index.duplicated(keep=False)].unique()
+    if len(ambiguous):
         faults.append(f"{subject} can mean two movements in {_rows(ambiguous)}. Write a link's BA as a negative id.")
     return placed
 
 
 def _place_in_scenario(rows: pd.DataFrame, networks: ScenarioLinks, author: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the movements that some rows mean here, and the rows that fit no scenario of the project."""
-    parts, unknown = [], rows
+    parts = []
+    unknown = rows
     if "via_node" in rows and author != networks.own:  # three nodes also name any link that the scheme adds there
         parts.append(_matches(rows, networks.table(networks.own)))
     for mapping in networks.mappings(author):
@@ -127,8 +137,9 @@ def _place_in_scenario(rows: pd.DataFrame, networks: ScenarioLinks, author: str)
         unknown = unknown[~unknown.index.isin(matches.index)]
         if unknown.empty:
             break
-    for other_links in networks.all_tables() if len(unknown) else ():
-        unknown = unknown[~unknown.index.isin(_matches(unknown, other_links).index)]
+    if len(unknown):
+        for scenario_links in networks.all_tables():
+            unknown = unknown[~unknown.index.isin(_matches(unknown, scenario_links).index)]
     return pd.concat(parts), unknown
 
 
@@ -158,20 +169,25 @@ def _followed(matches: pd.DataFrame, mapping: LinkMapping) -> pd.DataFrame:
         return matches
     movements = [mapping.movement(*ends) for ends in zip(matches.before.tolist(), matches.after.tolist(), strict=True)]
     before, after = np.array([ends for ends in movements if ends], np.int64).reshape(-1, 2).T
-    return matches[np.array([ends is not None for ends in movements], bool)].assign(before=before, after=after)
+    still_meet = np.array([ends is not None for ends in movements], bool)
+    return matches[still_meet].assign(before=before, after=after)
 
 
 def _may_be_closed(rows: pd.DataFrame, links: Links) -> Bools:
     """Mark the rows that may name a closed link, in a graph that keeps only one end of such links."""
     if "via_node" not in rows:
         return np.asarray(rows[_LINKS].abs().isin(set(links.link_id[~links.open])).any(axis=1))
-    steps = pd.MultiIndex.from_arrays([links.node_id[links.tail], links.node_id[links.head]])
+    link_ends = pd.MultiIndex.from_arrays([links.node_id[links.tail], links.node_id[links.head]])
     nodes_of_closed_links = set(links.node_id[links.tail[~links.open]])
     possible = np.ones(len(rows), bool)
     for ends in (rows[_NODES[:2]], rows[_NODES[1:]]):
-        possible &= pd.MultiIndex.from_frame(ends).isin(steps) | ends.isin(nodes_of_closed_links).any(axis=1).to_numpy()
+        possible &= (
+            pd.MultiIndex.from_frame(ends).isin(link_ends) | ends.isin(nodes_of_closed_links).any(axis=1).to_numpy()
+        )
     return possible
 
 
 def _rows(index: pd.Index) -> str:
-    return f"row{'s' * (len(index) > 1)} {some(index, len(index))}"
+    """Name some rows of a table for a message, as in 'rows 2, 5'."""
+    noun = "rows" if len(index) > 1 else "row"
+    return f"{noun} {some(index, len(index))}"

@@ -25,7 +25,7 @@ class UserFunction(NamedTuple):
 
 @dataclass(frozen=True)
 class GuardedFunction:
-    """A `UserDelay.function`. It refuses a time that is unfit, at whatever flow the solver meets it."""
+    """The user's function, wrapped for `UserDelay`. It refuses a negative or non-finite time at any flow."""
 
     function: UserFunction
     links: Links
@@ -49,7 +49,8 @@ class GuardedFunction:
 
     def refuse(self, wrong: Bools, fault: str, load: Floats) -> None:
         """Raise an error that names the used links among the wrong ones, if there are any."""
-        if (wrong := wrong & self.used).any():
+        wrong = wrong & self.used
+        if wrong.any():
             raise InputError(
                 f"The delay function '{self.function.name}' {fault} on {' '.join(self.links.named(wrong))}, at "
                 f"{load[wrong].min():.3g} times the capacity. Equilibrium needs finite times that never fall as flow "
@@ -58,7 +59,7 @@ class GuardedFunction:
 
 
 def check_rising(delay: UserDelay, function: GuardedFunction) -> None:
-    """Refuse a function that is unfit anywhere from no flow to ten times the capacity."""
+    """Refuse a function that falls, or is negative or not finite, between no flow and ten times the capacity."""
     capacity = np.where(np.isfinite(delay.capacity), delay.capacity, 1.0)
     previous = np.zeros(len(capacity))
     for load in _LOADS:

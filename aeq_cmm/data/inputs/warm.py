@@ -37,17 +37,17 @@ class ClassStart:
     blocks: list[BlockStart]
 
     def fits(self, links: Links, graph: CompressedGraph) -> bool:
-        """Whether its blocks can be used as they are."""
+        """Say whether the blocks can be used unchanged on these links and this graph."""
         same_links = np.array_equal(links.signed_id, self.links.signed_id)
         same_zones = np.array_equal(links.zone_id, self.links.zone_id)
         return same_links and same_zones and same_arcs(graph, self.graph)
 
     def written_out(self) -> RouteTable:
-        """Its routes, link by link."""
+        """Return the routes of all blocks as sequences of links."""
         return table.join([self._written_out(block) for block in self.blocks])
 
     def carried_by(self, carrier: Carrier, graph: CompressedGraph, cores: int) -> "ClassStart | RouteTable":
-        """Those of its routes that are valid on another version of the network. It goes by block, to save memory."""
+        """Return the routes that are valid on another version of the network. Working by block saves memory."""
         links = carrier.new
         if self.fits(links, graph):
             return self
@@ -55,7 +55,8 @@ class ClassStart:
             return carrier.routes(self.written_out(), graph)
 
         def carried(block: BlockStart) -> BlockStart:
-            routes, zones = carrier.routes(self._written_out(block), graph), graph.zones
+            routes = carrier.routes(self._written_out(block), graph)
+            zones = graph.zones
             pair = np.searchsorted(block.destination * zones + block.origin, routes.destination * zones + routes.origin)
             sets, flow = table.to_sets(routes, pair, len(block.origin), graph)
             return block._replace(sets=sets, flow=flow, model=None, free_cost=np.empty(0))
@@ -65,20 +66,20 @@ class ClassStart:
 
     def _written_out(self, block: BlockStart) -> RouteTable:
         ends = (np.repeat(zone, np.diff(block.sets.start)) for zone in (block.origin, block.destination))
-        links = table.write_out(
-            block.sets, np.arange(len(block.flow)), self.graph, np.arange(len(self.links), dtype=np.int32)
-        )
+        every_route = np.arange(len(block.flow))
+        link_labels = np.arange(len(self.links), dtype=np.int32)
+        links = table.write_out(block.sets, every_route, self.graph, link_labels)
         return RouteTable._make((*ends, *links, block.flow))
 
 
 class WarmStart(dict[str, ClassStart | RouteTable]):
-    """What a solution hands to a later run, by class name. A table's routes are already on that run's links."""
+    """What a solution hands to a later run, by class name. A `RouteTable` here already uses the later run's links."""
 
     draws: SimulationState | None = None  # in the place of routes, for the method 'all'
 
 
 def route_counts(routes: ClassStart | RouteTable, zones: int) -> Ints:
-    """[origin, destination]."""
+    """Return the number of routes of each OD pair, indexed by origin and destination."""
     counts = np.zeros((zones, zones), np.int64)
     if isinstance(routes, RouteTable):
         np.add.at(counts, (routes.origin, routes.destination), 1)
@@ -89,7 +90,7 @@ def route_counts(routes: ClassStart | RouteTable, zones: int) -> Ints:
 
 
 def on_zones(values: Any, zone: Ints, missing: float) -> Any:
-    """Reorder an array by origin and destination. `zone` gives each new zone's old place, or -1 for `missing`."""
+    """Reorder an OD matrix for other zones. `zone` gives each new zone's old index, or -1 to fill with `missing`."""
     return np.asarray(np.pad(values, (0, 1), constant_values=missing)[np.ix_(zone, zone)])
 
 
@@ -101,7 +102,10 @@ def supplied_routes(
     logger: logging.Logger,
     known_link_ids: Ints | None = None,
 ) -> RouteTable | ClassStart | None:
-    """A class's part of what `set_routes` was given. Routes of a single class, or of none by name, serve all."""
+    """Return a class's part of what `set_routes` was given, or None if there is nothing for it.
+
+    Routes that belong to a single class, or that name no class, serve every class.
+    """
     rows = None if isinstance(source, WarmStart) else read_routes(source)
     names = list(source) if isinstance(source, WarmStart) else class_names(rows)
     owner = names[0] if len(names) == 1 else name
@@ -110,11 +114,16 @@ def supplied_routes(
         return None
     if not isinstance(source, WarmStart):
         return _checked(routes_of_class(rows, owner), name, links, graph, logger, known_link_ids)
-    if not isinstance(start := source[owner], ClassStart) or start.fits(links, graph):
+    start = source[owner]
+    if not isinstance(start, ClassStart) or start.fits(links, graph):
         return start
-    routes, zone_id = start.written_out(), start.links.zone_id
-    ends, link = (zone_id[routes.origin], zone_id[routes.destination]), start.links.signed_id[routes.link]
-    return _checked(IdRoutes(*ends, routes.start, link, routes.weight), name, links, graph, logger, None)
+
+    # The start is from another network, so its routes are matched to this one by their ids.
+    routes = start.written_out()
+    zone_id = start.links.zone_id
+    signed_id = start.links.signed_id[routes.link]
+    id_routes = IdRoutes(zone_id[routes.origin], zone_id[routes.destination], routes.start, signed_id, routes.weight)
+    return _checked(id_routes, name, links, graph, logger, None)
 
 
 def _checked(
@@ -125,21 +134,27 @@ def _checked(
     logger: logging.Logger,
     known_link_ids: Ints | None,
 ) -> RouteTable:
-    """A faulty route is refused, unless it is made of links that another scenario has."""
-    zones, faults = pd.Index(links.zone_id), []
+    """Turn the ids of supplied routes into indices, and refuse any faulty routes.
+
+    If every faulty route is made of links that some scenario has, those routes are left out with a warning instead.
+    """
+    zones = pd.Index(links.zone_id)
     origin, destination = zones.get_indexer(routes.origin), zones.get_indexer(routes.destination)
-    if len(unknown := np.union1d(routes.origin[origin < 0], routes.destination[destination < 0])):
+    unknown = np.union1d(routes.origin[origin < 0], routes.destination[destination < 0])
+    if len(unknown):
         raise InputError(f"The supplied routes name zones that the network lacks ({some(unknown, len(unknown))}).")
     indexed = RouteTable(origin, destination, routes.start, links.find(routes.link), routes.weight)
-    found = table.find_faults(indexed, links.tail, links.head, graph)
-    if known_link_ids is not None and found.any():
-        unknown = np.diff(offsets(~np.isin(routes.link, known_link_ids))[routes.start]) > 0
-        if not (unknown & (found != table.SOUND)).any():
-            count = counted(int(np.count_nonzero(found)), "supplied route")
+    fault_codes = table.find_faults(indexed, links.tail, links.head, graph)
+    if known_link_ids is not None and fault_codes.any():
+        has_unknown_link = np.diff(offsets(~np.isin(routes.link, known_link_ids))[routes.start]) > 0
+        if not (has_unknown_link & (fault_codes != table.SOUND)).any():
+            count = counted(int(np.count_nonzero(fault_codes)), "supplied route")
             logger.warning("Class '%s': left out %s that this scenario's network does not have or allow.", name, count)
-            return table.take(indexed, np.flatnonzero(found == table.SOUND))
+            return table.take(indexed, np.flatnonzero(fault_codes == table.SOUND))
+    faults = []
     for code, what in _ROUTE_FAULTS.items():
-        if len(wrong := np.flatnonzero(found == code)):
+        wrong = np.flatnonzero(fault_codes == code)
+        if len(wrong):
             shown = (f"number {row + 1}, from {routes.origin[row]} to {routes.destination[row]}" for row in wrong)
             count = counted(len(wrong), "supplied route")
             faults.append(f"Class '{name}' has {count} with {what}: {some(shown, len(wrong))}.")

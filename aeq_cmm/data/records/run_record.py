@@ -116,7 +116,7 @@ class Report(NamedTuple):
 
 
 def encode_report(report: Report, *, nested: bool) -> str:
-    """Write a report as AequilibraE's readers expect it: 1.7's is JSON nested in JSON, and 2's has no NaN."""
+    """Write a report as AequilibraE expects it. Version 1.7 reads JSON nested in JSON, and version 2 allows no NaN."""
     content: dict[str, Any] = {} if report.convergence is None else {"convergence": report.convergence}
     content["setup"] = report.record.as_dict()
     text = json.dumps(content, default=_plain_value)
@@ -150,8 +150,10 @@ def decode_report(result_name: str, stored: str | None) -> Report:
 
 
 def _with_nan(values: Any) -> Any:
+    """Turn the nulls of a stored column back into NaN."""
     return [math.nan if value is None else value for value in values] if isinstance(values, list) else values
 
 
 def _plain_value(value: Any) -> object:
+    """Convert a value that JSON cannot write: a NumPy number to a Python one, and anything else to text."""
     return value.item() if hasattr(value, "item") else str(value)

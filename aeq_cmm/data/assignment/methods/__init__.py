@@ -1,6 +1,7 @@
 """The two ways to load trips onto links: on route sets, or by drawing travellers over all routes.
 
-`protocol` says what each must offer. Other code gets one from `method_named` or `method_of`, and never asks which.
+`protocol` says what each must offer. Other code gets a method from `method_named` or `method_of`, and never asks which
+of the two it has.
 """
 
 from aeq_cmm.data.assignment.methods.all_routes import AllRoutes

@@ -42,36 +42,39 @@ class AllRoutes:
             )
         if settings.solver != "newton":
             faults.append(_CANNOT_GO_WITH.format(f"the solver '{settings.solver}'"))
-        for user_class in (class_inputs.user_class for class_inputs in inputs.classes):
+        for class_inputs in inputs.classes:
+            user_class = class_inputs.user_class
             routes, perception = user_class.routes, user_class.perception
             if routes.method != ALL:
                 faults.append(
                     f"The method 'all' must be that of every class, and '{user_class.name}' has '{routes.method}'."
                 )
-            values = {
+            route_set_settings = {
                 "max_detour": routes.max_detour,
                 "supplied": routes.supplied,
                 "covariances": perception.covariances,
                 "draws": perception.draws,
             }
-            faults += [_CANNOT_GO_WITH.format(f"'{key}'") for key, value in values.items() if value is not None]
+            faults += [
+                _CANNOT_GO_WITH.format(f"'{key}'") for key, value in route_set_settings.items() if value is not None
+            ]
         return faults
 
     def solve(self, inputs: Inputs, settings: Settings, loading: Loading, start: WarmStart | None) -> "SolvedAllRoutes":
         """Draw travellers until the sampling error is within the precision."""
         loading.prepare_draws()
         _warn_of_lost_variances(inputs, settings)
-        earlier = None if start is None else start.draws
+        earlier_draws = None if start is None else start.draws
         report = settings.progress.record
         equilibrium, state, vehicles = simulate(
-            loading, _precision(inputs), settings.rgap, settings.max_iter, report, earlier
+            loading, _precision(inputs), settings.rgap, settings.max_iter, report, earlier_draws
         )
         return SolvedAllRoutes(inputs, loading, equilibrium, state, vehicles)
 
 
 @dataclass
 class SolvedAllRoutes:
-    """See `Solved`. Its outputs come from drawing the same travellers again."""
+    """The `Solved` of probit over all routes. Its outputs come from drawing the same travellers again."""
 
     inputs: Inputs
     loading: Loading
@@ -88,20 +91,21 @@ class SolvedAllRoutes:
     )
 
     def arc_flows(self) -> list[Floats]:
-        """See `Solved`. Only a class with several cores needs its travellers drawn again."""
+        """Return each class's vehicles, by core and arc. Travellers are drawn again only if there are several cores."""
         if all(len(cores) == 1 for cores in self.inputs.cores.values()):
             return [flow[None] for flow in self.vehicles]
         return self.loading.pool.total(replay.core_flows, [()] * len(self.inputs.classes))
 
     def gaps_and_targets(self) -> tuple[str, str]:
-        """See `Solved`."""
-        error, precision = self.state.last.sampling_error, _precision(self.inputs)
+        """Return, in words, the final rgap and sampling error, and their targets."""
+        error = self.state.last.sampling_error
+        precision = _precision(self.inputs)
         error_text = "unknown" if error is None else f"{error:.2g}"
         gaps = f"rgap {self.equilibrium.point.rgap:.1e} and sampling error {error_text}"
         return gaps, f"{NEEDED_GAP * precision:g} and {precision:g}"
 
     def add_to_record(self, record: RunRecord) -> None:
-        """See `Solved`."""
+        """Record the sampling error, draws and precision, and blank the settings that only route sets use."""
         precision = _precision(self.inputs)
         record.target_rgap = NEEDED_GAP * precision
         record.sampling_error = self.state.last.sampling_error
@@ -124,11 +128,15 @@ class SolvedAllRoutes:
         self, inputs: Inputs, changes: Sequence[ClassChange]
     ) -> tuple[WarmStart | None, dict[str, BaseRoutes]]:
         """Let the scheme meet the same travellers, if it draws them too and has the same seeds."""
-        routes = [class_inputs.user_class.routes for class_inputs in inputs.classes]
-        own_seeds = {class_inputs.user_class.routes.seed for class_inputs in self.inputs.classes}
-        if any(own.method != ALL for own in routes) or {own.seed for own in routes} != own_seeds:
+        scheme_settings = [class_inputs.user_class.routes for class_inputs in inputs.classes]
+        base_seeds = {class_inputs.user_class.routes.seed for class_inputs in self.inputs.classes}
+        scheme_seeds = {routes.seed for routes in scheme_settings}
+        if any(routes.method != ALL for routes in scheme_settings) or scheme_seeds != base_seeds:
             return None, {}
-        share = {own.user_class.name: shares(arrivals(own.user_class.demand)) for own in inputs.classes}
+        share = {
+            class_inputs.user_class.name: shares(arrivals(class_inputs.user_class.demand))
+            for class_inputs in inputs.classes
+        }
         share |= {change.new.user_class.name: self._shares_in_scheme(change) for change in changes}
         carrier = Carrier(self.inputs.links, inputs.links)
         delays = [carrier.values(delay, 0.0) for delay in self.state.delays]
@@ -148,9 +156,14 @@ def _precision(inputs: Inputs) -> float:
 
 
 def _warn_of_lost_variances(inputs: Inputs, settings: Settings) -> None:
+    """Warn of links that cost so little, beside their variance, that they get no perception error."""
     for class_inputs in inputs.classes:
-        links, variance = class_inputs.user_class.links, class_inputs.perception.link_variance
+        links = class_inputs.user_class.links
+        variance = class_inputs.perception.link_variance
+        if variance is None:
+            continue
         cost = inputs.delay.free_time + class_inputs.fixed_cost
-        if variance is not None and (too_cheap := links.open & (variance > 1e4 * cost**2)).any():
+        too_cheap = links.open & (variance > 1e4 * cost**2)
+        if too_cheap.any():
             message = "The method 'all' keeps perceived costs positive, so %s %s, of next to no cost, get no error."
             settings.progress.logger.warning(message, *links.named(too_cheap))

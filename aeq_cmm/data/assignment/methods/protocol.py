@@ -33,11 +33,11 @@ class BlockJobs(NamedTuple):
 class ClassChange(NamedTuple):
     """A class that both a base and its scheme have."""
 
-    base_index: int  # its place among the base's classes
+    base_index: int  # its index among the base's classes
     old: ClassInputs
     new: ClassInputs
     carrier: Carrier
-    base_zone: Ints  # [zone of the scheme] its place in the base, or -1
+    base_zone: Ints  # [zone of the scheme] its index in the base, or -1
     weight: Floats  # [origin, destination] the trips in the base, or else in the scheme, over the base's mean
     new_routes: RouteTable | None = None  # on the base's links, for the pairs that have trips in the scheme alone
 
@@ -51,13 +51,13 @@ class Solved(Protocol):
 
     @property
     def jobs(self) -> BlockJobs:
-        """How its blocks are read."""
+        """The functions that read outputs from its blocks."""
 
     def arc_flows(self) -> list[Floats]:
         """Return each class's vehicles, by core and arc."""
 
     def gaps_and_targets(self) -> tuple[str, str]:
-        """Say in words where the run ended, and where it should have."""
+        """Return two phrases for a message: the gaps at which the run ended, and their targets."""
 
     def add_to_record(self, record: RunRecord) -> None:
         """Add the figures that only this method has, and blank the route settings that it did not use."""
@@ -66,7 +66,7 @@ class Solved(Protocol):
         """Return the routes that a later run can start from, or refuse if there are none."""
 
     def sampling_effort(self, change: ClassChange, origin: Ints, destination: Ints) -> Floats | Ints:
-        """Return the argument of `zero_demand_pairs` that treats a scheme's new pairs as the scheme will."""
+        """Return the `effort` for `zero_demand_pairs` that treats a scheme's new pairs as the scheme will."""
 
     def start_scheme(
         self, inputs: Inputs, changes: Sequence[ClassChange]
@@ -82,7 +82,7 @@ class LoadingMethod(Protocol):
     why_no_gradients: str | None  # a sentence, if it has no sensitivities and cannot fit demand
 
     def faults(self, inputs: Inputs, settings: Settings) -> list[str]:
-        """List the settings that it cannot go with."""
+        """Return a message for each setting that this method cannot work with."""
 
     def solve(self, inputs: Inputs, settings: Settings, loading: Loading, start: WarmStart | None) -> Solved:
         """Find the equilibrium."""

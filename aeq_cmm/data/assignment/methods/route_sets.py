@@ -32,7 +32,7 @@ class OnRouteSets:
     why_no_gradients: str | None = None
 
     def faults(self, inputs: Inputs, settings: Settings) -> list[str]:
-        """It goes with every setting."""
+        """Return no faults, as route sets work with every setting."""
         return []
 
     def solve(self, inputs: Inputs, settings: Settings, loading: Loading, start: WarmStart | None) -> "SolvedRouteSets":
@@ -52,7 +52,7 @@ class OnRouteSets:
 
 @dataclass
 class SolvedRouteSets:
-    """See `Solved`. The routes are in the blocks of `loading`."""
+    """The `Solved` of route sets. The routes are in the blocks of `loading`."""
 
     inputs: Inputs
     settings: Settings
@@ -68,16 +68,16 @@ class SolvedRouteSets:
     )
 
     def arc_flows(self) -> list[Floats]:
-        """See `Solved`."""
+        """Return each class's vehicles, by core and arc."""
         return self.loading.pool.total(outputs.core_flows, [()] * len(self.inputs.classes))
 
     def gaps_and_targets(self) -> tuple[str, str]:
-        """See `Solved`."""
+        """Return, in words, the final rgap and route gap, and their targets."""
         gaps = f"rgap {self.equilibrium.point.rgap:.1e} and route gap {self.equilibrium.gap.overall:.1e}"
         return gaps, f"{self.settings.rgap:g} and {ROUTE_GAP:g}"
 
     def add_to_record(self, record: RunRecord) -> None:
-        """See `Solved`."""
+        """Record each class's route digest, and blank the route settings that were not used."""
         for class_record, digest in zip(record.classes.values(), self._route_digests, strict=True):
             class_record.route_digest = digest
             class_record.routes["precision"] = None
@@ -85,8 +85,10 @@ class SolvedRouteSets:
                 class_record.routes["seed"] = None
 
     def warm_start(self) -> WarmStart:
-        """See `Solved`."""
-        starts = [ClassStart(own.user_class.links, own.graph, []) for own in self.inputs.classes]
+        """Return each class's solved blocks, for a later run to start from."""
+        starts = [
+            ClassStart(class_inputs.user_class.links, class_inputs.graph, []) for class_inputs in self.inputs.classes
+        ]
         for class_index, block in self.loading.pool.each(outputs.block_start, [()] * len(starts)):
             starts[class_index].blocks.append(block)
         return WarmStart(zip(self.inputs.names, starts, strict=True))
@@ -98,21 +100,21 @@ class SolvedRouteSets:
     def start_scheme(
         self, inputs: Inputs, changes: Sequence[ClassChange]
     ) -> tuple[WarmStart | None, dict[str, BaseRoutes]]:
-        """Give each class its routes, unless the scheme asks for other ones."""
-        own_routes = self.warm_start()
-        start, base_routes = WarmStart(), {}
+        """Give each class of a scheme this base's routes, unless its route settings differ."""
+        base_start = self.warm_start()
+        start = WarmStart()
+        base_routes = {}
         for change in changes:
             old, new = change.old.user_class, change.new.user_class
-            routes = own_routes[old.name]
+            routes = base_start[old.name]
             if isinstance(routes, ClassStart) and old.routes.model_dump() == new.routes.model_dump():
                 start[new.name], lost = _carry_routes(routes, change, self.settings.cores)
                 base_routes[new.name] = self._base_routes(change, lost)
         return start or None, base_routes
 
     def _base_routes(self, change: ClassChange, lost: Ints) -> BaseRoutes:
-        turn_change = changed_turns(
-            change.carrier, change.old.graph, change.new.graph
-        )  # a changed ban makes a link new
+        # A ban that has come or gone is an infinite change, which makes the link count as new.
+        turn_change = changed_turns(change.carrier, change.old.graph, change.new.graph)
         search_cost = change.carrier.values(self.loading.search_cost[change.base_index], np.inf)
         final_cost = change.carrier.values(self.equilibrium.point.time + change.old.fixed_cost, np.inf)
         return BaseRoutes(search_cost + turn_change, final_cost + turn_change, lost, change.weight)
@@ -130,15 +132,15 @@ class SolvedRouteSets:
 
 
 def _carry_routes(start: ClassStart, change: ClassChange, cores: int) -> tuple[ClassStart | RouteTable, Ints]:
-    """Return the base's routes in the scheme, and how many each pair loses. That is -1 where they must stay fixed."""
+    """Return the base's routes in the scheme, and how many each pair loses, or -1 if the routes must stay fixed."""
     in_base: ClassStart | RouteTable = start
     if change.new_routes is None:
         in_scheme = start.carried_by(change.carrier, change.new.graph, cores)
     else:
         in_base = join([start.written_out(), change.new_routes])
         in_scheme = change.carrier.routes(in_base, change.new.graph)
-    before = on_zones(route_counts(in_base, start.graph.zones), change.base_zone, 0)
-    lost = before - route_counts(in_scheme, len(change.base_zone))
+    base_counts = on_zones(route_counts(in_base, start.graph.zones), change.base_zone, 0)
+    lost = base_counts - route_counts(in_scheme, len(change.base_zone))
     settings = change.new.user_class.routes
     if settings.supplied is not None and not settings.grow:
         lost[:] = -1
