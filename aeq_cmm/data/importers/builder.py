@@ -20,8 +20,9 @@ from aeq_cmm.data.project.sql import quoted
 from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.errors import some
 
-DEMAND, TRIPS = "demand", "trips"  # the names of the matrix and its core
-_DEFAULTS = {"direction": 1, "modes": "c", "link_type": "default", "geometry": None}
+DEMAND = "demand"  # the name of a new project's demand matrix
+TRIPS = "trips"  # the name of that matrix's core
+_LINK_DEFAULTS = {"direction": 1, "modes": "c", "link_type": "default", "geometry": None}
 _BEND = 0.15  # how far each further link between two nodes bows out, as a share of its length
 _logger = logging.getLogger("aeq_cmm")
 
@@ -35,17 +36,17 @@ def build_project(
     *,
     modes: Mapping[str, str] | None = None,
 ) -> None:
-    """A project in which each column of the links and nodes is a field.
+    """Write a project in which each column of `links` and `nodes` becomes a field.
 
-    Links are one-way, straight and for the mode 'c', but for what their columns `direction`, `geometry` and `modes`
-    say. `capacity` holds for each direction. `nodes` has the longitude `x` and latitude `y`, by node id. `modes` gives
-    each mode's letter by its name.
+    Links are one-way, straight and open to the mode 'c', unless their columns `direction`, `geometry` and `modes` say
+    otherwise. `capacity` applies to each direction. `nodes` is indexed by node id, and has the longitude `x` and the
+    latitude `y`. `modes` maps each mode's name to its letter.
     """
     create_project(folder)
-    links = links.assign(**{name: value for name, value in _DEFAULTS.items() if name not in links})
+    links = links.assign(**{name: value for name, value in _LINK_DEFAULTS.items() if name not in links})
     links = links.rename(columns={"capacity": "capacity_ab"})
     links["capacity_ba"] = links.capacity_ab.where(links.direction != 1)
-    links["geometry"] = _lines(links, nodes)
+    links["geometry"] = _link_geometries(links, nodes)
     with editing_in_bulk(folder) as connection:
         connection.executemany("INSERT OR IGNORE INTO modes (mode_name, mode_id) VALUES (?, ?)", (modes or {}).items())
         letters = _add_link_types(connection, links.link_type)
@@ -53,8 +54,8 @@ def build_project(
         nodes = nodes.drop(columns=["x", "y"]).assign(
             node_id=nodes.index,
             is_centroid=nodes.index.isin(zone_id).astype(int),
-            modes=_at_nodes(links, links.modes),
-            link_types=_at_nodes(links, links.link_type.map(letters)),
+            modes=_letters_at_nodes(links, links.modes),
+            link_types=_letters_at_nodes(links, links.link_type.map(letters)),
             geometry=shapely.to_wkb(shapely.points(nodes[["x", "y"]].to_numpy())),
         )
         _insert(connection, "nodes", nodes.fillna({"modes": "c", "link_types": "y"}))
@@ -67,7 +68,7 @@ def build_project(
 
 @contextmanager
 def editing_in_bulk(folder: Path) -> Iterator[sqlite3.Connection]:
-    """Open a new project's network without AequilibraE's triggers, which would take minutes, row by row."""
+    """Open a new project's network with AequilibraE's triggers off, since they run row by row and take minutes."""
     with closing(connect_spatial(folder)) as connection, connection:
         query = "SELECT name, sql FROM sqlite_master WHERE type = 'trigger' AND name LIKE 'aequilibrae%' ORDER BY rowid"
         triggers = connection.execute(query).fetchall()
@@ -89,19 +90,24 @@ def add_fields(connection: sqlite3.Connection, names: list[str], table: str = "l
 
 
 def _insert(connection: sqlite3.Connection, table: str, rows: pd.DataFrame) -> None:
-    present = {row[1] for row in connection.execute(f"PRAGMA table_info({table})")}
+    """Insert rows into a table, after adding any fields that it lacks."""
+    existing_fields = {row[1] for row in connection.execute(f"PRAGMA table_info({table})")}
     for name in rows.columns:
-        if name not in present:
-            add_fields(connection, [name], table, "NUMERIC" if pd.api.types.is_numeric_dtype(rows[name]) else "TEXT")
-    values = ", ".join("GeomFromWKB(?, 4326)" if name == "geometry" else "?" for name in rows.columns)
+        if name not in existing_fields:
+            sql_type = "NUMERIC" if pd.api.types.is_numeric_dtype(rows[name]) else "TEXT"
+            add_fields(connection, [name], table, sql_type)
+    placeholders = ", ".join("GeomFromWKB(?, 4326)" if name == "geometry" else "?" for name in rows.columns)
     connection.executemany(
-        f"INSERT INTO {table} ({', '.join(map(quoted, rows.columns))}) VALUES ({values})",  # noqa: S608
+        f"INSERT INTO {table} ({', '.join(map(quoted, rows.columns))}) VALUES ({placeholders})",  # noqa: S608
         rows.itertuples(index=False, name=None),
     )
 
 
 def _add_link_types(connection: sqlite3.Connection, link_type: pd.Series) -> dict[str, str]:
-    """Each type's letter. The commonest come first, as there are only so many letters."""
+    """Add the new link types to the project, and return the letter of every type.
+
+    The commonest types get their letters first, because the letters may run out.
+    """
     letters = dict(connection.execute("SELECT link_type, link_type_id FROM link_types").fetchall())
     names = [name for name in link_type.value_counts().index if name not in letters]
     free = [letter for letter in ascii_letters if letter not in letters.values()]
@@ -113,13 +119,13 @@ def _add_link_types(connection: sqlite3.Connection, link_type: pd.Series) -> dic
     return letters | added
 
 
-def _at_nodes(links: pd.DataFrame, letters: pd.Series) -> pd.Series:
-    """By node id, the letters of the links that meet there."""
-    found: defaultdict[int, set[str]] = defaultdict(set)
-    for end in (links.a_node, links.b_node):
-        for node, own in zip(end.tolist(), letters.tolist(), strict=True):
-            found[node].update(own)
-    return pd.Series({node: "".join(sorted(own)) for node, own in found.items()})
+def _letters_at_nodes(links: pd.DataFrame, letters: pd.Series) -> pd.Series:
+    """Return, by node id, the letters (of modes or link types) of all the links that meet at the node."""
+    letters_by_node: defaultdict[int, set[str]] = defaultdict(set)
+    for end_nodes in (links.a_node, links.b_node):
+        for node, link_letters in zip(end_nodes.tolist(), letters.tolist(), strict=True):
+            letters_by_node[node].update(link_letters)
+    return pd.Series({node: "".join(sorted(node_letters)) for node, node_letters in letters_by_node.items()})
 
 
 def add_demand(folder: Path, zone_id: Ints, cores: Mapping[str, Floats], description: str) -> None:
@@ -138,18 +144,25 @@ def add_demand(folder: Path, zone_id: Ints, cores: Mapping[str, Floats], descrip
 
 
 def demand_matrix(trips: pd.DataFrame, zone_id: Ints) -> Floats:
-    """[origin, destination] from the columns origin, destination and trips."""
-    zones, demand = pd.Index(zone_id), np.zeros((len(zone_id), len(zone_id)))
+    """Return the [origin, destination] matrix of a table with the columns origin, destination and trips."""
+    zones = pd.Index(zone_id)
+    demand = np.zeros((len(zone_id), len(zone_id)))
     np.add.at(demand, (zones.get_indexer(trips.origin), zones.get_indexer(trips.destination)), trips.trips)
     return demand
 
 
-def _lines(links: pd.DataFrame, nodes: pd.DataFrame) -> list[bytes]:
-    """Where there is no geometry, lines are straight. Parallel links and self-loops bow out, so a map shows each."""
-    start, end = (nodes.loc[links[node], ["x", "y"]].to_numpy() for node in ("a_node", "b_node"))
-    rank = links.groupby(["a_node", "b_node"]).cumcount().to_numpy()
-    middle = (start + end) / 2 + _BEND * rank[:, None] * (end - start)[:, ::-1] * [1, -1]
-    middle[is_loop := (links.a_node == links.b_node).to_numpy()] += 1e-5
-    straight, bowed = (shapely.linestrings(np.stack(p, axis=1)) for p in ([start, end], [start, middle, end]))
-    drawn = np.where((rank > 0) | is_loop, bowed, straight)
+def _link_geometries(links: pd.DataFrame, nodes: pd.DataFrame) -> list[bytes]:
+    """Return each link's geometry as WKB, drawing a line for each link that has none.
+
+    Those lines are straight, except that parallel links and self-loops bow out so that a map shows each of them.
+    """
+    start = nodes.loc[links["a_node"], ["x", "y"]].to_numpy()
+    end = nodes.loc[links["b_node"], ["x", "y"]].to_numpy()
+    parallel_rank = links.groupby(["a_node", "b_node"]).cumcount().to_numpy()  # 0 for the first link between two nodes
+    middle = (start + end) / 2 + _BEND * parallel_rank[:, None] * (end - start)[:, ::-1] * [1, -1]
+    is_loop = (links.a_node == links.b_node).to_numpy()
+    middle[is_loop] += 1e-5
+    straight = shapely.linestrings(np.stack([start, end], axis=1))
+    bowed = shapely.linestrings(np.stack([start, middle, end], axis=1))
+    drawn = np.where((parallel_rank > 0) | is_loop, bowed, straight)
     return list(shapely.to_wkb(np.where(links["geometry"].isna(), drawn, links["geometry"])))

@@ -12,8 +12,8 @@ from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.data.project.network import read_network
 from aeq_cmm.engine.kernels import Floats, Ints
 
-_TRIPS_A_RESIDENT = 0.1  # by car, in the peak hour
-_DETERRENCE = 0.1  # for each minute
+_TRIPS_PER_RESIDENT = 0.1  # by car, in the peak hour
+_DETERRENCE = 0.1  # the gravity model's decay rate, per minute of travel time
 
 
 def complete_coquimbo(folder: Path, link_types: pd.DataFrame) -> None:
@@ -30,18 +30,23 @@ def complete_coquimbo(folder: Path, link_types: pd.DataFrame) -> None:
     links, zone_id, _ = read_network(folder)
     population = np.array([residents.get(zone, 0) for zone in zone_id.tolist()], np.float64)
 
-    pull = population * np.exp(-_DETERRENCE * _times(links, zone_id))
-    np.fill_diagonal(pull, 0.0)
-    total = pull.sum(axis=1, keepdims=True)
-    trips = _TRIPS_A_RESIDENT * population[:, None] * np.divide(pull, total, out=np.zeros_like(pull), where=total > 0)
+    attraction = population * np.exp(-_DETERRENCE * _free_flow_skim(links, zone_id))
+    np.fill_diagonal(attraction, 0.0)
+    total = attraction.sum(axis=1, keepdims=True)
+    share = np.divide(attraction, total, out=np.zeros_like(attraction), where=total > 0)
+    trips = _TRIPS_PER_RESIDENT * population[:, None] * share
     add_demand(folder, zone_id, {TRIPS: trips}, "SYNTHETIC peak-hour car trips, by gravity from the zones' population")
 
 
-def _times(links: pd.DataFrame, zone_id: Ints) -> Floats:
-    """[origin, destination] by car, through no other zone: links into a zone end at a copy of its node."""
+def _free_flow_skim(links: pd.DataFrame, zone_id: Ints) -> Floats:
+    """Return the [origin, destination] free-flow times by car, on routes that pass through no other zone.
+
+    To keep routes from passing through a zone, the links into it end at a copy of its node, which no link leaves.
+    """
     table = Links.of_network(links, zone_id, ~links.modes.str.contains("c")).table.query("a_node != b_node")
     table = table.groupby(["a_node", "b_node"], as_index=False).free_flow_time.min()
-    nodes, zones = int(table[["a_node", "b_node"]].max(axis=None)) + 1, len(zone_id)
-    head = np.where(table.b_node < zones, table.b_node + nodes, table.b_node)
-    network = coo_array((table.free_flow_time, (table.a_node, head)), shape=(nodes + zones,) * 2)
-    return np.asarray(dijkstra(network, indices=np.arange(zones))[:, nodes:])
+    node_count = int(table[["a_node", "b_node"]].max(axis=None)) + 1
+    zone_count = len(zone_id)
+    head = np.where(table.b_node < zone_count, table.b_node + node_count, table.b_node)
+    network = coo_array((table.free_flow_time, (table.a_node, head)), shape=(node_count + zone_count,) * 2)
+    return np.asarray(dijkstra(network, indices=np.arange(zone_count))[:, node_count:])

@@ -14,7 +14,7 @@ from aeq_cmm.errors import InputError
 
 @contextmanager
 def creating(folder: PathLike) -> Iterator[Path]:
-    """A path at which to build a project, which moves to `folder` only once it is whole."""
+    """Yield a temporary path at which to build a project. It moves to `folder` only once it is complete."""
     target = Path(folder).absolute()
     require_spatialite()
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
@@ -25,7 +25,8 @@ def creating(folder: PathLike) -> Iterator[Path]:
             yield draft
             parameters = draft / "parameters.yml"
             parameters.write_bytes(parameters.read_bytes().replace(draft.name.encode(), b""))
-            if target.exists():  # it may be the working directory
+            if target.exists():
+                # The folder may be the working directory, so fill it instead of replacing it. The database goes last.
                 for path in sorted(draft.iterdir(), key=lambda path: path.name == DATABASE):
                     path.rename(target / path.name)
             else:

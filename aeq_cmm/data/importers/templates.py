@@ -43,13 +43,13 @@ def new_project(folder: PathLike, template: str = "sioux-falls") -> Path:
 
 
 def template_tables(name: str) -> list[pd.DataFrame]:
-    """The links, nodes and trips of one of the small networks."""
+    """Return the links, nodes and trips of one of the small template networks."""
     source = shipped("project_templates") / name
     return [pd.read_csv(source / f"{table}.csv", comment="#") for table in ("links", "nodes", "trips")]
 
 
 def sioux_falls_tables() -> list[pd.DataFrame]:
-    """As `template_tables`. The trips list every pair of different zones."""
+    """Return the links, nodes and trips of Sioux Falls. The trips list every pair of different zones."""
     with TemporaryDirectory() as scratch:
         folder = new_project(Path(scratch, "project"))
         network, zone_id, _ = read_network(folder)

@@ -1,4 +1,4 @@
-"""GMNS's movements, which list what is allowed, as a turn table, which lists what is not free."""
+"""Converting GMNS's movements, which list the allowed turns, to a turn table, which lists bans and penalties."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ _PAIR = ["from_link", "to_link"]
 
 
 def possible_turns(links: pd.DataFrame) -> pd.DataFrame:
-    """Every pair of links that meet, with signed ids, and the columns of each ending in _in and _out."""
+    """Return every pair of links that meet, by signed id. Each link's own columns end in _in or _out."""
     ways = both_ways(links[["link_id", "label", "a_node", "b_node", "direction", "modes"]])
     ways["link_id"] *= ways.way
     pairs = ways.merge(ways, left_on="b_node", right_on="a_node", suffixes=("_in", "_out"))
@@ -22,8 +22,9 @@ def possible_turns(links: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_movements(source: Source, links: pd.DataFrame, uses: Uses) -> pd.DataFrame | None:
-    """The possible turns that are listed, with each one's `penalty` in minutes and its `modes`."""
-    if (table := source.movement) is None:
+    """Return the turns that the movement table lists, with each one's `modes` and its `penalty` in minutes."""
+    table = source.movement
+    if table is None:
         return None
     listed = pd.DataFrame(
         {
@@ -35,30 +36,35 @@ def read_movements(source: Source, links: pd.DataFrame, uses: Uses) -> pd.DataFr
             "row": table.frame.index,
         }
     )
-    found = listed.merge(possible_turns(links))
+    movements = listed.merge(possible_turns(links))
     loops = links.label[links.a_node == links.b_node]
-    wrong = ~listed.row.isin(found.row) & ~listed.label_in.isin(loops) & ~listed.label_out.isin(loops)
+    wrong = ~listed.row.isin(movements.row) & ~listed.label_in.isin(loops) & ~listed.label_out.isin(loops)
     refuse_rows(table, wrong, "the links do not enter and leave the node", "Mend or remove these movements.")
-    return found
+    return movements
 
 
 def turn_table(listed: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
-    """What differs from free turns and banned U-turns. Of a movement's several rows, the least penalty counts."""
+    """Return the turns that differ from the default, in which turns are free and U-turns are banned.
+
+    A penalty of NaN is a ban. Where a movement is listed in several rows, its least penalty counts.
+    """
     pairs = possible_turns(links)
     pairs = pairs[pairs.from_link.isin(listed.from_link)].set_index(_PAIR)
-    parts, users = [], pd.Series(0, pairs.index)
+    tables_by_mode: list[pd.DataFrame] = []
+    mode_count = pd.Series(0, pairs.index)  # [turn] how many modes may use both of its links
     for mode in sorted(set("".join(links.modes.unique()))):
         usable = pairs.modes_in.str.contains(mode) & pairs.modes_out.str.contains(mode)
         penalty = listed[listed.modes.str.contains(mode)].groupby(_PAIR).penalty.min().reindex(pairs.index)
         differs = usable & np.where(pairs.is_u_turn, penalty.notna(), penalty != 0)
-        parts.append(penalty[differs].reset_index().assign(modes=mode))
-        users += usable
-    table = pd.concat(parts).groupby([*_PAIR, "penalty"], dropna=False, as_index=False).modes.sum()
-    for_all = table.modes.astype(str).str.len() == users.reindex(pd.MultiIndex.from_frame(table[_PAIR])).to_numpy()
+        tables_by_mode.append(penalty[differs].reset_index().assign(modes=mode))
+        mode_count += usable
+    table = pd.concat(tables_by_mode).groupby([*_PAIR, "penalty"], dropna=False, as_index=False).modes.sum()
+    possible_modes = mode_count.reindex(pd.MultiIndex.from_frame(table[_PAIR])).to_numpy()
+    for_all_modes = table.modes.astype(str).str.len() == possible_modes
     logger.info(
         "Where a link has movements, those not listed are banned; other U-turns are too. That gives %s, %s and %s.",
         counted(int(table.penalty.isna().sum()), "ban"),
         counted(int((table.penalty > 0).sum()), "delayed turn"),
         counted(int((table.penalty == 0).sum()), "free U-turn"),
     )
-    return table.assign(modes=table.modes.mask(for_all, ""))
+    return table.assign(modes=table.modes.mask(for_all_modes, ""))

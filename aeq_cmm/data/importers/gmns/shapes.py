@@ -16,37 +16,44 @@ _SAME_PLACE = 2e-5  # degrees, or about 2 m
 
 
 class Shapes(NamedTuple):
-    """The map."""
+    """The positions of the nodes, and the geometry and length of the links."""
 
-    nodes: pd.DataFrame  # x and y, by place in the node table
-    lines: NDArray[Any]  # [link], from a_node to b_node; None for a straight one
+    nodes: pd.DataFrame  # x and y, by row position in the node table
+    lines: NDArray[Any]  # [link], from a_node to b_node; None for a straight line
     metres: Floats  # [link], NaN on a schematic map
 
 
 def read_shapes(source: Source, links: pd.DataFrame, centroids: Ints, crs: str | None) -> Shapes:
-    """`links` are the link table's rows, then any connectors that were added."""
+    """Place the nodes and draw the links. `links` has the link table's rows, and then any added connectors."""
     known = pd.DataFrame({axis: numbers(source.node, f"{axis}_coord", signed=True) for axis in "xy"}).dropna()
-    stated = crs or source.config["crs"] or None
+    source_crs = crs or source.config["crs"] or None
     if known.empty:
-        nodes, real = place_nodes(links, centroids, None, crs)
+        nodes, is_real = place_nodes(links, centroids, None, crs)
     else:
-        nodes, real = place_nodes(links, centroids, known, stated, " Give one with --crs.")
+        nodes, is_real = place_nodes(links, centroids, known, source_crs, " Give one with --crs.")
     lines = np.full(len(links), None, object)
-    if not real:
+    if not is_real:
         return Shapes(nodes, lines, np.full(len(links), np.nan))
-    logger.info("Coordinates are in %s.", f"the CRS {stated[:60]}" if stated else "degrees, as no CRS is stated")
-    start, end = (nodes.loc[links[node]].to_numpy() for node in ("a_node", "b_node"))
+    logger.info(
+        "Coordinates are in %s.", f"the CRS {source_crs[:60]}" if source_crs else "degrees, as no CRS is stated"
+    )
+    start = nodes.loc[links["a_node"]].to_numpy()
+    end = nodes.loc[links["b_node"]].to_numpy()
     stored = _stored_lines(source)
-    if len(drawn := np.flatnonzero(~shapely.is_missing(stored))):
-        projected = shapely.transform(stored[drawn], lambda points: in_degrees(points, stated, "link geometries"))
+    drawn = np.flatnonzero(~shapely.is_missing(stored))
+    if len(drawn):
+        projected = shapely.transform(stored[drawn], lambda points: in_degrees(points, source_crs, "link geometries"))
         backwards = numbers(source.link, "dir_flag", signed=True)[drawn] == -1
-        lines[drawn] = _joined(np.where(backwards, shapely.reverse(projected), projected), start[drawn], end[drawn])
+        oriented = np.where(backwards, shapely.reverse(projected), projected)
+        lines[drawn] = _joined_to_nodes(oriented, start[drawn], end[drawn])
     straight = shapely.linestrings(np.stack([start, end], axis=1))
     return Shapes(nodes, lines, _metres(np.where(shapely.is_missing(lines), straight, lines)))
 
 
 def _stored_lines(source: Source) -> NDArray[Any]:
-    link, wkt = source.link, text(source.link, "geometry")
+    """Return each link's line from the link table or the geometry table, or None where it has no usable line."""
+    link = source.link
+    wkt = text(link, "geometry")
     if source.geometry:
         by_id = dict(zip(labels(source.geometry, "geometry_id"), text(source.geometry, "geometry"), strict=True))
         wkt = wkt.mask(wkt == "", labels(link, "geometry_id").map(by_id)).fillna("")
@@ -65,23 +72,28 @@ def _stored_lines(source: Source) -> NDArray[Any]:
     return np.asarray(lines)
 
 
-def _joined(lines: NDArray[Any], start: Floats, end: Floats) -> NDArray[Any]:
-    """Lines that run from node to node exactly, as AequilibraE needs. One that lies the wrong way round is turned."""
-    first, last = (shapely.get_coordinates(shapely.get_point(lines, place)) for place in (0, -1))
-    turned = _gap(first, end) + _gap(last, start) < _gap(first, start) + _gap(last, end)
-    points, line = shapely.get_coordinates(np.where(turned, shapely.reverse(lines), lines), return_index=True)
-    inner = np.minimum(_gap(points, start[line]), _gap(points, end[line])) > _SAME_PLACE
-    each = np.arange(len(lines))
-    owner = np.concatenate([each, line[inner], each])
-    order = np.argsort(owner, kind="stable")
-    return np.asarray(shapely.linestrings(np.concatenate([start, points[inner], end])[order], indices=owner[order]))
+def _joined_to_nodes(lines: NDArray[Any], start: Floats, end: Floats) -> NDArray[Any]:
+    """Make each line run exactly from node to node, as AequilibraE needs. A line that runs backwards is reversed."""
+    first = shapely.get_coordinates(shapely.get_point(lines, 0))
+    last = shapely.get_coordinates(shapely.get_point(lines, -1))
+    backwards = _distance(first, end) + _distance(last, start) < _distance(first, start) + _distance(last, end)
+    points, line = shapely.get_coordinates(np.where(backwards, shapely.reverse(lines), lines), return_index=True)
+    is_inner = np.minimum(_distance(points, start[line]), _distance(points, end[line])) > _SAME_PLACE
+
+    # Each new line is its start node, its inner points and its end node. A stable sort keeps them in that order.
+    every_line = np.arange(len(lines))
+    line_of_point = np.concatenate([every_line, line[is_inner], every_line])
+    order = np.argsort(line_of_point, kind="stable")
+    new_points = np.concatenate([start, points[is_inner], end])[order]
+    return np.asarray(shapely.linestrings(new_points, indices=line_of_point[order]))
 
 
-def _gap(one: Floats, other: Floats) -> Floats:
-    return np.asarray(np.linalg.norm(one - other, axis=1))
+def _distance(points: Floats, other_points: Floats) -> Floats:
+    return np.asarray(np.linalg.norm(points - other_points, axis=1))
 
 
 def _metres(lines: NDArray[Any]) -> Floats:
+    """Return each line's geodesic length: the sum of the steps between its consecutive points."""
     points, line = shapely.get_coordinates(lines, return_index=True)
     steps = Geod(ellps="WGS84").inv(points[:-1, 0], points[:-1, 1], points[1:, 0], points[1:, 1])[2]
     return np.asarray(np.bincount(line[1:], steps * (line[1:] == line[:-1]), len(lines)), np.float64)

@@ -45,7 +45,7 @@ logger = logging.getLogger("aeq_cmm")
 
 
 class Source(NamedTuple):
-    """A GMNS folder."""
+    """The tables of a GMNS folder."""
 
     node: Table
     link: Table
@@ -57,64 +57,80 @@ class Source(NamedTuple):
 
 
 def read_source(folder: Path, demand: PathLike | None) -> Source:
-    """File names may be in any letter case, and plural."""
+    """Read the tables of a GMNS folder. Their file names may be in any letter case, and may be plural."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name the one that holds node.csv and link.csv.")
     files = {path.name.casefold(): path for path in sorted(folder.iterdir())}
+    # Each table's file is taken out of `files`, which leaves those that will not be read.
     paths = {name: files.pop(f"{name}.csv", None) or files.pop(f"{name}s.csv", None) for name in [*COLUMNS, "demand"]}
     faults = Faults(f"{folder} has no {name}.csv." for name in ("node", "link") if not paths[name])
-    tables, trips = {}, None
+    tables: dict[str, Table] = {}
     for name, columns in COLUMNS.items():
         path = paths[name]
         if path and (name in {"node", "link"} or _has_rows(path)):
             with faults.collect():
                 tables[name] = read_table(path, columns, name)
                 tables[name].require(*_REQUIRED.get(name, []))
-    if demand := demand or paths["demand"]:
+    trips = None
+    demand = demand or paths["demand"]
+    if demand:
         with faults.collect():
             trips = read_demand_list(demand)
-            trips = trips.assign(origin=_plain(trips.origin), destination=_plain(trips.destination))
+            trips = trips.assign(origin=_normalised_ids(trips.origin), destination=_normalised_ids(trips.destination))
     refuse(faults)
-    if unread := [path.name for name, path in files.items() if name.endswith(".csv") and path != Path(demand or "")]:
+
+    unread = [path.name for name, path in files.items() if name.endswith(".csv") and path != Path(demand or "")]
+    if unread:
         logger.info("Not read: %s.", some(unread, len(unread)))
-    stated = tables.get("config")
-    config = {name: next(iter(text(stated, name)), "") if stated else "" for name in COLUMNS["config"]}
-    optional = tables.get("geometry"), tables.get("movement"), tables.get("use_group")
-    return Source(tables["node"], tables["link"], *optional, config, trips)
+    config_table = tables.get("config")
+    config = {name: next(iter(text(config_table, name)), "") if config_table else "" for name in COLUMNS["config"]}
+    return Source(
+        node=tables["node"],
+        link=tables["link"],
+        geometry=tables.get("geometry"),
+        movement=tables.get("movement"),
+        use_group=tables.get("use_group"),
+        config=config,
+        trips=trips,
+    )
 
 
 def _has_rows(path: Path) -> bool:
-    """Tools write the tables that a network does not use as a header alone."""
+    """Return whether a file has more than a header. Tools write a header alone for a table that is not used."""
     with path.open("rb") as file:
         return len(re.findall(rb"[^\r\n]*\w[^\r\n]*", file.read(100_000))) > 1
 
 
 def text(table: Table, name: str) -> pd.Series:
-    """A column by row number, with empty text where it, or the cell, is missing."""
+    """Return a column as text, by row number. The text is empty where the column or the cell is missing."""
     return pd.Series(table.text(name) if name in table else "", table.frame.index, object).fillna("")
 
 
 def labels(table: Table, name: str) -> pd.Series:
-    """Ids as text, in which 7 and 7.0 are one."""
-    return _plain(text(table, name))
+    """Return a column of ids as text, so that 7 and 7.0 are the same id."""
+    return _normalised_ids(text(table, name))
 
 
-def _plain(ids: pd.Series) -> pd.Series:
+def _normalised_ids(ids: pd.Series) -> pd.Series:
     return ids.astype(str).str.replace(r"^(\d+)\.0*$", r"\1", regex=True).astype(object)
 
 
 def numbers(table: Table, name: str, *, signed: bool = False) -> Floats:
-    """NaN where the column, or the cell, is missing."""
+    """Return a column as numbers, with NaN where the column or the cell is missing.
+
+    Infinite values are refused, and so are negative ones unless `signed` is set.
+    """
     if name not in table:
         return np.full(len(table.frame), np.nan)
     values = np.array(table.numbers(name), np.float64)
     refuse_rows(table, np.isinf(values), f"'{name}' is infinite", "Give a number, or leave it empty.")
-    refuse_rows(table, (values < 0) & (not signed), f"'{name}' is negative", "Give 0 or more, or leave it empty.")
+    if not signed:
+        refuse_rows(table, values < 0, f"'{name}' is negative", "Give 0 or more, or leave it empty.")
     return values
 
 
 def flags(table: Table, name: str) -> Floats:
-    """1 for true, 0 for false and NaN for empty."""
+    """Return a column of booleans as 1 for true, 0 for false and NaN for empty."""
     words = labels(table, name).str.lower()
     values: Floats = words.map(_FLAGS).to_numpy(np.float64)
     refuse_rows(table, np.isnan(values) & (words != ""), f"'{name}' is neither true nor false", "Write 1 or 0.")
@@ -122,9 +138,9 @@ def flags(table: Table, name: str) -> Floats:
 
 
 def rows(table: Table, chosen: Bools) -> str:
-    """As in '2 rows (3, 17)'."""
-    found: Collection[int] = table.frame.index[np.asarray(chosen)]
-    return f"{counted(len(found), 'row')} ({some(found, len(found))})"
+    """Describe the chosen rows for a message, as in '2 rows (3, 17)'."""
+    row_numbers: Collection[int] = table.frame.index[np.asarray(chosen)]
+    return f"{counted(len(row_numbers), 'row')} ({some(row_numbers, len(row_numbers))})"
 
 
 def refuse_rows(table: Table, wrong: Bools, fault: str, remedy: str) -> None:

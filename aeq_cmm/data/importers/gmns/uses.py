@@ -9,64 +9,77 @@ from aeq_cmm.data.importers.gmns.source import Source, logger, text, warn_rows
 from aeq_cmm.data.importers.gmns.supply import facility_types
 from aeq_cmm.errors import InputError, counted
 
-_STOCK = {"car": "c", "transit": "t", "walk": "w", "bicycle": "b"}
-_SAME = {
+_STOCK_LETTERS = {"car": "c", "transit": "t", "walk": "w", "bicycle": "b"}
+_SYNONYMS = {
     "car": "sov drive driving c a automobile cars passenger_car",
     "transit": "bus t",
     "walk": "pedestrian ped foot w",
     "bicycle": "bike cycle b",
 }
-_NAME = {word: name for name, words in _SAME.items() for word in words.split()}
+_MODE_OF_SYNONYM = {word: name for name, words in _SYNONYMS.items() for word in words.split()}
 _MOTORISED = {"auto", "vehicle", "vehicles", "motor_vehicle"}
-_NO_ROAD = dict.fromkeys(["footway", "footpath", "sidewalk", "crosswalk", "pedestrian", "steps"], "walk")
-_NO_ROAD |= {"cycleway": "bike", "bikeway": "bike", "path": "walk,bike", "rail": "rail", "railway": "rail"}
+_USES_OF_NON_ROAD = dict.fromkeys(["footway", "footpath", "sidewalk", "crosswalk", "pedestrian", "steps"], "walk")
+_USES_OF_NON_ROAD |= {"cycleway": "bike", "bikeway": "bike", "path": "walk,bike", "rail": "rail", "railway": "rail"}
 
 
 class Uses:
     """The modes of a network. A use that is none of AequilibraE's four gets a letter of its own."""
 
     def __init__(self, source: Source) -> None:
-        link, groups = source.link, source.use_group
-        self._groups = (
-            dict(zip(text(groups, "use_group").str.lower(), text(groups, "uses"), strict=True)) if groups else {}
-        )
+        link = source.link
+        groups = source.use_group
+        self._groups: dict[str, str] = {}  # the uses in each use group
+        if groups:
+            self._groups = dict(zip(text(groups, "use_group").str.lower(), text(groups, "uses"), strict=True))
         cells = text(link, "allowed_uses").reset_index(drop=True)
-        implied = facility_types(link).map(_NO_ROAD).where(cells == "")
+        implied = facility_types(link).map(_USES_OF_NON_ROAD).where(cells == "")
         warn_rows(link, implied.notna(), "a path or railway has no 'allowed_uses'", "They are closed to cars.")
         cells = cells.mask(implied.notna(), implied)
 
-        self.letter = {"car": "c"}  # by name
-        for name in sorted({name for cell in cells.unique() for name in self._names(cell)} - _MOTORISED - {"all"}):
-            taken = {*self.letter.values(), *_STOCK.values()}
+        self.letter = {"car": "c"}  # each mode's letter, by its name
+        use_names = {name for cell in cells.unique() for name in self._names(cell)}
+        for name in sorted(use_names - _MOTORISED - {"all"}):
+            taken = {*self.letter.values(), *_STOCK_LETTERS.values()}
             free = [letter for letter in name + ascii_letters if letter in ascii_letters and letter not in taken]
             if not free:
                 raise InputError(f"{link.subject} names more uses than there are letters for modes. Join some.")
-            self.letter[name] = _STOCK.get(name, free[0])
-        self.of_links = self.modes(cells)
-        closed = int((~self.of_links.str.contains("c")).sum())
-        if closed == len(cells):
+            self.letter[name] = _STOCK_LETTERS.get(name, free[0])
+        self.of_links = self.modes(cells)  # [link] the letters of its modes
+        closed_to_cars = int((~self.of_links.str.contains("c")).sum())
+        if closed_to_cars == len(cells):
             raise InputError(f"{link.subject} has no link for cars. Add 'auto' to 'allowed_uses' where they may go.")
         if len(self.letter) > 1:
             named = ", ".join(f"{letter} for {name}" for name, letter in self.letter.items())
-            logger.info("The modes are %s. Closed to cars: %s.", named, counted(closed, "link"))
+            logger.info("The modes are %s. Closed to cars: %s.", named, counted(closed_to_cars, "link"))
 
     def modes(self, cells: pd.Series) -> pd.Series:
-        """The letters for each list of uses. An empty list allows all."""
+        """Return the mode letters for each cell of 'allowed_uses'. An empty cell allows every mode."""
         return cells.map({cell: self._letters(self._names(cell) or {"all"}) for cell in cells.unique()})
 
     def _letters(self, names: set[str]) -> str:
+        """Return the letters of the modes that these uses allow."""
+
         def allowed(name: str) -> bool:
+            if name in names or "all" in names:
+                return True
             is_car = name == "car" or name.startswith("hov")
+            if is_car and "car" in names:
+                return True
             is_motorised = is_car or name in {"truck", "transit"}
-            return bool({name, "all"} & names or (is_car and "car" in names) or (is_motorised and names & _MOTORISED))
+            return is_motorised and not names.isdisjoint(_MOTORISED)
 
         return "".join(letter for name, letter in self.letter.items() if allowed(name))
 
     def _names(self, cell: str) -> set[str]:
-        """With groups opened, however they nest."""
-        waiting, seen = [cell], set[str]()
+        """Return the uses that a cell names, with each use group replaced by its members, however deeply they nest."""
+        waiting = [cell]
+        seen: set[str] = set()
         while waiting:
             words = set(re.findall(r"[\w+-]+", waiting.pop().lower())) - seen
             seen |= words
             waiting += [self._groups[word] for word in words & self._groups.keys()]
-        return {_NAME.get(word, word) for word in seen if word not in self._groups or word in {"all", "auto", "car"}}
+        return {
+            _MODE_OF_SYNONYM.get(word, word)
+            for word in seen
+            if word not in self._groups or word in {"all", "auto", "car"}
+        }

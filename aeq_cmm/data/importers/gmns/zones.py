@@ -13,109 +13,140 @@ from aeq_cmm.errors import InputError, amount, counted, some
 
 
 def find_zones(source: Source) -> pd.DataFrame:
-    """The `zone` and `node` of each place where trips start and end, and whether it is `marked` as a centroid.
+    """Return the `zone` and `node` of each place where trips start and end, and whether it is `marked` as a centroid.
 
-    A node is a place in the node table. A zone may have several.
+    A node is a row position in the node table. A zone may have several nodes.
     """
-    table, trips = source.node, source.trips
+    table = source.node
+    trips = source.trips
     nodes = pd.DataFrame({"label": labels(table, "node_id"), "zone": labels(table, "zone_id")}).reset_index(drop=True)
     is_typed = text(table, "node_type").str.contains("(?i)^(?:zone.?)?centroid").to_numpy(bool)
     nodes = nodes.assign(node=nodes.index, marked=is_typed | (flags(table, "is_centroid") == 1))
-    listed = set() if trips is None else {*trips.origin.unique(), *trips.destination.unique()}
-    used = set() if trips is None else set(trips[trips.trips > 0][["origin", "destination"]].to_numpy().ravel())
+    listed: set[str] = set()  # the zones that the demand names
+    used: set[str] = set()  # those of them that have trips
+    if trips is not None:
+        listed = {*trips.origin.unique(), *trips.destination.unique()}
+        used = set(trips[trips.trips > 0][["origin", "destination"]].to_numpy().ravel())
     nodes["zone"] = nodes.zone.mask(nodes.zone.isin({"0", "-1"} - used), "")  # how tools write 'none'
     nodes["zone"] = nodes.zone.mask(nodes.marked & (nodes.zone == ""), nodes.label)
-    zoned, marked = nodes[nodes.zone != ""], nodes[nodes.marked]
-    own = zoned[zoned.label == zoned.zone]
+    zoned = nodes[nodes.zone != ""]
+    marked = nodes[nodes.marked]
+    same_id = zoned[zoned.label == zoned.zone]  # the nodes whose id is also their zone's
 
-    if used - set(zoned.zone) and _names_nodes(used, nodes):
+    if used - set(zoned.zone) and _are_node_ids(used, nodes):
         logger.info("The demand's zones were read as node ids, since some are no node's 'zone_id'.")
-        chosen = nodes[nodes.label.isin(listed) | nodes.marked | nodes.node.isin(own.node)]
-        found = chosen.assign(zone=chosen.label)
+        chosen = nodes[nodes.label.isin(listed) | nodes.marked | nodes.node.isin(same_id.node)]
+        zones = chosen.assign(zone=chosen.label)
     elif len(marked):
         logger.info("Centroids are the nodes that 'node_type' or 'is_centroid' marks.")
         others = zoned[zoned.zone.isin(used - set(marked.zone))]
-        found = pd.concat([marked, others[others.node.isin(own.node) | ~others.zone.isin(own.zone)]])
+        zones = pd.concat([marked, others[others.node.isin(same_id.node) | ~others.zone.isin(same_id.zone)]])
     else:
         logger.info("Centroids are the nodes with a 'zone_id'; of several, the one whose id is the zone's.")
-        found = zoned[zoned.node.isin(own.node) | ~zoned.zone.isin(own.zone)]
+        zones = zoned[zoned.node.isin(same_id.node) | ~zoned.zone.isin(same_id.zone)]
 
-    if trips is not None and (unknown := sorted(used - set(found.zone))):
+    unknown = sorted(used - set(zones.zone))
+    if trips is not None and unknown:
         lost = trips.trips[trips.origin.isin(unknown) | trips.destination.isin(unknown)].sum()
         raise InputError(
             f"{amount(lost)} trips start or end in {counted(len(unknown), 'zone')} that the node table lacks "
             f"({some(unknown, len(unknown))}). Give a node each 'zone_id', or remove those trips."
         )
-    if found.zone.nunique() > MAX_IMPORTED_ZONES:
-        raise InputError(f"The files have {found.zone.nunique():,} zones, and the limit is {MAX_IMPORTED_ZONES:,}.")
-    return found[["zone", "node", "marked"]]
+    if zones.zone.nunique() > MAX_IMPORTED_ZONES:
+        raise InputError(f"The files have {zones.zone.nunique():,} zones, and the limit is {MAX_IMPORTED_ZONES:,}.")
+    return zones[["zone", "node", "marked"]]
 
 
-def _names_nodes(used: set[str], nodes: pd.DataFrame) -> bool:
-    """Whether a demand's zones are node ids. Where 'zone_id' names the area that a node lies in, they mostly agree."""
-    named, zones = nodes[nodes.label.isin(used)], nodes.zone[nodes.zone != ""]
+def _are_node_ids(used: set[str], nodes: pd.DataFrame) -> bool:
+    """Return whether the zones that the demand uses are really node ids.
+
+    Where 'zone_id' names the area that a node lies in, most of those nodes should have their own id as their zone.
+    """
+    named = nodes[nodes.label.isin(used)]
+    zones = nodes.zone[nodes.zone != ""]
     if len(named) < len(used):
         return False
     if nodes.marked.any():
         return bool(named.marked.all())
-    return not zones.isin(used).any() or bool(zones.duplicated().any() and (named.label == named.zone).mean() > 0.5)
+    if not zones.isin(used).any():
+        return True
+    return bool(zones.duplicated().any() and (named.label == named.zone).mean() > 0.5)
 
 
-def are_passable(zones: pd.DataFrame, links: pd.DataFrame, listed: pd.DataFrame | None, trips: pd.DataFrame) -> bool:
-    """Whether the data shows that routes pass through the zones that have one node. `listed` are the movements."""
+def are_passable(zones: pd.DataFrame, links: pd.DataFrame, movements: pd.DataFrame | None, trips: pd.DataFrame) -> bool:
+    """Return whether the data shows that routes pass through the zones that have a single node."""
     single = zones[~zones.zone.duplicated(keep=False)]
-    roads = links[links.modes.str.contains("c")]
-    touches = roads.a_node.isin(single.node) | roads.b_node.isin(single.node)
-    kinds = set(roads.facility_type[touches])
-    on_roads = kinds and kinds <= set(roads.facility_type[~touches]) - {""} and "connector" not in " ".join(kinds)
-    cut_off = _unreachable(zones, roads, trips, single.node)
-    stranded = _unreachable(zones, roads, trips[cut_off], single.node[:0])
+    car_links = links[links.modes.str.contains("c")]
+    at_centroid = car_links.a_node.isin(single.node) | car_links.b_node.isin(single.node)
+    types_at_centroids = set(car_links.facility_type[at_centroid])
+    on_ordinary_roads = (
+        len(types_at_centroids) > 0
+        and types_at_centroids <= set(car_links.facility_type[~at_centroid]) - {""}
+        and "connector" not in " ".join(types_at_centroids)
+    )
+    cut_off = _unreachable(zones, car_links, trips, closed=single.node)  # with the centroids blocked
+    still_cut_off = _unreachable(zones, car_links, trips[cut_off], closed=single.node[:0])  # with none blocked
     reason = None
-    if listed is not None and (listed.via.isin(single.node) & ~listed.is_u_turn).any():
+    if movements is not None and (movements.via.isin(single.node) & ~movements.is_u_turn).any():
         reason = "movements lead through some"
-    elif not stranded.all():
+    elif not still_cut_off.all():
         reason = "some zones can be reached in no other way"
-    elif on_roads and not single.marked.any():
+    elif on_ordinary_roads and not single.marked.any():
         reason = "they lie on ordinary roads"
     logger.info("Routes may %s.", f"pass through centroids, as {reason}" if reason else "not pass through centroids")
-    if len(lost := trips[cut_off][stranded].query("trips > 0")):
-        pairs = some((f"{one} to {other}" for one, other in zip(lost.origin, lost.destination, strict=True)), len(lost))
+    lost = trips[cut_off][still_cut_off].query("trips > 0")
+    if len(lost):
+        pairs = zip(lost.origin, lost.destination, strict=True)
         logger.warning(
             "%s trips have no route by car (%s). Check 'directed' and 'allowed_uses', or run with allow_unreachable.",
-            *(amount(lost.trips.sum()), pairs),
+            amount(lost.trips.sum()),
+            some((f"{origin} to {destination}" for origin, destination in pairs), len(lost)),
         )
     return reason is not None
 
 
-def _unreachable(zones: pd.DataFrame, roads: pd.DataFrame, trips: pd.DataFrame, closed: pd.Series) -> Bools:
-    """[row of trips]. Links into a closed node end at a copy of it, and each zone has a start and an end of its own."""
-    ways, (zone, names) = both_ways(roads[["a_node", "b_node", "direction"]]), pd.factorize(zones.zone)
-    size = int(np.concatenate([ways.a_node, ways.b_node, zones.node]).max(initial=0)) + 1
-    start, end = 2 * size, 2 * size + len(names)
-    tail = np.concatenate([ways.a_node, start + zone, zones.node, zones.node + size])
-    head = np.concatenate([ways.b_node + size * ways.b_node.isin(closed), zones.node, end + zone, end + zone])
-    network = coo_array((np.ones(len(tail)), (tail, head)), shape=(end + len(names),) * 2).tocsr()
-    destination, result = end + names.get_indexer(trips.destination), np.zeros(len(trips), bool)
+def _unreachable(zones: pd.DataFrame, links: pd.DataFrame, trips: pd.DataFrame, closed: pd.Series) -> Bools:
+    """Return, for each row of `trips`, whether it has no route that avoids passing through the closed nodes.
+
+    The graph has the nodes, a copy of each node, a source for each zone and a sink for each zone, in that order.
+    Links into a closed node end at its copy, which leads only to its zone's sink.
+    """
+    ways = both_ways(links[["a_node", "b_node", "direction"]])
+    zone_index, names = pd.factorize(zones.zone)
+    node_count = int(np.concatenate([ways.a_node, ways.b_node, zones.node]).max(initial=0)) + 1
+    first_source = 2 * node_count
+    first_sink = first_source + len(names)
+    link_head = ways.b_node + node_count * ways.b_node.isin(closed)
+    tail = np.concatenate([ways.a_node, first_source + zone_index, zones.node, zones.node + node_count])
+    head = np.concatenate([link_head, zones.node, first_sink + zone_index, first_sink + zone_index])
+    network = coo_array((np.ones(len(tail)), (tail, head)), shape=(first_sink + len(names),) * 2).tocsr()
+    destination = first_sink + names.get_indexer(trips.destination)
+    unreachable = np.zeros(len(trips), bool)
     for origin, rows in trips.groupby("origin").indices.items():
-        before = breadth_first_order(network, start + names.get_loc(origin))[1]
-        result[rows] = before[destination[rows]] < 0
-    return result
+        predecessor = breadth_first_order(network, first_source + names.get_loc(origin))[1]
+        unreachable[rows] = predecessor[destination[rows]] < 0
+    return unreachable
 
 
-def with_hubs(zones: pd.DataFrame, first: int, *, passable: bool) -> tuple[pd.Series, pd.DataFrame]:
-    """Each zone's centroid, and the ends of the connectors to add. New nodes count from `first`.
+def centroids_and_connectors(
+    zones: pd.DataFrame, first_new_node: int, *, passable: bool
+) -> tuple[pd.Series, pd.DataFrame]:
+    """Return each zone's centroid, and the ends of the connectors to add. New nodes count from `first_new_node`.
 
     A zone of several nodes gets a new centroid, which no route may pass. AequilibraE blocks all centroids or none, so
     the other zones then get one too if their nodes must stay open.
     """
     shared = zones.zone.duplicated(keep=False)
     joined = zones[shared | (passable and shared.any())]
-    code, names = pd.factorize(joined.zone)
+    zone_index, names = pd.factorize(joined.zone)
     if len(names):
         logger.info(
             "Some zones have several nodes. New centroids, with connectors that take no time, serve %s (%s).",
-            *(counted(len(names), "zone"), some(names, len(names))),
+            counted(len(names), "zone"),
+            some(names, len(names)),
         )
     kept = zones[~zones.zone.isin(names)]
-    centroids = pd.Series([*kept.node, *range(first, first + len(names))], [*kept.zone, *names], np.int64)
-    return centroids, pd.DataFrame({"a_node": first + code, "b_node": joined.node.to_numpy(np.int64)})
+    centroids = pd.Series(
+        [*kept.node, *range(first_new_node, first_new_node + len(names))], [*kept.zone, *names], np.int64
+    )
+    return centroids, pd.DataFrame({"a_node": first_new_node + zone_index, "b_node": joined.node.to_numpy(np.int64)})

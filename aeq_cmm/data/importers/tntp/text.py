@@ -26,7 +26,7 @@ class TntpText:
         self.metadata: dict[str, str] = {}
         self.headings: list[str] = []  # the comments and text above the first row
         self.rows: list[tuple[int, list[str]]] = []
-        for number, line in enumerate(read_text(path).split("\n"), 1):
+        for line_number, line in enumerate(read_text(path).split("\n"), 1):
             if tag := _TAG.match(line):
                 self.metadata[" ".join(tag[1].casefold().split())] = tag[2]
                 self.headings.append(tag[2])
@@ -34,40 +34,47 @@ class TntpText:
             data = line.partition("~")[0].partition("#")[0]
             words = data.replace(";", " ").replace('"', " ").replace("'", " ").replace(":", " : ").split()
             if words and (self.rows or self._starts_data(words)):
-                self.rows.append((number, words))
+                self.rows.append((line_number, words))
             elif not self.rows and line.strip("~ \t"):
                 self.headings.append(line)
 
-    def stated(self, tag: str) -> float | None:
-        """A number from the metadata, if it is there."""
-        found = _NUMBER.search(self.metadata.get(tag, ""))
-        return read_number(found[0], "," if "," in found[0] else ".") if found else None
+    def metadata_number(self, tag: str) -> float | None:
+        """Return the number that follows a tag such as <NUMBER OF ZONES>, or None if there is none."""
+        match = _NUMBER.search(self.metadata.get(tag, ""))
+        if match is None:
+            return None
+        decimal_mark = "," if "," in match[0] else "."
+        return read_number(match[0], decimal_mark)
 
     def numbers(self, words: Sequence[str], lines: Sequence[int], what: str) -> Floats:
-        """Words as numbers. A word that is none is refused with its line."""
+        """Convert words to numbers. A word that is not a number is refused, with its line number from `lines`."""
         try:
             return np.array(words, np.float64)
         except ValueError:
             values, _ = read_numbers(pd.Series(words, dtype=object), self._decimal_mark)
-        for place in np.flatnonzero(np.isnan(values)).tolist() if self._decimal_mark else range(len(words)):
-            values[place] = self._number(words[place], lines[place], what)
+        # Without decimal commas every word is read again, so that a word with an ambiguous comma is refused.
+        to_reread = np.flatnonzero(np.isnan(values)).tolist() if self._decimal_mark else range(len(words))
+        for index in to_reread:
+            values[index] = self._number(words[index], lines[index], what)
         return values
 
     def ids(self, words: Sequence[str], lines: Sequence[int], what: str) -> Ints:
-        """Words as node numbers."""
+        """Convert words to node numbers, which must be whole and not negative."""
         values = self.numbers(words, lines, what)
-        if len(wrong := np.flatnonzero(~((values >= 0) & (values < 2**53) & (values == np.rint(values))))):
+        wrong = np.flatnonzero(~((values >= 0) & (values < 2**53) & (values == np.rint(values))))
+        if len(wrong):
             raise self.fault(lines[wrong[0]], f"{what} must be a whole number, 0 or more, not '{words[wrong[0]]}'")
         return values.astype(np.int64)
 
     def fault(self, line: int, what: str) -> InputError:
-        """An error that points at a line."""
+        """Return an error that names the file and the line."""
         return InputError(f"{self.path}, line {line}: {what}.")
 
     def _number(self, word: str, line: int, what: str) -> float:
         with suppress(ValueError):
             return float(word)
-        if (value := read_number(word, self._decimal_mark)) is not None and self._decimal_mark:
+        value = read_number(word, self._decimal_mark)
+        if value is not None and self._decimal_mark:
             return value
         if both_readings(word) or value is not None:
             advice = f"Write {word.replace(',', '.')} or {word.replace(',', '')}"
@@ -82,4 +89,5 @@ class TntpText:
 
     @staticmethod
     def _starts_data(words: list[str]) -> bool:
+        """Return whether a line's words look like the first row of data, and not like a heading."""
         return bool(re.match(r"origin[ :]*\d|-?\d[\d.]*[ ,][-+.:\d]", " ".join(words).casefold()))
