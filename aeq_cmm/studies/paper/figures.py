@@ -80,15 +80,18 @@ def _residuals(data: pd.DataFrame) -> Figure:
 
 
 def _maps(data: pd.DataFrame) -> Figure:
+    """Draw each model's flows as bands, each to the right of its link."""
     figure, panels = _panels(2, 6.0)
-    start, end = (
-        data[[f"{node}_x", f"{node}_y"]].to_numpy() * [np.cos(np.radians(data.a_y.mean())), 1] for node in "ab"
-    )
-    right = (end - start)[:, ::-1] * [1, -1] / np.linalg.norm(end - start, axis=1, keepdims=True)
-    point, most = np.ptp(start[:, 1]) / (5.2 * 72), data[["cmm", "probit"]].max(axis=None)
+    stretch = [np.cos(np.radians(data.a_y.mean())), 1]  # gives east and north one scale
+    start = data[["a_x", "a_y"]].to_numpy() * stretch
+    end = data[["b_x", "b_y"]].to_numpy() * stretch
+    normals = (end - start)[:, ::-1] * [1, -1] / np.linalg.norm(end - start, axis=1, keepdims=True)
+    point_length = np.ptp(start[:, 1]) / (5.2 * 72)  # 1/72 inch, in the map's units
+    largest_flow = data[["cmm", "probit"]].max(axis=None)
     for axes, (column, label, colour) in zip(panels, _MODELS[::-1], strict=True):
-        for tail, head, side, width in zip(start, end, right, data[column] / most * _WIDEST_POINTS, strict=True):
-            line = np.array([tail, head]) + side * (width / 2 + 0.4) * point
+        widths = data[column] / largest_flow * _WIDEST_POINTS
+        for tail, head, normal, width in zip(start, end, normals, widths, strict=True):
+            line = np.array([tail, head]) + normal * (width / 2 + 0.4) * point_length
             axes.plot(*line.T, color=colour, linewidth=width, solid_capstyle="butt")
         axes.set(title=label, aspect="equal")
         axes.set_axis_off()

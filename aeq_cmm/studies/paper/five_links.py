@@ -10,15 +10,16 @@ from aeq_cmm.studies.paper.trials import Claim, Findings, Trial, run_trial, side
 _PATHS = ([1, 2], [3, 4], [3, 5, 2])
 _FIRST_ITERATE = (0.0, 100.0, 0.0)  # path flows
 _ROWS = [
-    *(f"{what} of link {link}" for what in ("Flow", "Cost") for link in range(1, 6)),
+    *(f"{quantity} of link {link}" for quantity in ("Flow", "Cost") for link in range(1, 6)),
     *(f"Probability of path {path}" for path in (1, 2, 3)),
     "Total cost",
 ]
 
 
 def five_links(*, quick: bool) -> Findings:
-    """Tables 6.1 and 6.2. They are quick in any case."""
-    cmm, probit = _solve("cmm-sue", 1e-10), _solve("mnp-sue", 1e-10)
+    """Reproduce Tables 6.1 and 6.2. They take little time, so `quick` changes nothing."""
+    cmm = _solve("cmm-sue", 1e-10)
+    probit = _solve("mnp-sue", 1e-10)
     iterates = {n: _solve("cmm-sue", 0.0, steps=n - 1) for n in published.FIVE_LINK_ITERATES if n > 1}
     simulated = _solve("mnp-sue", 0.0, steps=39, draws=100_000)
     summary = pd.DataFrame(
@@ -32,10 +33,12 @@ def five_links(*, quick: bool) -> Findings:
             "Probit: converged, analytic": _column(probit),
         }
     )
-    stated = np.array([published.FIVE_LINK_ITERATES[n] for n in iterates])
-    ours, history = np.array([trial.flow for trial in iterates.values()]), pd.DataFrame({"Iteration": list(iterates)})
+    in_paper = np.array([published.FIVE_LINK_ITERATES[n] for n in iterates])
+    ours = np.array([trial.flow for trial in iterates.values()])
+    history = pd.DataFrame({"Iteration": list(iterates)})
     for link in range(5):
-        history[f"Link {link + 1}: published"], history[f"Link {link + 1}: ours"] = stated[:, link], ours[:, link]
+        history[f"Link {link + 1}: published"] = in_paper[:, link]
+        history[f"Link {link + 1}: ours"] = ours[:, link]
     return Findings(
         "Five links",
         ["Algorithm 2 starts from the first row of Table 6.2, (0, 0, 100, 100, 0), and its step is 1 / iteration."],
@@ -46,8 +49,8 @@ def five_links(*, quick: bool) -> Findings:
             Claim(
                 "Algorithm 2's flows",
                 "Table 6.2",
-                f"Within {np.abs(ours - stated).max():.3f} in every row. "
-                f"The published last row is {np.abs(stated[-1] - cmm.flow).max():.3f} from the equilibrium.",
+                f"Within {np.abs(ours - in_paper).max():.3f} in every row. "
+                f"The published last row is {np.abs(in_paper[-1] - cmm.flow).max():.3f} from the equilibrium.",
             ),
         ],
         {"table_6_1": ("The equilibria", summary), "table_6_2": ("CMM link flows by iteration", history)},
@@ -55,16 +58,19 @@ def five_links(*, quick: bool) -> Findings:
 
 
 def _solve(algorithm: str, rgap: float, *, steps: int | None = None, draws: int | None = None) -> Trial:
+    """Solve to `rgap` with our solver, or take `steps` steps of the paper's algorithm from its first iterate."""
     routes = [
         {"origin": 1, "destination": 2, "links": links, "flow": flow if steps else 0.0}
         for links, flow in zip(_PATHS, _FIRST_ITERATE, strict=True)
     ]
-    network, solver = side_by_side([template_tables("five-link")[0]], [100.0]), "paper" if steps else "newton"
+    network = side_by_side([template_tables("five-link")[0]], [100.0])
+    solver = "paper" if steps else "newton"
     perception = {"variance_field": "variance", "own_share": 0, "draws": draws}
     return run_trial(network, algorithm, rgap, {"supplied": routes}, perception, solver=solver, stop_after=steps)
 
 
 def _column(trial: Trial) -> list[float]:
+    """Return a trial's column of Table 6.1, in the order of `_ROWS`."""
     return [*trial.flow, *trial.time, *trial.solution.routes().probability, trial.total_cost]
 
 

@@ -17,7 +17,7 @@ from aeq_cmm.studies.views.templates import render
 
 
 def reproduce_paper(folder: PathLike, *, quick: bool = False) -> Path:
-    """Rerun the experiments of the CMM-SUE paper. Writes CSV tables, PNG figures and a page, whose path it returns."""
+    """Rerun the experiments of the CMM-SUE paper. Write CSV tables, PNG figures and a page, and return its path."""
     require_spatialite()
     sections = []
     for experiment in (two_links, five_links, braess, grid, sioux_falls):
@@ -35,6 +35,7 @@ def reproduce_paper(folder: PathLike, *, quick: bool = False) -> Path:
 
 
 def _cell(column: str, value: object) -> str:
+    """Format a value for a table, in the style that suits its column."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, float):
@@ -45,5 +46,6 @@ def _cell(column: str, value: object) -> str:
 
 
 def _heading(name: str) -> str:
+    """Turn a name such as 'table_6_5_times' into the heading 'Table 6.5'."""
     kind, *number = name.split("_")[:3]
     return f"{kind.title()} {'.'.join(number)}" if number[0].isdecimal() else "Beyond the paper"

@@ -33,7 +33,7 @@ class Claim(NamedTuple):
 
 @dataclass(frozen=True)
 class Findings:
-    """One network's. Tables are named for the paper's table or figure, and each has a caption."""
+    """The findings on one network. Each table is named for the paper's table or figure, and has a caption."""
 
     title: str
     assumptions: list[str]
@@ -42,7 +42,7 @@ class Findings:
 
 
 class Instance(NamedTuple):
-    """In the terms of `bpr_inputs`."""
+    """A network and its demand, in the form that `bpr_inputs` takes."""
 
     links: pd.DataFrame
     zone_id: Ints
@@ -57,22 +57,22 @@ class Trial(NamedTuple):
 
     @property
     def flow(self) -> Floats:
-        """In the order of link_id."""
+        """The flow on each link, in the order of link_id."""
         return self.solution.vehicles[0][:, 0]
 
     @property
     def time(self) -> Floats:
-        """In the order of link_id."""
+        """The travel time on each link, in the order of link_id."""
         return self.solution.time
 
     @property
     def total_cost(self) -> float:
-        """The paper's T(f)."""
+        """The total travel time, which is the paper's T(f)."""
         return float(self.flow @ self.time)
 
     @property
     def iterations(self) -> int:
-        """How many it took."""
+        """The number of iterations that the run took."""
         return len(self.solution.convergence["iteration"])
 
 
@@ -87,29 +87,31 @@ def run_trial(
     stop_after: int | None = None,
 ) -> Trial:
     """Run quietly on fixed routes. A run that falls short warns, unless it was meant to `stop_after` some steps."""
-    stated = {"routes": RouteSettings(grow=False, **routes), "perception": PerceptionSettings(**perception)}
+    class_settings = {"routes": RouteSettings(grow=False, **routes), "perception": PerceptionSettings(**perception)}
     settings = Settings(algorithm, rgap, stop_after or MAX_ITERATIONS, solver, progress=Progress(QUIET))
     start = time.perf_counter()
     with warnings.catch_warnings(action="ignore" if stop_after else None, category=ConvergenceWarning):
-        solution = solve(bpr_inputs(network.links, network.zone_id, network.demand, **stated), settings)
+        solution = solve(bpr_inputs(network.links, network.zone_id, network.demand, **class_settings), settings)
     return Trial(solution, time.perf_counter() - start)
 
 
 def side_by_side(copies: Sequence[pd.DataFrame], trips: Sequence[float]) -> Instance:
-    """Small networks, each with trips from its node 1 to its node 2, as the separate parts of one."""
+    """Combine small networks as the unconnected parts of one. Each has trips from its node 1 to its node 2."""
     links = pd.concat(
         [copy.assign(a_node=copy.a_node + 10 * n, b_node=copy.b_node + 10 * n) for n, copy in enumerate(copies)]
     )
-    origin, demand = np.arange(0, 2 * len(copies), 2), np.zeros((2 * len(copies),) * 2)
+    zone_count = 2 * len(copies)
+    origin = np.arange(0, zone_count, 2)
+    demand = np.zeros((zone_count, zone_count))
     demand[origin, origin + 1] = trips
     zone_id = np.array([10 * n + node for n in range(len(copies)) for node in (1, 2)])
     return Instance(links.assign(link_id=np.arange(1, len(links) + 1)).reset_index(drop=True), zone_id, demand)
 
 
 def random_covariances(routes: pd.DataFrame, random: np.random.Generator) -> dict[tuple[int, int], Floats]:
-    """The paper's recipe: positive definite, with each route's number of links as its variance.
+    """Draw each pair's covariance by the paper's recipe: positive definite, with a route's link count as its variance.
 
-    It does not say how they are drawn. Here the correlations of K routes are those of 2K normal samples.
+    The paper does not say how they are drawn. Here the correlations of K routes are those of 2K normal samples.
     """
     covariances = {}
     for pair, rows in routes.groupby(["origin", "destination"]):
@@ -120,10 +122,10 @@ def random_covariances(routes: pd.DataFrame, random: np.random.Generator) -> dic
 
 
 def distance(flow: Floats, reference: Floats) -> float:
-    """The relative 2-norm of a difference in flows."""
+    """Return the relative 2-norm of a difference in flows."""
     return float(np.linalg.norm(flow - reference) / np.linalg.norm(reference))
 
 
 def span(values: Any, style: str) -> str:
-    """The least and the greatest of some values, for a claim."""
+    """Return the range of the values as text for a claim, with each end in the format `style`."""
     return f"{np.nanmin(values):{style}} to {np.nanmax(values):{style}}"

@@ -12,8 +12,9 @@ _VARIANCE = 0.5  # of each link, so that their difference has a variance of 1
 
 
 def two_links(*, quick: bool) -> Findings:
-    """Figures 3.2 and 6.3."""
-    z, covariance = np.linspace(-5, 5, 1001), _VARIANCE * np.eye(2)
+    """Reproduce Figures 3.2 and 6.3."""
+    z = np.linspace(-5, 5, 1001)
+    covariance = _VARIANCE * np.eye(2)
     choice = pd.DataFrame({"z": z})
     for name, model in (("cmm", cmm_choice), ("probit", probit_choice)):
         choice[name] = [model([0.0, lead], covariance).probabilities[0] for lead in z]
@@ -22,16 +23,17 @@ def two_links(*, quick: bool) -> Findings:
     flows = pd.concat([_equilibria(z1) for z1 in np.linspace(0, 10, 11 if quick else 41)], ignore_index=True)
     flows["difference"] = (flows.cmm - flows.probit).abs()
     flows["quartic_root"] = [_quartic_root(row.z1, row.z2) for row in flows.itertuples()]
-    top, stated = flows.loc[flows.difference.idxmax()], f"{published.TWO_LINK_DIFFERENCE}"
+    largest = flows.loc[flows.difference.idxmax()]
+    in_paper = f"{published.TWO_LINK_DIFFERENCE}"
     return Findings(
         "Two links",
         ["The paper gives no ranges. Here z is from -5 to 5, z₁ from 0 to 10, and z₂ from -5 to 15."],
         [
-            Claim("Largest difference in probability, CMM against probit", stated, f"{choice.difference.max():.4f}"),
+            Claim("Largest difference in probability, CMM against probit", in_paper, f"{choice.difference.max():.4f}"),
             Claim(
                 "Largest difference in equilibrium flow",
-                f"{stated}, where costs are constant",
-                f"{top.difference:.4f}, at z₁ = {top.z1:g}",
+                f"{in_paper}, where costs are constant",
+                f"{largest.difference:.4f}, at z₁ = {largest.z1:g}",
             ),
             Claim(
                 "The CMM flow solves a quartic",
@@ -48,18 +50,22 @@ def two_links(*, quick: bool) -> Findings:
 
 
 def _equilibria(z1: float) -> pd.DataFrame:
-    """Link 1 costs z₁x more than the base, and link 2 costs z₂ more."""
+    """Return link 1's flow x for a range of z₂, where link 1 costs z₁x more than the base and link 2 costs z₂ more."""
     table = pd.DataFrame({"z1": z1, "z2": np.linspace(-5, 15, 201)})
     links = pd.DataFrame({"a_node": 1, "b_node": 2, "capacity": 1.0, "b": [z1 / _BASE, 0.0], "power": 1.0})
     copies = [links.assign(free_flow_time=[_BASE, _BASE + z2], variance=_VARIANCE) for z2 in table.z2]
-    network, perception = side_by_side(copies, [1.0] * len(copies)), {"variance_field": "variance", "own_share": 0}
+    network = side_by_side(copies, [1.0] * len(copies))
+    perception = {"variance_field": "variance", "own_share": 0}
     for name, algorithm in (("cmm", "cmm-sue"), ("probit", "mnp-sue")):
         table[name] = run_trial(network, algorithm, 1e-11, {"k": 2}, perception).flow[::2]
     return table
 
 
 def _quartic_root(z1: float, z2: float) -> float:
-    """Squaring (6.26) adds false roots, at which the cheaper link would get the smaller share."""
+    """Return the root of the quartic that is link 1's equilibrium flow.
+
+    Squaring (6.26) adds false roots, at which the cheaper link would get the smaller share.
+    """
     roots = np.roots([4 * z1**2, -4 * z1**2 - 8 * z1 * z2, 4 * z2**2 + 8 * z1 * z2 + 4, -4 * z2**2 - 4, 1]).real
     lead = z2 - z1 * roots
     return float(roots[np.abs(2 * roots - 1 - lead / np.hypot(lead, 1)).argmin()])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-_WORDS = {
+_ALIASES = {
     "link_id": "Link",
     "direction": "Direction (1 AB, -1 BA)",
     "a_node": "From node",
@@ -23,14 +23,14 @@ _WORDS = {
     "row": "Row of the counts",
     "error": "Modelled minus counted",
 }
-_OF_SENSITIVITIES = {
+_SENSITIVITY_ALIASES = {
     "capacity": "Sensitivity to capacity",
     "time": "Sensitivity to time",
     "toll": "Sensitivity to toll",
     "saving": "Saving from 10% more capacity ({vehicle_time})",
     "widening": "Widening makes things",
 }
-_OF_ZONES = {
+_ZONE_ALIASES = {
     "zone_id": "Zone",
     "benefit": "Benefit ({vehicle_time})",
     "time": "Mean trip time{unit}",
@@ -39,12 +39,21 @@ _OF_ZONES = {
 
 
 def aliases(columns: Iterable[str], time_unit: str | None) -> dict[str, str]:
-    """By field. The endings _a and _b become 'in A' and 'in B'."""
+    """Return the alias of each field. The endings _a and _b become 'in A' and 'in B'."""
     fields = [column for column in columns if column != "geometry"]
-    words = _WORDS | (_OF_SENSITIVITIES if "saving" in fields else _OF_ZONES if "zone_id" in fields else {})
+    templates = _ALIASES
+    if "saving" in fields:
+        templates = _ALIASES | _SENSITIVITY_ALIASES
+    elif "zone_id" in fields:
+        templates = _ALIASES | _ZONE_ALIASES
     units = {"unit": f" ({time_unit})" if time_unit else "", "vehicle_time": f"vehicle-{time_unit or 'time'}"}
-    found = {}
+    alias_of = {}
     for field in fields:
-        stem, side = (field[:-2], f" in {field[-1].upper()}") if field.endswith(("_a", "_b")) else (field, "")
-        found[field] = words.get(stem, stem.replace("_", " ").capitalize()).format(**units) + side
-    return found
+        stem = field
+        ending = ""
+        if field.endswith(("_a", "_b")):
+            stem = field[:-2]
+            ending = f" in {field[-1].upper()}"
+        template = templates.get(stem, stem.replace("_", " ").capitalize())
+        alias_of[field] = template.format(**units) + ending
+    return alias_of

@@ -13,7 +13,7 @@ from aeq_cmm.studies.analysis.result import Result
 Subject: TypeAlias = Result | Comparison
 GAIN, LOSS, ROAD = "#d95f02", "#2166ac", "#c4c4c4"  # orange against blue, which colour-blind readers tell apart
 BETTER, WORSE = "#4393c3", "#b2182b"  # what widening a link does
-_ALL = (-np.inf, np.inf)
+_ALL_VALUES = (-np.inf, np.inf)
 
 
 class Shade(NamedTuple):
@@ -39,8 +39,8 @@ DELAY = (  # by time over free-flow time
     Shade("1.5 to 2", "#cf2f27", 1.5, 2.0),
     Shade("over 2", "#5c0a22", 2.0, np.inf),
 )
-PLAIN = (Shade("vehicles", "#3b6ea5", *_ALL),)
-SELECTED = (Shade("uses the selected links", "#6a3d9a", *_ALL),)
+PLAIN = (Shade("vehicles", "#3b6ea5", *_ALL_VALUES),)
+SELECTED = (Shade("uses the selected links", "#6a3d9a", *_ALL_VALUES),)
 
 
 class Bands(NamedTuple):
@@ -48,19 +48,19 @@ class Bands(NamedTuple):
 
     links: gpd.GeoDataFrame
     width_field: str
-    full: float  # the value of the widest band
+    full: float  # the value that a band of full width stands for
     colour_field: str
     colour_title: str
     shades: tuple[Shade, ...]
 
     @property
     def share(self) -> Floats:
-        """[link] its width, as a share of the widest."""
+        """The width of each link's band, as a share of the widest."""
         return np.asarray(self.links[self.width_field].abs() / self.full)
 
     @property
     def shade(self) -> Ints:
-        """[link] its place in `shades`."""
+        """The index in `shades` of each link's colour."""
         return np.asarray(np.searchsorted([shade.high for shade in self.shades[:-1]], self.links[self.colour_field]))
 
     @property
@@ -71,14 +71,14 @@ class Bands(NamedTuple):
         return [top, top / 2, top / 5]
 
     def flat_lines(self) -> Floats:
-        """[link] its line, on a plane where east and north have one scale."""
+        """Return each link's line, on a plane where east and north have one scale."""
         lines = self.links.geometry.to_numpy()
         stretch = np.cos(np.radians(self.links.total_bounds[1::2].mean()))
         return np.asarray(shapely.transform(lines, lambda points: points * [stretch, 1.0]))
 
 
 def bands_of(subject: Subject) -> Bands:
-    """Flows coloured by load, or differences coloured by sign. Mere rounding is not magnified to full width."""
+    """Return bands of flows coloured by load, or of differences coloured by sign. Rounding is not magnified."""
     links = subject.links
     if isinstance(subject, Result):
         return Bands(links, "flow", float(links.flow.max()) or 1.0, "voc", "Volume over capacity", LOAD)
@@ -87,5 +87,5 @@ def bands_of(subject: Subject) -> Bands:
 
 
 def select_link_bands(links: gpd.GeoDataFrame) -> Bands:
-    """The flows of a select-link query."""
+    """Return bands for the flows of a select-link query."""
     return Bands(links[links.flow > 0], "flow", float(links.flow.max()) or 1.0, "flow", "Flow", SELECTED)

@@ -28,7 +28,7 @@ _FAINTEST = 0.004  # the share of the widest band below which none is drawn
 
 
 def plot_map(subject: Subject, *, extent: Sequence[float] | None = None, title: str | None = None) -> Figure:
-    """Bandwidths by direction: flows coloured by volume over capacity, or differences by gain and loss.
+    """Draw a bandwidth map: flows by direction, coloured by volume over capacity, or differences by gain and loss.
 
     Args:
         subject: A result or a comparison.
@@ -42,24 +42,31 @@ def plot_map(subject: Subject, *, extent: Sequence[float] | None = None, title: 
     stretch = np.array([np.cos(np.radians(bounds[1::2].mean())), 1.0])  # gives east and north one scale
     lines = shapely.transform(bands.links.geometry.to_numpy(), lambda points: points * stretch)
     west, south, east, north = bounds * np.tile(stretch, 2)
-    unit = max(east - west, north - south) * 1.06 / (_MAP_INCHES * 72)  # the length of a point
-    wide, high = (max(side / unit / 72 + 0.5, 2.5) for side in (east - west, north - south))
+    point_length = max(east - west, north - south) * 1.06 / (_MAP_INCHES * 72)  # 1/72 inch, in the map's units
+    width, height = (max(side / point_length / 72 + 0.5, 2.5) for side in (east - west, north - south))  # inches
 
-    figure = Figure(figsize=(wide + 2.2, high + 0.5))
-    axes = figure.add_axes((0, 0, wide / (wide + 2.2), high / (high + 0.5)))
-    axes.set_xlim((west + east) / 2 + np.array([-36, 36]) * wide * unit)
-    axes.set_ylim((south + north) / 2 + np.array([-36, 36]) * high * unit)
+    figure = Figure(figsize=(width + 2.2, height + 0.5))  # with room for the legends and the title
+    map_right = width / (width + 2.2)
+    axes = figure.add_axes((0, 0, map_right, height / (height + 0.5)))
+    axes.set_xlim((west + east) / 2 + np.array([-36, 36]) * width * point_length)
+    axes.set_ylim((south + north) / 2 + np.array([-36, 36]) * height * point_length)
     axes.set_axis_off()
-    near = shapely.dwithin(lines, shapely.box(west, south, east, north), 4 * _WIDEST_POINTS * unit)
+    near = shapely.dwithin(lines, shapely.box(west, south, east, north), 4 * _WIDEST_POINTS * point_length)
     roads = LineCollection([np.asarray(line.coords) for line in lines[near]], colors=ROAD, linewidths=0.4)
     axes.add_collection(roads, autolim=False)
-    axes.add_collection(_strips(bands, lines, near, unit), autolim=False)
+    axes.add_collection(_strips(bands, lines, near, point_length), autolim=False)
     if extent is not None:
         frame = axes.add_patch(Rectangle((west, south), east - west, north - south, fill=False, color=ROAD, zorder=4))
         for drawn in axes.collections:
             drawn.set_clip_path(frame.get_path(), frame.get_transform())
+    _add_legends(figure, bands, map_right)
+    figure.suptitle(subject.name if title is None else title, parse_math=False)
+    return figure
 
-    left, swatches = wide / (wide + 2.2), [Patch(color=shade.colour, label=shade.label) for shade in bands.shades]
+
+def _add_legends(figure: Figure, bands: Bands, left: float) -> None:
+    """Add the legends of colours and widths. `left` is their left edge, as a share of the figure's width."""
+    swatches = [Patch(color=shade.colour, label=shade.label) for shade in bands.shades]
     samples = [
         Line2D(
             [],
@@ -74,53 +81,58 @@ def plot_map(subject: Subject, *, extent: Sequence[float] | None = None, title: 
     legend = partial(figure.legend, bbox_to_anchor=(left, 0.42), frameon=False, alignment="left")
     legend(handles=swatches, title=bands.colour_title, loc="lower left")
     legend(handles=samples, title="Vehicles, each way", loc="upper left")
-    figure.suptitle(subject.name if title is None else title, parse_math=False)
-    return figure
 
 
 def _checked_extent(extent: Sequence[float], bands: Bands) -> Floats:
     sides = ("west", "south", "east", "north")
     if not isinstance(extent, Sequence | np.ndarray) or isinstance(extent, str) or len(extent) != len(sides):
         raise InputError(f"'extent' must be (west, south, east, north) in degrees, not {extent!r}.")
-    west, south, east, north = bounds = [number(side, value) for side, value in zip(sides, extent, strict=True)]
+    bounds = [number(side, value) for side, value in zip(sides, extent, strict=True)]
+    west, south, east, north = bounds
     if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
         fault = "must be in degrees, with west less than east and south less than north"
     elif not bands.links.intersects(shapely.box(west, south, east, north)).any():
         fault = "holds no link"
     else:
         return np.array(bounds)
-    given, whole = (", ".join(f"{value:.7g}" for value in box) for box in (bounds, bands.links.total_bounds))
-    raise InputError(f"The extent ({given}) {fault}. As (west, south, east, north), the network spans ({whole}).")
+    asked = ", ".join(f"{value:.7g}" for value in bounds)
+    whole = ", ".join(f"{value:.7g}" for value in bands.links.total_bounds)
+    raise InputError(f"The extent ({asked}) {fault}. As (west, south, east, north), the network spans ({whole}).")
 
 
-def _strips(bands: Bands, lines: Floats, near: NDArray[np.bool_], point: float) -> PolyCollection:
-    """The widest first, so that narrow ones lie on top. Links that share a line lie side by side."""
+def _strips(bands: Bands, lines: Floats, near: NDArray[np.bool_], point_length: float) -> PolyCollection:
+    """Return the bands as polygons, widest first so that narrow ones lie on top. Those on one line lie side by side."""
     shown = np.flatnonzero(near & (bands.share > _FAINTEST))
     shown = shown[np.argsort(-bands.share[shown], kind="stable")]
-    lines, width, gap = lines[shown], bands.share[shown] * _WIDEST_POINTS * point, _GAP_POINTS * point
-    outer = pd.Series(width + gap).groupby(shapely.to_wkb(lines)).cumsum().to_numpy() - gap
-    beside = outer - width > gap / 2
-    right = partial(shapely.buffer, single_sided=True, quad_segs=2)
-    strips = right(lines, -outer)
-    strips[beside] = right(shapely.offset_curve(lines[beside], (width - outer)[beside]), -width[beside])
-    parts, owner = shapely.get_parts(strips, return_index=True)
-    colours = [bands.shades[shade].colour for shade in bands.shade[shown][owner]]
+    lines = lines[shown]
+    width = bands.share[shown] * _WIDEST_POINTS * point_length
+    gap = _GAP_POINTS * point_length
+    outer_edge = pd.Series(width + gap).groupby(shapely.to_wkb(lines)).cumsum().to_numpy() - gap
+    is_offset = outer_edge - width > gap / 2  # another band lies between this one and the centre line
+    one_sided_buffer = partial(shapely.buffer, single_sided=True, quad_segs=2)  # a negative width is to the right
+    strips = one_sided_buffer(lines, -outer_edge)
+    inner_edges = shapely.offset_curve(lines[is_offset], (width - outer_edge)[is_offset])
+    strips[is_offset] = one_sided_buffer(inner_edges, -width[is_offset])
+    parts, strip_of_part = shapely.get_parts(strips, return_index=True)
+    colours = [bands.shades[shade].colour for shade in bands.shade[shown][strip_of_part]]
     outlines = [shapely.get_coordinates(part.exterior) for part in parts]
     return PolyCollection(outlines, facecolors=colours, linewidths=0, zorder=3)
 
 
 def plot_convergence(subject: Subject) -> Figure:
-    """The gaps by iteration."""
+    """Plot the convergence gaps by iteration."""
     figure = Figure(figsize=(5.6, 3.6), layout="constrained")
     axes = figure.subplots()
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
     for result, colour in zip(results, (LOSS, GAIN), strict=False):
+        side = "A" if result is results[0] else "B"
+        suffix = f", {side}" if len(results) > 1 else ""
         for column, style in (("rgap", ".-"), ("route_gap", "x:")):
             values = result.convergence.get(column, default=[])
             gaps = np.array(values, float)
-            if len(rows := np.flatnonzero(np.isfinite(gaps) & (gaps > 0))):
-                name = "" if len(results) == 1 else f", {'AB'[result is not results[0]]}"
-                axes.semilogy(rows + 1, gaps[rows], style, color=colour, label=column.replace("_", " ") + name)
+            rows = np.flatnonzero(np.isfinite(gaps) & (gaps > 0))
+            if len(rows):
+                axes.semilogy(rows + 1, gaps[rows], style, color=colour, label=column.replace("_", " ") + suffix)
     axes.set(xlabel="Iteration", ylabel="Gap")
     axes.locator_params(axis="x", integer=True)
     axes.grid(color="#eee")
@@ -130,8 +142,9 @@ def plot_convergence(subject: Subject) -> Figure:
 
 
 def plot_flows(subject: Subject) -> Figure:
-    """For a comparison, each link's flow in B against A. For a result, vehicle-km by volume over capacity."""
-    figure, links = Figure(figsize=(5.6, 3.6), layout="constrained"), subject.links
+    """Plot each link's flow in B against A for a comparison, or vehicle-km by volume over capacity for a result."""
+    links = subject.links
+    figure = Figure(figsize=(5.6, 3.6), layout="constrained")
     axes = figure.subplots()
     if isinstance(subject, Comparison):
         axes.axline((0, 0), slope=1, color=ROAD, zorder=0)
@@ -140,15 +153,15 @@ def plot_flows(subject: Subject) -> Figure:
         axes.set(xlabel="Vehicles in A", ylabel="Vehicles in B")
     else:
         bands = bands_of(subject)
-        travelled = np.bincount(bands.shade, (links.flow * links.distance_m).fillna(0) / 1000, len(bands.shades))
-        axes.bar([shade.label for shade in bands.shades], travelled, color=[shade.colour for shade in bands.shades])
+        vehicle_km = np.bincount(bands.shade, (links.flow * links.distance_m).fillna(0) / 1000, len(bands.shades))
+        axes.bar([shade.label for shade in bands.shades], vehicle_km, color=[shade.colour for shade in bands.shades])
         axes.set(xlabel=bands.colour_title, ylabel="Vehicle-km")
     axes.yaxis.set_major_formatter(lambda value, _: amount(value))
     return figure
 
 
 def inline(figure: Figure) -> str:
-    """As the source of an image in a page."""
+    """Return a figure as a data URL, to be the source of an image in a page."""
     image = io.BytesIO()
     figure.savefig(image, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()

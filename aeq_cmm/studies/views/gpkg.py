@@ -57,34 +57,39 @@ class FeatureTable(NamedTuple):
 
 
 def geometry_type(features: gpd.GeoDataFrame) -> str:
-    """As a GeoPackage spells it."""
+    """Return the features' geometry type, as a GeoPackage spells it."""
     return str(next(iter(features.geom_type.dropna()), "LineString")).upper()
 
 
 def write_gpkg(path: Path, tables: Sequence[FeatureTable], description: str) -> None:
-    """Write a new file."""
+    """Write a new GeoPackage that holds the tables and their styles."""
     with closing(sqlite3.connect(path)) as connection:
         connection.executescript(_SCHEMA)
         system = [_WGS84, _WGS84, CRS(_WGS84).to_wkt("WKT1_GDAL")]
         connection.execute("INSERT INTO gpkg_spatial_ref_sys VALUES ('WGS 84', ?, 'EPSG', ?, ?, NULL)", system)
-        for name, title, features, style in tables:
-            fields, shape = features.drop(columns="geometry"), geometry_type(features)
-            columns = "".join(f", {quoted(key)} {_TYPES.get(kind.kind, 'TEXT')}" for key, kind in fields.dtypes.items())
-            connection.execute(
-                f"CREATE TABLE {quoted(name)} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom {shape}{columns})"
-            )
-            shapes = (wkb and _HEADER + wkb for wkb in shapely.to_wkb(features.geometry.to_numpy()))
-            rows = zip(shapes, *(fields[key].tolist() for key in fields), strict=True)
-            places = ", ?" * len(features.columns)
-            connection.executemany(f"INSERT INTO {quoted(name)} VALUES (NULL{places})", rows)  # noqa: S608
-            connection.execute(
-                "INSERT INTO gpkg_contents "
-                "(table_name, data_type, identifier, description, min_x, min_y, max_x, max_y, srs_id) "
-                "VALUES (?, 'features', ?, ?, ?, ?, ?, ?, ?)",
-                [name, title, description, *features.total_bounds.tolist(), _WGS84],
-            )
-            connection.execute(
-                "INSERT INTO gpkg_geometry_columns VALUES (?, 'geom', ?, ?, 0, 0)", [name, shape, _WGS84]
-            )
-            connection.execute("INSERT INTO layer_styles (f_table_name, styleQML) VALUES (?, ?)", [name, style])
+        for table in tables:
+            _write_table(connection, table, description)
         connection.commit()
+
+
+def _write_table(connection: sqlite3.Connection, table: FeatureTable, description: str) -> None:
+    """Create and fill a table of features, and register it with its geometry column and its style."""
+    name, title, features, style = table
+    fields = features.drop(columns="geometry")
+    shape_type = geometry_type(features)
+    columns = "".join(f", {quoted(field)} {_TYPES.get(dtype.kind, 'TEXT')}" for field, dtype in fields.dtypes.items())
+    connection.execute(
+        f"CREATE TABLE {quoted(name)} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom {shape_type}{columns})"
+    )
+    shapes = (None if wkb is None else _HEADER + wkb for wkb in shapely.to_wkb(features.geometry.to_numpy()))
+    rows = zip(shapes, *(fields[field].tolist() for field in fields), strict=True)
+    placeholders = ", ?" * len(features.columns)
+    connection.executemany(f"INSERT INTO {quoted(name)} VALUES (NULL{placeholders})", rows)  # noqa: S608
+    connection.execute(
+        "INSERT INTO gpkg_contents "
+        "(table_name, data_type, identifier, description, min_x, min_y, max_x, max_y, srs_id) "
+        "VALUES (?, 'features', ?, ?, ?, ?, ?, ?, ?)",
+        [name, title, description, *features.total_bounds.tolist(), _WGS84],
+    )
+    connection.execute("INSERT INTO gpkg_geometry_columns VALUES (?, 'geom', ?, ?, 0, 0)", [name, shape_type, _WGS84])
+    connection.execute("INSERT INTO layer_styles (f_table_name, styleQML) VALUES (?, ?)", [name, style])

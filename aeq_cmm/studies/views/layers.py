@@ -11,7 +11,7 @@ from aeq_cmm.studies.views.aliases import aliases
 from aeq_cmm.studies.views.gpkg import FeatureTable, geometry_type, write_gpkg
 from aeq_cmm.studies.views.templates import FORMAT_VERSION, render
 
-WIDEST = 3.5  # millimetres
+WIDEST = 3.5  # the width of the widest band, in millimetres
 
 
 class Rule(NamedTuple):
@@ -30,24 +30,24 @@ class Label(NamedTuple):
 
     text: str
     filter: str = ""
-    distance: str = "0"  # millimetres to the right of a line
+    distance: str = "0"  # in millimetres to the right of a line
 
 
 class Layer(NamedTuple):
-    """Scripts know it by its `name`, and people by its `title`."""
+    """A map layer and its style. Scripts know it by its `name`, and people by its `title`."""
 
     name: str
     title: str
     features: gpd.GeoDataFrame
     rules: Sequence[Rule]
-    order: str = ""  # an expression: features with more of it are drawn later, and so on top
+    order: str = ""  # an expression: features for which it is larger are drawn later, and so on top
     label: Label | None = None
     shown: bool = False  # whether the list of layers starts with it ticked
     time_unit: str | None = None
 
 
 def number(field: str, full: float, *, signed: bool = False) -> str:
-    """An expression for a field as people read it, where `full` is its largest size."""
+    """Return a QGIS expression that formats a field for a label. `full` is the field's largest absolute value."""
     digits = f'format_number("{field}", {0 if full >= 50 else 2})'
     return f"if(\"{field}\" > 0, '+', '') || {digits}" if signed else digits
 
@@ -64,7 +64,7 @@ def write_layers(layers: Sequence[Layer], path: PathLike, subject: str) -> Path:
 
 
 def write_layer_list(layers: Sequence[Layer], geopackage: Path, subject: str) -> Path:
-    """Write a QGIS layer definition beside their GeoPackage, which alone would show them under their tables' names."""
+    """Write a QGIS layer definition beside the GeoPackage. Without it, QGIS shows table names and not titles."""
     entries = [(layer, _style(layer)) for layer in layers]
     text = render("layers.qlr", entries=entries, file=geopackage.name, subject=subject)
     return write_file(geopackage.with_suffix(".qlr"), text)

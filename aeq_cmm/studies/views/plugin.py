@@ -15,8 +15,9 @@ _FOLDER = "aeq_cmm_qgis"
 
 
 def pack_qgis_plugin(path: PathLike) -> Path:
-    """Write a zip for QGIS's "Install from ZIP". By default, that plugin runs `aeq-cmm` with this very Python."""
-    source, version = shipped("qgis_plugin"), import_module("aeq_cmm").__version__
+    """Write a zip for QGIS's "Install from ZIP". By default, that plugin runs `aeq-cmm` with the current Python."""
+    source = shipped("qgis_plugin")
+    version = import_module("aeq_cmm").__version__
     with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
         for file in sorted(source.glob("*.py")):
             archive.writestr(f"{_FOLDER}/{file.name}", file.read_bytes())

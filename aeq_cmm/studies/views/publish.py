@@ -17,8 +17,9 @@ from aeq_cmm.studies.views.report import write_report
 def publish(
     subject: Subject, folder: Path, routes: Sequence[tuple[int, int]] = (), selections: Sequence[Selection] = ()
 ) -> Iterator[Path]:
-    """Write the layers, the page, the table and the list of layers."""
-    page, layers = page_path(folder, subject.name), layers_of(subject, routes, selections)
+    """Write the layers, the page, the table and the list of layers, and yield the path of each."""
+    page = page_path(folder, subject.name)
+    layers = layers_of(subject, routes, selections)
     yield write_layers(layers, page.with_suffix(".gpkg"), subject.name)
     yield write_report(subject, page, routes=routes)
     yield write_csv(page.with_suffix(".csv"), subject.links.drop(columns="geometry"), mark=True)
@@ -26,8 +27,11 @@ def publish(
 
 
 def page_path(folder: Path, title: str) -> Path:
-    """Named by the title's words, unless the page of another title is."""
-    plain = folder / file_name(re.sub(r"[^\w-]+", "_", title), "html")
-    own = folder / file_name(f"{title}~", "html")
-    found = re.search(rb"<title>(.*?)</title>", plain.read_bytes(), re.DOTALL) if plain.is_file() else None
-    return own if own.exists() or (found and html.unescape(found[1].decode(errors="replace")) != title) else plain
+    """Return the path of a page. It is named by the title's words, unless a page with another title has that name."""
+    plain_path = folder / file_name(re.sub(r"[^\w-]+", "_", title), "html")
+    unique_path = folder / file_name(f"{title}~", "html")
+    name_is_taken = False
+    if plain_path.is_file():
+        match = re.search(rb"<title>(.*?)</title>", plain_path.read_bytes(), re.DOTALL)
+        name_is_taken = match is not None and html.unescape(match[1].decode(errors="replace")) != title
+    return unique_path if unique_path.exists() or name_is_taken else plain_path

@@ -18,9 +18,10 @@ from aeq_cmm.studies.views.page.packing import script
 from aeq_cmm.studies.views.page.roads import main_roads
 from aeq_cmm.studies.views.templates import render
 
-_LISTED, _ZONES_LISTED = 15, 8
+_ROADS_LISTED = 15
+_ZONES_LISTED = 8
 _NOT_SETTINGS = {"Computer name", "Procedure ID", "Route digest", "save_path_files", "path_file_feather_format"}
-_OUTCOMES = {"RGap", "Route gap", "Routes", "Base run", "Sampling error", "Draws"}  # which always differ
+_OUTCOMES = {"RGap", "Route gap", "Routes", "Base run", "Sampling error", "Draws"}  # differ in any two runs
 
 
 def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int, int]] = ()) -> Path:
@@ -28,10 +29,11 @@ def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int
 
     The page offers the `routes` of some (origin, destination) pairs, and keeps them even if it has no room for all.
     """
-    results, measures = [subject] if isinstance(subject, Result) else [subject.a, subject.b], Measures(subject)
-    rank = subject.links.voc if isinstance(subject, Result) else subject.links.flow_difference.round(2)
-    sides = [dict(_flattened(result.settings)) for result in results]
-    settings = {key: [side.get(key, "") for side in sides] for side in sides for key in side}
+    results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
+    measures = Measures(subject)
+    ranked_by = subject.links.voc if isinstance(subject, Result) else subject.links.flow_difference.round(2)
+    roads = main_roads(subject.links, ranked_by.to_numpy(), _ROADS_LISTED)
+    settings = _settings_table(results)
     page = render(
         "report.html",
         subject=subject,
@@ -42,25 +44,34 @@ def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int
         pairs=routes,
         units=measures.units,
         script=script(),
-        roads=[(road, subject.links.iloc[road.top]) for road in main_roads(subject.links, rank.to_numpy(), _LISTED)],
+        roads=[(road, subject.links.iloc[road.top]) for road in roads],
         listed={label: measures.columns[label] for label in measures.listed},
-        zones=_winners(subject),
+        zones=_winners_and_losers(subject),
         widening=_widening(subject),
         charts={"Convergence": inline(plot_convergence(subject)), "Flows": inline(plot_flows(subject))},
         settings=settings,
-        differing={key: both for key, both in settings.items() if both[0] != both[-1] and key not in _OUTCOMES},
+        differing={key: values for key, values in settings.items() if values[0] != values[-1] and key not in _OUTCOMES},
     )
     return write_file(path, page)
 
 
-def _winners(subject: Subject) -> dict[str, list[Any]] | None:
-    if isinstance(subject, Result) or (zones := subject.zones) is None:
+def _settings_table(results: Sequence[Result]) -> dict[str, list[str]]:
+    """Return each setting's value in each result, as text. It is empty where a result lacks the setting."""
+    by_result = [dict(_flattened(result.settings)) for result in results]
+    keys = dict.fromkeys(key for settings in by_result for key in settings)
+    return {key: [settings.get(key, "") for settings in by_result] for key in keys}
+
+
+def _winners_and_losers(subject: Subject) -> dict[str, list[Any]] | None:
+    """Return the zones that gain most and those that lose most, by the heading of their table."""
+    if isinstance(subject, Result):
+        return None
+    zones = subject.zones
+    if zones is None:
         return None
     gain = zones.benefit.round(2)
-    gaining, losing = (
-        zones[gain > 0].nlargest(_ZONES_LISTED, "benefit"),
-        zones[gain < 0].nsmallest(_ZONES_LISTED, "benefit"),
-    )
+    gaining = zones[gain > 0].nlargest(_ZONES_LISTED, "benefit")
+    losing = zones[gain < 0].nsmallest(_ZONES_LISTED, "benefit")
     return {
         f"Better off: {(gain > 0).sum()} of {len(zones)} zones": list(gaining.itertuples()),
         f"Worse off: {(gain < 0).sum()} of {len(zones)} zones": list(losing.itertuples()),
@@ -68,33 +79,39 @@ def _winners(subject: Subject) -> dict[str, list[Any]] | None:
 
 
 def _widening(subject: Subject) -> dict[str, Any] | None:
-    """What `assets/widening.html` lists: the best links to widen and the worst, each from the largest effect down."""
+    """Return the best and the worst links to widen, each from the largest effect down, for `assets/widening.html`."""
     if not isinstance(subject, Result) or not has_companion(subject, SENSITIVITIES):
         return None
     links = subject.sensitivities()
     links = links.merge(subject.links[["link_id", "direction", "a_node", "b_node"]])
     listed = {}
     for effect in ("better", "worse"):
-        roads = main_roads(links, links.saving.where(links.widening == effect, 0.0).to_numpy(), _LISTED)
+        roads = main_roads(links, links.saving.where(links.widening == effect, 0.0).to_numpy(), _ROADS_LISTED)
         listed[effect] = list(links.iloc[[road.top for road in roads]].itertuples())
     return listed | {"worse_count": int((links.widening == "worse").sum()), "colour": WORSE}
 
 
 def _notes(result: Result) -> list[str]:
-    notes = ([] if result.converged else ["This run did not converge."]) + result.notes
+    notes = [] if result.converged else ["This run did not converge."]
+    notes += result.notes
     for name, user_class in record_of(result).classes.items():
-        if lost := user_class.unassigned_trips:
-            notes.append(f"{amount(lost)} trips of class '{name}' had no route, and are not shown.")
+        if unassigned := user_class.unassigned_trips:
+            notes.append(f"{amount(unassigned)} trips of class '{name}' had no route, and are not shown.")
     return notes
 
 
-def _flattened(settings: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, str]]:
+def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Yield the name and the text of each setting. A nested setting's name starts with those of its parents."""
     for key, value in settings.items():
         if isinstance(value, Mapping):
-            yield from _flattened(value, above if key == "Classes" else f"{above}{key} › ")
+            yield from _flattened(value, prefix if key == "Classes" else f"{prefix}{key} › ")
         elif value is not None and key not in _NOT_SETTINGS:
-            text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
-            yield (
-                above + key,
-                (amount(value) if value >= 1000 else f"{value:.6g}") if isinstance(value, float) else text,
-            )
+            yield prefix + key, _setting_text(value)
+
+
+def _setting_text(value: object) -> str:
+    if isinstance(value, float):
+        return amount(value) if value >= 1000 else f"{value:.6g}"
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return str(value)

@@ -22,34 +22,37 @@ class _Row(NamedTuple):
 
 
 def write_study(comparisons: Sequence[Comparison], folder: Path) -> Path:
-    """For comparisons with one base, whose own pages have been published in `folder`."""
+    """Write the study's page. The comparisons must share one base, and their pages must already be in `folder`."""
     base = comparisons[0].a
-    title = f"Study of {', '.join(repr(one.b.name) for one in comparisons)} against {base.name}"
-    shared = [note for note in comparisons[0].notes if all(note in one.notes for one in comparisons)]
+    scheme_names = ", ".join(repr(comparison.b.name) for comparison in comparisons)
+    title = f"Study of {scheme_names} against {base.name}"
+    shared_notes = [
+        note for note in comparisons[0].notes if all(note in comparison.notes for comparison in comparisons)
+    ]
     rows = [
         _Row(
-            scenario=saved_result(one.b).scenario,
-            address=quote(page_path(folder, one.name).name),
-            result=one.b,
-            cells={headline.label: headline for headline in headlines(one.figures)},
-            notes=[note for note in one.notes if note not in shared],
+            scenario=saved_result(comparison.b).scenario,
+            address=quote(page_path(folder, comparison.name).name),
+            result=comparison.b,
+            cells={headline.label: headline for headline in headlines(comparison.figures)},
+            notes=[note for note in comparison.notes if note not in shared_notes],
         )
-        for one in comparisons
+        for comparison in comparisons
     ]
     page = render(
         "study.html",
         title=title,
         base=base,
         base_scenario=saved_result(base).scenario,
-        labels=_merged(row.cells for row in rows),
+        labels=_merged_labels(row.cells for row in rows),
         rows=rows,
-        notes=shared,
+        notes=shared_notes,
     )
     return write_file(page_path(folder, title), page)
 
 
-def _merged(lists: Iterable[Iterable[str]]) -> list[str]:
-    """Each label once. One that only some schemes have, such as toll revenue, keeps its place among the others."""
+def _merged_labels(lists: Iterable[Iterable[str]]) -> list[str]:
+    """Return each label once. A label that only some schemes have, such as toll revenue, keeps its position."""
     merged: list[str] = []
     for labels in lists:
         place = 0

@@ -20,5 +20,9 @@ def render(template: str, **values: object) -> str:
 
 
 def _brief(value: float) -> str:
-    """Three digits, or all of a whole number."""
-    return "–" if not math.isfinite(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 3):.3g}"
+    """Format a value to three significant digits, or as a whole number if it is 100 or more in size."""
+    if not math.isfinite(value):
+        return "–"
+    if abs(value) >= 100:
+        return f"{value:,.0f}"
+    return f"{round(value, 3):.3g}"

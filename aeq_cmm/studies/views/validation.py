@@ -21,14 +21,15 @@ from aeq_cmm.studies.views.publish import page_path
 from aeq_cmm.studies.views.templates import render
 
 _SHADES = (Shade("model too low", LOSS, -np.inf, 0.0), Shade("model too high", GAIN, 0.0, np.inf))
-_LISTED = 20
+_LISTED = 20  # the number of counts in the table of the largest errors
 _THINNEST = 0.4  # millimetres, in QGIS
 _SMALLEST, _LARGEST = 5.0, 330.0  # a circle's area, in square points
 
 
 def publish_validation(validation: Validation, folder: Path) -> Iterator[Path]:
-    """Write the layers, the page, the table and the list of layers."""
-    page, links = page_path(folder, validation.name), validation.links
+    """Write the layers, the page, the table and the list of layers, and yield the path of each."""
+    page = page_path(folder, validation.name)
+    links = validation.links
     full = max(float(links.error.abs().max()), 0.01 * float(links["count"].max())) or 1.0
     errors = Bands(links, "error", full, "error", "Error", _SHADES)
     layers = _layers(validation, errors)
@@ -39,10 +40,11 @@ def publish_validation(validation: Validation, folder: Path) -> Iterator[Path]:
 
 
 def _page(validation: Validation, errors: Bands) -> str:
+    has_classes = list(validation.classes.index) != [ALL_VEHICLES]
     tables = {
         "Volume groups": validation.groups,
         "Link types": validation.link_types,
-        "Classes": validation.classes.iloc[: 0 if list(validation.classes.index) == [ALL_VEHICLES] else None],
+        "Classes": validation.classes if has_classes else validation.classes.iloc[:0],
         "Screenlines": validation.screenlines,
     }
     return render(
@@ -59,8 +61,12 @@ def _page(validation: Validation, errors: Bands) -> str:
 
 
 def _scatter(validation: Validation, errors: Bands) -> Figure:
-    picture, links, slope = Figure(figsize=(5.2, 5.0), layout="constrained"), errors.links, validation.totals["slope"]
-    axes, top = picture.subplots(), 1.05 * float(links[["count", "modelled"]].max(axis=None)) or 1.0
+    """Plot modelled against counted flows, with the line of equality and the fitted slope."""
+    links = errors.links
+    slope = validation.totals["slope"]
+    picture = Figure(figsize=(5.2, 5.0), layout="constrained")
+    axes = picture.subplots()
+    top = 1.05 * float(links[["count", "modelled"]].max(axis=None)) or 1.0
     axes.axline((0, 0), slope=1, color="#888", linewidth=1, zorder=0, label="equal")
     if np.isfinite(slope):
         axes.axline((0, 0), slope=slope, color="black", linewidth=1, linestyle="--", label=f"slope {slope:.3f}")
@@ -75,8 +81,12 @@ def _scatter(validation: Validation, errors: Bands) -> Figure:
 
 
 def _map(validation: Validation, errors: Bands) -> Figure:
-    """Circles, since many counted links are too short to see. One-way counts lie before the middle, and so apart."""
-    network, links = bands_of(validation.result), errors.links
+    """Draw the errors as circles, since many counted links are too short to see.
+
+    A one-way count is drawn before the middle of its link, so that the two directions lie apart.
+    """
+    network = bands_of(validation.result)
+    links = errors.links
     picture = Figure(figsize=(6.6, 6.2), layout="constrained")
     axes = picture.subplots()
     roads = [shapely.get_coordinates(line) for line in network.links.geometry]
@@ -91,26 +101,27 @@ def _map(validation: Validation, errors: Bands) -> Figure:
     axes.set_aspect(1 / np.cos(np.radians(points[:, 1].mean())), adjustable="datalim")
     axes.margins(0.03)
     axes.set_axis_off()
-    sizes = [
-        Line2D([], [], marker="o", linewidth=0, color="#777", markersize=np.sqrt(area), label=amount(value))
-        for value in errors.samples
-        for area in [_SMALLEST + _LARGEST * value / errors.full]
-    ]
+    sizes = []
+    for value in errors.samples:
+        diameter = np.sqrt(_SMALLEST + _LARGEST * value / errors.full)
+        sizes.append(Line2D([], [], marker="o", linewidth=0, color="#777", markersize=diameter, label=amount(value)))
     swatches = [Patch(color=shade.colour, label=shade.label) for shade in _SHADES]
     picture.legend(handles=[*swatches, *sizes], loc="outside lower center", ncols=5, frameon=False, borderpad=0.8)
     return picture
 
 
 def _layers(validation: Validation, errors: Bands) -> list[Layer]:
-    """A one-way count is a band on its own right, and a two-way count lies on the centre line."""
+    """Return the layers of counts and roads. A one-way count lies to the right, and a two-way one on the line."""
     width = f'{_THINNEST} + abs("error") / {errors.full!r} * {WIDEST - _THINNEST}'
-    offset, result = f'abs("direction") * (0.1 + ({width}) / 2)', validation.result
+    offset = f'abs("direction") * (0.1 + ({width}) / 2)'
+    result = validation.result
     rules = [
         Rule(shade.label, shade.colour, f'"error" {test} 0', width, offset)
         for shade, test in zip(_SHADES, ("<=", ">"), strict=True)
     ]
     label = Label(number("error", errors.full, signed=True), distance=f"{offset} + ({width}) / 2")
+    title = f"Modelled minus counted ({result.name})"
     return [
-        Layer("counts", f"Modelled minus counted ({result.name})", errors.links, rules, '-abs("error")', label, True),
+        Layer("counts", title, errors.links, rules, order='-abs("error")', label=label, shown=True),
         Layer("roads", f"Roads ({result.name})", result.links, [Rule("road", ROAD)], shown=True),
     ]

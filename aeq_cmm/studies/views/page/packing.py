@@ -1,4 +1,4 @@
-"""Arrays and scripts, as a page that needs no other file holds them. `assets/js/data.js` unpacks the arrays."""
+"""Packing arrays and scripts into a page that needs no other file. `assets/js/data.js` unpacks the arrays."""
 
 import base64
 import re
@@ -17,28 +17,28 @@ _SCRIPTS = ("data", "view", "bands", "labels", "tiles", "zones", "routes", "pict
 
 
 def packed(values: ArrayLike, kind: str = "Float32") -> dict[str, str]:
-    """`kind` names a JavaScript typed array."""
+    """Return an array as compressed base64 text. `kind` names the JavaScript typed array that it will become."""
     raw = np.ascontiguousarray(values, np.dtype(kind.lower()).newbyteorder("<")).tobytes()
     return {"packed": kind, "bytes": base64.b64encode(zlib.compress(raw)).decode()}
 
 
-def on_map(degrees: Any) -> Ints:
-    """[point, 2] from longitudes and latitudes."""
+def to_map_coordinates(degrees: Any) -> Ints:
+    """Convert longitudes and latitudes to the map's coordinates, with one row for each point."""
     east, north = np.reshape(degrees, (-1, 2)).T
     down = 0.5 - np.arcsinh(np.tan(np.radians(np.clip(north, -85, 85)))) / (2 * np.pi)
     return np.asarray(np.rint(np.column_stack([east / 360 + 0.5, down]) * WORLD), np.int64)
 
 
 def packed_lines(lines: Any) -> dict[str, Any]:
-    """Each point is stored as the step from the last, which packs far better."""
+    """Simplify and pack lines. Each point is stored as the step from the previous one, which compresses far better."""
     west, south, east, north = shapely.total_bounds(lines) if len(lines) else np.zeros(4)
     tolerance = min(1e-5, 1e-5 * max(east - west, north - south))
-    points, owner = shapely.get_coordinates(shapely.simplify(lines, tolerance), return_index=True)
-    steps = np.diff(on_map(points), axis=0, prepend=0)
-    return {"steps": packed(steps, "Int32"), "sizes": packed(np.bincount(owner, minlength=len(lines)), "Int32")}
+    points, line_of_point = shapely.get_coordinates(shapely.simplify(lines, tolerance), return_index=True)
+    steps = np.diff(to_map_coordinates(points), axis=0, prepend=0)
+    return {"steps": packed(steps, "Int32"), "sizes": packed(np.bincount(line_of_point, minlength=len(lines)), "Int32")}
 
 
 def script() -> str:
-    """The modules as one, since a page that is opened from a file may not import."""
+    """Return the JavaScript modules as one script, since a page that is opened from a file may not import modules."""
     texts = (files("aeq_cmm.studies.views").joinpath(f"assets/js/{name}.js").read_text("utf-8") for name in _SCRIPTS)
     return re.sub(r"^(import .*\n|export )", "", "\n".join(texts), flags=re.MULTILINE)

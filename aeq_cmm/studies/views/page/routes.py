@@ -20,72 +20,102 @@ from aeq_cmm.errors import InputError
 from aeq_cmm.studies.analysis.result import Result, saved_result
 from aeq_cmm.studies.views.page.packing import packed
 
-_MOST_ROUTES, _MOST_LINKS = 500_000, 40_000_000  # which a click can go through at once
+# The page can search this many routes, with this many links in all, as soon as the user clicks.
+_MOST_ROUTES = 500_000
+_MOST_LINKS = 40_000_000
 
 
-def route_data(result: Result, row: Ints, pairs: Sequence[tuple[int, int]], room: float) -> dict[str, Any] | None:
-    """The busiest routes and those of some pairs, on the page's row[row of its links]. None if none can be shown."""
+def route_data(
+    result: Result, map_row: Ints, pairs: Sequence[tuple[int, int]], max_bytes: float
+) -> dict[str, Any] | None:
+    """Return as many of the busiest routes as fit, with all the routes of `pairs`, or None if none can be shown.
+
+    `map_row` gives the map's row for each of the result's links.
+    """
     try:
         path = saved_result(result).routes_file()
     except InputError:
         return None
-    flow, ids = pq.read_table(path, columns=["flow"])["flow"].to_numpy(), result.links.link_id * result.links.direction
-    busiest, count = -np.sort(-flow[flow > 0]), min(int((flow > 0).sum()), _MOST_ROUTES)
+    flow = pq.read_table(path, columns=["flow"])["flow"].to_numpy()
+    signed_ids = result.links.link_id * result.links.direction
+    descending_flow = -np.sort(-flow[flow > 0])
+    count = min(len(descending_flow), _MOST_ROUTES)
     while count:
-        table = _read(path, busiest[count - 1], pairs)
-        links = pd.Index(ids).get_indexer(table["links"].chunk(0).flatten().to_numpy())
+        table = _read_routes(path, descending_flow[count - 1], pairs)
+        links = pd.Index(signed_ids).get_indexer(table["links"].chunk(0).flatten().to_numpy())
         if (links < 0).any():
             return None
-        if (excess := len(links) / _MOST_LINKS) <= 1:
-            data = _encoded(table, row[links].astype(np.int32), int(row.max()) + 1)
-            if (excess := len(json.dumps(data)) / room) <= 1:
-                return data | {"share": float(table["flow"].to_numpy().sum() / flow.sum()), "all": len(busiest)}
-        count = int(0.98 * count / excess)
+        share_of_limit = len(links) / _MOST_LINKS
+        if share_of_limit <= 1:
+            data = _encoded(table, map_row[links].astype(np.int32), int(map_row.max()) + 1)
+            share_of_limit = len(json.dumps(data)) / max_bytes
+            if share_of_limit <= 1:
+                share_of_trips = float(table["flow"].to_numpy().sum() / flow.sum())
+                return data | {"share": share_of_trips, "all": len(descending_flow)}
+        count = int(0.98 * count / share_of_limit)
     return None
 
 
-def _read(path: Path, least: float, pairs: Sequence[tuple[int, int]]) -> pa.Table:
+def _read_routes(path: Path, min_flow: float, pairs: Sequence[tuple[int, int]]) -> pa.Table:
+    """Read the routes that carry at least `min_flow` or belong to one of `pairs`."""
     kept = []
     for batch in stream_tables(path):
-        wanted = batch["flow"].to_numpy() >= least
+        wanted = batch["flow"].to_numpy() >= min_flow
         for origin, destination in pairs:
             wanted |= (batch["origin"].to_numpy() == origin) & (batch["destination"].to_numpy() == destination)
         kept.append(batch.filter(wanted))
     return pa.concat_tables(kept).combine_chunks()
 
 
-def _encoded(table: pa.Table, link: Ints, links: int) -> dict[str, Any]:
-    start = offsets(table["links"].chunk(0).value_lengths().to_numpy())
-    zones, ends = np.unique([table["origin"].to_numpy(), table["destination"].to_numpy()], return_inverse=True)
-    origin, destination = ends.reshape(2, -1)
-    nodes = links + len(zones)  # a route comes to its first link from its origin
+def _encoded(table: pa.Table, route_links: Ints, link_count: int) -> dict[str, Any]:
+    """Encode routes as choices among chains. `route_links` holds the map rows of their links, route after route."""
+    route_start = offsets(table["links"].chunk(0).value_lengths().to_numpy())
+    zones, zone_index = np.unique([table["origin"].to_numpy(), table["destination"].to_numpy()], return_inverse=True)
+    origin, destination = zone_index.reshape(2, -1)
+    # A *state* is a link or an origin, from which a route moves to its next link. Origins are numbered after links.
+    state_count = link_count + len(zones)
 
-    def moves(steps: Ints, first: Ints) -> tuple[Ints, Ints]:
-        before = np.roll(steps, 1).astype(np.int64)
-        before[first[:-1]] = links + origin
-        code, distinct = pd.factorize(before * nodes + steps, sort=True)
-        return code, distinct
+    def moves(steps: Ints, first_step: Ints) -> tuple[Ints, Ints]:
+        """Return the index of each step's move, and the distinct moves as (state before) × state_count + (link)."""
+        previous = np.roll(steps, 1).astype(np.int64)
+        previous[first_step[:-1]] = link_count + origin
+        index, distinct = pd.factorize(previous * state_count + steps, sort=True)
+        return index, distinct
 
-    before, after = np.divmod(moves(link, start)[1], nodes)
-    ways_on = np.bincount(before, minlength=nodes) + np.bincount(link[start[1:] - 1], minlength=nodes)
-    joined = (ways_on[before] == 1) & (np.bincount(after)[after] == 1) & (before < links)
-    following, is_first = np.full(links, -1), np.ones(links, bool)
-    following[before[joined]], is_first[after[joined]] = after[joined], False
+    # Two links are in one chain if the move between them is the only way out of the first and into the second.
+    before, after = np.divmod(moves(route_links, route_start)[1], state_count)
+    ways_out = np.bincount(before, minlength=state_count)
+    ways_out += np.bincount(route_links[route_start[1:] - 1], minlength=state_count)  # to end is a way out too
+    joined = (ways_out[before] == 1) & (np.bincount(after)[after] == 1) & (before < link_count)
+    next_in_chain = np.full(link_count, -1)
+    next_in_chain[before[joined]] = after[joined]
+    starts_chain = np.ones(link_count, bool)
+    starts_chain[after[joined]] = False
 
-    kept = is_first[link]
-    sizes = np.add.reduceat(kept, start[:-1], dtype=np.int64)
-    code, distinct = moves(link[kept], offsets(sizes))
-    before, after = np.divmod(distinct, nodes)
-    options = np.bincount(before, minlength=nodes)
-    choice = (np.arange(len(distinct)) - offsets(options)[before])[code]
-    group, classes = pd.factorize(table["class"].to_pandas())
-    flow, probability = table["flow"].to_numpy(), table["probability"].to_numpy()
-    whole = {"following": following, "options": options, "option": after, "sizes": sizes, "group": group}
-    arrays = {
-        name: packed(value, "Int32") for name, value in (whole | {"origin": origin, "destination": destination}).items()
+    # Keep the first link of each chain, and number each move among the options that leave the same state.
+    kept = starts_chain[route_links]
+    chains_per_route = np.add.reduceat(kept, route_start[:-1], dtype=np.int64)
+    move_index, distinct_moves = moves(route_links[kept], offsets(chains_per_route))
+    before, after = np.divmod(distinct_moves, state_count)
+    option_count = np.bincount(before, minlength=state_count)
+    choice = (np.arange(len(distinct_moves)) - offsets(option_count)[before])[move_index]
+
+    class_index, classes = pd.factorize(table["class"].to_pandas())
+    integer_arrays = {
+        "following": next_in_chain,
+        "options": option_count,
+        "option": after,
+        "sizes": chains_per_route,
+        "group": class_index,
+        "origin": origin,
+        "destination": destination,
     }
+    arrays = {name: packed(values, "Int32") for name, values in integer_arrays.items()}
     arrays["choice"] = packed(choice, "Uint8" if choice.max() < 256 else "Int32")
-    coarse = (flow.astype(np.float32).view(np.uint32) + 0x80 & 0xFFFFFF00).view(np.float32)  # five digits
-    arrays["flow"] = packed(coarse if len(flow) > 100_000 else flow)
+    flow = table["flow"].to_numpy()
+    probability = table["probability"].to_numpy()
+    # Rounding away a float's last byte leaves five digits, and compresses better.
+    rounded_flow = ((flow.astype(np.float32).view(np.uint32) + 0x80) & 0xFFFFFF00).view(np.float32)
+    arrays["flow"] = packed(rounded_flow if len(flow) > 100_000 else flow)
     arrays["trips"] = packed(np.divide(flow, probability, out=np.zeros(len(flow)), where=probability > 0))
     return {"later": arrays, "zones": list(map(str, zones.tolist())), "classes": list(classes), "count": len(flow)}
