@@ -14,25 +14,28 @@ import click
 import aeq_cmm
 from aeq_cmm.common.resources import template_names
 
-_REFUSED, _NOT_CONVERGED, _INTERRUPTED = 2, 3, 130
+_REFUSED = 2
+_NOT_CONVERGED = 3
+_INTERRUPTED = 130
 _PATH = click.Path(path_type=Path)
 _Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 
-class _Console(logging.Handler):
+class _ConsoleHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         click.echo(record.getMessage(), err=True)
 
 
-class _Plain(click.Group):
+class _CommandGroup(click.Group):
     """Shows progress on standard error, and ends with a message where Python would print a traceback."""
 
     def invoke(self, ctx: click.Context) -> None:
-        os.environ.setdefault("AEQ_SHOW_PROGRESS", "FALSE")  # our lines take the place of its bars
+        os.environ.setdefault("AEQ_SHOW_PROGRESS", "FALSE")  # Our progress lines replace AequilibraE's bars.
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="replace")
-        logger, console = logging.getLogger("aeq_cmm"), _Console()
+        logger = logging.getLogger("aeq_cmm")
+        console = _ConsoleHandler()
         level = logger.level
         logger.setLevel(logging.INFO)
         logger.addHandler(console)
@@ -89,7 +92,7 @@ def _run_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-@click.group(cls=_Plain, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_CommandGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(aeq_cmm.__version__)
 def main() -> None:
     """Stochastic traffic assignment for AequilibraE projects.
@@ -111,7 +114,7 @@ def demo(folder: Path) -> None:
     result = aeq_cmm.load_result(folder, next(iter(runs)))
     page = aeq_cmm.write_report(result, page_path(folder / "reports", result.name))
     click.echo(f"Open this page in a browser: {page.resolve()}")
-    _finish(list(runs.values()))
+    _exit_if_unconverged(list(runs.values()))
 
 
 @main.command()
@@ -121,7 +124,7 @@ def demo(folder: Path) -> None:
 )
 def new(folder: Path, template: str) -> None:
     """Make a project from a template, ready to run."""
-    _ready(aeq_cmm.new_project(folder, template))
+    _announce_project(aeq_cmm.new_project(folder, template))
 
 
 @main.command("import-tntp")
@@ -135,7 +138,7 @@ def new(folder: Path, template: str) -> None:
 @click.option("--length-unit", metavar="UNIT", help="m, km, foot or mile. [default: by the map, or else km]")
 def import_tntp(**arguments: Any) -> None:
     """Make a project from TNTP files, ready to run."""
-    _ready(aeq_cmm.import_tntp(**arguments))
+    _announce_project(aeq_cmm.import_tntp(**arguments))
 
 
 @main.command("import-gmns")
@@ -146,7 +149,7 @@ def import_tntp(**arguments: Any) -> None:
 @click.option("--crs", help="The coordinate system, such as EPSG:3735. [default: by config.csv, or else degrees]")
 def import_gmns(**arguments: Any) -> None:
     """Make a project from a folder of GMNS files, ready to run."""
-    _ready(aeq_cmm.import_gmns(**arguments))
+    _announce_project(aeq_cmm.import_gmns(**arguments))
 
 
 @main.command()
@@ -183,7 +186,7 @@ def run(folder: Path, config: Path | None, scheduler: str | None, output: Path |
         from aeq_cmm.studies.analysis.result import result_of
 
         _publish(result_of(folder, home.name, finished.procedure_id), output)
-    _finish([finished])
+    _exit_if_unconverged([finished])
 
 
 @main.command()
@@ -209,7 +212,7 @@ def scenarios(folder: Path, names: Sequence[str], scheduler: str | None, output:
         click.echo(comparison.summary())
         _publish(comparison, output or folder / "reports")
     click.echo(f"Wrote {write_study(comparisons, output or folder / 'reports')}")
-    _finish(comparisons)
+    _exit_if_unconverged(comparisons)
 
 
 @main.command()
@@ -219,12 +222,12 @@ def scenarios(folder: Path, names: Sequence[str], scheduler: str | None, output:
 @_output
 @_routes
 @_select_link
-def compare(folder: Path, a: str, b: str, output: Path | None, **asked: Any) -> None:
+def compare(folder: Path, a: str, b: str, output: Path | None, **layers: Any) -> None:
     """Compare two saved results, each [scenario:]name.
 
     Differences are B minus A.
     """
-    _report(aeq_cmm.compare(folder, a, b), output or folder / "reports", **asked)
+    _report(aeq_cmm.compare(folder, a, b), output or folder / "reports", **layers)
 
 
 @main.command()
@@ -233,12 +236,12 @@ def compare(folder: Path, a: str, b: str, output: Path | None, **asked: Any) -> 
 @_output
 @_routes
 @_select_link
-def report(folder: Path, name: str, output: Path | None, **asked: Any) -> None:
+def report(folder: Path, name: str, output: Path | None, **layers: Any) -> None:
     """Write the HTML report and the GeoPackage of one result.
 
     RESULT is its name, or scenario:name for one in a scenario.
     """
-    _report(aeq_cmm.load_result(folder, name), output or folder / "reports", **asked)
+    _report(aeq_cmm.load_result(folder, name), output or folder / "reports", **layers)
 
 
 @main.command()
@@ -287,7 +290,7 @@ def calibrate(folder: Path, counts: str, **options: Any) -> None:
     click.echo(f"Wrote {calibration.config}")
     scenario = f' --scenario "{options["scenario"]}"' if options["scenario"] else ""
     click.echo(f'To run it again: aeq-cmm run "{folder}" "{calibration.config}"{scenario} --overwrite')
-    _finish([calibration])
+    _exit_if_unconverged([calibration])
 
 
 @main.command()
@@ -306,7 +309,7 @@ def qgis_plugin(path: Path) -> None:
     click.echo("In QGIS, choose Plugins > Manage and Install Plugins > Install from ZIP.")
 
 
-def _ready(folder: Path) -> None:
+def _announce_project(folder: Path) -> None:
     click.echo(f'Made {folder}. Run it with: aeq-cmm run "{folder}"')
 
 
@@ -314,21 +317,22 @@ def _report(subject: Any, folder: Path, routes: Sequence[tuple[int, int]], queri
     from aeq_cmm.studies.analysis.selecting import select
 
     selections = select(subject, queries)
-    for one in (subject, *selections):
-        click.echo(one.summary())
+    click.echo(subject.summary())
+    for selection in selections:
+        click.echo(selection.summary())
     _publish(subject, folder, routes, selections)
 
 
 def _publish(
     subject: Any, folder: Path, routes: Sequence[tuple[int, int]] = (), selections: Sequence[Any] = ()
 ) -> None:
-    """The QGIS plugin reads the 'Wrote' lines."""
+    """Write the report and the map layers, and list the files. The QGIS plugin reads these 'Wrote' lines."""
     from aeq_cmm.studies.views.publish import publish
 
     for path in publish(subject, folder, routes, selections):
         click.echo(f"Wrote {path}")
 
 
-def _finish(runs: Sequence[Any]) -> None:
-    if not all(one.converged for one in runs):
+def _exit_if_unconverged(runs: Sequence[Any]) -> None:
+    if not all(outcome.converged for outcome in runs):
         sys.exit(_NOT_CONVERGED)

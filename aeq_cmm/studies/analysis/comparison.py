@@ -23,7 +23,9 @@ from aeq_cmm.studies.analysis.result import (
 
 _VALUES = ["flow", "pce", "time", "voc", "free_flow_time"]
 _KEY = ["link_id", "direction"]
-_ROUNDING, _NOISE = 1e-8, 1e-3  # shares of all vehicle-time. Sampled routes have moved a benefit by half the latter.
+# Both are shares of all vehicle-time. Sampled routes have been seen to move a benefit by half of _NOISE.
+_ROUNDING = 1e-8
+_NOISE = 1e-3
 
 
 def compare(project: ProjectLike, a: str, b: str) -> "Comparison":
@@ -32,11 +34,11 @@ def compare(project: ProjectLike, a: str, b: str) -> "Comparison":
 
 
 class Comparison:
-    """Made by `compare` or `run_scenarios`.
+    """The differences between two results. `compare` and `run_scenarios` make it.
 
     Attributes:
         a: The first result, which is the base.
-        b: The second.
+        b: The second result.
         links: By link and direction: flow, pce, time, voc and free_flow_time with the endings _a and _b, then
             flow_difference, percent and geh, a status of 'both', 'added', 'removed', 'split', 'closed' or 'opened',
             and edited, which marks a link that is open in both with different inputs.
@@ -51,33 +53,36 @@ class Comparison:
     """
 
     def __init__(self, a: Result, b: Result) -> None:
-        self.a, self.b = a, b
+        self.a = a
+        self.b = b
         self.links: gpd.GeoDataFrame = _side_by_side(a, b)
         self.totals: pd.DataFrame = _changes(a.totals, b.totals)
-        perception, units = _perception_notes(a, b), {a.time_unit, b.time_unit} - {None}
-        benefit = user_benefit(a, b, same_perception=not perception)
+        perception_notes = _perception_notes(a, b)
+        units = {a.time_unit, b.time_unit} - {None}
+        benefit = user_benefit(a, b, same_perception=not perception_notes)
         self.benefit: float | None = benefit.value
         self.time_unit: str | None = next(iter(units)) if len(units) == 1 else None
-        self.figures: pd.DataFrame = _changes(*(figures_of(one, one.time_unit or self.time_unit) for one in (a, b)))
+        figures_a, figures_b = (figures_of(result, result.time_unit or self.time_unit) for result in (a, b))
+        self.figures: pd.DataFrame = _changes(figures_a, figures_b)
         self.zones: gpd.GeoDataFrame | None = None
         if benefit.zones is not None:
             self.zones = _with_shapes(benefit.zones, a, b)
-        money = self._add_benefit(benefit)
+        money_notes = self._add_benefit_figures(benefit)
         unfinished = [f"{result.name} did not converge." for result in (a, b) if not result.converged]
         self.notes: list[str] = [
             *unfinished,
             *_copy_notes(a, b),
             *_trip_notes(a, b),
-            *perception,
+            *perception_notes,
             *_route_notes(a, b),
             benefit.note,
             *_noise_notes(a, b, benefit.value),
-            *money,
+            *money_notes,
         ]
 
     @property
     def name(self) -> str:
-        """As in 'wider:base against base'."""
+        """A name such as 'wider:base against base'."""
         return f"{self.b.name} against {self.a.name}"
 
     @property
@@ -86,27 +91,28 @@ class Comparison:
         return self.a.converged and self.b.converged
 
     def summary(self) -> str:
-        """The totals and notes, for people."""
+        """Return the totals and the notes as readable text."""
         lines = [self.name]
-        lines += [
-            f"{label}: {figure}{detail and f', from {detail}'}" for label, figure, detail in headlines(self.figures)
-        ]
-        top, notable = self.links.loc[self.links.flow_difference.abs().idxmax()], int((self.links.geh > 5).sum())
+        for label, figure, detail in headlines(self.figures):
+            lines.append(f"{label}: {figure}, from {detail}" if detail else f"{label}: {figure}")
+        largest = self.links.loc[self.links.flow_difference.abs().idxmax()]
+        notable = int((self.links.geh > 5).sum())
         lines.append(
-            f"Largest change: {amount(top.flow_difference, signed=True)} vehicles on link {top.link_id} "
-            f"{'AB' if top.direction > 0 else 'BA'}; {counted(notable, 'link direction')} with GEH above 5"
+            f"Largest change: {amount(largest.flow_difference, signed=True)} vehicles on link {largest.link_id} "
+            f"{'AB' if largest.direction > 0 else 'BA'}; {counted(notable, 'link direction')} with GEH above 5"
         )
         return "\n  ".join([*lines, *self.notes])
 
-    def _add_benefit(self, benefit: Benefit) -> list[str]:
-        """To the figures. Returns the notes on money."""
-        notes, unit = [], self.time_unit
+    def _add_benefit_figures(self, benefit: Benefit) -> list[str]:
+        """Add the benefit to `figures`, and return the notes on its value in money."""
         if benefit.value is None:
             return []
-        self.figures.loc["benefit_hours" if unit else "benefit", "difference"] = benefit.value * HOURS.get(
-            unit or "", 1
-        )
-        if (vot := values_of_time(self.b)) and vot == values_of_time(self.a):
+        notes = []
+        unit = self.time_unit
+        row = "benefit_hours" if unit else "benefit"
+        self.figures.loc[row, "difference"] = benefit.value * HOURS.get(unit or "", 1)
+        vot = values_of_time(self.b)
+        if vot and vot == values_of_time(self.a):
             self.figures.loc["benefit_money", "difference"] = sum(vot[name] * benefit.classes[name] for name in vot)
             rates = ", ".join(f"{value:g} for {name}" for name, value in vot.items())
             notes.append(f"In money, one {unit[:-1] if unit else 'unit of time'} is worth {rates}.")
@@ -120,7 +126,7 @@ def _change(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:
 
 
 def _changes(a: dict[str, float], b: dict[str, float]) -> pd.DataFrame:
-    """A toll that only one has brings the other nothing."""
+    """Tabulate the figures that both results have. If only one has toll revenue, the other's is taken as 0."""
     table = pd.DataFrame({"a": a, "b": b})
     table = table.fillna(table.loc[table.index == "toll_revenue"].fillna(0.0)).dropna()
     table["difference"], table["percent"] = _change(table.a, table.b)
@@ -134,8 +140,9 @@ def _with_shapes(zones: pd.DataFrame, a: Result, b: Result) -> gpd.GeoDataFrame:
 
 
 def _side_by_side(first: Result, second: Result) -> gpd.GeoDataFrame:
+    """Build `Comparison.links`."""
     inputs = inputs_of(first).columns.intersection(inputs_of(second).columns)
-    a, b = aligned(*(pd.DataFrame(one.links).assign(**inputs_of(one)[inputs]) for one in (first, second)))
+    a, b = aligned(*(pd.DataFrame(result.links).assign(**inputs_of(result)[inputs]) for result in (first, second)))
     links = pd.concat([b, a[~a.index.isin(b.index)]]).sort_values(_KEY)
     links = links[second.links.columns.drop([*_VALUES, "status"])]
     a, b = a.reindex(links.index), b.reindex(links.index)
@@ -143,8 +150,8 @@ def _side_by_side(first: Result, second: Result) -> gpd.GeoDataFrame:
         for side, values in (("a", a), ("b", b)):
             links[f"{name}_{side}"] = values[name] if name.endswith("time") else values[name].fillna(0.0)
     links["flow_difference"], links["percent"] = _change(links.flow_a, links.flow_b)
-    both = links.flow_a + links.flow_b
-    links["geh"] = np.sqrt(2 * (links.flow_b - links.flow_a) ** 2 / both.where(both > 0, 1.0))
+    flow_sum = links.flow_a + links.flow_b
+    links["geh"] = np.sqrt(2 * (links.flow_b - links.flow_a) ** 2 / flow_sum.where(flow_sum > 0, 1.0))
     states = {
         "closed": b.status == "closed",
         "added": a.status.isna(),
@@ -159,15 +166,18 @@ def _side_by_side(first: Result, second: Result) -> gpd.GeoDataFrame:
 
 
 def _copy_notes(a: Result, b: Result) -> list[str]:
-    notes, (one, other) = list(dict.fromkeys(a.notes + b.notes)), (saved_result(a), saved_result(b))
-    if one.scenario != other.scenario and (one.procedure_id, one.timestamp) == (other.procedure_id, other.timestamp):
+    notes = list(dict.fromkeys(a.notes + b.notes))
+    saved_a, saved_b = saved_result(a), saved_result(b)
+    same_run = (saved_a.procedure_id, saved_a.timestamp) == (saved_b.procedure_id, saved_b.timestamp)
+    if same_run and saved_a.scenario != saved_b.scenario:
         notes.append("The two are copies of one run, so they show no effect of a scheme.")
     return notes
 
 
 def _trip_notes(a: Result, b: Result) -> list[str]:
-    """Totals fall when trips do, which is no saving."""
-    notes, sides = [], [record_of(result).classes.values() for result in (a, b)]
+    """Note any change in the number of trips, as totals that fall with the trips are no saving."""
+    notes = []
+    sides = [record_of(result).classes.values() for result in (a, b)]
     before, after = (sum(user_class.assigned_trips or 0.0 for user_class in side) for side in sides)
     if before and after and not np.isclose(before, after, rtol=1e-6):
         notes.append(f"Trips on the network go from {amount(before)} to {amount(after)}.")
@@ -178,22 +188,26 @@ def _trip_notes(a: Result, b: Result) -> list[str]:
 
 
 def _perception_notes(a: Result, b: Result) -> list[str]:
-    notes, models = [], [record_of(result).algorithm for result in (a, b)]
-    if models[0] != models[1]:
-        notes.append(f"The algorithms differ: {models[0]} and {models[1]}.")
-    before, after = (
+    notes = []
+    algorithm_a, algorithm_b = record_of(a).algorithm, record_of(b).algorithm
+    if algorithm_a != algorithm_b:
+        notes.append(f"The algorithms differ: {algorithm_a} and {algorithm_b}.")
+    perceptions_a, perceptions_b = (
         {name: user_class.perception for name, user_class in record_of(result).classes.items() if user_class.perception}
         for result in (a, b)
     )
-    for name in sorted(before.keys() & after.keys()):
-        one, other = before[name], after[name]
-        by_field = one["variance_field"] and one["variance_field"] == other["variance_field"]
-        if not by_field and not np.isclose(one["variance"], other["variance"], rtol=1e-9, atol=0):
+    for name in sorted(perceptions_a.keys() & perceptions_b.keys()):
+        before, after = perceptions_a[name], perceptions_b[name]
+        same_field = before["variance_field"] and before["variance_field"] == after["variance_field"]
+        if not same_field and not np.isclose(before["variance"], after["variance"], rtol=1e-9, atol=0):
             notes.append(
-                f"The perception variance of '{name}' differs: {one['variance']:.6g} and {other['variance']:.6g}."
+                f"The perception variance of '{name}' differs: {before['variance']:.6g} and {after['variance']:.6g}."
             )
-        if keys := [key for key in ("variance_field", "own_share", "scale", "covariances") if one[key] != other[key]]:
-            notes.append(f"The perception of '{name}' differs in {' and '.join(keys)}.")
+        differing = [
+            key for key in ("variance_field", "own_share", "scale", "covariances") if before[key] != after[key]
+        ]
+        if differing:
+            notes.append(f"The perception of '{name}' differs in {' and '.join(differing)}.")
     return notes
 
 
@@ -204,13 +218,15 @@ def _route_notes(a: Result, b: Result) -> list[str]:
     if bases[0] == bases[1] or pooled:
         return []
     digests = [
-        {name: own.route_digest for name, own in record.classes.items() if own.route_digest} for record in records
+        {name: user_class.route_digest for name, user_class in record.classes.items() if user_class.route_digest}
+        for record in records
     ]
     drawn = [record.draws is not None for record in records]
     advice = "'aeq-cmm scenarios' avoids that where both have the same 'routes'."
     if all(drawn):
         return [f"The two drew their travellers apart, which adds noise. {advice}"]
-    if all(found or simulated for found, simulated in zip(digests, drawn, strict=True)) and digests[0] != digests[1]:
+    routes_known = all(digest or was_drawn for digest, was_drawn in zip(digests, drawn, strict=True))
+    if routes_known and digests[0] != digests[1]:
         return [f"The two were solved on different routes, which adds noise. {advice}"]
     return []
 

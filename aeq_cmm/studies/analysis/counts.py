@@ -45,39 +45,48 @@ class Counts(NamedTuple):
 def match_counts(
     counts: pd.DataFrame | PathLike, project: ProjectLike, scenario: str, links: pd.DataFrame, classes: Sequence[str]
 ) -> Counts:
-    """Read a table, or a link field, and place it on `links`: link_id, direction, and a_node to b_node as driven.
+    """Read counts from a table or a link field, and match them to the rows of `links`.
+
+    `links` has the columns link_id, direction, and a_node and b_node in the direction of travel.
 
     A site is a road between two nodes. Counts that cannot be used are listed, and logged as a warning.
     """
-    fields = read_links(folder := locate(project, scenario).path)
+    folder = locate(project, scenario).path
+    fields = read_links(folder)
     table = _read(counts, fields)
-    stated, roads = _stated(table), _Roads(links, fields)
+    parsed = _parsed_columns(table)
+    finder = _LinkFinder(links, fields)
     nodes = imported_nodes(folder)
     for end in _NODES:
-        stated[end] = [nodes.get(node, node) for node in stated[end]]
-    usable, reasons, disputed = {}, {}, []
-    first: dict[tuple[object, ...], object] = {}  # the row that first counted these links and class
-    for row, cells in stated.to_dict("index").items():
-        places, agree = roads.find(cells["link_id"], cells["direction"], cells["from_node_id"], cells["to_node_id"])
-        name = spelt(cells["class"], classes) or ("" if cells["class"].casefold() in _EVERY_CLASS else None)
+        parsed[end] = [nodes.get(node, node) for node in parsed[end]]
+
+    usable = {}  # by the user's row: its class, and its rows of `links`
+    reasons = {}  # by the user's row: why it is left out
+    disputed = []  # the rows whose link_id and nodes disagree
+    first_row: dict[tuple[object, ...], object] = {}  # the row that first counted these links and class
+    for row, cells in parsed.to_dict("index").items():
+        link_rows, agree = finder.find(cells["link_id"], cells["direction"], cells["from_node_id"], cells["to_node_id"])
+        class_name = _class_name(cells["class"], classes)
         if not np.isfinite(cells["count"]):
             reasons[row] = "has no count"
         elif cells["count"] < 0:
             reasons[row] = "is negative"
         elif cells["direction"].casefold() not in _DIRECTIONS:
             reasons[row] = "has a direction that is not 1, -1, 0, AB, BA or both"
-        elif not places:
-            reasons[row] = "matches no link in that direction" if cells["link_id"] in roads else "matches no link"
-        elif name is None:
+        elif not link_rows:
+            reasons[row] = "matches no link in that direction" if cells["link_id"] in finder else "matches no link"
+        elif class_name is None:
             reasons[row] = f"names a class that is not one of: {', '.join(classes)}"
-        elif first.setdefault((name, *places), row) != row:
+        elif first_row.setdefault((class_name, *link_rows), row) != row:
             reasons[row] = "repeats an earlier count"
         else:
-            usable[row] = (name, places)
-            disputed += [] if agree else [row]
-    left_out = stated.loc[list(reasons), [name for name in _COLUMNS if name in table]]
+            usable[row] = (class_name, link_rows)
+            if not agree:
+                disputed.append(row)
+
+    left_out = parsed.loc[list(reasons), [name for name in _COLUMNS if name in table]]
     left_out = left_out.assign(reason=pd.Series(reasons, dtype=str))
-    _report(table.subject, left_out, len(usable), by_link="field" in table.frame.attrs)
+    _report_left_out(table.subject, left_out, len(usable), by_link="field" in table.frame.attrs)
     if disputed:
         _logger.warning(
             "%s has a link_id that does not run between its nodes in %s (%s). The nodes decide.",
@@ -85,26 +94,35 @@ def match_counts(
             counted(len(disputed), "row"),
             some(disputed, len(disputed)),
         )
-    names, covered = zip(*usable.values(), strict=True)
-    kept = stated.loc[list(usable)].assign(**{"class": names})[["count", "class", "screenline"]]
-    return Counts(*_placed(kept, covered, links), left_out)
+    class_names, covered = zip(*usable.values(), strict=True)
+    kept = parsed.loc[list(usable)].assign(**{"class": class_names})[["count", "class", "screenline"]]
+    return Counts(*_place_on_links(kept, covered, links), left_out)
+
+
+def _class_name(text: str, classes: Sequence[str]) -> str | None:
+    """Return the class that a cell names: '' for all classes, or None if there is no such class."""
+    if name := spelt(text, classes):
+        return name
+    return "" if text.casefold() in _EVERY_CLASS else None
 
 
 def geh(modelled: ArrayLike, observed: ArrayLike) -> Floats:
-    """sqrt(2 (m - c)² / (m + c)), and 0 where both are 0."""
+    """Return the GEH of flows m and counts c: sqrt(2 (m - c)² / (m + c)), or 0 where both are 0."""
     flow, count = np.asarray(modelled, float), np.asarray(observed, float)
     return np.asarray(np.sqrt(2 * (flow - count) ** 2 / np.where(flow + count > 0, flow + count, 1.0)))
 
 
 def fit_statistics(modelled: ArrayLike, counted: ArrayLike) -> dict[str, float]:
-    """How flows m fit n counts c. What the counts cannot tell is NaN.
+    """Measure how flows m fit n counts c. A statistic that the counts leave undefined is NaN.
 
     %RMSE is 100 sqrt(Σ(m - c)² / n) / mean(c). The slope is that of m on c through the origin, and R² is their squared
     correlation.
     """
     flow, count = np.asarray(modelled, float), np.asarray(counted, float)
-    n, total = len(count), count.sum()
-    flow_off, count_off = flow - _ratio(flow.sum(), n), count - _ratio(total, n)
+    n = len(count)
+    total = count.sum()
+    flow_deviation = flow - _ratio(flow.sum(), n)
+    count_deviation = count - _ratio(total, n)
     return {
         "counts": float(n),
         "counted": float(total),
@@ -112,25 +130,28 @@ def fit_statistics(modelled: ArrayLike, counted: ArrayLike) -> dict[str, float]:
         "error_percent": 100 * _ratio(flow.sum() - total, total),
         "rmse_percent": 100 * _ratio(np.sqrt(n * ((flow - count) ** 2).sum()), total),
         "slope": _ratio(flow @ count, count @ count),
-        "r_squared": _ratio((flow_off @ count_off) ** 2, (flow_off @ flow_off) * (count_off @ count_off)),
+        "r_squared": _ratio(
+            (flow_deviation @ count_deviation) ** 2,
+            (flow_deviation @ flow_deviation) * (count_deviation @ count_deviation),
+        ),
         "geh_under_5": _ratio((geh(flow, count) < 5).sum(), n),
     }
 
 
-def _ratio(above: float, below: float) -> float:
-    return float(above / below) if below > 0 else np.nan
+def _ratio(numerator: float, denominator: float) -> float:
+    return float(numerator / denominator) if denominator > 0 else np.nan
 
 
-class _Roads:
+class _LinkFinder:
     """Finds rows of `links` by the ids that users type."""
 
     def __init__(self, links: pd.DataFrame, fields: pd.DataFrame) -> None:
         self._direction = links.direction.tolist()
         self._between: dict[tuple[str, str], list[int]] = defaultdict(list)
         self._of_link: dict[str, list[int]] = defaultdict(list)
-        for place, (link, start, end) in enumerate(links[["link_id", "a_node", "b_node"]].to_numpy(np.int64).tolist()):
-            self._between[str(start), str(end)].append(place)
-            self._of_link[str(link)].append(place)
+        for row, (link, start, end) in enumerate(links[["link_id", "a_node", "b_node"]].to_numpy(np.int64).tolist()):
+            self._between[str(start), str(end)].append(row)
+            self._of_link[str(link)].append(row)
         if "gmns_link_id" in fields:  # a link that the importer renumbered answers to both ids
             labels = fields.dropna(subset="gmns_link_id").drop_duplicates("gmns_link_id")
             pairs = zip(labels.gmns_link_id, labels.link_id, strict=True)
@@ -140,14 +161,20 @@ class _Roads:
         return bool(self._of_link.get(link))
 
     def find(self, link: str, direction: str, start: str, end: str) -> tuple[list[int], bool]:
-        """The rows, and whether the link and the nodes agree. Parallel links count together unless one is named."""
-        way = _DIRECTIONS.get(direction.casefold())
-        named = [place for place in self._of_link.get(link, []) if not way or self._direction[place] == way]
+        """Return the rows that a count covers, and whether its link and its nodes agree.
+
+        Parallel links count together unless one of them is named.
+        """
+        sign = _DIRECTIONS.get(direction.casefold())
+        by_id = [row for row in self._of_link.get(link, []) if not sign or self._direction[row] == sign]
         if not (start and end):
-            return named, True
-        joining = sorted({*self._between[start, end], *(self._between[end, start] if way == 0 else [])})
-        shared = [place for place in joining if place in named]
-        return shared or joining, bool(shared) or not link
+            return by_id, True
+        reverse = self._between[end, start] if sign == 0 else []
+        by_nodes = sorted({*self._between[start, end], *reverse})
+        by_both = [row for row in by_nodes if row in by_id]
+        if by_both:
+            return by_both, True
+        return by_nodes, not link
 
 
 def _read(counts: pd.DataFrame | PathLike, fields: pd.DataFrame) -> Table:
@@ -163,12 +190,14 @@ def _read(counts: pd.DataFrame | PathLike, fields: pd.DataFrame) -> Table:
 
 
 def _field_table(name: str, fields: pd.DataFrame) -> Table:
-    """x_ab and x_ba count one way each. x counts both ways together, on links that have neither."""
-    stem, sides = name.lower(), {"_ab": 1, "_ba": -1}
-    ways = {stem + ending: way for ending, way in sides.items()} | {stem: sides.get(stem[-3:], 0)}
+    """Read counts from link fields. x_ab and x_ba count one way each; x counts both, on links that have neither."""
+    stem = name.lower()
+    endings = {"_ab": 1, "_ba": -1}
+    directions = {stem + ending: direction for ending, direction in endings.items()}
+    directions[stem] = endings.get(stem[-3:], 0)
     parts = [
-        pd.DataFrame({"link_id": fields.link_id, "direction": way, "count": fields[field]})
-        for field, way in ways.items()
+        pd.DataFrame({"link_id": fields.link_id, "direction": direction, "count": fields[field]})
+        for field, direction in directions.items()
         if field in fields
     ]
     if not parts:
@@ -181,16 +210,16 @@ def _field_table(name: str, fields: pd.DataFrame) -> Table:
     return Table(f"The link field '{name}'", frame)
 
 
-def _stated(table: Table) -> pd.DataFrame:
-    """The count as a number, and the other columns as text, in which 12.0 is 12."""
-    stated = pd.DataFrame({"count": table.numbers("count")}, table.frame.index)
+def _parsed_columns(table: Table) -> pd.DataFrame:
+    """Return the count as a number, and the other columns as text, in which 12.0 becomes 12."""
+    parsed = pd.DataFrame({"count": table.numbers("count")}, table.frame.index)
     for name in list(_COLUMNS)[1:]:
-        text = table.text(name).astype(str) if name in table else pd.Series("", stated.index, dtype=str)
-        stated[name] = text if name == "class" else text.str.replace(r"^(-?\d+)[.,]0{1,2}$", r"\1", regex=True)
-    return stated
+        text = table.text(name).astype(str) if name in table else pd.Series("", parsed.index, dtype=str)
+        parsed[name] = text if name == "class" else text.str.replace(r"^(-?\d+)[.,]0{1,2}$", r"\1", regex=True)
+    return parsed
 
 
-def _report(subject: str, left_out: pd.DataFrame, usable: int, *, by_link: bool) -> None:
+def _report_left_out(subject: str, left_out: pd.DataFrame, usable: int, *, by_link: bool) -> None:
     where = left_out.link_id if by_link else left_out.index.to_series()
     lines = "".join(
         f"\n- {'link_id' if by_link else 'row'} {some(group, len(group))}: {reason}"
@@ -202,17 +231,20 @@ def _report(subject: str, left_out: pd.DataFrame, usable: int, *, by_link: bool)
         _logger.warning("%s has %s that cannot be used:%s", subject, counted(len(left_out), "count"), lines)
 
 
-def _placed(
+def _place_on_links(
     table: pd.DataFrame, covered: Sequence[list[int]], links: pd.DataFrame
 ) -> tuple[pd.DataFrame, sparse.csr_array]:
-    starts, places = np.cumsum([0, *map(len, covered)]), np.concatenate(covered)
-    matrix = sparse.csr_array((np.ones(len(places)), places, starts), shape=(len(table), len(links)))
-    first, tails = links.iloc[places[starts[:-1]]], links.a_node.to_numpy()
-    road = np.sort(first[["a_node", "b_node"]].to_numpy(np.int64), axis=1)
-    two_way = [len(set(tails[own])) > 1 for own in covered]
+    """Add each count's site, link and direction, and build the matrix of the link directions that it covers."""
+    starts = np.cumsum([0, *map(len, covered)])
+    link_rows = np.concatenate(covered)
+    matrix = sparse.csr_array((np.ones(len(link_rows)), link_rows, starts), shape=(len(table), len(links)))
+    first_link = links.iloc[link_rows[starts[:-1]]]
+    tails = links.a_node.to_numpy()
+    end_nodes = np.sort(first_link[["a_node", "b_node"]].to_numpy(np.int64), axis=1)
+    two_way = [len(set(tails[rows])) > 1 for rows in covered]
     table = table.assign(
-        site=np.unique(road, axis=0, return_inverse=True)[1].ravel(),
-        link_id=first.link_id.to_numpy(),
-        direction=np.where(two_way, 0, first.direction),
+        site=np.unique(end_nodes, axis=0, return_inverse=True)[1].ravel(),
+        link_id=first_link.link_id.to_numpy(),
+        direction=np.where(two_way, 0, first_link.direction),
     )
     return table, matrix

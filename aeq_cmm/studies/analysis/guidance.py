@@ -8,22 +8,14 @@ import pandas as pd
 
 from aeq_cmm.studies.analysis.counts import fit_statistics
 
-PERIODS = {"hour": "UK TAG M3.1, hourly", "day": "Florida DOT, daily"}  # the source that suits each
-_DAILY = {
-    0: 100,
-    5000: 45,
-    10000: 35,
-    15000: 30,
-    20000: 27,
-    30000: 25,
-    50000: 20,
-    60000: 19,
-}  # %RMSE from this count up
-_HOURLY = (0, 250, 700, 1500, 2700)
+PERIODS = {"hour": "UK TAG M3.1, hourly", "day": "Florida DOT, daily"}  # the source of each period's criteria
+# The lowest count of each daily volume group, and the %RMSE that the group is allowed.
+_DAILY = {0: 100, 5000: 45, 10000: 35, 15000: 30, 20000: 27, 30000: 25, 50000: 20, 60000: 19}
+_HOURLY = (0, 250, 700, 1500, 2700)  # the lowest count of each hourly volume group
 
 
 def volume_groups(count: pd.Series, period: str | None) -> pd.Series:
-    """[count] its ordered group. With no period, counts that are all under 5,000 get the finer groups of an hour."""
+    """Return each count's volume group. With no period, counts that are all under 5,000 get the finer hourly groups."""
     hourly = period == "hour" or (period is None and count.max() < 5000)
     lows = list(_HOURLY if hourly else _DAILY)
     inner = (f"{low:,} to {high:,}" for low, high in pairwise(lows[1:]))
@@ -32,16 +24,15 @@ def volume_groups(count: pd.Series, period: str | None) -> pd.Series:
 
 
 def guidance(links: pd.DataFrame, screenlines: pd.DataFrame, period: str | None) -> pd.DataFrame:
-    """One row a criterion, in percent. `passed` is empty unless the criterion is meant for the counted period."""
+    """Tabulate the criteria, in percent. `passed` is empty unless the criterion is meant for the counted period."""
     criteria = {"hour": _hourly(links, screenlines), "day": _daily(links)}
     rows = [
-        (PERIODS[meant], criterion, value, target, passed if meant == period and np.isfinite(value) else None)
-        for meant, found in criteria.items()
-        for criterion, value, target, passed in found
+        (source, criterion, value, target, passed if source_period == period and np.isfinite(value) else None)
+        for source_period, source in PERIODS.items()
+        for criterion, value, target, passed in criteria[source_period]
     ]
-    return pd.DataFrame(rows, columns=["source", "criterion", "value", "target", "passed"]).astype(
-        {"passed": "boolean"}
-    )
+    table = pd.DataFrame(rows, columns=["source", "criterion", "value", "target", "passed"])
+    return table.astype({"passed": "boolean"})
 
 
 def _hourly(links: pd.DataFrame, screenlines: pd.DataFrame) -> Iterator[tuple[str, float, str, bool]]:

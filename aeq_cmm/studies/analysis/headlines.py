@@ -21,11 +21,11 @@ _LABELS = {
     "overloaded_km": "Kilometres over capacity",
     "overloaded_links": "Link directions over capacity",
 }
-_ROUNDING = 1e-9  # of a figure, or for a benefit of the total time
+_ROUNDING = 1e-9  # A change below this share of its figure is shown as 0. For a benefit, it is of the total time.
 
 
 class Headline(NamedTuple):
-    """Ready to print."""
+    """One figure as text, ready to print."""
 
     label: str
     figure: str
@@ -36,12 +36,15 @@ def headlines(figures: dict[str, float] | pd.DataFrame) -> list[Headline]:
     """Word the `figures` of a result or of a comparison. For the latter each is a change, and benefits come first."""
     if isinstance(figures, dict):
         return [Headline(label, amount(figures[key])) for key, label in _LABELS.items() if key in figures]
-    found, total = [], figures.a.filter(regex="vehicle_(time|hours)").sum()
-    for key in (key for key in _LABELS if key in figures.index):
-        row = figures.loc[key]
-        change = float(f"{row.difference:.2g}") if abs(row.difference) < 1 else row.difference
-        change = change if abs(change) > _ROUNDING * np.nan_to_num(row.a, nan=total) else 0.0
-        share = f" ({row.percent:+.2f}%)" if np.isfinite(row.percent) and change else ""
-        detail = f"{amount(row.a)} to {amount(row.b)}{share}" if np.isfinite(row.a) else ""
-        found.append(Headline(_LABELS[key], amount(change, signed=True), detail))
-    return found
+    total_time = figures.a.filter(regex="vehicle_(time|hours)").sum()
+    return [
+        _change_headline(label, figures.loc[key], total_time) for key, label in _LABELS.items() if key in figures.index
+    ]
+
+
+def _change_headline(label: str, row: pd.Series, total_time: float) -> Headline:
+    change = float(f"{row.difference:.2g}") if abs(row.difference) < 1 else row.difference
+    change = change if abs(change) > _ROUNDING * np.nan_to_num(row.a, nan=total_time) else 0.0
+    share = f" ({row.percent:+.2f}%)" if np.isfinite(row.percent) and change else ""
+    detail = f"{amount(row.a)} to {amount(row.b)}{share}" if np.isfinite(row.a) else ""
+    return Headline(label, amount(change, signed=True), detail)

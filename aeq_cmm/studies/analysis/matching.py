@@ -24,12 +24,13 @@ def aligned(a: pd.DataFrame, b: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFram
     return _cut_into_pieces(a, b, mapping.splits), _cut_into_pieces(b, a, mapping.joins)
 
 
-def _cut_into_pieces(links: pd.DataFrame, other: pd.DataFrame, chains: Mapping[int, list[int]]) -> pd.DataFrame:
-    """Replace some rows of `links` with copies that lie on their chains of rows in `other`."""
-    additive = [name for name in links.columns.intersection(other.columns) if name.startswith(_ADDITIVE)]
+def _cut_into_pieces(links: pd.DataFrame, other_links: pd.DataFrame, chains: Mapping[int, list[int]]) -> pd.DataFrame:
+    """Replace some rows of `links` with copies that lie on their chains of rows in `other_links`."""
+    additive = [name for name in links.columns.intersection(other_links.columns) if name.startswith(_ADDITIVE)]
     tables = [links.drop(links.index[list(chains)]).assign(split=False)]
     for row, chain in chains.items():
-        whole, pieces = links.iloc[row], other.iloc[chain]
+        whole = links.iloc[row]
+        pieces = other_links.iloc[chain]
         length_share = pieces.distance_m / pieces.distance_m.sum()
         columns = {name: pieces[name] for name in (*_KEYS, "geometry")}
         columns |= {"distance_m": whole.distance_m * length_share, "time": whole.time * length_share}

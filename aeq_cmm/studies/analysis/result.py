@@ -30,8 +30,10 @@ _TURN_REACH = 0.0005  # degrees, or about 50 m, that a turn's line runs along ea
 _SENSITIVITY_COLUMNS = {"link_id": "int64", "direction": "int64"} | dict.fromkeys(
     ("capacity", "time", "toll"), "float64"
 )
-_WIDER = 0.1  # the share of a link's capacity that `saving` adds
-_NOISE_OF_LARGEST, _NOISE_OF_TOTAL = 1e-4, 1e-9  # a saving is rounding below either share, the latter of vehicle-time
+_ADDED_CAPACITY = 0.1  # the share of a link's capacity that `saving` adds
+# A saving is taken for rounding error if it is below either of these shares.
+_NOISE_OF_LARGEST = 1e-4  # of the largest saving
+_NOISE_OF_TOTAL = 1e-9  # of all vehicle-time
 _SHOWN = ["flow", "pce", "time", "voc", "free_flow_time", "status", "geometry"]
 
 
@@ -42,7 +44,7 @@ def load_result(project: ProjectLike, name: str) -> "Result":
 
 
 def result_of(project: ProjectLike, scenario: str, procedure_id: str) -> "Result":
-    """What a run saved in a scenario."""
+    """Read the result that a run saved in a scenario."""
     shield_gdal()
     home = locate(project, scenario)
     [name] = (name for name, run in listed_results(home).items() if run == procedure_id)
@@ -50,7 +52,7 @@ def result_of(project: ProjectLike, scenario: str, procedure_id: str) -> "Result
 
 
 def saved_result(result: "Result") -> SavedResult:
-    """For what else was saved with it. This is no method, as those are public."""
+    """Return the `SavedResult` behind a result. This is a function because the methods of `Result` are public."""
     return result._saved  # noqa: SLF001 - this module's own
 
 
@@ -60,12 +62,12 @@ def record_of(result: "Result") -> RunRecord:
 
 
 def has_companion(result: "Result", kind: Companion) -> bool:
-    """Whether that table was saved with it."""
+    """Return whether a table of this kind was saved with the result."""
     return saved_result(result).companion(kind) is not None
 
 
 def inputs_of(result: "Result") -> pd.DataFrame:
-    """[row of its links] what the run was given there. NaN is unknown."""
+    """Return the run's inputs for each row of `result.links`, with NaN where they are unknown."""
     return result._inputs  # noqa: SLF001 - this module's own
 
 
@@ -76,7 +78,10 @@ def charges_of(result: "Result", class_name: str) -> pd.Series | None:
 
 
 def class_flows(result: "Result") -> pd.DataFrame:
-    """[row of its links] the vehicles of each class, and of each matrix core under the stem of its columns."""
+    """Return the vehicles on each row of `result.links`, for each class and each matrix core.
+
+    A core is named by the stem of its saved columns.
+    """
     table = _per_direction(saved_result(result).table())
     flows = {stem: table[stem] for stem in table.columns if stem.casefold() not in _NOT_VEHICLES}
     for name, user_class in record_of(result).classes.items():
@@ -88,33 +93,38 @@ def class_flows(result: "Result") -> pd.DataFrame:
 
 
 def values_of_time(result: "Result") -> dict[str, float]:
-    """By class, in money for a unit of time. Empty if all have the default of 1, which then is no money."""
+    """Return each class's money for a unit of time. It is empty if all have the default of 1, which is not money."""
     values = {name: user_class.value_of_time for name, user_class in record_of(result).classes.items()}
     return {} if set(values.values()) <= {1} else values
 
 
 def figures_of(result: "Result", time_unit: str | None) -> dict[str, float]:
-    """With its times taken to be in a unit. What cannot be known is left out."""
-    figures, links, classes = dict(result.totals), result.links, record_of(result).classes
+    """Return a result's figures, taking its times to be in `time_unit`. Those that cannot be known are left out."""
+    figures = dict(result.totals)
+    links = result.links
+    classes = record_of(result).classes
     for name, user_class in classes.items():
-        field, cost = user_class.fixed_cost_field, charges_of(result, name)
-        if field and cost is not None and (values_of_time(result) or "toll" in field.casefold()):
-            paid = float((class_flows(result)[name] * cost).sum() * user_class.value_of_time)
+        field = user_class.fixed_cost_field
+        charges = charges_of(result, name)
+        if field and charges is not None and (values_of_time(result) or "toll" in field.casefold()):
+            paid = float((class_flows(result)[name] * charges).sum() * user_class.value_of_time)
             figures["toll_revenue"] = figures.get("toll_revenue", 0.0) + paid
     if time_unit:
-        hours = figures["vehicle_hours"] = figures.pop("vehicle_time") * HOURS[time_unit]
+        hours = figures.pop("vehicle_time") * HOURS[time_unit]
+        figures["vehicle_hours"] = hours
         figures["delay_hours"] = float((links.flow * (links.time - links.free_flow_time)).sum()) * HOURS[time_unit]
         figures["overloaded_km"] = float(links.distance_m[links.voc > 1].sum()) / 1000
         if hours:
             figures["speed_kmh"] = figures["vehicle_km"] / hours
         assigned = [user_class.assigned_trips for user_class in classes.values()]
-        if None not in assigned and (trips := sum(filter(None, assigned))) > 0:
+        trips = sum(filter(None, assigned))
+        if None not in assigned and trips > 0:
             figures["trip_minutes"] = 60 * hours / trips
     return figures
 
 
 class Result:
-    """Made by `load_result`.
+    """A saved assignment result, by link and direction. `load_result` makes it.
 
     Attributes:
         name: As `[scenario:]name`.
@@ -143,23 +153,20 @@ class Result:
         values = table[list(stock)].rename(columns=stock).assign(flow=vehicles)[["flow", "pce", "time", "voc"]]
 
         self._network = _directed(saved.network())
-        given = unpacked(recorded.solved) if recorded else _implied(table, values, saved.admitted_links())
+        inputs = unpacked(recorded.solved) if recorded else _inferred_inputs(table, values, saved.admitted_links())
         key = ["link_id", "direction"]
-        given = self._network[key].merge(given, on=key, how="left").drop(columns=key)
-        is_open = given.pop("open").eq(other=True)
-        self._inputs, links = given.where(is_open, axis=0), self._on_network(values)
-        links["free_flow_time"], links["status"] = self._inputs.free_flow_time, np.where(is_open, "open", "closed")
-        links["time"] = links.time.where(is_open & (links.time > 0), links.free_flow_time)  # empty links may be unsaved
+        inputs = self._network[key].merge(inputs, on=key, how="left").drop(columns=key)
+        is_open = inputs.pop("open").eq(other=True)
+        self._inputs = inputs.where(is_open, axis=0)
+
+        links = self._on_network(values)
+        links["free_flow_time"] = self._inputs.free_flow_time
+        links["status"] = np.where(is_open, "open", "closed")
+        # A link with no flow may have no saved time.
+        links["time"] = links.time.where(is_open & (links.time > 0), links.free_flow_time)
         self.links: gpd.GeoDataFrame = links[[*links.columns.drop(_SHOWN), *_SHOWN]]
         self.notes: list[str] = self._provenance()
-        gone = values[(values.flow > 0) & ~values.index.isin(self._network.set_index(["link_id", "direction"]).index)]
-        if len(ids := gone.index.unique("link_id")):
-            _logger.warning(
-                "The network has changed since '%s' was saved: it lacks %s with flow (link_id %s).",
-                self.name,
-                counted(len(ids), "link"),
-                some(ids, len(ids)),
-            )
+        self._warn_of_missing_links(values)
         self.totals: dict[str, float] = {
             "vehicle_time": float((values.flow * values.time).sum()),
             "vehicle_km": float((self.links.flow * self.links.distance_m).sum() / 1000),
@@ -182,11 +189,12 @@ class Result:
         return bool(self.convergence.rgap.iloc[-1] <= record.target_rgap)
 
     def routes(self, origin: int | None = None, destination: int | None = None) -> gpd.GeoDataFrame:
-        """The routes that were saved with it, as lines, in the columns of `StochasticAssignment.routes`."""
-        only = pc.scalar(True)
+        """Return the saved routes as lines, in the columns of `StochasticAssignment.routes`."""
+        row_filter = pc.scalar(True)
         for column, zone in (("origin", origin), ("destination", destination)):
-            only = only if zone is None else only & (pc.field(column) == zone)
-        table = read_routes(self._saved.routes_file(), only)
+            if zone is not None:
+                row_filter = row_filter & (pc.field(column) == zone)
+        table = read_routes(self._saved.routes_file(), row_filter)
         if not len(table):
             raise InputError(f"'{self.name}' has no trips from zone {origin or 'any'} to zone {destination or 'any'}.")
         links = table["links"].combine_chunks()
@@ -198,12 +206,12 @@ class Result:
         return gpd.GeoDataFrame(table.to_pandas(), geometry=shapely.remove_repeated_points(lines), crs=4326)
 
     def select_links(self) -> dict[str, gpd.GeoDataFrame]:
-        """The select-link flows that were saved with it, by the stem of their columns, in the column `flow`."""
+        """Return the saved select-link flows by the stem of their column names. Each table has the column `flow`."""
         tables = [_per_direction(table) for table in self._saved.select_link_tables()]
         return {stem: self._on_network(table[stem].to_frame("flow")) for table in tables for stem in table.columns}
 
     def turn_flows(self) -> gpd.GeoDataFrame:
-        """The turn flows that were saved with it, in the columns of `StochasticAssignment.turn_flows`.
+        """Return the saved turn flows, in the columns of `StochasticAssignment.turn_flows`.
 
         Each is a short line through its node, or has no geometry if its links no longer meet there.
         """
@@ -211,15 +219,16 @@ class Result:
         return gpd.GeoDataFrame(table, geometry=_turn_lines(table, self._network), crs=4326)
 
     def sensitivities(self) -> gpd.GeoDataFrame:
-        """The sensitivities that were saved with it, for the links that the network still has, the best first.
+        """Return the saved sensitivities of the links that the network still has, the largest saving first.
 
         To the columns of `StochasticAssignment.sensitivities` it adds name, flow, voc, the `saving` in vehicle-time
         from 10% more capacity, and whether `widening` makes things 'better' or 'worse', or leaves them the 'same'.
         """
         links = self.links[["link_id", "direction", "name", "flow", "voc", "geometry"]]
         table = self._companion(SENSITIVITIES).astype(_SENSITIVITY_COLUMNS)
-        table = table.merge(links.assign(had=self._inputs.capacity), on=["link_id", "direction"])
-        saving = (-table.capacity * _WIDER * table.pop("had")).fillna(0.0) + 0.0
+        table = table.merge(links.assign(link_capacity=self._inputs.capacity), on=["link_id", "direction"])
+        saving = -table.capacity * _ADDED_CAPACITY * table.pop("link_capacity")
+        saving = saving.fillna(0.0) + 0.0  # Adding 0 turns -0 into 0.
         noise = max(_NOISE_OF_LARGEST * saving.abs().max(), _NOISE_OF_TOTAL * self.totals["vehicle_time"])
         widening = np.select([saving > noise, saving < -noise], ["better", "worse"], "same")
         table = table.assign(saving=saving, widening=widening)
@@ -227,8 +236,10 @@ class Result:
         return gpd.GeoDataFrame(table[[*table.columns.drop("geometry"), "geometry"]], crs=4326)
 
     def summary(self) -> str:
-        """The totals, for people."""
-        run = (self._saved.record.algorithm or "unknown algorithm") + ("" if self.converged else ", NOT CONVERGED")
+        """Return the totals as readable text."""
+        run = self._saved.record.algorithm or "unknown algorithm"
+        if not self.converged:
+            run += ", NOT CONVERGED"
         figures = [f"{label}: {figure}" for label, figure, _ in headlines(self.figures)]
         return "\n  ".join([f"{self.name} ({run})", *figures, *self.notes])
 
@@ -240,9 +251,24 @@ class Result:
             )
         return table
 
+    def _warn_of_missing_links(self, values: pd.DataFrame) -> None:
+        """Warn if the result has flow on links that the network no longer has."""
+        in_network = values.index.isin(self._network.set_index(["link_id", "direction"]).index)
+        ids = values[(values.flow > 0) & ~in_network].index.unique("link_id")
+        if len(ids):
+            _logger.warning(
+                "The network has changed since '%s' was saved: it lacks %s with flow (link_id %s).",
+                self.name,
+                counted(len(ids), "link"),
+                some(ids, len(ids)),
+            )
+
     def _provenance(self) -> list[str]:
-        notes, saved = [], self._saved
-        if (source := saved.source()).casefold() != saved.scenario.casefold():
+        """Return notes if the result was copied from another scenario, or its links have been edited since."""
+        notes = []
+        saved = self._saved
+        source = saved.source()
+        if source.casefold() != saved.scenario.casefold():
             notes.append(
                 f"{self.name} is a copy, inherited from the scenario '{source}'. "
                 f"It was not solved on the network of '{saved.scenario}'. Run it there."
@@ -260,11 +286,12 @@ class Result:
 
 
 def _turn_lines(turns: pd.DataFrame, network: pd.DataFrame) -> pd.Series:
-    """[turn] from a point on the link that it leaves, through its node, to a point on the link that it enters."""
+    """Draw each turn from a point on the link that it leaves, through its node, to a point on the link it enters."""
     links = network.set_index(network.link_id * network.direction)
     before, after = (links.reindex(turns[end]).set_axis(turns.index) for end in ("from_link", "to_link"))
     meet = (before.b_node == turns.via_node) & (after.a_node == turns.via_node)
-    back, ahead = shapely.reverse(before.geometry[meet].to_numpy()), after.geometry[meet].to_numpy()
+    back = shapely.reverse(before.geometry[meet].to_numpy())
+    ahead = after.geometry[meet].to_numpy()
     start, end = (
         shapely.line_interpolate_point(leg, np.minimum(_TURN_REACH, shapely.length(leg) / 3)) for leg in (back, ahead)
     )
@@ -272,8 +299,8 @@ def _turn_lines(turns: pd.DataFrame, network: pd.DataFrame) -> pd.Series:
     return gpd.GeoSeries(shapely.linestrings(points), turns.index[meet]).reindex(turns.index)
 
 
-def _implied(table: pd.DataFrame, values: pd.DataFrame, admitted: pd.Index) -> pd.DataFrame:
-    """For a result that did not record its network: what its columns and the links' present modes tell of it."""
+def _inferred_inputs(table: pd.DataFrame, values: pd.DataFrame, admitted: pd.Index) -> pd.DataFrame:
+    """Infer the inputs of a result that did not record its network, from its columns and the links' present modes."""
     values = values.reindex(values.index.union(pd.MultiIndex.from_product([admitted, [1, -1]])))
     factor = table.rename(columns=str.casefold).reindex(index=values.index, columns=["delay_factor"]).delay_factor
     columns = {
@@ -285,7 +312,7 @@ def _implied(table: pd.DataFrame, values: pd.DataFrame, admitted: pd.Index) -> p
 
 
 def _per_direction(table: pd.DataFrame) -> pd.DataFrame:
-    """The columns x_ab and x_ba as x, by link_id and direction."""
+    """Stack the columns x_ab and x_ba into one column x, indexed by link_id and direction."""
     sides = {}
     for direction, ending in ((1, "_ab"), (-1, "_ba")):
         stems = {name: name[:-3] for name in table.columns if name.casefold().endswith(ending)}

@@ -1,4 +1,4 @@
-"""Who uses some links, answered from the routes that were saved with a result."""
+"""Select-link analysis, answered from the routes that were saved with a result."""
 
 import re
 from collections.abc import Sequence
@@ -16,8 +16,8 @@ from aeq_cmm.studies.analysis.matching import aligned
 from aeq_cmm.studies.analysis.result import Result, inputs_of, saved_result
 
 _TERM = re.compile(r"\s*0*([0-9]{1,18})\s*(AB|BA|)\s*")
-_WAYS = {"AB": [1], "BA": [-1], "": [1, -1]}
-_LISTED = 5  # OD pairs in a summary, and links in a name
+_SIGNS = {"AB": [1], "BA": [-1], "": [1, -1]}
+_LISTED = 5  # the most OD pairs that a summary lists, and the most links that a name lists
 
 
 class Selection(NamedTuple):
@@ -26,11 +26,12 @@ class Selection(NamedTuple):
     name: str
     result: Result
     links: gpd.GeoDataFrame  # [row of the result's links] their `flow`, and whether the link is `selected`
-    trips: pd.Series  # by origin and destination, the most first
+    trips: pd.Series  # by origin and destination, the largest first
 
     def summary(self) -> str:
-        """The vehicles and their main OD pairs, for people."""
-        title, total = f"Select link {self.name} in {self.result.name}", float(self.trips.sum())
+        """Return the number of vehicles and their main OD pairs as readable text."""
+        title = f"Select link {self.name} in {self.result.name}"
+        total = float(self.trips.sum())
         if not self.links.selected.any():
             return f"{title}: its network has no such link"
         lines = [f"{title}: {amount(total)} vehicles of {counted(len(self.trips), 'OD pair')}"]
@@ -41,68 +42,75 @@ class Selection(NamedTuple):
 
 def select(subject: Result | Comparison, queries: Sequence[str | int]) -> list[Selection]:
     """Answer queries such as 29, '29AB' or '29,48BA', for each result."""
-    terms = dict.fromkeys(_terms(query) for query in ([queries] if isinstance(queries, str | int) else queries))
-    if not terms:
+    if isinstance(queries, str | int):
+        queries = [queries]
+    parsed = dict.fromkeys(_parse_query(query) for query in queries)
+    if not parsed:
         return []
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
-    roads = _roads(results)
-    chosen = {_name(query, place): _chosen(query, roads, subject.name) for place, query in enumerate(terms, 1)}
+    roads = _matched_roads(results)
+    chosen = {
+        _query_name(terms, number): _roads_in_query(terms, roads, subject.name)
+        for number, terms in enumerate(parsed, 1)
+    }
     for result in results:
-        saved_result(result).routes_file()  # refuse the second before the first is read
+        saved_result(result).routes_file()  # If either result has no routes, refuse before any are read.
     return [
         selection
         for side, result in enumerate(results)
-        for selection in _answers(result, {name: rows[side].to_numpy() for name, rows in chosen.items()})
+        for selection in _answer_queries(result, {name: rows[side].to_numpy() for name, rows in chosen.items()})
     ]
 
 
 def signed_ids(links: pd.DataFrame) -> pd.Series:
-    """[row] its link id, negative for BA."""
+    """Return each row's link id, negative for BA."""
     return links.link_id * links.direction
 
 
-def _terms(query: str | int) -> tuple[tuple[int, str], ...]:
-    """Each link id, with 'AB', 'BA' or ''."""
-    found = [_TERM.fullmatch(term) for term in str(query).upper().split(",")]
-    if not all(found):
+def _parse_query(query: str | int) -> tuple[tuple[int, str], ...]:
+    """Split a query into terms, each a link id with 'AB', 'BA' or ''."""
+    matches = [_TERM.fullmatch(term) for term in str(query).upper().split(",")]
+    if not all(matches):
         raise InputError(
             f"The select link '{query}' cannot be read. Give a link id for both directions, as in 29, or for one, "
             "as in 29AB or 29BA. Join several with commas."
         )
-    return tuple(dict.fromkeys((int(term[1]), term[2]) for term in found if term))
+    return tuple(dict.fromkeys((int(match[1]), match[2]) for match in matches if match))
 
 
-def _name(terms: Sequence[tuple[int, str]], place: int) -> str:
-    name = ", ".join(f"{link}{way}" for link, way in terms[:_LISTED])
-    return name if len(terms) <= _LISTED else f"{name} and {len(terms) - _LISTED:,} more (query {place})"
+def _query_name(terms: Sequence[tuple[int, str]], number: int) -> str:
+    name = ", ".join(f"{link}{direction}" for link, direction in terms[:_LISTED])
+    return name if len(terms) <= _LISTED else f"{name} and {len(terms) - _LISTED:,} more (query {number})"
 
 
-def _roads(results: Sequence[Result]) -> pd.DataFrame:
-    """[road, result] the signed id that it has there, or 0. Roads are matched as in a comparison."""
+def _matched_roads(results: Sequence[Result]) -> pd.DataFrame:
+    """Return each road's signed id in each result, or 0 where it is absent. Roads are matched as in a comparison."""
     tables = [
-        pd.DataFrame(one.links).assign(own=signed_ids(one.links), capacity=inputs_of(one).capacity) for one in results
+        pd.DataFrame(result.links).assign(signed_id=signed_ids(result.links), capacity=inputs_of(result).capacity)
+        for result in results
     ]
     matched = aligned(*tables) if len(tables) > 1 else tables
-    ids = [table.own.astype("Int64") for table in matched]
+    ids = [table.signed_id.astype("Int64") for table in matched]
     return pd.concat(ids, axis=1, ignore_index=True).fillna(0).astype(np.int64)
 
 
-def _chosen(terms: Sequence[tuple[int, str]], roads: pd.DataFrame, subject: str) -> pd.DataFrame:
-    """The rows of `roads` that a query names. An id is the last result's, or else the first's."""
-    rows, unknown = np.zeros(len(roads), bool), []
-    for link, way in terms:
-        named = np.isin(roads, [link * sign for sign in _WAYS[way] if link])
+def _roads_in_query(terms: Sequence[tuple[int, str]], roads: pd.DataFrame, subject: str) -> pd.DataFrame:
+    """Return the rows of `roads` that a query names. An id is sought in the last result, and then in the first."""
+    rows = np.zeros(len(roads), bool)
+    unknown = []
+    for link, direction in terms:
+        named = np.isin(roads, [link * sign for sign in _SIGNS[direction] if link])
         rows |= named[:, -1] if named[:, -1].any() else named[:, 0]
         if not named.any():
             one_way = link and np.isin(roads, [link, -link]).any()
-            unknown.append(f"{link}{way} (it runs {way[::-1]} only)" if one_way else f"{link}{way}")
+            unknown.append(f"{link}{direction} (it runs {direction[::-1]} only)" if one_way else f"{link}{direction}")
     if unknown:
         raise InputError(f"The network of '{subject}' has no link {some(unknown, len(unknown))} to select.")
     return roads[rows]
 
 
-def _answers(result: Result, queries: dict[str, Ints]) -> list[Selection]:
-    """One pass over the routes serves all queries, each of which is its signed link ids."""
+def _answer_queries(result: Result, queries: dict[str, Ints]) -> list[Selection]:
+    """Answer all queries in one pass over the routes. Each query is an array of signed link ids."""
     ids = pd.Index(signed_ids(result.links))
     selected = np.array([ids.isin(chosen) for chosen in queries.values()])  # [query, link]
     flows = np.zeros(selected.shape)

@@ -29,14 +29,15 @@ def validate(
         raise InputError(f"period must be 'hour' or 'day', not {period!r}. For any other period, leave it out.")
     result = load_result(project, result_name)
     flows = class_flows(result)
-    found = match_counts(counts, project, saved_result(result).scenario, result.links, list(flows))
-    by_class = {name: found.links @ flow.to_numpy() for name, flow in (*flows.items(), ("", result.links.flow))}
-    modelled = [by_class[name][place] for place, name in enumerate(found.table["class"])]
-    return Validation(result, found, modelled, period)
+    matched = match_counts(counts, project, saved_result(result).scenario, result.links, list(flows))
+    by_class = {name: matched.links @ flow.to_numpy() for name, flow in flows.items()}
+    by_class[""] = matched.links @ result.links.flow.to_numpy()  # for the counts of all vehicles
+    modelled = [by_class[name][count_index] for count_index, name in enumerate(matched.table["class"])]
+    return Validation(result, matched, modelled, period)
 
 
 class Validation:
-    """Made by `validate`. Errors are modelled minus counted.
+    """The fit of a result to counts. `validate` makes it. Errors are modelled minus counted.
 
     Attributes:
         result: The `Result` that was checked.
@@ -52,22 +53,25 @@ class Validation:
     """
 
     def __init__(self, result: Result, counts: Counts, modelled: list[float], period: str | None) -> None:
-        self.result, self.period, self.left_out = result, period, counts.left_out
+        self.result = result
+        self.period = period
+        self.left_out = counts.left_out
         self.name = f"{result.name} against counts"
-        self.links: gpd.GeoDataFrame = _compared(result, counts, modelled)
+        self.links: gpd.GeoDataFrame = _count_table(result, counts, modelled)
         links = self.links
         self.totals: dict[str, float] = fit_statistics(links.modelled, links["count"])
-        self.groups = self._by(volume_groups(links["count"], period).rename("volume"))
-        self.link_types = self._by(links.link_type.fillna(""))
-        self.classes = self._by(links["class"].replace("", ALL_VEHICLES))
+        self.groups = self._statistics_by(volume_groups(links["count"], period).rename("volume"))
+        self.link_types = self._statistics_by(links.link_type.fillna(""))
+        self.classes = self._statistics_by(links["class"].replace("", ALL_VEHICLES))
         lines = links.screenline.where(links["class"] == "", links.screenline + " (" + links["class"] + ")")
-        self.screenlines = self._by(lines.where(links.screenline != "").rename("screenline"))
+        self.screenlines = self._statistics_by(lines.where(links.screenline != "").rename("screenline"))
         self.guidance = guidance(links, self.screenlines, period)
         self.notes: list[str] = self._notes()
 
     def summary(self) -> str:
-        """The main figures, for people."""
-        totals, marks = self.totals, self.guidance.dropna(subset="passed")
+        """Return the main figures as readable text."""
+        totals = self.totals
+        marks = self.guidance.dropna(subset="passed")
         headline = (
             f"{self.result.name} against {counted(len(self.links), 'count')}: "
             f"%RMSE {figure(totals['rmse_percent'], '.1f')}, slope {figure(totals['slope'], '.3f')}, "
@@ -85,35 +89,38 @@ class Validation:
             ]
         return "\n  ".join([*lines, *self.notes])
 
-    def _by(self, key: pd.Series) -> pd.DataFrame:
+    def _statistics_by(self, key: pd.Series) -> pd.DataFrame:
         parts = self.links.groupby(key, observed=True)
         rows = {name: fit_statistics(part.modelled, part["count"]) for name, part in parts}
         table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name=key.name), list(self.totals), float)
         return table.astype({"counts": int})
 
     def _notes(self) -> list[str]:
-        notes = ([] if self.result.converged else ["This run did not converge."]) + self.result.notes
+        notes = [] if self.result.converged else ["This run did not converge."]
+        notes += self.result.notes
         if len(self.left_out):
             notes.append(f"Left out: {counted(len(self.left_out), 'count')} that could not be used.")
-        if len(empty := self.links.link_id[(self.links.modelled == 0) & (self.links["count"] > 0)]):
+        no_flow = self.links.link_id[(self.links.modelled == 0) & (self.links["count"] > 0)]
+        if len(no_flow):
             notes.append(
-                f"The model has no flow at {counted(len(empty), 'count')} (link_id {some(empty, len(empty))})."
+                f"The model has no flow at {counted(len(no_flow), 'count')} (link_id {some(no_flow, len(no_flow))})."
             )
-        if not -40 < (off := self.totals["error_percent"]) < 70 and np.isfinite(off):
+        error = self.totals["error_percent"]
+        if np.isfinite(error) and not -40 < error < 70:
             notes.append(
-                f"The model has {1 + off / 100:.2g} times the counted traffic. Check that the demand and the counts "
+                f"The model has {1 + error / 100:.2g} times the counted traffic. Check that the demand and the counts "
                 "are for one period, and whether the counts are one-way or two-way."
             )
         return notes
 
 
 def figure(value: float, form: str, unit: str = "") -> str:
-    """A statistic for people, which the counts may leave undefined."""
+    """Format a statistic, or return 'n/a' if the counts leave it undefined."""
     return f"{value:{form}}{unit}" if np.isfinite(value) else "n/a"
 
 
-def _compared(result: Result, counts: Counts, modelled: list[float]) -> gpd.GeoDataFrame:
-    """Each count lies on the first of its link directions."""
+def _count_table(result: Result, counts: Counts, modelled: list[float]) -> gpd.GeoDataFrame:
+    """Build `Validation.links`. Each count is drawn on the first of its link directions."""
     roads = result.links.iloc[counts.links.indices[counts.links.indptr[:-1]]].reset_index(drop=True)
     table = counts.table.reset_index().assign(modelled=np.array(modelled, float))
     error = table.modelled - table["count"]

@@ -29,13 +29,13 @@ from aeq_cmm.studies.running import saving
 from aeq_cmm.studies.running.request import Request, overridden
 from aeq_cmm.studies.running.scenario import Scenario, read_scenario
 
-_TRIAL_GAP = 1e-4  # far finer than any count
+_TRIAL_GAP = 1e-4  # the relative gap of trial runs, which is far finer than any count
 _logger = logging.getLogger("aeq_cmm")
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Made by `calibrate`.
+    """The outcome of `calibrate`.
 
     Attributes:
         name: The saved result.
@@ -60,22 +60,30 @@ class Calibration:
     converged: bool
 
     def summary(self) -> str:
-        """For people."""
+        """Return the fit and the notes as readable text."""
         before, fitted, held_out = self.rmse_percent.values()
         lines = [f"{self.name}: %RMSE {before:.1f} before, {fitted:.1f} fitted, and {held_out:.1f} on held-out counts"]
         if self.spread_interval:
             low, high = self.spread_interval
             lines.append(f"Spread {self.spread}; 90% interval {low} to {high}")
-        for core, rows in () if self.changes is None else self.changes.groupby("core", sort=False):
-            value = rows.value.tolist()
-            lines += [
-                f"Demand of {core} against its prior, {'within' if rows.within.all() else 'OUTSIDE'} the limits:",
-                "  slope (R²) of cells {:.3f} ({:.3f}), origins {:.3f} ({:.3f}), destinations {:.3f} ({:.3f})".format(
-                    *value[:6]
-                ),
-                "  trips {:+.1%}, mean trip length {:+.1%}, its deviation {:+.1%}".format(*(v - 1 for v in value[6:])),
-            ]
+        if self.changes is not None:
+            for core, rows in self.changes.groupby("core", sort=False):
+                lines += _describe_changes(core, rows)
         return "\n  ".join([*lines, *self.notes])
+
+
+def _describe_changes(core: str, rows: pd.DataFrame) -> list[str]:
+    """Say how far one core has moved from its prior. The rows are in the order of `guidance.ALLOWED`."""
+    values = rows.value.tolist()
+    regressions = values[:6]
+    relative_changes = [ratio - 1 for ratio in values[6:]]
+    return [
+        f"Demand of {core} against its prior, {'within' if rows.within.all() else 'OUTSIDE'} the limits:",
+        "  slope (R²) of cells {:.3f} ({:.3f}), origins {:.3f} ({:.3f}), destinations {:.3f} ({:.3f})".format(
+            *regressions
+        ),
+        "  trips {:+.1%}, mean trip length {:+.1%}, its deviation {:+.1%}".format(*relative_changes),
+    ]
 
 
 @plain_memory_errors()
@@ -96,56 +104,69 @@ def calibrate(
         project: An open project, or its folder.
         counts: A table, its file, or the name of a link field, as for `validate`.
         fit: 'spread', 'demand' or both. One spread is fitted for all classes.
-        name: Of the result. The file is NAME.yml in the scenario's folder, and the matrix NAME_demand.
+        name: The name of the result. The file is NAME.yml in the scenario's folder, and the matrix NAME_demand.
         config: The assignment file to start from, as for `run`.
         scenario: The scenario that the counts describe: by default the one in use.
         loosen: Multiplies how far the guidance lets the matrix change. Infinity lifts those limits.
         overwrite: Replace the outputs of an earlier calibration of this name.
     """
-    wanted = {choose("thing to fit", one, ["spread", "demand"]) for one in ([fit] if isinstance(fit, str) else fit)}
-    loosen = loosen if loosen == math.inf else number("loosen", loosen, above=0)
+    if isinstance(fit, str):
+        fit = [fit]
+    wanted = {choose("thing to fit", choice, ["spread", "demand"]) for choice in fit}
+    if loosen != math.inf:
+        loosen = number("loosen", loosen, above=0)
     model = read_scenario(locate(project, scenario), Request(config, name=name, overwrite=overwrite))
     _check(model, wanted)
-    files, inputs = NewFiles(model, demand="demand" in wanted, overwrite=overwrite), model.inputs
-    kinds = list(dict.fromkeys([*inputs.names, *(core for one in inputs.classes for core in one.user_class.cores)]))
-    matched = match_counts(counts, project, model.name, by_direction(model.network.links), kinds)
+    files = NewFiles(model, demand="demand" in wanted, overwrite=overwrite)
+    inputs = model.inputs
+    new_config = model.config
+    cores = [core for class_inputs in inputs.classes for core in class_inputs.user_class.cores]
+    countable = list(dict.fromkeys([*inputs.names, *cores]))
+    matched = match_counts(counts, project, model.name, by_direction(model.network.links), countable)
     targets = Targets(matched, inputs)
     trial = replace(model.settings, rgap=max(model.settings.rgap, _TRIAL_GAP), progress=Progress(QUIET))
     _logger.info("Solving the model as it stands, to set it against %s", counted(len(targets.count), "count"))
-    prior, spread, demand, stated = solve(inputs, trial), None, None, model.config
+    prior = solve(inputs, trial)
+    spread: SpreadFit | None = None
+    demand: DemandFit | None = None
     errors = dict.fromkeys(("before", "fitted", "held_out"), targets.error(targets.modelled(prior.vehicles)))
     if "spread" in wanted:
         del prior
         spread = fit_spread(inputs, trial, targets)
-        inputs, stated = with_spread(inputs, spread.value), overridden(stated, Request(spread=spread.value))
+        inputs = with_spread(inputs, spread.value)
+        new_config = overridden(new_config, Request(spread=spread.value))
         errors["held_out"] = targets.error(spread.held_out)
     if "demand" in wanted:
         demand = fit_demand(solve(inputs, trial) if spread else prior, targets, loosen)
-        pairs = zip(inputs.classes, demand.demand, strict=True)
-        classes = [replace(one, user_class=replace(one.user_class, demand=trips)) for one, trips in pairs]
-        inputs, errors["held_out"] = replace(inputs, classes=classes), demand.held_out
+        classes = [
+            replace(class_inputs, user_class=replace(class_inputs.user_class, demand=trips))
+            for class_inputs, trips in zip(inputs.classes, demand.demand, strict=True)
+        ]
+        inputs = replace(inputs, classes=classes)
+        errors["held_out"] = demand.held_out
 
-    solution, stated = solve(inputs, model.settings), files.config(stated)
+    solution = solve(inputs, model.settings)
+    new_config = files.config(new_config)
     errors["fitted"] = targets.error(targets.modelled(solution.vehicles))
     spreads = {user_class.perception["spread"] for user_class in solution.record.classes.values()}
-    found = Calibration(
-        name,
-        files.path,
-        spreads.pop() if len(spreads) == 1 else None,
-        spread.interval if spread else None,
-        errors,
-        demand.trials if demand else None,
-        demand.changes if demand else None,
-        _notes(spread, demand, len(matched.left_out)),
-        solution.converged,
+    calibration = Calibration(
+        name=name,
+        config=files.path,
+        spread=spreads.pop() if len(spreads) == 1 else None,
+        spread_interval=spread.interval if spread else None,
+        rmse_percent=errors,
+        penalties=demand.trials if demand else None,
+        changes=demand.changes if demand else None,
+        notes=_notes(spread, demand, len(matched.left_out)),
+        converged=solution.converged,
     )
     solution.record.calibration = {"fit": sorted(wanted), "counts": len(targets.count), "%RMSE": errors}
-    origin = f"Calibrated from {model.files.config_path.name}, for the scenario '{model.name}'."
-    outputs = saving.gather(model.home, solution, stated)
-    files.add_to(outputs, stated, inputs, f"{origin}\n{found.summary()}")
+    source = f"Calibrated from {model.files.config_path.name}, for the scenario '{model.name}'."
+    outputs = saving.gather(model.home, solution, new_config)
+    files.add_to(outputs, new_config, inputs, f"{source}\n{calibration.summary()}")
     with kept_current(project):
-        saving.save([saving.Finished(model.home, stated, outputs)], overwrite=overwrite)
-    return found
+        saving.save([saving.Finished(model.home, new_config, outputs)], overwrite=overwrite)
+    return calibration
 
 
 def _check(model: Scenario, wanted: set[str]) -> None:
@@ -158,9 +179,11 @@ def _check(model: Scenario, wanted: set[str]) -> None:
         )
     if "demand" in wanted and (cause := method_of(model.inputs).why_no_gradients):
         raise InputError(f"{cause} Or fit the spread alone.")
-    for given in (one.user_class for one in model.inputs.classes):
-        if "spread" in wanted and given.perception.scale and model.settings.algorithm not in {"cmm-sue", "mnp-sue"}:
-            raise InputError(f"Class '{given.name}' has a 'scale', so the spread has no effect. Remove the scale.")
+    if "spread" in wanted and model.settings.algorithm not in {"cmm-sue", "mnp-sue"}:
+        for class_inputs in model.inputs.classes:
+            if class_inputs.user_class.perception.scale:
+                name = class_inputs.user_class.name
+                raise InputError(f"Class '{name}' has a 'scale', so the spread has no effect. Remove the scale.")
 
 
 def _notes(spread: SpreadFit | None, demand: DemandFit | None, left_out: int) -> list[str]:

@@ -23,11 +23,13 @@ from aeq_cmm.studies.calibration.guidance import Guidance, slope_weights
 from aeq_cmm.studies.calibration.targets import Targets
 
 _FIRST_CHANGE = 0.01  # about the root mean square of x at the strongest penalty
-_RUNG, _RUNGS = 2.5, 14  # the factor from one penalty to the next, and how many are tried at most
-_DAMPING, _MOST_DAMPED = 0.4, 0.02
-_GAP = 2e-5
-_ITERATIONS = 12
-_MOST = 5.0  # of x, either way
+_PENALTY_FACTOR = 2.5  # from one penalty to the next
+_MAX_TRIALS = 14
+_DAMPING = 0.4  # Each retry multiplies the directions that move slopes by this.
+_DAMPING_FLOOR = 0.02  # There are no more retries once their multiplier is this small.
+_GAP = 2e-5  # the relative gap of each equilibrium
+_ITERATIONS = 12  # of L-BFGS-B, for each fit
+_MAX_EXPONENT = 5.0  # the limit on |x|
 _logger = logging.getLogger("aeq_cmm")
 
 
@@ -42,55 +44,76 @@ class DemandFit(NamedTuple):
 
 
 class Estimator:
-    """It takes over a solution's blocks, so that solution cannot be read again."""
+    """Fits the demand at one penalty. It takes over a solution's blocks, so that solution cannot be read again.
+
+    There is one unknown for each cell that has trips between two zones and a route for them.
+    """
 
     def __init__(self, prior: Solution, targets: Targets, gap: float = _GAP) -> None:
-        self._loading, self._point, self._targets, self._gap = prior.loading, prior.equilibrium.point, targets, gap
-        self._priors = [one.user_class.demand for one in prior.inputs.classes]
-        between = ~np.eye(len(prior.zone_id), dtype=bool)[:, :, None]
-        self._cells = [(demand > 0) & between for demand in self._priors]
-        for cells, found in zip(self._cells, prior.loading.reachability, strict=True):
-            cells[found.unreachable.origin, found.unreachable.destination] = False
+        self._loading = prior.loading
+        self._point = prior.equilibrium.point
+        self._targets = targets
+        self._gap = gap
+        self._priors = [class_inputs.user_class.demand for class_inputs in prior.inputs.classes]
+        interzonal = ~np.eye(len(prior.zone_id), dtype=bool)[:, :, None]
+        self._cells = [(demand > 0) & interzonal for demand in self._priors]
+        for cells, reachability in zip(self._cells, prior.loading.reachability, strict=True):
+            cells[reachability.unreachable.origin, reachability.unreachable.destination] = False
         self._trips = np.concatenate([demand[cells] for demand, cells in zip(self._priors, self._cells, strict=True)])
         self._scale = np.sqrt(self._trips / self._trips.sum())
-        self.unchanged, self.damping = np.zeros(len(self._trips)), 1.0
-        self._slopes, first = list[tuple[Ints, Floats]](), 0  # [core] its unknowns, and a basis of those directions
+        self.unchanged = np.zeros(len(self._trips))  # the unknowns that give the prior
+        self.damping = 1.0
+        self._slopes = self._slope_directions()
+
+    def _slope_directions(self) -> list[tuple[Ints, Floats]]:
+        """Return, for each core, the indices of its unknowns and a basis of the directions that move its slopes."""
+        directions: list[tuple[Ints, Floats]] = []
+        first_unknown = 0
         for demand, cells in zip(self._priors, self._cells, strict=True):
             core_of = np.nonzero(cells)[2]
             for core in np.unique(core_of).tolist():
-                own = first + np.flatnonzero(core_of == core)
+                indices = first_unknown + np.flatnonzero(core_of == core)
                 weights = [weight[cells[:, :, core]] for weight in slope_weights(demand[:, :, core])]
-                self._slopes.append((own, orth(np.column_stack(weights) * self._scale[own, None])))
-            first += len(core_of)
+                directions.append((indices, orth(np.column_stack(weights) * self._scale[indices, None])))
+            first_unknown += len(core_of)
+        return directions
 
     def demand(self, unknowns: Floats) -> list[Floats]:
-        """[class][origin, destination, core]."""
-        trips, matrices = self._trips * np.exp(np.clip(self._damped(unknowns) / self._scale, -_MOST, _MOST)), []
+        """Return the demand that the unknowns stand for, as [class][origin, destination, core]."""
+        trips = self._trips * np.exp(np.clip(self._damped(unknowns) / self._scale, -_MAX_EXPONENT, _MAX_EXPONENT))
+        matrices = []
         for prior, cells in zip(self._priors, self._cells, strict=True):
-            matrices.append(prior.copy())
-            matrices[-1][cells], trips = np.split(trips, [np.count_nonzero(cells)])
+            class_trips, trips = np.split(trips, [np.count_nonzero(cells)])
+            matrix = prior.copy()
+            matrix[cells] = class_trips
+            matrices.append(matrix)
         return matrices
 
     def modelled(self, unknowns: Floats) -> Floats:
-        """[count] at the equilibrium of this demand."""
+        """Return the modelled flow at each count, at the equilibrium of this demand."""
         self._point = with_demand(self._loading, self.demand(unknowns), self._point.flow, self._gap)
         return self._targets.modelled(core_vehicles(self._loading))
 
     def objective(self, unknowns: Floats, used: Bools, penalty: float) -> tuple[float, Floats]:
-        """Its value and gradient, for some of the counts."""
-        targets, exponent = self._targets, self._damped(unknowns) / self._scale
-        residual, weight = (
-            (self.modelled(unknowns) - targets.count) * used,
-            1 / (used.sum() * targets.count.mean() ** 2),
+        """Return the objective and its gradient, over the counts that `used` marks."""
+        targets = self._targets
+        exponent = self._damped(unknowns) / self._scale
+        residual = (self.modelled(unknowns) - targets.count) * used
+        weight = 1 / (used.sum() * targets.count.mean() ** 2)
+        multipliers = adjoint(
+            self._loading, self._point, targets.by_vehicles(2 * weight * residual), 0.0, 300 * self._gap
         )
-        found = adjoint(self._loading, self._point, targets.by_vehicles(2 * weight * residual), 0.0, 300 * self._gap)
-        by_trip = [g[cells] for g, cells in zip(trip_gradient(self._loading, found.vehicle), self._cells, strict=True)]
-        slope = self._trips * np.exp(np.minimum(exponent, _MOST)) * (np.abs(exponent) < _MOST) / self._scale
+        by_trip = [
+            gradient[cells]
+            for gradient, cells in zip(trip_gradient(self._loading, multipliers.vehicle), self._cells, strict=True)
+        ]
+        unclipped = np.abs(exponent) < _MAX_EXPONENT
+        slope = self._trips * np.exp(np.minimum(exponent, _MAX_EXPONENT)) * unclipped / self._scale
         value = weight * norm(residual) ** 2 + penalty * norm(unknowns) ** 2
         return value, self._damped(np.concatenate(by_trip) * slope) + 2 * penalty * unknowns
 
     def fit(self, start: Floats, used: Bools, penalty: float, size: float) -> Floats:
-        """`size` is about how far the unknowns will move. The search's first step is that long."""
+        """Minimise the objective. `size` is about how far the unknowns will move, and is the first step's length."""
 
         def scaled(steps: Floats) -> tuple[float, Floats]:
             value, gradient = self.objective(steps * size, used, penalty)
@@ -101,42 +124,57 @@ class Estimator:
 
     def _damped(self, values: Floats) -> Floats:
         values = values.copy()
-        for own, basis in self._slopes:
-            values[own] -= (1 - self.damping) * (basis @ (values[own] @ basis))
+        for indices, basis in self._slopes:
+            values[indices] -= (1 - self.damping) * (basis @ (values[indices] @ basis))
         return values
 
 
 def fit_demand(prior: Solution, targets: Targets, loosen: float) -> DemandFit:
     """Weaken the penalty for as long as the held-out error falls, and the matrix stays within the guidance."""
-    guidance, estimator, every = Guidance(prior, loosen), Estimator(prior, targets), np.ones(len(targets.count), bool)
-    best, folds = estimator.unchanged, [estimator.unchanged] * len(targets.held)
-    demand, least = estimator.demand(best), targets.error(estimator.modelled(best))
-    rows, chosen, limited = [(np.inf, least, least)], 0, False
-    penalty = norm(estimator.objective(best, every, 0.0)[1]) / (2 * _FIRST_CHANGE)
-    for _ in range(_RUNGS if penalty else 0):
+    guidance = Guidance(prior, loosen)
+    estimator = Estimator(prior, targets)
+    all_counts = np.ones(len(targets.count), bool)
+    best = estimator.unchanged
+    fold_fits = [estimator.unchanged] * len(targets.held)
+    demand = estimator.demand(best)
+    least_error = targets.error(estimator.modelled(best))
+    rows = [(np.inf, least_error, least_error)]  # the penalty, and the fitted and held-out %RMSE
+    chosen = 0
+    limited = False
+    penalty = norm(estimator.objective(best, all_counts, 0.0)[1]) / (2 * _FIRST_CHANGE)
+    max_trials = _MAX_TRIALS if penalty else 0  # With no gradient, the prior cannot be improved.
+    for _ in range(max_trials):
         size = max(0.5 * norm(best), _FIRST_CHANGE)
-        whole, held_out = estimator.fit(best, every, penalty, size), np.empty(len(every))
-        passed = (changes := guidance.changes(estimator.demand(whole))).measure[~changes.within]
-        if limited := bool(len(passed)):
-            if passed.str.endswith("slope").all() and estimator.damping > _MOST_DAMPED:
+        candidate = estimator.fit(best, all_counts, penalty, size)
+        changes = guidance.changes(estimator.demand(candidate))
+        exceeded = changes.measure[~changes.within]
+        limited = len(exceeded) > 0
+        if limited:
+            if exceeded.str.endswith("slope").all() and estimator.damping > _DAMPING_FLOOR:
                 _logger.info("Penalty %.3g: trying again, with the matrix's slopes held more firmly", penalty)
                 estimator.damping *= _DAMPING
                 continue
             _logger.info("Penalty %.3g: the matrix would change by more than the guidance allows", penalty)
-            if len(rows) == 1:  # even the first was too weak
-                penalty *= _RUNG
+            if len(rows) == 1:  # Even the first penalty was too weak.
+                penalty *= _PENALTY_FACTOR
                 continue
             break
-        fitted = targets.error(estimator.modelled(whole))
+        fitted_error = targets.error(estimator.modelled(candidate))
+        held_out = np.empty(len(all_counts))
         for fold, held in enumerate(targets.held):
-            folds[fold] = estimator.fit(folds[fold], ~held, penalty, size)
-            held_out[held] = estimator.modelled(folds[fold])[held]
-        rows.append((penalty, fitted, targets.error(held_out)))
+            fold_fits[fold] = estimator.fit(fold_fits[fold], ~held, penalty, size)
+            held_out[held] = estimator.modelled(fold_fits[fold])[held]
+        held_out_error = targets.error(held_out)
+        rows.append((penalty, fitted_error, held_out_error))
         _logger.info("Penalty %.3g: %%RMSE %.2f fitted, and %.2f held out", *rows[-1])
-        if rows[-1][2] >= least:
+        if held_out_error >= least_error:
             break
-        demand = estimator.demand(whole)
-        best, least, chosen, penalty = whole, rows[-1][2], len(rows) - 1, penalty / _RUNG
+        demand = estimator.demand(candidate)
+        best = candidate
+        least_error = held_out_error
+        chosen = len(rows) - 1
+        penalty /= _PENALTY_FACTOR
     _logger.info("Chose the penalty %.3g. The last run finds its own routes, so its fit may differ.", rows[chosen][0])
     trials = pd.DataFrame(rows, columns=["penalty", "fitted", "held_out"])
-    return DemandFit(demand, least, trials.assign(chosen=trials.index == chosen), guidance.changes(demand), limited)
+    trials = trials.assign(chosen=trials.index == chosen)
+    return DemandFit(demand, least_error, trials, guidance.changes(demand), limited)

@@ -8,42 +8,48 @@ import pandas as pd
 from aeq_cmm.data.assignment.solution import Solution
 from aeq_cmm.engine.kernels import Floats
 
-ALLOWED = {  # how far each may be from 1
+ALLOWED = {  # how far each measure may be from 1
     "Cells: slope": 0.02,
     "Cells: R²": 0.05,
     "Origins: slope": 0.01,
     "Origins: R²": 0.02,
     "Destinations: slope": 0.01,
     "Destinations: R²": 0.02,
-    "All trips, over the prior's": 0.05,  # its limit between sectors, here for the whole
+    "All trips, over the prior's": 0.05,  # TAG's limit between sectors, applied here to the whole matrix
     "Trip length: mean, over the prior's": 0.05,
     "Trip length: deviation, over the prior's": 0.05,
 }
 
 
 class Guidance:
-    """Trip lengths are those of the prior's cheapest routes. `loosen` multiplies what is allowed."""
+    """Measures a matrix against its prior.
+
+    Trip lengths are those of the prior's cheapest routes. `loosen` multiplies what is allowed.
+    """
 
     def __init__(self, prior: Solution, loosen: float) -> None:
-        self._classes, self._loosen, self._lengths = [one.user_class for one in prior.inputs.classes], loosen, []
-        for class_index, given in enumerate(self._classes):
-            distance = {"length": np.nan_to_num(given.links.field("distance", "trip lengths"))}
+        self._classes = [class_inputs.user_class for class_inputs in prior.inputs.classes]
+        self._loosen = loosen
+        self._lengths: list[Floats] = []  # [class][origin, destination]
+        for class_index, user_class in enumerate(self._classes):
+            distance = {"length": np.nan_to_num(user_class.links.field("distance", "trip lengths"))}
             self._lengths.append(prior.skim(class_index, distance, set(), blend=False).final.core("length"))
 
     def changes(self, demand: list[Floats]) -> pd.DataFrame:
-        """A row for each core and measure: its value, how far from 1 it may be, and whether it is within that."""
+        """Tabulate each core's measures: the value, how far from 1 it may be, and whether it is within that."""
         rows = []
-        for given, new, length in zip(self._classes, demand, self._lengths, strict=True):
-            for place, core in enumerate(given.cores):
-                before, after = given.demand[:, :, place], new[:, :, place]
+        for user_class, new, length in zip(self._classes, demand, self._lengths, strict=True):
+            for core_index, core in enumerate(user_class.cores):
+                before, after = user_class.demand[:, :, core_index], new[:, :, core_index]
                 cells = before > 0
-                values = [*_line(before[cells], after[cells])]
+                values = [*_regression(before[cells], after[cells])]
                 for axis in (1, 0):
-                    values += _line(before.sum(axis=axis), after.sum(axis=axis))
+                    values += _regression(before.sum(axis=axis), after.sum(axis=axis))
                 values.append(after.sum() / before.sum() if before.any() else 1.0)
                 cells &= np.isfinite(length)
-                then, now = (_moments(length[cells], trips[cells]) for trips in (before, after))
-                values += np.divide(now, then, out=np.ones(2), where=then > 1e-9 * then[0]).tolist()
+                prior_moments, new_moments = (_moments(length[cells], trips[cells]) for trips in (before, after))
+                nonzero = prior_moments > 1e-9 * prior_moments[0]
+                values += np.divide(new_moments, prior_moments, out=np.ones(2), where=nonzero).tolist()
                 rows += [(core, *row) for row in zip(ALLOWED, values, ALLOWED.values(), strict=True)]
         table = pd.DataFrame(rows, columns=["core", "measure", "value", "allowed"])
         table["allowed"] *= self._loosen
@@ -51,15 +57,16 @@ class Guidance:
 
 
 def slope_weights(prior: Floats) -> Iterator[Floats]:
-    """[origin, destination] for each of a core's three slopes, in proportion to what one more trip adds to it."""
-    origins, destinations = prior.sum(axis=1, keepdims=True), prior.sum(axis=0, keepdims=True)
+    """Yield a matrix for each of a core's three slopes, in proportion to what one more trip in a cell adds to it."""
+    origins = prior.sum(axis=1, keepdims=True)
+    destinations = prior.sum(axis=0, keepdims=True)
     yield prior - prior.sum() / max(np.count_nonzero(prior), 1)
     for ends in (origins, destinations):
         yield np.broadcast_to(ends - ends.mean(), prior.shape)
 
 
-def _line(before: Floats, after: Floats) -> tuple[float, float]:
-    """The slope and R² of a regression. Where the prior is all alike, the line goes through 0."""
+def _regression(before: Floats, after: Floats) -> tuple[float, float]:
+    """Return the slope and R² of `after` on `before`. If the prior's values are all alike, the line goes through 0."""
     if not before.any():
         return 1.0, 1.0
     if before.std() > 1e-9 * before.mean():
@@ -69,6 +76,7 @@ def _line(before: Floats, after: Floats) -> tuple[float, float]:
 
 
 def _moments(length: Floats, trips: Floats) -> Floats:
+    """Return the mean and the standard deviation of trip length."""
     if not trips.any():
         return np.zeros(2)
     mean = np.average(length, weights=trips)

@@ -14,7 +14,7 @@ from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.studies.calibration.targets import Targets
 
 LEAST, MOST = 0.0125, 0.8
-_STEPS = 12  # between those, each a factor of √2
+_STEPS = 12  # from the least spread to the most, each a factor of √2
 _RESAMPLES = 1000
 _logger = logging.getLogger("aeq_cmm")
 
@@ -29,7 +29,31 @@ class SpreadFit(NamedTuple):
 
 
 def fit_spread(inputs: Inputs, settings: Settings, targets: Targets) -> SpreadFit:
-    """Double or halve it until the best has a worse one on each side, and try those between. Then interpolate."""
+    """Solve at several spreads, interpolate the modelled counts between them, and choose the spread that fits best."""
+    tried = _try_spreads(inputs, settings, targets)
+    steps = sorted(tried)
+    grid = np.linspace(steps[0], steps[-1], 25 * (steps[-1] - steps[0]) + 1)
+    modelled = PchipInterpolator(steps, [tried[step] for step in steps])(grid)  # [grid point, count]
+    squared_errors = (modelled - targets.count) ** 2
+
+    held_out = np.empty(len(targets.count))
+    for held in targets.held:
+        best_for_other_folds = squared_errors[:, ~held].sum(axis=1).argmin()
+        held_out[held] = modelled[best_for_other_folds, held]
+
+    # The interval is a bootstrap over sites: each resample weights a count by how often its site was drawn.
+    sites = targets.site.max() + 1
+    weights = np.random.default_rng(0).multinomial(sites, np.full(sites, 1 / sites), _RESAMPLES)[:, targets.site]
+    low, high = np.quantile(grid[(weights @ squared_errors.T).argmin(axis=1)], [0.05, 0.95])
+    best = squared_errors.sum(axis=1).argmin()
+    return SpreadFit(_spread(grid[best]), (_spread(low), _spread(high)), modelled[best], held_out)
+
+
+def _try_spreads(inputs: Inputs, settings: Settings, targets: Targets) -> dict[int, Floats]:
+    """Return the modelled counts at each step that was tried.
+
+    The spread is doubled or halved until the best has a worse one on each side. Then the steps between are tried.
+    """
     tried: dict[int, Floats] = {}
     waiting = [4, 6, 8]
     while waiting:
@@ -37,33 +61,24 @@ def fit_spread(inputs: Inputs, settings: Settings, targets: Targets) -> SpreadFi
             tried[step] = targets.modelled(solve(with_spread(inputs, _spread(step)), settings).vehicles)
             _logger.info("Spread %.3g: %%RMSE %.2f", _spread(step), targets.error(tried[step]))
         best = min(tried, key=lambda step: targets.error(tried[step]))
-        wider, finer = (
-            [step for step in (best - reach, best + reach) if 0 <= step <= _STEPS and step not in tried]
-            for reach in (2 - best % 2, 1)
-        )
+        untried = set(range(_STEPS + 1)) - tried.keys()
+        reach = 2 - best % 2  # to the next even step
+        wider = [step for step in (best - reach, best + reach) if step in untried]
+        finer = [step for step in (best - 1, best + 1) if step in untried]
         waiting = wider or finer
-    steps = sorted(tried)
-    grid = np.linspace(steps[0], steps[-1], 25 * (steps[-1] - steps[0]) + 1)
-    modelled = PchipInterpolator(steps, [tried[step] for step in steps])(grid)
-    squares, held_out = (modelled - targets.count) ** 2, np.empty(len(targets.count))
-    for held in targets.held:
-        held_out[held] = modelled[squares[:, ~held].sum(axis=1).argmin(), held]
-    sites = targets.site.max() + 1
-    times = np.random.default_rng(0).multinomial(sites, np.full(sites, 1 / sites), _RESAMPLES)[:, targets.site]
-    low, high = np.quantile(grid[(times @ squares.T).argmin(axis=1)], [0.05, 0.95])
-    place = squares.sum(axis=1).argmin()
-    return SpreadFit(_spread(grid[place]), (_spread(low), _spread(high)), modelled[place], held_out)
+    return tried
 
 
 def with_spread(inputs: Inputs, spread: float) -> Inputs:
-    """For every class, in place of any other way of giving the variance."""
+    """Return the inputs with this spread for every class, in place of any other way of giving the variance."""
     classes = []
-    for one in inputs.classes:
-        stated = one.user_class.perception.model_copy(
+    for class_inputs in inputs.classes:
+        settings = class_inputs.user_class.perception.model_copy(
             update={"spread": spread, "variance": None, "variance_field": None}
         )
-        perception = replace(one.perception, spread=spread, variance=None, link_variance=None)
-        classes.append(replace(one, user_class=replace(one.user_class, perception=stated), perception=perception))
+        user_class = replace(class_inputs.user_class, perception=settings)
+        perception = replace(class_inputs.perception, spread=spread, variance=None, link_variance=None)
+        classes.append(replace(class_inputs, user_class=user_class, perception=perception))
     return replace(inputs, classes=classes)
 
 

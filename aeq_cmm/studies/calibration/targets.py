@@ -14,31 +14,36 @@ FOLDS = 5
 
 
 class Targets:
-    """All counts on one road are a *site*, and are held out together."""
+    """The counts to fit. All counts on one road make a *site*, and are held out together."""
 
     def __init__(self, counts: Counts, inputs: Inputs) -> None:
-        self.count, self._links = counts.table["count"].to_numpy(np.float64), counts.links
+        self.count = counts.table["count"].to_numpy(np.float64)
+        self._links = counts.links
         self.site, sites = pd.factorize(counts.table.site, sort=True)
-        if len(sites) < FOLDS or not self.count.any():
+        usable_sites = len(sites) if self.count.any() else 0
+        if usable_sites < FOLDS:
             raise InputError(
                 f"Calibration holds some counts out, so it needs traffic at {FOLDS} sites or more. "
-                f"These counts have {counted(len(sites) * bool(self.count.any()), 'site')}."
+                f"These counts have {counted(usable_sites, 'site')}."
             )
-        fold = (np.random.default_rng(0).permutation(len(sites)) % FOLDS)[self.site]
-        self.held: list[Bools] = [fold == one for one in range(FOLDS)]  # [fold][count]
-        kind, self._sees = counts.table["class"], list[Floats]()  # [class][count, core] 1 where it counts the core
-        for given in (one.user_class for one in inputs.classes):
-            self._sees.append(np.column_stack([kind.isin(["", given.name, core]) for core in given.cores]) * 1.0)
+        fold_of_count = (np.random.default_rng(0).permutation(len(sites)) % FOLDS)[self.site]
+        self.held: list[Bools] = [fold_of_count == fold for fold in range(FOLDS)]  # [fold][count]
+        counted_class = counts.table["class"]
+        self._core_masks: list[Floats] = []  # [class][count, core] 1 where the count includes the core
+        for class_inputs in inputs.classes:
+            user_class = class_inputs.user_class
+            includes = [counted_class.isin(["", user_class.name, core]) for core in user_class.cores]
+            self._core_masks.append(np.column_stack(includes) * 1.0)
 
     def modelled(self, vehicles: Sequence[Floats]) -> Floats:
-        """[count] from vehicles[class][link, core]."""
-        parts = [(self._links @ flow * sees).sum(axis=1) for flow, sees in zip(vehicles, self._sees, strict=True)]
+        """Return the modelled flow at each count, from vehicles[class][link, core]."""
+        parts = [(self._links @ flow * mask).sum(axis=1) for flow, mask in zip(vehicles, self._core_masks, strict=True)]
         return np.asarray(np.sum(parts, axis=0))
 
     def by_vehicles(self, by_count: Floats) -> list[Floats]:
-        """[class][core, link] the chain rule through `modelled`."""
-        return [np.asarray((self._links.T @ (sees * by_count[:, None])).T) for sees in self._sees]
+        """Turn a gradient by count into one by vehicles, [class][core, link], by the chain rule through `modelled`."""
+        return [np.asarray((self._links.T @ (mask * by_count[:, None])).T) for mask in self._core_masks]
 
     def error(self, modelled: Floats) -> float:
-        """%RMSE."""
+        """Return the %RMSE of modelled flows against the counts."""
         return float(100 * np.sqrt(np.mean((modelled - self.count) ** 2)) / self.count.mean())

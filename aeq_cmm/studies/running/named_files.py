@@ -2,7 +2,7 @@
 
 There is one rule, for the assignment file and for every file that it names: a scheme uses its own copy if it has one,
 and otherwise the file as it is named. A copy lies in the scheme's folder, at the same path as in the project's folder
-or under the bare file name. What a run saved there is no copy.
+or under the bare file name. A file that a run saved there does not count as a copy.
 """
 
 import logging
@@ -46,9 +46,11 @@ class NamedFiles:
 
     def path(self, text: str, usual_folder: str) -> Path:
         """Follow a path from the assignment file, with either kind of slash. A file that is missing is refused."""
-        typed, folder = PureWindowsPath(text), self.config_path.parent
+        typed = PureWindowsPath(text)
+        folder = self.config_path.parent
         named = folder / text if (folder / text).exists() else folder / typed.as_posix()
-        if (chosen := self._choose(named)).exists():
+        chosen = self._choose(named)
+        if chosen.exists():
             return chosen
         usual = self.home.path / usual_folder / typed.name
         hint = f" If you mean the project's own, write '{usual_folder}/{typed.name}'." if usual.is_file() else ""
@@ -74,9 +76,11 @@ class NamedFiles:
             return named
         if named.resolve().is_relative_to((self.home.root / "matrices").resolve()):  # cloning copies that folder
             _logger.warning("This scenario has no copy of %s, so the project's is used.", named.name)
-        elif others := [f"'{other.name}'" for other in scenario_folders(self.home.root)[1:] if _copy_in(other, named)]:
+            return named
+        with_copies = [f"'{folder.name}'" for folder in scenario_folders(self.home.root)[1:] if _copy_in(folder, named)]
+        if with_copies:
             message = "Scenario '%s' has no %s of its own, unlike %s, so it uses the project's"
-            _logger.info(message, scheme, named.name, some(others, len(others)))
+            _logger.info(message, scheme, named.name, some(with_copies, len(with_copies)))
         return named
 
 
@@ -90,10 +94,15 @@ def files_left_behind(base: NamedFiles, scheme: NamedFiles) -> list[Path]:
 
 
 def _copy_in(scheme: ScenarioFolder, named: Path) -> Path | None:
-    root, named = scheme.root.resolve(), named.resolve()
-    places = [named.relative_to(root)] if named.is_relative_to(root) else []
-    for place in (*places, Path(named.name)):
-        path = scheme.path / place
-        if path.is_file() and not (path.suffix == ".parquet" and read_tag(path) in listed_results(scheme).values()):
+    """Find a scheme's own copy of a file, if it has one."""
+    root = scheme.root.resolve()
+    named = named.resolve()
+    relative_paths = [named.relative_to(root)] if named.is_relative_to(root) else []
+    for relative_path in (*relative_paths, Path(named.name)):
+        path = scheme.path / relative_path
+        if not path.is_file():
+            continue
+        saved_by_a_run = path.suffix == ".parquet" and read_tag(path) in listed_results(scheme).values()
+        if not saved_by_a_run:
             return path
     return None

@@ -12,7 +12,9 @@ def excluded_roads(
     class_name: str, link_ids: Sequence[int], networks: ScenarioLinks, author: str, faults: Faults
 ) -> tuple[set[int], list[str]]:
     """Return the link ids that are closed to a class here, and any notes for the user."""
-    excluded, unknown, lapsed = set[int](), [], []
+    excluded: set[int] = set()
+    unknown = []  # ids that no scenario has
+    lapsed = []  # ids of roads that this scenario has removed, and that now belong to other roads
     for link_id in link_ids:
         mapping = networks.mapping_with(author, [link_id, -link_id])
         if mapping is None:
@@ -41,14 +43,17 @@ def selected_links(
     selections = {}
     for query, pairs in queries.items():
         chosen: list[int] = []
-        unknown: list[list[int]] = []  # to any scenario
-        absent: list[list[int]] = []  # from this one
+        unknown: list[list[int]] = []  # links that no scenario has
+        absent: list[list[int]] = []  # links that only other scenarios have
         for link_id, direction in pairs:
             signed_ids = [link_id * direction] if direction else [link_id, -link_id]
-            here = _counting_pieces(signed_ids, networks, author)
-            chosen += here
-            if not here:
-                (absent if networks.exists_anywhere(signed_ids) else unknown).append([link_id, direction])
+            pieces = _counting_pieces(signed_ids, networks, author)
+            if pieces:
+                chosen += pieces
+            elif networks.exists_anywhere(signed_ids):
+                absent.append([link_id, direction])
+            else:
+                unknown.append([link_id, direction])
         if unknown:
             faults.append(
                 f"The select-link query '{query}' names a link or direction that the network lacks: "
@@ -61,6 +66,7 @@ def selected_links(
 
 
 def _counting_pieces(signed_ids: list[int], networks: ScenarioLinks, author: str) -> list[int]:
+    """Return the signed ids on which this scenario counts the traffic of a selected link."""
     mapping = networks.mapping_with(author, signed_ids)
     if mapping is None:
         return []

@@ -48,12 +48,14 @@ def read_inputs(
     if network.links.empty or not zones:
         refuse(faults)
     queries = config.select_links.selection if config.select_links else {}
-    blocks = config.traffic_classes.values()
-    check_memory(
-        sum(dense_bytes(zones, len(b.matrix_cores) or 1, len(b.skims) or all_skims, len(queries)) for b in blocks)
+    matrix_bytes = sum(
+        dense_bytes(zones, len(block.matrix_cores) or 1, len(block.skims) or all_skims, len(queries))
+        for block in config.traffic_classes.values()
     )
+    check_memory(matrix_bytes)
 
-    networks, author = scenario_links(files.home, network.links), files.author(files.config_path)
+    networks = scenario_links(files.home, network.links)
+    author = files.author(files.config_path)
     turns = _turns(config, files, networks, faults)
     all_routes, all_perception = read_choices(config, files, faults)
     classes = []
@@ -79,7 +81,7 @@ def read_inputs(
             fixed_cost_multiplier=block.fixed_cost_multiplier,
             skim_fields=list(block.skims),
             selections=selected_links(queries, links, networks, author, faults),
-            known_link_ids=_other_links(links, networks) if routes.supplied or all_routes.supplied else None,
+            known_link_ids=_known_link_ids(links, networks) if routes.supplied or all_routes.supplied else None,
             routes=routes.over(all_routes),
             perception=perception.over(all_perception),
             turns=turns,
@@ -102,9 +104,13 @@ def read_choices(
 
 
 def _supply(config: Config, links: Links, faults: Faults) -> Supply:
-    block, preloads = config.assignment, []
-    sources = {name: value for name in FUNCTIONS[block.vdf][1] if (value := getattr(block, name)) is not None}
-    parameters = {name: value.lower() if isinstance(value, str) else value for name, value in sources.items()}
+    block = config.assignment
+    parameters: dict[str, float | str] = {}
+    for name in FUNCTIONS[block.vdf][1]:
+        value = getattr(block, name)  # a number, or the name of a link field
+        if value is not None:
+            parameters[name] = value.lower() if isinstance(value, str) else value
+    preloads = []
     if block.preload_field:
         with faults.collect():
             preload = links.field(block.preload_field, "preloads", np.ones(len(links), bool))
@@ -114,20 +120,25 @@ def _supply(config: Config, links: Links, faults: Faults) -> Supply:
 
 def _turns(config: Config, files: NamedFiles, networks: ScenarioLinks, faults: Faults) -> Turns:
     with faults.collect():
-        if path := files.turns(config):
-            _logger.info("Turns are read from %s", path)
-        for stray in () if path else files.home.path.glob("turns.*"):
-            _logger.warning("%s is not obeyed, as the assignment file has no 'file' under 'turns'.", stray)
+        path = files.turns(config)
         tables = []
         if path:
-            tables.append(read_turns(path))
-            tables[0].attrs[AUTHOR] = files.author(path)
+            _logger.info("Turns are read from %s", path)
+            table = read_turns(path)
+            table.attrs[AUTHOR] = files.author(path)
+            tables.append(table)
+        else:
+            for stray in files.home.path.glob("turns.*"):
+                _logger.warning("%s is not obeyed, as the assignment file has no 'file' under 'turns'.", stray)
         return with_project_turns(Turns(tables, (config.turns or TurnsConfig()).u_turns, networks), files.home.path)
     return Turns()
 
 
-def _other_links(links: Links, networks: ScenarioLinks) -> Ints | None:
-    """Supplied routes may be left out in a scheme, and in the root only if schemes add links."""
+def _known_link_ids(links: Links, networks: ScenarioLinks) -> Ints | None:
+    """Return the signed ids of all scenarios' links, or None if no supplied route may be left out.
+
+    Supplied routes may be left out in a scheme. In the root they may only if schemes add links.
+    """
     known = networks.signed_ids
     return known if networks.is_scheme or not np.isin(known, links.signed_id).all() else None
 

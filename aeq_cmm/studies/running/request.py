@@ -41,7 +41,8 @@ def overridden(config: Config, request: Request) -> Config:
     queries = config.select_links
     if request.name not in {None, config.assignment.result_name}:
         changes["result_name"] = request.name
-        queries = queries and queries.model_copy(update={"output_name": None})
+        if queries:
+            queries = queries.model_copy(update={"output_name": None})
 
     classes = {
         name: block.model_copy(update=_class_choices(config, block, request))
@@ -62,20 +63,21 @@ def _without_impossible_outputs(wanted: Config, in_file: Config, request: Reques
     if outputs.save_turns and outputs.algorithm not in MODELS:
         _logger.warning("A stock algorithm has no turn flows. So none are saved, though the file asks for them.")
         wanted = _with_assignment_keys(wanted, save_turns=False)
-    if outputs.save_sensitivities and (cause := _without_sensitivities(wanted)):
-        if _without_sensitivities(in_file):
+    if outputs.save_sensitivities and (cause := _sensitivities_obstacle(wanted)):
+        if _sensitivities_obstacle(in_file):
             raise InputError(f"{cause} has no sensitivities. Choose another, or remove 'save_sensitivities'.")
         _logger.warning("%s has no sensitivities. So none are saved, though the file asks for them.", cause)
         wanted = _with_assignment_keys(wanted, save_sensitivities=False)
     return wanted
 
 
-def _without_sensitivities(config: Config) -> str | None:
-    """Name the choice that rules them out, if there is one."""
+def _sensitivities_obstacle(config: Config) -> str | None:
+    """Name the choice that rules out sensitivities, if there is one."""
     if config.assignment.algorithm not in MODELS:
         return f"The stock algorithm '{config.assignment.algorithm}'"
     for block in config.traffic_classes.values():
-        if method_named(method := _route_method(config, block)).why_no_gradients:
+        method = _route_method(config, block)
+        if method_named(method).why_no_gradients:
             return f"The method '{method}'"
     return None
 
@@ -94,7 +96,7 @@ def _with_assignment_keys(config: Config, **changes: object) -> Config:
 
 
 def _class_choices(config: Config, block: ClassConfig, request: Request) -> dict[str, Any]:
-    """As `_choices`. A class that had the requested method already also keeps the `k` that it took from the file."""
+    """Return a class's routes and perception. If it had the requested method already, it keeps the file's `k` too."""
     method_in_file = _route_method(config, block)
     if request.method and block.routes.k is None and config.routes.k and method_in_file != config.routes.method:
         block = block.model_copy(update={"routes": block.routes.model_copy(update={"k": config.routes.k})})

@@ -66,10 +66,12 @@ def run(
 @plain_memory_errors()
 def run_and_save(scenario: Scenario, *, overwrite: bool, assignment: StochasticAssignment | None = None) -> Run:
     """Solve a scenario and save its outputs. Only a stock algorithm needs an assignment, which may be given."""
-    solution, config = None, scenario.config
+    config = scenario.config
+    solution: Solution | None = None
     finished: Run
     if scenario.settings.algorithm in MODELS:
-        finished = solution = solve(_resumed(scenario), scenario.settings)
+        solution = solve(_resumed_inputs(scenario), scenario.settings)
+        finished = solution
     else:
         finished = installed.run_stock(assignment or _assignment(scenario), scenario.inputs, scenario.settings)
     outputs = saving.gather(scenario.home, finished, config)
@@ -93,28 +95,28 @@ def demo(folder: PathLike) -> dict[str, StochasticAssignment]:
     return {name: run(folder, algorithm=algorithm, name=name, overwrite=True) for name, algorithm in algorithms.items()}
 
 
-def _resumed(scenario: Scenario) -> Inputs:
-    """The inputs, starting from a solution of them that could not be saved, if there is one."""
-    if (kept := saving.kept_routes(scenario.home, scenario.config, scenario.inputs)) is None:
+def _resumed_inputs(scenario: Scenario) -> Inputs:
+    """Return the inputs, with the routes of an earlier solution that could not be saved, if there is one."""
+    kept = saving.kept_routes(scenario.home, scenario.config, scenario.inputs)
+    if kept is None:
         return scenario.inputs
     logger = scenario.settings.progress.logger
     logger.info("Starting from the solution kept in %s", kept.parent)
-    classes = [
-        replace(one, supplied=supplied_routes(kept, one.user_class.name, one.user_class.links, one.graph, logger))
-        for one in scenario.inputs.classes
-    ]
+    classes = []
+    for class_inputs in scenario.inputs.classes:
+        user_class = class_inputs.user_class
+        routes = supplied_routes(kept, user_class.name, user_class.links, class_inputs.graph, logger)
+        classes.append(replace(class_inputs, supplied=routes))
     return replace(scenario.inputs, classes=classes)
 
 
 def _assignment(scenario: Scenario, project: Any = None) -> StochasticAssignment:
-    """What a script gets back, to read from or to alter and execute again."""
+    """Build the assignment that a script gets back, to read from or to alter and execute again."""
     assignment = installed.assignment_for(scenario.inputs, scenario.settings, project, scenario.home)
     assignment.time_unit = scenario.config.assignment.time_unit
     blocks: dict[Any, Any] = {None: scenario.config, **scenario.config.traffic_classes}
     for name, block in blocks.items():
-        routes, perception = (
-            part.model_dump(exclude_unset=True) for part in read_choices(block, scenario.files, Faults())
-        )
-        assignment.set_routes(**routes, traffic_class=name)
-        assignment.set_perception(**perception, traffic_class=name)
+        routes, perception = read_choices(block, scenario.files, Faults())
+        assignment.set_routes(**routes.model_dump(exclude_unset=True), traffic_class=name)
+        assignment.set_perception(**perception.model_dump(exclude_unset=True), traffic_class=name)
     return assignment

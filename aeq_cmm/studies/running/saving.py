@@ -33,23 +33,32 @@ _FOR_BENEFITS = {f"{skim}_{kind}" for skim in COST_SKIMS[1:] for kind in ("final
 
 def check_names(home: ScenarioFolder, config: Config, *, overwrite: bool, all_skims: bool = False) -> None:
     """Refuse names that could not be saved, before the solve."""
-    name, (table, matrix) = config.assignment.result_name, _select_link_names(config)
+    name = config.assignment.result_name
+    select_link_table, select_link_matrix = _select_link_names(config)
     classes = config.traffic_classes
-    matrices = [(f"{name}_{key}", SKIMS_OF + key) for key, given in classes.items() if given.skims or all_skims]
-    for given in classes.values():
-        check_cores((f"{field}_final", f"the skim '{field}'") for field in given.skims)
+    matrices = [(f"{name}_{key}", SKIMS_OF + key) for key, block in classes.items() if block.skims or all_skims]
+    for block in classes.values():
+        check_cores((f"{field}_final", f"the skim '{field}'") for field in block.skims)
     if config.assignment.allow_unreachable:
         check_cores((key, f"the unassigned trips of class '{key}'") for key in classes)
         matrices.append((f"{name}_unassigned", UNASSIGNED))
     if config.select_links:
-        stated = {key: dict.fromkeys(given.matrix_cores or ()) for key, given in classes.items()}
-        cores = {key: [f"{key}_{core}" for core in own] if len(own) > 1 else [key] for key, own in stated.items()}
-        check_queries(cores, dict.fromkeys(classes, config.select_links.selection), matrix=matrix is not None)
-        matrices += [(matrix, SELECTED)] if matrix else []
-    asked = {TURNS: config.assignment.save_turns, SENSITIVITIES: config.assignment.save_sensitivities}
-    companions = [(kind.table_name(name), kind.procedure) for kind in asked if asked[kind]]
+        cores = {}
+        for key, block in classes.items():
+            listed = dict.fromkeys(block.matrix_cores or ())
+            cores[key] = [f"{key}_{core}" for core in listed] if len(listed) > 1 else [key]
+        check_queries(
+            cores, dict.fromkeys(classes, config.select_links.selection), matrix=select_link_matrix is not None
+        )
+        if select_link_matrix:
+            matrices.append((select_link_matrix, SELECTED))
+    wanted = {TURNS: config.assignment.save_turns, SENSITIVITIES: config.assignment.save_sensitivities}
+    companions = [(kind.table_name(name), kind.procedure) for kind in wanted if wanted[kind]]
+    tables = [(name, ASSIGNMENT), *companions]
+    if select_link_table:
+        tables.append((select_link_table, SELECT_LINK))
     names = Names(
-        [(name, ASSIGNMENT), *companions] + ([(table, SELECT_LINK)] if table else []),
+        tables,
         [(key, file_name(key, "omx"), description) for key, description in matrices],
         [routes_path(name)] if config.assignment.save_routes else [],
     )
@@ -68,16 +77,17 @@ class Finished(NamedTuple):
 def gather(home: ScenarioFolder, run: Run, config: Config, base_costs: Mapping[str, Floats] | None = None) -> Outputs:
     """Gather all that a file asks for. A study of scenarios gives `base_costs`, by class, and always gets skims."""
     in_study = base_costs is not None
-    name, outputs = config.assignment.result_name, RunOutputs(run)
+    name = config.assignment.result_name
+    outputs = RunOutputs(run)
     if config.select_links:
         outputs.add_select_link(*_select_link_names(config))
     record = run.describe()
     record.time_unit = config.assignment.time_unit
     outputs.add_results(name, run.results(), stamped(home, run, record, config.assignment.preload_field))
-    for class_index, (key, given) in enumerate(config.traffic_classes.items()):
-        if given.skims or in_study:
-            wanted = {f"{field}_{kind}" for field, kinds in given.skims.items() for kind in kinds}
-            if "blended" not in given.skims.get(config.assignment.time_field.casefold(), ()):
+    for class_index, (key, block) in enumerate(config.traffic_classes.items()):
+        if block.skims or in_study:
+            wanted = {f"{field}_{kind}" for field, kinds in block.skims.items() for kind in kinds}
+            if "blended" not in block.skims.get(config.assignment.time_field.casefold(), ()):
                 wanted.add("congested_time_blended")  # for the zones' mean trip times
             outputs.add_skims(
                 name, class_index, run.skims(class_index), wanted | _FOR_BENEFITS, base_cost=(base_costs or {}).get(key)
@@ -94,23 +104,26 @@ def gather(home: ScenarioFolder, run: Run, config: Config, base_costs: Mapping[s
 
 
 def save(runs: Sequence[Finished], *, overwrite: bool) -> None:
-    """Save all of some runs or none. If that fails, keep what was solved in the scenarios' folders `unsaved`."""
+    """Save all the runs or none. If that fails, keep what was solved in each scenario's folder `unsaved`."""
     try:
         storage.save({run.home.path: run.outputs for run in runs}, overwrite=overwrite)
     except SaveError as error:
-        raise SaveError(" ".join([str(error), *filter(None, map(_keep, runs))])) from error
+        kept_notes = [_keep(run) for run in runs]
+        raise SaveError(" ".join([str(error), *filter(None, kept_notes)])) from error
     for run in runs:
         _remove(_kept_folder(run.home, run.config))
 
 
 def kept_routes(home: ScenarioFolder, config: Config, inputs: Inputs) -> Path | None:
-    """The routes of an unsaved solution to these very inputs, if there is one."""
+    """Return the file of routes of an unsaved solution to these very inputs, if there is one."""
     path = _kept_folder(home, config) / "routes.parquet"
     return path if path.exists() and read_tag(path) == _digest(config, inputs) else None
 
 
 def _select_link_names(config: Config) -> tuple[str | None, str | None]:
-    if (block := config.select_links) is None:
+    """Return the names of the select-link table and matrix, with None for either that is not to be saved."""
+    block = config.select_links
+    if block is None:
         return None, None
     name = block.output_name or f"{config.assignment.result_name}_select_link"
     return name if block.save_result else None, name if block.save_matrix else None
@@ -122,17 +135,20 @@ def _kept_folder(home: ScenarioFolder, config: Config) -> Path:
 
 def _keep(run: Finished) -> str:
     """Keep what can be kept of a run, and say what that is."""
-    folder, outputs = _kept_folder(run.home, run.config), run.outputs
+    folder = _kept_folder(run.home, run.config)
+    outputs = run.outputs
     [links] = (table.data for table in outputs.tables if table.procedure == ASSIGNMENT)
     new_inputs = [file.path for file in outputs.files if file.lasting]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         write_csv(folder / "links.csv", links.reset_index())
-        for file in (file for file in outputs.files if file.lasting):
-            file.write(folder / file.path)
-        for matrix in (matrix for matrix in outputs.matrices if matrix.lasting):
-            matrix.write(folder / matrix.file, {})
-            new_inputs.append(matrix.file)
+        for file in outputs.files:
+            if file.lasting:
+                file.write(folder / file.path)
+        for matrix in outputs.matrices:
+            if matrix.lasting:
+                matrix.write(folder / matrix.file, {})
+                new_inputs.append(matrix.file)
         if run.solution is None or run.solution.method.why_no_routes:
             return f"{' and '.join(['The link flows', *new_inputs])} are kept in {folder}."
         write_routes(folder / "routes.parquet", run.solution.route_batches(), _digest(run.config, run.solution.inputs))
@@ -143,12 +159,14 @@ def _keep(run: Finished) -> str:
 
 
 def _digest(config: Config, inputs: Inputs) -> str:
+    """Hash the settings and the inputs, so that a kept solution is used only for the same problem."""
     digest = hashlib.sha256(config.model_dump_json().encode())
     arrays: list[Floats | Ints] = list(inputs.delay[1:])
-    for one in inputs.classes:
-        links = one.user_class.links
-        arrays += [links.signed_id, links.tail, links.head, one.user_class.demand, one.fixed_cost]
-        arrays += [one.graph.split.movements.penalty] if one.graph.split else []
+    for class_inputs in inputs.classes:
+        links = class_inputs.user_class.links
+        arrays += [links.signed_id, links.tail, links.head, class_inputs.user_class.demand, class_inputs.fixed_cost]
+        if class_inputs.graph.split:
+            arrays.append(class_inputs.graph.split.movements.penalty)
     for array in arrays:
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()

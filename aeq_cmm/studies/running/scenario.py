@@ -22,7 +22,7 @@ from aeq_cmm.studies.running.request import Request, overridden
 
 @dataclass(frozen=True)
 class Scenario:
-    """Made by `read_scenario`."""
+    """All that is needed to solve one scenario. `read_scenario` makes it."""
 
     home: ScenarioFolder
     config: Config  # the assignment file, with what the caller asks for
@@ -41,7 +41,8 @@ def read_scenario(home: ScenarioFolder, request: Request, *, all_skims: bool = F
     """Read a scenario, and refuse whatever could not be solved or saved. `all_skims` gives every class cost skims."""
     files = _current_files(home, request)
     path = files.config_path
-    config, faults = overridden(read_config(path), request), Faults()
+    config = overridden(read_config(path), request)
+    faults = Faults()
     with faults.collect():
         saving.check_names(home, config, overwrite=request.overwrite, all_skims=all_skims)
     network = read_network(home.path)
@@ -70,15 +71,16 @@ def _current_files(home: ScenarioFolder, request: Request) -> NamedFiles:
 
 
 def _settings(home: ScenarioFolder, config: Config, request: Request) -> Settings:
-    """What the file leaves out comes from the project's parameters."""
-    block, usual = config.assignment, project_limits(home.path)
+    """Build the solver's settings. What the file leaves out comes from the project's parameters."""
+    block = config.assignment
+    defaults = project_limits(home.path)
     return Settings(
         block.algorithm,
-        usual.rgap if block.rgap is None else block.rgap,
-        block.max_iter or usual.max_iterations,
+        defaults.rgap if block.rgap is None else block.rgap,
+        block.max_iter or defaults.max_iterations,
         block.solver,
         block.allow_unreachable,
-        usable_cores(usual.cores if block.cores is None else block.cores),
+        usable_cores(defaults.cores if block.cores is None else block.cores),
         request.cluster,
         HostProgress(log_file_in(home.path)),
     )

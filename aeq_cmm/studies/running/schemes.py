@@ -27,7 +27,8 @@ from aeq_cmm.studies.running.request import Request
 from aeq_cmm.studies.running.scenario import Scenario, read_scenario
 
 _logger = logging.getLogger("aeq_cmm")
-_LOOSEST = 1e-6  # a looser rgap would drown a small scheme, so it is taken only where the method cannot do better
+# A looser gap would drown the effect of a small scheme, so it is accepted only where the method cannot do better.
+_LOOSEST_RGAP = 1e-6
 
 
 @plain_memory_errors()
@@ -55,12 +56,15 @@ def run_scenarios(
         raise InputError("Name at least two different scenarios, the base first. The project itself is 'root'.")
     request = Request(config, algorithm, name, allow_unreachable, overwrite, cluster, method, spread)
     models = _read_all(root_folder(project), scenarios, request)
-    base, finished = _solved(models[0], Scheme(models[0].inputs)), []
+    base = _solved(models[0], Scheme(models[0].inputs))
+    finished = []
     with TemporaryDirectory(prefix="aeq-cmm-") as scratch:
         for model in models:
-            scheme = Scheme(model.inputs) if model is models[0] else after_base(model.inputs, base, sensitivity)
-            solution = base if model is models[0] else _solved(model, scheme)
-            solution.record.scenarios, solution.record.sensitivity = list(scenarios), sensitivity
+            is_base = model is models[0]
+            scheme = Scheme(model.inputs) if is_base else after_base(model.inputs, base, sensitivity)
+            solution = base if is_base else _solved(model, scheme)
+            solution.record.scenarios = list(scenarios)
+            solution.record.sensitivity = sensitivity
             if scheme.start is not None:
                 solution.record.base_run = base.procedure_id
             outputs = saving.gather(model.home, solution, model.config, scheme.base_costs)
@@ -68,17 +72,19 @@ def run_scenarios(
             finished.append(saving.Finished(model.home, model.config, outputs))
         with kept_current(project):
             saving.save(finished, overwrite=overwrite)
-    first, *others = (result_of(project, run.home.name, run.outputs.procedure_id) for run in finished)
-    return [Comparison(first, other) for other in others]
+    base_result, *scheme_results = (result_of(project, run.home.name, run.outputs.procedure_id) for run in finished)
+    return [Comparison(base_result, scheme_result) for scheme_result in scheme_results]
 
 
 def _read_all(root: Path, names: Sequence[str], request: Request) -> list[Scenario]:
     """Read every scenario before any is solved, with all their faults in one error."""
-    scenarios, faults = [], Faults()
+    scenarios = []
+    faults = Faults()
     for name in names:
         with faults.collect(f"Scenario '{name}': "):
             scenario = read_scenario(locate(root, name), request, all_skims=True)
-            if (algorithm := scenario.settings.algorithm) not in MODELS:
+            algorithm = scenario.settings.algorithm
+            if algorithm not in MODELS:
                 raise InputError(f"'{algorithm}' cannot start from a base. Use one of {', '.join(MODELS)}.")
             if not scenario.settings.allow_unreachable:
                 check_reachability(scenario.inputs, replace(scenario.settings, progress=Progress(QUIET)))
@@ -86,7 +92,9 @@ def _read_all(root: Path, names: Sequence[str], request: Request) -> list[Scenar
     refuse(faults)
     base, *schemes = scenarios
     for scheme in schemes:
-        for path in files_left_behind(base.files, scheme.files) if scheme.name != ROOT else ():
+        if scheme.name == ROOT:
+            continue
+        for path in files_left_behind(base.files, scheme.files):
             _logger.warning(
                 "The base '%s' has its own %s, but '%s' uses the project's. Cloning a scenario does not copy that "
                 "file, so copy it to %s unless the scheme is meant to differ.",
@@ -102,6 +110,6 @@ def _solved(scenario: Scenario, scheme: Scheme) -> Solution:
     settings = scenario.settings
     draws_errors = any(class_inputs.user_class.perception.draws for class_inputs in scenario.inputs.classes)
     if settings.solver == "newton" and not draws_errors:
-        settings = replace(settings, rgap=min(settings.rgap, _LOOSEST))
+        settings = replace(settings, rgap=min(settings.rgap, _LOOSEST_RGAP))
     settings.progress.logger.info("Scenario '%s'", scenario.name)
     return solve(scheme.inputs, settings, scheme.start)
