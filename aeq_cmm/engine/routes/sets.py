@@ -14,7 +14,7 @@ from aeq_cmm.engine.kernels import Bools, Floats, Ints, inlined, inner, kernel, 
 class RouteSets(NamedTuple):
     """Routes by OD pair."""
 
-    start: Ints  # [pair + 1] each pair's routes
+    start: Ints  # [pair + 1] index of its first route
     first: Ints  # [route] its first step
     arc: Ints  # [step]
     following: Ints  # [step] always an earlier step
@@ -27,25 +27,27 @@ class Steps(NamedTuple):
     following: Ints  # [step]
     child: Ints  # [step] a step that leads to this one, or 0
     sibling: Ints  # [step] another step with the same following step, or 0
-    used: Ints  # [1]
+    used: Ints  # [1] how many steps are in use
 
 
 def no_routes(pairs: int) -> RouteSets:
-    """Empty sets."""
+    """Return an empty route set for each pair."""
     return RouteSets(np.zeros(pairs + 1, np.int64), np.empty(0, np.int32), np.zeros(1, np.int32), np.zeros(1, np.int32))
 
 
 def open_steps(arc: Ints, following: Ints, room: int) -> Steps:
-    """A copy of some steps, with room for more."""
+    """Return a copy of some steps, with room for more."""
     used = len(arc)
-    steps = Steps._make((*np.empty((4, used + room), np.int32), np.array([used])))
-    steps.arc[:used], steps.following[:used] = arc, following
+    rows = np.empty((4, used + room), np.int32)
+    steps = Steps(arc=rows[0], following=rows[1], child=rows[2], sibling=rows[3], used=np.array([used]))
+    steps.arc[:used] = arc
+    steps.following[:used] = following
     _link_children(steps)
     return steps
 
 
 def with_room(steps: Steps, room: int) -> Steps:
-    """These steps, moved to larger arrays if fewer than `room` are free."""
+    """Return these steps, moved to larger arrays if fewer than `room` are free."""
     used = int(steps.used[0])
     if len(steps.arc) - used >= room:
         return steps
@@ -53,43 +55,52 @@ def with_room(steps: Steps, room: int) -> Steps:
 
 
 def extended(sets: RouteSets, steps: Steps, added: Ints, first: Ints) -> tuple[RouteSets, Ints]:
-    """Append added[pair] routes to each pair. Also returns the new numbers of the old routes."""
+    """Append added[pair] routes to each pair, and return the new sets and the new numbers of the old routes.
+
+    `first` holds the first step of each added route, pair after pair.
+    """
     sizes = np.diff(sets.start)
     start = offsets(sizes + added)
-    old = runs(start[:-1], sizes)
-    merged = np.empty(start[-1], np.int32)
-    merged[old], merged[runs(start[:-1] + sizes, added)] = sets.first, first
+    old_routes = runs(start[:-1], sizes)
+    first_steps = np.empty(start[-1], np.int32)
+    first_steps[old_routes] = sets.first
+    first_steps[runs(start[:-1] + sizes, added)] = first
     used = steps.used[0]
-    return RouteSets(start, merged, steps.arc[:used].copy(), steps.following[:used].copy()), old
+    return RouteSets(start, first_steps, steps.arc[:used].copy(), steps.following[:used].copy()), old_routes
 
 
 def merged(sets: RouteSets, keep: Bools, more: RouteSets, take: Bools) -> tuple[RouteSets, Ints]:
-    """Some routes of `sets`, then some of `more`, whose steps extend theirs. Also returns the kept routes' numbers."""
-    kept, taken = (np.diff(offsets(mask)[part.start]) for part, mask in ((sets, keep), (more, take)))
+    """Give each pair the routes of `sets` that `keep` marks, and then those of `more` that `take` marks.
+
+    The steps of `more` must extend those of `sets`. Return the new sets and the new numbers of the kept routes.
+    """
+    kept = np.diff(offsets(keep)[sets.start])  # [pair] how many routes
+    taken = np.diff(offsets(take)[more.start])  # [pair] how many routes
     steps = Steps(more.arc, more.following, more.arc[:0], more.arc[:0], np.array([len(more.arc)]))
     return extended(sets._replace(start=offsets(kept), first=sets.first[keep]), steps, taken, more.first[take])
 
 
 def of_pairs(sets: RouteSets, pairs: Ints) -> RouteSets:
-    """The routes of some pairs, on only the steps that they use."""
-    sizes, number = np.diff(sets.start)[pairs], np.zeros(len(sets.arc), np.int32)
+    """Return the routes of some pairs, with only the steps that they use."""
+    sizes = np.diff(sets.start)[pairs]
+    new_step = np.zeros(len(sets.arc), np.int32)  # [step] at first whether it is used, and then its new number
     first = sets.first[runs(sets.start[pairs], sizes)]
-    number[0] = 1
-    _mark_used(first, sets.following, number)
-    used = np.flatnonzero(number > 0)
-    number[used] = np.arange(len(used))
-    return RouteSets(offsets(sizes), number[first], sets.arc[used], number[sets.following[used]])
+    new_step[0] = 1
+    _mark_used(first, sets.following, new_step)
+    used = np.flatnonzero(new_step > 0)
+    new_step[used] = np.arange(len(used))
+    return RouteSets(offsets(sizes), new_step[first], sets.arc[used], new_step[sets.following[used]])
 
 
 def route_sums(sets: RouteSets, arc_value: Floats) -> Floats:
-    """[route] the sum of a value over each route's arcs."""
+    """Return, for each route, the sum of a value over its arcs."""
     route_value = np.empty(len(sets.first))
     sum_along(sets, arc_value, scratch("steps", len(sets.arc)), route_value)
     return route_value
 
 
 def arc_sums(sets: RouteSets, route_value: Floats, arcs: int) -> Floats:
-    """[arc] the sum of a value over the routes that use each arc."""
+    """Return, for each arc, the sum of a value over the routes that use it."""
     arc_value = np.zeros(arcs)
     spread_over(sets, route_value, scratch("steps", len(sets.arc)), arc_value)
     return arc_value
@@ -97,14 +108,17 @@ def arc_sums(sets: RouteSets, route_value: Floats, arcs: int) -> Floats:
 
 @kernel
 def _mark_used(first: Ints, following: Ints, used: Ints) -> None:
+    """Set used[step] to 1 for every step of these routes. Step 0 must already be marked."""
     for route in range(len(first)):
         step = np.uint32(first[route])
         while not used[step]:
-            used[step], step = 1, np.uint32(following[step])
+            used[step] = 1
+            step = np.uint32(following[step])
 
 
 @kernel
 def _link_children(steps: Steps) -> None:
+    """Build the `child` and `sibling` lists of the steps in use."""
     steps.child[: steps.used[0]] = 0
     for step in range(1, steps.used[0]):
         steps.sibling[step] = steps.child[steps.following[step]]
@@ -113,7 +127,7 @@ def _link_children(steps: Steps) -> None:
 
 @inlined
 def insert(steps: Steps, path: Ints, length: int) -> int:
-    """The first step of the route path[:length], adding the steps that it lacks."""
+    """Return the first step of the route path[:length], adding any of its steps that are new."""
     step = np.int32(0)
     for position in range(length - 1, -1, -1):
         step = step_before(steps, step, path[position])
@@ -122,31 +136,33 @@ def insert(steps: Steps, path: Ints, length: int) -> int:
 
 @inlined
 def step_before(steps: Steps, following: np.int32, arc: np.int32) -> np.int32:
-    """The step by this arc to another step, which is added if it is new."""
+    """Return the step that takes `arc` and goes on to the step `following`, adding it if it is new."""
     step = steps.child[np.uint32(following)]
     while step and steps.arc[np.uint32(step)] != arc:
         step = steps.sibling[np.uint32(step)]
     if not step:
         step = np.int32(steps.used[0])
         steps.used[0] += 1
-        steps.arc[step], steps.following[step] = arc, following
-        steps.child[step], steps.sibling[step] = 0, steps.child[following]
+        steps.arc[step] = arc
+        steps.following[step] = following
+        steps.child[step] = 0
+        steps.sibling[step] = steps.child[following]
         steps.child[following] = step
     return np.int32(step)
 
 
 @inner
 def holds(first: Ints, count: int, route: int) -> bool:
-    """Whether a route is among first[:count]."""
-    found = False
-    for other in range(count):
-        found |= first[other] == route
-    return found
+    """Say whether a route is among first[:count]."""
+    present = False
+    for index in range(count):
+        present |= first[index] == route
+    return present
 
 
 @kernel
 def sum_along(sets: RouteSets, arc_value: Floats, step_value: Floats, route_value: Floats) -> None:
-    """route_value = M arc_value, for the route-arc incidence M. `step_value` is scratch."""
+    """Set route_value = M arc_value, for the route-arc incidence matrix M. `step_value` is scratch."""
     step_value[0] = 0.0
     for step in range(1, len(sets.arc)):
         step_value[step] = arc_value[np.uint32(sets.arc[step])] + step_value[np.uint32(sets.following[step])]
@@ -156,12 +172,12 @@ def sum_along(sets: RouteSets, arc_value: Floats, step_value: Floats, route_valu
 
 @kernel
 def spread_over(sets: RouteSets, route_value: Floats, step_value: Floats, arc_value: Floats) -> None:
-    """arc_value += Mᵀ route_value. `step_value` is scratch."""
+    """Add Mᵀ route_value to arc_value. `step_value` is overwritten with the total that passes each step."""
     step_value[:] = 0.0
     for route in range(len(sets.first)):
         step_value[np.uint32(sets.first[route])] += route_value[route]
-    for back in range(1, len(sets.arc)):
-        step = np.uint32(len(sets.arc) - back)
+    for from_end in range(1, len(sets.arc)):
+        step = np.uint32(len(sets.arc) - from_end)
         value = step_value[step]
         step_value[np.uint32(sets.following[step])] += value
         arc_value[np.uint32(sets.arc[step])] += value

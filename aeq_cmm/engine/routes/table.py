@@ -8,23 +8,24 @@ from aeq_cmm.engine.kernels import Floats, Ints, kernel, offsets, runs, wide
 from aeq_cmm.engine.routes.network import CompressedGraph, Split
 from aeq_cmm.engine.routes.sets import RouteSets, Steps, extended, holds, insert, no_routes, open_steps, route_sums
 
+# What `find_faults` says of a route. SOUND means that it has no fault.
 SOUND, CLOSED, BROKEN, LOOPS, THROUGH_ZONE, BANNED = range(6)
 
 
 class RouteTable(NamedTuple):
-    """Zones and links are indices."""
+    """Routes as lists of links. Zones and links are indices, not ids."""
 
     origin: Ints  # [route]
     destination: Ints  # [route]
-    start: Ints  # [route + 1] its entries
+    start: Ints  # [route + 1] index of its first entry
     link: Ints  # [entry] in travel order; -1 for a link that does not exist
     weight: Floats  # [route] its flow, or anything in proportion within its pair; 0 if unknown
 
 
 def take(table: RouteTable, routes: Ints) -> RouteTable:
-    """Some of a table's routes."""
+    """Return a table of the chosen routes."""
     sizes = table.start[routes + 1] - table.start[routes]
-    if len(routes) and (np.diff(routes) == 1).all():
+    if len(routes) and (np.diff(routes) == 1).all():  # consecutive routes need no copy of their links
         link = table.link[table.start[routes[0]] : table.start[routes[-1] + 1]]
     else:
         link = table.link[runs(table.start[routes], sizes)]
@@ -32,38 +33,51 @@ def take(table: RouteTable, routes: Ints) -> RouteTable:
 
 
 def join(tables: list[RouteTable]) -> RouteTable:
-    """One table with the routes of several."""
+    """Return one table with the routes of several."""
     origin, destination, _, link, weight = (np.concatenate(parts) for parts in zip(*tables, strict=True))
-    return RouteTable(origin, destination, offsets(np.concatenate([np.diff(t.start) for t in tables])), link, weight)
+    start = offsets(np.concatenate([np.diff(table.start) for table in tables]))
+    return RouteTable(origin, destination, start, link, weight)
 
 
 def find_faults(table: RouteTable, tail: Ints, head: Ints, graph: CompressedGraph) -> Ints:
-    """[route] SOUND, or why it is no route on these roads, whose links have these ends."""
-    if not (split := graph.split):
+    """Return SOUND for each route that is valid in the graph, and the fault of each that is not.
+
+    `tail` and `head` are the nodes at the ends of each link.
+    """
+    split = graph.split
+    if not split:
         return _faults(table, tail, head, graph.network.first_through)
     fault = _faults(_on_edges(table, split), split.tail, split.head, graph.network.first_through)
     turn = _turns(table, split)
-    banned = np.diff(offsets((turn >= 0) & np.isinf(split.movements.penalty[turn]))[table.start]) > 0
-    return np.where(banned, BANNED, fault)
+    is_banned = (turn >= 0) & np.isinf(split.movements.penalty[turn])  # [entry]
+    makes_banned_turn = np.diff(offsets(is_banned)[table.start]) > 0  # [route]
+    return np.where(makes_banned_turn, BANNED, fault)
 
 
 def _turns(table: RouteTable, split: Split) -> Ints:
-    """[entry] the movement into its link, or -1."""
+    """Return the movement into each entry's link, or -1 where there is none."""
     before = np.append(-1, table.link)
     before[table.start] = -1
     return split.movements.between(before[:-1], table.link)
 
 
 def _on_edges(table: RouteTable, split: Split) -> RouteTable:
-    turn, used = _turns(table, split), np.diff(table.start) > 0
-    first, last = table.start[:-1][used], table.start[1:][used] - 1
+    """Rewrite the routes in terms of the edges of a split network."""
+    turn = _turns(table, split)
+    has_links = np.diff(table.start) > 0
+    first = table.start[:-1][has_links]
+    last = table.start[1:][has_links] - 1
+    # Each entry has up to three edges: the one into its link, the link itself, and the one into the destination.
     edges = np.column_stack([np.where(turn >= 0, split.turn[turn], -1), table.link, np.full(len(turn), -1)])
-    edges[first, 0], edges[last, 2] = split.leaving[table.link[first]], split.arriving[table.link[last]]
+    edges[first, 0] = split.leaving[table.link[first]]
+    edges[last, 2] = split.arriving[table.link[last]]
+    # The link itself is always kept, so that a link which does not exist still shows as a fault.
     kept = np.where(table.link[:, None] >= 0, edges >= 0, False) | [False, True, False]
     return table._replace(start=offsets(kept.sum(axis=1))[table.start], link=edges[kept].astype(np.int32))
 
 
 def _faults(table: RouteTable, tail: Ints, head: Ints, first_through: int) -> Ints:
+    """Return each route's fault, leaving banned turns aside."""
     fault = np.empty(len(table.origin), np.int8)
     nodes = max(int(array.max(initial=0)) for array in (tail, head, table.origin)) + 1
     _find_faults(table, tail, head, first_through, np.full(nodes, -1), fault)
@@ -71,19 +85,27 @@ def _faults(table: RouteTable, tail: Ints, head: Ints, first_through: int) -> In
 
 
 def to_sets(table: RouteTable, pair: Ints, pairs: int, graph: CompressedGraph) -> tuple[RouteSets, Floats]:
-    """Sets of sound routes, sorted by pair[route], and their weights. Repeated routes are merged."""
+    """Return the route sets and the routes' weights. Repeated routes are merged, and their weights added.
+
+    The table's routes must be sound, and sorted by pair[route].
+    """
     if graph.split:
-        table, graph = _on_edges(table, graph.split), graph.split.edges
+        table = _on_edges(table, graph.split)
+        graph = graph.split.edges
     empty = no_routes(pairs)
     steps = open_steps(empty.arc, empty.following, len(table.link))
-    first, weight, sizes = np.empty(len(pair), np.int32), np.zeros(len(pair)), np.zeros(pairs, np.int64)
+    first = np.empty(len(pair), np.int32)
+    weight = np.zeros(len(pair))
+    sizes = np.zeros(pairs, np.int64)
     kept = _insert_all(table, pair, graph.arc, np.empty(graph.arcs, np.int32), steps, first, weight, sizes)
-    return extended(empty, steps, sizes, first[:kept])[0], weight[:kept]
+    sets, _ = extended(empty, steps, sizes, first[:kept])
+    return sets, weight[:kept]
 
 
 def write_out(sets: RouteSets, routes: Ints, graph: CompressedGraph, label: Ints) -> tuple[Ints, Ints]:
-    """Where each of some routes starts, and label[link] for the links of all of them, back to back."""
-    start = offsets(route_sums(sets, np.diff(graph.link_start).astype(np.float64))[routes].astype(np.int64))
+    """List the links of the chosen routes back to back, as label[link]. Return each route's start, and the list."""
+    links_per_arc = np.diff(graph.link_start).astype(np.float64)
+    start = offsets(route_sums(sets, links_per_arc)[routes].astype(np.int64))
     entries = np.empty(start[-1], label.dtype)
     _write_out(sets, routes, graph.link_start, label[graph.link], entries)
     return start, entries
@@ -91,43 +113,49 @@ def write_out(sets: RouteSets, routes: Ints, graph: CompressedGraph, label: Ints
 
 @kernel
 def _find_faults(table: RouteTable, tail: Ints, head: Ints, first_through: int, visitor: Ints, fault: Ints) -> None:
+    """Fill fault[route]. visitor[node] is scratch, which holds the last route to reach the node."""
     for route in range(len(fault)):
-        node, found = table.origin[route], SOUND
+        node = table.origin[route]
+        verdict = SOUND
         visitor[node] = route
         for link in table.link[table.start[route] : table.start[route + 1]]:
             if link < 0 or tail[link] == head[link]:
-                found = CLOSED
+                verdict = CLOSED
             elif tail[link] != node:
-                found = BROKEN
+                verdict = BROKEN
             elif visitor[head[link]] == route:
-                found = LOOPS
+                verdict = LOOPS
             elif node < first_through and node != table.origin[route]:
-                found = THROUGH_ZONE
-            if found != SOUND:
+                verdict = THROUGH_ZONE
+            if verdict != SOUND:
                 break
             node = head[link]
             visitor[node] = route
-        fault[route] = BROKEN if found == SOUND and node != table.destination[route] else found
+        fault[route] = BROKEN if verdict == SOUND and node != table.destination[route] else verdict
 
 
 @kernel
 def _insert_all(
     table: RouteTable, pair: Ints, arc: Ints, path: Ints, steps: Steps, first: Ints, weight: Floats, sizes: Ints
 ) -> int:
+    """Fill `first` and `weight` for each distinct route, and sizes[pair]. Return the number of distinct routes."""
     kept = 0
     for route in range(len(pair)):
-        length, last = wide(0), -1
+        length = wide(0)
+        last_arc = -1
         for link in table.link[table.start[route] : table.start[route + 1]]:
-            if arc[link] != last:
-                last = path[length] = arc[link]
+            if arc[link] != last_arc:
+                last_arc = arc[link]
+                path[length] = arc[link]
                 length += 1
-        step, earlier = insert(steps, path, length), kept - sizes[pair[route]]
-        if not holds(first[earlier:], kept - earlier, step):
+        step = insert(steps, path, length)
+        pair_start = kept - sizes[pair[route]]
+        if not holds(first[pair_start:], kept - pair_start, step):
             first[kept] = step
             sizes[pair[route]] += 1
             kept += 1
-        for place in range(earlier, kept):
-            weight[place] += table.weight[route] * (first[place] == step)
+        for kept_route in range(pair_start, kept):
+            weight[kept_route] += table.weight[route] * (first[kept_route] == step)
     return kept
 
 

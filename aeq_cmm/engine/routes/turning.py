@@ -1,4 +1,8 @@
-"""Routes as they turn: their flows by movement, and those that a search of a split network should not have found."""
+"""The turns that routes make: flows by movement, and the removal of routes that turn in senseless ways.
+
+A *succession* is an arc together with an arc that can follow it. Successions are sorted by the first arc, and then by
+the second.
+"""
 
 import numpy as np
 
@@ -9,80 +13,106 @@ from aeq_cmm.engine.routes.sets import RouteSets, Steps, spread_over
 
 
 def successions(network: Network) -> Ints:
-    """[arc + 1] where the pairs of an arc and each that can follow it start. They are in the order of those."""
+    """Return the index of each arc's first succession, followed by the number of successions."""
     return offsets(np.diff(network.out_start)[network.head])
 
 
 def succession_flows(sets: RouteSets, flow: Floats, network: Network) -> Floats:
-    """Flows of routes as those of each arc, and then those of each succession of two arcs."""
-    start, by_step, by_arc = successions(network), np.zeros(len(sets.arc)), np.zeros(len(network.head))
-    spread_over(sets, flow, by_step, by_arc)
+    """Load route flows, and return the flow on each arc followed by the flow on each succession."""
+    start = successions(network)
+    step_flow = np.zeros(len(sets.arc))
+    arc_flow = np.zeros(len(network.head))
+    spread_over(sets, flow, step_flow, arc_flow)
     step = np.flatnonzero(sets.following)
-    arc, following = sets.arc[step], sets.arc[sets.following[step]]
-    place = start[arc] + following - network.out_start[network.head[arc]]
-    return np.concatenate([by_arc, np.bincount(place, by_step[step], start[-1])])
+    arc = sets.arc[step]
+    next_arc = sets.arc[sets.following[step]]
+    succession = start[arc] + next_arc - network.out_start[network.head[arc]]
+    return np.concatenate([arc_flow, np.bincount(succession, step_flow[step], start[-1])])
 
 
 def movement_flows(graph: CompressedGraph, flows: Floats) -> tuple[Ints, Ints, Floats]:
-    """From `succession_flows`: the link that each movement with flow leaves, the one that it enters, and its flow."""
-    edges, network, links = graph.split.edges if graph.split else graph, graph.network, len(graph.arc)
-    start, edge_flow = successions(network), edges.onto_links(flows[: graph.arcs])
+    """Return the link that each used movement leaves, the link that it enters, and its flow.
+
+    `flows` comes from `succession_flows`.
+    """
+    network = graph.network
+    split = graph.split
+    edges = split.edges if split else graph
+    edge_flow = edges.onto_links(flows[: graph.arcs])
+
+    # A movement leads from one arc to the next, or lies within an arc, or is an edge at a split node.
+    start = successions(network)
     arc = np.repeat(np.arange(graph.arcs), np.diff(start))
-    following = np.arange(start[-1]) - start[arc] + network.out_start[network.head[arc]]
-    inner = np.flatnonzero(np.diff(edges.arc[edges.link]) == 0)
-    before = np.concatenate([edges.link[edges.link_start[arc + 1] - 1], edges.link[inner]])
-    after = np.concatenate([edges.link[edges.link_start[following]], edges.link[inner + 1]])
-    flow = np.concatenate([flows[graph.arcs :], edge_flow[edges.link[inner]]])
-    if split := graph.split:
+    next_arc = np.arange(start[-1]) - start[arc] + network.out_start[network.head[arc]]
+    within_arc = np.flatnonzero(np.diff(edges.arc[edges.link]) == 0)
+    before = np.concatenate([edges.link[edges.link_start[arc + 1] - 1], edges.link[within_arc]])
+    after = np.concatenate([edges.link[edges.link_start[next_arc]], edges.link[within_arc + 1]])
+    flow = np.concatenate([flows[graph.arcs :], edge_flow[edges.link[within_arc]]])
+    if split:
         legal = np.flatnonzero(split.turn >= 0)
-        before, after = np.append(before, split.movements.before[legal]), np.append(after, split.movements.after[legal])
+        before = np.append(before, split.movements.before[legal])
+        after = np.append(after, split.movements.after[legal])
         flow = np.append(flow, edge_flow[split.turn[legal]])
+
+    links = len(graph.arc)
     used = (flow > 0) & (before < links) & (after < links)
     return before[used], after[used], flow[used]
 
 
-def drop_senseless(graph: CompressedGraph, steps: Steps, found: Ints) -> Bools:
-    """Set to 0 those routes of found[pair, route], but for each first, that a traveller would not or may not take.
+def drop_senseless(graph: CompressedGraph, steps: Steps, routes: Ints) -> Bools:
+    """Set routes[pair, route] to 0 where a traveller would not or may not take the route.
 
-    They have a loop that saves no ban or penalty, or a banned U-turn at a whole node. Returns which pairs had any.
+    Such a route has a loop that avoids no ban or penalty, or a banned U-turn at a node that is not split. Each pair's
+    first route is always kept. Return whether each pair lost a route.
     """
-    dropped = np.zeros(len(found), bool)
+    dropped = np.zeros(len(routes), bool)
     if split := graph.split:
-        visit, paid = np.full((2, len(split.node)), -1), np.zeros(len(split.node))
-        _drop_senseless(split.movements, split.node, graph.link_start, graph.link, steps, found, visit, paid, dropped)
+        visit = np.full((2, len(split.node)), -1)
+        paid = np.zeros(len(split.node))
+        _drop_senseless(split.movements, split.node, graph.link_start, graph.link, steps, routes, visit, paid, dropped)
     return dropped
 
 
 @kernel
 def _drop_senseless(
     movements: Movements,
-    split: Bools,
-    link_start: Ints,
-    members: Ints,
+    is_split: Bools,  # [node]
+    link_start: Ints,  # [arc + 1]
+    members: Ints,  # [member] each arc's links
     steps: Steps,
-    found: Ints,
-    visit: Ints,  # [2, node] the last route to reach it, and the link by which that did
-    paid: Floats,  # [node] that route's penalties until then
-    dropped: Bools,
+    routes: Ints,  # [pair, route] its first step
+    visit: Ints,  # [2, node] the last route to reach it, and the link by which that route first did
+    paid: Floats,  # [node] the penalties that the route had paid by then
+    dropped: Bools,  # [pair]
 ) -> None:
-    route = 0
-    for pair in range(len(found)):
-        for place in range(1, found.shape[1]):
-            step, last, total, sound, route = found[pair, place], -1, 0.0, True, route + 1
-            while step and sound:
+    route = 0  # a running number over all pairs, so that `visit` needs no clearing
+    for pair in range(len(routes)):
+        for column in range(1, routes.shape[1]):
+            route += 1
+            step = routes[pair, column]
+            last_link = -1
+            total_penalty = 0.0
+            sensible = True
+            while step and sensible:
                 for link in members[link_start[steps.arc[step]] : link_start[steps.arc[step] + 1]]:
-                    node, penalty = movements.tail[link], 0.0
-                    if last >= 0:
-                        penalty = movements.penalty[movements.start[last] + movements.rank[link]]
+                    node = movements.tail[link]
+                    penalty = 0.0
+                    if last_link >= 0:
+                        penalty = movements.penalty[movements.start[last_link] + movements.rank[link]]
                     if visit[0, node] != route:
-                        visit[0, node], visit[1, node], paid[node] = route, last, total
-                    elif visit[1, node] < 0:
-                        sound = False
-                    else:
-                        direct = movements.penalty[movements.start[visit[1, node]] + movements.rank[link]]
-                        sound &= direct > total + penalty - paid[node]
-                    sound &= split[node] or penalty == 0
-                    last, total = link, total + penalty
+                        visit[0, node] = route
+                        visit[1, node] = last_link
+                        paid[node] = total_penalty
+                    elif visit[1, node] < 0:  # it is back at its origin
+                        sensible = False
+                    else:  # a loop must pay less in penalties than the direct turn would
+                        direct_penalty = movements.penalty[movements.start[visit[1, node]] + movements.rank[link]]
+                        sensible &= direct_penalty > total_penalty + penalty - paid[node]
+                    sensible &= is_split[node] or penalty == 0
+                    last_link = link
+                    total_penalty += penalty
                 step = steps.following[step]
-            if last >= 0 and not (sound and visit[0, movements.head[last]] != route):
-                found[pair, place], dropped[pair] = 0, True
+            # A route must also not have passed its destination on the way.
+            if last_link >= 0 and (not sensible or visit[0, movements.head[last_link]] == route):
+                routes[pair, column] = 0
+                dropped[pair] = True

@@ -20,22 +20,23 @@ class Search(NamedTuple):
     network: Network
     tree: Tree
     cost: Floats  # [arc] a private copy, which generators alter and restore
-    excess: Floats  # [node] on the best way found to it
+    excess: Floats  # [node] the excess of the best way found to it
     via: Ints  # [node] the last arc of that way
     state: Ints  # [node] stamp once reached, stamp + 1 once closed
     stamp: Ints  # [1] rises with each search, so that `state` needs no clearing
 
 
 def new_search(network: Network, tree: Tree, cost: Floats) -> Search:
-    """Room for searches at these costs."""
+    """Allocate the arrays for searches at these costs."""
     nodes = len(tree.distance)
-    state, stamp = np.zeros(nodes, np.int64), np.zeros(1, np.int64)
+    state = np.zeros(nodes, np.int64)
+    stamp = np.zeros(1, np.int64)
     return Search(network, tree, cost.copy(), np.empty(nodes), np.empty(nodes, np.int32), state, stamp)
 
 
 @inlined
 def arc_excess(search: Search, arc: int) -> float:
-    """What taking this arc adds to the shortest route from its tail; infinite if it enters a blocked zone."""
+    """Return what taking this arc adds to the shortest route from its tail, or infinity if it enters a blocked zone."""
     network, tree = search.network, search.tree
     head = network.head[arc]
     if head < network.first_through and head != tree.order[0]:
@@ -45,15 +46,16 @@ def arc_excess(search: Search, arc: int) -> float:
 
 @inner
 def branch_off(search: Search, path: Ints, position: int, start: int, limit: float, rejoin: bool) -> tuple[float, int]:
-    """The best way on from `start` that avoids the nodes of path[:position]: its excess, and where it ends.
+    """Find the best way on from `start` that avoids the nodes of path[:position]. Return its excess and last node.
 
-    It ends at the destination or, with `rejoin`, at the first node from which the tree can be followed without
-    a loop; `rejoin` needs the costs beyond `start` to be the tree's. Past `limit` the search gives up, and
-    returns a lower bound and -1.
+    The way ends at the destination or, with `rejoin`, at the first node from which the tree can be followed without
+    a loop. `rejoin` needs the costs beyond `start` to be the tree's. Once the excess passes `limit`, the search gives
+    up, and returns a lower bound and -1.
     """
     network, tree, heap = search.network, search.tree, search.tree.heap
     search.stamp[0] += 2
-    reached, closed = search.stamp[0], search.stamp[0] + 1
+    reached = search.stamp[0]
+    closed = search.stamp[0] + 1
     nearest = tree.distance[start]
     for arc in path[:position]:
         search.state[network.tail[arc]] = closed
@@ -61,27 +63,34 @@ def branch_off(search: Search, path: Ints, position: int, start: int, limit: flo
 
     size = push(heap, wide(0), 0.0, start)
     while size:
-        key, node = heap.key[1], wide(heap.node[1])
+        excess = heap.key[1]
+        node = wide(heap.node[1])
         size = pop(heap, size)
         if search.state[node] == closed:
             continue
-        if key > limit:
-            return key, -1
-        if node == tree.order[0] or (rejoin and node != start and _clear_run(search, node, nearest)):
-            return key, node
+        if excess > limit:
+            return excess, -1
+        if node == tree.order[0] or (rejoin and node != start and _can_rejoin_tree(search, node, nearest)):
+            return excess, node
         search.state[node] = closed
         for arc in range(network.out_start[node], network.out_start[node + 1]):
-            head, total = wide(network.head[arc]), key + arc_excess(search, arc)
+            head = wide(network.head[arc])
+            head_excess = excess + arc_excess(search, arc)
             state = search.state[head]
-            if total < np.inf and (state < reached or (state == reached and total < search.excess[head])):
-                search.state[head], search.excess[head], search.via[head] = reached, total, arc
-                size = push(heap, size, total, head)
+            if head_excess < np.inf and (state < reached or (state == reached and head_excess < search.excess[head])):
+                search.state[head] = reached
+                search.excess[head] = head_excess
+                search.via[head] = arc
+                size = push(heap, size, head_excess, head)
     return np.inf, -1
 
 
 @inlined
-def _clear_run(search: Search, node: int, nearest: float) -> bool:
-    """Whether the tree's route from a node misses all closed nodes. None matters that is nearer than `nearest`."""
+def _can_rejoin_tree(search: Search, node: int, nearest: float) -> bool:
+    """Say whether the tree's route from a node misses all closed nodes.
+
+    Only nodes that are at least `nearest` from the destination need to be checked.
+    """
     tree = search.tree
     while tree.distance[node] >= nearest and tree.arc[node] >= 0:
         node = search.network.head[tree.arc[node]]
@@ -93,7 +102,9 @@ def _clear_run(search: Search, node: int, nearest: float) -> bool:
 @inlined
 def write_branch(search: Search, start: int, end: int, path: Ints, position: int) -> int:
     """Write the way that `branch_off` found into path[position:], and return the path's length."""
-    tail, node, length = search.network.tail, end, position
+    tail = search.network.tail
+    node = end
+    length = position
     while node != start:
         node = tail[search.via[node]]
         length += 1

@@ -17,12 +17,12 @@ _LOOK_AHEAD = 0.2  # how far, as a share of the trip, to search for a node's lea
 
 
 class Branches(NamedTuple):
-    """Scratch for one origin, but for `least_detour`, which serves all origins of a destination."""
+    """Scratch arrays for one origin, except for `least_detour`, which serves all origins of a destination."""
 
     path: Ints  # [route, position] arcs
     parent: Ints  # [route] the route it branched from
     fork: Ints  # [route] the position at which it did
-    bound: Floats  # [branch]
+    bound: Floats  # [branch] a lower bound on its excess
     route: Ints  # [branch] the route it leaves
     position: Ints  # [branch] where it leaves
     least_detour: Floats  # [node] a bound on the excess of leaving the tree here; negative until needed
@@ -30,7 +30,7 @@ class Branches(NamedTuple):
 
 
 def new_branches(nodes: int, k: int) -> Branches:
-    """Room for k routes on a network of so many nodes."""
+    """Allocate the arrays for k routes on a network with this many nodes."""
     parent, fork = np.empty((2, k), np.int64)
     route, position = np.empty((2, k * nodes), np.int64)
     path = np.empty((k, nodes), np.int32)
@@ -38,91 +38,110 @@ def new_branches(nodes: int, k: int) -> Branches:
 
 
 @kernel
-def k_shortest(search: Search, work: Branches, origins: Ints, slack: Floats, steps: Steps, found: Ints) -> int:
-    """Fill found[origin, :] with routes of excess up to slack[origin]. Returns how many origins had room."""
+def k_shortest(search: Search, work: Branches, origins: Ints, slack: Floats, steps: Steps, routes: Ints) -> int:
+    """Fill routes[origin, :] with routes whose excess is at most slack[origin].
+
+    Return how many origins were done before `steps` ran short of room.
+    """
     work.least_detour[:] = -1.0
     for index in range(len(origins)):
         if steps.used[0] + work.path.size > len(steps.arc):
             return index
-        _routes_from(search, work, wide(origins[index]), slack[index], steps, found[index])
+        _routes_from(search, work, wide(origins[index]), slack[index], steps, routes[index])
     return len(origins)
 
 
 @inlined
-def _routes_from(search: Search, work: Branches, origin: int, slack: float, steps: Steps, found: Ints) -> None:
+def _routes_from(search: Search, work: Branches, origin: int, slack: float, steps: Steps, routes: Ints) -> None:
+    """Fill `routes` with the shortest routes from one origin, in order of cost."""
     length = follow_tree(search.network, search.tree, origin, work.path[0], wide(0))
-    found[0], work.parent[0], work.fork[0] = insert(steps, work.path[0], length), -1, 0
-    excess, waiting = 0.0, wide(0)
-    for route in range(1, len(found)):
+    routes[0] = insert(steps, work.path[0], length)
+    work.parent[0] = -1
+    work.fork[0] = 0
+    excess = 0.0
+    waiting = wide(0)
+    for route in range(1, len(routes)):
         waiting = _add_branches(search, work, route - 1, length, excess, waiting)
         length, excess = _next_route(search, work, route, slack, waiting)
         if not length:
             return
-        found[route] = insert(steps, work.path[route], length)
+        routes[route] = insert(steps, work.path[route], length)
 
 
 @inlined
 def _add_branches(search: Search, work: Branches, route: int, length: int, excess: float, waiting: int) -> int:
     """Queue a branch at each position from the route's fork on, and return how many now wait."""
     path, tree, tail = work.path[route], search.tree, search.network.tail
-    so_far = excess
+    prefix_excess = excess
     for position in range(length - 1, work.fork[route] - 1, -1):
         arc = wide(path[position])
         node = wide(tail[arc])
         bound = excess
         if arc != tree.arc[node]:
-            so_far -= arc_excess(search, arc)
+            prefix_excess -= arc_excess(search, arc)
         else:
             if work.least_detour[node] < 0.0:
-                cost, search.cost[arc] = search.cost[arc], np.inf
+                cost = search.cost[arc]
+                search.cost[arc] = np.inf
                 reach = _LOOK_AHEAD * tree.distance[tail[path[0]]]
                 work.least_detour[node] = branch_off(search, path, wide(0), node, reach, flag(True))[0]
                 search.cost[arc] = cost
-            bound = max(bound, so_far + work.least_detour[node])
-        work.bound[waiting], work.route[waiting], work.position[waiting] = bound, route, position
-        waiting += bound < np.inf
+            bound = max(bound, prefix_excess + work.least_detour[node])
+        work.bound[waiting] = bound
+        work.route[waiting] = route
+        work.position[waiting] = position
+        waiting += bound < np.inf  # a branch with no route is overwritten by the next
     return waiting
 
 
 @inlined
 def _next_route(search: Search, work: Branches, route: int, slack: float, waiting: int) -> tuple[int, float]:
-    """Write the best route of all branches to work.path[route]: its length (0 if there is none) and excess."""
+    """Write the best route of all branches to work.path[route]. Return its length (0 if there is none) and excess."""
     while True:
-        branch, least, runner_up = -1, np.inf, np.inf
-        for other in range(waiting):
-            if work.bound[other] < runner_up:
-                if work.bound[other] < least:
-                    branch, least, runner_up = other, work.bound[other], least
+        branch = -1
+        least = np.inf
+        runner_up = np.inf
+        for candidate in range(waiting):
+            if work.bound[candidate] < runner_up:
+                if work.bound[candidate] < least:
+                    runner_up = least
+                    least = work.bound[candidate]
+                    branch = candidate
                 else:
-                    runner_up = work.bound[other]
+                    runner_up = work.bound[candidate]
         if branch < 0 or least > slack:
             return 0, np.inf
 
         parent, position = work.route[branch], work.position[branch]
-        path, so_far = work.path[route], 0.0
+        path = work.path[route]
+        prefix_excess = 0.0
         for place in range(position):
             path[place] = work.path[parent, place]
-            so_far += arc_excess(search, wide(path[place]))
+            prefix_excess += arc_excess(search, wide(path[place]))
         start = wide(search.network.tail[work.path[parent, position]])
         # Searching to twice the runner-up keeps two hard branches from taking turns in small steps.
-        _swap_taken_arcs(search, work, parent, position, flag(True))
-        rest, end = branch_off(search, path, position, start, 2.0 * runner_up - so_far + 1.0, flag(True))
-        _swap_taken_arcs(search, work, parent, position, flag(False))
+        limit = 2.0 * runner_up - prefix_excess + 1.0
+        _set_taken_arcs(search, work, parent, position, flag(True))
+        branch_excess, end = branch_off(search, path, position, start, limit, flag(True))
+        _set_taken_arcs(search, work, parent, position, flag(False))
 
-        excess = so_far + rest
+        excess = prefix_excess + branch_excess
         if end >= 0 and excess <= min(runner_up, slack):
-            work.bound[branch], work.parent[route], work.fork[route] = np.inf, parent, position
+            work.bound[branch] = np.inf
+            work.parent[route] = parent
+            work.fork[route] = position
             return write_branch(search, start, end, path, position), excess
         work.bound[branch] = excess
 
 
 @inlined
-def _swap_taken_arcs(search: Search, work: Branches, route: int, position: int, close: bool) -> None:
+def _set_taken_arcs(search: Search, work: Branches, route: int, position: int, close: bool) -> None:
     """Close or reopen the arcs by which accepted routes go on from this route's first `position` arcs."""
     while route >= 0:
         arc = work.path[route, position]
         if close:
-            work.saved[route], search.cost[arc] = search.cost[arc], np.inf
+            work.saved[route] = search.cost[arc]
+            search.cost[arc] = np.inf
         else:
             search.cost[arc] = work.saved[route]
         route = work.parent[route] if work.fork[route] == position else -1

@@ -1,4 +1,7 @@
-"""Routes that drawn travellers take: a pair's cheapest, then the first different ones among its zone's draws."""
+"""Route sets sampled from drawn travellers.
+
+A pair gets its cheapest route, and then the first different routes that its destination's travellers take.
+"""
 
 from typing import NamedTuple
 
@@ -20,13 +23,13 @@ class Sampling(NamedTuple):
 
 
 def quotas(weight: Floats, k: int) -> Ints:
-    """[pair] for pairs with so many times the mean pair's trips."""
+    """Return the most routes that each pair gets. weight[pair] is its trips divided by those of the mean pair."""
     return np.clip(np.rint(0.8 * k * np.sqrt(weight)), min(2, k), k).astype(np.int64)
 
 
 @kernel
 def draws_for(k: int) -> int:
-    """Three for each route, in whole batches."""
+    """Return how many travellers to draw for k routes: three for each route, rounded up to whole batches."""
     return -(-3 * k // LANES) * LANES
 
 
@@ -38,19 +41,20 @@ def sample(
     origins: Ints,
     quota: Ints,  # [origin]
     free_cost: Floats,  # [arc]
-    limit: Floats,  # [origin] on a route's free-flow cost
-    path: Ints,
+    limit: Floats,  # [origin] the most that a route may cost at free flow
+    path: Ints,  # [position] scratch
     known: Ints,  # [node, lane] scratch
     steps: Steps,
-    found: Ints,  # [origin, route]
-    count: Ints,  # [origin]
+    routes: Ints,  # [origin, route]
+    count: Ints,  # [origin] how many routes it has
 ) -> None:
-    """Fill `found` and `count`, which start at 0. The caller leaves room in `steps` for every route."""
+    """Fill `routes` and `count`, which start at 0. The caller leaves room in `steps` for every route."""
     reached = aim(forest, destination)
     for index in range(len(origins)):
         length = follow_tree(forest.network, forest.tree, wide(origins[index]), path, wide(0))
-        count[index] = _offer(insert(steps, path, length), free_cost, limit[index], steps, found[index], wide(0))
-    for batch in range(draws_for(found.shape[1]) // LANES):
+        cheapest = insert(steps, path, length)
+        count[index] = _add_if_new(cheapest, free_cost, limit[index], steps, routes[index], wide(0))
+    for batch in range(draws_for(routes.shape[1]) // LANES):
         fill_forest(forest, reached, zone_id, batch)
         known[:] = 0
         for index in range(len(origins)):
@@ -58,16 +62,18 @@ def sample(
                 if count[index] >= quota[index]:
                     break
                 route = route_of(forest, wide(origins[index]), lane, steps, known, path)
-                count[index] = _offer(route, free_cost, limit[index], steps, found[index], count[index])
+                count[index] = _add_if_new(route, free_cost, limit[index], steps, routes[index], count[index])
 
 
 @inlined
-def _offer(route: int, free_cost: Floats, limit: float, steps: Steps, found: Ints, count: int) -> int:
-    """Add a route to found[:count] if it is new and within the limit. Returns the new count."""
-    cost, step = 0.0, route if limit < np.inf else 0
+def _add_if_new(route: int, free_cost: Floats, limit: float, steps: Steps, routes: Ints, count: int) -> int:
+    """Add a route to routes[:count] if it is new and within the limit. Return the new count."""
+    cost = 0.0
+    step = route if limit < np.inf else 0  # without a limit there is no need to add up the cost
     while step:
-        cost, step = cost + free_cost[steps.arc[step]], steps.following[step]
-    if cost > limit or holds(found, count, route):
+        cost += free_cost[steps.arc[step]]
+        step = steps.following[step]
+    if cost > limit or holds(routes, count, route):
         return count
-    found[count] = route
+    routes[count] = route
     return count + 1

@@ -8,11 +8,11 @@ from aeq_cmm.engine.kernels import Floats, Ints, kernel, wide
 from aeq_cmm.engine.routes.network import Network
 from aeq_cmm.engine.search.heap import Heap, new_heap, pop, push
 
-_STEPS = 2.0**30
+_COST_RESOLUTION = 2.0**30  # how many whole steps make up the median cost
 
 
 class Tree(NamedTuple):
-    """Filled by `fill_tree`, and reused from one destination to the next."""
+    """A shortest-route tree. `fill_tree` fills it, and it is reused from one destination to the next."""
 
     distance: Floats  # [node] to the destination; infinite where there is no route
     arc: Ints  # [node] the arc to take; -1 at the destination
@@ -21,32 +21,34 @@ class Tree(NamedTuple):
 
 
 def new_tree(network: Network) -> Tree:
-    """Room for a tree on this network."""
+    """Allocate a tree for this network."""
     nodes = len(network.out_start) - 1
     return Tree(np.empty(nodes), np.empty(nodes, np.int32), np.empty(nodes, np.int32), new_heap(len(network.tail)))
 
 
 def whole_costs(cost: Floats) -> tuple[Floats, float]:
-    """Costs as whole numbers of a step, about a billionth of the median cost, and that step.
+    """Return the costs as whole multiples of a step, and that step, which is about a billionth of the median cost.
 
     Sums of whole numbers are exact, so ties between routes fall the same way in any unit of time.
     """
     positive = cost[cost > 0]
-    step = float(np.median(positive)) / _STEPS if positive.size else 1.0
+    step = float(np.median(positive)) / _COST_RESOLUTION if positive.size else 1.0
     return np.rint(cost / step), step
 
 
 @kernel
 def fill_tree(network: Network, cost: Floats, destination: int, tree: Tree) -> int:
-    """Dijkstra's search against the arcs. Returns how many nodes reach the destination."""
+    """Run Dijkstra's search backwards from the destination, and return how many nodes reach it."""
     distance, heap = tree.distance, tree.heap
     distance[:] = np.inf
-    distance[destination], tree.arc[destination] = 0.0, -1
-    size, reached = push(heap, wide(0), 0.0, destination), 0
+    distance[destination] = 0.0
+    tree.arc[destination] = -1
+    size = push(heap, wide(0), 0.0, destination)
+    reached = 0
     while size:
         key, node = heap.key[1], np.uint32(heap.node[1])
         size = pop(heap, size)
-        if key > distance[node]:
+        if key > distance[node]:  # a shorter way was found after this entry was pushed
             continue
         tree.order[reached] = node
         reached += 1
@@ -55,7 +57,8 @@ def fill_tree(network: Network, cost: Floats, destination: int, tree: Tree) -> i
         for entry in range(np.uint32(network.in_start[node]), np.uint32(network.in_start[node + 1])):
             arc, tail = np.uint32(network.in_arc[entry]), np.uint32(network.in_tail[entry])
             if key + cost[arc] < distance[tail]:
-                distance[tail], tree.arc[tail] = key + cost[arc], arc
+                distance[tail] = key + cost[arc]
+                tree.arc[tail] = arc
                 size = push(heap, size, key + cost[arc], wide(tail))
     return reached
 

@@ -15,81 +15,104 @@ _STRIDE = 16  # places by which the front advances
 
 
 class TreeUpdate(NamedTuple):
-    """A tree whose `distance` and `arc` are filled by `update_tree`, and scratch."""
+    """A tree whose `distance` and `arc` are filled by `update_tree`, with the scratch arrays that this needs."""
 
     tree: Tree
-    place: Ints  # [node] in the order
-    stale: Bools  # [place]
+    place: Ints  # [node] its position in the order
+    stale: Bools  # [place] whether its distance has changed since its incoming arcs were last scanned
 
 
 def new_mender(network: Network) -> TreeUpdate:
-    """Room for a tree on this network."""
+    """Allocate a tree for this network, and the arrays to update it."""
     nodes = len(network.out_start)
     return TreeUpdate(new_tree(network), np.empty(nodes, np.int32), np.zeros(nodes, bool))
 
 
 def new_orders(network: Network, destination: Ints) -> Ints:
-    """[destination, node + 1] room for the orders toward the destinations of some pairs."""
+    """Allocate a node order for each distinct destination of some pairs, as [destination, node + 1]."""
     return np.zeros((len(np.unique(destination)), len(network.out_start)), np.int32)
 
 
 @inner
-def update_tree(network: Network, cost: Floats, destination: int, order: Ints, mender: TreeUpdate) -> None:
-    """order[node + 1] has the nodes that reach the destination, and last their number: 0 at first. It is renewed."""
-    tree, reached = mender.tree, wide(order[-1])
+def update_tree(network: Network, cost: Floats, destination: int, order: Ints, work: TreeUpdate) -> None:
+    """Find the shortest routes to a destination at these costs, and renew `order` for the next call.
+
+    `order` lists the nodes that reach the destination. Its last element is their number, or 0 before the first call.
+    """
+    tree = work.tree
+    reached = wide(order[-1])
     if reached:
-        _correct(network, cost, order, reached, mender)
-        _sort(order, reached, tree, mender.place)
+        _correct_distances(network, cost, order, reached, work)
+        _sort_by_distance(order, reached, tree, work.place)
     else:
-        order[-1] = reached = fill_tree(network, cost, destination, tree)
+        reached = fill_tree(network, cost, destination, tree)
+        order[-1] = reached
     for place in range(reached):
         order[place] = tree.order[place]
 
 
 @inner
-def _correct(network: Network, cost: Floats, order: Ints, reached: int, mender: TreeUpdate) -> None:
-    distance, taken, stale, back, front = mender.tree.distance, mender.tree.arc, mender.stale, wide(0), wide(0)
+def _correct_distances(network: Network, cost: Floats, order: Ints, reached: int, work: TreeUpdate) -> None:
+    """Scan the nodes in the earlier order, going back as needed, until no distance can be improved."""
+    distance = work.tree.distance
+    taken = work.tree.arc
+    stale = work.stale
+    resume = wide(0)
+    front = wide(0)
     for place in range(reached):
-        mender.place[np.uint32(order[place])] = place
+        work.place[np.uint32(order[place])] = place
     distance[:] = np.inf
-    distance[order[0]], taken[order[0]], stale[0] = 0.0, -1, True
-    while back < reached:
-        first, front = back, min(front + _STRIDE, reached)
-        back = front
-        for place in range(np.uint64(first), np.uint64(front)):
+    distance[order[0]] = 0.0
+    taken[order[0]] = -1
+    stale[0] = True
+    while resume < reached:
+        pass_start = resume
+        front = min(front + _STRIDE, reached)
+        resume = front
+        for place in range(np.uint64(pass_start), np.uint64(front)):
             node = np.uint32(order[place])
             if stale[place] and (node >= network.first_through or not place):
-                stale[place], onward = False, distance[node]
+                stale[place] = False
+                onward = distance[node]
                 for entry in range(np.uint32(network.in_start[node]), np.uint32(network.in_start[node + 1])):
                     arc, tail = network.in_arc[entry], np.uint32(network.in_tail[entry])
-                    way, best, other = onward + cost[np.uint32(arc)], distance[tail], wide(mender.place[tail])
-                    better = wide(way < best)  # arithmetic, as no processor could guess a branch on it
-                    distance[tail] = min(way, best)
+                    candidate = onward + cost[np.uint32(arc)]
+                    best = distance[tail]
+                    tail_place = wide(work.place[tail])
+                    # What follows is arithmetic on 0 or 1, because a processor could not predict branches here.
+                    better = wide(candidate < best)
+                    distance[tail] = min(candidate, best)
                     taken[tail] += better * (arc - taken[tail])
-                    stale[np.uint64(other)] |= way < best
-                    back = min(back, other + reached * (1 - (better & wide(other < wide(place)))))
+                    stale[np.uint64(tail_place)] |= candidate < best
+                    must_go_back = better & wide(tail_place < wide(place))
+                    resume = min(resume, tail_place + reached * (1 - must_go_back))
     stale[:reached] = False
 
 
 @inner
-def _sort(order: Ints, reached: int, tree: Tree, start: Ints) -> None:
-    """Into tree.order, by as many equal bands of distance as there are nodes. The far ones share the last band."""
+def _sort_by_distance(order: Ints, reached: int, tree: Tree, band_start: Ints) -> None:
+    """Sort the nodes roughly by distance, into tree.order.
+
+    This is a counting sort, with as many equal bands of distance as there are nodes. Far nodes share the last band.
+    """
     total = 1.0
     for place in range(reached):
         total += tree.distance[np.uint32(order[place])]
-    scale, last = 0.3 * reached * reached / total, reached - 1.0
-    start[:] = 0
+    scale = 0.3 * reached * reached / total
+    last_band = reached - 1.0
+    band_start[:] = 0
     for place in range(reached):
-        start[_band(tree, order[place], scale, last) + 1] += 1
+        band_start[_band(tree, order[place], scale, last_band) + 1] += 1
     for place in range(reached):
-        start[place + 1] += start[place]
+        band_start[place + 1] += band_start[place]
     for place in range(reached):
-        band = _band(tree, order[place], scale, last)
-        tree.order[np.uint32(start[band])] = order[place]
-        start[band] += 1
+        band = _band(tree, order[place], scale, last_band)
+        tree.order[np.uint32(band_start[band])] = order[place]
+        band_start[band] += 1
 
 
 @inlined
-def _band(tree: Tree, node: int, scale: float, last: float) -> np.uint32:
+def _band(tree: Tree, node: int, scale: float, last_band: float) -> np.uint32:
+    """Return the band of distance that a node falls in."""
     band = tree.distance[np.uint32(node)] * scale
-    return np.uint32(band if band < last else last)  # noqa: FURB136 - a NaN must give `last`
+    return np.uint32(band if band < last_band else last_band)  # noqa: FURB136 - a NaN must give `last_band`
