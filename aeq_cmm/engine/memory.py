@@ -1,4 +1,4 @@
-"""Refusing a run that this machine plainly cannot hold, before it takes the memory."""
+"""Refusing a run that the computer plainly cannot hold, before it takes the memory."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -21,33 +21,38 @@ _ADVICE = (
 
 
 def dense_bytes(zones: int, cores: int, skims: int, queries: int) -> float:
-    """For one class's zone-by-zone arrays: its demand, working copies, skims with their file, and select links."""
-    skimmed = 4 * (skims + 3) if skims else 0
-    return 8.0 * zones**2 * (cores + 2.1 + skimmed + 3 * queries * cores)
+    """Estimate the bytes of a class's zone-by-zone arrays: demand, working copies, skims, their file, select links."""
+    skim_matrices = 4 * (skims + 3) if skims else 0
+    return 8.0 * zones**2 * (cores + 2.1 + skim_matrices + 3 * queries * cores)
 
 
 def route_bytes(problem: Problem) -> float:
-    """For the routes and their choice problems."""
+    """Estimate the bytes needed for the routes and their choice problems."""
     needed = 0.0
-    for one in problem.classes:
-        trips, who = one.demand.sum(axis=2), one.travellers
-        routes = np.full(np.count_nonzero(trips), who.generation.k + _GROWTH * who.grow)
-        if who.generation.method == SAMPLED:
-            routes = quotas(trips[trips > 0] / mean_trips(one.demand), who.generation.k)
-        if len(routes) and keeps_routes(who.generation.method):
-            steps = np.minimum(np.count_nonzero(trips, axis=0) * np.sqrt(who.graph.arcs), who.graph.arcs / 4).sum()
-            needed += 8 * (np.sum(who.model.data_size(routes) + routes * (routes + 6) / 2) + steps * routes.mean())
-        needed += 120.0 * len(routes)
+    for class_problem in problem.classes:
+        travellers = class_problem.travellers
+        generation = travellers.generation
+        trips = class_problem.demand.sum(axis=2)
+        set_sizes = np.full(np.count_nonzero(trips), generation.k + _GROWTH * travellers.grow)  # [pair]
+        if generation.method == SAMPLED:
+            set_sizes = quotas(trips[trips > 0] / mean_trips(class_problem.demand), generation.k)
+        if len(set_sizes) and keeps_routes(generation.method):
+            arcs = travellers.graph.arcs
+            steps = np.minimum(np.count_nonzero(trips, axis=0) * np.sqrt(arcs), arcs / 4).sum()
+            choice_numbers = np.sum(travellers.model.data_size(set_sizes) + set_sizes * (set_sizes + 6) / 2)
+            needed += 8 * (choice_numbers + steps * set_sizes.mean())
+        needed += 120.0 * len(set_sizes)
     return needed
 
 
-def check_memory(further: float) -> None:
-    """Refuse if so many more bytes would not fit beside what this process has."""
+def check_memory(extra_bytes: float) -> None:
+    """Refuse the run if this many more bytes would not fit beside what the process already holds."""
     memory = psutil.virtual_memory().total
     for path in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
             memory = min(memory, int(Path(path).read_text(encoding="ascii")))
-    if (needed := further + psutil.Process().memory_info().rss) > memory:
+    needed = extra_bytes + psutil.Process().memory_info().rss
+    if needed > memory:
         sizes = f"{needed / 1e9:,.1f} GB of memory, and the machine has {memory / 1e9:,.1f} GB"
         raise InputError(f"This run would need about {sizes}. {_ADVICE}")
 
@@ -58,7 +63,7 @@ class OutOfMemoryError(InputError, MemoryError):
 
 @contextmanager
 def plain_memory_errors() -> Iterator[None]:
-    """Say in our own words that the memory ran out. Threads are among what then cannot be had."""
+    """Turn a lack of memory into a plain message. It can also show as a failure to start a thread."""
     try:
         yield
     except (MemoryError, RuntimeError) as error:

@@ -31,8 +31,8 @@ from aeq_cmm.engine.search.updating import new_orders
 from aeq_cmm.errors import InputError
 
 ROUTE_GAP = 1e-4  # sets grow until the route gap is no more than this
-_LOOSEST = 0.03
-_MOST_GAIN = 30.0  # bounds the exponent of elastic demand
+_LOOSEST_TOLERANCE = 0.03  # for the probabilities of any pair
+_MAX_EXPONENT = 30.0  # of elastic demand
 
 
 class Pairs(NamedTuple):
@@ -43,15 +43,15 @@ class Pairs(NamedTuple):
     demand: Floats  # [pair, core] vehicles
     pivot: Floats  # [pair] the expected cost at which elastic demand equals `demand`
     weight: Floats  # [pair] its trips over the mean pair's, for sampling
-    lost: Ints  # [pair] routes that it had in a base, and that a scheme breaks
+    lost: Ints  # [pair] how many of its routes in the base the scheme breaks
 
 
 class KeptSweeps(NamedTuple):
-    """What a simulation leaves with a block in the place of routes: enough to repeat the sweeps that have weight."""
+    """A simulated block keeps no routes. It keeps this, which is enough to repeat the sweeps that have weight."""
 
-    batches: Ints  # [zone]
+    batches: Ints  # [zone] how many batches of travellers are drawn toward it
     costs: list[Floats]  # [sweep][arc]
-    elastic: list[bool]  # [sweep]
+    elastic: list[bool]  # [sweep] whether demand responded to the costs
     weight: Floats  # [sweep]
 
 
@@ -60,14 +60,14 @@ NO_SWEEPS = KeptSweeps(np.empty(0, np.int64), [], [], np.empty(0))
 
 @dataclass
 class Block:
-    """Created with its pairs; `check_reachability` and `build` make it ready to load."""
+    """A block is created with its pairs. `check_reachability` and then `build` make it ready to load."""
 
     travellers: Travellers
     destinations: range
     pairs: Pairs
     sensitivity: float = 0.0
     supplied: RouteTable | None = None
-    matrices: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
+    matrices: Mapping[tuple[int, int], Floats] = field(default_factory=dict)  # supplied covariances, by OD pair
     warm: BlockStart | None = None
     errors: PerceptionDraws = NO_DRAWS  # until `prepare_draws`
     sweeps: KeptSweeps = NO_SWEEPS
@@ -80,121 +80,106 @@ class Block:
     least_cost: Floats = field(init=False)  # [pair] at free flow
     fixed_trips: Floats = field(init=False)  # [pair] trips before elasticity
     trips: Floats = field(init=False)  # [pair] trips at the last load
-    flow: Floats = field(init=False)  # [route] vehicles, as last settled
+    flow: Floats = field(init=False)  # [route] vehicles
     drawn: Bools = field(init=False)  # [pair] whether its routes were sampled in this run, and not inherited
     _cheapest: Cheapest | None = field(init=False, default=None)
     _panel: tuple[float, Panel] | None = field(init=False, default=None)
 
     def check_reachability(self, cost: Floats) -> tuple[float, Pairs]:
-        """Drop the pairs with no route. Returns Σ trips × least cost of the others, and the dropped pairs."""
-        ends, kept = (self.pairs.origin, self.pairs.destination), self.warm
-        if kept and all(map(np.array_equal, (cost, *ends), (kept.free_cost, kept.origin, kept.destination))):
-            least = kept.least_cost
+        """Drop the pairs with no route. Return Σ trips × least cost of the other pairs, and the dropped pairs."""
+        origin, destination = self.pairs.origin, self.pairs.destination
+        warm = self.warm
+        if (
+            warm
+            and np.array_equal(cost, warm.free_cost)
+            and np.array_equal(origin, warm.origin)
+            and np.array_equal(destination, warm.destination)
+        ):
+            least_cost = warm.least_cost
         else:
-            least = shortest_costs(self.travellers.graph.network, cost, *ends)
-        reached = np.isfinite(least)
-        lost = Pairs._make(array[~reached] for array in self.pairs)
-        self.pairs = Pairs._make(array[reached] for array in self.pairs)
+            least_cost = shortest_costs(self.travellers.graph.network, cost, origin, destination)
+        reachable = np.isfinite(least_cost)
+        dropped = Pairs._make(array[~reachable] for array in self.pairs)
+        self.pairs = Pairs._make(array[reachable] for array in self.pairs)
         self.fixed_trips = self.trips = self.pairs.demand.sum(axis=1)
-        self.free_cost, self.least_cost = cost, least[reached]
-        return dot(self.trips, self.least_cost), lost
+        self.free_cost = cost
+        self.least_cost = least_cost[reachable]
+        return dot(self.trips, self.least_cost), dropped
 
     @cached_property
     def orders(self) -> Ints:
-        """Of the last tree toward each destination, from which the next is mended."""
+        """The order of the nodes in the last tree toward each destination, from which `update_tree` starts."""
         return new_orders(self.travellers.graph.network, self.pairs.destination)
 
     def prepare_draws(self, errors: PerceptionDraws) -> Floats:
-        """Get ready to draw travellers."""
+        """Keep the class's perception draws. The zero that is returned only gives `Pool.total` something to add."""
         self.errors = errors
         return np.zeros(1)
 
     def trips_at(self, expected_cost: Floats, temperature: float = 1.0) -> Floats:
-        """[pair] elastic demand. A pair with no cost to pivot on keeps its trips."""
-        gain = self.sensitivity * (self.pairs.pivot / temperature - expected_cost)
-        gain[~np.isfinite(gain)] = 0.0
-        return np.asarray(self.fixed_trips * np.exp(np.clip(gain, -10 * _MOST_GAIN, _MOST_GAIN)))
+        """Return each pair's elastic demand. A pair with no cost to pivot on keeps its trips."""
+        exponent = self.sensitivity * (self.pairs.pivot / temperature - expected_cost)
+        exponent[~np.isfinite(exponent)] = 0.0
+        return np.asarray(self.fixed_trips * np.exp(np.clip(exponent, -10 * _MAX_EXPONENT, _MAX_EXPONENT)))
 
     def build(self, cost: Floats, variances: Variances, change: Floats | None = None) -> Floats:
-        """Make the first routes at these costs, which are `change` above a base's, if there is one.
+        """Make the first routes at these arc costs. In a scheme, `change` is how far they are above the base's.
 
-        Returns the flows that supplied routes suggest, and then for how many pairs they suggest none.
+        Return the arc flows that supplied routes suggest, followed by the number of pairs for which they suggest none.
         """
-        who, pairs, warm = self.travellers, self.pairs, self.warm
-        self.variances, self.search_cost, self.trips = variances, cost, self.fixed_trips
-        given, weight = no_routes(len(pairs.origin)), np.empty(0)
-        if self.supplied is not None:
-            pair = self.find(self.supplied.origin, self.supplied.destination)
-            used = np.flatnonzero(pair >= 0)
-            given, weight = to_sets(table.take(self.supplied, used), pair[used], len(pairs.origin), who.graph)
-        elif warm is not None:
-            given, weight = warm.for_pairs(self.find(warm.origin, warm.destination), len(pairs.origin))
+        warm = self.warm
+        self.variances = variances
+        self.search_cost = cost
+        self.trips = self.fixed_trips
+        inherited, inherited_flow = self._inherited_routes()
         self.supplied = self.warm = self._panel = None
-        wanted = np.diff(given.start) == 0
-        if change is not None:
-            wanted |= (pairs.lost > 0) | (change if who.generation.method == SAMPLED else np.isinf(change)).any()
-        wanted = np.flatnonzero(wanted)
-        ends, sampling = (pairs.origin, pairs.destination), None
-        if who.generation.method == SAMPLED and len(wanted):
-            forest = new_forest(who.graph.network, self.errors, cost)
-            sampling = Sampling(forest, who.zone_id, quotas(pairs.weight, who.generation.k))
-        fresh = generate(who.graph, self.free_cost, *ends, who.generation, given, wanted, sampling)
-        keep, take = np.ones(len(given.first), bool), np.ones(len(fresh.first), bool)
-        if change is not None and len(wanted):
-            lost = pairs.lost.copy()
-            lost[list(self._stated_matrices())] = -1
-            keep, take = (resampled if sampling else topped_up)(given, fresh, change, variances.arc, lost)
-        self.sets, kept = merged(given, keep, fresh, take)
-        weight, self.drawn = weight[keep], (np.diff(offsets(take)[fresh.start]) > 0) & (sampling is not None)
-
-        sizes = np.diff(self.sets.start)
-        if sizes.max(initial=0) > MAX_ROUTES:
-            where = self._name(int(sizes.argmax()))
-            raise InputError(
-                f"There are {sizes.max()} supplied routes {where}. The limit is {MAX_ROUTES} for a pair: supply fewer."
-            )
-        key = who.zone_id[pairs.origin].astype(np.int64) * 1_000_003 + who.zone_id[pairs.destination]
-        solved = warm.choices_for(self.sets, who.model, variances) if warm and not self.matrices else None
-        if solved is not None:
-            self.choices = solved._replace(key=key)
-        else:
-            self.choices = new_choices(who.model, self.sets.start, key)
-            self._prepare(np.arange(len(sizes)))
+        keep, kept_routes = self._generate_routes(inherited, change)
+        inherited_flow = inherited_flow[keep]
+        self._check_set_sizes()
+        already_solved = self._start_choices(warm)
 
         self.flow = np.zeros(len(self.sets.first))
-        if weight.any():
-            self.flow[kept] = weight
-            if solved is not None:  # start where the choices were solved, so that the first Newton step needs no load
-                return np.append(self.arc_flow(self.flow), np.count_nonzero(self.by_pair(self.flow) == 0))
-            with np.errstate(invalid="ignore"):  # a pair without weights is left without a guess
-                self.choices.probability[:] = self.flow / self.by_route(self.by_pair(self.flow))
-            self.flow = np.nan_to_num(self.choices.probability) * self.by_route(self.trips)
+        if inherited_flow.any():
+            self.flow[kept_routes] = inherited_flow
+            # Solved choices keep the flows at which they were solved, so that the first Newton step needs no load.
+            if not already_solved:
+                with np.errstate(invalid="ignore"):  # a pair without flows is left without a guess
+                    self.choices.probability[:] = self.flow / self.by_route(self.by_pair(self.flow))
+                self.flow = np.nan_to_num(self.choices.probability) * self.by_route(self.trips)
         return np.append(self.arc_flow(self.flow), np.count_nonzero(self.by_pair(self.flow) == 0))
 
-    def load(self, cost: Floats, tolerance: float, heavy: float, temperature: float) -> Floats:
-        """The flows that these costs attract, with perception errors `temperature` times as wide.
+    def load(self, cost: Floats, tolerance: float, heavy_trips: float, temperature: float) -> Floats:
+        """Return the arc flows that these costs attract, with perception errors `temperature` times as wide.
 
-        Pairs with fewer trips than `heavy` are solved less tightly, as they move fewer vehicles.
+        Pairs with fewer than `heavy_trips` trips are solved less tightly, as they move fewer vehicles.
         """
         choices = self.choices
-        allowed = np.minimum(tolerance * np.clip(heavy / self.fixed_trips, 1.0, 100.0), _LOOSEST)
-        if len(allowed):
+        pair_tolerance = np.minimum(tolerance * np.clip(heavy_trips / self.fixed_trips, 1.0, 100.0), _LOOSEST_TOLERANCE)
+        if len(pair_tolerance):
             route_cost = route_sums(self.sets, cost / temperature)
-            if not (np.array_equal(route_cost, choices.cost) and (choices.drift**2 <= allowed).all()):
-                self.travellers.model.solve(choices, route_cost, allowed)
+            already_solved = np.array_equal(route_cost, choices.cost) and (choices.drift**2 <= pair_tolerance).all()
+            if not already_solved:
+                self.travellers.model.solve(choices, route_cost, pair_tolerance)
         if self.sensitivity:
             self.trips = self.trips_at(choices.expected_cost, temperature)
         return self.arc_flow(choices.probability * self.by_route(self.trips))
 
     def jacobian_product(self, change: Floats, grain: float = 0.0) -> Floats:
-        """The flow that a small rise in costs would drive off each arc, at the last load. See `response`."""
+        """Return the flow that a small rise in costs would drive off each arc, at the last load.
+
+        The module `response` explains `grain`.
+        """
         if self._panel is None or self._panel[0] != grain:
             self._panel = grain, new_panel(self.sets, self.fixed_trips, grain)
         return arc_loss(self._panel[1], self.choices, self.trips, self.sensitivity, change)
 
     def move_route_flows(self, change: Floats, weight: float) -> Floats:
-        """Move the route flows, by `weight`, to those that the last load predicts for a change in costs."""
-        rise, loss = route_sums(self.sets, change), np.empty(len(self.sets.first))
+        """Move the route flows toward those that the last load predicts for a change in costs. Return the arc flows.
+
+        `weight` is the share of the way that they move.
+        """
+        rise = route_sums(self.sets, change)
+        loss = np.empty(len(self.sets.first))
         route_loss(new_panel(self.sets, self.fixed_trips, 0.0), self.choices, self.trips, self.sensitivity, rise, loss)
         loaded = self.choices.probability * self.by_route(self.trips)
         flow = np.maximum(loaded - loss, 0.01 * loaded)
@@ -206,32 +191,38 @@ class Block:
     def find_shorter_routes(self, cost: Floats) -> Floats:
         """Look for cheaper routes at whole-number costs, for `grow` to add.
 
-        Returns trips × excess over the network's cheapest, that excess for pairs that may grow, trips × the
-        network's cheapest, and the number of routes found.
+        A pair's excess is the least cost in its set less the least cost in the network. Return four numbers:
+        Σ trips × excess, the same over the pairs that may grow, Σ trips × least cost in the network, and the number of
+        routes found.
         """
-        who, pairs = self.travellers, self.pairs
-        found = find_cheapest(who.graph.network, cost, pairs[:2], self.sets, ROUTE_GAP / 2, self.orders)
-        may_grow = np.full(len(pairs.origin), who.grow)
-        may_grow[list(self._stated_matrices())] = False
-        found.first[~may_grow | (np.diff(self.sets.start) >= MAX_ROUTES)] = 0
-        self._cheapest = found
-        excess = self.trips * np.maximum(found.in_set - found.in_network, 0.0)
-        least = dot(self.trips, found.in_network)
-        return np.array([excess.sum(), excess[may_grow].sum(), least, np.count_nonzero(found.first)])
+        network = self.travellers.graph.network
+        ends = self.pairs.origin, self.pairs.destination
+        cheapest = find_cheapest(network, cost, ends, self.sets, ROUTE_GAP / 2, self.orders)
+        may_grow = np.full(len(self.pairs.origin), self.travellers.grow)
+        may_grow[list(self._supplied_covariances())] = False
+        cheapest.first[~may_grow | (np.diff(self.sets.start) >= MAX_ROUTES)] = 0
+        self._cheapest = cheapest
+        excess = self.trips * np.maximum(cheapest.in_set - cheapest.in_network, 0.0)
+        least_total = dot(self.trips, cheapest.in_network)
+        return np.array([excess.sum(), excess[may_grow].sum(), least_total, np.count_nonzero(cheapest.first)])
 
     def grow(self, adopt: bool, only_drawn: bool) -> Floats:
-        """Add the routes that `find_shorter_routes` found, or forget them. Returns the number of routes."""
-        found, self._cheapest = self._cheapest, None
-        if only_drawn and found is not None:
-            found.first[~self.drawn] = 0
-        if adopt and found is not None and found.first.any():
-            grown, self._panel = np.flatnonzero(found.first), None
-            self.sets, kept = with_cheapest(self.sets, found)
-            old, self.choices = self.choices, new_choices(self.travellers.model, self.sets.start, self.choices.key)
-            carry_over(old, self.choices)
-            self._prepare(grown)
-            flow, self.flow = self.flow, np.zeros(len(self.sets.first))
-            self.flow[kept] = flow
+        """Add the routes that `find_shorter_routes` found, or forget them. Return the number of routes in the block."""
+        cheapest = self._cheapest
+        self._cheapest = None
+        if only_drawn and cheapest is not None:
+            cheapest.first[~self.drawn] = 0
+        if adopt and cheapest is not None and cheapest.first.any():
+            grown_pairs = np.flatnonzero(cheapest.first)
+            self._panel = None
+            self.sets, kept_routes = with_cheapest(self.sets, cheapest)
+            old_choices = self.choices
+            self.choices = new_choices(self.travellers.model, self.sets.start, old_choices.key)
+            carry_over(old_choices, self.choices)
+            self._prepare_choices(grown_pairs)
+            old_flow = self.flow
+            self.flow = np.zeros(len(self.sets.first))
+            self.flow[kept_routes] = old_flow
         return np.array([float(len(self.sets.first))])
 
     def arc_flow(self, route_flow: Floats) -> Floats:
@@ -247,41 +238,115 @@ class Block:
         return np.add.reduceat(route_value, self.sets.start[:-1])
 
     def find(self, origin: Ints, destination: Ints) -> Ints:
-        """The number of each of these pairs in the block, or -1."""
+        """Return the index of each of these pairs in the block, or -1 for a pair that it lacks."""
         zones = self.travellers.graph.zones
-        number = np.full((len(self.destinations), zones), -1)
-        number[self.pairs.destination - self.destinations.start, self.pairs.origin] = np.arange(len(self.pairs.origin))
-        return number[destination - self.destinations.start, origin]
+        index = np.full((len(self.destinations), zones), -1)
+        index[self.pairs.destination - self.destinations.start, self.pairs.origin] = np.arange(len(self.pairs.origin))
+        return index[destination - self.destinations.start, origin]
 
-    def _stated_matrices(self) -> dict[int, Floats]:
+    def _inherited_routes(self) -> tuple[RouteSets, Floats]:
+        """Return the routes that were supplied or that a warm start has, and the flow on each."""
+        pair_count = len(self.pairs.origin)
+        if self.supplied is not None:
+            pair = self.find(self.supplied.origin, self.supplied.destination)
+            used = np.flatnonzero(pair >= 0)
+            return to_sets(table.take(self.supplied, used), pair[used], pair_count, self.travellers.graph)
+        if self.warm is not None:
+            return self.warm.for_pairs(self.find(self.warm.origin, self.warm.destination), pair_count)
+        return no_routes(pair_count), np.empty(0)
+
+    def _pairs_to_search(self, inherited: RouteSets, change: Floats | None) -> Ints:
+        """Return the pairs that have no routes, or whose routes a scheme may change."""
+        search = np.diff(inherited.start) == 0
+        if change is not None:
+            # Any change in cost may alter a sample. Other generators search again for an arc that is new.
+            sampled = self.travellers.generation.method == SAMPLED
+            affects_all = change.any() if sampled else np.isinf(change).any()
+            search |= (self.pairs.lost > 0) | affects_all
+        return np.flatnonzero(search)
+
+    def _generate_routes(self, inherited: RouteSets, change: Floats | None) -> tuple[Bools, Ints]:
+        """Make the route sets, from inherited routes and from new ones where those are needed.
+
+        Return whether each inherited route is kept, and the indices of the kept ones in the new sets.
+        """
+        pairs = self.pairs
+        graph = self.travellers.graph
+        generation = self.travellers.generation
+        searched = self._pairs_to_search(inherited, change)
+        sampling = None
+        if generation.method == SAMPLED and len(searched):
+            forest = new_forest(graph.network, self.errors, self.search_cost)
+            sampling = Sampling(forest, self.travellers.zone_id, quotas(pairs.weight, generation.k))
+        fresh = generate(
+            graph, self.free_cost, pairs.origin, pairs.destination, generation, inherited, searched, sampling
+        )
+
+        keep = np.ones(len(inherited.first), bool)
+        take = np.ones(len(fresh.first), bool)
+        if change is not None and len(searched):
+            lost = pairs.lost.copy()
+            lost[list(self._supplied_covariances())] = -1  # these pairs must keep their routes
+            rule = resampled if sampling else topped_up
+            keep, take = rule(inherited, fresh, change, self.variances.arc, lost)
+        self.sets, kept_routes = merged(inherited, keep, fresh, take)
+        self.drawn = (np.diff(offsets(take)[fresh.start]) > 0) & (sampling is not None)
+        return keep, kept_routes
+
+    def _check_set_sizes(self) -> None:
+        sizes = np.diff(self.sets.start)
+        if sizes.max(initial=0) > MAX_ROUTES:
+            where = self._describe_pair(int(sizes.argmax()))
+            raise InputError(
+                f"There are {sizes.max()} supplied routes {where}. The limit is {MAX_ROUTES} for a pair: supply fewer."
+            )
+
+    def _start_choices(self, warm: BlockStart | None) -> bool:
+        """Take the warm start's solved choices if they fit, or else prepare new ones. Return whether they fitted."""
+        model = self.travellers.model
+        zone_id = self.travellers.zone_id
+        key = zone_id[self.pairs.origin].astype(np.int64) * 1_000_003 + zone_id[self.pairs.destination]
+        solved = warm.choices_for(self.sets, model, self.variances) if warm and not self.matrices else None
+        if solved is not None:
+            self.choices = solved._replace(key=key)
+            return True
+        self.choices = new_choices(model, self.sets.start, key)
+        self._prepare_choices(np.arange(len(self.sets.start) - 1))
+        return False
+
+    def _supplied_covariances(self) -> dict[int, Floats]:
+        """Return the covariance matrices that were supplied, by the index of their pair in the block."""
         if not self.matrices:
             return {}
-        pairs = self.find(*np.array(list(self.matrices)).T).tolist()
+        origin, destination = np.array(list(self.matrices)).T
+        pairs = self.find(origin, destination).tolist()
         return {pair: matrix for pair, matrix in zip(pairs, self.matrices.values(), strict=True) if pair >= 0}
 
-    def _prepare(self, pairs: Ints) -> None:
+    def _prepare_choices(self, pairs: Ints) -> None:
+        """Measure how the routes of these pairs overlap, and let the choice model prepare for them."""
         overlap = measure_overlap(self.sets, pairs, *self.variances)
-        for pair, matrix in self._stated_matrices().items():
+        for pair, matrix in self._supplied_covariances().items():
             index = int(np.searchsorted(pairs, pair))
             if index < len(pairs) and pairs[index] == pair:
-                self._overwrite(overlap, index, pair, matrix)
-        singular = self.travellers.model.prepare(self.choices, pairs, overlap)
-        if singular >= 0:
+                self._replace_covariance(overlap, index, pair, matrix)
+        singular_pair = self.travellers.model.prepare(self.choices, pairs, overlap)
+        if singular_pair >= 0:
             raise InputError(
-                f"The routes {self._name(singular)} overlap so that their covariance is singular. "
+                f"The routes {self._describe_pair(singular_pair)} overlap so that their covariance is singular. "
                 f"Raise 'own_share' from {self.variances.own_share:g}; the default is 1e-4."
             )
 
-    def _overwrite(self, overlap: Overlap, index: int, pair: int, matrix: Floats) -> None:
-        own = overlap.own[overlap.start[index] : overlap.start[index + 1]]
-        if len(own) != len(matrix):
+    def _replace_covariance(self, overlap: Overlap, index: int, pair: int, matrix: Floats) -> None:
+        """Put a supplied matrix in the place of a measured one. The block's `pair` is at `index` in `overlap`."""
+        own_variance = overlap.own[overlap.start[index] : overlap.start[index + 1]]
+        if len(own_variance) != len(matrix):
             raise InputError(
-                f"The covariance given {self._name(pair)} is {len(matrix)} by {len(matrix)}, "
-                f"but the pair has {len(own)} routes. Supply its routes too, in the order of the matrix."
+                f"The covariance given {self._describe_pair(pair)} is {len(matrix)} by {len(matrix)}, "
+                f"but the pair has {len(own_variance)} routes. Supply its routes too, in the order of the matrix."
             )
-        own[:] = 0.0
+        own_variance[:] = 0.0
         overlap.shared[overlap.square_start[index] : overlap.square_start[index + 1]] = matrix.ravel()
 
-    def _name(self, pair: int) -> str:
+    def _describe_pair(self, pair: int) -> str:
         origin, destination = self.travellers.zone_id[[self.pairs.origin[pair], self.pairs.destination[pair]]]
         return f"for class '{self.travellers.name}' from zone {origin} to zone {destination}"

@@ -30,22 +30,22 @@ class Selected(NamedTuple):
 
 
 def core_flows(block: Block) -> Floats:
-    """[core, arc] vehicles. A class's cores share its routes and probabilities."""
+    """Return the vehicles by [core, arc]. A class's cores share its routes and probabilities."""
     return _by_core(block, block.flow)
 
 
 def turn_flows(block: Block) -> Floats:
-    """Vehicles, as `succession_flows` gives them."""
+    """Return the vehicles on each arc and each turn, laid out as by `succession_flows`."""
     return succession_flows(block.sets, block.flow, block.travellers.graph.network)
 
 
 def pair_trips(block: Block) -> tuple[Ints, Ints, Floats]:
-    """[pair] the origin, the destination and the vehicles."""
+    """Return the origin, the destination and the vehicles of each pair."""
     return block.pairs.origin, block.pairs.destination, block.by_pair(block.flow)
 
 
 def select_link(block: Block, chosen: Floats) -> Selected:
-    """For chosen[arc] > 0. A trip over several chosen links counts once."""
+    """Return the trips that use an arc where chosen[arc] > 0. A trip over several such arcs counts once."""
     flow = block.flow * (route_sums(block.sets, chosen) > 0)
     trips = block.by_pair(flow)[:, None] * block.pairs.demand / block.fixed_trips[:, None]
     return Selected(block.pairs.origin, block.pairs.destination, trips, _by_core(block, flow))
@@ -54,12 +54,13 @@ def select_link(block: Block, chosen: Floats) -> Selected:
 def solved_routes(
     block: Block, cost: Floats, label: Ints, origins: Ints | None, destinations: Ints | None
 ) -> SolvedRoutes:
-    """The block's routes between some zones, or all, with their links written as label[link]."""
+    """Return the routes between some zones, where None means all zones. Their links are written as label[link]."""
     pair = np.repeat(np.arange(len(block.trips)), np.diff(block.sets.start))
-    origin, destination, wanted = block.pairs.origin[pair], block.pairs.destination[pair], np.ones(len(pair), bool)
-    for zone, among in ((origin, origins), (destination, destinations)):
-        if among is not None:
-            wanted &= np.isin(zone, among)
+    origin, destination = block.pairs.origin[pair], block.pairs.destination[pair]
+    wanted = np.ones(len(pair), bool)
+    for zone, wanted_zones in ((origin, origins), (destination, destinations)):
+        if wanted_zones is not None:
+            wanted &= np.isin(zone, wanted_zones)
     routes = np.flatnonzero(wanted)
     start, link = write_out(block.sets, routes, block.travellers.graph, label)
     table = RouteTable(origin[routes], destination[routes], start, link, block.flow[routes])
@@ -67,22 +68,33 @@ def solved_routes(
 
 
 def block_start(block: Block) -> BlockStart:
-    """What a later run can start from."""
+    """Return what a later run can start from."""
     model = None if block.matrices else block.travellers.model
-    routes = (block.destinations, block.pairs.origin, block.pairs.destination, block.sets, block.flow)
-    return BlockStart(*routes, block.choices, model, block.variances, block.free_cost, block.least_cost)
+    return BlockStart(
+        block.destinations,
+        block.pairs.origin,
+        block.pairs.destination,
+        block.sets,
+        block.flow,
+        block.choices,
+        model,
+        block.variances,
+        block.free_cost,
+        block.least_cost,
+    )
 
 
 def fingerprint(block: Block, arc_code: Floats) -> int:
-    """A number that tells route sets apart, whatever their order. Codes are whole numbers, so their sums are exact."""
+    """Return a hash of the routes that ignores their order. Arc codes are whole numbers, so their sums are exact."""
     code = route_sums(block.sets, arc_code).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     return int((code ^ (code >> np.uint64(29))).sum())
 
 
 def shares(block: Block) -> Floats:
-    """[route] its share of its pair's settled flow."""
+    """Return each route's share of its pair's flow."""
     return block.flow / block.by_route(block.by_pair(block.flow))
 
 
 def _by_core(block: Block, flow: Floats) -> Floats:
+    """Split route flows among the cores in proportion to their demand, and sum them by [core, arc]."""
     return np.array([block.arc_flow(flow * block.by_route(core / block.fixed_trips)) for core in block.pairs.demand.T])

@@ -14,7 +14,7 @@ from aeq_cmm.engine.search.generators import Generation
 
 @dataclass(frozen=True)
 class Perception:
-    """How a class misjudges costs. The first of `link_variance`, `variance` and `spread` that is set counts."""
+    """How a class misjudges costs. Of `link_variance`, `variance` and `spread`, the first that is set is used."""
 
     spread: float = 0.15
     variance: float | None = None
@@ -25,7 +25,7 @@ class Perception:
 
 @dataclass(frozen=True)
 class Elasticity:
-    """Demand × exp(-sensitivity × (expected perceived cost - pivot))."""
+    """Elastic demand is the fixed demand × exp(-sensitivity × (expected perceived cost - pivot))."""
 
     sensitivity: float
     pivot: Floats  # [origin, destination]
@@ -36,7 +36,7 @@ class BaseRoutes:
     """What a scheme knows of the base whose routes it starts from."""
 
     search_cost: Floats  # [link] the cost at which the base found its routes; infinite on a link that it lacked
-    cost: Floats  # [link] at its equilibrium; infinite likewise
+    cost: Floats  # [link] the cost at the base's equilibrium; infinite on a link that it lacked
     lost: Ints  # [origin, destination] how many of its routes the scheme breaks
     weight: Floats  # [origin, destination] the trips that decide how many routes are sampled, over the base's mean
 
@@ -53,10 +53,10 @@ class Travellers:
     model: ChoiceModel
     generation: Generation
     grow: bool
-    arc_name: Ints  # [part, arc] tells an arc's random draws from those of all others
+    arc_name: Ints  # [part, arc] a key that gives each arc random draws of its own
 
     def arc_costs(self, time: Floats) -> Floats:
-        """[arc] generalised costs at these link times."""
+        """Return each arc's generalised cost at these link times."""
         return self.graph.costs(time + self.fixed_cost)
 
 

@@ -1,4 +1,4 @@
-"""What a solved block can hand to the next, without writing out its routes."""
+"""What a solved block can hand to a later run, without writing out its routes."""
 
 from typing import NamedTuple
 
@@ -20,30 +20,31 @@ class BlockStart(NamedTuple):
     sets: RouteSets
     flow: Floats  # [route]
     choices: Choices
-    model: ChoiceModel | None  # None if its choices rest on covariances that were given whole
+    model: ChoiceModel | None  # None if its choices rest on supplied covariance matrices
     variances: Variances
     free_cost: Floats  # [arc]
     least_cost: Floats  # [pair] at free flow
 
-    def for_pairs(self, pair: Ints, pairs: int) -> tuple[RouteSets, Floats]:
-        """The sets and flows for a block of so many pairs, in which ours have the numbers `pair`, or -1."""
-        kept, sizes = np.flatnonzero(pair >= 0), np.zeros(pairs, np.int64)
+    def for_pairs(self, pair: Ints, pair_count: int) -> tuple[RouteSets, Floats]:
+        """Return the sets and route flows for a new block. `pair` has each old pair's index in that block, or -1."""
+        kept = np.flatnonzero(pair >= 0)
+        sizes = np.zeros(pair_count, np.int64)
         sizes[pair[kept]] = np.diff(self.sets.start)[kept]
         routes = runs(self.sets.start[kept], sizes[pair[kept]])
         return self.sets._replace(start=offsets(sizes), first=self.sets.first[routes]), self.flow[routes]
 
     def choices_for(self, sets: RouteSets, model: ChoiceModel, variances: Variances) -> Choices | None:
-        """A copy of the solved choices, if they are for these very routes and this perception."""
-        alike = (
+        """Return a copy of the solved choices, if they are for these very routes and this perception."""
+        unchanged = (
             model == self.model
             and np.array_equal(sets.start, self.sets.start)
             and np.array_equal(sets.first, self.sets.first)
             and np.allclose(np.hstack(variances), np.hstack(self.variances), rtol=1e-12, atol=0)
         )
-        return Choices._make(array.copy() for array in self.choices) if alike else None
+        return Choices._make(array.copy() for array in self.choices) if unchanged else None
 
 
-def same_arcs(one: CompressedGraph, other: CompressedGraph) -> bool:
-    """Whether routes on the one mean the same on the other."""
-    arrays = ((*graph.network, graph.zones, graph.link_start, graph.link, graph.penalty) for graph in (one, other))
+def same_arcs(first: CompressedGraph, second: CompressedGraph) -> bool:
+    """Return whether two graphs have the same arcs, so that a route on one means the same on the other."""
+    arrays = ((*graph.network, graph.zones, graph.link_start, graph.link, graph.penalty) for graph in (first, second))
     return all(np.array_equal(left, right) for left, right in zip(*arrays, strict=True))

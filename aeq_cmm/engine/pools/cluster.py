@@ -26,17 +26,17 @@ from aeq_cmm.engine.pools import worker
 from aeq_cmm.engine.pools.pool import Arguments, Key, Result, Sums, Threads, add_up, class_totals
 from aeq_cmm.errors import InputError
 
-_PATIENCE = 120.0  # seconds to wait for a worker
-_SCALING = 3600.0  # the same on an adaptive cluster, whose workers may wait in a queue
+_WORKER_WAIT = 120.0  # seconds to wait for a worker
+_ADAPTIVE_WORKER_WAIT = 3600.0  # the same on an adaptive cluster, whose workers may wait in a queue
 _LINGER = 60.0  # seconds after the last call for which the workers count as busy
 _CONNECT = 10.0  # seconds to wait for the scheduler
-_MAX_LOSSES = 5  # in one call
-_PROBE = "__import__('aeq_cmm').__version__"
+_MAX_LOSSES = 5  # rounds of lost workers that one call survives
+_VERSION_EXPRESSION = "__import__('aeq_cmm').__version__"
 
 
 @contextmanager
 def connected(address: str | None) -> Iterator[Any]:
-    """A client of the scheduler at this address, or None without one."""
+    """Yield a client of the scheduler at this address, or None if there is no address."""
     if address is None:
         yield None
         return
@@ -54,24 +54,28 @@ def connected(address: str | None) -> Iterator[Any]:
 
 @dataclass
 class _Share:
+    """The blocks that one worker holds."""
+
     blocks: dict[Key, Block]  # as they were before any call
     name: str = ""
     address: str | None = None  # None until it is placed, and once it is lost
 
 
 class Cluster:
-    """See `Pool`. Sums follow the same tree as on threads, so the results are the same."""
+    """A `Pool` on Dask workers. Sums follow the same tree as on threads, so the results are the same."""
 
     def __init__(self, client: Any, logger: logging.Logger) -> None:
-        self._client, self._logger, self._name = client, logger, uuid4().hex
+        self._client = client
+        self._logger = logger
+        self._name = uuid4().hex
         self._shares: list[_Share] = []
         self._journal: list[tuple[Callable[..., Any], Arguments]] = []
-        self._here: Threads | None = None
-        self._stays: dict[str, Any] = {}  # futures by address; dropping one ends its task
-        self._rest: threading.Timer | None = None
+        self._local_pool: Threads | None = None
+        self._keep_alive: dict[str, Any] = {}  # futures by address; dropping one ends its task
+        self._linger_timer: threading.Timer | None = None
         if client.status != "running":
             raise InputError("The Dask client is closed. Give set_cluster() one that is connected.")
-        weakref.finalize(self, _release, client, self._name, self._stays).atexit = False
+        weakref.finalize(self, _release, client, self._name, self._keep_alive).atexit = False
 
     def hold(self, blocks: Sequence[Sequence[Block]]) -> None:
         """See `Pool`. Each worker gets a run from each half of a class's blocks, in proportion to its threads.
@@ -80,15 +84,17 @@ class Cluster:
         """
         threads = self._workers()
         edges = np.cumsum(list(threads.values())) / sum(threads.values())
-        owned: list[dict[Key, Block]] = [{} for _ in threads]
-        for class_index, some in enumerate(blocks):
-            from_middle = sorted(range(len(some)), key=lambda index: abs(2 * index + 1 - len(some)))
+        by_worker: list[dict[Key, Block]] = [{} for _ in threads]
+        for class_index, class_blocks in enumerate(blocks):
+            count = len(class_blocks)
+            from_middle = sorted(range(count), key=lambda index: abs(2 * index + 1 - count))
             rank = {index: place for place, index in enumerate(from_middle)}
-            for index, block in enumerate(some):
-                owned[int(np.searchsorted(edges, (rank[index] + 0.5) / len(some)))][class_index, index] = block
-        self._shares = [_Share(mine) for mine in owned if mine]
+            for index, block in enumerate(class_blocks):
+                worker_index = int(np.searchsorted(edges, (rank[index] + 0.5) / count))
+                by_worker[worker_index][class_index, index] = block
+        self._shares = [_Share(worker_blocks) for worker_blocks in by_worker if worker_blocks]
         self._logger.info("Solving on %d of %d Dask workers", len(self._shares), len(threads))
-        addresses = [address for address, mine in zip(threads, owned, strict=True) if mine]
+        addresses = [address for address, worker_blocks in zip(threads, by_worker, strict=True) if worker_blocks]
         for share, address in zip(self._shares, addresses, strict=True):
             share.address = address  # first, so that no worker is retired while it awaits its turn
         for share, address in zip(self._shares, addresses, strict=True):
@@ -96,11 +102,11 @@ class Cluster:
 
     def total(self, job: Callable[..., Floats], arguments: Arguments, *, alters: bool = False) -> list[Floats]:
         """See `Pool`."""
-        if here := self._fallback():
-            return here.total(job, arguments)
+        if local_pool := self._fallback():
+            return local_pool.total(job, arguments)
         sums: Sums = {}
-        for part in self._call(self._shares, Threads.sums, job, arguments):
-            for key, value in part.items():
+        for share_sums in self._call(self._shares, Threads.sums, job, arguments):
+            for key, value in share_sums.items():
                 add_up(sums, key, value)
         if alters:
             self._journal.append((job, arguments))
@@ -110,71 +116,81 @@ class Cluster:
         self, job: Callable[..., Result], arguments: Arguments, *, alters: bool = False
     ) -> Iterator[tuple[int, Result]]:
         """See `Pool`. A job that alters runs everywhere at once; others run on a few blocks at a time."""
-        if here := self._fallback():
-            yield from here.each(job, arguments)
+        if local_pool := self._fallback():
+            yield from local_pool.each(job, arguments)
             return
         keys = sorted(key for share in self._shares for key in share.blocks if arguments[key[0]] is not None)
-        step = len(keys) if alters else 4 * len(self._shares)
-        for first in range(0, len(keys), step):
-            wanted = set(keys[first : first + step])
+        blocks_per_call = len(keys) if alters else 4 * len(self._shares)
+        for first in range(0, len(keys), blocks_per_call):
+            wanted = set(keys[first : first + blocks_per_call])
             shares = [share for share in self._shares if not wanted.isdisjoint(share.blocks)]
             results = {
-                k: v for part in self._call(shares, Threads.results, job, arguments, wanted) for k, v in part.items()
+                key: result
+                for share_results in self._call(shares, Threads.results, job, arguments, wanted)
+                for key, result in share_results.items()
             }
             if alters:
                 self._journal.append((job, arguments))
             yield from ((key[0], results[key]) for key in sorted(results))
 
     def _call(self, shares: list[_Share], method: Callable[..., Any], *arguments: Any) -> list[Any]:
-        """The answer of each share, which is rebuilt elsewhere whenever its worker fails to give one."""
+        """Return the answer of each share. A share whose worker fails to answer is rebuilt elsewhere."""
         answers = []
         for _ in range(_MAX_LOSSES):
             for share in shares:
                 if share.address is None:
-                    held = [other.address for other in self._shares]
-                    self._place(share, min(self._workers(), key=held.count))
+                    occupied = [placed.address for placed in self._shares]
+                    least_loaded = min(self._workers(), key=occupied.count)
+                    self._place(share, least_loaded)
             replies = self._run(worker.call, self._name, [share.name for share in shares], method, arguments)
             for share in shares:
-                if isinstance(reply := replies.get(share.address), dict) and share.name in reply:
+                reply = replies.get(share.address)
+                if isinstance(reply, dict) and share.name in reply:
                     answers.append(reply[share.name].unwrap())
                 else:
                     self._logger.warning("The worker at %s was lost. Its blocks are being rebuilt.", share.address)
                     share.address = None
-            if not (shares := [share for share in shares if share.address is None]):
+            shares = [share for share in shares if share.address is None]
+            if not shares:
                 return answers
         raise InputError("Dask workers keep dying, most likely for want of memory. Add workers, or raise their limit.")
 
     def _place(self, share: _Share, address: str) -> None:
-        """A worker that dies meanwhile is noticed at the next call. The new name disowns any earlier copy."""
-        share.name, share.address = uuid4().hex, address
+        """Build a share on a worker. If the worker dies meanwhile, the next call notices.
+
+        The share gets a new name, so that any earlier copy of it is ignored.
+        """
+        share.name = uuid4().hex
+        share.address = address
         reply = self._run(worker.rebuild, self._name, share.name, share.blocks, self._journal, workers=[address])
         if isinstance(reply.get(address), worker.Answer):
             reply[address].unwrap()
 
     def _workers(self) -> dict[str, int]:
-        """The workers' threads by address, once each is known to run this very version."""
+        """Return each worker's number of threads by its address, after checking that it runs this same version."""
         if not self._client.nthreads():
             self._await_worker()
         from aeq_cmm import __version__
 
         threads = {}
-        found = self._run(eval, _PROBE, {})  # a built-in, which a worker can unpickle without our package
+        # `eval` is a built-in, which a worker can unpickle without our package.
+        versions = self._run(eval, _VERSION_EXPRESSION, {})
         for address, count in sorted(self._client.nthreads().items()):
-            answer = found.get(address, OSError())
+            answer = versions.get(address, OSError())
             if isinstance(answer, OSError):
                 continue  # it has just come or gone
             if answer != __version__:
-                has = f"aeq_cmm {answer}" if isinstance(answer, str) else "no working aeq_cmm"
+                installed = f"aeq_cmm {answer}" if isinstance(answer, str) else "no working aeq_cmm"
                 raise InputError(
-                    f"The Dask worker at {address} has {has}, and this computer has {__version__}. "
+                    f"The Dask worker at {address} has {installed}, and this computer has {__version__}. "
                     "Install the same on both."
                 )
             threads[address] = count
         return threads or self._workers()
 
     def _await_worker(self) -> None:
-        """A waiting task is what makes an adaptive cluster start one."""
-        patience = _SCALING if getattr(self._client.cluster, "_adaptive", None) else _PATIENCE
+        """Wait for a worker. A task is submitted meanwhile, as that is what makes an adaptive cluster start one."""
+        patience = _ADAPTIVE_WORKER_WAIT if getattr(self._client.cluster, "_adaptive", None) else _WORKER_WAIT
         self._logger.info("Waiting up to %g seconds for a Dask worker", patience)
         request = self._client.submit(abs, 0, pure=False)
         try:
@@ -186,20 +202,21 @@ class Cluster:
 
     @contextmanager
     def _busy(self) -> Iterator[None]:
-        """Keep a task on each worker that holds a share, meanwhile and for a little longer."""
-        if self._rest is not None:
-            self._rest.cancel()
+        """Keep a task on each worker that holds a share, during the call and for `_LINGER` seconds after it."""
+        if self._linger_timer is not None:
+            self._linger_timer.cancel()
         held = {share.address for share in self._shares if share.address}
-        for address in set(self._stays) - held:
-            self._stays.pop(address, None)
-        for address in held - set(self._stays) if self._client.status == "running" else ():
-            self._stays[address] = self._client.submit(worker.stay, workers=[address], pure=False)
+        for address in set(self._keep_alive) - held:
+            self._keep_alive.pop(address, None)
+        if self._client.status == "running":
+            for address in held - set(self._keep_alive):
+                self._keep_alive[address] = self._client.submit(worker.stay, workers=[address], pure=False)
         try:
             yield
         finally:
-            self._rest = threading.Timer(_LINGER, self._stays.clear)
-            self._rest.daemon = True
-            self._rest.start()
+            self._linger_timer = threading.Timer(_LINGER, self._keep_alive.clear)
+            self._linger_timer.daemon = True
+            self._linger_timer.start()
 
     def _run(self, function: Callable[..., Any], *arguments: Any, workers: list[str] | None = None) -> dict[Any, Any]:
         try:
@@ -209,17 +226,20 @@ class Cluster:
             raise InputError(f"The connection to the Dask scheduler was lost ({error}).") from error
 
     def _fallback(self) -> Threads | None:
-        """Results may be read after the client has been closed: the blocks are then rebuilt here."""
-        if self._here is None and self._client.status == "closed":
+        """Return a pool on this computer if the client is closed, or else None.
+
+        Results may be read after the client has been closed. The blocks are then rebuilt locally.
+        """
+        if self._local_pool is None and self._client.status == "closed":
             self._logger.info("The Dask client is closed, so the routes are being rebuilt on this computer")
             blocks = {key: block for share in self._shares for key, block in share.blocks.items()}
-            self._here = worker.replayed(dict(sorted(blocks.items())), self._journal, os.cpu_count() or 1)
-        return self._here
+            self._local_pool = worker.replayed(dict(sorted(blocks.items())), self._journal, os.cpu_count() or 1)
+        return self._local_pool
 
 
-def _release(client: Any, pool: str, stays: dict[str, Any]) -> None:
+def _release(client: Any, pool: str, keep_alive: dict[str, Any]) -> None:
     """Free the workers and their memory. This may run on any thread, so it must not wait."""
-    stays.clear()
+    keep_alive.clear()
 
     async def release() -> None:
         with suppress(OSError, AttributeError, RuntimeError):  # the cluster is closing, which frees it too

@@ -20,19 +20,19 @@ class Pool(Protocol):
     """Holds blocks, and runs a function on each."""
 
     def hold(self, blocks: Sequence[Sequence[Block]]) -> None:
-        """Take blocks[class][block]."""
+        """Take charge of blocks[class][block]."""
 
     def total(self, job: Callable[..., Floats], arguments: Arguments, *, alters: bool = False) -> list[Floats]:
-        """[class] the sum of job(block, *arguments[class]). `alters` says that the job changes the blocks."""
+        """Return each class's sum of job(block, *arguments[class]). `alters` says that the job changes the blocks."""
 
     def each(
         self, job: Callable[..., Result], arguments: Arguments, *, alters: bool = False
     ) -> Iterator[tuple[int, Result]]:
-        """Each block's class and result, in order, with only a few held at a time."""
+        """Yield each block's class index and result, in order. Only a few results are held at a time."""
 
 
 def add_up(sums: Sums, key: tuple[int, int, int], value: Floats) -> None:
-    """Enter a sum, merging it with its sibling in a fixed binary tree for as long as that is there.
+    """Enter a sum into a fixed binary tree. While its sibling is there too, merge the two into their parent.
 
     The tree makes rounding independent of who adds what, and in which order.
     """
@@ -47,12 +47,13 @@ def class_totals(sums: Sums) -> list[Floats]:
     """Add what is left of each class's tree, once every block is in."""
     totals: dict[int, Floats] = {}
     for key in sorted(sums):
-        totals[key[0]] = totals[key[0]] + sums[key] if key[0] in totals else sums[key]
+        class_index = key[0]
+        totals[class_index] = totals[class_index] + sums[key] if class_index in totals else sums[key]
     return list(totals.values())
 
 
 class Threads:
-    """Blocks in this process. Kernels release the GIL, so threads use all cores."""
+    """A `Pool` in this process. Kernels release the GIL, so threads use all cores."""
 
     def __init__(self, cores: int) -> None:
         self._cores = cores
@@ -63,9 +64,8 @@ class Threads:
 
     def hold(self, blocks: Sequence[Sequence[Block]]) -> None:
         """See `Pool`."""
-        self.keep(
-            {(class_index, index): block for class_index, some in enumerate(blocks) for index, block in enumerate(some)}
-        )
+        for class_index, class_blocks in enumerate(blocks):
+            self.keep({(class_index, index): block for index, block in enumerate(class_blocks)})
 
     def keep(self, blocks: dict[Key, Block]) -> None:
         """Take further blocks, by class and number."""
@@ -76,37 +76,37 @@ class Threads:
         return class_totals(self.sums(job, arguments))
 
     def sums(self, job: Callable[..., Floats], arguments: Arguments) -> Sums:
-        """The results of the blocks held here, added as far as the tree allows."""
+        """Return the results of the blocks held here, added as far as the tree allows."""
         sums: Sums = {}
-        turn = Lock()
+        lock = Lock()
 
-        def enter(key: Key, value: Floats) -> None:
-            with turn:
+        def record(key: Key, value: Floats) -> None:
+            with lock:
                 add_up(sums, (key[0], 0, key[1]), value)
 
-        self._run(job, self._wanted(arguments), enter)
+        self._run(job, self._tasks(arguments), record)
         return sums
 
     def results(
         self, job: Callable[..., Result], arguments: Arguments, only: Container[Key] | None = None
     ) -> dict[Key, Result]:
-        """The result of each block held here, or of some."""
+        """Return the result of each block held here, or of those in `only`."""
         results: dict[Key, Result] = {}
-        self._run(
-            job, [task for task in self._wanted(arguments) if only is None or task[0] in only], results.__setitem__
-        )
+        tasks = [task for task in self._tasks(arguments) if only is None or task[0] in only]
+        self._run(job, tasks, results.__setitem__)
         return results
 
-    def _run(self, job: Callable[..., Result], tasks: list[_Task], enter: Callable[[Key, Result], None]) -> None:
+    def _run(self, job: Callable[..., Result], tasks: list[_Task], record: Callable[[Key, Result], None]) -> None:
+        """Run the tasks on this thread and the helper threads, and pass each result to `record`."""
         waiting = deque(tasks)
 
         def work() -> None:
             while True:
                 try:
-                    key, block, given = waiting.popleft()
+                    key, block, class_arguments = waiting.popleft()
                 except IndexError:
                     return
-                enter(key, job(block, *given))
+                record(key, job(block, *class_arguments))
 
         try:
             helpers = [self._helpers.submit(work) for _ in range(min(self._cores, len(waiting)) - 1)]
@@ -122,16 +122,22 @@ class Threads:
         """See `Pool`."""
         running: deque[tuple[int, Future[Result]]] = deque()
         try:
-            for (class_index, _), block, given in self._wanted(arguments):
-                running.append((class_index, self._readers.submit(job, block, *given)))
+            for (class_index, _), block, class_arguments in self._tasks(arguments):
+                running.append((class_index, self._readers.submit(job, block, *class_arguments)))
                 if len(running) > self._cores:
-                    oldest, future = running.popleft()
-                    yield oldest, future.result()
+                    oldest_class, future = running.popleft()
+                    yield oldest_class, future.result()
             for class_index, future in running:
                 yield class_index, future.result()
         finally:
             for _, future in running:
                 future.cancel()
 
-    def _wanted(self, arguments: Arguments) -> list[_Task]:
-        return [(key, block, given) for key, block in self._blocks.items() if (given := arguments[key[0]]) is not None]
+    def _tasks(self, arguments: Arguments) -> list[_Task]:
+        """Pair each block with its class's arguments, and leave out the classes that are skipped."""
+        tasks: list[_Task] = []
+        for key, block in self._blocks.items():
+            class_arguments = arguments[key[0]]
+            if class_arguments is not None:
+                tasks.append((key, block, class_arguments))
+        return tasks

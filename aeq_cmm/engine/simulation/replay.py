@@ -20,58 +20,67 @@ from aeq_cmm.engine.search.forest import Forest, aim, fill_forest, route_of, sum
 from aeq_cmm.engine.simulation.sweep import Work, in_parts, new_work, sweep, trips_of
 
 
-def keep(block: Block, replay: KeptSweeps) -> Floats:
-    """Leave the sweeps with the block."""
-    block.sweeps = replay
+def keep(block: Block, sweeps: KeptSweeps) -> Floats:
+    """Leave the sweeps with the block. The zero that is returned only gives `Pool.total` something to add."""
+    block.sweeps = sweeps
     return np.zeros(1)
 
 
 def core_flows(block: Block) -> Floats:
-    """[core, arc] vehicles."""
+    """Return the vehicles by [core, arc]."""
     return _by_core(block, None).flow
 
 
 def select_link(block: Block, chosen: Floats) -> Selected:
-    """For chosen[arc] > 0."""
+    """Return the trips that use an arc where chosen[arc] > 0."""
     return _by_core(block, chosen)
 
 
 def turn_flows(block: Block) -> Floats:
-    """Vehicles, as `succession_flows` gives them."""
-    network, pairs = block.travellers.graph.network, block.pairs
-    start, nodes = len(network.head) + successions(network), len(network.out_start) - 1
-    flows, room = np.zeros(start[-1]), (np.zeros(nodes), np.empty((2, nodes + 1), np.int64))
+    """Return the vehicles on each arc and each turn, laid out as by `succession_flows`."""
+    network = block.travellers.graph.network
+    pairs = block.pairs
+    first_turn = len(network.head) + successions(network)
+    nodes = len(network.out_start) - 1
+    flows = np.zeros(first_turn[-1])
+    waiting = np.zeros(nodes)
+    scratch = np.empty((2, nodes + 1), np.int64)
     for work, trips, weight in _sweeps(block):
         for zone in np.unique(pairs.destination).tolist():
-            here, reached = pairs.destination == zone, aim(work.forest, zone)
-            origins, vehicles = pairs.origin[here], trips[here] * weight / (work.batches[zone] * LANES)
+            to_zone = pairs.destination == zone
+            reached = aim(work.forest, zone)
+            origins = pairs.origin[to_zone]
+            vehicles = trips[to_zone] * weight / (work.batches[zone] * LANES)
             for batch in range(work.batches[zone]):
                 fill_forest(work.forest, reached, work.zone_id[zone], batch)
-                _add_turns(work.forest, origins, vehicles, start, *room, flows)
+                _add_turns(work.forest, origins, vehicles, first_turn, waiting, scratch, flows)
     return flows
 
 
 def pair_trips(block: Block) -> tuple[Ints, Ints, Floats]:
-    """[pair] the origin, the destination and the vehicles."""
-    trips = (
-        np.sum([weight * trips for _, trips, weight in _sweeps(block)], axis=0)
-        if block.sensitivity
-        else block.fixed_trips
-    )
+    """Return the origin, the destination and the vehicles of each pair."""
+    trips = block.fixed_trips
+    if block.sensitivity:
+        trips = np.sum([weight * sweep_trips for _, sweep_trips, weight in _sweeps(block)], axis=0)
     return block.pairs.origin, block.pairs.destination, trips
 
 
 def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> BlockSkims:
-    """Blended skims are those of the drawn travellers, and the expected cost is at the costs of the equilibrium."""
-    zones, (final, connected) = block.destinations, cheapest_skims(block, cost, values)
-    sums, trips = np.zeros((len(values) + 1, *connected.shape)), np.zeros(connected.shape)
+    """Sum values[field, arc] along routes.
+
+    Blended skims are those of the drawn travellers, and the expected cost is at the costs of the equilibrium.
+    """
+    zones = block.destinations
+    final, connected = cheapest_skims(block, cost, values)
+    sums = np.zeros((len(values) + 1, *connected.shape))
+    total_share = np.zeros(connected.shape)
     if blend:
-        for work, by_pair, weight in _sweeps(block):
+        for work, trips, weight in _sweeps(block):
             share = np.full(connected.shape, weight)
-            share[block.pairs.origin, block.pairs.destination - zones.start] *= by_pair / block.fixed_trips
+            share[block.pairs.origin, block.pairs.destination - zones.start] *= trips / block.fixed_trips
             sums[:-1] += share * _means(work, np.array(zones), values)[:-1]
-            trips += share
-        sums[:-1] /= trips
+            total_share += share
+        sums[:-1] /= total_share
         sums[-1] = _means(new_work(block, cost, block.sweeps.batches), np.array(zones), values[:0])[-1]
     return BlockSkims(zones, final, np.where(connected & blend, sums, np.inf))
 
@@ -79,65 +88,93 @@ def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> BlockSkims:
 def zero_demand_pairs(
     block: Block, cost: Floats, origin: Ints, destination: Ints, batches: Ints, label: Ints
 ) -> tuple[Ints, Ints, Floats, RouteTable | None]:
-    """Those of some pairs that end in the block, with their expected cost by batches[zone]."""
-    here = (destination >= block.destinations.start) & (destination < block.destinations.stop)
-    zones, column = np.unique(destination[here], return_inverse=True)
-    means = _means(new_work(block, cost, batches), zones, np.empty((0, len(cost))))[-1]
-    return origin[here], destination[here], means[origin[here], column], None
+    """Return those of these pairs that end in the block, with their expected cost from batches[zone], and no routes."""
+    in_block = (destination >= block.destinations.start) & (destination < block.destinations.stop)
+    zones, column = np.unique(destination[in_block], return_inverse=True)
+    expected_cost = _means(new_work(block, cost, batches), zones, np.empty((0, len(cost))))[-1]
+    return origin[in_block], destination[in_block], expected_cost[origin[in_block], column], None
 
 
 def solved_routes(block: Block, cost: Floats, label: Ints, origins: Ints, destinations: Ints) -> SolvedRoutes:
-    """The routes that the drawn travellers take between some zones, the busiest first."""
-    pairs, empty = block.pairs, no_routes(0)
+    """Return the routes that the drawn travellers take between some zones, with each pair's busiest first."""
+    pairs = block.pairs
     wanted = np.flatnonzero(np.isin(pairs.origin, origins) & np.isin(pairs.destination, destinations))
-    steps, taken = open_steps(empty.arc, empty.following, 0), [np.empty((3, 0))]
-    for work, trips, weight in _sweeps(block) if len(wanted) else ():
-        path = np.empty(len(work.forest.place), np.int32)
-        for zone in np.unique(pairs.destination[wanted]).tolist():
-            some, reached = wanted[pairs.destination[wanted] == zone], aim(work.forest, zone)
-            first = np.empty((work.batches[zone], len(some), LANES), np.int32)
-            for batch, found in enumerate(first):
-                fill_forest(work.forest, reached, work.zone_id[zone], batch)
-                steps = with_room(steps, LANES * len(path))
-                _trace(work.forest, pairs.origin[some], path, np.zeros(len(work.forest.arc), np.int32), steps, found)
-            route, place, count = np.unique(first, return_index=True, return_counts=True)
-            pair = some[place // LANES % len(some)]
-            taken.append(np.array([pair, route, count * weight * trips[pair] / (len(first) * LANES)]))
-    pair, route, flow = np.hstack(taken)
-    first, place, same = np.unique(route.astype(np.int32), return_index=True, return_inverse=True)
-    pair, flow = pair[place].astype(np.int64), np.bincount(same, flow).astype(np.float64)
-    order = np.lexsort((-flow, pair))
-    sets = RouteSets(
-        offsets(np.bincount(pair)), first[order], steps.arc[: steps.used[0]], steps.following[: steps.used[0]]
+    steps, records = _trace_sweeps(block, wanted)
+
+    # A route is known by its first step. Add up its flows over the sweeps.
+    pair, route, flow = records
+    first_step, first_record, route_of_record = np.unique(
+        route.astype(np.int32), return_index=True, return_inverse=True
     )
-    links = write_out(sets, np.arange(len(order)), block.travellers.graph, label)
-    table = RouteTable._make((pairs.origin[pair[order]], pairs.destination[pair[order]], *links, flow[order]))
-    return SolvedRoutes(table, route_sums(sets, cost), (flow / np.bincount(pair, flow)[pair])[order])
+    pair = pair[first_record].astype(np.int64)
+    flow = np.bincount(route_of_record, flow).astype(np.float64)
+
+    order = np.lexsort((-flow, pair))
+    used = steps.used[0]
+    sets = RouteSets(offsets(np.bincount(pair)), first_step[order], steps.arc[:used], steps.following[:used])
+    start, link = write_out(sets, np.arange(len(order)), block.travellers.graph, label)
+    table = RouteTable(pairs.origin[pair[order]], pairs.destination[pair[order]], start, link, flow[order])
+    probability = flow / np.bincount(pair, flow)[pair]
+    return SolvedRoutes(table, route_sums(sets, cost), probability[order])
+
+
+def _trace_sweeps(block: Block, wanted: Ints) -> tuple[Steps, Floats]:
+    """Trace the drawn travellers of the wanted pairs.
+
+    Return the steps of their routes, and a record of each route in each sweep. The records are the columns of an array
+    whose three rows are the pair, the route's first step and its flow.
+    """
+    pairs = block.pairs
+    empty = no_routes(0)
+    steps = open_steps(empty.arc, empty.following, 0)
+    records = [np.empty((3, 0))]
+    if not len(wanted):
+        return steps, np.hstack(records)
+    for work, trips, weight in _sweeps(block):
+        forest = work.forest
+        path = np.empty(len(forest.place), np.int32)
+        for zone in np.unique(pairs.destination[wanted]).tolist():
+            zone_pairs = wanted[pairs.destination[wanted] == zone]
+            reached = aim(forest, zone)
+            first_steps = np.empty((work.batches[zone], len(zone_pairs), LANES), np.int32)  # [batch, pair, lane]
+            for batch, batch_steps in enumerate(first_steps):
+                fill_forest(forest, reached, work.zone_id[zone], batch)
+                steps = with_room(steps, LANES * len(path))
+                _trace(forest, pairs.origin[zone_pairs], path, np.zeros(len(forest.arc), np.int32), steps, batch_steps)
+            route, place, count = np.unique(first_steps, return_index=True, return_counts=True)
+            pair = zone_pairs[place // LANES % len(zone_pairs)]
+            flow = count * weight * trips[pair] / (len(first_steps) * LANES)
+            records.append(np.array([pair, route, flow]))
+    return steps, np.hstack(records)
 
 
 def _sweeps(block: Block) -> Iterator[tuple[Work, Floats, float]]:
-    """Each sweep, with its trips by pair and its weight."""
-    replay = block.sweeps
-    for cost, elastic, weight in zip(replay.costs, replay.elastic, replay.weight.tolist(), strict=True):
-        work = new_work(block, cost, replay.batches)
+    """Yield each kept sweep, with its trips by pair and its weight."""
+    sweeps = block.sweeps
+    for cost, elastic, weight in zip(sweeps.costs, sweeps.elastic, sweeps.weight.tolist(), strict=True):
+        work = new_work(block, cost, sweeps.batches)
         yield work, trips_of(block, work, elastic), weight
 
 
 def _by_core(block: Block, chosen: Floats | None) -> Selected:
-    pairs, cores = block.pairs, block.pairs.demand.shape[1]
-    found = Selected(
-        pairs.origin, pairs.destination, np.zeros_like(pairs.demand), np.zeros((cores, len(block.free_cost)))
-    )
+    """Repeat the sweeps for each core: with all its trips, or only with those that use a chosen arc."""
+    pairs = block.pairs
+    cores = pairs.demand.shape[1]
+    selected_trips = np.zeros_like(pairs.demand)
+    flow = np.zeros((cores, len(block.free_cost)))
     for work, trips, weight in _sweeps(block):
         for core in range(cores):
             swept = sweep(block, work, weight * trips * pairs.demand[:, core] / block.fixed_trips, chosen)
-            found.trips[:, core] += swept.selected
-            found.flow[core] += swept.flow
-    return found
+            selected_trips[:, core] += swept.selected
+            flow[core] += swept.flow
+    return Selected(pairs.origin, pairs.destination, selected_trips, flow)
 
 
 def _means(work: Work, destinations: Ints, values: Floats) -> Floats:
-    """[field + 1, origin, destination] the mean over the draws of each value's sum, and last of the perceived cost."""
+    """Return means over the draws, by [field + 1, origin, destination].
+
+    They are the means of each field's sum along the route, and last the mean of the perceived cost.
+    """
     means = np.zeros((len(destinations), len(values) + 1, len(work.zone_id)))
     for part in in_parts(work, destinations):
         _add_means(work, destinations[part], values, means[part])
@@ -149,7 +186,8 @@ def _add_means(work: Work, destinations: Ints, values: Floats, means: Floats) ->
     forest = work.forest
     for place in range(len(destinations)):
         zone = destinations[place]
-        reached, weight = aim(forest, zone), 1.0 / (work.batches[zone] * LANES)
+        reached = aim(forest, zone)
+        weight = 1.0 / (work.batches[zone] * LANES)
         for batch in range(work.batches[zone]):
             fill_forest(forest, reached, work.zone_id[zone], batch)
             for field in range(len(values)):
@@ -161,34 +199,51 @@ def _add_means(work: Work, destinations: Ints, values: Floats, means: Floats) ->
 
 
 @kernel
-def _trace(forest: Forest, origins: Ints, path: Ints, known: Ints, steps: Steps, found: Ints) -> None:
+def _trace(forest: Forest, origins: Ints, path: Ints, known: Ints, steps: Steps, first_steps: Ints) -> None:
+    """Fill first_steps[origin, lane] with the first step of each traveller's route."""
     for index in range(len(origins)):
         for lane in range(LANES):
-            found[index, lane] = route_of(forest, wide(origins[index]), lane, steps, known, path)
+            first_steps[index, lane] = route_of(forest, wide(origins[index]), lane, steps, known, path)
 
 
 @kernel
 def _add_turns(
-    forest: Forest, origins: Ints, vehicles: Floats, start: Ints, waiting: Floats, room: Ints, flows: Floats
+    forest: Forest,
+    origins: Ints,  # [pair]
+    vehicles: Floats,  # [pair] for each drawn traveller
+    first_turn: Ints,  # [arc + 1] the index in `flows` of its first outgoing turn
+    waiting: Floats,  # [node] zeros
+    scratch: Ints,  # [2, node + 1]
+    flows: Floats,  # [arc], and then [turn]
 ) -> None:
-    """Each origin's way is followed until it joins an earlier one. Later ways then come before those that they join."""
-    network, seen, order = forest.network, room[0], room[1]
+    """Add one batch's flows on arcs and turns.
+
+    Each origin's path is followed until it joins an earlier one. The paths are then loaded from the last to the first,
+    so that each is loaded before the one that it joins.
+    """
+    network = forest.network
+    seen, order = scratch[0], scratch[1]
     seen[:] = -1
     for lane in range(LANES):
         size = 0
         for index in range(len(origins)):
-            node, first = wide(forest.place[origins[index]]), size
+            node = wide(forest.place[origins[index]])
+            first = size
             waiting[node] += vehicles[index]
             while seen[node] != lane and forest.arc[node * LANES + lane] >= 0:
-                seen[node], order[size] = lane, node
-                node, size = wide(forest.onto[np.int32(forest.arc[node * LANES + lane])]), size + 1
-            for place in range((size - first) // 2):
+                seen[node] = lane
+                order[size] = node
+                node = wide(forest.onto[np.int32(forest.arc[node * LANES + lane])])
+                size += 1
+            for place in range((size - first) // 2):  # reverse the path, as `order` is read backward
                 order[first + place], order[size - 1 - place] = order[size - 1 - place], order[first + place]
         for node in order[:size][::-1]:
-            arc, moved = np.int32(forest.arc[node * LANES + lane]), waiting[node]
-            head, waiting[node] = forest.onto[arc], 0.0
+            arc = np.int32(forest.arc[node * LANES + lane])
+            moved = waiting[node]
+            waiting[node] = 0.0
+            head = forest.onto[arc]
             following = np.int32(forest.arc[head * LANES + lane])
             flows[arc] += moved
             if following >= 0:
                 waiting[head] += moved
-                flows[start[arc] + following - network.out_start[network.head[arc]]] += moved
+                flows[first_turn[arc] + following - network.out_start[network.head[arc]]] += moved

@@ -1,4 +1,4 @@
-"""A sweep of one traveller toward each zone, the *scout*. It is noisy, but costs a fraction of a batch's."""
+"""A sweep of a single draw for each zone. It is noisy, but costs a fraction of a sweep of whole batches."""
 
 import numpy as np
 
@@ -9,58 +9,68 @@ from aeq_cmm.engine.search.draws import PerceptionDraws, draw
 from aeq_cmm.engine.search.updating import TreeUpdate, new_mender, update_tree
 
 
-def scout_column(block: Block, cost: Floats) -> Floats:
-    """As `sweep.column`, with no variances."""
-    network, pairs = block.travellers.graph.network, block.pairs
-    mender, column = new_mender(network), np.zeros(2 * len(cost) + 1)
-    room = np.empty(len(cost), np.uint32), np.empty(len(cost)), np.zeros(len(mender.place))
+def single_draw_column(block: Block, cost: Floats) -> Floats:
+    """Return what `sweep_column` does, but from a single draw for each zone. The variances are left at zero."""
+    network = block.travellers.graph.network
+    pairs = block.pairs
+    update = new_mender(network)
+    column = np.zeros(2 * len(cost) + 1)
+    scratch = np.empty(len(cost), np.uint32), np.empty(len(cost)), np.zeros(len(update.place))
     ends = pairs.origin, pairs.destination, block.travellers.zone_id
-    paid = _scout(network, block.errors, cost, *ends, block.fixed_trips, block.orders, mender, *room, column)
-    column[-1] = paid - dot(column[: len(cost)], cost)
+    perceived_total = _scout(
+        network, block.errors, cost, *ends, block.fixed_trips, block.orders, update, *scratch, column
+    )
+    column[-1] = perceived_total - dot(column[: len(cost)], cost)
     return column
 
 
 @kernel
 def _scout(
     network: Network,
-    errors: PerceptionDraws,
-    cost: Floats,
+    draws: PerceptionDraws,
+    cost: Floats,  # [arc]
     origin: Ints,  # [pair]
     destination: Ints,  # [pair]
-    zone_id: Ints,
+    zone_id: Ints,  # [zone]
     trips: Floats,  # [pair]
-    orders: Ints,
-    mender: TreeUpdate,
+    orders: Ints,  # [destination, node + 1]
+    update: TreeUpdate,
     start: Words,  # [arc] scratch
     perceived: Floats,  # [arc] scratch
     vehicles: Floats,  # [node] zeros
     flow: Floats,  # [arc]
 ) -> float:
-    """Returns Σ trips × perceived cost."""
-    pair, paid = 0, 0.0
+    """Draw one traveller for each destination, and load all its trips on that tree. Return Σ trips × perceived cost."""
+    pair = 0
+    perceived_total = 0.0
     for row in range(len(orders)):
-        zone, order = wide(destination[pair]), orders[row]
-        draw(errors, zone_id[zone], wide(0), start)
+        zone = wide(destination[pair])
+        order = orders[row]
+        draw(draws, zone_id[zone], wide(0), start)
         for arc in range(len(cost)):
-            drawn = errors.drawn[arc]
-            perceived[arc] = errors.table[start[arc]] * drawn + max(cost[arc] - drawn, 0.0)
-        update_tree(network, perceived, zone, order, mender)
+            drawn = draws.drawn[arc]
+            perceived[arc] = draws.table[start[arc]] * drawn + max(cost[arc] - drawn, 0.0)
+        update_tree(network, perceived, zone, order, update)
         while pair < len(origin) and destination[pair] == zone:
             vehicles[origin[pair]] = trips[pair]
-            paid += trips[pair] * mender.tree.distance[origin[pair]]
+            perceived_total += trips[pair] * update.tree.distance[origin[pair]]
             pair += 1
-        _load(network, mender.tree.arc, order, vehicles, flow)
-    return paid
+        _load_tree(network, update.tree.arc, order, vehicles, flow)
+    return perceived_total
 
 
 @inner
-def _load(network: Network, taken: Ints, order: Ints, vehicles: Floats, flow: Floats) -> None:
-    """From the far end. A node that has had its turn is marked by -1, and passes late arrivals straight on."""
+def _load_tree(network: Network, next_arc: Ints, order: Ints, vehicles: Floats, flow: Floats) -> None:
+    """Move the vehicles at each node along the tree to its root, starting with the last node in `order`.
+
+    A node that has had its turn is marked by -1, and passes any later arrivals straight on.
+    """
     for place in range(order[-1] - 1, 0, -1):
         node = np.uint32(order[place])
-        moved, vehicles[node] = vehicles[node], -1.0
+        moved = vehicles[node]
+        vehicles[node] = -1.0
         while moved and vehicles[node] < 0.0:
-            flow[np.uint32(taken[node])] += moved
-            node = np.uint32(network.head[np.uint32(taken[node])])
+            flow[np.uint32(next_arc[node])] += moved
+            node = np.uint32(network.head[np.uint32(next_arc[node])])
         vehicles[node] += moved
     vehicles[:] = 0.0

@@ -20,14 +20,14 @@ from aeq_cmm.engine.search.draws import LANES
 from aeq_cmm.engine.simulation.mixture import Mixture
 from aeq_cmm.engine.simulation.replay import keep
 
-NEEDED_GAP = 0.005  # times the precision: the gap at which the flows' own error is small beside that
-_SCOUT_GAP = 1e-3  # scouts only give the batches a start
+NEEDED_GAP = 0.005  # at this multiple of the precision, the gap leaves an error that is small beside the precision
+_SINGLE_DRAW_GAP = 1e-3  # sweeps of a single draw for each zone only give the batches a start
 _ROUGH_GAP = 1e-4  # for the times at which routes are sampled. At 1e-3, benefits scatter twice as widely over seeds.
-_ROUGH_SWEEPS = 30  # at the most, toward each of those two
+_ROUGH_SWEEPS = 30  # the most sweeps that are spent on reaching each of those two gaps
 _FINEST_GAP = 1e-9
-_PATIENCE = 8  # sweeps in which a gap that is small enough must halve, or be left as it is
-_FIRST_BATCHES = 64  # at the least, in all, so that a small network's scatter is measured well
-_MARGIN = 0.9  # of the precision, which leaves a scheme room to use the same draws
+_PATIENCE = 8  # once the gap is small enough, iteration stops unless it halves within this many sweeps
+_FIRST_BATCHES = 64  # the fewest batches over all zones, so that a small network's scatter is measured well
+_MARGIN = 0.9  # the draws aim at this share of the precision, which leaves a scheme room to use the same draws
 
 
 class Sweep(NamedTuple):
@@ -47,8 +47,8 @@ class SimulationState(NamedTuple):
     """Where a simulation ended. A scheme that starts from it meets the same travellers."""
 
     share: list[Floats]  # [class][zone] batches toward the zone, at a level of 1
-    level: float
-    damping: float
+    level: float  # multiplies the shares
+    damping: float  # the equilibrium's sampling error over that of one sweep
     delays: list[Floats]  # [column][link] time above free flow
     weight: Floats  # [column]
     totals: tuple[float, float]  # Σ flow × time, and what is perceived beyond it
@@ -64,19 +64,25 @@ class Simulated(NamedTuple):
 
 
 def shares(trips: Floats, mean: float | None = None) -> Floats:
-    """[zone] from the trips that end there. Busier zones draw more."""
-    return (trips / (mean or trips.sum() / max(np.count_nonzero(trips), 1) or 1.0)) ** 0.8
+    """Return each zone's share of the draws, from the trips that end there. Busier zones draw more."""
+    mean_trips = mean or trips.sum() / max(np.count_nonzero(trips), 1) or 1.0
+    return (trips / mean_trips) ** 0.8
 
 
 def batches_at(share: Floats, level: float, least: int = 2) -> Ints:
-    """[zone] two at least, for their scatter."""
+    """Return the number of batches toward each zone. It takes at least two to measure their scatter."""
     return np.maximum(np.ceil(level * share - 1e-9), least).astype(np.int64)
 
 
 def rough_flows(loading: Loading) -> Floats:
-    """[link] a sketch of the equilibrium over all routes: by scouts, and then from one batch for most zones."""
-    (share, level), flow = _first_draws(loading), np.zeros(len(loading.free_time))
-    for batches, goal in (([], _SCOUT_GAP), ([batches_at(one, level / 2, 1) for one in share], _ROUGH_GAP)):
+    """Return rough link flows of the equilibrium over all routes.
+
+    The first stage sweeps a single draw for each zone. The second goes on from there, with one batch for most zones.
+    """
+    class_shares, level = _first_draws(loading)
+    few_batches = [batches_at(share, level / 2, 1) for share in class_shares]
+    flow = np.zeros(len(loading.free_time))
+    for batches, goal in (([], _SINGLE_DRAW_GAP), (few_batches, _ROUGH_GAP)):
         mixture = Mixture(loading, batches, flow)
         for _ in range(_ROUGH_SWEEPS):
             mixture.step(elastic=False)
@@ -100,33 +106,42 @@ def simulate(
     """
     run = _Simulation(loading, precision, max_iter, observe)
     if start is None:
-        run.iterate(0.4 * run.needed)
+        run.iterate(0.4 * run.needed_gap)
         run.draw_more(2.0)
     elif run.resume(start) and run.error <= precision:
         return run.result()
     while True:
-        run.iterate(max(min(0.01 * target, 0.2 * run.needed), _FINEST_GAP))
-        if run.error <= precision or run.ended:
+        run.iterate(max(min(0.01 * target, 0.2 * run.needed_gap), _FINEST_GAP))
+        if run.error <= precision or run.out_of_iterations:
             return run.result()
         run.draw_more((run.error / (_MARGIN * precision)) ** 2)
 
 
 def _first_draws(loading: Loading) -> tuple[list[Floats], float]:
-    share = [shares(trips) for trips in loading.arrivals]
-    return share, max(_FIRST_BATCHES / (max(one.sum() for one in share) or 1.0), 1.0)
+    """Return the shares by [class][zone], and the level at which the draws start."""
+    class_shares = [shares(trips) for trips in loading.arrivals]
+    largest_total = max(share.sum() for share in class_shares) or 1.0
+    return class_shares, max(_FIRST_BATCHES / largest_total, 1.0)
 
 
 class _Simulation:
+    """A simulation in progress: its level of draws, and its mixture of sweeps at that level."""
+
     def __init__(self, loading: Loading, precision: float, max_iter: int, observe: Callable[[Sweep], None]) -> None:
-        self._loading, self._precision, self._max_iter, self._observe = loading, precision, max_iter, observe
-        self.needed, self._damping = NEEDED_GAP * precision, 1.0
+        self._loading = loading
+        self._precision = precision
+        self._max_iter = max_iter
+        self._observe = observe
+        self.needed_gap = NEEDED_GAP * precision
+        self._damping = 1.0
         self._share, self._level = _first_draws(loading)
-        self._before: tuple[Floats, float] | None = None  # with fewer draws: the flows, and how far a sweep then moved
+        # The flows before the draws were last raised, and how far raising them moved a sweep at fixed times.
+        self._before_raise: tuple[Floats, float] | None = None
         self._last = Sweep(0, 1.0, None, 0)
         self._mixture = self._new_mixture(np.zeros(len(loading.free_time)), 1)
 
     @property
-    def ended(self) -> bool:
+    def out_of_iterations(self) -> bool:
         return self._last.iteration >= self._max_iter
 
     @property
@@ -134,37 +149,42 @@ class _Simulation:
         return np.inf if self._last.sampling_error is None else self._last.sampling_error
 
     def iterate(self, goal: float) -> None:
+        """Sweep until the gap reaches `goal`, or is small enough and has stopped falling quickly."""
         gaps: list[float] = []
-        while not self.ended:
+        while not self.out_of_iterations:
             self._step()
-            gaps.append(gap := self._mixture.gap)
+            gap = self._mixture.gap
+            gaps.append(gap)
             slow = len(gaps) > _PATIENCE and min(gaps[-_PATIENCE:]) > 0.5 * min(gaps[:-_PATIENCE])
-            if gap <= goal or (slow and gap <= self.needed):
+            if gap <= goal or (slow and gap <= self.needed_gap):
                 return
 
     def draw_more(self, factor: float) -> None:
         """Raise the draws until a sweep at the last one's times promises the precision."""
-        old = self._mixture
-        if self.ended:
+        previous = self._mixture
+        if self.out_of_iterations:
             return
         for _ in range(3):
             self._level *= max(factor, 1.2)
-            self._mixture = self._new_mixture(old.flow)
-            first = self._mixture.sweep(old.columns[-1].time)
-            self._mixture.mix([first], np.ones(1))
+            self._mixture = self._new_mixture(previous.flow)
+            first_column = self._mixture.sweep(previous.columns[-1].time)
+            self._mixture.mix([first_column], np.ones(1))
             factor = (self._mixture.error * self._damping / (_MARGIN * self._precision)) ** 2
             if factor * _MARGIN <= 1.0:
                 break
-        self._before = old.flow, float(np.abs(first.flow - old.columns[-1].flow).sum())
+        sweep_moved = float(np.abs(first_column.flow - previous.columns[-1].flow).sum())
+        self._before_raise = previous.flow, sweep_moved
 
     def resume(self, start: SimulationState) -> bool:
-        """Repeat a base's sweeps. Returns whether nothing that its travellers meet has changed."""
-        self._share, self._level, self._damping = start.share, start.level, start.damping
+        """Repeat a base's sweeps. Return True if nothing that its travellers meet has changed."""
+        self._share = start.share
+        self._level = start.level
+        self._damping = start.damping
         mixture = self._mixture = self._new_mixture(np.empty(0))
-        mixture.mix(
-            [mixture.sweep(self._loading.free_time + delay, elastic=False) for delay in start.delays], start.weight
-        )
-        mixture.guess, self._before = mixture.flow, (mixture.flow, 0.0)
+        columns = [mixture.sweep(self._loading.free_time + delay, elastic=False) for delay in start.delays]
+        mixture.mix(columns, start.weight)
+        mixture.guess = mixture.flow
+        self._before_raise = mixture.flow, 0.0
         if not np.allclose(self._totals(), start.totals, rtol=0, atol=1e-12 * np.abs(start.totals).sum()):
             return False
         self._last = start.last._replace(iteration=1)
@@ -172,35 +192,46 @@ class _Simulation:
         return True
 
     def result(self) -> Simulated:
-        loading, mixture, last = self._loading, self._mixture, self._last
-        columns, weight = [c for c, w in zip(mixture.columns, mixture.weight, strict=True) if w], mixture.weight
-        weight, costs = weight[weight > 0], [loading.costs(one.time) for one in columns]
-        replays = [
-            (KeptSweeps(batches, [cost[class_index] for cost in costs], [one.elastic for one in columns], weight),)
+        """Leave the sweeps that have weight with the blocks, and return the equilibrium."""
+        loading = self._loading
+        mixture = self._mixture
+        last = self._last
+        columns = [column for column, share in zip(mixture.columns, mixture.weight, strict=True) if share]
+        weight = mixture.weight[mixture.weight > 0]
+        costs = [loading.costs(column.time) for column in columns]  # [column][class][arc]
+        elastic = [column.elastic for column in columns]
+        arguments = [
+            (KeptSweeps(batches, [cost[class_index] for cost in costs], elastic, weight),)
             for class_index, batches in enumerate(mixture.batches)
         ]
-        loading.pool.total(keep, replays, alters=True)
+        loading.pool.total(keep, arguments, alters=True)
+
         time, slope = times_and_slopes(loading.problem.delay, mixture.flow)
         point = Point(mixture.flow, time, slope, mixture.columns[-1].flow, last.rgap, choices_converged=True)
-        found = Equilibrium(point, Gap(0.0, 0.0, 0), bool(self.error <= self._precision and last.rgap <= self.needed))
-        delays = [one.time - loading.free_time for one in columns]
-        draws = SimulationState(self._share, self._level, self._damping, delays, weight, self._totals(), last)
-        by_class = zip(*(one.vehicles for one in columns), strict=True)
-        return Simulated(found, draws, [np.einsum("sa,s->a", np.array(flows), weight) for flows in by_class])
+        converged = bool(self.error <= self._precision and last.rgap <= self.needed_gap)
+        equilibrium = Equilibrium(point, Gap(0.0, 0.0, 0), converged)
+        delays = [column.time - loading.free_time for column in columns]
+        state = SimulationState(self._share, self._level, self._damping, delays, weight, self._totals(), last)
+        by_class = zip(*(column.vehicles for column in columns), strict=True)
+        vehicles = [np.einsum("sa,s->a", np.array(flows), weight) for flows in by_class]
+        return Simulated(equilibrium, state, vehicles)
 
     def _step(self) -> None:
-        mixture, error = self._mixture, None
+        """Sweep once, update the estimate of the sampling error, and report the iteration."""
+        mixture = self._mixture
         mixture.step()
-        if self._before is not None:
-            flow, swing = self._before
-            if swing:
-                self._damping = min(float(np.abs(mixture.flow - flow).sum()) / swing, 1.0)
+        error = None
+        if self._before_raise is not None:
+            earlier_flow, sweep_moved = self._before_raise
+            if sweep_moved:
+                equilibrium_moved = float(np.abs(mixture.flow - earlier_flow).sum())
+                self._damping = min(equilibrium_moved / sweep_moved, 1.0)
             error = self._damping * mixture.error
-        draws = sum(
+        batch_count = sum(
             int(batches[trips > 0].sum())
             for batches, trips in zip(mixture.batches, self._loading.arrivals, strict=True)
         )
-        self._last = Sweep(self._last.iteration + 1, mixture.gap, error, LANES * draws)
+        self._last = Sweep(self._last.iteration + 1, mixture.gap, error, LANES * batch_count)
         self._observe(self._last)
 
     def _totals(self) -> tuple[float, float]:
