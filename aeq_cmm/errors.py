@@ -67,7 +67,7 @@ def refuse(faults: Sequence[str]) -> None:
         raise kind(f"{len(distinct)} faults need mending:\n" + "\n".join(f"- {fault}" for fault in distinct))
 
 
-def some(items: Iterable[object], total: int) -> str:
+def first_few(items: Iterable[object], total: int) -> str:
     """List the first few of `total` items for a message, and say how many more there are."""
     text = ", ".join(str(item) for item in islice(items, _NAMED))
     return text if total <= _NAMED else f"{text} and {total - _NAMED:,} more"

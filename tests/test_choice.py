@@ -70,7 +70,7 @@ def test_the_papers_algorithm_1_finds_the_same_probabilities(case):
     for _ in range(300):
         model.solve(choices, np.array(case["costs"], float), np.array([1e-6]))
     error = np.abs(choices.probability - case["cmm_probabilities"]).max()
-    assert error < 1e-4 or model.unsettled(choices)
+    assert error < 1e-4 or model.count_unconverged(choices)
 
 
 @pytest.mark.parametrize(("algorithm", "error"), [("cmm-sue", 1e-7), ("mnl-sue", 1e-7), ("mnp-sue", 2e-3)])

@@ -11,9 +11,9 @@ import aeq_cmm
 from aeq_cmm.engine.equilibrium import newton
 from aeq_cmm.engine.routes.network import compress_graph
 from aeq_cmm.engine.search.draws import new_perception_draws
-from aeq_cmm.engine.search.updating import new_mender, new_orders, update_tree
+from aeq_cmm.engine.search.updating import new_orders, new_tree_update, update_tree
 from aeq_cmm.engine.simulation import simulating as simulation
-from aeq_cmm.engine.simulation.rough_sweeps import _scout
+from aeq_cmm.engine.simulation.rough_sweeps import _load_single_draw
 
 from oracles import directed, overlap_covariance
 from support import distance, flows, links_of, random_city, small, solved
@@ -37,7 +37,7 @@ def distances_to(network, cost, destination):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_mended_tree_is_the_shortest_however_far_costs_move(seed, blocked):
     network = tangle(random := np.random.default_rng(seed), blocked)
-    mender, [order] = new_mender(network), new_orders(network, np.array([seed]))
+    mender, [order] = new_tree_update(network), new_orders(network, np.array([seed]))
     for scatter in (0.0, 0.1, 1.0, 6.0, 0.1):
         cost = random.lognormal(sigma=scatter, size=len(network.tail)) * (random.random(len(network.tail)) < 0.9)
         update_tree(network, cost, seed, order, mender)
@@ -54,8 +54,8 @@ def test_scouts_who_make_no_errors_carry_every_trip_by_the_shortest_route():
         least = distances_to(network, cost := 1 + random.lognormal(sigma=2, size=arcs), 3)[:20]
         origin, flow = np.flatnonzero(np.isfinite(least) & (least > 0)), np.zeros(arcs)
         pairs = origin, np.full(len(origin), 3), np.arange(20), (trips := random.random(len(origin)))
-        room = new_mender(network), np.empty(arcs, np.uint32), np.empty(arcs), np.zeros(nodes)
-        paid = _scout(network, errors, cost, *pairs, orders, *room, flow)
+        room = new_tree_update(network), np.empty(arcs, np.uint32), np.empty(arcs), np.zeros(nodes)
+        paid = _load_single_draw(network, errors, cost, *pairs, orders, *room, flow)
         assert [paid, flow @ cost] == pytest.approx([trips @ least[origin]] * 2)
         assert_allclose(
             (np.bincount(network.tail, flow, nodes) - np.bincount(network.head, flow, nodes))[origin], trips

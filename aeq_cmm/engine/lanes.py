@@ -211,7 +211,7 @@ def sqrt(_: Any, vector: Any) -> Any:
 
 
 @_intrinsic
-def some(_: Any, mask: Any) -> Any:
+def any_lane(_: Any, mask: Any) -> Any:
     """Return whether any lane is true."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -25,7 +25,7 @@ from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.routes.table import RouteTable, join
 from aeq_cmm.engine.routes.turning import movement_flows
-from aeq_cmm.errors import InputError, some
+from aeq_cmm.errors import InputError
 
 
 class SelectLink(NamedTuple):

@@ -23,7 +23,7 @@ from aeq_cmm.data.project import storage
 from aeq_cmm.data.project.folders import OpenProject, ScenarioFolder, locate
 from aeq_cmm.data.project.names import SENSITIVITIES, TURNS
 from aeq_cmm.data.project.outputs import RunOutputs
-from aeq_cmm.data.project.provenance import stamped
+from aeq_cmm.data.project.provenance import with_network_record
 from aeq_cmm.data.records.run_record import RunRecord
 from aeq_cmm.data.tables.turns import read_turns
 from aeq_cmm.engine.equilibrium.iterating import SOLVERS
@@ -55,7 +55,7 @@ class StochasticMethods(ABC):
     project: Any
 
     # The adapter gives these.
-    _kept_current: Callable[[object], AbstractContextManager[None]]
+    _refreshing_open_project: Callable[[object], AbstractContextManager[None]]
     _saves_as_2: ClassVar[bool]  # whether scripts expect select-link matrices in AequilibraE 2's form, or in 1.7's
 
     def set_routes(
@@ -236,7 +236,7 @@ class StochasticMethods(ABC):
         table = self.results()
         if not keep_zero_flows:
             table = table[table.PCE_tot > 0]
-        record = stamped(self._home(project), self._run, self._record())
+        record = with_network_record(self._home(project), self._run, self._record())
         outputs.add_results(table_name, table, record, self.description)
         if sensitivities:
             outputs.add_companion(table_name, SENSITIVITIES, self.sensitivities())
@@ -356,7 +356,7 @@ class StochasticMethods(ABC):
     def _save(self, outputs: RunOutputs, project: OpenProject | None, overwrite: bool) -> None:
         home = self._home(project)
         outputs.procedure_id, outputs.timestamp = self.procedure_id, self.procedure_date  # a script may set them
-        with self._kept_current(self._open_project(project) or home.root):
+        with self._refreshing_open_project(self._open_project(project) or home.root):
             storage.save({home.path: outputs}, overwrite=overwrite)
 
     def _home(self, project: OpenProject | None) -> ScenarioFolder:

@@ -8,7 +8,7 @@ from aeq_cmm.data.inputs.classes import COST_SKIMS
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.data.records.run_record import ClassRecord
 from aeq_cmm.engine.kernels import Floats
-from aeq_cmm.errors import ConvergenceWarning, InputError, amount, some, warn
+from aeq_cmm.errors import ConvergenceWarning, InputError, amount, warn
 
 
 def refuse_our_skims(inputs: Inputs) -> None:

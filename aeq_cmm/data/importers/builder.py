@@ -18,7 +18,7 @@ from aeq_cmm.data.project.folders import DATABASE
 from aeq_cmm.data.project.matrices import write_omx
 from aeq_cmm.data.project.sql import quoted
 from aeq_cmm.engine.kernels import Floats, Ints
-from aeq_cmm.errors import some
+from aeq_cmm.errors import first_few
 
 DEMAND = "demand"  # the name of a new project's demand matrix
 TRIPS = "trips"  # the name of that matrix's core
@@ -113,7 +113,7 @@ def _add_link_types(connection: sqlite3.Connection, link_type: pd.Series) -> dic
     free = [letter for letter in ascii_letters if letter not in letters.values()]
     if len(names) > len(free):
         rare = names[len(free) :]
-        _logger.warning("No letters are left for some link types (%s): now 'default'.", some(rare, len(rare)))
+        _logger.warning("No letters are left for some link types (%s): now 'default'.", first_few(rare, len(rare)))
     added = dict(zip(names, free, strict=False))
     connection.executemany("INSERT INTO link_types (link_type, link_type_id) VALUES (?, ?)", added.items())
     return letters | added

@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from aeq_cmm.engine.kernels import Floats, Ints
-from aeq_cmm.errors import InputError, counted, some
+from aeq_cmm.errors import InputError, counted, first_few
 
 _PIVOTS = 40  # how many nodes a schematic layout measures distances from, besides the first
 _GOLDEN_ANGLE = 2.399963  # in radians
@@ -62,7 +62,7 @@ def _complete_coordinates(known: pd.DataFrame, ids: pd.Index, network: coo_array
         _logger.warning(
             "The node file lacks %s (%s), now drawn beside their neighbours.",
             counted(count, "node"),
-            some(ids[missing], count),
+            first_few(ids[missing], count),
         )
         placed = np.flatnonzero(~missing)
         nearest = dijkstra(network, directed=False, indices=placed, return_predecessors=True, min_only=True)[2]

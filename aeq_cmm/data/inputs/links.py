@@ -8,7 +8,7 @@ import pandas as pd
 
 from aeq_cmm.data.tables.numbers import read_numbers
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
-from aeq_cmm.errors import InputError, counted, some, suggest
+from aeq_cmm.errors import InputError, counted, suggest
 
 _SIDES = {"_ab": 1, "_ba": -1}
 _DENSE_IDS = 20_000_000  # up to this id, a plain array maps ids to links

@@ -14,7 +14,7 @@ from aeq_cmm.data.tables.numbers import read_numbers
 from aeq_cmm.engine.delay.functions import FUNCTIONS, AnyDelay, Delay, times_and_slopes
 from aeq_cmm.engine.delay.user_delay import UserDelay
 from aeq_cmm.engine.kernels import Bools, Floats
-from aeq_cmm.errors import Faults, InputError, counted, some, suggest
+from aeq_cmm.errors import Faults, InputError, counted, first_few, suggest
 
 USUAL_PARAMETERS = {"AKCELIK": {"alpha": 0.25}}  # as in AequilibraE
 
@@ -178,7 +178,7 @@ def preload_values(table: pd.DataFrame, links: Links, logger: logging.Logger) ->
         logger.warning(
             "Left out %s whose link or direction (1 or -1) is not in the network (link_id %s).",
             counted(len(stray), "preload"),
-            some(stray, len(stray)),
+            first_few(stray, len(stray)),
         )
     return np.bincount(link[link >= 0], value[link >= 0], len(links)).astype(np.float64)
 

@@ -13,7 +13,7 @@ from aeq_cmm.data.inputs.scenario_links import ScenarioLinks
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.engine.routes.movements import Movements, free_movements
 from aeq_cmm.engine.routes.network import CompressedGraph
-from aeq_cmm.errors import Faults, counted, some
+from aeq_cmm.errors import Faults, counted
 
 AUTHOR = "author"  # in a table's `attrs`, the scenario whose links it names, if that is not the one that is solved
 _NODES = ["from_node", "via_node", "to_node"]

@@ -17,7 +17,7 @@ from aeq_cmm.engine.routes import table
 from aeq_cmm.engine.routes.network import CompressedGraph
 from aeq_cmm.engine.routes.table import RouteTable
 from aeq_cmm.engine.simulation.simulating import SimulationState
-from aeq_cmm.errors import InputError, counted, refuse, some
+from aeq_cmm.errors import InputError, counted, refuse
 
 _ROUTE_FAULTS = {
     table.CLOSED: "a link or direction that does not exist or is closed to the class (BA is a negative id)",

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from aeq_cmm.data.project.aem import read_aem
 from aeq_cmm.data.records.run_record import FORMAT_VERSION
 from aeq_cmm.engine.kernels import Floats, Ints
-from aeq_cmm.errors import InputError, counted, some
+from aeq_cmm.errors import InputError, counted
 
 
 class StoredMatrix(NamedTuple):

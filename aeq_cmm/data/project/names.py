@@ -44,7 +44,7 @@ SENSITIVITIES = Companion("sensitivities", "traffic sensitivities", "Sensitiviti
 COMPANIONS = (TURNS, SENSITIVITIES)
 
 
-def alike(name: str, names: Iterable[str]) -> list[str]:
+def matching_any_case(name: str, names: Iterable[str]) -> list[str]:
     """Return those of `names` that equal `name` when letter case is ignored."""
     return [candidate for candidate in names if candidate.casefold() == name.casefold()]
 
@@ -80,7 +80,7 @@ def check(catalogue: Catalogue, names: Names, *, overwrite: bool) -> None:
         for name in same_kind:
             if not name.strip() or (same_kind is tables and _UNFIT_FOR_TABLE.search(name)):
                 raise InputError(f"AequilibraE could not read a result named {name!r}. Use letters, digits and _.")
-            if len(alike(name, same_kind)) > 1:
+            if len(matching_any_case(name, same_kind)) > 1:
                 raise InputError(f"Two outputs of this run would both be named '{name}'. Rename one.")
     finder = _ClashFinder(catalogue, names)
     clashes = [*finder.tables(), *finder.matrices(), *finder.files()]
@@ -108,22 +108,24 @@ class _ClashFinder:
         query = "SELECT name, type FROM data.sqlite_master WHERE type != 'trigger'"
         self._stored = self._connection.execute(query).fetchall()
         stored_names = [name for name, _ in self._stored]
-        self._records = [row for row in catalogue.results() if alike(row.name, stored_names)]
+        self._records = [row for row in catalogue.results() if matching_any_case(row.name, stored_names)]
         self._new_results = [name for name, procedure in names.tables if procedure == ASSIGNMENT]
 
         assignments = [row for row in self._records if row.procedure == ASSIGNMENT]
         self._result_of_run = {run_of(row.procedure_id): row.name for row in assignments}
         # A save may replace what was saved by the results that it replaces, or by its own run.
-        self._replaceable_runs = {run_of(row.procedure_id) for row in assignments if alike(row.name, self._new_results)}
+        self._replaceable_runs = {
+            run_of(row.procedure_id) for row in assignments if matching_any_case(row.name, self._new_results)
+        }
         if names.run:
             self._replaceable_runs.add(run_of(names.run))
 
     def tables(self) -> Iterator[tuple[str, str]]:
         for name, procedure in self._names.tables:
             for stored_name, kind in self._stored:
-                if not alike(name, [stored_name]):
+                if not matching_any_case(name, [stored_name]):
                     continue
-                record = next((row for row in self._records if alike(stored_name, [row.name])), None)
+                record = next((row for row in self._records if matching_any_case(stored_name, [row.name])), None)
                 if record is None or kind != "table":
                     yield f"the {kind} '{stored_name}' in its results database", "No assignment made it"
                 elif procedure == ASSIGNMENT == record.procedure and not self._has_flows(stored_name):
@@ -136,10 +138,10 @@ class _ClashFinder:
     def matrices(self) -> Iterator[tuple[str, str]]:
         records = self._catalogue.matrices() if self._names.matrices else []
         for name, file, description in self._names.matrices:
-            sharing = [record for record in records if alike(file, [record.file])]
+            sharing = [record for record in records if matching_any_case(file, [record.file])]
             saved_by_a_run = any(record.of_a_run for record in sharing)
             for record in records:
-                same_name = bool(alike(name, [record.name]))
+                same_name = bool(matching_any_case(name, [record.name]))
                 if not (same_name or record in sharing) or not record.path.exists():
                     continue
                 if record.of_a_run:
@@ -154,7 +156,7 @@ class _ClashFinder:
     def files(self) -> Iterator[tuple[str, str]]:
         for new_path in self._names.files:
             for path in owned_files.present(self._folder, new_path):
-                run = owned_files.run_of(self._connection, self._folder, path)
+                run = owned_files.run_that_saved(self._connection, self._folder, path)
                 if run is None:
                     tag = read_tag(self._folder / path)
                     if tag in self._result_of_run:

@@ -20,7 +20,7 @@ from aeq_cmm.data.project.folders import DATABASE, ScenarioFolder, scenario_fold
 from aeq_cmm.data.project.sql import quoted
 from aeq_cmm.data.tables.turns import read_turns
 from aeq_cmm.engine.kernels import Ints
-from aeq_cmm.errors import InputError, some
+from aeq_cmm.errors import InputError
 
 
 class NetworkTables(NamedTuple):

@@ -34,7 +34,7 @@ def present(folder: Path, path: str) -> list[str]:
     return [file.relative_to(folder).as_posix() for file in siblings if file.name.casefold() == name]
 
 
-def run_of(connection: sqlite3.Connection, folder: Path, path: str) -> str | None:
+def run_that_saved(connection: sqlite3.Connection, folder: Path, path: str) -> str | None:
     """Return the run that saved a file, if the file is still as it was saved."""
     for listed, run, digest, staged in _rows(connection):
         if listed == path and run and (staged or digest == _digest(folder / path)):

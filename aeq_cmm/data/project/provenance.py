@@ -17,7 +17,7 @@ from aeq_cmm.data.records.run_record import NetworkRecord, RunRecord
 from aeq_cmm.data.records.snapshot import packed, unpacked
 
 
-def stamped(home: ScenarioFolder, run: Run, record: RunRecord, *fields: str | None) -> RunRecord:
+def with_network_record(home: ScenarioFolder, run: Run, record: RunRecord, *fields: str | None) -> RunRecord:
     """Add a scenario's network to a run's record. `fields` are any that the run read and its record does not name."""
     field_names = [*fields, record.time_field, record.capacity_field, *record.vdf_parameters.values()]
     for class_record in record.classes.values():

@@ -20,7 +20,7 @@ from aeq_cmm.data.project.catalogue import STAGING, Catalogue, MatrixRecord, cat
 from aeq_cmm.data.project.databases import SCHEMA_OF_2, connected, schema_version, transaction
 from aeq_cmm.data.project.failures import writing
 from aeq_cmm.data.project.folders import DATABASE
-from aeq_cmm.data.project.names import Names, alike, check, check_distinct, run_of
+from aeq_cmm.data.project.names import Names, check, check_distinct, matching_any_case, run_of
 from aeq_cmm.data.project.pieces import ASSIGNMENT, SELECT_LINK, Outputs, ResultTable
 from aeq_cmm.data.project.sql import quoted
 from aeq_cmm.data.records.run_record import encode_report
@@ -138,19 +138,21 @@ def _remove_results(catalogue: Catalogue, new: Names) -> set[str]:
     run_by_result = {
         row.name: run_of(row.procedure_id)
         for row in rows
-        if row.procedure == ASSIGNMENT and alike(row.name, stored_tables)
+        if row.procedure == ASSIGNMENT and matching_any_case(row.name, stored_tables)
     }
     # What was saved with a replaced assignment would no longer describe it, unless it is this very run's.
-    replaced_runs = {run for name, run in run_by_result.items() if alike(name, new_names) and run != new.run}
-    replaced_runs -= {run for name, run in run_by_result.items() if not alike(name, new_names)}
+    replaced_runs = {
+        run for name, run in run_by_result.items() if matching_any_case(name, new_names) and run != new.run
+    }
+    replaced_runs -= {run for name, run in run_by_result.items() if not matching_any_case(name, new_names)}
     for row in rows:
         run = run_of(row.procedure_id)
-        is_named = bool(alike(row.name, new_names))
+        is_named = bool(matching_any_case(row.name, new_names))
         is_companion = row.procedure == SELECT_LINK or row.procedure_id.startswith(f"{run}_with")
         if is_named and run_by_result.get(row.name) in replaced_runs:
             owned_files.release(connection, catalogue.folder, row.name, replaced_runs)
         if is_named or (is_companion and run in replaced_runs):
-            for table in alike(row.name, stored_tables):  # AequilibraE 2 lets a row go only after its table
+            for table in matching_any_case(row.name, stored_tables):  # AequilibraE 2 lets a row go only after its table
                 connection.execute(f"DROP TABLE IF EXISTS data.{quoted(table)}")
             connection.execute(f"DELETE FROM {catalogue.results_table} WHERE table_name = ?", [row.name])  # noqa: S608
     return replaced_runs
@@ -158,8 +160,8 @@ def _remove_results(catalogue: Catalogue, new: Names) -> set[str]:
 
 def _is_replaced(record: MatrixRecord, new: Names, replaced_runs: set[str]) -> bool:
     """Say whether a save replaces a listed matrix."""
-    same_name = bool(alike(record.name, [name for name, _, _ in new.matrices]))
-    same_file = bool(alike(record.file, [file for _, file, _ in new.matrices]))
+    same_name = bool(matching_any_case(record.name, [name for name, _, _ in new.matrices]))
+    same_file = bool(matching_any_case(record.file, [file for _, file, _ in new.matrices]))
     if record.of_a_run:
         return same_name or same_file or record.procedure_id in replaced_runs
     return same_name or (same_file and not record.path.exists())

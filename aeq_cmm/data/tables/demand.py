@@ -13,7 +13,7 @@ from aeq_cmm.data.tables.reader import Table, read_sheet, read_table, sheet_tabl
 from aeq_cmm.data.tables.sheets import heading, is_number
 from aeq_cmm.data.tables.square import frame_sheet, square_table
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
-from aeq_cmm.errors import InputError, amount, counted, some, suggest
+from aeq_cmm.errors import InputError, amount, counted, first_few, suggest
 
 TRIPS = "trips"  # names a lone column of values, or a square table
 
@@ -104,7 +104,7 @@ def _column(table: Table, core: str) -> str:
         raise InputError(f"{table.subject} has no column of trips. {table.headings()}")
     if len(named_as_trips := [name for name in numeric if name in _TRIP_WORDS]) == 1:
         _logger.warning(
-            "%s has the columns %s. '%s' is read.", table.subject, some(numeric, len(numeric)), named_as_trips[0]
+            "%s has the columns %s. '%s' is read.", table.subject, first_few(numeric, len(numeric)), named_as_trips[0]
         )
         return str(named_as_trips[0])
     raise InputError(
@@ -129,11 +129,11 @@ def _check_zones(table: Table, ends: Ints, unknown: Bools, trips: Floats) -> Non
     counts_once = unknown & np.array([np.ones(len(trips), bool), ends[0] != ends[1]])
     by_zone = pd.Series(np.broadcast_to(trips, ends.shape)[counts_once]).groupby(ends[counts_once]).sum()
     if not by_zone.any():
-        shown = some(by_zone.index, len(by_zone))
+        shown = first_few(by_zone.index, len(by_zone))
         _logger.warning("%s names zones that the network lacks, but gives them no trips: %s.", table.subject, shown)
         return
     by_zone = by_zone.sort_values(ascending=False, kind="stable")
-    shown = some((f"{zone} ({amount(total)} trips)" for zone, total in by_zone.items()), len(by_zone))
+    shown = first_few((f"{zone} ({amount(total)} trips)" for zone, total in by_zone.items()), len(by_zone))
     raise InputError(
         f"{table.subject} has {amount(trips[unknown.any(axis=0)].sum())} trips to or from "
         f"{counted(len(by_zone), 'zone')} that the network lacks: {shown}. "
@@ -143,7 +143,7 @@ def _check_zones(table: Table, ends: Ints, unknown: Bools, trips: Floats) -> Non
 
 def _report_repeats(subject: str, ends: pd.DataFrame) -> None:
     if len(repeated := ends[ends.duplicated()].drop_duplicates()):
-        pairs = some(
+        pairs = first_few(
             (f"{origin} to {destination}" for origin, destination in repeated.itertuples(index=False)), len(repeated)
         )
         _logger.warning("%s repeats %s (%s). Their trips add up.", subject, counted(len(repeated), "OD pair"), pairs)

@@ -16,7 +16,7 @@ from aeq_cmm.data.tables.sheets import MAX_BYTES, Sheet, check_size, heading, is
 from aeq_cmm.data.tables.table import Table
 from aeq_cmm.data.tables.text import read_text
 from aeq_cmm.data.tables.workbooks import is_workbook, workbook_sheet
-from aeq_cmm.errors import InputError, some
+from aeq_cmm.errors import InputError, first_few
 
 __all__ = ["Columns", "Table", "read_table"]
 
@@ -142,7 +142,7 @@ def _names(header: Mapping[int, Any], columns: Columns, subject: str) -> dict[in
         rivals = [column for column in names if meaning[column] == our_name]
         rivals = [column for column in rivals if _key(names[column]) == _key(our_name)] or rivals
         if len(rivals) > 1:
-            shown = some((f"'{header[column]}'" for column in rivals), len(rivals))
+            shown = first_few((f"'{header[column]}'" for column in rivals), len(rivals))
             raise InputError(f"{subject} has several columns that could be '{our_name}': {shown}. Keep one.")
         names.update(dict.fromkeys(rivals, our_name))
     seen: Counter[str] = Counter()
@@ -168,7 +168,9 @@ def _check_unnamed(body: Sheet, header: int, names: Mapping[int, str], subject: 
                 f"Add the missing heading, or put quotes round cells that hold {body.separator!r}."
             )
     if len(columns := np.unique(body.column[unnamed]) + 1):
-        _logger.warning("%s has no heading over column %s, which is not read.", subject, some(columns, len(columns)))
+        _logger.warning(
+            "%s has no heading over column %s, which is not read.", subject, first_few(columns, len(columns))
+        )
 
 
 def _without_totals(table: Table) -> Table:

@@ -11,7 +11,7 @@ import pandas as pd
 from aeq_cmm.data.tables.reader import Table, is_total, pass_title
 from aeq_cmm.data.tables.sheets import Sheet, cell_text, grid_sheet, heading, is_number
 from aeq_cmm.engine.kernels import Bools
-from aeq_cmm.errors import InputError, some
+from aeq_cmm.errors import InputError, first_few
 
 _TURNED = re.compile(r"(?:to|d|dest\w*?)_(?:from|o|orig\w*)|destinations?")
 _logger = logging.getLogger("aeq_cmm")
@@ -61,7 +61,9 @@ def square_table(sheet: Sheet, subject: str) -> Table | None:
     if total_rows or total_columns or sums.any():
         _logger.warning("%s has a row or column of totals, which is left out.", subject)
     if (lopsided := sorted(_zones(zones.values()) ^ _zones(origins))) and len(table.frame):
-        _logger.warning("%s has a row or a column, but not both, for zone %s.", subject, some(lopsided, len(lopsided)))
+        _logger.warning(
+            "%s has a row or a column, but not both, for zone %s.", subject, first_few(lopsided, len(lopsided))
+        )
     return Table(subject, table.frame[~sums], sheet.separator)
 
 

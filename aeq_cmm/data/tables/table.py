@@ -14,7 +14,7 @@ import pyarrow as pa
 from aeq_cmm.data.tables.numbers import AMBIGUOUS, Numbers, read_numbers, shown_marks
 from aeq_cmm.data.tables.sheets import TEXT, cell_text
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
-from aeq_cmm.errors import InputError, some
+from aeq_cmm.errors import InputError
 
 _THOUSANDS = r"[+-]?[1-9]\d{0,2}\.\d{3}"  # in an id, among decimal commas
 _WHOLE = re.compile(r"([+-]?\d{1,19})(?:[.,](?!000$)0*)?")

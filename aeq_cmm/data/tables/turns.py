@@ -13,7 +13,7 @@ from aeq_cmm.data.tables.sheets import MAX_BYTES, TEXT, check_size, known_headin
 from aeq_cmm.data.tables.text import read_text
 from aeq_cmm.data.tables.workbooks import is_workbook
 from aeq_cmm.engine.kernels import Floats
-from aeq_cmm.errors import InputError, some
+from aeq_cmm.errors import InputError, first_few
 
 _NODES, _LINKS = ["from_node", "via_node", "to_node"], ["from_link", "to_link"]
 _COLUMNS = {
@@ -118,4 +118,4 @@ def _check_sets(table: Table, turns: pd.DataFrame, keys: list[str]) -> None:
             f"{table.rows(differing.to_numpy())}. Keep only the set that this run should use."
         )
     if len(sets := table.text("set").unique()) > 1:
-        _logger.warning("%s has the Cube sets %s. All of them apply.", table.subject, some(sets, len(sets)))
+        _logger.warning("%s has the Cube sets %s. All of them apply.", table.subject, first_few(sets, len(sets)))

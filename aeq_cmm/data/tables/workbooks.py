@@ -12,7 +12,7 @@ import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from aeq_cmm.data.tables.sheets import MAX_BYTES, Sheet, check_size, grid_sheet, is_number, known_headings
-from aeq_cmm.errors import InputError, some
+from aeq_cmm.errors import InputError
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,7})"[^<>/]*>')

@@ -15,7 +15,7 @@ import numpy as np
 from aeq_cmm.engine.choice.cmm_derivatives import PAIRS, by_pair, differentiate, scratch_needed
 from aeq_cmm.engine.choice.state import Choices, difference_variance, store_factors
 from aeq_cmm.engine.kernels import Floats, Ints, inner, kernel, scratch, wide
-from aeq_cmm.engine.lanes import Vector, Vectors, filled, greater, lesser, some, sqrt, where
+from aeq_cmm.engine.lanes import Vector, Vectors, any_lane, filled, greater, lesser, sqrt, where
 from aeq_cmm.engine.routes.overlap import Overlap
 
 _MAX_STEPS = 200
@@ -218,7 +218,7 @@ def _newton_step(choices: Choices, size: int, progress: Progress, lanes: Lanes) 
     drift = _linear_step(p, slope, pull, size, full_step)
     excess = greater(phi - mean_cost - objective[0] + greater(tolerance * tolerance, 1e-12) * (phi + mean_cost), -1.0)
     # Where `excess` is negative, the objective has fallen by more than its error, so the last step is retaken.
-    if some(excess < 0.0):
+    if any_lane(excess < 0.0):
         _gather(progress.base, first_route, size, rows[_BASE])
         _gather(progress.step, first_route, size, rows[_STEP])
     for route in range(size):
@@ -274,7 +274,7 @@ def _apply_step(base: Vectors, step: Vectors, size: int, p: Vectors) -> None:
     for route in range(size):
         p[route] = 1.0 - 0.5 * step[route] / base[route]
         largest_rise = greater(1.0 - p[route], largest_rise)
-    if some(largest_rise > 0.1):
+    if any_lane(largest_rise > 0.1):
         # After a long step, find μ by Newton's method on mass^-½, which is almost linear in it.
         for route in range(size):
             shift = greater(where(largest_rise > 0.1, sqrt(base[route]) - p[route], 0.0), shift)
@@ -284,7 +284,7 @@ def _apply_step(base: Vectors, step: Vectors, size: int, p: Vectors) -> None:
                 ratio = 1.0 / greater(p[route] + shift, 1e-20)
                 mass += base[route] * ratio * ratio
                 fall += base[route] * ratio * ratio * ratio
-            if not some(mass > 1.01):
+            if not any_lane(mass > 1.01):
                 break
             shift += where(mass > 1.01, mass * (sqrt(mass) - 1.0) / fall, 0.0)
     for route in range(size):

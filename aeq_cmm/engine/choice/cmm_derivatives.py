@@ -10,7 +10,7 @@ on the simplex's tangent space, where J is the inverse of H. Triangles are kept 
 """
 
 from aeq_cmm.engine.kernels import Floats, inlined, inner
-from aeq_cmm.engine.lanes import Vector, Vectors, filled, greater, some, sqrt, viewer, where
+from aeq_cmm.engine.lanes import Vector, Vectors, any_lane, filled, greater, sqrt, viewer, where
 
 PAIRS = 16
 by_pair = viewer(PAIRS)
@@ -79,7 +79,7 @@ def _rotate(p: Vectors, b: Vectors, size: int, tolerance: Vector, square: Vector
                     cross += p[k] * b[k * rank + i] * b[k * rank + j]
                 bound = tolerance * square[i] * square[j]
                 half_difference = 0.5 * (square[j] - square[i])
-                skewed |= some(cross * cross > bound)
+                skewed |= any_lane(cross * cross > bound)
                 radius = sqrt(half_difference * half_difference + cross * cross) + 1e-300
                 tangent = cross / where(half_difference < 0.0, half_difference - radius, half_difference + radius)
                 square[i] -= tangent * cross

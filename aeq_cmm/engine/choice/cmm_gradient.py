@@ -48,7 +48,7 @@ class GradientCmm:
         choices.probability[:] = np.maximum(np.nan_to_num(choices.probability, nan=1.0), 1e-9)
         _solve(choices, tolerance, steps)
 
-    def unsettled(self, choices: Choices) -> int:
+    def count_unconverged(self, choices: Choices) -> int:
         """Count the pairs that the last solve left short of their tolerance, as happens where Σ is nearly singular."""
         return int(np.count_nonzero(choices.data[choices.data_start[:-1]] < 0))
 

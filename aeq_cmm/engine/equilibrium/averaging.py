@@ -51,5 +51,5 @@ class Averaging:
 def _count_unconverged(block: Block) -> Floats:
     """Count the block's pairs whose choice problem was left short of its tolerance."""
     model = block.travellers.model
-    count = model.unsettled(block.choices) if isinstance(model, GradientCmm) else 0
+    count = model.count_unconverged(block.choices) if isinstance(model, GradientCmm) else 0
     return np.array([float(count)])

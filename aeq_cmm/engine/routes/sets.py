@@ -152,7 +152,7 @@ def step_before(steps: Steps, following: np.int32, arc: np.int32) -> np.int32:
 
 
 @inner
-def holds(first: Ints, count: int, route: int) -> bool:
+def contains_route(first: Ints, count: int, route: int) -> bool:
     """Say whether a route is among first[:count]."""
     present = False
     for index in range(count):

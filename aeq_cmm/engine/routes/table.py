@@ -6,7 +6,16 @@ import numpy as np
 
 from aeq_cmm.engine.kernels import Floats, Ints, kernel, offsets, runs, wide
 from aeq_cmm.engine.routes.network import CompressedGraph, Split
-from aeq_cmm.engine.routes.sets import RouteSets, Steps, extended, holds, insert, no_routes, open_steps, route_sums
+from aeq_cmm.engine.routes.sets import (
+    RouteSets,
+    Steps,
+    contains_route,
+    extended,
+    insert,
+    no_routes,
+    open_steps,
+    route_sums,
+)
 
 # What `find_faults` says of a route. SOUND means that it has no fault.
 SOUND, CLOSED, BROKEN, LOOPS, THROUGH_ZONE, BANNED = range(6)
@@ -150,7 +159,7 @@ def _insert_all(
                 length += 1
         step = insert(steps, path, length)
         pair_start = kept - sizes[pair[route]]
-        if not holds(first[pair_start:], kept - pair_start, step):
+        if not contains_route(first[pair_start:], kept - pair_start, step):
             first[kept] = step
             sizes[pair[route]] += 1
             kept += 1

@@ -12,14 +12,14 @@ from aeq_cmm.engine.routes.network import CompressedGraph, Network
 from aeq_cmm.engine.routes.sets import RouteSets, Steps, spread_over
 
 
-def successions(network: Network) -> Ints:
+def succession_starts(network: Network) -> Ints:
     """Return the index of each arc's first succession, followed by the number of successions."""
     return offsets(np.diff(network.out_start)[network.head])
 
 
 def succession_flows(sets: RouteSets, flow: Floats, network: Network) -> Floats:
     """Load route flows, and return the flow on each arc followed by the flow on each succession."""
-    start = successions(network)
+    start = succession_starts(network)
     step_flow = np.zeros(len(sets.arc))
     arc_flow = np.zeros(len(network.head))
     spread_over(sets, flow, step_flow, arc_flow)
@@ -41,7 +41,7 @@ def movement_flows(graph: CompressedGraph, flows: Floats) -> tuple[Ints, Ints, F
     edge_flow = edges.onto_links(flows[: graph.arcs])
 
     # A movement leads from one arc to the next, or lies within an arc, or is an edge at a split node.
-    start = successions(network)
+    start = succession_starts(network)
     arc = np.repeat(np.arange(graph.arcs), np.diff(start))
     next_arc = np.arange(start[-1]) - start[arc] + network.out_start[network.head[arc]]
     within_arc = np.flatnonzero(np.diff(edges.arc[edges.link]) == 0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.engine.kernels import Floats, Ints, flag, inner, kernel, wide
-from aeq_cmm.engine.routes.sets import Steps, holds, insert
+from aeq_cmm.engine.routes.sets import Steps, contains_route, insert
 from aeq_cmm.engine.search.a_star import Search, branch_off, write_branch
 
 _MAX_MISSES = 100  # trials that may give no new route before a pair is left with fewer than k
@@ -55,7 +55,7 @@ def bfsle(search: Search, work: Trials, origins: Ints, slack: Floats, steps: Ste
             if end >= 0:
                 length = write_branch(search, origin, end, work.path, wide(0))
                 route = insert(steps, work.path, length)
-                if not holds(routes[index], count, route):
+                if not contains_route(routes[index], count, route):
                     routes[index, count] = route
                     count += 1
                 for arc in work.path[:length]:

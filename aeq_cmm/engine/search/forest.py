@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aeq_cmm.engine.kernels import Bools, Floats, Ints, Words, inlined, inner, kernel, scratch, wide
-from aeq_cmm.engine.lanes import Vector, lesser, some, total, where
+from aeq_cmm.engine.lanes import Vector, any_lane, lesser, total, where
 from aeq_cmm.engine.routes.network import Network
 from aeq_cmm.engine.routes.sets import Steps, step_before
 from aeq_cmm.engine.search.draws import LANES, PerceptionDraws, Singles, by_draw, draw, variates
@@ -20,7 +20,7 @@ _STRIDE = 32  # places by which the front advances
 
 
 class Forest(NamedTuple):
-    """A tree for each lane. `aim` sets the destination, and `fill_forest` then fills it for one batch at a time."""
+    """A tree for each lane. `set_destination` sets the destination, and `fill_forest` then fills it for one batch at a time."""
 
     network: Network
     draws: PerceptionDraws
@@ -70,7 +70,7 @@ def new_forest(network: Network, draws: PerceptionDraws, cost: Floats) -> Forest
 
 
 @kernel
-def aim(forest: Forest, destination: int) -> int:
+def set_destination(forest: Forest, destination: int) -> int:
     """Give places to the nodes that reach a destination, list their entries, and return the number of those nodes."""
     network = forest.network
     entry = np.uint64(0)
@@ -122,7 +122,7 @@ def fill_forest(forest: Forest, reached: int, zone_id: int, batch: int) -> None:
                     best = distance[tail]
                     distance[tail] = lesser(candidate, best)
                     taken[tail] = where(candidate < best, forest.entered[entry], taken[tail])
-                    resume = _mark_stale(forest, wide(tail), some(candidate < best), place, resume)
+                    resume = _mark_stale(forest, wide(tail), any_lane(candidate < best), place, resume)
 
 
 @inner
@@ -146,7 +146,9 @@ def sum_forest(forest: Forest, reached: int, value: Floats) -> None:
                 before = sums[tail]
                 after = where(taken[tail] == arc, sums[place] + value[arc], before)
                 sums[tail] = after
-                resume = _mark_stale(forest, wide(tail), some(after < before) | some(after > before), place, resume)
+                resume = _mark_stale(
+                    forest, wide(tail), any_lane(after < before) | any_lane(after > before), place, resume
+                )
 
 
 @inner
@@ -170,7 +172,7 @@ def load_forest(forest: Forest, reached: int, flow: Floats) -> None:
                 waiting[last - from_last] = 0.0
                 taken = where(vehicles > 0.0, taken, -1.0)
                 for arc in _index_range(forest.network.out_start, wide(forest.tree.order[np.uint64(last - from_last)])):
-                    is_used = some(taken == np.int32(arc))
+                    is_used = any_lane(taken == np.int32(arc))
                     if is_used:
                         moved = where(taken == np.int32(arc), vehicles, 0.0)
                         waiting[forest.onto[arc]] += moved

@@ -8,7 +8,7 @@ from aeq_cmm.engine.kernels import Floats, Ints, kernel, wide
 from aeq_cmm.engine.routes.network import Network
 from aeq_cmm.engine.routes.sets import RouteSets, Steps, extended, insert, open_steps, route_sums, with_room
 from aeq_cmm.engine.search.tree import Tree, fill_tree, follow_tree, new_tree
-from aeq_cmm.engine.search.updating import TreeUpdate, new_mender, update_tree
+from aeq_cmm.engine.search.updating import TreeUpdate, new_tree_update, update_tree
 
 
 class Cheapest(NamedTuple):
@@ -33,7 +33,7 @@ def find_cheapest(
     """Look for routes that undercut a pair's set by more than the share `margin`. Costs are whole numbers."""
     origin, destination = ends
     pairs = len(origin)
-    work = new_mender(network)
+    work = new_tree_update(network)
     path = np.empty(len(work.place), np.int32)
     in_set = np.minimum.reduceat(route_sums(sets, cost), sets.start[:-1])
     steps = open_steps(sets.arc, sets.following, len(sets.arc) // 2 + len(path))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.engine.kernels import Floats, Ints, flag, kernel, wide
-from aeq_cmm.engine.routes.sets import Steps, holds, insert
+from aeq_cmm.engine.routes.sets import Steps, contains_route, insert
 from aeq_cmm.engine.search.a_star import Search, branch_off, write_branch
 
 _SEARCHES_PER_ROUTE = 4
@@ -48,7 +48,7 @@ def link_penalty(search: Search, work: Penalties, origins: Ints, slack: Floats, 
             for arc in work.path[:length]:
                 excess += work.cost[arc]
                 search.cost[arc] = np.rint(search.cost[arc] * work.factor)
-            if (excess <= slack[index] or count == 0) and not holds(routes[index], count, route):
+            if (excess <= slack[index] or count == 0) and not contains_route(routes[index], count, route):
                 routes[index, count] = route
                 count += 1
 

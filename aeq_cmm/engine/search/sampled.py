@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.engine.kernels import Floats, Ints, inlined, kernel, wide
-from aeq_cmm.engine.routes.sets import Steps, holds, insert
+from aeq_cmm.engine.routes.sets import Steps, contains_route, insert
 from aeq_cmm.engine.search.draws import LANES
-from aeq_cmm.engine.search.forest import Forest, aim, fill_forest, route_of
+from aeq_cmm.engine.search.forest import Forest, fill_forest, route_of, set_destination
 from aeq_cmm.engine.search.tree import follow_tree
 
 
@@ -49,7 +49,7 @@ def sample(
     count: Ints,  # [origin] how many routes it has
 ) -> None:
     """Fill `routes` and `count`, which start at 0. The caller leaves room in `steps` for every route."""
-    reached = aim(forest, destination)
+    reached = set_destination(forest, destination)
     for index in range(len(origins)):
         length = follow_tree(forest.network, forest.tree, wide(origins[index]), path, wide(0))
         cheapest = insert(steps, path, length)
@@ -73,7 +73,7 @@ def _add_if_new(route: int, free_cost: Floats, limit: float, steps: Steps, route
     while step:
         cost += free_cost[steps.arc[step]]
         step = steps.following[step]
-    if cost > limit or holds(routes, count, route):
+    if cost > limit or contains_route(routes, count, route):
         return count
     routes[count] = route
     return count + 1

@@ -22,7 +22,7 @@ class TreeUpdate(NamedTuple):
     stale: Bools  # [place] whether its distance has changed since its incoming arcs were last scanned
 
 
-def new_mender(network: Network) -> TreeUpdate:
+def new_tree_update(network: Network) -> TreeUpdate:
     """Allocate a tree for this network, and the arrays to update it."""
     nodes = len(network.out_start)
     return TreeUpdate(new_tree(network), np.empty(nodes, np.int32), np.zeros(nodes, bool))

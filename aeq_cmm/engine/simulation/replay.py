@@ -14,9 +14,9 @@ from aeq_cmm.engine.kernels import Floats, Ints, kernel, offsets, wide
 from aeq_cmm.engine.lanes import total
 from aeq_cmm.engine.routes.sets import RouteSets, Steps, no_routes, open_steps, route_sums, with_room
 from aeq_cmm.engine.routes.table import RouteTable, write_out
-from aeq_cmm.engine.routes.turning import successions
+from aeq_cmm.engine.routes.turning import succession_starts
 from aeq_cmm.engine.search.draws import LANES, by_draw
-from aeq_cmm.engine.search.forest import Forest, aim, fill_forest, route_of, sum_forest
+from aeq_cmm.engine.search.forest import Forest, fill_forest, route_of, set_destination, sum_forest
 from aeq_cmm.engine.simulation.sweep import Work, in_parts, new_work, sweep, trips_of
 
 
@@ -40,7 +40,7 @@ def turn_flows(block: Block) -> Floats:
     """Return the vehicles on each arc and each turn, laid out as by `succession_flows`."""
     network = block.travellers.graph.network
     pairs = block.pairs
-    first_turn = len(network.head) + successions(network)
+    first_turn = len(network.head) + succession_starts(network)
     nodes = len(network.out_start) - 1
     flows = np.zeros(first_turn[-1])
     waiting = np.zeros(nodes)
@@ -48,7 +48,7 @@ def turn_flows(block: Block) -> Floats:
     for work, trips, weight in _sweeps(block):
         for zone in np.unique(pairs.destination).tolist():
             to_zone = pairs.destination == zone
-            reached = aim(work.forest, zone)
+            reached = set_destination(work.forest, zone)
             origins = pairs.origin[to_zone]
             vehicles = trips[to_zone] * weight / (work.batches[zone] * LANES)
             for batch in range(work.batches[zone]):
@@ -135,7 +135,7 @@ def _trace_sweeps(block: Block, wanted: Ints) -> tuple[Steps, Floats]:
         path = np.empty(len(forest.place), np.int32)
         for zone in np.unique(pairs.destination[wanted]).tolist():
             zone_pairs = wanted[pairs.destination[wanted] == zone]
-            reached = aim(forest, zone)
+            reached = set_destination(forest, zone)
             first_steps = np.empty((work.batches[zone], len(zone_pairs), LANES), np.int32)  # [batch, pair, lane]
             for batch, batch_steps in enumerate(first_steps):
                 fill_forest(forest, reached, work.zone_id[zone], batch)
@@ -186,7 +186,7 @@ def _add_means(work: Work, destinations: Ints, values: Floats, means: Floats) ->
     forest = work.forest
     for place in range(len(destinations)):
         zone = destinations[place]
-        reached = aim(forest, zone)
+        reached = set_destination(forest, zone)
         weight = 1.0 / (work.batches[zone] * LANES)
         for batch in range(work.batches[zone]):
             fill_forest(forest, reached, work.zone_id[zone], batch)

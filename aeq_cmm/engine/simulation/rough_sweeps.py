@@ -6,18 +6,18 @@ from aeq_cmm.engine.blocks.block import Block
 from aeq_cmm.engine.kernels import Floats, Ints, Words, dot, inner, kernel, wide
 from aeq_cmm.engine.routes.network import Network
 from aeq_cmm.engine.search.draws import PerceptionDraws, draw
-from aeq_cmm.engine.search.updating import TreeUpdate, new_mender, update_tree
+from aeq_cmm.engine.search.updating import TreeUpdate, new_tree_update, update_tree
 
 
 def single_draw_column(block: Block, cost: Floats) -> Floats:
     """Return what `sweep_column` does, but from a single draw for each zone. The variances are left at zero."""
     network = block.travellers.graph.network
     pairs = block.pairs
-    update = new_mender(network)
+    update = new_tree_update(network)
     column = np.zeros(2 * len(cost) + 1)
     scratch = np.empty(len(cost), np.uint32), np.empty(len(cost)), np.zeros(len(update.place))
     ends = pairs.origin, pairs.destination, block.travellers.zone_id
-    perceived_total = _scout(
+    perceived_total = _load_single_draw(
         network, block.errors, cost, *ends, block.fixed_trips, block.orders, update, *scratch, column
     )
     column[-1] = perceived_total - dot(column[: len(cost)], cost)
@@ -25,7 +25,7 @@ def single_draw_column(block: Block, cost: Floats) -> Floats:
 
 
 @kernel
-def _scout(
+def _load_single_draw(
     network: Network,
     draws: PerceptionDraws,
     cost: Floats,  # [arc]

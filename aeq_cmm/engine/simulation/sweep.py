@@ -10,7 +10,7 @@ from aeq_cmm.engine.blocks.block import Block
 from aeq_cmm.engine.kernels import Floats, Ints, dot, kernel
 from aeq_cmm.engine.lanes import total, where
 from aeq_cmm.engine.search.draws import LANES, by_draw
-from aeq_cmm.engine.search.forest import Forest, aim, fill_forest, load_forest, new_forest, send, sum_forest
+from aeq_cmm.engine.search.forest import Forest, fill_forest, load_forest, new_forest, send, set_destination, sum_forest
 
 _MAX_KERNEL_WORK = 20_000_000  # arcs × batches in one call of a kernel, which cannot be interrupted
 
@@ -97,7 +97,7 @@ def _sweep(
     batch_flow, zone_flow = scratch[0], scratch[1]
     for place in range(len(starts) - 1):
         zone = destination[starts[place]]
-        reached = aim(forest, zone)
+        reached = set_destination(forest, zone)
         batches = work.batches[zone]
         weight = 1.0 / (batches * LANES)
         unbiased = batches / max(batches - 1, 1)  # Bessel's correction

@@ -17,7 +17,7 @@ from aeq_cmm.data.project.network import read_links
 from aeq_cmm.data.project.saved_results import imported_nodes
 from aeq_cmm.data.tables.reader import Table, read_table
 from aeq_cmm.engine.kernels import Floats
-from aeq_cmm.errors import InputError, counted, some, spelt, suggest
+from aeq_cmm.errors import InputError, counted, first_few, spelt, suggest
 
 _COLUMNS = {
     "count": ("counts", "counted", "observed", "obs_volume", "volume", "aadt"),
@@ -92,7 +92,7 @@ def match_counts(
             "%s has a link_id that does not run between its nodes in %s (%s). The nodes decide.",
             table.subject,
             counted(len(disputed), "row"),
-            some(disputed, len(disputed)),
+            first_few(disputed, len(disputed)),
         )
     class_names, covered = zip(*usable.values(), strict=True)
     kept = parsed.loc[list(usable)].assign(**{"class": class_names})[["count", "class", "screenline"]]

@@ -19,7 +19,7 @@ from aeq_cmm.data.project.saved_results import SavedResult, find_result, listed_
 from aeq_cmm.data.records.run_record import RunRecord
 from aeq_cmm.data.records.snapshot import unpacked
 from aeq_cmm.data.units import HOURS
-from aeq_cmm.errors import InputError, counted, some
+from aeq_cmm.errors import InputError, counted, first_few
 from aeq_cmm.studies.analysis.headlines import headlines
 
 _STOCK = {"pce": "pce", "congested_time": "time", "voc": "voc"}  # the stems of stock columns, and our names for them
@@ -260,7 +260,7 @@ class Result:
                 "The network has changed since '%s' was saved: it lacks %s with flow (link_id %s).",
                 self.name,
                 counted(len(ids), "link"),
-                some(ids, len(ids)),
+                first_few(ids, len(ids)),
             )
 
     def _provenance(self) -> list[str]:

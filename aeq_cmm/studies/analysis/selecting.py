@@ -10,7 +10,7 @@ import pandas as pd
 
 from aeq_cmm.data.inputs.route_files import stream_routes
 from aeq_cmm.engine.kernels import Ints
-from aeq_cmm.errors import InputError, amount, counted, some
+from aeq_cmm.errors import InputError, amount, counted
 from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.analysis.matching import aligned
 from aeq_cmm.studies.analysis.result import Result, inputs_of, saved_result

@@ -6,7 +6,7 @@ import pandas as pd
 
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.data.project.folders import ProjectLike
-from aeq_cmm.errors import InputError, counted, some
+from aeq_cmm.errors import InputError, counted
 from aeq_cmm.studies.analysis.counts import Counts, fit_statistics, geh, match_counts
 from aeq_cmm.studies.analysis.guidance import PERIODS, guidance, volume_groups
 from aeq_cmm.studies.analysis.result import Result, class_flows, load_result, saved_result

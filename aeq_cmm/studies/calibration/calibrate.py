@@ -14,7 +14,7 @@ from aeq_cmm.data.assignment.methods import method_of
 from aeq_cmm.data.assignment.progress import QUIET, Progress
 from aeq_cmm.data.assignment.solve import solve
 from aeq_cmm.data.choice_settings import choose
-from aeq_cmm.data.host.installed import kept_current
+from aeq_cmm.data.host.installed import refreshing_open_project
 from aeq_cmm.data.inputs.links import by_direction
 from aeq_cmm.data.project.folders import ProjectLike, locate
 from aeq_cmm.engine.choice.models import MODELS
@@ -164,7 +164,7 @@ def calibrate(
     source = f"Calibrated from {model.files.config_path.name}, for the scenario '{model.name}'."
     outputs = saving.gather(model.home, solution, new_config)
     files.add_to(outputs, new_config, inputs, f"{source}\n{calibration.summary()}")
-    with kept_current(project):
+    with refreshing_open_project(project):
         saving.save([saving.Finished(model.home, new_config, outputs)], overwrite=overwrite)
     return calibration
 

@@ -13,7 +13,7 @@ from aeq_cmm.data.inputs.route_files import read_tag
 from aeq_cmm.data.project.demand_files import listed_matrix
 from aeq_cmm.data.project.folders import ROOT, ScenarioFolder, scenario_folders
 from aeq_cmm.data.project.saved_results import listed_results
-from aeq_cmm.errors import InputError, some
+from aeq_cmm.errors import InputError, first_few
 
 _logger = logging.getLogger("aeq_cmm")
 
@@ -80,7 +80,7 @@ class NamedFiles:
         with_copies = [f"'{folder.name}'" for folder in scenario_folders(self.home.root)[1:] if _copy_in(folder, named)]
         if with_copies:
             message = "Scenario '%s' has no %s of its own, unlike %s, so it uses the project's"
-            _logger.info(message, scheme, named.name, some(with_copies, len(with_copies)))
+            _logger.info(message, scheme, named.name, first_few(with_copies, len(with_copies)))
         return named
 
 

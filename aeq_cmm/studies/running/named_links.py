@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.data.inputs.scenario_links import ScenarioLinks
 from aeq_cmm.engine.kernels import Bools
-from aeq_cmm.errors import Faults, some
+from aeq_cmm.errors import Faults
 
 
 def excluded_roads(

@@ -56,10 +56,10 @@ def run(
     request = Request(config, algorithm, name, allow_unreachable, overwrite, cluster, method, spread)
     model = read_scenario(locate(project, scenario), request)
     assignment = _assignment(model, installed.project_for_scripts(project, model.home))
-    with installed.kept_current(project):
+    with installed.refreshing_open_project(project):
         finished = run_and_save(model, overwrite=overwrite, assignment=assignment)
     if isinstance(finished, Solution):
-        installed.show_run(assignment, finished)
+        installed.fill_from_solution(assignment, finished)
     return assignment
 
 

@@ -23,7 +23,7 @@ from aeq_cmm.data.project.names import SELECTED, SENSITIVITIES, SKIMS_OF, TURNS,
 from aeq_cmm.data.project.outputs import RunOutputs, check_cores, check_queries
 from aeq_cmm.data.project.owned_files import routes_path
 from aeq_cmm.data.project.pieces import ASSIGNMENT, SELECT_LINK, File, Outputs
-from aeq_cmm.data.project.provenance import stamped
+from aeq_cmm.data.project.provenance import with_network_record
 from aeq_cmm.data.tables.csv_files import write_csv
 from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.errors import InputError, SaveError
@@ -83,7 +83,7 @@ def gather(home: ScenarioFolder, run: Run, config: Config, base_costs: Mapping[s
         outputs.add_select_link(*_select_link_names(config))
     record = run.describe()
     record.time_unit = config.assignment.time_unit
-    outputs.add_results(name, run.results(), stamped(home, run, record, config.assignment.preload_field))
+    outputs.add_results(name, run.results(), with_network_record(home, run, record, config.assignment.preload_field))
     for class_index, (key, block) in enumerate(config.traffic_classes.items()):
         if block.skims or in_study:
             wanted = {f"{field}_{kind}" for field, kinds in block.skims.items() for kind in kinds}

@@ -13,7 +13,7 @@ from aeq_cmm.data.assignment.progress import QUIET, Progress
 from aeq_cmm.data.assignment.schemes import Scheme, after_base
 from aeq_cmm.data.assignment.solution import Solution
 from aeq_cmm.data.assignment.solve import check_reachability, solve
-from aeq_cmm.data.host.installed import kept_current
+from aeq_cmm.data.host.installed import refreshing_open_project
 from aeq_cmm.data.project import storage
 from aeq_cmm.data.project.folders import ROOT, ProjectLike, locate, root_folder
 from aeq_cmm.engine.choice.models import MODELS
@@ -70,7 +70,7 @@ def run_scenarios(
             outputs = saving.gather(model.home, solution, model.config, scheme.base_costs)
             outputs = storage.set_aside(model.home.path, outputs, Path(scratch))
             finished.append(saving.Finished(model.home, model.config, outputs))
-        with kept_current(project):
+        with refreshing_open_project(project):
             saving.save(finished, overwrite=overwrite)
     base_result, *scheme_results = (result_of(project, run.home.name, run.outputs.procedure_id) for run in finished)
     return [Comparison(base_result, scheme_result) for scheme_result in scheme_results]

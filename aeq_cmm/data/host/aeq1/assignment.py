@@ -14,8 +14,8 @@ from aeq_cmm.data.assignment.solve import solve
 from aeq_cmm.data.choice_settings import choose
 from aeq_cmm.data.host.aeq1 import class_results, internals
 from aeq_cmm.data.host.aeq1.graphs import memory_matrix
-from aeq_cmm.data.host.aeq1.projects import kept_current
-from aeq_cmm.data.host.aeq1.reading import GraphOptions, read_inputs, refuse_turns, show_arrays
+from aeq_cmm.data.host.aeq1.projects import refreshing_open_project
+from aeq_cmm.data.host.aeq1.reading import GraphOptions, fill_stock_arrays, read_inputs, refuse_turns
 from aeq_cmm.data.host.aeq1.solver_view import SolverView, logging_to
 from aeq_cmm.data.host.aeq1.stock import StockRun
 from aeq_cmm.data.host.methods import StochasticMethods
@@ -41,7 +41,7 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
     """
 
     all_algorithms = [*TrafficAssignment.all_algorithms, *MODELS]  # noqa: RUF012 - a list, as in the parent
-    _kept_current = staticmethod(kept_current)
+    _refreshing_open_project = staticmethod(refreshing_open_project)
     _saves_as_2 = False
     congested_time: Any
     total_flow: Any
@@ -78,13 +78,13 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
         """Give the delay function's parameters, each a number or a field name."""
         internals.specification(self)["VDF parameters"] = dict(par)
         self.__dict__["vdf_parameters"] = None
-        show_arrays(self, self._options)
+        fill_stock_arrays(self, self._options)
 
     def set_time_field(self, time_field: str) -> None:
         """Name the field with free-flow times."""
         self.time_field = internals.specification(self)["Time field"] = time_field
         self.free_flow_tt = None
-        show_arrays(self, self._options)
+        fill_stock_arrays(self, self._options)
         if (time := self.free_flow_tt) is not None:
             self.congested_time, self.total_flow = time.copy(), np.zeros(len(time))
 
@@ -92,7 +92,7 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
         """Name the field with capacities."""
         self.capacity_field = internals.specification(self)["Capacity field"] = capacity_field
         self.capacity = None
-        show_arrays(self, self._options)
+        fill_stock_arrays(self, self._options)
 
     def set_cores(self, cores: int) -> None:
         """Use so many cores: 0 for all, or a negative number to leave some free. Results do not depend on it."""
@@ -101,7 +101,7 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
     def add_preload(self, preload: pd.DataFrame, name: str | None = None) -> None:
         """Add fixed traffic, in PCE, from a table with the columns link_id, direction and preload."""
         self._options.preloads.append((checked_preload(preload), name))
-        show_arrays(self, self._options)
+        fill_stock_arrays(self, self._options)
 
     @plain_memory_errors()
     def execute(self, log_specification: bool = True) -> None:

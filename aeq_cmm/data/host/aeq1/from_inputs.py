@@ -9,7 +9,7 @@ from aeq_cmm.data.assignment.solution import Solution
 from aeq_cmm.data.assignment.solve import check_reachability
 from aeq_cmm.data.host.aeq1 import graphs
 from aeq_cmm.data.host.aeq1.assignment import StochasticAssignment
-from aeq_cmm.data.host.aeq1.reading import NO_TURNS, show_arrays
+from aeq_cmm.data.host.aeq1.reading import NO_TURNS, fill_stock_arrays
 from aeq_cmm.data.host.aeq1.solver_view import SolverView
 from aeq_cmm.data.host.aeq1.stock import StockRun
 from aeq_cmm.data.host.progress import HostProgress
@@ -44,12 +44,12 @@ def assignment_for(
     return assignment
 
 
-def show_run(assignment: StochasticAssignment, solution: Solution) -> None:
+def fill_from_solution(assignment: StochasticAssignment, solution: Solution) -> None:
     """Leave an assignment as if its `execute` had found this solution of its inputs."""
     progress = solution.settings.progress
     if isinstance(progress, HostProgress):
         assignment.assignment = SolverView(assignment, progress)
-    show_arrays(assignment, assignment._options)
+    fill_stock_arrays(assignment, assignment._options)
     assignment._show(solution)
 
 

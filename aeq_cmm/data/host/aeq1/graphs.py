@@ -11,7 +11,7 @@ from aeq_cmm.data.host.aeq1 import internals
 from aeq_cmm.data.inputs.classes import COST_SKIMS, UserClass
 from aeq_cmm.data.inputs.links import Links, with_pairs_merged
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
-from aeq_cmm.errors import InputError, some
+from aeq_cmm.errors import InputError
 
 _ENDS = ["link_id", "direction", "a_node", "b_node"]
 

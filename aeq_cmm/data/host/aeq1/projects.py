@@ -42,7 +42,7 @@ def project_for_scripts(project: ProjectLike, home: ScenarioFolder) -> Project |
 
 
 @contextmanager
-def kept_current(project: object) -> Iterator[None]:
+def refreshing_open_project(project: object) -> Iterator[None]:
     """Wrap a save, so that an open project lists what was saved."""
     yield
     if isinstance(project, Project):

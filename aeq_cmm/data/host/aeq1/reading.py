@@ -56,7 +56,7 @@ def edited_arrays(assignment: TrafficAssignment, options: GraphOptions) -> dict[
     }
 
 
-def show_arrays(assignment: TrafficAssignment, options: GraphOptions) -> None:
+def fill_stock_arrays(assignment: TrafficAssignment, options: GraphOptions) -> None:
     """Fill the unedited arrays from the graph, and the table of preloads, as the stock setters do.
 
     A fault in a field is not reported until `execute`.
@@ -115,7 +115,7 @@ def read_inputs(assignment: TrafficAssignment, options: GraphOptions, logger: lo
     """Read and check an assignment as it is now, with every fault in one error."""
     links_by_class = class_links(assignment.classes)
     faults = Faults()
-    show_arrays(assignment, options)
+    fill_stock_arrays(assignment, options)
     options.check_classes([internals.class_name(traffic_class) for traffic_class in assignment.classes], faults)
     with faults.collect():
         number("rgap_target", assignment.rgap_target, at_least=0)

@@ -13,7 +13,7 @@ from aeq_cmm.data.host.aeq1.reading import (
     GraphOptions,
     class_links,
     edited_arrays,
-    show_arrays,
+    fill_stock_arrays,
     stated_parameters,
     user_class,
 )
@@ -136,7 +136,7 @@ def _hand_over(assignment: TrafficAssignment, options: GraphOptions) -> None:
     """Refuse what the stock code gets wrong, and call its setters in the order that they need."""
     links_by_class = class_links(assignment.classes)
     _check_classes(assignment, options, links_by_class)
-    show_arrays(assignment, options)
+    fill_stock_arrays(assignment, options)
     edited = edited_arrays(assignment, options)
     signal = assignment.assignment.signal
     parameters = {name: value for name, value in stated_parameters(assignment).items() if value is not None}

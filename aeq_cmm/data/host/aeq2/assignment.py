@@ -20,7 +20,7 @@ from aeq_cmm.data.assignment.solve import solve
 from aeq_cmm.data.choice_settings import choose
 from aeq_cmm.data.host.aeq2.class_results import ClassResults, as_skimming_outputs
 from aeq_cmm.data.host.aeq2.link_order import LinkOrder
-from aeq_cmm.data.host.aeq2.projects import kept_current
+from aeq_cmm.data.host.aeq2.projects import refreshing_open_project
 from aeq_cmm.data.host.aeq2.reading import NetworkOptions, read_inputs
 from aeq_cmm.data.host.aeq2.stock import StockRun
 from aeq_cmm.data.host.methods import StochasticMethods
@@ -43,7 +43,7 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
     """
 
     all_algorithms = [*TrafficAssignment.all_algorithms, *MODELS]  # noqa: RUF012 - a list, as in the parent
-    _kept_current = staticmethod(kept_current)
+    _refreshing_open_project = staticmethod(refreshing_open_project)
     _saves_as_2 = True
     algorithm: str
 

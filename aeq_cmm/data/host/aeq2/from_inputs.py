@@ -63,7 +63,7 @@ def assignment_for(
     return assignment
 
 
-def show_run(assignment: StochasticAssignment, solution: Solution) -> None:
+def fill_from_solution(assignment: StochasticAssignment, solution: Solution) -> None:
     """Leave an assignment as if its `execute` had found this solution of its inputs."""
     assignment._show(solution)
 

@@ -25,7 +25,7 @@ from aeq_cmm.data.project.matrices import differing_zones
 from aeq_cmm.data.project.network import with_restrictions
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.engine.memory import check_memory, dense_bytes
-from aeq_cmm.errors import Faults, InputError, refuse, some, suggest
+from aeq_cmm.errors import Faults, InputError, refuse, suggest
 
 NO_CAPACITY = "no capacity"  # stands for the capacity field of an assignment that has no delay function
 _ENDS = ["link_id", "direction", "a_node", "b_node"]

@@ -24,7 +24,7 @@ from aeq_cmm.data.inputs.checked import Inputs
 from aeq_cmm.data.inputs.classes import ClassInputs
 from aeq_cmm.data.records.run_record import RunRecord
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
-from aeq_cmm.errors import InputError, some
+from aeq_cmm.errors import InputError
 
 _NODES = ["from_node", "via_node", "to_node"]
 

@@ -13,7 +13,7 @@ from aeq_cmm.common.files import PathLike
 from aeq_cmm.data.tables.demand import read_demand_list
 from aeq_cmm.data.tables.reader import Table, read_table
 from aeq_cmm.engine.kernels import Bools, Floats
-from aeq_cmm.errors import Faults, InputError, counted, refuse, some
+from aeq_cmm.errors import Faults, InputError, counted, first_few, refuse
 
 COLUMNS: dict[str, dict[str, tuple[str, ...]]] = {  # by table, our columns and their other headings
     "node": dict.fromkeys(["node_id", "x_coord", "y_coord", "zone_id", "node_type", "is_centroid"], ()),
@@ -81,7 +81,7 @@ def read_source(folder: Path, demand: PathLike | None) -> Source:
 
     unread = [path.name for name, path in files.items() if name.endswith(".csv") and path != Path(demand or "")]
     if unread:
-        logger.info("Not read: %s.", some(unread, len(unread)))
+        logger.info("Not read: %s.", first_few(unread, len(unread)))
     config_table = tables.get("config")
     config = {name: next(iter(text(config_table, name)), "") if config_table else "" for name in COLUMNS["config"]}
     return Source(

@@ -9,7 +9,7 @@ from aeq_cmm.common.limits import MAX_IMPORTED_ZONES
 from aeq_cmm.data.importers.gmns.source import Source, flags, labels, logger, text
 from aeq_cmm.data.importers.gmns.topology import both_ways
 from aeq_cmm.engine.kernels import Bools
-from aeq_cmm.errors import InputError, amount, counted, some
+from aeq_cmm.errors import InputError, amount, counted, first_few
 
 
 def find_zones(source: Source) -> pd.DataFrame:
@@ -100,7 +100,7 @@ def are_passable(zones: pd.DataFrame, links: pd.DataFrame, movements: pd.DataFra
         logger.warning(
             "%s trips have no route by car (%s). Check 'directed' and 'allowed_uses', or run with allow_unreachable.",
             amount(lost.trips.sum()),
-            some((f"{origin} to {destination}" for origin, destination in pairs), len(lost)),
+            first_few((f"{origin} to {destination}" for origin, destination in pairs), len(lost)),
         )
     return reason is not None
 
@@ -143,7 +143,7 @@ def centroids_and_connectors(
         logger.info(
             "Some zones have several nodes. New centroids, with connectors that take no time, serve %s (%s).",
             counted(len(names), "zone"),
-            some(names, len(names)),
+            first_few(names, len(names)),
         )
     kept = zones[~zones.zone.isin(names)]
     centroids = pd.Series(

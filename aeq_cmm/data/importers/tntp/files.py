@@ -11,7 +11,7 @@ import pandas as pd
 
 from aeq_cmm.data.importers.tntp.text import TntpText
 from aeq_cmm.data.tables.text import read_text
-from aeq_cmm.errors import InputError, counted, refuse, some
+from aeq_cmm.errors import InputError, counted, refuse
 
 _COLUMNS = ("a_node", "b_node", "capacity", "length", "free_flow_time", "b", "power")
 _USUAL_TOLL_COLUMN = 8

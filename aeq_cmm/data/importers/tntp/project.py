@@ -19,7 +19,7 @@ from aeq_cmm.data.importers.positions import place_nodes
 from aeq_cmm.data.importers.tntp import files as tntp
 from aeq_cmm.data.units import METRES
 from aeq_cmm.engine.kernels import Floats, Ints
-from aeq_cmm.errors import Faults, InputError, amount, counted, refuse, some
+from aeq_cmm.errors import Faults, InputError, amount, counted, first_few, refuse
 
 _KILOMETRES_ADVICE = " The file's lengths count as kilometres. If they are not, give --length-unit."
 _logger = logging.getLogger("aeq_cmm")
@@ -139,7 +139,7 @@ def _find_zones(network_file: tntp.NetworkFile, trip_file: tntp.TripFile) -> tup
     isolated = np.setdiff1d(used_zones, nodes)
     if len(isolated):
         _logger.warning(
-            "Zones with trips have no links (%s), so a run needs allow_unreachable.", some(isolated, len(isolated))
+            "Zones with trips have no links (%s), so a run needs allow_unreachable.", first_few(isolated, len(isolated))
         )
 
     closed = nodes[nodes < (network_file.first_through or 0)]  # the nodes that routes may not pass through
@@ -167,6 +167,6 @@ def _find_zones(network_file: tntp.NetworkFile, trip_file: tntp.TripFile) -> tup
         _logger.warning(
             "<FIRST THRU NODE> lets routes pass some zones (%s) and not others. AequilibraE blocks all or none, so "
             "routes may pass all; set blocked_centroid_flows to change that.",
-            some(passable, len(passable)),
+            first_few(passable, len(passable)),
         )
     return zone_id, len(closed) > 0 and len(passable) == 0
