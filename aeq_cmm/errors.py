@@ -81,7 +81,7 @@ def counted(number: int, noun: str) -> str:
 def named_pairs(origin_id: Collection[int], destination_id: Collection[int]) -> str:
     """Count and list OD pairs for a message, as in '2 OD pairs (1 to 5, 3 to 5)'."""
     pairs = (f"{origin} to {destination}" for origin, destination in zip(origin_id, destination_id, strict=True))
-    return f"{counted(len(origin_id), 'OD pair')} ({some(pairs, len(origin_id))})"
+    return f"{counted(len(origin_id), 'OD pair')} ({first_few(pairs, len(origin_id))})"
 
 
 def amount(value: float, *, signed: bool = False) -> str:

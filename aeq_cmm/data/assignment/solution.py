@@ -25,7 +25,7 @@ from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.routes.table import RouteTable, join
 from aeq_cmm.engine.routes.turning import movement_flows
-from aeq_cmm.errors import InputError
+from aeq_cmm.errors import InputError, first_few
 
 
 class SelectLink(NamedTuple):
@@ -268,7 +268,7 @@ class Solution:
         wanted = np.atleast_1d(ids)
         unknown = wanted[~np.isin(wanted, self.zone_id)]
         if len(unknown):
-            raise InputError(f"The network has no zone {some(unknown, len(unknown))}.")
+            raise InputError(f"The network has no zone {first_few(unknown, len(unknown))}.")
         return np.flatnonzero(np.isin(self.zone_id, wanted))
 
     def _only(self, class_index: int, *arguments: Any) -> list[tuple[Any, ...] | None]:

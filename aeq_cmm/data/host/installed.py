@@ -8,20 +8,22 @@ IS_2 = not hasattr(aequilibrae, "TrafficAssignment")
 
 if TYPE_CHECKING or IS_2:
     from aeq_cmm.data.host.aeq2.assignment import StochasticAssignment
-    from aeq_cmm.data.host.aeq2.from_inputs import assignment_for, run_stock
+    from aeq_cmm.data.host.aeq2.from_inputs import assignment_for, fill_from_solution, run_stock
     from aeq_cmm.data.host.aeq2.projects import (
         create_example,
         create_project,
         project_for_scripts,
+        refreshing_open_project,
     )
     from aeq_cmm.data.host.aeq2.registration import register
 else:
     from aeq_cmm.data.host.aeq1.assignment import StochasticAssignment
-    from aeq_cmm.data.host.aeq1.from_inputs import assignment_for, run_stock
+    from aeq_cmm.data.host.aeq1.from_inputs import assignment_for, fill_from_solution, run_stock
     from aeq_cmm.data.host.aeq1.projects import (
         create_example,
         create_project,
         project_for_scripts,
+        refreshing_open_project,
     )
     from aeq_cmm.data.host.aeq1.registration import register
 
@@ -31,9 +33,9 @@ __all__ = [
     "assignment_for",
     "create_example",
     "create_project",
-    "kept_current",
+    "fill_from_solution",
     "project_for_scripts",
+    "refreshing_open_project",
     "register",
     "run_stock",
-    "show_run",
 ]

@@ -8,7 +8,7 @@ from aeq_cmm.data.inputs.classes import COST_SKIMS
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.data.records.run_record import ClassRecord
 from aeq_cmm.engine.kernels import Floats
-from aeq_cmm.errors import ConvergenceWarning, InputError, amount, warn
+from aeq_cmm.errors import ConvergenceWarning, InputError, amount, first_few, warn
 
 
 def refuse_our_skims(inputs: Inputs) -> None:
@@ -47,7 +47,7 @@ def check_balance(
     if len(unbalanced):
         warn(
             f"{algorithm} lost trips of class '{class_name}': its flows are out of balance by "
-            f"{amount(np.abs(surplus).max())} at most (node_id {some(unbalanced, len(unbalanced))}). "
+            f"{amount(np.abs(surplus).max())} at most (node_id {first_few(unbalanced, len(unbalanced))}). "
             "It drops trips that have no route, or that it sends over one-way links that meet head-on. "
             "Our own algorithms do neither."
         )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from aeq_cmm.data.tables.numbers import read_numbers
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
-from aeq_cmm.errors import InputError, counted, suggest
+from aeq_cmm.errors import InputError, counted, first_few, suggest
 
 _SIDES = {"_ab": 1, "_ba": -1}
 _DENSE_IDS = 20_000_000  # up to this id, a plain array maps ids to links
@@ -171,7 +171,7 @@ class Links:
     def named(self, chosen: Bools) -> tuple[str, str]:
         """Return two parts of a message: how many roads are chosen, as in '3 links', and their ids in brackets."""
         ids = np.unique(self.link_id[chosen])
-        return counted(len(ids), "link"), f"(link_id {some(ids, len(ids))})"
+        return counted(len(ids), "link"), f"(link_id {first_few(ids, len(ids))})"
 
     def columns(self, stem: str, value: Floats, endings: str = "ab ba tot") -> dict[str, Floats]:
         """Return three columns for `frame`: a value for AB, for BA, and their total or maximum.

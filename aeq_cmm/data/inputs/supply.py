@@ -172,7 +172,7 @@ def preload_values(table: pd.DataFrame, links: Links, logger: logging.Logger) ->
 
     wrong = ids[unreadable | np.isinf(value) | (value < 0)]
     if len(wrong):
-        raise InputError(f"A preload is negative, infinite or no number (link_id {some(wrong, len(wrong))}).")
+        raise InputError(f"A preload is negative, infinite or no number (link_id {first_few(wrong, len(wrong))}).")
     stray = ids[(link < 0) & (value > 0)]
     if len(stray):
         logger.warning(

@@ -13,7 +13,7 @@ from aeq_cmm.data.inputs.scenario_links import ScenarioLinks
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.engine.routes.movements import Movements, free_movements
 from aeq_cmm.engine.routes.network import CompressedGraph
-from aeq_cmm.errors import Faults, counted
+from aeq_cmm.errors import Faults, counted, first_few
 
 AUTHOR = "author"  # in a table's `attrs`, the scenario whose links it names, if that is not the one that is solved
 _NODES = ["from_node", "via_node", "to_node"]
@@ -116,7 +116,7 @@ def _place_table(
         named = unknown[_NODES if "via_node" in unknown else _LINKS].astype(str).agg(" > ".join, axis=1)
         faults.append(
             f"{subject} has {counted(len(unknown), 'turn')} that the network lacks: "
-            f"{some((f'row {row} ({text})' for row, text in named.items()), len(unknown))}. "
+            f"{first_few((f'row {row} ({text})' for row, text in named.items()), len(unknown))}. "
             "A turn needs a link that leads into its node and one that leads out."
         )
     ambiguous = placed.index[placed.guessed & placed.index.duplicated(keep=False)].unique()
@@ -190,4 +190,4 @@ def _may_be_closed(rows: pd.DataFrame, links: Links) -> Bools:
 def _rows(index: pd.Index) -> str:
     """Name some rows of a table for a message, as in 'rows 2, 5'."""
     noun = "rows" if len(index) > 1 else "row"
-    return f"{noun} {some(index, len(index))}"
+    return f"{noun} {first_few(index, len(index))}"

@@ -17,7 +17,7 @@ from aeq_cmm.engine.routes import table
 from aeq_cmm.engine.routes.network import CompressedGraph
 from aeq_cmm.engine.routes.table import RouteTable
 from aeq_cmm.engine.simulation.simulating import SimulationState
-from aeq_cmm.errors import InputError, counted, refuse
+from aeq_cmm.errors import InputError, counted, first_few, refuse
 
 _ROUTE_FAULTS = {
     table.CLOSED: "a link or direction that does not exist or is closed to the class (BA is a negative id)",
@@ -142,7 +142,7 @@ def _checked(
     origin, destination = zones.get_indexer(routes.origin), zones.get_indexer(routes.destination)
     unknown = np.union1d(routes.origin[origin < 0], routes.destination[destination < 0])
     if len(unknown):
-        raise InputError(f"The supplied routes name zones that the network lacks ({some(unknown, len(unknown))}).")
+        raise InputError(f"The supplied routes name zones that the network lacks ({first_few(unknown, len(unknown))}).")
     indexed = RouteTable(origin, destination, routes.start, links.find(routes.link), routes.weight)
     fault_codes = table.find_faults(indexed, links.tail, links.head, graph)
     if known_link_ids is not None and fault_codes.any():
@@ -157,6 +157,6 @@ def _checked(
         if len(wrong):
             shown = (f"number {row + 1}, from {routes.origin[row]} to {routes.destination[row]}" for row in wrong)
             count = counted(len(wrong), "supplied route")
-            faults.append(f"Class '{name}' has {count} with {what}: {some(shown, len(wrong))}.")
+            faults.append(f"Class '{name}' has {count} with {what}: {first_few(shown, len(wrong))}.")
     refuse(faults)
     return indexed

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from aeq_cmm.data.project.aem import read_aem
 from aeq_cmm.data.records.run_record import FORMAT_VERSION
 from aeq_cmm.engine.kernels import Floats, Ints
-from aeq_cmm.errors import InputError, counted
+from aeq_cmm.errors import InputError, counted, first_few
 
 
 class StoredMatrix(NamedTuple):
@@ -86,7 +86,7 @@ def differing_zones(matrix_zones: Ints, centroids: Ints) -> str | None:
         (np.setdiff1d(centroids, matrix_zones), "only in the network"),
     ):
         if len(extra):
-            parts.append(f"{counted(len(extra), 'zone')} {where} ({some(extra, len(extra))})")
+            parts.append(f"{counted(len(extra), 'zone')} {where} ({first_few(extra, len(extra))})")
     if not parts and len(matrix_zones) != len(centroids):
         parts.append("the matrix repeats a zone")
     return "; ".join(parts) or None

@@ -20,7 +20,7 @@ from aeq_cmm.data.project.folders import DATABASE, ScenarioFolder, scenario_fold
 from aeq_cmm.data.project.sql import quoted
 from aeq_cmm.data.tables.turns import read_turns
 from aeq_cmm.engine.kernels import Ints
-from aeq_cmm.errors import InputError
+from aeq_cmm.errors import InputError, first_few
 
 
 class NetworkTables(NamedTuple):
@@ -95,7 +95,7 @@ def check_turn_modes(turns: Turns, modes: str) -> None:
     for table in turns.tables:
         if unknown := [text for text in table.modes.unique() if not set(text) <= {*modes, *" ,;"}]:
             raise InputError(
-                f"{table.attrs['subject']} has modes that the project lacks ({some(unknown, len(unknown))}). "
+                f"{table.attrs['subject']} has modes that the project lacks ({first_few(unknown, len(unknown))}). "
                 f"Write them as letters, from '{modes}'."
             )
 

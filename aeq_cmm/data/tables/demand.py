@@ -108,7 +108,7 @@ def _column(table: Table, core: str) -> str:
         )
         return str(named_as_trips[0])
     raise InputError(
-        f"{table.subject} has several columns that could be the trips: {some(numeric, len(numeric))}. "
+        f"{table.subject} has several columns that could be the trips: {first_few(numeric, len(numeric))}. "
         f"Name one as 'matrix_core', or head it '{TRIPS}'."
     )
 

@@ -164,7 +164,7 @@ def _check_unnamed(body: Sheet, header: int, names: Mapping[int, str], subject: 
             shifted[after] |= body.cells.iloc[after].str.isdigit().to_numpy(bool)
         if len(rows := np.unique(body.row[shifted])):
             raise InputError(
-                f"{subject} has more cells than headings in row{'s' * (len(rows) > 1)} {some(rows, len(rows))}. "
+                f"{subject} has more cells than headings in row{'s' * (len(rows) > 1)} {first_few(rows, len(rows))}. "
                 f"Add the missing heading, or put quotes round cells that hold {body.separator!r}."
             )
     if len(columns := np.unique(body.column[unnamed]) + 1):

@@ -86,7 +86,7 @@ def _unlabelled_sums(table: Table, end: str, line: Any, across: Any, noun: str) 
     if (line[has_no_zone] != line.max()).any() or not np.allclose(sums, trips[has_no_zone], rtol=1e-3):
         places = np.unique(line[has_no_zone])
         raise InputError(
-            f"{table.subject} has trips with no {end} zone in {noun} {some(places, len(places))}. "
+            f"{table.subject} has trips with no {end} zone in {noun} {first_few(places, len(places))}. "
             "Write the zones in the first row and column, with one cell in the corner."
         )
     return has_no_zone

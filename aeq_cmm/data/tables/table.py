@@ -14,7 +14,7 @@ import pyarrow as pa
 from aeq_cmm.data.tables.numbers import AMBIGUOUS, Numbers, read_numbers, shown_marks
 from aeq_cmm.data.tables.sheets import TEXT, cell_text
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
-from aeq_cmm.errors import InputError
+from aeq_cmm.errors import InputError, first_few
 
 _THOUSANDS = r"[+-]?[1-9]\d{0,2}\.\d{3}"  # in an id, among decimal commas
 _WHOLE = re.compile(r"([+-]?\d{1,19})(?:[.,](?!000$)0*)?")
@@ -46,7 +46,7 @@ class Table:
     def headings(self) -> str:
         """Return a sentence that lists the headings."""
         names = self.frame.columns
-        return f"Its headings are: {some((name[:40] for name in names), len(names)) or 'none'}."
+        return f"Its headings are: {first_few((name[:40] for name in names), len(names)) or 'none'}."
 
     def rows(self, chosen: Bools, name: str | None = None) -> str:
         """Name some rows, as in "rows 3 ('x'), 7 ('y')", with their cells in a column if one is named."""
@@ -55,7 +55,7 @@ class Table:
             f"{self.frame.index[place]}" + (f" ({_shown(self.frame[name].iloc[place])})" if name else "")
             for place in places
         )
-        return f"row{'s' * (len(places) > 1)} {some(shown, len(places))}"
+        return f"row{'s' * (len(places) > 1)} {first_few(shown, len(places))}"
 
     def text(self, name: str) -> pd.Series:
         """Read a column as text without outer spaces, and as '' where it is empty."""

@@ -87,7 +87,7 @@ def _cube_table(text: str, subject: str) -> Table:
     if faulty := [row for row, cells in rows.items() if len(cells) != 5]:
         raise InputError(
             f"{subject} has no header, so each row needs Cube's five values, 'A B C set penalty'. Mend "
-            f"row{'s' * (len(faulty) > 1)} {some(faulty, len(faulty))}, or add a header such as "
+            f"row{'s' * (len(faulty) > 1)} {first_few(faulty, len(faulty))}, or add a header such as "
             "'from_node,via_node,to_node,penalty'."
         )
     index = pd.Index(list(rows), name="row")

@@ -12,7 +12,7 @@ import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from aeq_cmm.data.tables.sheets import MAX_BYTES, Sheet, check_size, grid_sheet, is_number, known_headings
-from aeq_cmm.errors import InputError
+from aeq_cmm.errors import InputError, first_few
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,7})"[^<>/]*>')
@@ -59,7 +59,7 @@ def workbook_sheet(path: Path, headings: Collection[str], subject: str) -> Sheet
     best = [name for name in sheets if rating[name] == max(rating.values())]
     if len(best) > 1:
         raise InputError(
-            f"{subject} has several sheets that could be meant: {some(map(repr, best), len(best))}. "
+            f"{subject} has several sheets that could be meant: {first_few(map(repr, best), len(best))}. "
             "Save the right one as a file of its own."
         )
     if len(sheets) > 1:

@@ -120,7 +120,7 @@ class Cluster:
             yield from local_pool.each(job, arguments)
             return
         keys = sorted(key for share in self._shares for key in share.blocks if arguments[key[0]] is not None)
-        blocks_per_call = len(keys) if alters else 4 * len(self._shares)
+        blocks_per_call = max(len(keys), 1) if alters else 4 * len(self._shares)
         for first in range(0, len(keys), blocks_per_call):
             wanted = set(keys[first : first + blocks_per_call])
             shares = [share for share in self._shares if not wanted.isdisjoint(share.blocks)]

@@ -20,7 +20,7 @@ _STRIDE = 32  # places by which the front advances
 
 
 class Forest(NamedTuple):
-    """A tree for each lane. `set_destination` sets the destination, and `fill_forest` then fills it for one batch at a time."""
+    """A tree for each lane. After `set_destination`, `fill_forest` fills it for one batch at a time."""
 
     network: Network
     draws: PerceptionDraws

@@ -222,7 +222,7 @@ def _parsed_columns(table: Table) -> pd.DataFrame:
 def _report_left_out(subject: str, left_out: pd.DataFrame, usable: int, *, by_link: bool) -> None:
     where = left_out.link_id if by_link else left_out.index.to_series()
     lines = "".join(
-        f"\n- {'link_id' if by_link else 'row'} {some(group, len(group))}: {reason}"
+        f"\n- {'link_id' if by_link else 'row'} {first_few(group, len(group))}: {reason}"
         for reason, group in where.groupby(left_out.reason, sort=False)
     )
     if not usable:

@@ -276,7 +276,7 @@ class Result:
         if ids := saved.edited_links():
             notes.append(
                 f"{self.name} is out of date: the network has changed since it was solved, on "
-                f"{counted(len(ids), 'link')} (link_id {some(ids, len(ids))}). Run it again."
+                f"{counted(len(ids), 'link')} (link_id {first_few(ids, len(ids))}). Run it again."
             )
         return notes
 

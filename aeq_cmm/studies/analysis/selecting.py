@@ -10,7 +10,7 @@ import pandas as pd
 
 from aeq_cmm.data.inputs.route_files import stream_routes
 from aeq_cmm.engine.kernels import Ints
-from aeq_cmm.errors import InputError, amount, counted
+from aeq_cmm.errors import InputError, amount, counted, first_few
 from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.analysis.matching import aligned
 from aeq_cmm.studies.analysis.result import Result, inputs_of, saved_result
@@ -105,7 +105,7 @@ def _roads_in_query(terms: Sequence[tuple[int, str]], roads: pd.DataFrame, subje
             one_way = link and np.isin(roads, [link, -link]).any()
             unknown.append(f"{link}{direction} (it runs {direction[::-1]} only)" if one_way else f"{link}{direction}")
     if unknown:
-        raise InputError(f"The network of '{subject}' has no link {some(unknown, len(unknown))} to select.")
+        raise InputError(f"The network of '{subject}' has no link {first_few(unknown, len(unknown))} to select.")
     return roads[rows]
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.data.project.folders import ProjectLike
-from aeq_cmm.errors import InputError, counted
+from aeq_cmm.errors import InputError, counted, first_few
 from aeq_cmm.studies.analysis.counts import Counts, fit_statistics, geh, match_counts
 from aeq_cmm.studies.analysis.guidance import PERIODS, guidance, volume_groups
 from aeq_cmm.studies.analysis.result import Result, class_flows, load_result, saved_result
@@ -102,9 +102,8 @@ class Validation:
             notes.append(f"Left out: {counted(len(self.left_out), 'count')} that could not be used.")
         no_flow = self.links.link_id[(self.links.modelled == 0) & (self.links["count"] > 0)]
         if len(no_flow):
-            notes.append(
-                f"The model has no flow at {counted(len(no_flow), 'count')} (link_id {some(no_flow, len(no_flow))})."
-            )
+            link_ids = first_few(no_flow, len(no_flow))
+            notes.append(f"The model has no flow at {counted(len(no_flow), 'count')} (link_id {link_ids}).")
         error = self.totals["error_percent"]
         if np.isfinite(error) and not -40 < error < 70:
             notes.append(

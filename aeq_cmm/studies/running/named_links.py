@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.data.inputs.scenario_links import ScenarioLinks
 from aeq_cmm.engine.kernels import Bools
-from aeq_cmm.errors import Faults
+from aeq_cmm.errors import Faults, first_few
 
 
 def excluded_roads(
@@ -27,11 +27,13 @@ def excluded_roads(
             lapsed.append(link_id)
 
     if unknown:
-        faults.append(f"Class '{class_name}' excludes links that do not exist (link_id {some(unknown, len(unknown))}).")
+        faults.append(
+            f"Class '{class_name}' excludes links that do not exist (link_id {first_few(unknown, len(unknown))})."
+        )
     lapsed = [link_id for link_id in lapsed if link_id not in excluded]
     note = (
-        f"Class '{class_name}' excludes links that this scenario has removed (link_id {some(lapsed, len(lapsed))}). "
-        "Other roads have those ids here, and stay open."
+        f"Class '{class_name}' excludes links that this scenario has removed "
+        f"(link_id {first_few(lapsed, len(lapsed))}). Other roads have those ids here, and stay open."
     )
     return excluded, [note] if lapsed else []
 
@@ -57,10 +59,12 @@ def selected_links(
         if unknown:
             faults.append(
                 f"The select-link query '{query}' names a link or direction that the network lacks: "
-                f"{some(unknown, len(unknown))}."
+                f"{first_few(unknown, len(unknown))}."
             )
         elif absent:
-            links.notes[f"This scenario lacks {some(absent, len(absent))} of the select-link query '{query}'."] = None
+            links.notes[f"This scenario lacks {first_few(absent, len(absent))} of the select-link query '{query}'."] = (
+                None
+            )
         selections[query.replace(" ", "_")] = links.among([(signed_id, 1) for signed_id in chosen])
     return selections
 

@@ -4,7 +4,6 @@ from typing import NamedTuple, TypeAlias
 
 import geopandas as gpd
 import numpy as np
-import shapely
 
 from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.studies.analysis.comparison import Comparison
@@ -69,12 +68,6 @@ class Bands(NamedTuple):
         power = 10 ** np.floor(np.log10(self.full))
         top = float(power * max(step for step in (1, 2, 5) if step * power <= self.full * 1.001))
         return [top, top / 2, top / 5]
-
-    def flat_lines(self) -> Floats:
-        """Return each link's line, on a plane where east and north have one scale."""
-        lines = self.links.geometry.to_numpy()
-        stretch = np.cos(np.radians(self.links.total_bounds[1::2].mean()))
-        return np.asarray(shapely.transform(lines, lambda points: points * [stretch, 1.0]))
 
 
 def bands_of(subject: Subject) -> Bands:

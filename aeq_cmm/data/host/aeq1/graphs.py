@@ -11,7 +11,7 @@ from aeq_cmm.data.host.aeq1 import internals
 from aeq_cmm.data.inputs.classes import COST_SKIMS, UserClass
 from aeq_cmm.data.inputs.links import Links, with_pairs_merged
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
-from aeq_cmm.errors import InputError
+from aeq_cmm.errors import InputError, first_few
 
 _ENDS = ["link_id", "direction", "a_node", "b_node"]
 
@@ -100,7 +100,7 @@ def _prepare(graph: Graph, links: Links, fields: Mapping[str, Floats]) -> None:
     if len(unlinked):
         raise InputError(
             f"AequilibraE's algorithms fail on zones that are the highest nodes and have no link "
-            f"({some(unlinked, len(unlinked))}). "
+            f"({first_few(unlinked, len(unlinked))}). "
             "Connect those zones, or use one of our algorithms."
         )
     table = links.table.drop(columns=[name for name in links.table if name.startswith("__")])

@@ -25,7 +25,7 @@ from aeq_cmm.data.project.matrices import differing_zones
 from aeq_cmm.data.project.network import with_restrictions
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.engine.memory import check_memory, dense_bytes
-from aeq_cmm.errors import Faults, InputError, refuse, suggest
+from aeq_cmm.errors import Faults, InputError, first_few, refuse, suggest
 
 NO_CAPACITY = "no capacity"  # stands for the capacity field of an assignment that has no delay function
 _ENDS = ["link_id", "direction", "a_node", "b_node"]
@@ -130,7 +130,7 @@ def _selections(traffic_class: TrafficClass, links: Links, faults: Faults) -> di
         if unknown := [list(pair) for pair in pairs if not links.among([pair]).any()]:
             faults.append(
                 f"The select-link query '{query}' names a link or direction that the network lacks: "
-                f"{some(unknown, len(unknown))}."
+                f"{first_few(unknown, len(unknown))}."
             )
     return {query: links.among(list(pairs)) for query, pairs in traffic_class.select_link_sets.items()}
 

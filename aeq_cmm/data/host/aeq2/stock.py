@@ -24,7 +24,7 @@ from aeq_cmm.data.inputs.checked import Inputs
 from aeq_cmm.data.inputs.classes import ClassInputs
 from aeq_cmm.data.records.run_record import RunRecord
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
-from aeq_cmm.errors import InputError
+from aeq_cmm.errors import InputError, first_few
 
 _NODES = ["from_node", "via_node", "to_node"]
 
@@ -197,7 +197,7 @@ def _restrictions(class_inputs: ClassInputs) -> pd.DataFrame:
     nodes_at_fault = same_nodes.via_node[same_nodes.penalty != same_nodes.penalty_stated].unique()
     if len(nodes_at_fault):
         raise InputError(
-            f"The turns at node_id {some(nodes_at_fault, len(nodes_at_fault))} tell parallel links apart, which "
+            f"The turns at node_id {first_few(nodes_at_fault, len(nodes_at_fault))} tell parallel links apart, which "
             "AequilibraE's algorithms cannot. Use one of ours, such as 'cmm-sue', or split one of those links."
         )
     return restrictions

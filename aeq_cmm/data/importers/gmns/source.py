@@ -140,7 +140,7 @@ def flags(table: Table, name: str) -> Floats:
 def rows(table: Table, chosen: Bools) -> str:
     """Describe the chosen rows for a message, as in '2 rows (3, 17)'."""
     row_numbers: Collection[int] = table.frame.index[np.asarray(chosen)]
-    return f"{counted(len(row_numbers), 'row')} ({some(row_numbers, len(row_numbers))})"
+    return f"{counted(len(row_numbers), 'row')} ({first_few(row_numbers, len(row_numbers))})"
 
 
 def refuse_rows(table: Table, wrong: Bools, fault: str, remedy: str) -> None:

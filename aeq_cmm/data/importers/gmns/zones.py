@@ -50,7 +50,7 @@ def find_zones(source: Source) -> pd.DataFrame:
         lost = trips.trips[trips.origin.isin(unknown) | trips.destination.isin(unknown)].sum()
         raise InputError(
             f"{amount(lost)} trips start or end in {counted(len(unknown), 'zone')} that the node table lacks "
-            f"({some(unknown, len(unknown))}). Give a node each 'zone_id', or remove those trips."
+            f"({first_few(unknown, len(unknown))}). Give a node each 'zone_id', or remove those trips."
         )
     if zones.zone.nunique() > MAX_IMPORTED_ZONES:
         raise InputError(f"The files have {zones.zone.nunique():,} zones, and the limit is {MAX_IMPORTED_ZONES:,}.")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from aeq_cmm.data.importers.tntp.text import TntpText
 from aeq_cmm.data.tables.text import read_text
-from aeq_cmm.errors import InputError, counted, refuse
+from aeq_cmm.errors import InputError, counted, first_few, refuse
 
 _COLUMNS = ("a_node", "b_node", "capacity", "length", "free_flow_time", "b", "power")
 _USUAL_TOLL_COLUMN = 8
@@ -88,7 +88,7 @@ def _check_link_values(path: Path, links: pd.DataFrame, columns: list[str], line
             remedy = _REMEDIES.get(name, "Give each a value of 0 or more.")
             faults.append(
                 f"{path.name} has {counted(len(wrong), 'link')} with a {name} of {bad_values} "
-                f"({some(examples, len(wrong))}). {remedy}"
+                f"({first_few(examples, len(wrong))}). {remedy}"
             )
     refuse(faults)
 
@@ -124,7 +124,7 @@ def read_trips(path: Path) -> TripFile:
     wrong = np.flatnonzero(~np.isfinite(trips) | (trips < 0))
     if len(wrong):
         examples = (f"{origin[row]} to {table.destination[row]} on line {cell_lines[row]}" for row in wrong)
-        raise InputError(f"{path.name} has negative, infinite or NaN trips ({some(examples, len(wrong))}).")
+        raise InputError(f"{path.name} has negative, infinite or NaN trips ({first_few(examples, len(wrong))}).")
     repeated = int(table[trips > 0].duplicated(["origin", "destination"]).sum())
     if repeated:
         _logger.warning("%s lists %s again. The trips were added up.", path.name, counted(repeated, "OD pair"))

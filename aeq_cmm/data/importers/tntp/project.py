@@ -134,7 +134,7 @@ def _find_zones(network_file: tntp.NetworkFile, trip_file: tntp.TripFile) -> tup
     unknown = np.setdiff1d(used_zones[used_zones > declared_count], nodes)
     if len(unknown):
         raise InputError(
-            f"Trips start or end at zones that are no nodes of the network ({some(unknown, len(unknown))})."
+            f"Trips start or end at zones that are no nodes of the network ({first_few(unknown, len(unknown))})."
         )
     isolated = np.setdiff1d(used_zones, nodes)
     if len(isolated):
