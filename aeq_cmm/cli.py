@@ -80,6 +80,7 @@ def _run_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--algorithm", metavar="NAME", help="Use this algorithm in place of the file's."),
         click.option("--method", metavar="NAME", help="Use this route method, such as sampled or all."),
         click.option("--spread", type=float, help="Use this perception error, such as 0.1."),
+        click.option("--seed", type=int, help="Use this seed for sampled routes and draws."),
         click.option("--name", metavar="NAME", help="Save under this name in place of the file's."),
         click.option(
             "--overwrite", is_flag=True, help="Replace results of the same name, once the new ones are whole."
@@ -196,6 +197,8 @@ def run(folder: Path, config: Path | None, scheduler: str | None, output: Path |
 @click.option(
     "--sensitivity", type=float, default=0.0, help="Elastic demand: the share of trips lost for each unit of cost."
 )
+@click.option("--repeats", type=int, default=1, help="Solve this many seeds, to give each benefit a standard error.")
+@click.option("--cross-check", is_flag=True, help="Also give each benefit under probit and under AequilibraE's bfw.")
 @_run_options
 @_output
 def scenarios(folder: Path, names: Sequence[str], scheduler: str | None, output: Path | None, **options: Any) -> None:

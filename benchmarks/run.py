@@ -6,6 +6,7 @@ from pathlib import Path
 
 os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
+import benefits
 import click
 
 import aeq_cmm  # noqa: F401 - before AequilibraE, for Pythons that cannot load SQLite extensions
@@ -43,10 +44,11 @@ BENCHMARKS = {
         choice_sets.distances,
         choice_sets.sampling_error,
         choice_sets.counts,
-        choice_sets.schemes,
-        choice_sets.small_schemes,
-        choice_sets.scheme_speed,
         choice_sets.region_over_all_routes,
+        benefits.scatter,
+        benefits.against_all_routes,
+        benefits.coverage,
+        benefits.scheme_speed,
         turns.turns_against_pytraf,
         turns.turn_speed,
         calibrating.known_spread,

@@ -50,9 +50,8 @@ def test_a_wider_road_gains_traffic_under_the_bases_variance(sioux):
     comparison = scheme(sioux, WIDEN, "UPDATE links SET free_flow_time = 2 WHERE link_id = 29")
     links = comparison.links.set_index("link_id")
     assert links.flow_difference.idxmax() == 29
-    assert len(comparison.notes) == 1
-    assert "expected perceived cost" in comparison.notes[0]
-    a, b = saved(sioux).car_ab, saved(sioux / "scenarios" / "scheme").car_ab
+    assert "on expected perceived cost" in comparison.summary()
+    a, b = (saved(sioux / "scenarios" / "scheme", name).car_ab for name in ("base_matched_base", "base"))
     assert np.allclose(
         links[["flow_difference", "percent", "geh"]].T, [b - a, 100 * (b / a - 1), abs(b - a) / np.sqrt((a + b) / 2)]
     )
@@ -83,8 +82,7 @@ def test_links_may_be_closed_removed_and_added(sioux, method):
     assert (list(links.flow_b[[5, 40]]), list(links.status[[40, 200]])) == ([0, 0], ["removed", "added"])
     assert links.flow_b[200] > 5000
     valid = {route for route in route_set(comparison.a) if not {5, 40} & set(route)}
-    kept = len(valid & route_set(comparison.b)) / len(valid)
-    assert kept == 1 if method == "k-shortest" else 0.5 < kept < 1  # a pair that notices the scheme samples afresh
+    assert valid < route_set(comparison.b)
     assert not [route for route in route_set(comparison.b) if {5, 40} & set(route)]
 
 
@@ -214,8 +212,6 @@ def test_a_tiny_scheme_has_a_benefit_in_proportion(sioux, method):
         add_scenario(sioux, name, f"UPDATE links SET capacity_ab = capacity_ab * {factor} WHERE link_id = 29")
     tiny, small = aeq_cmm.run_scenarios(sioux, ["root", "tiny", "small"], **method)
     assert tiny.benefit == pytest.approx(small.benefit / 100, rel=0.25)
-    doubts = [[note for note in one.notes if "may be mostly noise" in note] for one in (tiny, small)]
-    assert [len(notes) for notes in doubts] == [method["method"] == "sampled", 0]
 
 
 def test_a_scheme_uses_its_own_copy_of_each_kind_of_file_and_says_so(five):

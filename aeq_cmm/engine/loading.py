@@ -7,7 +7,7 @@ import numpy as np
 
 from aeq_cmm.engine.blocks.block import Block, Pairs
 from aeq_cmm.engine.blocks.partition import arrivals, cut_into_blocks
-from aeq_cmm.engine.blocks.problem import ClassProblem, Problem
+from aeq_cmm.engine.blocks.problem import TRICKLE, ClassProblem, Problem
 from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.pools.pool import Pool
 from aeq_cmm.engine.routes.overlap import Variances
@@ -57,11 +57,11 @@ class Loading:
         self.reachability = self._check_reachability(trips, pair_counts)
 
         self.variance: list[float] = []  # [class] for each unit of free-flow cost
-        self._variances: list[Variances] = []  # [class]
+        self.variances: list[Variances] = []  # [class]
         for class_problem, reachability in zip(problem.classes, self.reachability, strict=True):
             variance, variances = self._perception_variances(class_problem, reachability)
             self.variance.append(variance)
-            self._variances.append(variances)
+            self.variances.append(variances)
 
     def costs(self, time: Floats) -> list[Floats]:
         """Return the generalised costs by [class][arc] at these link times."""
@@ -73,7 +73,7 @@ class Loading:
         for class_index, cost in enumerate(self.costs(self.free_time)):
             travellers = self.travellers[class_index]
             perception = self.problem.classes[class_index].perception
-            variance = self._variances[class_index].arc
+            variance = self.variances[class_index].arc
             if travellers.generation.method == SAMPLED and perception.link_variance is None and cost.any():
                 variance = _rounded_variance(self.variance[class_index], float(np.median(cost[cost > 0]))) * cost
             draws = new_perception_draws(cost, variance, travellers.arc_name, travellers.generation.seed)
@@ -99,7 +99,7 @@ class Loading:
         """
         self.search_cost = costs
         arc_costs = (travellers.graph.costs(cost) for travellers, cost in zip(self.travellers, costs, strict=True))
-        totals = self.pool.total(Block.build, list(zip(arc_costs, self._variances, rises, strict=True)), alters=True)
+        totals = self.pool.total(Block.build, list(zip(arc_costs, self.variances, rises, strict=True)), alters=True)
         self.grow(adopt=False)  # only to count the routes
         every_pair_has_flow = not any(total[-1] for total in totals)
         return self.link_flow([total[:-1] for total in totals]), every_pair_has_flow
@@ -171,6 +171,8 @@ class Loading:
             pairs_left = pair_count - len(unreachable.origin)
             trips_left = float(trips[class_index] - unreachable.demand.sum())
             mean_cost = sum(total_costs) / trips_left if pairs_left and trips_left > 0 else 0.0
+            has_trips = unreachable.demand.sum(axis=1) > TRICKLE
+            unreachable = Pairs._make(array[has_trips] for array in unreachable)
             reachability.append(Reachability(trips_left, pairs_left, mean_cost, unreachable))
         return reachability
 
@@ -184,7 +186,8 @@ class Loading:
         if perception.link_variance is not None:
             arc_variance = problem.travellers.graph.along_arcs(perception.link_variance)
             variance = float(arc_variance.sum() / (cost.sum() or 1.0)) or variance
-        return variance, Variances(arc_variance, perception.own_share, _VARIANCE_FLOOR * variance * trip_cost)
+        floor = perception.floor or _VARIANCE_FLOOR * variance * trip_cost
+        return variance, Variances(arc_variance, perception.own_share, floor)
 
 
 def _rounded_variance(variance: float, unit: float) -> float:

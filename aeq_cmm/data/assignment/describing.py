@@ -1,6 +1,7 @@
 """Filling in what a run says about itself."""
 
 import socket
+import zlib
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ import pandas as pd
 
 from aeq_cmm.data.assignment.settings import Settings
 from aeq_cmm.data.inputs.checked import Inputs
-from aeq_cmm.data.inputs.classes import ClassInputs
+from aeq_cmm.data.inputs.classes import ClassInputs, UserClass
 from aeq_cmm.data.records.run_record import ClassRecord, RunRecord
-from aeq_cmm.data.records.snapshot import snapshot
+from aeq_cmm.data.records.snapshot import FIELD, snapshot
+from aeq_cmm.engine.blocks.problem import TRICKLE
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium
+from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.routes.movements import Movements
 
@@ -52,17 +55,37 @@ def describe_solution(inputs: Inputs, settings: Settings, loading: Loading, equi
 def solved_network(inputs: Inputs) -> pd.DataFrame:
     """Return the links as they were solved, as `snapshot` does.
 
-    A class with a cost field of its own gains a column for its charge, the part of its cost that it pays.
+    It gains the preloads, the other fields that the classes read, and each class's charges where those are not simply
+    all of its fixed cost or none.
     """
     costs = {}
-    charges = {}
-    for class_inputs in inputs.classes:
+    columns = {"preload": inputs.delay.preload}
+    for class_index, class_inputs in enumerate(inputs.classes):
         user_class = class_inputs.user_class
         costs[user_class.name] = (user_class.links, class_inputs.fixed_cost)
-        if user_class.cost_field:
-            charges[f"charge to {user_class.name}"] = class_inputs.charge
+        if user_class.cost_field or user_class.cost_terms:
+            columns[f"charge to {user_class.name}"] = inputs.charges(class_index)
+        for name in filter(
+            None, (*class_inputs.field_costs, user_class.cost_field, user_class.perception.variance_field)
+        ):
+            values = user_class.links.field(name, "the record", np.zeros(len(inputs.links), bool))
+            columns[FIELD + name.lower()] = np.nan_to_num(values)
     table = snapshot(costs, inputs.delay.free_time, inputs.delay.capacity, list(inputs.delay.parameter.T))
-    return table.assign(**charges)
+    return table.assign(**columns)
+
+
+def solved_turns(inputs: Inputs) -> pd.DataFrame | None:
+    """Return each class's movements that a rule has changed, with their penalties and those that they had without."""
+    tables = []
+    for class_inputs in inputs.classes:
+        if class_inputs.graph.split:
+            movements = class_inputs.graph.split.movements
+            default = np.where(movements.turning_back & (not movements.u_turns), np.inf, 0.0)
+            from_link, to_link = inputs.links.signed_id[[movements.before, movements.after]]
+            columns = {"from_link": from_link, "to_link": to_link, "penalty": movements.penalty, "default": default}
+            table = pd.DataFrame({"class": class_inputs.user_class.name, **columns})
+            tables.append(table[table.penalty != table.default])
+    return pd.concat(tables) if tables else None
 
 
 def unreachable_trips(loading: Loading) -> pd.DataFrame:
@@ -75,6 +98,17 @@ def unreachable_trips(loading: Loading) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
+def describe_fixed_costs(record: ClassRecord, user_class: UserClass) -> None:
+    """Add a class's fields of fixed costs to its record, and its charges if it lists them."""
+    if user_class.cost_terms:
+        record.cost_terms = dict(user_class.cost_terms)
+    elif user_class.fixed_cost_field:
+        record.fixed_cost_field = user_class.fixed_cost_field
+        record.fixed_cost_multiplier = float(user_class.fixed_cost_multiplier)
+    if user_class.charges is not None:
+        record.charges = list(user_class.charges)
+
+
 def _describe_class(class_inputs: ClassInputs) -> ClassRecord:
     user_class = class_inputs.user_class
     record = ClassRecord(
@@ -85,15 +119,22 @@ def _describe_class(class_inputs: ClassInputs) -> ClassRecord:
         save_path_files=False,
         path_file_feather_format=True,
         blocked_centroid_flows=bool(user_class.blocked),
+        demand_digest=_demand_digest(user_class.demand),
     )
     if user_class.cost_field:
         record.cost_field = user_class.cost_field
-    if user_class.fixed_cost_field:
-        record.fixed_cost_field = user_class.fixed_cost_field
-        record.fixed_cost_multiplier = float(user_class.fixed_cost_multiplier)
+    describe_fixed_costs(record, user_class)
     if class_inputs.graph.split:
         record.turns = _describe_turns(class_inputs.graph.split.movements)
     return record
+
+
+def _demand_digest(demand: Floats) -> str:
+    """Return a checksum that tells whether two runs had the same trips."""
+    checksum = 0
+    for trips in demand:  # one origin at a time, to save memory
+        checksum = zlib.crc32(np.where(trips > TRICKLE, trips, 0.0).tobytes(), checksum)
+    return f"{checksum:08x}"
 
 
 def _describe_choice(

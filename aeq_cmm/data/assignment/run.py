@@ -47,6 +47,7 @@ class Run(Protocol):
     convergence: dict[str, list[Any]]  # the columns of `report()`
     unassigned: pd.DataFrame | None  # by class, origin and destination; None if that was not checked
     network: pd.DataFrame  # the links as they were solved, from `snapshot`
+    turn_rules: pd.DataFrame | None  # from `solved_turns`
 
     def results(self) -> pd.DataFrame:
         """Return the table of `TrafficAssignment.results`."""
@@ -103,14 +104,21 @@ def _convergence_line(run: Run, record: RunRecord) -> str:
     return line
 
 
-def _congestion_line(run: Run, time_unit: str | None) -> str:
+def vehicle_time(run: Run) -> float:
+    """Return the time that all vehicles spend on links and at junctions."""
     results = run.results()
-    time = sum(
+    on_links = sum(
         (results[f"{core}_{way}"] * results[f"Congested_Time_{way.upper()}"]).sum()
         for cores in run.cores.values()
         for core in cores
         for way in ("ab", "ba")
     )
+    return float(on_links + (run.describe().junction_time or 0.0))
+
+
+def _congestion_line(run: Run, time_unit: str | None) -> str:
+    results = run.results()
+    time = vehicle_time(run)
     overloaded = int((results[["VOC_AB", "VOC_BA"]] > 1).sum(axis=None))
     total = f"Vehicle-hours {amount(time * HOURS[time_unit])}" if time_unit else f"Vehicle-time {amount(time)}"
     return f"{total}; {counted(overloaded, 'link direction')} over capacity"

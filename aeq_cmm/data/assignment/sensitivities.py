@@ -5,7 +5,7 @@ import pandas as pd
 
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.engine.delay.functions import AnyDelay, times_and_slopes
-from aeq_cmm.engine.equilibrium.gradients import adjoint, toll_gradient
+from aeq_cmm.engine.equilibrium.gradients import adjoint, penalty_gradient, toll_gradient
 from aeq_cmm.engine.equilibrium.point import Point
 from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.loading import Loading
@@ -20,7 +20,8 @@ def link_sensitivities(links: Links, loading: Loading, point: Point, vehicles: F
     """
     worth = [point.time[None]] * len(loading.travellers)
     tolerance = min(max(point.rgap, 1e-9), 1e-4)
-    gradient = adjoint(loading, point, worth, vehicles, tolerance)
+    at_junctions = penalty_gradient(loading)
+    gradient = adjoint(loading, point, worth, vehicles + at_junctions, tolerance)
     delay = loading.problem.delay
 
     def times(changed: AnyDelay) -> Floats:
@@ -33,7 +34,7 @@ def link_sensitivities(links: Links, loading: Loading, point: Point, vehicles: F
     columns = {
         "capacity": gradient.time * (wider - narrower) / (2 * _STEP * delay.capacity),
         "time": gradient.time * (slower - times(delay)) / extra_time,
-        "toll": toll_gradient(loading, gradient.vehicle),
+        "toll": toll_gradient(loading, gradient.vehicle) + at_junctions,
     }
     table = {"link_id": links.link_id, "direction": links.direction}
     # Adding 0.0 turns a negative zero into a plain one.

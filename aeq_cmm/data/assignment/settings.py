@@ -19,3 +19,4 @@ class Settings:
     cores: int = os.cpu_count() or 1
     cluster: Any = None  # a `dask.distributed.Client`
     progress: Progress = field(default_factory=Progress)
+    repeat: bool = False  # whether these trips have been solved before, so that any without a route are known

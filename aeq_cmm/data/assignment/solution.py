@@ -9,21 +9,21 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from aeq_cmm.data.assignment.describing import describe_solution, solved_network, unreachable_trips
+from aeq_cmm.data.assignment.describing import describe_solution, solved_network, solved_turns, unreachable_trips
 from aeq_cmm.data.assignment.methods import method_of
 from aeq_cmm.data.assignment.methods.protocol import Solved
 from aeq_cmm.data.assignment.run import Matrix, Skims, new_identity
 from aeq_cmm.data.assignment.sensitivities import link_sensitivities
 from aeq_cmm.data.assignment.settings import Settings
 from aeq_cmm.data.inputs.checked import Inputs
-from aeq_cmm.data.inputs.classes import COST_SKIMS
+from aeq_cmm.data.inputs.classes import CHARGES_SKIM, COST_SKIMS
 from aeq_cmm.data.inputs.route_files import IdRoutes, route_batch, to_frame
 from aeq_cmm.data.inputs.warm import WarmStart
 from aeq_cmm.data.records.run_record import RunRecord
+from aeq_cmm.engine.blocks.problem import TRICKLE
 from aeq_cmm.engine.delay.functions import Delay
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.engine.loading import Loading
-from aeq_cmm.engine.routes.table import RouteTable, join
 from aeq_cmm.engine.routes.turning import movement_flows
 from aeq_cmm.errors import InputError, first_few
 
@@ -33,13 +33,6 @@ class SelectLink(NamedTuple):
 
     trips: Floats  # [origin, destination, core]
     flow: Floats  # [link, core]
-
-
-class ZeroDemandPairs(NamedTuple):
-    """The expected costs and routes of OD pairs that have no trips."""
-
-    expected_cost: Floats  # [pair]
-    routes: RouteTable | None
 
 
 class Solution:
@@ -60,6 +53,7 @@ class Solution:
         self.unassigned: pd.DataFrame | None = unreachable_trips(loading)
         self.record = describe_solution(inputs, settings, loading, self.equilibrium)  # a study may add to it
         self.network = solved_network(inputs)
+        self.turn_rules = solved_turns(inputs)
 
         point = self.equilibrium.point
         self.total_flow = point.flow + inputs.delay.preload  # [link] in PCE
@@ -73,8 +67,17 @@ class Solution:
     @cached_property
     def vehicles(self) -> list[Floats]:
         """Each class's flows in vehicles, indexed by link and core."""
-        flows = self.solved.arc_flows()
-        return [self._onto_links(class_index, flow) for class_index, flow in enumerate(flows)]
+        return [self._onto_links(class_index, flow) for class_index, flow in enumerate(self._arc_flows)]
+
+    @cached_property
+    def junction_times(self) -> list[float]:
+        """For each class, the turn penalties that all its vehicles meet."""
+        by_class = zip(self.inputs.classes, self._arc_flows, strict=True)
+        return [float((flow * class_inputs.graph.penalty).sum()) for class_inputs, flow in by_class]
+
+    @cached_property
+    def _arc_flows(self) -> list[Floats]:
+        return self.solved.arc_flows()
 
     @cached_property
     def selected(self) -> list[dict[str, SelectLink]]:
@@ -130,6 +133,8 @@ class Solution:
         """Return a new record of the run."""
         record = self.record.model_copy(update={"procedure_id": self.procedure_id}, deep=True)
         self.solved.add_to_record(record)
+        if self.turn_rules is not None:
+            record.junction_time = sum(self.junction_times)
         for class_index, class_record in enumerate(record.classes.values()):
             if self.inputs.classes[class_index].elasticity:
                 class_record.assigned_trips = float(self.trips(class_index).sum())
@@ -178,6 +183,8 @@ class Solution:
             }
             timed = {name: congested[name.lower()] for name in fields if name.lower() in congested}
             timed |= {"congested_time": time, "generalised_cost": cost}
+            if class_inputs.user_class.cost_terms:
+                fields[CHARGES_SKIM] = self.inputs.charges(class_index)
             self._skims[class_index] = self.skim(class_index, fields | timed, set(timed))
         return self._skims[class_index]
 
@@ -205,23 +212,6 @@ class Solution:
                 blended[:, columns] = np.moveaxis(part.blended, 0, 2)
                 final[:, columns, -1] = part.blended[-1]  # the expected cost is the same in both
         return Skims(Matrix(names, final), Matrix(blended_names, blended))
-
-    def zero_demand_pairs(
-        self, class_index: int, origin: Ints, destination: Ints, effort: Floats | Ints
-    ) -> ZeroDemandPairs:
-        """Return the expected costs and routes, at the equilibrium's times, of some OD pairs that have no trips.
-
-        `effort` is each pair's weight in route sampling or, for probit over all routes, the batches for each zone.
-        """
-        cost = np.full((len(self.zone_id), len(self.zone_id)), np.inf)
-        every_link = np.arange(len(self.time))
-        arguments = self._only(class_index, self._costs[class_index], origin, destination, effort, every_link)
-        tables = []
-        for _, (*cells, expected, routes) in self.loading.pool.each(self.solved.jobs.zero_demand_pairs, arguments):
-            cost[tuple(cells)] = expected
-            if routes is not None:
-                tables.append(routes)
-        return ZeroDemandPairs(cost[origin, destination], join(tables) if tables else None)
 
     def select_link(self, class_index: int, chosen: Bools) -> SelectLink:
         """Return the trips and flows of a class that use any chosen link. They are exact, from the route flows."""
@@ -259,6 +249,7 @@ class Solution:
         answers = self.loading.pool.each(self.solved.jobs.pair_trips, self._only(class_index))
         for _, (origin, destination, values) in answers:
             trips[origin, destination] = values
+        trips[self.inputs.classes[class_index].user_class.demand.sum(axis=2) <= TRICKLE] = 0.0
         return trips
 
     def _zones(self, ids: ArrayLike | None) -> Ints | None:

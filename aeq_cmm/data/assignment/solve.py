@@ -43,7 +43,7 @@ def solve(inputs: Inputs, settings: Settings, start: WarmStart | None = None) ->
     solution = Solution(inputs, settings, loading, solved)
     if not all(_obeys_turns(solution, class_index) for class_index in range(len(inputs.classes))):
         progress.logger.info("Congestion has lengthened the way round a turn, so the run goes on with more care")
-        if not any(class_inputs.base_routes for class_inputs in inputs.classes):
+        if start is None:
             start = solution.warm_start()
         split_classes = [_all_split(class_inputs) for class_inputs in inputs.classes]
         return solve(replace(inputs, classes=split_classes), settings, start)
@@ -90,7 +90,8 @@ def check_reachability(inputs: Inputs, settings: Settings, start: WarmStart | No
         classes = [_class_problem(class_inputs, settings, start or WarmStart()) for class_inputs in inputs.classes]
         problem = Problem(inputs.delay, classes)
         loading = Loading(problem, _pool(problem, settings))
-    _report_unreachable(inputs, settings, loading)
+    if not settings.repeat:
+        _report_unreachable(inputs, settings, loading)
     _log_demand(inputs, problem, loading, logger)
     return loading
 
@@ -138,28 +139,21 @@ def _class_problem(class_inputs: ClassInputs, settings: Settings, start: WarmSta
         class_inputs.fixed_cost,
         MODELS.get(settings.algorithm, MODELS["mnl-sue"])(options),  # for a stock algorithm, any model will do
         Generation(routes.method, routes.k or METHODS[routes.method], routes.max_detour, routes.penalty, routes.seed),
-        routes.grow,
+        routes.grow and start.may_grow,
         class_inputs.graph.arc_names(*user_class.links.node_id[[user_class.links.tail, user_class.links.head]]),
     )
     source = start.get(user_class.name, class_inputs.supplied)
     if isinstance(source, ClassStart) and not source.fits(user_class.links, class_inputs.graph):
         source = source.carried_by(Carrier(source.links, user_class.links), class_inputs.graph, settings.cores)
-    if isinstance(source, ClassStart):
-        return ClassProblem(
-            travellers,
-            user_class.demand,
-            class_inputs.perception,
-            None,
-            source.blocks,
-            class_inputs.elasticity,
-            class_inputs.base_routes,
-        )
+    supplied, blocks = (
+        (start.added.get(user_class.name), source.blocks) if isinstance(source, ClassStart) else (source, [])
+    )
     return ClassProblem(
         travellers,
         user_class.demand,
         class_inputs.perception,
-        source,
-        (),
+        supplied,
+        blocks,
         class_inputs.elasticity,
         class_inputs.base_routes,
     )

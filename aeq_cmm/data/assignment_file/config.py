@@ -60,7 +60,19 @@ def _skims(value: object) -> object:
     return fields
 
 
+def _cost_terms(value: object) -> object:
+    """Read the fixed costs as a map from field to multiplier. A field that is merely named has a multiplier of 1."""
+    if isinstance(value, list):
+        raise ValueError("must be a field, or fields with multipliers, as in {toll: 1, distance: 0.0001}")  # noqa: TRY004
+    terms = value if isinstance(value, dict) else {value: 1.0}
+    by_field = {str(name).strip().lower(): multiplier for name, multiplier in terms.items()}
+    if len(by_field) < len(terms):
+        raise ValueError("names a field twice")
+    return by_field
+
+
 Name = Annotated[str, Field(min_length=1)]
+FieldName = Annotated[Name, AfterValidator(str.lower)]
 Id = Annotated[Whole, Field(gt=-(2**63), lt=2**63)]
 Parameter = Annotated[Any, AfterValidator(_number_or_field)]
 Kind = Annotated[Literal["final", "blended"], BeforeValidator(lambda value: str(value).strip().casefold())]
@@ -106,7 +118,8 @@ class ClassConfig(Section):
     pce: Number = 1.0
     blocked_centroid_flows: bool = False
     excluded_links: Annotated[list[Id], BeforeValidator(_listed)] = Field(default_factory=list)
-    fixed_cost: Name | None = None
+    fixed_cost: Annotated[dict[Name, Number], BeforeValidator(_cost_terms)] = Field(default_factory=dict)
+    charges: Annotated[list[FieldName], BeforeValidator(_listed)] | None = None
     fixed_cost_multiplier: Number = 1.0
     vot: Number = 1.0
     skims: Annotated[dict[str, Annotated[list[Kind], BeforeValidator(_listed)]], BeforeValidator(_skims)] = Field(

@@ -8,6 +8,7 @@ from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.engine.kernels import Floats, Ints, offsets, runs
 from aeq_cmm.engine.routes import table
 from aeq_cmm.engine.routes.network import CompressedGraph
+from aeq_cmm.engine.routes.renumbering import same_arc_numbers
 from aeq_cmm.engine.routes.table import RouteTable
 
 _GONE = -1
@@ -26,6 +27,7 @@ class Carrier:
     def __init__(self, old: Links, new: Links) -> None:
         self.old, self.new = old, new
         mapping = LinkMapping(old.as_drawn, new.as_drawn)
+        self._kept = mapping.kept
         replacements = dict(mapping.splits)
         for whole, (first_piece, *later_pieces) in mapping.joins.items():
             # A route takes the joined link in place of its first piece, and drops the later pieces.
@@ -63,6 +65,20 @@ class Carrier:
         faults = table.find_faults(carried, self.new.tail, self.new.head, graph)
         return table.take(carried, np.flatnonzero(faults == table.SOUND))
 
+    def arcs(self, old_graph: CompressedGraph, new_graph: CompressedGraph) -> Ints:
+        """Return each old arc's number in the new graph, or -1 if it has changed. The zones must be the same."""
+        same_turn = np.full(old_graph.arcs, -1)
+        old_split, new_split = old_graph.split, new_graph.split
+        if old_split and new_split:
+            old_turns = np.flatnonzero(old_split.turn >= 0)
+            before, after = old_split.movements.before[old_turns], old_split.movements.after[old_turns]
+            movement = new_split.movements.between(self._kept[before], self._kept[after])
+            edge = np.where(movement >= 0, new_split.turn[movement], -1)
+            new_arc = np.where(edge >= 0, new_split.edges.arc[edge], -1)
+            same_turn = np.append(same_turn, -1)  # the last is for turns that no route can use
+            same_turn[old_split.edges.arc[old_split.turn[old_turns]]] = new_arc
+        return same_arc_numbers(old_graph, new_graph, self._kept, same_turn[: old_graph.arcs])
+
     def values(self, values: Floats, missing: float) -> Floats:
         """Carry a value that adds up along a route. A link that is new, or was closed, gets `missing`.
 
@@ -73,4 +89,10 @@ class Carrier:
         carried[self.first_piece[self.old.open]] = values[self.old.open]
         for whole, chain in self._joins.items():
             carried[whole] = values[chain].sum() if self.old.open[chain].all() else missing
+        return carried[:-1]
+
+    def flows(self, flow: Floats) -> Floats:
+        """Carry link flows. Every piece of a split link takes its flow, and a link that is new has none."""
+        carried = np.zeros(len(self.new) + 1)  # the last is for links that are gone
+        carried[self._pieces] = np.repeat(flow, self._sizes)
         return carried[:-1]

@@ -10,7 +10,7 @@ from aeq_cmm.data.inputs.classes import ClassInputs, UserClass, checked_class
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.data.inputs.supply import Supply, checked_delay
 from aeq_cmm.engine.delay.functions import AnyDelay, times_and_slopes
-from aeq_cmm.engine.kernels import Bools, Ints, on_compilation
+from aeq_cmm.engine.kernels import Bools, Floats, Ints, on_compilation
 from aeq_cmm.errors import Faults, refuse
 
 _STOCK_STEMS = ("preload", "congested_time", "delay_factor", "voc", "pce")
@@ -48,6 +48,16 @@ class Inputs:
     def names(self) -> list[str]:
         """The classes' names."""
         return [class_inputs.user_class.name for class_inputs in self.classes]
+
+    def charged_fields(self, class_index: int) -> list[str]:
+        """List those of a class's fields of fixed costs that someone collects."""
+        in_money = any(class_inputs.user_class.vot != 1 for class_inputs in self.classes)
+        return self.classes[class_index].user_class.fixed_costs.charged_fields(in_money=in_money)
+
+    def charges(self, class_index: int) -> Floats:
+        """Return what a class is charged on each link, in units of time."""
+        field_costs = self.classes[class_index].field_costs
+        return sum((field_costs[name] for name in self.charged_fields(class_index)), np.zeros(len(self.links)))
 
 
 def checked_inputs(supply: Supply, classes: Sequence[UserClass], faults: Faults, logger: logging.Logger) -> Inputs:

@@ -9,6 +9,7 @@ import numpy as np
 
 from aeq_cmm.common.checks import number
 from aeq_cmm.data.choice_settings import PerceptionSettings, RouteSettings
+from aeq_cmm.data.inputs.fixed_costs import FixedCosts, checked_terms
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.data.inputs.supply import checked_field
 from aeq_cmm.data.inputs.turns import Turns, class_movements
@@ -23,6 +24,7 @@ from aeq_cmm.engine.search.generators import keeps_routes
 from aeq_cmm.errors import Faults, InputError, named_pairs
 
 COST_SKIMS = ("congested_time", "generalised_cost", "expected_cost")
+CHARGES_SKIM = "fixed_charges"  # a further skim of a class that has several fields of fixed costs
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class UserClass:
     cost_field: str = ""  # its free-flow cost, in units of time, where that is not the free-flow time
     fixed_cost_field: str = ""
     fixed_cost_multiplier: float = 1.0
+    cost_terms: Mapping[str, float] = field(default_factory=dict)  # if it has several; `fixed_cost_field` is their sum
+    charges: Sequence[str] | None = None  # see `FixedCosts`
     fixed_cost: Floats | None = None  # [link] in units of time; used only if no fixed cost field is named
     skim_fields: Sequence[str] = ()
     selections: Mapping[str, Bools] = field(default_factory=dict)  # the links of each select-link query
@@ -47,6 +51,12 @@ class UserClass:
     routes: RouteSettings = field(default_factory=RouteSettings)
     perception: PerceptionSettings = field(default_factory=PerceptionSettings)
     turns: Turns = field(default_factory=Turns)
+
+    @property
+    def fixed_costs(self) -> FixedCosts:
+        """Its fields of fixed costs, whether it has several, one or none."""
+        one_term = {self.fixed_cost_field: self.fixed_cost_multiplier} if self.fixed_cost_field else {}
+        return FixedCosts(self.cost_terms or one_term, self.charges)
 
     @property
     def selected_ids(self) -> dict[str, Ints]:
@@ -61,7 +71,7 @@ class ClassInputs:
     user_class: UserClass
     graph: CompressedGraph
     fixed_cost: Floats  # [link] its whole cost apart from the congested time, in units of time
-    charge: Floats  # [link] the part of `fixed_cost` that comes from its fixed cost field
+    field_costs: Mapping[str, Floats]  # by field, the part of `fixed_cost` on each link that comes from it
     perception: Perception
     supplied: RouteTable | ClassStart | None
     elasticity: Elasticity | None = None
@@ -74,13 +84,13 @@ def checked_class(user_class: UserClass, free_time: Floats, faults: Faults, logg
     settings = user_class.perception
     with faults.collect():
         number(f"pce of class {user_class.name}", user_class.pce, above=0)
-    charge = _fixed_cost(user_class, faults)
-    fixed_cost = charge
+    field_costs = _field_costs(user_class, faults)
+    fixed_cost = sum(field_costs.values(), _array_cost(user_class, faults))
     if user_class.cost_field:
         free_cost = checked_field(
             links, links.open, user_class.cost_field, f"the cost of class '{user_class.name}'", faults
         )
-        fixed_cost = charge + np.nan_to_num(free_cost - free_time)
+        fixed_cost = fixed_cost + np.nan_to_num(free_cost - free_time)
     graph = _class_graph(user_class, free_time, fixed_cost, faults)
 
     link_variance = None
@@ -98,8 +108,8 @@ def checked_class(user_class: UserClass, free_time: Floats, faults: Faults, logg
     for name in set(user_class.skim_fields).difference(COST_SKIMS):
         with faults.collect():
             links.zero_filled(name, "skimming")
-    perception = Perception(settings.spread, settings.variance, link_variance, settings.own_share, matrices)
-    return ClassInputs(user_class, graph, fixed_cost, charge, perception, supplied)
+    perception = Perception(settings.spread, settings.variance, link_variance, settings.own_share, matrices=matrices)
+    return ClassInputs(user_class, graph, fixed_cost, field_costs, perception, supplied)
 
 
 def _class_graph(user_class: UserClass, free_time: Floats, fixed_cost: Floats, faults: Faults) -> CompressedGraph:
@@ -132,29 +142,23 @@ def check_demand(user_class: UserClass, faults: Faults) -> None:
                 )
 
 
-def _fixed_cost(user_class: UserClass, faults: Faults) -> Floats:
-    """Return a class's fixed cost on each link, in units of time."""
-    links = user_class.links
-    field_name = user_class.fixed_cost_field
-    # These stand in for any value that is refused, so that the other checks can go on.
-    vot = 1.0
-    multiplier = 1.0
-    values = np.zeros(len(links))
+def _field_costs(user_class: UserClass, faults: Faults) -> dict[str, Floats]:
+    """Return what each of a class's fields of fixed costs adds to each link, in units of time."""
+    vot = 1.0  # stands in for a value that is refused, so that the other checks can go on
     with faults.collect():
         vot = number(f"value of time (vot) of class {user_class.name}", user_class.vot, above=0)
-    if field_name:
-        with faults.collect():
-            multiplier = number(
-                f"fixed cost multiplier of class {user_class.name}", user_class.fixed_cost_multiplier, at_least=0
-            )
-        with faults.collect():
-            filled = links.zero_filled(field_name, "fixed cost") != 0
-            values = checked_field(links, links.open & filled, field_name, "fixed cost", faults)
-    elif user_class.fixed_cost is not None:
-        if not (np.isfinite(user_class.fixed_cost) & (user_class.fixed_cost >= 0))[links.open].all():
-            faults.append(f"The array fixed_cost of class '{user_class.name}' must be finite, and not negative.")
-        return np.where(links.open, user_class.fixed_cost, 0.0)
-    return np.nan_to_num(values) * multiplier / vot
+    terms = checked_terms(user_class.fixed_costs, user_class.links, user_class.name, faults)
+    return {name: money / vot for name, money in terms.items()}
+
+
+def _array_cost(user_class: UserClass, faults: Faults) -> Floats:
+    """Return the fixed costs that a script gave as an array, which count only if it named no field."""
+    links = user_class.links
+    if user_class.fixed_cost is None or user_class.fixed_cost_field:
+        return np.zeros(len(links))
+    if not (np.isfinite(user_class.fixed_cost) & (user_class.fixed_cost >= 0))[links.open].all():
+        faults.append(f"The array fixed_cost of class '{user_class.name}' must be finite, and not negative.")
+    return np.where(links.open, user_class.fixed_cost, 0.0)
 
 
 def _covariances(user_class: UserClass, faults: Faults) -> dict[tuple[int, int], Floats]:

@@ -142,6 +142,8 @@ def _pair_by_ends(old: _Network, new: _Network) -> Ints:
     partner = np.full(len(old.tail), -1)
     is_parallel = (np.bincount(old_row)[old_row] > 1) | (np.bincount(new_row)[new_row] > 1)
     partner[old_row[~is_parallel]] = new_row[~is_parallel]
+    if not is_parallel.any():
+        return partner
     old_row, new_row = old_row[is_parallel], new_row[is_parallel]
     differing_fields = _count_differences(old.table.iloc[old_row], new.table.iloc[new_row])
 

@@ -55,21 +55,23 @@ def class_movements(turns: Turns, links: Links, mode: str, faults: Faults) -> Mo
     return movements
 
 
-def changed_turns(carrier: Carrier, old_graph: CompressedGraph, new_graph: CompressedGraph) -> Floats:
-    """Return, for each new link, the largest change in the penalty of a movement out of it.
+def turn_savings(carrier: Carrier, old_graph: CompressedGraph, new_graph: CompressedGraph) -> Floats:
+    """Return the largest fall in the penalty of a movement out of each new link, or else minus the largest rise.
 
-    It is infinite where a ban has come or gone.
+    The fall is infinite where a ban has gone. A new ban is left out, as it shows in the routes that it breaks.
     """
     unchanged = np.arange(len(carrier.new))
     old_rules = _unusual_penalties(old_graph, carrier.last_piece, carrier.first_piece)
     new_rules = _unusual_penalties(new_graph, unchanged, unchanged)
-    change = np.zeros(len(unchanged) + 1)  # the last is for links that are gone
+    fall, rise = np.zeros((2, len(unchanged) + 1))  # the last is for links that are gone
     for ends, (_, default) in (old_rules | new_rules).items():
         old_penalty, _ = old_rules.get(ends, (default, default))
         new_penalty, _ = new_rules.get(ends, (default, default))
-        if old_penalty != new_penalty:
-            change[ends[0]] = max(change[ends[0]], abs(new_penalty - old_penalty))
-    return change[:-1]
+        if np.isfinite(new_penalty):
+            link = ends[0]
+            fall[link] = max(fall[link], old_penalty - new_penalty)
+            rise[link] = max(rise[link], new_penalty - old_penalty)
+    return np.where(fall > 0, fall, -rise)[:-1]
 
 
 def _unusual_penalties(

@@ -1,8 +1,10 @@
 """Routes that a run starts from: those of an earlier solution, or those that the user supplies."""
 
 import logging
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,11 @@ from aeq_cmm.data.inputs.carrying import Carrier
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.data.inputs.route_files import IdRoutes, class_names, read_routes, routes_of_class
 from aeq_cmm.engine.blocks.warm import BlockStart, same_arcs
-from aeq_cmm.engine.kernels import Ints, offsets
+from aeq_cmm.engine.kernels import Floats, Ints, offsets
 from aeq_cmm.engine.routes import table
 from aeq_cmm.engine.routes.network import CompressedGraph
+from aeq_cmm.engine.routes.renumbering import renumbered
+from aeq_cmm.engine.routes.sets import merged
 from aeq_cmm.engine.routes.table import RouteTable
 from aeq_cmm.engine.simulation.simulating import SimulationState
 from aeq_cmm.errors import InputError, counted, first_few, refuse
@@ -44,7 +48,7 @@ class ClassStart:
 
     def written_out(self) -> RouteTable:
         """Return the routes of all blocks as sequences of links."""
-        return table.join([self._written_out(block) for block in self.blocks])
+        return table.join([self._written_out(block, np.arange(len(block.flow))) for block in self.blocks])
 
     def carried_by(self, carrier: Carrier, graph: CompressedGraph, cores: int) -> "ClassStart | RouteTable":
         """Return the routes that are valid on another version of the network. Working by block saves memory."""
@@ -54,28 +58,43 @@ class ClassStart:
         if not np.array_equal(links.zone_id, self.links.zone_id):
             return carrier.routes(self.written_out(), graph)
 
+        number = carrier.arcs(self.graph, graph)
+
         def carried(block: BlockStart) -> BlockStart:
-            routes = carrier.routes(self._written_out(block), graph)
+            intact_sets, intact = renumbered(block.sets, number)
+            is_intact_route = np.repeat(intact, np.diff(block.sets.start))
+            routes = carrier.routes(self._written_out(block, np.flatnonzero(~is_intact_route)), graph)
             zones = graph.zones
             pair = np.searchsorted(block.destination * zones + block.origin, routes.destination * zones + routes.origin)
-            sets, flow = table.to_sets(routes, pair, len(block.origin), graph)
-            return block._replace(sets=sets, flow=flow, model=None, free_cost=np.empty(0))
+            other_sets, other_flow = table.to_sets(routes, pair, len(block.origin), graph, intact_sets)
+            sets, intact_routes = merged(intact_sets, other_sets, np.ones(len(other_flow), bool))
+            flow = np.empty(len(sets.first))
+            flow[intact_routes] = block.flow[is_intact_route]
+            flow[~np.repeat(intact, np.diff(sets.start))] = other_flow
+            variance = np.full(graph.arcs + 1, np.nan)  # the last is for arcs that are gone
+            variance[number] = block.variances.arc
+            variances = block.variances._replace(arc=variance[:-1])
+            return block._replace(
+                sets=sets, flow=flow, variances=variances, free_cost=np.empty(0), intact=block.intact & intact
+            )
 
         with ThreadPoolExecutor(cores) as threads:
             return ClassStart(links, graph, list(threads.map(carried, self.blocks)))
 
-    def _written_out(self, block: BlockStart) -> RouteTable:
-        ends = (np.repeat(zone, np.diff(block.sets.start)) for zone in (block.origin, block.destination))
-        every_route = np.arange(len(block.flow))
+    def _written_out(self, block: BlockStart, routes: Ints) -> RouteTable:
+        ends = (np.repeat(zone, np.diff(block.sets.start))[routes] for zone in (block.origin, block.destination))
         link_labels = np.arange(len(self.links), dtype=np.int32)
-        links = table.write_out(block.sets, every_route, self.graph, link_labels)
-        return RouteTable._make((*ends, *links, block.flow))
+        links = table.write_out(block.sets, routes, self.graph, link_labels)
+        return RouteTable._make((*ends, *links, block.flow[routes]))
 
 
 class WarmStart(dict[str, ClassStart | RouteTable]):
     """What a solution hands to a later run, by class name. A `RouteTable` here already uses the later run's links."""
 
     draws: SimulationState | None = None  # in the place of routes, for the method 'all'
+    sampled_at: Floats | None = None  # [link] the flows at whose times further routes are to be sampled
+    added: Mapping[str, RouteTable] = MappingProxyType({})  # by class, routes to add to those of its `ClassStart`
+    may_grow = True
 
 
 def route_counts(routes: ClassStart | RouteTable, zones: int) -> Ints:

@@ -30,7 +30,7 @@ class Names(NamedTuple):
 class Companion(NamedTuple):
     """A kind of table that is saved and replaced with a result."""
 
-    key: str  # as in the table NAME_key, the setting save_key and the argument of save_results
+    key: str  # as in the table NAME_key, and in any setting save_key or argument of save_results
     procedure: str
     title: str
 
@@ -41,7 +41,9 @@ class Companion(NamedTuple):
 
 TURNS = Companion("turns", "traffic turn flows", "Turn flows")
 SENSITIVITIES = Companion("sensitivities", "traffic sensitivities", "Sensitivities")
-COMPANIONS = (TURNS, SENSITIVITIES)
+MATCHED_BASE = Companion("matched_base", "traffic matched base", "Matched base")
+REPEATS = Companion("repeats", "traffic repeats", "Benefits by seed")
+COMPANIONS = (TURNS, SENSITIVITIES, MATCHED_BASE, REPEATS)
 
 
 def matching_any_case(name: str, names: Iterable[str]) -> list[str]:

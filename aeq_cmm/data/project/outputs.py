@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.data.assignment.run import Run, Skims
+from aeq_cmm.data.inputs.classes import CHARGES_SKIM
 from aeq_cmm.data.project.aem import write_aem
 from aeq_cmm.data.project.matrices import write_omx
 from aeq_cmm.data.project.names import SELECTED, SKIMS_OF, UNASSIGNED, Companion, check_distinct
@@ -16,7 +17,13 @@ from aeq_cmm.data.records.run_record import Report, RunRecord, SelectLinkRecord
 from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.errors import InputError
 
-BASE_COST = "base_cost"  # a scheme's core with the expected cost in its base, where it has new pairs
+# The cores in which a scheme keeps the blended skims of its matched base.
+MATCHED_CORES = {
+    "expected_cost": "base_cost",
+    "generalised_cost": "base_generalised_cost",
+    "congested_time": "base_congested_time",
+    CHARGES_SKIM: "base_charges",
+}
 
 
 def check_cores(cores: Iterable[tuple[str, str]]) -> None:
@@ -24,8 +31,13 @@ def check_cores(cores: Iterable[tuple[str, str]]) -> None:
     check_distinct("matrix core", ((name.replace("/", "_"), what) for name, what in cores))
 
 
-def check_queries(cores: Mapping[str, Sequence[str]], queries: Mapping[str, Iterable[str]], *, matrix: bool) -> None:
-    """Refuse select-link queries that would share a column, or a core of their matrix. Both are by class."""
+def check_queries(
+    cores: Mapping[str, Sequence[str]], queries: Mapping[str, Iterable[str]], *, matrix: bool, every_core: bool = False
+) -> None:
+    """Refuse select-link queries that would share a column, or a core of their matrix.
+
+    `cores` and `queries` are keyed by class name. `RunOutputs.add_select_link` explains `every_core`.
+    """
     columns: list[tuple[str, str]] = []  # each name, and what it would hold
     matrix_cores: list[tuple[str, str]] = []
     for class_name, class_cores in cores.items():
@@ -36,7 +48,7 @@ def check_queries(cores: Mapping[str, Sequence[str]], queries: Mapping[str, Iter
             for core in class_cores:
                 core_description = f"{description} (core '{core}')"
                 columns.append((f"{class_name}_{key}_{core}_tot", core_description))
-                if len(class_cores) > 1:
+                if every_core or len(class_cores) > 1:
                     matrix_cores.append((f"{key}_{class_name}_{core}", core_description))
     check_distinct("column", columns)
     if matrix:
@@ -78,7 +90,7 @@ class RunOutputs(Outputs):
         skims: Skims,
         wanted: set[str],
         file_format: str = "omx",
-        base_cost: Floats | None = None,
+        more_cores: Mapping[str, Floats] | None = None,
     ) -> None:
         """Add a matrix name_class with a class's trips and its wanted skims, in cores named field_kind.
 
@@ -93,18 +105,20 @@ class RunOutputs(Outputs):
         }
         if cores:
             cores["trips"] = self._run.trips(class_index)
-        if base_cost is not None:
-            cores[BASE_COST] = base_cost
+        cores |= more_cores or {}
         self.add_matrix(f"{name}_{class_name}", cores, SKIMS_OF + class_name, file_format)
 
     def add_select_link(
         self, table_name: str | None, matrix_name: str | None, *, relistable: bool = False, every_core: bool = False
     ) -> None:
-        """Add the flows, and a core query_class of trips. A class with several cores gets query_class_core too."""
+        """Add the flows, and a core query_class of trips. A class with several cores gets query_class_core too.
+
+        With `every_core` any class does, as in AequilibraE 2. `MatrixFile` explains `relistable`.
+        """
         run = self._run
         cores: dict[str, Floats] = {}
         selected = {name: run.select_link_trips(class_index) for class_index, name in enumerate(run.cores)}
-        check_queries(run.cores, selected, matrix=matrix_name is not None)
+        check_queries(run.cores, selected, matrix=matrix_name is not None, every_core=every_core)
         for class_name, names in run.cores.items():
             for query, trips in selected[class_name].items():
                 cores[f"{query}_{class_name}"] = trips.sum(axis=2)

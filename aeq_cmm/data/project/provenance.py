@@ -4,14 +4,17 @@ A script may alter its graph in memory. So a record holds both the links that we
 as the project stored it. Only the checksums are set against the project later.
 """
 
+import sqlite3
 import zlib
 from collections.abc import Sequence
+from contextlib import closing, suppress
+from datetime import datetime
 from pathlib import Path
 
 import pandas as pd
 
 from aeq_cmm.data.assignment.run import Run
-from aeq_cmm.data.project.folders import ScenarioFolder
+from aeq_cmm.data.project.folders import DATABASE, ROOT, ScenarioFolder
 from aeq_cmm.data.project.network import read_links, read_modes
 from aeq_cmm.data.records.run_record import NetworkRecord, RunRecord
 from aeq_cmm.data.records.snapshot import packed, unpacked
@@ -23,13 +26,25 @@ def with_network_record(home: ScenarioFolder, run: Run, record: RunRecord, *fiel
     for class_record in record.classes.values():
         field_names += [
             class_record.cost_field,
-            class_record.fixed_cost_field,
+            *class_record.fixed_costs.terms,
             class_record.perception.get("variance_field"),
         ]
     used = sorted({name.lower() for name in field_names if name and isinstance(name, str)})
     stored = checksums(home.path, record, used).reset_index()
     network = NetworkRecord(scenario=home.name, fields=used, stored=packed(stored), solved=packed(run.network))
+    network.edited, network.cloned = _last_edit(home), _time_of_cloning(home)
+    if run.turn_rules is not None:
+        network.turns = packed(run.turn_rules)
     return record.model_copy(update={"network": network})
+
+
+def edited_after_cloning(base: NetworkRecord, scheme: NetworkRecord) -> bool:
+    """Say whether a base's links were edited after a scheme was cloned, so that the scheme may lack the edit."""
+    if base.edited is None or scheme.edited is None or scheme.cloned is None or base.edited == scheme.edited:
+        return False
+    if base.cloned is None:  # every scheme comes from the root, and starts with the time of its last edit
+        return base.edited > min(scheme.cloned, scheme.edited)
+    return base.cloned < scheme.cloned < base.edited
 
 
 def edited_links(folder: Path, record: RunRecord) -> list[int]:
@@ -57,6 +72,21 @@ def checksums(folder: Path, record: RunRecord, fields: Sequence[str]) -> pd.Seri
             plain = [float(value) if isinstance(value, int) else value for value in values]
             sums[link_id] = zlib.crc32(ascii([admitted, plain]).encode())
     return pd.Series(sums, dtype="int64", name="checksum").rename_axis("link_id")
+
+
+def _last_edit(home: ScenarioFolder) -> float | None:
+    """Return when a link was last added, changed or deleted. SpatiaLite notes that, whichever program does it."""
+    query = "SELECT MAX(last_insert, last_update, last_delete) FROM geometry_columns_time WHERE f_table_name = 'links'"
+    with suppress(sqlite3.Error, TypeError, ValueError), closing(sqlite3.connect(home.path / DATABASE)) as connection:
+        [time] = connection.execute(query).fetchone()
+        return datetime.fromisoformat(time).timestamp()
+    return None
+
+
+def _time_of_cloning(home: ScenarioFolder) -> float | None:
+    """Return the latest time at which a scenario can have been cloned, which is when it got its copy of this file."""
+    path = home.path / "parameters.yml"
+    return path.stat().st_mtime if home.name != ROOT and path.exists() else None
 
 
 def _letters(modes: dict[str, str], record: RunRecord) -> list[str]:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 import aeq_cmm
+from aeq_cmm.data.inputs.fixed_costs import FixedCosts
 from aeq_cmm.errors import InputError
 
 FORMAT_VERSION = 2
@@ -40,6 +41,8 @@ class ClassRecord(_Stored):
     cost_field: str | None = _stored_as("cost")
     fixed_cost_field: str | None = _stored_as("Fixed cost field")
     fixed_cost_multiplier: float = _stored_as("Fixed cost multiplier", 1.0)
+    cost_terms: dict[str, float] | None = _stored_as("Fixed costs")  # in place of those two, if there are several
+    charges: list[str] | None = _stored_as("Charges")
     save_path_files: bool = False
     path_file_feather_format: bool = True
     blocked_centroid_flows: bool | None = _stored_as("Blocked centroid flows")
@@ -50,6 +53,13 @@ class ClassRecord(_Stored):
     intrazonal_trips: float | None = _stored_as("Intrazonal trips")
     unassigned_trips: float | None = _stored_as("Unassigned trips")
     route_digest: str | None = _stored_as("Route digest")
+    demand_digest: str | None = _stored_as("Demand digest")
+
+    @property
+    def fixed_costs(self) -> FixedCosts:
+        """Its fields of fixed costs, whether it has several, one or none."""
+        one_term = {self.fixed_cost_field: self.fixed_cost_multiplier} if self.fixed_cost_field else {}
+        return FixedCosts(self.cost_terms or one_term, self.charges)
 
 
 class NetworkRecord(_Stored):
@@ -59,6 +69,26 @@ class NetworkRecord(_Stored):
     fields: list[str]  # the link fields that the run read
     stored: str  # each link's checksum, packed
     solved: str  # the links as they were solved, packed
+    turns: str | None = None  # the turn rules, packed, if it had any
+    edited: float | None = None  # when the scenario's links were last edited, in seconds since 1970
+    cloned: float | None = None  # when the scenario was cloned, likewise
+
+
+class MatchedBaseRecord(_Stored):
+    """The base as it was solved for one scheme."""
+
+    distance: float = _stored_as("Distance", 0.0)  # Σ|flow difference| / Σ flow, from the saved base
+    converged: bool = _stored_as("Converged", default=True)
+    junction_time: float | None = _stored_as("Junction time")
+
+
+class CrossCheckRecord(_Stored):
+    """A scheme against its base under another algorithm, in vehicles × units of time."""
+
+    benefit: float | None = _stored_as("Benefit")
+    vehicle_time: float | None = _stored_as("Change in vehicle-time")
+    converged: bool = _stored_as("Converged", default=True)
+    refusal: str | None = _stored_as("Refusal")  # why it could not be run
 
 
 class SelectLinkRecord(_Stored):
@@ -87,6 +117,7 @@ class RunRecord(_Stored):
     routes: int | None = _stored_as("Routes")
     sampling_error: float | None = _stored_as("Sampling error")
     draws: int | None = _stored_as("Draws")
+    junction_time: float | None = _stored_as("Junction time")  # Σ vehicles × turn penalty, if it has turns
     vdf: str | None = _stored_as("VDF")
     vdf_parameters: dict[str, Any] = _stored_as("VDF parameters", {})
     time_field: str | None = _stored_as("Time field")
@@ -94,6 +125,8 @@ class RunRecord(_Stored):
     scenarios: list[str] | None = _stored_as("Scenarios")
     sensitivity: float | None = _stored_as("Sensitivity")
     base_run: str | None = _stored_as("Base run")
+    matched_base: MatchedBaseRecord | None = _stored_as("Matched base")
+    cross_checks: dict[str, CrossCheckRecord] = _stored_as("Cross-checks", {})  # by algorithm
     shared_routes: Any = _stored_as("Shared routes")  # format version 1 pooled a study's routes under this id
     calibration: dict[str, Any] | None = _stored_as("Calibration")
     procedure_id: str | None = _stored_as("Procedure ID")

@@ -10,6 +10,8 @@ import pandas as pd
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.engine.kernels import Floats
 
+FIELD = "field "  # starts the name of a column that holds one of the user's own fields
+
 
 def snapshot(
     classes: Mapping[str, tuple[Links, Floats]], time: Floats, capacity: Floats, parameters: Sequence[Floats]

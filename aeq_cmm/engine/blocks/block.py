@@ -15,11 +15,11 @@ from aeq_cmm.common.limits import MAX_ROUTES
 from aeq_cmm.engine.blocks.problem import Travellers
 from aeq_cmm.engine.blocks.response import Panel, arc_loss, new_panel, route_loss
 from aeq_cmm.engine.blocks.warm import BlockStart
-from aeq_cmm.engine.choice.state import Choices, carry_over, new_choices
-from aeq_cmm.engine.kernels import Bools, Floats, Ints, dot, offsets
+from aeq_cmm.engine.choice.state import Choices, copy_solved, new_choices
+from aeq_cmm.engine.kernels import Bools, Floats, Ints, dot
 from aeq_cmm.engine.routes import table
 from aeq_cmm.engine.routes.overlap import Overlap, Variances, measure_overlap
-from aeq_cmm.engine.routes.scheme_sets import resampled, topped_up
+from aeq_cmm.engine.routes.scheme_sets import routes_to_add, within_limit, worse_routes
 from aeq_cmm.engine.routes.sets import RouteSets, arc_sums, merged, no_routes, route_sums
 from aeq_cmm.engine.routes.table import RouteTable, to_sets
 from aeq_cmm.engine.search.draws import NO_DRAWS, PerceptionDraws
@@ -32,6 +32,7 @@ from aeq_cmm.errors import InputError
 
 ROUTE_GAP = 1e-4  # sets grow until the route gap is no more than this
 _LOOSEST_TOLERANCE = 0.03  # for the probabilities of any pair
+_OLD_SHARE = 0.7  # a first guess at the trips that stay on their routes when a pair gains a cheaper one
 _MAX_EXPONENT = 30.0  # of elastic demand
 
 
@@ -81,7 +82,8 @@ class Block:
     fixed_trips: Floats = field(init=False)  # [pair] trips before elasticity
     trips: Floats = field(init=False)  # [pair] trips at the last load
     flow: Floats = field(init=False)  # [route] vehicles
-    drawn: Bools = field(init=False)  # [pair] whether its routes were sampled in this run, and not inherited
+    inherited: Ints = field(init=False)  # [pair] how many of its routes it was given; those that it finds follow them
+    drawn: Bools = field(init=False)  # [pair] whether any of its routes were sampled in this run
     _cheapest: Cheapest | None = field(init=False, default=None)
     _panel: tuple[float, Panel] | None = field(init=False, default=None)
 
@@ -122,8 +124,8 @@ class Block:
         exponent[~np.isfinite(exponent)] = 0.0
         return np.asarray(self.fixed_trips * np.exp(np.clip(exponent, -10 * _MAX_EXPONENT, _MAX_EXPONENT)))
 
-    def build(self, cost: Floats, variances: Variances, change: Floats | None = None) -> Floats:
-        """Make the first routes at these arc costs. In a scheme, `change` is how far they are above the base's.
+    def build(self, cost: Floats, variances: Variances, rise: Floats | None = None) -> Floats:
+        """Make the first routes at these arc costs. In a scheme, `rise` is how far they are above the base's.
 
         Return the arc flows that supplied routes suggest, followed by the number of pairs for which they suggest none.
         """
@@ -133,19 +135,21 @@ class Block:
         self.trips = self.fixed_trips
         inherited, inherited_flow = self._inherited_routes()
         self.supplied = self.warm = self._panel = None
-        keep, kept_routes = self._generate_routes(inherited, change)
-        inherited_flow = inherited_flow[keep]
+        self.inherited = np.diff(inherited.start)
+        kept_routes = self._generate_routes(inherited, rise)
         self._check_set_sizes()
-        already_solved = self._start_choices(warm)
+        is_solved = self._start_choices(warm)  # [pair]
 
         self.flow = np.zeros(len(self.sets.first))
         if inherited_flow.any():
             self.flow[kept_routes] = inherited_flow
             # Solved choices keep the flows at which they were solved, so that the first Newton step needs no load.
-            if not already_solved:
+            if not is_solved.all():
+                unsolved = np.repeat(~is_solved, np.diff(self.sets.start))
                 with np.errstate(invalid="ignore"):  # a pair without flows is left without a guess
-                    self.choices.probability[:] = self.flow / self.by_route(self.by_pair(self.flow))
-                self.flow = np.nan_to_num(self.choices.probability) * self.by_route(self.trips)
+                    guess = self.flow / self.by_route(self.by_pair(self.flow))
+                self.choices.probability[unsolved] = guess[unsolved]
+                self.flow[unsolved] = (np.nan_to_num(guess) * self.by_route(self.trips))[unsolved]
         return np.append(self.arc_flow(self.flow), np.count_nonzero(self.by_pair(self.flow) == 0))
 
     def load(self, cost: Floats, tolerance: float, heavy_trips: float, temperature: float) -> Floats:
@@ -218,7 +222,9 @@ class Block:
             self.sets, kept_routes = with_cheapest(self.sets, cheapest)
             old_choices = self.choices
             self.choices = new_choices(self.travellers.model, self.sets.start, old_choices.key)
-            carry_over(old_choices, self.choices)
+            self.choices.probability[:] = 1.0 - _OLD_SHARE
+            self.choices.probability[kept_routes] = _OLD_SHARE * old_choices.probability
+            copy_solved(old_choices, self.choices, np.where(cheapest.first > 0, -1, np.arange(len(cheapest.first))))
             self._prepare_choices(grown_pairs)
             old_flow = self.flow
             self.flow = np.zeros(len(self.sets.first))
@@ -245,53 +251,50 @@ class Block:
         return index[destination - self.destinations.start, origin]
 
     def _inherited_routes(self) -> tuple[RouteSets, Floats]:
-        """Return the routes that were supplied or that a warm start has, and the flow on each."""
+        """Return the routes that a warm start has and those that were supplied, and the flow on each."""
         pair_count = len(self.pairs.origin)
-        if self.supplied is not None:
-            pair = self.find(self.supplied.origin, self.supplied.destination)
-            used = np.flatnonzero(pair >= 0)
-            return to_sets(table.take(self.supplied, used), pair[used], pair_count, self.travellers.graph)
+        sets, flow = no_routes(pair_count), np.empty(0)
         if self.warm is not None:
-            return self.warm.for_pairs(self.find(self.warm.origin, self.warm.destination), pair_count)
-        return no_routes(pair_count), np.empty(0)
+            sets, flow = self.warm.for_pairs(self.find(self.warm.origin, self.warm.destination), pair_count)
+        if self.supplied is None or not len(self.supplied.origin):
+            return sets, flow
 
-    def _pairs_to_search(self, inherited: RouteSets, change: Floats | None) -> Ints:
-        """Return the pairs that have no routes, or whose routes a scheme may change."""
-        search = np.diff(inherited.start) == 0
-        if change is not None:
-            # Any change in cost may alter a sample. Other generators search again for an arc that is new.
-            sampled = self.travellers.generation.method == SAMPLED
-            affects_all = change.any() if sampled else np.isinf(change).any()
-            search |= (self.pairs.lost > 0) | affects_all
-        return np.flatnonzero(search)
+        pair = self.find(self.supplied.origin, self.supplied.destination)
+        used = np.flatnonzero(pair >= 0)
+        graph = self.travellers.graph
+        supplied, supplied_flow = to_sets(table.take(self.supplied, used), pair[used], pair_count, graph, sets)
+        if self.warm is None:
+            return supplied, supplied_flow
+        is_new = ~np.isin(supplied.first, sets.first)
+        all_sets, warm_routes = merged(sets, supplied, within_limit(sets, supplied, is_new))
+        all_flow = np.zeros(len(all_sets.first))
+        all_flow[warm_routes] = flow
+        return all_sets, all_flow
 
-    def _generate_routes(self, inherited: RouteSets, change: Floats | None) -> tuple[Bools, Ints]:
-        """Make the route sets, from inherited routes and from new ones where those are needed.
-
-        Return whether each inherited route is kept, and the indices of the kept ones in the new sets.
-        """
+    def _generate_routes(self, inherited: RouteSets, rise: Floats | None) -> Ints:
+        """Add new routes to the inherited ones where they are needed. Return the new numbers of the inherited ones."""
         pairs = self.pairs
         graph = self.travellers.graph
         generation = self.travellers.generation
-        searched = self._pairs_to_search(inherited, change)
+        search = self.inherited == 0  # [pair]
+        if rise is not None:
+            worse = worse_routes(inherited, rise, pairs.lost)
+            may_change = pairs.lost >= 0
+            may_change[list(self._supplied_covariances())] = False
+            search |= may_change & ((worse > 0) | (rise < 0).any())
+
         sampling = None
-        if generation.method == SAMPLED and len(searched):
+        if generation.method == SAMPLED and search.any():
             forest = new_forest(graph.network, self.errors, self.search_cost)
             sampling = Sampling(forest, self.travellers.zone_id, quotas(pairs.weight, generation.k))
+        searched = np.flatnonzero(search)
         fresh = generate(
             graph, self.free_cost, pairs.origin, pairs.destination, generation, inherited, searched, sampling
         )
-
-        keep = np.ones(len(inherited.first), bool)
-        take = np.ones(len(fresh.first), bool)
-        if change is not None and len(searched):
-            lost = pairs.lost.copy()
-            lost[list(self._supplied_covariances())] = -1  # these pairs must keep their routes
-            rule = resampled if sampling else topped_up
-            keep, take = rule(inherited, fresh, change, self.variances.arc, lost)
-        self.sets, kept_routes = merged(inherited, keep, fresh, take)
-        self.drawn = (np.diff(offsets(take)[fresh.start]) > 0) & (sampling is not None)
-        return keep, kept_routes
+        take = np.ones(len(fresh.first), bool) if rise is None else routes_to_add(inherited, fresh, rise, worse)
+        self.sets, inherited_routes = merged(inherited, fresh, take)
+        self.drawn = (np.diff(self.sets.start) > self.inherited) & (sampling is not None)
+        return inherited_routes
 
     def _check_set_sizes(self) -> None:
         sizes = np.diff(self.sets.start)
@@ -301,18 +304,18 @@ class Block:
                 f"There are {sizes.max()} supplied routes {where}. The limit is {MAX_ROUTES} for a pair: supply fewer."
             )
 
-    def _start_choices(self, warm: BlockStart | None) -> bool:
-        """Take the warm start's solved choices if they fit, or else prepare new ones. Return whether they fitted."""
+    def _start_choices(self, warm: BlockStart | None) -> Bools:
+        """Take the warm start's solved choices where they fit, and prepare the others. Return which pairs fitted."""
         model = self.travellers.model
         zone_id = self.travellers.zone_id
         key = zone_id[self.pairs.origin].astype(np.int64) * 1_000_003 + zone_id[self.pairs.destination]
-        solved = warm.choices_for(self.sets, model, self.variances) if warm and not self.matrices else None
-        if solved is not None:
-            self.choices = solved._replace(key=key)
-            return True
         self.choices = new_choices(model, self.sets.start, key)
-        self._prepare_choices(np.arange(len(self.sets.start) - 1))
-        return False
+        source = np.full(len(key), -1)
+        if warm and not self.matrices:
+            source = warm.solved_pairs(self.find(warm.origin, warm.destination), self.sets, model, self.variances)
+            copy_solved(warm.choices, self.choices, source)
+        self._prepare_choices(np.flatnonzero(source < 0))
+        return source >= 0
 
     def _supplied_covariances(self) -> dict[int, Floats]:
         """Return the covariance matrices that were supplied, by the index of their pair in the block."""

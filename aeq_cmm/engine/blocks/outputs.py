@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.engine.blocks.block import Block
+from aeq_cmm.engine.blocks.problem import TRICKLE
 from aeq_cmm.engine.blocks.warm import BlockStart
-from aeq_cmm.engine.kernels import Floats, Ints
+from aeq_cmm.engine.kernels import Floats, Ints, runs
 from aeq_cmm.engine.routes.sets import route_sums
 from aeq_cmm.engine.routes.table import RouteTable, write_out
 from aeq_cmm.engine.routes.turning import succession_flows
@@ -57,7 +58,7 @@ def solved_routes(
     """Return the routes between some zones, where None means all zones. Their links are written as label[link]."""
     pair = np.repeat(np.arange(len(block.trips)), np.diff(block.sets.start))
     origin, destination = block.pairs.origin[pair], block.pairs.destination[pair]
-    wanted = np.ones(len(pair), bool)
+    wanted = block.fixed_trips[pair] > TRICKLE
     for zone, wanted_zones in ((origin, origins), (destination, destinations)):
         if wanted_zones is not None:
             wanted &= np.isin(zone, wanted_zones)
@@ -65,6 +66,15 @@ def solved_routes(
     start, link = write_out(block.sets, routes, block.travellers.graph, label)
     table = RouteTable(origin[routes], destination[routes], start, link, block.flow[routes])
     return SolvedRoutes(table, route_sums(block.sets, cost)[routes], shares(block)[routes])
+
+
+def added_routes(block: Block, label: Ints) -> RouteTable:
+    """Return the routes that the block has found itself, beyond those it was given. They have no weight."""
+    added = np.diff(block.sets.start) - block.inherited  # [pair]
+    routes = runs(block.sets.start[:-1] + block.inherited, added)
+    start, link = write_out(block.sets, routes, block.travellers.graph, label)
+    origin, destination = np.repeat(block.pairs.origin, added), np.repeat(block.pairs.destination, added)
+    return RouteTable(origin, destination, start, link, np.zeros(len(routes)))
 
 
 def block_start(block: Block) -> BlockStart:
@@ -81,6 +91,7 @@ def block_start(block: Block) -> BlockStart:
         block.variances,
         block.free_cost,
         block.least_cost,
+        np.ones(len(block.trips), bool),
     )
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from aeq_cmm.engine.blocks.block import Block, Pairs
-from aeq_cmm.engine.blocks.problem import ClassProblem
+from aeq_cmm.engine.blocks.problem import TRICKLE, ClassProblem
 from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.engine.routes.table import take
 from aeq_cmm.engine.search.generators import GENERATORS
@@ -47,7 +47,7 @@ def mean_trips(demand: Floats) -> float:
     """Return the mean trips of the pairs of different zones that have any."""
     trips = demand.sum(axis=2)
     np.fill_diagonal(trips, 0.0)
-    return float(trips.sum() / max(np.count_nonzero(trips), 1)) or 1.0
+    return float(trips.sum() / max(np.count_nonzero(trips > TRICKLE), 1)) or 1.0
 
 
 def arrivals(demand: Floats) -> Floats:

@@ -11,6 +11,10 @@ from aeq_cmm.engine.routes.network import CompressedGraph
 from aeq_cmm.engine.routes.table import RouteTable
 from aeq_cmm.engine.search.generators import Generation
 
+# A pair that has trips in only one of a base and its scheme gets this many in the other. They move no flow, but they
+# give the pair routes in both, so that its two costs can be compared.
+TRICKLE = 1e-30
+
 
 @dataclass(frozen=True)
 class Perception:
@@ -20,6 +24,7 @@ class Perception:
     variance: float | None = None
     link_variance: Floats | None = None  # [link]
     own_share: float = 1e-4
+    floor: float | None = None  # see `Variances`; a scheme takes its base's
     matrices: Mapping[tuple[int, int], Floats] = field(default_factory=dict)  # whole covariances, by OD pair
 
 
@@ -36,7 +41,6 @@ class BaseRoutes:
     """What a scheme knows of the base whose routes it starts from."""
 
     search_cost: Floats  # [link] the cost at which the base found its routes; infinite on a link that it lacked
-    cost: Floats  # [link] the cost at the base's equilibrium; infinite on a link that it lacked
     lost: Ints  # [origin, destination] how many of its routes the scheme breaks
     weight: Floats  # [origin, destination] the trips that decide how many routes are sampled, over the base's mean
 
@@ -68,7 +72,7 @@ class ClassProblem:
     demand: Floats  # [origin, destination, core]
     perception: Perception
     supplied: RouteTable | None = None
-    starts: Sequence[BlockStart] = ()  # in place of `supplied`: the blocks of an earlier run on the same arcs
+    starts: Sequence[BlockStart] = ()  # the blocks of an earlier run on the same arcs, to which `supplied` adds
     elasticity: Elasticity | None = None
     base_routes: BaseRoutes | None = None
 

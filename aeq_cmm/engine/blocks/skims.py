@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.engine.blocks.block import Block, Pairs
-from aeq_cmm.engine.blocks.outputs import shares, solved_routes
+from aeq_cmm.engine.blocks.outputs import shares
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.engine.routes.sets import route_sums
-from aeq_cmm.engine.routes.table import RouteTable
 from aeq_cmm.engine.search.tree import fill_tree, new_tree, sum_down_tree, whole_costs
 
 _MIN_OWN_SHARE = 1e-9  # a pair without demand must not fail a run by being singular
@@ -52,7 +51,7 @@ def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> BlockSkims:
         connected[intrazonal] = False
         connected[block.pairs.origin, block.pairs.destination - zones.start] = False
         columns, origin = np.nonzero(connected.T)
-        zero_demand = solved_once(block, origin, columns + zones.start, np.zeros(len(origin)), cost)
+        zero_demand = _solved_once(block, origin, columns + zones.start, cost)
         for solved in (block, zero_demand):
             cells = (solved.pairs.origin, solved.pairs.destination - zones.start)
             share = shares(solved)
@@ -62,13 +61,13 @@ def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> BlockSkims:
     return BlockSkims(zones, final, blended)
 
 
-def solved_once(template: Block, origin: Ints, destination: Ints, weight: Floats, cost: Floats) -> Block:
+def _solved_once(template: Block, origin: Ints, destination: Ints, cost: Floats) -> Block:
     """Return a solved block of zero-demand pairs, with the class and settings of `template`.
 
     These pairs add no traffic, so one round of growth and one load are all that they need.
     """
     zeros = np.zeros(len(origin))
-    pairs = Pairs(origin, destination, np.ones((len(origin), 1)), zeros, weight, zeros.astype(np.int8))
+    pairs = Pairs(origin, destination, np.ones((len(origin), 1)), zeros, zeros, zeros.astype(np.int8))
     block = Block(template.travellers, template.destinations, pairs, errors=template.errors)
     block.check_reachability(template.free_cost)
     own_share = max(template.variances.own_share, _MIN_OWN_SHARE)
@@ -78,16 +77,3 @@ def solved_once(template: Block, origin: Ints, destination: Ints, weight: Floats
     block.load(cost, tolerance=1e-10, heavy_trips=0.0, temperature=1.0)
     block.move_route_flows(np.zeros(len(cost)), weight=1.0)
     return block
-
-
-def zero_demand_pairs(
-    block: Block, cost: Floats, origin: Ints, destination: Ints, weight: Floats, label: Ints
-) -> tuple[Ints, Ints, Floats, RouteTable | None]:
-    """Solve those of these zero-demand pairs that are connected and end in the block.
-
-    Return their origins, destinations, expected costs and routes.
-    """
-    in_block = (destination >= block.destinations.start) & (destination < block.destinations.stop)
-    solved = solved_once(block, origin[in_block], destination[in_block], weight[in_block], cost)
-    routes = solved_routes(solved, cost, label, None, None).table
-    return solved.pairs.origin, solved.pairs.destination, solved.choices.expected_cost, routes

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.engine.choice.state import ChoiceModel, Choices
-from aeq_cmm.engine.kernels import Floats, Ints, offsets, runs
+from aeq_cmm.engine.kernels import Bools, Floats, Ints, offsets, runs
 from aeq_cmm.engine.routes.network import CompressedGraph
 from aeq_cmm.engine.routes.overlap import Variances
-from aeq_cmm.engine.routes.sets import RouteSets
+from aeq_cmm.engine.routes.sets import RouteSets, route_sums
 
 
 class BlockStart(NamedTuple):
@@ -24,6 +24,7 @@ class BlockStart(NamedTuple):
     variances: Variances
     free_cost: Floats  # [arc]
     least_cost: Floats  # [pair] at free flow
+    intact: Bools  # [pair] whether `sets` has the routes of `choices`, which it may not on another network
 
     def for_pairs(self, pair: Ints, pair_count: int) -> tuple[RouteSets, Floats]:
         """Return the sets and route flows for a new block. `pair` has each old pair's index in that block, or -1."""
@@ -33,15 +34,22 @@ class BlockStart(NamedTuple):
         routes = runs(self.sets.start[kept], sizes[pair[kept]])
         return self.sets._replace(start=offsets(sizes), first=self.sets.first[routes]), self.flow[routes]
 
-    def choices_for(self, sets: RouteSets, model: ChoiceModel, variances: Variances) -> Choices | None:
-        """Return a copy of the solved choices, if they are for these very routes and this perception."""
-        unchanged = (
-            model == self.model
-            and np.array_equal(sets.start, self.sets.start)
-            and np.array_equal(sets.first, self.sets.first)
-            and np.allclose(np.hstack(variances), np.hstack(self.variances), rtol=1e-12, atol=0)
-        )
-        return Choices._make(array.copy() for array in self.choices) if unchanged else None
+    def solved_pairs(self, pair: Ints, sets: RouteSets, model: ChoiceModel, variances: Variances) -> Ints:
+        """Return, for each pair of a new block, the old pair whose solved choices it can take, or else -1.
+
+        It can if it has just the routes that were solved, and perceives them alike. `pair` is as in `for_pairs`.
+        """
+        source = np.full(len(sets.start) - 1, -1)
+        if model != self.model or not np.allclose(variances[1:], self.variances[1:], rtol=1e-12, atol=0):
+            return source
+        fitting = np.flatnonzero((pair >= 0) & self.intact)
+        fitting = fitting[np.diff(sets.start)[pair[fitting]] == np.diff(self.choices.start)[fitting]]
+        source[pair[fitting]] = fitting
+        arc_differs = ~np.isclose(variances.arc, self.variances.arc, rtol=1e-12, atol=0)
+        if arc_differs.any():
+            route_differs = route_sums(sets, arc_differs.astype(np.float64)) > 0
+            source[np.diff(offsets(route_differs)[sets.start]) > 0] = -1
+        return source
 
 
 def same_arcs(first: CompressedGraph, second: CompressedGraph) -> bool:

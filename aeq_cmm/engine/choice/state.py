@@ -55,31 +55,25 @@ def new_choices(model: ChoiceModel, start: Ints, key: Ints) -> Choices:
 
 
 @kernel
-def carry_over(old: Choices, new: Choices) -> None:
-    """Copy the state of pairs whose routes are unchanged. Where a route was added, guess that it takes 30%."""
-    for pair in range(len(old.key)):
-        size = old.start[pair + 1] - old.start[pair]
-        old_share = 1.0
-        if new.start[pair + 1] - new.start[pair] == size:
-            _copy(old.data, old.data_start, new.data, new.data_start, pair)
-            _copy(old.slope, old.slope_start, new.slope, new.slope_start, pair)
-            _copy(old.cost, old.start, new.cost, new.start, pair)
-            new.expected_cost[pair] = old.expected_cost[pair]
-            new.drift[pair] = old.drift[pair]
-        else:
-            old_share = 0.7
-            new.probability[new.start[pair] + size] = 1.0 - old_share
-        for route in range(size):
-            new.probability[new.start[pair] + route] = old_share * old.probability[old.start[pair] + route]
+def copy_solved(old: Choices, new: Choices, source: Ints) -> None:
+    """Give each new pair the state of the old pair source[pair], which has the same routes, unless that is -1."""
+    for pair in range(len(source)):
+        old_pair = source[pair]
+        if old_pair >= 0:
+            _copy(old.data, old.data_start, old_pair, new.data[new.data_start[pair] :])
+            _copy(old.slope, old.slope_start, old_pair, new.slope[new.slope_start[pair] :])
+            _copy(old.cost, old.start, old_pair, new.cost[new.start[pair] :])
+            _copy(old.probability, old.start, old_pair, new.probability[new.start[pair] :])
+            new.expected_cost[pair] = old.expected_cost[old_pair]
+            new.drift[pair] = old.drift[old_pair]
 
 
 @inner
-def _copy(source: Floats, source_start: Ints, target: Floats, target_start: Ints, pair: int) -> None:
-    """Copy one pair's part of a flat array."""
+def _copy(source: Floats, source_start: Ints, pair: int, target: Floats) -> None:
+    """Copy one pair's part of a flat array to the start of another."""
     values = source[source_start[pair] : source_start[pair + 1]]
-    into = target[target_start[pair] :]
     for place in range(len(values)):
-        into[place] = values[place]
+        target[place] = values[place]
 
 
 @inner

@@ -49,9 +49,13 @@ def toll_gradient(loading: Loading, worth: Sequence[Floats]) -> Floats:
 
     One vehicle on a link adds worth[class][core, link] to the function.
     """
-    losses = loading.pool.total(_jacobian_product_by_core, _by_arc(loading, worth))
-    gains = [travellers.graph.onto_links(-loss) for travellers, loss in zip(loading.travellers, losses, strict=True)]
-    return sum(gains[1:], gains[0])
+    return _cost_gradient(loading, _by_arc(loading, worth))
+
+
+def penalty_gradient(loading: Loading) -> Floats:
+    """Return the gradient of the turn penalties that all vehicles meet, with respect to each link's cost alone."""
+    graphs = [travellers.graph for travellers in loading.travellers]
+    return _cost_gradient(loading, [(np.zeros((1, graph.arcs)) + graph.penalty,) for graph in graphs])
 
 
 def trip_gradient(loading: Loading, worth: Sequence[Floats]) -> list[Floats]:
@@ -60,6 +64,13 @@ def trip_gradient(loading: Loading, worth: Sequence[Floats]) -> list[Floats]:
     for class_index, (origin, destination, values) in loading.pool.each(_mean_route_sums, _by_arc(loading, worth)):
         gradients[class_index][origin, destination] = values
     return gradients
+
+
+def _cost_gradient(loading: Loading, worth: list[tuple[Floats]]) -> Floats:
+    """Return the gradient with respect to each link's cost, from each class's worth by core and arc."""
+    losses = loading.pool.total(_jacobian_product_by_core, worth)
+    gains = [travellers.graph.onto_links(-loss) for travellers, loss in zip(loading.travellers, losses, strict=True)]
+    return sum(gains[1:], gains[0])
 
 
 def _by_arc(loading: Loading, values: Sequence[Floats]) -> list[tuple[Floats]]:

@@ -45,7 +45,7 @@ class Solver(Protocol):
 def evaluate(
     loading: Loading, flow: Floats, tolerance: float, temperature: float = 1.0, *, choices_converged: bool = False
 ) -> Point:
-    """Load demand at the times that these flows cause."""
+    """Load demand at the times that these flows cause. With `choices_converged`, every pair meets the tolerance."""
     time, slope = times_and_slopes(loading.problem.delay, flow)
     loaded = loading.load(time, tolerance, temperature, evenly=choices_converged)
     rgap = norm(loaded - flow) / (norm(flow) or norm(loaded) or 1.0)

@@ -1,15 +1,7 @@
-"""What a scheme changes in the route sets that it takes from its base.
+"""Which routes a scheme adds to those that it takes from its base.
 
-A route added to a set lowers the expected cost by itself, which would pass for a benefit of the scheme. So these rules
-change as little as they can. The two rules, `resampled` and `topped_up`, take the same arguments:
-
-- `inherited`: the base's routes that are still valid.
-- `fresh`: routes found afresh in the scheme.
-- `rise[arc]`: the rise in its cost, which is minus infinity on a new arc.
-- `variance[arc]`: the variance of its perceived cost.
-- `lost[pair]`: how many routes it lost, or a negative number if the pair must stay as it is.
-
-Each returns which inherited routes to keep, and which fresh routes to take.
+The scheme searches as its base did, with the same travellers and at the same flows. So the routes that it finds differ
+from the base's only where the scheme has changed a cost.
 """
 
 import numpy as np
@@ -18,44 +10,42 @@ from aeq_cmm.common.limits import MAX_ROUTES
 from aeq_cmm.engine.kernels import Bools, Floats, Ints, offsets
 from aeq_cmm.engine.routes.sets import RouteSets, route_sums
 
-_NOTICED = 0.01  # a change in a route's cost, in standard deviations, that calls for a new sample
 
+def worse_routes(inherited: RouteSets, rise: Floats, lost: Ints) -> Ints:
+    """Return how many of each pair's routes in the base the scheme breaks or makes dearer.
 
-def noticed(sets: RouteSets, rise: Floats, variance: Floats) -> Bools:
-    """Return, for each pair, whether the cost of any of its routes has changed noticeably."""
-    route_changed = route_sums(sets, rise) ** 2 > _NOTICED**2 * route_sums(sets, variance)
-    return np.diff(offsets(route_changed)[sets.start]) > 0
-
-
-def resampled(
-    inherited: RouteSets, fresh: RouteSets, rise: Floats, variance: Floats, lost: Ints
-) -> tuple[Bools, Bools]:
-    """A pair takes the fresh sample whole if a route of either has changed noticeably, and otherwise keeps the old.
-
-    The same travellers are drawn in both, and the rule reads alike from either side, so swapping base and scheme gives
-    the opposite benefit.
+    rise[arc] is the rise in its cost, and lost[pair] counts the broken routes.
     """
-    changed = (lost > 0) | noticed(inherited, rise, variance) | noticed(fresh, rise, variance)
-    changed = (changed & (lost >= 0)) | (np.diff(inherited.start) == 0)
-    return ~np.repeat(changed, np.diff(inherited.start)), np.repeat(changed, np.diff(fresh.start))
+    is_dearer = route_sums(inherited, (rise > 0).astype(np.float64)) > 0
+    return lost + _count(is_dearer, inherited.start)
 
 
-def topped_up(
-    inherited: RouteSets, fresh: RouteSets, rise: Floats, variance: Floats, lost: Ints
-) -> tuple[Bools, Bools]:
-    """A pair keeps its routes, and takes fresh ones over new links, then others until it has as many as before."""
+def routes_to_add(inherited: RouteSets, fresh: RouteSets, rise: Floats, worse: Ints) -> Bools:
+    """Mark the fresh routes that a pair takes: those over an arc that is new or cheaper, and one for each worse route.
+
+    A pair that inherits no routes takes them all.
+    """
     inherited_sizes, fresh_sizes = np.diff(inherited.start), np.diff(fresh.start)
-    may_change = (lost >= 0) | (inherited_sizes == 0)  # [pair]
-    candidate = ~np.isin(fresh.first, inherited.first) & np.repeat(may_change, fresh_sizes)
-    # Take the routes over new links, and all routes of a pair that has none.
-    take = candidate & (np.isinf(route_sums(fresh, rise)) | np.repeat(inherited_sizes == 0, fresh_sizes))
-    missing = lost - np.diff(offsets(take)[fresh.start])
-    take |= candidate & (_count_within(candidate & ~take, fresh.start) <= np.repeat(missing, fresh_sizes))
-    within_limit = _count_within(take, fresh.start) + np.repeat(inherited_sizes, fresh_sizes) <= MAX_ROUTES
-    return np.ones(len(inherited.first), bool), take & within_limit
+    is_new = ~np.isin(fresh.first, inherited.first)
+    is_cheaper = route_sums(fresh, (rise < 0).astype(np.float64)) > 0
+    take = is_new & (is_cheaper | np.repeat(inherited_sizes == 0, fresh_sizes))
+    missing = worse - _count(take, fresh.start)
+    take |= is_new & (_running_count(is_new & ~take, fresh.start) <= np.repeat(missing, fresh_sizes))
+    return within_limit(inherited, fresh, take)
 
 
-def _count_within(chosen: Bools, start: Ints) -> Ints:
+def within_limit(sets: RouteSets, more: RouteSets, take: Bools) -> Bools:
+    """Unmark the routes of `more` for which their pairs in `sets` have no room."""
+    room = np.repeat(MAX_ROUTES - np.diff(sets.start), np.diff(more.start))
+    return take & (_running_count(take, more.start) <= room)
+
+
+def _count(chosen: Bools, start: Ints) -> Ints:
+    """Return how many of each pair's routes are chosen."""
+    return np.diff(offsets(chosen)[start])
+
+
+def _running_count(chosen: Bools, start: Ints) -> Ints:
     """Return, for each route, how many of its pair's routes are chosen, up to and including itself."""
     running = offsets(chosen)
     return running[1:] - np.repeat(running[start[:-1]], np.diff(start))

@@ -69,15 +69,14 @@ def extended(sets: RouteSets, steps: Steps, added: Ints, first: Ints) -> tuple[R
     return RouteSets(start, first_steps, steps.arc[:used].copy(), steps.following[:used].copy()), old_routes
 
 
-def merged(sets: RouteSets, keep: Bools, more: RouteSets, take: Bools) -> tuple[RouteSets, Ints]:
-    """Give each pair the routes of `sets` that `keep` marks, and then those of `more` that `take` marks.
+def merged(sets: RouteSets, more: RouteSets, take: Bools) -> tuple[RouteSets, Ints]:
+    """Give each pair its routes in `sets`, and then those of `more` that `take` marks.
 
-    The steps of `more` must extend those of `sets`. Return the new sets and the new numbers of the kept routes.
+    The steps of `more` must extend those of `sets`. Return the new sets and the new numbers of the old routes.
     """
-    kept = np.diff(offsets(keep)[sets.start])  # [pair] how many routes
     taken = np.diff(offsets(take)[more.start])  # [pair] how many routes
     steps = Steps(more.arc, more.following, more.arc[:0], more.arc[:0], np.array([len(more.arc)]))
-    return extended(sets._replace(start=offsets(kept), first=sets.first[keep]), steps, taken, more.first[take])
+    return extended(sets, steps, taken, more.first[take])
 
 
 def of_pairs(sets: RouteSets, pairs: Ints) -> RouteSets:

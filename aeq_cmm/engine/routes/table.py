@@ -93,16 +93,19 @@ def _faults(table: RouteTable, tail: Ints, head: Ints, first_through: int) -> In
     return fault
 
 
-def to_sets(table: RouteTable, pair: Ints, pairs: int, graph: CompressedGraph) -> tuple[RouteSets, Floats]:
+def to_sets(
+    table: RouteTable, pair: Ints, pairs: int, graph: CompressedGraph, beside: RouteSets | None = None
+) -> tuple[RouteSets, Floats]:
     """Return the route sets and the routes' weights. Repeated routes are merged, and their weights added.
 
-    The table's routes must be sound, and sorted by pair[route].
+    The table's routes must be sound, and sorted by pair[route]. Their steps extend those of `beside`.
     """
     if graph.split:
         table = _on_edges(table, graph.split)
         graph = graph.split.edges
     empty = no_routes(pairs)
-    steps = open_steps(empty.arc, empty.following, len(table.link))
+    earlier = beside or empty
+    steps = open_steps(earlier.arc, earlier.following, len(table.link))
     first = np.empty(len(pair), np.int32)
     weight = np.zeros(len(pair))
     sizes = np.zeros(pairs, np.int64)

@@ -85,16 +85,6 @@ def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> BlockSkims:
     return BlockSkims(zones, final, np.where(connected & blend, sums, np.inf))
 
 
-def zero_demand_pairs(
-    block: Block, cost: Floats, origin: Ints, destination: Ints, batches: Ints, label: Ints
-) -> tuple[Ints, Ints, Floats, RouteTable | None]:
-    """Return those of these pairs that end in the block, with their expected cost from batches[zone], and no routes."""
-    in_block = (destination >= block.destinations.start) & (destination < block.destinations.stop)
-    zones, column = np.unique(destination[in_block], return_inverse=True)
-    expected_cost = _means(new_work(block, cost, batches), zones, np.empty((0, len(cost))))[-1]
-    return origin[in_block], destination[in_block], expected_cost[origin[in_block], column], None
-
-
 def solved_routes(block: Block, cost: Floats, label: Ints, origins: Ints, destinations: Ints) -> SolvedRoutes:
     """Return the routes that the drawn travellers take between some zones, with each pair's busiest first."""
     pairs = block.pairs

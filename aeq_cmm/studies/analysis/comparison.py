@@ -6,26 +6,33 @@ import pandas as pd
 
 from aeq_cmm.data.project.folders import ProjectLike
 from aeq_cmm.data.units import HOURS
-from aeq_cmm.engine.search.generators import SAMPLED
+from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.errors import amount, counted
-from aeq_cmm.studies.analysis.benefit import Benefit, user_benefit
-from aeq_cmm.studies.analysis.headlines import headlines
+from aeq_cmm.studies.analysis import notes
+from aeq_cmm.studies.analysis.benefit import PARTS, rule_of_a_half, trips_and_times
+from aeq_cmm.studies.analysis.costs import ComparableCosts, NoBenefitError, comparable_costs
+from aeq_cmm.studies.analysis.differences import differences, differences_line, differing
+from aeq_cmm.studies.analysis.headlines import PART_NAMES, headlines
+from aeq_cmm.studies.analysis.matched import cross_checks, gains_by_repeat, is_scheme_of, matched_result
 from aeq_cmm.studies.analysis.matching import aligned
 from aeq_cmm.studies.analysis.result import (
     Result,
+    charged_fields,
     figures_of,
     inputs_of,
+    junction_time_of,
     load_result,
     record_of,
     saved_result,
+    table_of,
     values_of_time,
+    with_flows,
 )
 
 _VALUES = ["flow", "pce", "time", "voc", "free_flow_time"]
 _KEY = ["link_id", "direction"]
-# Both are shares of all vehicle-time. Sampled routes have been seen to move a benefit by half of _NOISE.
-_ROUNDING = 1e-8
-_NOISE = 1e-3
+_ROUNDING = 1e-8  # of all vehicle-time
+_ZERO_IF_ABSENT = ["toll_revenue", "junction_time", "junction_hours"]
 
 
 def compare(project: ProjectLike, a: str, b: str) -> "Comparison":
@@ -37,47 +44,59 @@ class Comparison:
     """The differences between two results. `compare` and `run_scenarios` make it.
 
     Attributes:
-        a: The first result, which is the base.
+        a: The first result, which is the base, as it was saved. If the second is its scheme, all that follows uses
+            that scheme's matched base in its place.
         b: The second result.
         links: By link and direction: flow, pce, time, voc and free_flow_time with the endings _a and _b, then
             flow_difference, percent and geh, a status of 'both', 'added', 'removed', 'split', 'closed' or 'opened',
             and edited, which marks a link that is open in both with different inputs.
+        differences: What differs in the inputs: link_id, direction, field, and its values a and b.
         totals: A row for each of `Result.totals`, with the columns a, b, difference and percent.
-        figures: The same for `Result.figures`. The rows benefit_hours (or benefit, without a unit) and benefit_money
-            have only a difference.
+        figures: The same for `Result.figures`. The rows of the benefit, its error and its parts have only a difference.
         time_unit: The one that either result names; None if they name none, or two.
         zones: By zone_id of origin: benefit, trips_a, trips_b, the mean trip times time_a and time_b, and
             time_difference, with the zone's polygon or else its point. None without a benefit.
         benefit: What travellers gain in B, in vehicles × units of time; None without skims.
-        notes: Sentences on what else differs between the two, and on how `benefit` was found.
+        benefit_error: Its standard error over seeds; None if that was not measured.
+        parts: By class, the benefit and its parts: time, operating_cost, charges and choice. A part is NaN if the
+            skims do not give it. None without a benefit.
+        cross_checks: By algorithm, the benefit and the change in vehicle_time under it, and whether it converged.
+        notes: Sentences on what else differs between the two, and on how far `benefit` can be trusted.
     """
 
     def __init__(self, a: Result, b: Result) -> None:
         self.a = a
         self.b = b
-        self.links: gpd.GeoDataFrame = _side_by_side(a, b)
-        self.totals: pd.DataFrame = _changes(a.totals, b.totals)
-        perception_notes = _perception_notes(a, b)
         units = {a.time_unit, b.time_unit} - {None}
-        benefit = user_benefit(a, b, same_perception=not perception_notes)
-        self.benefit: float | None = benefit.value
         self.time_unit: str | None = next(iter(units)) if len(units) == 1 else None
-        figures_a, figures_b = (figures_of(result, result.time_unit or self.time_unit) for result in (a, b))
-        self.figures: pd.DataFrame = _changes(figures_a, figures_b)
+        sides, junction_notes = _counting_alike(matched_result(a, b), matched_result(b, a))
+        links, inputs_a, inputs_b = _side_by_side(*sides)
+        self.links: gpd.GeoDataFrame = links
+        self.differences: pd.DataFrame = differences(a, b, links, inputs_a, inputs_b)
+        self.totals: pd.DataFrame = _changes(sides[0].totals, sides[1].totals)
+        self.figures: pd.DataFrame = _changes(*(figures_of(side, side.time_unit or self.time_unit) for side in sides))
+        self.cross_checks: pd.DataFrame = cross_checks(a, b)
+
+        self.benefit: float | None = None
+        self.benefit_error: float | None = None
+        self.parts: pd.DataFrame | None = None
         self.zones: gpd.GeoDataFrame | None = None
-        if benefit.zones is not None:
-            self.zones = _with_shapes(benefit.zones, a, b)
-        money_notes = self._add_benefit_figures(benefit)
-        unfinished = [f"{result.name} did not converge." for result in (a, b) if not result.converged]
+        perception_notes = notes.perception_notes(a, b)
+        try:
+            benefit_notes = self._find_benefit(comparable_costs(a, b, same_perception=not perception_notes))
+        except NoBenefitError as reason:
+            benefit_notes = [f"There is no user benefit, because {reason}"]
         self.notes: list[str] = [
-            *unfinished,
-            *_copy_notes(a, b),
-            *_trip_notes(a, b),
+            *(f"{name} did not converge." for name in self._unconverged()),
+            *notes.copy_notes(a, b),
+            *(notes.stale_notes(a, b) if self.differences.link_id.notna().any() else []),
+            *notes.trip_notes(a, b),
+            *junction_notes,
             *perception_notes,
-            *_route_notes(a, b),
-            benefit.note,
-            *_noise_notes(a, b, benefit.value),
-            *money_notes,
+            *notes.route_notes(a, b),
+            *benefit_notes,
+            *notes.cross_check_notes(b if is_scheme_of(b, a) else a, self.cross_checks, *self._shown_unit()),
+            *self._money_notes(),
         ]
 
     @property
@@ -88,37 +107,116 @@ class Comparison:
     @property
     def converged(self) -> bool:
         """Whether both runs met their targets."""
-        return self.a.converged and self.b.converged
+        return not self._unconverged()
 
     def summary(self) -> str:
         """Return the totals and the notes as readable text."""
         lines = [self.name]
         for label, figure, detail in headlines(self.figures):
             lines.append(f"{label}: {figure}, from {detail}" if detail else f"{label}: {figure}")
+        if self.parts is not None and len(self.parts) > 1:
+            lines += [
+                f"Benefit of {name}{_parts_text(row, *self._shown_unit())}" for name, row in self.parts.iterrows()
+            ]
         largest = self.links.loc[self.links.flow_difference.abs().idxmax()]
         notable = int((self.links.geh > 5).sum())
         lines.append(
             f"Largest change: {amount(largest.flow_difference, signed=True)} vehicles on link {largest.link_id} "
             f"{'AB' if largest.direction > 0 else 'BA'}; {counted(notable, 'link direction')} with GEH above 5"
         )
-        return "\n  ".join([*lines, *self.notes])
+        return "\n  ".join([*lines, differences_line(self.differences), *self.notes])
 
-    def _add_benefit_figures(self, benefit: Benefit) -> list[str]:
-        """Add the benefit to `figures`, and return the notes on its value in money."""
-        if benefit.value is None:
-            return []
-        notes = []
-        unit = self.time_unit
-        row = "benefit_hours" if unit else "benefit"
-        self.figures.loc[row, "difference"] = benefit.value * HOURS.get(unit or "", 1)
+    def _unconverged(self) -> list[str]:
+        names = [result.name for result in (self.a, self.b) if not result.converged]
+        for base, scheme in ((self.a, self.b), (self.b, self.a)):
+            matched = record_of(scheme).matched_base
+            if is_scheme_of(scheme, base) and base.converged and matched and not matched.converged:
+                names.append(f"The matched base of {scheme.name}")
+        return names
+
+    def _shown_unit(self) -> tuple[float, str]:
+        """Return the factor that turns the model's unit into the one that is shown, and the word to follow a figure."""
+        return (HOURS[self.time_unit], " hours") if self.time_unit else (1.0, "")
+
+    def _find_benefit(self, costs: ComparableCosts) -> list[str]:
+        """Set the benefit and all that goes with it, and return the notes on it."""
+        gains = rule_of_a_half(costs.before, costs.after)
+        table = gains.table
+        by_repeat = gains_by_repeat(self.a, self.b)
+        repeats = 1
+        if by_repeat is not None:
+            table = by_repeat.groupby(["class", "zone_id"], sort=False).mean()
+            benefits = by_repeat.benefit.groupby("repeat").sum()
+            repeats = len(benefits)
+            self.benefit_error = float(benefits.sem())
+        self.parts = table.groupby("class", sort=False).agg(lambda column: column.sum(skipna=False))
+        zones = table.benefit.groupby("zone_id").sum().to_frame().join(trips_and_times(costs.before, costs.after))
+        self.zones = _with_shapes(zones.fillna({"trips_a": 0.0, "trips_b": 0.0}), self.a, self.b)
+        self.benefit = float(zones.benefit.sum())
+        self._add_benefit_figures(self.parts)
+
+        method = f"User benefit is by the rule of a half, on {costs.measure}."
+        if gains.trips_left_out:
+            method += f" It leaves out {amount(gains.trips_left_out)} trips that have no route in one of the two."
+        if costs.unskimmed:
+            method += f" It leaves out the fixed cost '{costs.unskimmed}', which has no skim."
+        sentences = [method]
+        if any(record_of(result).algorithm in MODELS for result in (self.a, self.b)):
+            scale, unit = self._shown_unit()
+            error = self.benefit_error and self.benefit_error * scale
+            sentences.append(notes.error_note(self.benefit * scale, error, repeats, unit))
+        if abs(self.benefit) > _ROUNDING * self.a.totals["vehicle_time"]:
+            sentences += notes.overload_notes(self.links, self.benefit) + notes.large_change_notes(gains.large_share)
+        return sentences
+
+    def _add_benefit_figures(self, parts: pd.DataFrame) -> None:
+        """Add the benefit to `figures`, with its error, the parts that are known and not zero, and its money value."""
+        totals = parts.sum(skipna=False)
+        rows = {"benefit": totals.benefit, "benefit_error": self.benefit_error}
+        if totals[PARTS].notna().all():
+            is_shown = totals[PARTS].abs() > _ROUNDING * self.a.totals["vehicle_time"]
+            rows |= {f"benefit_{part}": totals[part] for part in PARTS if is_shown[part]}
+        for name, value in rows.items():
+            if value is not None:
+                self.figures.loc[f"{name}_hours" if self.time_unit else name, "difference"] = (
+                    value * self._shown_unit()[0]
+                )
         vot = values_of_time(self.b)
         if vot and vot == values_of_time(self.a):
-            self.figures.loc["benefit_money", "difference"] = sum(vot[name] * benefit.classes[name] for name in vot)
-            rates = ", ".join(f"{value:g} for {name}" for name, value in vot.items())
-            notes.append(f"In money, one {unit[:-1] if unit else 'unit of time'} is worth {rates}.")
+            self.figures.loc["benefit_money", "difference"] = parts.benefit @ pd.Series(vot)
+
+    def _money_notes(self) -> list[str]:
+        sentences = []
+        if "benefit_money" in self.figures.index:
+            rates = ", ".join(f"{value:g} for {name}" for name, value in values_of_time(self.b).items())
+            sentences.append(f"In money, one {(self.time_unit or '')[:-1] or 'unit of time'} is worth {rates}.")
         if "toll_revenue" in self.figures.index:
-            notes.append("Toll revenue is not part of the benefit.")
-        return notes
+            results = self.a, self.b
+            fields = {
+                field
+                for result in results
+                for name in record_of(result).classes
+                for field in charged_fields(result, name)
+            }
+            named = " and ".join(f"'{field}'" for field in sorted(fields))
+            sentences.append(f"Toll revenue is not part of the benefit. It is what is paid as {named}.")
+        return sentences
+
+
+def _parts_text(parts: pd.Series, scale: float, unit: str) -> str:
+    """Word one class's benefit and its parts, to follow the class's name."""
+    figures = {name: amount(round(value * scale, 6), signed=True) for name, value in parts.dropna().items()}
+    listed = ", ".join(f"{words} {figures[part]}" for part, words in PART_NAMES.items() if part in figures)
+    return f": {figures['benefit']}{unit}" + (f" ({listed})" if listed else "")
+
+
+def _counting_alike(a: Result, b: Result) -> tuple[list[Result], list[str]]:
+    """Return two results whose totals both count the time at junctions or both leave it out, and a note if they do."""
+    unknown = [result.name for result in (a, b) if junction_time_of(result) is None]
+    if not unknown:
+        return [a, b], []
+    note = f"The totals leave out the time at junctions, which was not saved with {unknown[0]}. Run it again."
+    return [with_flows(result, table_of(result), None) for result in (a, b)], [note]
 
 
 def _change(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -126,9 +224,9 @@ def _change(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:
 
 
 def _changes(a: dict[str, float], b: dict[str, float]) -> pd.DataFrame:
-    """Tabulate the figures that both results have. If only one has toll revenue, the other's is taken as 0."""
+    """Tabulate the figures that both results have. A revenue or a time at junctions that one lacks is 0."""
     table = pd.DataFrame({"a": a, "b": b})
-    table = table.fillna(table.loc[table.index == "toll_revenue"].fillna(0.0)).dropna()
+    table = table.fillna(table.loc[table.index.isin(_ZERO_IF_ABSENT)].fillna(0.0)).dropna()
     table["difference"], table["percent"] = _change(table.a, table.b)
     return table
 
@@ -139,8 +237,8 @@ def _with_shapes(zones: pd.DataFrame, a: Result, b: Result) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(zones, geometry=shapes).reset_index(names="zone_id")
 
 
-def _side_by_side(first: Result, second: Result) -> gpd.GeoDataFrame:
-    """Build `Comparison.links`."""
+def _side_by_side(first: Result, second: Result) -> tuple[gpd.GeoDataFrame, pd.DataFrame, pd.DataFrame]:
+    """Build `Comparison.links`, and return it with the inputs that each result has for its rows."""
     inputs = inputs_of(first).columns.intersection(inputs_of(second).columns)
     a, b = aligned(*(pd.DataFrame(result.links).assign(**inputs_of(result)[inputs]) for result in (first, second)))
     links = pd.concat([b, a[~a.index.isin(b.index)]]).sort_values(_KEY)
@@ -160,84 +258,6 @@ def _side_by_side(first: Result, second: Result) -> gpd.GeoDataFrame:
         "split": a.split.eq(other=True) | b.split.eq(other=True),
     }
     links["status"] = np.select(list(states.values()), list(states), "both")
-    before, after = (side[inputs].to_numpy(float) for side in (a, b))
-    links["edited"] = (~np.isclose(before, after, rtol=1e-6, atol=0) & ~np.isnan(before) & ~np.isnan(after)).any(axis=1)
-    return gpd.GeoDataFrame(links[[*links.columns.drop("geometry"), "geometry"]].reset_index(drop=True), crs=4326)
-
-
-def _copy_notes(a: Result, b: Result) -> list[str]:
-    notes = list(dict.fromkeys(a.notes + b.notes))
-    saved_a, saved_b = saved_result(a), saved_result(b)
-    same_run = (saved_a.procedure_id, saved_a.timestamp) == (saved_b.procedure_id, saved_b.timestamp)
-    if same_run and saved_a.scenario != saved_b.scenario:
-        notes.append("The two are copies of one run, so they show no effect of a scheme.")
-    return notes
-
-
-def _trip_notes(a: Result, b: Result) -> list[str]:
-    """Note any change in the number of trips, as totals that fall with the trips are no saving."""
-    notes = []
-    sides = [record_of(result).classes.values() for result in (a, b)]
-    before, after = (sum(user_class.assigned_trips or 0.0 for user_class in side) for side in sides)
-    if before and after and not np.isclose(before, after, rtol=1e-6):
-        notes.append(f"Trips on the network go from {amount(before)} to {amount(after)}.")
-    before, after = (sum(user_class.unassigned_trips or 0.0 for user_class in side) for side in sides)
-    if not np.isclose(before, after, rtol=1e-6):
-        notes.append(f"Trips with no route, which no total counts, go from {amount(before)} to {amount(after)}.")
-    return notes
-
-
-def _perception_notes(a: Result, b: Result) -> list[str]:
-    notes = []
-    algorithm_a, algorithm_b = record_of(a).algorithm, record_of(b).algorithm
-    if algorithm_a != algorithm_b:
-        notes.append(f"The algorithms differ: {algorithm_a} and {algorithm_b}.")
-    perceptions_a, perceptions_b = (
-        {name: user_class.perception for name, user_class in record_of(result).classes.items() if user_class.perception}
-        for result in (a, b)
-    )
-    for name in sorted(perceptions_a.keys() & perceptions_b.keys()):
-        before, after = perceptions_a[name], perceptions_b[name]
-        same_field = before["variance_field"] and before["variance_field"] == after["variance_field"]
-        if not same_field and not np.isclose(before["variance"], after["variance"], rtol=1e-9, atol=0):
-            notes.append(
-                f"The perception variance of '{name}' differs: {before['variance']:.6g} and {after['variance']:.6g}."
-            )
-        differing = [
-            key for key in ("variance_field", "own_share", "scale", "covariances") if before[key] != after[key]
-        ]
-        if differing:
-            notes.append(f"The perception of '{name}' differs in {' and '.join(differing)}.")
-    return notes
-
-
-def _route_notes(a: Result, b: Result) -> list[str]:
-    records = [record_of(result) for result in (a, b)]
-    bases = [record_of(result).base_run or saved_result(result).procedure_id for result in (a, b)]
-    pooled = records[0].shared_routes is not None and records[0].shared_routes == records[1].shared_routes
-    if bases[0] == bases[1] or pooled:
-        return []
-    digests = [
-        {name: user_class.route_digest for name, user_class in record.classes.items() if user_class.route_digest}
-        for record in records
-    ]
-    drawn = [record.draws is not None for record in records]
-    advice = "'aeq-cmm scenarios' avoids that where both have the same 'routes'."
-    if all(drawn):
-        return [f"The two drew their travellers apart, which adds noise. {advice}"]
-    routes_known = all(digest or was_drawn for digest, was_drawn in zip(digests, drawn, strict=True))
-    if routes_known and digests[0] != digests[1]:
-        return [f"The two were solved on different routes, which adds noise. {advice}"]
-    return []
-
-
-def _noise_notes(a: Result, b: Result, benefit: float | None) -> list[str]:
-    methods = {
-        user_class.routes.get("method") for result in (a, b) for user_class in record_of(result).classes.values()
-    }
-    total = a.totals["vehicle_time"]
-    note = (
-        f"The benefit is under {_NOISE:.1%} of all vehicle-time. On sampled routes, one that small may be mostly "
-        "noise, even in its sign. Check it with 'aeq-cmm scenarios ... --algorithm mnp-sue --method all'."
-    )
-    return [note] if SAMPLED in methods and _ROUNDING * total < abs(benefit or 0.0) < _NOISE * total else []
+    links["edited"] = differing(a[inputs], b[inputs]).any(axis=1)
+    links = gpd.GeoDataFrame(links[[*links.columns.drop("geometry"), "geometry"]].reset_index(drop=True), crs=4326)
+    return links, a[inputs].reset_index(drop=True), b[inputs].reset_index(drop=True)

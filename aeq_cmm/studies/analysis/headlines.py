@@ -7,14 +7,21 @@ import pandas as pd
 
 from aeq_cmm.errors import amount
 
+PART_NAMES = {"time": "travel time", "operating_cost": "operating cost", "charges": "charges", "choice": "choice"}
 _LABELS = {
     "benefit": "User benefit",
     "benefit_hours": "User benefit, hours",
+    "benefit_error": "Its standard error",
+    "benefit_error_hours": "Its standard error, hours",
+    **{f"benefit_{part}": f"Benefit from {words}" for part, words in PART_NAMES.items()},
+    **{f"benefit_{part}_hours": f"Benefit from {words}, hours" for part, words in PART_NAMES.items()},
     "benefit_money": "User benefit, money",
     "toll_revenue": "Toll revenue",
     "vehicle_time": "Vehicle-time",
     "vehicle_hours": "Vehicle-hours",
     "delay_hours": "Hours of delay",
+    "junction_time": "Time at junctions",
+    "junction_hours": "Hours at junctions",
     "vehicle_km": "Vehicle-km",
     "speed_kmh": "Mean speed, km/h",
     "trip_minutes": "Minutes a trip",
@@ -47,4 +54,4 @@ def _change_headline(label: str, row: pd.Series, total_time: float) -> Headline:
     change = change if abs(change) > _ROUNDING * np.nan_to_num(row.a, nan=total_time) else 0.0
     share = f" ({row.percent:+.2f}%)" if np.isfinite(row.percent) and change else ""
     detail = f"{amount(row.a)} to {amount(row.b)}{share}" if np.isfinite(row.a) else ""
-    return Headline(label, amount(change, signed=True), detail)
+    return Headline(label, amount(change, signed="error" not in label), detail)

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.data.inputs.link_mapping import LinkMapping
+from aeq_cmm.data.records.snapshot import FIELD
 
 _KEYS = ["link_id", "direction", "a_node", "b_node"]
 _TRAITS = ["distance_m", "free_flow_time", "capacity"]  # these tell parallel links apart, which their flows cannot
-_ADDITIVE = ("free_flow_time", "cost to ", "charge to ")  # the starts of the names of inputs that add up along a road
+_ADDITIVE = ("free_flow_time", "cost to ", "charge to ", FIELD)  # how the inputs that add up along a road are named
 
 
 def aligned(a: pd.DataFrame, b: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -1,6 +1,7 @@
 """A saved result, by link and direction."""
 
 import logging
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -71,10 +72,30 @@ def inputs_of(result: "Result") -> pd.DataFrame:
     return result._inputs  # noqa: SLF001 - this module's own
 
 
-def charges_of(result: "Result", class_name: str) -> pd.Series | None:
-    """Return, by row of its links, what a class's fixed cost field cost it, in units of time. None is unknown."""
-    inputs = inputs_of(result)
-    return inputs.get(f"charge to {class_name}", inputs.get(f"cost to {class_name}"))
+def charged_fields(result: "Result", class_name: str) -> list[str]:
+    """List those of a class's fields of fixed costs that someone collects."""
+    return record_of(result).classes[class_name].fixed_costs.charged_fields(in_money=bool(values_of_time(result)))
+
+
+def with_flows(result: "Result", table: pd.DataFrame, junction_time: float | None) -> "Result":
+    """Return a result with the flows and times of another table of the same links."""
+    changed = copy(result)
+    vars(changed).pop("figures", None)
+    changed._take_flows(table, junction_time)  # noqa: SLF001 - this module's own
+    return changed
+
+
+def table_of(result: "Result") -> pd.DataFrame:
+    """Return the table that its flows and times come from, by link_id."""
+    return result._table  # noqa: SLF001 - this module's own
+
+
+def junction_time_of(result: "Result") -> float | None:
+    """Return the part of its vehicle-time that is spent at junctions, or None if it had penalties and recorded none."""
+    if result._junction_time is not None:  # noqa: SLF001 - this module's own
+        return result._junction_time  # noqa: SLF001
+    classes = record_of(result).classes.values()
+    return None if any((user_class.turns or {}).get("penalties") for user_class in classes) else 0.0
 
 
 def class_flows(result: "Result") -> pd.DataFrame:
@@ -82,7 +103,7 @@ def class_flows(result: "Result") -> pd.DataFrame:
 
     A core is named by the stem of its saved columns.
     """
-    table = _per_direction(saved_result(result).table())
+    table = _per_direction(table_of(result))
     flows = {stem: table[stem] for stem in table.columns if stem.casefold() not in _NOT_VEHICLES}
     for name, user_class in record_of(result).classes.items():
         cores = list(user_class.core_totals)
@@ -103,16 +124,20 @@ def figures_of(result: "Result", time_unit: str | None) -> dict[str, float]:
     figures = dict(result.totals)
     links = result.links
     classes = record_of(result).classes
+    inputs = inputs_of(result)
+    at_junctions = junction_time_of(result) or 0.0
+    if at_junctions:
+        figures["junction_hours" if time_unit else "junction_time"] = at_junctions * HOURS.get(time_unit or "", 1)
     for name, user_class in classes.items():
-        field = user_class.fixed_cost_field
-        charges = charges_of(result, name)
-        if field and charges is not None and (values_of_time(result) or "toll" in field.casefold()):
+        charges = inputs.get(f"charge to {name}", inputs.get(f"cost to {name}"))  # in units of time
+        if charges is not None and charged_fields(result, name):
             paid = float((class_flows(result)[name] * charges).sum() * user_class.value_of_time)
             figures["toll_revenue"] = figures.get("toll_revenue", 0.0) + paid
     if time_unit:
         hours = figures.pop("vehicle_time") * HOURS[time_unit]
         figures["vehicle_hours"] = hours
-        figures["delay_hours"] = float((links.flow * (links.time - links.free_flow_time)).sum()) * HOURS[time_unit]
+        delay_on_links = float((links.flow * (links.time - links.free_flow_time)).sum())
+        figures["delay_hours"] = (delay_on_links + at_junctions) * HOURS[time_unit]
         figures["overloaded_km"] = float(links.distance_m[links.voc > 1].sum()) / 1000
         if hours:
             figures["speed_kmh"] = figures["vehicle_km"] / hours
@@ -134,7 +159,7 @@ class Result:
             a_node, b_node, name, link_type, distance_m, flow (vehicles), pce (with preloads), time, voc,
             free_flow_time, and a status of 'open' or 'closed'. A closed link has no times.
         notes: Sentences that say if it was copied from another scenario, or if its links have been edited since.
-        totals: vehicle_time, vehicle_km and overloaded_links, which counts directions over capacity.
+        totals: vehicle_time, on links and at junctions; vehicle_km; and overloaded_links, the directions over capacity.
         time_unit: 'seconds', 'minutes' or 'hours'; None if the run named none.
     """
 
@@ -145,33 +170,17 @@ class Result:
         self.settings: dict[str, Any] = saved.record.as_dict(exclude={"network"})
         self.time_unit: str | None = saved.record.time_unit
         self.convergence = pd.DataFrame({key: pd.Series(column) for key, column in saved.convergence.items()})
-        table = _per_direction(saved.table())
-        stock = {stem: _STOCK[stem.casefold()] for stem in table.columns if stem.casefold() in _STOCK}
-        if len(stock) < len(_STOCK):
-            raise InputError(f"'{self.name}' is not the result of a traffic assignment: it has no times or capacities.")
-        vehicles = table[[stem for stem in table.columns if stem.casefold() not in _NOT_VEHICLES]].sum(axis=1)
-        values = table[list(stock)].rename(columns=stock).assign(flow=vehicles)[["flow", "pce", "time", "voc"]]
-
+        table = saved.table()
+        values = self._link_values(table)
         self._network = _directed(saved.network())
         inputs = unpacked(recorded.solved) if recorded else _inferred_inputs(table, values, saved.admitted_links())
         key = ["link_id", "direction"]
         inputs = self._network[key].merge(inputs, on=key, how="left").drop(columns=key)
-        is_open = inputs.pop("open").eq(other=True)
-        self._inputs = inputs.where(is_open, axis=0)
-
-        links = self._on_network(values)
-        links["free_flow_time"] = self._inputs.free_flow_time
-        links["status"] = np.where(is_open, "open", "closed")
-        # A link with no flow may have no saved time.
-        links["time"] = links.time.where(is_open & (links.time > 0), links.free_flow_time)
-        self.links: gpd.GeoDataFrame = links[[*links.columns.drop(_SHOWN), *_SHOWN]]
+        self._is_open = inputs.pop("open").eq(other=True)
+        self._inputs = inputs.where(self._is_open, axis=0)
+        self._take_flows(table, saved.record.junction_time)
         self.notes: list[str] = self._provenance()
         self._warn_of_missing_links(values)
-        self.totals: dict[str, float] = {
-            "vehicle_time": float((values.flow * values.time).sum()),
-            "vehicle_km": float((self.links.flow * self.links.distance_m).sum() / 1000),
-            "overloaded_links": float((values.voc > 1).sum()),
-        }
 
     @cached_property
     def figures(self) -> dict[str, float]:
@@ -243,6 +252,31 @@ class Result:
         figures = [f"{label}: {figure}" for label, figure, _ in headlines(self.figures)]
         return "\n  ".join([f"{self.name} ({run})", *figures, *self.notes])
 
+    def _link_values(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the flow, pce, time and voc of a saved table, by link_id and direction."""
+        table = _per_direction(table)
+        stock = {stem: _STOCK[stem.casefold()] for stem in table.columns if stem.casefold() in _STOCK}
+        if len(stock) < len(_STOCK):
+            raise InputError(f"'{self.name}' is not the result of a traffic assignment: it has no times or capacities.")
+        vehicles = table[[stem for stem in table.columns if stem.casefold() not in _NOT_VEHICLES]].sum(axis=1)
+        return table[list(stock)].rename(columns=stock).assign(flow=vehicles)[["flow", "pce", "time", "voc"]]
+
+    def _take_flows(self, table: pd.DataFrame, junction_time: float | None) -> None:
+        """Set `links` and `totals` from a saved table."""
+        self._table, self._junction_time = table, junction_time
+        values = self._link_values(table)
+        links = self._on_network(values)
+        links["free_flow_time"] = self._inputs.free_flow_time
+        links["status"] = np.where(self._is_open, "open", "closed")
+        # A link with no flow may have no saved time.
+        links["time"] = links.time.where(self._is_open & (links.time > 0), links.free_flow_time)
+        self.links: gpd.GeoDataFrame = links[[*links.columns.drop(_SHOWN), *_SHOWN]]
+        self.totals: dict[str, float] = {
+            "vehicle_time": float((values.flow * values.time).sum()) + (junction_time or 0.0),
+            "vehicle_km": float((self.links.flow * self.links.distance_m).sum() / 1000),
+            "overloaded_links": float((values.voc > 1).sum()),
+        }
+
     def _companion(self, kind: Companion) -> pd.DataFrame:
         if (table := self._saved.companion(kind)) is None:
             raise InputError(
@@ -302,7 +336,12 @@ def _turn_lines(turns: pd.DataFrame, network: pd.DataFrame) -> pd.Series:
 def _inferred_inputs(table: pd.DataFrame, values: pd.DataFrame, admitted: pd.Index) -> pd.DataFrame:
     """Infer the inputs of a result that did not record its network, from its columns and the links' present modes."""
     values = values.reindex(values.index.union(pd.MultiIndex.from_product([admitted, [1, -1]])))
-    factor = table.rename(columns=str.casefold).reindex(index=values.index, columns=["delay_factor"]).delay_factor
+    factor = (
+        _per_direction(table)
+        .rename(columns=str.casefold)
+        .reindex(index=values.index, columns=["delay_factor"])
+        .delay_factor
+    )
     columns = {
         "open": values.index.get_level_values(0).isin(admitted) | (values.flow > 0),
         "free_flow_time": (values.time / factor.where(factor > 0)).mask(values.time == 0, 0.0),

@@ -1,6 +1,7 @@
 """Reading what an assignment file names in a scenario, as inputs."""
 
 import logging
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from aeq_cmm.data.assignment_file.config import ClassConfig, Config, TurnsConfig
 from aeq_cmm.data.choice_settings import PerceptionSettings, RouteSettings, parse
 from aeq_cmm.data.inputs.checked import Inputs, checked_inputs
 from aeq_cmm.data.inputs.classes import UserClass
+from aeq_cmm.data.inputs.fixed_costs import FixedCosts, with_summed_field
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.data.inputs.scenario_links import ScenarioLinks
 from aeq_cmm.data.inputs.supply import Supply
@@ -34,7 +36,7 @@ def read_inputs(
     faults: Faults,
     logger: logging.Logger,
     *,
-    all_skims: bool,
+    in_study: bool,
 ) -> Inputs:
     """Read and check the inputs, unless there are faults, found here or before.
 
@@ -49,7 +51,7 @@ def read_inputs(
         refuse(faults)
     queries = config.select_links.selection if config.select_links else {}
     matrix_bytes = sum(
-        dense_bytes(zones, len(block.matrix_cores) or 1, len(block.skims) or all_skims, len(queries))
+        dense_bytes(zones, len(block.matrix_cores) or 1, len(block.skims) or in_study, len(queries))
         for block in config.traffic_classes.values()
     )
     check_memory(matrix_bytes)
@@ -58,11 +60,12 @@ def read_inputs(
     author = files.author(files.config_path)
     turns = _turns(config, files, networks, faults)
     all_routes, all_perception = read_choices(config, files, faults)
+    table, cost_fields = _fixed_costs(config, network.links)
     classes = []
     for name, block in config.traffic_classes.items():
         letter = _mode_letter(name, block.network_mode, network.modes, faults)
         excluded, notes = excluded_roads(name, block.excluded_links, networks, author, faults)
-        links = Links.of_network(network.links, network.zone_id, _closed_links(letter, excluded, network.links))
+        links = Links.of_network(table, network.zone_id, _closed_links(letter, excluded, table))
         links.notes |= dict.fromkeys(notes)
         cores = block.matrix_cores or [block.matrix_core or TRIPS]
         if len(set(cores)) < len(cores):
@@ -77,8 +80,7 @@ def read_inputs(
             blocked=block.blocked_centroid_flows,
             pce=block.pce,
             vot=block.vot,
-            fixed_cost_field=(block.fixed_cost or "").lower(),
-            fixed_cost_multiplier=block.fixed_cost_multiplier,
+            **cost_fields[name],
             skim_fields=list(block.skims),
             selections=selected_links(queries, links, networks, author, faults),
             known_link_ids=_known_link_ids(links, networks) if routes.supplied or all_routes.supplied else None,
@@ -101,6 +103,22 @@ def read_choices(
             routes["supplied"] = files.path(block.routes.supplied, "routes")
     perception = block.perception.model_dump(exclude_unset=True)
     return parse(RouteSettings, routes, "routes"), parse(PerceptionSettings, perception, "perception")
+
+
+def _fixed_costs(config: Config, links: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, dict[str, Any]]]:
+    """Return the links with any sums of fields added, and by class name the fields of `UserClass` that state costs."""
+    cost_fields: dict[str, dict[str, Any]] = {}
+    for number, (name, block) in enumerate(config.traffic_classes.items(), 1):
+        terms = {field: multiplier * block.fixed_cost_multiplier for field, multiplier in block.fixed_cost.items()}
+        cost_fields[name] = {"charges": block.charges}
+        if len(terms) > 1:
+            summed_field = f"fixed_cost_of_class_{number}"
+            links = with_summed_field(links, summed_field, FixedCosts(terms))
+            cost_fields[name] |= {"fixed_cost_field": summed_field, "cost_terms": terms}
+        elif terms:
+            [(field, multiplier)] = terms.items()
+            cost_fields[name] |= {"fixed_cost_field": field, "fixed_cost_multiplier": multiplier}
+    return links, cost_fields
 
 
 def _supply(config: Config, links: Links, faults: Faults) -> Supply:

@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 from typing import Any
 
-from aeq_cmm.common.checks import number
+from aeq_cmm.common.checks import number, whole_number
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.data.assignment.methods import method_named
 from aeq_cmm.data.assignment.methods.protocol import LoadingMethod
@@ -29,6 +29,7 @@ class Request:
     cluster: Any = None
     method: str | None = None
     spread: float | None = None
+    seed: int | None = None
 
 
 def overridden(config: Config, request: Request) -> Config:
@@ -115,4 +116,8 @@ def _choices(block: Config | ClassConfig, method_in_file: str, request: Request)
     if request.spread is not None:
         keys = perception.model_dump(exclude_unset=True, exclude={"variance", "variance_field"})
         perception = parse(type(perception), keys | {"spread": number("spread", request.spread, above=0)}, "")
+    if request.seed is not None:
+        seed = {"seed": whole_number("seed", request.seed, 0)}
+        routes = parse(type(routes), routes.model_dump(exclude_unset=True) | seed, "")
+        perception = parse(type(perception), perception.model_dump(exclude_unset=True) | seed, "")
     return {"routes": routes, "perception": perception}

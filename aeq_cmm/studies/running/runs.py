@@ -38,6 +38,7 @@ def run(
     cluster: Any = None,
     method: str | None = None,
     spread: float | None = None,
+    seed: int | None = None,
 ) -> StochasticAssignment:
     """Run an assignment file, save its outputs all together, and return the finished assignment.
 
@@ -52,8 +53,9 @@ def run(
         cluster: A `dask.distributed.Client` to solve on.
         method: The route method of every class, in place of the file's.
         spread: The spread of every class, in place of the file's.
+        seed: The seed of every class's routes and draws, in place of the file's.
     """
-    request = Request(config, algorithm, name, allow_unreachable, overwrite, cluster, method, spread)
+    request = Request(config, algorithm, name, allow_unreachable, overwrite, cluster, method, spread, seed)
     model = read_scenario(locate(project, scenario), request)
     assignment = _assignment(model, installed.project_for_scripts(project, model.home))
     with installed.refreshing_open_project(project):

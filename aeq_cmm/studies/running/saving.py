@@ -2,25 +2,36 @@
 
 import hashlib
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from aeq_cmm.common.files import file_name
 from aeq_cmm.data.assignment.run import Run
 from aeq_cmm.data.assignment.solution import Solution
 from aeq_cmm.data.assignment_file.config import Config
 from aeq_cmm.data.inputs.checked import Inputs
-from aeq_cmm.data.inputs.classes import COST_SKIMS
+from aeq_cmm.data.inputs.classes import CHARGES_SKIM, COST_SKIMS
 from aeq_cmm.data.inputs.route_files import read_tag, write_routes
+from aeq_cmm.data.inputs.warm import on_zones
 from aeq_cmm.data.project import storage
 from aeq_cmm.data.project.folders import ScenarioFolder
-from aeq_cmm.data.project.names import SELECTED, SENSITIVITIES, SKIMS_OF, TURNS, UNASSIGNED, Names
-from aeq_cmm.data.project.outputs import RunOutputs, check_cores, check_queries
+from aeq_cmm.data.project.names import (
+    MATCHED_BASE,
+    REPEATS,
+    SELECTED,
+    SENSITIVITIES,
+    SKIMS_OF,
+    TURNS,
+    UNASSIGNED,
+    Names,
+)
+from aeq_cmm.data.project.outputs import MATCHED_CORES, RunOutputs, check_cores, check_queries
 from aeq_cmm.data.project.owned_files import routes_path
 from aeq_cmm.data.project.pieces import ASSIGNMENT, SELECT_LINK, File, Outputs
 from aeq_cmm.data.project.provenance import with_network_record
@@ -28,15 +39,15 @@ from aeq_cmm.data.tables.csv_files import write_csv
 from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.errors import InputError, SaveError
 
-_FOR_BENEFITS = {f"{skim}_{kind}" for skim in COST_SKIMS[1:] for kind in ("final", "blended")}
+_FOR_BENEFITS = {f"{skim}_{kind}" for skim in (*COST_SKIMS[1:], CHARGES_SKIM) for kind in ("final", "blended")}
 
 
-def check_names(home: ScenarioFolder, config: Config, *, overwrite: bool, all_skims: bool = False) -> None:
+def check_names(home: ScenarioFolder, config: Config, *, overwrite: bool, in_study: bool = False) -> None:
     """Refuse names that could not be saved, before the solve."""
     name = config.assignment.result_name
     select_link_table, select_link_matrix = _select_link_names(config)
     classes = config.traffic_classes
-    matrices = [(f"{name}_{key}", SKIMS_OF + key) for key, block in classes.items() if block.skims or all_skims]
+    matrices = [(f"{name}_{key}", SKIMS_OF + key) for key, block in classes.items() if block.skims or in_study]
     for block in classes.values():
         check_cores((f"{field}_final", f"the skim '{field}'") for field in block.skims)
     if config.assignment.allow_unreachable:
@@ -53,6 +64,7 @@ def check_names(home: ScenarioFolder, config: Config, *, overwrite: bool, all_sk
         if select_link_matrix:
             matrices.append((select_link_matrix, SELECTED))
     wanted = {TURNS: config.assignment.save_turns, SENSITIVITIES: config.assignment.save_sensitivities}
+    wanted |= dict.fromkeys((MATCHED_BASE, REPEATS), in_study)
     companions = [(kind.table_name(name), kind.procedure) for kind in wanted if wanted[kind]]
     tables = [(name, ASSIGNMENT), *companions]
     if select_link_table:
@@ -74,9 +86,10 @@ class Finished(NamedTuple):
     solution: Solution | None = None  # if it is given, the same command can start from it after a failed save
 
 
-def gather(home: ScenarioFolder, run: Run, config: Config, base_costs: Mapping[str, Floats] | None = None) -> Outputs:
-    """Gather all that a file asks for. A study of scenarios gives `base_costs`, by class, and always gets skims."""
-    in_study = base_costs is not None
+def gather(
+    home: ScenarioFolder, run: Run, config: Config, *, in_study: bool = False, base: Solution | None = None
+) -> RunOutputs:
+    """Gather all that a file asks for. A run `in_study` always gets skims, and a scheme those of its matched `base`."""
     name = config.assignment.result_name
     outputs = RunOutputs(run)
     if config.select_links:
@@ -87,11 +100,10 @@ def gather(home: ScenarioFolder, run: Run, config: Config, base_costs: Mapping[s
     for class_index, (key, block) in enumerate(config.traffic_classes.items()):
         if block.skims or in_study:
             wanted = {f"{field}_{kind}" for field, kinds in block.skims.items() for kind in kinds}
-            if "blended" not in block.skims.get(config.assignment.time_field.casefold(), ()):
+            if in_study or "blended" not in block.skims.get(config.assignment.time_field.casefold(), ()):
                 wanted.add("congested_time_blended")  # for the zones' mean trip times
-            outputs.add_skims(
-                name, class_index, run.skims(class_index), wanted | _FOR_BENEFITS, base_cost=(base_costs or {}).get(key)
-            )
+            base_skims = _base_skims(base, key, run.zone_id) if base else None
+            outputs.add_skims(name, class_index, run.skims(class_index), wanted | _FOR_BENEFITS, more_cores=base_skims)
 
     if config.assignment.save_turns and isinstance(run, Solution):
         outputs.add_companion(name, TURNS, run.turn_flows())
@@ -118,6 +130,17 @@ def kept_routes(home: ScenarioFolder, config: Config, inputs: Inputs) -> Path | 
     """Return the file of routes of an unsaved solution to these very inputs, if there is one."""
     path = _kept_folder(home, config) / "routes.parquet"
     return path if path.exists() and read_tag(path) == _digest(config, inputs) else None
+
+
+def _base_skims(base: Solution, class_name: str, zone_id: Ints) -> dict[str, Floats]:
+    """Return the skims of a matched base's class on its scheme's zones, under the names that the scheme saves them."""
+    if class_name not in base.cores:
+        return {}
+    skims = base.skims(base.inputs.names.index(class_name)).blended
+    zone = pd.Index(base.zone_id).get_indexer(zone_id)
+    return {
+        core: on_zones(skims.core(skim), zone, np.inf) for skim, core in MATCHED_CORES.items() if skim in skims.names
+    }
 
 
 def _select_link_names(config: Config) -> tuple[str | None, str | None]:

@@ -37,17 +37,17 @@ class Scenario:
         return self.home.name
 
 
-def read_scenario(home: ScenarioFolder, request: Request, *, all_skims: bool = False) -> Scenario:
-    """Read a scenario, and refuse whatever could not be solved or saved. `all_skims` gives every class cost skims."""
+def read_scenario(home: ScenarioFolder, request: Request, *, in_study: bool = False) -> Scenario:
+    """Read a scenario, and refuse whatever could not be solved or saved. One `in_study` saves more."""
     files = _current_files(home, request)
     path = files.config_path
     config = overridden(read_config(path), request)
     faults = Faults()
     with faults.collect():
-        saving.check_names(home, config, overwrite=request.overwrite, all_skims=all_skims)
+        saving.check_names(home, config, overwrite=request.overwrite, in_study=in_study)
     network = read_network(home.path)
     settings = _settings(home, config, request)
-    inputs = read_inputs(config, files, network, faults, settings.progress.logger, all_skims=all_skims)
+    inputs = read_inputs(config, files, network, faults, settings.progress.logger, in_study=in_study)
     why_no_routes = method_of(inputs).why_no_routes
     if why_no_routes and config.assignment.save_routes and settings.algorithm == "mnp-sue":
         raise InputError(f"{why_no_routes} Remove 'save_routes' from {path.name}, or use 'sampled'.")
@@ -55,7 +55,7 @@ def read_scenario(home: ScenarioFolder, request: Request, *, all_skims: bool = F
     has_turns = any(class_inputs.graph.split for class_inputs in inputs.classes)
     if has_turns and settings.algorithm in MODELS and "save_turns" not in config.assignment.model_fields_set:
         config = config.model_copy(update={"assignment": config.assignment.model_copy(update={"save_turns": True})})
-        saving.check_names(home, config, overwrite=request.overwrite, all_skims=all_skims)
+        saving.check_names(home, config, overwrite=request.overwrite, in_study=in_study)
     return Scenario(home, config, files, network, inputs, settings)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from aeq_cmm.common.files import file_name
 from aeq_cmm.data.tables.csv_files import write_csv
+from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.analysis.selecting import Selection
 from aeq_cmm.studies.views.bands import Subject
 from aeq_cmm.studies.views.geopackage import layers_of
@@ -17,12 +18,14 @@ from aeq_cmm.studies.views.report import write_report
 def publish(
     subject: Subject, folder: Path, routes: Sequence[tuple[int, int]] = (), selections: Sequence[Selection] = ()
 ) -> Iterator[Path]:
-    """Write the layers, the page, the table and the list of layers, and yield the path of each."""
+    """Write the layers, the page, the tables and the list of layers, and yield the path of each."""
     page = page_path(folder, subject.name)
     layers = layers_of(subject, routes, selections)
     yield write_layers(layers, page.with_suffix(".gpkg"), subject.name)
     yield write_report(subject, page, routes=routes)
     yield write_csv(page.with_suffix(".csv"), subject.links.drop(columns="geometry"), mark=True)
+    if isinstance(subject, Comparison):
+        yield write_csv(page.with_name(f"{page.stem}_differences.csv"), subject.differences, mark=True)
     yield write_layer_list(layers, page.with_suffix(".gpkg"), subject.name)
 
 

@@ -8,7 +8,8 @@ from aeq_cmm.common.files import PathLike, write_file
 from aeq_cmm.data.project.names import SENSITIVITIES
 from aeq_cmm.errors import amount
 from aeq_cmm.studies.analysis.comparison import Comparison
-from aeq_cmm.studies.analysis.headlines import headlines
+from aeq_cmm.studies.analysis.differences import in_words
+from aeq_cmm.studies.analysis.headlines import PART_NAMES, headlines
 from aeq_cmm.studies.analysis.result import Result, has_companion, record_of
 from aeq_cmm.studies.views.bands import WORSE, Subject
 from aeq_cmm.studies.views.figures import inline, plot_convergence, plot_flows
@@ -20,8 +21,26 @@ from aeq_cmm.studies.views.templates import render
 
 _ROADS_LISTED = 15
 _ZONES_LISTED = 8
-_NOT_SETTINGS = {"Computer name", "Procedure ID", "Route digest", "save_path_files", "path_file_feather_format"}
-_OUTCOMES = {"RGap", "Route gap", "Routes", "Base run", "Sampling error", "Draws"}  # differ in any two runs
+_DIFFERENCES_LISTED = 50
+_NOT_SETTINGS = {
+    "Computer name",
+    "Procedure ID",
+    "Route digest",
+    "Demand digest",
+    "Matched base",
+    "Cross-checks",
+    "save_path_files",
+    "path_file_feather_format",
+}
+_OUTCOMES = {
+    "RGap",
+    "Route gap",
+    "Routes",
+    "Base run",
+    "Junction time",
+    "Sampling error",
+    "Draws",
+}  # differ in any two runs
 
 
 def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int, int]] = ()) -> Path:
@@ -46,6 +65,9 @@ def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int
         script=script(),
         roads=[(road, subject.links.iloc[road.top]) for road in roads],
         listed={label: measures.columns[label] for label in measures.listed},
+        inputs=_input_differences(subject),
+        parts=_parts_by_class(subject),
+        part_names=PART_NAMES,
         zones=_winners_and_losers(subject),
         widening=_widening(subject),
         charts={"Convergence": inline(plot_convergence(subject)), "Flows": inline(plot_flows(subject))},
@@ -60,6 +82,21 @@ def _settings_table(results: Sequence[Result]) -> dict[str, list[str]]:
     by_result = [dict(_flattened(result.settings)) for result in results]
     keys = dict.fromkeys(key for settings in by_result for key in settings)
     return {key: [settings.get(key, "") for settings in by_result] for key in keys}
+
+
+def _input_differences(subject: Subject) -> dict[str, Any] | None:
+    """Return the first differences between two results' inputs, and how many more there are."""
+    if isinstance(subject, Result):
+        return None
+    listed = subject.differences.head(_DIFFERENCES_LISTED)
+    return {"listed": in_words(listed), "more": len(subject.differences) - len(listed)}
+
+
+def _parts_by_class(subject: Subject) -> dict[str, Any] | None:
+    """Return the parts of each class's benefit, if there are several classes and the parts are known."""
+    if isinstance(subject, Result) or subject.parts is None or len(subject.parts) < 2:
+        return None
+    return dict(subject.parts.dropna().round(6).iterrows())
 
 
 def _winners_and_losers(subject: Subject) -> dict[str, list[Any]] | None:
@@ -103,9 +140,11 @@ def _notes(result: Result) -> list[str]:
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     """Yield the name and the text of each setting. A nested setting's name starts with those of its parents."""
     for key, value in settings.items():
+        if value is None or key in _NOT_SETTINGS:
+            continue
         if isinstance(value, Mapping):
             yield from _flattened(value, prefix if key == "Classes" else f"{prefix}{key} › ")
-        elif value is not None and key not in _NOT_SETTINGS:
+        else:
             yield prefix + key, _setting_text(value)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aeq_cmm.data.assignment.methods.protocol import BlockJobs, ClassChange
+from aeq_cmm.data.assignment.methods.protocol import BlockJobs, ClassChange, Solved
 from aeq_cmm.data.assignment.settings import Settings
 from aeq_cmm.data.inputs.carrying import Carrier
 from aeq_cmm.data.inputs.checked import Inputs
@@ -14,11 +14,11 @@ from aeq_cmm.data.records.run_record import RunRecord
 from aeq_cmm.engine.blocks.partition import arrivals
 from aeq_cmm.engine.blocks.problem import BaseRoutes
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium
-from aeq_cmm.engine.kernels import Floats, Ints
+from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.search.generators import ALL
 from aeq_cmm.engine.simulation import replay
-from aeq_cmm.engine.simulation.simulating import NEEDED_GAP, SimulationState, Sweep, batches_at, shares, simulate
+from aeq_cmm.engine.simulation.simulating import NEEDED_GAP, SimulationState, Sweep, shares, simulate
 from aeq_cmm.errors import InputError
 
 _NO_ROUTES = "The method 'all' keeps no routes."
@@ -81,14 +81,7 @@ class SolvedAllRoutes:
     equilibrium: Equilibrium
     state: SimulationState
     vehicles: list[Floats]  # [class][arc]
-    jobs = BlockJobs(
-        replay.turn_flows,
-        replay.pair_trips,
-        replay.select_link,
-        replay.solved_routes,
-        replay.skim,
-        replay.zero_demand_pairs,
-    )
+    jobs = BlockJobs(replay.turn_flows, replay.pair_trips, replay.select_link, replay.solved_routes, replay.skim)
 
     def arc_flows(self) -> list[Floats]:
         """Return each class's vehicles, by core and arc. Travellers are drawn again only if there are several cores."""
@@ -117,13 +110,6 @@ class SolvedAllRoutes:
         """Refuse, as there are no routes."""
         raise InputError(f"{_NO_ROUTES} So it has none to supply.")
 
-    def sampling_effort(self, change: ClassChange, origin: Ints, destination: Ints) -> Ints:
-        """Return the batches of travellers that the scheme will draw toward each of this base's zones."""
-        batches = np.full(len(self.inputs.zone_id), 2)
-        in_both = change.base_zone >= 0
-        batches[change.base_zone[in_both]] = batches_at(self._shares_in_scheme(change), self.state.level)[in_both]
-        return batches
-
     def start_scheme(
         self, inputs: Inputs, changes: Sequence[ClassChange]
     ) -> tuple[WarmStart | None, dict[str, BaseRoutes]]:
@@ -144,10 +130,24 @@ class SolvedAllRoutes:
         start.draws = self.state._replace(share=list(share.values()), delays=delays)
         return start, {}
 
+    def start_again(self) -> WarmStart:
+        """Return a start that meets the same travellers."""
+        start = WarmStart()
+        start.draws = self.state
+        return start
+
+    def start_matched(self, scheme: Solved, changes: Sequence[ClassChange]) -> WarmStart | None:
+        """Return a start with as many draws as the scheme had, if it needed more for its precision."""
+        if not isinstance(scheme, SolvedAllRoutes) or scheme.state.level <= self.state.level:
+            return None
+        start = WarmStart()
+        start.draws = self.state._replace(level=scheme.state.level)
+        return start
+
     def _shares_in_scheme(self, change: ClassChange) -> Floats:
         """Return each zone's share of the draws: this base's, or the scheme's own where the base drew none."""
         in_base = np.append(self.state.share[change.base_index], 0.0)[change.base_zone]
-        return np.where(in_base > 0, in_base, shares(arrivals(change.new.user_class.demand)))
+        return np.where(in_base > 0, in_base, shares(arrivals(change.trips[:, :, None])))
 
 
 def _precision(inputs: Inputs) -> float:

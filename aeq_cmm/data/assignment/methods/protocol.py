@@ -16,7 +16,6 @@ from aeq_cmm.engine.blocks.skims import BlockSkims
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium
 from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.engine.loading import Loading
-from aeq_cmm.engine.routes.table import RouteTable
 
 
 class BlockJobs(NamedTuple):
@@ -27,7 +26,6 @@ class BlockJobs(NamedTuple):
     select_link: Callable[[Block, Floats], Selected]
     solved_routes: Callable[..., SolvedRoutes]
     skim: Callable[[Block, Floats, Floats, bool], BlockSkims]
-    zero_demand_pairs: Callable[..., tuple[Ints, Ints, Floats, RouteTable | None]]
 
 
 class ClassChange(NamedTuple):
@@ -38,8 +36,7 @@ class ClassChange(NamedTuple):
     new: ClassInputs
     carrier: Carrier
     base_zone: Ints  # [zone of the scheme] its index in the base, or -1
-    weight: Floats  # [origin, destination] the trips in the base, or else in the scheme, over the base's mean
-    new_routes: RouteTable | None = None  # on the base's links, for the pairs that have trips in the scheme alone
+    trips: Floats  # [origin, destination] those that decide how much is sampled: the base's, or else the scheme's
 
 
 class Solved(Protocol):
@@ -65,13 +62,16 @@ class Solved(Protocol):
     def warm_start(self) -> WarmStart:
         """Return the routes that a later run can start from, or refuse if there are none."""
 
-    def sampling_effort(self, change: ClassChange, origin: Ints, destination: Ints) -> Floats | Ints:
-        """Return the `effort` for `zero_demand_pairs` that treats a scheme's new pairs as the scheme will."""
-
     def start_scheme(
         self, inputs: Inputs, changes: Sequence[ClassChange]
     ) -> tuple[WarmStart | None, dict[str, BaseRoutes]]:
         """Return what a scheme starts from, and by class name what it needs to know of this base's routes."""
+
+    def start_again(self) -> WarmStart:
+        """Return a start from which the same pairs are solved on the same routes or draws."""
+
+    def start_matched(self, scheme: "Solved", changes: Sequence[ClassChange]) -> WarmStart | None:
+        """Return a start that gives this base the routes or draws that its scheme added, or None if it added none."""
 
 
 class LoadingMethod(Protocol):

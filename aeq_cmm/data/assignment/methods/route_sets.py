@@ -6,14 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from aeq_cmm.data.assignment.methods.protocol import BlockJobs, ClassChange
+from aeq_cmm.data.assignment.methods.protocol import BlockJobs, ClassChange, Solved
 from aeq_cmm.data.assignment.settings import Settings
+from aeq_cmm.data.inputs.carrying import Carrier
 from aeq_cmm.data.inputs.checked import Inputs
-from aeq_cmm.data.inputs.turns import changed_turns
+from aeq_cmm.data.inputs.turns import turn_savings
 from aeq_cmm.data.inputs.warm import ClassStart, WarmStart, on_zones, route_counts
 from aeq_cmm.data.records.run_record import RunRecord
 from aeq_cmm.engine.blocks import outputs, skims
 from aeq_cmm.engine.blocks.block import ROUTE_GAP
+from aeq_cmm.engine.blocks.partition import mean_trips
 from aeq_cmm.engine.blocks.problem import BaseRoutes
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium, Iteration, equilibrate
 from aeq_cmm.engine.equilibrium.starting import first_routes
@@ -38,16 +40,16 @@ class OnRouteSets:
     def solve(self, inputs: Inputs, settings: Settings, loading: Loading, start: WarmStart | None) -> "SolvedRouteSets":
         """Find routes, and then the equilibrium on them. The blocks already hold any routes of `start`."""
         report = settings.progress.record
-        flows_to_sample_at = None
+        sampled_at = None
         if any(travellers.generation.method == SAMPLED for travellers in loading.travellers):
             loading.prepare_draws()
-            flows_to_sample_at = rough_flows(loading)
-        first = first_routes(loading, flows_to_sample_at, settings.rgap)
+            sampled_at = rough_flows(loading) if start is None or start.sampled_at is None else start.sampled_at
+        first = first_routes(loading, sampled_at, settings.rgap)
         if isinstance(first, Equilibrium):  # the start was at equilibrium already
             report(Iteration(1, first.point.rgap, first.gap.overall, loading.routes))
-            return SolvedRouteSets(inputs, settings, loading, first)
+            return SolvedRouteSets(inputs, settings, loading, first, sampled_at)
         equilibrium = equilibrate(loading, first, settings.solver, settings.rgap, settings.max_iter, report)
-        return SolvedRouteSets(inputs, settings, loading, equilibrium)
+        return SolvedRouteSets(inputs, settings, loading, equilibrium, sampled_at)
 
 
 @dataclass
@@ -58,14 +60,8 @@ class SolvedRouteSets:
     settings: Settings
     loading: Loading
     equilibrium: Equilibrium
-    jobs = BlockJobs(
-        outputs.turn_flows,
-        outputs.pair_trips,
-        outputs.select_link,
-        outputs.solved_routes,
-        skims.skim,
-        skims.zero_demand_pairs,
-    )
+    sampled_at: Floats | None  # [link] the flows at whose times the routes were sampled
+    jobs = BlockJobs(outputs.turn_flows, outputs.pair_trips, outputs.select_link, outputs.solved_routes, skims.skim)
 
     def arc_flows(self) -> list[Floats]:
         """Return each class's vehicles, by core and arc."""
@@ -93,10 +89,6 @@ class SolvedRouteSets:
             starts[class_index].blocks.append(block)
         return WarmStart(zip(self.inputs.names, starts, strict=True))
 
-    def sampling_effort(self, change: ClassChange, origin: Ints, destination: Ints) -> Floats:
-        """Return each pair's weight, which decides how many routes are sampled for it."""
-        return change.weight[origin, destination]
-
     def start_scheme(
         self, inputs: Inputs, changes: Sequence[ClassChange]
     ) -> tuple[WarmStart | None, dict[str, BaseRoutes]]:
@@ -110,14 +102,49 @@ class SolvedRouteSets:
             if isinstance(routes, ClassStart) and old.routes.model_dump() == new.routes.model_dump():
                 start[new.name], lost = _carry_routes(routes, change, self.settings.cores)
                 base_routes[new.name] = self._base_routes(change, lost)
-        return start or None, base_routes
+        if not start:
+            return None, {}
+        if self.sampled_at is not None:
+            start.sampled_at = changes[0].carrier.flows(self.sampled_at)
+        return start, base_routes
+
+    def start_again(self) -> WarmStart:
+        """Return a start on these very routes, which may not grow."""
+        start = self.warm_start()
+        start.sampled_at = self.sampled_at
+        start.may_grow = False
+        return start
+
+    def start_matched(self, scheme: Solved, changes: Sequence[ClassChange]) -> WarmStart | None:
+        """Return a start on these routes and on those that the scheme added, where this base's network has them."""
+        if not isinstance(scheme, SolvedRouteSets):
+            return None
+        added = {}
+        for change in changes:
+            old, new = change.old.user_class, change.new.user_class
+            routes = scheme.added_routes(new.name)
+            if routes is not None and len(routes.origin):
+                added[old.name] = Carrier(new.links, old.links).routes(routes, change.old.graph)
+        if not any(len(routes.origin) for routes in added.values()):
+            return None
+        start = self.start_again()
+        start.added = added
+        return start
+
+    def added_routes(self, class_name: str) -> RouteTable | None:
+        """Return the routes that a scheme's class added to those of its base, or None if it took none from there."""
+        class_index = self.inputs.names.index(class_name)
+        if self.inputs.classes[class_index].base_routes is None:
+            return None
+        label = np.arange(len(self.inputs.links), dtype=np.int32)
+        arguments = [(label,) if name == class_name else None for name in self.inputs.names]
+        return join([routes for _, routes in self.loading.pool.each(outputs.added_routes, arguments)])
 
     def _base_routes(self, change: ClassChange, lost: Ints) -> BaseRoutes:
-        # A ban that has come or gone is an infinite change, which makes the link count as new.
-        turn_change = changed_turns(change.carrier, change.old.graph, change.new.graph)
         search_cost = change.carrier.values(self.loading.search_cost[change.base_index], np.inf)
-        final_cost = change.carrier.values(self.equilibrium.point.time + change.old.fixed_cost, np.inf)
-        return BaseRoutes(search_cost + turn_change, final_cost + turn_change, lost, change.weight)
+        # A turn that is cheaper in the scheme counts as if the link before it had been dearer in the base.
+        search_cost += turn_savings(change.carrier, change.old.graph, change.new.graph)
+        return BaseRoutes(search_cost, lost, change.trips / mean_trips(change.old.user_class.demand))
 
     @cached_property
     def _route_digests(self) -> list[str]:
@@ -133,13 +160,8 @@ class SolvedRouteSets:
 
 def _carry_routes(start: ClassStart, change: ClassChange, cores: int) -> tuple[ClassStart | RouteTable, Ints]:
     """Return the base's routes in the scheme, and how many each pair loses, or -1 if the routes must stay fixed."""
-    in_base: ClassStart | RouteTable = start
-    if change.new_routes is None:
-        in_scheme = start.carried_by(change.carrier, change.new.graph, cores)
-    else:
-        in_base = join([start.written_out(), change.new_routes])
-        in_scheme = change.carrier.routes(in_base, change.new.graph)
-    base_counts = on_zones(route_counts(in_base, start.graph.zones), change.base_zone, 0)
+    in_scheme = start.carried_by(change.carrier, change.new.graph, cores)
+    base_counts = on_zones(route_counts(start, start.graph.zones), change.base_zone, 0)
     lost = base_counts - route_counts(in_scheme, len(change.base_zone))
     settings = change.new.user_class.routes
     if settings.supplied is not None and not settings.grow:

@@ -59,5 +59,5 @@ def run_stock(assignment: StochasticAssignment, inputs: Inputs, settings: Settin
     if any(class_inputs.graph.split for class_inputs in inputs.classes):
         raise InputError(NO_TURNS.format(settings.algorithm))
     unassigned = unreachable_trips(check_reachability(inputs, settings))
-    assignment._latest.run = StockRun(assignment, assignment._options, unassigned, log=True)
+    assignment._latest.run = StockRun(assignment, assignment._options, unassigned, log=True, inputs=inputs)
     return assignment._latest.run

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from aequilibrae import TrafficAssignment
 
+from aeq_cmm.data.assignment.describing import describe_fixed_costs, solved_network
 from aeq_cmm.data.assignment.run import Matrix, Skims, new_identity
 from aeq_cmm.data.host import stock_checks
 from aeq_cmm.data.host.aeq1 import internals
@@ -18,6 +19,7 @@ from aeq_cmm.data.host.aeq1.reading import (
     user_class,
 )
 from aeq_cmm.data.host.parameters import usable_cores
+from aeq_cmm.data.inputs.checked import Inputs
 from aeq_cmm.data.inputs.classes import check_demand
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.data.inputs.supply import Supply
@@ -28,11 +30,19 @@ from aeq_cmm.errors import Faults, InputError, refuse
 
 
 class StockRun:
-    """A `Run` by a stock algorithm. Making one runs it."""
+    """A `Run` by a stock algorithm. Making one runs it. It has `inputs` if it comes from an assignment file."""
 
     def __init__(
-        self, assignment: TrafficAssignment, options: GraphOptions, unassigned: pd.DataFrame | None, *, log: bool
+        self,
+        assignment: TrafficAssignment,
+        options: GraphOptions,
+        unassigned: pd.DataFrame | None,
+        *,
+        log: bool,
+        inputs: Inputs | None = None,
     ) -> None:
+        self._inputs = inputs
+        self.turn_rules: pd.DataFrame | None = None
         self._assignment = assignment
         self.unassigned = unassigned
         self.procedure_id, self.timestamp = new_identity()
@@ -48,7 +58,7 @@ class StockRun:
             for traffic_class in assignment.classes
         }
         self.converged = stock_checks.check_convergence(algorithm, solver.rgap, solver.rgap_target)
-        self.network = _solved_network(assignment)
+        self.network = _solved_network(assignment) if inputs is None else solved_network(inputs)
         self.convergence = solver.convergence_report
         for class_index, (name, traffic_class) in enumerate(zip(self.cores, assignment.classes, strict=True)):
             links = internals.links_of(traffic_class.graph)
@@ -75,6 +85,8 @@ class StockRun:
         record.vdf_parameters = dict(internals.specification(assignment).get("VDF parameters", {}))
         record.time_field, record.capacity_field = assignment.time_field, assignment.capacity_field
         for class_index, name in enumerate(self.cores):
+            if self._inputs is not None:
+                describe_fixed_costs(record.classes[name], self._inputs.classes[class_index].user_class)
             stock_checks.count_trips(record.classes[name], name, self.trips(class_index), self.unassigned)
         return record
 

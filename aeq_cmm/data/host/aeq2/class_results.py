@@ -21,7 +21,7 @@ def as_skimming_outputs(skims: Matrix) -> SkimmingOutputs:
 
 
 class ClassResults:
-    """It offers the figures of AequilibraE's `AssignmentResults`. Its arrays are in the network's order."""
+    """It offers the figures of AequilibraE's `AssignmentResults`. Its arrays are in the link order of AequilibraE's `Network`."""
 
     def __init__(self, solution: Solution, class_index: int, order: LinkOrder) -> None:
         self._solution = solution
@@ -66,11 +66,7 @@ class ClassResults:
     @property
     def total_turn_penalty(self) -> float:
         """The penalties that all its vehicles meet."""
-        if not (split := self._class.graph.split):
-            return 0.0
-        before, after, flow = self._solution.turning[self._index]
-        penalty = split.movements.penalty[split.movements.between(before, after)]
-        return float(flow[flow > 0] @ penalty[flow > 0])
+        return self._solution.junction_times[self._index]
 
     @property
     def unassigned_demand(self) -> float:

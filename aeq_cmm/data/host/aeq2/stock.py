@@ -14,7 +14,7 @@ from aequilibrae.routing.network import Network
 from aequilibrae.traffic import TrafficAssignment, TrafficClass
 from aequilibrae.traffic.vdf import bpr
 
-from aeq_cmm.data.assignment.describing import describe_model, solved_network, unreachable_trips
+from aeq_cmm.data.assignment.describing import describe_model, solved_network, solved_turns, unreachable_trips
 from aeq_cmm.data.assignment.run import Matrix, Skims, new_identity
 from aeq_cmm.data.assignment.settings import Settings
 from aeq_cmm.data.assignment.solve import check_reachability
@@ -41,6 +41,7 @@ class StockRun:
         self.procedure_id, self.timestamp = new_identity()
         self.zone_id, self.cores = inputs.zone_id, inputs.cores
         self.network = solved_network(inputs)
+        self.turn_rules = solved_turns(inputs)
         order = LinkOrder(assignment.network, inputs.links)
         try:
             self.stock = _stock_assignment(assignment, inputs, order)
@@ -66,6 +67,10 @@ class StockRun:
         """See `Run`."""
         record = describe_model(self.inputs, self._settings)
         record.converged, record.procedure_id = self.converged, self.procedure_id
+        if self.turn_rules is not None:
+            record.junction_time = float(
+                sum(results.total_turn_penalty for results in self.stock.class_results.values())
+            )
         for class_index, name in enumerate(self.cores):
             stock_checks.count_trips(record.classes[name], name, self.trips(class_index), self.unassigned)
         return record
