@@ -84,7 +84,12 @@ def coverage(folder: Path) -> Iterator[Row]:
         covers = np.abs(studies.mean(axis=1) - np.mean(benefits, axis=0)) <= interval_width(1.0, repeats) * errors
         margin = 2 * np.sqrt(0.95 * 0.05 / covers.size)
         measured = f"{covers.mean():.1%} of {covers.size}"
-        yield Row(f"Intervals of {repeats} seeds that cover", measured, f"95% ± {margin:.1%}", abs(covers.mean() - 0.95) <= margin)
+        yield Row(
+            f"Intervals of {repeats} seeds that cover",
+            measured,
+            f"95% ± {margin:.1%}",
+            abs(covers.mean() - 0.95) <= margin,
+        )
 
 
 def scheme_speed(folder: Path) -> Iterator[Row]:

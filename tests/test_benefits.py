@@ -28,7 +28,7 @@ def routes_of(result):
 def with_tolls(folder, **keys):
     sql(folder, "ALTER TABLE links ADD COLUMN cordon REAL DEFAULT 0")
     with editing(folder) as (_, car):
-        car |= keys
+        car.update(keys)
 
 
 @pytest.mark.parametrize("method", ["sampled", "k-shortest"])
@@ -214,7 +214,11 @@ def test_cross_checks_equal_studies_under_those_algorithms(template, tmp_path, s
 
 @pytest.mark.hostless
 def test_differences_name_each_link_and_field(sioux):
-    edits = [CLOSE, "UPDATE links SET modes = 'w' WHERE link_id = 5", "UPDATE links SET b = 1, capacity_ab = 99 WHERE link_id = 7"]
+    edits = [
+        CLOSE,
+        "UPDATE links SET modes = 'w' WHERE link_id = 5",
+        "UPDATE links SET b = 1, capacity_ab = 99 WHERE link_id = 7",
+    ]
     add_scenario(sioux, "scheme", *edits)
     [(capacity,)] = sql(sioux, "SELECT capacity_ab FROM links WHERE link_id = 7")
     output = cli("scenarios", sioux, "root", "scheme", "--method", "k-shortest")
@@ -230,7 +234,7 @@ def test_a_base_that_was_edited_after_the_cloning_is_noted(five, edited_last):
     add_scenario(five, "scheme")
     for name in sorted(["root", "scheme"], key=edited_last.__eq__):
         link = 1 if name == "root" else 2
-        sql(five if name == "root" else five / "scenarios/scheme", f"UPDATE links SET b = 1 WHERE link_id = {link}")
+        sql(five if name == "root" else five / "scenarios/scheme", f"UPDATE links SET b = b + 1 WHERE link_id = {link}")
     assert "The links of 'root' were edited after 'scheme' was cloned" in study(five).summary()
 
 

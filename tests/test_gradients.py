@@ -18,6 +18,8 @@ LINKS = LINKS.assign(
 )
 SIDED = LINKS.assign(**{f"{name}_{way}": LINKS[name] for name in ("capacity", "time", "fee") for way in ("ab", "ba")})
 SIDED = SIDED.drop(columns=["capacity", "time", "fee"])
+MEETING = LINKS[:24].merge(LINKS[:24], left_on="b_node", right_on="a_node")[:8]
+TURNS = pd.DataFrame({"from_link": MEETING.link_id_x, "to_link": MEETING.link_id_y, "penalty": [None, *range(1, 8)]})
 
 
 def town(algorithm, links=SIDED, like=None, trips=TRIPS):
@@ -27,10 +29,7 @@ def town(algorithm, links=SIDED, like=None, trips=TRIPS):
     preload = pd.DataFrame({"link_id": links.link_id[:9], "direction": 1, "preload": 20.0})
     assignment = assignment_of(links, ZONES, [cars, trucks], algorithm, rgap=1e-12, preload=preload)
     assignment.set_perception(variance_field="variance")
-    turns = links[:24].merge(links[:24], left_on="b_node", right_on="a_node")[:8]
-    assignment.set_turns(
-        pd.DataFrame({"from_link": turns.link_id_x, "to_link": turns.link_id_y, "penalty": [None, *range(1, 8)]})
-    )
+    assignment.set_turns(TURNS)
     assignment.set_routes(supplied=None if like is None else like.routes(), grow=False)
     return solved(assignment)
 
@@ -38,7 +37,9 @@ def town(algorithm, links=SIDED, like=None, trips=TRIPS):
 def vehicle_time(assignment):
     results = assignment.results()
     vehicles = sum(signed(results, f"{core}_ab", f"{core}_ba") for core in ("work", "shop", "truck"))
-    return (vehicles * signed(results, "Congested_Time_AB", "Congested_Time_BA")).sum()
+    turns = assignment.turn_flows().abs().merge(TURNS)
+    on_links = (vehicles * signed(results, "Congested_Time_AB", "Congested_Time_BA")).sum()
+    return on_links + (turns.flow * turns.penalty).sum()
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from support import add_scenario, cli, editing, saved, sql
+from support import add_scenario, cli, editing, saved, sql, tables
 
 pytestmark = pytest.mark.hostless
 
@@ -57,15 +57,18 @@ def study(folder):
 
 
 def test_each_scheme_has_a_row_of_its_changes(folder, study, visit):
-    def hours(place):
-        table = saved(place)
+    def hours(place, name):
+        table = saved(place, name)
         return (table.car_ab * table.Congested_Time_AB).sum() / 60
 
     page = visit(study)
-    assert page.locator("tbody th").all_inner_texts() == list(SCHEMES)
-    for name in SCHEMES:
-        row = figures(page, name)
-        assert value(row["Vehicle-hours"]) == pytest.approx(hours(folder / "scenarios" / name) - hours(folder), abs=1)
+    assert page.locator("#schemes tbody th").all_inner_texts() == list(SCHEMES)
+    for index, name in enumerate(SCHEMES):
+        row, scheme = figures(page, name), folder / "scenarios" / name
+        base = (scheme, "base_matched_base") if "base_matched_base" in tables(scheme) else (folder, "base")
+        assert value(row["Vehicle-hours"]) == pytest.approx(hours(scheme, "base") - hours(*base), abs=1)
+        parts = page.locator("#parts tbody tr").nth(index).locator("td b").all_inner_texts()
+        assert sum(map(value, parts)) == pytest.approx(value(row["User benefit, hours"]), abs=2)
         assert value(row["User benefit, money"]) == pytest.approx(value(row["User benefit, hours"]) * 15, rel=0.01)
         assert row["Converged"] == "Yes"
     wider, narrower, tolled = (figures(page, name) for name in SCHEMES)

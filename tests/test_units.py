@@ -54,10 +54,9 @@ def test_a_toll_has_revenue_and_zones_add_up_to_the_benefit_in_money(sioux):
     [comparison] = aeq_cmm.run_scenarios(sioux, ["root", "toll"])
     scheme, change, zones = sioux / "scenarios" / "toll", comparison.figures.difference, comparison.zones
     assert change.toll_revenue == pytest.approx(3 * saved(scheme).car_ab[29] + 6 * saved(scheme).van_ab[29])
-    a, b = ([cores(folder, f"base_{name}.omx") for name in ("car", "van")] for folder in (sioux, scheme))
     cars, vans = (
-        (one["trips"] * (one["expected_cost_blended"] - other["expected_cost_blended"])).sum(axis=1)
-        for one, other in zip(a, b, strict=True)
+        (skims["trips"] * (skims["base_cost"] - skims["expected_cost_blended"])).sum(axis=1)
+        for skims in (cores(scheme, f"base_{name}.omx") for name in ("car", "van"))
     )
     assert zones.benefit.to_numpy() == pytest.approx(cars + vans)
     assert zones.benefit.sum() == pytest.approx(comparison.benefit) == 60 * change.benefit_hours

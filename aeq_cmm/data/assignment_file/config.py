@@ -118,7 +118,7 @@ class ClassConfig(Section):
     pce: Number = 1.0
     blocked_centroid_flows: bool = False
     excluded_links: Annotated[list[Id], BeforeValidator(_listed)] = Field(default_factory=list)
-    fixed_cost: Annotated[dict[Name, Number], BeforeValidator(_cost_terms)] = Field(default_factory=dict)
+    fixed_cost: Annotated[dict[Name, Number], BeforeValidator(_cost_terms)] | None = None
     charges: Annotated[list[FieldName], BeforeValidator(_listed)] | None = None
     fixed_cost_multiplier: Number = 1.0
     vot: Number = 1.0

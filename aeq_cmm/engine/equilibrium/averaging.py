@@ -1,4 +1,7 @@
-"""The paper's Algorithm 2: the method of successive averages. It is the baseline, and a check on `Newton`."""
+"""The paper's Algorithm 2: the method of successive averages, which `solver: paper` chooses.
+
+It is the baseline, and a check on `Newton`.
+"""
 
 import numpy as np
 
@@ -20,7 +23,7 @@ class Averaging:
     """
 
     stalled = False
-    heated = False
+    heated = False  # it never raises the variance to get started, as `Newton` may
 
     def __init__(self, loading: Loading, flow: Floats) -> None:
         self._loading = loading
@@ -30,7 +33,8 @@ class Averaging:
     def step(self, goal: float, *, finish: bool, last: bool) -> None:
         """See `Solver`."""
         self._steps += 1
-        flow = self._loading.move_route_flows(np.zeros(len(self.point.flow)), 1 / self._steps)
+        no_time_change = np.zeros(len(self.point.flow))
+        flow = self._loading.move_route_flows(no_time_change, 1 / self._steps)
         self._evaluate(flow, goal)
 
     def reload(self, goal: float) -> None:
@@ -41,11 +45,10 @@ class Averaging:
     def _evaluate(self, flow: Floats, goal: float) -> None:
         tolerance = min(_INNER_TOLERANCE, max(10 * goal, 1e-7))
         self.point = evaluate(self._loading, flow, tolerance, choices_converged=True)
-        if self.point.rgap <= goal:
-            # Probabilities that have merely stopped moving would otherwise pass for converged.
-            unconverged = self._loading.pool.total(_count_unconverged, [()] * len(self._loading.reachability))
-            if np.any(unconverged):
-                self.point = self.point._replace(choices_converged=False)
+        # Probabilities that have merely stopped moving would otherwise pass for converged.
+        no_arguments = [()] * len(self._loading.travellers)  # for each class
+        if np.any(self._loading.pool.total(_count_unconverged, no_arguments)):
+            self.point = self.point._replace(choices_converged=False)
 
 
 def _count_unconverged(block: Block) -> Floats:

@@ -150,8 +150,10 @@ def _check_cost_fields(before: list[_ClassSkims], after: list[_ClassSkims], meas
 def _unskimmed_field(a: Result, b: Result, both: list[_ClassSkims]) -> str | None:
     """Name a field of fixed costs that has no skim. It can be left out only if the two results have the same costs."""
     field = next((field for skims in both for field in skims.unskimmed), None)
-    fixed_a, fixed_b = (inputs_of(result).filter(like="cost to ").sum(axis=None) for result in (a, b))
-    if field and not np.isclose(fixed_a, fixed_b):
+    if field is None:
+        return None
+    fixed_a, fixed_b = (np.nansum(inputs_of(result).filter(like="cost to ").to_numpy(float)) for result in (a, b))
+    if not np.isclose(fixed_a, fixed_b):
         raise NoBenefitError(f"'{field}' differs and has no skim. Skim it in both.")
     return field
 

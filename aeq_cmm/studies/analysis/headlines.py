@@ -8,13 +8,14 @@ import pandas as pd
 from aeq_cmm.errors import amount
 
 PART_NAMES = {"time": "travel time", "operating_cost": "operating cost", "charges": "charges", "choice": "choice"}
+PART_LABEL = "Benefit from"  # starts the label of each part
 _LABELS = {
     "benefit": "User benefit",
     "benefit_hours": "User benefit, hours",
     "benefit_error": "Its standard error",
     "benefit_error_hours": "Its standard error, hours",
-    **{f"benefit_{part}": f"Benefit from {words}" for part, words in PART_NAMES.items()},
-    **{f"benefit_{part}_hours": f"Benefit from {words}, hours" for part, words in PART_NAMES.items()},
+    **{f"benefit_{part}": f"{PART_LABEL} {words}" for part, words in PART_NAMES.items()},
+    **{f"benefit_{part}_hours": f"{PART_LABEL} {words}, hours" for part, words in PART_NAMES.items()},
     "benefit_money": "User benefit, money",
     "toll_revenue": "Toll revenue",
     "vehicle_time": "Vehicle-time",

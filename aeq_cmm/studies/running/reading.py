@@ -109,7 +109,8 @@ def _fixed_costs(config: Config, links: pd.DataFrame) -> tuple[pd.DataFrame, dic
     """Return the links with any sums of fields added, and by class name the fields of `UserClass` that state costs."""
     cost_fields: dict[str, dict[str, Any]] = {}
     for number, (name, block) in enumerate(config.traffic_classes.items(), 1):
-        terms = {field: multiplier * block.fixed_cost_multiplier for field, multiplier in block.fixed_cost.items()}
+        stated = block.fixed_cost or {}
+        terms = {field: multiplier * block.fixed_cost_multiplier for field, multiplier in stated.items()}
         cost_fields[name] = {"charges": block.charges}
         if len(terms) > 1:
             summed_field = f"fixed_cost_of_class_{number}"

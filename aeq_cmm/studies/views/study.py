@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from aeq_cmm.common.files import write_file
 from aeq_cmm.studies.analysis.comparison import Comparison
-from aeq_cmm.studies.analysis.headlines import Headline, headlines
+from aeq_cmm.studies.analysis.headlines import PART_LABEL, Headline, headlines
 from aeq_cmm.studies.analysis.result import Result, saved_result
 from aeq_cmm.studies.views.publish import page_path
 from aeq_cmm.studies.views.templates import render
@@ -39,12 +39,14 @@ def write_study(comparisons: Sequence[Comparison], folder: Path) -> Path:
         )
         for comparison in comparisons
     ]
+    labels = _merged_labels(row.cells for row in rows)
     page = render(
         "study.html",
         title=title,
         base=base,
         base_scenario=saved_result(base).scenario,
-        labels=_merged_labels(row.cells for row in rows),
+        labels=[label for label in labels if not label.startswith(PART_LABEL)],
+        part_labels=[label for label in labels if label.startswith(PART_LABEL)],
         rows=rows,
         notes=shared_notes,
     )

@@ -21,7 +21,7 @@ def as_skimming_outputs(skims: Matrix) -> SkimmingOutputs:
 
 
 class ClassResults:
-    """It offers the figures of AequilibraE's `AssignmentResults`. Its arrays are in the link order of AequilibraE's `Network`."""
+    """It offers the figures of AequilibraE's `AssignmentResults`, in the link order of its `Network`."""
 
     def __init__(self, solution: Solution, class_index: int, order: LinkOrder) -> None:
         self._solution = solution
