@@ -21,6 +21,8 @@ from .studies.paper.page import reproduce_paper as reproduce_paper
 from .studies.running.runs import demo as demo
 from .studies.running.runs import run as run
 from .studies.running.schemes import run_scenarios as run_scenarios
+from .studies.study.study import Study as Study
+from .studies.study.study import run_study as run_study
 from .studies.views.figures import plot_convergence as plot_convergence
 from .studies.views.figures import plot_flows as plot_flows
 from .studies.views.figures import plot_map as plot_map

@@ -59,6 +59,7 @@ _folder = click.argument("folder", metavar="DIR", type=_PATH)
 _output = click.option(
     "--output", type=_PATH, help="The folder for the report and the map layers. [default: DIR/reports]"
 )
+_scheduler = click.option("--scheduler", metavar="ADDRESS", help="Solve on the Dask cluster of this scheduler.")
 _routes = click.option(
     "--routes",
     type=(int, int),
@@ -86,7 +87,7 @@ def _run_options(command: Callable[..., None]) -> Callable[..., None]:
             "--overwrite", is_flag=True, help="Replace results of the same name, once the new ones are whole."
         ),
         click.option("--allow-unreachable", is_flag=True, help="Warn about trips that have no route, and carry on."),
-        click.option("--scheduler", metavar="ADDRESS", help="Solve on the Dask cluster of this scheduler."),
+        _scheduler,
     ]
     for option in reversed(options):
         command = option(command)
@@ -207,15 +208,42 @@ def scenarios(folder: Path, names: Sequence[str], scheduler: str | None, output:
     The base comes first. The project itself is the scenario 'root'. The last page written has all schemes in one table.
     """
     from aeq_cmm.engine.pools.cluster import connected
-    from aeq_cmm.studies.views.study import write_study
+    from aeq_cmm.studies.views.scenarios_page import write_scenarios_page
 
     with connected(scheduler) as cluster:
         comparisons = aeq_cmm.run_scenarios(folder, names, cluster=cluster, **options)
     for comparison in comparisons:
         click.echo(comparison.summary())
         _publish(comparison, output or folder / "reports")
-    click.echo(f"Wrote {write_study(comparisons, output or folder / 'reports')}")
+    click.echo(f"Wrote {write_scenarios_page(comparisons, output or folder / 'reports')}")
     _exit_if_unconverged(comparisons)
+
+
+@main.command()
+@_folder
+@click.argument("file", type=_PATH, required=False)
+@click.option("--dry-run", is_flag=True, help="Check the file and say what each scheme changes, but solve nothing.")
+@click.option("--overwrite", is_flag=True, help="Solve every case again, and replace other results of their names.")
+@_scheduler
+@click.option("--output", type=_PATH, help="The folder for the page and the tables. [default: DIR/reports]")
+def study(folder: Path, file: Path | None, dry_run: bool, scheduler: str | None, **options: Any) -> None:
+    """Solve every scheme of a study file for every period and year, and appraise them.
+
+    FILE is DIR/study.yml by default. A second run solves only the cases whose inputs have changed.
+    """
+    from aeq_cmm.engine.pools.cluster import connected
+    from aeq_cmm.studies.study.study import describe_study
+
+    named: dict[str, Any] = {} if file is None else {"file": file.absolute() if file.exists() else file}
+    if dry_run:
+        click.echo(describe_study(folder, overwrite=options["overwrite"], **named))
+        return
+    with connected(scheduler) as cluster:
+        finished = aeq_cmm.run_study(folder, cluster=cluster, **named, **options)
+    click.echo(finished.summary())
+    for path in finished.files:
+        click.echo(f"Wrote {path}")
+    _exit_if_unconverged([finished])
 
 
 @main.command()

@@ -8,6 +8,7 @@ os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
 import benefits
 import click
+import studies
 
 import aeq_cmm  # noqa: F401 - before AequilibraE, for Pythons that cannot load SQLite extensions
 
@@ -49,6 +50,7 @@ BENCHMARKS = {
         benefits.against_all_routes,
         benefits.coverage,
         benefits.scheme_speed,
+        studies.study,
         turns.turns_against_pytraf,
         turns.turn_speed,
         calibrating.known_spread,

@@ -25,6 +25,7 @@ SPREAD = 0.1
 _SIZING_SEED = 99  # which no measurement uses
 _AIM = 4e-4  # of all vehicle-time
 _NEAR_ENOUGH = 2.0  # a factor
+_TRIES = 20
 
 
 class Scenario(NamedTuple):
@@ -104,10 +105,14 @@ def small_schemes(folder: Path, name: str) -> dict[str, Scenario]:
 
 
 def _sized(base: Solution, size: pd.Series, scheme_at: Callable[[Any], Scenario]) -> Scenario:
-    """Return the first scheme that is worth about the aim. Each try scales the last one's size by how far it missed."""
+    """Return the first scheme that is worth about the aim, or else the nearest of all that were tried.
+
+    Each try scales the last one's size by how far it missed.
+    """
     size = size[size > 0]
     wanted = size.quantile(0.9)
-    while True:
+    misses = {}  # each scheme, by the factor between its worth and the aim
+    while len(misses) < _TRIES and min(misses, default=np.inf) > _NEAR_ENOUGH:
         place = (size - wanted).abs().idxmin()
         size = size.drop(place)
         try:
@@ -115,6 +120,7 @@ def _sized(base: Solution, size: pd.Series, scheme_at: Callable[[Any], Scenario]
             worth = abs(benefit(solve_scheme(scheme.inputs(seed=_SIZING_SEED), settings(), base))) / vehicle_time(base)
         except (InputError, KeyError):  # it cuts a zone off, or its road leads nowhere
             continue
-        if _AIM / _NEAR_ENOUGH < worth < _AIM * _NEAR_ENOUGH:
-            return scheme
-        wanted *= np.clip(np.sqrt(_AIM / max(worth, 1e-9)), 0.3, 3)
+        shortfall = _AIM / max(worth, 1e-9)
+        misses[max(shortfall, 1 / shortfall)] = scheme
+        wanted = min(wanted * np.clip(np.sqrt(shortfall), 0.3, 3), size.max())
+    return misses[min(misses)]

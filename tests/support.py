@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import textwrap
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -226,3 +227,7 @@ def python_beside_1(*arguments, **options):
     if not AEQUILIBRAE_1.is_dir():
         pytest.skip("AequilibraE 1.7 is not installed beside 2")
     return python(*arguments, env=os.environ | {"PYTHONPATH": str(AEQUILIBRAE_1)}, cwd=ROOT / "tests", **options)
+
+
+def write_study(folder, text, name="study.yml"):
+    Path(folder, name).write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")

@@ -3,7 +3,6 @@
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
-from io import StringIO
 
 import numpy as np
 import pandas as pd
@@ -243,7 +242,7 @@ def test_a_parameter_must_keep_to_its_bounds():
         executed(vdf=vdf)
 
 
-def test_flows_equal_those_beside_1_7():
+def test_flows_equal_those_beside_1_7(tmp_path):
     script = """
 from support import *
 links, zones, trips = random_city(6, side=6, zones=9)
@@ -255,11 +254,11 @@ for vdf, parameters in {"BPR": None, "AKCELIK": {"alpha": 0.25, "tau": 8.0, "len
     assignment = assignment_of(links, zones, classes, vdf=vdf, parameters=parameters, preload=preload)
     assignment.set_routes("sampled")
     columns[vdf] = flows(solved(assignment))
-print(BESIDE_2, pd.DataFrame(columns).to_csv(), sep="|")
+pd.DataFrame(columns).to_csv(Path(sys.argv[1], f"{BESIDE_2}.csv"))
 """
-    outputs = [python("-c", script, cwd=ROOT / "tests").split("|"), python_beside_1("-c", script).split("|")]
-    assert [host for host, _ in outputs] == ["True", "False"]
-    assert_allclose(*(pd.read_csv(StringIO(table)) for _, table in outputs), rtol=1e-9)
+    python("-c", script, tmp_path, cwd=ROOT / "tests")
+    python_beside_1("-c", script, tmp_path)
+    assert_allclose(pd.read_csv(tmp_path / "True.csv"), pd.read_csv(tmp_path / "False.csv"), rtol=1e-9)
 
 
 def test_our_results_database_is_the_one_that_aequilibrae_makes(five):

@@ -247,3 +247,39 @@ def test_doubts_about_overload_and_large_changes(five, capacity, factor, doubts)
     add_scenario(five, "scheme", f"UPDATE links SET capacity_ab = capacity_ab * {factor}")
     summary = study(five).summary()
     assert [doubt for doubt in ("far over", "unsafe") if doubt in summary] == doubts
+
+
+@pytest.mark.parametrize("kinds", [["final"], ["blended"]])
+def test_a_stock_benefit_is_split_by_what_the_mean_route_pays(template, tmp_path, kinds):
+    """The links take 1 + f and 2 + f, and the first has a toll t. So its flow is 1 - t / 2, and both cost 2 + t / 2."""
+    folder = template("two-link", tmp_path / "two")
+    with_tolls(folder, fixed_cost="cordon", vot=2, skims={"free_flow_time": ["final"], "cordon": kinds})
+    sql(folder, "UPDATE links SET cordon = 1 WHERE link_id = 1")
+    add_scenario(folder, "scheme", "UPDATE links SET cordon = 3 WHERE link_id = 1")
+    ask(folder, algorithm="bfw", rgap=1e-7, cores=1, max_iter=5000)
+    for scenario in ("root", "scheme"):
+        aeq_cmm.run(folder, scenario=scenario)
+    comparison = aeq_cmm.compare(folder, "base", "scheme:base")
+    assert comparison.parts.loc["car"].tolist() == pytest.approx([-0.5, -0.5, 0, 0, 0], abs=1e-3)
+
+
+@pytest.mark.hostless
+def test_a_scheme_with_its_own_settings_uses_the_projects_files_and_lists_the_settings(five):
+    with_penalties(five, 1.0, 1.0)
+    with_tolls(five, fixed_cost="cordon", vot=2)
+    scheme = five / "scenarios/scheme"
+    (scheme / "turns.csv").unlink()
+    sql(scheme, "ALTER TABLE links ADD COLUMN cordon REAL DEFAULT 0")
+    sql(scheme, "UPDATE nodes SET is_centroid = 1 WHERE node_id = 3")
+    (five / "trips.csv").write_text("origin,destination,trips\n1,2,100\n")
+    with editing(five) as (_, car):
+        del car["matrix_name"]
+        car.update(matrix_path="trips.csv")
+    (scheme / "aeq_cmm.yml").write_bytes((five / "aeq_cmm.yml").read_bytes())
+    with editing(scheme) as (config, car):
+        config["assignment"]["vdf"] = "BPR2"
+        car.update(vot=3, charges=[])
+    comparison = study(five)
+    settings = ["vdf from BPR to BPR2", "zones from 2 to 3", "charges of car from cordon to none", "vot of car"]
+    assert comparison.differences.field.tolist() == settings
+    assert "The 'vot' of 'car' differs: 2 and 3" in comparison.summary()

@@ -142,3 +142,9 @@ def test_a_cluster_that_scales_from_zero_keeps_our_worker_until_it_is_out_of_use
             time.sleep(0.1 * bool(client.nthreads()))
         assert not client.nthreads()
         assert there.routes().equals(here.routes())
+
+
+def test_a_study_equals_one_machines(client, sioux):
+    here = aeq_cmm.run_study(sioux).cases.benefit[0]
+    assert "Dask workers" in cli("study", sioux, "--overwrite", "--scheduler", client.scheduler.address)
+    assert aeq_cmm.compare(sioux, "study_base", "study_wider").benefit == pytest.approx(here, rel=1e-9)

@@ -42,6 +42,7 @@ def test_every_template_converges(tmp_path, name):
     assert "cmm-sue converged" in cli("run", tmp_path / "made")
     if name == "coquimbo":
         assert "SYNTHETIC" in matrix_records(tmp_path / "made")["demand.omx"]
+        assert cli("study", tmp_path / "made", "--dry-run").count("\nScheme '") == 3
 
 
 def test_the_five_link_template_gives_the_papers_flows(five):

@@ -247,7 +247,7 @@ def test_a_script_can_save_again_after_a_lock(project, sioux, monkeypatch):
 
 def test_a_result_from_a_later_version_says_so(changed):
     key = 'version": ' if BESIDE_2 else r"version\": "
-    sql(changed, "UPDATE results SET procedure_report = replace(procedure_report, ?, ?)", f"{key}2", f"{key}3")
+    sql(changed, "UPDATE results SET procedure_report = replace(procedure_report, ?, ?)", f"{key}2", f"{key}4")
     assert "later aeq_cmm" in cli("report", changed, "base", status=2)
 
 

@@ -132,19 +132,20 @@ def choose(kind: str, name: object, names: Iterable[str]) -> str:
 Checked = TypeVar("Checked", bound=Section)
 
 
-def parse(kind: type[Checked], block: object, where: str) -> Checked:
-    """Check a block of settings, and list all its faults in one error."""
+def parse(kind: type[Checked], block: object, where: str, places: Mapping[str, str] | None = None) -> Checked:
+    """Check a block of settings, and list all its faults in one error. `places` may say where each key is."""
     try:
         return kind.model_validate(block)
     except ValidationError as error:
-        faults = [_word(detail, where) for detail in error.errors()]
+        faults = [_word(detail, where, places or {}) for detail in error.errors()]
     refuse(faults)
     raise AssertionError
 
 
-def _word(detail: ErrorDetails, where: str) -> str:
+def _word(detail: ErrorDetails, where: str, places: Mapping[str, str]) -> str:
     """Reword one of pydantic's errors as a sentence that says where the fault is."""
     path, _, hint = ".".join(map(str, detail["loc"])).partition("\0")
+    where = places.get(plain_key(path.partition(".")[0]), where)
     subject = f"{where}: '{path}'" if path else where
     if detail["type"] == "extra_forbidden":
         return f"{subject} is not a valid key. {hint}"

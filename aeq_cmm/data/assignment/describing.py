@@ -14,7 +14,7 @@ from aeq_cmm.data.records.run_record import ClassRecord, RunRecord
 from aeq_cmm.data.records.snapshot import FIELD, snapshot
 from aeq_cmm.engine.blocks.problem import TRICKLE
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium
-from aeq_cmm.engine.kernels import Floats
+from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.routes.movements import Movements
 
@@ -28,6 +28,7 @@ def describe_model(inputs: Inputs, settings: Settings) -> RunRecord:
         computer_name=socket.gethostname(),
         max_iterations=settings.max_iter,
         target_rgap=settings.rgap,
+        zones=len(inputs.zone_id),
         vdf=supply.function_name,
         vdf_parameters=dict(supply.parameters or {}),
         time_field=supply.time_field,
@@ -119,7 +120,7 @@ def _describe_class(class_inputs: ClassInputs) -> ClassRecord:
         save_path_files=False,
         path_file_feather_format=True,
         blocked_centroid_flows=bool(user_class.blocked),
-        demand_digest=_demand_digest(user_class.demand),
+        demand_digest=_demand_digest(user_class.demand, user_class.links.zone_id),
     )
     if user_class.cost_field:
         record.cost_field = user_class.cost_field
@@ -129,11 +130,13 @@ def _describe_class(class_inputs: ClassInputs) -> ClassRecord:
     return record
 
 
-def _demand_digest(demand: Floats) -> str:
-    """Return a checksum that tells whether two runs had the same trips."""
+def _demand_digest(demand: Floats, zone_id: Ints) -> str:
+    """Return a checksum that tells whether two runs had the same trips, whatever zones without trips they have."""
     checksum = 0
-    for trips in demand:  # one origin at a time, to save memory
-        checksum = zlib.crc32(np.where(trips > TRICKLE, trips, 0.0).tobytes(), checksum)
+    for origin, trips in zip(zone_id, demand, strict=True):  # one origin at a time, to save memory
+        destination, core = np.nonzero(trips > TRICKLE)
+        for values in (np.full(len(core), origin), zone_id[destination], core, trips[destination, core]):
+            checksum = zlib.crc32(values.astype(np.float64).tobytes(), checksum)
     return f"{checksum:08x}"
 
 

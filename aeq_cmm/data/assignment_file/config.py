@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from aeq_cmm.data.assignment_file.layouts import current_layout
-from aeq_cmm.data.assignment_file.yaml_files import read_yaml
+from aeq_cmm.data.assignment_file.yaml_files import check_version, read_yaml
 from aeq_cmm.data.choice_settings import (
     Number,
     PerceptionSettings,
@@ -23,7 +23,6 @@ from aeq_cmm.data.units import HOURS
 from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.engine.equilibrium.iterating import SOLVERS
-from aeq_cmm.errors import InputError
 
 FILE_NAME = "aeq_cmm.yml"
 FORMAT_VERSION = 1
@@ -46,13 +45,14 @@ def _time_unit(value: str) -> str:
     return known_name(_SHORT_UNITS.get(value.strip().casefold(), value), list(HOURS))
 
 
-def _listed(value: object) -> object:
+def listed(value: object) -> object:
+    """Read text as a list of what stands between its commas."""
     return re.split(r"\s*[,;]\s*", value.strip()) if isinstance(value, str) else value
 
 
 def _skims(value: object) -> object:
     """Read the skims as a map from field to kinds. Fields that are merely listed get both kinds."""
-    fields = _listed(value)
+    fields = listed(value)
     if isinstance(fields, list):
         fields = dict.fromkeys(str(field) for field in fields if field)
     if isinstance(fields, dict):
@@ -113,16 +113,16 @@ class ClassConfig(Section):
     matrix_path: Name | None = None
     matrix_lookup: Name | None = None
     matrix_core: Name | None = None
-    matrix_cores: Annotated[list[Name], BeforeValidator(_listed)] = Field(default_factory=list)
+    matrix_cores: Annotated[list[Name], BeforeValidator(listed)] = Field(default_factory=list)
     network_mode: Name
     pce: Number = 1.0
     blocked_centroid_flows: bool = False
-    excluded_links: Annotated[list[Id], BeforeValidator(_listed)] = Field(default_factory=list)
+    excluded_links: Annotated[list[Id], BeforeValidator(listed)] = Field(default_factory=list)
     fixed_cost: Annotated[dict[Name, Number], BeforeValidator(_cost_terms)] | None = None
-    charges: Annotated[list[FieldName], BeforeValidator(_listed)] | None = None
+    charges: Annotated[list[FieldName], BeforeValidator(listed)] | None = None
     fixed_cost_multiplier: Number = 1.0
     vot: Number = 1.0
-    skims: Annotated[dict[str, Annotated[list[Kind], BeforeValidator(_listed)]], BeforeValidator(_skims)] = Field(
+    skims: Annotated[dict[str, Annotated[list[Kind], BeforeValidator(listed)]], BeforeValidator(_skims)] = Field(
         default_factory=dict
     )
     routes: _RoutesBlock = _RoutesBlock()
@@ -195,9 +195,7 @@ class Config(Section):
 def read_config(path: Path) -> Config:
     """Read and check a file, in any of QAequilibraE's layouts."""
     document = read_yaml(path)
+    check_version(document, path, FORMAT_VERSION)
     if isinstance(document, dict):
-        version = str(document.get("format_version"))
-        if version.isdecimal() and float(version) > FORMAT_VERSION:
-            raise InputError(f"{path} is for a later aeq_cmm (format_version {version}). Upgrade to read it.")
         document = current_layout(document, path.name)
     return parse(Config, document, path.name)

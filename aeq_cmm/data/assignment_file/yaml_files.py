@@ -16,6 +16,30 @@ _NOTHING = {"", "~", "null", "none"}
 _CURLY_QUOTES = ("“”", "‘’")
 
 
+class _Block(dict[str, Any]):
+    """A mapping that knows the line of each key, and under None its own."""
+
+    lines: dict[object, int]
+
+
+class _Items(list[Any]):
+    """A list that knows the line of each item, by its index."""
+
+    lines: dict[object, int]
+
+
+def line_of(block: object, key: object = None) -> int | None:
+    """Return the line of a block or list that `read_yaml` read, or that of one of its keys or indices."""
+    return block.lines.get(key, block.lines[None]) if isinstance(block, _Block | _Items) else None
+
+
+def check_version(document: object, path: Path, latest: int) -> None:
+    """Refuse a file whose format_version is later than we can read."""
+    version = str(document.get("format_version")) if isinstance(document, dict) else ""
+    if version.isdecimal() and float(version) > latest:
+        raise InputError(f"{path} is for a later aeq_cmm (format_version {version}). Upgrade to read it.")
+
+
 def read_yaml(path: Path) -> Any:
     """Read nested dicts and lists of text, with None for what is left empty."""
     text = read_text(path, MAX_YAML_BYTES)
@@ -45,6 +69,10 @@ class _Writer(yaml.SafeDumper):
     def represent_scalar(self, tag: str, value: Any, style: str | None = None) -> yaml.ScalarNode:
         odd = tag.endswith(":str") and (value.casefold() in _NOTHING or not value.isascii())
         return super().represent_scalar(tag, value, '"' if odd else style)
+
+    def represent_data(self, data: Any) -> Any:
+        plain = dict(data) if isinstance(data, _Block) else list(data) if isinstance(data, _Items) else data
+        return super().represent_data(plain)
 
     def ignore_aliases(self, data: Any) -> bool:
         return True
@@ -78,11 +106,13 @@ class _Reader:
         elif depth >= MAX_YAML_DEPTH:
             raise self._fault(event, f"blocks are nested deeper than the limit of {MAX_YAML_DEPTH}")
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = []
+            value = _Items()
+            value.lines = {None: _line(event)}
             while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
+                value.lines[len(value)] = _line(item)
                 value.append(self._value(item, depth + 1))
         else:
-            value = self._mapping(depth + 1)
+            value = self._mapping(depth + 1, _line(event))
         self._values += size
         if self._values > MAX_YAML_VALUES:
             raise self._fault(event, f"with its aliases, the file passes the limit of {MAX_YAML_VALUES:,} values")
@@ -90,8 +120,9 @@ class _Reader:
             self._anchors.setdefault(event.anchor, (value, self._values - values_before))
         return value
 
-    def _mapping(self, depth: int) -> dict[str, Any]:
+    def _mapping(self, depth: int, line: int) -> _Block:
         mapping: dict[str, Any] = {}
+        lines: dict[object, int] = {None: line}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._fault(event, "a key must be plain text")
@@ -99,16 +130,23 @@ class _Reader:
                 raise self._fault(event, f"the key '{event.value}' is repeated. Keep one")
             if event.anchor:
                 self._anchors[event.anchor] = (event.value, 1)
+            lines[event.value] = _line(event)
             mapping[event.value] = self._value(next(self._events), depth)
         merged = mapping.pop("<<", [])
         for source in merged if isinstance(merged, list) else [merged]:
             if not isinstance(source, dict):
                 raise self._fault(event, "'<<' must refer to a block of keys")
             mapping = source | mapping
-        return mapping
+        block = _Block(mapping)
+        block.lines = lines
+        return block
 
     def _fault(self, event: Any, what: str) -> InputError:
-        return InputError(f"{self._path}, line {event.start_mark.line + 1}: {what}.")
+        return InputError(f"{self._path}, line {_line(event)}: {what}.")
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
 
 
 def _scalar(event: yaml.ScalarEvent) -> str | None:

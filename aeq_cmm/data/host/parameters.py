@@ -1,6 +1,7 @@
 """What a project's parameters.yml says of assignments."""
 
 import os
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,13 @@ class Limits(NamedTuple):
 
 def project_limits(folder: Path) -> Limits:
     """Read the limits of the scenario in a folder. One without the file has AequilibraE's own."""
+    path = folder / "parameters.yml"
+    return _parsed_limits(folder, path.read_bytes() if path.is_file() else None)
+
+
+@lru_cache(maxsize=8)
+def _parsed_limits(folder: Path, _content: bytes | None) -> Limits:
+    """Parse the file once for each content that it has, as that takes longer than reading a city's links."""
     try:
         parameters = Parameters(folder).parameters
         equilibrium = parameters["assignment"]["equilibrium"]

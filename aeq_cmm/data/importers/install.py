@@ -23,6 +23,7 @@ from aeq_cmm.data.project.failures import writing
 from aeq_cmm.data.project.folders import ProjectLike, root_folder, scenario_folders
 from aeq_cmm.data.project.matrices import matrix_file
 from aeq_cmm.data.project.network import read_network
+from aeq_cmm.data.study_file.starter import add_study_file
 from aeq_cmm.data.tables.numbers import read_numbers
 from aeq_cmm.data.units import implied_unit
 from aeq_cmm.errors import InputError
@@ -42,12 +43,16 @@ _logger = logging.getLogger("aeq_cmm")
 
 
 def install(project: ProjectLike) -> Path:
-    """Add `aeq_cmm.yml` and our run procedures to a project, keeping all that it has. Return that file's path."""
+    """Add `aeq_cmm.yml`, `study.yml` and our run procedures to a project, keeping all that it has.
+
+    Return the path of the first.
+    """
     root = root_folder(project)
     for scenario in scenario_folders(root):
         storage.finish_pending(scenario.path)  # this repairs records that would stop the upgrade to AequilibraE 2
     with writing(root, "Install can be repeated safely."):
         add_procedures(root)
+        add_study_file(root)
         if (root / FILE_NAME).exists():
             _logger.info("Kept %s as it is", root / FILE_NAME)
         else:

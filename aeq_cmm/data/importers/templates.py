@@ -21,6 +21,7 @@ from aeq_cmm.data.inputs.links import by_direction
 from aeq_cmm.data.project.databases import connect_spatial
 from aeq_cmm.data.project.demand_files import read_cores
 from aeq_cmm.data.project.network import read_network
+from aeq_cmm.data.study_file.starter import add_study_file
 
 
 def new_project(folder: PathLike, template: str = "sioux-falls") -> Path:
@@ -39,6 +40,7 @@ def new_project(folder: PathLike, template: str = "sioux-falls") -> Path:
             build_project(draft, links, nodes.set_index("node_id"), zone_id, demand_matrix(trips, zone_id))
         shutil.copyfile(source / FILE_NAME, draft / FILE_NAME)
         add_procedures(draft)
+        add_study_file(draft, source)
     return Path(folder)
 
 

@@ -1,5 +1,6 @@
 """The links as one class sees them. The solver's arrays follow their order: by link_id, and BA before AB."""
 
+import re
 from functools import cached_property
 from typing import Self
 
@@ -12,6 +13,13 @@ from aeq_cmm.errors import InputError, counted, first_few, suggest
 
 _SIDES = {"_ab": 1, "_ba": -1}
 _DENSE_IDS = 20_000_000  # up to this id, a plain array maps ids to links
+_LINK_NAME = re.compile(r"\s*0*([0-9]{1,18})\s*(AB|BA|)\s*")
+
+
+def read_link_name(text: str) -> tuple[int, int] | None:
+    """Read a name such as 29, 29AB or 29BA as a link id and a direction, which is 0 for both. None if it is no name."""
+    match = _LINK_NAME.fullmatch(text.upper())
+    return (int(match[1]), {"AB": 1, "BA": -1, "": 0}[match[2]]) if match else None
 
 
 def by_direction(links: pd.DataFrame) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from aeq_cmm.engine.routes.network import CompressedGraph
 from aeq_cmm.errors import Faults, counted, first_few
 
 AUTHOR = "author"  # in a table's `attrs`, the scenario whose links it names, if that is not the one that is solved
+OVERRIDES = "overrides"  # in a table's `attrs`, true if its rows replace those of earlier tables
 _NODES = ["from_node", "via_node", "to_node"]
 _LINKS = ["from_link", "to_link"]
 
@@ -31,21 +32,23 @@ class Turns(NamedTuple):
 def class_movements(turns: Turns, links: Links, mode: str, faults: Faults) -> Movements | None:
     """Return a class's movements with their penalties, or None if no row is for its mode.
 
-    Among the rows for one movement a ban wins, and differing penalties are a fault.
+    Among the rows for one movement a ban wins, and differing penalties are a fault, unless a table OVERRIDES.
     """
     if not any(len(table) for table in turns.tables):
         return None
     movements = free_movements(links.tail, links.head, u_turns=bool(turns.u_turns))
     parts = []
-    for table in turns.tables:
+    for number, table in enumerate(turns.tables, 1):
         placed = _place_table(table, turns.networks, links, mode, faults)
         before, after = (links.find(placed[end].to_numpy(np.int64)) for end in ("before", "after"))
         movement = movements.between(before, after)
-        parts.append(placed.assign(movement=movement, subject=table.attrs["subject"])[movement >= 0])
+        rank = number if table.attrs.get(OVERRIDES) else 0
+        parts.append(placed.assign(movement=movement, subject=table.attrs["subject"], rank=rank)[movement >= 0])
     rules = pd.concat(parts)
     if rules.empty:
         return None
 
+    rules = rules[(rules["rank"] == rules.groupby("movement")["rank"].transform("max")).to_numpy()]
     penalties = rules.groupby("movement").penalty
     highest, lowest = penalties.transform("max"), penalties.transform("min")
     is_disputed = np.isfinite(highest) & (lowest < highest)

@@ -10,6 +10,7 @@ import sqlite3
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -251,11 +252,18 @@ def _usual_name(file: str) -> str:
 def _own_record(path: Path) -> tuple[str | None, str | None, str | None]:
     """Read a file's procedure, run and description. One that is unreadable counts as the user's own."""
     try:
-        with matrix_file(path) as matrix:
-            attributes = matrix.attributes
-            return _text(attributes, "procedure"), _text(attributes, "procedure_id"), _text(attributes, "description")
-    except InputError:
+        status = path.stat()
+        return _record_of_version(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+    except (InputError, OSError):
         return None, None, None
+
+
+@lru_cache(maxsize=4096)
+def _record_of_version(path: Path, _version: tuple[int, ...]) -> tuple[str | None, str | None, str | None]:
+    """Open a file only once while it stays the same, since a study lists hundreds of them for every case."""
+    with matrix_file(path) as matrix:
+        attributes = matrix.attributes
+        return _text(attributes, "procedure"), _text(attributes, "procedure_id"), _text(attributes, "description")
 
 
 def _text(attributes: Mapping[str, Any], key: str) -> str | None:

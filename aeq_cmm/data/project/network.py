@@ -44,6 +44,13 @@ def read_modes(folder: Path) -> dict[str, str]:
         return dict(connection.execute("SELECT mode_id, mode_name FROM modes").fetchall())
 
 
+def read_nodes(folder: Path) -> pd.Series:
+    """Read each node's point, by its id."""
+    with reading(folder), closing(connect_spatial(folder)) as connection:
+        points = dict(connection.execute("SELECT node_id, AsBinary(geometry) FROM nodes"))
+    return pd.Series(shapely.from_wkb(list(points.values())), list(points), object)
+
+
 def read_links(folder: Path, fields: Collection[str] | None = None, *, as_stored: bool = False) -> pd.DataFrame:
     """Read those of some link fields that exist, or else all but the geometry. Their names are in lower case.
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from contextlib import closing, suppress
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -18,6 +19,13 @@ from aeq_cmm.data.project.folders import DATABASE, ROOT, ScenarioFolder
 from aeq_cmm.data.project.network import read_links, read_modes
 from aeq_cmm.data.records.run_record import NetworkRecord, RunRecord
 from aeq_cmm.data.records.snapshot import packed, unpacked
+
+
+class EditTimes(NamedTuple):
+    """When a scenario's links were last edited, and when it was cloned, in seconds since 1970."""
+
+    edited: float | None
+    cloned: float | None
 
 
 def with_network_record(home: ScenarioFolder, run: Run, record: RunRecord, *fields: str | None) -> RunRecord:
@@ -32,13 +40,18 @@ def with_network_record(home: ScenarioFolder, run: Run, record: RunRecord, *fiel
     used = sorted({name.lower() for name in field_names if name and isinstance(name, str)})
     stored = checksums(home.path, record, used).reset_index()
     network = NetworkRecord(scenario=home.name, fields=used, stored=packed(stored), solved=packed(run.network))
-    network.edited, network.cloned = _last_edit(home), _time_of_cloning(home)
+    network.edited, network.cloned = edit_times(home)
     if run.turn_rules is not None:
         network.turns = packed(run.turn_rules)
     return record.model_copy(update={"network": network})
 
 
-def edited_after_cloning(base: NetworkRecord, scheme: NetworkRecord) -> bool:
+def edit_times(home: ScenarioFolder) -> EditTimes:
+    """Find a scenario's times, as they are now."""
+    return EditTimes(_last_edit(home), _time_of_cloning(home))
+
+
+def edited_after_cloning(base: NetworkRecord | EditTimes, scheme: NetworkRecord | EditTimes) -> bool:
     """Say whether a base's links were edited after a scheme was cloned, so that the scheme may lack the edit."""
     if base.edited is None or scheme.edited is None or scheme.cloned is None or base.edited == scheme.edited:
         return False

@@ -24,6 +24,7 @@ from aeq_cmm.data.project.folders import (
     ScenarioFolder,
     locate,
     require_spatialite,
+    scenario_folders,
 )
 from aeq_cmm.data.project.names import COMPANIONS, SKIMS_OF, Companion, run_of, usual_description
 from aeq_cmm.data.project.network import read_links
@@ -32,6 +33,7 @@ from aeq_cmm.data.project.pieces import SELECT_LINK
 from aeq_cmm.data.project.provenance import checksums, edited_links
 from aeq_cmm.data.project.sql import quoted
 from aeq_cmm.data.records.run_record import Report, RunRecord, SelectLinkRecord, decode_report
+from aeq_cmm.data.records.snapshot import DRAWN_FIELDS, with_lines
 from aeq_cmm.errors import InputError, spelt, suggest
 
 
@@ -80,9 +82,10 @@ class SavedResult:
         raise InputError(f"The result '{name}' is listed, but its table is missing from {path}. Run it again.")
 
     def network(self) -> pd.DataFrame:
-        """Read the scenario's links as they are now, with shapely geometry."""
-        fields = ["link_id", "a_node", "b_node", "direction", "name", "link_type", "distance", "geometry"]
-        return read_links(self.folder, fields)[fields]
+        """Read the scenario's links as they are now, with shapely geometry. A study's case has its own changes."""
+        links = read_links(self.folder, DRAWN_FIELDS)[DRAWN_FIELDS]
+        case = self.record.case
+        return with_lines(links, case.redrawn) if case and case.redrawn else links
 
     def zones(self) -> pd.Series:
         """Read each zone's polygon, or else the point of its centroid, by zone id."""
@@ -134,6 +137,12 @@ class SavedResult:
             f"No routes were saved with '{self.name}'. Set 'save_routes: true' under 'assignment', and run it again."
         )
 
+    def skimmed_classes(self) -> set[str]:
+        """Name the classes whose skims the project still has."""
+        with read_catalogue(self.folder) as catalogue:
+            own = [row for row in catalogue.matrices() if row.procedure_id == self.procedure_id and row.path.exists()]
+        return {usual_description(row.description).removeprefix(SKIMS_OF) for row in own}
+
     def skims(self, class_name: str) -> dict[str, pd.DataFrame]:
         """Read a class's skims by core, with zone ids as labels, and its `trips` if they can be found."""
         with read_catalogue(self.folder) as catalogue:
@@ -155,7 +164,9 @@ def find_result(project: ProjectLike, reference: str) -> SavedResult:
     home = locate(project)
     name = reference
     if ":" in reference and reference not in listed_results(home):
-        scenario, name = reference.split(":", 1)
+        scenarios = [folder.name for folder in scenario_folders(home.root) if reference.startswith(f"{folder.name}:")]
+        scenario = max(scenarios, key=len, default=reference.partition(":")[0])  # whose name may have a colon too
+        name = reference[len(scenario) + 1 :]
         home = locate(project, scenario)
     return read_result(home, name)
 

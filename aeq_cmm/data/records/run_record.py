@@ -16,6 +16,7 @@ from aeq_cmm.data.inputs.fixed_costs import FixedCosts
 from aeq_cmm.errors import InputError
 
 FORMAT_VERSION = 2
+CASE_FORMAT_VERSION = 3  # of a study's case, which a reader of version 2 would draw without its changes
 _installed_version = cache(version)
 
 
@@ -26,7 +27,7 @@ def _stored_as(key: str, default: object = None) -> Any:
 class _Stored(BaseModel):
     model_config = ConfigDict(extra="allow", populate_by_name=True, coerce_numbers_to_str=True)
 
-    def as_dict(self, exclude: set[str] | None = None) -> dict[str, Any]:
+    def as_dict(self, exclude: Any = None) -> dict[str, Any]:
         """Return the fields that were set, under their stored keys."""
         return self.model_dump(by_alias=True, exclude_unset=True, exclude=exclude)
 
@@ -91,6 +92,17 @@ class CrossCheckRecord(_Stored):
     refusal: str | None = _stored_as("Refusal")  # why it could not be run
 
 
+class CaseRecord(_Stored):
+    """Which case of a study a result is."""
+
+    study: str = _stored_as("Study", "")
+    scheme: str | None = _stored_as("Scheme")  # None for the base
+    period: str | None = _stored_as("Period")
+    year: int | None = _stored_as("Year")
+    digest: str = _stored_as("Input digest", "")
+    redrawn: str | None = _stored_as("Redrawn links")  # those that are not as the project draws them, packed
+
+
 class SelectLinkRecord(_Stored):
     """The question that one stem of a select-link table's columns answers."""
 
@@ -118,6 +130,7 @@ class RunRecord(_Stored):
     sampling_error: float | None = _stored_as("Sampling error")
     draws: int | None = _stored_as("Draws")
     junction_time: float | None = _stored_as("Junction time")  # Σ vehicles × turn penalty, if it has turns
+    zones: int | None = _stored_as("Zones")
     vdf: str | None = _stored_as("VDF")
     vdf_parameters: dict[str, Any] = _stored_as("VDF parameters", {})
     time_field: str | None = _stored_as("Time field")
@@ -127,6 +140,7 @@ class RunRecord(_Stored):
     base_run: str | None = _stored_as("Base run")
     matched_base: MatchedBaseRecord | None = _stored_as("Matched base")
     cross_checks: dict[str, CrossCheckRecord] = _stored_as("Cross-checks", {})  # by algorithm
+    case: CaseRecord | None = _stored_as("Case")
     shared_routes: Any = _stored_as("Shared routes")  # format version 1 pooled a study's routes under this id
     calibration: dict[str, Any] | None = _stored_as("Calibration")
     procedure_id: str | None = _stored_as("Procedure ID")
@@ -170,7 +184,7 @@ def decode_report(result_name: str, stored: str | None) -> Report:
         return Report(RunRecord())
 
     setup = content.get("setup") or {}
-    if isinstance(setup, dict) and setup.get("Format version", 0) > FORMAT_VERSION:
+    if isinstance(setup, dict) and setup.get("Format version", 0) > CASE_FORMAT_VERSION:
         raise InputError(f"The result '{result_name}' was saved by a later aeq_cmm. Upgrade to read it.")
     try:
         record = RunRecord.model_validate(setup)

@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.engine.kernels import Floats
 
+DRAWN_FIELDS = ["link_id", "a_node", "b_node", "direction", "name", "link_type", "distance", "geometry"]
 FIELD = "field "  # starts the name of a column that holds one of the user's own fields
 
 
@@ -43,3 +45,17 @@ def packed(table: pd.DataFrame) -> str:
 def unpacked(text: str) -> pd.DataFrame:
     """Return the table that `packed` encoded."""
     return pd.read_parquet(io.BytesIO(base64.b64decode(text)))
+
+
+def packed_lines(links: pd.DataFrame) -> str:
+    """Pack a table of DRAWN_FIELDS."""
+    text = {name: links[name].astype(object).fillna("").astype(str) for name in ("name", "link_type")}
+    return packed(links.assign(**text, geometry=shapely.to_wkb(links.geometry.to_numpy(object))))
+
+
+def with_lines(links: pd.DataFrame, text: str) -> pd.DataFrame:
+    """Put packed links in the place of those with their ids. One with no geometry removes its link."""
+    redrawn = unpacked(text)
+    redrawn["geometry"] = shapely.from_wkb(redrawn.geometry.to_numpy(object, na_value=None))
+    parts = links[~links.link_id.isin(redrawn.link_id)], redrawn.dropna(subset="geometry")
+    return pd.concat([part for part in parts if len(part)], ignore_index=True)

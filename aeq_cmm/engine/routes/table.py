@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Floats, Ints, kernel, offsets, runs, wide
+from aeq_cmm.engine.kernels import Bools, Floats, Ints, kernel, offsets, runs, wide
+from aeq_cmm.engine.routes.movements import Movements
 from aeq_cmm.engine.routes.network import CompressedGraph, Split
 from aeq_cmm.engine.routes.sets import (
     RouteSets,
@@ -56,33 +57,18 @@ def find_faults(table: RouteTable, tail: Ints, head: Ints, graph: CompressedGrap
     split = graph.split
     if not split:
         return _faults(table, tail, head, graph.network.first_through)
-    fault = _faults(_on_edges(table, split), split.tail, split.head, graph.network.first_through)
-    turn = _turns(table, split)
-    is_banned = (turn >= 0) & np.isinf(split.movements.penalty[turn])  # [entry]
-    makes_banned_turn = np.diff(offsets(is_banned)[table.start]) > 0  # [route]
-    return np.where(makes_banned_turn, BANNED, fault)
+    on_edges, makes_banned_turn = _on_edges(table, split)
+    return np.where(makes_banned_turn, BANNED, _faults(on_edges, split.tail, split.head, graph.network.first_through))
 
 
-def _turns(table: RouteTable, split: Split) -> Ints:
-    """Return the movement into each entry's link, or -1 where there is none."""
-    before = np.append(-1, table.link)
-    before[table.start] = -1
-    return split.movements.between(before[:-1], table.link)
-
-
-def _on_edges(table: RouteTable, split: Split) -> RouteTable:
-    """Rewrite the routes in terms of the edges of a split network."""
-    turn = _turns(table, split)
-    has_links = np.diff(table.start) > 0
-    first = table.start[:-1][has_links]
-    last = table.start[1:][has_links] - 1
-    # Each entry has up to three edges: the one into its link, the link itself, and the one into the destination.
-    edges = np.column_stack([np.where(turn >= 0, split.turn[turn], -1), table.link, np.full(len(turn), -1)])
-    edges[first, 0] = split.leaving[table.link[first]]
-    edges[last, 2] = split.arriving[table.link[last]]
-    # The link itself is always kept, so that a link which does not exist still shows as a fault.
-    kept = np.where(table.link[:, None] >= 0, edges >= 0, False) | [False, True, False]
-    return table._replace(start=offsets(kept.sum(axis=1))[table.start], link=edges[kept].astype(np.int32))
+def _on_edges(table: RouteTable, split: Split) -> tuple[RouteTable, Bools]:
+    """Rewrite the routes in terms of the edges of a split network, and mark those that make a banned turn."""
+    routes = len(table.origin)
+    edges = np.empty(2 * len(table.link) + routes, np.int32)
+    rewritten = table._replace(start=np.zeros(routes + 1, np.int64), link=edges)
+    is_banned = np.zeros(routes, bool)
+    _write_edges(table, split.movements, split.turn, split.leaving, split.arriving, rewritten, is_banned)
+    return rewritten._replace(link=edges[: rewritten.start[-1]]), is_banned
 
 
 def _faults(table: RouteTable, tail: Ints, head: Ints, first_through: int) -> Ints:
@@ -101,7 +87,7 @@ def to_sets(
     The table's routes must be sound, and sorted by pair[route]. Their steps extend those of `beside`.
     """
     if graph.split:
-        table = _on_edges(table, graph.split)
+        table, _ = _on_edges(table, graph.split)
         graph = graph.split.edges
     empty = no_routes(pairs)
     earlier = beside or empty
@@ -121,6 +107,38 @@ def write_out(sets: RouteSets, routes: Ints, graph: CompressedGraph, label: Ints
     entries = np.empty(start[-1], label.dtype)
     _write_out(sets, routes, graph.link_start, label[graph.link], entries)
     return start, entries
+
+
+@kernel
+def _write_edges(
+    table: RouteTable, movements: Movements, turn: Ints, leaving: Ints, arriving: Ints, edges: RouteTable, banned: Bools
+) -> None:
+    """Write each link after any edge that leads into it, and end with any edge into the destination.
+
+    A link that does not exist is written too, so that it still shows as a fault.
+    """
+    tail, head = movements.tail, movements.head
+    size = 0
+    for route in range(len(banned)):
+        before = -1
+        for entry in range(table.start[route], table.start[route + 1]):
+            link = table.link[entry]
+            into_link = leaving[link] if link >= 0 and entry == table.start[route] else -1
+            both_open = before >= 0 and link >= 0 and tail[before] != head[before] and tail[link] != head[link]
+            if both_open and head[before] == tail[link]:
+                movement = movements.start[before] + movements.rank[link]
+                banned[route] |= movements.penalty[movement] == np.inf
+                into_link = turn[movement]
+            if into_link >= 0:
+                edges.link[size] = into_link
+                size += 1
+            edges.link[size] = link
+            size += 1
+            before = link
+        if before >= 0 and arriving[before] >= 0:
+            edges.link[size] = arriving[before]
+            size += 1
+        edges.start[route + 1] = size
 
 
 @kernel

@@ -25,7 +25,7 @@ class Costs(NamedTuple):
 class Gains(NamedTuple):
     """What travellers gain from A to B, in vehicles × units of time."""
 
-    table: pd.DataFrame  # by class and zone_id of origin: benefit, and its PARTS, which are NaN where they are unknown
+    table: pd.DataFrame  # by class and zone_id of origin: benefit, its PARTS and revenue, or NaN if unknown
     trips_left_out: float  # for lack of a route in A or B
     large_share: float  # the share of all gains and losses that is in pairs whose cost changes by over LARGE_CHANGE
 
@@ -42,6 +42,7 @@ def rule_of_a_half(before: Mapping[str, Costs], after: Mapping[str, Costs]) -> G
         has_route = np.isfinite(total_a) & np.isfinite(total_b)
         trips_left_out += float(np.nansum(np.fmax(trips_a, trips_b)[~has_route]))
 
+        paying = (trips_a * np.isfinite(total_a), charges_a), (trips_b * np.isfinite(total_b), charges_b)
         with np.errstate(invalid="ignore"):  # both costs are infinite where there is no route
             total, time, generalised = total_a - total_b, time_a - time_b, generalised_a - generalised_b
             charges = charges_a - charges_b
@@ -49,6 +50,8 @@ def rule_of_a_half(before: Mapping[str, Costs], after: Mapping[str, Costs]) -> G
             savings |= {"charges": charges, "choice": total - generalised}
             weight = np.where(has_route, mean_trips.to_numpy(), 0.0)
             gains = {part: np.where(weight > 0, weight * saving, 0.0) for part, saving in savings.items()}
+            paid_a, paid_b = (np.where(trips > 0, trips * each, 0.0) for trips, each in paying)
+            gains["revenue"] = paid_b - paid_a
             is_large = np.abs(total) > LARGE_CHANGE * np.where(np.isnan(generalised_a), total_a, generalised_a)
         tables[name] = pd.DataFrame({part: gain.sum(axis=1) for part, gain in gains.items()}, mean_trips.index)
         large_sizes += np.abs(gains["benefit"][is_large]).sum()

@@ -40,6 +40,21 @@ def compare(project: ProjectLike, a: str, b: str) -> "Comparison":
     return Comparison(load_result(project, a), load_result(project, b))
 
 
+def compared_results(comparison: "Comparison") -> list[Result]:
+    """Return the two results as they were compared, which may be with the flows of a matched base."""
+    return comparison._sides  # noqa: SLF001 - this module's own
+
+
+def gains_by_seed(comparison: "Comparison") -> pd.DataFrame | None:
+    """Return the benefit, its parts and the revenue, by repeat and class, in units of time."""
+    return comparison._gains  # noqa: SLF001 - this module's own
+
+
+def doubts_of(comparison: "Comparison") -> list[str]:
+    """Return those of the notes that are warnings."""
+    return [note for note in comparison.notes if note not in comparison._explanations]  # noqa: SLF001
+
+
 class Comparison:
     """The differences between two results. `compare` and `run_scenarios` make it.
 
@@ -70,6 +85,7 @@ class Comparison:
         units = {a.time_unit, b.time_unit} - {None}
         self.time_unit: str | None = next(iter(units)) if len(units) == 1 else None
         sides, junction_notes = _counting_alike(matched_result(a, b), matched_result(b, a))
+        self._sides = sides
         links, inputs_a, inputs_b = _side_by_side(*sides)
         self.links: gpd.GeoDataFrame = links
         self.differences: pd.DataFrame = differences(a, b, links, inputs_a, inputs_b)
@@ -81,21 +97,29 @@ class Comparison:
         self.benefit_error: float | None = None
         self.parts: pd.DataFrame | None = None
         self.zones: gpd.GeoDataFrame | None = None
+        self._gains: pd.DataFrame | None = None
+        route_notes = notes.route_notes(a, b)
+        check_notes = notes.cross_check_notes(b if is_scheme_of(b, a) else a, self.cross_checks, *self._shown_unit())
+        self._explanations = [note for note in check_notes if note.startswith("Cross-check")]  # these are no warnings
+        if record_of(b).matched_base:
+            self._explanations += route_notes
         perception_notes = notes.perception_notes(a, b)
         try:
             benefit_notes = self._find_benefit(comparable_costs(a, b, same_perception=not perception_notes))
         except NoBenefitError as reason:
             benefit_notes = [f"There is no user benefit, because {reason}"]
+        self._explanations += self._money_notes()
         self.notes: list[str] = [
             *(f"{name} did not converge." for name in self._unconverged()),
             *notes.copy_notes(a, b),
             *(notes.stale_notes(a, b) if self.differences.link_id.notna().any() else []),
             *notes.trip_notes(a, b),
             *junction_notes,
+            *notes.value_notes(a, b),
             *perception_notes,
-            *notes.route_notes(a, b),
+            *route_notes,
             *benefit_notes,
-            *notes.cross_check_notes(b if is_scheme_of(b, a) else a, self.cross_checks, *self._shown_unit()),
+            *check_notes,
             *self._money_notes(),
         ]
 
@@ -141,30 +165,35 @@ class Comparison:
     def _find_benefit(self, costs: ComparableCosts) -> list[str]:
         """Set the benefit and all that goes with it, and return the notes on it."""
         gains = rule_of_a_half(costs.before, costs.after)
-        table = gains.table
         by_repeat = gains_by_repeat(self.a, self.b)
-        repeats = 1
-        if by_repeat is not None:
-            table = by_repeat.groupby(["class", "zone_id"], sort=False).mean()
-            benefits = by_repeat.benefit.groupby("repeat").sum()
-            repeats = len(benefits)
+        if by_repeat is None:
+            by_repeat = pd.concat({0: gains.table}, names=["repeat"])
+        table = by_repeat.groupby(["class", "zone_id"], sort=False).mean()
+        self._gains = by_repeat.groupby(["repeat", "class"], sort=False).agg(lambda column: column.sum(skipna=False))
+        benefits = self._gains.benefit.groupby("repeat").sum()
+        repeats = len(benefits)
+        if repeats > 1:
             self.benefit_error = float(benefits.sem())
-        self.parts = table.groupby("class", sort=False).agg(lambda column: column.sum(skipna=False))
+        self.parts = self._gains[["benefit", *PARTS]].groupby("class", sort=False).mean()
         zones = table.benefit.groupby("zone_id").sum().to_frame().join(trips_and_times(costs.before, costs.after))
         self.zones = _with_shapes(zones.fillna({"trips_a": 0.0, "trips_b": 0.0}), self.a, self.b)
         self.benefit = float(zones.benefit.sum())
         self._add_benefit_figures(self.parts)
 
         method = f"User benefit is by the rule of a half, on {costs.measure}."
+        self._explanations.append(method)
         if gains.trips_left_out:
             method += f" It leaves out {amount(gains.trips_left_out)} trips that have no route in one of the two."
         if costs.unskimmed:
             method += f" It leaves out the fixed cost '{costs.unskimmed}', which has no skim."
         sentences = [method]
+        if costs.is_rough:
+            sentences.append("A stock run's blended times can make that far off. Save its final skims too.")
         if any(record_of(result).algorithm in MODELS for result in (self.a, self.b)):
             scale, unit = self._shown_unit()
             error = self.benefit_error and self.benefit_error * scale
             sentences.append(notes.error_note(self.benefit * scale, error, repeats, unit))
+            self._explanations.append(sentences[-1])
         if abs(self.benefit) > _ROUNDING * self.a.totals["vehicle_time"]:
             sentences += notes.overload_notes(self.links, self.benefit) + notes.large_change_notes(gains.large_share)
         return sentences

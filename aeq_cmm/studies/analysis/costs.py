@@ -17,6 +17,7 @@ from aeq_cmm.studies.analysis.matched import Cores, matched_cores
 from aeq_cmm.studies.analysis.result import Result, charged_fields, inputs_of, record_of, saved_result
 
 _EXPECTED, _GENERALISED, _TIME = "expected perceived cost", "generalised cost", "travel time"
+_FINAL, _BLENDED = "_final", "_blended"
 _MEASURES = {  # The measures of cost, the best first, each with the usual names of its skims.
     _EXPECTED: ["expected_cost"],
     _GENERALISED: ["generalised_cost"],
@@ -35,6 +36,7 @@ class ComparableCosts(NamedTuple):
     after: dict[str, Costs]
     measure: str  # in words
     unskimmed: str | None  # a field of fixed costs that the measure leaves out
+    is_rough: bool  # see `_ClassSkims.is_rough`
 
 
 class _ClassSkims:
@@ -44,16 +46,30 @@ class _ClassSkims:
         self.result, self.name, self.cores = result, name, cores
         self.record: ClassRecord = record_of(result).classes[name]
         self._kinds = kinds
+        self._is_stock = record_of(result).algorithm not in MODELS
         # A class of AequilibraE 2 may route on a field other than the time.
         own_field = (self.record.cost_field or "").casefold()
         self.cost_field = own_field if time_field and own_field != time_field.casefold() else ""
+        if self._is_stock:  # Its kinds follow different routes, so one kind's time cannot be added to the other's toll.
+            self._kinds = [max(kinds, key=lambda kind: self._completeness(kind, time_field))]
         run_fields = {_EXPECTED: None, _GENERALISED: self.cost_field, _TIME: time_field}
         found = {measure: self.core_of(*usual, run_fields[measure]) for measure, usual in _MEASURES.items()}
         self.measures = {measure: core for measure, core in found.items() if core}  # the core of each that it has
 
-    def core_of(self, *fields: str | None) -> str | None:
-        """Name the core that skims the first of these fields to have one."""
-        wanted = product((field.casefold() for field in fields if field), self._kinds, self.cores)
+    def _completeness(self, kind: str, time_field: str | None) -> tuple[bool, bool]:
+        """Say whether a kind of skim has the class's time or cost, and whether it has all its fixed costs."""
+        has_time = self.core_of(self.cost_field, *_MEASURES[_TIME], time_field, kind=kind) is not None
+        return has_time, all(self.core_of(field, kind=kind) for field in self.paid_fields)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether its times are a stock run's blended ones, which average over iterations far from equilibrium."""
+        return self._is_stock and self._kinds == [_BLENDED] and record_of(self.result).algorithm != "all-or-nothing"
+
+    def core_of(self, *fields: str | None, kind: str | None = None) -> str | None:
+        """Name the core that skims the first of these fields to have one, of its usual kinds or of the given one."""
+        kinds = [kind] if kind else self._kinds
+        wanted = product((field.casefold() for field in fields if field), kinds, self.cores)
         return next((core for field, kind, core in wanted if core.casefold() == field + kind), None)
 
     @property
@@ -76,9 +92,19 @@ class _ClassSkims:
             total = generalised = total + self._fixed_cost(self.paid_fields) if with_fixed_costs else total
         elif generalised is None and not self.paid_fields and not self.cost_field:
             generalised = time
+        if self._is_stock and (self.cost_field or (with_fixed_costs and self.paid_fields)):
+            return self._at_stock_equilibrium(total)
         if time is None or generalised is None:
             return Costs(self.cores["trips"], total, time, None, None)
         return Costs(self.cores["trips"], total, time, generalised, self._charges(generalised - time))
+
+    def _at_stock_equilibrium(self, total: pd.DataFrame) -> Costs:
+        """Split a cost that all used routes share. Only blended skims tell what is paid on the mean route."""
+        if self.cost_field or not all(self.core_of(field, kind=_BLENDED) for field in self.paid_fields):
+            return Costs(self.cores["trips"], total, None, None, None)
+        charged = [field for field in charged_fields(self.result, self.name) if field in self.paid_fields]
+        fixed_cost, charges = (self._fixed_cost(fields, _BLENDED) for fields in (self.paid_fields, charged))
+        return Costs(self.cores["trips"], total, total - fixed_cost, total, total * 0.0 + charges)
 
     def _charges(self, fixed_cost: pd.DataFrame) -> pd.DataFrame | None:
         """Return the part of its fixed costs that it pays as charges, or None if no skim tells."""
@@ -91,10 +117,10 @@ class _ClassSkims:
             return self.cores[core]
         return None if set(charged) & set(self.unskimmed) else fixed_cost * 0.0 + self._fixed_cost(charged)
 
-    def _fixed_cost(self, fields: list[str]) -> pd.DataFrame | float:
+    def _fixed_cost(self, fields: list[str], kind: str | None = None) -> pd.DataFrame | float:
         """Add up the skims of some fields, in units of time."""
         multipliers = self.record.fixed_costs.terms
-        money = sum(multipliers[field] * self.cores[self.core_of(field) or ""] for field in fields)
+        money = sum(multipliers[field] * self.cores[self.core_of(field, kind=kind) or ""] for field in fields)
         return money / self.record.value_of_time
 
 
@@ -134,7 +160,7 @@ def comparable_costs(a: Result, b: Result, *, same_perception: bool) -> Comparab
     costs_a, costs_b = (
         {skims.name: skims.costs(measure, with_fixed_costs=not unskimmed) for skims in side} for side in (before, after)
     )
-    return ComparableCosts(costs_a, costs_b, words, unskimmed)
+    return ComparableCosts(costs_a, costs_b, words, unskimmed, any(skims.is_rough for skims in both))
 
 
 def _check_cost_fields(before: list[_ClassSkims], after: list[_ClassSkims], measure: str | None) -> None:
@@ -165,9 +191,9 @@ def _skim_kinds(cores: list[tuple[Cores, ...]], stochastic: list[bool]) -> list[
     equilibrium those cost the same, and only the final skims are at equilibrium.
     """
     if not all(stochastic):
-        return [["_blended", "_final"] if is_stochastic else ["_final", "_blended"] for is_stochastic in stochastic]
-    blended = all(any(core.endswith("_blended") for core in class_cores) for side in cores for class_cores in side)
-    return [["_blended" if blended else "_final"]] * 2
+        return [[_BLENDED, _FINAL] if is_stochastic else [_FINAL, _BLENDED] for is_stochastic in stochastic]
+    blended = all(any(core.endswith(_BLENDED) for core in class_cores) for side in cores for class_cores in side)
+    return [[_BLENDED if blended else _FINAL]] * 2
 
 
 def _time_field(result: Result, classes: tuple[Cores, ...]) -> str | None:

@@ -9,7 +9,7 @@ from aeq_cmm.data.inputs.link_mapping import LinkMapping
 from aeq_cmm.data.records.snapshot import FIELD, unpacked
 from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.errors import amount, counted, first_few
-from aeq_cmm.studies.analysis.result import Result, record_of
+from aeq_cmm.studies.analysis.result import Result, charged_fields, record_of
 
 _COLUMNS = {"link_id": "Int64", "direction": "Int64", "field": "str", "a": "float64", "b": "float64"}
 _Row = tuple[int | None, int | None, str, float, float]
@@ -24,7 +24,7 @@ def differing(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
 
 def differences(a: Result, b: Result, links: pd.DataFrame, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     """Build `Comparison.differences`. `before` and `after` hold the inputs of each row of `links`."""
-    rows = [*_link_rows(b, links, before, after), *_turn_rows(a, b), *_class_rows(a, b)]
+    rows = [*_setting_rows(a, b), *_class_rows(a, b), *_link_rows(b, links, before, after), *_turn_rows(a, b)]
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
@@ -45,7 +45,7 @@ def differences_line(table: pd.DataFrame) -> str:
 
 
 def _change(field: str, before: float, after: float) -> str:
-    if field in _STATUS_VALUES:
+    if field in _STATUS_VALUES or np.isnan([before, after]).all():
         return field
     if before == after:
         return f"{field} moved between pairs"
@@ -96,15 +96,22 @@ def _turn_rows(a: Result, b: Result) -> Iterator[_Row]:
         return
     columns = ["link_id", "direction", "a_node", "b_node", "distance_m"]
     to_b = LinkMapping(a.links[columns], b.links[columns])
-    to_a = LinkMapping(to_b.new, to_b.old)
-    carried = {(name, moved): rule for (name, movement), rule in before.items() if (moved := to_b.movement(*movement))}
+    carried = {}
+    for (name, movement), (penalty, default) in before.items():
+        if moved := to_b.movement(*movement):
+            carried[name, moved] = penalty, default
+        elif (pieces := to_b.pieces(movement[0])) and pieces == to_b.pieces(movement[1]):  # its links are joined
+            yield _turn_row(name, movement, penalty, default)
     for key, (_, default) in (carried | after).items():
-        name, movement = key
         old, new = (rules.get(key, (default, default))[0] for rules in (carried, after))
-        if old != new and to_a.movement(*movement):
-            from_link, to_link = movement
-            turn = f"turn into link {abs(to_link)} {'AB' if to_link > 0 else 'BA'}"
-            yield abs(from_link), int(np.sign(from_link)), f"{turn} for {name}", old, new
+        if old != new:
+            yield _turn_row(*key, old, new)
+
+
+def _turn_row(class_name: str, movement: tuple[int, int], old: float, new: float) -> _Row:
+    from_link, to_link = movement
+    turn = f"turn into link {abs(to_link)} {'AB' if to_link > 0 else 'BA'}"
+    return abs(from_link), int(np.sign(from_link)), f"{turn} for {class_name}", old, new
 
 
 def _turn_rules(result: Result) -> dict[tuple[str, tuple[int, int]], tuple[float, float]] | None:
@@ -114,6 +121,28 @@ def _turn_rules(result: Result) -> dict[tuple[str, tuple[int, int]], tuple[float
         return None if any(user_class.turns for user_class in record.classes.values()) else {}
     rows = unpacked(record.network.turns).itertuples(index=False)
     return {(name, (from_link, to_link)): (penalty, default) for name, from_link, to_link, penalty, default in rows}
+
+
+def _setting_rows(a: Result, b: Result) -> Iterator[_Row]:
+    """List the settings of the model that both results record, and that differ. Their values are in the text."""
+    old, new = _settings(a), _settings(b)
+    for name, before in old.items():
+        after = new.get(name)
+        if None not in (before, after) and before != after:
+            yield None, None, f"{name} from {before} to {after}", np.nan, np.nan
+
+
+def _settings(result: Result) -> dict[str, object]:
+    record = record_of(result)
+    settings = {"vdf": record.vdf and record.vdf.upper(), "time_unit": record.time_unit, "zones": record.zones}
+    for name, user_class in record.classes.items():
+        has_costs = bool(user_class.fixed_costs.terms)
+        settings |= {
+            f"charges of {name}": " and ".join(charged_fields(result, name)) or "none" if has_costs else None,
+            f"u_turns of {name}": (user_class.turns or {}).get("u_turns"),
+            f"blocked_centroid_flows of {name}": user_class.blocked_centroid_flows,
+        }
+    return dict(settings)
 
 
 def _class_rows(a: Result, b: Result) -> Iterator[_Row]:

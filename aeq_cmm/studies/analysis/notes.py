@@ -6,6 +6,7 @@ from scipy.stats import t as student
 
 from aeq_cmm.data.project.provenance import edited_after_cloning
 from aeq_cmm.data.records.run_record import MatchedBaseRecord
+from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.errors import amount, counted, first_few
 from aeq_cmm.studies.analysis.matched import is_scheme_of, share_a_base
 from aeq_cmm.studies.analysis.result import Result, record_of, saved_result
@@ -35,6 +36,19 @@ def trip_notes(a: Result, b: Result) -> list[str]:
     before, after = (sum(user_class.unassigned_trips or 0.0 for user_class in side) for side in sides)
     if not np.isclose(before, after, rtol=1e-6):
         notes.append(f"Trips with no route, which no total counts, go from {amount(before)} to {amount(after)}.")
+    return notes
+
+
+def value_notes(a: Result, b: Result) -> list[str]:
+    """Warn if a class that pays fixed costs has two values of time, which makes the same money cost another time."""
+    notes = []
+    for name, old in record_of(a).classes.items():
+        new = record_of(b).classes.get(name)
+        if new and old.value_of_time != new.value_of_time and old.fixed_costs.terms:
+            notes.append(
+                f"The 'vot' of '{name}' differs: {old.value_of_time:g} and {new.value_of_time:g}. That alone changes "
+                "its costs in units of time, so the benefit is not that of a scheme. Give both the same."
+            )
     return notes
 
 
@@ -143,7 +157,7 @@ def error_note(benefit: float, error: float | None, repeats: int, unit: str) -> 
     if error is None:
         return "The error of the benefit was not measured. 'aeq-cmm scenarios ... --repeats 4' measures it."
     seeds = counted(repeats, "seed")
-    if not error:
+    if not round(error, 6):
         return f"All {seeds} gave the same benefit. That says nothing of how well the routes were chosen."
     width = interval_width(error, repeats)
     interval = f"{amount(benefit - width, signed=True)} to {amount(benefit + width, signed=True)}{unit}"
@@ -162,8 +176,8 @@ def cross_check_notes(scheme: Result, checks: pd.DataFrame, scale: float, unit: 
         if refusal := record.cross_checks[str(algorithm)].refusal:
             notes.append(f"There is no cross-check by {algorithm}. {refusal}")
             continue
-        setting = "on the same routes" if algorithm == "mnp-sue" else "with fixed demand" if record.sensitivity else ""
-        benefit, time = (amount(value * scale, signed=True) for value in (row.benefit, row.vehicle_time))
+        setting = "on the same routes" if algorithm in MODELS else "with fixed demand" if record.sensitivity else ""
+        benefit, time = (amount(round(value * scale, 6), signed=True) for value in (row.benefit, row.vehicle_time))
         notes.append(
             f"Cross-check by {f'{algorithm} {setting}'.strip()}: a benefit of {benefit}{unit}, and {time}{unit} of "
             f"vehicle-time.{'' if row.converged else ' It did not converge, so these are rough.'}"

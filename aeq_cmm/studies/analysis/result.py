@@ -167,7 +167,7 @@ class Result:
         self._saved = saved
         self.name: str = saved.name if saved.scenario == ROOT else f"{saved.scenario}:{saved.name}"
         recorded = saved.record.network
-        self.settings: dict[str, Any] = saved.record.as_dict(exclude={"network"})
+        self.settings: dict[str, Any] = saved.record.as_dict(exclude={"network": True, "case": {"redrawn"}})
         self.time_unit: str | None = saved.record.time_unit
         self.convergence = pd.DataFrame({key: pd.Series(column) for key, column in saved.convergence.items()})
         table = saved.table()

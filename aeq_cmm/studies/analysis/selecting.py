@@ -1,6 +1,5 @@
 """Select-link analysis, answered from the routes that were saved with a result."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.data.inputs.links import read_link_name
 from aeq_cmm.data.inputs.route_files import stream_routes
 from aeq_cmm.engine.kernels import Ints
 from aeq_cmm.errors import InputError, amount, counted, first_few
@@ -15,8 +15,7 @@ from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.analysis.matching import aligned
 from aeq_cmm.studies.analysis.result import Result, inputs_of, saved_result
 
-_TERM = re.compile(r"\s*0*([0-9]{1,18})\s*(AB|BA|)\s*")
-_SIGNS = {"AB": [1], "BA": [-1], "": [1, -1]}
+_ENDINGS = {1: "AB", -1: "BA", 0: ""}  # by direction
 _LISTED = 5  # the most OD pairs that a summary lists, and the most links that a name lists
 
 
@@ -67,19 +66,19 @@ def signed_ids(links: pd.DataFrame) -> pd.Series:
     return links.link_id * links.direction
 
 
-def _parse_query(query: str | int) -> tuple[tuple[int, str], ...]:
-    """Split a query into terms, each a link id with 'AB', 'BA' or ''."""
-    matches = [_TERM.fullmatch(term) for term in str(query).upper().split(",")]
-    if not all(matches):
+def _parse_query(query: str | int) -> tuple[tuple[int, int], ...]:
+    """Split a query into terms, each a link id with a direction that is 0 for both."""
+    terms = [read_link_name(term) for term in str(query).split(",")]
+    if not all(terms):
         raise InputError(
             f"The select link '{query}' cannot be read. Give a link id for both directions, as in 29, or for one, "
             "as in 29AB or 29BA. Join several with commas."
         )
-    return tuple(dict.fromkeys((int(match[1]), match[2]) for match in matches if match))
+    return tuple(dict.fromkeys(filter(None, terms)))
 
 
-def _query_name(terms: Sequence[tuple[int, str]], number: int) -> str:
-    name = ", ".join(f"{link}{direction}" for link, direction in terms[:_LISTED])
+def _query_name(terms: Sequence[tuple[int, int]], number: int) -> str:
+    name = ", ".join(f"{link}{_ENDINGS[direction]}" for link, direction in terms[:_LISTED])
     return name if len(terms) <= _LISTED else f"{name} and {len(terms) - _LISTED:,} more (query {number})"
 
 
@@ -94,16 +93,17 @@ def _matched_roads(results: Sequence[Result]) -> pd.DataFrame:
     return pd.concat(ids, axis=1, ignore_index=True).fillna(0).astype(np.int64)
 
 
-def _roads_in_query(terms: Sequence[tuple[int, str]], roads: pd.DataFrame, subject: str) -> pd.DataFrame:
+def _roads_in_query(terms: Sequence[tuple[int, int]], roads: pd.DataFrame, subject: str) -> pd.DataFrame:
     """Return the rows of `roads` that a query names. An id is sought in the last result, and then in the first."""
     rows = np.zeros(len(roads), bool)
     unknown = []
     for link, direction in terms:
-        named = np.isin(roads, [link * sign for sign in _SIGNS[direction] if link])
+        named = np.isin(roads, [link * sign for sign in ([direction] if direction else [1, -1]) if link])
         rows |= named[:, -1] if named[:, -1].any() else named[:, 0]
         if not named.any():
             one_way = link and np.isin(roads, [link, -link]).any()
-            unknown.append(f"{link}{direction} (it runs {direction[::-1]} only)" if one_way else f"{link}{direction}")
+            name = f"{link}{_ENDINGS[direction]}"
+            unknown.append(f"{name} (it runs {_ENDINGS[-direction]} only)" if one_way else name)
     if unknown:
         raise InputError(f"The network of '{subject}' has no link {first_few(unknown, len(unknown))} to select.")
     return roads[rows]

@@ -20,7 +20,7 @@ from aeq_cmm.engine.search.growth import shortest_costs
 from aeq_cmm.errors import ConvergenceWarning, InputError
 from aeq_cmm.studies.analysis.benefit import Costs, rule_of_a_half
 
-PROBIT, STOCK = "mnp-sue", "bfw"
+STOCK = "bfw"
 _STOCK_RGAP = 1e-6  # The costs of a stock run are uncertain by about its gap, which must be small beside a benefit.
 _STOCK_ITERATIONS = 2000
 
@@ -51,14 +51,16 @@ def gains_of(matched: Matched) -> pd.DataFrame | None:
     return rule_of_a_half(_costs(matched.base), _costs(matched.scheme)).table
 
 
-def probit_check(matched: Matched, sensitivity: float) -> CrossCheckRecord:
-    """Solve a scheme and its base under probit, on the routes that they have."""
-    probit = under_another_model(matched, PROBIT, sensitivity)
-    gains = gains_of(probit)
+def model_check(matched: Matched, algorithm: str, sensitivity: float) -> CrossCheckRecord:
+    """Solve a scheme and its base under another choice model, on the routes that they have."""
+    if matched.scheme.method.why_no_routes:
+        return CrossCheckRecord(refusal=matched.scheme.method.why_no_routes)
+    other = under_another_model(matched, algorithm, sensitivity)
+    gains = gains_of(other)
     return CrossCheckRecord(
         benefit=None if gains is None else float(gains.benefit.sum()),
-        vehicle_time=vehicle_time(probit.scheme) - vehicle_time(probit.base),
-        converged=probit.base.converged and probit.scheme.converged,
+        vehicle_time=vehicle_time(other.scheme) - vehicle_time(other.base),
+        converged=other.base.converged and other.scheme.converged,
     )
 
 

@@ -49,6 +49,8 @@ class NamedFiles:
         typed = PureWindowsPath(text)
         folder = self.config_path.parent
         named = folder / text if (folder / text).exists() else folder / typed.as_posix()
+        if not named.exists() and (original := self._in_project(named)) and original.exists():
+            named = original  # the scheme has its own assignment file, but no copy of this one
         chosen = self._choose(named)
         if chosen.exists():
             return chosen
@@ -60,6 +62,11 @@ class NamedFiles:
         """Name the scenario whose folder holds a file, and whose links it therefore names."""
         schemes = scenario_folders(self.home.root)[1:]
         return next((scheme.name for scheme in schemes if path.resolve().is_relative_to(scheme.path.resolve())), ROOT)
+
+    def _in_project(self, path: Path) -> Path | None:
+        """Return the path in the project's folder that matches one in a scheme's."""
+        scheme = ScenarioFolder(self.home.root, self.author(path))
+        return None if scheme.name == ROOT else self.home.root / path.resolve().relative_to(scheme.path.resolve())
 
     def _choose(self, named: Path) -> Path:
         if named.resolve() not in self.used:

@@ -1,7 +1,8 @@
 """Reading what an assignment file names in a scenario, as inputs."""
 
 import logging
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,14 @@ from aeq_cmm.studies.running.named_links import excluded_roads, selected_links
 _logger = logging.getLogger("aeq_cmm")
 
 
+class Amendments(NamedTuple):
+    """How a case of a study differs from its files, apart from its table of links."""
+
+    networks: ScenarioLinks
+    turn_tables: Sequence[pd.DataFrame]
+    change_trips: Callable[[Mapping[str, Floats], Ints], None]  # in place, given each class's trips and the zone ids
+
+
 def read_inputs(
     config: Config,
     files: NamedFiles,
@@ -37,6 +46,7 @@ def read_inputs(
     logger: logging.Logger,
     *,
     in_study: bool,
+    amendments: Amendments | None = None,
 ) -> Inputs:
     """Read and check the inputs, unless there are faults, found here or before.
 
@@ -56,14 +66,16 @@ def read_inputs(
     )
     check_memory(matrix_bytes)
 
-    networks = scenario_links(files.home, network.links)
+    networks = amendments.networks if amendments else scenario_links(files.home, network.links)
     author = files.author(files.config_path)
     turns = _turns(config, files, networks, faults)
+    if amendments:
+        turns = turns._replace(tables=[*turns.tables, *amendments.turn_tables], networks=networks)
     all_routes, all_perception = read_choices(config, files, faults)
     table, cost_fields = _fixed_costs(config, network.links)
     classes = []
     for name, block in config.traffic_classes.items():
-        letter = _mode_letter(name, block.network_mode, network.modes, faults)
+        letter = mode_letter(name, block.network_mode, network.modes, faults)
         excluded, notes = excluded_roads(name, block.excluded_links, networks, author, faults)
         links = Links.of_network(table, network.zone_id, _closed_links(letter, excluded, table))
         links.notes |= dict.fromkeys(notes)
@@ -89,6 +101,8 @@ def read_inputs(
             turns=turns,
         )
         classes.append(user_class)
+    if amendments and not faults:
+        amendments.change_trips({user_class.name: user_class.demand for user_class in classes}, network.zone_id)
     return checked_inputs(_supply(config, classes[0].links, faults), classes, faults, logger)
 
 
@@ -162,7 +176,8 @@ def _known_link_ids(links: Links, networks: ScenarioLinks) -> Ints | None:
     return known if networks.is_scheme or not np.isin(known, links.signed_id).all() else None
 
 
-def _mode_letter(class_name: str, mode: str, modes: dict[str, str], faults: Faults) -> str | None:
+def mode_letter(class_name: str, mode: str, modes: dict[str, str], faults: Faults) -> str | None:
+    """Return the letter of a class's mode, which it may give by name. One that the project lacks is a fault."""
     letter_by_name = {name.casefold(): letter for letter, name in modes.items()}
     letter = mode if mode in modes else letter_by_name.get(mode.casefold()) or spelt(mode, list(modes))
     if letter is None:

@@ -1,6 +1,5 @@
 """Saving all that an assignment file asks for, and keeping a solution that could not be saved."""
 
-import hashlib
 import shutil
 from collections.abc import Sequence
 from contextlib import suppress
@@ -38,12 +37,18 @@ from aeq_cmm.data.project.provenance import with_network_record
 from aeq_cmm.data.tables.csv_files import write_csv
 from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.errors import InputError, SaveError
+from aeq_cmm.studies.running.digests import problem_digest
 
 _FOR_BENEFITS = {f"{skim}_{kind}" for skim in (*COST_SKIMS[1:], CHARGES_SKIM) for kind in ("final", "blended")}
 
 
 def check_names(home: ScenarioFolder, config: Config, *, overwrite: bool, in_study: bool = False) -> None:
     """Refuse names that could not be saved, before the solve."""
+    storage.check_names(home.path, names_of(config, in_study=in_study), overwrite=overwrite)
+
+
+def names_of(config: Config, *, in_study: bool) -> Names:
+    """Return the names that a run would take."""
     name = config.assignment.result_name
     select_link_table, select_link_matrix = _select_link_names(config)
     classes = config.traffic_classes
@@ -69,12 +74,11 @@ def check_names(home: ScenarioFolder, config: Config, *, overwrite: bool, in_stu
     tables = [(name, ASSIGNMENT), *companions]
     if select_link_table:
         tables.append((select_link_table, SELECT_LINK))
-    names = Names(
+    return Names(
         tables,
         [(key, file_name(key, "omx"), description) for key, description in matrices],
         [routes_path(name)] if config.assignment.save_routes else [],
     )
-    storage.check_names(home.path, names, overwrite=overwrite)
 
 
 class Finished(NamedTuple):
@@ -100,6 +104,8 @@ def gather(
     for class_index, (key, block) in enumerate(config.traffic_classes.items()):
         if block.skims or in_study:
             wanted = {f"{field}_{kind}" for field, kinds in block.skims.items() for kind in kinds}
+            if not isinstance(run, Solution):  # a stock run's benefit needs both kinds
+                wanted |= {f"{field}_{kind}" for field in block.skims for kind in ("final", "blended")}
             if in_study or "blended" not in block.skims.get(config.assignment.time_field.casefold(), ()):
                 wanted.add("congested_time_blended")  # for the zones' mean trip times
             base_skims = _base_skims(base, key, run.zone_id) if base else None
@@ -129,7 +135,7 @@ def save(runs: Sequence[Finished], *, overwrite: bool) -> None:
 def kept_routes(home: ScenarioFolder, config: Config, inputs: Inputs) -> Path | None:
     """Return the file of routes of an unsaved solution to these very inputs, if there is one."""
     path = _kept_folder(home, config) / "routes.parquet"
-    return path if path.exists() and read_tag(path) == _digest(config, inputs) else None
+    return path if path.exists() and read_tag(path) == problem_digest(config, inputs) else None
 
 
 def _base_skims(base: Solution, class_name: str, zone_id: Ints) -> dict[str, Floats]:
@@ -174,25 +180,12 @@ def _keep(run: Finished) -> str:
                 new_inputs.append(matrix.file)
         if run.solution is None or run.solution.method.why_no_routes:
             return f"{' and '.join(['The link flows', *new_inputs])} are kept in {folder}."
-        write_routes(folder / "routes.parquet", run.solution.route_batches(), _digest(run.config, run.solution.inputs))
+        digest = problem_digest(run.config, run.solution.inputs)
+        write_routes(folder / "routes.parquet", run.solution.route_batches(), digest)
     except (OSError, InputError):
         _remove(folder)
         return ""
     return f"The solution is kept in {folder}, and the same run will start from it."
-
-
-def _digest(config: Config, inputs: Inputs) -> str:
-    """Hash the settings and the inputs, so that a kept solution is used only for the same problem."""
-    digest = hashlib.sha256(config.model_dump_json().encode())
-    arrays: list[Floats | Ints] = list(inputs.delay[1:])
-    for class_inputs in inputs.classes:
-        links = class_inputs.user_class.links
-        arrays += [links.signed_id, links.tail, links.head, class_inputs.user_class.demand, class_inputs.fixed_cost]
-        if class_inputs.graph.split:
-            arrays.append(class_inputs.graph.split.movements.penalty)
-    for array in arrays:
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()
 
 
 def _remove(folder: Path) -> None:

@@ -12,11 +12,12 @@ from aeq_cmm.data.inputs.checked import Inputs
 from aeq_cmm.data.project import storage
 from aeq_cmm.data.project.folders import ScenarioFolder
 from aeq_cmm.data.project.network import NetworkTables, read_network
+from aeq_cmm.data.records.run_record import CaseRecord
 from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.errors import Faults, InputError, SaveError
 from aeq_cmm.studies.running import saving
 from aeq_cmm.studies.running.named_files import NamedFiles
-from aeq_cmm.studies.running.reading import read_inputs
+from aeq_cmm.studies.running.reading import Amendments, read_inputs
 from aeq_cmm.studies.running.request import Request, overridden
 
 
@@ -30,36 +31,55 @@ class Scenario:
     network: NetworkTables
     inputs: Inputs
     settings: Settings
+    case: CaseRecord | None = None  # if it is a case of a study
+    heading: str = ""  # what the log calls it, if not by its name
 
     @property
     def name(self) -> str:
-        """Its name in the project."""
-        return self.home.name
+        """Its name in the project, or that of a case's result."""
+        return self.config.assignment.result_name if self.case else self.home.name
 
 
 def read_scenario(home: ScenarioFolder, request: Request, *, in_study: bool = False) -> Scenario:
     """Read a scenario, and refuse whatever could not be solved or saved. One `in_study` saves more."""
-    files = _current_files(home, request)
-    path = files.config_path
-    config = overridden(read_config(path), request)
+    files = current_files(home, request)
+    config = overridden(read_config(files.config_path), request)
     faults = Faults()
     with faults.collect():
         saving.check_names(home, config, overwrite=request.overwrite, in_study=in_study)
-    network = read_network(home.path)
+    scenario = scenario_of(home, config, files, read_network(home.path), request, faults=faults, in_study=in_study)
+    if scenario.config != config:
+        saving.check_names(home, scenario.config, overwrite=request.overwrite, in_study=in_study)
+    return scenario
+
+
+def scenario_of(
+    home: ScenarioFolder,
+    config: Config,
+    files: NamedFiles,
+    network: NetworkTables,
+    request: Request,
+    *,
+    in_study: bool,
+    faults: Faults | None = None,
+    amendments: Amendments | None = None,
+) -> Scenario:
+    """Read the files that an assignment file names, for a network. Any `faults` so far are refused with theirs."""
     settings = _settings(home, config, request)
-    inputs = read_inputs(config, files, network, faults, settings.progress.logger, in_study=in_study)
+    faults = Faults() if faults is None else faults
+    logger = settings.progress.logger
+    inputs = read_inputs(config, files, network, faults, logger, in_study=in_study, amendments=amendments)
     why_no_routes = method_of(inputs).why_no_routes
     if why_no_routes and config.assignment.save_routes and settings.algorithm == "mnp-sue":
-        raise InputError(f"{why_no_routes} Remove 'save_routes' from {path.name}, or use 'sampled'.")
+        raise InputError(f"{why_no_routes} Remove 'save_routes' from {files.config_path.name}, or use 'sampled'.")
 
     has_turns = any(class_inputs.graph.split for class_inputs in inputs.classes)
     if has_turns and settings.algorithm in MODELS and "save_turns" not in config.assignment.model_fields_set:
         config = config.model_copy(update={"assignment": config.assignment.model_copy(update={"save_turns": True})})
-        saving.check_names(home, config, overwrite=request.overwrite, in_study=in_study)
     return Scenario(home, config, files, network, inputs, settings)
 
 
-def _current_files(home: ScenarioFolder, request: Request) -> NamedFiles:
+def current_files(home: ScenarioFolder, request: Request) -> NamedFiles:
     """Find the assignment file. A save that was cut short is finished first, as it may have written this very one."""
     stale = [path.resolve() for folder in {home.root, home.path} for path in storage.finish_pending(folder)]
     files = NamedFiles(home, Path(request.config) if request.config else None)

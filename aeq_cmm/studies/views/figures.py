@@ -4,10 +4,12 @@ import base64
 import io
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
+from matplotlib.artist import Artist
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -25,6 +27,8 @@ _MAP_INCHES = 7.0
 _WIDEST_POINTS = 9.0
 _GAP_POINTS = 0.5  # between bands that share a line
 _FAINTEST = 0.004  # the share of the widest band below which none is drawn
+_CHANGED_STYLE: dict[str, Any] = {"color": "black", "linewidth": 1.6}
+_MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png"}
 
 
 def plot_map(subject: Subject, *, extent: Sequence[float] | None = None, title: str | None = None) -> Figure:
@@ -55,18 +59,33 @@ def plot_map(subject: Subject, *, extent: Sequence[float] | None = None, title: 
     roads = LineCollection([np.asarray(line.coords) for line in lines[near]], colors=ROAD, linewidths=0.4)
     axes.add_collection(roads, autolim=False)
     axes.add_collection(_strips(bands, lines, near, point_length), autolim=False)
+    changed = lines[near & changed_links(subject)]
+    if len(changed):
+        marks = [np.asarray(line.coords) for line in changed]
+        axes.add_collection(LineCollection(marks, **_CHANGED_STYLE, zorder=5), autolim=False)
     if extent is not None:
         frame = axes.add_patch(Rectangle((west, south), east - west, north - south, fill=False, color=ROAD, zorder=4))
         for drawn in axes.collections:
             drawn.set_clip_path(frame.get_path(), frame.get_transform())
-    _add_legends(figure, bands, map_right)
+    _add_legends(figure, bands, map_right, has_changes=len(changed) > 0)
     figure.suptitle(subject.name if title is None else title, parse_math=False)
     return figure
 
 
-def _add_legends(figure: Figure, bands: Bands, left: float) -> None:
+def changed_links(subject: Subject) -> NDArray[np.bool_]:
+    """Mark the links that a comparison's second result adds, removes, closes, opens or edits."""
+    links = subject.links
+    if isinstance(subject, Result):
+        return np.zeros(len(links), bool)
+    is_open_in_one = links.time_a.notna() != links.time_b.notna()
+    return np.asarray(links.edited | is_open_in_one)
+
+
+def _add_legends(figure: Figure, bands: Bands, left: float, *, has_changes: bool) -> None:
     """Add the legends of colours and widths. `left` is their left edge, as a share of the figure's width."""
-    swatches = [Patch(color=shade.colour, label=shade.label) for shade in bands.shades]
+    swatches: list[Artist] = [Patch(color=shade.colour, label=shade.label) for shade in bands.shades]
+    if has_changes:
+        swatches.append(Line2D([], [], **_CHANGED_STYLE, label="is changed"))
     samples = [
         Line2D(
             [],
@@ -160,8 +179,9 @@ def plot_flows(subject: Subject) -> Figure:
     return figure
 
 
-def inline(figure: Figure) -> str:
-    """Return a figure as a data URL, to be the source of an image in a page."""
+def inline(figure: Figure, image_format: str = "svg") -> str:
+    """Return a figure as a data URL, to be the source of an image in a page. A 'png' suits one with many lines."""
     image = io.BytesIO()
-    figure.savefig(image, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+    metadata = dict.fromkeys(("Creator", "Date", "Format", "Type") if image_format == "svg" else ("Software",))
+    figure.savefig(image, format=image_format, dpi=150 if image_format == "svg" else 110, metadata=metadata)
+    return f"data:{_MEDIA_TYPES[image_format]};base64," + base64.b64encode(image.getvalue()).decode()

@@ -27,6 +27,7 @@ _NOT_SETTINGS = {
     "Procedure ID",
     "Route digest",
     "Demand digest",
+    "Input digest",
     "Matched base",
     "Cross-checks",
     "save_path_files",

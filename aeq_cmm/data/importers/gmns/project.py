@@ -20,6 +20,7 @@ from aeq_cmm.data.importers.gmns.units import read_lengths, read_speeds
 from aeq_cmm.data.importers.gmns.uses import Uses
 from aeq_cmm.data.importers.gmns.zones import are_passable, centroids_and_connectors, find_zones
 from aeq_cmm.data.importers.install import add_procedures
+from aeq_cmm.data.study_file.starter import add_study_file
 from aeq_cmm.data.tables.csv_files import write_csv
 from aeq_cmm.data.tables.numbers import read_numbers
 from aeq_cmm.data.tables.reader import Table
@@ -102,6 +103,7 @@ def import_gmns(
             starter = starter._replace(turns=write_csv(draft / _TURNS, turns).name)
         (draft / FILE_NAME).write_text(starter_text(starter), encoding="utf-8")
         add_procedures(draft)
+        add_study_file(draft)
     total_trips = 0 if matrix is None else matrix.sum()
     sizes = counted(len(links), "link"), counted(len(sorted_zones), "zone"), amount(total_trips)
     logger.info("Imported %s, %s and %s trips", *sizes)

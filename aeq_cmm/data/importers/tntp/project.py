@@ -17,6 +17,7 @@ from aeq_cmm.data.importers.folders import creating
 from aeq_cmm.data.importers.install import add_procedures, proposed_unit
 from aeq_cmm.data.importers.positions import place_nodes
 from aeq_cmm.data.importers.tntp import files as tntp
+from aeq_cmm.data.study_file.starter import add_study_file
 from aeq_cmm.data.units import METRES
 from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.errors import Faults, InputError, amount, counted, first_few, refuse
@@ -88,6 +89,7 @@ def import_tntp(
         starter = Starter(notes, DEMAND, TRIPS, "c", blocked, "free_flow_time", "capacity", "b", "power", cost_field)
         (draft / FILE_NAME).write_text(starter_text(starter._replace(time_unit=unit or "minutes")), encoding="utf-8")
         add_procedures(draft)
+        add_study_file(draft)
     sizes = counted(len(links), "link"), counted(len(zone_id), "zone"), amount(matrix.sum())
     _logger.info("Imported %s, %s and %s trips", *sizes)
     return Path(folder)

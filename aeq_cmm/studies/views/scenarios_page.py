@@ -1,4 +1,4 @@
-"""One page for a study: every scheme in one table, each leading to its own page."""
+"""One page for cloned scenarios: every scheme in one table, each leading to its own page."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -21,8 +21,8 @@ class _Row(NamedTuple):
     notes: list[str]  # those that not every scheme has
 
 
-def write_study(comparisons: Sequence[Comparison], folder: Path) -> Path:
-    """Write the study's page. The comparisons must share one base, and their pages must already be in `folder`."""
+def write_scenarios_page(comparisons: Sequence[Comparison], folder: Path) -> Path:
+    """Write the page. The comparisons must share one base, and their pages must already be in `folder`."""
     base = comparisons[0].a
     scheme_names = ", ".join(repr(comparison.b.name) for comparison in comparisons)
     title = f"Study of {scheme_names} against {base.name}"
@@ -41,7 +41,7 @@ def write_study(comparisons: Sequence[Comparison], folder: Path) -> Path:
     ]
     labels = _merged_labels(row.cells for row in rows)
     page = render(
-        "study.html",
+        "scenarios.html",
         title=title,
         base=base,
         base_scenario=saved_result(base).scenario,

@@ -1,0 +1,58 @@
+"""Closing links, directions and modes."""
+
+import pandas as pd
+
+from aeq_cmm.data.changes.network import SIDES, Claim, EditedNetwork, driven_directions, signed_ids_of
+from aeq_cmm.data.changes.selecting import chosen_links, in_words
+from aeq_cmm.data.study_file.changes import Close, Stated
+from aeq_cmm.errors import InputError
+
+
+def close_links(network: EditedNetwork, change: Close, stated: Stated) -> str:
+    """Make the change, and say what it did. One direction of a two-way link waits for `close_directions`."""
+    links = network.links
+    driven = driven_directions(links)
+    chosen = chosen_links(network, change) & driven
+    modes = network.model.base.tables.modes
+    letters = network.mode_letters(change.modes) if change.modes else "".join(modes)
+    is_chosen = chosen.any(axis=1)
+    admitted = set("".join(links.modes[is_chosen].fillna("")))
+    to_modes = f" to {' and '.join(f'{modes[letter]} ({letter})' for letter in letters)}" if change.modes else ""
+    if change.modes and not admitted.intersection(letters):
+        raise InputError(f"none of its links is open{to_modes}, so there is nothing to close.")
+    if not admitted.intersection(letters, network.model.modes):
+        network.warn(stated, "no class drives there by a mode that this closes, so it moves no traffic.")
+
+    # A change that sets the modes of a link that this closes would leave the outcome to their order.
+    network.claim(Claim(stated, "modes", signed_ids_of(chosen), "closed"))
+    if set(network.model.modes) <= set(letters):
+        network.claim(Claim(stated, "", signed_ids_of(chosen), "closed"))
+    is_whole = is_chosen & (chosen == driven).all(axis=1)
+    links.loc[is_whole, "modes"] = _without(links.modes[is_whole], set(letters))
+    for signed_id in signed_ids_of(chosen[is_chosen & ~is_whole]).tolist():
+        network.closed_directions.setdefault(signed_id, set()).update(letters)
+    return f"Closes {in_words(links, chosen)}{',' if to_modes else ''}{to_modes}."
+
+
+def close_directions(network: EditedNetwork) -> None:
+    """Close the single directions that have waited, on every piece of their links.
+
+    A link's modes hold both ways. So it becomes one-way if a direction is closed to all, and otherwise two such links.
+    """
+    for link_id in sorted({abs(signed_id) for signed_id in network.closed_directions} & set(network.links.index)):
+        pieces = [link_id, *(junction.piece_id for junction in network.junctions if junction.link_id == link_id)]
+        for piece in pieces:
+            row = network.links.loc[[piece]]
+            sides = [
+                row.assign(direction=side, modes=_without(row.modes, network.closed_directions.get(side * link_id, ())))
+                for side in SIDES
+                if driven_directions(row)[side].item()
+            ]
+            kept, *others = [side for side in sides if side.modes.item()] or [row.assign(modes="")]
+            network.links.loc[piece, ["direction", "modes"]] = [kept.direction.item(), kept.modes.item()]
+            for other in others:
+                network.append(other.set_axis([network.new_link_id()]))
+
+
+def _without(modes: pd.Series, letters: set[str] | tuple[()]) -> pd.Series:
+    return modes.fillna("").map(lambda admitted: "".join(letter for letter in admitted if letter not in letters))

@@ -1,0 +1,1 @@
+"""A whole study from one file: its cases, their appraisal and its page."""

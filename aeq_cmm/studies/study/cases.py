@@ -1,0 +1,232 @@
+"""Reading the cases of a study: its base and each scheme, in each period and year."""
+
+import filecmp
+import hashlib
+import logging
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+import aeq_cmm
+from aeq_cmm.data.assignment_file.config import Config, read_config
+from aeq_cmm.data.changes.link_files import named_file
+from aeq_cmm.data.changes.making import ChangedModel
+from aeq_cmm.data.changes.network import Model, StoredNetwork, stem_of
+from aeq_cmm.data.inputs.links import by_direction
+from aeq_cmm.data.inputs.scenario_links import ScenarioLinks
+from aeq_cmm.data.inputs.turns import Turns
+from aeq_cmm.data.project.folders import ROOT, ScenarioFolder, locate, scenario_folders
+from aeq_cmm.data.project.network import read_links, with_project_turns
+from aeq_cmm.data.records.run_record import CaseRecord
+from aeq_cmm.data.records.snapshot import packed_lines
+from aeq_cmm.data.study_file.changes import Stated, TakeScenario
+from aeq_cmm.data.study_file.config import BASE, StudyFile
+from aeq_cmm.errors import Faults, InputError, refuse
+from aeq_cmm.studies.running.digests import problem_digest
+from aeq_cmm.studies.running.named_files import NamedFiles
+from aeq_cmm.studies.running.reading import Amendments, mode_letter
+from aeq_cmm.studies.running.request import Request, overridden
+from aeq_cmm.studies.running.scenario import Scenario, current_files, scenario_of
+
+_logger = logging.getLogger("aeq_cmm")
+
+
+class Case(NamedTuple):
+    """One scheme, or with None the base, in one period and year."""
+
+    scheme: str | None
+    period: str | None
+    year: int | None
+
+    @property
+    def base(self) -> "Case":
+        """The case that it is compared with."""
+        return self._replace(scheme=None)
+
+    @property
+    def when(self) -> str:
+        """Its period and year, as in 'am 2041'. That is empty in a study that has neither."""
+        return " ".join(str(part) for part in (self.period, self.year) if part is not None)
+
+    def __str__(self) -> str:
+        return ", ".join(filter(None, [self.scheme or BASE, self.when]))
+
+
+class ReadCase(NamedTuple):
+    """A case that is ready to solve."""
+
+    scenario: Scenario
+    sentences: dict[int, str]  # what each change did, by its number
+    warnings: list[str]
+    problem: str  # a digest of what is solved, which is the base's if the scheme changes nothing
+
+
+class CaseReader:
+    """Reads any case of a study, from the project as it is now. It keeps none of them."""
+
+    def __init__(self, root: Path, study: StudyFile, request: Request) -> None:
+        self.study = study
+        self.home = ScenarioFolder(root)
+        self._request = request
+        self._logged: set[str] = set()
+        self._config_paths: dict[str | None, Path] = {}
+        self.configs: dict[str | None, Config] = {}  # by period
+        faults = Faults()
+        for name, period in study.periods.items():
+            with faults.collect(f"{study.places['periods', name]}: " if name else ""):
+                path = named_file(study.path.parent, period.config) if period.config else None
+                self._config_paths[name] = current_files(self.home, Request(path)).config_path
+                self.configs[name] = read_config(self._config_paths[name])
+        clones = {}
+        for stated in (stated for case in self.cases() for stated in study.changes_of(*case)):
+            if isinstance(stated.change, TakeScenario) and stated.change.scenario not in clones:
+                with faults.collect(f"{stated.place}: "):
+                    clones[stated.change.scenario] = StoredNetwork(locate(root, stated.change.scenario))
+        refuse(faults)
+        self._model = _model(StoredNetwork(self.home), clones, study.path.parent, list(self.configs.values()))
+
+    def cases(self) -> list[Case]:
+        """List all the cases, with each base before its schemes."""
+        study = self.study
+        schemes = [None, *study.schemes]
+        return [Case(scheme, period, year) for year in study.years for period in study.periods for scheme in schemes]
+
+    def result_name(self, case: Case) -> str:
+        """Name a case's result, as in 'study_wider_am_2041'."""
+        parts = [self.study.path.stem, case.scheme or BASE, case.period, case.year]
+        return "_".join(str(part) for part in parts if part is not None)
+
+    def changed_model(self, case: Case) -> ChangedModel:
+        """Make a case's changes to the links and turns."""
+        return ChangedModel(self._model, self.study.changes_of(*case))
+
+    def read(self, case: Case, changed: ChangedModel | None = None) -> ReadCase:
+        """Read a case. Its changed model is made here, unless it is given."""
+        _logger.addFilter(self._is_news)
+        try:
+            return self._read(case, changed or self.changed_model(case))
+        finally:
+            _logger.removeFilter(self._is_news)
+
+    def _is_news(self, record: logging.LogRecord) -> bool:
+        """Let each line of the log pass once, as every case reads the same files."""
+        is_news = record.getMessage() not in self._logged
+        self._logged.add(record.getMessage())
+        return is_news
+
+    def _read(self, case: Case, changed: ChangedModel) -> ReadCase:
+        source = self._source_of_files(case, changed)
+        files = self._files(source.home, case.period)
+        config = self.configs[case.period] if source.home == self.home else read_config(files.config_path)
+        config = overridden(config, replace(self._request, name=self.result_name(case)))
+        network = source.tables._replace(links=_as_table(changed.links))
+        amendments = Amendments(self._networks(case, changed), changed.turn_tables, changed.change_trips)
+        scenario = scenario_of(self.home, config, files, network, self._request, in_study=True, amendments=amendments)
+
+        redrawn = changed.redrawn()
+        lines = packed_lines(redrawn) if len(redrawn) else None
+        problem = problem_digest(scenario.config, scenario.inputs)
+        options, settings = self.study.options, scenario.settings
+        how = [options.sensitivity, options.repeats, options.cross_check] if case.scheme else [options.sensitivity]
+        limits = [settings.rgap, settings.max_iter, scenario.config.assignment.save_turns]
+        digest = hashlib.sha256(repr([problem, lines, how, limits, aeq_cmm.__version__]).encode()).hexdigest()
+        record = CaseRecord(study=self.study.path.name, **case._asdict(), digest=digest, redrawn=lines)
+        return ReadCase(replace(scenario, case=record), changed.sentences, changed.warnings, problem)
+
+    def _networks(self, case: Case, changed: ChangedModel) -> ScenarioLinks:
+        """Set a case's links among those of the project's scenarios and of the study's other schemes.
+
+        The names of cases start with a slash, which no scenario's can.
+        """
+        scenarios = [folder.name for folder in scenario_folders(self.home.root)]
+        schemes = {f"/{scheme}": case._replace(scheme=scheme) for scheme in self.study.schemes}
+        own = "/" if self.study.changes_of(*case) else ROOT
+        return ScenarioLinks(own, [*scenarios, own, *schemes], partial(self._links_of, changed, schemes))
+
+    def _links_of(self, changed: ChangedModel, schemes: dict[str, Case], name: str) -> pd.DataFrame:
+        """Return the links of one of `_networks`, by direction."""
+        links = changed.links
+        if name in schemes:
+            with suppress(InputError):  # which is reported with that scheme
+                links = self.changed_model(schemes[name]).links
+        if name.startswith("/"):
+            return by_direction(_as_table(links))
+        stored = self._model.base.tables.links if name == ROOT else read_links(locate(self.home.root, name).path)
+        return by_direction(stored)
+
+    def _files(self, home: ScenarioFolder, period: str | None) -> NamedFiles:
+        """Return the files of a period, as the project or a cloned scenario has them."""
+        path = self._config_paths[period]
+        return NamedFiles(home, NamedFiles(home, path).path(path.name, "."))
+
+    def _source_of_files(self, case: Case, changed: ChangedModel) -> StoredNetwork:
+        """Choose whose demand, turns and assignment file a case uses: a clone's if they differ, or else the base's."""
+        source = self._model.base
+        first: Stated | None = None
+        for stated in self.study.changes_of(*case):
+            if not isinstance(stated.change, TakeScenario):
+                continue
+            clone = self._model.clones[stated.change.scenario]
+            if own := self._own_inputs(clone, case.period):
+                if first:
+                    raise InputError(
+                        f"{stated.place}: this scenario has its own {' and '.join(own)}, and that of {first.place} has "
+                        "inputs of its own too. A scheme can take those of only one."
+                    )
+                source, first = clone, stated
+                changed.sentences[stated.number] += f" It has its own {' and '.join(own)}."
+        return source
+
+    def _own_inputs(self, clone: StoredNetwork, period: str | None) -> list[str]:
+        """Name what differs between a clone and the project, apart from the links."""
+        base = self._model.base
+        base_paths, paths = (_paths(self._files(network.home, period)) for network in (base, clone))
+        own = [path.name for path in paths if not any(filecmp.cmp(path, other, shallow=False) for other in base_paths)]
+        base_turns, turns = (with_project_turns(Turns(), network.home.path) for network in (base, clone))
+        if [table.to_csv() for table in turns.tables] != [table.to_csv() for table in base_turns.tables]:
+            own.append("turn restrictions")
+        if turns.u_turns != base_turns.u_turns:
+            own.append("rule for U-turns")
+        if clone.tables.zone_id.tolist() != base.tables.zone_id.tolist():
+            own.append("zones")
+        return list(dict.fromkeys(own))
+
+
+def _as_table(links: pd.DataFrame) -> pd.DataFrame:
+    """Return links in the form of `NetworkTables`."""
+    return links.drop(columns="geometry").reset_index()
+
+
+def _paths(files: NamedFiles) -> list[Path]:
+    """List an assignment file, and all the files that it names."""
+    config = read_config(files.config_path)
+    classes = config.traffic_classes.values()
+    supplied = [config.routes.supplied, *(block.routes.supplied for block in classes)]
+    routes = [files.path(text, "routes") for text in supplied if isinstance(text, str)]
+    return [files.config_path, *map(files.demand, classes), *routes, *filter(None, [files.turns(config)])]
+
+
+def _model(base: StoredNetwork, clones: dict[str, StoredNetwork], folder: Path, configs: list[Config]) -> Model:
+    """Gather the fields and modes that the assignment files of all periods use."""
+    additive: list[object] = []
+    others: list[object] = []
+    preloads: list[object] = []
+    modes = ""
+    for config in configs:
+        block = config.assignment
+        additive += [block.time_field, block.length, config.perception.variance_field]
+        others += [block.capacity_field, block.alpha, block.beta, block.tau]
+        preloads.append(block.preload_field)
+        for name, user_class in config.traffic_classes.items():
+            additive += [*(user_class.fixed_cost or ()), *user_class.skims, user_class.perception.variance_field]
+            modes += mode_letter(name, user_class.network_mode, base.tables.modes, Faults()) or ""
+
+    def fields(names: list[object]) -> set[str]:
+        return {stem_of(name.lower()) for name in names if isinstance(name, str)}
+
+    read = fields(additive + others + preloads)
+    return Model(base, clones, folder, read, fields(additive), fields(preloads), "".join(dict.fromkeys(modes)))

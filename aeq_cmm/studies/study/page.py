@@ -1,0 +1,116 @@
+"""A study's page: one file that holds its pictures, and links to no other."""
+
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from aeq_cmm.common.files import write_file
+from aeq_cmm.data.study_file.config import StudyFile
+from aeq_cmm.errors import amount
+from aeq_cmm.studies.analysis.comparison import Comparison
+from aeq_cmm.studies.study import wording
+from aeq_cmm.studies.study.cases import Case
+from aeq_cmm.studies.views.bands import BETTER, WORSE
+from aeq_cmm.studies.views.figures import changed_links, inline, plot_map
+from aeq_cmm.studies.views.publish import page_path
+from aeq_cmm.studies.views.templates import render
+
+_NOTABLE = 0.15  # A map covers the links whose change in flow is at least this share of the largest.
+_MARGIN = 0.25  # of the longer side of what it covers
+_LEAST_MARGIN = 0.002  # degrees
+_LONGEST_LABEL = 32
+
+
+class Map(NamedTuple):
+    """A picture of one case, and the results that it compares."""
+
+    image: str
+    case: Case
+    base: str
+    result: str
+
+
+class Maps:
+    """One map for each scheme: that of the last year, in the period in which the scheme moves most traffic."""
+
+    def __init__(self, study: StudyFile) -> None:
+        self._last_year = list(study.years)[-1]
+        self._largest: dict[str | None, float] = {}
+        self._figures: dict[str | None, tuple[Figure, Case, str, str]] = {}
+
+    def consider(self, case: Case, comparison: Comparison) -> None:
+        """Draw a case, if it is the best so far for its scheme."""
+        moved = float(comparison.links.flow_difference.abs().sum())
+        if case.year == self._last_year and moved > self._largest.get(case.scheme, -1.0):
+            figure = plot_map(comparison, extent=_extent(comparison), title=f"Change in flow: {case}")
+            self._largest[case.scheme] = moved
+            self._figures[case.scheme] = figure, case, comparison.a.name, comparison.b.name
+
+    def of(self, scheme: str) -> Map:
+        """Return a scheme's map."""
+        figure, case, base, result = self._figures[scheme]
+        return Map(inline(figure, "png"), case, base, result)
+
+
+def path_of(folder: Path, findings: wording.Findings) -> Path:
+    """Return the path of the page, which is named after the study's file."""
+    return page_path(folder, findings.study.path.stem)
+
+
+def write_page(path: Path, findings: wording.Findings, maps: Maps) -> Path:
+    """Write the page."""
+    ranking = wording.ranking_table(findings)
+    text = render(
+        "study.html",
+        title=findings.study.path.stem,
+        findings=findings,
+        today=date.today().isoformat(),  # noqa: DTZ011 - the user's own day
+        ranking=ranking,
+        ranking_label=wording.ranking_label(findings),
+        chart=inline(_plot_ranking(findings)),
+        parts={scheme: wording.parts_table(findings, scheme) for scheme in ranking},
+        checks={scheme: wording.checks_table(findings, scheme) for scheme in ranking},
+        maps={scheme: maps.of(scheme) for scheme in ranking},
+        time_words=wording.time_words(findings),
+        has_errors=findings.study.options.repeats > 1,
+    )
+    return write_file(path, text)
+
+
+def _extent(comparison: Comparison) -> list[float] | None:
+    """Return the bounds of the changed links and of the main changes in flow, or None if there are neither."""
+    links = comparison.links
+    change = links.flow_difference.abs()
+    shown = links[changed_links(comparison) | (change > max(_NOTABLE * change.max(), 1e-4 * links.flow_a.max()))]
+    if shown.empty:
+        return None
+    west, south, east, north = shown.total_bounds
+    margin = max(_MARGIN * max(east - west, north - south), _LEAST_MARGIN)
+    whole = links.total_bounds + np.array([-1, -1, 1, 1]) * margin / 5
+    low = np.maximum([west - margin, south - margin], np.maximum(whole[:2], [-180, -90]))
+    high = np.minimum([east + margin, north + margin], np.minimum(whole[2:], [180, 90]))
+    return [*low.tolist(), *high.tolist()]
+
+
+def _plot_ranking(findings: wording.Findings) -> Figure:
+    """Draw a bar for each scheme, with its 95% interval if that was measured."""
+    schemes = findings.schemes
+    values = schemes[findings.ranked_by].to_numpy()
+    margins = np.array([findings.margin(error) for error in schemes[f"{findings.ranked_by}_error"]])
+    figure = Figure(figsize=(8, 0.9 + 0.36 * len(schemes)), layout="constrained")
+    axes = figure.subplots()
+    rows = np.arange(len(schemes))
+    colours = np.where(values < 0, WORSE, BETTER)
+    axes.barh(rows, values, 0.6, color=colours, xerr=None if np.isnan(margins).all() else margins, capsize=4)
+    names = [name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…" for name in schemes.scheme]
+    axes.set_yticks(rows, names, parse_math=False)
+    axes.invert_yaxis()
+    axes.axvline(0, color="#555", linewidth=0.8)
+    axes.set_xlabel(wording.ranking_label(findings))
+    axes.locator_params(axis="x", nbins=5)
+    axes.xaxis.set_major_formatter(lambda value, _: amount(value))
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure

@@ -1,0 +1,180 @@
+"""Running a study file."""
+
+import logging
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from aeq_cmm.common.files import PathLike
+from aeq_cmm.common.spatialite import shield_gdal
+from aeq_cmm.data.host.installed import refreshing_open_project
+from aeq_cmm.data.project.folders import ProjectLike, require_spatialite, root_folder
+from aeq_cmm.data.study_file.config import FILE_NAME, read_study
+from aeq_cmm.data.tables.csv_files import write_csv
+from aeq_cmm.engine.memory import plain_memory_errors
+from aeq_cmm.errors import Faults, InputError, counted, refuse
+from aeq_cmm.studies.running.request import Request
+from aeq_cmm.studies.study import appraisal, page, wording
+from aeq_cmm.studies.study.cases import Case, CaseReader
+from aeq_cmm.studies.study.checking import CheckedCase, check_cases, labelled, sentences_of, warnings_of
+from aeq_cmm.studies.study.outcomes import read_outcomes
+from aeq_cmm.studies.study.solving import solve_cases
+from aeq_cmm.studies.study.valuing import Valuation, valuation_of
+
+_logger = logging.getLogger("aeq_cmm")
+
+
+class Study:
+    """A study that has been solved and appraised. `run_study` makes it, and `docs/study.md` lists its columns.
+
+    Attributes:
+        cases: A row for each scheme, year and period: the benefit, its error and its parts in the model's unit, the
+            totals, and the name of the saved result.
+        schemes: A row for each scheme, the best first: its annual and present values, and its benefit-cost ratio.
+        years: A row for each scheme and year of the appraisal, before discounting.
+        unit: That of `schemes` and `years`: 'money', 'hours' or 'units of time'.
+        notes: The warnings about each scheme, by its name.
+        assumptions: All that the appraisal assumes, as sentences.
+        files: The tables and the page that were written.
+    """
+
+    def __init__(self, findings: wording.Findings, files: list[Path]) -> None:
+        self._findings = findings
+        self.cases: pd.DataFrame = findings.cases
+        self.schemes: pd.DataFrame = findings.schemes
+        self.years: pd.DataFrame = findings.years
+        self.unit: str = findings.unit
+        self.notes: dict[str, list[str]] = findings.notes
+        self.assumptions: list[str] = findings.assumptions
+        self.files: list[Path] = files
+
+    @property
+    def converged(self) -> bool:
+        """Whether every case met its targets."""
+        return bool(self.cases.converged.all())
+
+    def summary(self) -> str:
+        """Return the ranking, the warnings and the assumptions as readable text."""
+        return wording.summary(self._findings)
+
+
+class _CheckedStudy(NamedTuple):
+    reader: CaseReader
+    valuation: Valuation
+    cases: dict[Case, CheckedCase]
+
+    def of_scheme(self, scheme: str) -> list[Case]:
+        return [case for case in self.cases if case.scheme == scheme]
+
+    def changes(self) -> tuple[dict[int, list[str]], dict[str, list[str]]]:
+        """Say what each year changes, with any doubts, and what each scheme does."""
+        by_year = {}
+        for year in filter(None, self.reader.study.years):
+            bases = [case for case in self.cases if case.scheme is None and case.year == year]
+            warnings = [f"Warning: {warning}" for warning in warnings_of(self.cases, bases)]
+            by_year[year] = sentences_of(self.reader, self.cases, bases) + warnings
+        schemes = self.reader.study.schemes
+        return by_year, {name: sentences_of(self.reader, self.cases, self.of_scheme(name)) for name in schemes}
+
+    def progress(self) -> str:
+        """Say how much is left to solve."""
+        unsolved = sum(case.saved_as is None for case in self.cases.values())
+        saved = len(self.cases) - unsolved
+        return f"{counted(unsolved, 'case')} to solve, and {saved:,} saved already with the same inputs"
+
+
+@plain_memory_errors()
+def run_study(
+    project: ProjectLike,
+    file: PathLike = FILE_NAME,
+    *,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    cluster: Any = None,
+) -> Study:
+    """Solve every scheme of a study file for every period and year, appraise them, and write the page and the tables.
+
+    Each case is saved as soon as it is solved, and one whose inputs have not changed is not solved again.
+
+    Args:
+        project: An open project, or its folder.
+        file: The study file. A relative path starts from the project's folder.
+        output: The folder for the page and the tables: by default `reports` in the project's.
+        overwrite: Solve every case again, and replace any other results of their names.
+        cluster: A `dask.distributed.Client` to solve on.
+    """
+    checked = _check(project, file, Request(cluster=cluster), overwrite=overwrite)
+    _logger.info("%s", checked.progress())
+    with refreshing_open_project(project):
+        solve_cases(checked.reader, checked.cases)
+    _logger.info("Comparing the cases, and drawing their maps")
+    maps = page.Maps(checked.reader.study)
+    findings = _findings(checked, maps)
+    folder = checked.reader.home.root / "reports" if output is None else Path(output)
+    path = page.path_of(folder, findings)
+    tables = {"cases": findings.cases, "schemes": findings.schemes, "years": findings.years}
+    files = [write_csv(path.with_name(f"{path.stem}_{name}.csv"), table, mark=True) for name, table in tables.items()]
+    return Study(findings, [*files, page.write_page(path, findings, maps)])
+
+
+@plain_memory_errors()
+def describe_study(project: ProjectLike, file: PathLike = FILE_NAME, *, overwrite: bool = False) -> str:
+    """Check a study file, and say what each year and scheme changes. Nothing is solved."""
+    checked = _check(project, file, Request(), overwrite=overwrite)
+    by_year, by_scheme = checked.changes()
+    sections = {f"Year {year}": sentences or ["No change."] for year, sentences in by_year.items()}
+    for name, sentences in by_scheme.items():
+        warnings = [f"Warning: {warning}" for warning in warnings_of(checked.cases, checked.of_scheme(name))]
+        sections[f"Scheme '{name}'"] = sentences + warnings
+    sections["Assumptions"] = appraisal.assumptions(checked.reader.study, checked.valuation)
+    return f"{wording.outline(sections)}\nThe file is sound, with {checked.progress()}."
+
+
+def _check(project: ProjectLike, file: PathLike, request: Request, *, overwrite: bool) -> _CheckedStudy:
+    """Read a study and all its cases, and refuse all their faults at once."""
+    root = root_folder(project)
+    path = root / file
+    if not path.is_file():
+        advice = f' Write a starter with: aeq-cmm install "{root}"' if path == root / FILE_NAME else ""
+        raise InputError(f"The study file {path} does not exist.{advice}")
+    study = read_study(path)
+    shield_gdal()
+    require_spatialite()
+    reader = CaseReader(root, study, request)
+    _logger.info("Checking the %s of %s", counted(len(reader.cases()), "case"), path)
+    faults = Faults()
+    with faults.collect():
+        cases = check_cases(reader, overwrite=overwrite)
+    with faults.collect():
+        valuation = valuation_of(study, reader.configs)
+    refuse(faults)
+    return _CheckedStudy(reader, valuation, cases)
+
+
+def _findings(checked: _CheckedStudy, maps: page.Maps) -> wording.Findings:
+    """Read the saved cases, and appraise them."""
+    study, valuation = checked.reader.study, checked.valuation
+    outcomes = read_outcomes(checked.reader, valuation, maps.consider)
+    schemes, years = appraisal.appraise(study, {case: each.worth for case, each in outcomes.items()}, valuation.unit)
+    in_order = [case for name in study.schemes for case in checked.of_scheme(name)]
+    cases = pd.DataFrame([outcomes[case].row for case in in_order])
+    notes = {}
+    for name in study.schemes:
+        own = checked.of_scheme(name)
+        doubts = labelled(((case, doubt) for case in own for doubt in outcomes[case].doubts), own)
+        notes[name] = warnings_of(checked.cases, own) + doubts
+        if study.schemes[name].cost is None and schemes.benefit_cost_ratio.notna().any():
+            notes[name].append("It has no 'cost', so it is ranked as if it were free.")
+    return wording.Findings(
+        checked.reader.home.root.resolve().name,
+        study,
+        valuation.unit,
+        cases.astype({"year": "Int64", "benefit": float, "benefit_error": float}),
+        schemes,
+        years,
+        outcomes,
+        *checked.changes(),
+        notes,
+        appraisal.assumptions(study, valuation),
+    )
