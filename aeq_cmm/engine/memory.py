@@ -1,5 +1,6 @@
 """Refusing a run that the computer plainly cannot hold, before it takes the memory."""
 
+import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -70,3 +71,9 @@ def plain_memory_errors() -> Iterator[None]:
         if isinstance(error, RuntimeError) and "start new thread" not in str(error):
             raise
         raise OutOfMemoryError(f"This run ran out of memory, or of what it is allowed to use. {_ADVICE}") from error
+
+
+def return_free_memory() -> None:
+    """Hand freed memory back to the system. Linux's allocator keeps each thread's, which adds up over many runs."""
+    with suppress(OSError, AttributeError, TypeError):  # other systems have no such function, and need none
+        ctypes.CDLL(None).malloc_trim(0)

@@ -9,8 +9,9 @@ import zlib
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -66,6 +67,8 @@ def edited_links(folder: Path, record: RunRecord) -> list[int]:
         return []
     at_run = unpacked(record.network.stored).set_index("link_id").checksum
     now = checksums(folder, record, record.network.fields)
+    if at_run.equals(now):
+        return []
     return sorted({link for link, _ in set(at_run.items()) ^ set(now.items())})
 
 
@@ -77,7 +80,13 @@ def checksums(folder: Path, record: RunRecord, fields: Sequence[str]) -> pd.Seri
     letters = _letters(read_modes(folder), record)
     names = ["a_node", "b_node", "direction", *(field + end for field in fields for end in ("", "_ab", "_ba"))]
     links = read_links(folder, {"link_id", "modes", *names}, as_stored=True)
-    columns = [links[name].tolist() if name in links else [None] * len(links) for name in ("link_id", "modes", *names)]
+    absent = [None] * len(links)
+    columns = (tuple(links[name].tolist() if name in links else absent) for name in ("link_id", "modes", *names))
+    return _checksums_of(tuple(letters), *columns).copy()
+
+
+@lru_cache(maxsize=1)  # Each case of a study asks three times, of the same links.
+def _checksums_of(letters: tuple[str, ...], *columns: tuple[Any, ...]) -> pd.Series:
     sums = {}
     for link_id, modes, *values in zip(*columns, strict=True):
         admitted = [letter in (modes or "") for letter in letters]

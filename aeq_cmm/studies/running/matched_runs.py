@@ -17,6 +17,7 @@ from aeq_cmm.data.project.names import MATCHED_BASE, REPEATS
 from aeq_cmm.data.project.outputs import RunOutputs
 from aeq_cmm.data.records.run_record import CASE_FORMAT_VERSION, CrossCheckRecord, MatchedBaseRecord
 from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.engine.memory import return_free_memory
 from aeq_cmm.errors import InputError
 from aeq_cmm.studies.running import checks, saving
 from aeq_cmm.studies.running.scenario import Scenario
@@ -73,6 +74,7 @@ def solve_matched(
         keep(model, _scheme_outputs(model, matched, base, scheme_gains))
 
     for index, read_scheme in enumerate(schemes):
+        return_free_memory()
         solve_and_keep(read_scheme(), [gains[index] for gains in later_gains])
 
 

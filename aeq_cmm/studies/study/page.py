@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from aeq_cmm.common.files import write_file
-from aeq_cmm.data.study_file.config import StudyFile
 from aeq_cmm.errors import amount
 from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.study import wording
@@ -33,26 +32,10 @@ class Map(NamedTuple):
     result: str
 
 
-class Maps:
-    """One map for each scheme: that of the last year, in the period in which the scheme moves most traffic."""
-
-    def __init__(self, study: StudyFile) -> None:
-        self._last_year = list(study.years)[-1]
-        self._largest: dict[str | None, float] = {}
-        self._figures: dict[str | None, tuple[Figure, Case, str, str]] = {}
-
-    def consider(self, case: Case, comparison: Comparison) -> None:
-        """Draw a case, if it is the best so far for its scheme."""
-        moved = float(comparison.links.flow_difference.abs().sum())
-        if case.year == self._last_year and moved > self._largest.get(case.scheme, -1.0):
-            figure = plot_map(comparison, extent=_extent(comparison), title=f"Change in flow: {case}")
-            self._largest[case.scheme] = moved
-            self._figures[case.scheme] = figure, case, comparison.a.name, comparison.b.name
-
-    def of(self, scheme: str) -> Map:
-        """Return a scheme's map."""
-        figure, case, base, result = self._figures[scheme]
-        return Map(inline(figure, "png"), case, base, result)
+def map_of(case: Case, comparison: Comparison) -> Map:
+    """Draw where a case moves traffic."""
+    figure = plot_map(comparison, extent=_extent(comparison), title=f"Change in flow: {case}")
+    return Map(inline(figure, "png"), case, comparison.a.name, comparison.b.name)
 
 
 def path_of(folder: Path, findings: wording.Findings) -> Path:
@@ -60,8 +43,8 @@ def path_of(folder: Path, findings: wording.Findings) -> Path:
     return page_path(folder, findings.study.path.stem)
 
 
-def write_page(path: Path, findings: wording.Findings, maps: Maps) -> Path:
-    """Write the page."""
+def write_page(path: Path, findings: wording.Findings, maps: dict[str | None, Map]) -> Path:
+    """Write the page, with a map for each scheme."""
     ranking = wording.ranking_table(findings)
     text = render(
         "study.html",
@@ -73,7 +56,7 @@ def write_page(path: Path, findings: wording.Findings, maps: Maps) -> Path:
         chart=inline(_plot_ranking(findings)),
         parts={scheme: wording.parts_table(findings, scheme) for scheme in ranking},
         checks={scheme: wording.checks_table(findings, scheme) for scheme in ranking},
-        maps={scheme: maps.of(scheme) for scheme in ranking},
+        maps=maps,
         time_words=wording.time_words(findings),
         has_errors=findings.study.options.repeats > 1,
     )

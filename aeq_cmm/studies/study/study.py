@@ -14,11 +14,12 @@ from aeq_cmm.data.study_file.config import FILE_NAME, read_study
 from aeq_cmm.data.tables.csv_files import write_csv
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.errors import Faults, InputError, counted, refuse
+from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.running.request import Request
 from aeq_cmm.studies.study import appraisal, page, wording
 from aeq_cmm.studies.study.cases import Case, CaseReader
 from aeq_cmm.studies.study.checking import CheckedCase, check_cases, labelled, sentences_of, warnings_of
-from aeq_cmm.studies.study.outcomes import read_outcomes
+from aeq_cmm.studies.study.outcomes import Outcome, read_outcomes
 from aeq_cmm.studies.study.solving import solve_cases
 from aeq_cmm.studies.study.valuing import Valuation, valuation_of
 
@@ -77,6 +78,14 @@ class _CheckedStudy(NamedTuple):
         schemes = self.reader.study.schemes
         return by_year, {name: sentences_of(self.reader, self.cases, self.of_scheme(name)) for name in schemes}
 
+    def cases_to_map(self) -> list[Case]:
+        """Choose a case of each scheme: the first period in which it changes anything, in the last such year."""
+
+        def preference(case: Case) -> tuple[bool, int]:
+            return self.cases[case].problem != self.cases[case.base].problem, case.year or 0
+
+        return [max(self.of_scheme(scheme), key=preference) for scheme in self.reader.study.schemes]
+
     def progress(self) -> str:
         """Say how much is left to solve."""
         unsolved = sum(case.saved_as is None for case in self.cases.values())
@@ -109,8 +118,14 @@ def run_study(
     with refreshing_open_project(project):
         solve_cases(checked.reader, checked.cases)
     _logger.info("Comparing the cases, and drawing their maps")
-    maps = page.Maps(checked.reader.study)
-    findings = _findings(checked, maps)
+    mapped = checked.cases_to_map()
+    maps = {}
+
+    def draw(case: Case, comparison: Comparison) -> None:
+        if case in mapped:
+            maps[case.scheme] = page.map_of(case, comparison)
+
+    findings = _findings(checked, read_outcomes(checked.reader, checked.valuation, draw))
     folder = checked.reader.home.root / "reports" if output is None else Path(output)
     path = page.path_of(folder, findings)
     tables = {"cases": findings.cases, "schemes": findings.schemes, "years": findings.years}
@@ -152,10 +167,9 @@ def _check(project: ProjectLike, file: PathLike, request: Request, *, overwrite:
     return _CheckedStudy(reader, valuation, cases)
 
 
-def _findings(checked: _CheckedStudy, maps: page.Maps) -> wording.Findings:
-    """Read the saved cases, and appraise them."""
+def _findings(checked: _CheckedStudy, outcomes: dict[Case, Outcome]) -> wording.Findings:
+    """Appraise the cases, and gather all that is said of them."""
     study, valuation = checked.reader.study, checked.valuation
-    outcomes = read_outcomes(checked.reader, valuation, maps.consider)
     schemes, years = appraisal.appraise(study, {case: each.worth for case, each in outcomes.items()}, valuation.unit)
     in_order = [case for name in study.schemes for case in checked.of_scheme(name)]
     cases = pd.DataFrame([outcomes[case].row for case in in_order])
