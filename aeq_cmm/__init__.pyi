@@ -1,9 +1,7 @@
 from .data.host.installed import StochasticAssignment as StochasticAssignment
 from .data.host.installed import register as register
-from .data.importers.gmns.project import import_gmns as import_gmns
 from .data.importers.install import install as install
 from .data.importers.templates import new_project as new_project
-from .data.importers.tntp.project import import_tntp as import_tntp
 from .engine.choice.single import cmm_choice as cmm_choice
 from .engine.choice.single import probit_choice as probit_choice
 from .errors import ConvergenceWarning as ConvergenceWarning
@@ -17,6 +15,11 @@ from .studies.analysis.validation import Validation as Validation
 from .studies.analysis.validation import validate as validate
 from .studies.calibration.calibrate import Calibration as Calibration
 from .studies.calibration.calibrate import calibrate as calibrate
+from .studies.checking.check import Check as Check
+from .studies.checking.check import check as check
+from .studies.importing import import_gis as import_gis
+from .studies.importing import import_gmns as import_gmns
+from .studies.importing import import_tntp as import_tntp
 from .studies.paper.page import reproduce_paper as reproduce_paper
 from .studies.running.runs import demo as demo
 from .studies.running.runs import run as run

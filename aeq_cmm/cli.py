@@ -59,6 +59,7 @@ _folder = click.argument("folder", metavar="DIR", type=_PATH)
 _output = click.option(
     "--output", type=_PATH, help="The folder for the report and the map layers. [default: DIR/reports]"
 )
+_mapping = click.option("--mapping", type=_PATH, help="A file that says which column is what. [default: guessed]")
 _scheduler = click.option("--scheduler", metavar="ADDRESS", help="Solve on the Dask cluster of this scheduler.")
 _routes = click.option(
     "--routes",
@@ -146,12 +147,43 @@ def import_tntp(**arguments: Any) -> None:
 @main.command("import-gmns")
 @click.argument("source", type=_PATH)
 @_folder
-@click.option("--demand", type=_PATH, help="Trips in CSV or Excel, as a list or a square. [default: SOURCE/demand.csv]")
+@click.option("--demand", type=_PATH, help="Trips in CSV, Excel or OMX. [default: SOURCE/demand.csv]")
 @click.option("--length-unit", metavar="UNIT", help="m, km, foot or mile. [default: by config.csv and the geometry]")
 @click.option("--crs", help="The coordinate system, such as EPSG:3735. [default: by config.csv, or else degrees]")
+@_mapping
 def import_gmns(**arguments: Any) -> None:
     """Make a project from a folder of GMNS files, ready to run."""
     _announce_project(aeq_cmm.import_gmns(**arguments))
+
+
+@main.command("import-gis")
+@click.argument("links", type=_PATH)
+@_folder
+@click.option("--nodes", type=_PATH, help="The nodes, with their ids and places. [default: the ends of the lines]")
+@click.option("--demand", type=_PATH, help="Trips in CSV, Excel or OMX.")
+@_mapping
+@click.option("--crs", help="The coordinate system, such as EPSG:3735. [default: the file's, or else degrees]")
+def import_gis(**arguments: Any) -> None:
+    """Make a project from a shapefile, GeoPackage, GeoJSON, DBF or CSV file of links, ready to run."""
+    _announce_project(aeq_cmm.import_gis(**arguments))
+
+
+@main.command()
+@_folder
+@click.argument("config", type=_PATH, required=False)
+@click.option("--scenario", metavar="NAME", help="Check this AequilibraE scenario. [default: root]")
+@click.option("--output", type=_PATH, help="The folder for the map layer and the table. [default: DIR/reports]")
+def check(folder: Path, config: Path | None, scenario: str | None, output: Path | None) -> None:
+    """List what looks wrong in a model, without solving it.
+
+    CONFIG is DIR/aeq_cmm.yml by default.
+    """
+    from aeq_cmm.studies.checking.layer import publish_check
+
+    findings = aeq_cmm.check(folder, config, scenario=scenario)
+    click.echo(findings.summary())
+    for path in publish_check(findings, output or folder / "reports"):
+        click.echo(f"Wrote {path}")
 
 
 @main.command()

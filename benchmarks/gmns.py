@@ -1,4 +1,4 @@
-"""Importing GMNS folders."""
+"""Importing GMNS folders and shapefiles."""
 
 import logging
 import tempfile
@@ -6,10 +6,13 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 import aeq_cmm
+from aeq_cmm.common.spatialite import shield_gdal
 
 from measure import Row, at_most, in_fresh_process, peak_megabytes
 
@@ -60,3 +63,33 @@ def _grid(folder: Path, side: int) -> Path:
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False)
     return folder
+
+
+def gis_import(_: Path) -> Iterator[Row]:
+    """A street grid of 151,000 links and 1,000 zones, as a shapefile with Cube's headings. The check is included."""
+    with tempfile.TemporaryDirectory() as scratch:
+        in_fresh_process(_write_shapefile, Path(scratch), 195)
+        seconds, megabytes = in_fresh_process(_gis_cost, Path(scratch))
+    yield at_most("Seconds to import 151,000 links", seconds, 60, "with a million OD pairs")
+    yield at_most("Its peak memory, MB", megabytes, 2000, "of the whole process")
+
+
+def _gis_cost(folder: Path) -> tuple[float, float]:
+    logging.getLogger("aeq_cmm").setLevel(logging.ERROR)
+    start = time.perf_counter()
+    aeq_cmm.import_gis(folder / "links.shp", folder / "project", demand=folder / "demand.csv")
+    return time.perf_counter() - start, peak_megabytes()
+
+
+def _write_shapefile(folder: Path, side: int) -> None:
+    node = np.random.default_rng(0).permutation(side * side).reshape(side, side) + 1
+    place = np.zeros((side * side + 1, 2))
+    place[node.ravel()] = 10 + np.indices(node.shape).reshape(2, -1).T / 1000
+    one, other = np.append(node[:, :-1], node[:-1]), np.append(node[:, 1:], node[1:])
+    tail, head = np.append(one, other), np.append(other, one)
+    fields = {"A": tail, "B": head, "DISTANCE": 0.111, "SPEED": 50, "CAPACITY": 900, "LANES": 1, "NAME": "Main Street"}
+    lines = shapely.linestrings(np.stack([place[tail], place[head]], axis=1))
+    shield_gdal()
+    gpd.GeoDataFrame(fields, geometry=lines, crs=4326).to_file(folder / "links.shp")
+    pairs = pd.MultiIndex.from_product([range(1, 1001)] * 2, names=["I", "J"]).to_frame()
+    pairs.assign(TRIPS=0.5).to_csv(folder / "demand.csv", index=False)

@@ -39,6 +39,7 @@ BENCHMARKS = {
         waiting.browser,
         waiting.region_page,
         gmns.gmns_import,
+        gmns.gis_import,
         accuracy.convergence,
         accuracy.probit,
         accuracy.random_networks,

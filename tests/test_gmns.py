@@ -6,7 +6,7 @@ from pyproj import Transformer
 
 import aeq_cmm
 
-from support import cli, editing, saved, sql
+from support import ask, cli, editing, saved, sql, write_study
 
 # Zones 1 and 2 at the ends of a street on the equator, where 0.01 degrees are 1,113 m. Node 13 is on a detour.
 NODES = "node_id,x_coord,y_coord,zone_id\n1,0,0,1\n11,0.01,0,\n12,0.02,0,\n2,0.03,0,2\n13,0.015,0.01,\n"
@@ -184,3 +184,128 @@ def test_trips_with_no_route_are_reported(imported):
 def test_a_refusal_leaves_nothing(imported, tmp_path, files, message):
     assert message in imported(status=2, **files)[1]
     assert [path.name for path in tmp_path.iterdir()] == ["gmns"]
+
+
+def with_columns(headings, *cells, link=LINKS):
+    """More columns. The last of the cells is repeated for the rest of the rows."""
+    lines = link.splitlines()
+    cells = [headings, *cells, *cells[-1:] * (len(lines) - 1 - len(cells))]
+    return "".join(f"{line},{more}\n" for line, more in zip(lines, cells, strict=True))
+
+
+def test_capacities_that_grow_with_the_lanes_are_totals_unless_the_mapping_says_not(imported, tmp_path):
+    link = LINKS.replace("900,2", "1800,2").replace("800,2,s", "1400,2,s").replace("600,1", "700,1")
+    folder, output = imported(link=link)
+    assert column(folder, "capacity_ab") == [1800, 1400, 900, 700, 700]
+    assert "total of the whole link" in output
+    mapping = (folder / "mapping.yml").read_text(encoding="utf-8")
+    (tmp_path / "mine.yml").write_text(mapping.replace("capacity_is_for: link", "capacity_is_for: lane"))
+    cli("import-gmns", tmp_path / "gmns", tmp_path / "again", "--mapping", tmp_path / "mine.yml")
+    assert column(tmp_path / "again", "capacity_ab") == [3600, 2800, 900, 700, 700]
+
+
+def test_roads_that_are_listed_both_ways_are_not_doubled(imported):
+    rows = [line.split(",") for line in LINKS.replace("true", "false").splitlines()[1:]]
+    reverse = "".join(",".join([f"1{row[0]}", row[2], row[1], *row[3:]]) + "\n" for row in rows)
+    folder, output = imported(link=LINKS.replace("true", "false") + reverse)
+    assert column(folder, "direction") == [1] * 10
+    assert "10 of the 10 that 'directed' calls two-way have a row for the reverse" in output
+
+
+def test_dtalites_tolls_preloads_bans_and_reversed_links(imported):
+    link = LINKS.replace("directed", "dir_flag").replace("false", "0").replace("6,11,12,true", "6,12,11,-1")
+    link = with_columns("toll_auto,VDF_preload,restricted_turn_nodes", ",,13", "5,900,", ",,", link=link)
+    folder, _ = imported(link=link)
+    table = flows(folder)
+    assert_allclose([table.car_ba[6], table.PCE_BA[6], table.car_ab[8]], [100, 1000, 0])
+    assert aeq_cmm.load_result(folder, "base").figures["toll_revenue"] == pytest.approx(500)
+
+
+def test_taplites_units_conical_curve_and_list_of_bans(imported):
+    link = LINKS.replace("directed", "dir_flag").replace("false", "0").replace("true", "1")
+    link = with_columns("vdf_length_mi,vdf_free_speed_mph,vdf_type,vdf_alpha,vdf_beta", "2,40,1,4,1.1666667", link=link)
+    folder, output = imported(link=link, config=None, movement=MOVEMENTS + "11,5,6,999,\n")
+    assert_allclose([column(folder, "distance"), column(folder, "free_flow_time")], [[3218.688] * 5, [3] * 5])
+    table = flows(folder)
+    spare = 4 * (1 - 100 / 700)
+    assert_allclose(table.Congested_Time_AB[8], 3 * (2 + (spare**2 + (7 / 6) ** 2) ** 0.5 - spare - 7 / 6), rtol=1e-6)
+    assert (table.car_ab[6], "list of bans" in output) == (0, True)
+
+
+def test_zones_that_come_first_are_not_passed_whatever_their_links_are_called(imported):
+    link = LINKS.replace("connector", "street").replace(",13,", ",3,")
+    node = NODES.replace("13,0.015,0.01,", "3,0.015,0.01,3")
+    folder, _ = imported(node=node, link=link, demand="o,d,trips\n1,2,100\n")
+    assert_allclose(flows(folder).car_ab[[6, 8]], [100, 0])
+
+
+@pytest.mark.parametrize("word", ["NaN", "NULL", "NA"])
+def test_a_word_for_missing_is_no_mode_or_zone(imported, word):
+    link = LINKS.replace("street,", f"street,{word}").replace("true", word)
+    folder, _ = imported(link=link, node=NODES.replace(",\n", f",{word}\n"))
+    assert column(folder, "modes") == ["c"] * 5
+    assert sql(folder, "SELECT node_id FROM nodes WHERE is_centroid ORDER BY 1") == [(1,), (2,)]
+
+
+def test_zone_ids_with_a_decimal_comma(imported):
+    node = "node_id;x_coord;y_coord;zone_id\n1;0;0;2,0\n11;0,01;0;\n12;0,02;0;\n2;0,03;0;1,0\n13;0,015;0,01;\n"
+    assert_allclose(flows(imported(node=node)[0]).car_ab[5], 40)
+
+
+def test_faults_where_no_car_drives_do_not_stop_the_import(imported):
+    link = LINKS + "20,11,99,true,1,5,0,0,path,walk\n21,12,13,true,-1,slow,0,0,path,bike\n"
+    folder, output = imported(link=link, movement=MOVEMENTS + "11,5,6,,\n11,5,20,,\n11,5,21,,\n")
+    assert column(folder, "link_id") == [5, 6, 7, 8, 9, 21]
+    assert "not in the node table in 1 row (7). No car may drive there" in output
+    assert "in 2 rows (3, 4). No car could make them" in output
+
+
+def test_what_is_not_used_is_named_and_the_project_keeps_the_account(imported):
+    link = with_columns("toll,toll_truck,truck_ban,unused_speed,colour", "0,2,Y,0,red")
+    folder, output = imported(link=link, link_tod="link_id,toll\n5,4\n", segment="link_id,lanes\n")
+    notes = (folder / "import_notes.txt").read_text(encoding="utf-8")
+    columns = "'toll_truck' (which may be a toll), 'truck_ban' (which may be a ban)."
+    assert f"Warning: The link file link.csv has columns that move no traffic here: {columns}" in notes
+    assert "Warning: These files are not read, so nothing in them counts: 'link_tod.csv' (" in notes
+    assert columns in output
+    assert sql(folder, "SELECT DISTINCT toll, toll_truck, colour FROM links") == [(0, 2, "red")]
+
+
+@pytest.fixture
+def renumbered(imported):
+    """Nodes 1 and 2 swap their numbers, as they are the zones 2 and 1. Links, one node and one zone have names."""
+    node = NODES.replace("0,0,1", "0,0,2").replace("3,0,2", "3,0,1").replace("13,", "hill,") + "x,0.03,0.01,east\n"
+    link = LINKS.replace(",13,", ",hill,").replace("\n6,", "\nmain st,") + "10,x,12,false,1.5,60,900,1,connector,\n"
+    return imported(node=node, link=link, demand="o,d,trips\n2,1,100\n")[0]
+
+
+def test_the_files_own_ids_serve_in_demand_turns_counts_select_links_and_studies(renumbered):
+    (renumbered / "trips.csv").write_text("origin,destination,trips\n2,east,30\n")
+    (renumbered / "bans.csv").write_text("from_node,via_node,to_node\n11,hill,12\n")
+    with editing(renumbered) as (config, car):
+        del car["matrix_name"]
+        car["matrix_path"] = "trips.csv"
+        config |= {"turns": {"file": "bans.csv"}, "select_links": {"selection": {"main": [["main st", 1]]}}}
+    ask(renumbered, save_routes=True)
+    assert_allclose(flows(renumbered).car_ba[10], 30)
+    result = aeq_cmm.load_result(renumbered, "base")
+    assert [table.flow.max() for table in result.select_links().values()] == pytest.approx([30])
+    assert "30 vehicles of 1 OD pair" in cli("report", renumbered, "base", "--select-link", "main st AB")
+    counts = pd.DataFrame({"link_id": ["main st"], "count": [30]})
+    assert aeq_cmm.validate(renumbered, "base", counts).totals["modelled"] == pytest.approx(30)
+    changes = "[{turn: [11, hill, 12], penalty: 0}, {close: [main st]}, {multiply_trips: 2, zones: east}]"
+    write_study(renumbered, f"schemes: {{it: {changes}}}")
+    aeq_cmm.run_study(renumbered)
+    assert_allclose(saved(renumbered, "study_it").car_ab[[8, 9]], 60)
+
+
+@pytest.mark.parametrize("ids", [None, "imported", "project"])
+def test_an_id_with_two_meanings_is_refused_until_the_file_says_which(renumbered, ids):
+    (renumbered / "bans.csv").write_text("from_node,via_node,to_node\n1,11,12\n")
+    with editing(renumbered) as (config, _):
+        config |= {"turns": {"file": "bans.csv"}, "ids": ids}
+    if ids != "imported":
+        message = "1 turn that the network lacks" if ids else "The node id 1 could mean two"
+        assert message in cli("run", renumbered, status=2)
+    else:
+        assert_allclose(flows(renumbered).car_ab[8], 100)

@@ -7,6 +7,7 @@ import pytest
 
 from aeq_cmm.data.assignment_file import config
 from aeq_cmm.data.choice_settings import PerceptionSettings, RouteSettings
+from aeq_cmm.data.importers.roads import mapping
 from aeq_cmm.data.study_file import changes
 from aeq_cmm.data.study_file import config as study
 
@@ -60,6 +61,11 @@ def test_every_key_of_a_study_is_documented():
     kinds = study.Options, study.Period, study.Appraisal, changes.Development, *changes.KINDS.values()
     keys = {key for kind in kinds for key in kind.model_fields}
     assert not [key for key in keys if not re.search(rf"[`{{ ]{key}[`:]", text_of("study.md"))]
+
+
+def test_every_key_of_a_mapping_is_documented():
+    keys = [*mapping.ImportMapping.model_fields, *mapping.RoadType.model_fields, *mapping.LINK_KEYS, *mapping.NODE_KEYS]
+    assert not [key for key in keys if f"`{key}`" not in text_of("import.md")]
 
 
 @pytest.mark.parametrize("page", PAGES)

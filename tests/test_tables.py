@@ -4,9 +4,11 @@ import re
 import zipfile
 
 import numpy as np
+import openmatrix
 import openpyxl
 import pandas as pd
 import pytest
+import xlwt
 import yaml
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -261,3 +263,64 @@ def test_a_run_from_a_table_equals_one_from_the_matrix(sioux):
     (sioux / "aeq_cmm.yml").write_text(yaml.safe_dump(config), encoding="utf-8")
     cli("run", sioux)
     assert_allclose(saved(sioux, "table").PCE_tot, saved(sioux).PCE_tot, rtol=1e-12)
+
+
+@pytest.mark.parametrize("word", ["NaN", "NULL", "n/a", "#REF!", "#N/A"])
+def test_a_word_or_an_error_is_never_a_ban(tmp_path, word):
+    (tmp_path / "turns.csv").write_text(f"from_node,via_node,to_node,penalty\n1,2,3,0.5\n3,2,1,{word}\n")
+    with pytest.raises(InputError, match=rf"row 3 \('{word}'\)"):
+        read_turns(tmp_path / "turns.csv")
+
+
+def test_an_error_in_the_older_workbook_format_is_no_ban(tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("turns")
+    for row, cells in enumerate([("from_node", "via_node", "to_node", "penalty"), (1, 2, 3), (3, 2, 1, 0.5)]):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    book.save(tmp_path / "sound.xls")
+    assert read_turns(tmp_path / "sound.xls").penalty.tolist() == [np.inf, 0.5]
+    sheet.row(1).set_cell_error(3, "#REF!")
+    book.save(tmp_path / "faulty.xls")
+    with pytest.raises(InputError, match="no value, in D2"):
+        read_turns(tmp_path / "faulty.xls")
+
+
+@pytest.mark.parametrize(
+    ("text", "penalty"),
+    [
+        ("# from_node,via_node,to_node,penalty,id\n1,2,3,-1,7\n", np.inf),
+        ("# from_node via_node to_node penalty id\n1 2 3 -1 7\n", np.inf),
+        ("; A B C set penalty\n1 2 3 1 7\n", 7),
+    ],
+)
+def test_a_header_behind_a_comment_mark_is_obeyed(tmp_path, text, penalty):
+    (tmp_path / "turns.txt").write_text(text)
+    assert read_turns(tmp_path / "turns.txt").penalty.tolist() == [penalty]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("zone  1   2   3\n1       100 200\n2   300     400\n3   500 600\n", "lacks cells in row 2, 3, 4"),
+        ("origin;destination;cars;km\n1;2;1 200;3\n2;3;2 500;4\n", "several columns that could be the trips"),
+    ],
+)
+def test_a_layout_with_two_readings_is_refused(tmp_path, text, message):
+    (tmp_path / "od.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_demand(tmp_path / "od.csv", None, np.array([1, 2, 3]))
+
+
+def test_a_point_that_could_mark_thousands_is_named(tmp_path, caplog):
+    (tmp_path / "od.txt").write_text("origin\tdestination\ttrips\n1\t2\t1.200\n2\t1\t850\n")
+    assert read_demand(tmp_path / "od.txt", None, np.array([1, 2])).sum() == 851.2
+    assert "'1.200' in 'trips', which is read as 1.2" in caplog.text
+
+
+def test_the_cells_that_an_omx_core_marks_as_missing_have_no_trips(tmp_path, caplog):
+    with openmatrix.open_file(tmp_path / "od.omx", "w") as file:
+        file["trips"] = np.array([[0, 100], [99999.9, 0]], np.float32)
+        file["trips"].attrs["NA"] = 99999.9
+    assert read_cores(tmp_path / "od.omx", ["trips"], np.array([1, 2])).sum() == 100
+    assert "marks 1 cell as missing" in caplog.text

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic_core import ErrorDetails
 
 from aeq_cmm.common.limits import FINEST_PRECISION, MAX_DRAWS, MAX_K
+from aeq_cmm.data.tables.ids import AS_TYPED, ImportedIds
 from aeq_cmm.data.tables.numbers import both_readings, read_number
 from aeq_cmm.engine.search.generators import METHODS
 from aeq_cmm.errors import InputError, refuse, suggest
@@ -132,10 +133,15 @@ def choose(kind: str, name: object, names: Iterable[str]) -> str:
 Checked = TypeVar("Checked", bound=Section)
 
 
-def parse(kind: type[Checked], block: object, where: str, places: Mapping[str, str] | None = None) -> Checked:
-    """Check a block of settings, and list all its faults in one error. `places` may say where each key is."""
+def parse(
+    kind: type[Checked], block: object, where: str, places: Mapping[str, str] | None = None, ids: ImportedIds = AS_TYPED
+) -> Checked:
+    """Check a block of settings, and list all its faults in one error.
+
+    `places` may say where each key is, and `ids` how to read the ids that were imported.
+    """
     try:
-        return kind.model_validate(block)
+        return kind.model_validate(block, context=ids)
     except ValidationError as error:
         faults = [_word(detail, where, places or {}) for detail in error.errors()]
     refuse(faults)
@@ -156,5 +162,7 @@ def _word(detail: ErrorDetails, where: str, places: Mapping[str, str]) -> str:
     reason = re.sub(r"^Value error, |^(Input|String|List|Tuple|Dictionary) (?=should)", "", detail["msg"])
     reason = reason.replace("should", "must", 1).split(", unable to")[0]
     shown = "" if isinstance(detail["input"], Mapping | list) else f" ({str(detail['input'])[:60]})"
+    if isinstance(detail.get("ctx", {}).get("error"), InputError):  # a whole sentence
+        return f"{subject}: {reason}"
     full_stop = "" if reason.endswith((".", "?")) else "."
     return f"{subject}{shown} {reason}{full_stop}"

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, ValidationInfo, model_validator
 
 from aeq_cmm.data.assignment_file.layouts import current_layout
 from aeq_cmm.data.assignment_file.yaml_files import check_version, read_yaml
@@ -19,6 +19,8 @@ from aeq_cmm.data.choice_settings import (
     known_name,
     parse,
 )
+from aeq_cmm.data.tables.ids import AS_TYPED, ImportedIds
+from aeq_cmm.data.tables.ids import Kind as IdKind
 from aeq_cmm.data.units import HOURS
 from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.delay.functions import FUNCTIONS
@@ -71,9 +73,24 @@ def _cost_terms(value: object) -> object:
     return by_field
 
 
+def _project_id(kind: IdKind) -> BeforeValidator:
+    """Return a validator that turns an imported id into the project's."""
+
+    def translated(value: object, info: ValidationInfo) -> object:
+        found = (info.context or AS_TYPED).find(kind, str(value).strip())
+        return value if found is None else found
+
+    return BeforeValidator(translated)
+
+
 Name = Annotated[str, Field(min_length=1)]
 FieldName = Annotated[Name, AfterValidator(str.lower)]
 Id = Annotated[Whole, Field(gt=-(2**63), lt=2**63)]
+LinkId = Annotated[Id, _project_id("link")]
+NodeId = Annotated[Id, _project_id("node")]
+ZoneId = Annotated[Id, _project_id("zone")]
+WhoseIds = Annotated[str, AfterValidator(lambda value: known_name(value, ["imported", "project"]))]
+TimeUnit = Annotated[str, AfterValidator(_time_unit)]
 Parameter = Annotated[Any, AfterValidator(_number_or_field)]
 Kind = Annotated[Literal["final", "blended"], BeforeValidator(lambda value: str(value).strip().casefold())]
 Direction = Annotated[Whole, Field(ge=-1, le=1), BeforeValidator(lambda way: _DIRECTIONS.get(str(way).lower(), way))]
@@ -117,7 +134,7 @@ class ClassConfig(Section):
     network_mode: Name
     pce: Number = 1.0
     blocked_centroid_flows: bool = False
-    excluded_links: Annotated[list[Id], BeforeValidator(listed)] = Field(default_factory=list)
+    excluded_links: Annotated[list[LinkId], BeforeValidator(listed)] = Field(default_factory=list)
     fixed_cost: Annotated[dict[Name, Number], BeforeValidator(_cost_terms)] | None = None
     charges: Annotated[list[FieldName], BeforeValidator(listed)] | None = None
     fixed_cost_multiplier: Number = 1.0
@@ -154,7 +171,7 @@ class AssignmentConfig(Section):
     length: Parameter = None
     capacity_field: Name
     time_field: Name
-    time_unit: Annotated[str, AfterValidator(_time_unit)] | None = None
+    time_unit: TimeUnit | None = None
     preload_field: Name | None = None
     result_name: Name
     cores: Annotated[Whole, Field(ge=-4096, le=4096)] | None = None
@@ -170,7 +187,9 @@ class SelectLinksConfig(Section):
     output_name: Name | None = None
     save_matrix: bool = True
     save_result: bool = True
-    selection: Annotated[dict[Name, Annotated[list[tuple[Id, Direction]], Field(min_length=1)]], Field(min_length=1)]
+    selection: Annotated[
+        dict[Name, Annotated[list[tuple[LinkId, Direction]], Field(min_length=1)]], Field(min_length=1)
+    ]
 
 
 class TurnsConfig(Section):
@@ -184,6 +203,7 @@ class Config(Section):
     """A whole file."""
 
     format_version: Whole = FORMAT_VERSION
+    ids: WhoseIds | None = None
     traffic_classes: Annotated[dict[Name, ClassConfig], Field(min_length=1)]
     assignment: AssignmentConfig
     select_links: SelectLinksConfig | None = None
@@ -192,10 +212,14 @@ class Config(Section):
     perception: _PerceptionBlock = _PerceptionBlock()
 
 
-def read_config(path: Path) -> Config:
+def read_config(path: Path, ids: ImportedIds = AS_TYPED) -> Config:
     """Read and check a file, in any of QAequilibraE's layouts."""
-    document = read_yaml(path)
+    return config_of(read_yaml(path), path, ids)
+
+
+def config_of(document: Any, path: Path, ids: ImportedIds = AS_TYPED) -> Config:
+    """Check what `read_yaml` has read from a file."""
     check_version(document, path, FORMAT_VERSION)
     if isinstance(document, dict):
         document = current_layout(document, path.name)
-    return parse(Config, document, path.name)
+    return parse(Config, document, path.name, ids=ids.meant_by(document))

@@ -23,24 +23,27 @@ class Starter(NamedTuple):
     vot: float = 1
     time_unit: str | None = None
     turns: str | None = None  # the turn table's file
+    vdf: str = "BPR"
+    preload_field: str | None = None
 
 
 def quote(value: object) -> str:
     """Write a value as YAML, on one line. JSON is YAML too."""
-    return _one_line(json.dumps(value, ensure_ascii=False))
+    return one_line(json.dumps(value, ensure_ascii=False))
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     """Escape whatever could end a line, or may not stand in a YAML file."""
     return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in text)
 
 
 def starter_text(starter: Starter) -> str:
     """Return the file's text. What the project does not need yet is commented out."""
-    notes = "".join(f"# {_one_line(note)}\n" for note in starter.notes)
+    notes = "".join(f"# {one_line(note)}\n" for note in starter.notes)
     no_toll = "" if starter.fixed_cost else "# "
     no_unit = "" if starter.time_unit else "# "
     no_turns = "" if starter.turns else "# "
+    preload = f"  preload_field: {quote(starter.preload_field)}\n" if starter.preload_field else ""
     return f"""\
 # Run this file with: aeq-cmm run <project folder>
 {notes}format_version: {FORMAT_VERSION}
@@ -61,13 +64,13 @@ assignment:
   algorithm: cmm-sue  # or mnp-sue, psl-sue, c-logit-sue, mnl-sue, or a stock one such as bfw
   max_iter: 250
   rgap: 1.0e-6
-  vdf: BPR
+  vdf: {starter.vdf}
   alpha: {quote(starter.alpha)}  # a number or a field
   beta: {quote(starter.beta)}
   capacity_field: {quote(starter.capacity_field)}
   time_field: {quote(starter.time_field)}
   {no_unit}time_unit: {starter.time_unit or "minutes"}  # seconds, minutes or hours; reports then give hours and speeds
-  result_name: base
+{preload}  result_name: base
   {no_turns}save_turns: true  # keeps the flow of each turn
   # save_routes: true  # lets reports say who uses a road
   # save_sensitivities: true  # lets reports say which links are worth widening

@@ -42,7 +42,11 @@ def check_version(document: object, path: Path, latest: int) -> None:
 
 def read_yaml(path: Path) -> Any:
     """Read nested dicts and lists of text, with None for what is left empty."""
-    text = read_text(path, MAX_YAML_BYTES)
+    return parse_yaml(read_text(path, MAX_YAML_BYTES), path)
+
+
+def parse_yaml(text: str, path: Path) -> Any:
+    """Do as `read_yaml` does, with the text of a file."""
     try:
         documents = [document for document in _Reader(path, text.expandtabs(4)).documents() if document is not None]
     except yaml.MarkedYAMLError as error:

@@ -3,14 +3,14 @@
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
-import geopandas as gpd
 import pandas as pd
 import shapely
 
-from aeq_cmm.common.spatialite import shield_gdal
 from aeq_cmm.data.study_file.changes import AddLinks
+from aeq_cmm.data.tables.gis_files import read_layer
+from aeq_cmm.data.tables.ids import ImportedIds
 from aeq_cmm.data.tables.reader import read_table
-from aeq_cmm.errors import InputError, first_few, spelt, suggest
+from aeq_cmm.errors import InputError
 
 ENDS = {"from_node": ("a_node", "from_node_id", "from", "a"), "to_node": ("b_node", "to_node_id", "to", "b")}
 _TABLES = (".csv", ".txt", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -33,31 +33,31 @@ def named_file(folder: Path, text: str) -> Path:
     return path
 
 
-def read_new_links(change: AddLinks, folder: Path) -> list[NewLink]:
+def read_new_links(change: AddLinks, folder: Path, ids: ImportedIds) -> list[NewLink]:
     """Read the links of a change."""
     if not isinstance(change.add_links, str):
         rows = pd.DataFrame([{str(key).strip().lower(): value for key, value in row.items()} for row in change.rows])
         if rows.map(lambda cell: isinstance(cell, list | dict)).any(axis=None):
             raise InputError("each field of a row under 'add_links' must have one value.")
-        return _from_rows(rows)
+        return _from_rows(rows, ids)
     path = named_file(folder, change.add_links)
-    links = _from_rows(path) if path.suffix.lower() in _TABLES else _from_lines(path, change.layer)
+    links = _from_rows(path, ids) if path.suffix.lower() in _TABLES else _from_lines(path, change.layer)
     if not links:
         raise InputError(f"{path.name} has no links. If you have drawn some, save the layer's edits.")
     return links
 
 
-def _from_rows(source: pd.DataFrame | Path) -> list[NewLink]:
+def _from_rows(source: pd.DataFrame | Path, ids: ImportedIds) -> list[NewLink]:
     table = read_table(source, ENDS, "add_links")
     table.require(*ENDS)
-    nodes = zip(*(table.ids(end).tolist() for end in ENDS), strict=True)
+    nodes = zip(*(ids.column(table, end, "node").tolist() for end in ENDS), strict=True)
     fields = pd.DataFrame({name: table.text(name) for name in table.frame if name not in ENDS}, table.frame.index)
     return [NewLink(_as_text(row), nodes=ends) for (_, row), ends in zip(fields.iterrows(), nodes, strict=True)]
 
 
 def _from_lines(path: Path, layer: str | None) -> list[NewLink]:
-    features = _read_layer(path, layer)
-    if features.crs is None:
+    features = read_layer(path, layer)
+    if getattr(features, "crs", None) is None:
         raise InputError(f"{path.name} has no coordinate system. Save it again with one, as a GeoPackage.")
     fields = features.drop(columns=features.geometry.name).rename(columns=str.lower)
     fields = fields.drop(columns=list(_OF_ANOTHER_LINK), errors="ignore").astype(object)
@@ -70,21 +70,6 @@ def _from_lines(path: Path, layer: str | None) -> list[NewLink]:
             raise InputError(f"feature {number + 1} of {path.name} is not one unbroken line. Mend or delete it.")
         links.append(NewLink(_as_text(fields.iloc[number]), line=parts[0]))
     return links
-
-
-def _read_layer(path: Path, layer: str | None) -> gpd.GeoDataFrame:
-    shield_gdal()
-    try:
-        names = gpd.list_layers(path).dropna().name.tolist()  # a table with no geometry, such as styles, is no layer
-        if layer is None and len(names) != 1:
-            listed = f"the layers {first_few(names, len(names))}. Name one under 'layer'" if names else "no lines"
-            raise InputError(f"{path.name} has {listed}.")
-        name = names[0] if layer is None else spelt(layer, names)
-        if name is None:
-            raise InputError(f"{path.name} has no layer '{layer}'. {suggest(layer, names)}")
-        return gpd.read_file(path, layer=name)
-    except RuntimeError as error:  # which all of pyogrio's errors are
-        raise InputError(f"{path.name} cannot be read as a GIS file: {error}") from error
 
 
 def _as_text(row: Any) -> dict[str, str]:

@@ -12,6 +12,7 @@ import pandas as pd
 from aeq_cmm.data.project.folders import ScenarioFolder
 from aeq_cmm.data.project.network import read_links, read_network, read_nodes
 from aeq_cmm.data.study_file.changes import Stated
+from aeq_cmm.data.tables.ids import ImportedIds
 from aeq_cmm.engine.kernels import Ints
 from aeq_cmm.errors import InputError, counted, first_few, spelt, suggest
 
@@ -45,6 +46,7 @@ class Model(NamedTuple):
     base: StoredNetwork
     clones: dict[str, StoredNetwork]  # those that the study takes, by name
     folder: Path  # from which the study's paths start
+    ids: ImportedIds
     fields: Collection[str]  # the link fields that any period reads
     additive_fields: Collection[str]  # those of them that add up along a route
     preload_fields: Collection[str]

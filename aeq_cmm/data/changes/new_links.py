@@ -20,7 +20,7 @@ _EARTH = Geod(ellps="WGS84")
 
 def add_links(network: EditedNetwork, change: AddLinks, stated: Stated) -> str:
     """Make the change, and say what it did."""
-    new_links = read_new_links(change, network.model.folder)
+    new_links = read_new_links(change, network.model.folder, network.model.ids)
     if new_links[0].line is not None:
         new_links = _with_known_fields(network, stated, new_links)
     model_link = _model_link(network, change.like)

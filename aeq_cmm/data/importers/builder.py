@@ -44,8 +44,9 @@ def build_project(
     """
     create_project(folder)
     links = links.assign(**{name: value for name, value in _LINK_DEFAULTS.items() if name not in links})
-    links = links.rename(columns={"capacity": "capacity_ab"})
-    links["capacity_ba"] = links.capacity_ab.where(links.direction != 1)
+    if "capacity" in links:
+        links = links.rename(columns={"capacity": "capacity_ab"})
+        links["capacity_ba"] = links.capacity_ab.where(links.direction != 1)
     links["geometry"] = _link_geometries(links, nodes)
     with editing_in_bulk(folder) as connection:
         connection.executemany("INSERT OR IGNORE INTO modes (mode_name, mode_id) VALUES (?, ?)", (modes or {}).items())

@@ -13,8 +13,9 @@ import yaml
 
 from aeq_cmm.common.files import write_file
 from aeq_cmm.common.resources import shipped
-from aeq_cmm.data.assignment_file.config import FILE_NAME
+from aeq_cmm.data.assignment_file.config import FILE_NAME, Config, config_of
 from aeq_cmm.data.assignment_file.starter import Starter, quote, starter_text
+from aeq_cmm.data.assignment_file.yaml_files import parse_yaml
 from aeq_cmm.data.host.parameters import DEFAULT_PARAMETERS
 from aeq_cmm.data.inputs.links import by_direction
 from aeq_cmm.data.project import storage
@@ -147,6 +148,12 @@ def _with_procedures(path: Path, names: list[str], defined: set[str | None]) -> 
         if (heading or "run" not in parameters) and yaml.safe_load(edited.decode(errors="replace")) == new_parameters:
             return edited
     return yaml.safe_dump(new_parameters, sort_keys=False).encode()
+
+
+def guessed_config(folder: Path) -> Config:
+    """Return the assignment file that `install` would write, without writing it."""
+    path = folder / FILE_NAME
+    return config_of(parse_yaml(starter_text(_guess_starter(folder)), path), path)
 
 
 def _guess_starter(root: Path) -> Starter:

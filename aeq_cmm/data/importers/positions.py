@@ -18,12 +18,18 @@ _logger = logging.getLogger("aeq_cmm")
 
 
 def place_nodes(
-    links: pd.DataFrame, zone_id: Ints, known: pd.DataFrame | None, crs: str | None, advice: str = ""
+    links: pd.DataFrame,
+    zone_id: Ints,
+    known: pd.DataFrame | None,
+    crs: str | None,
+    advice: str = "",
+    labels: pd.Series | None = None,
 ) -> tuple[pd.DataFrame, bool]:
     """Return the columns x and y by node id, and whether they are real places and not a schematic map.
 
     `known` has the coordinates from the node file, if there is one. No two nodes end up at the same point, since
     AequilibraE would merge them on an edit. `advice` is appended to the message that says why the map is schematic.
+    `labels` has the files' own id of each node that they have, if the ids here are others.
     """
     ids = pd.Index(np.union1d(np.union1d(links.a_node, links.b_node), zone_id))
     ends = ids.get_indexer(links.a_node), ids.get_indexer(links.b_node)
@@ -35,7 +41,7 @@ def place_nodes(
         points = _near_origin(_layout(network))
         is_real = False
     else:
-        points = _complete_coordinates(known, ids, network)
+        points = _complete_coordinates(known, ids, network, ids.to_series() if labels is None else labels)
         is_real = bool(crs or _are_degrees(points))
         if is_real:
             points = in_degrees(points, crs, "node coordinates")
@@ -51,19 +57,19 @@ def place_nodes(
     return pd.DataFrame(points, ids, ["x", "y"]), is_real
 
 
-def _complete_coordinates(known: pd.DataFrame, ids: pd.Index, network: coo_array) -> Floats:
+def _complete_coordinates(known: pd.DataFrame, ids: pd.Index, network: coo_array, labels: pd.Series) -> Floats:
     """Return a point for each node. A node with no coordinates takes those of the nearest node that has them."""
     points: Floats = known.reindex(ids).to_numpy(np.float64, copy=True)
     missing = np.isnan(points[:, 0])
     if missing.all():
         raise InputError("The node file has none of the network's nodes.")
-    if missing.any():
-        count = int(missing.sum())
+    if len(lacking := labels.reindex(ids[missing]).dropna().astype(labels.dtype)):
         _logger.warning(
             "The node file lacks %s (%s), now drawn beside their neighbours.",
-            counted(count, "node"),
-            first_few(ids[missing], count),
+            counted(len(lacking), "node"),
+            first_few(lacking, len(lacking)),
         )
+    if missing.any():
         placed = np.flatnonzero(~missing)
         nearest = dijkstra(network, directed=False, indices=placed, return_predecessors=True, min_only=True)[2]
         points = points[np.where(nearest >= 0, nearest, placed[0])]

@@ -7,19 +7,28 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.data.tables.ids import AS_TYPED, ImportedIds
 from aeq_cmm.data.tables.numbers import read_numbers
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.errors import InputError, counted, first_few, suggest
 
 _SIDES = {"_ab": 1, "_ba": -1}
 _DENSE_IDS = 20_000_000  # up to this id, a plain array maps ids to links
-_LINK_NAME = re.compile(r"\s*0*([0-9]{1,18})\s*(AB|BA|)\s*")
+_DIRECTIONS = {"AB": 1, "BA": -1}
 
 
-def read_link_name(text: str) -> tuple[int, int] | None:
+def read_link_name(text: str, ids: ImportedIds = AS_TYPED) -> tuple[int, int] | None:
     """Read a name such as 29, 29AB or 29BA as a link id and a direction, which is 0 for both. None if it is no name."""
-    match = _LINK_NAME.fullmatch(text.upper())
-    return (int(match[1]), {"AB": 1, "BA": -1, "": 0}[match[2]]) if match else None
+    text = text.strip()
+    readings = [(text, 0)]
+    if direction := _DIRECTIONS.get(text[-2:].upper()):
+        readings.append((text[:-2].rstrip(), direction))
+    for label, way in readings:
+        if (link_id := ids.find("link", label)) is not None:
+            return link_id, way
+        if re.fullmatch("0*[0-9]{1,18}", label):
+            return int(label), way
+    return None
 
 
 def by_direction(links: pd.DataFrame) -> pd.DataFrame:

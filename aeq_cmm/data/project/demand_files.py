@@ -17,15 +17,18 @@ from aeq_cmm.data.project.databases import SCHEMA_OF_2, schema_version
 from aeq_cmm.data.project.folders import ScenarioFolder
 from aeq_cmm.data.project.matrices import differing_zones, matrix_file
 from aeq_cmm.data.tables.demand import read_demand
+from aeq_cmm.data.tables.ids import AS_TYPED, ImportedIds
 from aeq_cmm.data.tables.numbers import read_numbers
 from aeq_cmm.engine.kernels import Floats, Ints
-from aeq_cmm.errors import InputError, spelt, suggest
+from aeq_cmm.errors import InputError, counted, spelt, suggest
 
 _logger = logging.getLogger("aeq_cmm")
 _ROWS_AT_ONCE = 256  # a core is read in slices, so that it is never in memory twice
 
 
-def read_cores(path: Path, cores: Sequence[str], zone_id: Ints, lookup: str | None = None) -> Floats:
+def read_cores(
+    path: Path, cores: Sequence[str], zone_id: Ints, lookup: str | None = None, ids: ImportedIds = AS_TYPED
+) -> Floats:
     """Read demand as an array indexed by origin, destination and core.
 
     `lookup` names the file's list of zones, where several could be meant.
@@ -33,7 +36,7 @@ def read_cores(path: Path, cores: Sequence[str], zone_id: Ints, lookup: str | No
     if path.suffix.lower() not in MATRIX_SUFFIXES and not (path.is_file() and h5py.is_hdf5(path)):
         if lookup:
             raise InputError(f"{path.name} is a table, which has no lookups. Remove 'matrix_lookup'.")
-        return read_demand(path, cores, zone_id)
+        return read_demand(path, cores, zone_id, ids)
     with matrix_file(path) as (stored, lookups, _):
         names = [spelt(core, list(stored)) for core in cores]
         for core, name in zip(cores, names, strict=True):
@@ -50,7 +53,19 @@ def read_cores(path: Path, cores: Sequence[str], zone_id: Ints, lookup: str | No
             for first in range(0, len(order), _ROWS_AT_ONCE):
                 rows = slice(first, first + _ROWS_AT_ONCE)
                 values[order[rows], :, core_index] = source[rows][:, np.argsort(order)]
+            _clear_marked(values[:, :, core_index], source, f"The core '{name}' of {path.name}")
         return values
+
+
+def _clear_marked(trips: Floats, core: Any, subject: str) -> None:
+    """Set to 0 the cells that have the value which an OMX core names as its marker of a missing one."""
+    marker = np.ravel(getattr(core, "attrs", {}).get("NA", []))
+    if len(marker) != 1 or marker.dtype.kind not in "iuf" or marker[0] == 0:
+        return
+    is_missing = np.isnan(trips) if np.isnan(marker[0]) else trips == marker.astype(core.dtype)[0]
+    if is_missing.any():
+        _logger.warning("%s marks %s as missing, which count as 0.", subject, counted(int(is_missing.sum()), "cell"))
+        trips[is_missing] = 0.0
 
 
 def read_labelled_cores(path: Path, wanted: Callable[[str], bool]) -> dict[str, pd.DataFrame]:

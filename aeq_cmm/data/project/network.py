@@ -18,9 +18,13 @@ from aeq_cmm.data.project.databases import connect_spatial
 from aeq_cmm.data.project.failures import reading
 from aeq_cmm.data.project.folders import DATABASE, ScenarioFolder, scenario_folders
 from aeq_cmm.data.project.sql import quoted
+from aeq_cmm.data.tables.ids import ImportedIds, Numbering
 from aeq_cmm.data.tables.turns import read_turns
 from aeq_cmm.engine.kernels import Ints
 from aeq_cmm.errors import InputError, first_few
+
+ID_PREFIXES = ("gmns", "source")  # as in gmns_link_id
+_ID_TABLES = {"link": ("links", "link_id"), "node": ("nodes", "node_id"), "zone": ("nodes", "node_id")}
 
 
 class NetworkTables(NamedTuple):
@@ -42,6 +46,23 @@ def read_modes(folder: Path) -> dict[str, str]:
     """Read each mode's name, by its letter."""
     with reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
         return dict(connection.execute("SELECT mode_id, mode_name FROM modes").fetchall())
+
+
+def read_imported_ids(folder: Path) -> ImportedIds:
+    """Read the ids that the imported files had, from the fields that the importers leave if they change any."""
+    numberings = {}
+    with reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
+        for kind, (table, key) in _ID_TABLES.items():
+            fields = {row[1] for row in connection.execute(f"PRAGMA table_info({table})")}
+            for field in fields & {f"{prefix}_{kind}_id" for prefix in ID_PREFIXES}:
+                only_zones = " WHERE is_centroid = 1" if kind == "zone" else ""
+                rows = connection.execute(f"SELECT {field}, {key} FROM {table}{only_zones}").fetchall()  # noqa: S608
+                by_label: dict[str, list[int]] = {}
+                for label, project_id in rows:
+                    if label is not None:
+                        by_label.setdefault(str(label), []).append(project_id)
+                numberings[kind] = Numbering(by_label, {project_id for _, project_id in rows})
+    return ImportedIds(numberings)
 
 
 def read_nodes(folder: Path) -> pd.Series:

@@ -17,7 +17,6 @@ from aeq_cmm.data.project.databases import connect_spatial
 from aeq_cmm.data.project.demand_files import read_labelled_cores
 from aeq_cmm.data.project.failures import reading
 from aeq_cmm.data.project.folders import (
-    DATABASE,
     RESULTS_DATABASE,
     ROOT,
     ProjectLike,
@@ -193,14 +192,6 @@ def read_result(home: ScenarioFolder, name: str) -> SavedResult:
     return SavedResult(home, listed, run_of(row.procedure_id), row.timestamp, report.record, report.convergence or {})
 
 
-def imported_nodes(folder: Path) -> dict[str, str]:
-    """Return each node's present id by its id in the GMNS file, if the importer changed any."""
-    if not _rows(folder, "SELECT 1 FROM pragma_table_info('nodes') WHERE name = 'gmns_node_id'"):
-        return {}
-    rows = _rows(folder, "SELECT gmns_node_id, node_id FROM nodes WHERE gmns_node_id IS NOT NULL")
-    return {str(label): str(node) for label, node in rows}
-
-
 def _demand(matrices: list[MatrixRecord], totals: dict[str, float | None]) -> pd.DataFrame | None:
     """Find a stock result's demand. It records only core names and totals, so look for cores that match both."""
     fitting: dict[str, pd.DataFrame] = {}
@@ -216,11 +207,6 @@ def _readable_cores(matrix: MatrixRecord, wanted: Callable[[str], bool]) -> dict
     with suppress(InputError):
         return read_labelled_cores(matrix.path, wanted)
     return {}
-
-
-def _rows(folder: Path, query: str, *values: object) -> list[Any]:
-    with reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
-        return connection.execute(query, values).fetchall()
 
 
 def _by_link(name: str, table: pd.DataFrame) -> pd.DataFrame:

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from aeq_cmm.data.assignment_file.config import FieldName, Id, Name, listed
+from aeq_cmm.data.assignment_file.config import FieldName, LinkId, Name, NodeId, ZoneId, listed
 from aeq_cmm.data.choice_settings import Number, Positive, Section, as_number, plain_key
 from aeq_cmm.data.inputs.links import read_link_name
+from aeq_cmm.data.tables.ids import AS_TYPED
 from aeq_cmm.data.tables.numbers import read_number
 
 _SINGULARS = {
@@ -22,8 +23,8 @@ _SINGULARS = {
 _BANS = {"ban", "banned", "-1", "inf"}
 
 
-def _link_name(value: object) -> tuple[int, int]:
-    link = read_link_name(str(value))
+def _link_name(value: object, info: ValidationInfo) -> tuple[int, int]:
+    link = read_link_name(str(value), info.context or AS_TYPED)
     if link is None:
         raise ValueError("must be a link id, as in 29, or one direction of it, as in 29AB or 29BA")
     return link
@@ -51,7 +52,7 @@ def _distinct_fields(values: object) -> object:
 
 Amount = Annotated[Number, Field(ge=0)]
 Names = Annotated[list[Name], BeforeValidator(listed), Field(min_length=1)]
-Ids = Annotated[list[Id], BeforeValidator(listed), Field(min_length=1)]
+Zones = Annotated[list[ZoneId], BeforeValidator(listed), Field(min_length=1)]
 LinkNames = Annotated[list[Annotated[Any, AfterValidator(_link_name)]], BeforeValidator(listed), Field(min_length=1)]
 Values = Annotated[dict[FieldName, str], BeforeValidator(_distinct_fields)]
 Wanted = Annotated[list[str | None], BeforeValidator(_one_or_more), Field(min_length=1)]
@@ -127,7 +128,7 @@ class AddLinks(Change):
 
     add_links: Any  # a file's name, or rows
     layer: Name | None = None
-    like: Id | None = None
+    like: LinkId | None = None
     set: Values = Field(default_factory=dict)
     within: Positive = 20.0  # metres
 
@@ -147,7 +148,7 @@ class AddLinks(Change):
 class Turn(Change):
     """Ban or penalise the movement through three nodes."""
 
-    turn: Annotated[list[Id], BeforeValidator(listed), Field(min_length=3, max_length=3)]
+    turn: Annotated[list[NodeId], BeforeValidator(listed), Field(min_length=3, max_length=3)]
     penalty: Annotated[Any, AfterValidator(_penalty)]  # infinite for a ban
     modes: Names | None = None
 
@@ -157,18 +158,18 @@ class MultiplyTrips(Change):
 
     multiply_trips: Amount
     classes: Names | None = None
-    zones: Ids | None = None  # at either end
-    origins: Ids | None = None
-    destinations: Ids | None = None
+    zones: Zones | None = None  # at either end
+    origins: Zones | None = None
+    destinations: Zones | None = None
 
 
 class Development(_Block):
     """The new trips of one zone."""
 
-    zone: Id
+    zone: ZoneId
     leaving: Amount = 0.0
     arriving: Amount = 0.0
-    like: Id | None = None  # the zone whose trips give the pattern, if that is another
+    like: ZoneId | None = None  # the zone whose trips give the pattern, if that is another
     classes: Names | None = None
 
     @model_validator(mode="after")

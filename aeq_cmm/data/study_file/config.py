@@ -10,10 +10,11 @@ from typing import Annotated, Any, NamedTuple, Self, TypeVar
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from aeq_cmm.common.limits import MAX_REPEATS
-from aeq_cmm.data.assignment_file.config import Name, listed
+from aeq_cmm.data.assignment_file.config import Name, WhoseIds, listed
 from aeq_cmm.data.assignment_file.yaml_files import check_version, line_of, read_yaml
 from aeq_cmm.data.choice_settings import Number, Positive, Section, Whole, known_name, parse, plain_key
 from aeq_cmm.data.study_file.changes import KINDS, Amount, Change, Include, Stated
+from aeq_cmm.data.tables.ids import AS_TYPED, ImportedIds
 from aeq_cmm.data.tables.numbers import read_number
 from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.errors import Faults, InputError, refuse, spelt, suggest
@@ -111,6 +112,7 @@ class Options(Section):
     """The keys at the top of a file. The blocks are read one by one, so that each fault has its line."""
 
     format_version: Whole = FORMAT_VERSION
+    ids: WhoseIds | None = None
     periods: dict[Name, Any] = Field(default_factory=dict)
     years: dict[Year, Any] = Field(default_factory=dict)
     schemes: dict[Name, Any] = Field(default_factory=dict)
@@ -139,6 +141,7 @@ class StudyFile:
     options: Options
     appraisal: Appraisal | None
     places: dict[tuple[str, object], str]  # of each period, year and key of the appraisal, by its block and its key
+    ids: ImportedIds
 
     def changes_of(self, scheme: str | None, period: str | None, year: int | None) -> list[Stated]:
         """List what one case changes: first its year's changes, and then its scheme's."""
@@ -146,11 +149,11 @@ class StudyFile:
         return [stated for stated in changes if stated.change.periods is None or period in stated.change.periods]
 
 
-def read_study(path: Path) -> StudyFile:
+def read_study(path: Path, ids: ImportedIds = AS_TYPED) -> StudyFile:
     """Read a file, and list all its faults in one error."""
     document = read_yaml(path)
     check_version(document, path, FORMAT_VERSION)
-    return _Reader(path, document).study()
+    return _Reader(path, document, ids.meant_by(document)).study()
 
 
 def _each_once(changes: Sequence[Stated]) -> list[Stated]:
@@ -167,8 +170,9 @@ def _each_once(changes: Sequence[Stated]) -> list[Stated]:
 class _Reader:
     """Reads the blocks of one file, and collects their faults."""
 
-    def __init__(self, path: Path, document: Any) -> None:
+    def __init__(self, path: Path, document: Any, ids: ImportedIds) -> None:
         self._path = path
+        self._ids = ids
         self._document = document
         self._faults = Faults()
         self._numbers = count()
@@ -195,7 +199,7 @@ class _Reader:
             with self._faults.collect():
                 years[year] = [stated._replace(of_year=True) for stated in self._expanded(changes, [])]
         refuse(self._faults)
-        return StudyFile(self._path, periods, years, schemes, self._options, appraisal, self._places)
+        return StudyFile(self._path, periods, years, schemes, self._options, appraisal, self._places, self._ids)
 
     def _periods(self) -> dict[str | None, Period]:
         periods: dict[str | None, Period] = {}
@@ -313,7 +317,7 @@ class _Reader:
     def _parse(self, kind: type[_Kind], block: Any, place: str) -> _Kind:
         """Check a block. A fault in one of its keys gets that key's line."""
         keys = block if isinstance(block, dict) and line_of(block) else ()
-        return parse(kind, block, place, {plain_key(key): self._place(block, key) for key in keys})
+        return parse(kind, block, place, {plain_key(key): self._place(block, key) for key in keys}, self._ids)
 
     def _place(self, block: Any, key: str | int | None = None) -> str:
         if isinstance(key, str) and key not in block:

@@ -2,13 +2,13 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from aeq_cmm.common.files import PathLike
+from aeq_cmm.data.tables.ids import AS_TYPED, ImportedIds
 from aeq_cmm.data.tables.reader import Table, read_sheet, read_table, sheet_table, spellings, subject_of
 from aeq_cmm.data.tables.sheets import heading, is_number
 from aeq_cmm.data.tables.square import frame_sheet, square_table
@@ -26,11 +26,13 @@ _TRIP_WORDS = (TRIPS, "volume", "total", "demand", "flow", "value", "vehicles", 
 _logger = logging.getLogger("aeq_cmm")
 
 
-def read_demand(source: pd.DataFrame | PathLike, cores: Sequence[str] | None, zone_id: Ints) -> Floats:
+def read_demand(
+    source: pd.DataFrame | PathLike, cores: Sequence[str] | None, zone_id: Ints, ids: ImportedIds = AS_TYPED
+) -> Floats:
     """Read trips by origin, destination and core. Without `cores`, read the table's one column of trips."""
     table = _table(source)
     trips = np.column_stack([_trips(table, core) for core in cores or [TRIPS]])  # [row, core]
-    ends = np.array([table.ids(name) for name in _COLUMNS])  # [end, row]
+    ends = np.array([ids.column(table, name, "zone") for name in _COLUMNS])  # [end, row]
     place = pd.Index(zone_id).get_indexer(ends.ravel()).reshape(ends.shape)
     _check_zones(table, ends, place < 0, trips.sum(axis=1))
     known = (place >= 0).all(axis=0)
@@ -42,25 +44,16 @@ def read_demand(source: pd.DataFrame | PathLike, cores: Sequence[str] | None, zo
     return demand.reshape(zones, zones, trips.shape[1])
 
 
-def read_demand_list(source: pd.DataFrame | PathLike) -> pd.DataFrame:
+def read_demand_list(source: pd.DataFrame | PathLike, core: str = TRIPS) -> pd.DataFrame:
     """Read `origin` and `destination` as text, and `trips`, by the user's row. Repeated pairs are reported and kept."""
     table = _table(source)
-    ends = pd.DataFrame({name: _zone_text(table, name) for name in _COLUMNS})
+    ends = pd.DataFrame({name: table.labels(name) for name in _COLUMNS})
     if (empty := (ends == "").any(axis=1).to_numpy(bool)).any():
         raise InputError(f"{table.subject} lacks an origin or a destination in {table.rows(empty)}. Fill it in.")
-    demand = ends.assign(trips=_trips(table, TRIPS))
+    demand = ends.assign(trips=_trips(table, core))
     _report_repeats(table.subject, ends)
     demand.attrs["subject"] = table.subject
     return demand
-
-
-def _zone_text(table: Table, name: str) -> pd.Series:
-    """Read a column of zones as text. Each number gets one spelling, but leading zeros are kept."""
-    text = table.text(name)
-    if not (digits := text.str.isdigit()).all():
-        with suppress(InputError):  # some zones have names
-            return text.where(digits, table.ids(name).astype(str))
-    return text.str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
 
 
 def _table(source: pd.DataFrame | PathLike) -> Table:

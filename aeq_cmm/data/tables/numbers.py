@@ -15,7 +15,7 @@ _DOTTED = r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+"  # 1.234.567
 AMBIGUOUS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"  # 1,500 or 1.500, whose mark could be for decimals or thousands
 _MILLIONS = r"[+-]?\d{1,3}(?:(?:,\d{3}){2,}|(?:\.\d{3}){2,})"  # with two marks or more, neither is for decimals
 _DECIMAL = {",": r"[+-]?[\d.]*,\d+", ".": r"[+-]?[\d,]*\.\d+"}
-_EMPTY = ["", "nan", "null", "none"]
+MISSING = ["", "nan", "null", "none", "na", "n/a", "<na>"]  # in any letter case, and in any column
 
 
 class Numbers(NamedTuple):
@@ -75,4 +75,4 @@ def read_numbers(column: pd.Series, mark: str = "") -> Numbers:
     text = text.str.replace(",", "").where(as_point, text.str.replace(".", "").str.replace(",", "."))
     values = np.full(len(distinct) + 1, np.nan)  # the last is for what `factorize` found empty
     values[:-1][as_comma | as_point] = np.array(text[as_comma | as_point].tolist(), np.float64)
-    return Numbers(values[code], np.append(~(as_comma | as_point | text.isin(_EMPTY)), False)[code])
+    return Numbers(values[code], np.append(~(as_comma | as_point | text.isin(MISSING)), False)[code])

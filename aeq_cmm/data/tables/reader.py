@@ -76,7 +76,11 @@ def sheet_table(sheet: Sheet, columns: Columns, subject: str) -> Table:
     names = _names(top[header], columns, subject)
     body = sheet.below(header)
     _check_unnamed(body, header, names, subject)
-    return _without_totals(Table(subject, _as_frame(body, names, subject), sheet.separator, columns))
+    table = _without_totals(Table(subject, _as_frame(body, names, subject), sheet.separator, columns))
+    if sheet.separator == " " and (is_short := table.frame.isna().any(axis=1).to_numpy()).any():
+        message = "%s is separated by spaces, and has too few cells in %s. It is the last that count as empty."
+        _logger.warning(message, subject, table.rows(is_short))
+    return table
 
 
 def _header_row(top: Mapping[int, Mapping[int, Any]], known: Collection[str]) -> int:

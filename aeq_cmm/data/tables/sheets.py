@@ -19,7 +19,8 @@ MAX_CELLS = 50_000_000
 TOP_ROWS = 100  # the header is among the first so many filled rows
 TEXT = pd.StringDtype("pyarrow")
 
-_NUMBER = re.compile(r"[+-]?[.,]?\d[\d.,]*(?:e[+-]?\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?[.,]?\d(?:[\d.,]|[ \u00a0\u202f'’](?=\d{3}\b))*(?:e[+-]?\d+)?", re.IGNORECASE)
+VALUELESS = "a formula with no value, in "  # starts the text that stands for an error in a workbook's cell
 _STATED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 
 

@@ -48,6 +48,8 @@ def square_table(sheet: Sheet, subject: str) -> Table | None:
         _logger.warning("%s has '%s' in its corner, yet its rows are read as origins.", subject, corner)
     total_rows = [row for row, cell in origins.tail(1).items() if is_total(cell)]
     total_columns = [column for column, cell in list(zones.items())[-1:] if is_total(cell)]
+    if sheet.separator == " ":
+        _refuse_short_rows(body, len(zones) + 1, total_rows, subject)
     kept = (body.column != origin_column) & ~np.isin(body.row, total_rows) & ~np.isin(body.column, total_columns)
     row, column = body.row[kept], body.column[kept]
     frame = {
@@ -65,6 +67,17 @@ def square_table(sheet: Sheet, subject: str) -> Table | None:
             "%s has a row or a column, but not both, for zone %s.", subject, first_few(lopsided, len(lopsided))
         )
     return Table(subject, table.frame[~sums], sheet.separator)
+
+
+def _refuse_short_rows(body: Sheet, width: int, total_rows: list[int], subject: str) -> None:
+    """Refuse rows with too few cells. Between spaces an empty cell leaves no trace, so the rest would slide left."""
+    rows, cells = np.unique(body.row, return_counts=True)
+    short = np.setdiff1d(rows[cells < width], total_rows)
+    if len(short):
+        raise InputError(
+            f"{subject} is separated by spaces, and lacks cells in row {first_few(short, len(short))}. "
+            "Write 0 where there are no trips, or save it as CSV."
+        )
 
 
 def _zones(cells: Any) -> set[str]:

@@ -11,14 +11,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from aeq_cmm.data.tables.numbers import AMBIGUOUS, Numbers, read_numbers, shown_marks
-from aeq_cmm.data.tables.sheets import TEXT, cell_text
+from aeq_cmm.data.tables.numbers import AMBIGUOUS, MISSING, Numbers, read_numbers, shown_marks
+from aeq_cmm.data.tables.sheets import TEXT, VALUELESS, cell_text
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.errors import InputError, first_few
 
 _THOUSANDS = r"[+-]?[1-9]\d{0,2}\.\d{3}"  # in an id, among decimal commas
 _WHOLE = re.compile(r"([+-]?\d{1,19})(?:[.,](?!000$)0*)?")
 _ROUNDED = re.compile(r"[+-]?\d[.,](\d+)e\+?(\d{1,3})", re.IGNORECASE)  # as a spreadsheet shortens a long id
+_ERROR = (
+    rf"#[A-Z/0]+[!?]|#N/[AD]|#NV|#N/B|#{{3,}}|Err:5\d\d|{VALUELESS}.*"  # as spreadsheets write one, in any language
+)
+_NUMBER_WITH_MARK = r"[+-]?\d[\d.,]*[.,]\d*"
 _logger = logging.getLogger("aeq_cmm")
 
 
@@ -58,15 +62,36 @@ class Table:
         return f"row{'s' * (len(places) > 1)} {first_few(shown, len(places))}"
 
     def text(self, name: str) -> pd.Series:
-        """Read a column as text without outer spaces, and as '' where it is empty."""
+        """Read a column as text without outer spaces, and as '' where it is missing. An error cell is refused."""
         self.require(name)
-        return _text(self.frame[name])
+        text = _text(self.frame[name])
+        if (is_error := text.str.fullmatch(_ERROR).to_numpy(bool)).any():
+            raise InputError(f"{self.subject} has an error in '{name}': {self.rows(is_error, name)}. Mend or clear it.")
+        return without_missing(text)
+
+    def labels(self, name: str) -> pd.Series:
+        """Read a column of ids that may be text. A whole number gets one spelling, but leading zeros are kept."""
+        text = self.text(name)
+        has_mark = text.str.fullmatch(_NUMBER_WITH_MARK).to_numpy(bool)
+        if not has_mark.any():
+            return text
+        values = self.tried_numbers(name).values
+        if self._mark == ",":
+            text = text.mask(text.str.fullmatch(_THOUSANDS), text.str.replace(".", ""))
+            has_mark = text.str.fullmatch(_NUMBER_WITH_MARK).to_numpy(bool)
+        is_whole = has_mark & (values == np.rint(values)) & (np.abs(values) < 2**53)
+        numbers = pd.Series(np.where(is_whole, values, 0).astype(np.int64), text.index).astype(TEXT)
+        return text.mask(is_whole, numbers).str.replace(r"^(\d{16,})\.0*$", r"\1", regex=True)
+
+    def words_for_missing(self, name: str) -> Bools:
+        """Mark the cells that say in a word, such as NULL, that they have no value."""
+        return np.asarray((self.text(name) == "") & (_text(self.frame[name]) != ""), bool)
 
     def numbers(self, name: str) -> Floats:
         """Read a column as numbers, and as NaN where it is empty. Other text is refused."""
         values, unreadable = self.tried_numbers(name)
         if unreadable.any():
-            is_ambiguous = self.text(name)[unreadable].str.fullmatch(AMBIGUOUS).any()
+            is_ambiguous = _text(self.frame[name])[unreadable].str.fullmatch(AMBIGUOUS).any()
             advice = (
                 "The mark could be for decimals or thousands: write 1500 or 1.5."
                 if is_ambiguous
@@ -94,6 +119,11 @@ class Table:
                 meaning = example.replace(",", "." if mark == "," else "")
                 _logger.warning(
                     "%s has '%s' in '%s'. By its separator, that is %s.", self.subject, example, name, meaning
+                )
+            if not mark and "." in example:
+                _logger.warning(
+                    "%s has '%s' in '%s', which is read as %g. If that point marks thousands, take it out.",
+                    *(self.subject, example, name, float(example)),
                 )
         if mark != "," and isinstance(column.dtype, pd.StringDtype):
             with suppress(pa.ArrowInvalid):  # plain numbers, many times faster
@@ -131,6 +161,11 @@ class Table:
         """The decimal mark, if the table shows one alone."""
         marks = set().union(*(shown_marks(_typed(column)) for _, column in self.frame.items()))
         return marks.pop() if len(marks) == 1 else ""
+
+
+def without_missing(text: pd.Series) -> pd.Series:
+    """Empty the cells that have a word for a missing value."""
+    return text.mask(text.str.lower().isin(MISSING), "")
 
 
 def _text(column: pd.Series) -> pd.Series:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.common.files import PathLike
+from aeq_cmm.data.tables.ids import AS_TYPED, ImportedIds
 from aeq_cmm.data.tables.reader import Table, read_table, sheet_table, spellings, subject_of
-from aeq_cmm.data.tables.sheets import MAX_BYTES, TEXT, check_size, known_headings, lines, text_sheet
+from aeq_cmm.data.tables.sheets import MAX_BYTES, TEXT, check_size, heading, known_headings, lines, text_sheet
 from aeq_cmm.data.tables.text import read_text
 from aeq_cmm.data.tables.workbooks import is_workbook
 from aeq_cmm.engine.kernels import Floats
@@ -26,22 +27,25 @@ _COLUMNS = {
     "modes": ("mode",),
 }
 _CUBE_ROW = re.compile(r"^[ \t]*\d+[ \t,;]+\d+[ \t,;]+\d+\b", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*(?:#|;(?![^\n]*;))[ \t]*(.*)$", re.MULTILINE)
 _SEMICOLON_HEADER = re.compile(r"^;\w+;\w+;", re.MULTILINE)  # over a first column with no heading
 _logger = logging.getLogger("aeq_cmm")
 
 
-def read_turns(source: pd.DataFrame | PathLike) -> pd.DataFrame:
+def read_turns(source: pd.DataFrame | PathLike, ids: ImportedIds = AS_TYPED) -> pd.DataFrame:
     """Read three nodes or two signed links, `penalty` (inf for a ban) and `modes` ('' for all), by the user's row."""
     table = _table(source)
     has_nodes = all(name in table for name in _NODES)
-    has_links = all(name in table and (table.frame[name].notna().all() or not has_nodes) for name in _LINKS)
+    has_links = all(name in table and ((table.text(name) != "").all() or not has_nodes) for name in _LINKS)
     if not has_nodes and not has_links:
         raise InputError(
             f"{table.subject} needs the columns from_node, via_node and to_node, or else from_link and to_link. "
             + table.headings()
         )
     keys = _LINKS if has_links else _NODES
-    turns = pd.DataFrame({name: table.ids(name) for name in keys}, table.frame.index)
+    turns = pd.DataFrame(
+        {name: ids.column(table, name, "link" if has_links else "node") for name in keys}, table.frame.index
+    )
     turns["penalty"] = _penalties(table)
     turns["modes"] = table.text("modes").astype(str) if "modes" in table else ""
     if "set" in table:
@@ -54,7 +58,7 @@ def _table(source: pd.DataFrame | PathLike) -> Table:
     subject = subject_of(source, "turn")
     if isinstance(source, pd.DataFrame) or is_workbook(Path(source)):
         return read_table(source, _COLUMNS, "turn")
-    text = read_text(Path(source), MAX_BYTES)
+    text = _COMMENT.sub(_unless_header, read_text(Path(source), MAX_BYTES))
     if first := _CUBE_ROW.search(text):
         above = text[: first.start()]
         title = [line for line in above.split("\n") if line.strip()[:1] not in ";#"]
@@ -64,6 +68,16 @@ def _table(source: pd.DataFrame | PathLike) -> Table:
                 "\n" * above.count("\n") + (rows.replace(";", " ") if ";" in first[0] else rows), subject
             )
     return sheet_table(text_sheet(text, spellings(_COLUMNS), subject), _COLUMNS, subject)
+
+
+def _unless_header(comment: re.Match[str]) -> str:
+    """Take the mark off a comment that is a header, unless that only names Cube's five columns."""
+    names = [
+        spellings(_COLUMNS).get(heading(word).replace("_", "")) for word in re.split(r"[\s,;|]+", comment[1].strip())
+    ]
+    names_a_turn = set(_NODES) <= set(names) or set(_LINKS) <= set(names)
+    is_cubes = names[:3] == _NODES and names[3:] in ([None, "penalty"], [None, None])
+    return comment[1] if names_a_turn and names[0] and not is_cubes else comment[0]
 
 
 def _is_header_or_data(line: str) -> bool:
@@ -100,6 +114,11 @@ def _penalties(table: Table) -> Floats:
             _logger.warning("%s has no column 'penalty', so every turn is a ban. %s", table.subject, table.headings())
         return np.full(len(table.frame), np.inf)
     penalty = table.numbers("penalty")
+    if (is_word := table.words_for_missing("penalty")).any():
+        raise InputError(
+            f"{table.subject} has no value for the penalty in {table.rows(is_word, 'penalty')}. "
+            "Write 0 or more, or for a ban leave it empty or write -1."
+        )
     if (negative := (penalty < 0) & (penalty != -1)).any():
         raise InputError(
             f"{table.subject} has a negative penalty in {table.rows(negative, 'penalty')}. "

@@ -1,7 +1,9 @@
 """Choosing a sheet of a workbook, and reading its cells."""
 
+import io
 import logging
 import re
+import struct
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator
@@ -9,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xlrd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from aeq_cmm.data.tables.sheets import MAX_BYTES, Sheet, check_size, grid_sheet, is_number, known_headings
+from aeq_cmm.data.tables.sheets import MAX_BYTES, VALUELESS, Sheet, check_size, grid_sheet, is_number, known_headings
 from aeq_cmm.errors import InputError, first_few
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -73,7 +76,7 @@ def _with_valueless_marked(rows: list[list[Any]], valueless: Collection[tuple[by
     places = [(int(row), _column_number(letters)) for letters, row in valueless]
     grid = np.pad(grid, [(0, more) for more in np.max([grid.shape, *places], axis=0) - grid.shape], constant_values="")
     for (row, column), (letters, _) in zip(places, valueless, strict=True):
-        grid[row - 1, column - 1] = f"a formula with no value, in {letters.decode()}{row}"
+        grid[row - 1, column - 1] = f"{VALUELESS}{letters.decode()}{row}"
     return grid_sheet(grid)
 
 
@@ -96,11 +99,15 @@ def _check_bytes(path: Path, subject: str) -> None:
 
 
 def _scan(path: Path, subject: str) -> dict[int, set[tuple[bytes, bytes]]]:
-    """Find an XLSX file's cells with no value, by sheet. A sheet loads as a rectangle, so its span is checked too."""
+    """Find a workbook's cells with no value, by sheet. A sheet loads as a rectangle, so its span is checked too."""
     valueless: dict[int, set[tuple[bytes, bytes]]] = {}
     if not zipfile.is_zipfile(path):
-        return valueless
+        return _xls_errors(path)
     with zipfile.ZipFile(path) as archive:
+        if "xl/workbook.bin" in archive.namelist():
+            _logger.warning(
+                "%s is an XLSB file, in which errors look empty. If it may have any, save it as XLSX.", subject
+            )
         for place, name in _members(archive):
             rows = columns = 0
             tail = b""  # the end of the last chunk, in which a cell may have begun
@@ -114,6 +121,23 @@ def _scan(path: Path, subject: str) -> dict[int, set[tuple[bytes, bytes]]]:
                     valueless[place].update(_VALUELESS.findall(tail + chunk))
                     tail = chunk[-10_000:]
     return valueless
+
+
+def _xls_errors(path: Path) -> dict[int, set[tuple[bytes, bytes]]]:
+    """Find the error cells of a workbook in Excel's older format, by sheet."""
+    try:
+        sheets = xlrd.open_workbook(file_contents=path.read_bytes(), logfile=io.StringIO(), ragged_rows=True).sheets()
+    except (xlrd.XLRDError, xlrd.compdoc.CompDocError, struct.error, IndexError, AssertionError) as error:
+        raise OSError(error) from error
+    return {
+        place: {
+            (xlrd.colname(column).encode(), b"%d" % (row + 1))
+            for row in range(sheet.nrows)
+            for column, kind in enumerate(sheet.row_types(row))
+            if kind == xlrd.XL_CELL_ERROR
+        }
+        for place, sheet in enumerate(sheets)
+    }
 
 
 def _members(archive: zipfile.ZipFile) -> Iterator[tuple[int, str]]:

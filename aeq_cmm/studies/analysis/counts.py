@@ -13,8 +13,7 @@ from scipy import sparse
 
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.data.project.folders import ProjectLike, locate
-from aeq_cmm.data.project.network import read_links
-from aeq_cmm.data.project.saved_results import imported_nodes
+from aeq_cmm.data.project.network import read_imported_ids, read_links
 from aeq_cmm.data.tables.reader import Table, read_table
 from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.errors import InputError, counted, first_few, spelt, suggest
@@ -55,10 +54,11 @@ def match_counts(
     fields = read_links(folder)
     table = _read(counts, fields)
     parsed = _parsed_columns(table)
-    finder = _LinkFinder(links, fields)
-    nodes = imported_nodes(folder)
+    finder = _LinkFinder(links)
+    ids = read_imported_ids(folder)._replace(meant="imported")  # Counts come with the files that were imported.
+    parsed["link_id"] = [str(ids.find("link", label) or label) for label in parsed.link_id]
     for end in _NODES:
-        parsed[end] = [nodes.get(node, node) for node in parsed[end]]
+        parsed[end] = [str(ids.find("node", label) or label) for label in parsed[end]]
 
     usable = {}  # by the user's row: its class, and its rows of `links`
     reasons = {}  # by the user's row: why it is left out
@@ -145,17 +145,13 @@ def _ratio(numerator: float, denominator: float) -> float:
 class _LinkFinder:
     """Finds rows of `links` by the ids that users type."""
 
-    def __init__(self, links: pd.DataFrame, fields: pd.DataFrame) -> None:
+    def __init__(self, links: pd.DataFrame) -> None:
         self._direction = links.direction.tolist()
         self._between: dict[tuple[str, str], list[int]] = defaultdict(list)
         self._of_link: dict[str, list[int]] = defaultdict(list)
         for row, (link, start, end) in enumerate(links[["link_id", "a_node", "b_node"]].to_numpy(np.int64).tolist()):
             self._between[str(start), str(end)].append(row)
             self._of_link[str(link)].append(row)
-        if "gmns_link_id" in fields:  # a link that the importer renumbered answers to both ids
-            labels = fields.dropna(subset="gmns_link_id").drop_duplicates("gmns_link_id")
-            pairs = zip(labels.gmns_link_id, labels.link_id, strict=True)
-            self._of_link |= {str(label): self._of_link[str(link)] for label, link in pairs}
 
     def __contains__(self, link: str) -> bool:
         return bool(self._of_link.get(link))
@@ -214,8 +210,8 @@ def _parsed_columns(table: Table) -> pd.DataFrame:
     """Return the count as a number, and the other columns as text, in which 12.0 becomes 12."""
     parsed = pd.DataFrame({"count": table.numbers("count")}, table.frame.index)
     for name in list(_COLUMNS)[1:]:
-        text = table.text(name).astype(str) if name in table else pd.Series("", parsed.index, dtype=str)
-        parsed[name] = text if name == "class" else text.str.replace(r"^(-?\d+)[.,]0{1,2}$", r"\1", regex=True)
+        read = table.text if name == "class" else table.labels
+        parsed[name] = read(name).astype(str) if name in table else pd.Series("", parsed.index, dtype=str)
     return parsed
 
 

@@ -9,6 +9,8 @@ import pandas as pd
 
 from aeq_cmm.data.inputs.links import read_link_name
 from aeq_cmm.data.inputs.route_files import stream_routes
+from aeq_cmm.data.project.network import read_imported_ids
+from aeq_cmm.data.tables.ids import ImportedIds
 from aeq_cmm.engine.kernels import Ints
 from aeq_cmm.errors import InputError, amount, counted, first_few
 from aeq_cmm.studies.analysis.comparison import Comparison
@@ -43,10 +45,11 @@ def select(subject: Result | Comparison, queries: Sequence[str | int]) -> list[S
     """Answer queries such as 29, '29AB' or '29,48BA', for each result."""
     if isinstance(queries, str | int):
         queries = [queries]
-    parsed = dict.fromkeys(_parse_query(query) for query in queries)
-    if not parsed:
+    if not len(queries):
         return []
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
+    ids = read_imported_ids(saved_result(results[0]).home.root)
+    parsed = dict.fromkeys(_parse_query(query, ids) for query in queries)
     roads = _matched_roads(results)
     chosen = {
         _query_name(terms, number): _roads_in_query(terms, roads, subject.name)
@@ -66,9 +69,9 @@ def signed_ids(links: pd.DataFrame) -> pd.Series:
     return links.link_id * links.direction
 
 
-def _parse_query(query: str | int) -> tuple[tuple[int, int], ...]:
+def _parse_query(query: str | int, ids: ImportedIds) -> tuple[tuple[int, int], ...]:
     """Split a query into terms, each a link id with a direction that is 0 for both."""
-    terms = [read_link_name(term) for term in str(query).split(",")]
+    terms = [read_link_name(term, ids) for term in str(query).split(",")]
     if not all(terms):
         raise InputError(
             f"The select link '{query}' cannot be read. Give a link id for both directions, as in 29, or for one, "

@@ -6,13 +6,16 @@ or under the bare file name. A file that a run saved there does not count as a c
 """
 
 import logging
+from functools import cached_property
 from pathlib import Path, PureWindowsPath
 
-from aeq_cmm.data.assignment_file.config import FILE_NAME, ClassConfig, Config
+from aeq_cmm.data.assignment_file.config import FILE_NAME, ClassConfig, Config, read_config
 from aeq_cmm.data.inputs.route_files import read_tag
 from aeq_cmm.data.project.demand_files import listed_matrix
 from aeq_cmm.data.project.folders import ROOT, ScenarioFolder, scenario_folders
+from aeq_cmm.data.project.network import read_imported_ids
 from aeq_cmm.data.project.saved_results import listed_results
+from aeq_cmm.data.tables.ids import ImportedIds
 from aeq_cmm.errors import InputError, first_few
 
 _logger = logging.getLogger("aeq_cmm")
@@ -33,6 +36,20 @@ class NamedFiles:
         self.config_path = config_path or self._choose(home.root / FILE_NAME)
         if config_path is None and not self.config_path.exists():
             raise InputError(f'The project has no {FILE_NAME}. Write a starter with: aeq-cmm install "{home.root}"')
+
+    @cached_property
+    def config(self) -> Config:
+        """The assignment file, as it is written."""
+        return read_config(self.config_path, self._imported_ids)
+
+    @property
+    def ids(self) -> ImportedIds:
+        """How the ids in the files are read."""
+        return self._imported_ids._replace(meant=self.config.ids)
+
+    @cached_property
+    def _imported_ids(self) -> ImportedIds:
+        return read_imported_ids(self.home.root)
 
     def demand(self, block: ClassConfig) -> Path:
         """Find the file that a class's demand is read from."""

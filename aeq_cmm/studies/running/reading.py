@@ -79,14 +79,14 @@ def read_inputs(
         excluded, notes = excluded_roads(name, block.excluded_links, networks, author, faults)
         links = Links.of_network(table, network.zone_id, _closed_links(letter, excluded, table))
         links.notes |= dict.fromkeys(notes)
-        cores = block.matrix_cores or [block.matrix_core or TRIPS]
+        cores = _cores(block)
         if len(set(cores)) < len(cores):
             faults.append(f"Class '{name}' lists a matrix core twice.")
         routes, perception = read_choices(block, files, faults)
         user_class = UserClass(
             name,
             links,
-            _demand(block, cores, files, network.zone_id, faults),
+            class_demand(block, files, network.zone_id, faults),
             [name] if len(cores) == 1 else [f"{name}_{core}" for core in cores],
             mode=letter or block.network_mode,
             blocked=block.blocked_centroid_flows,
@@ -157,7 +157,7 @@ def _turns(config: Config, files: NamedFiles, networks: ScenarioLinks, faults: F
         tables = []
         if path:
             _logger.info("Turns are read from %s", path)
-            table = read_turns(path)
+            table = read_turns(path, files.ids)
             table.attrs[AUTHOR] = files.author(path)
             tables.append(table)
         else:
@@ -194,7 +194,13 @@ def _closed_links(letter: str | None, excluded: set[int], links: pd.DataFrame) -
     return np.asarray(~links.modes.str.contains(letter, regex=False) | links.link_id.isin(excluded))
 
 
-def _demand(block: ClassConfig, cores: list[str], files: NamedFiles, zone_id: Ints, faults: Faults) -> Floats:
+def class_demand(block: ClassConfig, files: NamedFiles, zone_id: Ints, faults: Faults) -> Floats:
+    """Read a class's trips by origin, destination and core. If that is a fault, it has none."""
+    cores = _cores(block)
     with faults.collect():
-        return read_cores(files.demand(block), cores, zone_id, block.matrix_lookup)
+        return read_cores(files.demand(block), cores, zone_id, block.matrix_lookup, files.ids)
     return np.zeros((len(zone_id), len(zone_id), len(cores)))
+
+
+def _cores(block: ClassConfig) -> list[str]:
+    return block.matrix_cores or [block.matrix_core or TRIPS]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from aeq_cmm.data.assignment.methods import method_of
 from aeq_cmm.data.assignment.settings import Settings
-from aeq_cmm.data.assignment_file.config import Config, read_config
+from aeq_cmm.data.assignment_file.config import Config
 from aeq_cmm.data.host.parameters import project_limits, usable_cores
 from aeq_cmm.data.host.progress import HostProgress, log_file_in
 from aeq_cmm.data.inputs.checked import Inputs
@@ -43,7 +43,7 @@ class Scenario:
 def read_scenario(home: ScenarioFolder, request: Request, *, in_study: bool = False) -> Scenario:
     """Read a scenario, and refuse whatever could not be solved or saved. One `in_study` saves more."""
     files = current_files(home, request)
-    config = overridden(read_config(files.config_path), request)
+    config = overridden(files.config, request)
     faults = Faults()
     with faults.collect():
         saving.check_names(home, config, overwrite=request.overwrite, in_study=in_study)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import pandas as pd
 
 import aeq_cmm
-from aeq_cmm.data.assignment_file.config import Config, read_config
+from aeq_cmm.data.assignment_file.config import Config
 from aeq_cmm.data.changes.link_files import named_file
 from aeq_cmm.data.changes.making import ChangedModel
 from aeq_cmm.data.changes.network import Model, StoredNetwork, stem_of
@@ -73,21 +73,21 @@ class CaseReader:
         self.home = ScenarioFolder(root)
         self._request = request
         self._logged: set[str] = set()
-        self._config_paths: dict[str | None, Path] = {}
+        self._own_files: dict[str | None, NamedFiles] = {}  # by period
         self.configs: dict[str | None, Config] = {}  # by period
         faults = Faults()
         for name, period in study.periods.items():
             with faults.collect(f"{study.places['periods', name]}: " if name else ""):
                 path = named_file(study.path.parent, period.config) if period.config else None
-                self._config_paths[name] = current_files(self.home, Request(path)).config_path
-                self.configs[name] = read_config(self._config_paths[name])
+                self._own_files[name] = current_files(self.home, Request(path))
+                self.configs[name] = self._own_files[name].config
         clones = {}
         for stated in (stated for case in self.cases() for stated in study.changes_of(*case)):
             if isinstance(stated.change, TakeScenario) and stated.change.scenario not in clones:
                 with faults.collect(f"{stated.place}: "):
                     clones[stated.change.scenario] = StoredNetwork(locate(root, stated.change.scenario))
         refuse(faults)
-        self._model = _model(StoredNetwork(self.home), clones, study.path.parent, list(self.configs.values()))
+        self._model = _model(StoredNetwork(self.home), clones, study, list(self.configs.values()))
 
     def cases(self) -> list[Case]:
         """List all the cases, with each base before its schemes."""
@@ -121,8 +121,7 @@ class CaseReader:
     def _read(self, case: Case, changed: ChangedModel) -> ReadCase:
         source = self._source_of_files(case, changed)
         files = self._files(source.home, case.period)
-        config = self.configs[case.period] if source.home == self.home else read_config(files.config_path)
-        config = overridden(config, replace(self._request, name=self.result_name(case)))
+        config = overridden(files.config, replace(self._request, name=self.result_name(case)))
         network = source.tables._replace(links=_as_table(changed.links))
         amendments = Amendments(self._networks(case, changed), changed.turn_tables, changed.change_trips)
         scenario = scenario_of(self.home, config, files, network, self._request, in_study=True, amendments=amendments)
@@ -160,7 +159,9 @@ class CaseReader:
 
     def _files(self, home: ScenarioFolder, period: str | None) -> NamedFiles:
         """Return the files of a period, as the project or a cloned scenario has them."""
-        path = self._config_paths[period]
+        if home == self.home:
+            return self._own_files[period]
+        path = self._own_files[period].config_path
         return NamedFiles(home, NamedFiles(home, path).path(path.name, "."))
 
     def _source_of_files(self, case: Case, changed: ChangedModel) -> StoredNetwork:
@@ -203,14 +204,14 @@ def _as_table(links: pd.DataFrame) -> pd.DataFrame:
 
 def _paths(files: NamedFiles) -> list[Path]:
     """List an assignment file, and all the files that it names."""
-    config = read_config(files.config_path)
+    config = files.config
     classes = config.traffic_classes.values()
     supplied = [config.routes.supplied, *(block.routes.supplied for block in classes)]
     routes = [files.path(text, "routes") for text in supplied if isinstance(text, str)]
     return [files.config_path, *map(files.demand, classes), *routes, *filter(None, [files.turns(config)])]
 
 
-def _model(base: StoredNetwork, clones: dict[str, StoredNetwork], folder: Path, configs: list[Config]) -> Model:
+def _model(base: StoredNetwork, clones: dict[str, StoredNetwork], study: StudyFile, configs: list[Config]) -> Model:
     """Gather the fields and modes that the assignment files of all periods use."""
     additive: list[object] = []
     others: list[object] = []
@@ -229,4 +230,13 @@ def _model(base: StoredNetwork, clones: dict[str, StoredNetwork], folder: Path, 
         return {stem_of(name.lower()) for name in names if isinstance(name, str)}
 
     read = fields(additive + others + preloads)
-    return Model(base, clones, folder, read, fields(additive), fields(preloads), "".join(dict.fromkeys(modes)))
+    return Model(
+        base,
+        clones,
+        study.path.parent,
+        study.ids,
+        read,
+        fields(additive),
+        fields(preloads),
+        "".join(dict.fromkeys(modes)),
+    )

@@ -10,6 +10,7 @@ from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.spatialite import shield_gdal
 from aeq_cmm.data.host.installed import refreshing_open_project
 from aeq_cmm.data.project.folders import ProjectLike, require_spatialite, root_folder
+from aeq_cmm.data.project.network import read_imported_ids
 from aeq_cmm.data.study_file.config import FILE_NAME, read_study
 from aeq_cmm.data.tables.csv_files import write_csv
 from aeq_cmm.engine.memory import plain_memory_errors
@@ -153,7 +154,7 @@ def _check(project: ProjectLike, file: PathLike, request: Request, *, overwrite:
     if not path.is_file():
         advice = f' Write a starter with: aeq-cmm install "{root}"' if path == root / FILE_NAME else ""
         raise InputError(f"The study file {path} does not exist.{advice}")
-    study = read_study(path)
+    study = read_study(path, read_imported_ids(root))
     shield_gdal()
     require_spatialite()
     reader = CaseReader(root, study, request)

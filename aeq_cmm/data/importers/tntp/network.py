@@ -1,4 +1,4 @@
-"""Making a project from TNTP files."""
+"""From TNTP files to a neutral network."""
 
 import logging
 from pathlib import Path
@@ -8,91 +8,66 @@ import pandas as pd
 from pyproj import Geod
 
 from aeq_cmm.common.checks import number
-from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.limits import MAX_IMPORTED_ZONES
-from aeq_cmm.data.assignment_file.config import FILE_NAME
-from aeq_cmm.data.assignment_file.starter import Starter, quote, starter_text
-from aeq_cmm.data.importers.builder import DEMAND, TRIPS, build_project, demand_matrix
-from aeq_cmm.data.importers.folders import creating
-from aeq_cmm.data.importers.install import add_procedures, proposed_unit
+from aeq_cmm.data.assignment_file.starter import Starter, quote
+from aeq_cmm.data.importers.builder import DEMAND, TRIPS, demand_matrix
+from aeq_cmm.data.importers.install import proposed_unit
+from aeq_cmm.data.importers.neutral import NeutralNetwork
 from aeq_cmm.data.importers.positions import place_nodes
 from aeq_cmm.data.importers.tntp import files as tntp
-from aeq_cmm.data.study_file.starter import add_study_file
 from aeq_cmm.data.units import METRES
 from aeq_cmm.engine.kernels import Floats, Ints
-from aeq_cmm.errors import Faults, InputError, amount, counted, first_few, refuse
+from aeq_cmm.errors import Faults, InputError, first_few, refuse
 
 _KILOMETRES_ADVICE = " The file's lengths count as kilometres. If they are not, give --length-unit."
 _logger = logging.getLogger("aeq_cmm")
 
 
-def import_tntp(
-    network: PathLike,
-    trips: PathLike,
-    folder: PathLike,
-    *,
-    nodes: PathLike | None = None,
-    crs: str | None = None,
-    distance_weight: float | None = None,
-    toll_weight: float | None = None,
-    length_unit: str | None = None,
-) -> Path:
-    """Make a project that is ready to run, in a new or empty folder.
-
-    Args:
-        network: The TNTP network file.
-        trips: The TNTP trip file.
-        folder: Where to make the project.
-        nodes: Node coordinates, as TNTP or GeoJSON. Without them the map is schematic.
-        crs: Their coordinate system, such as 'EPSG:26771', if they are not longitude and latitude.
-        distance_weight: The time that a unit of length is worth.
-        toll_weight: The time that a unit of toll is worth.
-        length_unit: The unit of the file's lengths: 'm', 'km', 'foot' or 'mile'. Without it, links are measured on the
-            map. If the map is schematic, the file's lengths are taken to be in kilometres.
-    """
+def read_tntp(
+    network: Path,
+    trips: Path,
+    nodes: Path | None,
+    crs: str | None,
+    weights: tuple[float | None, float | None],
+    length_unit: str | None,
+) -> NeutralNetwork:
+    """Read the files. `import_tntp` describes the arguments, and `weights` are those of distance and of toll."""
     if length_unit not in {None, *METRES}:
         raise InputError(f"'{length_unit}' is not a unit of length. Choose from: {', '.join(METRES)}.")
-    with creating(folder) as draft:
-        faults = Faults()
-        with faults.collect():
-            network_file = tntp.read_network(Path(network))
-        with faults.collect():
-            trip_file = tntp.read_trips(Path(trips))
-        with faults.collect():
-            coordinates, named_crs = tntp.read_nodes(Path(nodes)) if nodes else (None, None)
-        refuse(faults)
+    faults = Faults()
+    with faults.collect():
+        network_file = tntp.read_network(network)
+    with faults.collect():
+        trip_file = tntp.read_trips(trips)
+    with faults.collect():
+        coordinates, named_crs = tntp.read_nodes(nodes) if nodes else (None, None)
+    refuse(faults)
 
-        links = network_file.links.copy()
-        table = trip_file.table[trip_file.table.trips > 0]
-        # The stock algorithms need a power of at least 1. Where B is 0, raising the power changes no time.
-        links["power"] = links.power.mask(links.b == 0, links.power.clip(lower=1))
-        cost = _fixed_cost(network_file, distance_weight, toll_weight)
-        if cost is not None:
-            links["fixed_cost"] = cost
-        zone_id, blocked = _find_zones(network_file, trip_file)
-        advice = "" if length_unit else _KILOMETRES_ADVICE
-        positions, is_real = place_nodes(links, zone_id, coordinates, crs or named_crs, advice)
-        if length_unit or not is_real:
-            links["distance"] = METRES[length_unit or "km"] * links.length
-        matrix = demand_matrix(table, zone_id)
-        if positions.index.min() == 0:
-            _logger.warning("AequilibraE has no node 0, so every node and zone number was raised by 1.")
-            links[["a_node", "b_node"]] += 1
-            positions.index = positions.index + 1
-            zone_id = zone_id + 1
+    links = network_file.links.copy()
+    table = trip_file.table[trip_file.table.trips > 0]
+    # The stock algorithms need a power of at least 1. Where B is 0, raising the power changes no time.
+    links["power"] = links.power.mask(links.b == 0, links.power.clip(lower=1))
+    cost = _fixed_cost(network_file, *weights)
+    if cost is not None:
+        links["fixed_cost"] = cost
+    zone_id, blocked = _find_zones(network_file, trip_file)
+    advice = "" if length_unit else _KILOMETRES_ADVICE
+    positions, is_real = place_nodes(links, zone_id, coordinates, crs or named_crs, advice)
+    if length_unit or not is_real:
+        links["distance"] = METRES[length_unit or "km"] * links.length
+    matrix = demand_matrix(table, zone_id)
+    if positions.index.min() == 0:
+        _logger.warning("AequilibraE has no node 0, so every node and zone number was raised by 1.")
+        links[["a_node", "b_node"]] += 1
+        positions.index = positions.index + 1
+        zone_id = zone_id + 1
 
-        build_project(draft, links, positions, zone_id, matrix)
-        metres = links.distance if "distance" in links else _straight_line_metres(links, positions)
-        unit, explanation = proposed_unit(metres, links.free_flow_time)
-        notes = [f"Imported from {quote(Path(network).name)} and {quote(Path(trips).name)}.", explanation]
-        cost_field = None if cost is None else "fixed_cost"
-        starter = Starter(notes, DEMAND, TRIPS, "c", blocked, "free_flow_time", "capacity", "b", "power", cost_field)
-        (draft / FILE_NAME).write_text(starter_text(starter._replace(time_unit=unit or "minutes")), encoding="utf-8")
-        add_procedures(draft)
-        add_study_file(draft)
-    sizes = counted(len(links), "link"), counted(len(zone_id), "zone"), amount(matrix.sum())
-    _logger.info("Imported %s, %s and %s trips", *sizes)
-    return Path(folder)
+    metres = links.distance if "distance" in links else _straight_line_metres(links, positions)
+    unit, explanation = proposed_unit(metres, links.free_flow_time)
+    notes = [f"Imported from {quote(network.name)} and {quote(trips.name)}.", explanation]
+    cost_field = None if cost is None else "fixed_cost"
+    starter = Starter(notes, DEMAND, TRIPS, "c", blocked, "free_flow_time", "capacity", "b", "power", cost_field)
+    return NeutralNetwork(links, positions, zone_id, matrix, starter._replace(time_unit=unit or "minutes"))
 
 
 def _straight_line_metres(links: pd.DataFrame, positions: pd.DataFrame) -> pd.Series:

@@ -2,13 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from aeq_cmm.common.limits import MAX_IMPORTED_ZONES
-from aeq_cmm.data.importers.gmns.source import Source, flags, labels, logger, text
-from aeq_cmm.data.importers.gmns.topology import both_ways
-from aeq_cmm.engine.kernels import Bools
+from aeq_cmm.data.importers.roads.reach import unreachable_pairs
+from aeq_cmm.data.importers.roads.source import Source, logger
+from aeq_cmm.data.importers.roads.topology import both_ways
 from aeq_cmm.errors import InputError, amount, counted, first_few
 
 
@@ -19,9 +17,11 @@ def find_zones(source: Source) -> pd.DataFrame:
     """
     table = source.node
     trips = source.trips
-    nodes = pd.DataFrame({"label": labels(table, "node_id"), "zone": labels(table, "zone_id")}).reset_index(drop=True)
-    is_typed = text(table, "node_type").str.contains("(?i)^(?:zone.?)?centroid").to_numpy(bool)
-    nodes = nodes.assign(node=nodes.index, marked=is_typed | (flags(table, "is_centroid") == 1))
+    nodes = pd.DataFrame({"label": table.labels("node_id"), "zone": table.labels("zone_id")})
+    is_typed = table.text("node_type").str.contains("(?i)^(?:zone.?)?centroid").to_numpy(bool)
+    nodes = nodes.assign(node=nodes.index, marked=is_typed | (table.flags("is_centroid") == 1))
+    if highest := source.mapping.highest_zone:
+        nodes["marked"] |= pd.to_numeric(nodes.label, errors="coerce") <= highest
     listed: set[str] = set()  # the zones that the demand names
     used: set[str] = set()  # those of them that have trips
     if trips is not None:
@@ -34,11 +34,15 @@ def find_zones(source: Source) -> pd.DataFrame:
     same_id = zoned[zoned.label == zoned.zone]  # the nodes whose id is also their zone's
 
     if used - set(zoned.zone) and _are_node_ids(used, nodes):
-        logger.info("The demand's zones were read as node ids, since some are no node's 'zone_id'.")
+        if len(zoned):
+            logger.warning(
+                "The demand's zones are read as node ids, since some are no node's %s.", table.named("zone_id")
+            )
         chosen = nodes[nodes.label.isin(listed) | nodes.marked | nodes.node.isin(same_id.node)]
         zones = chosen.assign(zone=chosen.label)
+        _warn_of_gaps(source, nodes, zones)
     elif len(marked):
-        logger.info("Centroids are the nodes that 'node_type' or 'is_centroid' marks.")
+        logger.info("Centroids are the nodes that are marked as such.")
         others = zoned[zoned.zone.isin(used - set(marked.zone))]
         zones = pd.concat([marked, others[others.node.isin(same_id.node) | ~others.zone.isin(same_id.zone)]])
     else:
@@ -73,59 +77,64 @@ def _are_node_ids(used: set[str], nodes: pd.DataFrame) -> bool:
     return bool(zones.duplicated().any() and (named.label == named.zone).mean() > 0.5)
 
 
-def are_passable(zones: pd.DataFrame, links: pd.DataFrame, movements: pd.DataFrame | None, trips: pd.DataFrame) -> bool:
-    """Return whether the data shows that routes pass through the zones that have a single node."""
+def _warn_of_gaps(source: Source, nodes: pd.DataFrame, zones: pd.DataFrame) -> None:
+    """Warn if the zones are the lowest nodes, but for a few that the demand leaves out. Routes could pass those."""
+    number = pd.to_numeric(nodes.label, errors="coerce")
+    gaps = nodes.label[(number < number[zones.index].max()) & ~nodes.index.isin(zones.index)]
+    if source.mapping.highest_zone is None and 0 < 3 * len(gaps) < len(zones):
+        logger.warning(
+            "The demand names most of the lowest nodes, but not %s. "
+            "If those are zones, set 'highest_zone' in the mapping.",
+            first_few(gaps, len(gaps)),
+        )
+
+
+def are_passable(source: Source, zones: pd.DataFrame, links: pd.DataFrame, movements: pd.DataFrame | None) -> bool:
+    """Return whether routes may pass through the zones that have a single node, and give the evidence."""
+    if source.mapping.through_centroids is not None:
+        return source.mapping.through_centroids
     single = zones[~zones.zone.duplicated(keep=False)]
     car_links = links[links.modes.str.contains("c")]
     at_centroid = car_links.a_node.isin(single.node) | car_links.b_node.isin(single.node)
     types_at_centroids = set(car_links.facility_type[at_centroid])
-    on_ordinary_roads = (
-        len(types_at_centroids) > 0
-        and types_at_centroids <= set(car_links.facility_type[~at_centroid]) - {""}
-        and "connector" not in " ".join(types_at_centroids)
-    )
-    cut_off = _unreachable(zones, car_links, trips, closed=single.node)  # with the centroids blocked
-    still_cut_off = _unreachable(zones, car_links, trips[cut_off], closed=single.node[:0])  # with none blocked
+    has_connectors = "connector" in " ".join(types_at_centroids)
+    on_ordinary_roads = bool(types_at_centroids) and types_at_centroids <= set(
+        car_links.facility_type[~at_centroid]
+    ) - {""}
+    # Cube and GMNS Plus number their zones first, and let no route pass them.
+    number = pd.to_numeric(source.node.labels("node_id"), errors="coerce")
+    has_own_ids = (source.node.labels("node_id")[single.node].to_numpy() == single.zone).all()
+    come_first = has_own_ids and number[single.node].max() < number.drop(single.node).min()
+
     reason = None
     if movements is not None and (movements.via.isin(single.node) & ~movements.is_u_turn).any():
         reason = "movements lead through some"
-    elif not still_cut_off.all():
+    elif _need_passing(source, single, car_links):
         reason = "some zones can be reached in no other way"
-    elif on_ordinary_roads and not single.marked.any():
+    elif on_ordinary_roads and not (has_connectors or come_first or single.marked.any()):
         reason = "they lie on ordinary roads"
-    logger.info("Routes may %s.", f"pass through centroids, as {reason}" if reason else "not pass through centroids")
-    lost = trips[cut_off][still_cut_off].query("trips > 0")
-    if len(lost):
-        pairs = zip(lost.origin, lost.destination, strict=True)
-        logger.warning(
-            "%s trips have no route by car (%s). Check 'directed' and 'allowed_uses', or run with allow_unreachable.",
-            amount(lost.trips.sum()),
-            first_few((f"{origin} to {destination}" for origin, destination in pairs), len(lost)),
-        )
+    if reason:
+        source.guess("through_centroids", True, f"Routes may pass through centroids, as {reason}.")
+    else:
+        is_plain = has_connectors or bool(single.marked.any()) or single.empty
+        sentence = "Routes may not pass through centroids, as no trip needs to."
+        source.guess("through_centroids", False, sentence, changes_flows=not is_plain)
     return reason is not None
 
 
-def _unreachable(zones: pd.DataFrame, links: pd.DataFrame, trips: pd.DataFrame, closed: pd.Series) -> Bools:
-    """Return, for each row of `trips`, whether it has no route that avoids passing through the closed nodes.
-
-    The graph has the nodes, a copy of each node, a source for each zone and a sink for each zone, in that order.
-    Links into a closed node end at its copy, which leads only to its zone's sink.
-    """
+def _need_passing(source: Source, zones: pd.DataFrame, links: pd.DataFrame) -> bool:
+    """Say whether some trips have a route only through a zone. Without a demand, each goes to and from the next."""
+    node = pd.Series(zones.node.to_numpy(), zones.zone)
+    if source.trips is None:
+        origin, destination = np.append(node, np.roll(node, 1)), np.append(np.roll(node, 1), node)
+    else:
+        trips = source.trips[source.trips.trips > 0]
+        ends = pd.DataFrame({end: trips[end].map(node) for end in ("origin", "destination")}).dropna()
+        origin, destination = ends.to_numpy(np.int64).T
     ways = both_ways(links[["a_node", "b_node", "direction"]])
-    zone_index, names = pd.factorize(zones.zone)
-    node_count = int(np.concatenate([ways.a_node, ways.b_node, zones.node]).max(initial=0)) + 1
-    first_source = 2 * node_count
-    first_sink = first_source + len(names)
-    link_head = ways.b_node + node_count * ways.b_node.isin(closed)
-    tail = np.concatenate([ways.a_node, first_source + zone_index, zones.node, zones.node + node_count])
-    head = np.concatenate([link_head, zones.node, first_sink + zone_index, first_sink + zone_index])
-    network = coo_array((np.ones(len(tail)), (tail, head)), shape=(first_sink + len(names),) * 2).tocsr()
-    destination = first_sink + names.get_indexer(trips.destination)
-    unreachable = np.zeros(len(trips), bool)
-    for origin, rows in trips.groupby("origin").indices.items():
-        predecessor = breadth_first_order(network, first_source + names.get_loc(origin))[1]
-        unreachable[rows] = predecessor[destination[rows]] < 0
-    return unreachable
+    tail, head, closed = (column.to_numpy(np.int64) for column in (ways.a_node, ways.b_node, node))
+    is_cut_off = unreachable_pairs(tail, head, origin, destination, closed)
+    return not unreachable_pairs(tail, head, origin[is_cut_off], destination[is_cut_off], closed[:0]).all()
 
 
 def centroids_and_connectors(

@@ -1,12 +1,14 @@
-"""GMNS's allowed uses as AequilibraE's modes."""
+"""The uses that links allow, as AequilibraE's modes."""
 
 import re
 from string import ascii_letters
 
+import numpy as np
 import pandas as pd
 
-from aeq_cmm.data.importers.gmns.source import Source, logger, text, warn_rows
-from aeq_cmm.data.importers.gmns.supply import facility_types
+from aeq_cmm.data.importers.roads.road_types import of_type, road_types
+from aeq_cmm.data.importers.roads.source import Source, logger
+from aeq_cmm.engine.kernels import Bools
 from aeq_cmm.errors import InputError, counted
 
 _STOCK_LETTERS = {"car": "c", "transit": "t", "walk": "w", "bicycle": "b"}
@@ -27,13 +29,15 @@ class Uses:
 
     def __init__(self, source: Source) -> None:
         link = source.link
-        groups = source.use_group
-        self._groups: dict[str, str] = {}  # the uses in each use group
-        if groups:
-            self._groups = dict(zip(text(groups, "use_group").str.lower(), text(groups, "uses"), strict=True))
-        cells = text(link, "allowed_uses").reset_index(drop=True)
-        implied = facility_types(link).map(_USES_OF_NON_ROAD).where(cells == "")
-        warn_rows(link, implied.notna(), "a path or railway has no 'allowed_uses'", "They are closed to cars.")
+        self._groups = source.use_groups
+        cells = link.text("modes")
+        cells = (
+            cells.mask(cells == "", of_type(source, "modes").map(",".join, na_action="ignore"))
+            .fillna("")
+            .astype(object)
+        )
+        implied = road_types(source).map(_USES_OF_NON_ROAD).where(cells == "")
+        link.warn(implied.notna(), "a path or railway has no modes", "They are closed to cars.")
         cells = cells.mask(implied.notna(), implied)
 
         self.letter = {"car": "c"}  # each mode's letter, by its name
@@ -42,15 +46,22 @@ class Uses:
             taken = {*self.letter.values(), *_STOCK_LETTERS.values()}
             free = [letter for letter in name + ascii_letters if letter in ascii_letters and letter not in taken]
             if not free:
-                raise InputError(f"{link.subject} names more uses than there are letters for modes. Join some.")
+                raise InputError(f"{link.table.subject} names more uses than there are letters for modes. Join some.")
             self.letter[name] = _STOCK_LETTERS.get(name, free[0])
         self.of_links = self.modes(cells)  # [link] the letters of its modes
         closed_to_cars = int((~self.of_links.str.contains("c")).sum())
         if closed_to_cars == len(cells):
-            raise InputError(f"{link.subject} has no link for cars. Add 'auto' to 'allowed_uses' where they may go.")
+            raise InputError(
+                f"{link.table.subject} has no link for cars. Add 'auto' to {link.named('modes')} where they may go."
+            )
         if len(self.letter) > 1:
             named = ", ".join(f"{letter} for {name}" for name, letter in self.letter.items())
             logger.info("The modes are %s. Closed to cars: %s.", named, counted(closed_to_cars, "link"))
+
+    def may_drive(self, modes: pd.Series) -> Bools:
+        """Mark the mode letters that allow any road vehicle."""
+        others = {self.letter.get(name) for name in ("walk", "bicycle", "rail")}
+        return np.asarray(modes.map({text: bool(set(text) - others) for text in modes.unique()}), bool)
 
     def modes(self, cells: pd.Series) -> pd.Series:
         """Return the mode letters for each cell of 'allowed_uses'. An empty cell allows every mode."""

@@ -1,0 +1,220 @@
+"""Reading links and nodes from GIS files and tables, as Cube, Visum, EMME and TransCAD export them."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from aeq_cmm.data.importers.roads.demand import read_trips
+from aeq_cmm.data.importers.roads.mapping import BY_DIRECTION, Columns, ImportMapping, mapping_text
+from aeq_cmm.data.importers.roads.road_types import IncompleteMappingError
+from aeq_cmm.data.importers.roads.shapes import lines_from_text, single_lines
+from aeq_cmm.data.importers.roads.source import Mapped, Source, first_heading, logger
+from aeq_cmm.data.tables.gis_files import read_layer
+from aeq_cmm.data.tables.reader import Table, read_table
+from aeq_cmm.data.units import unit_in_heading
+from aeq_cmm.engine.kernels import Floats
+from aeq_cmm.errors import InputError
+
+_TABLES = (".csv", ".txt", ".tsv", ".prn", ".xlsx", ".xlsm", ".xls", ".ods")
+_UNIT = "(mi|miles|km|m|ft|mph|kmh|kph|mps|min|mins|sec|s)?"
+_LINK_HEADINGS = {  # by the mapping's key, in order of preference
+    "link_id": "linkid linkno no id",
+    "from_node": "a anode fromnode(id|no)? fromid from i inode fnode",
+    "to_node": "b bnode tonode(id|no)? toid to j jnode tnode",
+    "direction": "dir direction",
+    "one_way": "oneway directed",
+    "length": f"distance{_UNIT} dist{_UNIT} length{_UNIT} len",
+    "time": f"(freeflow|ff|free)time{_UNIT} freeflowt? fftt? t0(prt)?(sys)? time0 time{_UNIT}",
+    "speed": f"(freeflow|ff|free)sp(ee)?d{_UNIT} v0(prt)? speed{_UNIT} spd post(ed)?sp(ee)?d speedlim(it)? maxspeed",
+    "capacity": "capacity cap(prt)? (lanecap|capperlane|caplane|capperln)(acity)?",
+    "lanes": "lanes numlanes nlanes lan",
+    "road_type": "fac(ility)?type roadtype linktype typeno ftype ft funcl(ass)? type",
+    "alpha": "alpha bpralpha",
+    "beta": "beta bprbeta",
+    "toll": "toll",
+    "preload": "preload",
+    "name": "name (rte|road|street|st)name street",
+}
+_SIDES = [("ab{}", "ba{}"), ("{}ab", "{}ba"), ("{}", "r{}")]  # TransCAD's, AequilibraE's and Visum's
+_NODE_HEADINGS = {
+    "node_id": "n nodeid node nodeno no id i inode",
+    "x": "x xcoord lon(gitude)? long",
+    "y": "y ycoord lat(itude)?",
+    "zone_id": "zoneid",
+    "is_centroid": "(is)?centroid iszone",
+}
+_WITH_UNIT = r"\s*(\d[\d.,]*)\s*(km/h|mph|km|mi|m|ft|min|s|h)\s*"  # as Visum writes a value
+_SAME_PLACE = 1e-5  # of the network's width
+
+
+class _Layer(NamedTuple):
+    table: Table
+    shapes: NDArray[Any]  # [row] None where there is none
+    crs: Any
+
+
+def read_gis(links: Path, nodes: Path | None, demand: Path | None, mapping: ImportMapping) -> Source:
+    """Read the files, and guess what the mapping leaves out."""
+    link_layer = _read(links, mapping.links_layer, "link", None)
+    node_layer = _read(nodes, mapping.nodes_layer, "node", link_layer.crs) if nodes else None
+    link_columns = _guess_link_columns(link_layer.table) | mapping.links
+    node_columns = (
+        {key: first_heading(node_layer.table, names) for key, names in _NODE_HEADINGS.items()} if node_layer else {}
+    )
+    mapping = mapping.changed(links=link_columns, nodes=node_columns | mapping.nodes if node_layer else {})
+    link = Mapped.of(link_layer.table, link_columns)
+    logger.info("The links' columns are read as: %s.", _in_words(link_columns))
+    units = _take_off_units(link_layer.table, link_columns)
+
+    lines = single_lines(link_layer.shapes)
+    has_ends = "from_node" in link and "to_node" in link
+    if node_layer and not mapping.nodes.get("node_id"):
+        raise _incomplete(node_layer.table, "'node_id' under 'nodes'", mapping)
+    if not has_ends and (node_layer is None or shapely.is_missing(lines).any()):
+        raise _incomplete(link.table, "'from_node' and 'to_node' under 'links', or give lines and --nodes", mapping)
+    node = _placed_nodes(node_layer, mapping.nodes)
+    if not has_ends:
+        _number_line_ends(link, lines, node)
+    crs = mapping.crs or next(
+        (layer.crs.to_string() for layer in (link_layer, node_layer) if layer and layer.crs), None
+    )
+    return Source(
+        name=links.name,
+        id_prefix="source",
+        mapping=mapping,
+        link=link,
+        node=_with_line_ends(node, link, lines),
+        trips=None if demand is None else read_trips(demand, mapping.matrix_core),
+        lines=link_layer.shapes,
+        crs=crs,
+        stated_units=units,
+        usual_capacity="lane" if re.search("lane|ln", link.columns.get("capacity", "")) else "link",
+    )
+
+
+def _read(path: Path, layer: str | None, what: str, crs: Any) -> _Layer:
+    """Read a file. Its shapes are moved into `crs`, if both are known."""
+    if not path.exists():
+        raise InputError(f"The {what} file {path} does not exist.")
+    if path.suffix.lower() in _TABLES:
+        usual = ("a", "b", "n", "x", "y", "id", "from", "to", "from_node", "to_node", "node_id", "link_id", "capacity")
+        table = read_table(path, dict.fromkeys(usual, ()), what)
+        column = first_heading(table, "geometry wkt wktgeom geom")
+        shapes = np.full(len(table.frame), None, object)
+        if column:
+            shapes = lines_from_text(table.text(column[0]).astype(object))
+            table.frame = table.frame.drop(columns=column)
+        return _Layer(table, shapes, None)
+    features = read_layer(path, layer, f"{what}s_layer")
+    shapes, own_crs = np.full(len(features), None, object), getattr(features, "crs", None)
+    if hasattr(features, "to_crs"):
+        features = features.to_crs(crs) if crs and own_crs else features
+        shapes = np.array(shapely.force_2d(features.geometry.to_numpy()), object)
+        features = pd.DataFrame(features.drop(columns=features.geometry.name))
+    table = read_table(features.assign(**{"feature number": range(1, len(features) + 1)}), {}, what)
+    table.subject = f"The {what} file {path.name}"
+    table.frame = table.frame.drop(columns="feature_number")  # which has kept the rows that have no values
+    return _Layer(table, shapes, crs or own_crs)
+
+
+def _guess_link_columns(table: Table) -> Columns:
+    columns: Columns = {key: first_heading(table, names) for key, names in _LINK_HEADINGS.items()}
+    for key in set(BY_DIRECTION) & set(_LINK_HEADINGS):
+        pairs = (
+            [first_heading(table, side.format(f"({name})")) for side in sides]
+            for name in _LINK_HEADINGS[key].split()
+            for sides in _SIDES
+        )
+        columns[key] = next(([*ab, *ba] for ab, ba in pairs if ab and ba), columns[key])
+    if columns["link_id"]:  # Cube gives both directions of a road its id, and then it is no link's.
+        ids = table.frame[columns["link_id"][0]]
+        columns["link_id"] = None if ids.duplicated().mean() > 0.1 else columns["link_id"]
+    if columns["direction"] and not table.labels(columns["direction"][0]).isin(["", "0", "1", "-1"]).all():
+        columns["direction"] = None  # such as a point of the compass
+    return columns
+
+
+def _in_words(columns: Columns) -> str:
+    return ", ".join(f"{' and '.join(headings)} for {key}" for key, headings in columns.items() if headings)
+
+
+def _take_off_units(table: Table, columns: Columns) -> dict[str, tuple[str, str]]:
+    """Return the units that headings or values state, and leave such values as numbers alone."""
+    units = {}
+    for key in ("length", "speed", "time"):
+        for side in (0, -1):
+            name = Mapped.of(table, {key: columns.get(key)}, side).columns.get(key)
+            if name is None:
+                continue
+            if unit := unit_in_heading(name, key):
+                units[key] = unit
+            if pd.api.types.is_numeric_dtype(table.frame[name]):
+                continue
+            parts = table.text(name).astype(object).str.extract(f"^{_WITH_UNIT}$")
+            if parts[1].nunique() == 1 and (unit := unit_in_heading(f"x_{parts[1].dropna().iloc[0]}", key)):
+                units[key] = unit[0], "its values say"
+                table.frame[name] = parts[0].where(parts[0].notna(), table.frame[name].astype(object))
+    return units
+
+
+def _incomplete(table: Table, wanted: str, mapping: ImportMapping) -> IncompleteMappingError:
+    message = f"{table.subject} lacks a usual heading. In the mapping, fill in {wanted}. {table.headings()}"
+    return IncompleteMappingError(message, mapping_text(mapping, {}, {}))
+
+
+def _placed_nodes(layer: _Layer | None, columns: Columns) -> Mapped:
+    """Return the node table. The points of a GIS file take the place of any columns of coordinates."""
+    if layer is None:
+        frame = pd.DataFrame({"node_id": pd.Series(dtype=object), "x": [], "y": []})
+        return Mapped(Table("The links' ends", frame), {key: key for key in frame})
+    node = Mapped.of(layer.table, columns)
+    has_point = shapely.get_type_id(layer.shapes) == shapely.GeometryType.POINT
+    for axis, values in (("x", shapely.get_x(layer.shapes)), ("y", shapely.get_y(layer.shapes))):
+        node.table.frame[f"{axis} of the point"] = np.where(has_point, values, node.numbers(axis, signed=True))
+        node.columns[axis] = f"{axis} of the point"
+    return node
+
+
+def _end_points(lines: NDArray[Any]) -> Floats:
+    """Return the first point of every line, and then the last of every line. They are NaN where there is no line."""
+    points = np.concatenate([shapely.get_point(lines, 0), shapely.get_point(lines, -1)])
+    return np.column_stack([shapely.get_x(points), shapely.get_y(points)])
+
+
+def _number_line_ends(link: Mapped, lines: NDArray[Any], node: Mapped) -> None:
+    """Give each link the nodes that lie at the ends of its line, as in a layer that names none."""
+    places = np.column_stack([node.numbers(axis, signed=True) for axis in "xy"])
+    node.refuse(np.isnan(places.sum(axis=1)), "there are no coordinates", "The links name no nodes, so they need them.")
+    ends = _end_points(lines)
+    distance, nearest = KDTree(places).query(ends)
+    is_loose: Any = distance.reshape(2, -1).max(axis=0) > _SAME_PLACE * np.ptp(ends, axis=0).max()
+    link.refuse(is_loose, "an end of the line is at no node", "Move it, add the node, or name the ends' columns.")
+    for key, rows in zip(("from_node", "to_node"), nearest.reshape(2, -1), strict=True):
+        link.table.frame[f"{key} of the line"] = node.labels("node_id").to_numpy()[rows]
+        link.columns[key] = f"{key} of the line"
+    logger.info("The links name no nodes, so each takes those at the ends of its line.")
+
+
+def _with_line_ends(node: Mapped, link: Mapped, lines: NDArray[Any]) -> Mapped:
+    """Add the nodes that only the links name, at the ends of their lines. A node file's own gaps stay faults."""
+    labels = pd.concat([link.labels("from_node"), link.labels("to_node")], ignore_index=True)
+    ends = pd.DataFrame(_end_points(lines), columns=["x", "y"])[(labels != "") & ~labels.isin(node.labels("node_id"))]
+    if len(node):
+        ends = ends.dropna()
+    added = ends.groupby(labels, sort=False).median().rename_axis("node_id").reset_index().rename(columns=node.columns)
+    if added.empty:
+        return node
+    if len(node):
+        logger.warning(
+            "%s lacks %s of the links' nodes, which now lie at their lines' ends.", node.table.subject, len(added)
+        )
+    first_row = int(node.table.frame.index.max()) + 1 if len(node) else 1
+    added.index = pd.RangeIndex(first_row, first_row + len(added))
+    frame = pd.concat([node.table.frame.astype({node.columns["node_id"]: object}), added]) if len(node) else added
+    return Mapped(Table(node.table.subject, frame, node.table.separator), node.columns)

@@ -1,0 +1,49 @@
+"""The network that every importer makes, and the one way from it to a project."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from aeq_cmm.data.assignment_file.config import FILE_NAME
+from aeq_cmm.data.assignment_file.starter import Starter, starter_text
+from aeq_cmm.data.importers.builder import build_project
+from aeq_cmm.data.importers.install import add_procedures
+from aeq_cmm.data.study_file.starter import add_study_file
+from aeq_cmm.data.tables.csv_files import write_csv
+from aeq_cmm.engine.kernels import Floats, Ints
+from aeq_cmm.errors import amount, counted
+
+MAPPING_FILE = "mapping.yml"
+_TURNS_FILE = "turns.csv"
+
+
+class NeutralNetwork(NamedTuple):
+    """A model in the project's own terms, whatever files it came from. `build_project` describes the tables."""
+
+    links: pd.DataFrame
+    nodes: pd.DataFrame
+    zone_id: Ints
+    demand: Floats | None
+    starter: Starter
+    modes: Mapping[str, str] | None = None
+    turns: pd.DataFrame | None = None  # as a turn table
+    mapping: str | None = None  # the text of the mapping by which it was read
+
+    def __str__(self) -> str:
+        trips = amount(0 if self.demand is None else self.demand.sum())
+        return f"{counted(len(self.links), 'link')}, {counted(len(self.zone_id), 'zone')} and {trips} trips"
+
+
+def write_project(folder: Path, network: NeutralNetwork) -> None:
+    """Write a project that is ready to run."""
+    build_project(folder, network.links, network.nodes, network.zone_id, network.demand, modes=network.modes)
+    starter = network.starter
+    if network.turns is not None and len(network.turns):
+        starter = starter._replace(turns=write_csv(folder / _TURNS_FILE, network.turns).name)
+    (folder / FILE_NAME).write_text(starter_text(starter), encoding="utf-8")
+    if network.mapping:
+        (folder / MAPPING_FILE).write_text(network.mapping, encoding="utf-8")
+    add_procedures(folder)
+    add_study_file(folder)

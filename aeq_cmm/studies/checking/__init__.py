@@ -1,0 +1,1 @@
+"""Finding what looks wrong in a model, without solving it."""

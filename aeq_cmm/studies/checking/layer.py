@@ -1,0 +1,26 @@
+"""The files that show a check's findings: a map layer, and a table."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from aeq_cmm.data.tables.csv_files import write_csv
+from aeq_cmm.studies.checking.check import Check
+from aeq_cmm.studies.views.layers import Label, Layer, Rule, write_layers
+
+_COLOURS = ("#d95f02", "#2166ac", "#b2182b", "#6a3d9a", "#1b7837", "#e6ab02", "#666666", "#e7298a", "#74add1")
+
+
+def publish_check(check: Check, folder: Path) -> Iterator[Path]:
+    """Write the files, and yield the path of each. With no findings, those of an earlier check are removed."""
+    paths = folder / "check_findings.gpkg", folder / "check_findings.csv"
+    findings = check.findings
+    if findings.empty:
+        for path in paths:
+            path.unlink(missing_ok=True)
+        return
+    kinds = zip(findings.kind.unique(), _COLOURS, strict=False)
+    rules = [Rule(kind, colour, f"\"kind\" = '{kind}'", "3") for kind, colour in kinds]
+    features = findings.astype({"link_id": float, "zone_id": float})
+    layer = Layer("findings", "What looks wrong", features, rules, label=Label('"detail"'), shown=True)
+    yield write_layers([layer], paths[0], "the check")
+    yield write_csv(paths[1], findings.drop(columns="geometry"), mark=True)
