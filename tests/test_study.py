@@ -215,6 +215,7 @@ def test_a_result_that_no_study_made_is_kept(five):
         ("nothing: []", "Base: []", "line 13: 'Base' is the name of the base"),
         ("nothing: []", "Quicker: []", "line 13: 'Quicker' is the name of the scheme 'quicker'"),
         ("{2029: 1000, 2031-2032: 100}", "1000", "line 9: 'cost' (1000) must say when it is spent"),
+        ("2029: 1000", "29: 1000", "line 9: 'cost' has '29', which must be a year in full"),
         ("2029: 1000", "2029: £1000", "line 9: 'cost' must have a number for 2029"),
         ("10%", "3.5", "line 18: 'discount_rate' (3.5) must be a share or a percentage: write 0.035 or 3.5%"),
         ("      discount_rate: 10%\n", "", "line 14: 'discount_rate' is missing"),

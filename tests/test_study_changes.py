@@ -130,9 +130,34 @@ def test_a_turn_equals_the_same_in_a_clones_table(town, change, rows):
 
 
 def test_one_direction_can_be_closed_to_one_mode(town):
-    result = declared(town, "[{close: [29BA], modes: t}]").b
-    flows = class_flows(result).set_index([result.links.a_node, result.links.b_node])
-    assert flows.truck[16, 10] == 0 < min(flows.car[16, 10], flows.truck[10, 16])
+    comparison = declared(town, "[{close: [29BA], modes: t}]")
+    links = comparison.b.links
+    flows = class_flows(comparison.b).set_index([links.link_id, links.direction])
+    assert flows.truck[29, -1] == 0 < min(flows.car[29, -1], flows.truck[29, 1])
+    assert comparison.differences.iloc[0].tolist() == [29, -1, "open to truck", 1, 0]
+
+
+def test_a_toll_is_worth_the_same_on_a_link_that_an_unused_road_cuts(town):
+    draw(town / "road.gpkg", [[point(town, 9), (point(town, 10) + point(town, 16)) / 2]])
+    toll = "{links: 29, set: {fee: 2}}"
+    whole = declared(town, f"[{toll}]").benefit
+    cut = declared(town, f"[{toll}, {{add_links: road.gpkg, like: 29, set: {{free_flow_time: 1000}}}}]").benefit
+    assert cut == pytest.approx(whole, rel=0.005)
+
+
+def test_what_could_mean_another_road_or_hide_a_clones_turn_is_refused(town):
+    add_scenario(town, "clone")
+    (town / "scenarios/clone/turns.csv").write_text("from_node,via_node,to_node,penalty\n9,10,15,\n")
+    text = """
+        years: {2041: [{turn: [9, 10, 15], penalty: 1}]}
+        schemes:
+          a: [{scenario: clone}]
+          b: [{add_links: [{from_node: 11, to_node: 15}], like: 27}, {links: 77, set: {fee: 1}}]
+        """
+    write_study(town, text)
+    output = cli("study", town, status=2)
+    assert "line 3: this scenario changes turns at node 10, and so does study.yml, line 1" in output
+    assert "line 4: the id 77 went to a new link" in output
 
 
 def test_trips_are_multiplied_by_class_and_zone(town):
@@ -263,6 +288,7 @@ def test_a_select_link_may_name_a_link_that_one_scheme_adds(town):
         ("{include: other}", "no scheme 'other'"),
         ("{include: it}", "goes round in a circle"),
         ("{scenario: drawn}", "no scenario 'drawn'"),
+        ("{links: 29, set: {capacity: 1,500}}", "write numbers with none"),
         ("{clse: [1]}", "Did you mean 'close'?"),
     ],
 )
@@ -272,7 +298,7 @@ def test_a_faulty_change_is_refused_with_its_line(prepared, change, message):
     sound = "    - {links: 1, multiply: {capacity: 2}}\n    - {turn: [10, 11, 14], penalty: ban}\n"
     write_study(prepared, f"schemes:\n  it:\n{sound}    - {change}\n", "study.yml")
     output = cli("study", prepared, status=2)
-    assert "Error: study.yml, line 5" in output
+    assert "study.yml, line 5" in output
     assert message in output
     assert not sql(prepared, "SELECT 1 FROM results")
 

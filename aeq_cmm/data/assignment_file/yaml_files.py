@@ -90,6 +90,7 @@ class _Reader:
         self._events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         self._anchors: dict[str, tuple[Any, int]] = {}  # with how many values each stands for
         self._values = 0
+        self._number_end = 0, 0  # the line and column after the last value that ended in a digit
 
     def documents(self) -> list[Any]:
         return [
@@ -107,6 +108,7 @@ class _Reader:
             value, size = self._anchors[event.anchor]
         elif isinstance(event, yaml.ScalarEvent):
             value = _scalar(event)
+            self._number_end = _position(event.end_mark) if event.value[-1:].isdecimal() else self._number_end
         elif depth >= MAX_YAML_DEPTH:
             raise self._fault(event, f"blocks are nested deeper than the limit of {MAX_YAML_DEPTH}")
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -135,7 +137,11 @@ class _Reader:
             if event.anchor:
                 self._anchors[event.anchor] = (event.value, 1)
             lines[event.value] = _line(event)
+            key_line, key_column = _position(event.start_mark)
+            continues_number = event.value[:1].isdecimal() and self._number_end == (key_line, key_column - 1)
             mapping[event.value] = self._value(next(self._events), depth)
+            if continues_number and mapping[event.value] is None:
+                raise self._fault(event, "within braces a comma ends a value, so write numbers with none")
         merged = mapping.pop("<<", [])
         for source in merged if isinstance(merged, list) else [merged]:
             if not isinstance(source, dict):
@@ -147,6 +153,10 @@ class _Reader:
 
     def _fault(self, event: Any, what: str) -> InputError:
         return InputError(f"{self._path}, line {_line(event)}: {what}.")
+
+
+def _position(mark: Any) -> tuple[int, int]:
+    return mark.line, mark.column
 
 
 def _line(event: Any) -> int:

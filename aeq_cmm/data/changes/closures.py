@@ -1,8 +1,9 @@
 """Closing links, directions and modes."""
 
+import numpy as np
 import pandas as pd
 
-from aeq_cmm.data.changes.network import SIDES, Claim, EditedNetwork, driven_directions, signed_ids_of
+from aeq_cmm.data.changes.network import Claim, EditedNetwork, driven_directions, signed_ids_of
 from aeq_cmm.data.changes.selecting import chosen_links, in_words
 from aeq_cmm.data.study_file.changes import Close, Stated
 from aeq_cmm.errors import InputError
@@ -34,25 +35,27 @@ def close_links(network: EditedNetwork, change: Close, stated: Stated) -> str:
     return f"Closes {in_words(links, chosen)}{',' if to_modes else ''}{to_modes}."
 
 
-def close_directions(network: EditedNetwork) -> None:
+def close_directions(network: EditedNetwork) -> dict[str, list[int]]:
     """Close the single directions that have waited, on every piece of their links.
 
-    A link's modes hold both ways. So it becomes one-way if a direction is closed to all, and otherwise two such links.
+    A link becomes one-way if a direction is closed to all. A link's modes hold both ways, so the signed ids that are
+    closed to only some are returned, by mode.
     """
-    for link_id in sorted({abs(signed_id) for signed_id in network.closed_directions} & set(network.links.index)):
+    links = network.links
+    by_mode: dict[str, list[int]] = {}
+    for signed_id, letters in network.closed_directions.items():
+        link_id, direction = abs(signed_id), int(np.sign(signed_id))
         pieces = [link_id, *(junction.piece_id for junction in network.junctions if junction.link_id == link_id)]
-        for piece in pieces:
-            row = network.links.loc[[piece]]
-            sides = [
-                row.assign(direction=side, modes=_without(row.modes, network.closed_directions.get(side * link_id, ())))
-                for side in SIDES
-                if driven_directions(row)[side].item()
-            ]
-            kept, *others = [side for side in sides if side.modes.item()] or [row.assign(modes="")]
-            network.links.loc[piece, ["direction", "modes"]] = [kept.direction.item(), kept.modes.item()]
-            for other in others:
-                network.append(other.set_axis([network.new_link_id()]))
+        for piece in links.index.intersection(pieces):
+            if not set(links.modes[piece]) <= letters:
+                for letter in letters:
+                    by_mode.setdefault(letter, []).append(direction * piece)
+            elif links.direction[piece] == 0:
+                links.loc[piece, "direction"] = -direction
+            elif links.direction[piece] == direction:
+                links.loc[piece, "modes"] = ""
+    return by_mode
 
 
-def _without(modes: pd.Series, letters: set[str] | tuple[()]) -> pd.Series:
+def _without(modes: pd.Series, letters: set[str]) -> pd.Series:
     return modes.fillna("").map(lambda admitted: "".join(letter for letter in admitted if letter not in letters))

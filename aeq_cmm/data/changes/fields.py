@@ -88,14 +88,18 @@ def _edit_field(network: EditedNetwork, stated: Stated, chosen: pd.DataFrame, na
     if (is_same | ~reached).all(axis=None):
         network.warn(stated, f"this leaves '{field}' as it was.")
     elif field not in {*network.model.fields, *WHOLE_LINK_FIELDS}:
-        network.warn(stated, f"no assignment file reads '{field}', so changing it moves no traffic.{_advice(field)}")
+        warn_of_idle_field(network, stated, field)
     return words
 
 
-def _advice(field: str) -> str:
+def warn_of_idle_field(network: EditedNetwork, stated: Stated, field: str) -> None:
+    """Warn that a change writes a field which the model does not read."""
+    advice = ""
     if "toll" in field:
-        return f" Give the classes that pay it 'fixed_cost: {field}' and a 'vot'."
-    return " Change the field of capacities or of times too." if "lane" in field or "speed" in field else ""
+        advice = f" Give the classes that pay it 'fixed_cost: {field}' and a 'vot'."
+    elif "lane" in field or "speed" in field:
+        advice = " Change the field of capacities or of times too."
+    network.warn(stated, f"no assignment file reads '{field}', so changing it moves no traffic.{advice}")
 
 
 def _as_numbers(values: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -18,6 +18,8 @@ from aeq_cmm.data.records.snapshot import DRAWN_FIELDS
 from aeq_cmm.data.study_file.changes import (
     AddLinks,
     AddTrips,
+    Change,
+    ChangeOfLinks,
     Close,
     EditLinks,
     MultiplyTrips,
@@ -26,7 +28,7 @@ from aeq_cmm.data.study_file.changes import (
     Turn,
 )
 from aeq_cmm.engine.kernels import Ints
-from aeq_cmm.errors import Faults, refuse
+from aeq_cmm.errors import Faults, InputError, refuse
 
 
 class ChangedModel:
@@ -34,6 +36,7 @@ class ChangedModel:
 
     Attributes:
         links: All fields and the geometry, by link_id.
+        closed_directions: By mode letter, the signed ids that are closed to it on links that it may otherwise use.
         turn_tables: The turns that the changes state.
         sentences: What each change did, by its number. Those on trips come with `change_trips`.
         warnings: Doubts about the changes.
@@ -48,12 +51,13 @@ class ChangedModel:
         self.warnings = network.warnings
         for stated in changes:
             with self._at(stated):
+                _refuse_shifting_ids(network, stated.change, changes)
                 self._change_links(network, stated)
         refuse(self._faults)
 
         uncut = network.links.copy()
         cut_links(network)
-        close_directions(network)
+        self.closed_directions = close_directions(network)
         for stated, link_ids in network.drawn:
             with self._at(stated):
                 check_connected(network, link_ids)
@@ -73,7 +77,7 @@ class ChangedModel:
                 if isinstance(stated.change, MultiplyTrips):
                     self.sentences[stated.number] = trips.multiply_trips(demands, zone_id, stated.change)
                 elif isinstance(stated.change, AddTrips):
-                    self.sentences[stated.number] = trips.add_trips(demands, zone_id, stated.change.add_trips)
+                    self.sentences[stated.number] = trips.add_trips(demands, zone_id, stated.change)
         refuse(self._faults)
 
     def redrawn(self) -> pd.DataFrame:
@@ -101,3 +105,21 @@ class ChangedModel:
     def _at(self, stated: Stated) -> Iterator[None]:
         with self._faults.collect(f"{stated.place}: "):
             yield
+
+
+def _refuse_shifting_ids(network: EditedNetwork, change: Change, changes: Sequence[Stated]) -> None:
+    """Refuse to name a link or node by an id that we gave it, since that depends on what else a case adds."""
+    named = [link_id for link_id, _ in change.links or ()] if isinstance(change, ChangeOfLinks) else []
+    for link_id in [*named, *([change.like] if isinstance(change, AddLinks) else [])]:
+        if link_id in network.given_link_ids:
+            raise InputError(
+                f"the id {link_id} went to a new link, and may go to another in another year or scheme. Give the link "
+                "a 'link_id' or a 'name' of your own where you add it, and use that."
+            )
+    additions = sum(isinstance(stated.change, AddLinks | TakeScenario) for stated in changes)
+    new_nodes = set(change.turn) - network.model.stored_node_ids if isinstance(change, Turn) else set()
+    if new_nodes and additions > 1:
+        raise InputError(
+            f"node {min(new_nodes)} is not the project's. A turn may name a new node only where a single change adds "
+            "links, as the ids of new nodes depend on all that is added."
+        )

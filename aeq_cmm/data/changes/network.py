@@ -52,6 +52,11 @@ class Model(NamedTuple):
     preload_fields: Collection[str]
     modes: str  # the letters of those that any class uses
 
+    @property
+    def stored_node_ids(self) -> set[int]:
+        """The ids of the nodes of the project and of the clones."""
+        return {node for network in (self.base, *self.clones.values()) for node in network.nodes.index}
+
 
 class Junction(NamedTuple):
     """A new node on a link, which is cut there once all changes are made."""
@@ -81,6 +86,7 @@ class EditedNetwork:
     junctions: list[Junction] = field(default_factory=list)
     closed_directions: dict[int, set[str]] = field(default_factory=dict)  # the modes, by signed id of a two-way link
     drawn: list[tuple[Stated, list[int]]] = field(default_factory=list)  # the links that each `add_links` added
+    given_link_ids: set[int] = field(default_factory=set)  # by `new_link_id`
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -91,7 +97,10 @@ class EditedNetwork:
     def new_link_id(self) -> int:
         """Return an id that no link has, here or in a clone."""
         self._last_link_id += 1
-        return self.new_link_id() if self._last_link_id in self.links.index else self._last_link_id
+        if self._last_link_id in self.links.index:
+            return self.new_link_id()
+        self.given_link_ids.add(self._last_link_id)
+        return self._last_link_id
 
     def new_node_id(self) -> int:
         """Return an id that no node has, here or in a clone."""

@@ -5,10 +5,10 @@ import pandas as pd
 import shapely
 from pyproj import Geod
 
-from aeq_cmm.data.changes.fields import typed_value, writable_field
+from aeq_cmm.data.changes.fields import typed_value, warn_of_idle_field, writable_field
 from aeq_cmm.data.changes.joining import node_at
 from aeq_cmm.data.changes.link_files import NewLink, read_new_links
-from aeq_cmm.data.changes.network import SIDES, EditedNetwork, fields_of, side_values, stem_of
+from aeq_cmm.data.changes.network import SIDES, WHOLE_LINK_FIELDS, EditedNetwork, fields_of, side_values, stem_of
 from aeq_cmm.data.study_file.changes import AddLinks, Stated
 from aeq_cmm.data.tables.numbers import read_number, read_numbers
 from aeq_cmm.errors import InputError, amount, counted, first_few
@@ -35,6 +35,9 @@ def add_links(network: EditedNetwork, change: AddLinks, stated: Stated) -> str:
     for link_id, values in stated_values.items():
         _join(network, link_id, change.within)
         _scale_to_length(network, link_id, model_link, values)
+    named = {stem_of(name) for values in stated_values.values() for name in values}
+    for field in sorted(named - {*network.model.fields, *WHOLE_LINK_FIELDS}):
+        warn_of_idle_field(network, stated, field)
     link_ids = list(stated_values)
     network.drawn.append((stated, link_ids))
     _warn_if_one_way(network, stated, [each for each in link_ids if "direction" not in stated_values[each]])

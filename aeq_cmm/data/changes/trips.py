@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from aeq_cmm.data.study_file.changes import Development, MultiplyTrips
+from aeq_cmm.data.study_file.changes import AddTrips, MultiplyTrips
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.errors import InputError, amount, first_few, spelt, suggest
 
@@ -31,11 +31,13 @@ def multiply_trips(demands: Demands, zone_id: Ints, change: MultiplyTrips) -> st
     )
 
 
-def add_trips(demands: Demands, zone_id: Ints, development: Development) -> str:
+def add_trips(demands: Demands, zone_id: Ints, change: AddTrips) -> str:
     """Share new trips among the other zones, the classes and the cores as a zone's present trips are shared."""
+    development = change.add_trips
+    classes = development.classes or change.classes
     pattern_id = development.zone if development.like is None else development.like
     zone, pattern_zone = (int(np.argmax(_is_among(zone_id, [each]))) for each in (development.zone, pattern_id))
-    matrices = _of_classes(demands, development.classes)
+    matrices = _of_classes(demands, classes)
     for way, total in (("leaving", development.leaving), ("arriving", development.arriving)):
         if not total:
             continue
@@ -51,7 +53,7 @@ def add_trips(demands: Demands, zone_id: Ints, development: Development) -> str:
     whose = "its own" if development.like is None else f"those of zone {pattern_id}"
     return (
         f"Adds {amount(development.leaving)} trips leaving zone {development.zone} and {amount(development.arriving)} "
-        f"arriving{_class_words(matrices, development.classes)}, distributed like {whose}."
+        f"arriving{_class_words(matrices, classes)}, distributed like {whose}."
     )
 
 

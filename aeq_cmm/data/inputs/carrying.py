@@ -79,14 +79,18 @@ class Carrier:
             same_turn[old_split.edges.arc[old_split.turn[old_turns]]] = new_arc
         return same_arc_numbers(old_graph, new_graph, self._kept, same_turn[: old_graph.arcs])
 
-    def values(self, values: Floats, missing: float) -> Floats:
+    def values(self, values: Floats, missing: float, weights: Floats) -> Floats:
         """Carry a value that adds up along a route. A link that is new, or was closed, gets `missing`.
 
-        The first piece of a split link takes all of its value.
+        The pieces of a split link share its value in proportion to their `weights`.
         """
         carried = np.full(len(self.new) + 1, missing)  # the last is for links that are gone
         carried[self._pieces[np.repeat(self.old.open, self._sizes)]] = 0.0
         carried[self.first_piece[self.old.open]] = values[self.old.open]
+        for whole in np.flatnonzero((self._sizes > 1) & self.old.open).tolist():
+            pieces = self._pieces[self._start[whole] : self._start[whole + 1]]
+            if weights[pieces].sum() > 0:
+                carried[pieces] = values[whole] * weights[pieces] / weights[pieces].sum()
         for whole, chain in self._joins.items():
             carried[whole] = values[chain].sum() if self.old.open[chain].all() else missing
         return carried[:-1]

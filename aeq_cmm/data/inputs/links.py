@@ -1,6 +1,7 @@
 """The links as one class sees them. The solver's arrays follow their order: by link_id, and BA before AB."""
 
 import re
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
@@ -80,11 +81,18 @@ class Links:
         self.notes: dict[str, None] = {}  # warnings about the fields that were read, as an ordered set
 
     @classmethod
-    def of_network(cls, network: pd.DataFrame, zone_id: Ints, closed: Bools | None = None) -> Self:
-        """Build the links from a table like a project's. `closed` marks the rows that the class may not use."""
+    def of_network(
+        cls, network: pd.DataFrame, zone_id: Ints, closed: Bools | None = None, closed_ids: Sequence[int] = ()
+    ) -> Self:
+        """Build the links from a table like a project's.
+
+        `closed` marks the rows that the class may not use, and `closed_ids` lists single directions by signed id.
+        """
         table = _directed(
             network if closed is None else network.assign(b_node=network.b_node.mask(closed, network.a_node))
         )
+        if len(closed_ids):
+            table["b_node"] = table.b_node.mask((table.link_id * table.direction).isin(closed_ids), table.a_node)
         nodes = pd.Index([*zone_id, *np.setdiff1d(table[["a_node", "b_node"]].to_numpy(np.int64), zone_id)])
         ends = {end: nodes.get_indexer(table[end]) for end in ("a_node", "b_node")}
         links = cls(table.assign(**ends), nodes.to_numpy(np.int64), len(zone_id))

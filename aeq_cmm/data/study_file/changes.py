@@ -183,6 +183,7 @@ class AddTrips(Change):
     """Add a development's trips."""
 
     add_trips: Development
+    classes: Names | None = None  # as an alternative to those within `add_trips`
 
 
 class Include(Change):

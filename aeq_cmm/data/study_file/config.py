@@ -23,7 +23,8 @@ FILE_NAME = "study.yml"
 FORMAT_VERSION = 1
 BASE = "base"  # stands in the place of a scheme's name, in the names of results
 USUAL_CROSS_CHECKS = ("mnp-sue", "bfw")
-_FIRST_YEAR, _LAST_YEAR = 1, 9999
+_FIRST_YEAR, _LAST_YEAR = 1900, 2300
+_HOURS_A_YEAR = 366 * 24
 _YEARS = re.compile(r"\s*(\d{1,4})\s*(?:(?:-|–|to)\s*(\d{1,4})\s*)?")
 _Kind = TypeVar("_Kind", bound=Section)
 
@@ -55,7 +56,7 @@ def _by_year(cost: object) -> object:
         span = _YEARS.fullmatch(years)
         first, last = (int(span[1]), int(span[2] or span[1])) if span else (0, 0)
         if not _FIRST_YEAR <= first <= last:
-            raise ValueError(f"has '{years}', which must be a year, or a range such as 2028-2057")
+            raise ValueError(f"has '{years}', which must be a year in full, or a range such as 2028-2057")
         money = read_number(str(spent))
         if money is None:
             raise ValueError(f"must have a number for {years}, with no currency sign")
@@ -76,8 +77,8 @@ class Period(Section):
     """One entry of `periods`."""
 
     config: Name | None = None  # None is the project's aeq_cmm.yml
-    hours_a_year: Annotated[Positive, Field(le=366 * 24)] | None = None
-    period_hours: Annotated[Positive, Field(le=366 * 24)] = 1.0
+    hours_a_year: Annotated[Positive, Field(le=_HOURS_A_YEAR)] | None = None
+    period_hours: Annotated[Positive, Field(le=_HOURS_A_YEAR)] = 1.0
 
     @property
     def weight(self) -> float | None:
@@ -213,6 +214,9 @@ class _Reader:
                 for name, period in periods.items()
                 if period.weight is None
             ]
+        if sum(period.hours_a_year or 0 for period in periods.values()) > _HOURS_A_YEAR:
+            place = self._place(self._document, "periods")
+            self._faults.append(f"{place}: the periods' 'hours_a_year' add up to more than a year has.")
         return periods or {None: Period()}
 
     def _years(self) -> dict[int | None, list[Stated]]:

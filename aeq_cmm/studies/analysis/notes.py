@@ -155,7 +155,9 @@ def interval_width(error: float, repeats: int) -> float:
 def error_note(benefit: float, error: float | None, repeats: int, unit: str) -> str:
     """Say how far a benefit would move with other seeds. It and its error are in `unit`."""
     if error is None:
-        return "The error of the benefit was not measured. 'aeq-cmm scenarios ... --repeats 4' measures it."
+        return (
+            "The error of the benefit was not measured. To measure it, give '--repeats 4', or 'repeats: 4' in a study."
+        )
     seeds = counted(repeats, "seed")
     if not round(error, 6):
         return f"All {seeds} gave the same benefit. That says nothing of how well the routes were chosen."

@@ -78,6 +78,10 @@ def stock_check(base: StockCosts | str, scheme: StockCosts | str) -> CrossCheckR
 
 def stock_costs(inputs: Inputs, settings: Settings) -> StockCosts | str:
     """Run the stock algorithm with fixed demand. If it refuses the model, return its reason."""
+    for class_inputs in inputs.classes:
+        links = class_inputs.user_class.links
+        if np.intersect1d(links.link_id[links.open], links.link_id[~links.open]).size:
+            return "AequilibraE cannot close one direction of a link to only some modes."
     classes = [
         replace(class_inputs, user_class=replace(class_inputs.user_class, skim_fields=(), selections={}))
         for class_inputs in inputs.classes

@@ -34,6 +34,7 @@ class Amendments(NamedTuple):
     """How a case of a study differs from its files, apart from its table of links."""
 
     networks: ScenarioLinks
+    closed_directions: Mapping[str, Sequence[int]]  # signed ids, by mode letter
     turn_tables: Sequence[pd.DataFrame]
     change_trips: Callable[[Mapping[str, Floats], Ints], None]  # in place, given each class's trips and the zone ids
 
@@ -77,7 +78,8 @@ def read_inputs(
     for name, block in config.traffic_classes.items():
         letter = mode_letter(name, block.network_mode, network.modes, faults)
         excluded, notes = excluded_roads(name, block.excluded_links, networks, author, faults)
-        links = Links.of_network(table, network.zone_id, _closed_links(letter, excluded, table))
+        closed_directions = amendments.closed_directions.get(letter or "", ()) if amendments else ()
+        links = Links.of_network(table, network.zone_id, _closed_links(letter, excluded, table), closed_directions)
         links.notes |= dict.fromkeys(notes)
         cores = _cores(block)
         if len(set(cores)) < len(cores):

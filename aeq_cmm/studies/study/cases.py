@@ -23,8 +23,9 @@ from aeq_cmm.data.project.folders import ROOT, ScenarioFolder, locate, scenario_
 from aeq_cmm.data.project.network import read_links, with_project_turns
 from aeq_cmm.data.records.run_record import CaseRecord
 from aeq_cmm.data.records.snapshot import packed_lines
-from aeq_cmm.data.study_file.changes import Stated, TakeScenario
+from aeq_cmm.data.study_file.changes import Stated, TakeScenario, Turn
 from aeq_cmm.data.study_file.config import BASE, StudyFile
+from aeq_cmm.data.tables.turns import read_turns
 from aeq_cmm.errors import Faults, InputError, refuse
 from aeq_cmm.studies.running.digests import problem_digest
 from aeq_cmm.studies.running.named_files import NamedFiles
@@ -123,7 +124,8 @@ class CaseReader:
         files = self._files(source.home, case.period)
         config = overridden(files.config, replace(self._request, name=self.result_name(case)))
         network = source.tables._replace(links=_as_table(changed.links))
-        amendments = Amendments(self._networks(case, changed), changed.turn_tables, changed.change_trips)
+        networks = self._networks(case, changed)
+        amendments = Amendments(networks, changed.closed_directions, changed.turn_tables, changed.change_trips)
         scenario = scenario_of(self.home, config, files, network, self._request, in_study=True, amendments=amendments)
 
         redrawn = changed.redrawn()
@@ -178,9 +180,26 @@ class CaseReader:
                         f"{stated.place}: this scenario has its own {' and '.join(own)}, and that of {first.place} has "
                         "inputs of its own too. A scheme can take those of only one."
                     )
+                self._refuse_rival_turns(case, clone, stated)
                 source, first = clone, stated
                 changed.sentences[stated.number] += f" It has its own {' and '.join(own)}."
         return source
+
+    def _refuse_rival_turns(self, case: Case, clone: StoredNetwork, taken: Stated) -> None:
+        """Refuse a turn at a node where a clone's rules differ from the project's, as it would hide that difference."""
+        turns = [stated for stated in self.study.changes_of(*case) if isinstance(stated.change, Turn)]
+        if not turns:
+            return
+        base_rules, rules = (
+            _turn_rules(self._files(each.home, case.period), each) for each in (self._model.base, clone)
+        )
+        changed_nodes = {via_node for via_node, _ in base_rules ^ rules}
+        for stated in turns:
+            if isinstance(stated.change, Turn) and stated.change.turn[1] in changed_nodes:
+                raise InputError(
+                    f"{taken.place}: this scenario changes turns at node {stated.change.turn[1]}, and so does "
+                    f"{stated.place}. State them all as changes of the kind 'turn'."
+                )
 
     def _own_inputs(self, clone: StoredNetwork, period: str | None) -> list[str]:
         """Name what differs between a clone and the project, apart from the links."""
@@ -200,6 +219,21 @@ class CaseReader:
 def _as_table(links: pd.DataFrame) -> pd.DataFrame:
     """Return links in the form of `NetworkTables`."""
     return links.drop(columns="geometry").reset_index()
+
+
+def _turn_rules(files: NamedFiles, network: StoredNetwork) -> set[tuple[int, str]]:
+    """Return each row of a scenario's turn tables as text, with each node that it may be at."""
+    path = files.turns(files.config)
+    turns = with_project_turns(Turns([read_turns(path, files.ids)] if path else []), network.home.path)
+    rules = set()
+    for row in (row for table in turns.tables for row in table.to_dict("records")):
+        if "via_node" in row:
+            nodes = {row["via_node"]}
+        else:
+            ends = network.links.reindex([abs(row["from_link"]), abs(row["to_link"])])[["a_node", "b_node"]]
+            nodes = set(ends.iloc[0]) & set(ends.iloc[1])
+        rules |= {(node, str(row)) for node in nodes}
+    return rules
 
 
 def _paths(files: NamedFiles) -> list[Path]:

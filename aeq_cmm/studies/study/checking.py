@@ -57,7 +57,8 @@ def sentences_of(reader: CaseReader, checked: Mapping[Case, CheckedCase], cases:
         for stated in reader.study.changes_of(*case):
             if stated.of_year == (case.scheme is None):
                 by_change.setdefault(stated.number, []).append((case, checked[case].sentences[stated.number]))
-    return [sentence for pairs in by_change.values() for sentence in labelled(pairs, cases)]
+    in_order = sorted(by_change.items()) if cases[0].scheme is None else by_change.items()
+    return [sentence for _, pairs in in_order for sentence in labelled(pairs, cases)]
 
 
 def warnings_of(checked: Mapping[Case, CheckedCase], cases: list[Case]) -> list[str]:

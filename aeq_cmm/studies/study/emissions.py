@@ -1,6 +1,6 @@
 """Emissions, from the user's table of grams a kilometre by speed and class."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ class Curve(NamedTuple):
     grams: Floats
 
 
-def read_curves(path: Path, class_names: Iterable[str]) -> dict[str, Curve]:
+def read_curves(path: Path, class_names: Sequence[str]) -> dict[str, Curve]:
     """Read each class's curve from a table with a column for each class, or with the columns class and grams_per_km.
 
     Without a column of classes, grams_per_km serves every class.
@@ -36,6 +36,13 @@ def read_curves(path: Path, class_names: Iterable[str]) -> dict[str, Curve]:
     table = read_table(path, _COLUMNS, "emissions")
     in_miles = "speed_mph" in table and "speed_kmh" not in table
     speed = table.numbers("speed_mph") * METRES["mile"] / 1000 if in_miles else table.numbers("speed_kmh")
+    if "class" in table:
+        is_foreign = ~table.text("class").str.casefold().isin([name.casefold() for name in class_names]).to_numpy(bool)
+        if is_foreign.any():
+            raise InputError(
+                f"{table.subject} has a class that no assignment file has, in {table.rows(is_foreign, 'class')}. "
+                "Mend or delete it."
+            )
     curves = {}
     for name in class_names:
         column, rows = _cells_of(table, name)

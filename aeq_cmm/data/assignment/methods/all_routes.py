@@ -125,7 +125,7 @@ class SolvedAllRoutes:
         }
         share |= {change.new.user_class.name: self._shares_in_scheme(change) for change in changes}
         carrier = Carrier(self.inputs.links, inputs.links)
-        delays = [carrier.values(delay, 0.0) for delay in self.state.delays]
+        delays = [carrier.values(delay, 0.0, inputs.delay.free_time) for delay in self.state.delays]
         start = WarmStart()
         start.draws = self.state._replace(share=list(share.values()), delays=delays)
         return start, {}

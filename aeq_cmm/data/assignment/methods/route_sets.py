@@ -101,7 +101,7 @@ class SolvedRouteSets:
             routes = base_start[old.name]
             if isinstance(routes, ClassStart) and old.routes.model_dump() == new.routes.model_dump():
                 start[new.name], lost = _carry_routes(routes, change, self.settings.cores)
-                base_routes[new.name] = self._base_routes(change, lost)
+                base_routes[new.name] = self._base_routes(change, lost, inputs.delay.free_time)
         if not start:
             return None, {}
         if self.sampled_at is not None:
@@ -140,8 +140,9 @@ class SolvedRouteSets:
         arguments = [(label,) if name == class_name else None for name in self.inputs.names]
         return join([routes for _, routes in self.loading.pool.each(outputs.added_routes, arguments)])
 
-    def _base_routes(self, change: ClassChange, lost: Ints) -> BaseRoutes:
-        search_cost = change.carrier.values(self.loading.search_cost[change.base_index], np.inf)
+    def _base_routes(self, change: ClassChange, lost: Ints, free_time: Floats) -> BaseRoutes:
+        free_cost = free_time + change.new.fixed_cost
+        search_cost = change.carrier.values(self.loading.search_cost[change.base_index], np.inf, free_cost)
         # A turn that is cheaper in the scheme counts as if the link before it had been dearer in the base.
         search_cost += turn_savings(change.carrier, change.old.graph, change.new.graph)
         return BaseRoutes(search_cost, lost, change.trips / mean_trips(change.old.user_class.demand))
