@@ -40,7 +40,7 @@ def test_another_project_is_left_alone(five, command):
 def test_every_template_converges(tmp_path, name):
     cli("new", tmp_path / "made", "--template", name)
     assert "cmm-sue converged" in cli("run", tmp_path / "made")
-    assert name == "coquimbo" or cli("check", tmp_path / "made") == "Nothing looks wrong.\n"
+    assert cli("check", tmp_path / "made") == "Nothing looks wrong.\n"
     if name == "coquimbo":
         assert "SYNTHETIC" in matrix_records(tmp_path / "made")["demand.omx"]
         assert cli("study", tmp_path / "made", "--dry-run").count("\nScheme '") == 3

@@ -156,3 +156,32 @@ matrix_core: pm
 def test_a_refusal_names_the_cause_and_leaves_no_project(imported, tmp_path, columns, mapping, message):
     assert message in imported(cube(**{"TIME": 1, "CAPACITY": 9} | columns), mapping=mapping, status=2)[1]
     assert not [path for path in tmp_path.iterdir() if path.is_dir()]
+
+
+def test_openstreetmaps_tags(imported):
+    ends = {"u": [a for a, _ in ROADS], "v": [b for _, b in ROADS]}
+    tags = {"maxspeed": ["60", "30 mph", "60", "60", "60"], "oneway": [None, "yes", "no", "-1", "-1"], "lanes": 4}
+    links = layer(**ends, **tags, highway="primary", modes=["c", "ct", "cT", "c", "c"])
+    folder, _ = imported(links, mapping="road_types: {primary: {lane_capacity: 1000}}")
+    assert column(folder, "direction") == [0, 1, 0, -1, -1]
+    assert column(folder, "coalesce(capacity_ab, capacity_ba)") == [2000, 4000, 2000, 4000, 4000]
+    assert_allclose(column(folder, "free_flow_time")[:2], [1.113, 1.113 * 60 / 48.28], rtol=2e-3)
+    assert all("c" in modes for modes in column(folder, "modes"))
+
+
+def test_a_direction_with_only_zeros_is_closed(imported):
+    ends = {"FROMNODENO": [a for a, _ in ROADS], "TONODENO": [b for _, b in ROADS]}
+    reverse = {"R_T0PRT": ["1min", "0s", "2min 30s", "1min", "1min"], "R_CAPPRT": [500, 0, 500, 500, 500]}
+    folder, _ = imported(layer(**ends, T0PRT="90s", CAPPRT=900, **reverse))
+    assert column(folder, "direction") == [0, 1, 0, 0, 0]
+    assert_allclose(column(folder, "free_flow_time_ba")[2], 2.5)
+
+
+def test_an_id_that_both_directions_share_never_names_another_road(imported, tmp_path):
+    (tmp_path / "nodes.csv").write_text("N,TAZ\n1,2\n2,1\n11,\n12,\n13,\n")
+    folder, _ = imported(cube(NO=range(1, 6), TIME=1, CAPACITY=900), "links.gpkg", "--nodes", tmp_path / "nodes.csv")
+    aeq_cmm.run(folder)
+    counts = pd.DataFrame({"link_id": [1], "from_node_id": [1], "to_node_id": [11], "count": [40]})
+    assert aeq_cmm.validate(folder, "base", counts).totals["modelled"] == pytest.approx(40)
+    with pytest.raises(aeq_cmm.InputError, match="link id '1' is that of several"):
+        aeq_cmm.validate(folder, "base", counts[["link_id", "count"]])

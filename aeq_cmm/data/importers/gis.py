@@ -15,18 +15,20 @@ from aeq_cmm.data.importers.roads.mapping import BY_DIRECTION, Columns, ImportMa
 from aeq_cmm.data.importers.roads.road_types import IncompleteMappingError
 from aeq_cmm.data.importers.roads.shapes import lines_from_text, single_lines
 from aeq_cmm.data.importers.roads.source import Mapped, Source, first_heading, logger
+from aeq_cmm.data.importers.roads.uses import MODE_LETTERS
 from aeq_cmm.data.tables.gis_files import read_layer
+from aeq_cmm.data.tables.numbers import read_number
 from aeq_cmm.data.tables.reader import Table, read_table
-from aeq_cmm.data.units import unit_in_heading
+from aeq_cmm.data.units import HOURS, KMH, METRES, unit_in_heading
 from aeq_cmm.engine.kernels import Floats
-from aeq_cmm.errors import InputError
+from aeq_cmm.errors import InputError, counted
 
 _TABLES = (".csv", ".txt", ".tsv", ".prn", ".xlsx", ".xlsm", ".xls", ".ods")
 _UNIT = "(mi|miles|km|m|ft|mph|kmh|kph|mps|min|mins|sec|s)?"
 _LINK_HEADINGS = {  # by the mapping's key, in order of preference
     "link_id": "linkid linkno no id",
-    "from_node": "a anode fromnode(id|no)? fromid from i inode fnode",
-    "to_node": "b bnode tonode(id|no)? toid to j jnode tnode",
+    "from_node": "a anode fromnode(id|no)? fromid from i inode fnode u",
+    "to_node": "b bnode tonode(id|no)? toid to j jnode tnode v",
     "direction": "dir direction",
     "one_way": "oneway directed",
     "length": f"distance{_UNIT} dist{_UNIT} length{_UNIT} len",
@@ -34,7 +36,7 @@ _LINK_HEADINGS = {  # by the mapping's key, in order of preference
     "speed": f"(freeflow|ff|free)sp(ee)?d{_UNIT} v0(prt)? speed{_UNIT} spd post(ed)?sp(ee)?d speedlim(it)? maxspeed",
     "capacity": "capacity cap(prt)? (lanecap|capperlane|caplane|capperln)(acity)?",
     "lanes": "lanes numlanes nlanes lan",
-    "road_type": "fac(ility)?type roadtype linktype typeno ftype ft funcl(ass)? type",
+    "road_type": "fac(ility)?type roadtype linktype typeno ftype ft funcl(ass)? highway type",
     "alpha": "alpha bpralpha",
     "beta": "beta bprbeta",
     "toll": "toll",
@@ -46,10 +48,12 @@ _NODE_HEADINGS = {
     "node_id": "n nodeid node nodeno no id i inode",
     "x": "x xcoord lon(gitude)? long",
     "y": "y ycoord lat(itude)?",
-    "zone_id": "zoneid",
+    "zone_id": "(zone|taz)(id|no)?",
     "is_centroid": "(is)?centroid iszone",
 }
-_WITH_UNIT = r"\s*(\d[\d.,]*)\s*(km/h|mph|km|mi|m|ft|min|s|h)\s*"  # as Visum writes a value
+_WITH_UNIT = re.compile(r"\s*(\d[\d.,]*)\s*([a-z/]+)")  # as Visum and OpenStreetMap write a value
+_USUAL_UNITS = {"length": "km", "speed": "km/h", "time": "minutes"}
+_SIZES = {"length": METRES, "speed": KMH, "time": HOURS}
 _SAME_PLACE = 1e-5  # of the network's width
 
 
@@ -70,7 +74,7 @@ def read_gis(links: Path, nodes: Path | None, demand: Path | None, mapping: Impo
     mapping = mapping.changed(links=link_columns, nodes=node_columns | mapping.nodes if node_layer else {})
     link = Mapped.of(link_layer.table, link_columns)
     logger.info("The links' columns are read as: %s.", _in_words(link_columns))
-    units = _take_off_units(link_layer.table, link_columns)
+    units = _take_off_units(link_layer.table, mapping)
 
     lines = single_lines(link_layer.shapes)
     has_ends = "from_node" in link and "to_node" in link
@@ -84,7 +88,7 @@ def read_gis(links: Path, nodes: Path | None, demand: Path | None, mapping: Impo
     crs = mapping.crs or next(
         (layer.crs.to_string() for layer in (link_layer, node_layer) if layer and layer.crs), None
     )
-    return Source(
+    source = Source(
         name=links.name,
         id_prefix="source",
         mapping=mapping,
@@ -96,6 +100,9 @@ def read_gis(links: Path, nodes: Path | None, demand: Path | None, mapping: Impo
         stated_units=units,
         usual_capacity="lane" if re.search("lane|ln", link.columns.get("capacity", "")) else "link",
     )
+    if mapping.two_way_totals is None and link.columns.get("road_type") == "highway" and "lanes" in link:
+        source.guess("two_way_totals", ["lanes"], "The lanes are those of both directions, as in OpenStreetMap.")
+    return source
 
 
 def _read(path: Path, layer: str | None, what: str, crs: Any) -> _Layer:
@@ -132,9 +139,9 @@ def _guess_link_columns(table: Table) -> Columns:
             for sides in _SIDES
         )
         columns[key] = next(([*ab, *ba] for ab, ba in pairs if ab and ba), columns[key])
-    if columns["link_id"]:  # Cube gives both directions of a road its id, and then it is no link's.
-        ids = table.frame[columns["link_id"][0]]
-        columns["link_id"] = None if ids.duplicated().mean() > 0.1 else columns["link_id"]
+    modes = first_heading(table, "modes")
+    if modes and table.text(modes[0]).str.fullmatch(f"({MODE_LETTERS})?").all():
+        columns["modes"] = modes
     if columns["direction"] and not table.labels(columns["direction"][0]).isin(["", "0", "1", "-1"]).all():
         columns["direction"] = None  # such as a point of the compass
     return columns
@@ -144,23 +151,36 @@ def _in_words(columns: Columns) -> str:
     return ", ".join(f"{' and '.join(headings)} for {key}" for key, headings in columns.items() if headings)
 
 
-def _take_off_units(table: Table, columns: Columns) -> dict[str, tuple[str, str]]:
-    """Return the units that headings or values state, and leave such values as numbers alone."""
+def _take_off_units(table: Table, mapping: ImportMapping) -> dict[str, tuple[str, str]]:
+    """Return the units that headings or values state. A value with a unit becomes a number in that of its column."""
     units = {}
-    for key in ("length", "speed", "time"):
-        for side in (0, -1):
-            name = Mapped.of(table, {key: columns.get(key)}, side).columns.get(key)
+    for key, sizes in _SIZES.items():
+        for name in dict.fromkeys(Mapped.of(table, mapping.links, side).columns.get(key) for side in (0, -1)):
             if name is None:
                 continue
             if unit := unit_in_heading(name, key):
                 units[key] = unit
             if pd.api.types.is_numeric_dtype(table.frame[name]):
                 continue
-            parts = table.text(name).astype(object).str.extract(f"^{_WITH_UNIT}$")
-            if parts[1].nunique() == 1 and (unit := unit_in_heading(f"x_{parts[1].dropna().iloc[0]}", key)):
-                units[key] = unit[0], "its values say"
-                table.frame[name] = parts[0].where(parts[0].notna(), table.frame[name].astype(object))
+            text = table.text(name).astype(object)
+            values = {cell: value for cell in text.unique() if (value := _with_units(cell, key)) is not None}
+            if values and key not in units and set(text) <= {*values, ""}:
+                units[key] = _USUAL_UNITS[key], "each value has a unit, and is converted to that"
+            elif values and key == "speed":
+                units.setdefault(key, ("km/h", "only other units are written after a value"))
+            column_unit = getattr(mapping, f"{key}_unit") or units.get(key, [None])[0]
+            if values and column_unit:
+                converted = text.map(values) / sizes[column_unit]
+                table.frame[name] = converted.astype(object).where(converted.notna(), text)
     return units
+
+
+def _with_units(cell: str, key: str) -> float | None:
+    """Read a value such as '1.2km' or '2min 30s', in the measure of `_SIZES`. None if it is not of that form."""
+    terms = [(read_number(number), unit_in_heading(f"in_{unit}", key)) for number, unit in _WITH_UNIT.findall(cell)]
+    if not terms or _WITH_UNIT.sub("", cell) or any(number is None or unit is None for number, unit in terms):
+        return None
+    return sum(number * _SIZES[key][unit[0]] for number, unit in terms if number and unit)
 
 
 def _incomplete(table: Table, wanted: str, mapping: ImportMapping) -> IncompleteMappingError:
@@ -202,19 +222,26 @@ def _number_line_ends(link: Mapped, lines: NDArray[Any], node: Mapped) -> None:
 
 
 def _with_line_ends(node: Mapped, link: Mapped, lines: NDArray[Any]) -> Mapped:
-    """Add the nodes that only the links name, at the ends of their lines. A node file's own gaps stay faults."""
+    """Put each node that has no coordinates at the ends of its links' lines, and add those that only the links name.
+
+    Beside a node file, a node that has neither a row nor a line stays a fault.
+    """
     labels = pd.concat([link.labels("from_node"), link.labels("to_node")], ignore_index=True)
-    ends = pd.DataFrame(_end_points(lines), columns=["x", "y"])[(labels != "") & ~labels.isin(node.labels("node_id"))]
+    ends = pd.DataFrame(_end_points(lines), columns=["x", "y"]).groupby(labels, sort=False).median()
+    own_labels = node.labels("node_id")
+    for axis in "xy":
+        stated = node.numbers(axis, signed=True)
+        node.table.frame[node.columns[axis]] = np.where(np.isnan(stated), ends[axis].reindex(own_labels), stated)
+
+    added = ends.drop([*own_labels, ""], errors="ignore")
     if len(node):
-        ends = ends.dropna()
-    added = ends.groupby(labels, sort=False).median().rename_axis("node_id").reset_index().rename(columns=node.columns)
+        added = added.dropna()
     if added.empty:
         return node
-    if len(node):
-        logger.warning(
-            "%s lacks %s of the links' nodes, which now lie at their lines' ends.", node.table.subject, len(added)
-        )
-    first_row = int(node.table.frame.index.max()) + 1 if len(node) else 1
-    added.index = pd.RangeIndex(first_row, first_row + len(added))
-    frame = pd.concat([node.table.frame.astype({node.columns["node_id"]: object}), added]) if len(node) else added
+    added = added.rename_axis("node_id").reset_index().rename(columns=node.columns)
+    if not len(node):
+        return Mapped(Table(node.table.subject, added.set_axis(added.index + 1)), node.columns)
+    logger.warning("%s lacks %s, now placed by their lines.", node.table.subject, counted(len(added), "node"))
+    added.index += int(node.table.frame.index.max()) + 1
+    frame = pd.concat([node.table.frame.astype({node.columns["node_id"]: object}), added])
     return Mapped(Table(node.table.subject, frame, node.table.separator), node.columns)

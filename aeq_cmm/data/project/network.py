@@ -61,7 +61,7 @@ def read_imported_ids(folder: Path) -> ImportedIds:
                 for label, project_id in rows:
                     if label is not None:
                         by_label.setdefault(str(label), []).append(project_id)
-                numberings[kind] = Numbering(by_label, {project_id for _, project_id in rows})
+                numberings[kind] = Numbering(field, by_label, {project_id for _, project_id in rows})
     return ImportedIds(numberings)
 
 

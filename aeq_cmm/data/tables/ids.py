@@ -16,6 +16,7 @@ Kind = Literal["link", "node", "zone"]
 class Numbering(NamedTuple):
     """One kind of thing, in a project that was imported."""
 
+    field: str  # which holds the files' ids
     by_label: Mapping[str, Sequence[int]]  # the project's ids of all that has an id in the imported files
     present: Collection[int]  # all the project's ids
 
@@ -47,9 +48,9 @@ class ImportedIds(NamedTuple):
             raise InputError(f"The imported {kind} id '{label}' is that of several: {listed}. Name one of those.")
         if own is not None and self.meant is None:
             raise InputError(
-                f"The {kind} id {label} could mean two: the imported {label} is the project's {imported[0]}, and "
-                f"the project has another {label}. Say which you use, with 'ids: imported' or 'ids: project' at the "
-                "top of the assignment or study file."
+                f"The {kind} id {label} could mean two: the project's {label}, or its {imported[0]}, whose "
+                f"'{numbering.field}' is {label}. Say which you use, with 'ids: project' or 'ids: imported' at the top "
+                "of the assignment or study file."
             )
         return imported[0]
 

@@ -14,6 +14,7 @@ from scipy import sparse
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.data.project.folders import ProjectLike, locate
 from aeq_cmm.data.project.network import read_imported_ids, read_links
+from aeq_cmm.data.tables.ids import ImportedIds
 from aeq_cmm.data.tables.reader import Table, read_table
 from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.errors import InputError, counted, first_few, spelt, suggest
@@ -56,7 +57,8 @@ def match_counts(
     parsed = _parsed_columns(table)
     finder = _LinkFinder(links)
     ids = read_imported_ids(folder)._replace(meant="imported")  # Counts come with the files that were imported.
-    parsed["link_id"] = [str(ids.find("link", label) or label) for label in parsed.link_id]
+    has_nodes = (parsed[list(_NODES)] != "").all(axis=1)
+    parsed["link_id"] = [_link_id(ids, *cells) for cells in zip(parsed.link_id, has_nodes, strict=True)]
     for end in _NODES:
         parsed[end] = [str(ids.find("node", label) or label) for label in parsed[end]]
 
@@ -97,6 +99,16 @@ def match_counts(
     class_names, covered = zip(*usable.values(), strict=True)
     kept = parsed.loc[list(usable)].assign(**{"class": class_names})[["count", "class", "screenline"]]
     return Counts(*_place_on_links(kept, covered, links), left_out)
+
+
+def _link_id(ids: ImportedIds, label: str, has_nodes: bool) -> str:
+    """Return the project's id for a count's link. One that several links had is refused, unless the nodes tell."""
+    try:
+        return str(ids.find("link", label) or label)
+    except InputError:
+        if has_nodes:
+            return ""
+        raise
 
 
 def _class_name(text: str, classes: Sequence[str]) -> str | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import geopandas as gpd
@@ -94,9 +95,13 @@ def _links(network: StoredNetwork, config: Config, faults: Faults) -> pd.DataFra
     links = Links.of_network(network.tables.links, network.tables.zone_id)
     nowhere = np.zeros(len(links), bool)  # Text in a field of numbers is then read as empty.
     block = config.assignment
-    for name, field in (("time", block.time_field), ("capacity", block.capacity_field), ("lanes", "lanes")):
-        table[name] = 1.0 if name != "lanes" else np.nan  # which stays if there is no such field
-        with (Faults() if name == "lanes" else faults).collect():
+    for name, field in (("time", block.time_field), ("capacity", block.capacity_field)):
+        table[name] = 1.0  # which stays if there is no such field
+        with faults.collect():
+            table[name] = links.field(field, name, nowhere)
+    for name, field in (("lanes", "lanes"), ("length_field", "length")):
+        table[name] = np.nan
+        with suppress(InputError):
             table[name] = links.field(field, name, nowhere)
     at_zone = table.a_node.isin(links.zone_id) | table.b_node.isin(links.zone_id)
     is_dummy = (table.time == 0) | (table.capacity > max(_DUMMY_CAPACITY, 2 * table.capacity.median()))

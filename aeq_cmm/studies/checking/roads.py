@@ -19,7 +19,7 @@ _ODD_CAPACITY = 4  # times more or less for a lane than on the median link of it
 _STEEP = 1.8  # times the capacity for each lane, on links with twice the lanes
 _FAR_RATIO, _FAR_METRES = 2, 100  # A length is far from its line's if it differs by more than both.
 _SCHEMATIC = 0.3  # degrees. The importers draw a schematic map this near to (0, 0).
-_SAME = 0.01  # the share within which twin links agree
+_SAME = {"distance": 1e-5, "time": 0.01, "capacity": 0.01}  # the shares within which twin links agree
 
 
 class Finding(NamedTuple):
@@ -33,7 +33,7 @@ class Finding(NamedTuple):
 
 
 def check_roads(links: pd.DataFrame, time_unit: str | None) -> Iterator[Finding]:
-    """Check the open links, by direction. They have time, capacity, lanes, distance, is_connector and their lines."""
+    """Check the open links, by direction. `check._links` gives their columns."""
     for name, is_fit in (("time", links.time >= 0), ("capacity", links.capacity > 0)):
         unfit = links[~is_fit]
         yield _finding(name, f"with no usable {name}", "A run will refuse them.", unfit, unfit[name], f"{name} {{}}")
@@ -43,11 +43,18 @@ def check_roads(links: pd.DataFrame, time_unit: str | None) -> Iterator[Finding]
     if len(links) and np.abs(shapely.total_bounds(links.geometry.to_numpy())).max() > _SCHEMATIC:
         yield _lengths(roads)
     if time_unit:
-        hours = roads.time * HOURS[time_unit]
-        speed = (roads.distance / 1000 / hours)[(roads.distance > _SHORTEST) & (hours > _NO_TIME)]
-        odd = speed[~speed.between(_SLOWEST, _FASTEST)]
-        what = f"with a free-flow speed under {_SLOWEST} or over {_FASTEST} km/h"
-        yield _finding("speed", what, "Check the units of time and length.", roads.loc[odd.index], odd, "{} km/h")
+        yield _speeds(roads, roads.time * HOURS[time_unit])
+
+
+def _speeds(roads: pd.DataFrame, hours: pd.Series) -> Finding:
+    """Find odd speeds. A field `length`, in any unit, must agree, since `distance` may come from a rough drawing."""
+    stated = roads.length_field.where(roads.length_field > 0)
+    second_distance = (stated * (roads.distance / stated).median()).fillna(roads.distance)
+    speed, second_speed = (metres / 1000 / hours for metres in (roads.distance, second_distance))
+    is_odd = ~speed.between(_SLOWEST, _FASTEST) & ~second_speed.between(_SLOWEST, _FASTEST)
+    is_odd &= (roads.distance > _SHORTEST) & (hours > _NO_TIME)
+    what = f"with a free-flow speed under {_SLOWEST} or over {_FASTEST} km/h"
+    return _finding("speed", what, "Check the units of time and length.", roads[is_odd], speed[is_odd], "{} km/h")
 
 
 def _finding(kind: str, what: str, advice: str, links: pd.DataFrame, values: pd.Series, form: str) -> Finding:
@@ -59,8 +66,8 @@ def _twins(links: pd.DataFrame) -> Finding:
     parallel = links[links.duplicated(["a_node", "b_node"], keep=False)]
     pairs = parallel.merge(parallel, on=["a_node", "b_node", "modes"], suffixes=("", "_other"))
     is_alike = pairs.link_id > pairs.link_id_other
-    for name in ("distance", "time", "capacity"):
-        is_alike &= np.isclose(pairs[name], pairs[f"{name}_other"], rtol=_SAME, atol=0)
+    for name, share in _SAME.items():
+        is_alike &= np.isclose(pairs[name], pairs[f"{name}_other"], rtol=share, atol=0)
     twins = pairs[is_alike].drop_duplicates("link_id")
     details = pd.Series([f"repeats link {other}" for other in twins.link_id_other], twins.link_id, object)
     return Finding("twin", "with a twin between the same nodes", "Each such road has twice its capacity.", details)

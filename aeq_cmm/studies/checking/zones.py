@@ -41,9 +41,10 @@ def check_reach(links: pd.DataFrame, zone_id: Ints, name: str, trips: Floats, *,
 def check_load(links: pd.DataFrame, zone_id: Ints, pce: Floats) -> Finding:
     """Set each zone's trips of all classes against the capacity of its links."""
     between_zones = pce * (1 - np.eye(len(zone_id)))
+    real_capacity = links.capacity.mask(links.capacity == 1, np.inf)  # 1 is left where alpha holds the capacity
     loads = []
     for end, axis in (("a_node", 1), ("b_node", 0)):
-        capacity = links.capacity.groupby(links[end]).sum().reindex(zone_id)
+        capacity = real_capacity.groupby(links[end]).sum().reindex(zone_id)
         loads.append(between_zones.sum(axis=axis) / capacity.where(capacity > 0))
     load = pd.concat(loads, axis=1).max(axis=1)
     details = load[load > _FAR_BEYOND].map(lambda ratio: f"{amount(ratio)} times the capacity")

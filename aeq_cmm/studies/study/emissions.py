@@ -1,5 +1,6 @@
 """Emissions, from the user's table of grams a kilometre by speed and class."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +20,7 @@ _COLUMNS = {
     "class": ("vehicle", "vehicle_class", "user_class", "traffic_class"),
     "grams_per_km": ("g_per_km", "g_km", "grams", "grams_km", "grams_a_km", "co2", "co2_g_km", "co2_g_per_km"),
 }
+_logger = logging.getLogger("aeq_cmm")
 
 
 class Curve(NamedTuple):
@@ -47,7 +49,11 @@ def read_curves(path: Path, class_names: Sequence[str]) -> dict[str, Curve]:
     for name in class_names:
         column, rows = _cells_of(table, name)
         grams = table.numbers(column)
-        rows &= ~np.isnan(grams)  # one class's curve may stop before another's
+        if (is_empty := rows & np.isnan(grams)).any():
+            _logger.warning(
+                "%s has no grams for '%s' in %s, so its curve skips that.", table.subject, name, table.rows(is_empty)
+            )
+        rows &= ~is_empty
         if not rows.any():
             raise InputError(f"{table.subject} has no figures for the class '{name}'. Give some, even if 0.")
         if (unfit := rows & ~((speed >= 0) & (grams >= 0) & np.isfinite(speed + grams))).any():

@@ -45,6 +45,7 @@ _COMMENTS = {
     "crs": "such as EPSG:3735, if the files do not say",
     "capacity_is_for": "one 'lane', or the whole 'link' in one direction",
     "two_way": "'by_column', or 'all' links, or 'no' link",
+    "two_way_totals": "which of lanes, capacity and preload are sums over the two directions",
     "through_centroids": "whether routes may pass through zones",
     "highest_zone": "every node up to this number is a zone",
     "movements": "whether a movement table lists the 'allowed' turns, or the 'bans'",
@@ -107,6 +108,9 @@ class ImportMapping(Section):
     crs: Name | None = None
     capacity_is_for: Annotated[str, _one_of("lane", "link")] | None = None
     two_way: Annotated[str, _one_of("by_column", "all", "no")] | None = None
+    two_way_totals: (
+        Annotated[list[Annotated[str, _one_of("lanes", "capacity", "preload")]], BeforeValidator(listed)] | None
+    ) = None
     through_centroids: bool | None = None
     highest_zone: Annotated[Whole, Field(ge=1)] | None = None
     movements: Annotated[str, _one_of("allowed", "bans")] | None = None
@@ -164,5 +168,5 @@ def _line(key: str, value: object, comment: str, indent: str = "") -> str:
     is_plain = (
         isinstance(value, str) and re.fullmatch(r"[A-Za-z][\w/]*", value) and value.lower() not in {"none", "null"}
     )
-    text = "" if value is None or value == [] else f" {value if is_plain else quote(value)}"
+    text = "" if value is None else f" {value if is_plain else quote(value)}"
     return f"{indent}{key}:{text}" + (f"  # {comment}" if comment else "")

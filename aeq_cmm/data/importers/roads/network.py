@@ -96,7 +96,7 @@ def _supply(source: Source, links: pd.DataFrame, metres: Floats, is_connector: B
     """Return the supply of all links, with those that were added. A field whose directions differ is a pair."""
     listed = links[: len(metres)]
     for_cars = listed.modes.str.contains("c").to_numpy(bool)
-    supply = Supply(source, metres, is_connector)
+    supply = Supply(source, metres, is_connector, np.asarray(listed.direction == 0))
     reverse = source.reverse
     if reverse.columns == source.link.columns:
         sides = [supply.read(source.link, for_cars)] * 2

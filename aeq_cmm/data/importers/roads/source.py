@@ -84,10 +84,10 @@ class Mapped:
         )
         return np.where(is_unfit, np.nan, values)
 
-    def flags(self, key: str) -> Floats:
-        """Return a column of booleans as 1 for true, 0 for false and NaN for empty."""
+    def flags(self, key: str, also: Mapping[str, float] | None = None) -> Floats:
+        """Return a column of booleans as 1 for true, 0 for false and NaN for empty. It may `also` have other words."""
         words = self.labels(key).str.lower()
-        values: Floats = words.map(_FLAGS).to_numpy(np.float64)
+        values: Floats = words.map({**_FLAGS, **(also or {})}).to_numpy(np.float64)
         self.refuse(np.isnan(values) & (words != ""), f"{self.named(key)} is neither true nor false", "Write 1 or 0.")
         return values
 

@@ -17,8 +17,9 @@ _CLEARLY_STEADIER = 0.5  # One reading of capacities wins if its scatter within 
 class Supply:
     """Reads the supply of each direction. Gaps are filled on every link, but reported only where cars may drive."""
 
-    def __init__(self, source: Source, metres: Floats, is_connector: Bools) -> None:
+    def __init__(self, source: Source, metres: Floats, is_connector: Bools, is_two_way: Bools) -> None:
         self._source, self._metres, self._is_connector = source, metres, is_connector
+        self._is_two_way = is_two_way
         self._types = road_types(source)
         self._minutes = minutes_per_unit(source, metres)
         self._kmh = kmh_per_unit(source, gives_times=not (source.link.numbers("time") > 0).all())
@@ -51,10 +52,12 @@ class Supply:
                 "%s are length over speed.", "Free-flow times" if is_untimed.all() else "Times that are missing"
             )
         time = np.where(is_untimed, 0.06 * self._metres / filled(kmh, is_untimed, "speed", "speed"), stated_time)
+        is_instant = is_untimed & (self._metres == 0) & ~self._is_connector & needed
+        link.warn(is_instant, f"{link.named('length')} is 0", "They take no time. If that is wrong, empty the cells.")
 
         lanes = self._own_or_types(link, "lanes", "lanes")
         lane_count = np.nan_to_num(lanes, nan=1.0)
-        own = _above_zero(link.numbers("capacity")) * (lane_count if self._is_by_lane else 1.0)
+        own = _above_zero(self._one_way(link, "capacity")) * (lane_count if self._is_by_lane else 1.0)
         capacity = np.where(np.isnan(own), _above_zero(link.numbers("total_capacity")), own)
         goes_by_lane = np.isnan(capacity) | (self._is_by_lane & ~np.isnan(own))
         capacity = np.where(np.isnan(capacity), numbers_of_type(self._source, "lane_capacity") * lane_count, capacity)
@@ -67,11 +70,16 @@ class Supply:
 
         fields = {"free_flow_time": time, "capacity": capacity, "speed": kmh, "lanes": link.numbers("lanes")}
         fields["lanes"] = np.where(np.isnan(lanes), fields["lanes"], lanes)
-        fields |= {key: np.nan_to_num(link.numbers(key)) for key in ("toll", "preload") if key in link}
+        fields |= {key: np.nan_to_num(self._one_way(link, key)) for key in ("toll", "preload") if key in link}
         return pd.DataFrame(fields | self._parameters(link, needed))
 
+    def _one_way(self, link: Mapped, key: str) -> Floats:
+        """Return a column's value for one direction, which is half of any that is a total of both."""
+        is_total = self._is_two_way & (key in (self._source.mapping.two_way_totals or ()))
+        return link.numbers(key) / np.where(is_total, 2, 1)
+
     def _own_or_types(self, link: Mapped, column: str, key: str) -> Floats:
-        own = _above_zero(link.numbers(column))
+        own = _above_zero(self._one_way(link, column))
         return np.where(np.isnan(own), numbers_of_type(self._source, key), own)
 
     def _parameters(self, link: Mapped, needed: Bools) -> dict[str, Floats]:

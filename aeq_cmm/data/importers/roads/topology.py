@@ -26,13 +26,30 @@ def read_ends(source: Source) -> pd.DataFrame:
 
 def read_directions(source: Source, ends: pd.DataFrame) -> Ints:
     """Return 0 for each link that is two-way, 1 for one that runs as it is listed, and -1 for the other way."""
+    direction = _stated_directions(source, ends)
+    sides = source.link, source.reverse
+    paired = [key for key in ("speed", "time", "lanes") if sides[0].columns.get(key) != sides[1].columns.get(key)]
+    if sides[0].columns.get("capacity") == sides[1].columns.get("capacity") or not paired:
+        return direction
+    # Visum lists both directions of a one-way street, and gives the closed one zeros.
+    is_empty = [
+        (side.numbers("capacity") == 0) & np.any([side.numbers(key) == 0 for key in paired], axis=0) for side in sides
+    ]
+    is_one_way = (direction == 0) & (is_empty[0] != is_empty[1])
+    source.link.warn(is_one_way, "one direction has a capacity of 0, and no speed, time or lanes", "It is closed.")
+    return np.where(is_one_way, np.where(is_empty[1], 1, -1), direction)
+
+
+def _stated_directions(source: Source, ends: pd.DataFrame) -> Ints:
     link, rule = source.link, source.mapping.two_way
     if rule == "all":
         return np.zeros(len(link), np.int64)
     codes = link.numbers("direction", signed=True)
     is_odd = ~np.isnan(codes) & ~np.isin(codes, [-1, 0, 1])
     link.refuse(is_odd, f"{link.named('direction')} is not 0, 1 or -1", "Mend it, or name another in the mapping.")
-    one_way = link.flags("one_way")
+    one_way = link.flags("one_way", also={"-1": -1.0})
+    if link.columns.get("one_way", "").replace("_", "") == "oneway":  # which is left empty on a two-way road
+        one_way = np.where(np.isnan(one_way) & np.isnan(codes), 0.0, one_way)
     direction = np.where(np.isnan(one_way), np.where(is_odd, np.nan, codes), one_way)
     if rule == "no":
         return np.where(direction == -1, -1, 1)
@@ -40,16 +57,16 @@ def read_directions(source: Source, ends: pd.DataFrame) -> Ints:
     has_opposite = _has_opposite(ends)
     if rule is None and np.isnan(direction).all():
         return _guessed_directions(source, has_opposite)
+    column = link.named("direction" if "direction" in link else "one_way")
     is_two_way = direction == 0
     twins = is_two_way & has_opposite
     if rule is None and 2 * twins.sum() > is_two_way.sum():
-        column = link.named("one_way" if "one_way" in link else "direction")
         evidence = f"{twins.sum():,} of the {is_two_way.sum():,} that {column} calls two-way have a row for the reverse"
         source.guess("two_way", "no", f"Every link is taken as one-way, as {evidence}, which would double them.")
         return np.where(direction == -1, -1, 1)
     source.mapping = source.mapping.changed(two_way="by_column")
     link.warn(np.isnan(direction), "there is no direction", "They are taken as one-way.")
-    link.warn(direction == -1, f"{link.named('direction')} is -1", "They run from their to-node to their from-node.")
+    link.warn(direction == -1, f"{column} is -1", "They run from their to-node to their from-node.")
     return np.nan_to_num(direction, nan=1).astype(np.int64)
 
 

@@ -75,9 +75,10 @@ def _length_unit(source: Source, lengths: Floats, map_metres: Floats) -> str:
     unit, reason = (users, "you say") if users else source.stated_units.get("length", (None, ""))
     if unit is None:
         if best is None:
+            option = "--length-unit, or " if source.id_prefix == "gmns" else ""
             raise InputError(
                 f"The unit of {source.link.named('length')} is not stated, and the geometry does not show it. Give "
-                f"--length-unit, or 'length_unit' in a mapping: {', '.join(METRES)}."
+                f"{option}'length_unit' in a mapping: {', '.join(METRES)}."
             )
         evidence = f"the median link is then {scale * METRES[best]:.3g} times as long as its line"
         source.guess("length_unit", best, f"By the geometry, the unit of length is the {best}: {evidence}.")

@@ -12,12 +12,13 @@ from aeq_cmm.data.tables.sheets import heading
 _LOOKS_LIKE = {  # by what it may be, the pattern of a heading or a file's name
     "a time": r"time|fft|^t0|delay|penalt|signal|ctrl|cycle|green",
     "a speed": r"speed|spd|mph|kmh|kph|^v0",
-    "a length": r"^(vdf_)?(length|len|dist|distance)(_|$)",
+    "a length": r"^(vdf_|r_)?(length|len|dist|distance)(_|$)",
     "a capacity": r"(^|_|[ab]{2}|lane)cap|preload|plf",
     "a toll": r"toll|fare|charge|price|cost",
     "a ban": r"(^|_)ban|phb|prohib|restrict|closed|one_?way|allow|access|tsys|(^|_)modes?$|turn|^dir",
     "a delay parameter": r"alpha|beta|vdf|bpr|conic|akcelik",
     "a change to links": r"segment|(^|_)tod|^lanes?$",
+    "a road type": r"^r_type",
     "trips": r"demand|trip|^od($|_)",
 }
 _NO = {"", "n", "no", "false", "f", "nan", "null", "none", "na", "no_control"}

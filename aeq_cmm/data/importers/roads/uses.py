@@ -12,6 +12,8 @@ from aeq_cmm.engine.kernels import Bools
 from aeq_cmm.errors import InputError, counted
 
 _STOCK_LETTERS = {"car": "c", "transit": "t", "walk": "w", "bicycle": "b"}
+_NAME_OF_LETTER = {letter: name for name, letter in _STOCK_LETTERS.items()} | {"T": "truck", "M": "motorcycle"}
+MODE_LETTERS = f"[{''.join(_NAME_OF_LETTER)}]+"  # a cell as AequilibraE writes it
 _SYNONYMS = {
     "car": "sov drive driving c a automobile cars passenger_car",
     "transit": "bus t",
@@ -83,6 +85,8 @@ class Uses:
 
     def _names(self, cell: str) -> set[str]:
         """Return the uses that a cell names, with each use group replaced by its members, however deeply they nest."""
+        if re.fullmatch(MODE_LETTERS, cell) and len(cell) > 1:
+            return {_NAME_OF_LETTER[letter] for letter in cell}
         waiting = [cell]
         seen: set[str] = set()
         while waiting:

@@ -46,7 +46,8 @@ def find_zones(source: Source) -> pd.DataFrame:
         others = zoned[zoned.zone.isin(used - set(marked.zone))]
         zones = pd.concat([marked, others[others.node.isin(same_id.node) | ~others.zone.isin(same_id.zone)]])
     else:
-        logger.info("Centroids are the nodes with a 'zone_id'; of several, the one whose id is the zone's.")
+        sentence = "Centroids are the nodes with a %s; of several, the one whose id is the zone's."
+        logger.info(sentence, table.named("zone_id"))
         zones = zoned[zoned.node.isin(same_id.node) | ~zoned.zone.isin(same_id.zone)]
 
     unknown = sorted(used - set(zones.zone))
@@ -149,7 +150,7 @@ def centroids_and_connectors(
     joined = zones[shared | (passable and shared.any())]
     zone_index, names = pd.factorize(joined.zone)
     if len(names):
-        logger.info(
+        logger.warning(
             "Some zones have several nodes. New centroids, with connectors that take no time, serve %s (%s).",
             counted(len(names), "zone"),
             first_few(names, len(names)),
