@@ -80,7 +80,7 @@ def test_transcads_two_way_links_take_their_nodes_from_a_layer_of_points(importe
     points = gpd.GeoDataFrame({"ID": list(PLACES)}, geometry=shapely.points(list(PLACES.values())), crs=4326)
     points.to_file(tmp_path / "nodes.gpkg")
     sides = {"AB_Time": 90.0, "BA_Time": 120.0, "AB_Capacity": 900, "BA_Capacity": [600, None, 600, 600, 600]}
-    links = layer(ID=[7, 8, 9, 10, 11], Dir=[0, 1, 0, 0, -1], **sides)
+    links = layer(ID=[7, 8, 9, 10, 11], Dir=[0, 1, 0, 0, -1], Count_AB=[100, 0, 0, 0, 0], Count_BA=0, **sides)
     folder, output = imported(links, "links.gpkg", "--nodes", tmp_path / "nodes.gpkg")
     assert "'ab_time' is taken to be in seconds" in output
     fields = "a_node, b_node, direction, capacity_ab, capacity_ba, free_flow_time_ab, free_flow_time_ba"
@@ -88,6 +88,7 @@ def test_transcads_two_way_links_take_their_nodes_from_a_layer_of_points(importe
     assert rows == [(1, 11, 0, 900, 600, 1.5, 2), (11, 12, 1, 900, None, 1.5, None), (13, 12, -1, None, 600, None, 2)]
     aeq_cmm.run(folder)
     assert_allclose([saved(folder).car_ab[8], saved(folder).car_ba[11]], [100, 40])
+    assert aeq_cmm.validate(folder, "base", "count").totals["modelled"] == pytest.approx(100)
 
 
 def test_visums_reverse_columns_and_values_with_units(imported):

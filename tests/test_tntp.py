@@ -154,3 +154,8 @@ def test_a_faulty_file_is_refused_and_leaves_nothing(write, tmp_path, net, trips
     with pytest.raises(InputError, match=message):
         aeq_cmm.import_tntp(write("net", net), write("trips", trips), tmp_path / "made")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["net", "trips"]
+
+
+def test_tolls_that_have_no_weight_are_named(imported):
+    notes = (imported() / "import_notes.txt").read_text(encoding="utf-8")
+    assert "Warning: The tolls on 1 link move no traffic" in notes

@@ -31,8 +31,8 @@ _CONNECTOR = {"direction": 0, "facility_type": "centroid_connector", "label": ""
 _CONNECTOR_SUPPLY = {"free_flow_time": 0, "capacity": UNLIMITED, "alpha": 0, "beta": BETA, "toll": 0, "preload": 0}
 _ALWAYS_BY_DIRECTION = ("capacity", "speed")  # AequilibraE has these fields already
 _RESERVED_FIELDS = (
-    r"|ogc_fid|link_id|[ab]_node|direction|distance|modes|link_type|facility_type|geometry|name|travel_time|label"
-    r"|(free_flow_time|capacity|speed|lanes|alpha|beta|toll|preload)|.*_(ab|ba)|(gmns|source)_.*_id"
+    r"|ogc_fid|link_id|[ab]_node|direction|distance|modes|link_type|facility_type|geometry|name|label"
+    r"|(travel_time|free_flow_time|capacity|speed|lanes|alpha|beta|toll|preload)(_ab|_ba)?|(gmns|source)_.*_id"
 )
 
 
@@ -179,13 +179,15 @@ def _other_fields(source: Source) -> pd.DataFrame:
     link = source.link
     converted = {column for side in (link, source.reverse) for key, column in side.columns.items() if key != "modes"}
     fields: dict[str, object] = {"name": link.text("name").replace("", None).to_numpy()} if "name" in link else {}
+    # GMNS has no pairs of columns by direction, so none of its columns may look like one.
+    reserved = _RESERVED_FIELDS + ("|.*_(ab|ba)" if source.id_prefix == "gmns" else "")
     for column in link.table.frame.columns.difference(list(converted), sort=False):
         code, distinct = pd.factorize(link.table.frame[column])
         cells = without_missing(pd.Series([*map(cell_text, distinct.tolist()), ""], dtype=object))
         if (cells == "").all():
             continue
         name = re.sub(r"\W+", "_", str(column)).strip("_")
-        while name in fields or re.fullmatch(_RESERVED_FIELDS, name):
+        while name in fields or re.fullmatch(reserved, name):
             name = f"{name}_{source.id_prefix}".lstrip("_")
         values, unreadable = read_numbers(cells)
         is_text = name.endswith("_id") or unreadable.any()

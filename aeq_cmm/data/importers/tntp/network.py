@@ -92,6 +92,9 @@ def _fixed_cost(
     per_toll = number("toll_weight", file_toll_weight if toll_weight is None else toll_weight, at_least=0)
     if toll_weight and "toll" not in links:
         raise InputError("A toll weight was given, but the network file has no column headed 'toll'.")
+    if toll_weight is None and not per_toll and "toll" in links and (links.toll > 0).any():
+        tolled = counted(int((links.toll > 0).sum()), "link")
+        _logger.warning("The tolls on %s move no traffic, as they have no weight. Give --toll-weight.", tolled)
     if not per_length and not per_toll:
         return None
     return np.asarray(per_length * links.length + per_toll * links.get("toll", 0.0))
