@@ -35,7 +35,7 @@ def test_numbers_as_people_type_them(column, expected):
     assert np.array_equal(values, expected, equal_nan=True)
 
 
-@pytest.mark.parametrize("text", ["1,500", "3 km", "n/a", "1,2,3", b"\0", "1_0"])
+@pytest.mark.parametrize("text", ["1,500", "3 km", "unknown", "1,2,3", b"\0", "1_0"])
 def test_other_text_is_never_a_number(text):
     assert list(read_numbers(pd.Series([text, "1"], dtype=object)).unreadable) == [True, False]
 

@@ -17,7 +17,7 @@ from aeq_cmm.data.importers.positions import place_nodes
 from aeq_cmm.data.importers.tntp import files as tntp
 from aeq_cmm.data.units import METRES
 from aeq_cmm.engine.kernels import Floats, Ints
-from aeq_cmm.errors import Faults, InputError, first_few, refuse
+from aeq_cmm.errors import Faults, InputError, counted, first_few, refuse
 
 _KILOMETRES_ADVICE = " The file's lengths count as kilometres. If they are not, give --length-unit."
 _logger = logging.getLogger("aeq_cmm")
