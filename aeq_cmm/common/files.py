@@ -1,4 +1,4 @@
-"""Naming a file after a user's text, and replacing one whole or not at all."""
+"""Naming or finding a file by a user's text, and replacing one whole or not at all."""
 
 import hashlib
 import os
@@ -6,7 +6,7 @@ import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import TypeAlias
 from uuid import uuid4
 
@@ -22,6 +22,12 @@ def file_name(name: str, suffix: str) -> str:
     stem = _UNFIT.sub("_", name).encode(errors="replace")[:_LONGEST].decode(errors="ignore")
     digest = hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()[:10]
     return f"{name}.{suffix}" if stem == name else f"{stem}~{digest}.{suffix}"
+
+
+def typed_path(folder: Path, text: str) -> Path:
+    """Follow a path that a user typed, with either kind of slash. The file need not exist."""
+    as_typed = folder / text
+    return as_typed if as_typed.exists() else folder / PureWindowsPath(text).as_posix()
 
 
 def flush(path: Path) -> None:

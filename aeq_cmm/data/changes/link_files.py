@@ -1,11 +1,12 @@
 """Reading the links that a change adds: lines from a GIS file, or rows from the study file or a table."""
 
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 import shapely
 
+from aeq_cmm.common.files import typed_path
 from aeq_cmm.data.study_file.changes import AddLinks
 from aeq_cmm.data.tables.gis_files import read_layer
 from aeq_cmm.data.tables.ids import ImportedIds
@@ -27,7 +28,7 @@ class NewLink(NamedTuple):
 
 def named_file(folder: Path, text: str) -> Path:
     """Follow a path from the study file, with either kind of slash."""
-    path = folder / text if (folder / text).exists() else folder / PureWindowsPath(text).as_posix()
+    path = typed_path(folder, text)
     if not path.exists():
         raise InputError(f"the file '{text}' does not exist, as seen from {folder}.")
     return path

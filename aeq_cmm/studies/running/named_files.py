@@ -9,6 +9,7 @@ import logging
 from functools import cached_property
 from pathlib import Path, PureWindowsPath
 
+from aeq_cmm.common.files import typed_path
 from aeq_cmm.data.assignment_file.config import FILE_NAME, ClassConfig, Config, read_config
 from aeq_cmm.data.inputs.route_files import read_tag
 from aeq_cmm.data.project.demand_files import listed_matrix
@@ -65,7 +66,7 @@ class NamedFiles:
         """Follow a path from the assignment file, with either kind of slash. A file that is missing is refused."""
         typed = PureWindowsPath(text)
         folder = self.config_path.parent
-        named = folder / text if (folder / text).exists() else folder / typed.as_posix()
+        named = typed_path(folder, text)
         if not named.exists() and (original := self._in_project(named)) and original.exists():
             named = original  # the scheme has its own assignment file, but no copy of this one
         chosen = self._choose(named)

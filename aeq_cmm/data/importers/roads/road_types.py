@@ -22,9 +22,14 @@ def road_types(source: Source) -> pd.Series:
     return source.link.labels("road_type").str.lower()
 
 
+def _blocks(source: Source) -> dict[str, RoadType]:
+    """Return the mapping's road types, named as `road_types` names those of the links."""
+    return {name.strip().lower(): block for name, block in source.mapping.road_types.items()}
+
+
 def of_type(source: Source, key: str) -> pd.Series:
     """Return what the mapping gives each link's type under a key, or NaN."""
-    stated = {name.strip().lower(): getattr(block, key) for name, block in source.mapping.road_types.items()}
+    stated = {name: getattr(block, key) for name, block in _blocks(source).items()}
     return road_types(source).map({name: value for name, value in stated.items() if value is not None})
 
 
@@ -42,7 +47,7 @@ def find_connectors(source: Source, at_zone: Bools) -> Bools:
     only_at_zones = pd.Series(at_zone).groupby(types).transform("all") & (types != "") & (not at_zone.all())
     lacks_capacity = ~pd.Series(source.link.numbers("capacity") > 0).groupby(types).transform("any")
     guessed = only_at_zones & lacks_capacity & stated.isna() & (not source.has_defaults)
-    blocks = {name.strip().lower(): block for name, block in source.mapping.road_types.items()}
+    blocks = _blocks(source)
     if names := list(types[guessed].unique()):
         blocks |= {name: blocks.get(name, RoadType()).model_copy(update={"connector": True}) for name in names}
         sentence = f"Links of the type {' and '.join(names)} are taken for connectors, as every one touches a zone."
@@ -58,8 +63,7 @@ def text_of_mapping(source: Source, wanted: dict[str, list[str]] | None = None) 
         medians = (f"{key} {amount(value)}" for key, value in rows.where(rows > 0).median().dropna().items())
         notes[str(name)] = ", ".join([counted(len(rows), "link"), *medians])
     in_order = sorted(notes, key=lambda name: (not name.isdecimal(), int(name) if name.isdecimal() else 0, name))
-    blocks = {name.strip().lower(): block for name, block in source.mapping.road_types.items()}
-    mapping = source.mapping.changed(road_types=blocks)
+    mapping = source.mapping.changed(road_types=_blocks(source))
     return mapping_text(mapping, {name: notes[name] for name in in_order}, wanted or {})
 
 
