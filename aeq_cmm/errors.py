@@ -104,3 +104,9 @@ def spelt(name: str, names: Sequence[str]) -> str | None:
     if name in names:
         return name
     return next((candidate for candidate in names if candidate.casefold() == name.casefold()), None)
+
+
+def named_rows(rows: Collection[object]) -> str:
+    """Name some rows of a table, as in 'rows 2, 5'."""
+    noun = "rows" if len(rows) > 1 else "row"
+    return f"{noun} {first_few(rows, len(rows))}"

@@ -8,6 +8,7 @@ os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
 import benefits
 import click
+import junctions
 import studies
 
 import aeq_cmm  # noqa: F401 - before AequilibraE, for Pythons that cannot load SQLite extensions
@@ -54,6 +55,7 @@ BENCHMARKS = {
         studies.study,
         turns.turns_against_pytraf,
         turns.turn_speed,
+        junctions.junction_speed,
         calibrating.known_spread,
         calibrating.real_counts,
         cluster.dask,

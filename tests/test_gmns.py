@@ -309,3 +309,24 @@ def test_an_id_with_two_meanings_is_refused_until_the_file_says_which(renumbered
         assert message in cli("run", renumbered, status=2)
     else:
         assert_allclose(flows(renumbered).car_ab[8], 100)
+
+
+def test_movement_capacities_are_imported_and_signal_plans_are_named(imported):
+    movement = "node_id,ib_link_id,ob_link_id,capacity\n11,5,6,20\n11,5,6,30\n11,5,8,\n"
+    folder, said = imported(movement=movement, signal_timing_plan="timing_plan_id,cycle_length\n1,90\n")
+    assert "gives a capacity to 1 turn" in said
+    assert "Signal plans are not used" in said
+    aeq_cmm.run(folder)
+    [turn] = aeq_cmm.load_result(folder, "base").turn_flows().dropna().itertuples()
+    assert (turn.from_link, turn.to_link, turn.capacity) == (5, 6, 50)
+    assert 0 < turn.flow < 50
+
+
+def test_each_link_keeps_its_own_delay_function(imported):
+    link = with_columns("vdf_type,vdf_alpha,vdf_beta", "0,4,1.1666667").replace("800,2,street,,0", "800,2,street,,1")
+    folder, _ = imported(link=link)
+    assert column(folder, "vdf") == ["BPR", "CONICAL", "BPR", "BPR", "BPR"]
+    aeq_cmm.run(folder)
+    street = aeq_cmm.load_result(folder, "base").links.set_index("link_id").loc[6]
+    reserve, beta = 4 * (1 - street.voc), 1.1666667
+    assert street.time == pytest.approx(street.free_flow_time * (2 + (reserve**2 + beta**2) ** 0.5 - reserve - beta))

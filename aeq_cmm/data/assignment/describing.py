@@ -10,8 +10,9 @@ import pandas as pd
 from aeq_cmm.data.assignment.settings import Settings
 from aeq_cmm.data.inputs.checked import Inputs
 from aeq_cmm.data.inputs.classes import ClassInputs, UserClass
+from aeq_cmm.data.inputs.link_functions import LinkFunctions
 from aeq_cmm.data.records.run_record import ClassRecord, RunRecord
-from aeq_cmm.data.records.snapshot import FIELD, snapshot
+from aeq_cmm.data.records.snapshot import FIELD, FUNCTION, snapshot
 from aeq_cmm.engine.blocks.problem import TRICKLE
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium
 from aeq_cmm.engine.kernels import Floats, Ints
@@ -34,6 +35,11 @@ def describe_model(inputs: Inputs, settings: Settings) -> RunRecord:
         time_field=supply.time_field,
         capacity_field=supply.capacity_field,
     )
+    if isinstance(supply.function, LinkFunctions):
+        record.vdf_fields = supply.function.fields
+        record.vdf_forms = {function.name: function.text for function, _ in supply.function.uses}
+    if len(solved_controls(inputs)):
+        record.period_hours = inputs.classes[0].user_class.turns.period_hours
     return record.with_versions()
 
 
@@ -61,6 +67,8 @@ def solved_network(inputs: Inputs) -> pd.DataFrame:
     """
     costs = {}
     columns = {"preload": inputs.delay.preload}
+    if isinstance(inputs.supply.function, LinkFunctions):
+        columns[FUNCTION] = inputs.supply.function.fingerprints(len(inputs.links))
     for class_index, class_inputs in enumerate(inputs.classes):
         user_class = class_inputs.user_class
         costs[user_class.name] = (user_class.links, class_inputs.fixed_cost)
@@ -87,6 +95,14 @@ def solved_turns(inputs: Inputs) -> pd.DataFrame | None:
             table = pd.DataFrame({"class": class_inputs.user_class.name, **columns})
             tables.append(table[table.penalty != table.default])
     return pd.concat(tables) if tables else None
+
+
+def solved_controls(inputs: Inputs) -> pd.DataFrame:
+    """Return the movements that have a capacity, by the signed ids from_link and to_link."""
+    controls = inputs.controls
+    from_link, to_link = inputs.links.signed_id[[controls.before, controls.after]]
+    table = pd.DataFrame({"from_link": from_link, "to_link": to_link}).join(controls.table.reset_index(drop=True))
+    return table[np.isfinite(table.capacity)]
 
 
 def unreachable_trips(loading: Loading) -> pd.DataFrame:
@@ -169,8 +185,7 @@ def _describe_choice(
 
 def _describe_turns(movements: Movements) -> dict[str, Any]:
     penalty = movements.penalty[movements.restricted]
-    return {
-        "bans": int(np.isinf(penalty).sum()),
-        "penalties": int(np.isfinite(penalty).sum()),
-        "u_turns": movements.u_turns,
-    }
+    counts = {"bans": int(np.isinf(penalty).sum()), "penalties": int((np.isfinite(penalty) & (penalty > 0)).sum())}
+    if movements.controlled.any():
+        counts["capacities"] = int(movements.controlled.sum())
+    return counts | {"u_turns": movements.u_turns}

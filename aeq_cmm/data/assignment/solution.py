@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from aeq_cmm.data.assignment.describing import describe_solution, solved_network, solved_turns, unreachable_trips
 from aeq_cmm.data.assignment.methods import method_of
 from aeq_cmm.data.assignment.methods.protocol import Solved
+from aeq_cmm.data.assignment.movement_results import movement_results
 from aeq_cmm.data.assignment.run import Matrix, Skims, new_identity
 from aeq_cmm.data.assignment.sensitivities import link_sensitivities
 from aeq_cmm.data.assignment.settings import Settings
@@ -56,8 +57,10 @@ class Solution:
         self.turn_rules = solved_turns(inputs)
 
         point = self.equilibrium.point
-        self.total_flow = point.flow + inputs.delay.preload  # [link] in PCE
-        self.time = point.time  # [link]
+        roads = len(inputs.links)
+        self.road_time, self.control_time = np.split(point.time, [roads])  # as the solver has them
+        self.total_flow = point.flow[:roads] + inputs.delay.preload  # [link] in PCE
+        self.time = self.road_time  # [link] as it is reported
         if isinstance(inputs.delay, Delay):
             # AequilibraE's five delay functions give an empty link its free-flow time, even if they jump at zero flow.
             self.time = np.where(self.total_flow > 0, self.time, inputs.delay.free_time)
@@ -71,9 +74,10 @@ class Solution:
 
     @cached_property
     def junction_times(self) -> list[float]:
-        """For each class, the turn penalties that all its vehicles meet."""
+        """For each class, the turn penalties and junction delays that all its vehicles meet."""
+        at_junctions = np.append(np.zeros(len(self.road_time)), self.control_time)
         by_class = zip(self.inputs.classes, self._arc_flows, strict=True)
-        return [float((flow * class_inputs.graph.penalty).sum()) for class_inputs, flow in by_class]
+        return [float((flow * class_inputs.graph.costs(at_junctions)).sum()) for class_inputs, flow in by_class]
 
     @cached_property
     def _arc_flows(self) -> list[Floats]:
@@ -100,20 +104,16 @@ class Solution:
         ]
 
     def turn_flows(self) -> pd.DataFrame:
-        """Return the vehicles of all classes on each movement that has any."""
-        tables = []
-        for class_inputs, (before, after, flow) in zip(self.inputs.classes, self.turning, strict=True):
-            links = class_inputs.user_class.links
-            ids = {"from_link": links.signed_id[before], "to_link": links.signed_id[after]}
-            tables.append(pd.DataFrame(ids | {"via_node": links.node_id[links.head[before]], "flow": flow}))
-        return pd.concat(tables).groupby(["from_link", "to_link", "via_node"], as_index=False).sum()
+        """Return the table of `movement_results`."""
+        return movement_results(self.inputs, self.turning, self.equilibrium.point)
 
     def sensitivities(self) -> pd.DataFrame:
         """Return what a change to each link would do to total vehicle-time. See `link_sensitivities`."""
         if self.method.why_no_gradients:
             raise InputError(self.method.why_no_gradients)
-        vehicles = np.sum([flow.sum(axis=1) for flow in self.vehicles], axis=0)
-        return link_sensitivities(self.inputs.links, self.loading, self.equilibrium.point, vehicles)
+        by_class = zip(self.inputs.classes, self._arc_flows, strict=True)
+        vehicles = np.sum([class_inputs.graph.onto_links(flow.sum(axis=0)) for class_inputs, flow in by_class], axis=0)
+        return link_sensitivities(self.inputs, self.loading, self.equilibrium.point, vehicles)
 
     def results(self) -> pd.DataFrame:
         """Return the table of `TrafficAssignment.results`."""
@@ -170,7 +170,7 @@ class Solution:
         """
         if class_index not in self._skims:
             class_inputs = self.inputs.classes[class_index]
-            time = self.equilibrium.point.time
+            time = self.road_time
             fields = {
                 name: class_inputs.user_class.links.zero_filled(name, "skimming")
                 for name in class_inputs.user_class.skim_fields
@@ -191,13 +191,15 @@ class Solution:
     def skim(self, class_index: int, fields: Mapping[str, Floats], timed: set[str], *, blend: bool = True) -> Skims:
         """Return the skims of some link values, with the expected cost as the last core.
 
-        The fields named in `timed` include turn penalties. Without `blend`, only the final skims of the fields are
-        made: there are no blended skims and no expected cost.
+        The fields named in `timed` include the delays at turns. Without `blend`, only the final skims of the fields
+        are made: there are no blended skims and no expected cost.
         """
         graph = self.inputs.classes[class_index].graph
         by_arc = np.zeros((len(fields), graph.arcs))
         for index, (name, value) in enumerate(fields.items()):
-            by_arc[index] = graph.costs(value) if name in timed else graph.along_arcs(value)
+            by_arc[index] = (
+                graph.costs(np.append(value, self.control_time)) if name in timed else graph.along_arcs(value)
+            )
 
         names = [*fields, "expected_cost"] if blend else list(fields)
         blended_names = list(names) if blend else []
@@ -268,4 +270,5 @@ class Solution:
 
     def _onto_links(self, class_index: int, flow: Floats) -> Floats:
         """Turn a class's flows by core and arc into flows by link and core."""
-        return np.column_stack([self.inputs.classes[class_index].graph.onto_links(core) for core in flow])
+        graph = self.inputs.classes[class_index].graph
+        return np.column_stack([graph.onto_links(core)[: len(self.inputs.links)] for core in flow])

@@ -11,8 +11,9 @@ from aeq_cmm.data.assignment.progress import ALSO_WARNED
 from aeq_cmm.data.assignment.settings import Settings
 from aeq_cmm.data.assignment.solution import Solution
 from aeq_cmm.data.inputs.carrying import Carrier
-from aeq_cmm.data.inputs.checked import Inputs
+from aeq_cmm.data.inputs.checked import Inputs, with_controls
 from aeq_cmm.data.inputs.classes import ClassInputs
+from aeq_cmm.data.inputs.controls import Controls
 from aeq_cmm.data.inputs.warm import ClassStart, WarmStart
 from aeq_cmm.engine.blocks.problem import ClassProblem, Problem, Travellers
 from aeq_cmm.engine.choice.models import MODELS, ModelOptions
@@ -46,7 +47,7 @@ def solve(inputs: Inputs, settings: Settings, start: WarmStart | None = None) ->
         if start is None:
             start = solution.warm_start()
         split_classes = [_all_split(class_inputs) for class_inputs in inputs.classes]
-        return solve(replace(inputs, classes=split_classes), settings, start)
+        return solve(with_controls(replace(inputs, classes=split_classes)), settings, start)
     _announce(solution)
     return solution
 
@@ -63,7 +64,7 @@ def _obeys_turns(solution: Solution, class_index: int) -> bool:
         return True
 
     movements = split.movements
-    cost = solution.equilibrium.point.time + class_inputs.fixed_cost
+    cost = solution.road_time + class_inputs.fixed_cost
     link_before, link_after, _ = solution.turning[class_index]
     used_movements = movements.between(link_before, link_after)
     evades_rule = is_unsplit[movements.via[used_movements]] & (movements.penalty[used_movements] > 0)
@@ -87,8 +88,11 @@ def check_reachability(inputs: Inputs, settings: Settings, start: WarmStart | No
     if settings.algorithm in MODELS:
         refuse(method_of(inputs).faults(inputs, settings))
     with on_compilation(logger):
-        classes = [_class_problem(class_inputs, settings, start or WarmStart()) for class_inputs in inputs.classes]
-        problem = Problem(inputs.delay, classes)
+        classes = [
+            _class_problem(class_inputs, inputs.controls, settings, start or WarmStart())
+            for class_inputs in inputs.classes
+        ]
+        problem = Problem(inputs.solver_delay, classes)
         loading = Loading(problem, _pool(problem, settings))
     if not settings.repeat:
         _report_unreachable(inputs, settings, loading)
@@ -126,7 +130,7 @@ def _log_demand(inputs: Inputs, problem: Problem, loading: Loading, logger: logg
             logger.info("Class '%s': %s intrazonal trips use no link", name, amount(intrazonal))
 
 
-def _class_problem(class_inputs: ClassInputs, settings: Settings, start: WarmStart) -> ClassProblem:
+def _class_problem(class_inputs: ClassInputs, controls: Controls, settings: Settings, start: WarmStart) -> ClassProblem:
     """Put a class in the engine's terms, with the routes that it starts from."""
     user_class = class_inputs.user_class
     routes, perception = user_class.routes, user_class.perception
@@ -136,7 +140,7 @@ def _class_problem(class_inputs: ClassInputs, settings: Settings, start: WarmSta
         user_class.links.zone_id,
         class_inputs.graph,
         float(user_class.pce),
-        class_inputs.fixed_cost,
+        controls.padded(class_inputs.fixed_cost),
         MODELS.get(settings.algorithm, MODELS["mnl-sue"])(options),  # for a stock algorithm, any model will do
         Generation(routes.method, routes.k or METHODS[routes.method], routes.max_detour, routes.penalty, routes.seed),
         routes.grow and start.may_grow,

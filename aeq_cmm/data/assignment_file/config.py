@@ -43,6 +43,11 @@ def _number_or_field(value: object) -> float | str:
     return text
 
 
+def _function_name(value: str) -> str:
+    name = value.strip()
+    return name.upper() if name.upper() in FUNCTIONS else name
+
+
 def _time_unit(value: str) -> str:
     return known_name(_SHORT_UNITS.get(value.strip().casefold(), value), list(HOURS))
 
@@ -164,7 +169,7 @@ class AssignmentConfig(Section):
     solver: Annotated[str, AfterValidator(lambda value: known_name(value, SOLVERS))] = "newton"
     max_iter: Annotated[Whole, Field(ge=1)] | None = None
     rgap: Annotated[Number, Field(ge=0)] | None = None
-    vdf: Annotated[str, AfterValidator(lambda value: known_name(value, FUNCTIONS))]
+    vdf: Annotated[Name, AfterValidator(_function_name)]  # one of the five, one of the project's, or a link field
     alpha: Parameter = None
     beta: Parameter = None
     tau: Parameter = None
@@ -179,6 +184,16 @@ class AssignmentConfig(Section):
     save_routes: bool = False
     save_turns: bool = False
     save_sensitivities: bool = False
+
+    @property
+    def parameters(self) -> dict[str, float | str]:
+        """The delay parameters that it gives, each a number or the name of a link field."""
+        stated = {"alpha": self.alpha, "beta": self.beta, "tau": self.tau, "length": self.length}
+        return {
+            name: value.lower() if isinstance(value, str) else value
+            for name, value in stated.items()
+            if value is not None
+        }
 
 
 class SelectLinksConfig(Section):
@@ -197,6 +212,7 @@ class TurnsConfig(Section):
 
     file: Name | None = None
     u_turns: bool | None = None
+    period_hours: Annotated[Number, Field(gt=0)] = 1.0
 
 
 class Config(Section):

@@ -43,7 +43,9 @@ def typed_value(network: EditedNetwork, field: str, text: str) -> str | float:
             raise InputError(f"'direction' must be 0 for both ways, 1 for AB or -1 for BA, not '{text}'.")
         return int(number)
     is_read = field in network.model.fields or field == "distance"
-    if field in _TEXT_FIELDS or (not is_read and _as_numbers(side_values(network.links, field))[1].any(axis=None)):
+    if field in {*_TEXT_FIELDS, *network.model.function_fields} or (
+        not is_read and _as_numbers(side_values(network.links, field))[1].any(axis=None)
+    ):
         return text
     if number is None or not np.isfinite(number):
         advice = f"Write {readings}." if (readings := both_readings(text)) else "Write it with no unit."

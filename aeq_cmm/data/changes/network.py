@@ -50,6 +50,7 @@ class Model(NamedTuple):
     fields: Collection[str]  # the link fields that any period reads
     additive_fields: Collection[str]  # those of them that add up along a route
     preload_fields: Collection[str]
+    function_fields: Collection[str]  # those that hold the names of delay functions
     modes: str  # the letters of those that any class uses
 
     @property

@@ -1,4 +1,4 @@
-"""Banning and penalising turns."""
+"""Banning and penalising turns, and changing their capacities and signals."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.data.changes.network import EditedNetwork
+from aeq_cmm.data.inputs.controls import REMOVED
 from aeq_cmm.data.inputs.turns import OVERRIDES
 from aeq_cmm.data.study_file.changes import Stated, Turn
+from aeq_cmm.data.tables.turns import CONTROL
 from aeq_cmm.errors import InputError
 
 
@@ -27,20 +29,42 @@ def turn_table(
     for other in earlier:
         if isinstance(rival := other.change, Turn) and other.of_year == stated.of_year and rival.turn == change.turn:
             shares_a_mode = set(letters) & set(_letters(network, rival))
-            if shares_a_mode and rival.penalty != change.penalty:
+            if shares_a_mode and None not in {rival.penalty, change.penalty} and rival.penalty != change.penalty:
                 raise InputError(f"{other.place} gives this turn another penalty. Keep one of the two.")
+            for key, value in change.controls.items():
+                if rival.controls.get(key, value) != value:
+                    raise InputError(f"{other.place} gives this turn another {key}. Keep one of the two.")
     if not set(letters) & set(network.model.modes):
         network.warn(stated, "no class uses a mode of this turn's, so it moves no traffic.")
 
     rows = [
-        (tail, via, head, change.penalty, letters)
+        (tail, via, head, np.nan if change.penalty is None else change.penalty, letters)
         for tail, head in product(*(_next_nodes(network, uncut, via, far_end) for far_end in (first, last)))
         if _leads(network.links, tail, via) and _leads(network.links, via, head)  # unless a direction is closed
     ]
     table = pd.DataFrame(rows, columns=["from_node", "via_node", "to_node", "penalty", "modes"])
+    table = table.assign(**{key: change.controls.get(key, np.nan) for key in CONTROL})
     table.attrs |= {"subject": f"The turn at {stated.place}", OVERRIDES: True}
-    turn = f"the turn from node {first} through {via} to {last}" + (f", for modes {letters}" if change.modes else "")
-    return table, f"Bans {turn}." if np.isinf(change.penalty) else f"Gives a penalty of {change.penalty:g} to {turn}."
+    return table, _in_words(change, letters)
+
+
+def _in_words(change: Turn, letters: str) -> str:
+    first, via, last = change.turn
+    turn = f"the turn from node {first} through {via} to {last}"
+    sentences = []
+    if change.penalty is not None:
+        action = "Bans" if np.isinf(change.penalty) else f"Gives a penalty of {change.penalty:g} to"
+        sentences.append(f"{action} {turn}" + (f", for modes {letters}." if change.modes else "."))
+    if change.controls:
+        units = {"capacity": "PCE an hour", "green": "seconds", "cycle": "seconds"}
+        values = [
+            f"no {key}" if value == REMOVED else f"a {key} of {value:g} {units[key]}"
+            for key, value in change.controls.items()
+        ]
+        sentences.append(f"Gives {' and '.join(values)} to {turn}.")
+        if change.capacity is None and REMOVED not in change.controls.values():
+            sentences.append("If it had a signal, its capacity follows its share of green.")
+    return " ".join(sentences)
 
 
 def _next_nodes(network: EditedNetwork, uncut: pd.DataFrame, via: int, far_end: int) -> set[int]:

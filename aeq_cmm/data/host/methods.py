@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from aeq_cmm.common.checks import number
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.data.assignment.run import Matrix, Run, Skims, summarise
 from aeq_cmm.data.assignment.solution import Solution
@@ -137,17 +138,24 @@ class StochasticMethods(ABC):
         }
         self._options.perception[traffic_class] = parse(PerceptionSettings, arguments, "set_perception")
 
-    def set_turns(self, table: pd.DataFrame | PathLike | None, u_turns: bool | None = None) -> None:
-        """Give turn bans and penalties, as `docs/import.md` describes. They add to AequilibraE 2's restrictions.
+    def set_turns(
+        self, table: pd.DataFrame | PathLike | None, u_turns: bool | None = None, *, period_hours: float = 1.0
+    ) -> None:
+        """Give turn bans, penalties and capacities, as `docs/import.md` describes.
+
+        They add to AequilibraE 2's restrictions.
 
         Args:
             table: A table or its file, with from_node, via_node and to_node or with from_link and to_link; penalty,
-                which is empty for a ban; and perhaps modes. None removes those of an earlier call.
+                which is empty for a ban; and perhaps modes, capacity, green and cycle. Capacities need the
+                assignment's `time_unit`. None removes the table of an earlier call.
             u_turns: Whether routes may turn back where no row says so: no, unless the project allows it.
+            period_hours: How long the demand's period is. Capacities are for an hour.
         """
         if u_turns not in {None, True, False}:
             raise InputError(f"'u_turns' must be True or False, not {u_turns!r}.")
-        self._options.turns = Turns([] if table is None else [read_turns(table)], u_turns)
+        tables = [] if table is None else [read_turns(table)]
+        self._options.turns = Turns(tables, u_turns, period_hours=number("period_hours", period_hours, above=0))
 
     def set_solver(self, solver: str) -> None:
         """Choose 'newton' (the default), or 'paper' for the far slower Algorithms 1 and 2 of the CMM-SUE paper."""
@@ -187,9 +195,10 @@ class StochasticMethods(ABC):
         return self._solution.routes(origin, destination)
 
     def turn_flows(self) -> pd.DataFrame:
-        """Return a row for each movement with flow: from_link, to_link, via_node, and flow in vehicles.
+        """Return a row for each movement that has flow or a capacity.
 
-        A link's id is negative for its BA direction.
+        The columns are from_link and to_link, negative for BA; via_node; flow, in vehicles; delay, with any penalty;
+        and, if it has a capacity, capacity in PCE an hour and voc.
         """
         return self._solution.turn_flows()
 
@@ -329,7 +338,7 @@ class StochasticMethods(ABC):
     def _skim_cheapest_routes(self, names: Sequence[str], *, turns_in_time_field: bool) -> dict[str, Matrix]:
         """Skim some fields, the cost and the time, by class name. They become the final skims."""
         solution = self._solution
-        time = solution.equilibrium.point.time
+        time = solution.road_time
         skims: dict[str, Matrix] = {}
         for class_index, class_inputs in enumerate(solution.inputs.classes):
             links = self._links_to_skim(class_index)

@@ -3,11 +3,13 @@
 import os
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import yaml
 from aequilibrae.parameters import Parameters
 
+from aeq_cmm.data.inputs.named_functions import FunctionLibrary
+from aeq_cmm.data.project.folders import ScenarioFolder
 from aeq_cmm.errors import InputError
 
 DEFAULT_PARAMETERS = Path(Parameters.file_default)
@@ -40,6 +42,23 @@ def _parsed_limits(folder: Path, _content: bytes | None) -> Limits:
             f"{folder / 'parameters.yml'} needs numbers for assignment › equilibrium › rgap and maximum_iterations, "
             f"and for system › cpus ({type(error).__name__}: {error})."
         ) from error
+
+
+def project_functions(home: ScenarioFolder) -> FunctionLibrary:
+    """Read `vdfs:` from the project's parameters.yml, and from a scenario's own, whose functions come first."""
+    functions: dict[str, Any] = {}
+    for path in dict.fromkeys(folder / "parameters.yml" for folder in (home.root, home.path)):
+        stated = _parsed_functions(path, path.read_bytes()) if path.is_file() else {}
+        functions |= stated
+    return FunctionLibrary(functions)
+
+
+@lru_cache(maxsize=8)
+def _parsed_functions(path: Path, content: bytes) -> dict[str, Any]:
+    try:
+        return dict(yaml.safe_load(content).get("vdfs") or {})
+    except (yaml.YAMLError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} must list delay functions by name under 'vdfs' ({error}).") from error
 
 
 def usable_cores(cores: int) -> int:

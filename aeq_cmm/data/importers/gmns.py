@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from aeq_cmm.data.importers.roads.demand import read_trips
 from aeq_cmm.data.importers.roads.mapping import Columns, ImportMapping
 from aeq_cmm.data.importers.roads.shapes import lines_from_text
-from aeq_cmm.data.importers.roads.source import Mapped, Source, first_heading
+from aeq_cmm.data.importers.roads.source import Mapped, Source, first_heading, logger
 from aeq_cmm.data.importers.roads.unused import warn_of_unused_files
 from aeq_cmm.data.tables.reader import Table, read_table
 from aeq_cmm.data.units import KMH, METRES, unit_in_heading, unit_named
@@ -31,6 +31,7 @@ _LINK_HEADINGS = {  # by the mapping's key, in order of preference
     "lanes": "lanes",
     "road_type": "facilitytype linktypename linktype",
     "modes": "alloweduses?",
+    "vdf": "vdftype",
     "alpha": "vdfalpha1? alpha bpralpha1?",
     "beta": "vdfbeta1? beta bprbeta1?",
     "toll": "toll vdftoll1? (vdf)?tollauto1?",
@@ -50,13 +51,12 @@ _NODE_HEADINGS = {
 }
 _TABLES = {  # the columns of each table that need no mapping, and how many of them it must have
     "node": (["node_id", "x_coord", "y_coord", "zone_id"], 0),
-    "link": (["link_id", "from_node_id", "to_node_id", "dir_flag", "geometry", "geometry_id", "vdf_type"], 0),
+    "link": (["link_id", "from_node_id", "to_node_id", "dir_flag", "geometry", "geometry_id"], 0),
     "config": (["long_length", "speed", "crs", "currency", "dataset_name"], 0),
     "geometry": (["geometry_id", "geometry"], 2),
-    "movement": (["node_id", "ib_link_id", "ob_link_id", "penalty", "allowed_uses"], 3),
+    "movement": (["node_id", "ib_link_id", "ob_link_id", "penalty", "allowed_uses", "capacity"], 3),
     "use_group": (["use_group", "uses"], 2),
 }
-_VDF_TYPES = {"": "BPR", "0": "BPR", "bpr": "BPR", "1": "CONICAL", "conic": "CONICAL", "conical": "CONICAL"}
 _LEAST_BAN = 10  # TAPLite lists a ban as a penalty of at least this
 
 
@@ -94,7 +94,6 @@ def read_gmns(folder: Path, demand: Path | None, mapping: ImportMapping) -> Sour
         use_groups=dict(zip(groups.text("use_group").str.lower(), groups.text("uses"), strict=True)) if groups else {},
         currency=config["currency"],
     )
-    _guess_function(source, plain["link"])
     _guess_movements(source)
     return source
 
@@ -122,6 +121,8 @@ def _read_tables(
     refuse(faults)
     unread = [path for name, path in files.items() if name.endswith(".csv") and path != demand and _has_rows(path)]
     warn_of_unused_files((path.name for path in unread), mapping.ignore)
+    if any(path.name.casefold().startswith("signal") for path in unread):
+        logger.warning("Signal plans are not used. To model a signal, give its turns a green and a cycle in turns.csv.")
     return tables, trips
 
 
@@ -147,21 +148,6 @@ def _link_columns(table: Table, stated: dict[str, Any]) -> Columns:
     if "dir_flag" in table and not has_directed and not is_of_drawing:
         columns["direction"] = ["dir_flag"]
     return columns
-
-
-def _guess_function(source: Source, link: Mapped) -> None:
-    """Read TAPLite's vdf_type. All links must have one function."""
-    if "vdf_type" not in link:
-        return
-    source.link.columns["vdf_type"] = "vdf_type"
-    if source.mapping.vdf:
-        return
-    functions = link.labels("vdf_type").str.lower().map(_VDF_TYPES)
-    advice = "Choose one function for all links, as 'vdf' in the mapping, and mend their alpha and beta to suit."
-    link.refuse(functions.isna(), "'vdf_type' is neither 0 for BPR nor 1 for conical", advice)
-    link.refuse(functions != functions.mode()[0], "'vdf_type' differs from that of most links", advice)
-    sentence = f"Delay is {functions[0]}, as TAPLite reads this 'vdf_type'."
-    source.guess("vdf", functions[0], sentence, changes_flows=functions[0] != "BPR")
 
 
 def _guess_movements(source: Source) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.data.inputs.controls import Controls
 from aeq_cmm.data.inputs.link_mapping import LinkMapping
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.engine.kernels import Floats, Ints, offsets, runs
@@ -84,6 +85,7 @@ class Carrier:
 
         The pieces of a split link share its value in proportion to their `weights`.
         """
+        values = values[: len(self.old)]
         carried = np.full(len(self.new) + 1, missing)  # the last is for links that are gone
         carried[self._pieces[np.repeat(self.old.open, self._sizes)]] = 0.0
         carried[self.first_piece[self.old.open]] = values[self.old.open]
@@ -95,8 +97,21 @@ class Carrier:
             carried[whole] = values[chain].sum() if self.old.open[chain].all() else missing
         return carried[:-1]
 
+    def controls(self, old: Controls, new: Controls) -> Ints:
+        """Return each old controlled movement's index among the new ones, or -1."""
+        return new.find(self.last_piece[old.before], self.first_piece[old.after])
+
+    def with_controls(self, road_values: Floats, old_values: Floats, old: Controls, new: Controls) -> Floats:
+        """Extend the new roads' values to the solver's links. A movement keeps its old value, or else has 0.
+
+        `old_values` are those of all of the solver's old links.
+        """
+        carried = np.zeros(len(new.table) + 1)  # the last is for movements that are no longer controlled
+        carried[self.controls(old, new)] = old_values[len(self.old) :]
+        return np.append(road_values, carried[:-1])
+
     def flows(self, flow: Floats) -> Floats:
         """Carry link flows. Every piece of a split link takes its flow, and a link that is new has none."""
         carried = np.zeros(len(self.new) + 1)  # the last is for links that are gone
-        carried[self._pieces] = np.repeat(flow, self._sizes)
+        carried[self._pieces] = np.repeat(flow[: len(self.old)], self._sizes)
         return carried[:-1]

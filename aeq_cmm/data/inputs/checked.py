@@ -2,14 +2,16 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aeq_cmm.data.inputs.classes import ClassInputs, UserClass, checked_class
+from aeq_cmm.data.inputs.controls import Controls, checked_controls
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.data.inputs.supply import Supply, checked_delay
-from aeq_cmm.engine.delay.functions import AnyDelay, times_and_slopes
+from aeq_cmm.data.inputs.turns import class_turns
+from aeq_cmm.engine.delay.functions import AnyDelay, RoadDelay, WithJunctions, times_and_slopes
 from aeq_cmm.engine.kernels import Bools, Floats, Ints, on_compilation
 from aeq_cmm.errors import Faults, refuse
 
@@ -21,8 +23,14 @@ class Inputs:
     """The checked inputs that `checked_inputs` makes. A class is known by its index in `classes`."""
 
     supply: Supply
-    delay: AnyDelay
+    delay: RoadDelay
+    controls: Controls
     classes: list[ClassInputs]
+
+    @property
+    def solver_delay(self) -> AnyDelay:
+        """The delay functions of all of the solver's links: the roads, and then the controlled movements."""
+        return WithJunctions(self.delay, self.controls.delay) if len(self.controls.table) else self.delay
 
     @property
     def links(self) -> Links:
@@ -68,14 +76,30 @@ def checked_inputs(supply: Supply, classes: Sequence[UserClass], faults: Faults,
     used = np.logical_or.reduce([user_class.links.open for user_class in classes])
     with on_compilation(logger):
         delay = checked_delay(supply, classes[0].links, used, faults, logger)
-        checked_classes = [checked_class(user_class, delay.free_time, faults, logger) for user_class in classes]
+        placed = [class_turns(user_class.turns, user_class.links, user_class.mode, faults) for user_class in classes]
+        checked_classes = [
+            checked_class(user_class, turns.movements if turns else None, delay.free_time, faults, logger)
+            for user_class, turns in zip(classes, placed, strict=True)
+        ]
+    stated = classes[0].turns
+    tables = [turns.controls for turns in placed if turns]
+    controls = checked_controls(tables, stated.period_hours, stated.time_unit, faults)
     if not faults:
         _check_costs(delay, checked_classes, faults)
     for note in dict.fromkeys(note for user_class in classes for note in user_class.links.notes):
         logger.warning("%s", note)
     _check_column_names(classes, faults)
     refuse(faults)
-    return Inputs(supply, delay, checked_classes)
+    return with_controls(Inputs(supply, delay, controls, checked_classes))
+
+
+def with_controls(inputs: Inputs) -> Inputs:
+    """Tell each class's graph, which has just been built, where the controlled movements are."""
+    before, after = inputs.controls.before, inputs.controls.after
+    classes = [
+        replace(class_inputs, graph=class_inputs.graph.with_controls(before, after)) for class_inputs in inputs.classes
+    ]
+    return replace(inputs, classes=classes)
 
 
 def _check_column_names(classes: Sequence[UserClass], faults: Faults) -> None:
@@ -91,7 +115,7 @@ def _check_column_names(classes: Sequence[UserClass], faults: Faults) -> None:
             owners[core.casefold()] = f"those of class '{user_class.name}'"
 
 
-def _check_costs(delay: AnyDelay, classes: Sequence[ClassInputs], faults: Faults) -> None:
+def _check_costs(delay: RoadDelay, classes: Sequence[ClassInputs], faults: Faults) -> None:
     """Add a fault where a class's cost would be negative on an empty link.
 
     That can happen when its own cost is below the free-flow time, and the delay function starts below that too.

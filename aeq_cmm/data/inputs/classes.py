@@ -12,11 +12,12 @@ from aeq_cmm.data.choice_settings import PerceptionSettings, RouteSettings
 from aeq_cmm.data.inputs.fixed_costs import FixedCosts, checked_terms
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.data.inputs.supply import checked_field
-from aeq_cmm.data.inputs.turns import Turns, class_movements
+from aeq_cmm.data.inputs.turns import Turns
 from aeq_cmm.data.inputs.warm import ClassStart, supplied_routes
 from aeq_cmm.engine.blocks.problem import BaseRoutes, Elasticity, Perception
 from aeq_cmm.engine.choice.single import checked_covariance
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
+from aeq_cmm.engine.routes.movements import Movements
 from aeq_cmm.engine.routes.network import CompressedGraph, compress_graph
 from aeq_cmm.engine.routes.splitting import graph_with_turns
 from aeq_cmm.engine.routes.table import RouteTable
@@ -78,7 +79,9 @@ class ClassInputs:
     base_routes: BaseRoutes | None = None
 
 
-def checked_class(user_class: UserClass, free_time: Floats, faults: Faults, logger: logging.Logger) -> ClassInputs:
+def checked_class(
+    user_class: UserClass, movements: Movements | None, free_time: Floats, faults: Faults, logger: logging.Logger
+) -> ClassInputs:
     """Turn a class into arrays, and add its faults to `faults`. The result is fit to solve only if it had none."""
     links = user_class.links
     settings = user_class.perception
@@ -91,7 +94,7 @@ def checked_class(user_class: UserClass, free_time: Floats, faults: Faults, logg
             links, links.open, user_class.cost_field, f"the cost of class '{user_class.name}'", faults
         )
         fixed_cost = fixed_cost + np.nan_to_num(free_cost - free_time)
-    graph = _class_graph(user_class, free_time, fixed_cost, faults)
+    graph = _class_graph(user_class, movements, free_time + fixed_cost)
 
     link_variance = None
     if settings.variance_field:
@@ -112,15 +115,14 @@ def checked_class(user_class: UserClass, free_time: Floats, faults: Faults, logg
     return ClassInputs(user_class, graph, fixed_cost, field_costs, perception, supplied)
 
 
-def _class_graph(user_class: UserClass, free_time: Floats, fixed_cost: Floats, faults: Faults) -> CompressedGraph:
+def _class_graph(user_class: UserClass, movements: Movements | None, free_cost: Floats) -> CompressedGraph:
     """Build a class's compressed graph, with its turn bans and penalties if it has any."""
     links, routes = user_class.links, user_class.routes
-    movements = class_movements(user_class.turns, links, user_class.mode, faults)
     if movements is None:
         return compress_graph(links.tail, links.head, len(links.zone_id), blocked=user_class.blocked)
     # Drawn and supplied routes may go round a ban by any way, however long, so costs cannot rule a way out.
     may_detour_anywhere = routes.supplied is not None or (not keeps_routes(routes.method) and not movements.u_turns)
-    cost = None if may_detour_anywhere else free_time + fixed_cost
+    cost = None if may_detour_anywhere else free_cost
     return graph_with_turns(movements, len(links.zone_id), cost, blocked=user_class.blocked)
 
 

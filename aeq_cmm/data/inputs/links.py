@@ -127,6 +127,11 @@ class Links:
             self._note(f"For {purpose}, '{stem}' counts where {pair} are empty:", falls_back)
         return np.where(np.isnan(directional), plain, directional)
 
+    def has_field(self, name: str) -> bool:
+        """Say whether there is a field of this name, for either direction or both."""
+        columns = {str(column).casefold() for column in self.table.columns}
+        return any(name.casefold() + ending in columns for ending in ("", *_SIDES))
+
     def _find_columns(self, name: str, purpose: str) -> tuple[str, dict[str, str]]:
         """Return a field's name without any `_ab` or `_ba`, and the columns to read from, by their lower-case names."""
         columns = {str(column).casefold(): column for column in self.table.columns}

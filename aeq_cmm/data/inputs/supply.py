@@ -2,27 +2,28 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from aeq_cmm.common.checks import number
+from aeq_cmm.data.inputs.formulas import Formula
+from aeq_cmm.data.inputs.link_functions import LinkFunctions, Use, kernel_codes, with_formulas
 from aeq_cmm.data.inputs.links import Links
+from aeq_cmm.data.inputs.named_functions import NamedFunction, Parameter
 from aeq_cmm.data.inputs.user_function import GuardedFunction, UserFunction, check_rising
 from aeq_cmm.data.tables.numbers import read_numbers
-from aeq_cmm.engine.delay.functions import FUNCTIONS, AnyDelay, Delay, times_and_slopes
+from aeq_cmm.engine.delay.functions import FUNCTIONS, Delay, RoadDelay, times_and_slopes
 from aeq_cmm.engine.delay.user_delay import UserDelay
 from aeq_cmm.engine.kernels import Bools, Floats
 from aeq_cmm.errors import Faults, InputError, counted, first_few, suggest
-
-USUAL_PARAMETERS = {"AKCELIK": {"alpha": 0.25}}  # as in AequilibraE
 
 
 class Supply(NamedTuple):
     """The delay function and its fields, as the user states them. None stands for a setter that was never called."""
 
-    function: str | UserFunction | None  # a name is one of FUNCTIONS
+    function: str | UserFunction | LinkFunctions | None  # a name is one of FUNCTIONS
     parameters: Mapping[str, Any] | None
     time_field: str | None
     capacity_field: str | None
@@ -31,14 +32,14 @@ class Supply(NamedTuple):
     @property
     def function_name(self) -> str:
         """The name of the delay function."""
-        return self.function.name if isinstance(self.function, UserFunction) else self.function or ""
+        return self.function.name if isinstance(self.function, UserFunction | LinkFunctions) else self.function or ""
 
     @property
     def parameter_names(self) -> Sequence[str]:
-        """The delay function's parameters, in the order of their columns."""
+        """The delay function's parameters, in the order of their columns, if all links have the same."""
         if isinstance(self.function, UserFunction):
             return list(self.function.bounds)
-        return FUNCTIONS[self.function][1] if self.function else ()
+        return FUNCTIONS[self.function][1] if self.function and isinstance(self.function, str) else ()
 
     @property
     def fields(self) -> list[str]:
@@ -69,7 +70,7 @@ def checked_field(
     return values
 
 
-def checked_delay(supply: Supply, links: Links, used: Bools, faults: Faults, logger: logging.Logger) -> AnyDelay:
+def checked_delay(supply: Supply, links: Links, used: Bools, faults: Faults, logger: logging.Logger) -> RoadDelay:
     """Return the links' delay functions, and add their faults to `faults`. Links that no class uses need no data."""
     setters = {
         "set_vdf": supply.function,
@@ -84,67 +85,101 @@ def checked_delay(supply: Supply, links: Links, used: Bools, faults: Faults, log
         time = checked_field(links, used, supply.time_field, "free-flow time", faults)
     if supply.capacity_field:
         capacity = checked_field(links, used, supply.capacity_field, "capacity", faults, positive=True)
-    arrays = (
-        np.nan_to_num(time),
-        np.nan_to_num(capacity, nan=np.inf),
-        _preload(supply.preloads, links, faults, logger),
-        np.nan_to_num(_parameters(supply, links, used, faults)),
-    )
-    if isinstance(supply.function, UserFunction):
-        function = GuardedFunction(supply.function, links, used)
-        user_delay = UserDelay(function, *arrays)
-        if not faults:  # after a fault, the arrays hold placeholders that are not worth checking
-            with faults.collect():
-                check_rising(user_delay, function)
-        return user_delay
+    uses = _uses(supply, used)
+    parameter = np.nan_to_num(_parameters(supply, uses, links, faults))
+    preload = _preload(supply.preloads, links, faults, logger)
+    arrays = (np.nan_to_num(time), np.nan_to_num(capacity, nan=np.inf), preload, parameter)
+    own_function = supply.function if isinstance(supply.function, UserFunction) else None
+    delay = Delay(kernel_codes([] if own_function else uses, len(links)), *arrays)
+    if own_function is None:
+        _check_built_in(delay, uses, links, faults)
+        own_function = with_formulas(uses, delay.function, parameter.shape[1])
+    if own_function is None:
+        return delay
 
-    delay = Delay(FUNCTIONS[supply.function or "BPR"][0], *arrays)
+    function = GuardedFunction(own_function, links, used)
+    user_delay = UserDelay(function, *arrays)
+    if not faults:  # after a fault, the arrays hold placeholders that are not worth checking
+        with faults.collect():
+            check_rising(user_delay, function)
+    return user_delay
+
+
+def as_user_function(delay: RoadDelay) -> UserFunction:
+    """Return checked delay functions as one that has no parameters, for an assignment that can hold only one."""
+
+    def times(flow: Floats, free_time: Floats, capacity: Floats, _: dict[str, Floats]) -> Floats:
+        without_preload = delay._replace(free_time=free_time, capacity=capacity, preload=np.zeros(len(flow)))
+        return times_and_slopes(without_preload, flow)[0]
+
+    return UserFunction("by link", times, {})
+
+
+def _uses(supply: Supply, used: Bools) -> Sequence[Use]:
+    """Return each function with its links. A script's own has only its name and its parameters here."""
+    function = supply.function
+    if isinstance(function, LinkFunctions):
+        return function.uses
+    if isinstance(function, UserFunction):
+        parameters = {name: Parameter(bounds=bounds) for name, bounds in function.bounds.items()}
+        return [Use(NamedFunction(function.name, Formula("fftime"), parameters), used)]
+    return [Use(NamedFunction(function, function), used)] if function else []
+
+
+def _check_built_in(delay: Delay, uses: Sequence[Use], links: Links, faults: Faults) -> None:
+    """Add a fault for parameters with which one of the five functions gives no equilibrium."""
     starts_negative = times_and_slopes(delay, np.zeros(len(links)))[0] < 0
-    alpha_too_high = (supply.function == "INRETS") & (delay.parameter[:, 0] > 1)
-    for wrong, what in (
-        (starts_negative, "give a negative time at low flow on"),
-        (alpha_too_high, "have 'alpha' above 1 on"),
-    ):
-        if (wrong & used).any():
-            faults.append(f"The {supply.function} parameters {what} {' '.join(links.named(wrong & used))}.")
-    return delay
+    for function, chosen in uses:
+        alpha_too_high = (function.form == "INRETS") & (delay.parameter[:, 0] > 1)
+        for wrong, what in (
+            (starts_negative, "give a negative time at low flow on"),
+            (alpha_too_high, "have 'alpha' above 1 on"),
+        ):
+            if isinstance(function.form, str) and (wrong & chosen).any():
+                faults.append(f"The {function.name} parameters {what} {' '.join(links.named(wrong & chosen))}.")
 
 
-def _parameters(supply: Supply, links: Links, used: Bools, faults: Faults) -> Floats:
-    """Return the delay function's parameters, with a row for each link and a column for each parameter."""
-    names = supply.parameter_names
-    function = supply.function_name
-    values = np.zeros((len(links), max(len(names), 3)))  # the kernels read three columns
-    if not function or supply.parameters is None:
+def _parameters(supply: Supply, uses: Sequence[Use], links: Links, faults: Faults) -> Floats:
+    """Return the delay functions' parameters, with a row for each link and a column for each parameter."""
+    columns = max([3, *(len(function.parameter_names) for function, _ in uses)])  # the kernels read three
+    values = np.zeros((len(links), columns))
+    stated = supply.function.stated if isinstance(supply.function, LinkFunctions) else supply.parameters
+    if stated is None:
         return values
-    bounds = supply.function.bounds if isinstance(supply.function, UserFunction) else None
-    defaults = USUAL_PARAMETERS.get(function, {}) if bounds is None else {}
-    sources = {**defaults, **supply.parameters}  # each is a number or a field name
-    for column, name in enumerate(names):
-        source = sources.get(name)
-        purpose = f"{function}'s {name}"
-        if source is None:
-            unknown_names = [key for key in sources if key not in names]
-            hint = f" Found '{unknown_names[0]}' instead. {suggest(unknown_names[0], [name])}" if unknown_names else ""
-            faults.append(f"{function} needs the parameter '{name}', as a number or a field name.{hint}")
-        elif bounds is not None:
+    for function, chosen in uses:
+        rows = chosen if len(uses) > 1 else slice(None)
+        for column, (name, source) in enumerate(function.sources(stated).items()):
             with faults.collect():
-                values[:, column] = _bounded(links, used, source, purpose, bounds[name])
-        elif isinstance(source, str):
-            values[:, column] = checked_field(links, used, source, purpose, faults)
-        else:
-            with faults.collect():
-                values[:, column] = number(name, source, at_least=0)
+                if source is None:
+                    _refuse_missing(function, name, stated)
+                values[rows, column] = _parameter(function, name, source, links, chosen, faults)[rows]
     return values
 
 
-def _bounded(links: Links, used: Bools, source: object, purpose: str, bounds: tuple[float, float]) -> Floats:
-    """Read a parameter of the user's own function, which may be negative."""
-    if isinstance(source, str):
-        values = links.field(source, purpose, used)
-    else:
+def _refuse_missing(function: NamedFunction, name: str, stated: Mapping[str, Any]) -> NoReturn:
+    unknown_names = [key for key in stated if key not in function.parameter_names]
+    hint = f" Found '{unknown_names[0]}' instead. {suggest(unknown_names[0], [name])}" if unknown_names else ""
+    raise InputError(f"{function.name} needs the parameter '{name}', as a number or a field name.{hint}")
+
+
+def _parameter(function: NamedFunction, name: str, source: object, links: Links, used: Bools, faults: Faults) -> Floats:
+    """Read one parameter from its number or field. That of a formula may be negative, if its bounds allow."""
+    purpose = f"{function.name}'s {name}"
+    if function.parameters is None:
+        if isinstance(source, str):
+            return checked_field(links, used, source, purpose, faults)
+        return np.full(len(links), number(name, source, at_least=0))
+
+    _, fill, (least, most) = function.parameters[name]
+    if not isinstance(source, str):
         values = np.full(len(links), number(purpose, source))
-    least, most = bounds
+    elif source == name and fill is not None and not links.has_field(name):
+        links.notes[f"The links have no field '{name}', so {purpose} is its 'fill_NA', {fill:g}."] = None
+        values = np.full(len(links), fill)
+    else:
+        values = links.field(source, purpose, used)
+        values = values if fill is None else np.where(np.isnan(values), fill, values)
+    least = max(least, 0.0) if isinstance(function.form, str) else least
     wrong = used & ~(np.isfinite(values) & (values >= least) & (values <= most))
     if wrong.any():
         raise InputError(

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.data.inputs.carrying import Carrier
+from aeq_cmm.data.inputs.controls import merged_controls
 from aeq_cmm.data.inputs.link_mapping import LinkMapping
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.data.inputs.scenario_links import ScenarioLinks
+from aeq_cmm.data.tables.turns import CONTROL
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.engine.routes.movements import Movements, free_movements
 from aeq_cmm.engine.routes.network import CompressedGraph
-from aeq_cmm.errors import Faults, counted, first_few
+from aeq_cmm.errors import Faults, counted, first_few, named_rows
 
 AUTHOR = "author"  # in a table's `attrs`, the scenario whose links it names, if that is not the one that is solved
 OVERRIDES = "overrides"  # in a table's `attrs`, true if its rows replace those of earlier tables
@@ -27,12 +29,22 @@ class Turns(NamedTuple):
     tables: Sequence[pd.DataFrame] = ()  # each from `read_turns`
     u_turns: bool | None = None  # U-turns are banned unless this is true
     networks: ScenarioLinks | None = None  # None where only the class's own graph is known
+    period_hours: float = 1.0  # how long the demand's period is
+    time_unit: str | None = None  # that of the link times, which movements with a capacity need
 
 
-def class_movements(turns: Turns, links: Links, mode: str, faults: Faults) -> Movements | None:
-    """Return a class's movements with their penalties, or None if no row is for its mode.
+class ClassTurns(NamedTuple):
+    """The turns of one class."""
 
-    Among the rows for one movement a ban wins, and differing penalties are a fault, unless a table OVERRIDES.
+    movements: Movements
+    controls: pd.DataFrame  # the columns of CONTROL, by the indices `before` and `after` of a movement's links
+
+
+def class_turns(turns: Turns, links: Links, mode: str, faults: Faults) -> ClassTurns | None:
+    """Return a class's movements with their penalties and capacities, or None if no row applies to it.
+
+    A penalty is for the modes of its row, and a capacity for all. Among the rows for one movement a ban wins, and
+    differing penalties are a fault, unless a table OVERRIDES.
     """
     if not any(len(table) for table in turns.tables):
         return None
@@ -48,14 +60,21 @@ def class_movements(turns: Turns, links: Links, mode: str, faults: Faults) -> Mo
     if rules.empty:
         return None
 
+    controls = merged_controls(rules, faults)
+    movements.controlled[controls.index] = True
+    ends = {"before": movements.before[controls.index], "after": movements.after[controls.index]}
+
+    rules = rules[rules.penalty.notna().to_numpy()]
     rules = rules[(rules["rank"] == rules.groupby("movement")["rank"].transform("max")).to_numpy()]
     penalties = rules.groupby("movement").penalty
     highest, lowest = penalties.transform("max"), penalties.transform("min")
     is_disputed = np.isfinite(highest) & (lowest < highest)
     for subject, rows in rules[is_disputed.to_numpy()].groupby("subject"):
-        faults.append(f"{subject} gives a movement more than one penalty, in {_rows(rows.index.unique())}. Keep one.")
+        faults.append(
+            f"{subject} gives a movement more than one penalty, in {named_rows(rows.index.unique())}. Keep one."
+        )
     movements.penalty[rules.movement.to_numpy()] = highest.to_numpy()
-    return movements
+    return ClassTurns(movements, controls.assign(**ends).set_index(list(ends)))
 
 
 def turn_savings(carrier: Carrier, old_graph: CompressedGraph, new_graph: CompressedGraph) -> Floats:
@@ -105,7 +124,8 @@ def _place_table(
     subject = table.attrs["subject"]
     if not mode and (table.modes != "").any():
         links.notes[f"{subject} has modes, but the graph has none, so every row applies."] = None
-    rows = table[(table.modes == "") | table.modes.str.contains(mode, regex=False)]
+    is_for_mode = (table.modes == "") | table.modes.str.contains(mode, regex=False)
+    rows = table.assign(penalty=table.penalty.where(is_for_mode))[is_for_mode | table[CONTROL].notna().any(axis=1)]
 
     if networks is None:
         placed = _matches(rows, links.as_drawn[links.open])
@@ -115,7 +135,7 @@ def _place_table(
         placed, unknown = _place_in_scenario(rows, networks, table.attrs.get(AUTHOR, networks.own))
         left_out = rows.index.difference(placed.index).difference(unknown.index)
         if len(left_out):
-            links.notes[f"{subject} has turns that this scenario's network lacks, in {_rows(left_out)}."] = None
+            links.notes[f"{subject} has turns that this scenario's network lacks, in {named_rows(left_out)}."] = None
 
     if len(unknown):
         named = unknown[_NODES if "via_node" in unknown else _LINKS].astype(str).agg(" > ".join, axis=1)
@@ -126,7 +146,9 @@ def _place_table(
         )
     ambiguous = placed.index[placed.guessed & placed.index.duplicated(keep=False)].unique()
     if len(ambiguous):
-        faults.append(f"{subject} can mean two movements in {_rows(ambiguous)}. Write a link's BA as a negative id.")
+        faults.append(
+            f"{subject} can mean two movements in {named_rows(ambiguous)}. Write a link's BA as a negative id."
+        )
     return placed
 
 
@@ -149,7 +171,7 @@ def _place_in_scenario(rows: pd.DataFrame, networks: ScenarioLinks, author: str)
 
 
 def _matches(rows: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
-    """Return, by row, the signed ids `before` and `after` of each movement that it names, and its penalty.
+    """Return, by row, the signed ids `before` and `after` of each movement that it names, with its values.
 
     Two positive link ids that do not meet as they are drawn are `guessed` to mean the directions that do.
     """
@@ -165,7 +187,7 @@ def _matches(rows: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
         guesses = unsigned.merge(before.assign(from_link=before.before.abs()))
         guesses = guesses.merge(after.assign(to_link=after.after.abs()))
         matches = pd.concat([exact.assign(guessed=False), guesses.assign(guessed=True)])
-    return matches.set_index("row")[["before", "after", "penalty", "guessed"]]
+    return matches.set_index("row")[["before", "after", "penalty", *CONTROL, "guessed"]]
 
 
 def _followed(matches: pd.DataFrame, mapping: LinkMapping) -> pd.DataFrame:
@@ -190,9 +212,3 @@ def _may_be_closed(rows: pd.DataFrame, links: Links) -> Bools:
             pd.MultiIndex.from_frame(ends).isin(link_ends) | ends.isin(nodes_of_closed_links).any(axis=1).to_numpy()
         )
     return possible
-
-
-def _rows(index: pd.Index) -> str:
-    """Name some rows of a table for a message, as in 'rows 2, 5'."""
-    noun = "rows" if len(index) > 1 else "row"
-    return f"{noun} {first_few(index, len(index))}"

@@ -15,7 +15,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from aeq_cmm.data.assignment.describing import solved_controls
 from aeq_cmm.data.assignment.run import Run
+from aeq_cmm.data.assignment.solution import Solution
 from aeq_cmm.data.project.folders import DATABASE, ROOT, ScenarioFolder
 from aeq_cmm.data.project.network import read_links, read_modes
 from aeq_cmm.data.records.run_record import NetworkRecord, RunRecord
@@ -31,7 +33,13 @@ class EditTimes(NamedTuple):
 
 def with_network_record(home: ScenarioFolder, run: Run, record: RunRecord, *fields: str | None) -> RunRecord:
     """Add a scenario's network to a run's record. `fields` are any that the run read and its record does not name."""
-    field_names = [*fields, record.time_field, record.capacity_field, *record.vdf_parameters.values()]
+    field_names = [
+        *fields,
+        record.time_field,
+        record.capacity_field,
+        *record.vdf_parameters.values(),
+        *record.vdf_fields,
+    ]
     for class_record in record.classes.values():
         field_names += [
             class_record.cost_field,
@@ -44,6 +52,8 @@ def with_network_record(home: ScenarioFolder, run: Run, record: RunRecord, *fiel
     network.edited, network.cloned = edit_times(home)
     if run.turn_rules is not None:
         network.turns = packed(run.turn_rules)
+    if isinstance(run, Solution) and record.period_hours is not None:
+        network.controls = packed(solved_controls(run.inputs))
     return record.model_copy(update={"network": network})
 
 

@@ -71,6 +71,7 @@ class NetworkRecord(_Stored):
     stored: str  # each link's checksum, packed
     solved: str  # the links as they were solved, packed
     turns: str | None = None  # the turn rules, packed, if it had any
+    controls: str | None = None  # the movements that had a capacity, packed
     edited: float | None = None  # when the scenario's links were last edited, in seconds since 1970
     cloned: float | None = None  # when the scenario was cloned, likewise
 
@@ -129,10 +130,13 @@ class RunRecord(_Stored):
     routes: int | None = _stored_as("Routes")
     sampling_error: float | None = _stored_as("Sampling error")
     draws: int | None = _stored_as("Draws")
-    junction_time: float | None = _stored_as("Junction time")  # Σ vehicles × turn penalty, if it has turns
+    junction_time: float | None = _stored_as("Junction time")  # Σ vehicles × delay at turns, if it has turns
+    period_hours: float | None = _stored_as("Period hours")  # if any movement has a capacity
     zones: int | None = _stored_as("Zones")
     vdf: str | None = _stored_as("VDF")
     vdf_parameters: dict[str, Any] = _stored_as("VDF parameters", {})
+    vdf_forms: dict[str, str] = _stored_as("VDF forms", {})  # by name, if `vdf` is a field or the project's own
+    vdf_fields: list[str] = _stored_as("VDF fields", [])  # the further link fields that its delay functions read
     time_field: str | None = _stored_as("Time field")
     capacity_field: str | None = _stored_as("Capacity field")
     scenarios: list[str] | None = _stored_as("Scenarios")

@@ -13,6 +13,7 @@ from aeq_cmm.engine.kernels import Floats
 
 DRAWN_FIELDS = ["link_id", "a_node", "b_node", "direction", "name", "link_type", "distance", "geometry"]
 FIELD = "field "  # starts the name of a column that holds one of the user's own fields
+FUNCTION = "delay function"  # the column of `LinkFunctions.fingerprints`
 
 
 def snapshot(

@@ -44,6 +44,16 @@ def _penalty(value: object) -> float:
     return penalty
 
 
+def _control(value: object) -> float:
+    text = str(as_number(value)).strip().casefold()
+    if text == "remove":
+        return float("inf")
+    number = read_number(text)
+    if number is None or not 0 < number < float("inf"):
+        raise ValueError("must be a number above 0, or the word 'remove'")
+    return number
+
+
 def _distinct_fields(values: object) -> object:
     if isinstance(values, Mapping) and len({str(name).strip().lower() for name in values}) < len(values):
         raise ValueError("names a field twice")
@@ -146,11 +156,36 @@ class AddLinks(Change):
 
 
 class Turn(Change):
-    """Ban or penalise the movement through three nodes."""
+    """Ban or penalise the movement through three nodes, or change its capacity or its signal."""
 
     turn: Annotated[list[NodeId], BeforeValidator(listed), Field(min_length=3, max_length=3)]
-    penalty: Annotated[Any, AfterValidator(_penalty)]  # infinite for a ban
+    penalty: Annotated[Any, AfterValidator(_penalty)] = None  # infinite for a ban
     modes: Names | None = None
+    capacity: Annotated[Any, AfterValidator(_control)] = None  # each of these three is infinite if it is removed
+    green: Annotated[Any, AfterValidator(_control)] = None
+    cycle: Annotated[Any, AfterValidator(_control)] = None
+
+    @property
+    def controls(self) -> dict[str, float]:
+        """Those of capacity, green and cycle that it changes."""
+        values = {"capacity": self.capacity, "green": self.green, "cycle": self.cycle}
+        return {key: value for key, value in values.items() if value is not None}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _nothing_is_no_removal(cls, block: Mapping[str, Any]) -> object:
+        for key, value in block.items():
+            if value is None and plain_key(key) in {"capacity", "green", "cycle"}:
+                raise ValueError(f"has no value for '{key}'. Give a number, or the word 'remove'")
+        return block
+
+    @model_validator(mode="after")
+    def _says_what(self) -> Self:
+        if self.penalty is None and not self.controls:
+            raise ValueError("needs a 'penalty', which may be 'ban', or a 'capacity', 'green' or 'cycle'")
+        if self.penalty is None and self.modes:
+            raise ValueError("has 'modes' and no 'penalty'. A capacity and a signal are for all modes")
+        return self
 
 
 class MultiplyTrips(Change):

@@ -1,4 +1,4 @@
-"""Reading turn bans and penalties: tables of nodes or links, and Cube's rows."""
+"""Reading turn bans, penalties and capacities: tables of nodes or links, and Cube's rows."""
 
 import logging
 import re
@@ -13,10 +13,11 @@ from aeq_cmm.data.tables.reader import Table, read_table, sheet_table, spellings
 from aeq_cmm.data.tables.sheets import MAX_BYTES, TEXT, check_size, heading, known_headings, lines, text_sheet
 from aeq_cmm.data.tables.text import read_text
 from aeq_cmm.data.tables.workbooks import is_workbook
-from aeq_cmm.engine.kernels import Floats
-from aeq_cmm.errors import InputError, first_few
+from aeq_cmm.engine.kernels import Bools, Floats
+from aeq_cmm.errors import Faults, InputError, first_few, refuse
 
 _NODES, _LINKS = ["from_node", "via_node", "to_node"], ["from_link", "to_link"]
+CONTROL = ["capacity", "green", "cycle"]
 _COLUMNS = {
     "from_node": ("from_node_id", "a", "a_node", "node_a", "from"),
     "via_node": ("via_node_id", "b", "b_node", "node_b", "via", "at_node", "through_node", "thru_node"),
@@ -25,6 +26,9 @@ _COLUMNS = {
     "to_link": ("to_link_id",),
     "penalty": ("turn_penalty", "delay"),
     "modes": ("mode",),
+    "capacity": ("turn_capacity", "cap"),
+    "green": ("green_time", "effective_green"),
+    "cycle": ("cycle_time", "cycle_length"),
 }
 _CUBE_ROW = re.compile(r"^[ \t]*\d+[ \t,;]+\d+[ \t,;]+\d+\b", re.MULTILINE)
 _COMMENT = re.compile(r"^[ \t]*(?:#|;(?![^\n]*;))[ \t]*(.*)$", re.MULTILINE)
@@ -33,7 +37,10 @@ _logger = logging.getLogger("aeq_cmm")
 
 
 def read_turns(source: pd.DataFrame | PathLike, ids: ImportedIds = AS_TYPED) -> pd.DataFrame:
-    """Read three nodes or two signed links, `penalty` (inf for a ban) and `modes` ('' for all), by the user's row."""
+    """Read three nodes or two signed links, `penalty` (inf for a ban) and `modes` ('' for all), by the user's row.
+
+    The columns of CONTROL are NaN where a row has no capacity, or no signal.
+    """
     table = _table(source)
     has_nodes = all(name in table for name in _NODES)
     has_links = all(name in table and ((table.text(name) != "").all() or not has_nodes) for name in _LINKS)
@@ -46,7 +53,8 @@ def read_turns(source: pd.DataFrame | PathLike, ids: ImportedIds = AS_TYPED) -> 
     turns = pd.DataFrame(
         {name: ids.column(table, name, "link" if has_links else "node") for name in keys}, table.frame.index
     )
-    turns["penalty"] = _penalties(table)
+    turns = turns.assign(**_controls(table))
+    turns["penalty"] = _penalties(table, turns.capacity.notna().to_numpy())
     turns["modes"] = table.text("modes").astype(str) if "modes" in table else ""
     if "set" in table:
         _check_sets(table, turns, keys)
@@ -108,11 +116,39 @@ def _cube_table(text: str, subject: str) -> Table:
     return Table(subject, pd.DataFrame(list(rows.values()), index, [*_NODES, "set", "penalty"], TEXT))
 
 
-def _penalties(table: Table) -> Floats:
+def _controls(table: Table) -> dict[str, Floats]:
+    """Read the capacities, and the green and cycle times of signals."""
+    columns = {name: table.numbers(name) if name in table else np.full(len(table.frame), np.nan) for name in CONTROL}
+    capacity, green, cycle = columns.values()
+    faults = Faults()
+    for name, values in columns.items():
+        if (wrong := (values <= 0) | np.isinf(values)).any():
+            advice = "Write a number above 0, or leave it empty. For a ban, write a penalty of -1."
+            faults.append(f"{table.subject} has an impossible {name} in {table.rows(wrong, name)}. {advice}")
+    is_signal = ~np.isnan(green) | ~np.isnan(cycle)
+    for wrong, what, advice in (
+        (is_signal & np.isnan(green + cycle), "only one of green and cycle", "A signal needs both, in seconds."),
+        (is_signal & np.isnan(capacity), "a signal with no capacity", "That is its saturation flow × green / cycle."),
+        (green > cycle, "a green that is longer than its cycle", "Both are in seconds."),
+    ):
+        if wrong.any():
+            faults.append(f"{table.subject} has {what} in {table.rows(wrong)}. {advice}")
+    refuse(faults)
+    return columns
+
+
+def _penalties(table: Table, has_capacity: Bools) -> Floats:
+    """Read the penalties. A row that has none is a ban, unless it has a capacity."""
+    when_empty = np.where(has_capacity, 0.0, np.inf)
     if "penalty" not in table:
-        if set(table.frame.columns) - set(_COLUMNS):
+        if has_capacity.any() and not has_capacity.all():
+            raise InputError(
+                f"{table.subject} has neither a capacity nor a penalty in {table.rows(~has_capacity)}. "
+                "Add a column 'penalty', with 0 for a free turn and -1 for a ban."
+            )
+        if set(table.frame.columns) - set(_COLUMNS) and not has_capacity.any():
             _logger.warning("%s has no column 'penalty', so every turn is a ban. %s", table.subject, table.headings())
-        return np.full(len(table.frame), np.inf)
+        return when_empty
     penalty = table.numbers("penalty")
     if (is_word := table.words_for_missing("penalty")).any():
         raise InputError(
@@ -124,7 +160,13 @@ def _penalties(table: Table) -> Floats:
             f"{table.subject} has a negative penalty in {table.rows(negative, 'penalty')}. "
             "Write 0 or more, or for a ban leave it empty or write -1."
         )
-    return np.where(penalty >= 0, penalty, np.inf)
+    if (is_doubtful := np.isnan(penalty) & has_capacity).any():
+        _logger.warning(
+            "%s has a capacity and an empty penalty in %s, which is read as no ban. Write 0 for that, or -1 for a ban.",
+            table.subject,
+            table.rows(is_doubtful),
+        )
+    return np.select([np.isnan(penalty), penalty < 0], [when_empty, np.inf], penalty)
 
 
 def _check_sets(table: Table, turns: pd.DataFrame, keys: list[str]) -> None:

@@ -1,6 +1,6 @@
-"""AequilibraE's five delay functions, with exact slopes.
+"""AequilibraE's five delay functions and the delay at a junction, with exact slopes.
 
-They are written out here because AequilibraE's derivatives are wrong at zero flow and, for AKCELIK, everywhere.
+The five are written out here because AequilibraE's derivatives are wrong at zero flow and, for AKCELIK, everywhere.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -8,9 +8,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from aeq_cmm.engine.delay.user_delay import UserDelay
-from aeq_cmm.engine.kernels import Floats, inner, kernel
+from aeq_cmm.engine.kernels import Floats, Ints, inner, kernel
 
-BPR, BPR2, CONICAL, INRETS, AKCELIK = range(5)
+BPR, BPR2, CONICAL, INRETS, AKCELIK, JUNCTION = range(6)
 FUNCTIONS = {
     "BPR": (BPR, ("alpha", "beta")),
     "BPR2": (BPR2, ("alpha", "beta")),
@@ -25,20 +25,42 @@ _MIN_SATURATION = 1e-9
 class Delay(NamedTuple):
     """How link times depend on assigned flow, in PCE."""
 
-    function: int
+    function: Ints  # [link]
     free_time: Floats  # [link]
     capacity: Floats  # [link]
     preload: Floats  # [link]
-    parameter: Floats  # [link, parameter] in the order of FUNCTIONS
+    parameter: Floats  # [link, parameter] in the order of FUNCTIONS; `junctions.py` gives those of JUNCTION
 
 
-AnyDelay: TypeAlias = Delay | UserDelay
+RoadDelay: TypeAlias = Delay | UserDelay
+
+
+class WithJunctions(NamedTuple):
+    """The delays of the roads, followed by those of the controlled movements. To the solver, all are links."""
+
+    roads: RoadDelay
+    junctions: Delay
+
+    @property
+    def free_time(self) -> Floats:
+        """The time on each link when it is empty."""
+        return np.concatenate([self.roads.free_time, self.junctions.free_time])
+
+    def parts(self, values: Floats) -> list[Floats]:
+        """Cut some values into those of the roads and those of the movements."""
+        return np.split(values, [len(self.roads.free_time)])
+
+
+AnyDelay: TypeAlias = RoadDelay | WithJunctions
 
 
 def times_and_slopes(delay: AnyDelay, flow: Floats) -> tuple[Floats, Floats]:
     """Return each link's time at these flows, and the derivative of that time."""
     if isinstance(delay, UserDelay):
         return delay.times_and_slopes(flow)
+    if isinstance(delay, WithJunctions):
+        times, slopes = zip(*map(times_and_slopes, delay, delay.parts(flow)), strict=True)
+        return np.concatenate(times), np.concatenate(slopes)
     time, slope = np.empty((2, len(flow)))
     _evaluate(delay, flow, time, slope)
     return time, slope
@@ -52,19 +74,30 @@ def balance(delay: AnyDelay, flow: Floats, time: Floats, response: Floats) -> Fl
     """
     if isinstance(delay, UserDelay):
         return delay.balance(flow, time, response)
+    if isinstance(delay, WithJunctions):
+        return np.concatenate(list(map(balance, delay, delay.parts(flow), delay.parts(time), delay.parts(response))))
     balanced = np.empty(len(flow))
     _balance(delay, flow, time, response, balanced)
     return balanced
 
 
 @inner
+def _queue(saturation: float, randomness: float) -> tuple[float, float]:
+    """Return (x - 1) + √((x - 1)² + randomness × x) at the saturation x, and its derivative with respect to x."""
+    excess = saturation - 1.0
+    root = np.sqrt(excess * excess + randomness * saturation)
+    return excess + root, 1.0 + (excess + 0.5 * randomness) / max(root, 1e-300)
+
+
+@inner
 def _time_and_slope(delay: Delay, link: int, flow: float) -> tuple[float, float]:
     """Return one link's time at this flow, and its derivative."""
+    function = delay.function[link]
     free_time = delay.free_time[link]
     capacity = delay.capacity[link]
     alpha = delay.parameter[link, 0]
     saturation = (flow + delay.preload[link]) / capacity
-    if delay.function == INRETS:
+    if function == INRETS:
         if saturation > 1.0:
             time = free_time * (11.0 - 10.0 * alpha) * saturation * saturation
             slope = free_time * (22.0 - 20.0 * alpha) * saturation / capacity
@@ -74,22 +107,25 @@ def _time_and_slope(delay: Delay, link: int, flow: float) -> tuple[float, float]
         return time, slope
 
     beta = delay.parameter[link, 1]
-    if delay.function == CONICAL:
+    if function == CONICAL:
         reserve = alpha * (1.0 - saturation)
         root = np.sqrt(reserve * reserve + beta * beta)
         time = free_time * (2.0 + root - reserve - beta)
         slope = free_time * alpha * (1.0 - reserve / max(root, 1e-300)) / capacity
         return time, slope
-    if delay.function == AKCELIK:
+    if function == AKCELIK:
+        queue, queue_slope = _queue(saturation, beta / capacity)
         weight = alpha * delay.parameter[link, 2]
-        tau = beta / capacity
-        excess = saturation - 1.0
-        root = np.sqrt(excess * excess + tau * saturation)
-        time = free_time + weight * (excess + root)
-        slope = weight * (1.0 + (excess + 0.5 * tau) / max(root, 1e-300)) / capacity
-        return time, slope
+        return free_time + weight * queue, weight * queue_slope / capacity
+    if function == JUNCTION:
+        queue, queue_slope = _queue(saturation, beta / capacity)
+        green_share = delay.parameter[link, 2]
+        clearing = 1.0 - min(saturation, 1.0) * green_share
+        waiting = free_time / clearing
+        waiting_slope = waiting * green_share / clearing if saturation < 1.0 else 0.0
+        return waiting + alpha * queue, (waiting_slope + alpha * queue_slope) / capacity
 
-    power = 2.0 * beta if delay.function == BPR2 and saturation > 1.0 else beta
+    power = 2.0 * beta if function == BPR2 and saturation > 1.0 else beta
     if saturation <= 0.0 and power > 1.0:
         return free_time, 0.0
     if saturation < _MIN_SATURATION and power <= 1.0:

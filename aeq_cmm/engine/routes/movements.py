@@ -17,6 +17,7 @@ class Movements(NamedTuple):
     before: Ints  # [movement] the link that it leaves
     after: Ints  # [movement] the link that it enters
     penalty: Floats  # [movement] infinite for a ban
+    controlled: Bools  # [movement] whether it has a further delay, which grows with its flow
     u_turns: bool  # whether U-turns that have no penalty of their own are free, rather than banned
 
     def between(self, before: Ints, after: Ints) -> Ints:
@@ -40,12 +41,12 @@ class Movements(NamedTuple):
 
     @property
     def restricted(self) -> Bools:
-        """Whether each movement has a ban or penalty that a search must be made to obey.
+        """Whether each movement has a ban, penalty or delay that a search must be made to obey.
 
         Where U-turns are banned in general they do not count, because a route has no reason to make one except to
         avoid another restriction.
         """
-        return (self.penalty > 0) & (self.u_turns | ~self.turning_back)
+        return ((self.penalty > 0) & (self.u_turns | ~self.turning_back)) | (self.controlled & (self.penalty < np.inf))
 
 
 def free_movements(tail: Ints, head: Ints, *, u_turns: bool) -> Movements:
@@ -61,6 +62,7 @@ def free_movements(tail: Ints, head: Ints, *, u_turns: bool) -> Movements:
     before = np.repeat(np.arange(len(tail)), exits)
     after = by_tail[runs(out_start[head], exits)]
     penalty = np.where((tail[before] == head[after]) & (not u_turns), np.inf, 0.0)
+    controlled = np.zeros(len(before), bool)
     return Movements(
-        tail.astype(np.int64), head.astype(np.int64), offsets(exits), rank, before, after, penalty, u_turns
+        tail.astype(np.int64), head.astype(np.int64), offsets(exits), rank, before, after, penalty, controlled, u_turns
     )

@@ -2,9 +2,13 @@
 
 A *link* is one direction of a road. An *arc* is a chain of links with no choice along it. Searches and route
 sets work on arcs; `CompressedGraph` carries values between the two.
+
+A *controlled movement* is one whose delay grows with its flow. To the solver it is one more link, after those of the
+roads.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -53,15 +57,29 @@ class CompressedGraph:
     arc: Ints  # [link] its arc; one past the last arc if no route can use the link
     penalty: Floats | float = 0.0  # [arc] the sum of its turn penalties. An arc may be a turn alone, with no link.
     split: Split | None = None
+    control_arc: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # [controlled movement] like `arc`
 
     @property
     def arcs(self) -> int:
         """The number of arcs."""
         return len(self.network.tail)
 
+    def with_controls(self, before: Ints, after: Ints) -> "CompressedGraph":
+        """Return the graph with these controlled movements, each from one link into another.
+
+        Those that routes can make must be at nodes that are split.
+        """
+        control_arc = np.full(len(before), self.arcs)
+        if self.split:
+            movement = self.split.movements.between(before, after)
+            edge = np.append(self.split.turn, -1)[movement]
+            control_arc = np.append(self.split.edges.arc, self.arcs)[edge]
+        return replace(self, control_arc=control_arc)
+
     def along_arcs(self, link_value: Floats) -> Floats:
-        """Sum a cost-like value over each arc's links."""
-        return np.bincount(self.arc, link_value, self.arcs + 1)[:-1].astype(np.float64, copy=False)
+        """Sum a cost-like value over each arc's links. The values may end with the roads, as lengths and tolls do."""
+        arc = self.arc if len(link_value) == len(self.arc) else self._solver_arc
+        return np.bincount(arc, link_value, self.arcs + 1)[:-1].astype(np.float64, copy=False)
 
     def costs(self, link_cost: Floats) -> Floats:
         """Return the cost of each arc, which is that of its links and its turns."""
@@ -94,8 +112,12 @@ class CompressedGraph:
         return names[:, :-1]
 
     def onto_links(self, arc_value: Floats) -> Floats:
-        """Give each link its arc's flow-like value."""
-        return np.append(arc_value, 0.0)[self.arc]
+        """Give each link, and then each controlled movement, its arc's flow-like value."""
+        return np.append(arc_value, 0.0)[self._solver_arc]
+
+    @cached_property
+    def _solver_arc(self) -> Ints:
+        return np.concatenate([self.arc, self.control_arc])
 
 
 def compress_graph(tail: Ints, head: Ints, zones: int, *, blocked: bool) -> CompressedGraph:

@@ -28,7 +28,7 @@ def graph_with_turns(movements: Movements, zones: int, cost: Floats | None, *, b
     is_blocked_zone = (np.arange(nodes) < zones) & blocked
     if not (movements.restricted & ~is_blocked_zone[movements.via]).any():
         return compress_graph(movements.tail, movements.head, zones, blocked=blocked)
-    if cost is None:
+    if cost is None or movements.controlled.any():  # a queue can make any way round worth taking
         split: Bools = np.ones(nodes, bool)
     else:
         split = nodes_to_split(movements, cost, is_blocked_zone, _CONGESTION_MARGIN)

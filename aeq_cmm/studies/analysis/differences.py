@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.data.inputs.link_mapping import LinkMapping
-from aeq_cmm.data.records.snapshot import FIELD, unpacked
+from aeq_cmm.data.records.snapshot import FIELD, FUNCTION, unpacked
+from aeq_cmm.data.tables.turns import CONTROL
 from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.errors import amount, counted, first_few
-from aeq_cmm.studies.analysis.result import Result, charged_fields, record_of
+from aeq_cmm.studies.analysis.result import Result, charged_fields, inputs_of, record_of
 
 _COLUMNS = {"link_id": "Int64", "direction": "Int64", "field": "str", "a": "float64", "b": "float64"}
 _Row = tuple[int | None, int | None, str, float, float]
@@ -24,7 +25,13 @@ def differing(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
 
 def differences(a: Result, b: Result, links: pd.DataFrame, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     """Build `Comparison.differences`. `before` and `after` hold the inputs of each row of `links`."""
-    rows = [*_setting_rows(a, b), *_class_rows(a, b), *_link_rows(b, links, before, after), *_turn_rows(a, b)]
+    rows = [
+        *_setting_rows(a, b),
+        *_class_rows(a, b),
+        *_link_rows(b, links, before, after),
+        *_turn_rows(a, b),
+        *_control_rows(a, b),
+    ]
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
@@ -49,7 +56,9 @@ def _change(field: str, before: float, after: float) -> str:
         return field
     if before == after:
         return f"{field} moved between pairs"
-    old, new = ("a ban" if np.isinf(value) else amount(value) for value in (before, after))
+    old, new = (
+        "a ban" if np.isinf(value) else "none" if np.isnan(value) else amount(value) for value in (before, after)
+    )
     if old == new:
         old, new = f"{before:,.10g}", f"{after:,.10g}"
     return f"{field} from {old} to {new}"
@@ -62,6 +71,8 @@ def _link_rows(b: Result, links: pd.DataFrame, before: pd.DataFrame, after: pd.D
     has_cause = differs.loc[:, differs.columns.str.startswith((FIELD, "open to "))].any(axis=1)
     differs.loc[has_cause, differs.columns.str.startswith("cost to ")] = False
     differs.loc[:, differs.columns.str.startswith("charge to ")] = False
+    has_other_function = differs.pop(FUNCTION) if FUNCTION in differs else pd.Series(False, differs.index)
+    differs.loc[has_other_function, differs.columns.str.startswith("parameter ")] = False
 
     names = _field_names(b)
     rows: list[tuple[int, str, float, float]] = []  # each starts with its row of `links`
@@ -70,6 +81,7 @@ def _link_rows(b: Result, links: pd.DataFrame, before: pd.DataFrame, after: pd.D
         if status == "closed":  # and not closed in both
             has_status &= links.time_a.notna()
         rows += [(int(row), status, *values) for row in np.flatnonzero(has_status)]
+    rows += [(int(row), "has another delay function", np.nan, np.nan) for row in np.flatnonzero(has_other_function)]
     for column in differs.columns:
         field = names.get(column, column.removeprefix(FIELD))
         old, new = before[column].to_numpy(), after[column].to_numpy()
@@ -82,6 +94,7 @@ def _field_names(result: Result) -> dict[str, str]:
     """Return the user's name for each column of the inputs that has another."""
     record = record_of(result)
     names = {"free_flow_time": record.time_field, "capacity": record.capacity_field}
+    names |= {f"parameter {index}": f"delay parameter {index + 1}" for index in range(inputs_of(result).shape[1])}
     function = (record.vdf or "").upper()
     for index, name in enumerate(FUNCTIONS[function][1] if function in FUNCTIONS else record.vdf_parameters):
         value = record.vdf_parameters.get(name)
@@ -94,24 +107,50 @@ def _turn_rows(a: Result, b: Result) -> Iterator[_Row]:
     before, after = _turn_rules(a), _turn_rules(b)
     if before is None or after is None or not (before or after):
         return
-    columns = ["link_id", "direction", "a_node", "b_node", "distance_m"]
-    to_b = LinkMapping(a.links[columns], b.links[columns])
+    to_b = _mapping(a, b)
     carried = {}
     for (name, movement), (penalty, default) in before.items():
         if moved := to_b.movement(*movement):
             carried[name, moved] = penalty, default
         elif (pieces := to_b.pieces(movement[0])) and pieces == to_b.pieces(movement[1]):  # its links are joined
-            yield _turn_row(name, movement, penalty, default)
+            yield _turn_row(movement, f"for {name}", penalty, default)
     for key, (_, default) in (carried | after).items():
         old, new = (rules.get(key, (default, default))[0] for rules in (carried, after))
         if old != new:
-            yield _turn_row(*key, old, new)
+            yield _turn_row(key[1], f"for {key[0]}", old, new)
 
 
-def _turn_row(class_name: str, movement: tuple[int, int], old: float, new: float) -> _Row:
+def _control_rows(a: Result, b: Result) -> Iterator[_Row]:
+    """List the movements whose capacities or signals differ. A value that one of them lacks is NaN."""
+    before, after = _controls(a), _controls(b)
+    if not (before or after):
+        return
+    to_b = _mapping(a, b)
+    carried = {moved: values for movement, values in before.items() if (moved := to_b.movement(*movement))}
+    uncontrolled = dict.fromkeys(CONTROL, np.nan)
+    for movement in carried | after:
+        old, new = (controls.get(movement, uncontrolled) for controls in (carried, after))
+        for key in CONTROL:
+            if not np.isclose(old[key], new[key], rtol=1e-9, atol=0, equal_nan=True):
+                yield _turn_row(movement, f"with {key}", old[key], new[key])
+
+
+def _controls(result: Result) -> dict[tuple[int, int], dict[str, float]]:
+    network = record_of(result).network
+    if network is None or network.controls is None:
+        return {}
+    return dict(unpacked(network.controls).set_index(["from_link", "to_link"]).to_dict("index"))
+
+
+def _mapping(a: Result, b: Result) -> LinkMapping:
+    columns = ["link_id", "direction", "a_node", "b_node", "distance_m"]
+    return LinkMapping(a.links[columns], b.links[columns])
+
+
+def _turn_row(movement: tuple[int, int], what: str, old: float, new: float) -> _Row:
     from_link, to_link = movement
     turn = f"turn into link {abs(to_link)} {'AB' if to_link > 0 else 'BA'}"
-    return abs(from_link), int(np.sign(from_link)), f"{turn} for {class_name}", old, new
+    return abs(from_link), int(np.sign(from_link)), f"{turn} {what}", old, new
 
 
 def _turn_rules(result: Result) -> dict[tuple[str, tuple[int, int]], tuple[float, float]] | None:
@@ -134,7 +173,12 @@ def _setting_rows(a: Result, b: Result) -> Iterator[_Row]:
 
 def _settings(result: Result) -> dict[str, object]:
     record = record_of(result)
-    settings = {"vdf": record.vdf and record.vdf.upper(), "time_unit": record.time_unit, "zones": record.zones}
+    settings = {
+        "vdf": record.vdf and record.vdf.upper(),
+        "time_unit": record.time_unit,
+        "zones": record.zones,
+        "period_hours": record.period_hours,
+    }
     for name, user_class in record.classes.items():
         has_costs = bool(user_class.fixed_costs.terms)
         settings |= {

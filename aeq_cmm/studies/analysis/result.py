@@ -26,7 +26,9 @@ from aeq_cmm.studies.analysis.headlines import headlines
 _STOCK = {"pce": "pce", "congested_time": "time", "voc": "voc"}  # the stems of stock columns, and our names for them
 _NOT_VEHICLES = {*_STOCK, "preload", "delay_factor"}
 _logger = logging.getLogger("aeq_cmm")
-_TURN_COLUMNS = {"from_link": "int64", "to_link": "int64", "via_node": "int64", "flow": "float64"}
+_TURN_COLUMNS = {"from_link": "int64", "to_link": "int64", "via_node": "int64", "flow": "float64"} | dict.fromkeys(
+    ("delay", "capacity", "voc"), "float64"
+)
 _TURN_REACH = 0.0005  # degrees, or about 50 m, that a turn's line runs along each link
 _SENSITIVITY_COLUMNS = {"link_id": "int64", "direction": "int64"} | dict.fromkeys(
     ("capacity", "time", "toll"), "float64"
@@ -222,9 +224,10 @@ class Result:
     def turn_flows(self) -> gpd.GeoDataFrame:
         """Return the saved turn flows, in the columns of `StochasticAssignment.turn_flows`.
 
-        Each is a short line through its node, or has no geometry if its links no longer meet there.
+        Each is a short line through its node, or has no geometry if its links no longer meet there. Delays
+        are NaN in a result that was saved without them.
         """
-        table = self._companion(TURNS).astype(_TURN_COLUMNS)
+        table = self._companion(TURNS).reindex(columns=list(_TURN_COLUMNS)).astype(_TURN_COLUMNS)
         return gpd.GeoDataFrame(table, geometry=_turn_lines(table, self._network), crs=4326)
 
     def sensitivities(self) -> gpd.GeoDataFrame:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from aeq_cmm.data.assignment_file.config import Config
 from aeq_cmm.data.inputs.checked import Inputs
 from aeq_cmm.data.inputs.classes import COST_SKIMS, ClassInputs
+from aeq_cmm.data.inputs.link_functions import LinkFunctions
 from aeq_cmm.engine.routes.table import RouteTable
 
 
@@ -17,6 +18,9 @@ def problem_digest(config: Config, inputs: Inputs) -> str:
     settings = config.model_dump_json(exclude={"assignment": {"result_name", "cores", "save_turns"}})
     digest = hashlib.sha256(settings.encode())
     arrays = [array for class_inputs in inputs.classes for array in _class_arrays(class_inputs)]
+    arrays += [inputs.controls.before, inputs.controls.after, *inputs.controls.delay]
+    if isinstance(inputs.supply.function, LinkFunctions):
+        arrays.append(inputs.supply.function.fingerprints(len(inputs.links)))
     for array in (*inputs.delay[1:], *arrays):
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()

@@ -9,9 +9,11 @@ import pandas as pd
 
 from aeq_cmm.data.assignment_file.config import ClassConfig, Config, TurnsConfig
 from aeq_cmm.data.choice_settings import PerceptionSettings, RouteSettings, parse
+from aeq_cmm.data.host.parameters import project_functions
 from aeq_cmm.data.inputs.checked import Inputs, checked_inputs
 from aeq_cmm.data.inputs.classes import UserClass
 from aeq_cmm.data.inputs.fixed_costs import FixedCosts, with_summed_field
+from aeq_cmm.data.inputs.link_functions import LinkFunctions, link_functions
 from aeq_cmm.data.inputs.links import Links
 from aeq_cmm.data.inputs.scenario_links import ScenarioLinks
 from aeq_cmm.data.inputs.supply import Supply
@@ -105,7 +107,7 @@ def read_inputs(
         classes.append(user_class)
     if amendments and not faults:
         amendments.change_trips({user_class.name: user_class.demand for user_class in classes}, network.zone_id)
-    return checked_inputs(_supply(config, classes[0].links, faults), classes, faults, logger)
+    return checked_inputs(_supply(config, files, classes, faults), classes, faults, logger)
 
 
 def read_choices(
@@ -138,19 +140,24 @@ def _fixed_costs(config: Config, links: pd.DataFrame) -> tuple[pd.DataFrame, dic
     return links, cost_fields
 
 
-def _supply(config: Config, links: Links, faults: Faults) -> Supply:
+def _supply(config: Config, files: NamedFiles, classes: Sequence[UserClass], faults: Faults) -> Supply:
     block = config.assignment
-    parameters: dict[str, float | str] = {}
-    for name in FUNCTIONS[block.vdf][1]:
-        value = getattr(block, name)  # a number, or the name of a link field
-        if value is not None:
-            parameters[name] = value.lower() if isinstance(value, str) else value
+    links = classes[0].links
+    function: str | LinkFunctions = block.vdf
+    parameters = {}
+    if block.vdf in FUNCTIONS:
+        parameters = {name: value for name, value in block.parameters.items() if name in FUNCTIONS[block.vdf][1]}
+    else:
+        function = LinkFunctions(block.vdf, is_field=False, uses=[], stated={})  # stands in if there is a fault
+        used = np.logical_or.reduce([user_class.links.open for user_class in classes])
+        with faults.collect():
+            function = link_functions(block.vdf, block.parameters, project_functions(files.home), links, used)
     preloads = []
     if block.preload_field:
         with faults.collect():
             preload = links.field(block.preload_field, "preloads", np.ones(len(links), bool))
             preloads = [pd.DataFrame({"link_id": links.link_id, "direction": links.direction, "preload": preload})]
-    return Supply(block.vdf, parameters, block.time_field.lower(), block.capacity_field.lower(), preloads)
+    return Supply(function, parameters, block.time_field.lower(), block.capacity_field.lower(), preloads)
 
 
 def _turns(config: Config, files: NamedFiles, networks: ScenarioLinks, faults: Faults) -> Turns:
@@ -165,7 +172,9 @@ def _turns(config: Config, files: NamedFiles, networks: ScenarioLinks, faults: F
         else:
             for stray in files.home.path.glob("turns.*"):
                 _logger.warning("%s is not obeyed, as the assignment file has no 'file' under 'turns'.", stray)
-        return with_project_turns(Turns(tables, (config.turns or TurnsConfig()).u_turns, networks), files.home.path)
+        block = config.turns or TurnsConfig()
+        turns = Turns(tables, block.u_turns, networks, block.period_hours, config.assignment.time_unit)
+        return with_project_turns(turns, files.home.path)
     return Turns()
 
 

@@ -16,6 +16,7 @@ from aeq_cmm.data.assignment_file.config import Config
 from aeq_cmm.data.changes.link_files import named_file
 from aeq_cmm.data.changes.making import ChangedModel
 from aeq_cmm.data.changes.network import Model, StoredNetwork, stem_of
+from aeq_cmm.data.host.parameters import project_functions
 from aeq_cmm.data.inputs.links import by_direction
 from aeq_cmm.data.inputs.scenario_links import ScenarioLinks
 from aeq_cmm.data.inputs.turns import Turns
@@ -26,6 +27,7 @@ from aeq_cmm.data.records.snapshot import packed_lines
 from aeq_cmm.data.study_file.changes import Stated, TakeScenario, Turn
 from aeq_cmm.data.study_file.config import BASE, StudyFile
 from aeq_cmm.data.tables.turns import read_turns
+from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.errors import Faults, InputError, refuse
 from aeq_cmm.studies.running.digests import problem_digest
 from aeq_cmm.studies.running.named_files import NamedFiles
@@ -250,11 +252,15 @@ def _model(base: StoredNetwork, clones: dict[str, StoredNetwork], study: StudyFi
     additive: list[object] = []
     others: list[object] = []
     preloads: list[object] = []
+    function_fields: list[object] = []
     modes = ""
     for config in configs:
         block = config.assignment
         additive += [block.time_field, block.length, config.perception.variance_field]
         others += [block.capacity_field, block.alpha, block.beta, block.tau]
+        if block.vdf not in FUNCTIONS:
+            function_fields.append(block.vdf)
+            others += project_functions(base.home).parameter_names
         preloads.append(block.preload_field)
         for name, user_class in config.traffic_classes.items():
             additive += [*(user_class.fixed_cost or ()), *user_class.skims, user_class.perception.variance_field]
@@ -263,7 +269,7 @@ def _model(base: StoredNetwork, clones: dict[str, StoredNetwork], study: StudyFi
     def fields(names: list[object]) -> set[str]:
         return {stem_of(name.lower()) for name in names if isinstance(name, str)}
 
-    read = fields(additive + others + preloads)
+    read = fields(additive + others + preloads + function_fields)
     return Model(
         base,
         clones,
@@ -272,5 +278,6 @@ def _model(base: StoredNetwork, clones: dict[str, StoredNetwork], study: StudyFi
         read,
         fields(additive),
         fields(preloads),
+        fields(function_fields),
         "".join(dict.fromkeys(modes)),
     )

@@ -11,9 +11,20 @@ from aeq_cmm.common.files import PathLike
 from aeq_cmm.data.project.names import SENSITIVITIES, TURNS
 from aeq_cmm.errors import amount
 from aeq_cmm.studies.analysis.comparison import Comparison
+from aeq_cmm.studies.analysis.junction_delays import junctions_of
 from aeq_cmm.studies.analysis.result import Result, has_companion, saved_result
 from aeq_cmm.studies.analysis.selecting import Selection, select, signed_ids
-from aeq_cmm.studies.views.bands import BETTER, ROAD, WORSE, Bands, Subject, bands_of, select_link_bands
+from aeq_cmm.studies.views.bands import (
+    BETTER,
+    LOAD,
+    ROAD,
+    WORSE,
+    Bands,
+    Shade,
+    Subject,
+    bands_of,
+    select_link_bands,
+)
 from aeq_cmm.studies.views.layers import WIDEST, Label, Layer, Rule, number, write_layers
 from aeq_cmm.studies.views.zone_layer import zone_layer
 
@@ -60,7 +71,9 @@ def layers_of(subject: Subject, pairs: Sequence[tuple[int, int]], selections: Se
     full = max(bands_of(result).full for result in results.values())
     for suffix, result in results.items():
         flow_layer = _band_layer(f"flows{suffix}", "Flows", bands_of(result)._replace(full=full))
+        junctions = junctions_of(result)
         result_layers = [
+            *([] if junctions is None else [_junction_layer(f"junctions{suffix}", junctions, shown=not suffix)]),
             flow_layer._replace(shown=not suffix),
             *_selection_layers(suffix, result, selections),
             *_saved_layers(suffix, result),
@@ -112,8 +125,8 @@ def _saved_layers(suffix: str, result: Result) -> Iterator[Layer]:
             title = f"'{query.query}' for {', '.join(dict.fromkeys([query.class_name, query.core]))}"
         yield _band_layer(f"select_link{suffix}_{position}_{stem}", f"Select link {title}", bands, marks)
     if has_companion(result, TURNS):
-        turns = result.turn_flows().dropna()
-        if len(turns):
+        turns = result.turn_flows().dropna(subset="geometry")
+        if turns.flow.any():
             yield _turn_layer(f"turns{suffix}", turns)
     if has_companion(result, SENSITIVITIES):
         links = result.sensitivities()
@@ -127,11 +140,7 @@ def _band_layer(name: str, title: str, bands: Bands, marks: Sequence[Rule] = ())
     width = f"{size} / {bands.full!r} * {WIDEST}"
     rules = []
     for shade in bands.shades:
-        conditions = [f"{size} > {_FAINTEST * bands.full!r}"]
-        if np.isfinite(shade.low):
-            conditions.append(f'"{bands.colour_field}" > {shade.low}')
-        if np.isfinite(shade.high):
-            conditions.append(f'"{bands.colour_field}" <= {shade.high}')
+        conditions = filter(None, (f"{size} > {_FAINTEST * bands.full!r}", _within(bands.colour_field, shade)))
         legend = f"V/C {shade.label}" if bands.colour_field == "voc" else shade.label
         rules.append(Rule(legend, shade.colour, " AND ".join(conditions), width, f"0.1 + {width} / 2"))
     road = Rule(f"road ({WIDEST} mm of band is {amount(bands.full)} vehicles)", ROAD)
@@ -146,6 +155,22 @@ def _turn_layer(name: str, turns: gpd.GeoDataFrame) -> Layer:
     rules = [Rule(legend, colour, bend, width, f"0.1 + ({width}) / 2") for legend, colour, bend in _TURNS]
     label = Label(number("flow", turns.flow.max()), distance=f"0.2 + {width}")
     return Layer(name, "Turns", turns, rules, order='-"flow"', label=label)
+
+
+def _junction_layer(name: str, junctions: gpd.GeoDataFrame, *, shown: bool) -> Layer:
+    """Return a layer of discs, whose areas are the time that is lost at each junction."""
+    full = float(junctions.total_delay.max()) or 1.0
+    size = f'0.8 + sqrt("total_delay" / {full!r}) * {2 * WIDEST}'
+    rules = [
+        Rule(f"worst turn's V/C {shade.label}", shade.colour, _within("voc", shade) or "TRUE", size) for shade in LOAD
+    ]
+    return Layer(name, "Delay at junctions", junctions, rules, order='-"total_delay"', shown=shown)
+
+
+def _within(field: str, shade: Shade) -> str:
+    """Return the filter for the features that have a shade. It is empty if all have."""
+    bounds = ((">", shade.low), ("<=", shade.high))
+    return " AND ".join(f'"{field}" {sign} {bound}' for sign, bound in bounds if np.isfinite(bound))
 
 
 def _sensitivity_layer(name: str, links: gpd.GeoDataFrame) -> Layer:

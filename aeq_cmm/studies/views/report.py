@@ -6,10 +6,12 @@ from typing import Any
 
 from aeq_cmm.common.files import PathLike, write_file
 from aeq_cmm.data.project.names import SENSITIVITIES
+from aeq_cmm.data.units import HOURS
 from aeq_cmm.errors import amount
 from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.analysis.differences import in_words
 from aeq_cmm.studies.analysis.headlines import PART_NAMES, headlines
+from aeq_cmm.studies.analysis.junction_delays import junctions_of
 from aeq_cmm.studies.analysis.result import Result, has_companion, record_of
 from aeq_cmm.studies.views.bands import WORSE, Subject
 from aeq_cmm.studies.views.figures import inline, plot_convergence, plot_flows
@@ -30,6 +32,7 @@ _NOT_SETTINGS = {
     "Input digest",
     "Matched base",
     "Cross-checks",
+    "VDF fields",
     "save_path_files",
     "path_file_feather_format",
 }
@@ -70,6 +73,7 @@ def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int
         parts=_parts_by_class(subject),
         part_names=PART_NAMES,
         zones=_winners_and_losers(subject),
+        junctions=_worst_junctions(results[-1]),
         widening=_widening(subject),
         charts={"Convergence": inline(plot_convergence(subject)), "Flows": inline(plot_flows(subject))},
         settings=settings,
@@ -113,6 +117,19 @@ def _winners_and_losers(subject: Subject) -> dict[str, list[Any]] | None:
     return {
         f"Better off: {(gain > 0).sum()} of {len(zones)} zones": list(gaining.itertuples()),
         f"Worse off: {(gain < 0).sum()} of {len(zones)} zones": list(losing.itertuples()),
+    }
+
+
+def _worst_junctions(result: Result) -> dict[str, Any] | None:
+    """Return the junctions that cost most time, for `assets/junctions.html`."""
+    junctions = junctions_of(result)
+    if junctions is None:
+        return None
+    return {
+        "listed": list(junctions.head(_ROADS_LISTED).itertuples()),
+        "count": len(junctions),
+        "overloaded": int((junctions.voc > 1).sum()),
+        "to_hours": HOURS[result.time_unit or "hours"],
     }
 
 

@@ -125,7 +125,10 @@ class SolvedAllRoutes:
         }
         share |= {change.new.user_class.name: self._shares_in_scheme(change) for change in changes}
         carrier = Carrier(self.inputs.links, inputs.links)
-        delays = [carrier.values(delay, 0.0, inputs.delay.free_time) for delay in self.state.delays]
+        delays = []
+        for delay in self.state.delays:
+            on_roads = carrier.values(delay, 0.0, inputs.delay.free_time)
+            delays.append(carrier.with_controls(on_roads, delay, self.inputs.controls, inputs.controls))
         start = WarmStart()
         start.draws = self.state._replace(share=list(share.values()), delays=delays)
         return start, {}

@@ -10,6 +10,7 @@ from aeq_cmm.data.assignment.methods.protocol import BlockJobs, ClassChange, Sol
 from aeq_cmm.data.assignment.settings import Settings
 from aeq_cmm.data.inputs.carrying import Carrier
 from aeq_cmm.data.inputs.checked import Inputs
+from aeq_cmm.data.inputs.controls import Controls
 from aeq_cmm.data.inputs.turns import turn_savings
 from aeq_cmm.data.inputs.warm import ClassStart, WarmStart, on_zones, route_counts
 from aeq_cmm.data.records.run_record import RunRecord
@@ -22,6 +23,7 @@ from aeq_cmm.engine.equilibrium.starting import first_routes
 from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.routes.table import RouteTable, join
+from aeq_cmm.engine.routes.turning import movement_flows
 from aeq_cmm.engine.search.generators import SAMPLED
 from aeq_cmm.engine.simulation.simulating import rough_flows
 
@@ -101,11 +103,11 @@ class SolvedRouteSets:
             routes = base_start[old.name]
             if isinstance(routes, ClassStart) and old.routes.model_dump() == new.routes.model_dump():
                 start[new.name], lost = _carry_routes(routes, change, self.settings.cores)
-                base_routes[new.name] = self._base_routes(change, lost, inputs.delay.free_time)
+                base_routes[new.name] = self._base_routes(change, lost, inputs)
         if not start:
             return None, {}
         if self.sampled_at is not None:
-            start.sampled_at = changes[0].carrier.flows(self.sampled_at)
+            start.sampled_at = self._carried_flows(self.sampled_at, changes[0].carrier, inputs.controls)
         return start, base_routes
 
     def start_again(self) -> WarmStart:
@@ -140,11 +142,29 @@ class SolvedRouteSets:
         arguments = [(label,) if name == class_name else None for name in self.inputs.names]
         return join([routes for _, routes in self.loading.pool.each(outputs.added_routes, arguments)])
 
-    def _base_routes(self, change: ClassChange, lost: Ints, free_time: Floats) -> BaseRoutes:
-        free_cost = free_time + change.new.fixed_cost
-        search_cost = change.carrier.values(self.loading.search_cost[change.base_index], np.inf, free_cost)
+    def _carried_flows(self, flow: Floats, carrier: Carrier, controls: Controls) -> Floats:
+        """Carry flows to a scheme. A movement that is controlled only there takes its flow in this solution."""
+        carried = carrier.with_controls(carrier.flows(flow), flow, self.inputs.controls, controls)
+        is_new = ~np.isin(np.arange(len(controls.table)), carrier.controls(self.inputs.controls, controls))
+        if is_new.any():
+            by_class = self.loading.pool.total(outputs.turn_flows, [()] * len(self.inputs.classes))
+            for travellers, class_flows in zip(self.loading.travellers, by_class, strict=True):
+                before, after, vehicles = movement_flows(travellers.graph, class_flows)
+                control = controls.find(carrier.last_piece[before], carrier.first_piece[after])
+                wanted = (control >= 0) & is_new[control]
+                np.add.at(carried, len(carrier.new) + control[wanted], travellers.pce * vehicles[wanted])
+        return carried
+
+    def _base_routes(self, change: ClassChange, lost: Ints, inputs: Inputs) -> BaseRoutes:
+        carrier, old_controls = change.carrier, self.inputs.controls
+        old_cost = self.loading.search_cost[change.base_index]
+        search_cost = carrier.values(old_cost, np.inf, inputs.delay.free_time + change.new.fixed_cost)
         # A turn that is cheaper in the scheme counts as if the link before it had been dearer in the base.
-        search_cost += turn_savings(change.carrier, change.old.graph, change.new.graph)
+        search_cost += turn_savings(carrier, change.old.graph, change.new.graph)
+        approach = carrier.last_piece[old_controls.before]
+        is_freed = (carrier.controls(old_controls, inputs.controls) < 0) & (approach >= 0)
+        np.add.at(search_cost, approach[is_freed], old_cost[len(carrier.old) :][is_freed])
+        search_cost = carrier.with_controls(search_cost, old_cost, old_controls, inputs.controls)
         return BaseRoutes(search_cost, lost, change.trips / mean_trips(change.old.user_class.demand))
 
     @cached_property

@@ -15,7 +15,10 @@ from aeq_cmm.data.host.aeq1.stock import StockRun
 from aeq_cmm.data.host.progress import HostProgress
 from aeq_cmm.data.host.stock_checks import refuse_our_skims
 from aeq_cmm.data.inputs.checked import Inputs
+from aeq_cmm.data.inputs.link_functions import LinkFunctions
+from aeq_cmm.data.inputs.supply import as_user_function
 from aeq_cmm.data.project.folders import ScenarioFolder
+from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.errors import InputError
 
 
@@ -30,10 +33,9 @@ def assignment_for(
     assignment.max_iter, assignment.rgap_target = settings.max_iter, settings.rgap
     assignment.allow_unreachable = settings.allow_unreachable
     assignment.set_algorithm(settings.algorithm)
-    assignment.set_vdf(str(supply.function))
-    assignment.set_vdf_parameters(dict(supply.parameters or {}))
     assignment.set_capacity_field(str(supply.capacity_field))
     assignment.set_time_field(str(supply.time_field))
+    _set_functions(assignment, inputs)
     assignment.set_cores(settings.cores)
     options = assignment._options
     options.home = home
@@ -42,6 +44,25 @@ def assignment_for(
     for table in supply.preloads:
         assignment.add_preload(table)
     return assignment
+
+
+def _set_functions(assignment: StochasticAssignment, inputs: Inputs) -> None:
+    """Give an assignment the delay functions, in the stock form if all links have the same one of the five."""
+    supply = inputs.supply
+    if not isinstance(supply.function, LinkFunctions):
+        assignment.set_vdf(str(supply.function))
+        assignment.set_vdf_parameters(dict(supply.parameters or {}))
+        return
+    form, *other_forms = {function.text for function, _ in supply.function.uses} or {"BPR"}
+    if other_forms or form not in FUNCTIONS:
+        assignment._options.link_functions = as_user_function(inputs.delay)
+        assignment.set_vdf_parameters({})
+        return
+    on_a_used_link = inputs.delay.parameter[inputs.used.argmax()]
+    assignment.set_vdf(form)
+    assignment.set_vdf_parameters(dict(zip(FUNCTIONS[form][1], on_a_used_link.tolist(), strict=False)))
+    for array, values in zip(assignment.vdf_parameters, inputs.delay.parameter.T, strict=False):
+        array[inputs.used] = values[inputs.used]
 
 
 def fill_from_solution(assignment: StochasticAssignment, solution: Solution) -> None:
@@ -58,6 +79,12 @@ def run_stock(assignment: StochasticAssignment, inputs: Inputs, settings: Settin
     refuse_our_skims(inputs)
     if any(class_inputs.graph.split for class_inputs in inputs.classes):
         raise InputError(NO_TURNS.format(settings.algorithm))
+    if assignment._options.link_functions:
+        raise InputError(
+            f"In AequilibraE 1.7, the stock algorithm '{settings.algorithm}' needs the same one of the five delay "
+            f"functions on all links, which 'vdf: {inputs.supply.function_name}' does not give. Use one of ours, such "
+            "as 'cmm-sue', or AequilibraE 2."
+        )
     unassigned = unreachable_trips(check_reachability(inputs, settings))
     assignment._latest.run = StockRun(assignment, assignment._options, unassigned, log=True, inputs=inputs)
     return assignment._latest.run

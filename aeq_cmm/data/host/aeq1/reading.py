@@ -16,11 +16,12 @@ from aeq_cmm.data.host.options import Options
 from aeq_cmm.data.inputs.checked import Inputs, checked_inputs
 from aeq_cmm.data.inputs.classes import UserClass
 from aeq_cmm.data.inputs.links import Links
-from aeq_cmm.data.inputs.supply import USUAL_PARAMETERS, Supply, preload_values
-from aeq_cmm.data.inputs.turns import Turns, class_movements
+from aeq_cmm.data.inputs.named_functions import NamedFunction
+from aeq_cmm.data.inputs.supply import Supply, preload_values
+from aeq_cmm.data.inputs.turns import Turns, class_turns
+from aeq_cmm.data.inputs.user_function import UserFunction
 from aeq_cmm.data.project.matrices import differing_zones
 from aeq_cmm.data.project.network import with_project_turns
-from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.memory import check_memory, dense_bytes
 from aeq_cmm.errors import Faults, InputError, refuse, warn
@@ -40,6 +41,7 @@ class GraphOptions(Options):
     """Our options, with what 1.7's setters hold until there are graphs, and what they have read from the graphs."""
 
     preloads: list[tuple[pd.DataFrame, str | None]] = field(default_factory=list)  # until there are classes
+    link_functions: UserFunction | None = None  # an assignment file's, which count until `set_vdf` is called
     shown: dict[str, Floats] = field(default_factory=dict)  # the stock arrays, as they were read from the graph
     shown_parameters: list[str] = field(default_factory=list)  # the names of the arrays in `vdf_parameters`
 
@@ -94,7 +96,7 @@ def stated_parameters(assignment: TrafficAssignment) -> dict[str, Any]:
     parameters = internals.specification(assignment).get("VDF parameters") or {}
     if not (function := assignment.vdf.function):
         return {}
-    return {name: (USUAL_PARAMETERS.get(function, {}) | parameters).get(name) for name in FUNCTIONS[function][1]}
+    return NamedFunction(function, function).sources(parameters)
 
 
 def _show_preloads(assignment: TrafficAssignment, options: GraphOptions, links: Links) -> None:
@@ -125,7 +127,7 @@ def read_inputs(assignment: TrafficAssignment, options: GraphOptions, logger: lo
         warn("Our algorithms stop as soon as they meet the target, whatever steps_below_needed_to_terminate says.")
     supply = _read_supply(assignment, options, links_by_class[0])
     _check_matrix_memory(assignment.classes, len(links_by_class[0].zone_id))
-    turns = _all_turns(assignment, options)
+    turns = _all_turns(assignment, options)._replace(time_unit=assignment.time_unit)
     classes = [
         replace(user_class(traffic_class, links, options, faults), turns=turns)
         for traffic_class, links in zip(assignment.classes, links_by_class, strict=True)
@@ -149,7 +151,8 @@ def _read_supply(assignment: TrafficAssignment, options: GraphOptions, links: Li
         if np.shape(array) != (len(links),):
             raise InputError(f"The array {name} must have a value for each of the graph's {len(links)} links.")
         links.edited[field_of[name]] = array
-    return Supply(assignment.vdf.function, parameters, assignment.time_field, assignment.capacity_field, preloads)
+    function = assignment.vdf.function or options.link_functions
+    return Supply(function, parameters, assignment.time_field, assignment.capacity_field, preloads)
 
 
 def _check_matrix_memory(classes: list[TrafficClass], zone_count: int) -> None:
@@ -170,9 +173,9 @@ def refuse_turns(assignment: TrafficAssignment, options: GraphOptions) -> None:
         return
     for traffic_class, links in zip(assignment.classes, class_links(assignment.classes), strict=True):
         faults = Faults()
-        movements = class_movements(turns, links, traffic_class.graph.mode, faults)
+        placed = class_turns(turns, links, traffic_class.graph.mode, faults)
         refuse(faults)
-        if movements and movements.restricted.any():
+        if placed and placed.movements.restricted.any():
             raise InputError(NO_TURNS.format(assignment.algorithm))
 
 

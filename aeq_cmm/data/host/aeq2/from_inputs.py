@@ -1,23 +1,27 @@
 """The assignment that a script would have set up for inputs that came from files."""
 
+from collections.abc import Callable
 from copy import deepcopy
 
 import numpy as np
 from aequilibrae import Project
 from aequilibrae.matrix import AequilibraeMatrix
 from aequilibrae.routing.network import Network
-from aequilibrae.traffic import TrafficClass
+from aequilibrae.traffic import VDF, TrafficClass
 from aequilibrae.traffic.vdf import builtin_vdfs
 
 from aeq_cmm.data.assignment.run import Run
 from aeq_cmm.data.assignment.settings import Settings
 from aeq_cmm.data.assignment.solution import Solution
 from aeq_cmm.data.host.aeq2.assignment import StochasticAssignment
+from aeq_cmm.data.host.aeq2.link_order import LinkOrder
 from aeq_cmm.data.host.aeq2.reading import open_to_mode
 from aeq_cmm.data.host.aeq2.stock import StockRun
 from aeq_cmm.data.inputs.checked import Inputs
 from aeq_cmm.data.inputs.classes import COST_SKIMS, UserClass
 from aeq_cmm.data.project.folders import ScenarioFolder
+from aeq_cmm.engine.delay.functions import times_and_slopes
+from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.errors import InputError
 
 
@@ -39,7 +43,7 @@ def assignment_for(
         classes=[_traffic_class(user_class, str(supply.time_field)) for user_class in user_classes],
         time_field=supply.time_field,
         capacity_field=supply.capacity_field,
-        vdf=builtin_vdfs()[supply.function_name.lower()],
+        vdf=_delay_function(inputs, LinkOrder(network, links)),
         algorithm=settings.algorithm,
         name_mapping=supply.parameters,
         preload=preload,
@@ -73,6 +77,22 @@ def run_stock(assignment: StochasticAssignment, inputs: Inputs, settings: Settin
     run = StockRun(assignment, inputs, settings, {})
     assignment._show_stock(run)
     return run
+
+
+def _delay_function(inputs: Inputs, order: LinkOrder) -> VDF:
+    """Return one of AequilibraE's five functions, or else one that calls each link's own."""
+    if isinstance(inputs.supply.function, str):
+        return builtin_vdfs()[inputs.supply.function.lower()]
+
+    def filling(part: int) -> Callable[..., None]:
+        def fill(out: Floats, flow: Floats, free_time: Floats, capacity: Floats, _cores: int) -> None:
+            fields = {"free_time": order.from_host(free_time), "capacity": order.from_host(capacity)}
+            delay = inputs.delay._replace(preload=np.zeros(len(flow)), **fields)  # the flows include any preload
+            out[:] = order.to_host(times_and_slopes(delay, np.maximum(order.from_host(flow), 0.0))[part])
+
+        return fill
+
+    return VDF(inputs.supply.function_name, filling(0), {}, derivative=filling(1))
 
 
 def _traffic_class(user_class: UserClass, time_field: str) -> TrafficClass:

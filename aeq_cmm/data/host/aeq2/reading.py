@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from aeq_cmm.data.host.options import Options
 from aeq_cmm.data.inputs.checked import Inputs, checked_inputs
 from aeq_cmm.data.inputs.classes import UserClass
 from aeq_cmm.data.inputs.links import Links, by_direction
+from aeq_cmm.data.inputs.named_functions import bounds_of
 from aeq_cmm.data.inputs.scenario_links import ScenarioLinks
 from aeq_cmm.data.inputs.supply import Supply, checked_preload
 from aeq_cmm.data.inputs.turns import Turns
@@ -55,6 +56,7 @@ def read_inputs(
     check_memory(sum(dense_bytes(len(zone_id), *size) for size in sizes))
 
     time_field = assignment.time_field or classes[0].cost
+    options = replace(options, turns=options.turns._replace(time_unit=assignment.time_unit))
     user_classes = [
         _user_class(traffic_class, network, zone_id, time_field, options, faults) for traffic_class in classes
     ]
@@ -166,17 +168,9 @@ def _delay_function(vdf: VDF, order: LinkOrder) -> str | UserFunction:
         )
         return np.asarray(order.from_host(congested_time))
 
-    return UserFunction(vdf.name, times, {name: _bounds(spec) for name, spec in vdf.spec.items()})
-
-
-def _bounds(spec: dict[str, Any]) -> tuple[float, float]:
-    """Return the least and the most that a parameter may be."""
-    least, most = map(float, spec.get("bounds", (-np.inf, np.inf)))
-    if not spec.get("inclusive_lower", True):
-        least = np.nextafter(least, np.inf)
-    if not spec.get("inclusive_upper", True):
-        most = np.nextafter(most, -np.inf)
-    return least, most
+    return UserFunction(
+        vdf.name, times, {name: bounds_of(spec if isinstance(spec, dict) else {}) for name, spec in vdf.spec.items()}
+    )
 
 
 def _preloads(preload: Any, network: Network) -> Sequence[pd.DataFrame]:

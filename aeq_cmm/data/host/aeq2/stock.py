@@ -24,7 +24,7 @@ from aeq_cmm.data.inputs.checked import Inputs
 from aeq_cmm.data.inputs.classes import ClassInputs
 from aeq_cmm.data.records.run_record import RunRecord
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
-from aeq_cmm.errors import InputError, first_few
+from aeq_cmm.errors import InputError, counted, first_few
 
 _NODES = ["from_node", "via_node", "to_node"]
 
@@ -36,6 +36,12 @@ class StockRun:
         self, assignment: TrafficAssignment, inputs: Inputs, settings: Settings, tuning: Mapping[str, Any]
     ) -> None:
         stock_checks.refuse_our_skims(inputs)
+        if len(inputs.controls.table):
+            raise InputError(
+                f"The stock algorithm '{settings.algorithm}' has no junction delays that grow with flow, and the turns "
+                f"give a capacity to {counted(len(inputs.controls.table), 'movement')}. Use one of ours, such as "
+                "'cmm-sue', or remove the capacities."
+            )
         self.inputs, self._settings = inputs, settings
         self.unassigned: pd.DataFrame | None = unreachable_trips(check_reachability(inputs, settings))
         self.procedure_id, self.timestamp = new_identity()

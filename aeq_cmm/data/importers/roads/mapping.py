@@ -29,6 +29,7 @@ LINK_KEYS = {  # what a column of the links can be
     "lanes": "in each direction",
     "road_type": "",
     "modes": "words such as auto, truck, bus, bike or walk",
+    "vdf": "the name of each link's delay function, or 0 for BPR and 1 for CONICAL",
     "alpha": "",
     "beta": "",
     "toll": "",
@@ -36,6 +37,7 @@ LINK_KEYS = {  # what a column of the links can be
     "banned_turn_nodes": "the nodes towards which traffic may not turn at the link's end",
     "name": "",
 }
+IMPORTED_FUNCTIONS = ("BPR", "BPR2", "CONICAL", "INRETS")  # those whose parameters are alpha and beta
 BY_DIRECTION = ("time", "speed", "capacity", "total_capacity", "lanes", "alpha", "beta", "toll", "preload")
 NODE_KEYS = {"node_id": "", "x": "", "y": "", "zone_id": "", "is_centroid": "true or false", "node_type": ""}
 _COMMENTS = {
@@ -49,7 +51,7 @@ _COMMENTS = {
     "through_centroids": "whether routes may pass through zones",
     "highest_zone": "every node up to this number is a zone",
     "movements": "whether a movement table lists the 'allowed' turns, or the 'bans'",
-    "vdf": "BPR, BPR2 or CONICAL",
+    "vdf": "BPR, BPR2, CONICAL or INRETS, for all links",
     "matrix_core": "which column or core of the demand has the trips",
     "links_layer": "if the file has several",
     "nodes_layer": "",
@@ -90,6 +92,7 @@ class RoadType(Section):
     speed: Positive | None = None
     lanes: Positive | None = None
     lane_capacity: Positive | None = None
+    vdf: Annotated[str, _one_of(*IMPORTED_FUNCTIONS)] | None = None
     alpha: Annotated[Number, Field(ge=0)] | None = None
     beta: Annotated[Number, Field(ge=0)] | None = None
     modes: Annotated[list[Name], BeforeValidator(listed)] | None = None
@@ -114,7 +117,7 @@ class ImportMapping(Section):
     through_centroids: bool | None = None
     highest_zone: Annotated[Whole, Field(ge=1)] | None = None
     movements: Annotated[str, _one_of("allowed", "bans")] | None = None
-    vdf: Annotated[str, _one_of("BPR", "BPR2", "CONICAL")] | None = None
+    vdf: Annotated[str, _one_of(*IMPORTED_FUNCTIONS)] | None = None
     matrix_core: Name | None = None
     links_layer: Name | None = None
     nodes_layer: Name | None = None

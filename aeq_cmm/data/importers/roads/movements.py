@@ -23,7 +23,7 @@ def possible_turns(links: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_movements(source: Source, links: pd.DataFrame, uses: Uses) -> pd.DataFrame | None:
-    """Return the turns that the movement table lists, with each one's `modes` and its `penalty` in minutes."""
+    """Return the turns that the movement table lists, with each one's `modes`, `capacity`, and `penalty` in minutes."""
     table = source.movement
     if table is None:
         return None
@@ -33,6 +33,7 @@ def read_movements(source: Source, links: pd.DataFrame, uses: Uses) -> pd.DataFr
             "label_in": table.labels("ib_link_id"),
             "label_out": table.labels("ob_link_id"),
             "penalty": np.nan_to_num(table.numbers("penalty")) / 60,
+            "capacity": table.numbers("capacity"),
             "modes": uses.modes(table.text("allowed_uses")),
             "row": np.arange(len(table)),
         }
@@ -56,9 +57,30 @@ def read_turn_rules(source: Source, links: pd.DataFrame, movements: pd.DataFrame
     if movements is not None:
         are_bans = source.mapping.movements == "bans"
         tables.append(_listed_bans(movements) if are_bans else _unlisted_bans(movements, links))
+        if not are_bans and (movements.capacity > 0).any():
+            tables = [_with_capacities(tables[0], movements)]
     if "banned_turn_nodes" in source.link:
         tables.append(_bans_towards_nodes(source, links))
     return pd.concat(tables, ignore_index=True) if tables else None
+
+
+def _with_capacities(rules: pd.DataFrame, movements: pd.DataFrame) -> pd.DataFrame:
+    """Give the allowed turns their capacities. Where a movement has a row for each group of lanes, they add up."""
+    capacity = movements[movements.capacity > 0].groupby(_PAIR, as_index=False).capacity.sum()
+    is_allowed = rules.penalty.notna()
+    controlled = rules[is_allowed].merge(capacity, how="outer").fillna({"penalty": 0.0})
+    # A movement that has no rule yet needs a row for just the modes that may make it.
+    modes = movements.groupby(_PAIR).modes.agg(lambda letters: "".join(sorted(set("".join(letters)))))
+    has_ban = pd.MultiIndex.from_frame(controlled[_PAIR]).isin(pd.MultiIndex.from_frame(rules[~is_allowed][_PAIR]))
+    own_modes = modes.reindex(pd.MultiIndex.from_frame(controlled[_PAIR])).to_numpy()
+    controlled["modes"] = controlled.modes.where(controlled.modes.notna(), np.where(has_ban, own_modes, ""))
+    logger.warning(
+        "The movement table gives a capacity to %s, whose delay now grows with flow as if it gave way. For a signal, "
+        "fill in its green and cycle in turns.csv. The demand is taken to be an hour's: if not, set 'period_hours'.",
+        counted(len(capacity), "turn"),
+    )
+    table = pd.concat([rules[~is_allowed], controlled], ignore_index=True)
+    return table.assign(green=np.nan, cycle=np.nan)
 
 
 def _listed_bans(movements: pd.DataFrame) -> pd.DataFrame:

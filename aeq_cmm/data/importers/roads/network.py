@@ -31,7 +31,7 @@ _CONNECTOR = {"direction": 0, "facility_type": "centroid_connector", "label": ""
 _CONNECTOR_SUPPLY = {"free_flow_time": 0, "capacity": UNLIMITED, "alpha": 0, "beta": BETA, "toll": 0, "preload": 0}
 _ALWAYS_BY_DIRECTION = ("capacity", "speed")  # AequilibraE has these fields already
 _RESERVED_FIELDS = (
-    r"|ogc_fid|link_id|[ab]_node|direction|distance|modes|link_type|facility_type|geometry|name|label"
+    r"|ogc_fid|link_id|[ab]_node|direction|distance|modes|link_type|facility_type|geometry|name|label|vdf"
     r"|(travel_time|free_flow_time|capacity|speed|lanes|alpha|beta|toll|preload)(_ab|_ba)?|(gmns|source)_.*_id"
 )
 
@@ -52,7 +52,7 @@ def neutral_network(source: Source) -> NeutralNetwork:
     shapes = read_shapes(source, links, centroids.to_numpy())
     metres = read_lengths(source, shapes.metres[:listed])
     supply = _supply(source, links, metres, is_connector)
-    links = links.join(supply).join(_other_fields(source))
+    links = links.join(supply if supply.vdf.nunique() > 1 else supply.drop(columns="vdf")).join(_other_fields(source))
     links = links.assign(geometry=shapes.lines, distance=np.append(metres, np.zeros(len(connectors))))
     nodes = _numbered_nodes(source, shapes.nodes, centroids)
     zone_id = nodes.node_id[centroids].set_axis(centroids.index)
@@ -115,6 +115,8 @@ def _supply(source: Source, links: pd.DataFrame, metres: Floats, is_connector: B
             fields |= {f"{name}_ab": ab.where(links.direction != -1), f"{name}_ba": ba.where(links.direction != 1)}
         else:
             fields[name] = ab
+    functions = supply.functions
+    fields["vdf"] = functions.reindex(links.index, fill_value="BPR" if functions.nunique() > 1 else functions[0])
     return pd.DataFrame(fields)
 
 
@@ -212,7 +214,7 @@ def _starter(source: Source, supply: pd.DataFrame, *, has_demand: bool, blocked:
     starter = Starter(
         notes, DEMAND, TRIPS, "c", blocked, "free_flow_time", "capacity", alpha, beta, time_unit="minutes"
     )
-    starter = starter._replace(vdf=source.mapping.vdf or "BPR")
+    starter = starter._replace(vdf="vdf" if supply.vdf.nunique() > 1 else supply.vdf[0])
     if has_any("preload"):
         logger.info("%s counts as a preload.", source.link.named("preload"))
         starter = starter._replace(preload_field="preload")

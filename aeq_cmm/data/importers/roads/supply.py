@@ -3,14 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.data.importers.roads.road_types import numbers_of_type, refuse_lacking, road_types
+from aeq_cmm.data.importers.roads.mapping import IMPORTED_FUNCTIONS
+from aeq_cmm.data.importers.roads.road_types import numbers_of_type, of_type, refuse_lacking, road_types
 from aeq_cmm.data.importers.roads.source import Mapped, Source, logger
 from aeq_cmm.data.importers.roads.units import kmh_per_unit, minutes_per_unit
 from aeq_cmm.engine.kernels import Bools, Floats
+from aeq_cmm.errors import counted
 
 UNLIMITED = 1e6  # the capacity of a connector that has none
 ALPHA, BETA = 0.15, 4.0  # the default BPR parameters
 _DEFAULTS = {"speed": (50.0, " km/h"), "lane_capacity": (1800.0, " a lane")}
+_FUNCTION_NAMES = {"0": "BPR", "1": "CONICAL", "CONIC": "CONICAL"} | {name: name for name in IMPORTED_FUNCTIONS}
 _CLEARLY_STEADIER = 0.5  # One reading of capacities wins if its scatter within road types is under this share.
 
 
@@ -23,6 +26,7 @@ class Supply:
         self._types = road_types(source)
         self._minutes = minutes_per_unit(source, metres)
         self._kmh = kmh_per_unit(source, gives_times=not (source.link.numbers("time") > 0).all())
+        self.functions = _delay_functions(source)  # [link]
         self._is_by_lane = _capacity_is_for(source) == "lane"
 
     def read(self, link: Mapped, needed: Bools) -> pd.DataFrame:
@@ -86,12 +90,12 @@ class Supply:
         """Return alpha and beta, if any link has its own."""
         fields = {}
         usual = []
-        is_conical = self._source.mapping.vdf == "CONICAL"
         for key, default in (("alpha", ALPHA), ("beta", BETA)):
             own = link.numbers(key)
             values = np.where(np.isnan(own), numbers_of_type(self._source, key), own)
-            if is_conical:
-                link.refuse(np.isnan(values) & needed, f"there is no {key}", "The conical function needs one.")
+            has_no_usual_value = self.functions.isin(["CONICAL", "INRETS"] if key == "alpha" else ["CONICAL"])
+            lacks_one = np.isnan(values) & needed & has_no_usual_value.to_numpy()
+            link.refuse(lacks_one, f"there is no {key}", "Their delay function needs one.")
             if np.isnan(values).all():
                 usual.append(f"{key} {default:g}")
             else:
@@ -100,10 +104,28 @@ class Supply:
         if usual:
             logger.warning(
                 "Delay is %s with the usual %s, as the files have none. Set yours in aeq_cmm.yml or in the mapping.",
-                self._source.mapping.vdf or "BPR",
+                " and ".join(self.functions.unique()),
                 " and ".join(usual),
             )
         return fields
+
+
+def _delay_functions(source: Source) -> pd.Series:
+    """Return each link's delay function: the mapping's for all, or else the link's own, its road type's, or BPR."""
+    link = source.link
+    if source.mapping.vdf:
+        return pd.Series(source.mapping.vdf, pd.RangeIndex(len(link)), object)
+    labels = link.labels("vdf").str.upper()
+    own = labels.map(_FUNCTION_NAMES)
+    if (is_unknown := (labels != "") & own.isna()).any():
+        finding = f"{link.named('vdf')} is none of {', '.join(IMPORTED_FUNCTIONS)}, 0 for BPR or 1 for conical"
+        link.refuse(is_unknown, finding, "Mend it, or choose one function for all links, as 'vdf' in the mapping.")
+    of_road_type = of_type(source, "vdf").astype(object)
+    functions = own.astype(object).where(own.notna(), of_road_type.where(of_road_type.notna(), "BPR"))
+    if (own.notna() & (own != "BPR")).any():
+        counts = (f"{name} on {counted(count, 'link')}" for name, count in functions.value_counts().items())
+        logger.warning("Delay is %s, as %s says.", " and ".join(counts), link.named("vdf"))
+    return functions
 
 
 def _above_zero(values: Floats) -> Floats:
