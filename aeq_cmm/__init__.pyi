@@ -13,6 +13,7 @@ from .studies.analysis.result import Result as Result
 from .studies.analysis.result import load_result as load_result
 from .studies.analysis.validation import Validation as Validation
 from .studies.analysis.validation import validate as validate
+from .studies.calibration.adopt import adopt as adopt
 from .studies.calibration.calibrate import Calibration as Calibration
 from .studies.calibration.calibrate import calibrate as calibrate
 from .studies.checking.check import Check as Check

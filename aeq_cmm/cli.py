@@ -310,19 +310,21 @@ def report(folder: Path, name: str, output: Path | None, **layers: Any) -> None:
 @main.command()
 @_folder
 @click.argument("name", metavar="RESULT")
-@click.argument("counts")
+@click.argument("counts", required=False)
+@click.option("--journey-times", type=_PATH, metavar="FILE", help="Routes with observed times, in CSV or Excel.")
 @click.option(
     "--period", type=click.Choice(["hour", "day"], case_sensitive=False), help="What was counted, for the pass marks."
 )
 @_output
-def validate(folder: Path, name: str, counts: str, period: str | None, output: Path | None) -> None:
-    """Set a saved result against traffic counts.
+def validate(folder: Path, name: str, counts: str | None, output: Path | None, **options: Any) -> None:
+    """Set a saved result against traffic counts and journey times.
 
     RESULT is its name, or scenario:name for one in a scenario. COUNTS is a CSV or Excel file, or a link field.
+    It may be left out if there are journey times.
     """
     from aeq_cmm.studies.views.validation import publish_validation
 
-    validation = aeq_cmm.validate(folder, name, counts, period=period)
+    validation = aeq_cmm.validate(folder, name, counts, **options)
     click.echo(validation.summary())
     for path in publish_validation(validation, output or folder / "reports"):
         click.echo(f"Wrote {path}")
@@ -343,6 +345,7 @@ def validate(folder: Path, name: str, counts: str, period: str | None, output: P
 @click.option("--scenario", metavar="NAME", help="The scenario that the counts describe. [default: root]")
 @click.option("--loosen", type=float, default=1.0, help="Let the matrix change by so many times the guidance, or inf.")
 @click.option("--overwrite", is_flag=True, help="Replace outputs of the same names.")
+@click.option("--adopt", is_flag=True, help="Then make the new file the model's aeq_cmm.yml, and keep a backup.")
 def calibrate(folder: Path, counts: str, **options: Any) -> None:
     """Fit the spread, or the demand too, to counts.
 
@@ -351,9 +354,26 @@ def calibrate(folder: Path, counts: str, **options: Any) -> None:
     calibration = aeq_cmm.calibrate(folder, counts, **options)
     click.echo(calibration.summary())
     click.echo(f"Wrote {calibration.config}")
-    scenario = f' --scenario "{options["scenario"]}"' if options["scenario"] else ""
-    click.echo(f'To run it again: aeq-cmm run "{folder}" "{calibration.config}"{scenario} --overwrite')
+    scenario = _scenario_option(options["scenario"])
+    if options["adopt"]:
+        _announce_adoption(folder, options["scenario"])
+    else:
+        click.echo(f'To run it again: aeq-cmm run "{folder}" "{calibration.config}"{scenario} --overwrite')
+        click.echo(f'To make it the model: aeq-cmm adopt "{folder}" "{calibration.name}"{scenario}')
     _exit_if_unconverged([calibration])
+
+
+@main.command()
+@_folder
+@click.argument("name", default="calibrated")
+@click.option("--scenario", metavar="NAME", help="The scenario that was calibrated. [default: root]")
+def adopt(folder: Path, name: str, scenario: str | None) -> None:
+    """Make a calibrated model the project's own, and keep a backup.
+
+    NAME is that of the calibration, 'calibrated' by default. Its file takes the place of aeq_cmm.yml.
+    """
+    aeq_cmm.adopt(folder, name, scenario=scenario)
+    _announce_adoption(folder, scenario)
 
 
 @main.command()
@@ -374,6 +394,15 @@ def qgis_plugin(path: Path) -> None:
 
 def _announce_project(folder: Path) -> None:
     click.echo(f'Made {folder}. Run it with: aeq-cmm run "{folder}"')
+
+
+def _announce_adoption(folder: Path, scenario: str | None) -> None:
+    command = f'aeq-cmm run "{folder}"{_scenario_option(scenario)} --overwrite'
+    click.echo(f"Saved results are as they were. To solve the adopted model: {command}")
+
+
+def _scenario_option(scenario: str | None) -> str:
+    return f' --scenario "{scenario}"' if scenario else ""
 
 
 def _report(subject: Any, folder: Path, routes: Sequence[tuple[int, int]], queries: Sequence[str]) -> None:

@@ -17,6 +17,7 @@ from .command import Command, Given
 from .solving import DOUBLE, config_parameter
 
 _PERIODS = {"another period: no pass marks": [], "an hour": ["--period=hour"], "a day": ["--period=day"]}
+_TABLES = "Tables (*.csv *.xlsx);;All files (*.*)"
 _FITS = {"the spread": ["spread"], "the demand": ["demand"], "both": ["spread", "demand"]}
 
 
@@ -26,16 +27,22 @@ class Validate(Command):
     ID, TITLE = "validate", "Validate"
     HELP = (
         "Sets a saved result against traffic counts, and loads the errors as a layer. The counts are a CSV or Excel "
-        "file with the columns link_id, direction and count, or else a field of the links. The model is not changed."
+        "file with the columns link_id, direction and count, or else a field of the links. A turning count has "
+        "from_node_id, via_node_id and to_node_id. Journey times are a file with the columns route, nodes and minutes. "
+        "The model is not changed."
     )
 
     def own_parameters(self) -> list[Any]:
         """See `Command`."""
-        return [QgsProcessingParameterString("RESULT", "Result, as name or scenario:name", "base"), *_parameters()]
+        return [
+            QgsProcessingParameterString("RESULT", "Result, as name or scenario:name", "base"),
+            *_parameters(),
+            QgsProcessingParameterFile("JOURNEY_TIMES", "File of journey times", optional=True, fileFilter=_TABLES),
+        ]
 
     def commands(self, given: Given) -> list[tuple[list[str], int]]:
         """See `Command`."""
-        return [_validation(given, given.text("RESULT"))]
+        return [_validation(given, given.text("RESULT"), given.text("JOURNEY_TIMES"))]
 
 
 class Calibrate(Command):
@@ -58,20 +65,20 @@ class Calibrate(Command):
             config_parameter(),
             QgsProcessingParameterString("NAME", "Name of the result, the file and the matrix", "calibrated"),
             QgsProcessingParameterBoolean("OVERWRITE", "Replace outputs of the same name", defaultValue=False),
+            QgsProcessingParameterBoolean("ADOPT", "Make it the model, and keep a backup", defaultValue=False),
         ]
 
     def commands(self, given: Given) -> list[tuple[list[str], int]]:
         """See `Command`."""
         options = [f"--fit={fit}" for fit in list(_FITS.values())[given.choice("FIT")]]
-        options += [*given.options("SCENARIO", "LOOSEN", "CONFIG", "NAME"), *given.flags("OVERWRITE")]
+        options += [*given.options("SCENARIO", "LOOSEN", "CONFIG", "NAME"), *given.flags("OVERWRITE", "ADOPT")]
         result = f"{given.text('SCENARIO') or 'root'}:{given.text('NAME') or 'calibrated'}"
         return [(["calibrate", *options, "--", given.text("PROJECT"), _counts(given)], 1), _validation(given, result)]
 
 
 def _parameters() -> list[Any]:
-    kinds = "Tables (*.csv *.xlsx);;All files (*.*)"
     return [
-        QgsProcessingParameterFile("COUNTS", "File of counts", optional=True, fileFilter=kinds),
+        QgsProcessingParameterFile("COUNTS", "File of counts", optional=True, fileFilter=_TABLES),
         QgsProcessingParameterString("FIELD", "Or the link field that holds them", optional=True),
         QgsProcessingParameterEnum("PERIOD", "The counts are for", list(_PERIODS), defaultValue=0),
     ]
@@ -83,6 +90,10 @@ def _counts(given: Given) -> str:
     return given.text("COUNTS") or given.text("FIELD")
 
 
-def _validation(given: Given, result: str) -> tuple[list[str], int]:
+def _validation(given: Given, result: str, journey_times: str = "") -> tuple[list[str], int]:
     options = [f"--output={given.output}", *list(_PERIODS.values())[given.choice("PERIOD")]]
-    return ["validate", *options, "--", given.text("PROJECT"), result, _counts(given)], 1
+    if journey_times:
+        options.append(f"--journey-times={journey_times}")
+    has_counts = given.text("COUNTS") or given.text("FIELD")
+    counts = [_counts(given)] if has_counts or not journey_times else []
+    return ["validate", *options, "--", given.text("PROJECT"), result, *counts], 1

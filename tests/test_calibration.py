@@ -1,6 +1,7 @@
 """Calibration, on counts that a known model made."""
 
 import logging
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import aeq_cmm
 from aeq_cmm import InputError
 from aeq_cmm.data.project.demand_files import read_cores
 
-from support import cli, editing
+from support import add_scenario, cli, editing
 
 pytestmark = pytest.mark.hostless
 
@@ -54,7 +55,9 @@ def test_a_known_spread_is_found_and_the_new_file_gives_the_result(sioux, tmp_pa
         config["routes"] = {"method": "k-shortest"}
     counts_of(aeq_cmm.run(sioux, spread=0.25)).to_csv(tmp_path / "counts.csv", index=False)
     before = stored(sioux)
-    assert "on held-out counts" in cli("calibrate", sioux, tmp_path / "counts.csv")
+    printed = cli("calibrate", sioux, tmp_path / "counts.csv")
+    assert "on held-out counts" in printed
+    assert "The fit of the spread converged" in printed
     again, saved = aeq_cmm.run(sioux, sioux / "calibrated.yml", name="again"), aeq_cmm.load_result(sioux, "calibrated")
     assert again.info()["Classes"]["car"]["Perception"]["spread"] == pytest.approx(0.25, rel=0.02)
     assert saved.links.pce.tolist() == again.results().PCE_tot.tolist()
@@ -83,6 +86,62 @@ def test_the_guidance_holds_the_matrix_back(two_classes):
     assert 1 < 4 * goods.sum() / prior.sum() <= 1.05
     assert "raise 'loosen'" in found.summary()
     assert found.changes.within.all()
+
+
+@pytest.fixture
+def trunk(tmp_path):
+    """Three origins reach three destinations by one road, and its counts are about a fifth below the model."""
+    nodes = [f"{zone},{zone},{0 if zone < 4 else 0.1},{zone % 3 / 100}" for zone in range(1, 7)]
+    nodes += [f"{node},,{(node - 9) / 100},0" for node in range(10, 17)]
+    ends = [(node, node + 1) for node in range(10, 16)] + [(1, 10), (2, 10), (3, 10), (16, 4), (16, 5), (16, 6)]
+    files = {
+        "node": ["node_id,zone_id,x_coord,y_coord", *nodes],
+        "link": ["link_id,from_node_id,to_node_id,directed,free_speed,lanes,capacity"]
+        + [f"{link},{start},{end},1,50,1,1800" for link, (start, end) in enumerate(ends, 1)],
+        "demand": ["origin,destination,trips"] + [f"{start},{end},100" for start in (1, 2, 3) for end in (4, 5, 6)],
+    }
+    for name, lines in files.items():
+        (tmp_path / f"{name}.csv").write_text("\n".join(lines))
+    counts = pd.DataFrame({"link_id": range(1, 9), "count": [700, 730, 710, 740, 720, 705, 230, 250]})
+    return aeq_cmm.import_gmns(tmp_path, tmp_path / "trunk"), counts
+
+
+def test_a_looser_limit_makes_the_same_trials_and_more_and_says_what_stopped_it(trunk):
+    fits = [aeq_cmm.calibrate(*trunk, "demand", loosen=limit, overwrite=True) for limit in (0.5, 4, np.inf)]
+    trials = [fit.penalties.drop(columns="chosen").to_numpy().tolist() for fit in fits]
+    assert all(looser[: len(tighter)] == tighter for tighter, looser in pairwise(trials))
+    tight, loose, free = (fit.rmse_percent["held_out"] for fit in fits)
+    assert fits[0].rmse_percent["before"] > tight > loose > 3 > free  # The counts scatter by 2% about one level.
+    assert [fit.stopped["demand"] for fit in fits[:2]] == ["guidance"] * 2
+    assert "raise 'loosen' from 4" in fits[1].summary()
+    assert fits[2].stopped["demand"] in {"converged", "held-out error"}
+    assert "guidance" not in fits[2].summary()
+
+
+def test_adopting_keeps_every_file_that_it_replaces(trunk, tmp_path):
+    folder, counts = trunk
+    model = folder / "aeq_cmm.yml"
+    original = model.read_bytes()
+    add_scenario(folder, "older")
+    assert "Run calibrate first" in cli("adopt", folder, status=2)
+    turn = pd.DataFrame({"from_link": [1], "to_link": [2], "count": [700]})
+    pd.concat([counts, turn]).to_csv(tmp_path / "counts.csv", index=False)
+    printed = cli("calibrate", folder, tmp_path / "counts.csv", "--fit", "demand", "--adopt")
+    assert "row 10: is a turning count" in printed
+    assert "'older' lacks the matrix 'calibrated_demand'" in printed
+    assert (folder / "aeq_cmm.backup1.yml").read_bytes() == original
+    aeq_cmm.run(folder)
+    adopted, calibrated = (aeq_cmm.load_result(folder, name).links.flow for name in ("base", "calibrated"))
+    assert adopted.tolist() == calibrated.tolist()
+    assert adopted[0] < 899
+    assert aeq_cmm.adopt(folder) is None
+
+    with editing(folder) as (config, _):
+        config["assignment"]["max_iter"] = 77
+    edited = model.read_bytes()
+    assert "Did you mean 'calibrated'" in cli("adopt", folder, "calibrate", status=2)
+    assert "What changed: assignment › max_iter." in cli("adopt", folder)
+    assert [path.read_bytes() for path in sorted(folder.glob("*backup*"))] == [original, edited]
 
 
 def test_ctrl_c_saves_nothing(two_classes, caplog):

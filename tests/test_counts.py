@@ -64,9 +64,28 @@ def test_counts_find_their_links(road, columns, rows, modelled):
     assert check(road, columns, rows).links.modelled.tolist() == pytest.approx(modelled)
 
 
-def test_nodes_overrule_a_link_id(road, caplog):
-    assert check(road, "link_id from to count", [(9, 2, 3, 1)]).links.modelled[0] == pytest.approx(1000)
-    assert "The nodes decide" in caplog.text
+def test_every_column_that_names_a_place_is_obeyed_or_the_count_is_left_out(road):
+    rows = [
+        ({"link_id": 7, "from_node_id": 2}, 400),
+        ({"link_id": 7, "to_node_id": 2, "bound": "EB"}, 1000),
+        ({"link_id": 7, "a_node": 1, "b_node": 2}, 1400),
+        ({"link_id": 9, "from_node_id": 3, "to_node_id": 2, "direction": "both"}, 1400),
+        ({"a_node": 3, "b_node": 2}, 400),
+        ({"link_id": 9, "from_node_id": 2, "to_node_id": 3}, "contradict its nodes"),
+        ({"link_id": 7, "from_node_id": 1, "to_node_id": 2, "direction": "BA"}, "contradict its nodes"),
+        ({"link_id": 7, "from_node_id": 3}, "contradict its nodes"),
+        ({"link_id": 7, "a_node": 2, "b_node": 3}, "contradicts its link"),
+        ({"from_node_id": 2, "to_node_id": 3, "direction": "BA"}, "contradicts its nodes"),
+        ({"from_node_id": 2}, "both from_node_id and to_node_id"),
+        ({"link_id": 7, "bound": "EB"}, "direction only as 'bound'"),
+        ({"link_id": 7, "direction": "AB", "movement": "left"}, "names no turn"),
+        ({"via_node_id": 2, "to_node_id": 3}, "part of a turn"),
+        ({"from_node_id": 1, "via_node_id": 2, "to_node_id": 3}, "save_turns: true"),
+    ]
+    found = aeq_cmm.validate(road, "base", pd.DataFrame([cells for cells, _ in rows]).assign(count=1))
+    assert found.links.modelled.tolist() == pytest.approx([flow for _, flow in rows[:5]])
+    for (_, words), reason in zip(rows[5:], found.left_out.reason, strict=True):
+        assert words in reason
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,9 @@
-"""Traffic counts: finding their links, and measuring how well flows fit them."""
+"""Traffic counts: finding their links and turns, and measuring how well flows fit them."""
 
 import logging
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,93 +17,135 @@ from aeq_cmm.data.tables.ids import ImportedIds
 from aeq_cmm.data.tables.reader import Table, read_table
 from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.errors import InputError, counted, first_few, spelt, suggest
+from aeq_cmm.studies.analysis.places import LABELS, LinkFinder, Place, UnusableError, find_place, project_link
 
 _COLUMNS = {
     "count": ("counts", "counted", "observed", "obs_volume", "volume", "aadt"),
     "link_id": ("link",),
     "direction": ("dir",),
     "from_node_id": ("from_node", "from", "a"),
+    "via_node_id": ("via_node", "via", "at_node", "through_node", "thru_node", "node_id", "node"),
     "to_node_id": ("to_node", "to", "b"),
+    "from_link": ("from_link_id", "ib_link_id"),
+    "to_link": ("to_link_id", "ob_link_id"),
+    "a_node": ("node_a",),
+    "b_node": ("node_b",),
+    "c_node": ("node_c", "c"),
     "class": ("class_name", "vehicle_class"),
     "screenline": ("screenline_id", "cordon"),
 }
-_NODES = ("from_node_id", "to_node_id")
-_DIRECTIONS = {"1": 1, "+1": 1, "ab": 1, "-1": -1, "ba": -1, "0": 0, "both": 0, "": None}
+_NODES = ("from_node_id", "via_node_id", "to_node_id", "a_node", "b_node", "c_node")
+_WAYS_TO_NAME = (("link_id",), ("from_node_id", "to_node_id"), ("a_node", "b_node"), ("from_link", "to_link"))
 _EVERY_CLASS = {"", "all", "total"}
 _logger = logging.getLogger("aeq_cmm")
 
 
 class Counts(NamedTuple):
-    """Counts, and the link directions that each one covers."""
+    """Counts, and the link directions or the movements that each one covers.
 
-    table: pd.DataFrame  # by the user's row: count, class ('' for all), screenline, site, link_id, direction (0: both)
-    links: sparse.csr_array  # [count, link direction] 1 where it belongs to the count
-    left_out: pd.DataFrame  # by the user's row: its cells, and the reason
+    Attributes:
+        table: By the user's row: count, class ('' for all), screenline, is_turn, place (one number for the counts
+            that differ only in class), site, link_id and direction (0 for both). A turn has its approach's link.
+        links: [count, link direction] 1 where it belongs to the count. A turning count's row is empty.
+        left_out: By the user's row: its cells, and the reason.
+        turns: A row for each movement of each turning count: count_index, which is the count's position in `table`,
+            and the signed ids from_link and to_link. With parallel links, a count is the sum of several.
+    """
+
+    table: pd.DataFrame
+    links: sparse.csr_array
+    left_out: pd.DataFrame
+    turns: pd.DataFrame
 
 
 def match_counts(
-    counts: pd.DataFrame | PathLike, project: ProjectLike, scenario: str, links: pd.DataFrame, classes: Sequence[str]
+    counts: pd.DataFrame | PathLike,
+    project: ProjectLike,
+    scenario: str,
+    links: pd.DataFrame,
+    classes: Sequence[str],
+    *,
+    why_no_turns: Callable[[str], str | None] = lambda _: None,
 ) -> Counts:
     """Read counts from a table or a link field, and match them to the rows of `links`.
 
-    `links` has the columns link_id, direction, and a_node and b_node in the direction of travel.
+    `links` has the columns link_id, direction, and a_node and b_node in the direction of travel. `why_no_turns` gives
+    the reason for leaving out a class's turning counts, if there is one.
 
-    A site is a road between two nodes. Counts that cannot be used are listed, and logged as a warning.
+    A site is a road between two nodes, or a junction. Counts that cannot be used are listed, and logged as a warning.
     """
     folder = locate(project, scenario).path
-    fields = read_links(folder)
-    table = _read(counts, fields)
-    parsed = _parsed_columns(table)
-    finder = _LinkFinder(links)
+    table = _read(counts, read_links(folder))
+    typed = _parsed_columns(table)
     ids = read_imported_ids(folder)._replace(meant="imported")  # Counts come with the files that were imported.
-    has_nodes = (parsed[list(_NODES)] != "").all(axis=1)
-    parsed["link_id"] = [_link_id(ids, *cells) for cells in zip(parsed.link_id, has_nodes, strict=True)]
-    for end in _NODES:
-        parsed[end] = [str(ids.find("node", label) or label) for label in parsed[end]]
+    parsed = _with_project_ids(_with_third_node(typed), ids)
+    finder = LinkFinder(links)
 
-    usable = {}  # by the user's row: its class, and its rows of `links`
+    usable: dict[tuple[str, Place], object] = {}  # the user's row, by its class and its place
     reasons = {}  # by the user's row: why it is left out
-    disputed = []  # the rows whose link_id and nodes disagree
-    first_row: dict[tuple[object, ...], object] = {}  # the row that first counted these links and class
     for row, cells in parsed.to_dict("index").items():
-        link_rows, agree = finder.find(cells["link_id"], cells["direction"], cells["from_node_id"], cells["to_node_id"])
-        class_name = _class_name(cells["class"], classes)
-        if not np.isfinite(cells["count"]):
-            reasons[row] = "has no count"
-        elif cells["count"] < 0:
-            reasons[row] = "is negative"
-        elif cells["direction"].casefold() not in _DIRECTIONS:
-            reasons[row] = "has a direction that is not 1, -1, 0, AB, BA or both"
-        elif not link_rows:
-            reasons[row] = "matches no link in that direction" if cells["link_id"] in finder else "matches no link"
-        elif class_name is None:
-            reasons[row] = f"names a class that is not one of: {', '.join(classes)}"
-        elif first_row.setdefault((class_name, *link_rows), row) != row:
+        try:
+            class_name, place = _class_and_place(cells, finder, classes)
+        except UnusableError as reason:
+            reasons[row] = str(reason)
+            continue
+        if place.movements and (obstacle := why_no_turns(class_name)):
+            reasons[row] = obstacle
+        elif usable.setdefault((class_name, place), row) != row:
             reasons[row] = "repeats an earlier count"
-        else:
-            usable[row] = (class_name, link_rows)
-            if not agree:
-                disputed.append(row)
 
-    left_out = parsed.loc[list(reasons), [name for name in _COLUMNS if name in table]]
+    left_out = typed.loc[list(reasons), [name for name in typed if name in table]]
     left_out = left_out.assign(reason=pd.Series(reasons, dtype=str))
     _report_left_out(table.subject, left_out, len(usable), by_link="field" in table.frame.attrs)
-    if disputed:
-        _logger.warning(
-            "%s has a link_id that does not run between its nodes in %s (%s). The nodes decide.",
-            table.subject,
-            counted(len(disputed), "row"),
-            first_few(disputed, len(disputed)),
-        )
-    class_names, covered = zip(*usable.values(), strict=True)
-    kept = parsed.loc[list(usable)].assign(**{"class": class_names})[["count", "class", "screenline"]]
-    return Counts(*_place_on_links(kept, covered, links), left_out)
+    class_names, places = zip(*usable, strict=True)
+    kept = parsed.loc[list(usable.values())].assign(**{"class": class_names})[["count", "class", "screenline"]]
+    return Counts(_with_places(kept, places, links), _link_matrix(places, links), left_out, _turns(places, links))
+
+
+def no_counts(links: pd.DataFrame) -> Counts:
+    """Return the tables with no rows."""
+    table = pd.DataFrame(index=pd.Index([], np.int64, name="row"), columns=["count", "class", "screenline"])
+    table = table.astype({"count": float, "class": str, "screenline": str})
+    left_out = pd.DataFrame(columns=["reason"])
+    return Counts(_with_places(table, [], links), _link_matrix([], links), left_out, _turns([], links))
+
+
+def _class_and_place(cells: Mapping[str, Any], finder: LinkFinder, classes: Sequence[str]) -> tuple[str, Place]:
+    if not np.isfinite(cells["count"]):
+        raise UnusableError("has no count")
+    if cells["count"] < 0:
+        raise UnusableError("is negative")
+    place = find_place(finder, cells)
+    class_name = _class_name(cells["class"], classes)
+    if class_name is None:
+        raise UnusableError(f"names a class that is not one of: {', '.join(classes)}")
+    return class_name, place
+
+
+def _with_third_node(parsed: pd.DataFrame) -> pd.DataFrame:
+    """Read the nodes A, B and C as a turn, in which B is the junction."""
+    parsed = parsed.copy()
+    start = parsed.from_node_id.where(parsed.from_node_id != "", parsed.a_node)
+    via = parsed.to_node_id.where(parsed.to_node_id != "", parsed.b_node)
+    is_turn = (parsed.c_node != "") & (via != "") & (parsed.via_node_id == "")
+    for name, nodes in (("from_node_id", start), ("via_node_id", via), ("to_node_id", parsed.c_node)):
+        parsed[name] = parsed[name].mask(is_turn, nodes)
+    return parsed
+
+
+def _with_project_ids(parsed: pd.DataFrame, ids: ImportedIds) -> pd.DataFrame:
+    has_nodes = (parsed.from_node_id != "") & (parsed.to_node_id != "")
+    columns = {name: [str(ids.find("node", label) or label) for label in parsed[name]] for name in _NODES}
+    has_turn = has_nodes & (parsed.via_node_id != "")
+    for name, nodes_tell in (("link_id", has_nodes), ("from_link", has_turn), ("to_link", has_turn)):
+        columns[name] = [_link_id(ids, *cells) for cells in zip(parsed[name], nodes_tell, strict=True)]
+    return parsed.assign(**columns)
 
 
 def _link_id(ids: ImportedIds, label: str, has_nodes: bool) -> str:
     """Return the project's id for a count's link. One that several links had is refused, unless the nodes tell."""
     try:
-        return str(ids.find("link", label) or label)
+        return project_link(ids, label)
     except InputError:
         if has_nodes:
             return ""
@@ -154,45 +195,15 @@ def _ratio(numerator: float, denominator: float) -> float:
     return float(numerator / denominator) if denominator > 0 else np.nan
 
 
-class _LinkFinder:
-    """Finds rows of `links` by the ids that users type."""
-
-    def __init__(self, links: pd.DataFrame) -> None:
-        self._direction = links.direction.tolist()
-        self._between: dict[tuple[str, str], list[int]] = defaultdict(list)
-        self._of_link: dict[str, list[int]] = defaultdict(list)
-        for row, (link, start, end) in enumerate(links[["link_id", "a_node", "b_node"]].to_numpy(np.int64).tolist()):
-            self._between[str(start), str(end)].append(row)
-            self._of_link[str(link)].append(row)
-
-    def __contains__(self, link: str) -> bool:
-        return bool(self._of_link.get(link))
-
-    def find(self, link: str, direction: str, start: str, end: str) -> tuple[list[int], bool]:
-        """Return the rows that a count covers, and whether its link and its nodes agree.
-
-        Parallel links count together unless one of them is named.
-        """
-        sign = _DIRECTIONS.get(direction.casefold())
-        by_id = [row for row in self._of_link.get(link, []) if not sign or self._direction[row] == sign]
-        if not (start and end):
-            return by_id, True
-        reverse = self._between[end, start] if sign == 0 else []
-        by_nodes = sorted({*self._between[start, end], *reverse})
-        by_both = [row for row in by_nodes if row in by_id]
-        if by_both:
-            return by_both, True
-        return by_nodes, not link
-
-
 def _read(counts: pd.DataFrame | PathLike, fields: pd.DataFrame) -> Table:
     if isinstance(counts, str) and not Path(counts).is_file() and Path(counts).stem == counts:
         return _field_table(counts, fields)
     table = read_table(counts, _COLUMNS, "count")
     table.require("count")
-    if "link_id" not in table and not all(name in table for name in _NODES):
+    if not any(all(name in table for name in names) for names in _WAYS_TO_NAME):
         raise InputError(
-            f"{table.subject} needs the column link_id, or else from_node_id and to_node_id. {table.headings()}"
+            f"{table.subject} needs the column link_id, or else from_node_id and to_node_id. For turns, it needs "
+            f"via_node_id between those two, or else from_link and to_link. {table.headings()}"
         )
     return table
 
@@ -221,7 +232,7 @@ def _field_table(name: str, fields: pd.DataFrame) -> Table:
 def _parsed_columns(table: Table) -> pd.DataFrame:
     """Return the count as a number, and the other columns as text, in which 12.0 becomes 12."""
     parsed = pd.DataFrame({"count": table.numbers("count")}, table.frame.index)
-    for name in list(_COLUMNS)[1:]:
+    for name in [*list(_COLUMNS)[1:], *LABELS]:
         read = table.text if name == "class" else table.labels
         parsed[name] = read(name).astype(str) if name in table else pd.Series("", parsed.index, dtype=str)
     return parsed
@@ -239,20 +250,35 @@ def _report_left_out(subject: str, left_out: pd.DataFrame, usable: int, *, by_li
         _logger.warning("%s has %s that cannot be used:%s", subject, counted(len(left_out), "count"), lines)
 
 
-def _place_on_links(
-    table: pd.DataFrame, covered: Sequence[list[int]], links: pd.DataFrame
-) -> tuple[pd.DataFrame, sparse.csr_array]:
-    """Add each count's site, link and direction, and build the matrix of the link directions that it covers."""
-    starts = np.cumsum([0, *map(len, covered)])
-    link_rows = np.concatenate(covered)
-    matrix = sparse.csr_array((np.ones(len(link_rows)), link_rows, starts), shape=(len(table), len(links)))
-    first_link = links.iloc[link_rows[starts[:-1]]]
+def _with_places(table: pd.DataFrame, places: Sequence[Place], links: pd.DataFrame) -> pd.DataFrame:
+    """Add each count's kind, place, site, link and direction."""
+    is_turn = np.array([bool(place.movements) for place in places], bool)
+    first_link = links.iloc[[(place.links or place.movements[0])[0] for place in places]]
+    end_nodes = first_link[["a_node", "b_node"]].to_numpy(np.int64, copy=True)
+    end_nodes[is_turn, 0] = end_nodes[is_turn, 1]
     tails = links.a_node.to_numpy()
-    end_nodes = np.sort(first_link[["a_node", "b_node"]].to_numpy(np.int64), axis=1)
-    two_way = [len(set(tails[rows])) > 1 for rows in covered]
-    table = table.assign(
-        site=np.unique(end_nodes, axis=0, return_inverse=True)[1].ravel(),
+    two_way = [len(set(tails[list(place.links)])) > 1 for place in places]
+    numbers = {place: number for number, place in enumerate(dict.fromkeys(places))}
+    return table.assign(
+        is_turn=is_turn,
+        place=[numbers[place] for place in places],
+        site=np.unique(np.sort(end_nodes, axis=1), axis=0, return_inverse=True)[1].ravel(),
         link_id=first_link.link_id.to_numpy(),
         direction=np.where(two_way, 0, first_link.direction),
     )
-    return table, matrix
+
+
+def _link_matrix(places: Sequence[Place], links: pd.DataFrame) -> sparse.csr_array:
+    starts = np.cumsum([0, *(len(place.links) for place in places)])
+    link_rows = np.array([row for place in places for row in place.links], np.int64)
+    return sparse.csr_array((np.ones(len(link_rows)), link_rows, starts), shape=(len(places), len(links)))
+
+
+def _turns(places: Sequence[Place], links: pd.DataFrame) -> pd.DataFrame:
+    signed_id = (links.link_id * links.direction).tolist()
+    rows = [
+        (count_index, signed_id[before], signed_id[after])
+        for count_index, place in enumerate(places)
+        for before, after in place.movements
+    ]
+    return pd.DataFrame(rows, columns=["count_index", "from_link", "to_link"], dtype=np.int64)

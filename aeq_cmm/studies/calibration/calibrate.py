@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -21,8 +21,9 @@ from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.errors import InputError, counted
 from aeq_cmm.studies.analysis.counts import match_counts
-from aeq_cmm.studies.calibration.demand import DemandFit, fit_demand
-from aeq_cmm.studies.calibration.files import NewFiles
+from aeq_cmm.studies.calibration import adopt as adopting
+from aeq_cmm.studies.calibration.files import HEADING, NewFiles
+from aeq_cmm.studies.calibration.penalties import MAX_STEPS, DemandFit, fit_demand
 from aeq_cmm.studies.calibration.spread import LEAST, MOST, SpreadFit, fit_spread, with_spread
 from aeq_cmm.studies.calibration.targets import Targets
 from aeq_cmm.studies.running import saving
@@ -30,6 +31,14 @@ from aeq_cmm.studies.running.request import Request, overridden
 from aeq_cmm.studies.running.scenario import Scenario, read_scenario
 
 _TRIAL_GAP = 1e-4  # the relative gap of trial runs, which is far finer than any count
+_STOPS = {
+    "converged": "The fit of the demand converged: a weaker penalty gains next to nothing.",
+    "held-out error": "The fit of the demand stopped as the held-out error stopped falling.",
+    "guidance": "The guidance on the matrix's change ended the fit. To go further, raise 'loosen' from {loosen:g}.",
+    "iterations": (
+        f"The fit of the demand stopped at its limit of {MAX_STEPS} penalties, with the held-out error still falling."
+    ),
+}
 _logger = logging.getLogger("aeq_cmm")
 
 
@@ -43,10 +52,13 @@ class Calibration:
         spread: The fitted spread, or else the file's; None if that gives variances, or several spreads.
         spread_interval: Where 90% of the fits to resampled count sites lie, if the spread was fitted.
         rmse_percent: 'before', 'fitted' (the saved result's) and 'held_out'.
-        penalties: Each penalty that was tried for the demand, with its fitted and held-out %RMSE.
+        penalties: Each penalty that was tried for the demand, with its fitted and held-out %RMSE, whether it
+            was chosen, and the damping of the matrix's slopes, which is 1 for none.
         changes: How far each core has moved from its prior, and how far it may.
-        notes: Sentences on what limited the fit.
+        notes: Sentences on what stopped the fit, and what limited it.
         converged: Whether the saved result met its targets.
+        stopped: What stopped each fit. For 'spread', it is 'converged' or 'range'. For 'demand', it is 'converged',
+            'held-out error', 'guidance' or 'iterations'.
     """
 
     name: str
@@ -58,6 +70,7 @@ class Calibration:
     changes: pd.DataFrame | None
     notes: list[str]
     converged: bool
+    stopped: dict[str, str] = field(default_factory=dict)
 
     def summary(self) -> str:
         """Return the fit and the notes as readable text."""
@@ -97,6 +110,7 @@ def calibrate(
     scenario: str | None = None,
     loosen: float = 1.0,
     overwrite: bool = False,
+    adopt: bool = False,
 ) -> Calibration:
     """Fit an assignment file to counts, and save a new file, its matrices and its result, all or nothing.
 
@@ -109,6 +123,7 @@ def calibrate(
         scenario: The scenario that the counts describe: by default the one in use.
         loosen: Multiplies how far the guidance lets the matrix change. Infinity lifts those limits.
         overwrite: Replace the outputs of an earlier calibration of this name.
+        adopt: Then make the new file the scenario's aeq_cmm.yml, as the function `adopt` does.
     """
     if isinstance(fit, str):
         fit = [fit]
@@ -122,7 +137,8 @@ def calibrate(
     new_config = model.config
     cores = [core for class_inputs in inputs.classes for core in class_inputs.user_class.cores]
     countable = list(dict.fromkeys([*inputs.names, *cores]))
-    matched = match_counts(counts, project, model.name, by_direction(model.network.links), countable)
+    links = by_direction(model.network.links)
+    matched = match_counts(counts, project, model.name, links, countable, why_no_turns=_why_no_turns)
     targets = Targets(matched, inputs)
     trial = replace(model.settings, rgap=max(model.settings.rgap, _TRIAL_GAP), progress=Progress(QUIET))
     _logger.info("Solving the model as it stands, to set it against %s", counted(len(targets.count), "count"))
@@ -157,16 +173,23 @@ def calibrate(
         rmse_percent=errors,
         penalties=demand.trials if demand else None,
         changes=demand.changes if demand else None,
-        notes=_notes(spread, demand, len(matched.left_out)),
+        notes=_notes(spread, demand, len(matched.left_out), loosen),
         converged=solution.converged,
+        stopped={key: outcome.stopped for key, outcome in (("spread", spread), ("demand", demand)) if outcome},
     )
     solution.record.calibration = {"fit": sorted(wanted), "counts": len(targets.count), "%RMSE": errors}
-    source = f"Calibrated from {model.files.config_path.name}, for the scenario '{model.name}'."
+    source = f"{HEADING} {model.files.config_path.name}, for the scenario '{model.name}'."
     outputs = saving.gather(model.home, solution, new_config)
     files.add_to(outputs, new_config, inputs, f"{source}\n{calibration.summary()}")
     with refreshing_open_project(project):
         saving.save([saving.Finished(model.home, new_config, outputs)], overwrite=overwrite)
+    if adopt:
+        adopting.adopt(project, name, scenario=model.home.name)
     return calibration
+
+
+def _why_no_turns(_class_name: str) -> str:
+    return "is a turning count (by via_node_id or from_link), and calibration fits only counts on links"
 
 
 def _check(model: Scenario, wanted: set[str]) -> None:
@@ -186,8 +209,12 @@ def _check(model: Scenario, wanted: set[str]) -> None:
                 raise InputError(f"Class '{name}' has a 'scale', so the spread has no effect. Remove the scale.")
 
 
-def _notes(spread: SpreadFit | None, demand: DemandFit | None, left_out: int) -> list[str]:
+def _notes(spread: SpreadFit | None, demand: DemandFit | None, left_out: int, loosen: float) -> list[str]:
     notes = [f"Left out {counted(left_out, 'count')}, as the warnings say."] if left_out else []
+    if spread and spread.stopped == "converged":
+        notes.append("The fit of the spread converged: a larger one and a smaller one both fit worse.")
+    elif spread:
+        notes.append(f"The fit of the spread stopped at {spread.value:g}, which is the end of its range.")
     if spread and (spread.interval[0] <= LEAST or spread.interval[1] >= MOST):
         notes.append(
             f"The counts do not bound the spread within {LEAST:g} to {MOST:g}. It may be making up for faults in the "
@@ -195,6 +222,6 @@ def _notes(spread: SpreadFit | None, demand: DemandFit | None, left_out: int) ->
         )
     if demand and demand.trials.chosen[0]:
         notes.append("No change to the demand did better on held-out counts, so the new matrix equals the prior.")
-    if demand and demand.limited:
-        notes.append("The guidance on the matrix's change ended the fit. To go further, raise 'loosen' from 1.")
+    if demand:
+        notes.append(_STOPS[demand.stopped].format(loosen=loosen))
     return notes

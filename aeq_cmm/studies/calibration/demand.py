@@ -7,11 +7,7 @@ The guidance is far tighter on the matrix's slopes than on its other measures. S
 the few directions that move slopes are *damped*, which amounts to a higher penalty on them alone.
 """
 
-import logging
-from typing import NamedTuple
-
 import numpy as np
-import pandas as pd
 from scipy.linalg import orth
 from scipy.optimize import minimize
 
@@ -19,28 +15,12 @@ from aeq_cmm.data.assignment.solution import Solution
 from aeq_cmm.engine.equilibrium.gradients import adjoint, trip_gradient
 from aeq_cmm.engine.equilibrium.reloading import core_vehicles, with_demand
 from aeq_cmm.engine.kernels import Bools, Floats, Ints, norm
-from aeq_cmm.studies.calibration.guidance import Guidance, slope_weights
+from aeq_cmm.studies.calibration.guidance import slope_weights
 from aeq_cmm.studies.calibration.targets import Targets
 
-_FIRST_CHANGE = 0.01  # about the root mean square of x at the strongest penalty
-_PENALTY_FACTOR = 2.5  # from one penalty to the next
-_MAX_TRIALS = 14
-_DAMPING = 0.4  # Each retry multiplies the directions that move slopes by this.
-_DAMPING_FLOOR = 0.02  # There are no more retries once their multiplier is this small.
 _GAP = 2e-5  # the relative gap of each equilibrium
 _ITERATIONS = 12  # of L-BFGS-B, for each fit
 _MAX_EXPONENT = 5.0  # the limit on |x|
-_logger = logging.getLogger("aeq_cmm")
-
-
-class DemandFit(NamedTuple):
-    """The estimate whose held-out error is least."""
-
-    demand: list[Floats]  # [class][origin, destination, core]
-    held_out: float  # %RMSE
-    trials: pd.DataFrame  # by penalty, from the prior's infinite one: fitted and held-out %RMSE, and whether chosen
-    changes: pd.DataFrame  # see `Guidance`
-    limited: bool  # whether the guidance barred a weaker penalty
 
 
 class Estimator:
@@ -127,54 +107,3 @@ class Estimator:
         for indices, basis in self._slopes:
             values[indices] -= (1 - self.damping) * (basis @ (values[indices] @ basis))
         return values
-
-
-def fit_demand(prior: Solution, targets: Targets, loosen: float) -> DemandFit:
-    """Weaken the penalty for as long as the held-out error falls, and the matrix stays within the guidance."""
-    guidance = Guidance(prior, loosen)
-    estimator = Estimator(prior, targets)
-    all_counts = np.ones(len(targets.count), bool)
-    best = estimator.unchanged
-    fold_fits = [estimator.unchanged] * len(targets.held)
-    demand = estimator.demand(best)
-    least_error = targets.error(estimator.modelled(best))
-    rows = [(np.inf, least_error, least_error)]  # the penalty, and the fitted and held-out %RMSE
-    chosen = 0
-    limited = False
-    penalty = norm(estimator.objective(best, all_counts, 0.0)[1]) / (2 * _FIRST_CHANGE)
-    max_trials = _MAX_TRIALS if penalty else 0  # With no gradient, the prior cannot be improved.
-    for _ in range(max_trials):
-        size = max(0.5 * norm(best), _FIRST_CHANGE)
-        candidate = estimator.fit(best, all_counts, penalty, size)
-        changes = guidance.changes(estimator.demand(candidate))
-        exceeded = changes.measure[~changes.within]
-        limited = len(exceeded) > 0
-        if limited:
-            if exceeded.str.endswith("slope").all() and estimator.damping > _DAMPING_FLOOR:
-                _logger.info("Penalty %.3g: trying again, with the matrix's slopes held more firmly", penalty)
-                estimator.damping *= _DAMPING
-                continue
-            _logger.info("Penalty %.3g: the matrix would change by more than the guidance allows", penalty)
-            if len(rows) == 1:  # Even the first penalty was too weak.
-                penalty *= _PENALTY_FACTOR
-                continue
-            break
-        fitted_error = targets.error(estimator.modelled(candidate))
-        held_out = np.empty(len(all_counts))
-        for fold, held in enumerate(targets.held):
-            fold_fits[fold] = estimator.fit(fold_fits[fold], ~held, penalty, size)
-            held_out[held] = estimator.modelled(fold_fits[fold])[held]
-        held_out_error = targets.error(held_out)
-        rows.append((penalty, fitted_error, held_out_error))
-        _logger.info("Penalty %.3g: %%RMSE %.2f fitted, and %.2f held out", *rows[-1])
-        if held_out_error >= least_error:
-            break
-        demand = estimator.demand(candidate)
-        best = candidate
-        least_error = held_out_error
-        chosen = len(rows) - 1
-        penalty /= _PENALTY_FACTOR
-    _logger.info("Chose the penalty %.3g. The last run finds its own routes, so its fit may differ.", rows[chosen][0])
-    trials = pd.DataFrame(rows, columns=["penalty", "fitted", "held_out"])
-    trials = trials.assign(chosen=trials.index == chosen)
-    return DemandFit(demand, least_error, trials, guidance.changes(demand), limited)

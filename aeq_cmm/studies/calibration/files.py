@@ -17,7 +17,20 @@ from aeq_cmm.data.project.pieces import File, Outputs
 from aeq_cmm.errors import InputError
 from aeq_cmm.studies.running.scenario import Scenario
 
+HEADING = "Calibrated from"  # starts the comment at the top of a calibration's file
 _DESCRIPTION = "Demand that was fitted to counts"
+
+
+def config_text(config: Config, comment: str) -> str:
+    """Write an assignment file, with only the keys that were set."""
+    settings = config.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    classes = settings["traffic_classes"]
+    settings["traffic_classes"] = []
+    for key, block in classes.items():
+        if block.get("perception", {}).get("spread") == settings.get("perception", {}).get("spread"):
+            block.get("perception", {}).pop("spread", None)
+        settings["traffic_classes"].append({key: {name: value for name, value in block.items() if value != {}}})
+    return yaml_text(settings, comment)
 
 
 class NewFiles:
@@ -68,14 +81,7 @@ class NewFiles:
 
     def add_to(self, outputs: Outputs, config: Config, inputs: Inputs, comment: str) -> None:
         """Add the files to the outputs of this config's run."""
-        settings = config.model_dump(mode="json", exclude_unset=True, exclude_none=True)
-        classes = settings["traffic_classes"]
-        settings["traffic_classes"] = []
-        for key, block in classes.items():
-            if block["perception"].get("spread") == settings["perception"].get("spread"):
-                block["perception"].pop("spread", None)
-            settings["traffic_classes"].append({key: {name: value for name, value in block.items() if value != {}}})
-        write = partial(Path.write_text, data=yaml_text(settings, comment), encoding="utf-8")
+        write = partial(Path.write_text, data=config_text(config, comment), encoding="utf-8")
         outputs.files.append(File(self.path.name, write, lasting=True))
         for class_inputs in inputs.classes:
             user_class = class_inputs.user_class

@@ -24,19 +24,21 @@ ALLOWED = {  # how far each measure may be from 1
 class Guidance:
     """Measures a matrix against its prior.
 
-    Trip lengths are those of the prior's cheapest routes. `loosen` multiplies what is allowed.
+    Trip lengths are those of the prior's cheapest routes.
     """
 
-    def __init__(self, prior: Solution, loosen: float) -> None:
+    def __init__(self, prior: Solution) -> None:
         self._classes = [class_inputs.user_class for class_inputs in prior.inputs.classes]
-        self._loosen = loosen
         self._lengths: list[Floats] = []  # [class][origin, destination]
         for class_index, user_class in enumerate(self._classes):
             distance = {"length": np.nan_to_num(user_class.links.field("distance", "trip lengths"))}
             self._lengths.append(prior.skim(class_index, distance, set(), blend=False).final.core("length"))
 
-    def changes(self, demand: list[Floats]) -> pd.DataFrame:
-        """Tabulate each core's measures: the value, how far from 1 it may be, and whether it is within that."""
+    def changes(self, demand: list[Floats], loosen: float = 1.0) -> pd.DataFrame:
+        """Tabulate each core's measures: the value, how far from 1 it may be, and whether it is within that.
+
+        `loosen` multiplies what is allowed.
+        """
         rows = []
         for user_class, new, length in zip(self._classes, demand, self._lengths, strict=True):
             for core_index, core in enumerate(user_class.cores):
@@ -52,8 +54,15 @@ class Guidance:
                 values += np.divide(new_moments, prior_moments, out=np.ones(2), where=nonzero).tolist()
                 rows += [(core, *row) for row in zip(ALLOWED, values, ALLOWED.values(), strict=True)]
         table = pd.DataFrame(rows, columns=["core", "measure", "value", "allowed"])
-        table["allowed"] *= self._loosen
+        table["allowed"] *= loosen
         return table.assign(within=(table.value - 1).abs() <= table.allowed)
+
+
+def share_of_limits(changes: pd.DataFrame) -> tuple[float, float]:
+    """Return the largest share of its limit that a slope uses, and the largest that any other measure does."""
+    share = ((changes.value - 1).abs() / changes.allowed).fillna(np.inf)
+    is_slope = changes.measure.str.endswith("slope")
+    return float(share[is_slope].max()), float(share[~is_slope].max())
 
 
 def slope_weights(prior: Floats) -> Iterator[Floats]:

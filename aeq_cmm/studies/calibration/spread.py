@@ -27,6 +27,11 @@ class SpreadFit(NamedTuple):
     fitted: Floats  # [count] modelled
     held_out: Floats  # [count] at the spread that the other folds chose
 
+    @property
+    def stopped(self) -> str:
+        """'converged', or 'range' if the best spread is the least or the most that is tried."""
+        return "converged" if LEAST < self.value < MOST else "range"
+
 
 def fit_spread(inputs: Inputs, settings: Settings, targets: Targets) -> SpreadFit:
     """Solve at several spreads, interpolate the modelled counts between them, and choose the spread that fits best."""

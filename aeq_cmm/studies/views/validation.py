@@ -1,9 +1,12 @@
-"""The page, the layer and the table of a result against counts."""
+"""The page, the layers and the tables of a result against counts and journey times."""
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -13,6 +16,7 @@ from matplotlib.patches import Patch
 from aeq_cmm.common.files import write_file
 from aeq_cmm.data.tables.csv_files import write_csv
 from aeq_cmm.errors import amount
+from aeq_cmm.studies.analysis.counts import fit_statistics
 from aeq_cmm.studies.analysis.validation import ALL_VEHICLES, Validation, figure
 from aeq_cmm.studies.views.bands import GAIN, LOSS, ROAD, Bands, Shade, bands_of
 from aeq_cmm.studies.views.figures import inline
@@ -27,19 +31,30 @@ _SMALLEST, _LARGEST = 5.0, 330.0  # a circle's area, in square points
 
 
 def publish_validation(validation: Validation, folder: Path) -> Iterator[Path]:
-    """Write the layers, the page, the table and the list of layers, and yield the path of each."""
+    """Write the layers, the page, the tables and the list of layers, and yield the path of each."""
     page = page_path(folder, validation.name)
-    links = validation.links
-    full = max(float(links.error.abs().max()), 0.01 * float(links["count"].max())) or 1.0
-    errors = Bands(links, "error", full, "error", "Error", _SHADES)
-    layers = _layers(validation, errors)
+    layers = _layers(validation)
     yield write_layers(layers, page.with_suffix(".gpkg"), validation.name)
-    yield write_file(page, _page(validation, errors))
-    yield write_csv(page.with_suffix(".csv"), links.drop(columns="geometry"), mark=True)
+    yield write_file(page, _page(validation))
+    tables = {
+        "": validation.links,
+        "_turns": validation.turns,
+        "_routes": validation.journey_times,
+        "_timing_points": validation.timing_points,
+    }
+    for ending, table in tables.items():
+        if len(table):
+            path = page.with_name(f"{page.stem}{ending}.csv")
+            yield write_csv(path, table.drop(columns="geometry", errors="ignore"), mark=True)
     yield write_layer_list(layers, page.with_suffix(".gpkg"), validation.name)
 
 
-def _page(validation: Validation, errors: Bands) -> str:
+def _error_bands(counts: gpd.GeoDataFrame) -> Bands:
+    full = max(float(counts.error.abs().max()), 0.01 * float(counts["count"].max())) or 1.0
+    return Bands(counts, "error", full, "error", "Error", _SHADES)
+
+
+def _page(validation: Validation) -> str:
     has_classes = list(validation.classes.index) != [ALL_VEHICLES]
     tables = {
         "Volume groups": validation.groups,
@@ -51,19 +66,55 @@ def _page(validation: Validation, errors: Bands) -> str:
         "validation.html",
         validation=validation,
         figure=figure,
-        scatter=inline(_scatter(validation, errors)),
-        map=inline(_map(validation, errors)),
+        link_pictures=_pictures(validation, validation.links),
+        turn_pictures=_pictures(validation, validation.turns),
         guidance=validation.guidance.to_dict("records"),
         tables={title: table.to_dict("index") for title, table in tables.items() if len(table)},
-        worst=validation.links.iloc[np.argsort(-errors.share, kind="stable")[:_LISTED]].to_dict("records"),
+        worst=_largest_errors(validation.links),
+        worst_turns=_largest_errors(validation.turns),
+        routes=validation.journey_times.to_dict("records"),
+        profiles={
+            route: inline(_time_against_distance(points))
+            for route, points in validation.timing_points.groupby("route", sort=False)
+        },
         left_out=validation.left_out.reset_index().astype(object).fillna(""),
     )
 
 
-def _scatter(validation: Validation, errors: Bands) -> Figure:
+def _largest_errors(counts: gpd.GeoDataFrame) -> list[dict[str, Any]]:
+    return list(counts.iloc[np.argsort(-counts.error.abs().to_numpy(), kind="stable")[:_LISTED]].to_dict("records"))
+
+
+def _pictures(validation: Validation, counts: gpd.GeoDataFrame) -> dict[str, str]:
+    """Return the scatter plot and the map of the counts on links, or of those on turns, if there are any."""
+    if counts.empty:
+        return {}
+    errors = _error_bands(counts)
+    return {"scatter": inline(_scatter(errors)), "map": inline(_map(validation, errors))}
+
+
+def _time_against_distance(points: pd.DataFrame) -> Figure:
+    """Plot one route. The modelled line steps up at each junction that delays it."""
+    picture = Figure(figsize=(4.4, 3.1))
+    axes = picture.add_axes((0.14, 0.16, 0.83, 0.81))
+    arriving_and_leaving = np.column_stack([points.modelled - points.at_junction, points.modelled]).ravel()
+    axes.plot(np.repeat(points.km.to_numpy(), 2), arriving_and_leaving, color=GAIN, linewidth=2, label="modelled")
+    timed = points.dropna(subset="observed")
+    axes.plot(timed.km, timed.observed, "o--", color="black", linewidth=1, markersize=4, label="observed")
+    axes.fill_between(
+        timed.km, 0.85 * timed.observed, 1.15 * timed.observed, color=ROAD, alpha=0.4, linewidth=0, label="within 15%"
+    )
+    axes.set(xlabel="Kilometres from the start", ylabel="Minutes")
+    axes.set_xlim(left=0)
+    axes.set_ylim(bottom=0)
+    axes.legend(frameon=False, loc="upper left")
+    return picture
+
+
+def _scatter(errors: Bands) -> Figure:
     """Plot modelled against counted flows, with the line of equality and the fitted slope."""
     links = errors.links
-    slope = validation.totals["slope"]
+    slope = fit_statistics(links.modelled, links["count"])["slope"]
     picture = Figure(figsize=(5.2, 5.0), layout="constrained")
     axes = picture.subplots()
     top = 1.05 * float(links[["count", "modelled"]].max(axis=None)) or 1.0
@@ -91,7 +142,7 @@ def _map(validation: Validation, errors: Bands) -> Figure:
     axes = picture.subplots()
     roads = [shapely.get_coordinates(line) for line in network.links.geometry]
     axes.add_collection(LineCollection(roads, colors=ROAD, linewidths=0.5, rasterized=len(roads) > 2000))
-    along = np.where(links.direction == 0, 0.5, 0.35)
+    along = np.where(links.direction == 0, 0.5, 0.35) if "direction" in links else 0.35
     points = shapely.get_coordinates(shapely.line_interpolate_point(links.geometry.to_numpy(), along, normalized=True))
     order = np.argsort(-errors.share, kind="stable")
     colours = [_SHADES[shade].colour for shade in errors.shade[order]]
@@ -110,18 +161,27 @@ def _map(validation: Validation, errors: Bands) -> Figure:
     return picture
 
 
-def _layers(validation: Validation, errors: Bands) -> list[Layer]:
-    """Return the layers of counts and roads. A one-way count lies to the right, and a two-way one on the line."""
-    width = f'{_THINNEST} + abs("error") / {errors.full!r} * {WIDEST - _THINNEST}'
-    offset = f'abs("direction") * (0.1 + ({width}) / 2)'
+def _layers(validation: Validation) -> list[Layer]:
+    """Return the layers of counts, turning counts and roads."""
     result = validation.result
+    layers = []
+    if len(validation.turns):
+        title = f"Turns, modelled minus counted ({result.name})"
+        layers.append(_error_layer("turning_counts", title, validation.turns, "1"))
+    if len(validation.links):
+        title = f"Modelled minus counted ({result.name})"
+        layers.append(_error_layer("counts", title, validation.links, 'abs("direction")'))
+    return [*layers, Layer("roads", f"Roads ({result.name})", result.links, [Rule("road", ROAD)], shown=True)]
+
+
+def _error_layer(name: str, title: str, counts: gpd.GeoDataFrame, is_one_way: str) -> Layer:
+    """A one-way count lies to the right, and a two-way one on the line. `is_one_way` is an expression, 1 or 0."""
+    full = _error_bands(counts).full
+    width = f'{_THINNEST} + abs("error") / {full!r} * {WIDEST - _THINNEST}'
+    offset = f"{is_one_way} * (0.1 + ({width}) / 2)"
     rules = [
         Rule(shade.label, shade.colour, f'"error" {test} 0', width, offset)
         for shade, test in zip(_SHADES, ("<=", ">"), strict=True)
     ]
-    label = Label(number("error", errors.full, signed=True), distance=f"{offset} + ({width}) / 2")
-    title = f"Modelled minus counted ({result.name})"
-    return [
-        Layer("counts", title, errors.links, rules, order='-abs("error")', label=label, shown=True),
-        Layer("roads", f"Roads ({result.name})", result.links, [Rule("road", ROAD)], shown=True),
-    ]
+    label = Label(number("error", full, signed=True), distance=f"{offset} + ({width}) / 2")
+    return Layer(name, title, counts, rules, order='-abs("error")', label=label, shown=True)

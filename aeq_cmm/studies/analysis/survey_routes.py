@@ -1,0 +1,147 @@
+"""Reading the routes of a journey-time survey, and finding their links."""
+
+import re
+from collections.abc import Collection, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.common.files import PathLike
+from aeq_cmm.data.tables.ids import ImportedIds
+from aeq_cmm.data.tables.reader import Table, read_table
+from aeq_cmm.data.units import HOURS
+from aeq_cmm.errors import InputError
+from aeq_cmm.studies.analysis.places import SIGNS, LinkFinder, UnusableError, project_link
+
+_COLUMNS = {
+    "route": ("route_id", "route_name"),
+    "nodes": ("node_id", "node", "node_ids"),
+    "links": ("link_id", "link", "link_ids"),
+    "direction": ("dir",),
+    "sequence": ("seq", "order"),
+    "class": ("class_name", "vehicle_class"),
+    "minutes": ("observed_minutes", "time_minutes", "time_min"),
+    "seconds": ("observed_seconds", "time_seconds", "time_s"),
+    "time": ("observed", "observed_time", "journey_time", "travel_time"),
+}
+_SEPARATOR = re.compile(r"[\s,;>]+")
+
+
+class SurveyRoute(NamedTuple):
+    """A route, and the times that were observed along it."""
+
+    links: list[int]  # rows of the table of links, in the order of travel
+    minutes: dict[int, float]  # from the start, by how many links lie behind the timing point
+
+
+def read_survey(source: pd.DataFrame | PathLike, time_unit: str) -> Table:
+    """Read a survey as the text columns route, nodes, links, direction and class, with `minutes`, in order."""
+    table = read_table(source, _COLUMNS, "journey-time")
+    table.require("route")
+    if "nodes" not in table and "links" not in table:
+        raise InputError(f"{table.subject} needs the column nodes, or else links. {table.headings()}")
+    units = {"minutes": "minutes", "seconds": "seconds", "time": time_unit}
+    timed = [name for name in units if name in table]
+    if len(timed) != 1:
+        raise InputError(
+            f"{table.subject} needs just one of the columns minutes, seconds and time (which is in the model's "
+            f"{time_unit}). {table.headings()}"
+        )
+    rows = pd.DataFrame({"minutes": table.numbers(timed[0]) * (60 * HOURS[units[timed[0]]])}, table.frame.index)
+    for name in ("route", "nodes", "links", "direction", "class"):
+        rows[name] = table.labels(name).astype(str) if name in table else ""
+    if (is_unnamed := (rows.route == "").to_numpy(bool)).any():
+        raise InputError(f"{table.subject} has no route in {table.rows(is_unnamed)}. Name it on every row.")
+
+    # A direction such as 'northbound' is not that of a link. It tells two routes of one name apart.
+    is_label = (rows.direction != "") & ((rows.links == "") | ~rows.direction.str.casefold().isin(SIGNS))
+    rows["route"] = rows.route.mask(is_label, rows.route + " " + rows.direction)
+    rows["direction"] = rows.direction.mask(is_label, "")
+    if "sequence" in table:
+        rows = rows.iloc[np.lexsort((table.ids("sequence"), pd.factorize(rows.route)[0]))]
+    return Table(table.subject, rows)
+
+
+def find_route(rows: pd.DataFrame, finder: LinkFinder, ids: ImportedIds, closed: Collection[int]) -> SurveyRoute:
+    """Return the route that some rows of a survey describe, or raise `UnusableError`."""
+    by_nodes, by_links = rows.nodes != "", rows.links != ""
+    if by_nodes.any() and by_links.any():
+        raise UnusableError("has both nodes and links: keep one kind")
+    if not (by_nodes | by_links).all():
+        raise UnusableError(f"has no node or link in row {rows.index[~(by_nodes | by_links)][0]}")
+    links, ends = _along_nodes(rows, finder, ids, closed) if by_nodes.any() else _along_links(rows, finder, ids)
+    if not links:
+        raise UnusableError("needs at least two nodes, or one link")
+    return SurveyRoute(links, _timing_points(rows.minutes.tolist(), ends))
+
+
+def _labels(cell: str) -> Iterator[str]:
+    return filter(None, _SEPARATOR.split(cell))
+
+
+def _along_nodes(
+    rows: pd.DataFrame, finder: LinkFinder, ids: ImportedIds, closed: Collection[int]
+) -> tuple[list[int], list[int]]:
+    """Return a route's links, and how many lie behind the end of each row. A row may start where the last ended."""
+    nodes: list[str] = []
+    ends = []
+    for cell in rows.nodes:
+        for label in _labels(cell):
+            node = str(ids.find("node", label) or label)
+            if nodes[-1:] != [node]:
+                nodes.append(node)
+        ends.append(len(nodes) - 1)
+    links = []
+    for start, end in pairwise(nodes):
+        parallel = finder.between(start, end)
+        if not parallel:
+            raise UnusableError(f"has a gap: no link leads from node {start} to node {end}")
+        usable = [row for row in parallel if row not in closed] or parallel[:1]
+        if len(usable) > 1:
+            raise UnusableError(f"could take several links from node {start} to node {end}: give it by links")
+        links += usable
+    return links, ends
+
+
+def _along_links(rows: pd.DataFrame, finder: LinkFinder, ids: ImportedIds) -> tuple[list[int], list[int]]:
+    """Likewise. A link with no sign or direction is driven whichever way joins up, and as it is drawn if both do."""
+    walks: list[list[int]] = [[]]  # the ways to drive the links so far
+    ends = []
+    previous = ""
+    for cell, direction in zip(rows.links, rows.direction, strict=True):
+        for label in _labels(cell):
+            options = finder.of_link(project_link(ids, label), SIGNS.get(direction.casefold()))
+            if not options:
+                raise UnusableError(f"has link {label}, which the network lacks, or lacks in that direction")
+            walks = [
+                [*walk, row]
+                for walk in walks
+                for row in options
+                if not walk or finder.head[walk[-1]] == finder.tail[row]
+            ]
+            if not walks:
+                raise UnusableError(f"has a gap: link {label} does not start where link {previous} ends")
+            previous = label
+        ends.append(len(walks[0]))
+    return max(walks, key=lambda walk: [finder.direction[row] for row in walk]), ends
+
+
+def _timing_points(minutes: list[float], ends: list[int]) -> dict[int, float]:
+    """Return the times by how many links lie behind them. One time on every row is that of the whole route."""
+    if len(set(minutes)) == 1:
+        minutes, ends = minutes[-1:], ends[-1:]
+    if not 0 < minutes[-1] < np.inf:
+        raise UnusableError("needs a time above 0 on its last row")
+    points = {0: 0.0}
+    latest = 0.0
+    for time, end in zip(minutes, ends, strict=True):
+        if np.isnan(time):
+            continue
+        if points.setdefault(end, time) != time:
+            raise UnusableError("has two times at one point, or a time other than 0 at its start")
+        if time < latest:
+            raise UnusableError("has times that fall along it: each must be counted from the start of the route")
+        latest = time
+    return points
