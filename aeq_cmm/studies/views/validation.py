@@ -107,7 +107,7 @@ def _time_against_distance(points: pd.DataFrame) -> Figure:
     axes.set(xlabel="Kilometres from the start", ylabel="Minutes")
     axes.set_xlim(left=0)
     axes.set_ylim(bottom=0)
-    axes.legend(frameon=False, loc="upper left")
+    axes.legend(frameon=False, loc="best")
     return picture
 
 
