@@ -20,13 +20,15 @@ from aeq_cmm.studies.running.scenario import read_scenario
 from measure import Row, at_most, medians
 
 _PAIR = ["from_link", "to_link"]
-_OVERLOADED = 0.15  # the share of the used movements whose flow, with no delays, is over the capacity that all get
+_DEMAND_FACTOR = 3  # Lima's own trips fill no link, and no turn
+_GIVING_WAY, _SIGNAL = 600, 1800 * 30 / 70  # capacities an hour
 
 
 def junction_speed(folder: Path) -> Iterator[Row]:
-    """CMM-SUE to 1e-6 on Lima, with signals at half of the nodes, and giving way at the rest.
+    """CMM-SUE to 1e-6 on Lima's trips times three, with signals at half of the nodes, and giving way at the rest.
 
-    The peer has each movement's final delay as a fixed penalty, so that both runs end at the same costs.
+    The peer has each movement's final delay as a fixed penalty, so that both runs end at the same costs. Each
+    time includes reading the model, and leaves out saving it.
     """
     logging.getLogger("aeq_cmm").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as scratch:
@@ -54,7 +56,7 @@ def _controls(plain: Solution) -> pd.DataFrame:
     from_link, to_link = plain.inputs.links.signed_id[[movements.before[legal], movements.after[legal]]]
     is_signal = movements.via[legal] % 2 == 0
     table = pd.DataFrame({"from_link": from_link, "to_link": to_link, "penalty": movements.penalty[legal]})
-    capacity = plain.turn_flows().flow.quantile(1 - _OVERLOADED)
+    capacity = np.where(is_signal, _SIGNAL, _GIVING_WAY)
     return table.assign(capacity=capacity, green=np.where(is_signal, 30, np.nan), cycle=np.where(is_signal, 70, np.nan))
 
 
@@ -62,6 +64,7 @@ def _solve(project: Path, turns: pd.DataFrame) -> tuple[Solution, float]:
     turns.to_csv(project / "turns.csv", index=False)
     start = time.perf_counter()
     scenario = read_scenario(locate(project), Request())
+    scenario.inputs.classes[0].user_class.demand[:] *= _DEMAND_FACTOR
     return solve(scenario.inputs, scenario.settings), time.perf_counter() - start
 
 

@@ -124,10 +124,8 @@ def test_adopting_keeps_every_file_that_it_replaces(trunk, tmp_path):
     original = model.read_bytes()
     add_scenario(folder, "older")
     assert "Run calibrate first" in cli("adopt", folder, status=2)
-    turn = pd.DataFrame({"from_link": [1], "to_link": [2], "count": [700]})
-    pd.concat([counts, turn]).to_csv(tmp_path / "counts.csv", index=False)
+    counts.to_csv(tmp_path / "counts.csv", index=False)
     printed = cli("calibrate", folder, tmp_path / "counts.csv", "--fit", "demand", "--adopt")
-    assert "row 10: is a turning count" in printed
     assert "'older' lacks the matrix 'calibrated_demand'" in printed
     assert (folder / "aeq_cmm.backup1.yml").read_bytes() == original
     aeq_cmm.run(folder)
@@ -179,3 +177,17 @@ def test_what_cannot_be_calibrated_is_refused(sioux, change, arguments, message)
         config["routes"] = {"method": "all" if change.get("algorithm") == "mnp-sue" else "sampled"}
     with pytest.raises(InputError, match=message):
         aeq_cmm.calibrate(sioux, pd.DataFrame({"link_id": [1, 2], "count": [5, 6]}), **arguments)
+
+
+def test_turning_counts_fit_as_counts_on_the_links_that_they_lead_into(trunk):
+    """On one road, all who enter a link come by the same turn."""
+    folder, counts = trunk
+    inner = counts.link_id.between(2, 8)
+    turns = counts[inner].assign(from_link=counts.link_id - 1).rename(columns={"link_id": "to_link"})
+    by_links, by_turns = (
+        aeq_cmm.calibrate(folder, table, "demand", loosen=np.inf, overwrite=True).rmse_percent
+        for table in (counts, pd.concat([counts[~inner], turns]))
+    )
+    assert by_turns["before"] == pytest.approx(by_links["before"])
+    assert by_turns["fitted"] == pytest.approx(by_links["fitted"], abs=0.3)
+    assert by_turns["fitted"] < 0.2 * by_turns["before"]

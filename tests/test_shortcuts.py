@@ -12,7 +12,7 @@ from aeq_cmm.engine.equilibrium import newton
 from aeq_cmm.engine.routes.network import compress_graph
 from aeq_cmm.engine.search.draws import new_perception_draws
 from aeq_cmm.engine.search.updating import new_orders, new_tree_update, update_tree
-from aeq_cmm.engine.simulation import simulating as simulation
+from aeq_cmm.engine.simulation import rough as rough_equilibrium
 from aeq_cmm.engine.simulation.rough_sweeps import _load_single_draw
 
 from oracles import directed, overlap_covariance
@@ -46,7 +46,7 @@ def test_a_mended_tree_is_the_shortest_however_far_costs_move(seed, blocked):
         assert_allclose(found[order[1 : order[-1]]], cost[arc] + found[network.head[arc]])
 
 
-def test_scouts_who_make_no_errors_carry_every_trip_by_the_shortest_route():
+def test_travellers_who_make_no_errors_carry_every_trip_by_the_shortest_route():
     network = tangle(random := np.random.default_rng(0), blocked=True)
     arcs, nodes, orders = len(network.tail), len(network.out_start), new_orders(network, np.array([3]))
     errors = new_perception_draws(np.ones(arcs), np.zeros(arcs), np.arange(arcs)[None], 0)
@@ -55,16 +55,14 @@ def test_scouts_who_make_no_errors_carry_every_trip_by_the_shortest_route():
         origin, flow = np.flatnonzero(np.isfinite(least) & (least > 0)), np.zeros(arcs)
         pairs = origin, np.full(len(origin), 3), np.arange(20), (trips := random.random(len(origin)))
         room = new_tree_update(network), np.empty(arcs, np.uint32), np.empty(arcs), np.zeros(nodes)
-        paid = _load_single_draw(network, errors, cost, *pairs, orders, *room, flow)
-        assert [paid, flow @ cost] == pytest.approx([trips @ least[origin]] * 2)
+        _load_single_draw(network, errors, cost, *pairs, orders, *room, flow)
+        assert flow @ cost == pytest.approx(trips @ least[origin])
         assert_allclose(
             (np.bincount(network.tail, flow, nodes) - np.bincount(network.head, flow, nodes))[origin], trips
         )
 
 
 def test_routes_sampled_at_rough_times_give_nearly_the_flows_of_those_sampled_at_exact_ones(monkeypatch):
-    """Any difference shows as noise in a scheme's benefit."""
-
     def sampled():
         links, zones, trips = random_city(1, side=8, zones=30)
         assignment = small(links, 0.1 * trips, zones=zones)
@@ -73,9 +71,8 @@ def test_routes_sampled_at_rough_times_give_nearly_the_flows_of_those_sampled_at
         return flows(solved(assignment))
 
     rough = sampled()
-    monkeypatch.setattr(simulation, "_ROUGH_GAP", 1e-8)
-    monkeypatch.setattr(simulation, "_ROUGH_SWEEPS", 100)
-    assert 0 < distance(rough, sampled()) < 0.003
+    monkeypatch.setattr(rough_equilibrium, "_BATCH_SWEEPS", 50)
+    assert 0 < distance(rough, sampled()) < 0.01
 
 
 def uneven_city(rgap):

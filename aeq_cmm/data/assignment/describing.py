@@ -186,6 +186,4 @@ def _describe_choice(
 def _describe_turns(movements: Movements) -> dict[str, Any]:
     penalty = movements.penalty[movements.restricted]
     counts = {"bans": int(np.isinf(penalty).sum()), "penalties": int((np.isfinite(penalty) & (penalty > 0)).sum())}
-    if movements.controlled.any():
-        counts["capacities"] = int(movements.controlled.sum())
     return counts | {"u_turns": movements.u_turns}

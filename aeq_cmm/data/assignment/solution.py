@@ -70,6 +70,11 @@ class Solution:
     @cached_property
     def vehicles(self) -> list[Floats]:
         """Each class's flows in vehicles, indexed by link and core."""
+        return [flow[: len(self.inputs.links)] for flow in self.solver_vehicles]
+
+    @cached_property
+    def solver_vehicles(self) -> list[Floats]:
+        """Each class's `vehicles`, followed by those on the controlled movements."""
         return [self._onto_links(class_index, flow) for class_index, flow in enumerate(self._arc_flows)]
 
     @cached_property
@@ -111,8 +116,7 @@ class Solution:
         """Return what a change to each link would do to total vehicle-time. See `link_sensitivities`."""
         if self.method.why_no_gradients:
             raise InputError(self.method.why_no_gradients)
-        by_class = zip(self.inputs.classes, self._arc_flows, strict=True)
-        vehicles = np.sum([class_inputs.graph.onto_links(flow.sum(axis=0)) for class_inputs, flow in by_class], axis=0)
+        vehicles = np.sum([flow.sum(axis=1) for flow in self.solver_vehicles], axis=0)
         return link_sensitivities(self.inputs, self.loading, self.equilibrium.point, vehicles)
 
     def results(self) -> pd.DataFrame:
@@ -226,7 +230,7 @@ class Solution:
         for _, part in self.loading.pool.each(self.solved.jobs.select_link, arguments):
             trips[part.origin, part.destination] = part.trips
             flow += part.flow
-        return SelectLink(trips, self._onto_links(class_index, flow))
+        return SelectLink(trips, self._onto_links(class_index, flow)[: len(self.inputs.links)])
 
     def select_link_flows(self) -> pd.DataFrame:
         """Return, by link_id, the vehicles that use each query's links, in columns named class_query_core."""
@@ -270,5 +274,4 @@ class Solution:
 
     def _onto_links(self, class_index: int, flow: Floats) -> Floats:
         """Turn a class's flows by core and arc into flows by link and core."""
-        graph = self.inputs.classes[class_index].graph
-        return np.column_stack([graph.onto_links(core)[: len(self.inputs.links)] for core in flow])
+        return np.column_stack([self.inputs.classes[class_index].graph.onto_links(core) for core in flow])

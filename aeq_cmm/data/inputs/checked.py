@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from aeq_cmm.data.inputs.classes import ClassInputs, UserClass, checked_class
 from aeq_cmm.data.inputs.controls import Controls, checked_controls
@@ -13,6 +14,8 @@ from aeq_cmm.data.inputs.supply import Supply, checked_delay
 from aeq_cmm.data.inputs.turns import class_turns
 from aeq_cmm.engine.delay.functions import AnyDelay, RoadDelay, WithJunctions, times_and_slopes
 from aeq_cmm.engine.kernels import Bools, Floats, Ints, on_compilation
+from aeq_cmm.engine.routes.movements import free_movements
+from aeq_cmm.engine.routes.splitting import graph_with_turns
 from aeq_cmm.errors import Faults, refuse
 
 _STOCK_STEMS = ("preload", "congested_time", "delay_factor", "voc", "pce")
@@ -131,3 +134,22 @@ def _check_costs(delay: RoadDelay, classes: Sequence[ClassInputs], faults: Fault
                     f"The cost of class '{user_class.name}' is negative on {negative_links}, "
                     f"as the delay function starts below the free-flow time. Raise '{user_class.cost_field}' there."
                 )
+
+
+def with_measured_movements(inputs: Inputs, before: Ints, after: Ints) -> Inputs:
+    """Add some movements to the controlled ones, with an infinite capacity and so no delay."""
+    ends = pd.MultiIndex.from_arrays([before, after], names=["before", "after"])
+    measured = pd.DataFrame({"capacity": np.inf, "green": np.nan, "cycle": np.nan}, ends)
+    stated = inputs.classes[0].user_class.turns
+    controls = checked_controls([inputs.controls.table, measured], stated.period_hours, stated.time_unit, Faults())
+    classes = []
+    for class_inputs in inputs.classes:
+        user_class, split = class_inputs.user_class, class_inputs.graph.split
+        links = user_class.links
+        movements = split.movements if split else free_movements(links.tail, links.head, u_turns=bool(stated.u_turns))
+        controlled = np.append(movements.controlled, False)  # the last is for those that the class cannot make
+        controlled[movements.between(before, after)] = True
+        movements = movements._replace(controlled=controlled[:-1])
+        graph = graph_with_turns(movements, len(links.zone_id), None, blocked=user_class.blocked)
+        classes.append(replace(class_inputs, graph=graph))
+    return with_controls(replace(inputs, controls=controls, classes=classes))

@@ -70,6 +70,8 @@ def equilibrate(
         add_routes = not last and gap.new_routes > 0 and (first_round or gap.closable > allowed_gap)
         loading.grow(adopt=add_routes, only_drawn=first_round)
         growing = add_routes or solver.heated
+        if first_round:  # a wide route gap shows that the sample was far from the equilibrium after all
+            round_goal = ROUGH
         first_round = False
         if add_routes:
             round_goal = min(round_goal, 3 * max(gap.closable, 0.7 * ROUTE_GAP))

@@ -8,7 +8,6 @@ from aeq_cmm.engine.delay.functions import times_and_slopes
 from aeq_cmm.engine.kernels import Floats, Ints, dot
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.simulation.mixing import best_weights
-from aeq_cmm.engine.simulation.rough_sweeps import single_draw_column
 from aeq_cmm.engine.simulation.sweep import sweep_column
 
 _RECENT = 40  # this many of the latest sweeps are kept even if they have no weight
@@ -26,11 +25,7 @@ class Column(NamedTuple):
 
 
 class Mixture:
-    """A weighted mixture of sweeps.
-
-    Each sweep draws batches[class][zone] batches of travellers toward each zone. If `batches` is empty, it makes a
-    single draw for each zone instead.
-    """
+    """A weighted mixture of sweeps, each of which draws batches[class][zone] batches of travellers toward a zone."""
 
     def __init__(self, loading: Loading, batches: list[Ints], guess: Floats) -> None:
         self.loading = loading
@@ -60,11 +55,8 @@ class Mixture:
         """Sweep all classes at these link times. They meet the same draws, so their errors are taken to add up."""
         loading = self.loading
         costs = loading.costs(time)
-        if self.batches:
-            arguments = [(cost, batches, elastic) for cost, batches in zip(costs, self.batches, strict=True)]
-            totals = loading.pool.total(sweep_column, arguments)
-        else:
-            totals = loading.pool.total(single_draw_column, [(cost,) for cost in costs], alters=True)
+        arguments = [(cost, batches, elastic) for cost, batches in zip(costs, self.batches, strict=True)]
+        totals = loading.pool.total(sweep_column, arguments)
         vehicles, variances = zip(*(np.split(total[:-1], 2) for total in totals), strict=True)
         perceived = 0.0
         for travellers, flow, total in zip(loading.travellers, vehicles, totals, strict=True):
@@ -80,14 +72,14 @@ class Mixture:
         self.weight = weight
         self.flow = np.einsum("sl,s->l", np.array([column.flow for column in columns]), weight)
 
-    def step(self, *, elastic: bool = True) -> None:
+    def step(self) -> None:
         """Sweep once more, and find the best weights.
 
         Sweeping at the mixture's own times overshoots in congestion. So the guess moves only part of the way to the
         mixture's flows. The more weight the last sweep gets, the further it moves.
         """
         delay = self.loading.problem.delay
-        latest = self.sweep(times_and_slopes(delay, self.guess)[0], elastic=elastic)
+        latest = self.sweep(times_and_slopes(delay, self.guess)[0])
         if not self.columns:
             self.mix([latest], np.ones(1))
             self.guess = self.guess + 0.5 * (self.flow - self.guess)

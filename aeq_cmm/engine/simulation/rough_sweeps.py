@@ -3,25 +3,22 @@
 import numpy as np
 
 from aeq_cmm.engine.blocks.block import Block
-from aeq_cmm.engine.kernels import Floats, Ints, Words, dot, inner, kernel, wide
+from aeq_cmm.engine.kernels import Floats, Ints, Words, inner, kernel, wide
 from aeq_cmm.engine.routes.network import Network
 from aeq_cmm.engine.search.draws import PerceptionDraws, draw
 from aeq_cmm.engine.search.updating import TreeUpdate, new_tree_update, update_tree
 
 
-def single_draw_column(block: Block, cost: Floats) -> Floats:
-    """Return what `sweep_column` does, but from a single draw for each zone. The variances are left at zero."""
+def single_draw_flows(block: Block, cost: Floats) -> Floats:
+    """Return the vehicles on each arc, if all who go to a zone perceive these costs alike."""
     network = block.travellers.graph.network
     pairs = block.pairs
     update = new_tree_update(network)
-    column = np.zeros(2 * len(cost) + 1)
+    flow = np.zeros(len(cost))
     scratch = np.empty(len(cost), np.uint32), np.empty(len(cost)), np.zeros(len(update.place))
     ends = pairs.origin, pairs.destination, block.travellers.zone_id
-    perceived_total = _load_single_draw(
-        network, block.errors, cost, *ends, block.fixed_trips, block.orders, update, *scratch, column
-    )
-    column[-1] = perceived_total - dot(column[: len(cost)], cost)
-    return column
+    _load_single_draw(network, block.errors, cost, *ends, block.fixed_trips, block.orders, update, *scratch, flow)
+    return flow
 
 
 @kernel
@@ -39,10 +36,9 @@ def _load_single_draw(
     perceived: Floats,  # [arc] scratch
     vehicles: Floats,  # [node] zeros
     flow: Floats,  # [arc]
-) -> float:
-    """Draw one traveller for each destination, and load all its trips on that tree. Return Σ trips × perceived cost."""
+) -> None:
+    """Draw one traveller for each destination, and load all its trips on that tree."""
     pair = 0
-    perceived_total = 0.0
     for row in range(len(orders)):
         zone = wide(destination[pair])
         order = orders[row]
@@ -53,10 +49,8 @@ def _load_single_draw(
         update_tree(network, perceived, zone, order, update)
         while pair < len(origin) and destination[pair] == zone:
             vehicles[origin[pair]] = trips[pair]
-            perceived_total += trips[pair] * update.tree.distance[origin[pair]]
             pair += 1
         _load_tree(network, update.tree.arc, order, vehicles, flow)
-    return perceived_total
 
 
 @inner

@@ -21,9 +21,6 @@ from aeq_cmm.engine.simulation.mixture import Mixture
 from aeq_cmm.engine.simulation.replay import keep
 
 NEEDED_GAP = 0.005  # at this multiple of the precision, the gap leaves an error that is small beside the precision
-_SINGLE_DRAW_GAP = 1e-3  # sweeps of a single draw for each zone only give the batches a start
-_ROUGH_GAP = 1e-4  # for the times at which routes are sampled. At 1e-3, benefits scatter twice as widely over seeds.
-_ROUGH_SWEEPS = 30  # the most sweeps that are spent on reaching each of those two gaps
 _FINEST_GAP = 1e-9
 _PATIENCE = 8  # once the gap is small enough, iteration stops unless it halves within this many sweeps
 _FIRST_BATCHES = 64  # the fewest batches over all zones, so that a small network's scatter is measured well
@@ -74,24 +71,6 @@ def batches_at(share: Floats, level: float, least: int = 2) -> Ints:
     return np.maximum(np.ceil(level * share - 1e-9), least).astype(np.int64)
 
 
-def rough_flows(loading: Loading) -> Floats:
-    """Return rough link flows of the equilibrium over all routes.
-
-    The first stage sweeps a single draw for each zone. The second goes on from there, with one batch for most zones.
-    """
-    class_shares, level = _first_draws(loading)
-    few_batches = [batches_at(share, level / 2, 1) for share in class_shares]
-    flow = np.zeros(len(loading.free_time))
-    for batches, goal in (([], _SINGLE_DRAW_GAP), (few_batches, _ROUGH_GAP)):
-        mixture = Mixture(loading, batches, flow)
-        for _ in range(_ROUGH_SWEEPS):
-            mixture.step(elastic=False)
-            if mixture.gap <= goal:
-                break
-        flow = mixture.flow
-    return flow
-
-
 def simulate(
     loading: Loading,
     precision: float,
@@ -117,7 +96,7 @@ def simulate(
         run.draw_more((run.error / (_MARGIN * precision)) ** 2)
 
 
-def _first_draws(loading: Loading) -> tuple[list[Floats], float]:
+def first_draws(loading: Loading) -> tuple[list[Floats], float]:
     """Return the shares by [class][zone], and the level at which the draws start."""
     class_shares = [shares(trips) for trips in loading.arrivals]
     largest_total = max(share.sum() for share in class_shares) or 1.0
@@ -134,7 +113,7 @@ class _Simulation:
         self._observe = observe
         self.needed_gap = NEEDED_GAP * precision
         self._damping = 1.0
-        self._share, self._level = _first_draws(loading)
+        self._share, self._level = first_draws(loading)
         # The flows before the draws were last raised, and how far raising them moved a sweep at fixed times.
         self._before_raise: tuple[Floats, float] | None = None
         self._last = Sweep(0, 1.0, None, 0)

@@ -25,7 +25,7 @@ from aeq_cmm.studies.calibration import adopt as adopting
 from aeq_cmm.studies.calibration.files import HEADING, NewFiles
 from aeq_cmm.studies.calibration.penalties import MAX_STEPS, DemandFit, fit_demand
 from aeq_cmm.studies.calibration.spread import LEAST, MOST, SpreadFit, fit_spread, with_spread
-from aeq_cmm.studies.calibration.targets import Targets
+from aeq_cmm.studies.calibration.targets import Targets, with_counted_turns
 from aeq_cmm.studies.running import saving
 from aeq_cmm.studies.running.request import Request, overridden
 from aeq_cmm.studies.running.scenario import Scenario, read_scenario
@@ -138,14 +138,15 @@ def calibrate(
     cores = [core for class_inputs in inputs.classes for core in class_inputs.user_class.cores]
     countable = list(dict.fromkeys([*inputs.names, *cores]))
     links = by_direction(model.network.links)
-    matched = match_counts(counts, project, model.name, links, countable, why_no_turns=_why_no_turns)
+    matched = match_counts(counts, project, model.name, links, countable)
+    inputs = with_counted_turns(inputs, matched)
     targets = Targets(matched, inputs)
     trial = replace(model.settings, rgap=max(model.settings.rgap, _TRIAL_GAP), progress=Progress(QUIET))
     _logger.info("Solving the model as it stands, to set it against %s", counted(len(targets.count), "count"))
     prior = solve(inputs, trial)
     spread: SpreadFit | None = None
     demand: DemandFit | None = None
-    errors = dict.fromkeys(("before", "fitted", "held_out"), targets.error(targets.modelled(prior.vehicles)))
+    errors = dict.fromkeys(("before", "fitted", "held_out"), targets.error(targets.modelled(prior.solver_vehicles)))
     if "spread" in wanted:
         del prior
         spread = fit_spread(inputs, trial, targets)
@@ -163,7 +164,7 @@ def calibrate(
 
     solution = solve(inputs, model.settings)
     new_config = files.config(new_config)
-    errors["fitted"] = targets.error(targets.modelled(solution.vehicles))
+    errors["fitted"] = targets.error(targets.modelled(solution.solver_vehicles))
     spreads = {user_class.perception["spread"] for user_class in solution.record.classes.values()}
     calibration = Calibration(
         name=name,
@@ -186,10 +187,6 @@ def calibrate(
     if adopt:
         adopting.adopt(project, name, scenario=model.home.name)
     return calibration
-
-
-def _why_no_turns(_class_name: str) -> str:
-    return "is a turning count (by via_node_id or from_link), and calibration fits only counts on links"
 
 
 def _check(model: Scenario, wanted: set[str]) -> None:

@@ -63,7 +63,7 @@ def _try_spreads(inputs: Inputs, settings: Settings, targets: Targets) -> dict[i
     waiting = [4, 6, 8]
     while waiting:
         for step in waiting:
-            tried[step] = targets.modelled(solve(with_spread(inputs, _spread(step)), settings).vehicles)
+            tried[step] = targets.modelled(solve(with_spread(inputs, _spread(step)), settings).solver_vehicles)
             _logger.info("Spread %.3g: %%RMSE %.2f", _spread(step), targets.error(tried[step]))
         best = min(tried, key=lambda step: targets.error(tried[step]))
         untried = set(range(_STEPS + 1)) - tried.keys()

@@ -4,21 +4,42 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array, hstack
 
-from aeq_cmm.data.inputs.checked import Inputs
-from aeq_cmm.engine.kernels import Bools, Floats
+from aeq_cmm.data.inputs.checked import Inputs, with_measured_movements
+from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.errors import InputError, counted
 from aeq_cmm.studies.analysis.counts import Counts
 
 FOLDS = 5
 
 
+def with_counted_turns(inputs: Inputs, counts: Counts) -> Inputs:
+    """Make each counted turn a link to the solver, so that it has a flow and a gradient. It gains no delay."""
+    return with_measured_movements(inputs, *_ends(counts, inputs)) if len(counts.turns) else inputs
+
+
+def _ends(counts: Counts, inputs: Inputs) -> tuple[Ints, Ints]:
+    """Return the links that each counted turn leaves and enters."""
+    before, after = (inputs.links.find(counts.turns[end].to_numpy(np.int64)) for end in ("from_link", "to_link"))
+    return before, after
+
+
 class Targets:
-    """The counts to fit. All counts on one road make a *site*, and are held out together."""
+    """The counts to fit. All counts on one road make a *site*, and are held out together.
+
+    The inputs are those of `with_counted_turns`.
+    """
 
     def __init__(self, counts: Counts, inputs: Inputs) -> None:
         self.count = counts.table["count"].to_numpy(np.float64)
-        self._links = counts.links
+        # A turning count adds up the flows of controlled movements, which follow the roads among the solver's links.
+        turns = counts.turns
+        control = inputs.controls.find(*_ends(counts, inputs))
+        shape = len(self.count), len(inputs.controls.table)
+        self._links = hstack(
+            [counts.links, csr_array((np.ones(len(turns)), (turns.count_index, control)), shape)], "csr"
+        )
         self.site, sites = pd.factorize(counts.table.site, sort=True)
         usable_sites = len(sites) if self.count.any() else 0
         if usable_sites < FOLDS:
@@ -36,7 +57,7 @@ class Targets:
             self._core_masks.append(np.column_stack(includes) * 1.0)
 
     def modelled(self, vehicles: Sequence[Floats]) -> Floats:
-        """Return the modelled flow at each count, from vehicles[class][link, core]."""
+        """Return the modelled flow at each count, from vehicles[class][link, core] on all of the solver's links."""
         parts = [(self._links @ flow * mask).sum(axis=1) for flow, mask in zip(vehicles, self._core_masks, strict=True)]
         return np.asarray(np.sum(parts, axis=0))
 

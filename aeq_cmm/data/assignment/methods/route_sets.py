@@ -25,7 +25,7 @@ from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.routes.table import RouteTable, join
 from aeq_cmm.engine.routes.turning import movement_flows
 from aeq_cmm.engine.search.generators import SAMPLED
-from aeq_cmm.engine.simulation.simulating import rough_flows
+from aeq_cmm.engine.simulation.rough import rough_flows
 
 
 class OnRouteSets:

@@ -1,0 +1,69 @@
+"""A rough equilibrium over all routes, at whose times routes are sampled.
+
+Each sweep loads drawn travellers at the current times t, and gives flows y. Every link then moves to its own
+equilibrium, as if it lost the share θ of its flow for each further unit of time. So a link with room takes y at once,
+and a congested one moves a little. θ is the secant between the last two sweeps: -Δt · Δy / (Δt · flow Δt).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aeq_cmm.engine.delay.functions import balance, times_and_slopes
+from aeq_cmm.engine.kernels import Floats, Ints, dot
+from aeq_cmm.engine.loading import Loading
+from aeq_cmm.engine.simulation.rough_sweeps import single_draw_flows
+from aeq_cmm.engine.simulation.simulating import batches_at, first_draws
+from aeq_cmm.engine.simulation.sweep import sweep_column
+
+_FIRST_SENSITIVITY = 30.0  # θ × the cost of the mean trip, until there is a secant
+_SINGLE_SWEEPS = 5  # of one draw for each zone
+_BATCH_SWEEPS = 2  # of whole batches. They cost six times as much, and remove the noise of the single draws.
+_SETTLED = 1e-4  # a stage ends early once a sweep changes the times by less than this share
+
+
+class _Sweep(NamedTuple):
+    time: Floats  # [link] t
+    loaded: Floats  # [link] y
+    weight: Floats  # [link] the larger of y and the flow that caused t
+
+
+def rough_flows(loading: Loading) -> Floats:
+    """Return rough link flows of the equilibrium over all routes."""
+    delay = loading.problem.delay
+    shares, level = first_draws(loading)
+    few_batches = [batches_at(share, level / 2, 1) for share in shares]
+    trip_cost = max(reachability.mean_cost for reachability in loading.reachability) or 1.0
+    sensitivity = _FIRST_SENSITIVITY / trip_cost
+    flow = np.zeros(len(loading.free_time))
+    time = times_and_slopes(delay, flow)[0]
+    for batches, sweeps in ((None, _SINGLE_SWEEPS), (few_batches, _BATCH_SWEEPS)):
+        previous = None
+        for _ in range(sweeps):
+            loaded = _loaded(loading, time, batches)
+            sweep = _Sweep(time, loaded, np.maximum(flow, loaded))
+            if previous:
+                sensitivity = _secant(previous, sweep) or sensitivity
+            previous = sweep
+            flow = balance(delay, loaded, time, sensitivity * sweep.weight)
+            time = times_and_slopes(delay, flow)[0]
+            if dot(flow, np.abs(time - sweep.time)) <= _SETTLED * dot(flow, time):
+                break
+    return flow
+
+
+def _loaded(loading: Loading, time: Floats, batches: list[Ints] | None) -> Floats:
+    """Return the link flows of batches[class][zone] of travellers, or else of a single one for each zone."""
+    costs = loading.costs(time)
+    if batches is None:
+        return loading.link_flow(loading.pool.total(single_draw_flows, [(cost,) for cost in costs], alters=True))
+    arguments = [(cost, class_batches, False) for cost, class_batches in zip(costs, batches, strict=True)]
+    columns = loading.pool.total(sweep_column, arguments)
+    return loading.link_flow([column[: len(cost)] for column, cost in zip(columns, costs, strict=True)])
+
+
+def _secant(before: _Sweep, after: _Sweep) -> float:
+    """Return θ between two sweeps of the same travellers, or 0 if their flows did not respond."""
+    time_change = after.time - before.time
+    response = -dot(time_change, after.loaded - before.loaded)
+    return response / dot(time_change, np.maximum(before.weight, after.weight) * time_change) if response > 0 else 0.0
