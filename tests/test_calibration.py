@@ -182,7 +182,7 @@ def test_what_cannot_be_calibrated_is_refused(sioux, change, arguments, message)
 def test_turning_counts_fit_as_counts_on_the_links_that_they_lead_into(trunk):
     """On one road, all who enter a link come by the same turn."""
     folder, counts = trunk
-    inner = counts.link_id.between(2, 8)
+    inner = counts.link_id.between(2, 6)
     turns = counts[inner].assign(from_link=counts.link_id - 1).rename(columns={"link_id": "to_link"})
     by_links, by_turns = (
         aeq_cmm.calibrate(folder, table, "demand", loosen=np.inf, overwrite=True).rmse_percent

@@ -53,13 +53,14 @@ def test_everything_equals_one_machines(client, algorithm, tmp_path, caplog):
     assert distance(flows(solved(again)), flows(here)) < 1e-3
 
 
-def test_turns_are_obeyed_on_a_cluster(client):
+def test_bans_and_queues_are_obeyed_on_a_cluster(client):
     here, there, busiest = town(), town(client=client), solved(town()).turn_flows().nlargest(3, "flow")
     for assignment in (here, there):
-        assignment.set_turns(busiest[["from_link", "to_link"]].assign(penalty=None))
+        assignment.time_unit = "minutes"
+        assignment.set_turns(busiest[["from_link", "to_link"]].assign(penalty=[-1, -1, 0], capacity=[None, None, 50]))
         solved(assignment)
     assert there.turn_flows().equals(here.turn_flows())
-    assert there.turn_flows().merge(busiest, on=["from_link", "to_link"]).empty
+    assert there.turn_flows().merge(busiest[["from_link", "to_link"]]).capacity.tolist() == [50]
 
 
 @pytest.mark.parametrize("method", ["sampled", "all"])

@@ -226,3 +226,17 @@ def test_a_study_cannot_retime_what_has_no_signal(signals):
     said = cli("study", signals, status=2)
     assert "line 2 has no capacity" in said
     assert "line 3 has no signal yet" in said
+
+
+@pytest.mark.hostless
+def test_a_studys_period_sets_the_queues_and_a_new_road_past_them_is_noted(signals):
+    road = "{add_links: [{from_node: 10, to_node: 20}], like: 29}"
+    write_study(signals, f"periods:\n  pm: {{period_hours: 3}}\nschemes:\n  road: [{road}]\n")
+    aeq_cmm.run_study(signals)
+    comparison = aeq_cmm.compare(signals, "study_base_pm", "study_road_pm")
+    turns = comparison.a.turn_flows().dropna()
+    assert_allclose(turns.voc, turns.flow / turns.capacity / 3)
+    assert any("New links turn with no queue" in note and "node_id 10" in note for note in comparison.notes)
+    with editing(signals) as (config, _):
+        config["turns"]["period_hours"] = 2
+    assert "Give both the same 'period_hours'" in cli("study", signals, status=2)

@@ -10,7 +10,7 @@ from aeq_cmm import InputError
 from aeq_cmm.data.inputs.formulas import Formula
 
 from building import BESIDE_2
-from support import ask, links_table, sql, write_study
+from support import ask, sql, write_study
 
 QUADRATIC = (
     "fftime * (1 + a * (link_flows / capacity)**2 + where(link_flows > capacity, k * sqrt(link_flows - capacity), 0))"
@@ -96,7 +96,7 @@ def test_a_study_changes_a_links_function(mixed):
     assert aeq_cmm.run_study(mixed).cases.benefit.item() != 0
     differences = aeq_cmm.compare(mixed, "study_base", "study_it").differences
     assert differences[["link_id", "field"]].to_numpy().tolist() == [[2, "has another delay function"]]
-    assert links_table(mixed).curve.tolist()[1] == " Steep"
+    assert sql(mixed, "SELECT curve FROM links WHERE link_id = 2") == [(" Steep",)]
 
 
 @pytest.mark.hostless

@@ -4,13 +4,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from aeq_cmm.engine.delay.functions import FUNCTIONS, Delay, times_and_slopes
+from aeq_cmm.engine.delay.functions import FUNCTIONS, JUNCTION, Delay, times_and_slopes
 
 from building import ALGORITHMS
 from oracles import directed
 from support import DIAMOND, distance, flows, links_of, random_city, small, solved
 
 pytestmark = pytest.mark.hostless
+
+CODES = {name: code for name, (code, _) in FUNCTIONS.items()} | {"JUNCTION": JUNCTION}
 
 
 def decades(low, high):
@@ -53,9 +55,9 @@ def test_costs_a_million_deviations_apart_converge(algorithm):
     assert_allclose(solved(assignment).results().car_ab, [50, 50, 0], atol=1e-6)
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", CODES)
 def test_delay_slopes_equal_finite_differences(name):
     flow, ones = np.array([3.0, 40, 85, 140, 400]), np.ones(5)
-    delay = Delay(FUNCTIONS[name][0], 2 * ones, 100 * ones, 5 * ones, np.outer(ones, [0.6, 2.5, 3]))
+    delay = Delay(np.full(5, CODES[name]), 2 * ones, 100 * ones, 5 * ones, np.outer(ones, [0.6, 2.5, 0.4]))
     up, down = (times_and_slopes(delay, flow + step)[0] for step in (1e-4, -1e-4))
     assert_allclose(times_and_slopes(delay, flow)[1], (up - down) / 2e-4, rtol=1e-5)

@@ -273,7 +273,7 @@ def test_a_select_link_may_name_a_link_that_one_scheme_adds(town):
         ("{close: 1}", "this and study.yml, line 3 close and edit the same 1 link"),
         ("{turn: [10, 11, 14], penalty: 2}", "study.yml, line 4 gives this turn another penalty"),
         ("{turn: [10, 11, 13], penalty: ban}", "no link leads from node 11 to node 13"),
-        ("{turn: [10, 11, 14]}", "'penalty' is missing"),
+        ("{turn: [10, 11, 14]}", "needs a 'penalty'"),
         ("{add_links: [{from_node: 1, to_node: 99}]}", "no node 99"),
         ("{add_links: [{from_node: 1, to_node: 9, capcity: 5}]}", "no field 'capcity'"),
         ("{add_links: [{from_node: 1, to_node: 9, link_id: 5}], like: 27}", "a link 5 already"),

@@ -225,14 +225,16 @@ def test_limits(file, workbook, monkeypatch):
     ],
 )
 def test_turns(file, text):
-    turns = read_turns(file(text))
+    turns = read_turns(file(text)).dropna(axis=1)
     assert list(turns) == ["from_node", "via_node", "to_node", "penalty", "modes"]
     assert turns.to_numpy().tolist() == [[1, 2, 3, np.inf, ""], [4, 5, 6, 0.5, ""]]
 
 
 def test_turns_by_link_and_none(file):
     turns = read_turns(pd.DataFrame({"from_link": [-1], "to_link": [2.0], "modes": ["ct"]}, [70]))
-    assert turns.to_dict("index") == {1: {"from_link": -1, "to_link": 2, "penalty": np.inf, "modes": "ct"}}
+    assert turns.dropna(axis=1).to_dict("index") == {
+        1: {"from_link": -1, "to_link": 2, "penalty": np.inf, "modes": "ct"}
+    }
     assert turns.attrs["subject"] == "The turn table"
     assert read_turns(file("from_node,via_node,to_node,penalty\n")).empty
 

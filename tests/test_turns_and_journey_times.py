@@ -6,8 +6,6 @@
 """
 
 import shutil
-import sqlite3
-from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -157,14 +155,15 @@ def test_unusable_routes_are_listed(crossroads, caplog):
     assert "fixed penalties alone" in found.summary()
 
 
-def test_a_saved_delay_takes_the_place_of_the_penalty(crossroads, tmp_path):
+def test_a_journey_has_its_own_penalty_and_the_queue_that_all_share(crossroads, tmp_path):
     project = shutil.copytree(crossroads, tmp_path / "copy")
-    with closing(sqlite3.connect(project / "results_database.sqlite")) as connection, connection:
-        if "delay" not in aeq_cmm.load_result(project, "base").turn_flows():
-            connection.execute("ALTER TABLE base_turns ADD COLUMN delay REAL")
-        connection.execute("UPDATE base_turns SET delay = CASE to_link WHEN -4 THEN 2.25 END")
+    turns = pd.read_csv(project / "turns.csv")
+    queued = pd.DataFrame({"from_node": [1], "via_node": [5], "to_node": [4], "penalty": [1], "capacity": [500]})
+    pd.concat([turns, queued]).to_csv(project / "turns.csv", index=False)
+    [turn] = aeq_cmm.run(project, overwrite=True).turn_flows().dropna().itertuples()
     found = timed(project, "route nodes minutes", [("left", "1 5 4", 7), ("ahead", "1 5 2", 7)])
-    assert found.journey_times.modelled.tolist() == pytest.approx([1 + 2.25 + 4, 1 + 0.5 + 2], rel=1e-3)
+    assert turn.queue > 3600 / 500 / 60
+    assert found.journey_times.modelled.tolist() == pytest.approx([1 + 1 + turn.queue + 4, 1 + 0.5 + 2], rel=1e-3)
 
 
 def test_bad_surveys_are_refused(crossroads):

@@ -13,8 +13,8 @@ from aeq_cmm.engine.kernels import Floats, Ints
 def movement_results(inputs: Inputs, turning: Sequence[tuple[Ints, Ints, Floats]], point: Point) -> pd.DataFrame:
     """Return a row for each movement that has flow or a capacity, from each class's `movement_flows`.
 
-    The `delay` is the mean penalty of its vehicles, plus the time in its queue. `capacity` and `voc` are NaN unless
-    it has a capacity.
+    The `delay` is the mean penalty of its vehicles, plus their time in its `queue`. `capacity` and `voc` are NaN
+    unless it has a capacity.
     """
     links, controls = inputs.links, inputs.controls
     has_capacity = np.isfinite(controls.delay.capacity)
@@ -45,6 +45,7 @@ def movement_results(inputs: Inputs, turning: Sequence[tuple[Ints, Ints, Floats]
         "via_node": table.via_node,
         "flow": table.flow,
         "delay": (table.paid / table.flow).fillna(table.least) + queue_time,
+        "queue": queue_time,
         "capacity": capacity,
         "voc": voc,
     }

@@ -87,7 +87,7 @@ perception:
 {no_turns}turns:
 {no_turns}  file: {starter.turns or "turns.csv"}  # from_link, to_link and penalty; an empty penalty is a ban
 {no_turns}  u_turns: false  # banned, but for those that the file lists
-{no_turns}  period_hours: 1  # how long the demand's period is, for turns that have a capacity
+{no_turns}  # period_hours: 1  # how long the demand's period is, for turns that have a capacity
 
 # select_links:
 #   output_name: base_bridge

@@ -57,8 +57,9 @@ def _in_words(change: Turn, letters: str) -> str:
         sentences.append(f"{action} {turn}" + (f", for modes {letters}." if change.modes else "."))
     if change.controls:
         units = {"capacity": "PCE an hour", "green": "seconds", "cycle": "seconds"}
+        removals = {"capacity": "no queue", "green": "no signal", "cycle": "no signal"}
         values = [
-            f"no {key}" if value == REMOVED else f"a {key} of {value:g} {units[key]}"
+            removals[key] if value == REMOVED else f"a {key} of {value:g} {units[key]}"
             for key, value in change.controls.items()
         ]
         sentences.append(f"Gives {' and '.join(values)} to {turn}.")

@@ -141,7 +141,7 @@ class StochasticMethods(ABC):
     def set_turns(
         self, table: pd.DataFrame | PathLike | None, u_turns: bool | None = None, *, period_hours: float = 1.0
     ) -> None:
-        """Give turn bans, penalties and capacities, as `docs/import.md` describes.
+        """Give turn bans, penalties and capacities, as `docs/delay.md` describes.
 
         They add to AequilibraE 2's restrictions.
 
@@ -197,8 +197,8 @@ class StochasticMethods(ABC):
     def turn_flows(self) -> pd.DataFrame:
         """Return a row for each movement that has flow or a capacity.
 
-        The columns are from_link and to_link, negative for BA; via_node; flow, in vehicles; delay, with any penalty;
-        and, if it has a capacity, capacity in PCE an hour and voc.
+        The columns are from_link and to_link, negative for BA; via_node; flow, in vehicles; delay, which is the mean
+        penalty plus the queue; queue; and, if it has a capacity, capacity in PCE an hour and voc.
         """
         return self._solution.turn_flows()
 

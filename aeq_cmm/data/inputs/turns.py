@@ -144,6 +144,10 @@ def _place_table(
             f"{first_few((f'row {row} ({text})' for row, text in named.items()), len(unknown))}. "
             "A turn needs a link that leads into its node and one that leads out."
         )
+    with_capacity = placed.index[placed.capacity.notna() & ~placed.guessed]
+    if len(shared := with_capacity[with_capacity.duplicated()].unique()):
+        note = f"{subject} names turns on parallel links in {named_rows(shared)}. Each link gets the whole capacity."
+        links.notes[note] = None
     ambiguous = placed.index[placed.guessed & placed.index.duplicated(keep=False)].unique()
     if len(ambiguous):
         faults.append(

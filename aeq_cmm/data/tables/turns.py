@@ -53,9 +53,10 @@ def read_turns(source: pd.DataFrame | PathLike, ids: ImportedIds = AS_TYPED) -> 
     turns = pd.DataFrame(
         {name: ids.column(table, name, "link" if has_links else "node") for name in keys}, table.frame.index
     )
-    turns = turns.assign(**_controls(table))
-    turns["penalty"] = _penalties(table, turns.capacity.notna().to_numpy())
+    controls = _controls(table)
+    turns["penalty"] = _penalties(table, ~np.isnan(controls["capacity"]))
     turns["modes"] = table.text("modes").astype(str) if "modes" in table else ""
+    turns = turns.assign(**controls)
     if "set" in table:
         _check_sets(table, turns, keys)
     turns.attrs["subject"] = table.subject

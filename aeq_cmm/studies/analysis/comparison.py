@@ -116,6 +116,7 @@ class Comparison:
             *notes.trip_notes(a, b),
             *junction_notes,
             *notes.value_notes(a, b),
+            *notes.junction_notes(a, b, self.links),
             *perception_notes,
             *route_notes,
             *benefit_notes,

@@ -60,8 +60,8 @@ class Junctions:
         return bool(names) and all(np.isinf(self._penalty(name, movement)) for name in names)
 
     def delay(self, class_name: str, movement: Movement) -> float:
-        """Return the time that a vehicle loses at a movement: the saved delay, or else its class's fixed penalty."""
-        return self._delays.get(movement, self._penalty(class_name, movement))
+        """Return the time that a vehicle loses at a movement: its class's penalty, and any queue."""
+        return self._penalty(class_name, movement) + self._queues.get(movement, 0.0)
 
     def caveat(self) -> str | None:
         """Return a sentence if some junction time may be missing from `delay`."""
@@ -106,8 +106,8 @@ class Junctions:
         return self._result.turn_flows().set_index(_ENDS) if has_companion(self._result, TURNS) else None
 
     @cached_property
-    def _delays(self) -> dict[Movement, float]:
-        return {} if self._saved is None or "delay" not in self._saved else dict(self._saved.delay.dropna().items())
+    def _queues(self) -> dict[Movement, float]:
+        return {} if self._saved is None else dict(self._saved.queue.dropna().items())
 
     @cached_property
     def _has_routes(self) -> bool:

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy.stats import t as student
 
+from aeq_cmm.data.project.names import TURNS
 from aeq_cmm.data.project.provenance import edited_after_cloning
 from aeq_cmm.data.records.run_record import MatchedBaseRecord
 from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.errors import amount, counted, first_few
 from aeq_cmm.studies.analysis.matched import is_scheme_of, share_a_base
-from aeq_cmm.studies.analysis.result import Result, record_of, saved_result
+from aeq_cmm.studies.analysis.result import Result, has_companion, record_of, saved_result
 
 _CONFIDENCE = 0.95
 _FAR_OVER_CAPACITY = 1.5  # volume over capacity
@@ -37,6 +38,24 @@ def trip_notes(a: Result, b: Result) -> list[str]:
     if not np.isclose(before, after, rtol=1e-6):
         notes.append(f"Trips with no route, which no total counts, go from {amount(before)} to {amount(after)}.")
     return notes
+
+
+def junction_notes(a: Result, b: Result, links: pd.DataFrame) -> list[str]:
+    """Warn of new links that meet a junction with capacities, and whose own turns there have none."""
+    if not has_companion(b, TURNS) or record_of(a).period_hours is None:
+        return []
+    turns = b.turn_flows()
+    added = (links.link_id * links.direction)[links.status == "added"]
+    is_new = turns.from_link.isin(added) | turns.to_link.isin(added)
+    is_free = is_new & turns.voc.isna() & turns.via_node.isin(turns.via_node[turns.voc.notna()])
+    nodes = turns.via_node[is_free].unique()
+    if not len(nodes):
+        return []
+    note = (
+        f"New links turn with no queue at junctions whose other turns have a capacity (node_id "
+        f"{first_few(nodes, len(nodes))}). That flatters the scheme: give their turns a capacity too."
+    )
+    return [note]
 
 
 def value_notes(a: Result, b: Result) -> list[str]:

@@ -140,7 +140,10 @@ def _movements(finder: LinkFinder, cells: Mapping[str, str], sign: int | None) -
     after = finder.of_link(to_link) if to_link else finder.between(via, end)
     meeting = [(first, last) for first, last in product(before, after) if finder.head[first] == finder.tail[last]]
     if not meeting:
-        raise UnusableError("matches no turn: it needs a link into its node, and one out of it")
+        raise UnusableError(
+            "matches no turn: it needs a link into its node, and one out of it. "
+            "Where a scheme has cut one of them, name the new node"
+        )
 
     movements = [
         (first, last)

@@ -27,7 +27,7 @@ _STOCK = {"pce": "pce", "congested_time": "time", "voc": "voc"}  # the stems of 
 _NOT_VEHICLES = {*_STOCK, "preload", "delay_factor"}
 _logger = logging.getLogger("aeq_cmm")
 _TURN_COLUMNS = {"from_link": "int64", "to_link": "int64", "via_node": "int64", "flow": "float64"} | dict.fromkeys(
-    ("delay", "capacity", "voc"), "float64"
+    ("delay", "queue", "capacity", "voc"), "float64"
 )
 _TURN_REACH = 0.0005  # degrees, or about 50 m, that a turn's line runs along each link
 _SENSITIVITY_COLUMNS = {"link_id": "int64", "direction": "int64"} | dict.fromkeys(

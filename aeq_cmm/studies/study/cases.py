@@ -12,7 +12,7 @@ from typing import NamedTuple
 import pandas as pd
 
 import aeq_cmm
-from aeq_cmm.data.assignment_file.config import Config
+from aeq_cmm.data.assignment_file.config import Config, TurnsConfig
 from aeq_cmm.data.changes.link_files import named_file
 from aeq_cmm.data.changes.making import ChangedModel
 from aeq_cmm.data.changes.network import Model, StoredNetwork, stem_of
@@ -125,6 +125,7 @@ class CaseReader:
         source = self._source_of_files(case, changed)
         files = self._files(source.home, case.period)
         config = overridden(files.config, replace(self._request, name=self.result_name(case)))
+        config = self._for_period(config, files, case.period)
         network = source.tables._replace(links=_as_table(changed.links))
         networks = self._networks(case, changed)
         amendments = Amendments(networks, changed.closed_directions, changed.turn_tables, changed.change_trips)
@@ -139,6 +140,21 @@ class CaseReader:
         digest = hashlib.sha256(repr([problem, lines, how, limits, aeq_cmm.__version__]).encode()).hexdigest()
         record = CaseRecord(study=self.study.path.name, **case._asdict(), digest=digest, redrawn=lines)
         return ReadCase(replace(scenario, case=record), changed.sentences, changed.warnings, problem)
+
+    def _for_period(self, config: Config, files: NamedFiles, period: str | None) -> Config:
+        """Give the turns the period's length, which sets their queues. A file that states another is refused."""
+        hours = self.study.periods[period].period_hours
+        turns = config.turns or TurnsConfig()
+        if "period_hours" in turns.model_fields_set and turns.period_hours != hours:
+            if period is None:  # the study has no periods, and so no length of its own
+                return config
+            raise InputError(
+                f"{files.config_path.name} has 'period_hours: {turns.period_hours:g}' under 'turns', but the period "
+                f"'{period}' of the study lasts {hours:g} h. Give both the same 'period_hours'."
+            )
+        if hours == turns.period_hours:
+            return config
+        return config.model_copy(update={"turns": turns.model_copy(update={"period_hours": hours})})
 
     def _networks(self, case: Case, changed: ChangedModel) -> ScenarioLinks:
         """Set a case's links among those of the project's scenarios and of the study's other schemes.

@@ -19,6 +19,7 @@ _ALIASES = {
     "geh": "GEH",
     "via_node": "At node",
     "delay": "Delay to each vehicle{unit}",
+    "queue": "Of that, in the queue{unit}",
     "total_delay": "Delay to all vehicles ({vehicle_time})",
     "worst_delay": "Delay at the most loaded turn{unit}",
     "capacity": "Capacity (car equivalents an hour)",
