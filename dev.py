@@ -1,4 +1,4 @@
-"""Set up this checkout and use it: `python dev.py demo`, `test`, `test-1.7`, `check` or `bench`.
+"""Set up this checkout and use it: `python dev.py demo`, `test`, `test-1.7`, `test-qgis`, `check`, `plugin` or `bench`.
 
 It needs only the standard library. It makes `.venv` with AequilibraE 2, and installs SpatiaLite if that is missing.
 Further arguments go to the command behind the task.
@@ -22,10 +22,13 @@ OLDEST = (3, 11)
 AEQUILIBRAE_1 = ENVIRONMENT / "aequilibrae-1.7"  # first on the path, it takes the place of the environment's own
 PIP = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
 PYTEST = [PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]
+BUILT = ROOT / "dist"
 TASKS = {
     "demo": [[PYTHON, "-m", "aeq_cmm", "demo"]],
-    "test": [PYTEST],
-    "test-1.7": [[*PYTEST, "-m", "not hostless"]],
+    "test": [[*PYTEST, "-m", "not qgis"]],
+    "test-1.7": [[*PYTEST, "-m", "not hostless and not qgis"]],
+    "test-qgis": [[*PYTEST[:-1], "load", "-m", "qgis"]],
+    "plugin": [[PYTHON, "-m", "build", "--wheel", "--no-isolation", "--outdir", str(BUILT)]],
     "check": [
         [PYTHON, "-m", "ruff", "check"],
         [PYTHON, "-m", "ruff", "format", "--check"],
@@ -102,7 +105,7 @@ def main() -> None:
     if task not in TASKS:
         sys.exit(__doc__)
     make_environment()
-    if task != "check":
+    if task not in ("check", "plugin"):
         provide_spatialite()
     if task.startswith("test"):
         provide_aequilibrae_1()
@@ -116,6 +119,10 @@ def main() -> None:
         status = subprocess.call([*command, *extra], cwd=ROOT)
         if status:
             sys.exit(status)
+    if task == "plugin":
+        wheel = max(BUILT.glob("aeq_cmm-*.whl"), key=lambda path: path.stat().st_mtime)
+        packing = [PYTHON, "-m", "aeq_cmm", "qgis-plugin", str(BUILT / "aeq_cmm_qgis.zip"), "--wheel", str(wheel)]
+        sys.exit(not succeeds(packing))
 
 
 if __name__ == "__main__":

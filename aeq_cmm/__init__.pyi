@@ -32,6 +32,7 @@ from .studies.views.figures import plot_flows as plot_flows
 from .studies.views.figures import plot_map as plot_map
 from .studies.views.geopackage import write_geopackage as write_geopackage
 from .studies.views.plugin import pack_qgis_plugin as pack_qgis_plugin
+from .studies.views.publish import write_map as write_map
 from .studies.views.report import write_report as write_report
 
 __version__: str

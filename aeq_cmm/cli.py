@@ -217,9 +217,7 @@ def run(folder: Path, config: Path | None, scheduler: str | None, output: Path |
         finished = run_and_save(scenario, overwrite=options["overwrite"])
         click.echo(summarise(finished, scenario.config.assignment.time_unit))
     if output is not None:
-        from aeq_cmm.studies.analysis.result import result_of
-
-        _publish(result_of(folder, home.name, finished.procedure_id), output)
+        _publish(aeq_cmm.load_result(folder, f"{home.name}:{finished.procedure_id}"), output)
     _exit_if_unconverged([finished])
 
 
@@ -256,6 +254,7 @@ def scenarios(folder: Path, names: Sequence[str], scheduler: str | None, output:
 @click.argument("file", type=_PATH, required=False)
 @click.option("--dry-run", is_flag=True, help="Check the file and say what each scheme changes, but solve nothing.")
 @click.option("--overwrite", is_flag=True, help="Solve every case again, and replace other results of their names.")
+@click.option("--maps", is_flag=True, help="Also write each scheme's own page and map layers.")
 @_scheduler
 @click.option("--output", type=_PATH, help="The folder for the page and the tables. [default: DIR/reports]")
 def study(folder: Path, file: Path | None, dry_run: bool, scheduler: str | None, **options: Any) -> None:
@@ -276,6 +275,28 @@ def study(folder: Path, file: Path | None, dry_run: bool, scheduler: str | None,
     for path in finished.files:
         click.echo(f"Wrote {path}")
     _exit_if_unconverged([finished])
+
+
+@main.command("add-change")
+@_folder
+@click.argument("scheme")
+@click.argument("links")
+@click.option("--close", is_flag=True, help="Close the links.")
+@click.option("--set", "values", metavar="FIELD=VALUE", multiple=True, help="Give a field this value.")
+@click.option("--multiply", "factors", metavar="FIELD=FACTOR", multiple=True, help="Multiply a field.")
+@click.option("--file", type=_PATH, default="study.yml", help="The study file. [default: DIR/study.yml]")
+def add_change(folder: Path, scheme: str, links: str, close: bool, file: Path, **fields: Sequence[str]) -> None:
+    """Add a change to some links to a scheme of the study file.
+
+    LINKS are the project's ids, as in 29,48BA.
+    """
+    from aeq_cmm.studies.study.editing import add_change
+
+    stated = {"set": fields["values"], "multiply": fields["factors"]}
+    edits = {key: dict(text.partition("=")[::2] for text in texts) for key, texts in stated.items() if texts}
+    if close == bool(edits):
+        raise click.UsageError("Give either --close, or else --set or --multiply.")
+    click.echo(add_change(folder, file.absolute() if file.parent.name else file, scheme, links.split(","), edits))
 
 
 @main.command()
@@ -386,9 +407,10 @@ def paper(folder: Path, quick: bool) -> None:
 
 @main.command("qgis-plugin")
 @click.argument("path", metavar="[ZIP]", type=_PATH, default="aeq_cmm_qgis.zip")
-def qgis_plugin(path: Path) -> None:
+@click.option("--wheel", type=_PATH, help="A wheel of aeq_cmm for the zip to carry. [default: it uses this Python]")
+def qgis_plugin(path: Path, wheel: Path | None) -> None:
     """Pack the QGIS Processing plugin as a zip."""
-    click.echo(f"Wrote {aeq_cmm.pack_qgis_plugin(path)}")
+    click.echo(f"Wrote {aeq_cmm.pack_qgis_plugin(path, wheel=wheel)}")
     click.echo("In QGIS, choose Plugins > Manage and Install Plugins > Install from ZIP.")
 
 

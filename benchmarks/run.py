@@ -8,7 +8,6 @@ os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
 import benefits
 import click
-import junctions
 import studies
 
 import aeq_cmm  # noqa: F401 - before AequilibraE, for Pythons that cannot load SQLite extensions
@@ -19,6 +18,7 @@ import choice_sets
 import cluster
 import gmns
 import importing
+import junctions
 import peers
 import scale
 import speed

@@ -1,4 +1,4 @@
-"""Run procedures for stochastic assignment, written by `aeq-cmm install` (format version 3).
+"""Run procedures for stochastic assignment, written by `aeq-cmm install` (format version 4).
 
 Their arguments are set under `run:` in parameters.yml. Where this Python cannot import aeq_cmm, as in most QGIS
 installations, they run it with the one named by `python`. AequilibraE 2 passes `project`, and 1.x does not.
@@ -19,33 +19,40 @@ _OF_QGIS = ("PYTHON", "GDAL_", "PROJ_", "QT_", "__PYVENV")  # these would make t
 
 
 def stochastic_assignment(config: str = "", overwrite: bool = False, python: str = "", project: Any = None) -> str:
-    """Run aeq_cmm.yml, or another file in the project's folder, on the scenario in use."""
+    """Run aeq_cmm.yml, or another file in the project's folder, on the scenario in use. Its map goes to `reports`."""
     project = project or get_active_project()
     folder = _root_folder(project)
     path = folder / config if config else None
     try:
-        from aeq_cmm import run
+        from aeq_cmm import load_result, run, write_map
     except ImportError:
         scenario = project.scenario.name if hasattr(project, "scenario") else "root"
-        options = [f"--scenario={scenario}", *["--overwrite"] * overwrite]
+        options = [f"--scenario={scenario}", f"--output={folder / 'reports'}", *["--overwrite"] * overwrite]
         return _in_other_python(project, python, ["run", *options, "--", str(folder), *([str(path)] if path else [])])
     with _progress_shown():
-        return run(project, path, overwrite=overwrite).summary()
+        assignment = run(project, path, overwrite=overwrite)
+        files = write_map(load_result(project, assignment.procedure_id), folder / "reports")
+    return _with_files(assignment.summary(), files)
 
 
 def stochastic_scenarios(scenarios: str = "", overwrite: bool = False, python: str = "", project: Any = None) -> str:
-    """Solve scenarios and compare them with the first. Split names by commas; all by default."""
+    """Solve scenarios and compare them with the first. Split names by commas; all by default. Maps go to `reports`."""
     project = project or get_active_project()
     folder = _root_folder(project)
     listed = scenarios.split(",") if isinstance(scenarios, str) else scenarios
     names = [str(name).strip() for name in listed if str(name).strip()]
     names = names or ["root", *sorted(path.parent.name for path in folder.glob("scenarios/*/project_database.sqlite"))]
     try:
-        from aeq_cmm import run_scenarios
+        from aeq_cmm import run_scenarios, write_map
     except ImportError:
         return _in_other_python(project, python, ["scenarios", *["--overwrite"] * overwrite, "--", str(folder), *names])
     with _progress_shown():
-        return "\n".join(comparison.summary() for comparison in run_scenarios(project, names, overwrite=overwrite))
+        comparisons = run_scenarios(project, names, overwrite=overwrite)
+        return "\n".join(_with_files(each.summary(), write_map(each, folder / "reports")) for each in comparisons)
+
+
+def _with_files(summary: str, files: list[Path]) -> str:
+    return "\n".join([summary, *(f"Wrote {file}" for file in files)])
 
 
 def _root_folder(project: Any) -> Path:

@@ -6,9 +6,12 @@ from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingProvider
 
+from .command import SetUp
 from .counts import Calibrate, Validate
+from .modelling import CheckProject, ImportLayers, NewProject, PrepareProject
 from .selecting import SelectLink
 from .solving import CompareScenarios, SolveScenarios, StochasticAssignment
+from .studying import AddChange, RunStudy
 
 
 class Provider(QgsProcessingProvider):
@@ -24,7 +27,9 @@ class Provider(QgsProcessingProvider):
 
     def loadAlgorithms(self) -> None:
         """Called by QGIS."""
-        for kind in (StochasticAssignment, SolveScenarios, CompareScenarios, SelectLink, Validate, Calibrate):
+        modelling = SetUp, NewProject, ImportLayers, PrepareProject, CheckProject
+        solving = StochasticAssignment, SolveScenarios, CompareScenarios, SelectLink, AddChange, RunStudy
+        for kind in (*modelling, *solving, Validate, Calibrate):
             self.addAlgorithm(kind())
 
 

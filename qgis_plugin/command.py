@@ -2,33 +2,29 @@
 
 from __future__ import annotations
 
-import json
-import sqlite3
-from contextlib import closing
+import os
 from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import (
     QgsProcessingAlgorithm,
-    QgsProcessingContext,
     QgsProcessingOutputHtml,
     QgsProcessingOutputMultipleLayers,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterFile,
     QgsProcessingParameterFolderDestination,
     QgsSettings,
-    QgsVectorLayer,
 )
 
-from .process import run_command
+from . import layers
+from .calling import call
+from .process import Canceled
+from .setting_up import ask_to_make, own_environment, remember_python, usual_python
 
-_PYTHON_SETTING = "aeq_cmm/python"
-_LAYERS = "SELECT table_name, identifier FROM layer_styles JOIN gpkg_contents ON table_name = f_table_name ORDER BY id"
-
-
-def packed() -> Any:
-    """What `aeq-cmm qgis-plugin` recorded."""
-    return json.loads(Path(__file__).with_name("packed.json").read_text(encoding="utf-8"))
+ANY_FILE = "All files (*)"  # QGIS's usual filter refuses a name that has no suffix
+MODEL, SOLVE, COUNTS = "1. Make a model", "2. Solve and compare", "3. Check against counts"
+_PROJECT_SETTING = "aeq_cmm/project"
 
 
 class Given:
@@ -40,6 +36,8 @@ class Given:
 
         self._string, self.choice = reader(algorithm.parameterAsString), reader(algorithm.parameterAsEnum)
         self.ticked = reader(algorithm.parameterAsBoolean)
+        self.layer = reader(algorithm.parameterAsVectorLayer)
+        # A temporary folder gets a new name each time that it is read, so it is read once.
         self.output: str = algorithm.parameterAsFileOutput(parameters, "OUTPUT", context)
 
     def text(self, name: str) -> str:
@@ -52,25 +50,13 @@ class Given:
 
     def flags(self, *names: str) -> list[str]:
         """Those that were ticked, likewise."""
-        return [f"--{name.lower()}" for name in names if self.ticked(name)]
+        return [f"--{name.lower().replace('_', '-')}" for name in names if self.ticked(name)]
 
 
-class Command(QgsProcessingAlgorithm):
-    """A subclass states its texts, its parameters and its commands. The methods in camel case are QGIS's."""
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass states its texts. The methods in camel case are QGIS's."""
 
-    ID = TITLE = HELP = ""
-
-    def own_parameters(self) -> list[Any]:
-        """Those between the project and the output folder."""
-        raise NotImplementedError
-
-    def commands(self, given: Given) -> list[tuple[list[str], int]]:
-        """The arguments of each call of `aeq-cmm`, and how many solves it makes. After `--`, no text is an option."""
-        raise NotImplementedError
-
-    def loads(self, table: str) -> bool:
-        """Whether that layer joins the map. A comparison's own flows would hide its difference."""
-        return table not in ("flows_a", "flows_b")
+    ID = TITLE = HELP = GROUP = ""
 
     def name(self) -> str:
         """Its id."""
@@ -84,51 +70,138 @@ class Command(QgsProcessingAlgorithm):
         """Its help."""
         return self.HELP
 
-    def createInstance(self) -> Command:
+    def group(self) -> str:
+        """Its heading in the toolbox."""
+        return self.GROUP
+
+    def groupId(self) -> str:
+        """The id of that heading."""
+        return self.GROUP[:1]
+
+    def createInstance(self) -> Algorithm:
         """Another of its kind."""
         return type(self)()
 
+
+class SetUp(Algorithm):
+    """Makes the plugin's environment. Running it is the user's leave for that."""
+
+    ID, TITLE = "set_up", "Set up"
+    HELP = (
+        "Installs aeq_cmm in a Python environment of its own, in your QGIS profile, and uses that from now on. It "
+        "downloads about 400 MB from PyPI. QGIS's own packages are not changed. The other algorithms offer to do this "
+        "when you first run one, so you need it only in a script, or to install afresh."
+    )
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        """Declare the parameters."""
+        self.addParameter(QgsProcessingParameterBoolean("AFRESH", "Install afresh", defaultValue=False))
+
+    def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
+        """Make the environment."""
+        environment = own_environment()
+        environment.allow()
+        try:
+            environment.provide(feedback, self.parameterAsBoolean(parameters, "AFRESH", context))
+        except Canceled:
+            return {}
+        remember_python("")
+        return {"PYTHON": environment.python}
+
+
+class Command(Algorithm):
+    """A subclass states its parameters and its commands."""
+
+    GROUP = SOLVE
+    MAKES_PROJECT = False  # if so, its output folder is the project
+    WRITES_FILES = True
+
+    def own_parameters(self) -> list[Any]:
+        """Those between the project and the output folder."""
+        raise NotImplementedError
+
+    def prepare_inputs(self, given: Given, context: Any) -> None:
+        """Read what only QGIS's main thread may, such as the layers that are open."""
+
+    def commands(self, given: Given) -> list[tuple[list[str], int]]:
+        """The arguments of each call of `aeq-cmm`, and how many solves it makes. After `--`, no text is an option."""
+        raise NotImplementedError
+
+    def loads(self, table: str) -> bool:
+        """Whether that layer joins the map. A comparison's own flows would hide its difference."""
+        return table not in ("flows_a", "flows_b")
+
     def initAlgorithm(self, config: Any = None) -> None:
         """Declare the parameters and outputs."""
-        default = QgsSettings().value(_PYTHON_SETTING) or packed()["python"]
-        python = QgsProcessingParameterFile("PYTHON", "Python that has aeq_cmm", defaultValue=default)
-        python.setFlags(python.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
-        folder = QgsProcessingParameterFile.Behavior.Folder
-        for parameter in (
-            QgsProcessingParameterFile("PROJECT", "AequilibraE project folder", behavior=folder),
-            *self.own_parameters(),
-            QgsProcessingParameterFolderDestination("OUTPUT", "Folder for the layers and the report"),
-            python,
-        ):
+        if not self.MAKES_PROJECT:
+            last = QgsSettings().value(_PROJECT_SETTING) or ""
+            self.addParameter(
+                QgsProcessingParameterFile(
+                    "PROJECT",
+                    "AequilibraE project folder",
+                    behavior=QgsProcessingParameterFile.Behavior.Folder,
+                    defaultValue=last if last and Path(last).is_dir() else None,
+                )
+            )
+        for parameter in self.own_parameters():
             self.addParameter(parameter)
-        self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
-        self.addOutput(QgsProcessingOutputMultipleLayers("LAYERS", "Layers"))
+        if self.WRITES_FILES:
+            title = (
+                "New or empty folder for the project" if self.MAKES_PROJECT else "Folder for the layers and the report"
+            )
+            self.addParameter(QgsProcessingParameterFolderDestination("OUTPUT", title))
+            self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
+            self.addOutput(QgsProcessingOutputMultipleLayers("LAYERS", "Layers"))
+        python = QgsProcessingParameterFile(
+            "PYTHON",
+            "A Python of your own that has aeq_cmm",
+            defaultValue=usual_python() or None,
+            optional=True,
+            fileFilter=ANY_FILE,
+        )
+        python.setFlags(python.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+        self.addParameter(python)
+
+    def prepareAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> bool:
+        """Read the parameters, and ask before the first installation."""
+        self._given = Given(self, parameters, context)
+        self._open_files = layers.open_files(context)
+        self.prepare_inputs(self._given, context)
+        self._commands = self.commands(self._given)
+        if not self._given.text("PYTHON"):
+            ask_to_make(own_environment())
+        return True
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
         """Run the commands, and load what they wrote."""
-        given, files = Given(self, parameters, context), []
-        for arguments, solves in self.commands(given):
-            files += run_command(given.text("PYTHON"), arguments, feedback, solves)
-            if feedback.isCanceled():
-                return {}
-        if given.text("PYTHON") != self.parameterDefinition("PYTHON").defaultValue():
-            QgsSettings().setValue(_PYTHON_SETTING, given.text("PYTHON"))
-        layers = [source for file in files if file.endswith(".gpkg") for source in self._load(file, context)]
+        given = self._given
+        try:
+            files = self._run_commands(feedback)
+        except Canceled:
+            return {}
+        if given.text("PYTHON") != usual_python():
+            remember_python(given.text("PYTHON"))
+        QgsSettings().setValue(_PROJECT_SETTING, given.output if self.MAKES_PROJECT else given.text("PROJECT"))
+        if not self.WRITES_FILES:
+            return {}
+        maps = [file for file in files if file.endswith(".gpkg")]
+        outputs = {
+            "OUTPUT": given.output,
+            "LAYERS": [source for file in maps for source in layers.load(file, context, self.loads)],
+        }
         pages = [file for file in files if file.endswith(".html")]
-        return {"OUTPUT": given.output, "REPORT": pages[-1], "LAYERS": layers}
+        return {**outputs, "REPORT": pages[-1]} if pages else outputs
 
-    def _load(self, file: str, context: Any) -> list[str]:
-        """Have QGIS add a GeoPackage's layers when the run ends, with the first on top."""
-        with closing(sqlite3.connect(file)) as connection:
-            tables = [row for row in connection.execute(_LAYERS) if self.loads(row[0])]
-        sources = []
-        for place, (table, title) in enumerate(tables):
-            # QGIS stacks them in the order of their ids, which start with their first names. This reads the style too.
-            layer = QgsVectorLayer(f"{file}|layername={table}", f"layer{len(tables) - place:04}", "ogr")
-            layer.setName(title)
-            context.temporaryLayerStore().addMapLayer(layer)
-            details = QgsProcessingContext.LayerDetails(title, context.project(), "LAYERS")
-            details.forceName = True
-            context.addLayerToLoadOnCompletion(layer.id(), details)
-            sources.append(layer.source())
-        return sources
+    def _run_commands(self, feedback: Any) -> list[str]:
+        python = self._given.text("PYTHON")
+        variables = {"AEQ_CMM_OPEN_FILES": os.pathsep.join(self._open_files)}
+        if not python:
+            environment = own_environment()
+            environment.provide(feedback)
+            python = environment.python
+            variables.update(environment.variables)
+        return [
+            file
+            for arguments, solves in self._commands
+            for file in call(python, arguments, feedback, solves, variables)
+        ]

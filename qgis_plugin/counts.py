@@ -13,18 +13,18 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
-from .command import Command, Given
+from .command import ANY_FILE, COUNTS, Command, Given
 from .solving import DOUBLE, config_parameter
 
 _PERIODS = {"another period: no pass marks": [], "an hour": ["--period=hour"], "a day": ["--period=day"]}
-_TABLES = "Tables (*.csv *.xlsx);;All files (*.*)"
+_TABLES = f"Tables (*.csv *.xlsx);;{ANY_FILE}"
 _FITS = {"the spread": ["spread"], "the demand": ["demand"], "both": ["spread", "demand"]}
 
 
 class Validate(Command):
     """`aeq-cmm validate`."""
 
-    ID, TITLE = "validate", "Validate"
+    ID, TITLE, GROUP = "validate", "Validate", COUNTS
     HELP = (
         "Sets a saved result against traffic counts, and loads the errors as a layer. The counts are a CSV or Excel "
         "file with the columns link_id, direction and count, or else a field of the links. A turning count has "
@@ -48,7 +48,7 @@ class Validate(Command):
 class Calibrate(Command):
     """`aeq-cmm calibrate`, and then `validate` on its result."""
 
-    ID, TITLE = "calibrate", "Calibrate"
+    ID, TITLE, GROUP = "calibrate", "Calibrate", COUNTS
     HELP = (
         "Fits the spread, the demand or both to traffic counts. It saves a new assignment file, result and any matrix "
         "under the name that you give, and loads the errors that remain. The counts are as for Validate."

@@ -13,7 +13,8 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
-from .command import Command, Given, packed
+from .command import Command, Given
+from .packed import packed
 
 DOUBLE = QgsProcessingParameterNumber.Type.Double
 
@@ -24,7 +25,7 @@ class StochasticAssignment(Command):
     ID, TITLE = "stochastic_assignment", "Stochastic assignment"
     HELP = (
         "Runs the project's assignment file, saves the result in the project, and loads the flows as bandwidths. "
-        "To get a starter file, run 'aeq-cmm install' on the project."
+        "To get a starter file, use 'Prepare an existing project'."
     )
 
     def own_parameters(self) -> list[Any]:
@@ -83,6 +84,13 @@ def config_parameter() -> Any:
     return QgsProcessingParameterFile("CONFIG", title, optional=True, fileFilter="YAML (*.yml *.yaml)")
 
 
+def overwrite_parameter(title: str) -> Any:
+    """A box that starts ticked in the dialog, where running again is the usual thing. A script must ask for it."""
+    parameter = QgsProcessingParameterBoolean("OVERWRITE", title, defaultValue=False)
+    parameter.setGuiDefaultValueOverride(True)
+    return parameter
+
+
 def _run_parameters() -> list[Any]:
     algorithms, methods = (["as in the assignment file", *packed()[key]] for key in ("algorithms", "methods"))
     return [
@@ -93,7 +101,7 @@ def _run_parameters() -> list[Any]:
             "SPREAD", "Spread, if not the file's (start from 0.1)", DOUBLE, optional=True, minValue=1e-6
         ),
         QgsProcessingParameterString("NAME", "Result name, if not the file's", optional=True),
-        QgsProcessingParameterBoolean("OVERWRITE", "Replace results of the same name", defaultValue=False),
+        overwrite_parameter("Replace results of the same name"),
     ]
 
 

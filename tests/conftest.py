@@ -1,5 +1,8 @@
+import json
 import os
 import shutil
+import subprocess
+from pathlib import Path
 
 os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
@@ -10,7 +13,7 @@ from playwright.sync_api import sync_playwright
 import aeq_cmm
 
 from building import BESIDE_2
-from support import ask, open_project, sql
+from support import ROOT, ask, open_project, sql
 
 collect_ignore = ["test_aequilibrae_1.py"] if BESIDE_2 else ["test_aequilibrae_2.py", "test_upgrading.py"]
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -86,3 +89,35 @@ def visit(browser):
     yield lambda path: page.goto(path.as_uri()) and page
     page.close()
     assert not trouble
+
+
+@pytest.fixture(scope="session")
+def qgis_command():
+    """The command that starts QGIS's Python, and the variables that a build from conda-forge needs."""
+    python = Path(os.environ.get("QGIS_PYTHON", "/usr/bin/python3"))
+    prefix = python.parent.parent
+    variables = {"PYTHONPATH": ""}
+    if (prefix / "conda-meta").is_dir():
+        folders = {"PYTHONPATH": "share/qgis/python", "QT_PLUGIN_PATH": "plugins", "QGIS_PREFIX_PATH": ""}
+        folders |= {"PROJ_DATA": "share/proj", "GDAL_DATA": "share/gdal"}
+        variables = {name: str(prefix / folder) for name, folder in folders.items()}
+    probe = [python, "-P", "-c", "import qgis.core"]
+    if not python.exists() or subprocess.call(probe, stderr=subprocess.DEVNULL, env=os.environ | variables):
+        pytest.skip(f"{python} has no QGIS. Install qgis and python3-qgis, or set QGIS_PYTHON")
+    return [python, "-P", "-s", ROOT / "tests" / "in_qgis.py"], variables
+
+
+@pytest.fixture
+def qgis(qgis_command, tmp_path):
+    """Does a job of `in_qgis.py`, in a profile that is new to each test."""
+    command, variables = qgis_command
+
+    def run(**job):
+        text = json.dumps(job | {"folder": tmp_path}, default=str)
+        done = subprocess.run(
+            command, input=text, capture_output=True, text=True, check=False, env=os.environ | variables
+        )
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout.splitlines()[-1])
+
+    return run

@@ -1,7 +1,9 @@
 """Run by QGIS's own Python. It reads a job as JSON, and prints what QGIS made of it.
 
 A job has a `folder` for scratch, and a `geopackage` to open, a `layer_list` to open, or a plugin `zip`, `algorithm`
-and `parameters`. The plugin first selects the features of the layer `LINKS` that meet the expression `select`.
+and `parameters`. The plugin first selects the features of the layer `LINKS` that meet the expression `select`. With
+`twice`, it runs again while the first run's layers are open. With an `answer`, QGIS has a window, and that button is
+pressed when the plugin asks something. Layers are drawn in Web Mercator, which is not their own coordinate system.
 """
 
 import json
@@ -9,25 +11,33 @@ import os
 import sys
 import zipfile
 from collections import Counter
+from types import SimpleNamespace
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 from qgis import core, utils
-from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtCore import QSize, QTimer
+from qgis.PyQt.QtWidgets import QMessageBox
 
 job = json.load(sys.stdin)
-application = core.QgsApplication([], False, job["folder"])
+os.environ["QGIS_CUSTOM_CONFIG_PATH"] = os.environ["XDG_CONFIG_HOME"] = job["folder"]
+application = core.QgsApplication([], "answer" in job)
 application.initQgis()
+MERCATOR = core.QgsCoordinateReferenceSystem("EPSG:3857")
+core.QgsProject.instance().setCrs(MERCATOR)
 
 
 def draw(layers, name):
     """Render some layers to a file. Returns its colours, counted, and the text of its labels."""
     settings, extent = core.QgsMapSettings(), layers[0].extent()
     settings.setLayers(layers)
-    settings.setDestinationCrs(layers[0].crs())
+    settings.setDestinationCrs(MERCATOR)
     settings.setOutputSize(QSize(700, 900))
     extent = extent.buffered(0.1 * max(extent.width(), extent.height()))
-    settings.setExtent(core.QgsRectangle(*job["extent"]) if "extent" in job else extent)
+    extent = settings.layerExtentToOutputExtent(
+        layers[0], core.QgsRectangle(*job["extent"]) if "extent" in job else extent
+    )
+    settings.setExtent(extent)
     render = core.QgsMapRendererSequentialJob(settings)
     render.start()
     render.waitForFinished()
@@ -36,6 +46,7 @@ def draw(layers, name):
     colours = Counter(image.pixel(x, y) & 0xFFFFFF for x in range(700) for y in range(0, 900, 2))
     return {
         "colours": [f"#{colour:06x}" for colour, count in colours.items() if count > 60],
+        "centre": [round(value, -3) for value in (extent.center().x(), extent.center().y())],
         "specks": [f"#{colour:06x}" for colour, count in colours.items() if count > 5],
         "texts": [label.labelText for label in placed.labelsWithinRect(settings.visibleExtent())],
     }
@@ -44,7 +55,7 @@ def draw(layers, name):
 def describe(layer):
     named, context = "name" in layer.fields().names(), core.QgsExpressionContext()
     rules, matched = layer.renderer().rootRule().children(), {}
-    for rule in rules if "link_id" in layer.fields().names() else ():
+    for rule in rules if "direction" in layer.fields().names() else ():
         request = core.QgsFeatureRequest(core.QgsExpression(rule.filterExpression() or "true"), context)
         matched[rule.label()] = sorted(link["link_id"] * link["direction"] for link in layer.getFeatures(request))
     return draw([layer], layer.source().rpartition("=")[2]) | {
@@ -82,6 +93,8 @@ class Feedback(core.QgsProcessingFeedback):
         if line.startswith(job.get("cancel_at", "\0")):
             self.cancel()
 
+    pushWarning = pushInfo  # noqa: N815
+
     def reportError(self, error, fatal=False):  # noqa: N802
         self.errors.append(error)
 
@@ -94,20 +107,49 @@ def run_plugin():
     utils.updateAvailablePlugins()
     assert utils.loadPlugin("aeq_cmm_qgis")
     assert utils.startProcessingPlugin("aeq_cmm_qgis")
-    algorithm = application.processingRegistry().createAlgorithmById(f"aeq_cmm:{job['algorithm']}")
-    context, feedback = core.QgsProcessingContext(), Feedback()
-    context.setProject(core.QgsProject.instance())
-    if "LINKS" in job["parameters"]:
-        links = job["parameters"]["LINKS"] = core.QgsVectorLayer(job["parameters"]["LINKS"], "links")
-        links.selectByExpression(job["select"])
-    outputs, _ = algorithm.run(job["parameters"], context, feedback)
-    loaded = context.layersToLoadOnCompletion()
-    layers = {details.name: describe(context.getMapLayer(key)) for key, details in loaded.items()}
+    sys.path.append(f"{core.QgsApplication.pkgDataPath()}/python/plugins")
+    import processing
+
+    questions = answering(job["answer"]) if "answer" in job else []
+    parameters = dict(job["parameters"])
+    for key in {"LINKS", "NODES", "TRIPS"} & parameters.keys():  # a copy in memory has no file to read
+        parameters[key] = core.QgsVectorLayer(parameters[key], key.lower()).materialize(core.QgsFeatureRequest())
+    if "LINKS" in parameters:
+        parameters["LINKS"].selectByExpression(job["select"])
+    for _ in range(1 + job.get("twice", False)):
+        context, feedback, outputs = core.QgsProcessingContext(), Feedback(), {}
+        context.setProject(core.QgsProject.instance())
+        try:
+            name = f"aeq_cmm:{job['algorithm']}"
+            outputs = processing.run(name, parameters, context=context, feedback=feedback, is_child_algorithm=True)
+        except core.QgsProcessingException as error:
+            feedback.errors.append(str(error))
+        loaded = {
+            details.name: context.takeResultLayer(key) for key, details in context.layersToLoadOnCompletion().items()
+        }
+        core.QgsProject.instance().addMapLayers(list(loaded.values()))
+        parameters |= job.get("then", {})
     return {
         "outputs": outputs,
-        "layers": layers,
+        "questions": questions,
+        "layers": {name: describe(layer) for name, layer in loaded.items()},
         **{key: getattr(feedback, key) for key in ("lines", "errors", "steps")},
     }
+
+
+def answering(button):
+    """Press a button of each message box that opens, and list their texts."""
+    questions, timer = [], QTimer(application)
+
+    def press():
+        if isinstance(box := application.activeModalWidget(), QMessageBox):
+            questions.append(box.text())
+            box.button(getattr(QMessageBox.StandardButton, button)).click()
+
+    utils.iface = SimpleNamespace(mainWindow=lambda: None)
+    timer.timeout.connect(press)
+    timer.start(50)
+    return questions
 
 
 if "zip" in job:

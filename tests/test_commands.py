@@ -115,7 +115,9 @@ def test_install_keeps_the_users_work_and_can_be_repeated(own_project):
     assert after | {"run": {name: after["run"][name] for name in before["run"]}} == before
     with open_project(own_project) as project:
         assert run_procedure(project, "mine") == "still mine"
-        assert "360,600 assigned" in run_procedure(project, "stochastic_assignment")
+        for _ in range(2):
+            assert "360,600 assigned" in run_procedure(project, "stochastic_assignment")
+    assert (own_project / "reports" / "base.qlr").exists()
 
 
 def test_aequilibraes_own_command_runs_the_procedures(five):
@@ -136,6 +138,7 @@ print(building.run_procedure(project, "stochastic_assignment"))
 assert list(project.results.list().table_name) == ["base"]
 """
     assert "cmm-sue converged" in python("-c", script, cwd=ROOT / "tests")
+    assert (five / "reports" / "base.qlr").exists()
 
 
 @pytest.mark.parametrize("host", ["with aeq_cmm", "without", "AequilibraE 1.4"])
@@ -166,7 +169,28 @@ def test_install_upgrades_the_procedures_unless_they_were_edited(five):
     module, old = five / "run" / "aeq_cmm_procedures.py", (ROOT / "tests/data/procedures_version_1.txt").read_text()
     module.write_text(old, newline="\r\n")
     assert "Upgraded" in cli("install", five)
-    assert "format version 3" in module.read_text()
+    assert "format version 4" in module.read_text()
     module.write_text(old + "# mine")
     assert "was edited" in cli("install", five)
     assert module.read_text() == old + "# mine"
+
+
+def test_names_outside_the_code_page_print_no_traceback(tmp_path):
+    script = f"""
+import aeq_cmm, building, functools, logging
+logging.FileHandler.__init__ = functools.partialmethod(logging.FileHandler.__init__, encoding="cp1252")
+folder = aeq_cmm.new_project({str(tmp_path / "Łódź" / "town")!a}, "five-link")
+aeq_cmm.run(folder, name={"Łódź"!a}).execute()
+"""
+    assert "Traceback" not in python("-c", script, cwd=ROOT / "tests")
+
+
+def test_a_report_is_whole_while_its_last_files_are_open(five):
+    """Windows locks the open table. A write-ahead log shows anywhere that QGIS has the layers open."""
+    cli("run", five, "--output", five / "reports")
+    (five / "reports" / "base.gpkg-wal").touch()
+    with (five / "reports" / "base.csv").open():
+        printed = cli("report", five, "base")
+    assert "base.gpkg is open in another program, so it stays as it was. The new one is base-2.gpkg." in printed
+    assert printed.count("Wrote ") == 4
+    assert "base-2.gpkg|layername=flows" in (five / "reports" / "base.qlr").read_text(encoding="utf-8")

@@ -3,13 +3,14 @@
 import json
 import os
 import sqlite3
-import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
 import psutil
 import pytest
 import shapely
+import yaml
 
 import aeq_cmm
 from aeq_cmm.studies.analysis.guidance import PERIODS
@@ -17,35 +18,19 @@ from aeq_cmm.studies.views.bands import BETTER, GAIN, LOSS, WORSE
 
 from support import DOUBLED, NASTY, ROOT, add_scenario, cli, editing, saved, sql
 
-QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
+pytestmark = pytest.mark.qgis
 WIDEN = "UPDATE links SET capacity_ab = capacity_ab * 2 WHERE link_id = 29"
-
-
-@pytest.fixture(scope="module", autouse=True)
-def has_qgis():
-    find_shorter_routes = [QGIS_PYTHON, "-I", "-c", "import qgis.core"]
-    if not Path(QGIS_PYTHON).exists() or subprocess.call(find_shorter_routes, stderr=subprocess.DEVNULL):
-        pytest.skip(f"{QGIS_PYTHON} has no QGIS. Install qgis and python3-qgis, or set QGIS_PYTHON")
-
-
-@pytest.fixture
-def qgis(tmp_path):
-    def run(**job):
-        text = json.dumps(job | {"folder": tmp_path}, default=str)
-        command = [QGIS_PYTHON, "-I", ROOT / "tests" / "in_qgis.py"]
-        done = subprocess.run(command, input=text, capture_output=True, text=True, check=False)
-        assert done.returncode == 0, done.stderr
-        return json.loads(done.stdout.splitlines()[-1])
-
-    return run
 
 
 @pytest.fixture
 def plugin(qgis, sioux, tmp_path):
-    def run(algorithm, cancel_at="\0", select="false", **parameters):
-        parameters |= {"PROJECT": sioux, "OUTPUT": tmp_path / "l'été out"}
-        job = {"algorithm": algorithm, "parameters": parameters, "cancel_at": cancel_at, "select": select}
-        return qgis(zip=tmp_path / "plugin.zip", **job)
+    def run(algorithm, **keys):
+        parameters = {"PROJECT": sioux, "OUTPUT": tmp_path / "l'été out"} | {
+            key: keys.pop(key) for key in [*keys] if key.isupper()
+        }
+        return qgis(
+            zip=tmp_path / "plugin.zip", algorithm=algorithm, parameters=parameters, **{"select": "false"} | keys
+        )
 
     cli("qgis-plugin", tmp_path / "plugin.zip")
     return run
@@ -80,6 +65,7 @@ def test_every_layer_opens_styled(sioux, qgis):
         "Benefit by zone (wider:base against base)",
     ]
     assert [layer.pop("shown") for layer in listed.values()] == [True, *[False] * 6, True]
+    assert listed["Flows (A: base)"]["centre"] == pytest.approx([-10_771_000, 5_397_000], abs=3000)  # in South Dakota
     assert sorted(listed.values(), key=str) == sorted(layers.values(), key=str)
     flows, busiest = layers["flows_a"], saved(sioux)[f"{name}_ab"].max()
     assert f"{busiest:.0f}" in [text.replace(",", "") for text in flows["texts"]]
@@ -231,3 +217,67 @@ def test_links_where_widening_does_harm_stand_out(qgis, braess, tmp_path):
     layer = qgis(geopackage=path)["sensitivities"]
     assert layer["features"] == 5
     assert {BETTER, WORSE} <= set(layer["colours"])
+
+
+def test_one_algorithm_with_its_defaults_gives_a_first_map(qgis, tmp_path):
+    cli("qgis-plugin", tmp_path / "plugin.zip")
+    answer = qgis(zip=tmp_path / "plugin.zip", algorithm="new_project", parameters={"OUTPUT": "TEMPORARY_OUTPUT"})
+    assert answer["layers"]["Flows (base)"]["features"] == 76
+    assert Path(answer["outputs"]["REPORT"]).parent == Path(answer["outputs"]["OUTPUT"], "reports")
+
+
+def test_layers_in_memory_become_a_project(plugin, tmp_path):
+    lines = [[[0, 0], [0.01, 0]], [[0.01, 0], [0.02, 0]]]
+    features = [
+        {"type": "Feature", "geometry": {"type": "LineString", "coordinates": line}}
+        | {"properties": {"A": a, "B": b, "TIME": 2, "CAPACITY": 900, "NAME": "Łódź"}}
+        for line, (a, b) in zip(lines, [(1, 3), (3, 2)], strict=True)
+    ]
+    (tmp_path / "roads.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    (tmp_path / "od.csv").write_text("origin,destination,trips\n1,2,700\n")
+    answer = plugin("import_layers", LINKS=tmp_path / "roads.geojson", TRIPS=tmp_path / "od.csv")
+    assert answer["layers"]["Flows (base)"]["names"] == ["Łódź"] * 2
+    assert saved(answer["outputs"]["OUTPUT"]).car_tot.tolist() == [700, 700]
+
+
+def test_the_plugin_prepares_and_checks_a_project(plugin, sioux):
+    (sioux / "aeq_cmm.yml").unlink()
+    assert not plugin("prepare_project")["errors"]
+    sql(sioux, "UPDATE links SET modes = 'w' WHERE a_node = 1")
+    assert plugin("check")["layers"]["What looks wrong"]["features"] > 0
+
+
+def test_selected_links_become_a_scheme_of_a_study(plugin, sioux):
+    links = f"{sioux / 'project_database.sqlite'}|layername=links"
+    assert not plugin("add_change", LINKS=links, select="link_id IN (25, 26)", SCHEME="my: plan")["errors"]
+    scheme = yaml.safe_load((sioux / "study.yml").read_text())["schemes"]["my: plan"]
+    assert scheme == [{"links": ["25AB", "26AB"], "multiply": {"capacity": 1.5}}]
+    answer = plugin("run_study")
+    assert answer["layers"]["Change in flow (study_my: plan against study_base)"]["matched"]["edited link"] == [25, 26]
+    assert Path(answer["outputs"]["REPORT"]).name == "study.html"
+
+
+def test_a_run_while_the_last_map_is_open_shows_its_own_flows(plugin, sioux):
+    answer = plugin("stochastic_assignment", twice=True, then={"SPREAD": 0.5, "OVERWRITE": True})
+    assert "base-2.gpkg" in answer["outputs"]["LAYERS"][0]
+    texts = [text.replace(",", "") for text in answer["layers"]["Flows (base)"]["texts"]]
+    assert f"{saved(sioux).car_ab.max():.0f}" in texts
+
+
+def test_a_python_whose_packages_are_the_users_own_will_do(plugin, tmp_path, monkeypatch):
+    """This is where `pip install --user` puts them."""
+    packages = tmp_path / "user" / "lib" / f"python3.{sys.version_info.minor}" / "site-packages"
+    packages.mkdir(parents=True)
+    (packages / "ours.pth").write_text("\n".join([str(ROOT), *sys.path]))
+    monkeypatch.setenv("PYTHONUSERBASE", str(tmp_path / "user"))
+    assert not plugin("check", PYTHON=os.path.realpath(sys.executable))["errors"]
+
+
+def test_junctions_are_drawn(sioux, qgis):
+    (sioux / "turns.csv").write_text("from_node,via_node,to_node,capacity\n9,10,15,1000\n4,5,9,9000\n")
+    with editing(sioux) as (config, _):
+        config["turns"] = {"file": "turns.csv"}
+    cli("run", sioux, "--output", sioux)
+    layers = qgis(layer_list=sioux / "base.qlr")
+    assert (layers["Delay at junctions (base)"]["features"], layers["Delay at junctions (base)"]["shown"]) == (2, True)
+    assert "#cf2f27" in layers["Delay at junctions (base)"]["colours"]

@@ -6,11 +6,12 @@ import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain, count
 from pathlib import Path, PureWindowsPath
 from typing import TypeAlias
 from uuid import uuid4
 
-from aeq_cmm.errors import SaveError
+from aeq_cmm.errors import SaveError, warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
 _UNFIT = re.compile(r'[<>:"/\\|?*~\x00-\x1f]|^\.|^(?=(con|prn|aux|nul|com\d|lpt\d) *(\.|$))', re.IGNORECASE)
@@ -28,6 +29,29 @@ def typed_path(folder: Path, text: str) -> Path:
     """Follow a path that a user typed, with either kind of slash. The file need not exist."""
     as_typed = folder / text
     return as_typed if as_typed.exists() else folder / PureWindowsPath(text).as_posix()
+
+
+def unless_open(path: Path) -> Path:
+    """Return where to write a report's file: at its path, or under a numbered name if a program has that file open."""
+    numbered = (path.with_name(f"{path.stem}-{number}{path.suffix}") for number in count(2))
+    free = next(candidate for candidate in chain([path], numbered) if not is_open(candidate))
+    if free != path:
+        warn(f"{path.name} is open in another program, so it stays as it was. The new one is {free.name}.")
+    return free
+
+
+def is_open(path: Path) -> bool:
+    """Say whether a program has a file open, so that it cannot be replaced, or would go on showing its old data."""
+    if not path.is_file():
+        return False
+    in_qgis = [Path(name) for name in os.environ.get("AEQ_CMM_OPEN_FILES", "").split(os.pathsep) if name]
+    if any(other.is_file() and other.samefile(path) for other in in_qgis) or Path(f"{path}-wal").exists():
+        return True
+    try:
+        path.rename(path)  # Windows refuses this for an open file
+    except PermissionError:
+        return os.name == "nt"
+    return False
 
 
 def flush(path: Path) -> None:

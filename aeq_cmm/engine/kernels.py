@@ -88,8 +88,9 @@ def _cache_folder(module: str, configured_folder: str) -> str:
     own folder.
     """
     package_cache = _PACKAGE / "__pycache__"
+    stem = module.removeprefix("aeq_cmm.engine.")
     for place in filter(None, (configured_folder, str(package_cache), _user_cache())):
-        folder = Path(place, f"{module}-{_digest(module)}")
+        folder = _of_any_length(Path(place, f"{stem}-{_digest(module)}"))
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             # Test that it can be written. `tempfile` would retry for hours where Windows denies access.
@@ -97,7 +98,7 @@ def _cache_folder(module: str, configured_folder: str) -> str:
             trial.touch()
             trial.unlink()
             if place == str(package_cache):  # the other places are shared, so their old folders may still be in use
-                for outdated in set(package_cache.glob(f"{module}-*")) - {folder}:
+                for outdated in set(folder.parent.glob(f"{stem}-*")) - {folder}:
                     shutil.rmtree(outdated, ignore_errors=True)
             return str(folder)
     _FirstCompilation.message = (
@@ -105,6 +106,14 @@ def _cache_folder(module: str, configured_folder: str) -> str:
         "this. Set NUMBA_CACHE_DIR to a folder that you can write to."
     )
     return ""
+
+
+def _of_any_length(folder: Path) -> Path:
+    """Return a folder in the form for which Windows has no limit of 260 characters. Numba's own names take 130."""
+    text = os.path.abspath(folder)  # noqa: PTH100 - it also removes any '..', which that form does not allow
+    if os.name != "nt" or text.startswith("\\\\?\\"):
+        return folder
+    return Path("\\\\?\\UNC" + text[1:] if text.startswith("\\\\") else "\\\\?\\" + text)
 
 
 def _user_cache() -> str:

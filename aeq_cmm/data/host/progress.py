@@ -1,8 +1,9 @@
 """Showing a run where AequilibraE's users look: the project's log, and the progress bar."""
 
 import logging
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from io import TextIOWrapper
 from pathlib import Path
 
 from aequilibrae.utils.python_signal import PythonSignal
@@ -29,10 +30,28 @@ def log_file_in(folder: Path) -> Callable[[logging.LogRecord], None]:
     """Return what adds a line to a scenario's log. It holds no file open, and skips a log that it cannot write."""
 
     def append(record: logging.LogRecord) -> None:
-        with suppress(OSError), (folder / "aequilibrae.log").open("a", errors="replace") as log:
+        with suppress(OSError), (folder / "aequilibrae.log").open("a", errors="backslashreplace") as log:
             log.write(_HOST_FORMAT.format(record) + "\n")
 
     return append
+
+
+def tolerate_any_name(logger: logging.Logger) -> None:
+    """Let AequilibraE's log files take any letter. They are in the system's code page, which lacks most."""
+    for handler in logger.handlers:
+        if isinstance(handler, logging.FileHandler) and isinstance(handler.stream, TextIOWrapper):
+            handler.stream.reconfigure(errors="backslashreplace")
+
+
+@contextmanager
+def without_log_tracebacks() -> Iterator[None]:
+    """Wrap the making or opening of a project, which logs its path before we can reach its log file."""
+    was_raising = logging.raiseExceptions
+    logging.raiseExceptions = False
+    try:
+        yield
+    finally:
+        logging.raiseExceptions = was_raising
 
 
 class _Relay(logging.Handler):

@@ -7,8 +7,9 @@ from pathlib import Path
 from uuid import uuid4
 
 from aeq_cmm.common.files import PathLike
+from aeq_cmm.data.project.databases import require_spatialite
 from aeq_cmm.data.project.failures import writing
-from aeq_cmm.data.project.folders import DATABASE, require_spatialite
+from aeq_cmm.data.project.folders import DATABASE
 from aeq_cmm.errors import InputError
 
 

@@ -31,10 +31,11 @@ from aeq_cmm.errors import InputError
 
 _MODULE = "aeq_cmm_procedures"
 _PROCEDURES: dict[str, dict[str, object]] = {
-    "stochastic_assignment": {"overwrite": False},
-    "stochastic_scenarios": {"scenarios": "", "overwrite": False},
+    "stochastic_assignment": {"overwrite": True},
+    "stochastic_scenarios": {"scenarios": "", "overwrite": True},
 }
-_EARLIER_DIGESTS = {  # SHA-256 of the procedures of format versions 1 and 2, with Unix line ends
+_EARLIER_DIGESTS = {  # SHA-256 of the procedures of format versions 1 to 3, with Unix line ends
+    "78e572f20e009cb93eaedf6d1b45293c851dc9d4cb04cc329793067e2badeb72",
     "c7028fecb6359be1813558445b89eebf24976bcb055c48f5f5fb5d29d01135e6",
     "e41042edea868ab869c4432d9b08678b103fec993e2058a296b591119d6efd67",
     "dfd9a12accc2213bcbe01d6c259836878c155f7ad3bdbdc290100f60463915dc",

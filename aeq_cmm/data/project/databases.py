@@ -4,14 +4,18 @@
 database lists its own tables, and each matrix file holds its own record. A project keeps the schema that it has.
 """
 
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from tempfile import gettempdir
+from zipfile import BadZipFile
 
-from aequilibrae.utils.spatialite_utils import connect_spatialite
+from aequilibrae.utils.spatialite_utils import connect_spatialite, ensure_spatialite_binaries
 
 from aeq_cmm.common.files import flush
+from aeq_cmm.common.spatialite import spatialite_fault
 from aeq_cmm.data.project.failures import reading
 from aeq_cmm.data.project.folders import DATABASE, RESULTS_DATABASE
 from aeq_cmm.errors import InputError
@@ -66,6 +70,21 @@ def connected(folder: Path, *, to_save: bool = False) -> Iterator[sqlite3.Connec
             connection.execute("ATTACH DATABASE ':memory:' AS data")
             connection.execute(_RESULTS_LIST.format(database="data"))
         yield connection
+
+
+def require_spatialite() -> None:
+    """Refuse to go on without SpatiaLite, which every project needs. The message gives the command that fixes it."""
+    if fault := spatialite_fault():
+        raise InputError(fault)
+    folder = os.environ.get("AEQ_SPATIALITE_DIR", gettempdir())
+    try:
+        ensure_spatialite_binaries()  # which downloads it on Windows, the first time
+    except (OSError, BadZipFile) as error:
+        raise InputError(
+            f"SpatiaLite, which AequilibraE projects need, could not be downloaded ({error}). Check the network and "
+            "any proxy, and try again. Or fetch mod_spatialite for Windows from www.gaia-gis.it on another computer, "
+            f"and unpack its files into {folder}. The variable AEQ_SPATIALITE_DIR can name another folder."
+        ) from error
 
 
 def connect_spatial(folder: Path) -> sqlite3.Connection:

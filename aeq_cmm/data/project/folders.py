@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from aeq_cmm.common.files import PathLike
-from aeq_cmm.common.spatialite import spatialite_fault
 from aeq_cmm.data.project.failures import reading
 from aeq_cmm.errors import InputError, suggest
 
@@ -66,12 +65,6 @@ def scenario_folders(root: Path) -> list[ScenarioFolder]:
     """List the root, and every scenario that has a database."""
     names = sorted(path.parent.name for path in root.glob(f"scenarios/*/{DATABASE}"))
     return [ScenarioFolder(root, name) for name in (ROOT, *names)]
-
-
-def require_spatialite() -> None:
-    """Refuse to go on without SpatiaLite, which every project needs. The message gives the command that fixes it."""
-    if fault := spatialite_fault():
-        raise InputError(fault)
 
 
 def _scenario_names(root: Path) -> list[str]:

@@ -13,7 +13,7 @@ import shapely
 
 from aeq_cmm.data.inputs.route_files import read_tag
 from aeq_cmm.data.project.catalogue import STAGING, MatrixRecord, read_catalogue
-from aeq_cmm.data.project.databases import connect_spatial
+from aeq_cmm.data.project.databases import connect_spatial, require_spatialite
 from aeq_cmm.data.project.demand_files import read_labelled_cores
 from aeq_cmm.data.project.failures import reading
 from aeq_cmm.data.project.folders import (
@@ -22,7 +22,6 @@ from aeq_cmm.data.project.folders import (
     ProjectLike,
     ScenarioFolder,
     locate,
-    require_spatialite,
     scenario_folders,
 )
 from aeq_cmm.data.project.names import COMPANIONS, SKIMS_OF, Companion, run_of, usual_description
@@ -167,7 +166,9 @@ def find_result(project: ProjectLike, reference: str) -> SavedResult:
         scenario = max(scenarios, key=len, default=reference.partition(":")[0])  # whose name may have a colon too
         name = reference[len(scenario) + 1 :]
         home = locate(project, scenario)
-    return read_result(home, name)
+    names = listed_results(home)
+    of_run = [listed for listed, run in names.items() if run == name]
+    return read_result(home, of_run[0] if of_run and name not in names else name)
 
 
 def listed_results(home: ScenarioFolder) -> dict[str, str]:

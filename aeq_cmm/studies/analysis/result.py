@@ -14,9 +14,9 @@ import shapely
 from aeq_cmm.common.spatialite import shield_gdal
 from aeq_cmm.data.inputs.links import by_direction
 from aeq_cmm.data.inputs.route_files import read_routes
-from aeq_cmm.data.project.folders import ROOT, ProjectLike, locate
+from aeq_cmm.data.project.folders import ROOT, ProjectLike
 from aeq_cmm.data.project.names import SENSITIVITIES, TURNS, Companion
-from aeq_cmm.data.project.saved_results import SavedResult, find_result, listed_results, read_result
+from aeq_cmm.data.project.saved_results import SavedResult, find_result
 from aeq_cmm.data.records.run_record import RunRecord
 from aeq_cmm.data.records.snapshot import unpacked
 from aeq_cmm.data.units import HOURS
@@ -41,17 +41,9 @@ _SHOWN = ["flow", "pce", "time", "voc", "free_flow_time", "status", "geometry"]
 
 
 def load_result(project: ProjectLike, name: str) -> "Result":
-    """Read the assignment result `[scenario:]name`, ours or stock."""
+    """Read the assignment result `[scenario:]name`, ours or stock. An assignment's `procedure_id` serves as a name."""
     shield_gdal()
     return Result(find_result(project, name))
-
-
-def result_of(project: ProjectLike, scenario: str, procedure_id: str) -> "Result":
-    """Read the result that a run saved in a scenario."""
-    shield_gdal()
-    home = locate(project, scenario)
-    [name] = (name for name, run in listed_results(home).items() if run == procedure_id)
-    return Result(read_result(home, name))
 
 
 def saved_result(result: "Result") -> SavedResult:

@@ -15,7 +15,8 @@ from aeq_cmm.data.assignment_file.config import FILE_NAME, Config
 from aeq_cmm.data.changes.network import StoredNetwork
 from aeq_cmm.data.importers.install import guessed_config
 from aeq_cmm.data.inputs.links import Links, by_direction
-from aeq_cmm.data.project.folders import ProjectLike, locate, require_spatialite
+from aeq_cmm.data.project.databases import require_spatialite
+from aeq_cmm.data.project.folders import ProjectLike, locate
 from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.errors import Faults, InputError, counted, first_few
 from aeq_cmm.studies.checking.roads import Finding, check_roads

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from aeq_cmm.common.files import PathLike, replacing, write_file
-from aeq_cmm.data.project.folders import require_spatialite
+from aeq_cmm.data.project.databases import require_spatialite
 from aeq_cmm.data.tables.csv_files import write_csv
 from aeq_cmm.engine.kernels import on_compilation
 from aeq_cmm.studies.paper.braess import braess

@@ -18,7 +18,7 @@ from aeq_cmm.data.study_file.config import USUAL_CROSS_CHECKS
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.errors import Faults, InputError, refuse
 from aeq_cmm.studies.analysis.comparison import Comparison
-from aeq_cmm.studies.analysis.result import result_of
+from aeq_cmm.studies.analysis.result import load_result
 from aeq_cmm.studies.running import saving
 from aeq_cmm.studies.running.matched_runs import Plan, check_solvable, solve_matched
 from aeq_cmm.studies.running.named_files import files_left_behind
@@ -71,7 +71,9 @@ def run_scenarios(
         solve_matched(base_model, readers, plan, set_aside)
         with refreshing_open_project(project):
             saving.save(finished, overwrite=overwrite)
-    base_result, *scheme_results = (result_of(project, run.home.name, run.outputs.procedure_id) for run in finished)
+    base_result, *scheme_results = (
+        load_result(project, f"{run.home.name}:{run.outputs.procedure_id}") for run in finished
+    )
     return [Comparison(base_result, scheme_result) for scheme_result in scheme_results]
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from aeq_cmm.common.files import write_file
+from aeq_cmm.common.files import unless_open, write_file
 from aeq_cmm.errors import amount
 from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.study import wording
@@ -60,7 +60,7 @@ def write_page(path: Path, findings: wording.Findings, maps: dict[str | None, Ma
         time_words=wording.time_words(findings),
         has_errors=findings.study.options.repeats > 1,
     )
-    return write_file(path, text)
+    return write_file(unless_open(path), text)
 
 
 def _extent(comparison: Comparison) -> list[float] | None:

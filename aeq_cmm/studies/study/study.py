@@ -9,10 +9,10 @@ import pandas as pd
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.spatialite import shield_gdal
 from aeq_cmm.data.host.installed import refreshing_open_project
-from aeq_cmm.data.project.folders import ProjectLike, require_spatialite, root_folder
+from aeq_cmm.data.project.databases import require_spatialite
+from aeq_cmm.data.project.folders import ProjectLike, root_folder
 from aeq_cmm.data.project.network import read_imported_ids
 from aeq_cmm.data.study_file.config import FILE_NAME, read_study
-from aeq_cmm.data.tables.csv_files import write_csv
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.errors import Faults, InputError, counted, refuse
 from aeq_cmm.studies.analysis.comparison import Comparison
@@ -23,6 +23,7 @@ from aeq_cmm.studies.study.checking import CheckedCase, check_cases, labelled, s
 from aeq_cmm.studies.study.outcomes import Outcome, read_outcomes
 from aeq_cmm.studies.study.solving import solve_cases
 from aeq_cmm.studies.study.valuing import Valuation, valuation_of
+from aeq_cmm.studies.views.publish import publish, publish_table
 
 _logger = logging.getLogger("aeq_cmm")
 
@@ -102,6 +103,7 @@ def run_study(
     output: PathLike | None = None,
     overwrite: bool = False,
     cluster: Any = None,
+    maps: bool = False,
 ) -> Study:
     """Solve every scheme of a study file for every period and year, appraise them, and write the page and the tables.
 
@@ -113,6 +115,7 @@ def run_study(
         output: The folder for the page and the tables: by default `reports` in the project's.
         overwrite: Solve every case again, and replace any other results of their names.
         cluster: A `dask.distributed.Client` to solve on.
+        maps: Also write the page and the map layers of each scheme, for the case that the study's page draws.
     """
     checked = _check(project, file, Request(cluster=cluster), overwrite=overwrite)
     _logger.info("%s", checked.progress())
@@ -120,18 +123,20 @@ def run_study(
         solve_cases(checked.reader, checked.cases)
     _logger.info("Comparing the cases, and drawing their maps")
     mapped = checked.cases_to_map()
-    maps = {}
+    folder = checked.reader.home.root / "reports" if output is None else Path(output)
+    pictures = {}
+    files: list[Path] = []
 
     def draw(case: Case, comparison: Comparison) -> None:
         if case in mapped:
-            maps[case.scheme] = page.map_of(case, comparison)
+            pictures[case.scheme] = page.map_of(case, comparison)
+            files.extend(publish(comparison, folder) if maps else ())
 
     findings = _findings(checked, read_outcomes(checked.reader, checked.valuation, draw))
-    folder = checked.reader.home.root / "reports" if output is None else Path(output)
     path = page.path_of(folder, findings)
     tables = {"cases": findings.cases, "schemes": findings.schemes, "years": findings.years}
-    files = [write_csv(path.with_name(f"{path.stem}_{name}.csv"), table, mark=True) for name, table in tables.items()]
-    return Study(findings, [*files, page.write_page(path, findings, maps)])
+    files += [publish_table(path.with_name(f"{path.stem}_{name}.csv"), table) for name, table in tables.items()]
+    return Study(findings, [*files, page.write_page(path, findings, pictures)])
 
 
 @plain_memory_errors()

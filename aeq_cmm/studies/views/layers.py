@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import geopandas as gpd
+from pyproj import CRS
 
-from aeq_cmm.common.files import PathLike, replacing, write_file
+from aeq_cmm.common.files import PathLike, replacing, unless_open, write_file
 from aeq_cmm.studies.views.aliases import aliases
 from aeq_cmm.studies.views.gpkg import FeatureTable, geometry_type, write_gpkg
 from aeq_cmm.studies.views.templates import FORMAT_VERSION, render
@@ -63,11 +64,11 @@ def write_layers(layers: Sequence[Layer], path: PathLike, subject: str) -> Path:
     return Path(path)
 
 
-def write_layer_list(layers: Sequence[Layer], geopackage: Path, subject: str) -> Path:
+def write_layer_list(layers: Sequence[Layer], path: Path, geopackage: Path, subject: str) -> Path:
     """Write a QGIS layer definition beside the GeoPackage. Without it, QGIS shows table names and not titles."""
     entries = [(layer, _style(layer)) for layer in layers]
-    text = render("layers.qlr", entries=entries, file=geopackage.name, subject=subject)
-    return write_file(geopackage.with_suffix(".qlr"), text)
+    text = render("layers.qlr", entries=entries, file=geopackage.name, subject=subject, wkt=CRS(4326).to_wkt())
+    return write_file(unless_open(path), text)
 
 
 def _style(layer: Layer) -> str:

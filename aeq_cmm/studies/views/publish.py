@@ -5,7 +5,9 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from aeq_cmm.common.files import file_name
+import pandas as pd
+
+from aeq_cmm.common.files import PathLike, file_name, unless_open
 from aeq_cmm.data.tables.csv_files import write_csv
 from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.analysis.selecting import Selection
@@ -21,12 +23,23 @@ def publish(
     """Write the layers, the page, the tables and the list of layers, and yield the path of each."""
     page = page_path(folder, subject.name)
     layers = layers_of(subject, routes, selections)
-    yield write_layers(layers, page.with_suffix(".gpkg"), subject.name)
-    yield write_report(subject, page, routes=routes)
-    yield write_csv(page.with_suffix(".csv"), subject.links.drop(columns="geometry"), mark=True)
+    geopackage = write_layers(layers, unless_open(page.with_suffix(".gpkg")), subject.name)
+    yield geopackage
+    yield write_report(subject, unless_open(page), routes=routes)
+    yield publish_table(page.with_suffix(".csv"), subject.links)
     if isinstance(subject, Comparison):
-        yield write_csv(page.with_name(f"{page.stem}_differences.csv"), subject.differences, mark=True)
-    yield write_layer_list(layers, page.with_suffix(".gpkg"), subject.name)
+        yield publish_table(page.with_name(f"{page.stem}_differences.csv"), subject.differences)
+    yield write_layer_list(layers, page.with_suffix(".qlr"), geopackage, subject.name)
+
+
+def write_map(subject: Subject, folder: PathLike) -> list[Path]:
+    """Write the page, the map layers and the tables of a `Result` or a `Comparison`, as the command `report` does."""
+    return list(publish(subject, Path(folder)))
+
+
+def publish_table(path: Path, table: pd.DataFrame) -> Path:
+    """Write a table for a spreadsheet, without its geometry."""
+    return write_csv(unless_open(path), table.drop(columns="geometry", errors="ignore"), mark=True)
 
 
 def page_path(folder: Path, title: str) -> Path:

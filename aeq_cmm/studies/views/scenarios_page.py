@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
-from aeq_cmm.common.files import write_file
+from aeq_cmm.common.files import unless_open, write_file
 from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.analysis.headlines import PART_LABEL, Headline, headlines
 from aeq_cmm.studies.analysis.result import Result, saved_result
@@ -50,7 +50,7 @@ def write_scenarios_page(comparisons: Sequence[Comparison], folder: Path) -> Pat
         rows=rows,
         notes=shared_notes,
     )
-    return write_file(page_path(folder, title), page)
+    return write_file(unless_open(page_path(folder, title)), page)
 
 
 def _merged_labels(lists: Iterable[Iterable[str]]) -> list[str]:

@@ -13,15 +13,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from aeq_cmm.common.files import write_file
-from aeq_cmm.data.tables.csv_files import write_csv
+from aeq_cmm.common.files import unless_open, write_file
 from aeq_cmm.errors import amount
 from aeq_cmm.studies.analysis.counts import fit_statistics
 from aeq_cmm.studies.analysis.validation import ALL_VEHICLES, Validation, figure
 from aeq_cmm.studies.views.bands import GAIN, LOSS, ROAD, Bands, Shade, bands_of
 from aeq_cmm.studies.views.figures import inline
 from aeq_cmm.studies.views.layers import WIDEST, Label, Layer, Rule, number, write_layer_list, write_layers
-from aeq_cmm.studies.views.publish import page_path
+from aeq_cmm.studies.views.publish import page_path, publish_table
 from aeq_cmm.studies.views.templates import render
 
 _SHADES = (Shade("model too low", LOSS, -np.inf, 0.0), Shade("model too high", GAIN, 0.0, np.inf))
@@ -34,8 +33,9 @@ def publish_validation(validation: Validation, folder: Path) -> Iterator[Path]:
     """Write the layers, the page, the tables and the list of layers, and yield the path of each."""
     page = page_path(folder, validation.name)
     layers = _layers(validation)
-    yield write_layers(layers, page.with_suffix(".gpkg"), validation.name)
-    yield write_file(page, _page(validation))
+    geopackage = write_layers(layers, unless_open(page.with_suffix(".gpkg")), validation.name)
+    yield geopackage
+    yield write_file(unless_open(page), _page(validation))
     tables = {
         "": validation.links,
         "_turns": validation.turns,
@@ -44,9 +44,8 @@ def publish_validation(validation: Validation, folder: Path) -> Iterator[Path]:
     }
     for ending, table in tables.items():
         if len(table):
-            path = page.with_name(f"{page.stem}{ending}.csv")
-            yield write_csv(path, table.drop(columns="geometry", errors="ignore"), mark=True)
-    yield write_layer_list(layers, page.with_suffix(".gpkg"), validation.name)
+            yield publish_table(page.with_name(f"{page.stem}{ending}.csv"), table)
+    yield write_layer_list(layers, page.with_suffix(".qlr"), geopackage, validation.name)
 
 
 def _error_bands(counts: gpd.GeoDataFrame) -> Bands:

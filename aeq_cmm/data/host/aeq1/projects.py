@@ -10,9 +10,10 @@ from aequilibrae import Project
 from aequilibrae.context import activate_project, get_active_project
 from aequilibrae.utils.create_example import create_example as stock_example
 
-from aeq_cmm.data.project.databases import SCHEMA_OF_1_7, schema_version
+from aeq_cmm.data.host.progress import without_log_tracebacks
+from aeq_cmm.data.project.databases import SCHEMA_OF_1_7, require_spatialite, schema_version
 from aeq_cmm.data.project.failures import reading
-from aeq_cmm.data.project.folders import ProjectLike, ScenarioFolder, require_spatialite
+from aeq_cmm.data.project.folders import ProjectLike, ScenarioFolder
 
 
 def create_project(folder: Path) -> None:
@@ -61,7 +62,8 @@ def _left_closed(root: Path) -> Iterator[None]:
     loggers = logging.Logger.manager.loggerDict
     earlier_handlers = {handler for logger in list(loggers.values()) for handler in getattr(logger, "handlers", ())}
     try:
-        yield
+        with without_log_tracebacks():
+            yield
     finally:
         activate_project(active)
         for name, logger in list(loggers.items()):

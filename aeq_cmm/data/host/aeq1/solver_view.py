@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from aequilibrae import TrafficAssignment
 
-from aeq_cmm.data.host.progress import HostProgress
+from aeq_cmm.data.host.progress import HostProgress, tolerate_any_name
 from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.errors import InputError
 
@@ -26,6 +26,7 @@ _SHARED = {name: name for name in _SAME.split()} | {
 
 def logging_to(project_logger: logging.Logger) -> Callable[[logging.LogRecord], None]:
     """Return a function that passes a log record to an assignment's logger."""
+    tolerate_any_name(project_logger)
 
     def deliver(record: logging.LogRecord) -> None:
         if not project_logger.propagate or project_logger.handlers:  # or else the root logger would show it twice

@@ -11,6 +11,7 @@ from aequilibrae import Project
 from aequilibrae.context import activate_project, get_active_project
 from aequilibrae.examples import create_example as stock_example
 
+from aeq_cmm.data.host.progress import without_log_tracebacks
 from aeq_cmm.data.project.databases import SCHEMA_OF_2, create_results_database, schema_version
 from aeq_cmm.data.project.failures import writing
 from aeq_cmm.data.project.folders import RESULTS_DATABASE, ProjectLike, ScenarioFolder
@@ -65,7 +66,8 @@ def _is_at(project: Project, folder: object) -> bool:
 def _make(folder: Path, make: Callable[[], Project]) -> None:
     active = get_active_project(must_exist=False)
     try:
-        make().close()
+        with without_log_tracebacks():
+            make().close()
     finally:
         activate_project(active)
     create_results_database(folder)

@@ -1,0 +1,92 @@
+"""Adding a change to the text of a study file, which keeps its comments and its layout."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from aeq_cmm.data.assignment_file.starter import one_line
+from aeq_cmm.data.assignment_file.yaml_files import parse_yaml
+from aeq_cmm.data.choice_settings import plain_key
+from aeq_cmm.errors import InputError
+
+
+def with_change(text: str, path: Path, scheme: str, change: Mapping[str, Any]) -> str:
+    """Return a study file's text with a change at the end of a scheme, which is added if it is new."""
+    parse_yaml(text, path)  # which refuses text that is no YAML
+    line = _flow(change)
+    text = text.replace("\r\n", "\n").rstrip("\n").expandtabs(4) + "\n"
+    entry = _entry(yaml.compose(text), "schemes")
+    if entry is None:
+        return f"{text}\nschemes:\n  {_flow(scheme)}:\n    - {line}\n"
+    key, schemes = entry
+    if _is_empty(schemes):
+        return _after(text, key, key.start_mark.column + 2, f"{_flow(scheme)}:\n  - {line}")
+
+    if isinstance(schemes, yaml.MappingNode):
+        named = [(name, value) for name, value in schemes.value if name.value.strip().casefold() == scheme.casefold()]
+        if not named and schemes.flow_style:
+            return _inside(text, schemes, f"{_flow(scheme)}: [{line}]")
+        if not named:
+            return _after(text, schemes, schemes.value[0][0].start_mark.column, f"{_flow(scheme)}:\n  - {line}")
+        key, changes = _entry(named[0][1], "changes") or named[0]
+        if _is_empty(changes) and not schemes.flow_style:
+            return _after(text, key, key.start_mark.column + 2, f"- {line}")
+        if isinstance(changes, yaml.SequenceNode) and key.end_mark.index < changes.start_mark.index:  # and no alias
+            if changes.flow_style:
+                return _inside(text, changes, line)
+            return _after(text, changes, _indent(text, changes.value[0]), f"- {line}")
+    raise InputError(f"{path} has no list of changes to add to for '{scheme}'. Add this to it yourself: {line}")
+
+
+def _flow(value: object) -> str:
+    """Write a value on one line, with quotes only round the text that needs them."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_flow(key)}: {_flow(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_flow, value)) + "]"
+    text = str(value)
+    is_plain = text.replace("_", "").replace(".", "").isalnum() and text.casefold() not in {"null", "none"}
+    return text if is_plain else one_line(json.dumps(text, ensure_ascii=False))
+
+
+def _entry(node: yaml.Node | None, name: str) -> tuple[yaml.Node, yaml.Node] | None:
+    """Return a mapping's key of this name, and its value."""
+    entries = node.value if isinstance(node, yaml.MappingNode) else []
+    return next(((key, value) for key, value in entries if plain_key(key.value) == name), None)
+
+
+def _is_empty(node: yaml.Node) -> bool:
+    return isinstance(node, yaml.ScalarNode) and not node.value
+
+
+def _indent(text: str, item: yaml.Node) -> int:
+    """Return the column of the dash before an item of a list."""
+    dash = text.rindex("-", 0, item.start_mark.index)
+    return dash - text.rfind("\n", 0, dash) - 1
+
+
+def _end(node: yaml.Node) -> int:
+    """Return where a node's own text ends. The parser's end for a block lies after the comments that follow it."""
+    if isinstance(node, yaml.CollectionNode) and not node.flow_style:
+        parts = node.value[-1] if isinstance(node, yaml.MappingNode) else node.value[-1:]
+        return max(map(_end, parts))
+    return int(node.end_mark.index)
+
+
+def _after(text: str, node: yaml.Node, indent: int, lines: str) -> str:
+    """Put lines after that on which a node ends."""
+    position = text.index("\n", _end(node) - 1) + 1
+    return text[:position] + "".join(" " * indent + line + "\n" for line in lines.split("\n")) + text[position:]
+
+
+def _inside(text: str, node: yaml.CollectionNode, item: str) -> str:
+    """Add an item to a list or a mapping that is in brackets."""
+    if not node.value:
+        position = node.end_mark.index - 1
+        return text[:position] + item + text[position:]
+    last = node.value[-1]
+    position = _end(last[1] if isinstance(node, yaml.MappingNode) else last)
+    return f"{text[:position]}, {item}{text[position:]}"
