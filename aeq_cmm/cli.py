@@ -198,6 +198,7 @@ def install(folder: Path) -> None:
 @click.argument("config", type=_PATH, required=False)
 @click.option("--scenario", metavar="NAME", help="Run this AequilibraE scenario. [default: root]")
 @_run_options
+@click.option("--save-routes", is_flag=True, help="Save the routes too, so that reports can say who uses a road.")
 @click.option("--output", type=_PATH, help="Also write the report and the map layers to this folder.")
 def run(folder: Path, config: Path | None, scheduler: str | None, output: Path | None, **options: Any) -> None:
     """Run an assignment file and save its results.

@@ -8,6 +8,7 @@ from typing import Any, Mapping
 
 from qgis.core import QgsProcessingException
 
+from .advice import in_words_of_qgis
 from .process import run_program
 
 _NOT_CONVERGED = 3
@@ -17,9 +18,13 @@ _ADVICE = "Under the advanced parameters, choose the Python in which aeq_cmm is 
 def call(python: str, arguments: list[str], feedback: Any, solves: int, variables: Mapping[str, str]) -> list[str]:
     """Run a subcommand that makes so many solves, and return the files that it wrote."""
     progress = _Progress(solves)
+    has_failed = False
 
     def show(line: str) -> None:
-        (feedback.pushWarning if line.startswith("Warning") else feedback.pushInfo)(line)
+        nonlocal has_failed
+        has_failed = has_failed or line.startswith("Error: ")  # QGIS shows the rest as the exception
+        if not has_failed:
+            (feedback.pushWarning if line.startswith("Warning") else feedback.pushInfo)(in_words_of_qgis(line))
         feedback.setProgress(progress.after(line))
 
     try:
@@ -30,7 +35,7 @@ def call(python: str, arguments: list[str], feedback: Any, solves: int, variable
     if finished.status not in (0, _NOT_CONVERGED):
         if "No module named aeq_cmm" in finished.output or "Unknown option: -P" in finished.output:
             raise QgsProcessingException(f"{python} does not have aeq_cmm. {_ADVICE}")
-        message = finished.output.rpartition("Error: ")[2][-4000:]
+        message = in_words_of_qgis(finished.output.rpartition("Error: ")[2][-4000:])
         raise QgsProcessingException(message or "aeq-cmm stopped without a message.")
     feedback.setProgress(100)
     return [line[len("Wrote ") :] for line in finished.lines if line.startswith("Wrote ")]

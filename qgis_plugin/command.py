@@ -8,6 +8,7 @@ from typing import Any, Callable
 
 from qgis.core import (
     QgsProcessingAlgorithm,
+    QgsProcessingException,
     QgsProcessingOutputHtml,
     QgsProcessingOutputMultipleLayers,
     QgsProcessingParameterBoolean,
@@ -166,6 +167,9 @@ class Command(Algorithm):
         """Read the parameters, and ask before the first installation."""
         self._given = Given(self, parameters, context)
         self._open_files = layers.open_files(context)
+        if not self.MAKES_PROJECT:
+            for name in layers.unsaved_layers(context, self._given.text("PROJECT")):
+                feedback.pushWarning(f"Warning: the edits to '{name}' are not saved, so this run does not see them.")
         self.prepare_inputs(self._given, context)
         self._commands = self.commands(self._given)
         if not self._given.text("PYTHON"):
@@ -200,8 +204,15 @@ class Command(Algorithm):
             environment.provide(feedback)
             python = environment.python
             variables.update(environment.variables)
-        return [
-            file
-            for arguments, solves in self._commands
-            for file in call(python, arguments, feedback, solves, variables)
-        ]
+        files: list[str] = []
+        is_made = False
+        try:
+            for arguments, solves in self._commands:
+                files += call(python, arguments, feedback, solves, variables)
+                is_made = self.MAKES_PROJECT
+        except QgsProcessingException as error:
+            if not is_made:
+                raise
+            # The map of what looks wrong is most needed now, and QGIS loads no layer after an exception.
+            feedback.reportError(f"The project was made, but its traffic was not assigned. {error}")
+        return files

@@ -126,7 +126,7 @@ def _run() -> Any:
 
 
 def _first_run(given: Given) -> list[tuple[list[str], int]]:
-    arguments = ["run", f"--output={Path(given.output, 'reports')}", "--", given.output]
+    arguments = ["run", "--save-routes", f"--output={Path(given.output, 'reports')}", "--", given.output]
     return [(arguments, 1)] if given.ticked("RUN") else []
 
 

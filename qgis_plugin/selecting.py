@@ -13,7 +13,7 @@ from qgis.core import (
 )
 
 from .command import Command, Given
-from .layers import WAYS, selected_links
+from .selection import WAYS, check_places, selected_links
 
 
 class OnSelectedLinks(Command):
@@ -32,6 +32,7 @@ class OnSelectedLinks(Command):
     def prepare_inputs(self, given: Given, context: Any) -> None:
         """See `Command`."""
         self.links = selected_links(given.layer("LINKS"), list(WAYS.values())[given.choice("DIRECTION")])
+        check_places(given.layer("LINKS"), given.text("PROJECT"), context)
 
 
 class SelectLink(OnSelectedLinks):
@@ -41,7 +42,7 @@ class SelectLink(OnSelectedLinks):
     HELP = (
         "Select some links on the map first, in the project's links or in a layer of flows. This loads the vehicles "
         "that use any of them, and lists their main OD pairs in the log. Nothing is solved, so the result needs its "
-        "routes: 'save_routes: true' in the assignment file."
+        "routes: tick 'Save the routes' when you assign the traffic."
     )
 
     def own_parameters(self) -> list[Any]:

@@ -30,12 +30,17 @@ class StochasticAssignment(Command):
 
     def own_parameters(self) -> list[Any]:
         """See `Command`."""
-        return [QgsProcessingParameterString("SCENARIO", "Scenario", defaultValue="root"), *_run_parameters()]
+        return [
+            QgsProcessingParameterString("SCENARIO", "Scenario", defaultValue="root"),
+            *_run_parameters(),
+            ticked_in_dialog("SAVE_ROUTES", "Save the routes, for 'Select link' and the report"),
+        ]
 
     def commands(self, given: Given) -> list[tuple[list[str], int]]:
         """See `Command`."""
         paths = [given.text(name) for name in ("PROJECT", "CONFIG") if given.text(name)]
-        return [(["run", *given.options("SCENARIO"), *_run_options(given), "--", *paths], 1)]
+        options = [*given.options("SCENARIO"), *given.flags("SAVE_ROUTES"), *_run_options(given)]
+        return [(["run", *options, "--", *paths], 1)]
 
 
 class SolveScenarios(Command):
@@ -84,9 +89,9 @@ def config_parameter() -> Any:
     return QgsProcessingParameterFile("CONFIG", title, optional=True, fileFilter="YAML (*.yml *.yaml)")
 
 
-def overwrite_parameter(title: str) -> Any:
-    """A box that starts ticked in the dialog, where running again is the usual thing. A script must ask for it."""
-    parameter = QgsProcessingParameterBoolean("OVERWRITE", title, defaultValue=False)
+def ticked_in_dialog(name: str, title: str) -> Any:
+    """A box that starts ticked in the dialog, as most runs there want it. A script must ask for it."""
+    parameter = QgsProcessingParameterBoolean(name, title, defaultValue=False)
     parameter.setGuiDefaultValueOverride(True)
     return parameter
 
@@ -101,7 +106,7 @@ def _run_parameters() -> list[Any]:
             "SPREAD", "Spread, if not the file's (start from 0.1)", DOUBLE, optional=True, minValue=1e-6
         ),
         QgsProcessingParameterString("NAME", "Result name, if not the file's", optional=True),
-        overwrite_parameter("Replace results of the same name"),
+        ticked_in_dialog("OVERWRITE", "Replace results of the same name"),
     ]
 
 

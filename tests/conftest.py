@@ -5,6 +5,7 @@ import subprocess
 from pathlib import Path
 
 os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
+os.environ.pop("PYTHONSAFEPATH", None)  # some tests start scripts that import from the current folder
 
 import pytest
 from hypothesis import settings
@@ -89,6 +90,18 @@ def visit(browser):
     yield lambda path: page.goto(path.as_uri()) and page
     page.close()
     assert not trouble
+
+
+@pytest.fixture
+def show(visit, tmp_path):
+    """Opens the report of a result or a comparison."""
+
+    def opened(subject, **options):
+        page = visit(aeq_cmm.write_report(subject, tmp_path / "page.html", **options))
+        page.wait_for_function("globalThis.report")
+        return page
+
+    return opened
 
 
 @pytest.fixture(scope="session")

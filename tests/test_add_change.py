@@ -45,3 +45,5 @@ def test_a_change_that_the_study_refuses_leaves_its_file_alone(five):
     assert "was not added" in cli("add-change", five, "new", "99", "--close", status=2)
     assert (five / "study.yml").read_bytes() == before
     assert "capacity times 2" in cli("add-change", five, "#1: wide", "1,2AB", "--multiply", "capacity=2")
+    again = cli("add-change", five, "#1: Wide", "1,2AB", "--multiply", "capacity=2", status=2)
+    assert "has this change already" in again

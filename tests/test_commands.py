@@ -64,6 +64,7 @@ def test_the_public_names_all_load():
     assert all(getattr(aeq_cmm, name).__doc__ for name in aeq_cmm.__all__)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="AequilibraE downloads it on Windows")
 def test_a_missing_spatialite_gives_one_message(tmp_path):
     script = """
 import aeq_cmm.cli, aeq_cmm.common.spatialite

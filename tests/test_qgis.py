@@ -238,6 +238,17 @@ def test_layers_in_memory_become_a_project(plugin, tmp_path):
     answer = plugin("import_layers", LINKS=tmp_path / "roads.geojson", TRIPS=tmp_path / "od.csv")
     assert answer["layers"]["Flows (base)"]["names"] == ["Łódź"] * 2
     assert saved(answer["outputs"]["OUTPUT"]).car_tot.tolist() == [700, 700]
+    assert "700 vehicles" in cli("report", answer["outputs"]["OUTPUT"], "base", "--select-link", 1)
+    assert not [line for line in answer["lines"] if "aeq-cmm " in line]
+
+    elsewhere = f"{Path(answer['outputs']['OUTPUT'], 'project_database.sqlite')}|layername=links"
+    refusal = plugin("add_change", LINKS=elsewhere, select="link_id = 1")["errors"][0]
+    assert "Link 1 of 'links' is not where the project has that link" in refusal
+
+    (tmp_path / "od.csv").write_text("origin,destination,trips\n1,2,700\n2,1,5\n")
+    answer = plugin("import_layers", LINKS=tmp_path / "roads.geojson", TRIPS=tmp_path / "od.csv", OUTPUT=tmp_path / "2")
+    assert "The project was made, but its traffic was not assigned" in answer["errors"][0]
+    assert "What looks wrong" in answer["layers"]
 
 
 def test_the_plugin_prepares_and_checks_a_project(plugin, sioux):
@@ -260,7 +271,7 @@ def test_selected_links_become_a_scheme_of_a_study(plugin, sioux):
 def test_a_run_while_the_last_map_is_open_shows_its_own_flows(plugin, sioux):
     answer = plugin("stochastic_assignment", twice=True, then={"SPREAD": 0.5, "OVERWRITE": True})
     assert "base-2.gpkg" in answer["outputs"]["LAYERS"][0]
-    texts = [text.replace(",", "") for text in answer["layers"]["Flows (base)"]["texts"]]
+    texts = [text.replace(",", "") for text in answer["layers"]["Flows (base) (2)"]["texts"]]
     assert f"{saved(sioux).car_ab.max():.0f}" in texts
 
 

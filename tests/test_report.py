@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from matplotlib.colors import to_rgb
+from browsing import LINK, ZONE, click, find, pixels_of, users
 from matplotlib.image import imread, imsave
 from pyproj import Transformer
 
@@ -22,19 +22,6 @@ from support import NASTY, add_scenario, ask, cli, editing, links_of, random_cit
 
 pytestmark = pytest.mark.hostless
 
-# Where on the screen a link's band or a zone's dot is.
-LINK = """(id) => {
-  const link = report.ids.indexOf(String(id)), corner = document.getElementById("surface").getBoundingClientRect();
-  let middle, offset = report.scene.byLink.get(link)?.offset ?? 1;
-  report.stretches(link, offset, (a, b, c, d) => (middle = [(a + c) / 2, (b + d) / 2]));
-  return [middle[0] + corner.left, middle[1] + corner.top];
-}"""
-ZONE = """(id) => {
-  const [x, y] = report.pixel(report.zones.points[report.zones.id.indexOf(String(id))]);
-  const corner = document.getElementById("surface").getBoundingClientRect();
-  return [x + corner.left, y + corner.top];
-}"""
-
 
 @pytest.fixture(scope="module")
 def study(template, tmp_path_factory):
@@ -43,39 +30,6 @@ def study(template, tmp_path_factory):
     add_scenario(folder, "wider", "UPDATE links SET capacity_ab = capacity_ab * 2 WHERE link_id = 29")
     cli("scenarios", folder, "root", "wider")
     return folder
-
-
-@pytest.fixture
-def show(visit, tmp_path):
-    """Opens the report of a result or a comparison."""
-
-    def opened(subject, **options):
-        page = visit(aeq_cmm.write_report(subject, tmp_path / "page.html", **options))
-        page.wait_for_function("globalThis.report")
-        return page
-
-    return opened
-
-
-def click(page, where, what, heading):
-    page.mouse.click(*page.evaluate(where, what))
-    page.locator("#answer h3", has_text=heading).wait_for()
-
-
-def find(page, words, heading):
-    page.fill("#words", words)
-    page.press("#words", "Enter")
-    page.locator("#answer h3", has_text=heading).wait_for()
-
-
-def users(page):
-    """The page's answer on a link: vehicles by signed link id, and trips by pair."""
-    ids, flows, pairs = page.evaluate("[report.ids, [...report.question.answer.flows], report.question.answer.pairs]")
-    return pd.Series(flows, list(map(int, ids))), {(int(p["from"]), int(p["to"])): p["trips"] for p in pairs}
-
-
-def pixels_of(colour, picture):
-    return int((np.abs(picture[..., :3] - to_rgb(colour)).max(axis=2) < 0.02).sum())
 
 
 def test_a_comparison_shows_its_figures_map_and_names(study, show):
@@ -89,7 +43,7 @@ def test_a_comparison_shows_its_figures_map_and_names(study, show):
     assert min(pixels_of(GAIN, picture), pixels_of(LOSS, picture)) > 1000
     best = comparison.zones.loc[comparison.zones.benefit.idxmax()]
     page.click(".zones button")
-    assert f"Zone {best.zone_id}\n\nBenefit, vehicle-hours: {best.benefit / 60:,.0f}" in page.inner_text("#answer")
+    assert f"Zone {best.zone_id}\nBenefit, vehicle-hours: {best.benefit / 60:,.0f}" in page.inner_text("#answer")
     assert "better off" in page.inner_text("#legend")
 
 
@@ -138,7 +92,7 @@ def test_a_click_on_a_link_gives_the_select_link_flows_of_all_classes(sioux, sho
     table, routes = assignment.select_link_flows(), assignment.routes()
     page = show(aeq_cmm.load_result(sioux, "base"))
     for link, query in ((29, "east"), (28, "south")):
-        click(page, LINK, link, f"Who uses link {link} AB")
+        click(page, LINK, link, f"Link {link} AB")
         flows, pairs = users(page)
         expected = table.filter(regex=f"{query}.*_ab").sum(axis=1)
         assert flows[expected.index].to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-6)
@@ -148,6 +102,10 @@ def test_a_click_on_a_link_gives_the_select_link_flows_of_all_classes(sioux, sho
     choices = page.locator("#measure option").all_inner_texts()
     assert {"Flow", "Delay", "Class car", "Class truck", "Select link car_east_car"} <= set(choices)
     page.select_option("#measure", label="Class truck")
+    page.wait_for_selector("#answer :text('vehicles of truck')")
+    trucks = table.filter(regex="south.*truck.*_ab|truck.*south.*_ab").sum(axis=1)
+    assert users(page)[0][trucks.index].to_numpy() == pytest.approx(trucks.to_numpy(), rel=1e-6)
+    page.keyboard.press("Escape")
     assert page.evaluate("[29, 43].map((id) => report.scene.byLink.has(report.ids.indexOf(`${id}`)))") == [True, False]
 
 
@@ -172,14 +130,20 @@ def test_two_zones_give_their_routes_in_either_result(study, show):
     page = show(comparison := aeq_cmm.compare(study, "base", "wider:base"))
     page.click("#fit")
     click(page, ZONE, 1, "Zone 1")
-    click(page, ZONE, 20, "From zone 1 to zone 20")
-    for side, result in (("0", comparison.a), ("1", comparison.b)):
-        page.select_option("#side", side)
-        page.locator("#answer p", has_text=f"In {result.name}:").wait_for()
-        shown = page.evaluate("report.question.answer.map((r) => [r.links.map((l) => +report.ids[l]), r.share])")
+    click(page, ZONE, 20, "Zone 20")
+    page.click("#answer :text('Routes from zone 1 to zone 20')")
+    page.wait_for_selector("#answer table")
+    shown = page.evaluate("report.scene.routes.map((r) => [r.links.map((l) => +report.ids[l]), r.bySide])")
+    for side, result in enumerate((comparison.a, comparison.b)):
         routes = result.routes(1, 20)
         expected = dict(zip(map(tuple, routes.links), routes.probability, strict=True))
-        assert {tuple(links): share for links, share in shown} == pytest.approx(expected, rel=1e-5)
+        assert {tuple(links): on[side]["share"] for links, on in shown if on[side]} == pytest.approx(expected, rel=1e-5)
+    links = comparison.b.links.set_index("link_id").loc[shown[1][0]]
+    row = page.locator("#answer .route").nth(1)
+    assert f"car, {links.distance_m.sum() / 1000:.3g} km" in row.inner_text()
+    assert row.inner_text().endswith(f"{links.time.sum():.3g} minutes")
+    row.locator("button").click()
+    assert page.evaluate("report.scene.links.map((link) => +report.ids[link])") == shown[1][0]
 
 
 def test_a_full_page_keeps_the_busiest_routes_and_those_asked_for(study, show, monkeypatch):
@@ -193,6 +157,11 @@ def test_a_full_page_keeps_the_busiest_routes_and_those_asked_for(study, show, m
     assert float(share) == pytest.approx(100 * kept.sum() / routes.flow.sum(), abs=0.11)
     page.wait_for_selector("#answer table")
     assert page.evaluate("report.question.answer.length") == len(result.routes(1, 20))
+
+    left_out = routes.drop(kept.index).groupby(["origin", "destination"]).flow.sum()
+    origin, destination = left_out.idxmax()
+    find(page, f"{origin} to {destination}", f"From zone {origin} to zone {destination}")
+    assert f"Smaller routes, not on this page\t{left_out.max():,.0f} (" in page.inner_text("#answer")
 
 
 def test_the_map_opens_on_a_closure_and_its_road_is_one_row(tmp_path, show):
@@ -212,10 +181,14 @@ def test_the_map_opens_on_a_closure_and_its_road_is_one_row(tmp_path, show):
     assert "save_routes: true" in page.inner_text("#kept")
     find(page, "calle ANIL", "Calle Añil")
     assert page.evaluate("report.scene.links.map((link) => +report.ids[link])") == [1, 2, 4]
-    find(page, "7", "Link 7 AB Far")
+    find(page, "anil", "Matches for")
+    assert page.locator("#answer li").all_inner_texts() == ["All 2 streets together", "Calle Añil", "Añil"]
+    find(page, "7", "Matches for")
+    assert page.locator("#answer li").all_inner_texts() == ["Link 7 AB Far", "Zone 7"]
+    find(page, "zone 7", "Zone 7")
     ask(folder, save_routes=True)
     page = show(aeq_cmm.run_scenarios(folder, ["shut", "root"], overwrite=True)[0])
-    find(page, "2", "Who uses link 2 AB")
+    find(page, "link 2", "Link 2 AB")
     assert page.input_value("#side") == "1"  # it has no traffic in A
     find(page, "<b>nowhere", "Nothing found")
 
@@ -225,9 +198,10 @@ def test_the_keyboard_alone_asks_who_uses_a_link(study, show):
     page.keyboard.press("Tab")
     page.keyboard.type("29\n")
     page.wait_for_selector("#answer table")
+    assert page.evaluate("document.activeElement.textContent").startswith("Link 29 AB")
     for _ in range(8):
         if page.evaluate("document.activeElement.id") != "surface":
-            page.keyboard.press("Tab")
+            page.keyboard.press("Shift+Tab")
     x, y = page.evaluate(LINK, 29)
     page.keyboard.press("ArrowRight")
     assert page.evaluate(LINK, 29) == pytest.approx([x - 60, y])
@@ -235,7 +209,7 @@ def test_the_keyboard_alone_asks_who_uses_a_link(study, show):
         page.keyboard.press(key)
     assert not page.inner_text("#answer")
     page.keyboard.press("Enter")
-    assert re.match(r"Who uses link (29|48) AB", page.inner_text("#answer h3"))
+    assert re.match(r"Link (29|48) AB", page.inner_text("#answer h3"))
 
 
 def test_the_page_fits_a_phone_and_keeps_its_view(study, show):
@@ -244,8 +218,43 @@ def test_the_page_fits_a_phone_and_keeps_its_view(study, show):
     page.wait_for_function("document.getElementById('map').width < 360")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert 0 < page.evaluate(LINK, 29)[0] < 360
+    page.click("#listed button")
+    page.wait_for_selector("#answer table")
+    for part in ("#answer h3", "#frame"):
+        box = page.locator(part).bounding_box()
+        assert -1 <= box["y"] < box["y"] + box["height"] < 740
+
+
+def test_the_picture_has_the_view_and_the_legend_on_file_and_on_paper(study, show):
+    page = show(aeq_cmm.compare(study, "base", "wider:base"))
+    with page.expect_download() as download:
+        page.click("#save")
+    picture = imread(download.value.path(), format="png")
+    edge = 2 * int(page.locator("#frame").bounding_box()["width"] + 20)
+    for part, least in ((picture[:, :edge], 4000), (picture[:, edge:], 500)):
+        assert min(pixels_of(GAIN, part), pixels_of(LOSS, part)) > least
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
     page.emulate_media(media="print")
-    assert [page.is_visible(part) for part in ("#tools", "#map", "#listed")] == [False, True, True]
+    page.set_viewport_size({"width": 1050, "height": 720})
+    assert [page.is_visible(part) for part in ("#tools", "#printed", "#listed")] == [False, True, True]
+    assert page.locator("#printed").bounding_box()["height"] <= 360
+    assert pixels_of(GAIN, imread(io.BytesIO(page.locator("#printed").screenshot()))) > 100
+
+
+def test_the_wheel_scrolls_the_page_until_the_map_is_chosen(study, show):
+    page = show(aeq_cmm.load_result(study, "base"))
+    scale = page.evaluate("report.view.scale")
+    page.mouse.move(*page.evaluate(LINK, 29))
+    page.mouse.wheel(0, 200)
+    page.wait_for_function("scrollY > 0")
+    assert page.evaluate("report.view.scale") == scale
+
+
+def test_without_scripts_the_page_says_so(study, browser, tmp_path):
+    with browser.new_page(java_script_enabled=False) as page:
+        page.goto(aeq_cmm.write_report(aeq_cmm.load_result(study, "base"), tmp_path / "page.html").as_uri())
+        assert "The map needs JavaScript" in page.inner_text(".warning")
+        assert [page.is_visible(part) for part in ("#frame", "#listed")] == [False, True]
 
 
 def test_the_background_is_fetched_when_asked_for_and_lies_under_the_links(study, browser, tmp_path):
@@ -263,10 +272,11 @@ def test_the_background_is_fetched_when_asked_for_and_lies_under_the_links(study
         threading.Thread(target=server.serve_forever, daemon=True).start()
         page.goto(aeq_cmm.write_report(aeq_cmm.load_result(study, "base"), tmp_path / "page.html").as_uri())
         page.wait_for_function("globalThis.report")
-        page.click("#help summary")
-        page.fill("#address", f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}.png")
-        assert not asked
         page.check("#background")
+        assert "blank until you give the address" in page.inner_text("#credit")
+        page.fill("#address", f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}.png")
+        page.press("#address", "Enter")
+        page.wait_for_selector("#tiles img")
         page.wait_for_function("[...document.querySelectorAll('#tiles img')].every((tile) => tile.naturalWidth)")
         [(east, north)], level = sql(study, "SELECT X(geometry), Y(geometry) FROM nodes WHERE node_id = 10"), asked[0]
         level, half = int(level.split("/")[1]), math.pi * 6378137
@@ -314,7 +324,12 @@ def test_the_page_of_counts_shows_marks_and_what_was_left_out(study, visit, tmp_
     assert page.locator("#guidance .fail").count() == 2
     assert all(NASTY in page.locator(table).text_content() for table in ("#worst", "#screenlines", "#left-out"))
     assert "-50%" in page.locator("#worst").text_content()
-    assert pixels_of(LOSS, imread(io.BytesIO(page.get_by_alt_text("Map of the errors").screenshot()))) > 30
+    assert "meets 0 of the 2" in page.inner_text("#verdict")
+    assert page.locator("#other-periods .fail").count() == 0
+    page.wait_for_function("globalThis.report")
+    assert pixels_of(LOSS, imread(io.BytesIO(page.locator("#map").screenshot()))) > 30
+    page.click("#worst button")
+    assert f"Count on 29 AB {NASTY}\nCounted: {2 * flow[29]:,.0f} vehicles" in page.inner_text("#answer")
 
 
 def test_the_page_lists_the_links_to_widen_and_those_not_to(braess, visit, tmp_path):
@@ -326,4 +341,5 @@ def test_the_page_lists_the_links_to_widen_and_those_not_to(braess, visit, tmp_p
     for table, expected in (("better", -worth[worth < 0]), ("worse", worth[worth > 0])):
         ids, figures = (page.locator(f"#{table} td:{end}-child").all_inner_texts() for end in ("first", "last"))
         assert set(ids) == {f"{link} AB {NASTY}{link}" for link in expected.index} != set()
-        assert list(map(float, figures)) == pytest.approx(sorted(expected / 10, reverse=True), rel=1e-3)
+        assert list(map(float, figures)) == pytest.approx(sorted(expected / 10 / 60, reverse=True), abs=1e-3)
+    assert "Vehicle-hours saved in the period" in page.inner_text("#better")

@@ -28,7 +28,7 @@ def study_page(*arguments, status=0):
 def figures(page, scheme):
     """By the heading above each."""
     row = page.locator("#schemes tbody tr").nth(list(SCHEMES).index(scheme))
-    headings = page.locator("#schemes thead th").all_text_contents()[1:]
+    headings = [text.split("\n")[0] for text in page.locator("#schemes thead th").all_inner_texts()[1:]]
     return dict(zip(headings, (text.split("\n")[0] for text in row.locator("td").all_inner_texts()), strict=True))
 
 
@@ -85,7 +85,7 @@ def test_each_name_leads_to_its_page_after_the_folder_moves(study, visit, tmp_pa
     moved = shutil.copytree(study.parent, tmp_path / "sent #1") / study.name
     for name in SCHEMES:
         page = visit(moved)
-        page.get_by_role("link", name=name).click()
+        page.get_by_role("link", name=name).first.click()
         page.wait_for_url(lambda url: url != moved.as_uri())
         assert page.title() == f"{name}:base against base"
 
@@ -107,7 +107,7 @@ def test_studies_whose_names_differ_only_in_punctuation_keep_their_pages(five, v
     assert study_page(five, "root", names[1], "--overwrite") == pages[1]
     for name, path in zip(names, pages, strict=True):
         page = visit(path)
-        page.get_by_role("link", name=name).click()
+        page.get_by_role("link", name=name).first.click()
         page.wait_for_url(lambda url, path=path: url != path.as_uri())
         assert page.title() == f"{name}:base against base"
 

@@ -177,6 +177,7 @@ class AssignmentConfig(Section):
     capacity_field: Name
     time_field: Name
     time_unit: TimeUnit | None = None
+    period: Name | None = None
     preload_field: Name | None = None
     result_name: Name
     cores: Annotated[Whole, Field(ge=-4096, le=4096)] | None = None

@@ -149,6 +149,7 @@ class RunRecord(_Stored):
     calibration: dict[str, Any] | None = _stored_as("Calibration")
     procedure_id: str | None = _stored_as("Procedure ID")
     time_unit: str | None = _stored_as("Time unit")
+    period: str | None = _stored_as("Period")  # what the user calls the demand's period
     network: NetworkRecord | None = _stored_as("Network")
     queries: dict[str, SelectLinkRecord] = _stored_as("Queries", {})
 

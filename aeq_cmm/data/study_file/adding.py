@@ -34,6 +34,8 @@ def with_change(text: str, path: Path, scheme: str, change: Mapping[str, Any]) -
         key, changes = _entry(named[0][1], "changes") or named[0]
         if _is_empty(changes) and not schemes.flow_style:
             return _after(text, key, key.start_mark.column + 2, f"- {line}")
+        if isinstance(changes, yaml.SequenceNode) and line in text[changes.start_mark.index : _end(changes)]:
+            raise InputError(f"The scheme '{scheme}' has this change already: {line}. To alter it, edit {path}.")
         if isinstance(changes, yaml.SequenceNode) and key.end_mark.index < changes.start_mark.index:  # and no alias
             if changes.flow_style:
                 return _inside(text, changes, line)

@@ -43,16 +43,32 @@ class Headline(NamedTuple):
 def headlines(figures: dict[str, float] | pd.DataFrame) -> list[Headline]:
     """Word the `figures` of a result or of a comparison. For the latter each is a change, and benefits come first."""
     if isinstance(figures, dict):
-        return [Headline(label, amount(figures[key])) for key, label in _LABELS.items() if key in figures]
+        return [Headline(label, amount(_rounded(figures[key]))) for key, label in _LABELS.items() if key in figures]
     total_time = figures.a.filter(regex="vehicle_(time|hours)").sum()
     return [
         _change_headline(label, figures.loc[key], total_time) for key, label in _LABELS.items() if key in figures.index
     ]
 
 
+def basis_of(label: str) -> str:
+    """Return what a page adds to a headline, so that it has both its unit and its period."""
+    key = next(key for key, known in _LABELS.items() if known == label)
+    if key in {"speed_kmh", "trip_minutes"}:
+        return "over all trips"
+    if key in {"toll_revenue", "benefit_money"}:
+        return "in the model's money, for the period"
+    is_in_model_time = key in {"vehicle_time", "junction_time"} or (key.startswith("benefit") and "hours" not in key)
+    return "in vehicles × units of time, for the period" if is_in_model_time else "for the period"
+
+
 def _change_headline(label: str, row: pd.Series, total_time: float) -> Headline:
-    change = float(f"{row.difference:.2g}") if abs(row.difference) < 1 else row.difference
+    change = float(f"{row.difference:.2g}") if abs(row.difference) < 1 else _rounded(row.difference)
     change = change if abs(change) > _ROUNDING * np.nan_to_num(row.a, nan=total_time) else 0.0
     share = f" ({row.percent:+.2f}%)" if np.isfinite(row.percent) and change else ""
-    detail = f"{amount(row.a)} to {amount(row.b)}{share}" if np.isfinite(row.a) else ""
+    detail = f"{amount(_rounded(row.a))} to {amount(_rounded(row.b))}{share}" if np.isfinite(row.a) else ""
     return Headline(label, amount(change, signed="error" not in label), detail)
+
+
+def _rounded(value: float) -> float:
+    """Keep two decimals at most from 1 up, so that 6.877 is never taken for 6,877."""
+    return round(value, 2) if abs(value) >= 1 else value

@@ -19,7 +19,7 @@ from aeq_cmm.studies.analysis.vehicles import Vehicles
 
 _SHARE, _MINUTES = 0.15, 1.0  # A time fits if it is within the larger of these.
 _ROUTE_COLUMNS = ["route", "class", "km", "observed", "modelled", "at_junctions", "error", "percent", "within"]
-_POINT_COLUMNS = ["route", "node_id", "km", "observed", "modelled", "at_junction"]
+_POINT_COLUMNS = ["route", "node_id", "km", "observed", "modelled", "at_junction", "link"]
 _logger = logging.getLogger("aeq_cmm")
 
 
@@ -101,6 +101,7 @@ class _Timer:
             "observed": [route.minutes.get(point, np.nan) for point in range(len(links) + 1)],
             "modelled": (on_link + at_junction).cumsum(),
             "at_junction": at_junction,
+            "link": np.append(0, links.link_id * links.direction),
         }
         return class_name, pd.DataFrame(columns)
 

@@ -71,7 +71,8 @@ class Validation:
         journey_times: One row a route, in minutes: route, class, km, observed, modelled, the part of that which is
             at_junctions, error, percent, and whether it is `within` the guidance.
         timing_points: One row for each node of each route: route, node_id, and from the start the km and the minutes
-            observed and modelled. The last includes the minutes at_junction there.
+            observed and modelled. The last includes the minutes at_junction there. The `link` that leads to the node
+            is negative for BA.
         guidance: The usual criteria: source, criterion, value, target, and passed, which is empty for another period's.
         not_checked: What the criteria ask for and the data gave no way to check.
         left_out, routes_left_out: The counts and the routes that could not be used, each with its reason.
@@ -94,8 +95,7 @@ class Validation:
         self.groups = self._statistics_by(links, volume_groups(links["count"], period).rename("volume"))
         self.link_types = self._statistics_by(links, links.link_type.fillna(""))
         self.classes = self._statistics_by(links, links["class"].replace("", ALL_VEHICLES))
-        lines = table.screenline.where(table["class"] == "", table.screenline + " (" + table["class"] + ")")
-        self.screenlines = self._statistics_by(table, lines.where(table.screenline != "").rename("screenline"))
+        self.screenlines = self._statistics_by(table, screenline_names(table))
         self.guidance, self.not_checked = guidance(table, self.journey_times, Vehicles(result), period)
         self.notes: list[str] = self._notes() + self._turn_notes() + self._route_notes(junctions)
 
@@ -175,6 +175,12 @@ class Validation:
         if len(self.journey_times) and (caveat := junctions.caveat()):
             notes.append(caveat)
         return notes
+
+
+def screenline_names(counts: pd.DataFrame) -> pd.Series:
+    """Return the screenline of each count, with its class if it has one. It is NaN for a count on none."""
+    names = counts.screenline.where(counts["class"] == "", counts.screenline + " (" + counts["class"] + ")")
+    return names.where(counts.screenline != "").rename("screenline")
 
 
 def figure(value: float, form: str, unit: str = "") -> str:

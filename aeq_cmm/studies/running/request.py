@@ -30,6 +30,7 @@ class Request:
     method: str | None = None
     spread: float | None = None
     seed: int | None = None
+    save_routes: bool = False
 
 
 def overridden(config: Config, request: Request) -> Config:
@@ -61,6 +62,13 @@ def _without_impossible_outputs(wanted: Config, in_file: Config, request: Reques
     if outputs.save_routes and why_no_routes and request.method is not None:
         _logger.warning("%s So none are saved, though the file asks for them.", why_no_routes)
         wanted = _with_assignment_keys(wanted, save_routes=False)
+    if request.save_routes and not outputs.save_routes:
+        if outputs.algorithm not in MODELS:
+            why_no_routes = "A stock algorithm keeps no routes."
+        if why_no_routes:
+            _logger.warning("%s So none are saved.", why_no_routes)
+        else:
+            wanted = _with_assignment_keys(wanted, save_routes=True)
     if outputs.save_turns and outputs.algorithm not in MODELS:
         _logger.warning("A stock algorithm has no turn flows. So none are saved, though the file asks for them.")
         wanted = _with_assignment_keys(wanted, save_turns=False)

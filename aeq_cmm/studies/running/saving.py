@@ -100,6 +100,8 @@ def gather(
         outputs.add_select_link(*_select_link_names(config))
     record = run.describe()
     record.time_unit = config.assignment.time_unit
+    if config.assignment.period:
+        record.period = config.assignment.period
     outputs.add_results(name, run.results(), with_network_record(home, run, record, config.assignment.preload_field))
     for class_index, (key, block) in enumerate(config.traffic_classes.items()):
         if block.skims or in_study:

@@ -15,13 +15,14 @@ from aeq_cmm.data.study_file.config import FORMAT_VERSION
 from aeq_cmm.data.tables.ids import ImportedIds
 from aeq_cmm.data.tables.text import read_text
 from aeq_cmm.errors import InputError
-from aeq_cmm.studies.study.study import describe_study
+from aeq_cmm.studies.study.study import describe_scheme
+from aeq_cmm.studies.study.wording import outline
 
 _ENDINGS = {0: "", 1: "AB", -1: "BA"}
 
 
 def add_change(project: ProjectLike, file: Path, scheme: str, links: Sequence[str], edits: Mapping[str, Any]) -> str:
-    """Add a change to a scheme, and return what the study's schemes then do. If the study is refused, nothing changes.
+    """Add a change to a scheme, and return what the scheme then does. If the study is refused, nothing changes.
 
     `links` are the project's own ids, as in 29 or 29AB. `edits` has 'set' or 'multiply', and is empty for a closure.
     """
@@ -38,13 +39,17 @@ def add_change(project: ProjectLike, file: Path, scheme: str, links: Sequence[st
     text = with_change(text, path, scheme.strip(), {"links": typed, **edits} if edits else {"close": typed})
     write_file(path, text.replace("\n", "\r\n") if original and b"\r\n" in original else text)
     try:
-        return describe_study(root, path)
+        sentences = describe_scheme(root, path, scheme.strip())
     except InputError as error:
         if original is None:
             path.unlink()
         else:
             write_file(path, original)
         raise InputError(f"The change was not added, as the study would have a fault. {error}") from error
+    heading = (
+        f"Added the change to {path}. To undo it, delete its line there.\nScheme '{scheme.strip()}' now does this:"
+    )
+    return outline({heading: sentences})
 
 
 def _link_name(text: str) -> tuple[int, int]:

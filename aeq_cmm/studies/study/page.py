@@ -1,8 +1,8 @@
 """A study's page: one file that holds its pictures, and links to no other."""
 
-from datetime import date
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import quote
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,6 +12,7 @@ from aeq_cmm.errors import amount
 from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.study import wording
 from aeq_cmm.studies.study.cases import Case
+from aeq_cmm.studies.views.about import today
 from aeq_cmm.studies.views.bands import BETTER, WORSE
 from aeq_cmm.studies.views.figures import changed_links, inline, plot_map
 from aeq_cmm.studies.views.publish import page_path
@@ -30,12 +31,15 @@ class Map(NamedTuple):
     case: Case
     base: str
     result: str
+    address: str | None  # of the scheme's own page, if that was written
 
 
-def map_of(case: Case, comparison: Comparison) -> Map:
+def map_of(case: Case, comparison: Comparison, own_page: Path | None) -> Map:
     """Draw where a case moves traffic."""
     figure = plot_map(comparison, extent=_extent(comparison), title=f"Change in flow: {case}")
-    return Map(inline(figure, "png"), case, comparison.a.name, comparison.b.name)
+    return Map(
+        inline(figure, "png"), case, comparison.a.name, comparison.b.name, quote(own_page.name) if own_page else None
+    )
 
 
 def path_of(folder: Path, findings: wording.Findings) -> Path:
@@ -50,7 +54,7 @@ def write_page(path: Path, findings: wording.Findings, maps: dict[str | None, Ma
         "study.html",
         title=findings.study.path.stem,
         findings=findings,
-        today=date.today().isoformat(),  # noqa: DTZ011 - the user's own day
+        today=today(),
         ranking=ranking,
         ranking_label=wording.ranking_label(findings),
         chart=inline(_plot_ranking(findings)),

@@ -14,7 +14,7 @@ from aeq_cmm.data.project.folders import ProjectLike, root_folder
 from aeq_cmm.data.project.network import read_imported_ids
 from aeq_cmm.data.study_file.config import FILE_NAME, read_study
 from aeq_cmm.engine.memory import plain_memory_errors
-from aeq_cmm.errors import Faults, InputError, counted, refuse
+from aeq_cmm.errors import Faults, InputError, counted, refuse, spelt
 from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.running.request import Request
 from aeq_cmm.studies.study import appraisal, page, wording
@@ -80,6 +80,12 @@ class _CheckedStudy(NamedTuple):
         schemes = self.reader.study.schemes
         return by_year, {name: sentences_of(self.reader, self.cases, self.of_scheme(name)) for name in schemes}
 
+    def described(self, scheme: str) -> list[str]:
+        """Say what a scheme changes, with any doubts."""
+        cases = self.of_scheme(scheme)
+        warnings = [f"Warning: {warning}" for warning in warnings_of(self.cases, cases)]
+        return sentences_of(self.reader, self.cases, cases) + warnings
+
     def cases_to_map(self) -> list[Case]:
         """Choose a case of each scheme: the first period in which it changes anything, in the last such year."""
 
@@ -129,8 +135,10 @@ def run_study(
 
     def draw(case: Case, comparison: Comparison) -> None:
         if case in mapped:
-            pictures[case.scheme] = page.map_of(case, comparison)
-            files.extend(publish(comparison, folder) if maps else ())
+            written = list(publish(comparison, folder)) if maps else []
+            own_page = next((path for path in written if path.suffix == ".html"), None)
+            pictures[case.scheme] = page.map_of(case, comparison, own_page)
+            files.extend(written)
 
     findings = _findings(checked, read_outcomes(checked.reader, checked.valuation, draw))
     path = page.path_of(folder, findings)
@@ -145,11 +153,16 @@ def describe_study(project: ProjectLike, file: PathLike = FILE_NAME, *, overwrit
     checked = _check(project, file, Request(), overwrite=overwrite)
     by_year, by_scheme = checked.changes()
     sections = {f"Year {year}": sentences or ["No change."] for year, sentences in by_year.items()}
-    for name, sentences in by_scheme.items():
-        warnings = [f"Warning: {warning}" for warning in warnings_of(checked.cases, checked.of_scheme(name))]
-        sections[f"Scheme '{name}'"] = sentences + warnings
+    sections |= {f"Scheme '{name}'": checked.described(name) for name in by_scheme}
     sections["Assumptions"] = appraisal.assumptions(checked.reader.study, checked.valuation)
     return f"{wording.outline(sections)}\nThe file is sound, with {checked.progress()}."
+
+
+@plain_memory_errors()
+def describe_scheme(project: ProjectLike, file: PathLike, scheme: str) -> list[str]:
+    """Check a study file, and say what one of its schemes changes."""
+    checked = _check(project, file, Request(), overwrite=False)
+    return checked.described(spelt(scheme, list(checked.reader.study.schemes)) or scheme)
 
 
 def _check(project: ProjectLike, file: PathLike, request: Request, *, overwrite: bool) -> _CheckedStudy:

@@ -32,6 +32,7 @@ LOAD = (  # beyond the blue of a free road, each is darker than the last
     Shade("over 1.5", "#5c0a22", 1.5, np.inf),
 )
 CHANGE = (Shade("loses traffic", LOSS, -np.inf, 0.0), Shade("gains traffic", GAIN, 0.0, np.inf))
+ERRORS = (Shade("model too low", LOSS, -np.inf, 0.0), Shade("model too high", GAIN, 0.0, np.inf))
 DELAY = (  # by time over free-flow time
     Shade("up to 1.25", "#f5c445", -np.inf, 1.25),
     Shade("1.25 to 1.5", "#f58a3c", 1.25, 1.5),
@@ -82,3 +83,9 @@ def bands_of(subject: Subject) -> Bands:
 def select_link_bands(links: gpd.GeoDataFrame) -> Bands:
     """Return bands for the flows of a select-link query."""
     return Bands(links[links.flow > 0], "flow", float(links.flow.max()) or 1.0, "flow", "Flow", SELECTED)
+
+
+def error_bands(counts: gpd.GeoDataFrame) -> Bands:
+    """Return the bands of some counts' errors."""
+    full = max(float(counts.error.abs().max()), 0.01 * float(counts["count"].max())) or 1.0
+    return Bands(counts, "error", full, "error", "Error", ERRORS)

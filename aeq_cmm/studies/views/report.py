@@ -4,25 +4,32 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from aeq_cmm.common.files import PathLike, write_file
 from aeq_cmm.data.project.names import SENSITIVITIES
-from aeq_cmm.data.units import HOURS
 from aeq_cmm.errors import amount
 from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.analysis.differences import in_words
-from aeq_cmm.studies.analysis.headlines import PART_NAMES, headlines
+from aeq_cmm.studies.analysis.headlines import PART_NAMES, basis_of, headlines
 from aeq_cmm.studies.analysis.junction_delays import junctions_of
 from aeq_cmm.studies.analysis.result import Result, has_companion, record_of
+from aeq_cmm.studies.views.about import about
 from aeq_cmm.studies.views.bands import WORSE, Subject
 from aeq_cmm.studies.views.figures import inline, plot_convergence, plot_flows
+from aeq_cmm.studies.views.page.junctions import junction_views
 from aeq_cmm.studies.views.page.map_data import map_data
 from aeq_cmm.studies.views.page.measures import Measures
 from aeq_cmm.studies.views.page.packing import script
+from aeq_cmm.studies.views.page.places import Place, Places, road
 from aeq_cmm.studies.views.page.roads import main_roads
+from aeq_cmm.studies.views.page.scheme import Scheme
+from aeq_cmm.studies.views.page.zones import outcomes
 from aeq_cmm.studies.views.templates import render
 
 _ROADS_LISTED = 15
 _ZONES_LISTED = 8
+_CHANGES_LISTED = 30
 _DIFFERENCES_LISTED = 50
 _NOT_SETTINGS = {
     "Computer name",
@@ -54,6 +61,13 @@ def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int
     """
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
     measures = Measures(subject)
+    places = Places(subject.links)
+    scheme = Scheme(subject, places) if isinstance(subject, Comparison) else None
+    junction_table = None
+    if (junctions := junctions_of(results[-1])) is not None:
+        label = "Delay at junctions" + (" in B" if scheme else "")
+        spots, junction_table = junction_views(junctions, results[-1].time_unit, places, label)
+        measures.add_spots(spots)
     ranked_by = subject.links.voc if isinstance(subject, Result) else subject.links.flow_difference.round(2)
     roads = main_roads(subject.links, ranked_by.to_numpy(), _ROADS_LISTED)
     settings = _settings_table(results)
@@ -61,20 +75,24 @@ def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int
         "report.html",
         subject=subject,
         results=results,
+        about=about(results),
+        scheme=scheme.by_kind() if scheme else None,
+        changes_listed=_CHANGES_LISTED,
+        basis_of=basis_of,
         cards=headlines(subject.figures),
         notes=subject.notes if isinstance(subject, Comparison) else _notes(subject),
-        data=map_data(subject, measures, routes),
+        data=map_data(subject, measures, routes, scheme),
         pairs=routes,
         units=measures.units,
         script=script(),
-        roads=[(road, subject.links.iloc[road.top]) for road in roads],
+        roads=[(each, subject.links.iloc[each.top], road(each.top, each.rows)) for each in roads],
         listed={label: measures.columns[label] for label in measures.listed},
-        inputs=_input_differences(subject),
+        inputs=_input_differences(subject, places),
         parts=_parts_by_class(subject),
         part_names=PART_NAMES,
         zones=_winners_and_losers(subject),
-        junctions=_worst_junctions(results[-1]),
-        widening=_widening(subject),
+        junctions=junction_table,
+        widening=_widening(subject, places),
         charts={"Convergence": inline(plot_convergence(subject)), "Flows": inline(plot_flows(subject))},
         settings=settings,
         differing={key: values for key, values in settings.items() if values[0] != values[-1] and key not in _OUTCOMES},
@@ -89,51 +107,51 @@ def _settings_table(results: Sequence[Result]) -> dict[str, list[str]]:
     return {key: [settings.get(key, "") for settings in by_result] for key in keys}
 
 
-def _input_differences(subject: Subject) -> dict[str, Any] | None:
+def _input_differences(subject: Subject, places: Places) -> dict[str, Any] | None:
     """Return the first differences between two results' inputs, and how many more there are."""
     if isinstance(subject, Result):
         return None
     listed = subject.differences.head(_DIFFERENCES_LISTED)
-    return {"listed": in_words(listed), "more": len(subject.differences) - len(listed)}
+    rows = []
+    for (name, change), link in zip(in_words(listed), listed.link_id * listed.direction, strict=True):
+        title = name or "the whole model"
+        rows.append((title, change, {"title": title, "lines": [change]} if pd.isna(link) else places.link(link)))
+    return {"listed": rows, "more": len(subject.differences) - len(listed)}
 
 
-def _parts_by_class(subject: Subject) -> dict[str, Any] | None:
+def _parts_by_class(subject: Subject) -> list[tuple[str, pd.Series, Place]] | None:
     """Return the parts of each class's benefit, if there are several classes and the parts are known."""
     if isinstance(subject, Result) or subject.parts is None or len(subject.parts) < 2:
         return None
-    return dict(subject.parts.dropna().round(6).iterrows())
+    rows = subject.parts.dropna().round(6).iterrows()
+    return [(name, row, {"measure": f"Class {name} in B", "title": f"Class {name}"}) for name, row in rows]
 
 
-def _winners_and_losers(subject: Subject) -> dict[str, list[Any]] | None:
-    """Return the zones that gain most and those that lose most, by the heading of their table."""
-    if isinstance(subject, Result):
+def _winners_and_losers(subject: Subject) -> list[dict[str, Any]] | None:
+    """Group the zones as better off, worse off and little changed. Each group lists its first, and sums the rest."""
+    if isinstance(subject, Result) or subject.zones is None:
         return None
-    zones = subject.zones
-    if zones is None:
-        return None
-    gain = zones.benefit.round(2)
-    gaining = zones[gain > 0].nlargest(_ZONES_LISTED, "benefit")
-    losing = zones[gain < 0].nsmallest(_ZONES_LISTED, "benefit")
-    return {
-        f"Better off: {(gain > 0).sum()} of {len(zones)} zones": list(gaining.itertuples()),
-        f"Worse off: {(gain < 0).sum()} of {len(zones)} zones": list(losing.itertuples()),
-    }
+    zones = subject.zones.sort_values("benefit", key=abs, ascending=False, kind="stable")
+    outcome = outcomes(zones)
+    groups = []
+    for title, sign, listed in (
+        ("Better off", 1, _ZONES_LISTED),
+        ("Worse off", -1, _ZONES_LISTED),
+        ("Little change", 0, 0),
+    ):
+        group = zones[outcome == sign]
+        groups.append(
+            {
+                "title": f"{title}: {len(group)} of {len(zones)} zones",
+                "listed": list(group.iloc[:listed].itertuples()),
+                "others": sorted(group.zone_id.iloc[listed:]),
+                "rest": group.benefit.iloc[listed:].sum(),
+            }
+        )
+    return groups
 
 
-def _worst_junctions(result: Result) -> dict[str, Any] | None:
-    """Return the junctions that cost most time, for `assets/junctions.html`."""
-    junctions = junctions_of(result)
-    if junctions is None:
-        return None
-    return {
-        "listed": list(junctions.head(_ROADS_LISTED).itertuples()),
-        "count": len(junctions),
-        "overloaded": int((junctions.voc > 1).sum()),
-        "to_hours": HOURS[result.time_unit or "hours"],
-    }
-
-
-def _widening(subject: Subject) -> dict[str, Any] | None:
+def _widening(subject: Subject, places: Places) -> dict[str, Any] | None:
     """Return the best and the worst links to widen, each from the largest effect down, for `assets/widening.html`."""
     if not isinstance(subject, Result) or not has_companion(subject, SENSITIVITIES):
         return None
@@ -142,7 +160,8 @@ def _widening(subject: Subject) -> dict[str, Any] | None:
     listed = {}
     for effect in ("better", "worse"):
         roads = main_roads(links, links.saving.where(links.widening == effect, 0.0).to_numpy(), _ROADS_LISTED)
-        listed[effect] = list(links.iloc[[road.top for road in roads]].itertuples())
+        rows = links.iloc[[each.top for each in roads]].itertuples()
+        listed[effect] = [(link, places.link(link.link_id * link.direction)) for link in rows]
     return listed | {"worse_count": int((links.widening == "worse").sum()), "colour": WORSE}
 
 

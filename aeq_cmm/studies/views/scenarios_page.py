@@ -7,8 +7,9 @@ from urllib.parse import quote
 
 from aeq_cmm.common.files import unless_open, write_file
 from aeq_cmm.studies.analysis.comparison import Comparison
-from aeq_cmm.studies.analysis.headlines import PART_LABEL, Headline, headlines
+from aeq_cmm.studies.analysis.headlines import PART_LABEL, Headline, basis_of, headlines
 from aeq_cmm.studies.analysis.result import Result, saved_result
+from aeq_cmm.studies.views.about import about
 from aeq_cmm.studies.views.publish import page_path
 from aeq_cmm.studies.views.templates import render
 
@@ -44,6 +45,8 @@ def write_scenarios_page(comparisons: Sequence[Comparison], folder: Path) -> Pat
         "scenarios.html",
         title=title,
         base=base,
+        about=about([base, *(comparison.b for comparison in comparisons)]),
+        basis_of=basis_of,
         base_scenario=saved_result(base).scenario,
         labels=[label for label in labels if not label.startswith(PART_LABEL)],
         part_labels=[label for label in labels if label.startswith(PART_LABEL)],

@@ -11,29 +11,38 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from aeq_cmm.data.project.names import TURNS
+from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.kernels import Bools, Ints
+from aeq_cmm.engine.search.generators import ALL
+from aeq_cmm.errors import InputError
 from aeq_cmm.studies.analysis.comparison import Comparison
-from aeq_cmm.studies.analysis.result import Result
+from aeq_cmm.studies.analysis.matched import is_scheme_of
+from aeq_cmm.studies.analysis.result import Result, has_companion, record_of, saved_result
 from aeq_cmm.studies.views.bands import ROAD, SELECTED, Subject
 from aeq_cmm.studies.views.page.measures import Measures, Units
-from aeq_cmm.studies.views.page.packing import WORLD, packed, packed_lines, to_map_coordinates
+from aeq_cmm.studies.views.page.packing import WORLD, packed, packed_lines
 from aeq_cmm.studies.views.page.routes import route_data
+from aeq_cmm.studies.views.page.scheme import MARKS, Scheme
+from aeq_cmm.studies.views.page.zones import zone_data
 
 _KEY = ["link_id", "direction", "a_node", "b_node"]
-_MARKS = [("closed", "#111111"), ("new", "#00a651"), ("edited", "#c51b8a")]
+_TURN_COLUMNS = ["from_link", "to_link", "delay"]
 _ROOM = 9_500_000  # the bytes allowed for links and routes, so that the page can be mailed
 _NOTABLE = 0.2  # the map's first view holds every link whose change is over this share of the largest
 
 
-def map_data(subject: Subject, measures: Measures, pairs: Sequence[tuple[int, int]]) -> dict[str, Any]:
+def map_data(
+    subject: Subject, measures: Measures, pairs: Sequence[tuple[int, int]] = (), scheme: Scheme | None = None
+) -> dict[str, Any]:
     """Return the map's data. The routes of each (origin, destination) in `pairs` are always included."""
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
-    columns = [*_KEY, "name", "geometry"]
+    columns = [*_KEY, "name", "distance_m", "geometry"]
     links = pd.concat([pd.DataFrame(source.links[columns]) for source in (subject, *results)]).drop_duplicates(_KEY)
     link_index = pd.MultiIndex.from_frame(links[_KEY])
     lines = links.geometry.to_numpy()
     name_index, names = pd.factorize(links.name)
-    marks = _marks(subject)
+    marks = scheme.marks if scheme else np.zeros(len(subject.links), np.int64)
     data = measures.data() | {
         "world": WORLD,
         "shown": len(subject.links),
@@ -43,7 +52,11 @@ def map_data(subject: Subject, measures: Measures, pairs: Sequence[tuple[int, in
         "names": list(names),
         "beside": packed(_previous_on_same_line(lines[: len(subject.links)]), "Int32"),
         "mark": packed(marks, "Uint8"),
-        "marks": _MARKS,
+        "marks": MARKS,
+        "changes": scheme.words if scheme else {},
+        "ends": packed(links[["a_node", "b_node"]], "Float64"),
+        "metres": packed(links.distance_m),
+        "timeUnit": measures.units.short,
         "road": ROAD,
         "selected": SELECTED[0].colour,
         "opening": packed(np.flatnonzero(_in_first_view(subject, marks)), "Int32"),
@@ -52,23 +65,52 @@ def map_data(subject: Subject, measures: Measures, pairs: Sequence[tuple[int, in
     # The results share the bytes that the links leave, and together get at least half of the allowance.
     bytes_per_result = max(_ROOM - len(json.dumps(data)), _ROOM / 2) / len(results)
     sides: list[dict[str, Any]] = []
-    for result in results:
+    for letter, result, flow_columns in zip("AB", results, measures.flow_columns, strict=False):
         map_row = link_index.get_indexer(pd.MultiIndex.from_frame(result.links[_KEY]))
-        has_link = packed(np.isin(np.arange(len(links)), map_row), "Uint8")
         routes = route_data(result, map_row, pairs, bytes_per_result)
-        sides.append({"name": result.name, "has": has_link, "routes": routes})
+        advice = None if routes else _why_no_routes(result)
+        is_matched = any(is_scheme_of(other, result) and record_of(other).matched_base for other in results)
+        side = {"letter": letter, "flows": flow_columns, "routes": routes, "advice": advice, "isMatched": is_matched}
+        sides.append(side | _side_data(result, links, map_row, measures.units))
     route_zones = [zone for side in sides if side["routes"] for zone in side["routes"]["zones"]]
-    return data | {"sides": sides, "zones": _zone_data(subject, links, route_zones, measures.units)}
+    return data | {"sides": sides, "zones": zone_data(subject, links, route_zones, measures.units)}
 
 
-def _marks(subject: Subject) -> Ints:
-    """Return each link's position in `_MARKS`, counted from 1, or 0 if the link has no mark."""
-    if isinstance(subject, Result):
-        return np.zeros(len(subject.links), np.int64)
-    links = subject.links
-    closed = links.status.isin(["closed", "removed"]) & links.free_flow_time_a.notna()
-    new = links.status.isin(["added", "opened"]) & links.free_flow_time_b.notna()
-    return np.select([closed, new, links.edited], [1, 2, 3], 0)
+def _side_data(result: Result, links: pd.DataFrame, map_row: Ints, units: Units) -> dict[str, Any]:
+    """Return which of the map's links a result has, their times, and the delays at its turns."""
+    time = np.full(len(links), np.nan)
+    time[map_row] = result.links.time * units.to_short
+    turns = result.turn_flows() if has_companion(result, TURNS) else pd.DataFrame(columns=_TURN_COLUMNS)
+    turns = turns[turns.delay > 0]
+    row_of = pd.Series(map_row, result.links.link_id * result.links.direction)
+    before, after = (row_of.reindex(turns[end], fill_value=-1) for end in ("from_link", "to_link"))
+    return {
+        "name": result.name,
+        "has": packed(np.isin(np.arange(len(links)), map_row), "Uint8"),
+        "time": packed(time),
+        "turns": {
+            "before": packed(before, "Int32"),
+            "after": packed(after, "Int32"),
+            "delay": packed(turns.delay * units.to_short),
+        },
+    }
+
+
+def _why_no_routes(result: Result) -> str:
+    """Say what would let the page show who uses a result's roads."""
+    record = record_of(result)
+    listing = "To see who uses a road, name it under select_links in the assignment file"
+    if record.algorithm not in MODELS:
+        return (
+            f"{result.name} is by AequilibraE's {record.algorithm}, which keeps no routes. {listing}, or use cmm-sue."
+        )
+    if any(user_class.routes.get("method") == ALL for user_class in record.classes.values()):
+        return f"{result.name} is by the method 'all', which keeps no routes. {listing}, or use 'sampled'."
+    try:
+        saved_result(result).routes_file()
+    except InputError:
+        return f"No routes were saved with {result.name}. To see who uses a road, run it again with save_routes: true."
+    return f"The routes of {result.name} no longer fit its network. To see who uses a road, run it again."
 
 
 def _in_first_view(subject: Subject, marks: Ints) -> Bools:
@@ -93,35 +135,3 @@ def _previous_on_same_line(lines: Any) -> Ints:
     """Return, for each link, the previous link with the same geometry, or -1. Its band is drawn outside that link's."""
     rows = pd.Series(np.arange(len(lines)))
     return np.asarray(rows.groupby(shapely.to_wkb(lines)).shift(fill_value=-1))
-
-
-def _zone_data(subject: Subject, links: pd.DataFrame, route_zones: list[str], units: Units) -> dict[str, Any]:
-    """Return each zone's id and point. For a comparison, add its gains and the rings of its polygon."""
-    zones = subject.zones if isinstance(subject, Comparison) else None
-    compared_ids = () if zones is None else zones.zone_id
-    zone_ids = pd.Index([*compared_ids, *map(int, route_zones)], dtype=np.int64).unique()
-    points = _centroid_points(links, zone_ids)
-    data = {"id": points.index.astype(str).tolist(), "measures": []}
-    data["points"] = to_map_coordinates(shapely.get_coordinates(points.to_numpy())).tolist()
-    if zones is None:
-        return data
-
-    zones = zones.set_index("zone_id").reindex(points.index)
-    parts, zone_of_part = shapely.get_parts(zones.geometry.to_numpy(), return_index=True)
-    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
-    gains = {  # the values of each measure, and the sign of a change for the better
-        f"Benefit, {units.total}": (zones.benefit * units.to_total, 1),
-        f"Change in mean trip time, {units.short}": (zones.time_difference * units.to_short, -1),
-    }
-    measures = [{"label": label, "values": packed(values), "good": sign} for label, (values, sign) in gains.items()]
-    return data | {"rings": packed_lines(rings), "owner": zone_of_part[part_of_ring].tolist(), "measures": measures}
-
-
-def _centroid_points(links: pd.DataFrame, zone_ids: pd.Index) -> pd.Series:
-    """Return the point of each zone's centroid, by zone id, from the end of a link that touches it."""
-    link_ends = []
-    for node_column, vertex in (("a_node", 0), ("b_node", -1)):
-        lines = links[links[node_column].isin(zone_ids)].set_index(node_column).geometry
-        link_ends.append(pd.Series(shapely.get_point(lines.to_numpy(), vertex), lines.index))
-    points = pd.concat(link_ends)
-    return points[~points.index.duplicated()]

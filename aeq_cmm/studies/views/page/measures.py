@@ -6,18 +6,22 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.data.units import HOURS
-from aeq_cmm.studies.analysis.result import Result, class_flows, record_of
+from aeq_cmm.studies.analysis.comparison import compared_results
+from aeq_cmm.studies.analysis.result import Result, class_flows, inputs_of, record_of
 from aeq_cmm.studies.views.bands import CHANGE, DELAY, GAIN, LOAD, LOSS, PLAIN, SELECTED, Shade, Subject
 from aeq_cmm.studies.views.page.packing import packed
+from aeq_cmm.studies.views.page.spots import Spots
 
-_KEY = ["link_id", "direction"]
+_KEY = ["link_id", "direction", "a_node", "b_node"]
+_FAINT = (Shade("vehicles", "#b4bcc4", -np.inf, np.inf),)
+_THINNING = 3  # how many times narrower the flows are under circles
 _DELAY_CHANGE = (Shade("less delay", LOSS, -np.inf, 0.0), Shade("more delay", GAIN, 0.0, np.inf))
 
 
 class Units(NamedTuple):
     """The units in which the page shows times, and the factors that convert the model's times to them."""
 
-    total: str = "vehicle-time"  # the unit of a sum over vehicles
+    total: str = "vehicles × units of time"  # the unit of a sum over vehicles
     short: str = "units of time"  # the unit of one trip's time
     to_total: float = 1.0
     to_short: float = 1.0
@@ -32,6 +36,7 @@ class Measures:
         columns: The value on each link, by label.
         listed: The labels of the columns that appear in the table of roads.
         units: The units of the times.
+        flow_columns: For each result, by class, the position of the column of its vehicles. The class '' is all.
     """
 
     def __init__(self, subject: Subject) -> None:
@@ -43,73 +48,101 @@ class Measures:
         hours = HOURS.get(subject.time_unit or "")
         self.units = Units("vehicle-hours", "minutes", hours, 60 * hours) if hours else Units()
         if isinstance(subject, Result):
-            self._add_result_measures()
-            self._add_partial_flows(subject, "")
+            self._add_result_measures(inputs_of(subject).capacity)
+            self.flow_columns = [{"": 0} | self._add_partial_flows(subject, "")]
         else:
-            self._add_comparison_measures()
-            self._add_partial_flows(subject.b, " in B")
+            sides = dict(zip("AB", compared_results(subject), strict=True))
+            self._add_comparison_measures(
+                {side: self._on_map(result, inputs_of(result).capacity) for side, result in sides.items()}
+            )
+            self.flow_columns = [
+                {"": index} | self._add_partial_flows(result, f" in {side}")
+                for index, (side, result) in enumerate(sides.items())
+            ]
+
+    def add_spots(self, spots: Spots, *, first: bool = False) -> None:
+        """Add a measure that draws circles over faint flows, which are those of the last result."""
+        self._add(spots.label, list(self.columns)[self.flow_columns[-1][""]], _FAINT)
+        measure = self._measures.pop()
+        measure |= {"spots": spots.data(), "full": measure["full"] * _THINNING}
+        self._measures.insert(0 if first else len(self._measures), measure)
 
     def data(self) -> dict[str, Any]:
         """Return the columns and measures in the form that the page's script reads."""
         columns = [[label, packed(values)] for label, values in self.columns.items()]
         return {"columns": columns, "told": self._tooltip_count, "measures": self._measures}
 
-    def _add_result_measures(self) -> None:
+    def _add_result_measures(self, capacity: pd.Series) -> None:
         links = self._links
         delay_label = f"Delay, {self.units.total}"
         self.columns |= {
             "Vehicles": links.flow,
-            "PCE": links.pce,
+            "Car equivalents": links.pce,
+            "Capacity, car equivalents": capacity,
             "Volume / capacity": links.voc,
             f"Time, {self.units.short}": links.time * self.units.to_short,
             delay_label: self._delay(""),
         }
         self._tooltip_count = len(self.columns)
-        self.listed = list(self.columns)
+        self.listed = [label for label in self.columns if label != "Car equivalents"]
         self.columns["Time over free-flow time"] = (links.time / links.free_flow_time).fillna(1.0)
         self._add("Volume over capacity", "Vehicles", LOAD, "Volume / capacity")
         self._add("Flow", "Vehicles", PLAIN)
         self._add("Delay", delay_label, DELAY, "Time over free-flow time")
 
-    def _add_comparison_measures(self) -> None:
+    def _add_comparison_measures(self, capacities: dict[str, pd.Series]) -> None:
         links = self._links
         delay_label = f"Change in delay, {self.units.total}"
         self.columns |= {
             "Vehicles in A": links.flow_a,
             "Vehicles in B": links.flow_b,
-            "Difference": links.flow_difference,
-            "Percent": links.percent,
+            "Change in vehicles": links.flow_difference,
+            "Change, %": links.percent,
             "GEH": links.geh,
+            **{f"Capacity in {side}, car equivalents": values for side, values in capacities.items()},
             "Volume / capacity in A": links.voc_a,
             "Volume / capacity in B": links.voc_b,
+            f"Time in A, {self.units.short}": links.time_a * self.units.to_short,
+            f"Time in B, {self.units.short}": links.time_b * self.units.to_short,
             delay_label: self._delay("_b") - self._delay("_a"),
         }
         self._tooltip_count = len(self.columns)
-        self.listed = ["Vehicles in A", "Vehicles in B", "Difference", "Percent", "Volume / capacity in B"]
-        self._add("Change in flow", "Difference", CHANGE, min_full=1e-4 * links.flow_a.max())
+        self.listed = ["Vehicles in A", "Vehicles in B", "Change in vehicles", "Change, %", "Volume / capacity in B"]
+        self._add("Change in flow", "Change in vehicles", CHANGE, min_full=1e-4 * links.flow_a.max())
         self._add("Change in delay", delay_label, _DELAY_CHANGE, min_full=1e-4 * self._delay("_a").max())
         largest_flow = max(links.flow_a.max(), links.flow_b.max())
         for side in "AB":
             label = f"Volume over capacity in {side}"
             self._add(label, f"Vehicles in {side}", LOAD, f"Volume / capacity in {side}", min_full=largest_flow)
 
-    def _add_partial_flows(self, result: Result, suffix: str) -> None:
-        """Add the flows of the classes and of a class's cores, where there are several, and of each select link."""
-        flows = class_flows(result)
-        class_cores = {name: list(user_class.core_totals) for name, user_class in record_of(result).classes.items()}
-        names = list(class_cores) if len(class_cores) > 1 else []
-        for cores in class_cores.values():
-            if len(cores) > 1:
-                names += cores
-        for name in flows.columns.intersection(names):
-            self._add_flow(f"Class {name}{suffix}", result.links[_KEY].assign(flow=flows[name]), PLAIN)
-        for name, selected_flows in result.select_links().items():
-            self._add_flow(f"Select link {name}{suffix}", selected_flows, SELECTED)
+    def _add_partial_flows(self, result: Result, suffix: str) -> dict[str, int]:
+        """Add the flows of the classes and of a class's cores, where there are several, and of each select link.
 
-    def _add_flow(self, label: str, flows: pd.DataFrame, shades: tuple[Shade, ...]) -> None:
+        Return the position of each class's column.
+        """
+        flows = class_flows(result)
+        classes = record_of(result).classes
+        positions = {}
+        for name, user_class in classes.items():
+            if len(classes) > 1 and name in flows:
+                positions[name] = len(self.columns)
+                self._add_flow(f"Class {name}{suffix}", self._on_map(result, flows[name]), PLAIN, name)
+            cores = flows.columns.intersection(list(user_class.core_totals))
+            for core in cores if len(cores) > 1 else ():  # Routes are kept by class, so its class answers for a core.
+                self._add_flow(f"Class {core}{suffix}", self._on_map(result, flows[core]), PLAIN, name)
+        for name, selected in result.select_links().items():
+            self._add_flow(f"Select link {name}{suffix}", self._on_map(result, selected.flow), SELECTED)
+        return positions
+
+    def _on_map(self, result: Result, values: pd.Series) -> pd.Series:
+        """Move values from the rows of a result's links to the map's."""
+        return self._links[_KEY].merge(result.links[_KEY].assign(value=values), how="left").value
+
+    def _add_flow(self, label: str, flow: pd.Series, shades: tuple[Shade, ...], class_name: str = "") -> None:
         column = f"{label}, vehicles"
-        self.columns[column] = self._links[_KEY].merge(flows[[*_KEY, "flow"]], how="left").flow.fillna(0)
+        self.columns[column] = flow.fillna(0)
         self._add(label, column, shades)
+        self._measures[-1]["group"] = class_name
 
     def _add(
         self, label: str, width_column: str, shades: tuple[Shade, ...], colour_column: str = "", min_full: float = 0.0
@@ -119,6 +152,7 @@ class Measures:
         self._measures.append(
             {
                 "label": label,
+                "group": "",  # the class that answers are about while it is shown, if that is only one
                 "width": labels.index(width_column),
                 "colour": labels.index(colour_column or width_column),
                 "full": max(float(self.columns[width_column].abs().max()), float(min_full)) or 1.0,

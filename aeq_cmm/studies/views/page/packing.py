@@ -13,7 +13,10 @@ from numpy.typing import ArrayLike
 from aeq_cmm.engine.kernels import Ints
 
 WORLD = 2**28  # the map's coordinates are Web Mercator, in whole numbers up to this; one is 15 cm at the equator
-_SCRIPTS = ("data", "view", "bands", "labels", "tiles", "zones", "routes", "picture", "panel", "controls")
+_SCRIPTS = (  # each comes after those that it imports
+    *("data", "view", "bands", "labels", "legend", "tiles", "changes", "spots", "zones", "routes", "picture"),
+    *("panel", "pairs", "users", "search", "picking", "saving", "controls"),
+)
 
 
 def packed(values: ArrayLike, kind: str = "Float32") -> dict[str, str]:

@@ -23,6 +23,8 @@ from aeq_cmm.studies.views.page.packing import packed
 # The page can search this many routes, with this many links in all, as soon as the user clicks.
 _MOST_ROUTES = 500_000
 _MOST_LINKS = 40_000_000
+_MOST_PAIRS = 300_000  # up to this, a page that lacks some routes still has every pair's trips
+_PAIR = ["class", "origin", "destination"]
 
 
 def route_data(
@@ -36,7 +38,9 @@ def route_data(
         path = saved_result(result).routes_file()
     except InputError:
         return None
-    flow = pq.read_table(path, columns=["flow"])["flow"].to_numpy()
+    all_routes = pq.read_table(path, columns=[*_PAIR, "flow"])
+    flow = all_routes["flow"].to_numpy()
+    totals = all_routes.group_by(_PAIR).aggregate([("flow", "sum")])
     signed_ids = result.links.link_id * result.links.direction
     descending_flow = -np.sort(-flow[flow > 0])
     count = min(len(descending_flow), _MOST_ROUTES)
@@ -47,7 +51,9 @@ def route_data(
             return None
         share_of_limit = len(links) / _MOST_LINKS
         if share_of_limit <= 1:
-            data = _encoded(table, map_row[links].astype(np.int32), int(map_row.max()) + 1)
+            data = _encoded(table, totals, map_row[links].astype(np.int32), int(map_row.max()) + 1)
+            if len(table) >= len(descending_flow) or len(totals) > _MOST_PAIRS:
+                del data["later"]["totals"]
             share_of_limit = len(json.dumps(data)) / max_bytes
             if share_of_limit <= 1:
                 share_of_trips = float(table["flow"].to_numpy().sum() / flow.sum())
@@ -67,11 +73,21 @@ def _read_routes(path: Path, min_flow: float, pairs: Sequence[tuple[int, int]]) 
     return pa.concat_tables(kept).combine_chunks()
 
 
-def _encoded(table: pa.Table, route_links: Ints, link_count: int) -> dict[str, Any]:
-    """Encode routes as choices among chains. `route_links` holds the map rows of their links, route after route."""
+def _encoded(table: pa.Table, totals: pa.Table, route_links: Ints, link_count: int) -> dict[str, Any]:
+    """Encode routes as choices among chains. `route_links` holds the map rows of their links, route after route.
+
+    `totals` has the trips of every class and pair.
+    """
     route_start = offsets(table["links"].chunk(0).value_lengths().to_numpy())
-    zones, zone_index = np.unique([table["origin"].to_numpy(), table["destination"].to_numpy()], return_inverse=True)
-    origin, destination = zone_index.reshape(2, -1)
+    zones = np.union1d(totals["origin"], totals["destination"])
+    classes = pd.Index(totals["class"].to_pandas().unique())
+
+    def indices(rows: pa.Table) -> dict[str, Ints]:
+        ends = {end: np.searchsorted(zones, rows[end]) for end in ("origin", "destination")}
+        return ends | {"group": classes.get_indexer(rows["class"].to_pandas())}
+
+    route_pairs = indices(table)
+    origin = route_pairs["origin"]
     # A *state* is a link or an origin, from which a route moves to its next link. Origins are numbered after links.
     state_count = link_count + len(zones)
 
@@ -100,17 +116,14 @@ def _encoded(table: pa.Table, route_links: Ints, link_count: int) -> dict[str, A
     option_count = np.bincount(before, minlength=state_count)
     choice = (np.arange(len(distinct_moves)) - offsets(option_count)[before])[move_index]
 
-    class_index, classes = pd.factorize(table["class"].to_pandas())
     integer_arrays = {
         "following": next_in_chain,
         "options": option_count,
         "option": after,
         "sizes": chains_per_route,
-        "group": class_index,
-        "origin": origin,
-        "destination": destination,
+        **route_pairs,
     }
-    arrays = {name: packed(values, "Int32") for name, values in integer_arrays.items()}
+    arrays: dict[str, Any] = {name: packed(values, "Int32") for name, values in integer_arrays.items()}
     arrays["choice"] = packed(choice, "Uint8" if choice.max() < 256 else "Int32")
     flow = table["flow"].to_numpy()
     probability = table["probability"].to_numpy()
@@ -118,4 +131,6 @@ def _encoded(table: pa.Table, route_links: Ints, link_count: int) -> dict[str, A
     rounded_flow = ((flow.astype(np.float32).view(np.uint32) + 0x80) & 0xFFFFFF00).view(np.float32)
     arrays["flow"] = packed(rounded_flow if len(flow) > 100_000 else flow)
     arrays["trips"] = packed(np.divide(flow, probability, out=np.zeros(len(flow)), where=probability > 0))
+    arrays["totals"] = {name: packed(values, "Int32") for name, values in indices(totals).items()}
+    arrays["totals"]["trips"] = packed(totals["flow_sum"])
     return {"later": arrays, "zones": list(map(str, zones.tolist())), "classes": list(classes), "count": len(flow)}

@@ -53,18 +53,28 @@ export function stroke(pen, links, offset, lineWidth, strokeStyle) {
   pen.stroke();
 }
 
-// The nearest of some links to a pixel, or -1. One that has a band in `byLink` is found by that.
-export function nearest(links, byLink, x, y, reach = REACH) {
+// The pixel halfway along a link.
+export function middleOf(link) {
+  const parts = [];
+  stretches(link, 0, (x1, y1, x2, y2) => parts.push({ x1, y1, x2, y2, size: Math.hypot(x2 - x1, y2 - y1) }));
+  let left = parts.reduce((sum, part) => sum + part.size, 0) / 2;
+  const { x1, y1, x2, y2, size } = parts.find((part) => (left -= part.size) <= 0), back = -left / size || 0;
+  return [x2 - back * (x2 - x1), y2 - back * (y2 - y1)];
+}
+
+// The nearest of some items to a pixel, or -1. `bandOf` gives an item's link, and any width and offset.
+export function nearest(items, bandOf, x, y, reach) {
   let best = -1, least = reach;
-  for (const link of links) {
-    if (!touches(link, x - reach, y - reach, x + reach, y + reach)) continue;
-    const { width = 0, offset = GAP } = byLink.get(link) ?? {};
+  const right = x + reach, below = y + reach;
+  for (const item of items) {
+    const { link, width = 0, offset = GAP } = bandOf(item);
+    if (!touches(link, x - reach, y - reach, right, below)) continue;
     stretches(link, offset, (x1, y1, x2, y2) => {
       const dx = x2 - x1, dy = y2 - y1;
       const along = Math.min(Math.max(((x - x1) * dx + (y - y1) * dy) / (dx * dx + dy * dy || 1), 0), 1);
       const away = Math.hypot(x1 + along * dx - x, y1 + along * dy - y);
       const distance = Math.max(away - width / 2, 0) + away / 100 + (width ? 0 : 1);
-      if (distance < least) [best, least] = [link, distance];
+      if (distance < least) [best, least] = [item, distance];
     });
   }
   return best;

@@ -40,8 +40,9 @@ export function boxOf(points) {
 
 export const data = await unpacked(JSON.parse(byId("data").textContent));
 export const lines = linesOf(data.lines);
-export const around = (links) => boxOf(Array.from(links).flatMap((link) => lines.boxes[link]));
+export const around = (links, points = []) => boxOf([...Array.from(links).flatMap((link) => lines.boxes[link]), ...points]);
 export const ids = data.id.split(" "); // negative for BA
+export const everyLink = [...ids.keys()].slice(0, data.shown);
 export const nameOf = (link) => data.names[data.name[link]];
 export const titleOf = (link) => `${ids[link].replace("-", "")} ${ids[link][0] === "-" ? "BA" : "AB"} ${nameOf(link)}`.trim();
 

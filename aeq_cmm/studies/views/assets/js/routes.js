@@ -20,28 +20,37 @@ export function routesOf(side) {
   return side.decoded;
 }
 
-// The vehicles that use a link: their flow on every link, and their trips by pair, the most first.
-export function usersOf(routes, link) {
-  const { start, step, chain, flow, origin, destination, zones } = routes, wanted = chain[link] ?? -1;
+const isOf = (routes, groups, index, group) => !group || routes.classes[groups[index]] === group;
+
+// The vehicles of a class, or of all, that use any of some links: how many are `found`, their flow on every link, and
+// their trips by pair, the most first.
+export function usersOf(routes, links, group) {
+  const { start, step, chain, flow, origin, destination, zones } = routes, wanted = new Uint8Array(chain.length);
   const byChain = new Float64Array(chain.length), pairs = new Map();
-  for (let route = 0, place = step.indexOf(wanted); place >= 0; place = step.indexOf(wanted, start[route + 1])) {
-    while (start[route + 1] <= place) route++;
-    for (let each = start[route]; each < start[route + 1]; each++) byChain[step[each]] += flow[route];
-    const key = origin[route] * zones.length + destination[route];
-    pairs.set(key, (pairs.get(key) ?? 0) + flow[route]);
+  for (const link of links) wanted[chain[link]] = 1;
+  let found = 0;
+  for (let route = 0; route < flow.length; route++) {
+    let place = start[route];
+    while (place < start[route + 1] && !wanted[step[place]]) place++;
+    if (place === start[route + 1] || !isOf(routes, routes.group, route, group)) continue;
+    for (place = start[route]; place < start[route + 1]; place++) byChain[step[place]] += flow[route];
+    const pair = origin[route] * zones.length + destination[route];
+    pairs.set(pair, (pairs.get(pair) ?? 0) + flow[route]);
+    found += flow[route];
   }
   return {
-    flows: Float64Array.from(ids, (_, row) => byChain[chain[row]] ?? 0),
-    pairs: Array.from(pairs, ([key, trips]) => ({ from: zones[Math.floor(key / zones.length)], to: zones[key % zones.length], trips }))
+    found,
+    flows: Float64Array.from(ids, (_, link) => byChain[chain[link]] ?? 0),
+    pairs: Array.from(pairs, ([pair, trips]) => ({ from: zones[Math.floor(pair / zones.length)], to: zones[pair % zones.length], trips }))
       .sort((a, b) => b.trips - a.trips),
   };
 }
 
 // The routes between two zones, by their ids, the busiest first. A share is of its class's trips.
-export function routesBetween(routes, from, to) {
+export function routesBetween(routes, from, to, group) {
   const [origin, destination] = [from, to].map((id) => routes.zones.indexOf(id)), found = [];
   routes.flow.forEach((flow, route) => {
-    if (routes.origin[route] !== origin || routes.destination[route] !== destination) return;
+    if (routes.origin[route] !== origin || routes.destination[route] !== destination || !isOf(routes, routes.group, route, group)) return;
     const links = [];
     for (const first of routes.step.subarray(routes.start[route], routes.start[route + 1])) {
       for (let link = first; link >= 0; link = routes.following[link]) links.push(link);
@@ -49,4 +58,23 @@ export function routesBetween(routes, from, to) {
     found.push({ links, flow, share: flow / routes.trips[route], group: routes.classes[routes.group[route]] });
   });
   return found.sort((a, b) => b.flow - a.flow);
+}
+
+// All trips between two zones, with those on routes that the page lacks. It is null if the page cannot tell.
+export function tripsBetween(routes, from, to, group, found) {
+  const totals = routes.totals;
+  if (!totals) {
+    const byClass = new Map(found.map((route) => [route.group, route.flow / route.share]));
+    return found.length || routes.count === routes.all ? [...byClass.values()].reduce((sum, trips) => sum + trips, 0) : null;
+  }
+  const [origin, destination] = [from, to].map((id) => routes.zones.indexOf(id));
+  const counts = (pair) => totals.origin[pair] === origin && totals.destination[pair] === destination && isOf(routes, totals.group, pair, group);
+  return totals.trips.reduce((sum, trips, pair) => sum + (counts(pair) ? trips : 0), 0);
+}
+
+// A route's time in a result, with its delays at junctions. It is NaN if the result lacks one of its links.
+export function timeOf(side, links) {
+  const { before, after, delay } = side.turns;
+  side.delayAt ??= new Map(Array.from(delay, (value, turn) => [`${before[turn]} ${after[turn]}`, value]));
+  return links.reduce((sum, link, place) => sum + side.time[link] + (side.delayAt.get(`${links[place - 1]} ${link}`) ?? 0), 0);
 }

@@ -7,10 +7,11 @@ const EQUATOR = 40075017; // metres
 export const frame = byId("frame");
 export const view = { scale: 1, x: 0, y: 0 };
 export const drawn = { ...view };
-let timer;
+let timer, density = devicePixelRatio;
 
-export function redraw() {
+export function redraw(dotsInAPixel = devicePixelRatio) {
   clearTimeout(timer);
+  density = dotsInAPixel;
   Object.assign(drawn, view);
   byId("layers").style.transform = "";
   frame.dispatchEvent(new Event("draw"));
@@ -40,10 +41,10 @@ export function fit(box, margin) {
 export const pixel = ([x, y]) => [x * view.scale + view.x, y * view.scale + view.y];
 
 export function cleared(canvas) {
-  canvas.width = frame.clientWidth * devicePixelRatio;
-  canvas.height = frame.clientHeight * devicePixelRatio;
+  canvas.width = frame.clientWidth * density;
+  canvas.height = frame.clientHeight * density;
   const pen = canvas.getContext("2d");
-  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.scale(density, density);
   pen.lineJoin = "bevel";
   return pen;
 }

@@ -1,15 +1,28 @@
-// Zones: what each gains or loses, as its polygon or a disc, and the dots that can be clicked.
-import { data, linesOf } from "./data.js";
+// Zones: what each gains or loses, as its polygon or a disc, and the dots at their centroids.
+import { byId, data, figure, linesOf } from "./data.js";
 import { write } from "./labels.js";
+import { heading, key } from "./legend.js";
 import { frame, pixel } from "./view.js";
 
-export const zones = data.zones, WINS = "#1b7837", LOSES = "#762a83";
+export const zones = data.zones;
 export const zoneOf = new Map(zones.id.map((id, zone) => [id, zone]));
-const rings = zones.rings && linesOf(zones.rings), DOT = 5;
-const outlines = zones.id.map(() => []);
-zones.owner?.forEach((zone, ring) => { outlines[zone].push(ring); });
+const WINS = "#1b7837", LOSES = "#762a83", STEADY = "#c9ced4", DOT = 5, MOST_NAMED = 60;
+const borders = linesOf(zones.rings), outlines = zones.id.map(() => []);
+zones.owner.forEach((zone, ring) => { outlines[zone].push(ring); });
 
-export const largest = (values) => values.reduce((most, value) => Math.max(most, Math.abs(value) || 0), 0);
+export const gains = () => zones.measures[byId("gains")?.value];
+const largest = (values) => values.reduce((most, value) => Math.max(most, Math.abs(value) || 0), 0);
+
+export function zoneFigures(zone) {
+  const outcome = zones.measures.length ? [["worse off", "little change", "better off"][zones.measures[0].outcome[zone] + 1]] : [];
+  return [...zones.measures.map(({ label, values }) => `${label}: ${figure(values[zone])}`), ...outcome.map((words) => `In all: ${words}`)];
+}
+
+export function gainKeys() {
+  if (!gains()) return [];
+  const { label, values } = gains(), strongest = `up to ${figure(largest(values))}`;
+  return [heading(label), key(WINS, `better off, ${strongest}`), key(STEADY, "little change"), key(LOSES, `worse off, ${strongest}`)];
+}
 
 export function disc(pen, zone, radius, fillStyle, strokeStyle = "#fff") {
   Object.assign(pen, { fillStyle, strokeStyle, lineWidth: 1 });
@@ -19,38 +32,68 @@ export function disc(pen, zone, radius, fillStyle, strokeStyle = "#fff") {
   pen.stroke();
 }
 
-export function drawGains(pen, { values, good }) {
-  const full = largest(values) || 1;
-  values.forEach((value, zone) => {
-    const strength = Math.sqrt(Math.abs(value) / full) || 0, colour = value * good > 0 ? WINS : LOSES;
-    pen.globalAlpha = outlines[zone].length ? 0.65 * strength : 0.65;
-    if (!outlines[zone].length) return disc(pen, zone, 26 * strength, colour);
-    pen.beginPath();
-    for (const ring of outlines[zone]) {
-      for (let place = rings.start[ring]; place < rings.start[ring + 1]; place++) {
-        pen[place === rings.start[ring] ? "moveTo" : "lineTo"](...pixel(rings.points.subarray(2 * place, 2 * place + 2)));
-      }
+function outlineOf(zone) {
+  const path = new Path2D();
+  for (const ring of outlines[zone]) {
+    for (let place = borders.start[ring]; place < borders.start[ring + 1]; place++) {
+      path[place === borders.start[ring] ? "moveTo" : "lineTo"](...pixel(borders.points.subarray(2 * place, 2 * place + 2)));
     }
+  }
+  return path;
+}
+
+// From 0 to 1. A zone with little change has a fixed, faint one.
+function strengths({ values, outcome }) {
+  const full = largest(values) || 1;
+  return Array.from(values, (value, zone) => (outcome[zone] ? Math.max(Math.sqrt(Math.abs(value) / full), 0.25) : 0.25));
+}
+
+export function drawGains(pen) {
+  strengths(gains()).forEach((strength, zone) => {
+    const colour = [LOSES, STEADY, WINS][gains().outcome[zone] + 1];
+    pen.globalAlpha = outlines[zone].length && gains().outcome[zone] ? 0.65 * strength : 0.65;
+    if (!outlines[zone].length) return disc(pen, zone, 26 * strength, colour);
+    const path = outlineOf(zone);
     Object.assign(pen, { fillStyle: colour, strokeStyle: "#fff", lineWidth: 1 });
-    pen.fill("evenodd");
+    pen.fill(path, "evenodd");
     pen.globalAlpha = 1;
-    return pen.stroke();
+    return pen.stroke(path);
   });
   pen.globalAlpha = 1;
 }
 
-const within = (zone, left, top, right, bottom) => {
-  const [x, y] = pixel(zones.points[zone]);
-  return x >= left && x <= right && y >= top && y <= bottom;
-};
-
 export function drawDots(pen, chosen) {
-  const seen = [...zones.id.keys()].filter((zone) => within(zone, 0, 0, frame.clientWidth, frame.clientHeight));
+  const seen = [...zones.id.keys()].filter((zone) => {
+    const [x, y] = pixel(zones.points[zone]);
+    return x >= 0 && x <= frame.clientWidth && y >= 0 && y <= frame.clientHeight;
+  });
+  for (const zone of chosen) Object.assign(pen, { strokeStyle: "#1d232a", lineWidth: 1.5 }).stroke(outlineOf(zone));
   for (const zone of seen) {
     const [x, y] = pixel(zones.points[zone]), picked = chosen.includes(zone);
-    disc(pen, zone, picked ? 7 : seen.length > 60 ? 2 : 3.5, picked ? "#1d232a" : "#fff", "#59636e");
-    if (picked || seen.length <= 60) write(pen, zones.id[zone], x, y - 13);
+    disc(pen, zone, picked ? 7 : seen.length > MOST_NAMED ? 2 : 3.5, picked ? "#1d232a" : "#fff", "#59636e");
+    if (picked || seen.length <= MOST_NAMED) write(pen, zones.id[zone], x, y - 13);
   }
 }
 
-export const zoneAt = (x, y) => zones.id.findIndex((_, zone) => within(zone, x - DOT, y - DOT, x + DOT, y + DOT));
+// The points that a view of a zone must hold.
+export const extentOf = (zone) => [...zones.points[zone], ...outlines[zone].flatMap((ring) => borders.boxes[ring])];
+
+function isNear(zone, x, y, reach) {
+  const [across, down] = pixel(zones.points[zone]);
+  return Math.hypot(across - x, down - y) <= reach;
+}
+
+export const dotAt = (x, y) => zones.id.findIndex((_, zone) => isNear(zone, x, y, DOT));
+
+// The zone whose polygon holds a pixel, or whose shaded disc does.
+export function zoneAround(x, y) {
+  const pen = document.createElement("canvas").getContext("2d"), shaded = gains() && strengths(gains());
+  const mayHold = (ring) => {
+    const [left, above] = pixel(borders.boxes[ring]), [right, below] = pixel(borders.boxes[ring].slice(2));
+    return x >= left && x <= right && y >= above && y <= below;
+  };
+  return zones.id.findIndex((_, zone) => {
+    if (!outlines[zone].length) return shaded && isNear(zone, x, y, 26 * shaded[zone]);
+    return outlines[zone].some(mayHold) && pen.isPointInPath(outlineOf(zone), x, y, "evenodd");
+  });
+}

@@ -1,0 +1,43 @@
+"""What every page says under its title: whose figures these are, of when, and for what period."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from aeq_cmm.errors import amount
+from aeq_cmm.studies.analysis.result import Result, record_of, saved_result
+
+
+def about(results: Sequence[Result], period: str | None = None) -> str:
+    """Name the project, the scenarios, the dates and the period. A `period` is used if the results name none."""
+    saved = [saved_result(result) for result in results]
+    scenarios = list(dict.fromkeys(each.scenario for each in saved))
+    days = sorted({each.timestamp[:10] for each in saved})
+    sentences = [
+        f"Project {saved[0].home.root.resolve().name}, scenario{'s' * (len(scenarios) > 1)} {' and '.join(scenarios)}.",
+        f"Solved on {' and '.join(days)}; page made on {today()}.",
+        _period_sentence(results, period),
+    ]
+    return " ".join(sentences)
+
+
+def today() -> str:
+    """Return the user's own day."""
+    return date.today().isoformat()  # noqa: DTZ011
+
+
+def _period_sentence(results: Sequence[Result], period: str | None) -> str:
+    periods = list(dict.fromkeys(filter(None, map(_period_of, results)))) or [*filter(None, [period])]
+    if periods:
+        return f"Flows and totals are for one period: {' against '.join(periods)}."
+    classes = record_of(results[0]).classes.values()
+    trips = sum(total or 0.0 for user_class in classes for total in user_class.core_totals.values())
+    return f"Flows and totals are for one period: that of the demand, which has {amount(trips)} trips."
+
+
+def _period_of(result: Result) -> str:
+    record = record_of(result)
+    name = record.period or (record.case.period if record.case else None)
+    if not name and record.period_hours:
+        name = f"{record.period_hours:g} h"
+    year = record.case.year if record.case else None
+    return f"{name or 'that of the demand'} in {year}" if year else name or ""

@@ -1,0 +1,74 @@
+// Going to a place: by a button of the page, or by searching for anything that the page names.
+import { around, boxOf, byId, data, everyLink, figure, ids, nameOf, titleOf } from "./data.js";
+import { askPair, askZone } from "./pairs.js";
+import { action, list, paragraph, tell } from "./panel.js";
+import { measure } from "./picture.js";
+import { askLink, askStreet } from "./users.js";
+import { fit, frame } from "./view.js";
+import { extentOf, gains, zoneOf } from "./zones.js";
+
+const MATCHES_LISTED = 30;
+const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().replace(/\s+/g, " ").trim();
+
+export const askSpot = ({ title, lines: facts, links }) => tell(title, [list(facts)], { links });
+
+// A place is one of the kinds that `page/places.py` makes, or a street.
+export function go(place) {
+  if (place.measure) byId("measure").value = data.measures.findIndex(({ label }) => label === place.measure);
+  if (place.shade && byId("gains") && !gains()) byId("gains").value = 0;
+  frame.scrollIntoView({ block: matchMedia("(max-width: 760px)").matches ? "start" : "nearest" });
+  if (place.pair) return askPair(...place.pair);
+  if (place.zone) {
+    fit(boxOf(extentOf(zoneOf.get(place.zone))), 3);
+    return askZone(zoneOf.get(place.zone));
+  }
+  const spot = place.spot === undefined ? null : measure().spots.places[place.spot], links = spot?.links ?? place.links ?? [];
+  if (links.length) fit(around(links), links.length > 2 ? 1.4 : 4);
+  if (spot) return askSpot(spot);
+  if (place.link !== undefined) return askLink(place.link);
+  return place.street ? askStreet(place.street, links) : tell(place.title, [list(place.lines ?? [])], { links });
+}
+
+// Each match is [its label, its place].
+function numbered(text) {
+  const [, from, to] = text.match(/^(?:from )?(?:zone )?(\d+) ?(?:to|>|→) ?(?:zone )?(\d+)$/) ?? [];
+  if (zoneOf.has(from) && zoneOf.has(to)) return [[`Routes from zone ${from} to zone ${to}`, { pair: [from, to] }]];
+  const [, kind, id, way] = text.match(/^(link|zone|node)? ?(-?\d+) ?(ab|ba|both)?$/) ?? [], matches = [];
+  const signed = { ab: [id], ba: [`-${id}`] }[way] ?? [id, `-${id}`];
+  const link = signed.map((each) => ids.indexOf(each)).find((index) => index >= 0);
+  if (link !== undefined && (kind ?? "link") === "link") matches.push([`Link ${titleOf(link)}`, { link, links: [link] }]);
+  if (zoneOf.has(id) && (kind ?? "zone") === "zone" && !way) matches.push([`Zone ${id}`, { zone: id }]);
+  const links = id && !way ? everyLink.filter((each) => data.ends[2 * each] === +id || data.ends[2 * each + 1] === +id) : [];
+  if (links.length && (kind === "node" || (!kind && !matches.length))) {
+    matches.push([`Node ${id}`, { title: `Node ${id}`, lines: links.map((each) => `Link ${titleOf(each)}`), links }]);
+  }
+  return matches;
+}
+
+function streets(text) {
+  const matching = data.names.map((street) => street && folded(street).includes(text));
+  const linksOf = new Map(data.names.filter((_, index) => matching[index]).map((street) => [street, []]));
+  for (const link of everyLink) linksOf.get(nameOf(link))?.push(link);
+  return [...linksOf].filter(([, links]) => links.length).sort((a, b) => b[1].length - a[1].length).map(([street, links]) => [street, { street, links }]);
+}
+
+// What the page's own tables name, such as roads, screenlines and survey routes.
+function printed(text) {
+  const buttons = [...document.querySelectorAll("[data-go]")].filter((button) => folded(button.textContent).includes(text));
+  return [...new Map(buttons.map((button) => [button.textContent.trim(), JSON.parse(button.dataset.go)]))];
+}
+
+export function search(typed) {
+  const text = folded(typed), byNumber = numbered(text), named = streets(text);
+  // A table's row adds nothing where a street or a number already answers, unless it is just what was typed.
+  const rows = printed(text).filter(([label, place]) => !(byNumber.length || named.length) || (folded(label) === text && place.title));
+  const matches = [...byNumber, ...named, ...rows];
+  if (matches.length === 1) return go(matches[0][1]);
+  if (!matches.length) return tell("Nothing found", [paragraph(`No street, link, node or zone matches “${typed}”.`)]);
+  const links = matches.flatMap(([, place]) => place.links ?? []), streetLinks = named.flatMap(([, place]) => place.links);
+  if (named.length > 1) matches.unshift([`All ${named.length} streets together`, { street: `Streets named “${typed}”`, links: streetLinks }]);
+  const rest = matches.length > MATCHES_LISTED ? [paragraph(`There are ${figure(matches.length - MATCHES_LISTED)} more. Type more of the name.`)] : [];
+  const choices = list(matches.slice(0, MATCHES_LISTED).map(([label, place]) => action(() => go(place), label)));
+  tell(`Matches for “${typed}”`, [choices, ...rest], { links });
+  return links.length && fit(around(links), 1.4);
+}

@@ -1,0 +1,86 @@
+// Answers on links: their figures, and who uses them.
+import { bandsOf } from "./bands.js";
+import { changesOf } from "./changes.js";
+import { byId, data, element, figure, ids, titleOf } from "./data.js";
+import { key, widthKeys } from "./legend.js";
+import { askPair } from "./pairs.js";
+import { action, chosenClass, list, paragraph, percent, question, row, say, side, tell } from "./panel.js";
+import { show, showMeasure } from "./picture.js";
+import { routesOf, usersOf } from "./routes.js";
+import { zoneOf } from "./zones.js";
+
+const STARTS = "#009e73aa", ENDS = "#e69f00aa", PAIRS_LISTED = 10;
+const SAVED_BASE = "This is the base as it was saved. The figures above are from solving it again on the scheme's routes, so they may differ.";
+const flowsOf = (result, group = chosenClass()) => data.columns[result.flows[group] ?? result.flows[""]][1];
+
+export function linkFigures(link) {
+  const figures = link < data.shown ? data.columns.slice(0, data.told).map(([label, values]) => `${label}: ${figure(values[link])}`) : [];
+  return [...changesOf(link), ...figures];
+}
+
+// [zone id, its share] at one end of some pairs, the largest first.
+function endsOf(pairs, end, total) {
+  const shares = new Map();
+  for (const pair of pairs) shares.set(pair[end], (shares.get(pair[end]) ?? 0) + pair.trips / total);
+  return [...shares].sort((a, b) => b[1] - a[1]);
+}
+
+const discsOf = (ends, colour) => ends.map(([id, share]) => [zoneOf.get(id), 40 * Math.sqrt(share), colour]);
+const mainOf = (ends) => ends.slice(0, 3).map(([id, share]) => `${id} (${percent(share)})`).join(", ");
+
+// `total` includes any vehicles on routes that the page lacks.
+function pairTable(pairs, found, total) {
+  const line = (label, trips) => row("td", label, figure(trips), percent(trips / total));
+  const rows = pairs.slice(0, PAIRS_LISTED).map(({ from, to, trips }) => line(action(() => askPair(from, to), `${from} → ${to}`), trips));
+  const others = pairs.slice(PAIRS_LISTED);
+  if (others.length) rows.push(line(`${figure(others.length)} more pairs`, others.reduce((sum, pair) => sum + pair.trips, 0)));
+  if (total > 1.001 * found) rows.push(line("On routes that this page lacks", total - found));
+  return element("table", {}, row("th", "From → to", "Vehicles", "Share"), ...rows);
+}
+
+// Says who uses any of some links, after the `facts` on them.
+async function askUsers(title, links, facts, keepSide) {
+  const isUsed = (result) => links.some((link) => flowsOf(result)[link] > 0);
+  if (!keepSide && !isUsed(side()) && data.sides.some(isUsed)) byId("side").value = data.sides.findIndex(isUsed);
+  const result = side(), group = chosenClass(), who = group ? `vehicles of ${group}` : "vehicles";
+  const again = () => askUsers(title, links, facts, true);
+  if (!result.routes) {
+    tell(title, [...facts, paragraph(result.advice)], { links });
+    return Object.assign(question, { again });
+  }
+  const { flows, pairs, found } = (question.answer = usersOf(await routesOf(result), links, group));
+  // A link's flow tells how much the page's routes lack, unless it is that of a base that was solved again.
+  const isPartial = result.routes.share < 1 - 1e-9, isKnown = links.length === 1 && !result.isMatched;
+  const total = isPartial && isKnown ? Math.max(flowsOf(result)[links[0]], found) : found;
+  question.again = again;
+  if (!found) {
+    const reason = isUsed(result) ? "Its traffic is all on routes too small for this page" : `No ${who} use it`;
+    say(title, ...facts, paragraph(`${reason}, in ${result.name}.`));
+    return showMeasure({ links });
+  }
+  const [origins, destinations] = ["from", "to"].map((end) => endsOf(pairs, end, total));
+  const count = `${isPartial && !isKnown ? "At least " : ""}${figure(total)} ${who}`;
+  say(
+    title,
+    ...facts,
+    element("h4", {}, `Who uses it in ${result.name}?`),
+    paragraph(`${count} in the period. Their main origins are zones ${mainOf(origins)}, and their main destinations ${mainOf(destinations)}.`),
+    result.isMatched ? paragraph(SAVED_BASE) : "",
+    pairTable(pairs, found, total),
+  );
+  const keys = [...widthKeys(`Its ${who}, each way`, found), key(STARTS, "where they start", 11, true), key(ENDS, "where they end", 11, true)];
+  const discs = [...discsOf(origins, STARTS), ...discsOf(destinations, ENDS)].sort((a, b) => b[1] - a[1]);
+  return show(bandsOf(flows, found, () => data.selected), keys, { links, discs });
+}
+
+export function askLink(link) {
+  const opposite = ids.indexOf(ids[link][0] === "-" ? ids[link].slice(1) : `-${ids[link]}`);
+  const turnRound = opposite < 0 ? [] : [paragraph(action(() => askLink(opposite), "The other direction"))];
+  return askUsers(`Link ${titleOf(link)}`, [link], [list(linkFigures(link)), ...turnRound]);
+}
+
+export function askStreet(title, links) {
+  const flow = flowsOf(side()), busiest = links.reduce((best, link) => (flow[link] > flow[best] ? link : best));
+  const about = paragraph(`It has ${figure(links.length)} link directions. The busiest is `, action(() => askLink(busiest), titleOf(busiest)), ":");
+  return askUsers(title, links, [about, list(linkFigures(busiest))]);
+}
