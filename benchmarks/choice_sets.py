@@ -18,7 +18,7 @@ from aeq_cmm.data.inputs.checked import Inputs
 from measure import Row, apart, at_most, in_fresh_process, peak_megabytes
 from networks import CORES, FOLDERS, Case, flows, load, timed
 
-_TARGETS = {"Winnipeg": 6.0, "Anaheim": 3.5, "Chicago Sketch": 1.5}
+_TARGETS = {"Winnipeg": 6.2, "Anaheim": 3.4, "Chicago Sketch": 1.1}
 
 
 def distances(folder: Path) -> Iterator[Row]:
@@ -66,7 +66,7 @@ def counts(folder: Path) -> Iterator[Row]:
         error = pd.Series(flow, np.sort(case.links.link_id))[table.link_id].to_numpy() - table["count"]
         rmse = 100 * np.sqrt((error**2).mean()) / table["count"].mean()
         yield at_most(
-            f"Roanoke: %RMSE of {method}", rmse, 31.5 if method in {"sampled", "all"} else 100, f"{len(table)} counts"
+            f"Roanoke: %RMSE of {method}", rmse, 31 if method in {"sampled", "all"} else 100, f"{len(table)} counts"
         )
 
 

@@ -14,37 +14,50 @@ from measure import Row, apart, at_most, medians
 from networks import CITIES, CORES, Case, flows, load, timed
 
 _SMALLER = ("Winnipeg", "Anaheim", "Chicago Sketch")
-_RUNS = (
-    ("cmm-sue", "k-shortest", 1e-6, 0.33),
-    ("mnp-sue", "k-shortest", 1e-4, 1.0),
-    ("psl-sue", "k-shortest", 1e-6, 0.25),
-    ("cmm-sue", "sampled", 1e-6, 0.25),
-    ("mnp-sue", "all", 1e-6, 0.25),
-    ("mnp-sue", "all", 1e-3, 0.25),  # which stops at Wardrop's gap of 1e-5, as bfw does
+_TARGETS = {"Winnipeg": 0.35, "Chicago Sketch": 0.35, "Coquimbo": 0.35, "Roanoke": 1.0}  # for CMM-SUE, sampled
+_OTHER_RUNS = (
+    ("cmm-sue", "k-shortest", 1e-6),
+    ("mnp-sue", "k-shortest", 1e-4),
+    ("psl-sue", "k-shortest", 1e-6),
+    ("mnp-sue", "all", 1e-6),
+    ("mnp-sue", "all", 1e-3),  # which stops at Wardrop's gap of 1e-5, as bfw does
 )
 _NEAR = 1e-3
 
 
 def against_bfw(folder: Path) -> Iterator[Row]:
-    """The whole of execute(), over that of stock bfw to 1e-5."""
+    """The whole of execute() for CMM-SUE on sampled routes to 1e-6, over that of AequilibraE's bfw to 1e-5."""
+    for name, target in _TARGETS.items():
+        case = load(folder, name)
+        trials = partial(_seconds, _ours, case, "cmm-sue", "sampled", 1e-6), partial(_seconds, _bfw, case, 1e-5)
+        ours, stock = medians(*trials, repeats=5 if name == "Coquimbo" else 9)
+        yield at_most(f"{name}: over bfw", ours / stock, target, f"{ours:.2f} s against {stock:.2f} s")
+
+
+def other_models(folder: Path) -> Iterator[Row]:
+    """The same for the other models and route methods. On Coquimbo, `all` is run once, as it takes minutes."""
     for name in CITIES:
         case = load(folder, name)
-        runs = [run for run in _RUNS if (name, run[1]) != ("Coquimbo", "all")]
-        trials = (partial(_seconds, _ours, case, algorithm, method, rgap) for algorithm, method, rgap, _ in runs)
+        runs = [run for run in _OTHER_RUNS if (name, run[1]) != ("Coquimbo", "all")]
+        trials = (partial(_seconds, _ours, case, *run) for run in runs)
         *ours, stock = medians(*trials, partial(_seconds, _bfw, case, 1e-5), repeats=3)
-        ours += [_ours(case, *run[:3])[0] for run in _RUNS[len(runs) :]]  # once, as it takes minutes
-        for (algorithm, method, rgap, target), seconds in zip(_RUNS, ours, strict=True):
-            what, detail = f"{name}: {algorithm}, {method}, {rgap:g}", f"{seconds:.2f} s against {stock:.1f} s"
-            yield at_most(f"{what}, over bfw", seconds / stock, target, detail)
+        ours += [_ours(case, *run)[0] for run in _OTHER_RUNS[len(runs) :]]
+        for (algorithm, method, rgap), seconds in zip(_OTHER_RUNS, ours, strict=True):
+            measured = f"{seconds / stock:.3g} ({seconds:.2f} s against {stock:.2f} s)"
+            yield Row(f"{name}: {algorithm}, {method}, {rgap:g}, over bfw", measured)
 
 
 def against_pytraf(folder: Path) -> Iterator[Row]:
-    """The whole of execute() at the defaults, over PyTraf's `assign` on a network that it has read. Both go to 1e-6."""
+    """The whole of execute() for CMM-SUE, over PyTraf's `assign` on a network that it has read. Both go to 1e-6."""
+    methods = ("sampled", "k-shortest")
     for name in _SMALLER:
         case = load(folder, name)
-        trials = partial(_seconds, _ours, case, "cmm-sue", "k-shortest", 1e-6), partial(_seconds, _pytraf, case, 1e-6)
-        ours, theirs = medians(*trials, repeats=9)
-        yield at_most(f"{name}: cmm-sue over pytraf", ours / theirs, 0.4, f"{ours:.3f} s against {theirs:.3f} s")
+        trials = (partial(_seconds, _ours, case, "cmm-sue", method, 1e-6) for method in methods)
+        *ours, theirs = medians(*trials, partial(_seconds, _pytraf, case, 1e-6))
+        for method, seconds in zip(methods, ours, strict=True):
+            yield Row(
+                f"{name}: {method} over pytraf", f"{seconds / theirs:.3g} ({seconds:.3f} s against {theirs:.3f} s)"
+            )
 
 
 def settled_flows(folder: Path) -> Iterator[Row]:

@@ -29,6 +29,7 @@ BENCHMARKS = {
     benchmark.__name__.replace("_", "-"): benchmark
     for benchmark in (
         peers.against_bfw,
+        peers.other_models,
         peers.against_pytraf,
         peers.settled_flows,
         speed.route_search,

@@ -48,7 +48,7 @@ def draw(layers, name):
         "colours": [f"#{colour:06x}" for colour, count in colours.items() if count > 60],
         "centre": [round(value, -3) for value in (extent.center().x(), extent.center().y())],
         "specks": [f"#{colour:06x}" for colour, count in colours.items() if count > 5],
-        "texts": [label.labelText for label in placed.labelsWithinRect(settings.visibleExtent())],
+        "texts": [label.labelText for label in placed.labelsWithinRect(settings.visibleExtent())] if placed else [],
     }
 
 

@@ -1,5 +1,7 @@
 """The page of each kind of result and scheme, in a real browser."""
 
+import json
+
 import pytest
 from browsing import LINK, ZONE, click, find
 
@@ -59,6 +61,33 @@ def test_a_banned_turn_is_a_button(sioux, show):
     page.wait_for_selector("#answer h3")
     assert "In B: turn into link 28 AB for car from 0 to a ban" in page.inner_text("#answer")
     every_button_answers(page)
+
+
+def test_a_split_link_is_one_road_and_a_class_cannot_drive_what_is_closed_to_it(sioux, show):
+    with editing(sioux) as (config, car):
+        config["traffic_classes"].append({"truck": car | {"network_mode": "T"}})
+    sql(sioux, "INSERT OR IGNORE INTO modes (mode_name, mode_id) VALUES ('truck', 'T')")
+    sql(sioux, "UPDATE links SET modes = 'cT'")
+    places = "SELECT X(Centroid(geometry)), Y(Centroid(geometry)) FROM links WHERE link_id IN (7, 27)"
+    line = {"type": "LineString", "coordinates": sql(sioux, places)}
+    (sioux / "new.geojson").write_text(json.dumps({"type": "Feature", "geometry": line, "properties": {}}))
+    (sioux / "study.yml").write_text("schemes: {s: [{add_links: new.geojson, like: 29}, {close: [29], modes: T}]}")
+    ask(sioux, save_routes=True)
+    cli("study", sioux)
+    page = show(comparison := aeq_cmm.compare(sioux, "study_base", "study_s"))
+    assert "split" in set(comparison.links.status)
+    find(page, "1 to 12", "From zone 1 to zone 12")
+    assert "not open" not in page.inner_text("#answer .route")
+    find(page, "link 7", "Link 7 AB")
+    page.select_option("#side", "0")
+    flow = comparison.a.links.set_index("link_id").flow[7]
+    page.wait_for_selector(f"#answer :text('{flow:,.0f} vehicles in the period')")
+
+    page.select_option("#measure", label="Class truck in B")
+    find(page, "link 29", "Link 29 AB")
+    assert all(words in page.inner_text("#answer") for words in ("closed to truck", "No vehicles of truck use it"))
+    find(page, "10 to 16", "From zone 10 to zone 16, for truck")
+    assert "not open" in page.inner_text("#answer")
 
 
 def test_a_zone_is_picked_anywhere_inside_and_small_changes_count_as_little(sioux, show):

@@ -108,6 +108,12 @@ def _cache_folder(module: str, configured_folder: str) -> str:
     return ""
 
 
+def awaits_compiling(module: str) -> bool:
+    """Say whether a module's kernels have a cache that is still empty."""
+    folder = _cache_folder(module, vars(numba.config)["CACHE_DIR"])
+    return bool(folder) and not any(Path(folder).glob("*/*.nbc"))
+
+
 def _of_any_length(folder: Path) -> Path:
     """Return a folder in the form for which Windows has no limit of 260 characters. Numba's own names take 130."""
     text = os.path.abspath(folder)  # noqa: PTH100 - it also removes any '..', which that form does not allow

@@ -22,8 +22,9 @@ from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.memory import check_memory, plain_memory_errors, route_bytes
 from aeq_cmm.engine.pools.cluster import Cluster
 from aeq_cmm.engine.pools.pool import Pool, Threads
+from aeq_cmm.engine.precompiling import precompile
 from aeq_cmm.engine.routes.splitting import graph_with_turns, nodes_to_split
-from aeq_cmm.engine.search.generators import METHODS, Generation
+from aeq_cmm.engine.search.generators import METHODS, Generation, keeps_routes
 from aeq_cmm.errors import ConvergenceWarning, amount, counted, named_pairs, refuse, warn
 
 
@@ -92,6 +93,9 @@ def check_reachability(inputs: Inputs, settings: Settings, start: WarmStart | No
             _class_problem(class_inputs, inputs.controls, settings, start or WarmStart())
             for class_inputs in inputs.classes
         ]
+        if settings.algorithm in MODELS and settings.cluster is None:
+            travellers = [class_problem.travellers for class_problem in classes]
+            precompile(each.model for each in travellers if keeps_routes(each.generation.method))
         problem = Problem(inputs.solver_delay, classes)
         loading = Loading(problem, _pool(problem, settings))
     if not settings.repeat:

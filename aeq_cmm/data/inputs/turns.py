@@ -171,7 +171,8 @@ def _place_in_scenario(rows: pd.DataFrame, networks: ScenarioLinks, author: str)
     if len(unknown):
         for scenario_links in networks.all_tables():
             unknown = unknown[~unknown.index.isin(_matches(unknown, scenario_links).index)]
-    return pd.concat(parts), unknown
+    placed = pd.concat(parts)
+    return placed[~placed.reset_index().duplicated(["row", "before", "after"]).to_numpy()], unknown
 
 
 def _matches(rows: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:

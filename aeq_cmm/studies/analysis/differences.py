@@ -10,7 +10,7 @@ from aeq_cmm.data.records.snapshot import FIELD, FUNCTION, unpacked
 from aeq_cmm.data.tables.turns import CONTROL
 from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.errors import amount, counted, first_few
-from aeq_cmm.studies.analysis.result import Result, charged_fields, inputs_of, record_of
+from aeq_cmm.studies.analysis.result import Result, charged_fields, closed_to, inputs_of, record_of
 
 _COLUMNS = {"link_id": "Int64", "direction": "Int64", "field": "str", "a": "float64", "b": "float64"}
 _Row = tuple[int | None, int | None, str, float, float]
@@ -35,12 +35,26 @@ def differences(a: Result, b: Result, links: pd.DataFrame, before: pd.DataFrame,
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
-def in_words(table: pd.DataFrame) -> list[tuple[str, str]]:
-    """Return each difference as a place, such as 'link 29 AB', and the change there."""
+def in_words(table: pd.DataFrame, units_from: Result | None = None) -> list[tuple[str, str]]:
+    """Return each difference as a place, such as 'link 29 AB', and the change there, with a result's units."""
     return [
-        ("" if pd.isna(row.link_id) else f"link {row.link_id} {'AB' if row.direction > 0 else 'BA'}", _change(*row[3:]))
+        (
+            "" if pd.isna(row.link_id) else f"link {row.link_id} {'AB' if row.direction > 0 else 'BA'}",
+            _change(*row[3:]) + (_unit(row.field, units_from) if units_from else ""),
+        )
         for row in table.itertuples()
     ]
+
+
+def _unit(field: str, result: Result) -> str:
+    """Return the words that follow a change to a field, if its unit is known."""
+    is_turn = field.startswith("turn into")
+    if is_turn and field.endswith(("with green", "with cycle")):
+        return " (seconds)"
+    if is_turn and field.endswith("with capacity"):
+        return " (car equivalents an hour)"
+    is_time = is_turn or field == record_of(result).time_field or field.startswith("cost to ")
+    return f" ({result.time_unit})" if is_time and result.time_unit else ""
 
 
 def differences_line(table: pd.DataFrame) -> str:
@@ -54,6 +68,8 @@ def differences_line(table: pd.DataFrame) -> str:
 def _change(field: str, before: float, after: float) -> str:
     if field in _STATUS_VALUES or np.isnan([before, after]).all():
         return field
+    if field.startswith("open to "):
+        return field.replace("open", "opened" if after else "closed", 1)
     if before == after:
         return f"{field} moved between pairs"
     old, new = (
@@ -114,10 +130,20 @@ def _turn_rows(a: Result, b: Result) -> Iterator[_Row]:
             carried[name, moved] = penalty, default
         elif (pieces := to_b.pieces(movement[0])) and pieces == to_b.pieces(movement[1]):  # its links are joined
             yield _turn_row(movement, f"for {name}", penalty, default)
-    for key, (_, default) in (carried | after).items():
-        old, new = (rules.get(key, (default, default))[0] for rules in (carried, after))
-        if old != new:
-            yield _turn_row(key[1], f"for {key[0]}", old, new)
+    # A class has no rule at a link that it cannot use, and the link's own row tells that.
+    closed = {
+        name: {*_closed_ids(b, name), *(piece for link in _closed_ids(a, name) for piece in to_b.pieces(link))}
+        for name in {name for name, _ in carried | after}
+    }
+    for (name, movement), (_, default) in (carried | after).items():
+        old, new = (rules.get((name, movement), (default, default))[0] for rules in (carried, after))
+        if old != new and closed[name].isdisjoint(movement):
+            yield _turn_row(movement, f"for {name}", old, new)
+
+
+def _closed_ids(result: Result, class_name: str) -> list[int]:
+    links = result.links[closed_to(result, class_name)]
+    return list(links.link_id * links.direction)
 
 
 def _control_rows(a: Result, b: Result) -> Iterator[_Row]:

@@ -13,7 +13,7 @@ from aeq_cmm.data.units import HOURS
 from aeq_cmm.errors import InputError, counted, spelt
 from aeq_cmm.studies.analysis.junctions import Junctions
 from aeq_cmm.studies.analysis.places import LinkFinder, UnusableError
-from aeq_cmm.studies.analysis.result import Result, inputs_of, record_of, saved_result
+from aeq_cmm.studies.analysis.result import Result, closed_to, record_of, saved_result
 from aeq_cmm.studies.analysis.survey_routes import SurveyRoute, find_route, read_survey
 from aeq_cmm.studies.analysis.vehicles import Vehicles
 
@@ -82,11 +82,9 @@ class _Timer:
         self._ids = read_imported_ids(saved_result(result).folder)._replace(meant="imported")
         self._classes = list(record_of(result).classes)
         self._usual_class = next(iter([*Vehicles(result).car_classes, *self._classes]), "")
-        inputs = inputs_of(result)
         self._closed: dict[str, set[int]] = {}  # by class, the rows of the links that it cannot use
         for name in {self._usual_class, *self._classes}:
-            is_closed = (result.links.status == "closed") | (inputs.get(f"open to {name}", 1) == 0)
-            self._closed[name] = set(np.flatnonzero(is_closed).tolist())
+            self._closed[name] = set(np.flatnonzero(closed_to(result, name)).tolist())
 
     def profile(self, rows: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         """Return a route's class, and a row for each of its nodes. The time at a node includes its junction's."""

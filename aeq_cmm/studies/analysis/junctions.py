@@ -63,6 +63,13 @@ class Junctions:
         """Return the time that a vehicle loses at a movement: its class's penalty, and any queue."""
         return self._penalty(class_name, movement) + self._queues.get(movement, 0.0)
 
+    def delays(self, class_name: str) -> dict[Movement, float]:
+        """Return `delay` for each movement that has a rule for this class, or a queue."""
+        ruled = (movement for name, movement in self._rules if name == class_name)
+        movements = {*ruled, *self._queues}
+        known = (movement for movement in movements if all(link in self._tail for link in movement))
+        return {movement: self.delay(class_name, movement) for movement in sorted(known)}
+
     def caveat(self) -> str | None:
         """Return a sentence if some junction time may be missing from `delay`."""
         network = self._record.network

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import t as student
+from scipy.special import stdtrit
 
 from aeq_cmm.data.project.names import TURNS
 from aeq_cmm.data.project.provenance import edited_after_cloning
@@ -168,7 +168,7 @@ def large_change_notes(share: float) -> list[str]:
 
 def interval_width(error: float, repeats: int) -> float:
     """Return the half-width of a benefit's 95% interval, from its standard error over this many seeds."""
-    return float(error * student.ppf((1 + _CONFIDENCE) / 2, repeats - 1))
+    return float(error * stdtrit(repeats - 1, (1 + _CONFIDENCE) / 2))
 
 
 def error_note(benefit: float, error: float | None, repeats: int, unit: str) -> str:

@@ -66,6 +66,11 @@ def inputs_of(result: "Result") -> pd.DataFrame:
     return result._inputs  # noqa: SLF001 - this module's own
 
 
+def closed_to(result: "Result", class_name: str) -> pd.Series:
+    """Mark the rows of `result.links` that a class cannot use."""
+    return (result.links.status == "closed") | (inputs_of(result).get(f"open to {class_name}", 1) == 0)
+
+
 def charged_fields(result: "Result", class_name: str) -> list[str]:
     """List those of a class's fields of fixed costs that someone collects."""
     return record_of(result).classes[class_name].fixed_costs.charged_fields(in_money=bool(values_of_time(result)))

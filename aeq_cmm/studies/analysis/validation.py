@@ -15,9 +15,10 @@ from aeq_cmm.studies.analysis.counts import Counts, fit_statistics, geh, match_c
 from aeq_cmm.studies.analysis.guidance import PERIODS, guidance, volume_groups
 from aeq_cmm.studies.analysis.journey_times import JourneyTimes, compare_journey_times, no_journey_times
 from aeq_cmm.studies.analysis.junctions import Junctions
-from aeq_cmm.studies.analysis.result import Result, class_flows, load_result, saved_result
+from aeq_cmm.studies.analysis.result import Result, class_flows, load_result, record_of, saved_result
 from aeq_cmm.studies.analysis.vehicles import Vehicles
 
+_SHORTEST_DAY = 10  # hours
 ALL_VEHICLES = "all vehicles"
 _TURN_REACH = 0.0005  # degrees, or about 50 m, that a turn's line runs along each link
 
@@ -148,6 +149,9 @@ class Validation:
         if len(no_flow):
             link_ids = first_few(no_flow, len(no_flow))
             notes.append(f"The model has no flow at {counted(len(no_flow), 'count')} (link_id {link_ids}).")
+        hours = record_of(self.result).period_hours
+        if hours and self.period and (hours != 1 if self.period == "hour" else hours < _SHORTEST_DAY):
+            notes.append(f"The pass marks are for one {self.period}, but the model's 'period_hours' is {hours:g}.")
         error = self.totals["error_percent"]
         if np.isfinite(error) and not -40 < error < 70:
             notes.append(

@@ -14,8 +14,9 @@ from aeq_cmm.data.importers.templates import new_project
 from aeq_cmm.data.inputs.checked import Inputs
 from aeq_cmm.data.inputs.warm import supplied_routes
 from aeq_cmm.data.project.folders import DATABASE, ProjectLike, locate
-from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.engine.choice.models import MODELS, ModelOptions
 from aeq_cmm.engine.memory import plain_memory_errors
+from aeq_cmm.engine.precompiling import precompile
 from aeq_cmm.errors import Faults, InputError
 from aeq_cmm.studies.running import saving
 from aeq_cmm.studies.running.reading import read_choices
@@ -87,13 +88,14 @@ def demo(folder: PathLike) -> dict[str, StochasticAssignment]:
 
     In the folder of an earlier demo, it replaces that demo's results. It touches no other project.
     """
+    algorithms = {"cmm_sue": "cmm-sue", "mnp_sue": "mnp-sue"}
+    precompile(MODELS[algorithm](ModelOptions()) for algorithm in algorithms.values())
     mark = Path(folder, _DEMO_MARK)
     if not mark.exists():
         if Path(folder, DATABASE).exists():
             raise InputError(f"{folder} holds a project that is not the demo's. Choose a new folder.")
         new_project(folder)
         mark.touch()
-    algorithms = {"cmm_sue": "cmm-sue", "mnp_sue": "mnp-sue"}
     return {name: run(folder, algorithm=algorithm, name=name, overwrite=True) for name, algorithm in algorithms.items()}
 
 

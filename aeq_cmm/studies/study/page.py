@@ -61,6 +61,7 @@ def write_page(path: Path, findings: wording.Findings, maps: dict[str | None, Ma
         parts={scheme: wording.parts_table(findings, scheme) for scheme in ranking},
         checks={scheme: wording.checks_table(findings, scheme) for scheme in ranking},
         maps=maps,
+        time_unit=next(iter(findings.outcomes.values())).time_unit,
         time_words=wording.time_words(findings),
         has_errors=findings.study.options.repeats > 1,
     )

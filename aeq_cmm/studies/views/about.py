@@ -11,9 +11,10 @@ def about(results: Sequence[Result], period: str | None = None) -> str:
     """Name the project, the scenarios, the dates and the period. A `period` is used if the results name none."""
     saved = [saved_result(result) for result in results]
     scenarios = list(dict.fromkeys(each.scenario for each in saved))
+    named = " and ".join(filter(None, [", ".join(scenarios[:-1]), scenarios[-1]]))
     days = sorted({each.timestamp[:10] for each in saved})
     sentences = [
-        f"Project {saved[0].home.root.resolve().name}, scenario{'s' * (len(scenarios) > 1)} {' and '.join(scenarios)}.",
+        f"Project {saved[0].home.root.resolve().name}, scenario{'s' * (len(scenarios) > 1)} {named}.",
         f"Solved on {' and '.join(days)}; page made on {today()}.",
         _period_sentence(results, period),
     ]

@@ -9,9 +9,11 @@ import struct
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import geopandas as gpd
+import numpy as np
+import pandas as pd
 import shapely
 from pyproj import CRS
 
@@ -67,24 +69,53 @@ def write_gpkg(path: Path, tables: Sequence[FeatureTable], description: str) -> 
         connection.executescript(_SCHEMA)
         system = [_WGS84, _WGS84, CRS(_WGS84).to_wkt("WKT1_GDAL")]
         connection.execute("INSERT INTO gpkg_spatial_ref_sys VALUES ('WGS 84', ?, 'EPSG', ?, ?, NULL)", system)
+        stored: dict[str, pd.Index] = {}
         for table in tables:
-            _write_table(connection, table, description)
+            _write_features(connection, table, stored)
+            _register(connection, table, description)
         connection.commit()
 
 
-def _write_table(connection: sqlite3.Connection, table: FeatureTable, description: str) -> None:
-    """Create and fill a table of features, and register it with its geometry column and its style."""
-    name, title, features, style = table
-    fields = features.drop(columns="geometry")
-    shape_type = geometry_type(features)
+def _write_features(connection: sqlite3.Connection, table: FeatureTable, stored: dict[str, pd.Index]) -> None:
+    """Write a layer's features. `stored` has the shapes of each table so far, by row, and gains this one's.
+
+    If an earlier table has all of its shapes, the layer is a view that joins its own values to them.
+    """
+    name = table.name
+    fields = table.features.drop(columns="geometry")
+    shapes = shapely.to_wkb(table.features.geometry.to_numpy())
+    for owner, owned in stored.items():
+        is_first = ~owned.duplicated()
+        place = owned[is_first].get_indexer(shapes)
+        if len(place) and (place >= 0).all():
+            values = f"values_of_{name}"
+            _fill(connection, values, "shape INTEGER", (np.flatnonzero(is_first)[place] + 1).tolist(), fields)
+            columns = "".join(f", own.{quoted(field)} AS {quoted(field)}" for field in fields)
+            connection.execute(
+                f"CREATE VIEW {quoted(name)} AS SELECT own.fid AS fid, shapes.geom AS geom{columns} "  # noqa: S608
+                f"FROM {quoted(values)} AS own CROSS JOIN {quoted(owner)} AS shapes ON shapes.fid = own.shape"
+            )
+            return
+    blobs = [None if wkb is None else _HEADER + wkb for wkb in shapes]
+    _fill(connection, name, f"geom {geometry_type(table.features)}", blobs, fields)
+    stored[name] = pd.Index(shapes, dtype=object)
+
+
+def _fill(connection: sqlite3.Connection, name: str, first_column: str, first: list[Any], fields: pd.DataFrame) -> None:
+    """Create and fill a table that has an id, then a column that is declared as `first_column`, and then the fields."""
     columns = "".join(f", {quoted(field)} {_TYPES.get(dtype.kind, 'TEXT')}" for field, dtype in fields.dtypes.items())
     connection.execute(
-        f"CREATE TABLE {quoted(name)} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, geom {shape_type}{columns})"
+        f"CREATE TABLE {quoted(name)} (fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, {first_column}{columns})"
     )
-    shapes = (None if wkb is None else _HEADER + wkb for wkb in shapely.to_wkb(features.geometry.to_numpy()))
-    rows = zip(shapes, *(fields[field].tolist() for field in fields), strict=True)
-    placeholders = ", ?" * len(features.columns)
+    rows = zip(first, *(fields[field].tolist() for field in fields), strict=True)
+    placeholders = ", ?" * (1 + len(fields.columns))
     connection.executemany(f"INSERT INTO {quoted(name)} VALUES (NULL{placeholders})", rows)  # noqa: S608
+
+
+def _register(connection: sqlite3.Connection, table: FeatureTable, description: str) -> None:
+    """List a layer among the file's contents, with its geometry column and its style."""
+    name, title, features, style = table
+    shape_type = geometry_type(features)
     connection.execute(
         "INSERT INTO gpkg_contents "
         "(table_name, data_type, identifier, description, min_x, min_y, max_x, max_y, srs_id) "

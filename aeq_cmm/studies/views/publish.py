@@ -14,6 +14,7 @@ from aeq_cmm.studies.analysis.selecting import Selection
 from aeq_cmm.studies.views.bands import Subject
 from aeq_cmm.studies.views.geopackage import layers_of
 from aeq_cmm.studies.views.layers import write_layer_list, write_layers
+from aeq_cmm.studies.views.page.routes import start_reading
 from aeq_cmm.studies.views.report import write_report
 
 
@@ -21,6 +22,8 @@ def publish(
     subject: Subject, folder: Path, routes: Sequence[tuple[int, int]] = (), selections: Sequence[Selection] = ()
 ) -> Iterator[Path]:
     """Write the layers, the page, the tables and the list of layers, and yield the path of each."""
+    for result in [subject.a, subject.b] if isinstance(subject, Comparison) else [subject]:
+        start_reading(result, routes)
     page = page_path(folder, subject.name)
     layers = layers_of(subject, routes, selections)
     geopackage = write_layers(layers, unless_open(page.with_suffix(".gpkg")), subject.name)

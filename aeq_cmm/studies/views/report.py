@@ -23,6 +23,7 @@ from aeq_cmm.studies.views.page.measures import Measures
 from aeq_cmm.studies.views.page.packing import script
 from aeq_cmm.studies.views.page.places import Place, Places, road
 from aeq_cmm.studies.views.page.roads import main_roads
+from aeq_cmm.studies.views.page.routes import start_reading
 from aeq_cmm.studies.views.page.scheme import Scheme
 from aeq_cmm.studies.views.page.zones import outcomes
 from aeq_cmm.studies.views.templates import render
@@ -60,6 +61,8 @@ def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int
     The page offers the `routes` of some (origin, destination) pairs, and keeps them even if it has no room for all.
     """
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
+    for result in results:
+        start_reading(result, routes)
     measures = Measures(subject)
     places = Places(subject.links)
     scheme = Scheme(subject, places) if isinstance(subject, Comparison) else None
@@ -81,7 +84,6 @@ def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int
         basis_of=basis_of,
         cards=headlines(subject.figures),
         notes=subject.notes if isinstance(subject, Comparison) else _notes(subject),
-        data=map_data(subject, measures, routes, scheme),
         pairs=routes,
         units=measures.units,
         script=script(),
@@ -96,6 +98,7 @@ def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int
         charts={"Convergence": inline(plot_convergence(subject)), "Flows": inline(plot_flows(subject))},
         settings=settings,
         differing={key: values for key, values in settings.items() if values[0] != values[-1] and key not in _OUTCOMES},
+        data=map_data(subject, measures, routes, scheme),  # last, as it waits for the routes
     )
     return write_file(path, page)
 
@@ -113,10 +116,11 @@ def _input_differences(subject: Subject, places: Places) -> dict[str, Any] | Non
         return None
     listed = subject.differences.head(_DIFFERENCES_LISTED)
     rows = []
-    for (name, change), link in zip(in_words(listed), listed.link_id * listed.direction, strict=True):
+    for (name, change), link in zip(in_words(listed, subject.b), listed.link_id * listed.direction, strict=True):
         title = name or "the whole model"
         rows.append((title, change, {"title": title, "lines": [change]} if pd.isna(link) else places.link(link)))
-    return {"listed": rows, "more": len(subject.differences) - len(listed)}
+    general = [change for (_, change, _), link in zip(rows, listed.link_id, strict=True) if pd.isna(link)]
+    return {"listed": rows, "general": general, "more": len(subject.differences) - len(listed)}
 
 
 def _parts_by_class(subject: Subject) -> list[tuple[str, pd.Series, Place]] | None:

@@ -84,20 +84,34 @@ def _turn_counts(validation: Validation) -> pd.DataFrame:
 
 
 def _largest_first(counts: pd.DataFrame) -> pd.DataFrame:
-    return counts.sort_values("error", key=abs, ascending=False, kind="stable")
+    """Sort the counts by their errors, and number their sites. The counts of a site's classes share a circle."""
+    counts = counts.sort_values("error", key=abs, ascending=False, kind="stable")
+    site = pd.factorize(counts.title)[0]
+    site_error = np.array([_error_of_site(own) for _, own in counts.groupby(site)])
+    rank = np.argsort(np.argsort(-np.abs(site_error), kind="stable"))
+    return counts.assign(site=rank[site], site_error=site_error[site])
+
+
+def _error_of_site(counts: pd.DataFrame) -> float:
+    """Return the error of a site's count of all vehicles, or else that of its classes together."""
+    of_all = counts.error[counts["class"] == ""]
+    return float(of_all.mean() if len(of_all) else counts.error.sum())
 
 
 def _spots(label: str, counts: pd.DataFrame, places: Places) -> Spots:
     spots = []
-    for count in counts.to_dict("records"):
-        lines = [
-            f"Counted: {amount(count['count'])} vehicles" + (f" of {count['class']}" if count["class"] else ""),
-            f"Modelled: {amount(count['modelled'])}",
-            f"Error: {amount(count['error'], signed=True)} ({figure(count['percent'], '+.0f', '%')})",
-            f"GEH: {figure(count['geh'], '.1f')}",
-        ]
-        title = f"Count on {count['title']}"
-        spots.append(Spot(count["point"], abs(count["error"]), count["error"], title, lines, places.rows(count["ids"])))
+    for _, site in counts.groupby("site"):
+        lines = []
+        for count in site.to_dict("records"):
+            lines += [
+                f"Counted: {amount(count['count'])} vehicles" + (f" of {count['class']}" if count["class"] else ""),
+                f"Modelled: {amount(count['modelled'])}",
+                f"Error: {amount(count['error'], signed=True)} ({figure(count['percent'], '+.0f', '%')})",
+                f"GEH: {figure(count['geh'], '.1f')}",
+            ]
+        first = site.iloc[0]
+        error = float(first.site_error)
+        spots.append(Spot(first.point, abs(error), error, f"Count on {first.title}", lines, places.rows(first.ids)))
     return Spots(label, "Size: error, vehicles", "Counts", ERRORS, spots)
 
 
@@ -105,7 +119,7 @@ def _count_table(label: str, counts: pd.DataFrame) -> dict[str, Any] | None:
     """Return the largest errors, the sums of the rest, and the plot of them all."""
     if counts.empty:
         return None
-    listed = [row | {"place": spot(label, index)} for index, row in enumerate(counts.head(_LISTED).to_dict("records"))]
+    listed = [row | {"place": spot(label, row["site"])} for row in counts.head(_LISTED).to_dict("records")]
     rest = counts.iloc[_LISTED:]
     return {
         "listed": listed,

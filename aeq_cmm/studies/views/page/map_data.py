@@ -1,7 +1,4 @@
-"""The data that the report's map draws.
-
-The map's *rows* are the subject's links, followed by any links that only A has, which A's routes may use.
-"""
+"""The data that the report's map draws. Its *rows* are the subject's links."""
 
 import json
 from collections.abc import Sequence
@@ -11,23 +8,23 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from aeq_cmm.data.project.names import TURNS
+from aeq_cmm.data.project.network import read_imported_ids
 from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.kernels import Bools, Ints
 from aeq_cmm.engine.search.generators import ALL
 from aeq_cmm.errors import InputError
 from aeq_cmm.studies.analysis.comparison import Comparison
+from aeq_cmm.studies.analysis.junctions import Junctions
 from aeq_cmm.studies.analysis.matched import is_scheme_of
-from aeq_cmm.studies.analysis.result import Result, has_companion, record_of, saved_result
+from aeq_cmm.studies.analysis.result import Result, closed_to, record_of, saved_result
 from aeq_cmm.studies.views.bands import ROAD, SELECTED, Subject
 from aeq_cmm.studies.views.page.measures import Measures, Units
 from aeq_cmm.studies.views.page.packing import WORLD, packed, packed_lines
 from aeq_cmm.studies.views.page.routes import route_data
+from aeq_cmm.studies.views.page.rows import MapRows
 from aeq_cmm.studies.views.page.scheme import MARKS, Scheme
 from aeq_cmm.studies.views.page.zones import zone_data
 
-_KEY = ["link_id", "direction", "a_node", "b_node"]
-_TURN_COLUMNS = ["from_link", "to_link", "delay"]
 _ROOM = 9_500_000  # the bytes allowed for links and routes, so that the page can be mailed
 _NOTABLE = 0.2  # the map's first view holds every link whose change is over this share of the largest
 
@@ -37,20 +34,18 @@ def map_data(
 ) -> dict[str, Any]:
     """Return the map's data. The routes of each (origin, destination) in `pairs` are always included."""
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
-    columns = [*_KEY, "name", "distance_m", "geometry"]
-    links = pd.concat([pd.DataFrame(source.links[columns]) for source in (subject, *results)]).drop_duplicates(_KEY)
-    link_index = pd.MultiIndex.from_frame(links[_KEY])
+    links = subject.links
     lines = links.geometry.to_numpy()
     name_index, names = pd.factorize(links.name)
     marks = scheme.marks if scheme else np.zeros(len(subject.links), np.int64)
     data = measures.data() | {
         "world": WORLD,
-        "shown": len(subject.links),
         "lines": packed_lines(lines),
         "id": " ".join((links.link_id * links.direction).astype(str)),
+        "imported": _imported_ids(results[-1], links.link_id),
         "name": packed(name_index, "Int32"),
         "names": list(names),
-        "beside": packed(_previous_on_same_line(lines[: len(subject.links)]), "Int32"),
+        "beside": packed(_previous_on_same_line(lines), "Int32"),
         "mark": packed(marks, "Uint8"),
         "marks": MARKS,
         "changes": scheme.words if scheme else {},
@@ -64,48 +59,63 @@ def map_data(
 
     # The results share the bytes that the links leave, and together get at least half of the allowance.
     bytes_per_result = max(_ROOM - len(json.dumps(data)), _ROOM / 2) / len(results)
-    sides: list[dict[str, Any]] = []
-    for letter, result, flow_columns in zip("AB", results, measures.flow_columns, strict=False):
-        map_row = link_index.get_indexer(pd.MultiIndex.from_frame(result.links[_KEY]))
-        routes = route_data(result, map_row, pairs, bytes_per_result)
-        advice = None if routes else _why_no_routes(result)
-        is_matched = any(is_scheme_of(other, result) and record_of(other).matched_base for other in results)
-        side = {"letter": letter, "flows": flow_columns, "routes": routes, "advice": advice, "isMatched": is_matched}
-        sides.append(side | _side_data(result, links, map_row, measures.units))
+
+    def side_data(side: int, result: Result) -> dict[str, Any]:
+        rows = measures.rows[side]
+        routes = route_data(result, rows, pairs, bytes_per_result)
+        time = links.time if result is subject else links[f"time_{'ab'[side]}"]
+        return {
+            "letter": "AB"[side],
+            "name": result.name,
+            "has": packed(rows.link >= 0, "Uint8"),
+            "flows": measures.flow_columns[side],
+            "routes": routes,
+            "advice": None if routes else _why_no_routes(result),
+            "isMatched": any(is_scheme_of(other, result) and record_of(other).matched_base for other in results),
+            "time": packed(time * measures.units.to_short),
+            "classes": _rules_by_class(result, rows, measures.units) if routes else {},
+        }
+
+    sides = [side_data(side, result) for side, result in enumerate(results)]
     route_zones = [zone for side in sides if side["routes"] for zone in side["routes"]["zones"]]
     return data | {"sides": sides, "zones": zone_data(subject, links, route_zones, measures.units)}
 
 
-def _side_data(result: Result, links: pd.DataFrame, map_row: Ints, units: Units) -> dict[str, Any]:
-    """Return which of the map's links a result has, their times, and the delays at its turns."""
-    time = np.full(len(links), np.nan)
-    time[map_row] = result.links.time * units.to_short
-    turns = result.turn_flows() if has_companion(result, TURNS) else pd.DataFrame(columns=_TURN_COLUMNS)
-    turns = turns[turns.delay > 0]
-    row_of = pd.Series(map_row, result.links.link_id * result.links.direction)
-    before, after = (row_of.reindex(turns[end], fill_value=-1) for end in ("from_link", "to_link"))
-    return {
-        "name": result.name,
-        "has": packed(np.isin(np.arange(len(links)), map_row), "Uint8"),
-        "time": packed(time),
-        "turns": {
-            "before": packed(before, "Int32"),
-            "after": packed(after, "Int32"),
-            "delay": packed(turns.delay * units.to_short),
-        },
-    }
+def _rules_by_class(result: Result, rows: MapRows, units: Units) -> dict[str, Any]:
+    """Return the rows that each class cannot use, and its delays at turns. That of a banned turn is infinite."""
+    junctions = Junctions(result)
+    link_of = pd.Series(np.arange(len(result.links)), result.links.link_id * result.links.direction)
+    rules = {}
+    for name in record_of(result).classes:
+        delays = junctions.delays(name)
+        before, after = (link_of[[turn[end] for turn in delays]].to_numpy() for end in (0, 1))
+        rules[name] = {
+            "closed": packed(rows.on_map(closed_to(result, name)) == 1, "Uint8"),
+            "before": packed(rows.last[before], "Int32"),
+            "after": packed(rows.first[after], "Int32"),
+            "delay": packed(np.array(list(delays.values())) * units.to_short),
+        }
+    return rules
+
+
+def _imported_ids(result: Result, link_ids: pd.Series) -> str:
+    """Return a line for each link, with its id in the imported files if that is another. It is empty if none is."""
+    numbering = read_imported_ids(saved_result(result).folder).numberings.get("link")
+    by_label = numbering.by_label if numbering else {}
+    label_of = {link_id: label for label, own in by_label.items() for link_id in own if label != str(link_id)}
+    return "\n".join(" ".join(label_of.get(link_id, "").split()) for link_id in link_ids.tolist()) if label_of else ""
 
 
 def _why_no_routes(result: Result) -> str:
     """Say what would let the page show who uses a result's roads."""
     record = record_of(result)
-    listing = "To see who uses a road, name it under select_links in the assignment file"
+    listing = "name the road under select_links in the assignment file"
     if record.algorithm not in MODELS:
-        return (
-            f"{result.name} is by AequilibraE's {record.algorithm}, which keeps no routes. {listing}, or use cmm-sue."
-        )
+        cause = f"{result.name} is by AequilibraE's {record.algorithm}, which keeps no routes."
+        return f"{cause} Use cmm-sue for those. To see only who uses a road, {listing}."
     if any(user_class.routes.get("method") == ALL for user_class in record.classes.values()):
-        return f"{result.name} is by the method 'all', which keeps no routes. {listing}, or use 'sampled'."
+        cause = f"{result.name} is by the method 'all', which keeps no routes."
+        return f"{cause} Use 'sampled' for those. To see only who uses a road, {listing}."
     try:
         saved_result(result).routes_file()
     except InputError:

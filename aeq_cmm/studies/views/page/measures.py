@@ -10,9 +10,9 @@ from aeq_cmm.studies.analysis.comparison import compared_results
 from aeq_cmm.studies.analysis.result import Result, class_flows, inputs_of, record_of
 from aeq_cmm.studies.views.bands import CHANGE, DELAY, GAIN, LOAD, LOSS, PLAIN, SELECTED, Shade, Subject
 from aeq_cmm.studies.views.page.packing import packed
+from aeq_cmm.studies.views.page.rows import MapRows
 from aeq_cmm.studies.views.page.spots import Spots
 
-_KEY = ["link_id", "direction", "a_node", "b_node"]
 _FAINT = (Shade("vehicles", "#b4bcc4", -np.inf, np.inf),)
 _THINNING = 3  # how many times narrower the flows are under circles
 _DELAY_CHANGE = (Shade("less delay", LOSS, -np.inf, 0.0), Shade("more delay", GAIN, 0.0, np.inf))
@@ -36,6 +36,7 @@ class Measures:
         columns: The value on each link, by label.
         listed: The labels of the columns that appear in the table of roads.
         units: The units of the times.
+        rows: For each result, where its links lie on the map.
         flow_columns: For each result, by class, the position of the column of its vehicles. The class '' is all.
     """
 
@@ -47,18 +48,14 @@ class Measures:
         self.listed: list[str] = []
         hours = HOURS.get(subject.time_unit or "")
         self.units = Units("vehicle-hours", "minutes", hours, 60 * hours) if hours else Units()
+        results = [subject] if isinstance(subject, Result) else compared_results(subject)
+        self.rows = [MapRows(subject, result) for result in results]
+        capacities = [rows.on_map(inputs_of(result).capacity) for rows, result in zip(self.rows, results, strict=True)]
         if isinstance(subject, Result):
-            self._add_result_measures(inputs_of(subject).capacity)
-            self.flow_columns = [{"": 0} | self._add_partial_flows(subject, "")]
+            self._add_result_measures(capacities[0])
         else:
-            sides = dict(zip("AB", compared_results(subject), strict=True))
-            self._add_comparison_measures(
-                {side: self._on_map(result, inputs_of(result).capacity) for side, result in sides.items()}
-            )
-            self.flow_columns = [
-                {"": index} | self._add_partial_flows(result, f" in {side}")
-                for index, (side, result) in enumerate(sides.items())
-            ]
+            self._add_comparison_measures(dict(zip("AB", capacities, strict=True)))
+        self.flow_columns = [{"": side} | self._add_partial_flows(result, side) for side, result in enumerate(results)]
 
     def add_spots(self, spots: Spots, *, first: bool = False) -> None:
         """Add a measure that draws circles over faint flows, which are those of the last result."""
@@ -115,34 +112,34 @@ class Measures:
             label = f"Volume over capacity in {side}"
             self._add(label, f"Vehicles in {side}", LOAD, f"Volume / capacity in {side}", min_full=largest_flow)
 
-    def _add_partial_flows(self, result: Result, suffix: str) -> dict[str, int]:
+    def _add_partial_flows(self, result: Result, side: int) -> dict[str, int]:
         """Add the flows of the classes and of a class's cores, where there are several, and of each select link.
 
         Return the position of each class's column.
         """
+        suffix = f" in {'AB'[side]}" if len(self.rows) > 1 else ""
         flows = class_flows(result)
         classes = record_of(result).classes
         positions = {}
         for name, user_class in classes.items():
             if len(classes) > 1 and name in flows:
                 positions[name] = len(self.columns)
-                self._add_flow(f"Class {name}{suffix}", self._on_map(result, flows[name]), PLAIN, name)
+                self._add_flow(f"Class {name}{suffix}", side, flows[name], PLAIN, name)
             cores = flows.columns.intersection(list(user_class.core_totals))
             for core in cores if len(cores) > 1 else ():  # Routes are kept by class, so its class answers for a core.
-                self._add_flow(f"Class {core}{suffix}", self._on_map(result, flows[core]), PLAIN, name)
+                self._add_flow(f"Class {core}{suffix}", side, flows[core], PLAIN, name)
         for name, selected in result.select_links().items():
-            self._add_flow(f"Select link {name}{suffix}", self._on_map(result, selected.flow), SELECTED)
+            self._add_flow(f"Select link {name}{suffix}", side, selected.flow, SELECTED)
         return positions
 
-    def _on_map(self, result: Result, values: pd.Series) -> pd.Series:
-        """Move values from the rows of a result's links to the map's."""
-        return self._links[_KEY].merge(result.links[_KEY].assign(value=values), how="left").value
-
-    def _add_flow(self, label: str, flow: pd.Series, shades: tuple[Shade, ...], class_name: str = "") -> None:
+    def _add_flow(
+        self, label: str, side: int, flow: pd.Series, shades: tuple[Shade, ...], class_name: str = ""
+    ) -> None:
+        """Add a measure for a flow on the links of one result."""
         column = f"{label}, vehicles"
-        self.columns[column] = flow.fillna(0)
+        self.columns[column] = self.rows[side].on_map(flow).fillna(0)
         self._add(label, column, shades)
-        self._measures[-1]["group"] = class_name
+        self._measures[-1] |= {"group": class_name, "side": side}
 
     def _add(
         self, label: str, width_column: str, shades: tuple[Shade, ...], colour_column: str = "", min_full: float = 0.0

@@ -22,7 +22,7 @@ _SCRIPTS = (  # each comes after those that it imports
 def packed(values: ArrayLike, kind: str = "Float32") -> dict[str, str]:
     """Return an array as compressed base64 text. `kind` names the JavaScript typed array that it will become."""
     raw = np.ascontiguousarray(values, np.dtype(kind.lower()).newbyteorder("<")).tobytes()
-    return {"packed": kind, "bytes": base64.b64encode(zlib.compress(raw)).decode()}
+    return {"packed": kind, "bytes": base64.b64encode(zlib.compress(raw, level=4)).decode()}
 
 
 def to_map_coordinates(degrees: Any) -> Ints:

@@ -1,136 +1,168 @@
-"""A result's saved routes, small enough for a page. `assets/js/routes.js` reads them.
+"""A result's saved routes, small enough for a page. `assets/js/routes.js` reads them."""
 
-Links that every route takes one after another form a *chain*, known by its first link. A route is then a series of
-choices among the chains that ever follow the last one, and these compress to about a bit each.
-"""
-
-import json
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from aeq_cmm.data.inputs.route_files import stream_tables
-from aeq_cmm.engine.kernels import Ints, offsets
+from aeq_cmm.data.inputs.route_files import routes_of_class, stream_tables
+from aeq_cmm.engine.kernels import Bools, Floats, Ints, Words
 from aeq_cmm.errors import InputError
 from aeq_cmm.studies.analysis.result import Result, saved_result
+from aeq_cmm.studies.views.page.chains import ChainEncoder, Chains
 from aeq_cmm.studies.views.page.packing import packed
+from aeq_cmm.studies.views.page.rows import MapRows
 
+Pairs = Sequence[tuple[int, int]]
 # The page can search this many routes, with this many links in all, as soon as the user clicks.
 _MOST_ROUTES = 500_000
 _MOST_LINKS = 40_000_000
 _MOST_PAIRS = 300_000  # up to this, a page that lacks some routes still has every pair's trips
+_LINK_COLUMNS = ["link_id", "direction", "a_node", "b_node"]
 _PAIR = ["class", "origin", "destination"]
 
 
-def route_data(
-    result: Result, map_row: Ints, pairs: Sequence[tuple[int, int]], max_bytes: float
-) -> dict[str, Any] | None:
-    """Return as many of the busiest routes as fit, with all the routes of `pairs`, or None if none can be shown.
+class _Routes(NamedTuple):
+    """The routes that a page may keep."""
 
-    `map_row` gives the map's row for each of the result's links.
-    """
+    table: pa.Table  # a row for each, without its links
+    link_counts: Ints  # [route]
+    chains: Chains
+    totals: pa.Table  # the trips of every class and pair
+    zones: Ints  # their ids, in order
+    count_in_file: int
+
+
+# A base is compared with one scheme after another, and its routes are read once.
+_readings: WeakKeyDictionary[Result, tuple[Pairs, Future[_Routes | None]]] = WeakKeyDictionary()
+
+
+def start_reading(result: Result, pairs: Pairs) -> Future[_Routes | None] | None:
+    """Read a result's routes on another thread, while the rest of the report is made. It is None if there are none."""
     try:
         path = saved_result(result).routes_file()
     except InputError:
         return None
-    all_routes = pq.read_table(path, columns=[*_PAIR, "flow"])
-    flow = all_routes["flow"].to_numpy()
-    totals = all_routes.group_by(_PAIR).aggregate([("flow", "sum")])
-    signed_ids = result.links.link_id * result.links.direction
-    descending_flow = -np.sort(-flow[flow > 0])
-    count = min(len(descending_flow), _MOST_ROUTES)
+    if result not in _readings or _readings[result][0] != pairs:
+        reader = ThreadPoolExecutor(1, "aeq-cmm")
+        _readings[result] = pairs, reader.submit(_read, path, result.links[_LINK_COLUMNS], pairs)
+        reader.shutdown(wait=False)
+    return _readings[result][1]
+
+
+def route_data(result: Result, rows: MapRows, pairs: Pairs, max_bytes: float) -> dict[str, Any] | None:
+    """Return as many of the busiest routes as fit, with all the routes of `pairs`, or None if none can be shown."""
+    reading = start_reading(result, pairs)
+    routes = reading.result() if reading else None
+    if routes is None:
+        return None
+    flow = routes.table["flow"].to_numpy()
+    count = len(flow)
     while count:
-        table = _read_routes(path, descending_flow[count - 1], pairs)
-        links = pd.Index(signed_ids).get_indexer(table["links"].chunk(0).flatten().to_numpy())
-        if (links < 0).any():
-            return None
-        share_of_limit = len(links) / _MOST_LINKS
+        kept = _is_wanted(routes.table, _least_flow(flow, count), pairs)
+        share_of_limit = routes.link_counts[kept].sum() / _MOST_LINKS
         if share_of_limit <= 1:
-            data = _encoded(table, totals, map_row[links].astype(np.int32), int(map_row.max()) + 1)
-            if len(table) >= len(descending_flow) or len(totals) > _MOST_PAIRS:
-                del data["later"]["totals"]
-            share_of_limit = len(json.dumps(data)) / max_bytes
+            data = _encoded(routes, kept, rows)
+            share_of_limit = _size(data) / max_bytes
             if share_of_limit <= 1:
-                share_of_trips = float(table["flow"].to_numpy().sum() / flow.sum())
-                return data | {"share": share_of_trips, "all": len(descending_flow)}
-        count = int(0.98 * count / share_of_limit)
+                return data
+        count = int(0.95 * count / share_of_limit)
     return None
 
 
-def _read_routes(path: Path, min_flow: float, pairs: Sequence[tuple[int, int]]) -> pa.Table:
-    """Read the routes that carry at least `min_flow` or belong to one of `pairs`."""
-    kept = []
-    for batch in stream_tables(path):
-        wanted = batch["flow"].to_numpy() >= min_flow
-        for origin, destination in pairs:
-            wanted |= (batch["origin"].to_numpy() == origin) & (batch["destination"].to_numpy() == destination)
-        kept.append(batch.filter(wanted))
-    return pa.concat_tables(kept).combine_chunks()
-
-
-def _encoded(table: pa.Table, totals: pa.Table, route_links: Ints, link_count: int) -> dict[str, Any]:
-    """Encode routes as choices among chains. `route_links` holds the map rows of their links, route after route.
-
-    `totals` has the trips of every class and pair.
-    """
-    route_start = offsets(table["links"].chunk(0).value_lengths().to_numpy())
+def _read(path: Path, links: pd.DataFrame, pairs: Pairs) -> _Routes | None:
+    """Read the busiest routes and those of `pairs`. Return None if they do not fit the links."""
+    in_file = pq.read_table(path, columns=[*_PAIR, "flow"], read_dictionary=["class"]).unify_dictionaries()
+    flow = in_file["flow"].to_numpy()
+    if not flow.any():
+        return None
+    totals = in_file.group_by(_PAIR, use_threads=False).aggregate([("flow", "sum")])
     zones = np.union1d(totals["origin"], totals["destination"])
-    classes = pd.Index(totals["class"].to_pandas().unique())
+    least_flow = _least_flow(flow[flow > 0], _MOST_ROUTES)
+    encoder = ChainEncoder(links, len(zones))
+    parts = []
+    for batch in stream_tables(path, [*_PAIR, "links", "probability", "flow"]):
+        wanted = _is_wanted(batch, least_flow, pairs)
+        part = batch if wanted.all() else batch.filter(wanted)
+        routes = routes_of_class(part.drop_columns("class"), "")
+        if not encoder.add(np.searchsorted(zones, routes.origin), routes.start, routes.link):
+            return None
+        parts.append(part.append_column("count", pc.list_value_length(part["links"])).drop_columns("links"))
+    table = pa.concat_tables(parts)
+    count_in_file = int(np.count_nonzero(flow))
+    return _Routes(table, table["count"].to_numpy(), encoder.chains(), totals, zones, count_in_file)
 
-    def indices(rows: pa.Table) -> dict[str, Ints]:
-        ends = {end: np.searchsorted(zones, rows[end]) for end in ("origin", "destination")}
-        return ends | {"group": classes.get_indexer(rows["class"].to_pandas())}
 
-    route_pairs = indices(table)
-    origin = route_pairs["origin"]
-    # A *state* is a link or an origin, from which a route moves to its next link. Origins are numbered after links.
-    state_count = link_count + len(zones)
+def _least_flow(flow: Floats, count: int) -> float:
+    """Return the flow of the last of the `count` busiest routes."""
+    place = max(len(flow) - count, 0)
+    return float(np.partition(flow, place)[place])
 
-    def moves(steps: Ints, first_step: Ints) -> tuple[Ints, Ints]:
-        """Return the index of each step's move, and the distinct moves as (state before) × state_count + (link)."""
-        previous = np.roll(steps, 1).astype(np.int64)
-        previous[first_step[:-1]] = link_count + origin
-        index, distinct = pd.factorize(previous * state_count + steps, sort=True)
-        return index, distinct
 
-    # Two links are in one chain if the move between them is the only way out of the first and into the second.
-    before, after = np.divmod(moves(route_links, route_start)[1], state_count)
-    ways_out = np.bincount(before, minlength=state_count)
-    ways_out += np.bincount(route_links[route_start[1:] - 1], minlength=state_count)  # to end is a way out too
-    joined = (ways_out[before] == 1) & (np.bincount(after)[after] == 1) & (before < link_count)
-    next_in_chain = np.full(link_count, -1)
-    next_in_chain[before[joined]] = after[joined]
-    starts_chain = np.ones(link_count, bool)
-    starts_chain[after[joined]] = False
+def _is_wanted(table: pa.Table, least_flow: float, pairs: Pairs) -> Bools:
+    wanted: Bools = table["flow"].to_numpy() >= least_flow
+    for origin, destination in pairs:
+        wanted |= (table["origin"].to_numpy() == origin) & (table["destination"].to_numpy() == destination)
+    return wanted
 
-    # Keep the first link of each chain, and number each move among the options that leave the same state.
-    kept = starts_chain[route_links]
-    chains_per_route = np.add.reduceat(kept, route_start[:-1], dtype=np.int64)
-    move_index, distinct_moves = moves(route_links[kept], offsets(chains_per_route))
-    before, after = np.divmod(distinct_moves, state_count)
-    option_count = np.bincount(before, minlength=state_count)
-    choice = (np.arange(len(distinct_moves)) - offsets(option_count)[before])[move_index]
 
-    integer_arrays = {
-        "following": next_in_chain,
-        "options": option_count,
-        "option": after,
-        "sizes": chains_per_route,
-        **route_pairs,
-    }
-    arrays: dict[str, Any] = {name: packed(values, "Int32") for name, values in integer_arrays.items()}
-    arrays["choice"] = packed(choice, "Uint8" if choice.max() < 256 else "Int32")
-    flow = table["flow"].to_numpy()
-    probability = table["probability"].to_numpy()
+def _encoded(routes: _Routes, kept: Bools, rows: MapRows) -> dict[str, Any]:
+    """Pack some of the routes, with their links as rows of the map."""
+    chains, table = routes.chains, routes.table.filter(kept)
+    classes = pc.unique(routes.totals["class"].cast(pa.string()))
+
+    def pair_arrays(pairs: pa.Table) -> dict[str, Any]:
+        ends = {end: np.searchsorted(routes.zones, pairs[end]) for end in ("origin", "destination")}
+        indices = ends | {"group": pc.index_in(pairs["class"].cast(pa.string()), classes).to_numpy()}
+        return {name: _packed_small(values) for name, values in indices.items()}
+
+    flow, probability = (table[column].to_numpy() for column in ("flow", "probability"))
     # Rounding away a float's last byte leaves five digits, and compresses better.
     rounded_flow = ((flow.astype(np.float32).view(np.uint32) + 0x80) & 0xFFFFFF00).view(np.float32)
-    arrays["flow"] = packed(rounded_flow if len(flow) > 100_000 else flow)
-    arrays["trips"] = packed(np.divide(flow, probability, out=np.zeros(len(flow)), where=probability > 0))
-    arrays["totals"] = {name: packed(values, "Int32") for name, values in indices(totals).items()}
-    arrays["totals"]["trips"] = packed(totals["flow_sum"])
-    return {"later": arrays, "zones": list(map(str, zones.tolist())), "classes": list(classes), "count": len(flow)}
+    arrays = pair_arrays(table) | {
+        "rows": packed(rows.first, "Int32"),
+        "following": packed(chains.following, "Int32"),
+        "options": _packed_small(chains.options),
+        "option": packed(chains.option, "Int32"),
+        "sizes": _packed_small(chains.sizes[kept]),
+        **_packed_choices(chains.choice if kept.all() else chains.choice[np.repeat(kept, chains.forks)]),
+        "flow": packed(rounded_flow if len(flow) > 100_000 else flow),
+        "trips": packed(np.divide(flow, probability, out=np.zeros(len(flow)), where=probability > 0)),
+    }
+    trips = routes.totals["flow_sum"].to_numpy()
+    if len(flow) < routes.count_in_file and len(trips) <= _MOST_PAIRS:
+        arrays["totals"] = pair_arrays(routes.totals) | {"trips": packed(trips)}
+    return {
+        "later": arrays,
+        "pieces": rows.pieces,
+        "zones": list(map(str, routes.zones.tolist())),
+        "classes": classes.to_pylist(),
+        "count": len(flow),
+        "all": routes.count_in_file,
+        "share": float(flow.sum() / trips.sum()),
+    }
+
+
+def _packed_choices(choice: Words) -> dict[str, Any]:
+    """Pack four choices in a byte, the first in its lowest bits. A 3 stands for the next of the rare choices."""
+    quarters = np.zeros((len(choice) // 4 + 1, 4), np.uint8)
+    np.minimum(choice, 3, out=quarters.ravel()[: len(choice)], casting="unsafe")
+    together = quarters[:, 0] | quarters[:, 1] << 2 | quarters[:, 2] << 4 | quarters[:, 3] << 6
+    return {"choice": packed(together, "Uint8"), "rare": _packed_small(choice[choice >= 3])}
+
+
+def _packed_small(values: Any) -> dict[str, str]:
+    """Pack whole numbers from 0 up in as few bytes as hold them."""
+    return packed(values, np.min_scalar_type(values.max(initial=0)).name.capitalize())
+
+
+def _size(data: Any) -> int:
+    """Return about how many bytes some data takes in the page."""
+    return sum(map(_size, data.values())) if isinstance(data, dict) else len(str(data))

@@ -38,17 +38,20 @@ class Scheme:
         self._links = links = comparison.links
         self._places = places
         self.words: dict[int, list[str]] = {}
-        has_turn = np.zeros(len(links), bool)
+        has_turn, is_barred = np.zeros((2, len(links)), bool)
         on_links = comparison.differences.dropna(subset="link_id")
         on_links = on_links[~on_links.field.isin(_STATUS_WORDS)]
-        for signed_id, (_, change) in zip(on_links.link_id * on_links.direction, in_words(on_links), strict=True):
+        changes = in_words(on_links, comparison.b)
+        for signed_id, (_, change) in zip(on_links.link_id * on_links.direction, changes, strict=True):
             for row in places.rows([signed_id]):
                 self.words.setdefault(row, []).append(f"In B: {change}")
                 has_turn[row] |= change.startswith("turn into")
+                is_barred[row] |= change.startswith("closed to ")
         closed = links.status.isin(["closed", "removed"]) & links.free_flow_time_a.notna()
         new = links.status.isin(["added", "opened"]) & links.free_flow_time_b.notna()
         for row in np.flatnonzero(closed | new).tolist():
             self.words[row] = [_STATUS_WORDS[links.status.iloc[row]]]
+        closed |= is_barred
         self.marks = np.select([closed, new, links.edited, has_turn], [1, 2, 3, 4], 0)
         self._is_of_kind = [closed, new, links.edited & ~closed & ~new, has_turn]
 

@@ -1,8 +1,8 @@
 // Links as bands on the right of their lines. Widths are in pixels, so they hold at every zoom.
-import { data, lines } from "./data.js";
+import { data, ids, lines } from "./data.js";
 import { frame, view } from "./view.js";
 
-export const WIDEST = data.shown > 5000 && data.sides.length === 1 ? 11 : 16;
+export const WIDEST = ids.length > 5000 && data.sides.length === 1 ? 11 : 16;
 const GAP = 0.5, REACH = 6, FAINTEST = 0.15;
 
 // A band is { link, width, offset, colour }. The widest come first, so that no narrow one is hidden.

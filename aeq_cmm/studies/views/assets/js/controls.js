@@ -1,7 +1,7 @@
 // The mouse, touch, the keyboard and the buttons.
 import { stretches } from "./bands.js";
 import { around, boxOf, byId, data, ids, lines } from "./data.js";
-import { forget, question, side } from "./panel.js";
+import { followMeasure, forget, question, side } from "./panel.js";
 import { choose, hover } from "./picking.js";
 import { scene, showMeasure } from "./picture.js";
 import { routesOf } from "./routes.js";
@@ -72,11 +72,12 @@ byId("fit").onclick = () => fit(wholeNetwork, 1.1);
 byId("save").onclick = savePicture;
 byId("background").onchange = byId("address").onchange = byId("attribution").onchange = () => redraw();
 for (const choices of [byId("side"), byId("gains")]) choices?.addEventListener("change", () => question.again());
-// An answer stays if the new measure is another class's flow, and so can apply to it.
+// An answer stays if the new measure is a class's flow or the last one was, as the answer then changes with it.
 let lastGroup = "";
 byId("measure").onchange = () => {
   const { group } = data.measures[byId("measure").value];
-  (group === lastGroup ? forget : question.again)();
+  followMeasure();
+  (group || lastGroup ? question.again : forget)();
   lastGroup = group;
 };
 byId("search").onsubmit = (event) => {

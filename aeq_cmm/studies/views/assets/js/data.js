@@ -42,7 +42,8 @@ export const data = await unpacked(JSON.parse(byId("data").textContent));
 export const lines = linesOf(data.lines);
 export const around = (links, points = []) => boxOf([...Array.from(links).flatMap((link) => lines.boxes[link]), ...points]);
 export const ids = data.id.split(" "); // negative for BA
-export const everyLink = [...ids.keys()].slice(0, data.shown);
+export const everyLink = [...ids.keys()];
+export const importedIds = data.imported ? data.imported.split("\n") : [];
 export const nameOf = (link) => data.names[data.name[link]];
 export const titleOf = (link) => `${ids[link].replace("-", "")} ${ids[link][0] === "-" ? "BA" : "AB"} ${nameOf(link)}`.trim();
 

@@ -17,7 +17,8 @@ export function askZone(zone) {
   const id = zones.id[zone], earlier = scene.picked.length === 1 && scene.picked[0] !== zone && zones.id[scene.picked[0]];
   const routesTo = (from, to) => action(() => askPair(from, to), `Routes from zone ${from} to zone ${to}`);
   const next = earlier ? list([routesTo(earlier, id), routesTo(id, earlier)]) : paragraph("Choose a second zone for the routes between them.");
-  tell(`Zone ${id}`, [list(zoneFigures(zone)), sidesWithRoutes.length ? next : ""], { picked: [zone] });
+  const allClasses = chosenClass() && zones.measures.length ? paragraph("For all classes together:") : "";
+  tell(`Zone ${id}`, [allClasses, list(zoneFigures(zone)), sidesWithRoutes.length ? next : ""], { picked: [zone] });
 }
 
 // Each route once, the busiest first, with what each result has on it in `bySide`.
@@ -62,7 +63,7 @@ function routeTable(routes, trips) {
     const title = action(() => pickRoute(index), swatch(colour), `${index + 1}`);
     const kilometres = sumOf(links.map((link) => data.metres[link])) / 1000;
     const cells = sidesWithRoutes.map((each, place) => {
-      const time = timeOf(each, links), remark = Number.isFinite(time) ? `${figure(time)} ${data.timeUnit}` : "not open";
+      const time = timeOf(each, links, group), remark = Number.isFinite(time) ? `${figure(time)} ${data.timeUnit}` : "not open";
       return [vehicles(bySide[place]?.flow ?? 0, place), element("small", {}, remark)];
     });
     return Object.assign(row("td", [title, element("small", {}, `${group}, ${figure(kilometres)} km`)], ...cells), { className: "route" });

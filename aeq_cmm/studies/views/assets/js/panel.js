@@ -9,6 +9,11 @@ export const side = () => data.sides[byId("side")?.value ?? 0];
 // The class whose flows the map shows. It is empty for all of them.
 export const chosenClass = () => measure().group;
 
+// A measure that shows only one result makes the answers about that result.
+export function followMeasure() {
+  if (byId("side")) byId("side").value = measure().side ?? byId("side").value;
+}
+
 export const percent = (share) => `${figure(100 * share)}%`;
 export const paragraph = (...parts) => element("p", {}, ...parts);
 export const row = (tag, ...cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, ...[cell].flat())));

@@ -1,18 +1,32 @@
-// Questions to a result's routes. `page/routes.py` explains how they are stored.
+// Questions to a result's routes. `page/chains.py` explains how they are stored.
 import { ids, offsetsOf, unpacked } from "./data.js";
 
+// The stored links are those of the result. `rows` turns them into the map's.
 async function decode(stored) {
-  const routes = { ...stored, ...(await unpacked(stored.later)) }, { following, choice, option, origin } = routes;
-  const start = offsetsOf(routes.sizes), firstOption = offsetsOf(routes.options), step = new Int32Array(choice.length);
+  const routes = { ...stored, ...(await unpacked(stored.later)) }, { rows, choice, options, option, origin } = routes;
+  const start = offsetsOf(routes.sizes), firstOption = offsetsOf(options), step = new Int32Array(start.at(-1));
+  let forks = 0, rare = 0;
+  const nextChoice = () => {
+    const bits = (choice[forks >> 2] >> (2 * (forks++ & 3))) & 3;
+    return bits < 3 ? bits : routes.rare[rare++];
+  };
   for (let route = 0; route < origin.length; route++) {
-    let last = following.length + origin[route];
-    for (let place = start[route]; place < start[route + 1]; place++) step[place] = last = option[firstOption[last] + choice[place]];
+    let last = rows.length + origin[route];
+    for (let place = start[route]; place < start[route + 1]; place++) {
+      last = option[firstOption[last] + (options[last] > 1 ? nextChoice() : 0)];
+      step[place] = rows[last];
+    }
   }
+  const following = new Int32Array(ids.length).fill(-1);
+  routes.following.forEach((next, link) => {
+    const pieces = routes.pieces[link] ?? [rows[link]];
+    pieces.forEach((piece, place) => { following[piece] = pieces[place + 1] ?? rows[next] ?? -1; });
+  });
   const chain = Int32Array.from(following.keys()), inner = new Set(following);
   for (const first of following.keys()) {
     if (!inner.has(first)) for (let link = first; link >= 0; link = following[link]) chain[link] = first;
   }
-  return { ...routes, start, step, chain };
+  return { ...routes, following, start, step, chain };
 }
 
 export function routesOf(side) {
@@ -72,9 +86,10 @@ export function tripsBetween(routes, from, to, group, found) {
   return totals.trips.reduce((sum, trips, pair) => sum + (counts(pair) ? trips : 0), 0);
 }
 
-// A route's time in a result, with its delays at junctions. It is NaN if the result lacks one of its links.
-export function timeOf(side, links) {
-  const { before, after, delay } = side.turns;
-  side.delayAt ??= new Map(Array.from(delay, (value, turn) => [`${before[turn]} ${after[turn]}`, value]));
-  return links.reduce((sum, link, place) => sum + side.time[link] + (side.delayAt.get(`${links[place - 1]} ${link}`) ?? 0), 0);
+// A class's time on a route in a result, with its delays at junctions. It is not finite if the class cannot drive it.
+export function timeOf(side, links, group) {
+  const rules = side.classes[group];
+  if (!rules || links.some((link) => rules.closed[link])) return NaN;
+  rules.delayAt ??= new Map(Array.from(rules.delay, (value, turn) => [`${rules.before[turn]} ${rules.after[turn]}`, value]));
+  return links.reduce((sum, link, place) => sum + side.time[link] + (rules.delayAt.get(`${links[place - 1]} ${link}`) ?? 0), 0);
 }

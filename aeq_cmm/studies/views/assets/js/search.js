@@ -1,7 +1,7 @@
 // Going to a place: by a button of the page, or by searching for anything that the page names.
-import { around, boxOf, byId, data, everyLink, figure, ids, nameOf, titleOf } from "./data.js";
+import { around, boxOf, byId, data, everyLink, figure, ids, importedIds, nameOf, titleOf } from "./data.js";
 import { askPair, askZone } from "./pairs.js";
-import { action, list, paragraph, tell } from "./panel.js";
+import { action, followMeasure, list, paragraph, tell } from "./panel.js";
 import { measure } from "./picture.js";
 import { askLink, askStreet } from "./users.js";
 import { fit, frame } from "./view.js";
@@ -15,6 +15,7 @@ export const askSpot = ({ title, lines: facts, links }) => tell(title, [list(fac
 // A place is one of the kinds that `page/places.py` makes, or a street.
 export function go(place) {
   if (place.measure) byId("measure").value = data.measures.findIndex(({ label }) => label === place.measure);
+  followMeasure();
   if (place.shade && byId("gains") && !gains()) byId("gains").value = 0;
   frame.scrollIntoView({ block: matchMedia("(max-width: 760px)").matches ? "start" : "nearest" });
   if (place.pair) return askPair(...place.pair);
@@ -40,9 +41,16 @@ function numbered(text) {
   if (zoneOf.has(id) && (kind ?? "zone") === "zone" && !way) matches.push([`Zone ${id}`, { zone: id }]);
   const links = id && !way ? everyLink.filter((each) => data.ends[2 * each] === +id || data.ends[2 * each + 1] === +id) : [];
   if (links.length && (kind === "node" || (!kind && !matches.length))) {
-    matches.push([`Node ${id}`, { title: `Node ${id}`, lines: links.map((each) => `Link ${titleOf(each)}`), links }]);
+    const spots = data.measures.flatMap((each) => each.spots?.places ?? []).filter(({ title }) => `${title} `.startsWith(`Node ${id} `));
+    const facts = [...spots.flatMap((spot) => spot.lines), ...links.map((each) => `Link ${titleOf(each)}`)];
+    matches.push([`Node ${id}`, { title: `Node ${id}`, lines: facts, links }]);
   }
   return matches;
+}
+
+function imported(text) {
+  const links = everyLink.filter((link) => importedIds[link] && folded(importedIds[link]) === text.replace(/^link /, ""));
+  return links.map((link) => [`Link ${titleOf(link)}, imported as ${importedIds[link]}`, { link, links: [link] }]);
 }
 
 function streets(text) {
@@ -54,12 +62,13 @@ function streets(text) {
 
 // What the page's own tables name, such as roads, screenlines and survey routes.
 function printed(text) {
-  const buttons = [...document.querySelectorAll("[data-go]")].filter((button) => folded(button.textContent).includes(text));
+  const cellsOf = (button) => [...(button.closest("tr")?.cells ?? [button])].filter((cell, place) => !place || /\p{L}/u.test(cell.textContent));
+  const buttons = [...document.querySelectorAll("[data-go]")].filter((button) => cellsOf(button).some((cell) => folded(cell.textContent).includes(text)));
   return [...new Map(buttons.map((button) => [button.textContent.trim(), JSON.parse(button.dataset.go)]))];
 }
 
 export function search(typed) {
-  const text = folded(typed), byNumber = numbered(text), named = streets(text);
+  const text = folded(typed), byNumber = [...numbered(text), ...imported(text)], named = streets(text);
   // A table's row adds nothing where a street or a number already answers, unless it is just what was typed.
   const rows = printed(text).filter(([label, place]) => !(byNumber.length || named.length) || (folded(label) === text && place.title));
   const matches = [...byNumber, ...named, ...rows];

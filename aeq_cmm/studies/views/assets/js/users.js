@@ -1,11 +1,11 @@
 // Answers on links: their figures, and who uses them.
 import { bandsOf } from "./bands.js";
 import { changesOf } from "./changes.js";
-import { byId, data, element, figure, ids, titleOf } from "./data.js";
+import { byId, data, element, figure, ids, importedIds, titleOf } from "./data.js";
 import { key, widthKeys } from "./legend.js";
 import { askPair } from "./pairs.js";
 import { action, chosenClass, list, paragraph, percent, question, row, say, side, tell } from "./panel.js";
-import { show, showMeasure } from "./picture.js";
+import { measure, show, showMeasure } from "./picture.js";
 import { routesOf, usersOf } from "./routes.js";
 import { zoneOf } from "./zones.js";
 
@@ -14,8 +14,16 @@ const SAVED_BASE = "This is the base as it was saved. The figures above are from
 const flowsOf = (result, group = chosenClass()) => data.columns[result.flows[group] ?? result.flows[""]][1];
 
 export function linkFigures(link) {
-  const figures = link < data.shown ? data.columns.slice(0, data.told).map(([label, values]) => `${label}: ${figure(values[link])}`) : [];
-  return [...changesOf(link), ...figures];
+  const line = ([label, values]) => `${label}: ${figure(values[link])}`, group = chosenClass();
+  const ofClass = data.sides.filter((each) => group && group in each.flows).map((each) => line(data.columns[each.flows[group]]));
+  const spots = measure().spots?.places.filter((spot) => spot.links.includes(link)) ?? [];
+  return [
+    ...(importedIds[link] ? [`Imported id: ${importedIds[link]}`] : []),
+    ...changesOf(link),
+    ...(ofClass.length ? [...ofClass, "All classes together:"] : []),
+    ...data.columns.slice(0, data.told).map(line),
+    ...spots.flatMap((spot) => [`${spot.title}:`, ...spot.lines]),
+  ];
 }
 
 // [zone id, its share] at one end of some pairs, the largest first.
@@ -41,7 +49,8 @@ function pairTable(pairs, found, total) {
 // Says who uses any of some links, after the `facts` on them.
 async function askUsers(title, links, facts, keepSide) {
   const isUsed = (result) => links.some((link) => flowsOf(result)[link] > 0);
-  if (!keepSide && !isUsed(side()) && data.sides.some(isUsed)) byId("side").value = data.sides.findIndex(isUsed);
+  const maySwitch = !keepSide && measure().side === undefined;
+  if (maySwitch && !isUsed(side()) && data.sides.some(isUsed)) byId("side").value = data.sides.findIndex(isUsed);
   const result = side(), group = chosenClass(), who = group ? `vehicles of ${group}` : "vehicles";
   const again = () => askUsers(title, links, facts, true);
   if (!result.routes) {

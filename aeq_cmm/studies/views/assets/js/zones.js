@@ -20,8 +20,12 @@ export function zoneFigures(zone) {
 
 export function gainKeys() {
   if (!gains()) return [];
-  const { label, values } = gains(), strongest = `up to ${figure(largest(values))}`;
-  return [heading(label), key(WINS, `better off, ${strongest}`), key(STEADY, "little change"), key(LOSES, `worse off, ${strongest}`)];
+  const { label, values, outcome } = gains();
+  const keyOf = (sign, colour, words) => {
+    const own = values.filter((_, zone) => outcome[zone] === sign);
+    return own.length ? [key(colour, `${words}, by up to ${figure(largest(own))}`)] : [];
+  };
+  return [heading(label), ...keyOf(1, WINS, "better off"), key(STEADY, "little change"), ...keyOf(-1, LOSES, "worse off")];
 }
 
 export function disc(pen, zone, radius, fillStyle, strokeStyle = "#fff") {
