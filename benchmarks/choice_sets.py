@@ -39,6 +39,16 @@ def distances(folder: Path) -> Iterator[Row]:
             yield at_most(f"{name}: {method} from all routes, %", found, limit, source)
 
 
+def larger_distances(folder: Path) -> Iterator[Row]:
+    """The same where there is no independent reference: from our own `all`, at a precision of 0.01."""
+    for name, spread, rgap in (("Roanoke", 0.1, 1e-6), ("Coquimbo", 0.15, 1e-6), ("Chicago Regional", 0.15, 1e-4)):
+        case = load(folder, name)
+        reference = _solved(case, "all", spread, rgap=1e-3).total_flow
+        for method in ("k-shortest", "sampled"):
+            found = apart(_solved(case, method, spread, rgap).total_flow, reference)
+            yield Row(f"{name}: {method} from all routes", f"{found:.1%} at a spread of {spread}")
+
+
 def sampling_error(folder: Path) -> Iterator[Row]:
     """What `all` says of its error, over the scatter between seeds."""
     for name in ("Sioux Falls", *_TARGETS):

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from aequilibrae import Project
@@ -18,8 +19,13 @@ from aeq_cmm.data.importers.positions import place_nodes
 from aeq_cmm.data.importers.tntp.files import read_nodes
 
 from measure import Row, at_least, at_most, medians
-from networks import files, load
+from networks import files, load, timed
 
+_SCHEMES = {
+    "closure": "UPDATE links SET modes = 'w' WHERE link_id = 15263",
+    "wider": "UPDATE links SET capacity_ab = 1.5 * capacity_ab, capacity_ba = 1.5 * capacity_ba "
+    "WHERE name = 'Avenida Cuatro Esquinas' AND link_type = 'primary'",
+}
 _FRAMES = """async () => {
   const frame = () => new Promise(requestAnimationFrame), start = await frame();
   for (let step = 0; step < 60; step++) { report.move({ x: report.view.x + 2 }); await frame(); }
@@ -49,7 +55,7 @@ def start_up(folder: Path) -> Iterator[Row]:
         first = python("-m", "aeq_cmm", "demo")
         commands = (["-m", "aeq_cmm", "demo"], ["-c", "import aequilibrae"], ["-m", "aeq_cmm", "--help"])
         demo, host, usage = medians(*(lambda command=command: python(*command) for command in commands))
-        yield at_most("Seconds to compile", first - demo, 30, f"the first demo takes {first:.0f} s")
+        yield at_most("Seconds to compile", first - demo, 15, f"the first demo takes {first:.0f} s")
         yield at_most(
             "The demo's seconds beyond importing AequilibraE", demo - host, 3, f"{demo:.1f} s against {host:.1f} s"
         )
@@ -58,18 +64,50 @@ def start_up(folder: Path) -> Iterator[Row]:
         yield at_most("Seconds to import Chicago Sketch", seconds, 60, "the whole command")
 
 
+def commands(folder: Path) -> Iterator[Row]:
+    """Whole commands on Coquimbo, which saves its routes, beside one solve of it.
+
+    Python's start is the time to import what `report` needs, AequilibraE and Matplotlib among it.
+    """
+    with tempfile.TemporaryDirectory() as scratch:
+        project = str(_city_with_schemes(Path(scratch)))
+
+        def python(*arguments: str) -> float:
+            start = time.perf_counter()
+            subprocess.run([sys.executable, *arguments], capture_output=True, check=True)
+            return time.perf_counter() - start
+
+        start, run, report, scenarios, solve = medians(
+            partial(python, "-c", "import aeq_cmm.studies.views.publish"),
+            partial(python, "-m", "aeq_cmm", "run", project, "--overwrite"),
+            partial(python, "-m", "aeq_cmm", "report", project, "base"),
+            partial(python, "-m", "aeq_cmm", "scenarios", project, "root", *_SCHEMES, "--overwrite"),
+            lambda: timed(load(folder, "Coquimbo").assignment("cmm-sue", 1e-6, method="sampled")),
+            repeats=3,
+        )
+    yield Row("Coquimbo: run", f"{run:.1f} s, where a solve takes {solve:.1f} s and Python's start {start:.1f} s")
+    yield at_most("Coquimbo: report beyond the start, in solves", (report - start) / solve, 1, f"{report:.1f} s in all")
+    yield at_most("Coquimbo: seconds for scenarios", scenarios, 25, f"{scenarios / solve:.1f} solves")
+
+
 def browser(folder: Path) -> Iterator[Row]:
     """Coquimbo's pages, for a result and for a closure."""
     with tempfile.TemporaryDirectory() as scratch:
-        project = aeq_cmm.new_project(Path(scratch, "city"), "coquimbo")
-        with Project.open(project) as opened:
-            opened.clone_scenario("closure")
-            opened.use_scenario("closure")
-            with opened.db_connection as connection:
-                connection.execute("UPDATE links SET modes = 'w' WHERE link_id = 15263")
-        [comparison] = aeq_cmm.run_scenarios(project, ["root", "closure"])
+        [comparison] = aeq_cmm.run_scenarios(_city_with_schemes(Path(scratch)), ["root", "closure"])
         for name, subject in (("Coquimbo's page", comparison.a), ("Its closure's page", comparison)):
             yield from page_rows(name, aeq_cmm.write_report(subject, Path(scratch, "page.html")))
+
+
+def _city_with_schemes(scratch: Path) -> Path:
+    project = aeq_cmm.new_project(scratch / "city", "coquimbo")
+    with Project.open(project) as opened:
+        for name, statement in _SCHEMES.items():
+            opened.clone_scenario(name)
+            opened.use_scenario(name)
+            with opened.db_connection as connection:
+                connection.execute(statement)
+            opened.use_scenario("root")
+    return project
 
 
 def page_rows(name: str, path: Path) -> Iterator[Row]:

@@ -33,7 +33,7 @@ def draw(layers, name):
     settings.setLayers(layers)
     settings.setDestinationCrs(MERCATOR)
     settings.setOutputSize(QSize(700, 900))
-    extent = extent.buffered(0.1 * max(extent.width(), extent.height()))
+    extent = extent.buffered(0.1 * max(extent.width(), extent.height(), 0.001))
     extent = settings.layerExtentToOutputExtent(
         layers[0], core.QgsRectangle(*job["extent"]) if "extent" in job else extent
     )

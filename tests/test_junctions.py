@@ -240,3 +240,11 @@ def test_a_studys_period_sets_the_queues_and_a_new_road_past_them_is_noted(signa
     with editing(signals) as (config, _):
         config["turns"]["period_hours"] = 2
     assert "Give both the same 'period_hours'" in cli("study", signals, status=2)
+
+
+def test_a_study_sees_no_parallel_links_where_there_are_none(sioux):
+    (sioux / "turns.csv").write_text("from_node,via_node,to_node,capacity\n9,10,15,1000\n")
+    with editing(sioux) as (config, _):
+        config["turns"] = {"file": "turns.csv"}
+    (sioux / "study.yml").write_text("schemes: {shut: [{close: [13]}]}")
+    assert "parallel links" not in cli("study", sioux, "--dry-run")

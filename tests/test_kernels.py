@@ -63,3 +63,21 @@ def test_a_compilation_that_fails_leaves_the_garbage_collector_as_it_was(collect
             assert gc.isenabled() == collecting
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize("algorithm", ["cmm-sue", "mnp-sue"])
+def test_precompiling_compiles_the_very_kernels_that_a_run_needs(algorithm):
+    script = f"""
+from support import *
+from aeq_cmm.engine import precompiling
+from aeq_cmm.engine.blocks import response
+from aeq_cmm.engine.choice import cmm, models, probit, state
+from aeq_cmm.engine.routes import overlap
+kernels = cmm._solve, probit._solve, overlap._measure, state.store_factors, response._arc_loss, response.route_loss
+precompiling.exercise(models.MODELS["{algorithm}"](models.ModelOptions()))
+print([len(kernel.signatures) for kernel in kernels])
+solved(city(0, "{algorithm}", 1e-6))
+print([len(kernel.signatures) for kernel in kernels])
+"""
+    before, after = (line for line in python("-c", script, cwd=ROOT / "tests").splitlines() if line.startswith("["))
+    assert before == after

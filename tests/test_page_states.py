@@ -7,7 +7,7 @@ from browsing import LINK, ZONE, click, find
 
 import aeq_cmm
 
-from support import add_scenario, ask, cli, editing, sql
+from support import add_scenario, ask, cli, editing, saved, sql
 
 pytestmark = pytest.mark.hostless
 LONG = "Llanfairpwllgwyngyllgogerychwyrndrobwll" * 4
@@ -123,6 +123,27 @@ def test_tolls_classes_and_elastic_demand(sioux, show):
     page.wait_for_selector("#answer h3:has-text('for truck')")
     assert "car, " not in page.inner_text("#answer")
     every_button_answers(page)
+
+
+def test_the_counts_of_two_classes_share_a_circle_and_a_wrong_period_is_named(sioux, visit, show):
+    (sioux / "turns.csv").write_text("from_node,via_node,to_node,capacity\n9,10,15,9000\n")
+    with editing(sioux) as (config, car):
+        config["traffic_classes"].append({"truck": car})
+        config["turns"] = {"file": "turns.csv", "period_hours": 3}
+    cli("run", sioux)
+    flows = saved(sioux).loc[4]
+    rows = f"4,car,{flows.car_ab + 700}\n4,truck,{flows.truck_ab - 200}\n"
+    (sioux / "counts.csv").write_text(f"link_id,class,count\n{rows}")
+    summary = cli("validate", sioux, "base", sioux / "counts.csv", "--period", "hour")
+    assert "The pass marks are for one hour, but the model's 'period_hours' is 3." in summary
+    page = visit(sioux / "reports" / "base_against_counts.html")
+    page.wait_for_function("globalThis.report")
+    assert page.evaluate("report.scene.spots.places.map((spot) => spot.size)") == pytest.approx([500])
+    find(page, "link 4", "Link 4 AB")
+    assert all(error in page.inner_text("#answer") for error in ("Error: -700", "Error: +200"))
+    page = show(aeq_cmm.load_result(sioux, "base"))
+    find(page, "node 10", "Node 10")
+    assert "Mean delay, seconds" in page.inner_text("#answer")
 
 
 def test_an_unconverged_run_says_so_at_the_top(sioux, show):

@@ -255,7 +255,9 @@ def test_the_plugin_prepares_and_checks_a_project(plugin, sioux):
     (sioux / "aeq_cmm.yml").unlink()
     assert not plugin("prepare_project")["errors"]
     sql(sioux, "UPDATE links SET modes = 'w' WHERE a_node = 1")
-    assert plugin("check")["layers"]["What looks wrong"]["features"] > 0
+    layer = plugin("check")["layers"]["What looks wrong"]
+    assert layer["features"] > 0
+    assert "#d95f02" in layer["specks"]
 
 
 def test_selected_links_become_a_scheme_of_a_study(plugin, sioux):

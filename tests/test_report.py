@@ -3,7 +3,9 @@
 import io
 import math
 import re
+import sqlite3
 import threading
+from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
@@ -287,6 +289,17 @@ def test_the_background_is_fetched_when_asked_for_and_lies_under_the_links(study
         assert page.evaluate(ZONE, 10) == pytest.approx(expected, abs=1.5)
         assert pixels_of("#80ff80", imread(io.BytesIO(page.locator("#frame").screenshot()))) > 100_000
         server.shutdown()
+
+
+def test_a_comparison_stores_its_lines_once(study):
+    path = study / "reports" / "wider_base_against_base.gpkg"
+    with closing(sqlite3.connect(path)) as connection:
+        kinds = dict(connection.execute("SELECT name, type FROM sqlite_master"))
+        rows = connection.execute("SELECT link_id, flow, geom FROM flows_b ORDER BY link_id").fetchall()
+    assert [kinds[name] for name in ("difference", "flows_a", "flows_b")] == ["table", "view", "view"]
+    links = aeq_cmm.load_result(study, "wider:base").links
+    expected = list(zip(links.link_id, links.flow, links.geometry, strict=True))
+    assert [(link_id, flow, shapely.from_wkb(blob[8:])) for link_id, flow, blob in rows] == expected
 
 
 def test_a_results_name_stays_text(five, visit):

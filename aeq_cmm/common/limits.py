@@ -1,4 +1,4 @@
-"""Bounds on input, set above real use. `docs/limits.md` states them for users."""
+"""Bounds on input, set above real use. `docs/reference/limits.md` states them for users."""
 
 MAX_ROUTES = 64  # for one OD pair: the overlap kernel gives each route one bit of a word
 MAX_K = 50  # leaves room under MAX_ROUTES for growth

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from aeq_cmm.engine.blocks.partition import mean_trips
+from aeq_cmm.engine.blocks.partition import unit_trips
 from aeq_cmm.engine.blocks.problem import Problem
 from aeq_cmm.engine.search.generators import SAMPLED, keeps_routes
 from aeq_cmm.engine.search.sampled import quotas
@@ -36,7 +36,7 @@ def route_bytes(problem: Problem) -> float:
         trips = class_problem.demand.sum(axis=2)
         set_sizes = np.full(np.count_nonzero(trips), generation.k + _GROWTH * travellers.grow)  # [pair]
         if generation.method == SAMPLED:
-            set_sizes = quotas(trips[trips > 0] / mean_trips(class_problem.demand), generation.k)
+            set_sizes = quotas(trips[trips > 0] / unit_trips(class_problem.demand), generation.k)
         if len(set_sizes) and keeps_routes(generation.method):
             arcs = travellers.graph.arcs
             steps = np.minimum(np.count_nonzero(trips, axis=0) * np.sqrt(arcs), arcs / 4).sum()

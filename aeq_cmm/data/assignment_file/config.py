@@ -1,4 +1,4 @@
-"""The assignment file: QAequilibraE's, with our additions. `docs/assign.md` is its reference."""
+"""The assignment file: QAequilibraE's, with our additions. See `docs/reference/assignment-file.md`."""
 
 import re
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""What a run records about itself, and the one reader and writer of its stored JSON. `docs/formats.md` lists the keys.
+"""What a run records about itself, and the one reader and writer of its stored JSON. The manual lists the keys.
 
 AequilibraE's own results are read as records too, so every field may be missing. Keys that we do not know are kept.
 """

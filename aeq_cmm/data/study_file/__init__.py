@@ -1,1 +1,1 @@
-"""The study file: its periods, years, schemes and appraisal. `docs/study.md` is its reference."""
+"""The study file: its periods, years, schemes and appraisal. See `docs/reference/study-file.md`."""

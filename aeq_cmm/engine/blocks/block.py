@@ -43,7 +43,7 @@ class Pairs(NamedTuple):
     destination: Ints  # [pair]
     demand: Floats  # [pair, core] vehicles
     pivot: Floats  # [pair] the expected cost at which elastic demand equals `demand`
-    weight: Floats  # [pair] its trips over the mean pair's, for sampling
+    weight: Floats  # [pair] its trips over the `unit_trips` of its class, for sampling
     lost: Ints  # [pair] how many of its routes in the base the scheme breaks
 
 

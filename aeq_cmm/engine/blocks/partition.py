@@ -9,11 +9,12 @@ from aeq_cmm.engine.blocks.block import Block, Pairs
 from aeq_cmm.engine.blocks.problem import TRICKLE, ClassProblem
 from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.engine.routes.table import take
-from aeq_cmm.engine.search.generators import GENERATORS
+from aeq_cmm.engine.search.generators import ALL, SAMPLED
 
 _PAIRS_PER_BLOCK = 12_000  # enough work to hide the cost of calling a block
 _MAX_PAIRS_PER_BLOCK = 16_000  # little enough to stay in cache, and to stop promptly
 _ENOUGH_BLOCKS = 64
+_PAIRS_OF_A_CITY = 100_000
 
 
 def cut_into_blocks(problem: ClassProblem) -> list[Block]:
@@ -21,7 +22,7 @@ def cut_into_blocks(problem: ClassProblem) -> list[Block]:
     has_trips = problem.demand.sum(axis=2).T > 0  # [destination, origin]
     np.fill_diagonal(has_trips, val=False)
     zone_count = len(has_trips)
-    mean = mean_trips(problem.demand)
+    unit = unit_trips(problem.demand)
     sensitivity = float(problem.elasticity.sensitivity) if problem.elasticity else 0.0
     supplied = problem.supplied
     if supplied is not None:
@@ -34,7 +35,7 @@ def cut_into_blocks(problem: ClassProblem) -> list[Block]:
     for zones in warm_starts or _balanced_ranges(_work_by_destination(problem, has_trips.sum(axis=1))):
         destination, origin = np.divmod(np.flatnonzero(has_trips[zones.start : zones.stop]), zone_count)
         destination += zones.start
-        pairs = _pairs(problem, origin, destination, mean)
+        pairs = _pairs(problem, origin, destination, unit)
         routes = None
         if supplied is not None:
             routes = take(supplied, route_order[route_start[zones.start] : route_start[zones.stop]])
@@ -43,11 +44,16 @@ def cut_into_blocks(problem: ClassProblem) -> list[Block]:
     return blocks
 
 
-def mean_trips(demand: Floats) -> float:
-    """Return the mean trips of the pairs of different zones that have any."""
+def unit_trips(demand: Floats) -> float:
+    """Return the trips of a pair whose weight for sampling is 1.
+
+    They are those of the mean pair. In a region they are more, so that light pairs get fewer routes: each link there
+    carries so many pairs that the error of any one matters little.
+    """
     trips = demand.sum(axis=2)
     np.fill_diagonal(trips, 0.0)
-    return float(trips.sum() / max(np.count_nonzero(trips > TRICKLE), 1)) or 1.0
+    pair_count = int(np.count_nonzero(trips > TRICKLE)) or 1
+    return float(trips.sum() / pair_count * np.sqrt(max(pair_count / _PAIRS_OF_A_CITY, 1.0))) or 1.0
 
 
 def arrivals(demand: Floats) -> Floats:
@@ -55,14 +61,14 @@ def arrivals(demand: Floats) -> Floats:
     return np.asarray(np.sum(demand, axis=(0, 2), where=~np.eye(len(demand), dtype=bool)[:, :, None]))
 
 
-def _pairs(problem: ClassProblem, origin: Ints, destination: Ints, mean: float) -> Pairs:
-    """Gather the values of these OD pairs from the class's matrices. `mean` is the trips of the mean pair."""
+def _pairs(problem: ClassProblem, origin: Ints, destination: Ints, unit: float) -> Pairs:
+    """Gather the values of these OD pairs from the class's matrices. `unit` is from `unit_trips`."""
     cells = (origin, destination)
     zeros = np.zeros(len(origin))
     demand = problem.demand[cells]
     pivot = problem.elasticity.pivot[cells] if problem.elasticity else zeros
     base_routes = problem.base_routes
-    weight = base_routes.weight[cells] if base_routes else demand.sum(axis=1) / mean
+    weight = base_routes.weight[cells] if base_routes else demand.sum(axis=1) / unit
     lost = base_routes.lost[cells] if base_routes else zeros
     return Pairs(origin, destination, demand, pivot, weight, lost.astype(np.int8))
 
@@ -70,7 +76,7 @@ def _pairs(problem: ClassProblem, origin: Ints, destination: Ints, mean: float) 
 def _work_by_destination(problem: ClassProblem, pair_counts: Ints) -> Floats:
     """Estimate the work of each destination, in units of one pair's work. Trees of drawn travellers cost more."""
     travellers = problem.travellers
-    arcs_per_unit = 40 if travellers.generation.method in GENERATORS else 8
+    arcs_per_unit = {SAMPLED: 16, ALL: 8}.get(travellers.generation.method, 40)
     return np.asarray(pair_counts + (pair_counts > 0) * travellers.graph.arcs / arcs_per_unit)
 
 

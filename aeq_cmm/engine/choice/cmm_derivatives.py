@@ -40,7 +40,7 @@ def differentiate(
     square = by_pair(rows)
     first_row = by_pair(rows[size * PAIRS :])
     second_row = by_pair(rows[2 * size * PAIRS :])
-    _rotate(p, b, size, tolerance, square)
+    _rotate(p, b, size, tolerance, square, first_row, second_row)
     phi = _gradient(b, size, square, weight, gradient)
     _hessian(b, size, weight, first_row, hessian)
     _invert(p, size, hessian, square, first_row, second_row, slope)
@@ -48,11 +48,13 @@ def differentiate(
 
 
 @inner
-def _rotate(p: Vectors, b: Vectors, size: int, tolerance: Vector, square: Vectors) -> None:
+def _rotate(
+    p: Vectors, b: Vectors, size: int, tolerance: Vector, square: Vectors, cosine: Vectors, sine: Vectors
+) -> None:
     """Centre b, then rotate each two axes until they are orthogonal under p, and leave square[i] = sᵢ².
 
     This is the one-sided Jacobi method. Its convergence is quadratic, so a sweep that meets only cosines below
-    √tolerance is the last.
+    √tolerance is the last. Rotations with the same i + j share no axis, so the processor can overlap them.
     """
     rank = size - 1
     zero = filled(p, 0.0)
@@ -72,25 +74,36 @@ def _rotate(p: Vectors, b: Vectors, size: int, tolerance: Vector, square: Vector
         if not skewed:
             return
         skewed = False
-        for i in range(rank):
-            for j in range(i):
+        for index_sum in range(1, 2 * rank - 2):
+            first, end = index_sum // 2 + 1, min(index_sum + 1, rank)
+            for i in range(first, end):
+                j = index_sum - i
                 cross = zero
                 for k in range(size):
                     cross += p[k] * b[k * rank + i] * b[k * rank + j]
-                bound = tolerance * square[i] * square[j]
+                cosine[i] = cross
+            for i in range(first, end):
+                j = index_sum - i
+                cross = cosine[i]
+                skewed |= any_lane(cross * cross > tolerance * square[i] * square[j])
                 half_difference = 0.5 * (square[j] - square[i])
-                skewed |= any_lane(cross * cross > bound)
-                radius = sqrt(half_difference * half_difference + cross * cross) + 1e-300
-                tangent = cross / where(half_difference < 0.0, half_difference - radius, half_difference + radius)
-                square[i] -= tangent * cross
-                square[j] += tangent * cross
-                cosine = 1.0 / sqrt(1.0 + tangent * tangent)
-                sine = tangent * cosine
+                signed_cross = where(half_difference < 0.0, zero - cross, cross)
+                half_gap = greater(half_difference, zero - half_difference) + 1e-140
+                radius = sqrt(half_gap * half_gap + cross * cross)
+                scale = 1.0 / sqrt(2.0 * radius * (half_gap + radius))
+                cosine[i] = (half_gap + radius) * scale
+                sine[i] = signed_cross * scale
+                moved = sine[i] * (2.0 * radius * scale) * cross  # the tangent times `cross`
+                square[i] -= moved
+                square[j] += moved
+            for i in range(first, end):
+                j = index_sum - i
+                cos, sin = cosine[i], sine[i]
                 for k in range(size):
                     x = b[k * rank + i]
                     y = b[k * rank + j]
-                    b[k * rank + i] = cosine * x - sine * y
-                    b[k * rank + j] = sine * x + cosine * y
+                    b[k * rank + i] = cos * x - sin * y
+                    b[k * rank + j] = sin * x + cos * y
 
 
 @inner

@@ -13,9 +13,10 @@ from aeq_cmm.engine.routes.sets import RouteSets, Steps, extended, insert, no_ro
 from aeq_cmm.engine.routes.turning import drop_senseless
 from aeq_cmm.engine.search.a_star import Search, new_search
 from aeq_cmm.engine.search.bfsle import bfsle, new_trials
+from aeq_cmm.engine.search.draws import LANES
 from aeq_cmm.engine.search.k_shortest import k_shortest, new_branches
 from aeq_cmm.engine.search.link_penalty import link_penalty, new_penalties
-from aeq_cmm.engine.search.sampled import Sampling, draws_for, sample
+from aeq_cmm.engine.search.sampled import Sampling, batches_for, sample
 from aeq_cmm.engine.search.tree import fill_tree, follow_tree, new_tree, whole_costs
 
 # What `fewest-links` charges for a link. All real costs together weigh less than half of it, so they only break ties.
@@ -192,8 +193,9 @@ def _sample(
     """
     forest, zone_id, quota = sampling
     tree = new_tree(forest.network)
+    batches = batches_for(generation.k)
     path = np.empty(len(forest.place), np.int32)
-    known = np.empty(len(forest.arc), np.int32)
+    work = path, np.empty(len(forest.arc), np.int32)
     for zone, pairs in _by_destination(destination):
         origins = origin[pairs]
         quotas = quota[pairs]
@@ -203,8 +205,8 @@ def _sample(
             fill_tree(forest.network, cost, zone, tree)
             limit = tree.distance[origins] * (generation.max_detour + 1e-8)
         # The routes of one tree add at most one step for each node.
-        steps = with_room(steps, (draws_for(generation.k) + 2) * len(path))
-        sample(forest, zone, zone_id[zone], origins, quotas, cost, limit, path, known, steps, routes[pairs], count)
+        steps = with_room(steps, (batches * LANES + 2) * len(path))
+        sample(forest, zone, zone_id[zone], batches, origins, quotas, cost, limit, *work, steps, routes[pairs], count)
         for index in np.flatnonzero(count == 0):
             length = follow_tree(forest.network, tree, origins[index], path, 0)
             routes[pairs][index, 0] = insert(steps, path, length)

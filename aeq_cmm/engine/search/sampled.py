@@ -3,6 +3,7 @@
 A pair gets its cheapest route, and then the first different routes that its destination's travellers take.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from aeq_cmm.engine.routes.sets import Steps, contains_route, insert
 from aeq_cmm.engine.search.draws import LANES
 from aeq_cmm.engine.search.forest import Forest, fill_forest, route_of, set_destination
 from aeq_cmm.engine.search.tree import follow_tree
+
+_DRAWS_FOR_A_ROUTE = 4  # A route that so few travellers find would carry next to nothing.
 
 
 class Sampling(NamedTuple):
@@ -23,14 +26,13 @@ class Sampling(NamedTuple):
 
 
 def quotas(weight: Floats, k: int) -> Ints:
-    """Return the most routes that each pair gets. weight[pair] is its trips divided by those of the mean pair."""
+    """Return the most routes that each pair gets. weight[pair] is its trips over the `unit_trips` of its class."""
     return np.clip(np.rint(0.8 * k * np.sqrt(weight)), min(2, k), k).astype(np.int64)
 
 
-@kernel
-def draws_for(k: int) -> int:
-    """Return how many travellers to draw for k routes: three for each route, rounded up to whole batches."""
-    return -(-3 * k // LANES) * LANES
+def batches_for(k: int) -> int:
+    """Return how many batches of travellers to draw for k routes: enough for one and a half travellers a route."""
+    return math.ceil(1.5 * k / LANES)
 
 
 @kernel
@@ -38,6 +40,7 @@ def sample(
     forest: Forest,
     destination: int,
     zone_id: int,
+    batches: int,
     origins: Ints,
     quota: Ints,  # [origin]
     free_cost: Floats,  # [arc]
@@ -54,11 +57,11 @@ def sample(
         length = follow_tree(forest.network, forest.tree, wide(origins[index]), path, wide(0))
         cheapest = insert(steps, path, length)
         count[index] = _add_if_new(cheapest, free_cost, limit[index], steps, routes[index], wide(0))
-    for batch in range(draws_for(routes.shape[1]) // LANES):
+    for batch in range(batches):
         fill_forest(forest, reached, zone_id, batch)
         known[:] = 0
         for index in range(len(origins)):
-            for lane in range(LANES):
+            for lane in range(min(LANES, _DRAWS_FOR_A_ROUTE * quota[index] - batch * LANES)):
                 if count[index] >= quota[index]:
                     break
                 route = route_of(forest, wide(origins[index]), lane, steps, known, path)

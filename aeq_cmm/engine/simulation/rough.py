@@ -10,15 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from aeq_cmm.engine.delay.functions import balance, times_and_slopes
-from aeq_cmm.engine.kernels import Floats, Ints, dot
+from aeq_cmm.engine.kernels import Floats, dot
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.simulation.rough_sweeps import single_draw_flows
-from aeq_cmm.engine.simulation.simulating import batches_at, first_draws
 from aeq_cmm.engine.simulation.sweep import sweep_column
 
 _FIRST_SENSITIVITY = 30.0  # θ × the cost of the mean trip, until there is a secant
 _SINGLE_SWEEPS = 5  # of one draw for each zone
-_BATCH_SWEEPS = 2  # of whole batches. They cost six times as much, and remove the noise of the single draws.
+_BATCH_SWEEPS = 2  # of a batch for each zone. They cost six times as much, and remove the noise of the single draws.
 _SETTLED = 1e-4  # a stage ends early once a sweep changes the times by less than this share
 
 
@@ -31,16 +30,14 @@ class _Sweep(NamedTuple):
 def rough_flows(loading: Loading) -> Floats:
     """Return rough link flows of the equilibrium over all routes."""
     delay = loading.problem.delay
-    shares, level = first_draws(loading)
-    few_batches = [batches_at(share, level / 2, 1) for share in shares]
     trip_cost = max(reachability.mean_cost for reachability in loading.reachability) or 1.0
     sensitivity = _FIRST_SENSITIVITY / trip_cost
     flow = np.zeros(len(loading.free_time))
     time = times_and_slopes(delay, flow)[0]
-    for batches, sweeps in ((None, _SINGLE_SWEEPS), (few_batches, _BATCH_SWEEPS)):
+    for load, sweeps in ((_single_sweep, _SINGLE_SWEEPS), (_batch_sweep, _BATCH_SWEEPS)):
         previous = None
         for _ in range(sweeps):
-            loaded = _loaded(loading, time, batches)
+            loaded = load(loading, time)
             sweep = _Sweep(time, loaded, np.maximum(flow, loaded))
             if previous:
                 sensitivity = _secant(previous, sweep) or sensitivity
@@ -52,12 +49,18 @@ def rough_flows(loading: Loading) -> Floats:
     return flow
 
 
-def _loaded(loading: Loading, time: Floats, batches: list[Ints] | None) -> Floats:
-    """Return the link flows of batches[class][zone] of travellers, or else of a single one for each zone."""
+def _single_sweep(loading: Loading, time: Floats) -> Floats:
+    """Return the link flows of one traveller for each zone."""
+    arguments = [(cost,) for cost in loading.costs(time)]
+    return loading.link_flow(loading.pool.total(single_draw_flows, arguments, alters=True))
+
+
+def _batch_sweep(loading: Loading, time: Floats) -> Floats:
+    """Return the link flows of one batch of travellers for each zone."""
     costs = loading.costs(time)
-    if batches is None:
-        return loading.link_flow(loading.pool.total(single_draw_flows, [(cost,) for cost in costs], alters=True))
-    arguments = [(cost, class_batches, False) for cost, class_batches in zip(costs, batches, strict=True)]
+    arguments = [
+        (cost, np.ones(len(zones), np.int64), False) for cost, zones in zip(costs, loading.arrivals, strict=True)
+    ]
     columns = loading.pool.total(sweep_column, arguments)
     return loading.link_flow([column[: len(cost)] for column, cost in zip(columns, costs, strict=True)])
 

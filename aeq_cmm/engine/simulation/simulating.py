@@ -66,7 +66,7 @@ def shares(trips: Floats, mean: float | None = None) -> Floats:
     return (trips / mean_trips) ** 0.8
 
 
-def batches_at(share: Floats, level: float, least: int = 2) -> Ints:
+def _batches_at(share: Floats, level: float, least: int = 2) -> Ints:
     """Return the number of batches toward each zone. It takes at least two to measure their scatter."""
     return np.maximum(np.ceil(level * share - 1e-9), least).astype(np.int64)
 
@@ -96,7 +96,7 @@ def simulate(
         run.draw_more((run.error / (_MARGIN * precision)) ** 2)
 
 
-def first_draws(loading: Loading) -> tuple[list[Floats], float]:
+def _first_draws(loading: Loading) -> tuple[list[Floats], float]:
     """Return the shares by [class][zone], and the level at which the draws start."""
     class_shares = [shares(trips) for trips in loading.arrivals]
     largest_total = max(share.sum() for share in class_shares) or 1.0
@@ -113,7 +113,7 @@ class _Simulation:
         self._observe = observe
         self.needed_gap = NEEDED_GAP * precision
         self._damping = 1.0
-        self._share, self._level = first_draws(loading)
+        self._share, self._level = _first_draws(loading)
         # The flows before the draws were last raised, and how far raising them moved a sweep at fixed times.
         self._before_raise: tuple[Floats, float] | None = None
         self._last = Sweep(0, 1.0, None, 0)
@@ -217,4 +217,4 @@ class _Simulation:
         return dot(self._mixture.flow, self._mixture.time), self._mixture.perceived
 
     def _new_mixture(self, guess: Floats, least: int = 2) -> Mixture:
-        return Mixture(self._loading, [batches_at(share, self._level, least) for share in self._share], guess)
+        return Mixture(self._loading, [_batches_at(share, self._level, least) for share in self._share], guess)

@@ -183,7 +183,7 @@ class Result:
 
     @cached_property
     def figures(self) -> dict[str, float]:
-        """The totals in hours and kilometres, as far as `time_unit` allows. `docs/compare.md` defines them."""
+        """The totals in hours and kilometres, as far as `time_unit` allows. The manual defines them."""
         return figures_of(self, self.time_unit)
 
     @cached_property

@@ -29,7 +29,7 @@ _logger = logging.getLogger("aeq_cmm")
 
 
 class Study:
-    """A study that has been solved and appraised. `run_study` makes it, and `docs/study.md` lists its columns.
+    """A study that has been solved and appraised. `run_study` makes it, and the manual lists its columns.
 
     Attributes:
         cases: A row for each scheme, year and period: the benefit, its error and its parts in the model's unit, the

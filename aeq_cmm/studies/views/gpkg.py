@@ -88,7 +88,7 @@ def _write_features(connection: sqlite3.Connection, table: FeatureTable, stored:
         is_first = ~owned.duplicated()
         place = owned[is_first].get_indexer(shapes)
         if len(place) and (place >= 0).all():
-            values = f"values_of_{name}"
+            values = f"gpkgext_values_of_{name}"  # GIS programs list no table with this prefix
             _fill(connection, values, "shape INTEGER", (np.flatnonzero(is_first)[place] + 1).tolist(), fields)
             columns = "".join(f", own.{quoted(field)} AS {quoted(field)}" for field in fields)
             connection.execute(

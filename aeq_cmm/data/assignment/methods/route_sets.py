@@ -16,7 +16,7 @@ from aeq_cmm.data.inputs.warm import ClassStart, WarmStart, on_zones, route_coun
 from aeq_cmm.data.records.run_record import RunRecord
 from aeq_cmm.engine.blocks import outputs, skims
 from aeq_cmm.engine.blocks.block import ROUTE_GAP
-from aeq_cmm.engine.blocks.partition import mean_trips
+from aeq_cmm.engine.blocks.partition import unit_trips
 from aeq_cmm.engine.blocks.problem import BaseRoutes
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium, Iteration, equilibrate
 from aeq_cmm.engine.equilibrium.starting import first_routes
@@ -165,7 +165,7 @@ class SolvedRouteSets:
         is_freed = (carrier.controls(old_controls, inputs.controls) < 0) & (approach >= 0)
         np.add.at(search_cost, approach[is_freed], old_cost[len(carrier.old) :][is_freed])
         search_cost = carrier.with_controls(search_cost, old_cost, old_controls, inputs.controls)
-        return BaseRoutes(search_cost, lost, change.trips / mean_trips(change.old.user_class.demand))
+        return BaseRoutes(search_cost, lost, change.trips / unit_trips(change.old.user_class.demand))
 
     @cached_property
     def _route_digests(self) -> list[str]:
