@@ -1,5 +1,7 @@
 """The `aeq-cmm` command. Each subcommand is a thin layer over a public function, which is imported on use."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -17,6 +19,7 @@ from aeq_cmm.common.resources import template_names
 _REFUSED = 2
 _NOT_CONVERGED = 3
 _INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _PATH = click.Path(path_type=Path)
 _Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -31,6 +34,9 @@ class _CommandGroup(click.Group):
 
     def invoke(self, ctx: click.Context) -> None:
         os.environ.setdefault("AEQ_SHOW_PROGRESS", "FALSE")  # Our progress lines replace AequilibraE's bars.
+        # The libraries make a million lasting objects, which Python would search for garbage again and again.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="replace")

@@ -26,6 +26,8 @@ _SCHEMES = {
     "wider": "UPDATE links SET capacity_ab = 1.5 * capacity_ab, capacity_ba = 1.5 * capacity_ba "
     "WHERE name = 'Avenida Cuatro Esquinas' AND link_type = 'primary'",
 }
+# As the commands do, it spares itself most of the garbage collector's work.
+_START = "import gc; gc.disable(); import aeq_cmm.cli, aeq_cmm.studies.views.publish; gc.freeze()"
 _FRAMES = """async () => {
   const frame = () => new Promise(requestAnimationFrame), start = await frame();
   for (let step = 0; step < 60; step++) { report.move({ x: report.view.x + 2 }); await frame(); }
@@ -78,7 +80,7 @@ def commands(folder: Path) -> Iterator[Row]:
             return time.perf_counter() - start
 
         start, run, report, scenarios, solve = medians(
-            partial(python, "-c", "import aeq_cmm.studies.views.publish"),
+            partial(python, "-c", _START),
             partial(python, "-m", "aeq_cmm", "run", project, "--overwrite"),
             partial(python, "-m", "aeq_cmm", "report", project, "base"),
             partial(python, "-m", "aeq_cmm", "scenarios", project, "root", *_SCHEMES, "--overwrite"),

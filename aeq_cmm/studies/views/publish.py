@@ -21,18 +21,18 @@ from aeq_cmm.studies.views.report import write_report
 def publish(
     subject: Subject, folder: Path, routes: Sequence[tuple[int, int]] = (), selections: Sequence[Selection] = ()
 ) -> Iterator[Path]:
-    """Write the layers, the page, the tables and the list of layers, and yield the path of each."""
+    """Write the layers, the tables, the list of layers and the page, and yield the path of each."""
     for result in [subject.a, subject.b] if isinstance(subject, Comparison) else [subject]:
         start_reading(result, routes)
     page = page_path(folder, subject.name)
     layers = layers_of(subject, routes, selections)
     geopackage = write_layers(layers, unless_open(page.with_suffix(".gpkg")), subject.name)
     yield geopackage
-    yield write_report(subject, unless_open(page), routes=routes)
     yield publish_table(page.with_suffix(".csv"), subject.links)
     if isinstance(subject, Comparison):
         yield publish_table(page.with_name(f"{page.stem}_differences.csv"), subject.differences)
     yield write_layer_list(layers, page.with_suffix(".qlr"), geopackage, subject.name)
+    yield write_report(subject, unless_open(page), routes=routes)  # last, as it waits for the routes
 
 
 def write_map(subject: Subject, folder: PathLike) -> list[Path]:

@@ -43,8 +43,9 @@ class ChainEncoder:
         self._signed_id = (links.link_id * links.direction).to_numpy(np.int64)
         self._by_id = np.argsort(self._signed_id)
         turn_count = links.b_node.map(links.a_node.value_counts()).sum()
-        later, source, target, target_id = np.empty((4, int(turn_count) + len(links)), np.int64)
-        first = np.full(len(links) + zone_count, -1, np.int64)
+        later, source, target = np.empty((3, int(turn_count) + len(links)), np.int32)
+        target_id = np.empty(len(later), np.int64)
+        first = np.full(len(links) + zone_count, -1, np.int32)
         self._moves = _Moves(first, later, source, target, target_id, np.zeros(1, np.int64), np.zeros(len(first), bool))
         self._batches: list[tuple[Ints, Ints, Words]] = []
 
@@ -64,7 +65,7 @@ class ChainEncoder:
         ways_out = np.bincount(source, minlength=len(moves.first))
         is_only_way_out = (ways_out[source] == 1) & ~moves.is_end[source] & (source < link_count)
         joined = is_only_way_out & (np.bincount(target)[target] == 1)
-        following = np.full(len(moves.first), -1, np.int64)
+        following = np.full(len(moves.first), -1, np.int32)
         following[source[joined]] = target[joined]
 
         # The options at the end of a chain are listed under its first link.
@@ -75,12 +76,12 @@ class ChainEncoder:
         chain = head[source[~joined]]
         option = target[~joined][np.argsort(chain, kind="stable")]
 
-        first_move = offsets(ways_out)
+        first_move = offsets(ways_out).astype(np.int32)
         parts = []
         for first_state, start, choice in self._batches:
             sizes, forks = np.zeros((2, len(first_state)), np.int64)
             kept = _keep_forks(first_state, start, first_move, target, following, choice, sizes, forks)
-            parts.append((sizes, forks, choice[:kept]))
+            parts.append((sizes, forks, choice[:kept].astype(np.min_scalar_type(ways_out.max()))))
         options = np.bincount(chain, minlength=len(following))
         return Chains(following[:link_count], options, option, *map(np.concatenate, zip(*parts, strict=True)))
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from aeq_cmm.data.inputs.route_files import routes_of_class, stream_tables
+from aeq_cmm.data.inputs.route_files import stream_tables
 from aeq_cmm.engine.kernels import Bools, Floats, Ints, Words
 from aeq_cmm.errors import InputError
 from aeq_cmm.studies.analysis.result import Result, saved_result
@@ -79,25 +79,31 @@ def route_data(result: Result, rows: MapRows, pairs: Pairs, max_bytes: float) ->
 
 def _read(path: Path, links: pd.DataFrame, pairs: Pairs) -> _Routes | None:
     """Read the busiest routes and those of `pairs`. Return None if they do not fit the links."""
-    in_file = pq.read_table(path, columns=[*_PAIR, "flow"], read_dictionary=["class"]).unify_dictionaries()
+    in_file = pq.read_table(path, columns=[*_PAIR, "probability", "flow"], read_dictionary=["class"])
+    in_file = in_file.unify_dictionaries().combine_chunks()
     flow = in_file["flow"].to_numpy()
     if not flow.any():
         return None
     totals = in_file.group_by(_PAIR, use_threads=False).aggregate([("flow", "sum")])
     zones = np.union1d(totals["origin"], totals["destination"])
-    least_flow = _least_flow(flow[flow > 0], _MOST_ROUTES)
+    origin = np.searchsorted(zones, in_file["origin"])
+    wanted = _is_wanted(in_file, _least_flow(flow[flow > 0], _MOST_ROUTES), pairs)
+
+    # This loop makes few calls, as each must wait for the main thread to let go of Python.
     encoder = ChainEncoder(links, len(zones))
-    parts = []
-    for batch in stream_tables(path, [*_PAIR, "links", "probability", "flow"]):
-        wanted = _is_wanted(batch, least_flow, pairs)
-        part = batch if wanted.all() else batch.filter(wanted)
-        routes = routes_of_class(part.drop_columns("class"), "")
-        if not encoder.add(np.searchsorted(zones, routes.origin), routes.start, routes.link):
+    link_counts = []
+    end = 0
+    for batch in stream_tables(path, ["links"]):
+        rows = slice(end, end + len(batch))
+        end = rows.stop
+        lists = batch["links"].chunk(0)
+        lists = lists if wanted[rows].all() else lists.filter(wanted[rows])
+        start = lists.offsets.to_numpy()
+        if not encoder.add(origin[rows][wanted[rows]], start, lists.values.to_numpy()):
             return None
-        parts.append(part.append_column("count", pc.list_value_length(part["links"])).drop_columns("links"))
-    table = pa.concat_tables(parts)
+        link_counts.append(np.diff(start))
     count_in_file = int(np.count_nonzero(flow))
-    return _Routes(table, table["count"].to_numpy(), encoder.chains(), totals, zones, count_in_file)
+    return _Routes(in_file.filter(wanted), np.concatenate(link_counts), encoder.chains(), totals, zones, count_in_file)
 
 
 def _least_flow(flow: Floats, count: int) -> float:
