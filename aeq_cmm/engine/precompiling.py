@@ -1,7 +1,7 @@
-"""Compiling the choice models in another process, while this one reads a project and compiles the search for routes.
+"""Compiling each choice model in another process, while this one compiles the search for routes.
 
-Numba compiles one kernel at a time in a process. The two processes meet only in the cache on disk, so if the other is
-late or fails, this one compiles those kernels itself.
+Numba compiles one kernel at a time in a process. The processes meet only in the cache on disk, so if another is late
+or fails, this one compiles those kernels itself.
 """
 
 import atexit
@@ -26,15 +26,18 @@ _started: set[type] = set()
 
 def precompile(models: Iterable[ChoiceModel]) -> None:
     """Start to compile those of some models that the cache lacks, if there is a core to spare."""
-    wanted = {type(model): model for model in models if type(model) not in _started}
-    _started.update(wanted)
-    lacking = [model for kind, model in wanted.items() if awaits_compiling(kind.__module__)]
     is_python = Path(sys.executable or "").name.lower().startswith("python")  # inside QGIS, it is QGIS
-    if not lacking or not is_python or (os.cpu_count() or 1) < 2:
-        return
+    for model in models:
+        kind = type(model)
+        if is_python and (os.cpu_count() or 1) > 1 and kind not in _started and awaits_compiling(kind.__module__):
+            _start_process(model)
+        _started.add(kind)
+
+
+def _start_process(model: ChoiceModel) -> None:
     with suppress(OSError):
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, pickle.dumps(lacking).hex()],
+            [sys.executable, "-P", "-m", __name__, pickle.dumps(model).hex()],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -60,5 +63,4 @@ def exercise(model: ChoiceModel) -> None:
 
 
 if __name__ == "__main__":
-    for each in pickle.loads(bytes.fromhex(sys.argv[1])):  # noqa: S301 - from `precompile`
-        exercise(each)
+    exercise(pickle.loads(bytes.fromhex(sys.argv[1])))  # noqa: S301 - from `_start_process`

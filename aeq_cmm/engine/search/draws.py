@@ -95,7 +95,7 @@ def _mix_in(key: Words, part: Words) -> None:
         key[place] = _mixed(key[place], part[place])
 
 
-@kernel
+@inner
 def draw(draws: PerceptionDraws, zone_id: int, batch: int, start: Words) -> None:
     """Fill start[arc] with the place in the table where this batch of a zone's travellers finds its variates."""
     batch_key = _mixed(_mixed(np.uint64(0), np.uint64(zone_id)), np.uint64(batch))
