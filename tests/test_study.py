@@ -109,6 +109,7 @@ def test_the_appraisal_equals_a_case_worked_by_hand(empty_roads, hourly):
         "present_emissions": emissions,
         "present_cost": cost,
         "net_present_value": gains - cost,
+        "value_without_choice": gains - cost,
         "benefit_cost_ratio": gains / cost,
         "ratio_without_choice": gains / cost,
         "emissions_tonnes": grams_a_trip / 1e6 * trips * growth.sum(),

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Bools, Floats, Ints, Words, inlined, inner, scratch, wide
+from aeq_cmm.engine.kernels import Bools, Floats, Ints, Words, inlined, inner, kernel, scratch, wide
 from aeq_cmm.engine.lanes import Vector, any_lane, lesser, total, where
 from aeq_cmm.engine.routes.network import Network
 from aeq_cmm.engine.routes.sets import Steps, step_before
@@ -69,7 +69,7 @@ def new_forest(network: Network, draws: PerceptionDraws, cost: Floats) -> Forest
     )
 
 
-@inner
+@kernel
 def set_destination(forest: Forest, destination: int) -> int:
     """Give places to the nodes that reach a destination, list their entries, and return the number of those nodes."""
     network = forest.network
@@ -91,7 +91,7 @@ def set_destination(forest: Forest, destination: int) -> int:
     return reached
 
 
-@inner
+@kernel
 def fill_forest(forest: Forest, reached: int, zone_id: int, batch: int) -> None:
     """Draw the costs of one batch of a zone's travellers, and correct the distances until none can be improved."""
     draws = forest.draws

@@ -98,7 +98,7 @@ class Comparison:
         self.parts: pd.DataFrame | None = None
         self.zones: gpd.GeoDataFrame | None = None
         self._gains: pd.DataFrame | None = None
-        route_notes = notes.route_notes(a, b)
+        route_notes = notes.route_notes(a, b) + notes.matching_notes(a, sides[0]) + notes.matching_notes(b, sides[1])
         check_notes = notes.cross_check_notes(b if is_scheme_of(b, a) else a, self.cross_checks, *self._shown_unit())
         self._explanations = [note for note in check_notes if note.startswith("Cross-check")]  # these are no warnings
         if record_of(b).matched_base:
@@ -197,6 +197,7 @@ class Comparison:
             self._explanations.append(sentences[-1])
         if abs(self.benefit) > _ROUNDING * self.a.totals["vehicle_time"]:
             sentences += notes.overload_notes(self.links, self.benefit) + notes.large_change_notes(gains.large_share)
+            sentences += notes.choice_notes(self.parts.sum(skipna=False))
         return sentences
 
     def _add_benefit_figures(self, parts: pd.DataFrame) -> None:

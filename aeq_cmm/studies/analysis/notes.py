@@ -141,6 +141,32 @@ def stale_notes(a: Result, b: Result) -> list[str]:
     return []
 
 
+def matching_notes(saved: Result, matched: Result) -> list[str]:
+    """Name the link on which a matched base is furthest from the saved one, whose routes answer for it."""
+    distance = (matched.links.flow - saved.links.flow).abs()
+    if not distance.max() >= 1:
+        return []
+    row = distance.idxmax()
+    link = saved.links.loc[row]
+    note = (
+        f"The two bases differ most on link {link.link_id} {'AB' if link.direction > 0 else 'BA'}: "
+        f"{amount(matched.links.flow[row])} vehicles here, and {amount(link.flow)} as saved. Quote the changes from "
+        "this comparison. Select links, routes and turns show the base as it was saved."
+    )
+    return [note]
+
+
+def choice_notes(parts: pd.Series) -> list[str]:
+    """Warn if most of a benefit is the value of choice."""
+    if not abs(parts.choice) > 0.5 * abs(parts.benefit):
+        return []
+    note = (
+        "The value of choice is more than half the size of the benefit. That part depends on the model, and guidance "
+        "gives it no value. Quote the other parts, and cross-check them under probit."
+    )
+    return [note]
+
+
 def overload_notes(links: pd.DataFrame, benefit: float) -> list[str]:
     """Warn if much of a benefit is time that is saved or lost on links far over capacity."""
     saved = ((links.flow_a + links.flow_b) / 2 * (links.time_a - links.time_b)).fillna(0.0)

@@ -139,8 +139,10 @@ def _present_values(
 
     gains = present.benefit + present.revenue + present.emissions.fillna(0.0)
     divisor = present.cost.where(present.cost > 0) if in_money else np.nan
+    net = gains - present.cost if in_money and cost else gains
     return present.add_prefix("present_").assign(
-        net_present_value=gains - present.cost if in_money and cost else gains,
+        net_present_value=net,
+        value_without_choice=net - present.benefit_choice,
         benefit_cost_ratio=gains / divisor,
         ratio_without_choice=(gains - present.benefit_choice) / divisor,
         emissions_tonnes=sum(table.emissions_tonnes for table in annual.values()) if appraisal else np.nan,

@@ -77,8 +77,9 @@ def ranking_table(findings: Findings) -> dict[str, dict[str, Cell]]:
     first_year = findings.years.year.iloc[0]
     labels = {
         findings.ranked_by: ranking_label(findings),
+        "value_without_choice": "That value without choice",
         "benefit_cost_ratio": "Benefit-cost ratio",
-        "ratio_without_choice": "The same without the value of choice",
+        "ratio_without_choice": "That ratio without choice",
         "present_cost": "Present cost, money",
         "annual_benefit": f"User benefit {'a year' if pd.isna(first_year) else f'in {first_year}'}, {findings.unit}",
         "emissions_tonnes": "Emissions over all years, tonnes",
@@ -114,7 +115,7 @@ def parts_table(findings: Findings, scheme: str) -> dict[str, dict[str, Cell]]:
 
 
 def checks_table(findings: Findings, scheme: str) -> dict[str, dict[str, Cell]]:
-    """Return a scheme's benefit in each case under its own model and under the others, in hours if that is known."""
+    """Return a scheme's benefit in each case under its own model and under the others, and the time that those save."""
     table = {}
     for case, outcome in findings.outcomes.items():
         checks = outcome.cross_checks.dropna()
@@ -123,6 +124,8 @@ def checks_table(findings: Findings, scheme: str) -> dict[str, dict[str, Cell]]:
             row = {outcome.algorithm: Cell(_signed(scale * outcome.benefit))}
             for algorithm, check in checks.iterrows():
                 row[str(algorithm)] = Cell(_signed(scale * check.benefit) + ("" if check.converged else " (rough)"))
+            for algorithm, check in checks.iterrows():
+                row[f"time saved under {algorithm}"] = Cell(_signed(-scale * check.vehicle_time))
             table[case.when or "The period"] = row
     return table
 

@@ -10,7 +10,7 @@ import numpy as np
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.data.project.names import SENSITIVITIES, TURNS
 from aeq_cmm.errors import amount
-from aeq_cmm.studies.analysis.comparison import Comparison
+from aeq_cmm.studies.analysis.comparison import Comparison, compared_results
 from aeq_cmm.studies.analysis.junction_delays import junctions_of
 from aeq_cmm.studies.analysis.result import Result, has_companion, saved_result
 from aeq_cmm.studies.analysis.selecting import Selection, select, signed_ids
@@ -39,9 +39,12 @@ _TURNS = (  # a label, a colour and a filter on the bend, which is in degrees cl
     ("left", "#e69f00", f"{_BEND} > 185 AND {_BEND} <= 325"),
 )
 _SELECTED = Rule("selected link", "#ffe600", '"selected"', mark="circle")
+# A link that no class can use has no time. It is not marked if that holds in both results.
+_LOST = "status IN ('closed', 'removed') AND time_a IS NOT NULL"
+_GAINED = "status IN ('added', 'opened') AND time_b IS NOT NULL"
 _CHANGES = (
-    Rule("closed or removed link", "#e31a1c", "status IN ('closed', 'removed')", mark="cross_fill"),
-    Rule("new or opened link", "#00c08b", "status IN ('added', 'opened')", mark="equilateral_triangle"),
+    Rule("closed or removed link", "#e31a1c", _LOST, mark="cross_fill"),
+    Rule("new or opened link", "#00c08b", _GAINED, mark="equilateral_triangle"),
     Rule("edited link", "#ffffff", '"edited"', mark="diamond"),
 )
 
@@ -68,9 +71,10 @@ def layers_of(subject: Subject, pairs: Sequence[tuple[int, int]], selections: Se
     """
     results = {"": subject} if isinstance(subject, Result) else {"_a": subject.a, "_b": subject.b}  # by name suffix
     layers = [] if isinstance(subject, Result) else [_difference_layer(subject)]
-    full = max(bands_of(result).full for result in results.values())
+    compared = dict(zip(results, [subject] if isinstance(subject, Result) else compared_results(subject), strict=True))
+    full = max(bands_of(result).full for result in compared.values())
     for suffix, result in results.items():
-        flow_layer = _band_layer(f"flows{suffix}", "Flows", bands_of(result)._replace(full=full))
+        flow_layer = _band_layer(f"flows{suffix}", "Flows", bands_of(compared[suffix])._replace(full=full))
         junctions = junctions_of(result)
         result_layers = [
             *([] if junctions is None else [_junction_layer(f"junctions{suffix}", junctions, shown=not suffix)]),

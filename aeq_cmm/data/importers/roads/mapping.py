@@ -152,6 +152,7 @@ def mapping_text(mapping: ImportMapping, type_notes: Mapping[str, str], wanted: 
         "",
         *(_line(key, getattr(mapping, key), comment) for key, comment in _COMMENTS.items()),
         "",
+        "# A capacity is in vehicles for the period of your trips: for a day, if they are a day's.",
         "road_types:  # for links that lack their own: speed, lanes, lane_capacity, alpha, beta, modes, connector",
     ]
     for name in dict.fromkeys([*type_notes, *mapping.road_types]):
