@@ -1,6 +1,5 @@
-"""Five small schemes for any network, each sized by a rule to be worth 0.01% to 0.1% of all vehicle-time."""
+"""Five small schemes on each of four networks, each worth 0.01% to 0.1% of all vehicle-time."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -9,23 +8,35 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.data.assignment.schemes import Matched, solve_scheme
+from aeq_cmm.data.assignment.schemes import Matched
 from aeq_cmm.data.assignment.settings import Settings
 from aeq_cmm.data.assignment.solution import Solution
-from aeq_cmm.data.assignment.solve import solve
 from aeq_cmm.data.choice_settings import PerceptionSettings, RouteSettings
 from aeq_cmm.data.inputs.checked import Inputs
 from aeq_cmm.data.inputs.turns import Turns
 from aeq_cmm.data.tables.turns import read_turns
-from aeq_cmm.errors import InputError
 
 from networks import CORES, Case, load
 
 SPREAD = 0.1
-_SIZING_SEED = 99  # which no measurement uses
-_AIM = 4e-4  # of all vehicle-time
-_NEAR_ENOUGH = 2.0  # a factor
-_TRIES = 20
+
+
+class _Places(NamedTuple):
+    """Where a network's schemes lie, by link id. They are fixed, so that a change to the solver meets the same ones."""
+
+    widened: int
+    toll: tuple[int, float]  # a link, and the toll in minutes
+    closed: int
+    ban: tuple[int, int]
+    road: tuple[int, int, float]  # a link that it starts beside and copies, the node at which it ends, and its minutes
+
+
+_PLACES = {
+    "Anaheim": _Places(221, (280, 0.078), 330, (843, 848), (291, 269, 1.872)),
+    "Winnipeg": _Places(2132, (966, 0.1296), 2485, (599, 598), (2756, 1014, 0.3612)),
+    "Roanoke": _Places(5890, (5591, 0.0974), 8730, (5824, 5767), (4570, 3241, 0.236)),
+    "Coquimbo": _Places(18176, (10903, 0.0566), 10756, (23003, 23001), (756, 72325, 0.1753)),
+}
 
 
 class Scenario(NamedTuple):
@@ -71,56 +82,21 @@ def link_flows(solution: Solution) -> pd.Series:
 @cache
 def small_schemes(folder: Path, name: str) -> dict[str, Scenario]:
     """A widening by half, a toll, a closure, a turn ban, and a road that skips three links in 0.9 of their time."""
-    case = load(folder, name)
-    base = solve(Scenario(case).inputs(seed=_SIZING_SEED), settings())
+    case, places = load(folder, name), _PLACES[name]
     links = case.links.set_index("link_id", drop=False).rename_axis(None)
-    roads = links[~links.a_node.isin(case.zone_id) & ~links.b_node.isin(case.zone_id)] if case.blocked else links
-    flow = link_flows(base)[roads.index]
-    delay = flow * (pd.Series(base.time, base.inputs.links.link_id) - links.free_flow_time)[roads.index]
-    turns = base.turn_flows().set_index(["from_link", "to_link"]).flow
-    turns = turns[turns.index.isin(roads.index, level=0) & turns.index.isin(roads.index, level=1)]
 
-    def edited(link_id: int, **values: float) -> Scenario:
-        changed = links.astype(dict.fromkeys(values, float))
-        changed.loc[link_id, list(values)] = list(values.values())
+    def edited(link_id: int, field: str, value: float) -> Scenario:
+        changed = links.astype({field: float})
+        changed.loc[link_id, field] = value
         return Scenario(replace(case, links=changed))
 
-    def bypass(link_id: int) -> Scenario:
-        skipped = [link_id]
-        for _ in range(2):
-            skipped.append(turns[skipped[-1]].idxmax())
-        road = links.loc[[link_id]].assign(link_id=links.link_id.max() + 1, b_node=links.b_node[skipped[-1]])
-        road = road.assign(free_flow_time=0.9 * links.free_flow_time[skipped].sum())
-        return Scenario(replace(case, links=pd.concat([links, road], ignore_index=True)))
-
-    busy = flow.nlargest(30).index[-1]
-    toll = _AIM * vehicle_time(base) / flow[busy]
+    tolled, toll = places.toll
+    beside, end, minutes = places.road
+    road = links.loc[[beside]].assign(link_id=links.link_id.max() + 1, b_node=end, free_flow_time=minutes)
     return {
-        "widening": _sized(base, delay, lambda link_id: edited(link_id, capacity=1.5 * links.capacity[link_id])),
-        "toll": edited(busy, fixed_cost=links.fixed_cost[busy] + toll),
-        "closure": _sized(base, flow, lambda link_id: Scenario(replace(case, links=links.drop(link_id)))),
-        "turn ban": _sized(base, turns, lambda turn: Scenario(case, turn)),
-        "new road": _sized(base, flow, bypass),
+        "widening": edited(places.widened, "capacity", 1.5 * links.capacity[places.widened]),
+        "toll": edited(tolled, "fixed_cost", links.fixed_cost[tolled] + toll),
+        "closure": Scenario(replace(case, links=links.drop(places.closed))),
+        "turn ban": Scenario(case, places.ban),
+        "new road": Scenario(replace(case, links=pd.concat([links, road], ignore_index=True))),
     }
-
-
-def _sized(base: Solution, size: pd.Series, scheme_at: Callable[[Any], Scenario]) -> Scenario:
-    """Return the first scheme that is worth about the aim, or else the nearest of all that were tried.
-
-    Each try scales the last one's size by how far it missed.
-    """
-    size = size[size > 0]
-    wanted = size.quantile(0.9)
-    misses = {}  # each scheme, by the factor between its worth and the aim
-    while len(misses) < _TRIES and min(misses, default=np.inf) > _NEAR_ENOUGH:
-        place = (size - wanted).abs().idxmin()
-        size = size.drop(place)
-        try:
-            scheme = scheme_at(place)
-            worth = abs(benefit(solve_scheme(scheme.inputs(seed=_SIZING_SEED), settings(), base))) / vehicle_time(base)
-        except (InputError, KeyError):  # it cuts a zone off, or its road leads nowhere
-            continue
-        shortfall = _AIM / max(worth, 1e-9)
-        misses[max(shortfall, 1 / shortfall)] = scheme
-        wanted = min(wanted * np.clip(np.sqrt(shortfall), 0.3, 3), size.max())
-    return misses[min(misses)]

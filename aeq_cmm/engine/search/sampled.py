@@ -31,8 +31,11 @@ def quotas(weight: Floats, k: int) -> Ints:
 
 
 def batches_for(k: int) -> int:
-    """Return how many batches of travellers to draw for k routes: enough for one and a half travellers a route."""
-    return math.ceil(1.5 * k / LANES)
+    """Return how many batches of travellers to draw for k routes: enough for three travellers a route.
+
+    Half as many find the flows as well, but can double the scatter of a small scheme's benefit.
+    """
+    return math.ceil(3 * k / LANES)
 
 
 @kernel
