@@ -12,7 +12,7 @@ from aeq_cmm.engine.routes.table import take
 from aeq_cmm.engine.search.generators import ALL, SAMPLED
 
 _PAIRS_PER_BLOCK = 12_000  # enough work to hide the cost of calling a block
-_MAX_PAIRS_PER_BLOCK = 16_000  # little enough to stay in cache, and to stop promptly
+_MAX_PAIRS_PER_BLOCK = 20_000  # few enough to stop promptly
 _ENOUGH_BLOCKS = 64
 _PAIRS_OF_A_CITY = 100_000
 
@@ -32,7 +32,8 @@ def cut_into_blocks(problem: ClassProblem) -> list[Block]:
     # A warm start keeps the cut of the run that it comes from.
     warm_starts = {start.destinations: start for start in problem.starts}
     blocks = []
-    for zones in warm_starts or _balanced_ranges(_work_by_destination(problem, has_trips.sum(axis=1))):
+    pair_counts = has_trips.sum(axis=1)
+    for zones in warm_starts or _balanced_ranges(_work_by_destination(problem, pair_counts), int(pair_counts.sum())):
         destination, origin = np.divmod(np.flatnonzero(has_trips[zones.start : zones.stop]), zone_count)
         destination += zones.start
         pairs = _pairs(problem, origin, destination, unit)
@@ -80,12 +81,12 @@ def _work_by_destination(problem: ClassProblem, pair_counts: Ints) -> Floats:
     return np.asarray(pair_counts + (pair_counts > 0) * travellers.graph.arcs / arcs_per_unit)
 
 
-def _balanced_ranges(work_by_zone: Floats) -> Iterator[range]:
+def _balanced_ranges(work_by_zone: Floats, pair_count: int) -> Iterator[range]:
     """Yield runs of destinations with about equal work. Their number is a power of two, to suit most core counts."""
     cumulative_work = np.cumsum(work_by_zone)
     total_work = cumulative_work[-1]
     fewest = 2 if total_work > 1000 else 1
-    wanted = max(min(total_work / _PAIRS_PER_BLOCK, _ENOUGH_BLOCKS), total_work / _MAX_PAIRS_PER_BLOCK, fewest)
+    wanted = max(min(total_work / _PAIRS_PER_BLOCK, _ENOUGH_BLOCKS), pair_count / _MAX_PAIRS_PER_BLOCK, fewest)
     count = 2 ** int(np.ceil(np.log2(wanted)))
     cuts = np.searchsorted(cumulative_work, total_work * np.arange(1, count) / count) + 1
     for first, end in pairwise(np.unique([0, *cuts, len(work_by_zone)]).tolist()):

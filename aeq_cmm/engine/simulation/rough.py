@@ -18,6 +18,7 @@ from aeq_cmm.engine.simulation.sweep import sweep_column
 _FIRST_SENSITIVITY = 30.0  # θ × the cost of the mean trip, until there is a secant
 _SINGLE_SWEEPS = 5  # of one draw for each zone
 _BATCH_SWEEPS = 2  # of a batch for each zone. They cost six times as much, and remove the noise of the single draws.
+_MANY_ZONES = 1000  # with this many, the single draws are enough
 _SETTLED = 1e-4  # a stage ends early once a sweep changes the times by less than this share
 
 
@@ -34,7 +35,8 @@ def rough_flows(loading: Loading) -> Floats:
     sensitivity = _FIRST_SENSITIVITY / trip_cost
     flow = np.zeros(len(loading.free_time))
     time = times_and_slopes(delay, flow)[0]
-    for load, sweeps in ((_single_sweep, _SINGLE_SWEEPS), (_batch_sweep, _BATCH_SWEEPS)):
+    has_many_zones = min(np.count_nonzero(trips) for trips in loading.arrivals) >= _MANY_ZONES
+    for load, sweeps in ((_single_sweep, _SINGLE_SWEEPS), (_batch_sweep, 0 if has_many_zones else _BATCH_SWEEPS)):
         previous = None
         for _ in range(sweeps):
             loaded = load(loading, time)
