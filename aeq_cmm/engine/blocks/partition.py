@@ -9,11 +9,12 @@ from aeq_cmm.engine.blocks.block import Block, Pairs
 from aeq_cmm.engine.blocks.problem import TRICKLE, ClassProblem
 from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.engine.routes.table import take
-from aeq_cmm.engine.search.generators import ALL, SAMPLED
+from aeq_cmm.engine.search.generators import ALL, SAMPLED, keeps_routes
 
 _PAIRS_PER_BLOCK = 12_000  # enough work to hide the cost of calling a block
 _MAX_PAIRS_PER_BLOCK = 20_000  # few enough to stop promptly
 _ENOUGH_BLOCKS = 64
+_ENOUGH_SMALL_BLOCKS = 8  # Blocks with few pairs slow each Newton step, as every one returns a vector over all arcs.
 _PAIRS_OF_A_CITY = 100_000
 
 
@@ -32,8 +33,7 @@ def cut_into_blocks(problem: ClassProblem) -> list[Block]:
     # A warm start keeps the cut of the run that it comes from.
     warm_starts = {start.destinations: start for start in problem.starts}
     blocks = []
-    pair_counts = has_trips.sum(axis=1)
-    for zones in warm_starts or _balanced_ranges(_work_by_destination(problem, pair_counts), int(pair_counts.sum())):
+    for zones in warm_starts or _balanced_ranges(problem, has_trips.sum(axis=1)):
         destination, origin = np.divmod(np.flatnonzero(has_trips[zones.start : zones.stop]), zone_count)
         destination += zones.start
         pairs = _pairs(problem, origin, destination, unit)
@@ -81,13 +81,20 @@ def _work_by_destination(problem: ClassProblem, pair_counts: Ints) -> Floats:
     return np.asarray(pair_counts + (pair_counts > 0) * travellers.graph.arcs / arcs_per_unit)
 
 
-def _balanced_ranges(work_by_zone: Floats, pair_count: int) -> Iterator[range]:
-    """Yield runs of destinations with about equal work. Their number is a power of two, to suit most core counts."""
-    cumulative_work = np.cumsum(work_by_zone)
+def _block_count(problem: ClassProblem, work: float, pairs: int) -> int:
+    """Return how many blocks to cut. It is a power of two, to suit most core counts."""
+    wanted = min(work / _PAIRS_PER_BLOCK, _ENOUGH_BLOCKS)
+    if keeps_routes(problem.travellers.generation.method):
+        wanted = min(wanted, max(pairs / _PAIRS_PER_BLOCK, _ENOUGH_SMALL_BLOCKS))
+    fewest = max(pairs / _MAX_PAIRS_PER_BLOCK, 2 if work > 1000 else 1)
+    return int(2 ** np.ceil(np.log2(max(wanted, fewest))))
+
+
+def _balanced_ranges(problem: ClassProblem, pair_counts: Ints) -> Iterator[range]:
+    """Yield runs of destinations with about equal work."""
+    cumulative_work = np.cumsum(_work_by_destination(problem, pair_counts))
     total_work = cumulative_work[-1]
-    fewest = 2 if total_work > 1000 else 1
-    wanted = max(min(total_work / _PAIRS_PER_BLOCK, _ENOUGH_BLOCKS), pair_count / _MAX_PAIRS_PER_BLOCK, fewest)
-    count = 2 ** int(np.ceil(np.log2(wanted)))
+    count = _block_count(problem, total_work, int(pair_counts.sum()))
     cuts = np.searchsorted(cumulative_work, total_work * np.arange(1, count) / count) + 1
-    for first, end in pairwise(np.unique([0, *cuts, len(work_by_zone)]).tolist()):
+    for first, end in pairwise(np.unique([0, *cuts, len(pair_counts)]).tolist()):
         yield range(first, end)

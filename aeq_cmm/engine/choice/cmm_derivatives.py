@@ -12,7 +12,7 @@ on the simplex's tangent space, where J is the inverse of H. Triangles are kept 
 from aeq_cmm.engine.kernels import Floats, inlined, inner
 from aeq_cmm.engine.lanes import Vector, Vectors, any_lane, filled, greater, sqrt, viewer, where
 
-PAIRS = 16
+PAIRS = 8
 by_pair = viewer(PAIRS)
 _MAX_SWEEPS = 30
 

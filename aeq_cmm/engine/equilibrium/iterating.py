@@ -11,8 +11,10 @@ from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.loading import Gap, Loading
 from aeq_cmm.engine.search.generators import SAMPLED
 
+_FIRST_GROWTH_RGAP = 0.1
 # Sampled routes start near the equilibrium, so their sets grow only once rgap is below this.
 _SAMPLED_GROWTH_RGAP = 1e-3
+_NEAR_ITERATIONS = 3  # A start that is near gets there in this many iterations.
 SOLVERS: dict[str, Callable[[Loading, Floats], Solver]] = {"newton": Newton, "paper": Averaging}
 
 
@@ -50,13 +52,15 @@ def equilibrate(
     solver = SOLVERS[solver_name](loading, flow)
     growing = any(travellers.grow for travellers in loading.travellers)
     first_round = any(travellers.generation.method == SAMPLED and travellers.grow for travellers in loading.travellers)
-    round_goal = _SAMPLED_GROWTH_RGAP if first_round else 0.1
+    round_goal = _SAMPLED_GROWTH_RGAP if first_round else _FIRST_GROWTH_RGAP
     is_scheme = any(class_inputs.base_routes for class_inputs in loading.problem.classes)
     route_gap_goal = ROUTE_GAP if is_scheme else 0.7 * ROUTE_GAP
     iteration = 0
     while True:
         iteration += 1
         last = iteration >= max_iter
+        if first_round and iteration > _NEAR_ITERATIONS:
+            round_goal = _FIRST_GROWTH_RGAP
         solver.step(round_goal if growing else target, finish=not growing, last=last)
         point = solver.point
         done = last or solver.stalled or (point.choices_converged and point.rgap <= target)
