@@ -1,6 +1,7 @@
 """Calibration, on counts that a known model made."""
 
 import logging
+import sys
 from itertools import pairwise
 
 import numpy as np
@@ -62,6 +63,16 @@ def test_a_known_spread_is_found_and_the_new_file_gives_the_result(sioux, tmp_pa
     assert again.info()["Classes"]["car"]["Perception"]["spread"] == pytest.approx(0.25, rel=0.02)
     assert saved.links.pce.tolist() == again.results().PCE_tot.tolist()
     assert before.items() <= stored(sioux).items()
+
+
+def test_a_spread_that_no_other_beats_is_kept(sioux):
+    """The counts are the model's own flows, at a spread that lies between those that are tried."""
+    with editing(sioux) as (config, _):
+        config["perception"]["spread"] = 0.12
+    found = aeq_cmm.calibrate(sioux, counts_of(aeq_cmm.run(sioux)))
+    assert (found.spread, found.stopped) == (0.12, {"spread": "no gain"})
+    assert found.rmse_percent["before"] == found.rmse_percent["fitted"] == pytest.approx(0, abs=1e-6)
+    assert "The spread is kept" in found.summary()
 
 
 def test_demand_is_fitted_for_classes_and_cores_and_outlasts_its_result(two_classes):
@@ -191,3 +202,28 @@ def test_turning_counts_fit_as_counts_on_the_links_that_they_lead_into(trunk):
     assert by_turns["before"] == pytest.approx(by_links["before"])
     assert by_turns["fitted"] == pytest.approx(by_links["fitted"], abs=0.3)
     assert by_turns["fitted"] < 0.2 * by_turns["before"]
+    saved = aeq_cmm.validate(folder, "calibrated", pd.concat([counts[~inner], turns])).turns
+    assert saved.modelled.tolist() == pytest.approx([counts["count"][:6].mean()] * 5, rel=0.02)
+
+
+def test_a_counted_turn_that_the_model_bans_is_named(sioux):
+    """Row 6 is a U-turn."""
+    turns = pd.DataFrame([(10, 11, 14), (1, 3, 4), (3, 4, 5), (4, 5, 6), (5, 6, 8), (1, 2, 1)], columns=[*"ABC"])
+    with editing(sioux) as (config, _):
+        config["routes"] = {"method": "k-shortest", "k": 2}
+    assert "bans the counted turn in row 6," in aeq_cmm.calibrate(sioux, turns.assign(count=2000)).summary()
+
+
+def test_a_result_that_fits_worse_than_the_start_is_not_adopted(trunk, monkeypatch):
+    """A fit that doubles the trips stands in for one that the last run's own routes spoil."""
+    module = sys.modules[aeq_cmm.calibrate.__module__]
+    fit_demand = module.fit_demand
+
+    def spoilt(*arguments):
+        fit = fit_demand(*arguments)
+        return fit._replace(demand=[2 * trips for trips in fit.demand])
+
+    monkeypatch.setattr(module, "fit_demand", spoilt)
+    with pytest.raises(InputError, match=r"(?s)not adopted.*fits worse"):
+        aeq_cmm.calibrate(*trunk, "demand", loosen=0.5, adopt=True)
+    assert not list(trunk[0].glob("*backup*"))

@@ -15,17 +15,18 @@ from aeq_cmm.data.assignment.progress import QUIET, Progress
 from aeq_cmm.data.assignment.solve import solve
 from aeq_cmm.data.choice_settings import choose
 from aeq_cmm.data.host.installed import refreshing_open_project
+from aeq_cmm.data.inputs.checked import Inputs
 from aeq_cmm.data.inputs.links import by_direction
 from aeq_cmm.data.project.folders import ProjectLike, locate
 from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.memory import plain_memory_errors
-from aeq_cmm.errors import InputError, counted
-from aeq_cmm.studies.analysis.counts import match_counts
+from aeq_cmm.errors import InputError, counted, named_rows
+from aeq_cmm.studies.analysis.counts import Counts, match_counts
 from aeq_cmm.studies.calibration import adopt as adopting
 from aeq_cmm.studies.calibration.files import HEADING, NewFiles
 from aeq_cmm.studies.calibration.penalties import MAX_STEPS, DemandFit, fit_demand
 from aeq_cmm.studies.calibration.spread import LEAST, MOST, SpreadFit, fit_spread, with_spread
-from aeq_cmm.studies.calibration.targets import Targets, with_counted_turns
+from aeq_cmm.studies.calibration.targets import Targets, counted_bans, with_counted_turns
 from aeq_cmm.studies.running import saving
 from aeq_cmm.studies.running.request import Request, overridden
 from aeq_cmm.studies.running.scenario import Scenario, read_scenario
@@ -49,7 +50,7 @@ class Calibration:
     Attributes:
         name: The saved result.
         config: The new assignment file.
-        spread: The fitted spread, or else the file's; None if that gives variances, or several spreads.
+        spread: The fitted spread, or the file's if none did better; None if that gives variances, or several spreads.
         spread_interval: Where 90% of the fits to resampled count sites lie, if the spread was fitted.
         rmse_percent: 'before', 'fitted' (the saved result's) and 'held_out'.
         penalties: Each penalty that was tried for the demand, with its fitted and held-out %RMSE, whether it
@@ -57,8 +58,8 @@ class Calibration:
         changes: How far each core has moved from its prior, and how far it may.
         notes: Sentences on what stopped the fit, and what limited it.
         converged: Whether the saved result met its targets.
-        stopped: What stopped each fit. For 'spread', it is 'converged' or 'range'. For 'demand', it is 'converged',
-            'held-out error', 'guidance' or 'iterations'.
+        stopped: What stopped each fit. For 'spread', it is 'converged', 'range', or 'no gain' if the file's was kept.
+            For 'demand', it is 'converged', 'held-out error', 'guidance' or 'iterations'.
     """
 
     name: str
@@ -78,7 +79,9 @@ class Calibration:
         lines = [f"{self.name}: %RMSE {before:.1f} before, {fitted:.1f} fitted, and {held_out:.1f} on held-out counts"]
         if self.spread_interval:
             low, high = self.spread_interval
-            lines.append(f"Spread {self.spread}; 90% interval {low} to {high}")
+            kept = ", as it was" if self.stopped.get("spread") == "no gain" else ""
+            spread = f"Spread {self.spread}{kept}" if self.spread else "Perception as it was"
+            lines.append(f"{spread}; 90% interval {low} to {high}")
         if self.changes is not None:
             for core, rows in self.changes.groupby("core", sort=False):
                 lines += _describe_changes(core, rows)
@@ -123,7 +126,8 @@ def calibrate(
         scenario: The scenario that the counts describe: by default the one in use.
         loosen: Multiplies how far the guidance lets the matrix change. Infinity lifts those limits.
         overwrite: Replace the outputs of an earlier calibration of this name.
-        adopt: Then make the new file the scenario's aeq_cmm.yml, as the function `adopt` does.
+        adopt: Then make the new file the scenario's aeq_cmm.yml, as the function `adopt` does. One that fits worse
+            than the start is saved, and its adoption is refused.
     """
     if isinstance(fit, str):
         fit = [fit]
@@ -140,6 +144,9 @@ def calibrate(
     links = by_direction(model.network.links)
     matched = match_counts(counts, project, model.name, links, countable)
     inputs = with_counted_turns(inputs, matched)
+    if len(matched.turns):  # so that the result can be validated against the same counts
+        assignment = new_config.assignment.model_copy(update={"save_turns": True})
+        new_config = new_config.model_copy(update={"assignment": assignment})
     targets = Targets(matched, inputs)
     trial = replace(model.settings, rgap=max(model.settings.rgap, _TRIAL_GAP), progress=Progress(QUIET))
     _logger.info("Solving the model as it stands, to set it against %s", counted(len(targets.count), "count"))
@@ -149,10 +156,11 @@ def calibrate(
     errors = dict.fromkeys(("before", "fitted", "held_out"), targets.error(targets.modelled(prior.solver_vehicles)))
     if "spread" in wanted:
         del prior
-        spread = fit_spread(inputs, trial, targets)
-        inputs = with_spread(inputs, spread.value)
-        new_config = overridden(new_config, Request(spread=spread.value))
-        errors["held_out"] = targets.error(spread.held_out)
+        spread = fit_spread(inputs, trial, targets, errors["before"])
+        if spread.improves:
+            inputs = with_spread(inputs, spread.value)
+            new_config = overridden(new_config, Request(spread=spread.value))
+            errors["held_out"] = spread.held_out
     if "demand" in wanted:
         demand = fit_demand(solve(inputs, trial) if spread else prior, targets, loosen)
         classes = [
@@ -160,11 +168,13 @@ def calibrate(
             for class_inputs, trips in zip(inputs.classes, demand.demand, strict=True)
         ]
         inputs = replace(inputs, classes=classes)
-        errors["held_out"] = demand.held_out
+        errors["held_out"] = demand.held_out if demand.moved else max(demand.held_out, errors["held_out"])
 
     solution = solve(inputs, model.settings)
     new_config = files.config(new_config)
     errors["fitted"] = targets.error(targets.modelled(solution.solver_vehicles))
+    if not (spread and spread.improves) and not (demand and demand.moved):
+        errors["before"] = errors["fitted"]  # It is the same model, which was now solved more finely.
     spreads = {user_class.perception["spread"] for user_class in solution.record.classes.values()}
     calibration = Calibration(
         name=name,
@@ -174,7 +184,7 @@ def calibrate(
         rmse_percent=errors,
         penalties=demand.trials if demand else None,
         changes=demand.changes if demand else None,
-        notes=_notes(spread, demand, len(matched.left_out), loosen),
+        notes=[*_count_notes(matched, inputs), *_fit_notes(spread, demand, errors, loosen)],
         converged=solution.converged,
         stopped={key: outcome.stopped for key, outcome in (("spread", spread), ("demand", demand)) if outcome},
     )
@@ -184,6 +194,8 @@ def calibrate(
     files.add_to(outputs, new_config, inputs, f"{source}\n{calibration.summary()}")
     with refreshing_open_project(project):
         saving.save([saving.Finished(model.home, new_config, outputs)], overwrite=overwrite)
+    if adopt and errors["fitted"] > errors["before"]:
+        raise InputError(f"The calibration is saved, but it was not adopted.\n{calibration.summary()}")
     if adopt:
         adopting.adopt(project, name, scenario=model.home.name)
     return calibration
@@ -206,9 +218,25 @@ def _check(model: Scenario, wanted: set[str]) -> None:
                 raise InputError(f"Class '{name}' has a 'scale', so the spread has no effect. Remove the scale.")
 
 
-def _notes(spread: SpreadFit | None, demand: DemandFit | None, left_out: int, loosen: float) -> list[str]:
-    notes = [f"Left out {counted(left_out, 'count')}, as the warnings say."] if left_out else []
-    if spread and spread.stopped == "converged":
+def _count_notes(counts: Counts, inputs: Inputs) -> list[str]:
+    notes = []
+    if len(counts.left_out):
+        notes.append(f"Left out {counted(len(counts.left_out), 'count')}, as the warnings say.")
+    if len(rows := counted_bans(counts, inputs)):
+        notes.append(
+            f"The model bans the counted turn in {named_rows(rows)}, so no fit can put traffic there. "
+            "Lift the ban, or take the count out."
+        )
+    return notes
+
+
+def _fit_notes(
+    spread: SpreadFit | None, demand: DemandFit | None, errors: dict[str, float], loosen: float
+) -> list[str]:
+    notes = []
+    if spread and spread.stopped == "no gain":
+        notes.append("The spread is kept, as fitting it did not lower both the fitted and the held-out error.")
+    elif spread and spread.stopped == "converged":
         notes.append("The fit of the spread converged: a larger one and a smaller one both fit worse.")
     elif spread:
         notes.append(f"The fit of the spread stopped at {spread.value:g}, which is the end of its range.")
@@ -217,8 +245,16 @@ def _notes(spread: SpreadFit | None, demand: DemandFit | None, left_out: int, lo
             f"The counts do not bound the spread within {LEAST:g} to {MOST:g}. It may be making up for faults in the "
             "network or the demand."
         )
-    if demand and demand.trials.chosen[0]:
-        notes.append("No change to the demand did better on held-out counts, so the new matrix equals the prior.")
+    if demand and not demand.moved:
+        allowed = " that the limits allow" if demand.stopped == "guidance" else ""
+        notes.append(
+            f"No change to the demand{allowed} did better on held-out counts, so the new matrix equals the prior."
+        )
     if demand:
         notes.append(_STOPS[demand.stopped].format(loosen=loosen))
+    if errors["fitted"] > errors["before"]:
+        notes.append(
+            "The saved result fits worse than the model that you began with, so do not adopt it. Its run found routes "
+            "of its own, and they moved the flows by more than the fit had gained."
+        )
     return notes

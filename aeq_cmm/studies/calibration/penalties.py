@@ -40,6 +40,11 @@ class DemandFit(NamedTuple):
     changes: pd.DataFrame  # see `Guidance`
     stopped: str  # 'converged', 'held-out error', 'guidance' or 'iterations'
 
+    @property
+    def moved(self) -> bool:
+        """Whether it differs from the prior."""
+        return not self.trials.chosen[0]
+
 
 @dataclass(frozen=True)
 class _Trial:

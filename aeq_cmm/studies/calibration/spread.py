@@ -24,17 +24,22 @@ class SpreadFit(NamedTuple):
 
     value: float
     interval: tuple[float, float]  # holds 90% of the fits to resampled sites
-    fitted: Floats  # [count] modelled
-    held_out: Floats  # [count] at the spread that the other folds chose
+    held_out: float  # %RMSE, with each count at the spread that the other folds chose
+    improves: bool  # whether both its fitted and its held-out error are below that of the model as it stood
 
     @property
     def stopped(self) -> str:
-        """'converged', or 'range' if the best spread is the least or the most that is tried."""
+        """'converged', 'no gain', or 'range' if the best spread is the least or the most that is tried."""
+        if not self.improves:
+            return "no gain"
         return "converged" if LEAST < self.value < MOST else "range"
 
 
-def fit_spread(inputs: Inputs, settings: Settings, targets: Targets) -> SpreadFit:
-    """Solve at several spreads, interpolate the modelled counts between them, and choose the spread that fits best."""
+def fit_spread(inputs: Inputs, settings: Settings, targets: Targets, error_before: float) -> SpreadFit:
+    """Solve at several spreads, interpolate the modelled counts between them, and choose the spread that fits best.
+
+    `error_before` is the %RMSE of the model as it stands, which the spread must beat.
+    """
     tried = _try_spreads(inputs, settings, targets)
     steps = sorted(tried)
     grid = np.linspace(steps[0], steps[-1], 25 * (steps[-1] - steps[0]) + 1)
@@ -50,8 +55,23 @@ def fit_spread(inputs: Inputs, settings: Settings, targets: Targets) -> SpreadFi
     sites = targets.site.max() + 1
     weights = np.random.default_rng(0).multinomial(sites, np.full(sites, 1 / sites), _RESAMPLES)[:, targets.site]
     low, high = np.quantile(grid[(weights @ squared_errors.T).argmin(axis=1)], [0.05, 0.95])
-    best = squared_errors.sum(axis=1).argmin()
-    return SpreadFit(_spread(grid[best]), (_spread(low), _spread(high)), modelled[best], held_out)
+
+    # Each spread has routes of its own, so a run between two others may fit worse than the interpolation promises.
+    errors = {_spread(step): targets.error(flows) for step, flows in tried.items()}
+    interpolated = _spread(grid[squared_errors.sum(axis=1).argmin()])
+    if interpolated not in errors:
+        errors[interpolated] = targets.error(_modelled(inputs, settings, targets, interpolated))
+    best = min(errors, key=errors.__getitem__)
+    interval = min(_spread(low), best), max(_spread(high), best)
+    held_out_error = targets.error(held_out)
+    return SpreadFit(best, interval, held_out_error, improves=max(errors[best], held_out_error) < error_before)
+
+
+def _modelled(inputs: Inputs, settings: Settings, targets: Targets, spread: float) -> Floats:
+    """Return the modelled counts of a whole run at one spread."""
+    modelled = targets.modelled(solve(with_spread(inputs, spread), settings).solver_vehicles)
+    _logger.info("Spread %.3g: %%RMSE %.2f", spread, targets.error(modelled))
+    return modelled
 
 
 def _try_spreads(inputs: Inputs, settings: Settings, targets: Targets) -> dict[int, Floats]:
@@ -63,8 +83,7 @@ def _try_spreads(inputs: Inputs, settings: Settings, targets: Targets) -> dict[i
     waiting = [4, 6, 8]
     while waiting:
         for step in waiting:
-            tried[step] = targets.modelled(solve(with_spread(inputs, _spread(step)), settings).solver_vehicles)
-            _logger.info("Spread %.3g: %%RMSE %.2f", _spread(step), targets.error(tried[step]))
+            tried[step] = _modelled(inputs, settings, targets, _spread(step))
         best = min(tried, key=lambda step: targets.error(tried[step]))
         untried = set(range(_STEPS + 1)) - tried.keys()
         reach = 2 - best % 2  # to the next even step

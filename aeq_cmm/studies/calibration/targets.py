@@ -19,6 +19,20 @@ def with_counted_turns(inputs: Inputs, counts: Counts) -> Inputs:
     return with_measured_movements(inputs, *_ends(counts, inputs)) if len(counts.turns) else inputs
 
 
+def counted_bans(counts: Counts, inputs: Inputs) -> pd.Index:
+    """Return the rows of the turning counts that saw traffic, and whose turn is banned to every class.
+
+    The inputs are those of `with_counted_turns`.
+    """
+    is_allowed = ~counts.table.is_turn.to_numpy(bool)
+    before, after = _ends(counts, inputs)
+    for class_inputs in inputs.classes:
+        if split := class_inputs.graph.split:
+            penalty = np.append(split.movements.penalty, np.inf)[split.movements.between(before, after)]
+            is_allowed[counts.turns.count_index[np.isfinite(penalty)]] = True
+    return counts.table.index[~is_allowed & (counts.table["count"] > 0)]
+
+
 def _ends(counts: Counts, inputs: Inputs) -> tuple[Ints, Ints]:
     """Return the links that each counted turn leaves and enters."""
     before, after = (inputs.links.find(counts.turns[end].to_numpy(np.int64)) for end in ("from_link", "to_link"))
