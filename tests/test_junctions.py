@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import aeq_cmm
 from aeq_cmm import InputError
+from aeq_cmm.data.tables.turns import read_turns
 
 from building import ALGORITHMS, Travellers, assignment_of, skims_of
 from support import GENERATORS, ask, cli, editing, flows, links_of, random_city, signed, small, solved, write_study
@@ -248,3 +249,10 @@ def test_a_study_sees_no_parallel_links_where_there_are_none(sioux):
         config["turns"] = {"file": "turns.csv"}
     (sioux / "study.yml").write_text("schemes: {shut: [{close: [13]}]}")
     assert "parallel links" not in cli("study", sioux, "--dry-run")
+
+
+def test_headings_may_have_units_and_one_that_is_not_read_is_named(caplog):
+    cells = {"Capacity (pcu/h)": 600, "Green (s)": 20, "Cycle time [sec]": 60, "Penalty (s)": 30, "street": "High"}
+    turns = read_turns(pd.DataFrame([{"A": 1, "B": 2, "C": 3} | cells]))
+    assert turns[["capacity", "green", "cycle"]].to_numpy().tolist() == [[600, 20, 60]]
+    assert "change no turn: 'penalty_s'." in caplog.text

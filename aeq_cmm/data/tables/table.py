@@ -52,6 +52,10 @@ class Table:
         names = self.frame.columns
         return f"Its headings are: {first_few((name[:40] for name in names), len(names)) or 'none'}."
 
+    def unread(self) -> list[str]:
+        """Return the headings of the columns that have values, and that the reader did not ask for."""
+        return [name for name, column in self.frame.items() if name not in self.accepted and column.notna().any()]
+
     def rows(self, chosen: Bools, name: str | None = None) -> str:
         """Name some rows, as in "rows 3 ('x'), 7 ('y')", with their cells in a column if one is named."""
         places = np.flatnonzero(chosen)

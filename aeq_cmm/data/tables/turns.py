@@ -18,6 +18,8 @@ from aeq_cmm.errors import Faults, InputError, first_few, refuse
 
 _NODES, _LINKS = ["from_node", "via_node", "to_node"], ["from_link", "to_link"]
 CONTROL = ["capacity", "green", "cycle"]
+_PER_HOUR = ("pce", "pcu", "pce_h", "pcu_h", "pce_hr", "pcu_hr", "veh_h", "veh_hr", "vph", "per_hour")
+_SECONDS = ("", "s", "sec", "secs", "seconds")
 _COLUMNS = {
     "from_node": ("from_node_id", "a", "a_node", "node_a", "from"),
     "via_node": ("via_node_id", "b", "b_node", "node_b", "via", "at_node", "through_node", "thru_node"),
@@ -26,10 +28,14 @@ _COLUMNS = {
     "to_link": ("to_link_id",),
     "penalty": ("turn_penalty", "delay"),
     "modes": ("mode",),
-    "capacity": ("turn_capacity", "cap"),
-    "green": ("green_time", "effective_green"),
-    "cycle": ("cycle_time", "cycle_length"),
+    "capacity": ("turn_capacity", "cap", *(f"capacity_{unit}" for unit in _PER_HOUR)),
+    "green": [f"{name}_{unit}" for name in ("green", "green_time", "effective_green") for unit in _SECONDS],
+    "cycle": [f"{name}_{unit}" for name in ("cycle", "cycle_time", "cycle_length") for unit in _SECONDS],
 }
+# The headings of other columns that look as if they should change a turn.
+_LOOKS_LIKE_A_RULE = re.compile(
+    r"penalt|delay|capacit|saturation|green|cycle|signal|control|ctrl|prohibit|(^|_)(cap|sat|ban|banned|class|classes)(_|$)"
+)
 _CUBE_ROW = re.compile(r"^[ \t]*\d+[ \t,;]+\d+[ \t,;]+\d+\b", re.MULTILINE)
 _COMMENT = re.compile(r"^[ \t]*(?:#|;(?![^\n]*;))[ \t]*(.*)$", re.MULTILINE)
 _SEMICOLON_HEADER = re.compile(r"^;\w+;\w+;", re.MULTILINE)  # over a first column with no heading
@@ -53,6 +59,7 @@ def read_turns(source: pd.DataFrame | PathLike, ids: ImportedIds = AS_TYPED) -> 
     turns = pd.DataFrame(
         {name: ids.column(table, name, "link" if has_links else "node") for name in keys}, table.frame.index
     )
+    _warn_of_unread(table)
     controls = _controls(table)
     turns["penalty"] = _penalties(table, ~np.isnan(controls["capacity"]))
     turns["modes"] = table.text("modes").astype(str) if "modes" in table else ""
@@ -115,6 +122,16 @@ def _cube_table(text: str, subject: str) -> Table:
         )
     index = pd.Index(list(rows), name="row")
     return Table(subject, pd.DataFrame(list(rows.values()), index, [*_NODES, "set", "penalty"], TEXT))
+
+
+def _warn_of_unread(table: Table) -> None:
+    if names := [name for name in table.unread() if _LOOKS_LIKE_A_RULE.search(name)]:
+        _logger.warning(
+            "%s has columns that are not read, so they change no turn: %s. The headings that do are penalty (in the "
+            "unit of the link times), modes, capacity (in PCE an hour), green and cycle (in seconds).",
+            table.subject,
+            first_few((f"'{name}'" for name in names), len(names)),
+        )
 
 
 def _controls(table: Table) -> dict[str, Floats]:
