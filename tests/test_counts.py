@@ -66,9 +66,9 @@ def test_counts_find_their_links(road, columns, rows, modelled):
 
 def test_every_column_that_names_a_place_is_obeyed_or_the_count_is_left_out(road):
     rows = [
-        ({"link_id": 7, "from_node_id": 2}, 400),
+        ({"link_id": 7, "from_node_id": 2, "junction": "Mill Road", "lane": "all"}, 400),
         ({"link_id": 7, "to_node_id": 2, "bound": "EB"}, 1000),
-        ({"link_id": 7, "a_node": 1, "b_node": 2}, 1400),
+        ({"link_id": 7, "a_node": 1, "b_node": 2, "two_way": "yes", "dir_split": 0.6, "lanes": 2}, 1400),
         ({"link_id": 9, "from_node_id": 3, "to_node_id": 2, "direction": "both"}, 1400),
         ({"a_node": 3, "b_node": 2}, 400),
         ({"link_id": 9, "from_node_id": 2, "to_node_id": 3}, "contradict its nodes"),
@@ -79,6 +79,15 @@ def test_every_column_that_names_a_place_is_obeyed_or_the_count_is_left_out(road
         ({"from_node_id": 2}, "both from_node_id and to_node_id"),
         ({"link_id": 7, "bound": "EB"}, "direction only as 'bound'"),
         ({"link_id": 7, "direction": "AB", "movement": "left"}, "names no turn"),
+        ({"link_id": 7, "Survey direction": "north"}, "direction only as 'survey_direction'"),
+        ({"link_id": 7, "start_node": 2}, "direction only as 'start_node'"),
+        ({"from_node_id": 1, "to_node_id": 2, "two_way": "yes"}, "direction only as 'two_way'"),
+        ({"link_id": 9, "Survey direction": "BA"}, "contradicts its link"),
+        ({"link_id": 9, "start_node": 2}, "contradicts its link"),
+        ({"from_node_id": 1, "to_node_id": 2, "junction": 3}, "names no turn"),
+        ({"link_id": 7, "direction": "AB", "exit_link": 8}, "names no turn"),
+        ({"link_id": 9, "lane": 1}, "one lane"),
+        ({"link_id": 9, "Vehicle type": "HGV"}, "names a class"),
         ({"via_node_id": 2, "to_node_id": 3}, "part of a turn"),
         ({"from_node_id": 1, "via_node_id": 2, "to_node_id": 3}, "save_turns: true"),
     ]
@@ -86,6 +95,7 @@ def test_every_column_that_names_a_place_is_obeyed_or_the_count_is_left_out(road
     assert found.links.modelled.tolist() == pytest.approx([flow for _, flow in rows[:5]])
     for (_, words), reason in zip(rows[5:], found.left_out.reason, strict=True):
         assert words in reason
+    assert "turning counts (none given that can be used)" in found.not_checked
 
 
 @pytest.mark.parametrize(

@@ -107,6 +107,8 @@ def test_unusable_turning_counts_are_listed_and_a_banned_one_is_an_error_of_the_
     ("columns", "rows", "observed"),
     [
         ("route nodes minutes", [("a", "1 > 5 > 2", 4)], [0, np.nan, 4]),
+        ("route nodes Travel_time_(mins)", [("a", "1-5-2", "3:30")], [0, np.nan, 3.5]),
+        ("route nodes time", [("a", "[1, 5]", 2), ("a", "5 -> 2", "00:04:15")], [0, 2, 4.25]),
         ("route links seconds", [("a", "1, 2", 240)], [0, np.nan, 4]),
         ("route node_id time", [("a", 1, None), ("a", 5, 2), ("a", 2, 4)], [0, 2, 4]),
         ("route node_id minutes", [("a", 1, 4), ("a", 5, 4), ("a", 2, 4)], [0, np.nan, 4]),
@@ -118,6 +120,30 @@ def test_a_route_is_timed_on_its_links_and_at_its_junctions(crossroads, columns,
     assert points.node_id.tolist() == [1, 5, 2]
     np.testing.assert_allclose(points[["km", "modelled"]], [(0, 0), (1, 1.5), (3, 3.5)], rtol=1e-3)
     np.testing.assert_allclose(points.observed, observed)
+
+
+def test_a_links_nodes_say_which_way_it_is_driven(crossroads):
+    found = timed(crossroads, "route link from_node to_node minutes", [("a", 1, 5, 1, 1), ("b", 1, 5, 2, 1)])
+    assert found.timing_points.node_id.tolist() == [5, 1]
+    assert found.routes_left_out.route.tolist() == ["b"]
+
+
+def test_ids_may_have_spaces_or_look_like_one_number(tmp_path):
+    """Link 'n m' leads from node n to node m, and takes a minute."""
+    files = {
+        "node": f"node_id,x_coord,y_coord,zone_id\n101,0,0,101\n102,{KM},0,\n103,{2 * KM},0,103\n",
+        "link": "link_id,from_node_id,to_node_id,directed,length,free_speed,capacity\n"
+        "101 102,101,102,true,1,60,9000\n102 103,102,103,true,1,60,9000\n",
+        "demand": "o_zone_id,d_zone_id,volume\n101,103,1\n",
+    }
+    for name, text in files.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    project = aeq_cmm.import_gmns(tmp_path, tmp_path / "project", length_unit="km")
+    aeq_cmm.run(project)
+    survey = tmp_path / "survey.csv"
+    survey.write_text('route,nodes,links,minutes\na,,101 102 > 102 103,1\nb,,102 103,1\nc,"101,102",,1\n')
+    found = aeq_cmm.validate(project, "base", journey_times=survey)
+    assert found.journey_times.modelled.tolist() == pytest.approx([2, 1, 1])
 
 
 def test_a_route_fits_within_15_percent_or_a_minute(crossroads):
@@ -174,6 +200,9 @@ def test_bad_surveys_are_refused(crossroads):
     ):
         with pytest.raises(aeq_cmm.InputError, match=message):
             timed(crossroads, columns, [("a", "1 2", 3)])
+    for heading, time in (("time", "1:30"), ("minutes", "14:30:00")):
+        with pytest.raises(aeq_cmm.InputError, match="in hours or in minutes"):
+            timed(crossroads, f"route nodes {heading}", [("a", "1 5", time)])
     assert "Give counts, journey times or both" in cli("validate", crossroads, "base", status=2)
 
 

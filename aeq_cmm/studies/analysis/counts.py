@@ -17,26 +17,27 @@ from aeq_cmm.data.tables.ids import ImportedIds
 from aeq_cmm.data.tables.reader import Table, read_table
 from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.errors import InputError, counted, first_few, spelt, suggest
-from aeq_cmm.studies.analysis.places import LABELS, LinkFinder, Place, UnusableError, find_place, project_link
+from aeq_cmm.studies.analysis.count_labels import check_labels, label_columns
+from aeq_cmm.studies.analysis.places import LinkFinder, Place, UnusableError, find_place, project_link
 
 _COLUMNS = {
     "count": ("counts", "counted", "observed", "obs_volume", "volume", "aadt"),
     "link_id": ("link",),
-    "direction": ("dir",),
+    "direction": ("dir", "direction_ab_ba"),
     "from_node_id": ("from_node", "from", "a"),
     "via_node_id": ("via_node", "via", "at_node", "through_node", "thru_node", "node_id", "node"),
     "to_node_id": ("to_node", "to", "b"),
-    "from_link": ("from_link_id", "ib_link_id"),
-    "to_link": ("to_link_id", "ob_link_id"),
+    "from_link": ("from_link_id", "ib_link_id", "in_link", "in_link_id"),
+    "to_link": ("to_link_id", "ob_link_id", "out_link", "out_link_id"),
     "a_node": ("node_a",),
     "b_node": ("node_b",),
     "c_node": ("node_c", "c"),
-    "class": ("class_name", "vehicle_class"),
+    "class": ("class_name", "vehicle_class", "veh_class", "user_class", "vehicle_type", "veh_type"),
     "screenline": ("screenline_id", "cordon"),
 }
 _NODES = ("from_node_id", "via_node_id", "to_node_id", "a_node", "b_node", "c_node")
 _WAYS_TO_NAME = (("link_id",), ("from_node_id", "to_node_id"), ("a_node", "b_node"), ("from_link", "to_link"))
-_EVERY_CLASS = {"", "all", "total"}
+_EVERY_CLASS = {"", "all", "total", "all vehicles"}
 _logger = logging.getLogger("aeq_cmm")
 
 
@@ -76,9 +77,10 @@ def match_counts(
     """
     folder = locate(project, scenario).path
     table = _read(counts, read_links(folder))
-    typed = _parsed_columns(table)
+    labels = label_columns(table)
+    typed = _parsed_columns(table, labels)
     ids = read_imported_ids(folder)._replace(meant="imported")  # Counts come with the files that were imported.
-    parsed = _with_project_ids(_with_third_node(typed), ids)
+    parsed = _with_project_ids(_with_third_node(typed), ids, labels)
     finder = LinkFinder(links)
 
     usable: dict[tuple[str, Place], object] = {}  # the user's row, by its class and its place
@@ -86,6 +88,7 @@ def match_counts(
     for row, cells in parsed.to_dict("index").items():
         try:
             class_name, place = _class_and_place(cells, finder, classes)
+            check_labels(finder, cells, place, labels)
         except UnusableError as reason:
             reasons[row] = str(reason)
             continue
@@ -133,9 +136,10 @@ def _with_third_node(parsed: pd.DataFrame) -> pd.DataFrame:
     return parsed
 
 
-def _with_project_ids(parsed: pd.DataFrame, ids: ImportedIds) -> pd.DataFrame:
+def _with_project_ids(parsed: pd.DataFrame, ids: ImportedIds, labels: Mapping[str, str]) -> pd.DataFrame:
     has_nodes = (parsed.from_node_id != "") & (parsed.to_node_id != "")
-    columns = {name: [str(ids.find("node", label) or label) for label in parsed[name]] for name in _NODES}
+    of_nodes = [*_NODES, *(name for name, kind in labels.items() if kind == "node")]
+    columns = {name: [str(ids.find("node", label) or label) for label in parsed[name]] for name in of_nodes}
     has_turn = has_nodes & (parsed.via_node_id != "")
     for name, nodes_tell in (("link_id", has_nodes), ("from_link", has_turn), ("to_link", has_turn)):
         columns[name] = [_link_id(ids, *cells) for cells in zip(parsed[name], nodes_tell, strict=True)]
@@ -226,13 +230,13 @@ def _field_table(name: str, fields: pd.DataFrame) -> Table:
     frame = frame[(frame.direction != 0) | ~frame.link_id.duplicated()].sort_values("link_id", kind="stable")
     frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
     frame.attrs["field"] = stem
-    return Table(f"The link field '{name}'", frame)
+    return Table(f"The link field '{name}'", frame, accepted=_COLUMNS)
 
 
-def _parsed_columns(table: Table) -> pd.DataFrame:
+def _parsed_columns(table: Table, labels: Mapping[str, str]) -> pd.DataFrame:
     """Return the count as a number, and the other columns as text, in which 12.0 becomes 12."""
     parsed = pd.DataFrame({"count": table.numbers("count")}, table.frame.index)
-    for name in [*list(_COLUMNS)[1:], *LABELS]:
+    for name in [*list(_COLUMNS)[1:], *labels]:
         read = table.text if name == "class" else table.labels
         parsed[name] = read(name).astype(str) if name in table else pd.Series("", parsed.index, dtype=str)
     return parsed

@@ -33,9 +33,12 @@ class Verdict(NamedTuple):
     not_checked: list[str]  # what the data gave no way to check
 
 
-def guidance(counts: pd.DataFrame, routes: pd.DataFrame, vehicles: Vehicles, period: str | None) -> Verdict:
+def guidance(
+    counts: pd.DataFrame, routes: pd.DataFrame, vehicles: Vehicles, period: str | None, *, some_left_out: bool = False
+) -> Verdict:
     """Apply the criteria to the table of `Counts`, with its modelled flows, and to the routes of a survey."""
-    hourly, not_checked = _hourly(counts, routes, vehicles)
+    no_counts = "none given that can be used" if some_left_out else "none given"
+    hourly, not_checked = _hourly(counts, routes, vehicles, no_counts)
     criteria = {"hour": hourly, "day": list(_daily(counts[~counts.is_turn]))}
     rows = [
         (source, criterion, value, target, passed if source_period == period and np.isfinite(value) else None)
@@ -44,12 +47,14 @@ def guidance(counts: pd.DataFrame, routes: pd.DataFrame, vehicles: Vehicles, per
     ]
     table = pd.DataFrame(rows, columns=["source", "criterion", "value", "target", "passed"])
     if period == "day":
-        not_checked = [] if criteria["day"] else ["link counts (none given)"]
+        not_checked = [] if criteria["day"] else [f"link counts ({no_counts})"]
         not_checked += [f"{kind} (no daily criterion)" for kind in ("screenlines", "turning counts", "journey times")]
     return Verdict(table.astype({"passed": "boolean"}), not_checked)
 
 
-def _hourly(counts: pd.DataFrame, routes: pd.DataFrame, vehicles: Vehicles) -> tuple[list[_Criterion], list[str]]:
+def _hourly(
+    counts: pd.DataFrame, routes: pd.DataFrame, vehicles: Vehicles, no_counts: str
+) -> tuple[list[_Criterion], list[str]]:
     """Return TAG's criteria, and what could not be checked. Each kind of count is judged for all vehicles and cars."""
     kinds = (
         ("link counts", "Counts", counts[~counts.is_turn], _flow_criterion),
@@ -62,7 +67,7 @@ def _hourly(counts: pd.DataFrame, routes: pd.DataFrame, vehicles: Vehicles) -> t
     criteria, not_checked = [], []
     for kind, title, part, criterion in kinds:
         if part.empty:
-            not_checked.append(f"{kind} (none given)")
+            not_checked.append(f"{kind} ({no_counts})")
             continue
         for group, words, cores in groups:
             sums = vehicles.added_up(part, cores, ["place", "screenline"] if kind == "screenlines" else ["place"])

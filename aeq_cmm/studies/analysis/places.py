@@ -13,10 +13,6 @@ from aeq_cmm.data.tables.ids import ImportedIds
 SIGNS = {"1": 1, "+1": 1, "ab": 1, "-1": -1, "ba": -1}
 _DIRECTIONS: dict[str, int | None] = {**SIGNS, "0": 0, "both": 0, "": None}
 _TURN_COLUMNS = ("via_node_id", "from_link", "to_link")
-# Headings under which surveys name a turn, or a direction, in words that a network does not know.
-_TURN_LABELS = ("movement", "movement_id", "mvmt_id", "mvmt_code", "turn", "turn_id", "turn_type", "manoeuvre")
-_DIRECTION_LABELS = ("approach", "bound", "heading", "compass", "travel_direction", "direction_of_travel")
-LABELS = (*_TURN_LABELS, *_DIRECTION_LABELS)
 
 
 class UnusableError(Exception):
@@ -57,6 +53,11 @@ class LinkFinder:
         for row, (link, start, end) in enumerate(zip(link_ids, self.tail, self.head, strict=True)):
             self._between[start, end].append(row)
             self._of_link[link].append(row)
+        self._nodes = {*self.tail, *self.head}
+
+    def has_node(self, node: str) -> bool:
+        """Say whether some link starts or ends at a node."""
+        return node in self._nodes
 
     def between(self, start: str, end: str) -> list[int]:
         """Return the rows that lead from one node to another."""
@@ -82,11 +83,6 @@ def find_place(finder: LinkFinder, cells: Mapping[str, str]) -> Place:
 
     rows = _rows_of_link(finder, cells, sign) if cells["link_id"] else _rows_between_nodes(finder, cells, sign)
     _check_ends(finder, cells, rows)
-    if label := next(filter(cells.get, _TURN_LABELS), None):
-        raise UnusableError(f"has a '{label}' but names no turn: give from_node_id, via_node_id and to_node_id")
-    is_two_way = len({finder.tail[row] for row in rows}) > 1
-    if is_two_way and sign is None and (label := next(filter(cells.get, _DIRECTION_LABELS), None)):
-        raise UnusableError(f"gives its direction only as '{label}': give it as AB, BA or both, or by nodes")
     return Place(links=tuple(sorted(rows)))
 
 

@@ -1,7 +1,8 @@
 """Reading the routes of a journey-time survey, and finding their links."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,21 +13,27 @@ from aeq_cmm.common.files import PathLike
 from aeq_cmm.data.tables.ids import ImportedIds
 from aeq_cmm.data.tables.reader import Table, read_table
 from aeq_cmm.data.units import HOURS
+from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.errors import InputError
 from aeq_cmm.studies.analysis.places import SIGNS, LinkFinder, UnusableError, project_link
 
+_TIMES = ("time", "observed", "observed_time", "journey_time", "travel_time")
 _COLUMNS = {
     "route": ("route_id", "route_name"),
     "nodes": ("node_id", "node", "node_ids"),
     "links": ("link_id", "link", "link_ids"),
-    "direction": ("dir",),
-    "sequence": ("seq", "order"),
+    "from_node": ("from_node_id",),
+    "to_node": ("to_node_id",),
+    "direction": ("dir", "bound"),
+    "sequence": ("seq", "order", "seq_no", "sequence_no"),
     "class": ("class_name", "vehicle_class"),
-    "minutes": ("observed_minutes", "time_minutes", "time_min"),
-    "seconds": ("observed_seconds", "time_seconds", "time_s"),
-    "time": ("observed", "observed_time", "journey_time", "travel_time"),
+    "minutes": ["mins", *(f"{name}_{unit}" for name in _TIMES for unit in ("minutes", "mins", "min"))],
+    "seconds": ["secs", *(f"{name}_{unit}" for name in _TIMES for unit in ("seconds", "secs", "sec", "s"))],
+    "time": _TIMES[1:],
 }
-_SEPARATOR = re.compile(r"[\s,;>]+")
+_SEPARATOR = re.compile(r"-+>|[,;>|→\[\]\n]")  # between ids. So is a space, unless it is part of an id.
+_HYPHEN = re.compile(r"(?<=\d)\s*[-–]\s*(?=\d)")  # between nodes, which have no sign
+_STOPWATCH = r"(0+:)?(\d+):([0-5]\d(?:\.\d+)?)"  # 14:30 or 0:14:30
 
 
 class SurveyRoute(NamedTuple):
@@ -37,7 +44,10 @@ class SurveyRoute(NamedTuple):
 
 
 def read_survey(source: pd.DataFrame | PathLike, time_unit: str) -> Table:
-    """Read a survey as the text columns route, nodes, links, direction and class, with `minutes`, in order."""
+    """Read a survey as the `minutes` and the text columns of `_COLUMNS`, in order.
+
+    The column `typed` has the nodes or links before any are taken for one number, as '101,102' may be.
+    """
     table = read_table(source, _COLUMNS, "journey-time")
     table.require("route")
     if "nodes" not in table and "links" not in table:
@@ -49,9 +59,13 @@ def read_survey(source: pd.DataFrame | PathLike, time_unit: str) -> Table:
             f"{table.subject} needs just one of the columns minutes, seconds and time (which is in the model's "
             f"{time_unit}). {table.headings()}"
         )
-    rows = pd.DataFrame({"minutes": table.numbers(timed[0]) * (60 * HOURS[units[timed[0]]])}, table.frame.index)
-    for name in ("route", "nodes", "links", "direction", "class"):
+    rows = pd.DataFrame({"minutes": _minutes(table, timed[0], units[timed[0]])}, table.frame.index)
+    for name in ("route", "nodes", "links", "from_node", "to_node", "direction", "class"):
         rows[name] = table.labels(name).astype(str) if name in table else ""
+    rows["typed"] = ""
+    for name in ("nodes", "links"):
+        if name in table:
+            rows["typed"] += table.text(name).astype(str)
     if (is_unnamed := (rows.route == "").to_numpy(bool)).any():
         raise InputError(f"{table.subject} has no route in {table.rows(is_unnamed)}. Name it on every row.")
 
@@ -62,6 +76,23 @@ def read_survey(source: pd.DataFrame | PathLike, time_unit: str) -> Table:
     if "sequence" in table:
         rows = rows.iloc[np.lexsort((table.ids("sequence"), pd.factorize(rows.route)[0]))]
     return Table(table.subject, rows)
+
+
+def _minutes(table: Table, name: str, unit: str) -> Floats:
+    """Read the times, which are numbers in `unit`, or minutes and seconds as a stopwatch shows them."""
+    text = table.text(name)
+    parts = text.str.extract(f"^{_STOPWATCH}$")
+    # Under any heading but 'minutes', 1:30 could be an hour and a half. A spreadsheet turns 14:30 into 14:30:00.
+    is_stopwatch = (parts[1].notna() & (parts[0].notna() | (name == "minutes"))).to_numpy(bool)
+    if (is_doubtful := text.str.contains(":").to_numpy(bool) & ~is_stopwatch).any():
+        raise InputError(
+            f"{table.subject} has a time that could be in hours or in minutes: {table.rows(is_doubtful, name)}. "
+            "Write a number, or write 14 minutes and 30 seconds as 0:14:30."
+        )
+    numbers = replace(table, frame=table.frame.assign(**{name: table.frame[name].mask(is_stopwatch)}))
+    minutes = numbers.numbers(name) * (60 * HOURS[unit])
+    minutes[is_stopwatch] = parts.loc[is_stopwatch, [1, 2]].to_numpy(np.float64) @ [1, 1 / 60]
+    return minutes
 
 
 def find_route(rows: pd.DataFrame, finder: LinkFinder, ids: ImportedIds, closed: Collection[int]) -> SurveyRoute:
@@ -77,19 +108,37 @@ def find_route(rows: pd.DataFrame, finder: LinkFinder, ids: ImportedIds, closed:
     return SurveyRoute(links, _timing_points(rows.minutes.tolist(), ends))
 
 
-def _labels(cell: str) -> Iterator[str]:
-    return filter(None, _SEPARATOR.split(cell))
+def _labels(cell: str, typed: str, is_known: Callable[[str], bool]) -> Iterator[str]:
+    """Go through the ids in a cell. An imported id may itself have a space, or another separator."""
+    if is_known(cell):
+        yield cell
+        return
+    for part in map(str.strip, _SEPARATOR.split(typed)):
+        yield from [part] if is_known(part) else part.split()
+
+
+def _project_node(ids: ImportedIds, label: str) -> str:
+    return str(ids.find("node", label) or label)
 
 
 def _along_nodes(
     rows: pd.DataFrame, finder: LinkFinder, ids: ImportedIds, closed: Collection[int]
 ) -> tuple[list[int], list[int]]:
     """Return a route's links, and how many lie behind the end of each row. A row may start where the last ended."""
+
+    def is_known(label: str) -> bool:
+        return finder.has_node(_project_node(ids, label))
+
     nodes: list[str] = []
     ends = []
-    for cell in rows.nodes:
-        for label in _labels(cell):
-            node = str(ids.find("node", label) or label)
+    for cell, typed in zip(rows.nodes, rows.typed, strict=True):
+        labels = list(_labels(cell, typed, is_known))
+        if not all(map(is_known, labels)):
+            labels = list(_labels(cell, _HYPHEN.sub(">", typed), is_known))
+        for label in labels:
+            if not is_known(label):
+                raise UnusableError(f"has node {label}, which the network lacks")
+            node = _project_node(ids, label)
             if nodes[-1:] != [node]:
                 nodes.append(node)
         ends.append(len(nodes) - 1)
@@ -107,12 +156,17 @@ def _along_nodes(
 
 def _along_links(rows: pd.DataFrame, finder: LinkFinder, ids: ImportedIds) -> tuple[list[int], list[int]]:
     """Likewise. A link with no sign or direction is driven whichever way joins up, and as it is drawn if both do."""
+
+    def is_known(label: str) -> bool:
+        return bool(finder.of_link(project_link(ids, label).removeprefix("-")))
+
     walks: list[list[int]] = [[]]  # the ways to drive the links so far
     ends = []
     previous = ""
-    for cell, direction in zip(rows.links, rows.direction, strict=True):
-        for label in _labels(cell):
-            options = finder.of_link(project_link(ids, label), SIGNS.get(direction.casefold()))
+    for cells in rows.itertuples():
+        first = len(walks[0])
+        for label in _labels(cells.links, cells.typed, is_known):
+            options = finder.of_link(project_link(ids, label), SIGNS.get(cells.direction.casefold()))
             if not options:
                 raise UnusableError(f"has link {label}, which the network lacks, or lacks in that direction")
             walks = [
@@ -124,6 +178,14 @@ def _along_links(rows: pd.DataFrame, finder: LinkFinder, ids: ImportedIds) -> tu
             if not walks:
                 raise UnusableError(f"has a gap: link {label} does not start where link {previous} ends")
             previous = label
+        start, end = _project_node(ids, cells.from_node), _project_node(ids, cells.to_node)
+        walks = [
+            walk
+            for walk in walks
+            if len(walk) > first and start in {"", finder.tail[walk[first]]} and end in {"", finder.head[walk[-1]]}
+        ]
+        if not walks:
+            raise UnusableError(f"has no links that lead from its from_node to its to_node in row {cells.Index}")
         ends.append(len(walks[0]))
     return max(walks, key=lambda walk: [finder.direction[row] for row in walk]), ends
 

@@ -97,7 +97,9 @@ class Validation:
         self.link_types = self._statistics_by(links, links.link_type.fillna(""))
         self.classes = self._statistics_by(links, links["class"].replace("", ALL_VEHICLES))
         self.screenlines = self._statistics_by(table, screenline_names(table))
-        self.guidance, self.not_checked = guidance(table, self.journey_times, Vehicles(result), period)
+        self.guidance, self.not_checked = guidance(
+            table, self.journey_times, Vehicles(result), period, some_left_out=len(self.left_out) > 0
+        )
         self.notes: list[str] = self._notes() + self._turn_notes() + self._route_notes(junctions)
 
     def summary(self) -> str:
