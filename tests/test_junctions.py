@@ -230,6 +230,16 @@ def test_a_study_cannot_retime_what_has_no_signal(signals):
 
 
 @pytest.mark.hostless
+def test_a_study_warns_that_a_capacity_lifts_no_ban(five):
+    (five / "turns.csv").write_text("from_node,via_node,to_node,penalty\n1,4,3,-1\n")
+    with editing(five) as (config, _):
+        config["turns"] = {"file": "turns.csv"}
+    ask(five, time_unit="minutes")
+    write_study(five, "schemes: {a: [{turn: [1, 4, 3], capacity: 500}]}")
+    assert "gets a capacity, but is still banned" in cli("study", five)
+
+
+@pytest.mark.hostless
 def test_a_studys_period_sets_the_queues_and_a_new_road_past_them_is_noted(signals):
     road = "{add_links: [{from_node: 10, to_node: 20}], like: 29}"
     write_study(signals, f"periods:\n  pm: {{period_hours: 3}}\nschemes:\n  road: [{road}]\n")

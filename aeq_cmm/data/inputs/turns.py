@@ -64,6 +64,8 @@ def class_turns(turns: Turns, links: Links, mode: str, faults: Faults) -> ClassT
     movements.controlled[controls.index] = True
     ends = {"before": movements.before[controls.index], "after": movements.after[controls.index]}
 
+    changed_queues = rules[((rules["rank"] > 0) & rules.penalty.isna() & np.isfinite(rules.capacity)).to_numpy()]
+
     rules = rules[rules.penalty.notna().to_numpy()]
     rules = rules[(rules["rank"] == rules.groupby("movement")["rank"].transform("max")).to_numpy()]
     penalties = rules.groupby("movement").penalty
@@ -74,6 +76,9 @@ def class_turns(turns: Turns, links: Links, mode: str, faults: Faults) -> ClassT
             f"{subject} gives a movement more than one penalty, in {named_rows(rows.index.unique())}. Keep one."
         )
     movements.penalty[rules.movement.to_numpy()] = highest.to_numpy()
+    for subject in changed_queues.subject[np.isinf(movements.penalty[changed_queues.movement.to_numpy(np.int64)])]:
+        note = f"{subject} gets a capacity, but is still banned to mode '{mode}'. To lift the ban, add 'penalty: 0'."
+        links.notes[note] = None
     return ClassTurns(movements, controls.assign(**ends).set_index(list(ends)))
 
 
