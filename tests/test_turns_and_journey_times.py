@@ -219,6 +219,15 @@ def test_classes_are_added_up_and_cars_are_judged_apart(crossroads):
     assert lorries.not_checked[:2] == ["link counts of all vehicles (not counted)", "link counts of cars (not counted)"]
 
 
+def test_daily_criteria_are_for_all_vehicles_together(crossroads):
+    """The model has 1,300 cars and 50 lorries on link 1. That is 150 fewer than were counted, or 10%."""
+    counts = table("link_id direction class count", [(1, 1, "car", 1000), (1, 1, "lorry", 500)])
+    marks = aeq_cmm.validate(crossroads, "base", counts, period="day").guidance.dropna(subset="passed")
+    assert marks.value.tolist() == pytest.approx([10, 10])
+    lorries = aeq_cmm.validate(crossroads, "base", counts[1:], period="day")
+    assert lorries.not_checked[0] == "link counts of all vehicles (not counted)"
+
+
 @pytest.mark.parametrize(("misses", "passed"), [(1, True), (2, False)])
 def test_95_percent_of_screenlines_must_fit(crossroads, misses, passed):
     """Twenty screenlines of one count each: the eight link directions, and twelve turns."""

@@ -39,7 +39,8 @@ def guidance(
     """Apply the criteria to the table of `Counts`, with its modelled flows, and to the routes of a survey."""
     no_counts = "none given that can be used" if some_left_out else "none given"
     hourly, not_checked = _hourly(counts, routes, vehicles, no_counts)
-    criteria = {"hour": hourly, "day": list(_daily(counts[~counts.is_turn]))}
+    on_links = counts[~counts.is_turn]
+    criteria = {"hour": hourly, "day": list(_daily(vehicles.added_up(on_links, vehicles.everyone)))}
     rows = [
         (source, criterion, value, target, passed if source_period == period and np.isfinite(value) else None)
         for source_period, source in PERIODS.items()
@@ -47,7 +48,8 @@ def guidance(
     ]
     table = pd.DataFrame(rows, columns=["source", "criterion", "value", "target", "passed"])
     if period == "day":
-        not_checked = [] if criteria["day"] else [f"link counts ({no_counts})"]
+        missing = "link counts of all vehicles (not counted)" if len(on_links) else f"link counts ({no_counts})"
+        not_checked = [] if criteria["day"] else [missing]
         not_checked += [f"{kind} (no daily criterion)" for kind in ("screenlines", "turning counts", "journey times")]
     return Verdict(table.astype({"passed": "boolean"}), not_checked)
 
