@@ -35,8 +35,13 @@ def call(python: str, arguments: list[str], feedback: Any, solves: int, variable
     if finished.status not in (0, _NOT_CONVERGED):
         if "No module named aeq_cmm" in finished.output or "Unknown option: -P" in finished.output:
             raise QgsProcessingException(f"{python} does not have aeq_cmm. {_ADVICE}")
-        message = in_words_of_qgis(finished.output.rpartition("Error: ")[2][-4000:])
-        raise QgsProcessingException(message or "aeq-cmm stopped without a message.")
+        _, has_message, message = finished.output.rpartition("Error: ")
+        if not has_message:
+            raise QgsProcessingException(
+                f"aeq-cmm stopped without a message, with the exit status {finished.status}. The computer may have run "
+                "out of memory, or another program may have ended it. Earlier results are whole."
+            )
+        raise QgsProcessingException(in_words_of_qgis(message[-4000:]))
     feedback.setProgress(100)
     return [line[len("Wrote ") :] for line in finished.lines if line.startswith("Wrote ")]
 

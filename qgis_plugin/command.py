@@ -167,6 +167,7 @@ class Command(Algorithm):
         """Read the parameters, and ask before the first installation."""
         self._given = Given(self, parameters, context)
         self._open_files = layers.open_files(context)
+        self._open_names = layers.open_names(context)
         if not self.MAKES_PROJECT:
             for name in layers.unsaved_layers(context, self._given.text("PROJECT")):
                 feedback.pushWarning(f"Warning: the edits to '{name}' are not saved, so this run does not see them.")
@@ -189,10 +190,7 @@ class Command(Algorithm):
         if not self.WRITES_FILES:
             return {}
         maps = [file for file in files if file.endswith(".gpkg")]
-        outputs = {
-            "OUTPUT": given.output,
-            "LAYERS": [source for file in maps for source in layers.load(file, context, self.loads)],
-        }
+        outputs = {"OUTPUT": given.output, "LAYERS": layers.load(maps, context, self.loads, self._open_names)}
         pages = [file for file in files if file.endswith(".html")]
         return {**outputs, "REPORT": pages[-1]} if pages else outputs
 

@@ -3,7 +3,8 @@
 A job has a `folder` for scratch, and a `geopackage` to open, a `layer_list` to open, or a plugin `zip`, `algorithm`
 and `parameters`. The plugin first selects the features of the layer `LINKS` that meet the expression `select`. With
 `twice`, it runs again while the first run's layers are open. With an `answer`, QGIS has a window, and that button is
-pressed when the plugin asks something. Layers are drawn in Web Mercator, which is not their own coordinate system.
+pressed when the plugin asks something. `open_names` are those of layers that the project has already. The plugin's
+layers are listed from the bottom up. Layers are drawn in Web Mercator, which is not their own coordinate system.
 """
 
 import json
@@ -111,6 +112,8 @@ def run_plugin():
     import processing
 
     questions = answering(job["answer"]) if "answer" in job else []
+    for name in job.get("open_names", ()):
+        core.QgsProject.instance().addMapLayer(core.QgsVectorLayer("Point", name, "memory"))
     parameters = dict(job["parameters"])
     for key in {"LINKS", "NODES", "TRIPS"} & parameters.keys():  # a copy in memory has no file to read
         parameters[key] = core.QgsVectorLayer(parameters[key], key.lower()).materialize(core.QgsFeatureRequest())

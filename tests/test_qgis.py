@@ -67,7 +67,7 @@ def test_every_layer_opens_styled(sioux, qgis):
     assert [layer.pop("shown") for layer in listed.values()] == [True, *[False] * 6, True]
     assert listed["Flows (A: base)"]["centre"] == pytest.approx([-10_771_000, 5_397_000], abs=3000)  # in South Dakota
     assert sorted(listed.values(), key=str) == sorted(layers.values(), key=str)
-    flows, busiest = layers["flows_a"], saved(sioux)[f"{name}_ab"].max()
+    flows, busiest = layers["flows_a"], aeq_cmm.compare(sioux, "base", "wider:base").links.flow_a.max()
     assert f"{busiest:.0f}" in [text.replace(",", "") for text in flows["texts"]]
     assert (flows["aliases"]["voc"], flows["aliases"]["time"]) == ("Volume over capacity", "Time (minutes)")
     assert layers["difference"]["aliases"]["flow_b"] == "Vehicles in B"
@@ -185,6 +185,7 @@ def test_the_plugin_validates_and_calibrates(plugin, sioux):
 
     answer = plugin("calibrate", COUNTS=counts, NAME="--fit é")
     assert "Modelled minus counted (--fit é)" in answer["layers"]
+    assert not [line for line in answer["lines"] if "aeq-cmm " in line]
     assert Path(answer["outputs"]["REPORT"]).is_file()
     fitted = aeq_cmm.load_result(sioux, "--fit é").settings["Classes"]["car"]["Perception"]["spread"]
     assert fitted == pytest.approx(0.3, abs=0.05)
@@ -192,6 +193,13 @@ def test_the_plugin_validates_and_calibrates(plugin, sioux):
 
 def test_the_plugin_passes_on_a_refusal(plugin):
     assert "has no scenario 'rot'. Did you mean 'root'?" in plugin("stochastic_assignment", SCENARIO="rot")["errors"][0]
+
+
+def test_a_command_that_is_killed_does_not_pass_its_log_off_as_the_error(plugin, tmp_path):
+    killed = tmp_path / "python"
+    killed.write_text("#!/bin/sh\necho Finding routes\nkill -9 $$\n")
+    killed.chmod(0o755)
+    assert "stopped without a message, with the exit status -9" in plugin("check", PYTHON=killed)["errors"][0]
 
 
 def test_the_plugin_can_be_cancelled(plugin, sioux):
@@ -227,17 +235,18 @@ def test_one_algorithm_with_its_defaults_gives_a_first_map(qgis, tmp_path):
 
 
 def test_layers_in_memory_become_a_project(plugin, tmp_path):
-    lines = [[[0, 0], [0.01, 0]], [[0.01, 0], [0.02, 0]]]
+    lines = [[[0, 0], [0.01, 0]], [[0.01, 0], [0.02, 0]], [[0.02, 0], [0.03, 0]]]
     features = [
         {"type": "Feature", "geometry": {"type": "LineString", "coordinates": line}}
-        | {"properties": {"A": a, "B": b, "TIME": 2, "CAPACITY": 900, "NAME": "Łódź"}}
-        for line, (a, b) in zip(lines, [(1, 3), (3, 2)], strict=True)
+        | {"properties": {"A": a, "B": b, "TIME": time, "CAPACITY": 900, "NAME": "Łódź"}}
+        for line, (a, b, time) in zip(lines, [(1, 3, 2), (3, 4, 90), (4, 2, 2)], strict=True)
     ]
     (tmp_path / "roads.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
     (tmp_path / "od.csv").write_text("origin,destination,trips\n1,2,700\n")
     answer = plugin("import_layers", LINKS=tmp_path / "roads.geojson", TRIPS=tmp_path / "od.csv")
-    assert answer["layers"]["Flows (base)"]["names"] == ["Łódź"] * 2
-    assert saved(answer["outputs"]["OUTPUT"]).car_tot.tolist() == [700, 700]
+    assert answer["layers"]["Flows (base)"]["names"] == ["Łódź"] * 3
+    assert list(answer["layers"]) == ["Flows (base)", "What looks wrong"]  # or the bands would cover the findings
+    assert saved(answer["outputs"]["OUTPUT"]).car_tot.tolist() == [700] * 3
     assert "700 vehicles" in cli("report", answer["outputs"]["OUTPUT"], "base", "--select-link", 1)
     assert not [line for line in answer["lines"] if "aeq-cmm " in line]
 
@@ -255,7 +264,7 @@ def test_the_plugin_prepares_and_checks_a_project(plugin, sioux):
     (sioux / "aeq_cmm.yml").unlink()
     assert not plugin("prepare_project")["errors"]
     sql(sioux, "UPDATE links SET modes = 'w' WHERE a_node = 1")
-    layer = plugin("check")["layers"]["What looks wrong"]
+    layer = plugin("check", open_names=["What looks wrong", "What looks wrong (2)"])["layers"]["What looks wrong (3)"]
     assert layer["features"] > 0
     assert "#d95f02" in layer["specks"]
 
