@@ -131,7 +131,8 @@ class Environment:
                 feedback.pushInfo("Unpacking the packages")
                 feedback.setProgress(75)
 
-        _check(run_program([self.python, *_PIP, *arguments], feedback, show, self.variables))
+        # Python compiles the modules that it uses, which are few of those that pip would compile.
+        _check(run_program([self.python, *_PIP, "--no-compile", *arguments], feedback, show, self.variables))
 
     def _run(self, command: list[str], feedback: Any) -> Finished:
         return run_program(command, feedback, variables=self.variables)

@@ -48,7 +48,8 @@ def test_no_network_is_said_plainly(plugin, monkeypatch):
         assert "could not be reached. Check the network" in plugin("set_up")["errors"][0]
 
 
-def test_installing_cancelling_upgrading_and_noticing_damage(plugin, wheel, tmp_path):
+def test_installing_cancelling_upgrading_and_noticing_damage(plugin, wheel, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_OPT", "0")  # The new environment compiles its own kernels, which need not be fast.
     canceled = plugin(answer="Yes", cancel_at="Collecting")
     assert (len(canceled["questions"]), canceled["layers"]) == (1, {})
 
