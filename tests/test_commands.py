@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 from pathlib import Path
+from urllib.error import URLError
 
 import pytest
 import yaml
@@ -75,6 +76,17 @@ aeq_cmm.cli.main(["demo", "made"])
     assert message.startswith("Error: SpatiaLite")
     assert "Run: " in message
     assert message.count("\n") == 1
+
+
+def test_a_failed_download_of_spatialite_names_a_remedy(tmp_path, monkeypatch):
+    def download():
+        raise URLError("no network")
+
+    monkeypatch.setattr("aeq_cmm.data.project.databases.ensure_spatialite_binaries", download)
+    monkeypatch.setenv("AEQ_SPATIALITE_DIR", str(tmp_path))
+    message = cli("new", tmp_path / "made", status=2)
+    assert "could not be downloaded (<urlopen error no network>)" in message
+    assert f"unpack its files into {tmp_path}." in message
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl-C to one process")
