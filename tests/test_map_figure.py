@@ -10,7 +10,7 @@ from matplotlib.image import imread
 import aeq_cmm
 from aeq_cmm.studies.views.bands import GAIN, LOSS
 
-from support import add_scenario, cli, sql
+from support import add_scenario, sql
 
 pytestmark = pytest.mark.hostless
 
@@ -22,7 +22,7 @@ TWIN = f"INSERT INTO links (link_id, {FIELDS}) SELECT 99, {FIELDS} FROM links WH
 def folder(template, tmp_path_factory):
     folder = template("sioux-falls", tmp_path_factory.mktemp("figure") / "sioux")
     add_scenario(folder, "twin", TWIN)
-    cli("scenarios", folder, "root", "twin")
+    aeq_cmm.run_scenarios(folder, ["root", "twin"])
     return folder
 
 
@@ -59,6 +59,14 @@ def test_narrow_bands_are_drawn_last(comparison):
     widths = [np.sort(np.hypot(*np.diff(points[:5], axis=0).T))[0] for points in corners]
     assert widths[0] > 20 * widths[-1]
     assert np.all(np.diff(widths) < 1e-9)
+
+
+def test_the_scale_is_true_and_a_change_too_short_to_see_has_a_ring(comparison):
+    near = aeq_cmm.plot_map(comparison).axes[0]
+    [bar], [label] = near.lines, near.texts
+    assert np.ptp(bar.get_xdata()) * 111.2 == pytest.approx(float(label.get_text().removesuffix(" km")), rel=1e-3)
+    far = aeq_cmm.plot_map(comparison, extent=(-98, 42, -95, 45)).axes[0]
+    assert len(far.collections) == len(near.collections) + 1
 
 
 def test_the_title_is_plain_text_and_by_default_the_name(comparison):

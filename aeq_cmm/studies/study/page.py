@@ -12,7 +12,7 @@ from aeq_cmm.errors import amount
 from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.study import wording
 from aeq_cmm.studies.study.cases import Case
-from aeq_cmm.studies.views.about import today
+from aeq_cmm.studies.views.about import period_sentence, today
 from aeq_cmm.studies.views.bands import BETTER, WORSE
 from aeq_cmm.studies.views.figures import changed_links, inline, plot_map
 from aeq_cmm.studies.views.publish import page_path
@@ -31,15 +31,16 @@ class Map(NamedTuple):
     case: Case
     base: str
     result: str
+    period: str  # a sentence
     address: str | None  # of the scheme's own page, if that was written
 
 
 def map_of(case: Case, comparison: Comparison, own_page: Path | None) -> Map:
     """Draw where a case moves traffic."""
     figure = plot_map(comparison, extent=_extent(comparison), title=f"Change in flow: {case}")
-    return Map(
-        inline(figure, "png"), case, comparison.a.name, comparison.b.name, quote(own_page.name) if own_page else None
-    )
+    address = quote(own_page.name) if own_page else None
+    period = period_sentence([comparison.b])
+    return Map(inline(figure, "png"), case, comparison.a.name, comparison.b.name, period, address)
 
 
 def path_of(folder: Path, findings: wording.Findings) -> Path:

@@ -16,7 +16,7 @@ def about(results: Sequence[Result], period: str | None = None) -> str:
     sentences = [
         f"Project {saved[0].home.root.resolve().name}, scenario{'s' * (len(scenarios) > 1)} {named}.",
         f"Solved on {' and '.join(days)}; page made on {today()}.",
-        _period_sentence(results, period),
+        period_sentence(results, period),
     ]
     return " ".join(sentences)
 
@@ -26,7 +26,8 @@ def today() -> str:
     return date.today().isoformat()  # noqa: DTZ011
 
 
-def _period_sentence(results: Sequence[Result], period: str | None) -> str:
+def period_sentence(results: Sequence[Result], period: str | None = None) -> str:
+    """Say what period the flows are for. A `period` is used if the results name none."""
     periods = list(dict.fromkeys(filter(None, map(_period_of, results)))) or [*filter(None, [period])]
     if periods:
         return f"Flows and totals are for one period: {' against '.join(periods)}."

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -28,6 +29,10 @@ _WIDEST_POINTS = 9.0
 _GAP_POINTS = 0.5  # between bands that share a line
 _FAINTEST = 0.004  # the share of the widest band below which none is drawn
 _CHANGED_STYLE: dict[str, Any] = {"color": "black", "linewidth": 1.6}
+_RING_POINTS = 14.0  # the width of the ring round a changed link that is shorter than this
+_MOST_RINGS = 50
+_SCALE_POINTS = 90.0  # the longest that the scale bar may be
+_METRES_IN_A_DEGREE = 111_195.0  # of latitude
 _MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png"}
 
 
@@ -63,6 +68,8 @@ def plot_map(subject: Subject, *, extent: Sequence[float] | None = None, title: 
     if len(changed):
         marks = [np.asarray(line.coords) for line in changed]
         axes.add_collection(LineCollection(marks, **_CHANGED_STYLE, zorder=5), autolim=False)
+        _ring_short_lines(axes, changed, point_length)
+    _add_scale(axes, point_length)
     if extent is not None:
         frame = axes.add_patch(Rectangle((west, south), east - west, north - south, fill=False, color=ROAD, zorder=4))
         for drawn in axes.collections:
@@ -73,12 +80,34 @@ def plot_map(subject: Subject, *, extent: Sequence[float] | None = None, title: 
 
 
 def changed_links(subject: Subject) -> NDArray[np.bool_]:
-    """Mark the links that a comparison's second result adds, removes, closes, opens or edits."""
+    """Mark the links that a comparison's second result adds, removes, closes, opens or edits, turns included."""
     links = subject.links
     if isinstance(subject, Result):
         return np.zeros(len(links), bool)
     is_open_in_one = links.time_a.notna() != links.time_b.notna()
-    return np.asarray(links.edited | is_open_in_one)
+    turns = subject.differences[subject.differences.field.str.startswith("turn into")]
+    has_changed_turn = (links.link_id * links.direction).isin(turns.link_id * turns.direction)
+    return np.asarray(links.edited | is_open_in_one | has_changed_turn)
+
+
+def _ring_short_lines(axes: Axes, lines: Floats, point_length: float) -> None:
+    """Draw a ring round each line that is too short to see, unless there are so many that they would hide the map."""
+    short = lines[shapely.length(lines) < _RING_POINTS * point_length]
+    if 0 < len(short) <= _MOST_RINGS:
+        east, north = shapely.get_coordinates(shapely.centroid(short)).T
+        axes.scatter(east, north, _RING_POINTS**2, facecolors="none", edgecolors="black", linewidths=1.2, zorder=5)
+
+
+def _add_scale(axes: Axes, point_length: float) -> None:
+    """Draw a scale bar of a round length in the lower left corner."""
+    most = _SCALE_POINTS * point_length * _METRES_IN_A_DEGREE
+    power = 10 ** np.floor(np.log10(most))
+    metres = max(step * power for step in (1, 2, 5) if step == 1 or step * power <= most)
+    left, bottom = axes.get_xlim()[0] + 18 * point_length, axes.get_ylim()[0] + 8 * point_length
+    right = left + metres / _METRES_IN_A_DEGREE
+    axes.plot([left, right], [bottom, bottom], color="black", linewidth=1, marker="|")
+    label = f"{metres:g} m" if metres < 1000 else f"{metres / 1000:g} km"
+    axes.text(right + 5 * point_length, bottom, label, va="center", fontsize=9)
 
 
 def _add_legends(figure: Figure, bands: Bands, left: float, *, has_changes: bool) -> None:
@@ -138,10 +167,15 @@ def _strips(bands: Bands, lines: Floats, near: NDArray[np.bool_], point_length: 
     return PolyCollection(outlines, facecolors=colours, linewidths=0, zorder=3)
 
 
+def _chart() -> tuple[Figure, Axes]:
+    """Return an empty chart. Its margins are fixed, as fitting them would take longer than the rest of a small page."""
+    figure = Figure(figsize=(5.6, 3.6))
+    return figure, figure.add_subplot(figure.add_gridspec(left=0.21, right=0.95, bottom=0.14, top=0.96)[0])
+
+
 def plot_convergence(subject: Subject) -> Figure:
     """Plot the convergence gaps by iteration."""
-    figure = Figure(figsize=(5.6, 3.6), layout="constrained")
-    axes = figure.subplots()
+    figure, axes = _chart()
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
     for result, colour in zip(results, (LOSS, GAIN), strict=False):
         side = "A" if result is results[0] else "B"
@@ -156,6 +190,10 @@ def plot_convergence(subject: Subject) -> Figure:
     axes.locator_params(axis="x", integer=True)
     axes.grid(color="#eee")
     if axes.lines:
+        low, high = np.log10(axes.get_ylim())
+        axes.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
+        axes.minorticks_off()
+        axes.yaxis.set_major_formatter("{x:.0e}")
         axes.legend(frameon=False)
     return figure
 
@@ -163,8 +201,7 @@ def plot_convergence(subject: Subject) -> Figure:
 def plot_flows(subject: Subject) -> Figure:
     """Plot each link's flow in B against A for a comparison, or vehicle-km by volume over capacity for a result."""
     links = subject.links
-    figure = Figure(figsize=(5.6, 3.6), layout="constrained")
-    axes = figure.subplots()
+    figure, axes = _chart()
     if isinstance(subject, Comparison):
         axes.axline((0, 0), slope=1, color=ROAD, zorder=0)
         colours = np.where(links.flow_difference > 0, GAIN, LOSS)
