@@ -18,6 +18,12 @@ ZONE = """(id) => {
 }"""
 
 
+def opened(page):
+    """The page, once its map is drawn."""
+    page.wait_for_function("globalThis.report")
+    return page
+
+
 def click(page, where, what, heading):
     page.evaluate("document.getElementById('frame').scrollIntoView({block: 'nearest'})")
     page.mouse.click(*page.evaluate(where, what))

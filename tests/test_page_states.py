@@ -6,21 +6,30 @@ import pytest
 from browsing import LINK, ZONE, click, find
 
 import aeq_cmm
+from aeq_cmm.studies.views.figures import changed_links
 
 from support import add_scenario, ask, cli, editing, saved, sql
 
 pytestmark = pytest.mark.hostless
 LONG = "Llanfairpwllgwyngyllgogerychwyrndrobwll" * 4
+# This runs inside the page, as a round trip for each of a hundred buttons takes seconds.
+BUTTONS_WITHOUT_AN_ANSWER = """async () => {
+  const headline = () => document.querySelector("#answer h3"), silent = [];
+  for (const button of document.querySelectorAll("[data-go]")) {
+    dispatchEvent(new KeyboardEvent("keydown", {key: "Escape"}));
+    if (headline()) throw new Error("Escape left an answer");
+    await button.onclick();
+    if (!headline()) silent.push(button.textContent);
+  }
+  return silent;
+}"""
 
 
 def every_button_answers(page):
     """Each row of the page's tables has a button, but for those of settings, and each leads to the map."""
     page.keyboard.press("Escape")
     assert page.locator("table:not(#settings, #differing) tr:has(td):not(:has([data-go]))").count() == 0
-    for index in range(page.locator("[data-go]").count()):
-        page.keyboard.press("Escape")
-        page.locator("[data-go]").nth(index).dispatch_event("click")
-        page.wait_for_selector("#answer h3")
+    assert page.evaluate(BUTTONS_WITHOUT_AN_ANSWER) == []
 
 
 def test_a_scheme_is_named_and_its_marks_can_be_picked(sioux, show):
@@ -36,7 +45,8 @@ def test_a_scheme_is_named_and_its_marks_can_be_picked(sioux, show):
     [comparison] = aeq_cmm.run_scenarios(sioux, ["root", "scheme"])
     page = show(comparison)
     assert "Project Sioux Fallé, scenarios root and scheme. Solved on 20" in page.inner_text("#about")
-    assert page.locator("#scheme b").all_inner_texts() == ["Closed 1 link:", "New 1 link:", "Edited 20 links:"]
+    assert page.locator("#scheme b").all_inner_texts() == ["Closed 1 link", "New 1 link", "Edited 20 links"]
+    assert "Edited 20 links (changes to capacity): 50 AB, 51 AB" in page.inner_text("#scheme")
     page.click("#fit")
     x, y = page.evaluate(LINK, 4)
     page.mouse.move(x - 10, y)  # in its ring, and over the band of the link that runs the other way
@@ -56,7 +66,13 @@ def test_a_banned_turn_is_a_button(sioux, show):
     with editing(sioux) as (config, _):
         config["turns"] = {"file": "turns.csv"}
     cli("run", sioux, "--name", "banned")
-    page = show(aeq_cmm.compare(sioux, "base", "banned"))
+    page = show(comparison := aeq_cmm.compare(sioux, "base", "banned"))
+    assert comparison.links.link_id[changed_links(comparison)].tolist() == [25]
+    assert page.inner_text("#scheme") == "Banned 1 turn for car: 25 AB into 28 AB"
+    page.click("#fit")
+    x, y = page.evaluate(ZONE, 10)
+    page.mouse.move(x + 8, y + 8)  # in the ring at its junction, and over other links' bands
+    assert page.inner_text("#tip").startswith("Link 25 AB")
     page.click("#scheme button:has-text('25')")
     page.wait_for_selector("#answer h3")
     assert "In B: turn into link 28 AB for car from 0 to a ban" in page.inner_text("#answer")
@@ -76,6 +92,8 @@ def test_a_split_link_is_one_road_and_a_class_cannot_drive_what_is_closed_to_it(
     cli("study", sioux)
     page = show(comparison := aeq_cmm.compare(sioux, "study_base", "study_s"))
     assert "split" in set(comparison.links.status)
+    assert "Closed 1 link to truck: 29 AB" in page.inner_text("#scheme")
+    assert "closed link" not in page.inner_text("#legend")
     find(page, "1 to 12", "From zone 1 to zone 12")
     assert "not open" not in page.inner_text("#answer .route")
     find(page, "link 7", "Link 7 AB")
@@ -92,15 +110,26 @@ def test_a_split_link_is_one_road_and_a_class_cannot_drive_what_is_closed_to_it(
 
 def test_a_zone_is_picked_anywhere_inside_and_small_changes_count_as_little(sioux, show):
     add_scenario(sioux, "wider", "UPDATE links SET capacity_ab = capacity_ab * 1.2 WHERE link_id = 16")
+    ask(sioux, save_routes=True)
     [comparison] = aeq_cmm.run_scenarios(sioux, ["root", "wider"])
     page = show(comparison)
     page.click("#fit")
     x, y = page.evaluate(ZONE, 1)
     page.mouse.click(x + 30, y + 30)
     assert page.inner_text("#answer h3") == "Zone 1"
-    benefit = comparison.zones.benefit.abs()
+    least_changed = comparison.links.set_index("link_id").flow_difference.abs().loc[25:70].idxmin()
+    click(page, LINK, int(least_changed), "Zone")  # a minor road now gives way to the zone that it lies in
+    assert "Routes from zone 1 to zone" in page.inner_text("#answer")
+    find(page, "link 29", "Link 29 AB")
+    page.click("#answer p:has-text('It lies in') button")
+    assert page.inner_text("#answer h3") in {"Zone 10", "Zone 16"}
+
+    zones = comparison.zones
+    benefit, own_time = zones.benefit.abs(), zones.trips_a * zones.time_a
+    is_slight = benefit < 0.005 * own_time
+    is_outweighed = (benefit < 0.01 * own_time) & (benefit < 0.05 * benefit.max())
     little = int(page.inner_text("h3:has-text('Little change')").split()[2])
-    assert 0 < little <= (benefit < 0.05 * benefit.max()).sum()
+    assert 0 < is_outweighed.sum() < little == (is_slight | is_outweighed).sum()
 
 
 def test_tolls_classes_and_elastic_demand(sioux, show):
@@ -146,11 +175,16 @@ def test_the_counts_of_two_classes_share_a_circle_and_a_wrong_period_is_named(si
     assert "Mean delay, seconds" in page.inner_text("#answer")
 
 
-def test_an_unconverged_run_says_so_at_the_top(sioux, show):
+def test_an_unconverged_run_says_so_at_the_top(sioux, show, visit):
     ask(sioux, max_iter=1)
     cli("run", sioux, status=3)
     page = show(aeq_cmm.load_result(sioux, "base"))
     assert page.locator(":text('NOT CONVERGED')").bounding_box()["y"] < 200
+    assert "NOT CONVERGED" in page.inner_text("#about")  # which the saved picture repeats
+    (sioux / "counts.csv").write_text("link_id,count\n29,9000\n")
+    cli("validate", sioux, "base", sioux / "counts.csv", "--period", "day")
+    page = visit(sioux / "reports" / "base_against_counts.html")
+    assert "NOT CONVERGED" in page.inner_text("h1 + p")
 
 
 def test_long_names_stay_on_a_phone(five, show):

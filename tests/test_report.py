@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from browsing import LINK, ZONE, click, find, pixels_of, users
+from browsing import LINK, ZONE, click, find, opened, pixels_of, users
 from matplotlib.image import imread, imsave
 from pyproj import Transformer
 
@@ -34,8 +34,28 @@ def study(template, tmp_path_factory):
     return folder
 
 
-def test_a_comparison_shows_its_figures_map_and_names(study, show):
-    page = show(comparison := aeq_cmm.compare(study, "base", "wider:base"))
+@pytest.fixture(scope="module")
+def comparison(study):
+    return aeq_cmm.compare(study, "base", "wider:base")
+
+
+@pytest.fixture(scope="module")
+def result_file(study, comparison):
+    return aeq_cmm.write_report(comparison.a, study / "base.html")
+
+
+@pytest.fixture
+def result_page(result_file, visit):
+    return opened(visit(result_file))
+
+
+@pytest.fixture
+def comparison_page(study, visit):
+    return opened(visit(study / "reports" / "wider_base_against_base.html"))
+
+
+def test_a_comparison_shows_its_figures_map_and_names(comparison, comparison_page):
+    page = comparison_page
     assert f"User benefit, hours\n{comparison.benefit / 60:+,.0f}" in page.inner_text(".card")
     assert page.text_content("#listed tbody td") == f"{NASTY}, eastbound"
     assert "cmm-sue" in page.text_content("#settings")
@@ -57,8 +77,8 @@ def test_settings_that_differ_stay_in_view(five, show):
     assert "Capacity field" not in differing
 
 
-def test_the_map_pans_zooms_and_tells_directions_apart(study, show):
-    page = show(aeq_cmm.load_result(study, "base"))
+def test_the_map_pans_zooms_and_tells_directions_apart(study, result_page):
+    page = result_page
 
     def hover(link):
         page.mouse.move(*page.evaluate(LINK, link))
@@ -78,8 +98,8 @@ def test_the_map_pans_zooms_and_tells_directions_apart(study, show):
     assert hover(29).startswith("Link 29 AB")
 
 
-def test_the_scale_bar_measures_a_link(study, show):
-    page = show(aeq_cmm.load_result(study, "base"))
+def test_the_scale_bar_measures_a_link(study, result_page):
+    page = result_page
     [(metres,)] = sql(study, "SELECT distance FROM links WHERE link_id = 29")
     pixels = math.dist(page.evaluate(ZONE, 10), page.evaluate(ZONE, 16))
     bar = 1000 * float(page.inner_text("#scale").removesuffix(" km")) / page.locator("#scale").bounding_box()["width"]
@@ -128,8 +148,8 @@ def test_routes_survive_packing_on_streets_with_chains_and_both_directions(tmp_p
         assert flows[flows > 0].to_dict() == pytest.approx(expected[expected > 0].to_dict(), rel=1e-6)
 
 
-def test_two_zones_give_their_routes_in_either_result(study, show):
-    page = show(comparison := aeq_cmm.compare(study, "base", "wider:base"))
+def test_two_zones_give_their_routes_in_either_result(comparison, comparison_page):
+    page = comparison_page
     page.click("#fit")
     click(page, ZONE, 1, "Zone 1")
     click(page, ZONE, 20, "Zone 20")
@@ -146,6 +166,33 @@ def test_two_zones_give_their_routes_in_either_result(study, show):
     assert row.inner_text().endswith(f"{links.time.sum():.3g} minutes")
     row.locator("button").click()
     assert page.evaluate("report.scene.links.map((link) => +report.ids[link])") == shown[1][0]
+    find(page, "5 to 5", "From zone 5 to zone 5")
+    assert "Trips within a zone use no road" in page.inner_text("#answer")
+
+
+def test_the_legend_stays_beside_a_long_answer_and_names_its_result(comparison_page):
+    page = comparison_page
+    page.set_viewport_size({"width": 1200, "height": 700})
+    find(page, "link 29", "Link 29 AB")
+    assert "Its vehicles in base" in page.inner_text("#legend")
+    assert "A is base" in page.inner_text("#about")  # which the saved picture repeats
+    legend, frame = (page.locator(part).bounding_box() for part in ("#legend", "#frame"))
+    assert legend["y"] + legend["height"] <= frame["y"] + frame["height"]
+
+
+def test_a_route_that_one_result_has_no_room_for_is_not_shown_as_unused(comparison, show, monkeypatch):
+    monkeypatch.setattr("aeq_cmm.studies.views.page.map_data._ROOM", 16_000)
+    page = show(comparison)
+    routes = [result.routes() for result in (comparison.a, comparison.b)]
+    counts = [int(text.replace(",", "")) for text in re.findall(r"busiest ([\d,]+)", page.inner_text("#kept"))]
+    kept_a, kept_b = (
+        {(route.origin, route.destination, *route.links) for route in table.nlargest(count, "flow").itertuples()}
+        for table, count in zip(routes, counts, strict=True)
+    )
+    used_in_b = {(route.origin, route.destination, *route.links) for route in routes[1].query("flow > 1").itertuples()}
+    origin, destination, *_ = min((kept_a - kept_b) & used_in_b)
+    find(page, f"{origin} to {destination}", f"From zone {origin} to zone {destination}")
+    assert "few or none" in page.inner_text("#answer")
 
 
 def test_a_full_page_keeps_the_busiest_routes_and_those_asked_for(study, show, monkeypatch):
@@ -169,7 +216,7 @@ def test_a_full_page_keeps_the_busiest_routes_and_those_asked_for(study, show, m
 def test_the_map_opens_on_a_closure_and_its_road_is_one_row(tmp_path, show):
     """A main street of four pieces with a way round, and far to the east a road that nothing changes."""
     ends = [(1, 3), (3, 4), (4, 5), (5, 2), (1, 6), (6, 2), (2, 7)]
-    names = ["Calle Añil", "Calle Añil", "Añil", "Calle Añil", "Loop", "Loop", "Far"]
+    names = ["Calle Añil", "Calle Añil", "Añil", "Calle Añil", "Loop", "Loop", "Way-to zone 7"]
     links = links_of([(*pair, 1) for pair in ends], name=names, free_flow_time=[1, 1, 1, 1, 3, 3, 9])
     places = pd.DataFrame({"x": [0, 0.04, 0.01, 0.02, 0.03, 0.02, 2], "y": [0, 0, 0, 0, 0, 0.01, 0]}, range(1, 8))
     build_project(folder := tmp_path / "town", links, places, np.array([1, 7]), np.array([[0, 50.0], [0, 0]]))
@@ -186,8 +233,11 @@ def test_the_map_opens_on_a_closure_and_its_road_is_one_row(tmp_path, show):
     find(page, "anil", "Matches for")
     assert page.locator("#answer li").all_inner_texts() == ["All 2 streets together", "Calle Añil", "Añil"]
     find(page, "7", "Matches for")
-    assert page.locator("#answer li").all_inner_texts() == ["Link 7 AB Far", "Zone 7"]
+    assert page.locator("#answer li").all_inner_texts() == ["Link 7 AB Way-to zone 7", "Zone 7", "Way-to zone 7"]
     find(page, "zone 7", "Zone 7")
+    assert page.inner_text("#answer h3") == "Zone 7"
+    find(page, "way to", "Way-to zone 7")
+    find(page, "link_id 5", "Link 5 AB")
     ask(folder, save_routes=True)
     page = show(aeq_cmm.run_scenarios(folder, ["shut", "root"], overwrite=True)[0])
     find(page, "link 2", "Link 2 AB")
@@ -195,8 +245,8 @@ def test_the_map_opens_on_a_closure_and_its_road_is_one_row(tmp_path, show):
     find(page, "<b>nowhere", "Nothing found")
 
 
-def test_the_keyboard_alone_asks_who_uses_a_link(study, show):
-    page = show(aeq_cmm.load_result(study, "base"))
+def test_the_keyboard_alone_asks_who_uses_a_link(result_page):
+    page = result_page
     page.keyboard.press("Tab")
     page.keyboard.type("29\n")
     page.wait_for_selector("#answer table")
@@ -214,8 +264,8 @@ def test_the_keyboard_alone_asks_who_uses_a_link(study, show):
     assert re.match(r"Link (29|48) AB", page.inner_text("#answer h3"))
 
 
-def test_the_page_fits_a_phone_and_keeps_its_view(study, show):
-    page = show(aeq_cmm.compare(study, "base", "wider:base"))
+def test_the_page_fits_a_phone_and_keeps_its_view(comparison_page):
+    page = comparison_page
     page.set_viewport_size({"width": 360, "height": 740})
     page.wait_for_function("document.getElementById('map').width < 360")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -227,8 +277,19 @@ def test_the_page_fits_a_phone_and_keeps_its_view(study, show):
         assert -1 <= box["y"] < box["y"] + box["height"] < 740
 
 
-def test_the_picture_has_the_view_and_the_legend_on_file_and_on_paper(study, show):
-    page = show(aeq_cmm.compare(study, "base", "wider:base"))
+def test_a_tap_near_a_zone_picks_it_and_lifts_the_map_clear_of_the_answer(result_file, browser):
+    with browser.new_page(viewport={"width": 360, "height": 740}, has_touch=True) as page:
+        page.goto(result_file.as_uri())
+        opened(page).evaluate("document.getElementById('frame').scrollIntoView({block: 'end'})")
+        x, y = page.evaluate(ZONE, 10)
+        page.touchscreen.tap(x + 9, y)
+        assert page.inner_text("#answer h3") == "Zone 10"
+        frame = page.locator("#frame").bounding_box()
+        assert frame["y"] + frame["height"] < page.locator("#answer").bounding_box()["y"]
+
+
+def test_the_picture_has_the_view_and_the_legend_on_file_and_on_paper(comparison_page):
+    page = comparison_page
     with page.expect_download() as download:
         page.click("#save")
     picture = imread(download.value.path(), format="png")
@@ -239,12 +300,14 @@ def test_the_picture_has_the_view_and_the_legend_on_file_and_on_paper(study, sho
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 1050, "height": 720})
     assert [page.is_visible(part) for part in ("#tools", "#printed", "#listed")] == [False, True, True]
-    assert page.locator("#printed").bounding_box()["height"] <= 360
+    printed = page.locator("#printed").bounding_box()
+    assert printed["height"] <= 360
+    assert printed["y"] + printed["height"] <= 720  # on the first sheet
     assert pixels_of(GAIN, imread(io.BytesIO(page.locator("#printed").screenshot()))) > 100
 
 
-def test_the_wheel_scrolls_the_page_until_the_map_is_chosen(study, show):
-    page = show(aeq_cmm.load_result(study, "base"))
+def test_the_wheel_scrolls_the_page_until_the_map_is_chosen(result_page):
+    page = result_page
     scale = page.evaluate("report.view.scale")
     page.mouse.move(*page.evaluate(LINK, 29))
     page.mouse.wheel(0, 200)
@@ -252,14 +315,14 @@ def test_the_wheel_scrolls_the_page_until_the_map_is_chosen(study, show):
     assert page.evaluate("report.view.scale") == scale
 
 
-def test_without_scripts_the_page_says_so(study, browser, tmp_path):
+def test_without_scripts_the_page_says_so(result_file, browser):
     with browser.new_page(java_script_enabled=False) as page:
-        page.goto(aeq_cmm.write_report(aeq_cmm.load_result(study, "base"), tmp_path / "page.html").as_uri())
+        page.goto(result_file.as_uri())
         assert "The map needs JavaScript" in page.inner_text(".warning")
         assert [page.is_visible(part) for part in ("#frame", "#listed")] == [False, True]
 
 
-def test_the_background_is_fetched_when_asked_for_and_lies_under_the_links(study, browser, tmp_path):
+def test_the_background_is_fetched_when_asked_for_and_lies_under_the_links(study, result_file, browser):
     asked, tile = [], io.BytesIO()
     imsave(tile, np.tile([0.0, 1.0, 0.0], (256, 256, 1)), format="png")
 
@@ -271,8 +334,8 @@ def test_the_background_is_fetched_when_asked_for_and_lies_under_the_links(study
             self.wfile.write(tile.getvalue())
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as server, browser.new_page() as page:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        page.goto(aeq_cmm.write_report(aeq_cmm.load_result(study, "base"), tmp_path / "page.html").as_uri())
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        page.goto(result_file.as_uri())
         page.wait_for_function("globalThis.report")
         page.check("#background")
         assert "blank until you give the address" in page.inner_text("#credit")
@@ -310,8 +373,7 @@ def test_a_results_name_stays_text(five, visit):
     assert visit(path).inner_text("h1") == name
 
 
-def test_figures_use_the_same_colours(study):
-    comparison = aeq_cmm.compare(study, "base", "wider:base")
+def test_figures_use_the_same_colours(comparison):
     for plot in (aeq_cmm.plot_map, aeq_cmm.plot_flows, aeq_cmm.plot_convergence):
         plot(comparison).savefig(image := io.BytesIO())
         picture = imread(io.BytesIO(image.getvalue()))

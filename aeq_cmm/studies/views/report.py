@@ -79,7 +79,7 @@ def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int
         subject=subject,
         results=results,
         about=about(results),
-        scheme=scheme.by_kind() if scheme else None,
+        scheme=scheme.groups() if scheme else None,
         changes_listed=_CHANGES_LISTED,
         basis_of=basis_of,
         cards=headlines(subject.figures),
@@ -132,7 +132,10 @@ def _parts_by_class(subject: Subject) -> list[tuple[str, pd.Series, Place]] | No
 
 
 def _winners_and_losers(subject: Subject) -> list[dict[str, Any]] | None:
-    """Group the zones as better off, worse off and little changed. Each group lists its first, and sums the rest."""
+    """Group the zones as better off, worse off and little changed. Each group lists its first, and sums the rest.
+
+    Zones with little change are listed only if there are no others.
+    """
     if isinstance(subject, Result) or subject.zones is None:
         return None
     zones = subject.zones.sort_values("benefit", key=abs, ascending=False, kind="stable")
@@ -141,7 +144,7 @@ def _winners_and_losers(subject: Subject) -> list[dict[str, Any]] | None:
     for title, sign, listed in (
         ("Better off", 1, _ZONES_LISTED),
         ("Worse off", -1, _ZONES_LISTED),
-        ("Little change", 0, 0),
+        ("Little change", 0, 0 if outcome.any() else _ZONES_LISTED),
     ):
         group = zones[outcome == sign]
         groups.append(

@@ -12,18 +12,20 @@ from aeq_cmm.studies.views.bands import Subject
 from aeq_cmm.studies.views.page.measures import Units
 from aeq_cmm.studies.views.page.packing import packed, packed_lines, to_map_coordinates
 
-# A zone has little change if its benefit is under both of these shares.
-_OF_LARGEST = 0.05  # of the largest gain or loss of any zone
-_OF_OWN_TIME = 0.01  # of the time that its own trips take
-_ROUNDING = 1e-7  # of that time, below which there is no change at all
+# A zone has little change if its benefit is under a share of the largest gain or loss of any zone. That limit is kept
+# between two shares of the time that the zone's own trips take. `assets/report.html` gives these figures to the reader.
+_OF_LARGEST = 0.05
+_LEAST_OF_OWN_TIME = 0.005
+_MOST_OF_OWN_TIME = 0.01
 
 
 def outcomes(zones: pd.DataFrame) -> pd.Series:
     """Return 1 for each zone that is better off, -1 if it is worse off, and 0 if it has little change."""
-    size = zones.benefit.abs().fillna(0.0)
-    own_time = (zones.trips_a * zones.time_a).fillna(0.0)
-    is_little = (size < _OF_LARGEST * size.max()) & ((size < _OF_OWN_TIME * own_time) | (own_time == 0))
-    return np.sign(zones.benefit).fillna(0).mask(is_little | (size <= _ROUNDING * own_time), 0).astype(int)
+    benefit = zones.benefit.fillna(0.0)
+    own_time = (zones.trips_a * zones.time_a).replace(0.0, np.nan)  # a zone that had no trips gets no bounds
+    limit = pd.Series(_OF_LARGEST * benefit.abs().max(), zones.index)
+    limit = limit.clip(_LEAST_OF_OWN_TIME * own_time, _MOST_OF_OWN_TIME * own_time)
+    return np.sign(benefit).mask(benefit.abs() <= limit, 0).astype(int)
 
 
 def zone_data(subject: Subject, links: pd.DataFrame, route_zones: list[str], units: Units) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 // Links as bands on the right of their lines. Widths are in pixels, so they hold at every zoom.
 import { data, ids, lines } from "./data.js";
-import { frame, view } from "./view.js";
+import { frame, pixel, view } from "./view.js";
 
 export const WIDEST = ids.length > 5000 && data.sides.length === 1 ? 11 : 16;
 const GAP = 0.5, REACH = 6, FAINTEST = 0.15;
@@ -61,6 +61,8 @@ export function middleOf(link) {
   const { x1, y1, x2, y2, size } = parts.find((part) => (left -= part.size) <= 0), back = -left / size || 0;
   return [x2 - back * (x2 - x1), y2 - back * (y2 - y1)];
 }
+
+export const endOf = (link) => pixel(lines.points.subarray(2 * lines.start[link + 1] - 2));
 
 // The nearest of some items to a pixel, or -1. `bandOf` gives an item's link, and any width and offset.
 export function nearest(items, bandOf, x, y, reach) {

@@ -1,5 +1,6 @@
 // What a scheme changes: a coloured line on each link, and a ring round it, since many are too short to see.
-import { inView, middleOf, stroke } from "./bands.js";
+// The ring of a turn is at its junction.
+import { endOf, inView, middleOf, stroke } from "./bands.js";
 import { data, everyLink } from "./data.js";
 import { heading, key } from "./legend.js";
 
@@ -11,18 +12,18 @@ export const changedLinks = marked.flat();
 export const changesOf = (link) => data.changes[link] ?? [];
 
 export function changeKeys() {
-  const keys = data.marks.filter((_, kind) => marked[kind].length).map(([label, colour]) => key(colour, label, 4));
+  const keys = data.marks.filter((_, kind) => marked[kind].length).map(({ label, colour }) => key(colour, label, 4));
   return keys.length ? [heading("The scheme"), ...keys] : [];
 }
 
 export function drawChanges(pen) {
   rings = [];
   marked.forEach((all, kind) => {
-    const links = inView(all), colour = data.marks[kind][1], own = [];
+    const links = inView(all), { colour, isAtEnd } = data.marks[kind], own = [];
     stroke(pen, links, 0, 5, "#fff");
     stroke(pen, links, 0, 3, colour);
     for (const link of links.length > MOST_RINGS ? [] : links) {
-      const [x, y] = middleOf(link), near = own.find((ring) => Math.hypot(ring.x - x, ring.y - y) < 2 * RING);
+      const [x, y] = (isAtEnd ? endOf : middleOf)(link), near = own.find((ring) => Math.hypot(ring.x - x, ring.y - y) < 2 * RING);
       if (near) near.links.push(link);
       else own.push({ x, y, links: [link] });
     }

@@ -8,7 +8,7 @@ import { routesOf } from "./routes.js";
 import { savePicture } from "./saving.js";
 import { go, search } from "./search.js";
 import { askLink } from "./users.js";
-import { drawn, fit, frame, move, pixel, redraw, view, zoom } from "./view.js";
+import { drawn, fit, frame, isPhone, move, pixel, redraw, reveal, view, zoom } from "./view.js";
 import { zones } from "./zones.js";
 
 const surface = byId("surface"), fingers = new Map();
@@ -42,6 +42,8 @@ surface.onpointerup = surface.onpointercancel = (event) => {
   if (event.type !== "pointerup" || travelled >= 5) return;
   surface.focus({ preventScroll: true });
   choose(...pointer(event), event.pointerType === "mouse" ? 6 : 16);
+  byId("tip").hidden = true;
+  if (isPhone()) reveal();
 };
 surface.onpointerleave = () => { byId("tip").hidden = true; };
 // The wheel scrolls the page until the map is chosen.

@@ -12,7 +12,8 @@ export function write(pen, text, x, y) {
   pen.fillText(text, x, y);
 }
 
-export function drawLabels(pen, links, byLink) {
+// They keep clear of the labels that are there already, which are `taken`.
+export function drawLabels(pen, links, byLink, taken) {
   const placed = [], right = frame.clientWidth, bottom = frame.clientHeight;
   pen.font = "11px system-ui, sans-serif";
   for (const link of links) {
@@ -27,7 +28,7 @@ export function drawLabels(pen, links, byLink) {
     [spot.wide, spot.high] = [Math.cos(spot.angle), Math.sin(spot.angle)].map((part) => Math.abs(part) * half + 14);
     const outside = spot.x < spot.wide || spot.y < spot.high || spot.x > right - spot.wide || spot.y > bottom - spot.high;
     const meets = (other) => Math.abs(other.x - spot.x) < other.wide + spot.wide && Math.abs(other.y - spot.y) < other.high + spot.high;
-    if (outside || placed.some(meets)) continue;
+    if (outside || placed.some(meets) || taken.some(meets)) continue;
     pen.save();
     pen.translate(spot.x, spot.y);
     pen.rotate(spot.angle);

@@ -36,18 +36,21 @@ function united(routesBySide) {
 }
 
 // Routes lie side by side, the busiest innermost. With two results, A's lie on the left of the road and B's on its right.
+// The routes that share a colour are one band, or their many least widths would outweigh the main routes.
 function routeBands(routes, full) {
   return sidesWithRoutes.flatMap((_, place) => {
-    const edge = new Map(), hand = place < sidesWithRoutes.length - 1 ? -1 : 1, bands = [];
-    for (const { links, colour, bySide } of routes.filter((route) => route.bySide[place])) {
-      const width = 0.5 + (WIDEST * bySide[place].flow) / full;
-      for (const link of links) {
-        const inner = edge.get(link) ?? 1;
-        bands.push({ link, width, colour, offset: hand * (inner + width / 2) });
-        edge.set(link, inner + width);
+    const edge = new Map(), hand = place < sidesWithRoutes.length - 1 ? -1 : 1;
+    return [...ROUTE_COLOURS, OTHER_ROUTES].flatMap((colour) => {
+      const flows = new Map();
+      for (const { links, bySide } of routes.filter((route) => route.colour === colour && route.bySide[place])) {
+        for (const link of links) flows.set(link, (flows.get(link) ?? 0) + bySide[place].flow);
       }
-    }
-    return bands;
+      return Array.from(flows, ([link, flow]) => {
+        const width = 0.5 + (WIDEST * flow) / full, inner = edge.get(link) ?? 1;
+        edge.set(link, inner + width);
+        return { link, width, colour, offset: hand * (inner + width / 2) };
+      });
+    });
   });
 }
 
@@ -59,18 +62,21 @@ export function pickRoute(place) {
 
 function routeTable(routes, trips) {
   const vehicles = (flow, place) => `${figure(flow)}${trips[place] ? ` (${percent(flow / trips[place])})` : ""}`;
+  const rest = trips.map((total, place) => (total ?? 0) - sumOf(routes.map((route) => route.bySide[place]?.flow ?? 0)));
+  const lacksSome = rest.map((flow, place) => trips[place] === null || flow > 1e-3 * trips[place]);
   const rows = routes.map(({ links, group, colour, bySide }, index) => {
     const title = action(() => pickRoute(index), swatch(colour), `${index + 1}`);
     const kilometres = sumOf(links.map((link) => data.metres[link])) / 1000;
     const cells = sidesWithRoutes.map((each, place) => {
       const time = timeOf(each, links, group), remark = Number.isFinite(time) ? `${figure(time)} ${data.timeUnit}` : "not open";
-      return [vehicles(bySide[place]?.flow ?? 0, place), element("small", {}, remark)];
+      const isUnknown = !bySide[place] && lacksSome[place] && Number.isFinite(time);
+      return [isUnknown ? "few or none" : vehicles(bySide[place]?.flow ?? 0, place), element("small", {}, remark)];
     });
     return Object.assign(row("td", [title, element("small", {}, `${group}, ${figure(kilometres)} km`)], ...cells), { className: "route" });
   });
-  const rest = trips.map((total, place) => (total ?? 0) - sumOf(routes.map((route) => route.bySide[place]?.flow ?? 0)));
-  if (rest.some((flow, place) => flow > 1e-3 * trips[place])) {
-    rows.push(row("td", "Smaller routes, not on this page", ...rest.map((flow, place) => vehicles(Math.max(flow, 0), place))));
+  if (lacksSome.includes(true)) {
+    const cells = rest.map((flow, place) => (trips[place] === null ? "not known" : vehicles(Math.max(flow, 0), place)));
+    rows.push(row("td", "Smaller routes, not on this page", ...cells));
   }
   const headings = sidesWithRoutes.map((each) => (data.sides.length > 1 ? `Vehicles in ${each.letter}` : "Vehicles"));
   return element("table", {}, row("th", "Route", ...headings), ...rows);
@@ -80,12 +86,13 @@ function routeKeys(routes) {
   const keys = routes.slice(0, ROUTE_COLOURS.length).map(({ colour }, index) => key(colour, `route ${index + 1}`, 5));
   const others = routes.length > keys.length ? [key(OTHER_ROUTES, "the other routes", 5)] : [];
   const hands = sidesWithRoutes.length > 1 ? [heading("A is on the left of the way of travel, and B on the right")] : [];
-  return [heading("Routes, as wide as their vehicles"), ...keys, ...others, ...hands];
+  return [...hands, heading("Routes, as wide as their vehicles"), ...keys, ...others];
 }
 
-function whyNoRoutes(trips) {
+function whyNoRoutes(from, to, trips) {
+  if (from === to) return "Trips within a zone use no road, so they have no route.";
   if (trips.some((total) => total === null)) return "This page keeps only the busiest routes, and none of this pair's. It may still have trips.";
-  return "There are no trips between them.";
+  return "No trips were assigned between them.";
 }
 
 export async function askPair(from, to) {
@@ -98,7 +105,7 @@ export async function askPair(from, to) {
   const routes = united(bySide), lacking = data.sides.filter((each) => !each.routes).map((each) => paragraph(each.advice));
   question.answer = bySide[sidesWithRoutes.indexOf(side())];
   question.again = () => askPair(from, to);
-  say(title, trips.some(Boolean) ? routeTable(routes, trips) : paragraph(whyNoRoutes(trips)), ...lacking);
+  say(title, trips.some(Boolean) ? routeTable(routes, trips) : paragraph(whyNoRoutes(from, to, trips)), ...lacking);
   show(routeBands(routes, Math.max(...trips)), routeKeys(routes), { picked, routes });
   const ends = picked.flatMap((zone) => zones.points[zone]);
   return fit(around(routes.flatMap((route) => route.links), ends), 1.3);

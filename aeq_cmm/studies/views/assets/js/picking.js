@@ -1,4 +1,5 @@
 // What lies under the pointer. Whatever is marked or highlighted comes before a plain link, and that before a zone's area.
+// While zones are shaded, or one is chosen, only main roads come before them.
 import { nearest } from "./bands.js";
 import { changedLinks, ringedAt } from "./changes.js";
 import { byId, data, ids, titleOf } from "./data.js";
@@ -9,8 +10,9 @@ import { askSpot } from "./search.js";
 import { spotAt } from "./spots.js";
 import { askLink, linkFigures } from "./users.js";
 import { frame } from "./view.js";
-import { dotAt, gains, zoneAround, zoneFigures, zones } from "./zones.js";
+import { dotAt, gains, zoneAt, zoneFigures, zones } from "./zones.js";
 
+const MAIN_ROAD = 2; // the least width of its band, in pixels
 const linksOfSide = () => (side().links ??= [...ids.keys()].filter((link) => side().has[link] || data.mark[link]));
 const linkTarget = (link) => ({ title: `Link ${titleOf(link)}`, lines: linkFigures(link), links: [link], pick: () => askLink(link) });
 const zoneTarget = (zone) => ({ title: `Zone ${zones.id[zone]}`, lines: zoneFigures(zone), links: [], pick: () => askZone(zone) });
@@ -26,18 +28,18 @@ function routeTarget(x, y, reach) {
 // A target has a title, lines of figures, the links to highlight, and what picking it does.
 function targetAt(x, y, reach) {
   const among = (links, within) => nearest(links, (link) => scene.byLink.get(link) ?? { link }, x, y, within);
-  const spot = scene.spots && spotAt(scene.spots, x, y), dot = dotAt(x, y), ringed = ringedAt(x, y);
+  const spot = scene.spots && spotAt(scene.spots, x, y), dot = dotAt(x, y, 0.75 * reach), ringed = ringedAt(x, y);
   if (spot) return { ...spot, pick: () => askSpot(spot) };
   if (ringed.length) return linkTarget(among(ringed, 60));
   if (dot >= 0) return zoneTarget(dot);
   const route = scene.routes && routeTarget(x, y, reach);
   if (route) return route;
-  const plain = gains() ? scene.bands.map((band) => band.link) : linksOfSide(); // a shaded zone comes before an empty street
+  const zone = zoneAt(x, y), isAboutZones = zone >= 0 && (gains() || scene.picked.length === 1);
+  const plain = isAboutZones ? scene.bands.filter((band) => band.width >= MAIN_ROAD).map((band) => band.link) : linksOfSide();
   for (const [links, within] of [[scene.links, 3], [changedLinks, 3], [plain, reach]]) {
     const link = among(links, within);
     if (link >= 0) return linkTarget(link);
   }
-  const zone = zoneAround(x, y);
   return zone < 0 ? null : zoneTarget(zone);
 }
 

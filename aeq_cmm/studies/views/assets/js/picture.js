@@ -9,13 +9,13 @@ import { drawTiles } from "./tiles.js";
 import { cleared, frame, redraw } from "./view.js";
 import { disc, drawDots, drawGains, gainKeys, gains } from "./zones.js";
 
-// `links` are highlighted, `picked` are zones, and each of `discs` is the arguments of `disc`.
-export const scene = { bands: [], byLink: new Map(), links: [], picked: [], discs: [], spots: null, routes: null };
+// `links` are highlighted, `picked` are zones, `spot` is the chosen one of `spots`, and each of `discs` is the arguments of `disc`.
+export const scene = { bands: [], byLink: new Map(), links: [], picked: [], discs: [], spots: null, spot: null, routes: null };
 export const measure = () => data.measures[byId("measure").value];
 
 export function show(bands, keys, more = {}) {
   const byLink = new Map(bands.map((band) => [band.link, band]));
-  Object.assign(scene, { bands, byLink, links: [], picked: [], discs: [], spots: null, routes: null }, more);
+  Object.assign(scene, { bands, byLink, links: [], picked: [], discs: [], spots: null, spot: null, routes: null }, more);
   showLegend([...keys, ...changeKeys(), ...gainKeys()]);
   redraw();
 }
@@ -45,8 +45,8 @@ frame.addEventListener("draw", () => {
   for (const { link, offset, width, colour } of bands) stroke(pen, [link], offset, width, colour);
   drawChanges(pen);
   for (const shape of scene.discs) disc(pen, ...shape);
-  drawDots(pen, scene.picked);
-  if (scene.spots) drawSpots(pen, scene.spots);
-  drawLabels(pen, [...bands.map((band) => band.link), ...(visible.length < 3000 ? visible : [])], scene.byLink);
+  const zoneLabels = drawDots(pen, scene.picked);
+  drawLabels(pen, [...bands.map((band) => band.link), ...(visible.length < 3000 ? visible : [])], scene.byLink, zoneLabels);
+  if (scene.spots) drawSpots(pen, scene.spots, scene.spot);
   highlight();
 });

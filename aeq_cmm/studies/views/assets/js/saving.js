@@ -3,7 +3,7 @@ import { byId, element } from "./data.js";
 import { legend } from "./legend.js";
 import { frame, redraw } from "./view.js";
 
-const MARGIN = 12, LEGEND_WIDTH = 230, LINE = 17, SHARPNESS = 2; // all but the last in pixels
+const MARGIN = 12, LEGEND_WIDTH = 270, LINE = 22, SHARPNESS = 2; // all but the last in pixels
 
 // Writes text within a width, and returns the height at which it ends.
 function wrap(pen, text, x, y, width) {
@@ -26,7 +26,7 @@ function drawLegend(pen, x, y) {
   let down = y;
   for (const { colour, label, height, round } of legend.entries) {
     if (!colour) {
-      down = wrap(writing(pen, "bold 13px"), label, x, down + 5, LEGEND_WIDTH);
+      down = wrap(writing(pen, "bold 17px"), label, x, down + 5, LEGEND_WIDTH);
       continue;
     }
     const room = Math.max(height + 3, LINE);
@@ -35,7 +35,7 @@ function drawLegend(pen, x, y) {
     if (round) pen.arc(x + 15, down + room / 2, height / 2, 0, 2 * Math.PI);
     else pen.rect(x, down + (room - height) / 2, 30, height);
     pen.fill();
-    down = wrap(writing(pen, "13px"), label, x + 38, down + (room - 13) / 2, LEGEND_WIDTH - 38) + (room - LINE) / 2 - 2;
+    down = wrap(writing(pen, "17px"), label, x + 38, down + (room - 17) / 2, LEGEND_WIDTH - 38) + (room - LINE) / 2 - 2;
   }
   return down;
 }
@@ -53,9 +53,9 @@ function compose(pen, { titled, background }) {
   const across = frame.clientWidth, down = frame.clientHeight, whole = across + MARGIN + LEGEND_WIDTH;
   let above = MARGIN;
   if (titled) {
-    above = wrap(writing(pen, "bold 16px"), document.title, MARGIN, above, whole);
+    above = wrap(writing(pen, "bold 20px"), document.title, MARGIN, above, whole);
     const asked = document.querySelector("#answer h3")?.textContent;
-    above = wrap(writing(pen, "12px"), `${asked ? `${asked}. ` : ""}${byId("about").textContent}`, MARGIN, above + 4, whole) + 4;
+    above = wrap(writing(pen, "15px"), `${asked ? `${asked}. ` : ""}${byId("about").textContent}`, MARGIN, above + 4, whole) + 4;
   }
   pen.save();
   pen.translate(MARGIN, above);

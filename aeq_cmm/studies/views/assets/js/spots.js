@@ -6,14 +6,17 @@ import { pixel, rounded } from "./view.js";
 const SMALLEST = 3, LARGEST = 15; // radii, in pixels
 const radiusOf = (size, full) => SMALLEST + (LARGEST - SMALLEST) * Math.sqrt(size / full);
 
-export function drawSpots(pen, { places, full }) {
-  for (const { point, size, colour } of places) {
-    Object.assign(pen, { fillStyle: colour, strokeStyle: "#fff", lineWidth: 1 });
+// The chosen one has a dark rim, and lies on top.
+export function drawSpots(pen, { places, full }, chosen) {
+  const draw = ({ point, size, colour }, strokeStyle, lineWidth) => {
+    Object.assign(pen, { fillStyle: colour, strokeStyle, lineWidth });
     pen.beginPath();
     pen.arc(...pixel(point), radiusOf(size, full), 0, 2 * Math.PI);
     pen.fill();
     pen.stroke();
-  }
+  };
+  for (const spot of places) draw(spot, "#fff", 1);
+  if (places.includes(chosen)) draw(chosen, "#1d232a", 3);
 }
 
 // The circle on top at a pixel.

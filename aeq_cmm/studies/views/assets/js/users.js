@@ -1,13 +1,13 @@
 // Answers on links: their figures, and who uses them.
-import { bandsOf } from "./bands.js";
+import { bandsOf, middleOf } from "./bands.js";
 import { changesOf } from "./changes.js";
 import { byId, data, element, figure, ids, importedIds, titleOf } from "./data.js";
 import { key, widthKeys } from "./legend.js";
-import { askPair } from "./pairs.js";
+import { askPair, askZone } from "./pairs.js";
 import { action, chosenClass, list, paragraph, percent, question, row, say, side, tell } from "./panel.js";
 import { measure, show, showMeasure } from "./picture.js";
 import { routesOf, usersOf } from "./routes.js";
-import { zoneOf } from "./zones.js";
+import { zoneAround, zoneOf, zones } from "./zones.js";
 
 const STARTS = "#009e73aa", ENDS = "#e69f00aa", PAIRS_LISTED = 10;
 const SAVED_BASE = "This is the base as it was saved. The figures above are from solving it again on the scheme's routes, so they may differ.";
@@ -73,11 +73,11 @@ async function askUsers(title, links, facts, keepSide) {
     title,
     ...facts,
     element("h4", {}, `Who uses it in ${result.name}?`),
-    paragraph(`${count} in the period. Their main origins are zones ${mainOf(origins)}, and their main destinations ${mainOf(destinations)}.`),
     result.isMatched ? paragraph(SAVED_BASE) : "",
+    paragraph(`${count} in the period. Their main origins are zones ${mainOf(origins)}, and their main destinations ${mainOf(destinations)}.`),
     pairTable(pairs, found, total),
   );
-  const keys = [...widthKeys(`Its ${who}, each way`, found), key(STARTS, "where they start", 11, true), key(ENDS, "where they end", 11, true)];
+  const keys = [...widthKeys(`Its ${who} in ${result.name}, each way`, found), key(STARTS, "where they start", 11, true), key(ENDS, "where they end", 11, true)];
   const discs = [...discsOf(origins, STARTS), ...discsOf(destinations, ENDS)].sort((a, b) => b[1] - a[1]);
   return show(bandsOf(flows, found, () => data.selected), keys, { links, discs });
 }
@@ -85,7 +85,9 @@ async function askUsers(title, links, facts, keepSide) {
 export function askLink(link) {
   const opposite = ids.indexOf(ids[link][0] === "-" ? ids[link].slice(1) : `-${ids[link]}`);
   const turnRound = opposite < 0 ? [] : [paragraph(action(() => askLink(opposite), "The other direction"))];
-  return askUsers(`Link ${titleOf(link)}`, [link], [list(linkFigures(link)), ...turnRound]);
+  const zone = zoneAround(...middleOf(link));
+  const inZone = zone < 0 ? [] : [paragraph("It lies in ", action(() => askZone(zone), `zone ${zones.id[zone]}`), ".")];
+  return askUsers(`Link ${titleOf(link)}`, [link], [list(linkFigures(link)), ...turnRound, ...inZone]);
 }
 
 export function askStreet(title, links) {

@@ -38,6 +38,10 @@ export function fit(box, margin) {
   redraw();
 }
 
+// On a phone, the answer covers the lower part of the screen, so the map goes to the top.
+export const isPhone = () => matchMedia("(max-width: 760px)").matches;
+export const reveal = () => frame.scrollIntoView({ block: isPhone() ? "start" : "nearest" });
+
 export const pixel = ([x, y]) => [x * view.scale + view.x, y * view.scale + view.y];
 
 export function cleared(canvas) {

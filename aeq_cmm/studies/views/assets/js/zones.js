@@ -6,7 +6,8 @@ import { frame, pixel } from "./view.js";
 
 export const zones = data.zones;
 export const zoneOf = new Map(zones.id.map((id, zone) => [id, zone]));
-const WINS = "#1b7837", LOSES = "#762a83", STEADY = "#c9ced4", DOT = 5, MOST_NAMED = 60;
+const WINS = "#1b7837", LOSES = "#762a83", STEADY = "#c9ced4", MOST_NAMED = 60;
+const LARGEST_DISC = 26; // its radius, in pixels
 const borders = linesOf(zones.rings), outlines = zones.id.map(() => []);
 zones.owner.forEach((zone, ring) => { outlines[zone].push(ring); });
 
@@ -56,7 +57,7 @@ export function drawGains(pen) {
   strengths(gains()).forEach((strength, zone) => {
     const colour = [LOSES, STEADY, WINS][gains().outcome[zone] + 1];
     pen.globalAlpha = outlines[zone].length && gains().outcome[zone] ? 0.65 * strength : 0.65;
-    if (!outlines[zone].length) return disc(pen, zone, 26 * strength, colour);
+    if (!outlines[zone].length) return disc(pen, zone, LARGEST_DISC * strength, colour);
     const path = outlineOf(zone);
     Object.assign(pen, { fillStyle: colour, strokeStyle: "#fff", lineWidth: 1 });
     pen.fill(path, "evenodd");
@@ -66,38 +67,51 @@ export function drawGains(pen) {
   pen.globalAlpha = 1;
 }
 
+// Returns the room that their labels take: the middle of each, and how far it reaches across and down.
 export function drawDots(pen, chosen) {
   const seen = [...zones.id.keys()].filter((zone) => {
     const [x, y] = pixel(zones.points[zone]);
     return x >= 0 && x <= frame.clientWidth && y >= 0 && y <= frame.clientHeight;
   });
   for (const zone of chosen) Object.assign(pen, { strokeStyle: "#1d232a", lineWidth: 1.5 }).stroke(outlineOf(zone));
+  const labels = [];
   for (const zone of seen) {
     const [x, y] = pixel(zones.points[zone]), picked = chosen.includes(zone);
     disc(pen, zone, picked ? 7 : seen.length > MOST_NAMED ? 2 : 3.5, picked ? "#1d232a" : "#fff", "#59636e");
-    if (picked || seen.length <= MOST_NAMED) write(pen, zones.id[zone], x, y - 13);
+    if (!picked && seen.length > MOST_NAMED) continue;
+    write(pen, zones.id[zone], x, y - 13);
+    labels.push({ x, y: y - 10, wide: 2, high: 2 });
   }
+  return labels;
 }
 
 // The points that a view of a zone must hold.
 export const extentOf = (zone) => [...zones.points[zone], ...outlines[zone].flatMap((ring) => borders.boxes[ring])];
 
-function isNear(zone, x, y, reach) {
+function distanceTo(zone, x, y) {
   const [across, down] = pixel(zones.points[zone]);
-  return Math.hypot(across - x, down - y) <= reach;
+  return Math.hypot(across - x, down - y);
 }
 
-export const dotAt = (x, y) => zones.id.findIndex((_, zone) => isNear(zone, x, y, DOT));
+// The nearest dot that is within reach of a pixel, or -1.
+export function dotAt(x, y, reach) {
+  const distances = zones.id.map((_, zone) => distanceTo(zone, x, y)), least = Math.min(...distances);
+  return least <= reach ? distances.indexOf(least) : -1;
+}
 
-// The zone whose polygon holds a pixel, or whose shaded disc does.
+// The zone whose polygon holds a pixel, or -1.
 export function zoneAround(x, y) {
-  const pen = document.createElement("canvas").getContext("2d"), shaded = gains() && strengths(gains());
+  const pen = document.createElement("canvas").getContext("2d");
   const mayHold = (ring) => {
     const [left, above] = pixel(borders.boxes[ring]), [right, below] = pixel(borders.boxes[ring].slice(2));
     return x >= left && x <= right && y >= above && y <= below;
   };
-  return zones.id.findIndex((_, zone) => {
-    if (!outlines[zone].length) return shaded && isNear(zone, x, y, 26 * shaded[zone]);
-    return outlines[zone].some(mayHold) && pen.isPointInPath(outlineOf(zone), x, y, "evenodd");
-  });
+  return outlines.findIndex((rings, zone) => rings.some(mayHold) && pen.isPointInPath(outlineOf(zone), x, y, "evenodd"));
+}
+
+// The zone whose shaded disc holds a pixel, or else whose polygon does, or -1.
+export function zoneAt(x, y) {
+  const shaded = gains() ? strengths(gains()) : [];
+  const inDisc = shaded.findIndex((strength, zone) => !outlines[zone].length && distanceTo(zone, x, y) <= LARGEST_DISC * strength);
+  return inDisc < 0 ? zoneAround(x, y) : inDisc;
 }
