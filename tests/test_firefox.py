@@ -30,7 +30,7 @@ class Firefox:
         return self.driver.execute_script(f"return {expression}", sandbox=None)
 
     def wait_for(self, expression):
-        Wait(self.driver, timeout=30).until(lambda _: self.evaluate(expression))
+        Wait(self.driver, timeout=30, interval=0.02).until(lambda _: self.evaluate(expression))
 
     def __getitem__(self, selector):
         return self.driver.find_element(By.CSS_SELECTOR, selector)
@@ -57,9 +57,16 @@ def firefox(tmp_path_factory):
     driver.cleanup()
 
 
-def test_a_comparison_answers_the_mouse_and_the_keyboard_and_prints(sioux, firefox, tmp_path):
-    add_scenario(sioux, "wider", "UPDATE links SET capacity_ab = capacity_ab * 2 WHERE link_id = 29")
-    [comparison] = aeq_cmm.run_scenarios(sioux, ["root", "wider"])
+@pytest.fixture(scope="module")
+def folder(template, tmp_path_factory):
+    folder = template("sioux-falls", tmp_path_factory.mktemp("pages") / "Sioux Fallé")
+    add_scenario(folder, "wider", "UPDATE links SET capacity_ab = capacity_ab * 2 WHERE link_id = 29")
+    aeq_cmm.run_scenarios(folder, ["root", "wider"])
+    return folder
+
+
+def test_a_comparison_answers_the_mouse_and_the_keyboard_and_prints(folder, firefox, tmp_path):
+    comparison = aeq_cmm.compare(folder, "base", "wider:base")
     firefox.open(aeq_cmm.write_report(comparison, tmp_path / "page.html"))
     picture = firefox.picture("#map")
     assert min(pixels_of(GAIN, picture), pixels_of(LOSS, picture)) > 1000
@@ -80,10 +87,9 @@ def test_a_comparison_answers_the_mouse_and_the_keyboard_and_prints(sioux, firef
     assert firefox.evaluate("document.getElementById('printed').width") > 2000
 
 
-def test_the_worst_count_leads_to_the_map(sioux, firefox):
-    cli("run", sioux)
-    (sioux / "counts.csv").write_text("link_id,count\n2,8000\n29,30000\n")
-    cli("validate", sioux, "base", sioux / "counts.csv", "--period", "hour")
-    firefox.open(sioux / "reports" / "base_against_counts.html")
+def test_the_worst_count_leads_to_the_map(folder, firefox):
+    (folder / "counts.csv").write_text("link_id,count\n2,8000\n29,30000\n")
+    cli("validate", folder, "base", folder / "counts.csv", "--period", "hour")
+    firefox.open(folder / "reports" / "base_against_counts.html")
     firefox["#worst button"].click()
     assert "Counted: 30,000 vehicles" in firefox.answer("Count on 29 AB")
