@@ -387,7 +387,8 @@ def calibrate(folder: Path, counts: str, **options: Any) -> None:
         _announce_adoption(folder, options["scenario"])
     else:
         click.echo(f'To run it again: aeq-cmm run "{folder}" "{calibration.config}"{scenario} --overwrite')
-        click.echo(f'To make it the model: aeq-cmm adopt "{folder}" "{calibration.name}"{scenario}')
+        if calibration.rmse_percent["fitted"] < calibration.rmse_percent["before"]:
+            click.echo(f'To make it the model: aeq-cmm adopt "{folder}" "{calibration.name}"{scenario}')
     _exit_if_unconverged([calibration])
 
 

@@ -149,3 +149,8 @@ def test_a_study_equals_one_machines(client, sioux):
     here = aeq_cmm.run_study(sioux).cases.benefit[0]
     assert "Dask workers" in cli("study", sioux, "--overwrite", "--scheduler", client.scheduler.address)
     assert aeq_cmm.compare(sioux, "study_base", "study_wider").benefit == pytest.approx(here, rel=1e-9)
+
+
+def test_an_address_is_no_cluster(five):
+    with pytest.raises(InputError, match=r"dask\.distributed\.Client, not as 'my scheduler'"):
+        aeq_cmm.run(five, cluster="my scheduler")

@@ -28,6 +28,7 @@ from aeq_cmm.data.project.provenance import with_network_record
 from aeq_cmm.data.records.run_record import RunRecord
 from aeq_cmm.data.tables.turns import read_turns
 from aeq_cmm.engine.equilibrium.iterating import SOLVERS
+from aeq_cmm.engine.pools.cluster import check_client
 from aeq_cmm.errors import InputError, warn
 
 
@@ -163,8 +164,8 @@ class StochasticMethods(ABC):
 
     def set_cluster(self, client: Any) -> None:
         """Solve on the workers of a `dask.distributed.Client`. None goes back to this machine's threads."""
-        if client is not None and not hasattr(client, "run_on_scheduler"):
-            raise InputError(f"set_cluster() takes a dask.distributed.Client, not {client!r}.")
+        if client is not None:
+            check_client(client)
         self._options.cluster = client
 
     @property

@@ -85,6 +85,19 @@ def require_spatialite() -> None:
             "any proxy, and try again. Or fetch mod_spatialite for Windows from www.gaia-gis.it on another computer, "
             f"and unpack its files into {folder}. The variable AEQ_SPATIALITE_DIR can name another folder."
         ) from error
+    if os.name == "nt":
+        _try_loading(folder)
+
+
+def _try_loading(folder: str) -> None:
+    """Refuse a download that was cut short. AequilibraE would never repeat it, as its first file is there."""
+    try:
+        connect_spatialite(":memory:", missing_ok=True).close()
+    except sqlite3.OperationalError as error:
+        raise InputError(
+            f"SpatiaLite, which AequilibraE projects need, cannot be loaded from {folder} ({str(error).strip()}). Some "
+            "of its files may be missing. Delete mod_spatialite.dll there, and try again: it is then downloaded anew."
+        ) from error
 
 
 def connect_spatial(folder: Path) -> sqlite3.Connection:

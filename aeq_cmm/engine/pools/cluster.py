@@ -61,6 +61,12 @@ class _Share:
     address: str | None = None  # None until it is placed, and once it is lost
 
 
+def check_client(client: Any) -> None:
+    """Refuse anything but a Dask client, such as a scheduler's address."""
+    if not hasattr(client, "run_on_scheduler"):
+        raise InputError(f"A cluster must be given as a dask.distributed.Client, not as {client!r}.")
+
+
 class Cluster:
     """A `Pool` on Dask workers. Sums follow the same tree as on threads, so the results are the same."""
 
@@ -73,6 +79,7 @@ class Cluster:
         self._local_pool: Threads | None = None
         self._keep_alive: dict[str, Any] = {}  # futures by address; dropping one ends its task
         self._linger_timer: threading.Timer | None = None
+        check_client(client)
         if client.status != "running":
             raise InputError("The Dask client is closed. Give set_cluster() one that is connected.")
         weakref.finalize(self, _release, client, self._name, self._keep_alive).atexit = False

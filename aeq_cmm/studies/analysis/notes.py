@@ -175,8 +175,10 @@ def overload_notes(links: pd.DataFrame, benefit: float) -> list[str]:
     if share < _MUCH:
         return []
     ids = links.link_id[(overloaded / benefit).nlargest(3).index].unique()
+    how_much = "All" if share >= 1 else f"{share:.0%}"
+    of_what = "benefit" if benefit > 0 else "loss"
     note = (
-        f"{'All' if share >= 1 else f'{share:.0%}'} of the benefit lies on links that are far over capacity, at more "
+        f"{how_much} of the {of_what} lies on links that are far over capacity, at more "
         f"than {_FAR_OVER_CAPACITY:g} times (most on link_id {first_few(ids, len(ids))}). A delay function is not "
         "reliable there, so check their capacities and their demand."
     )
