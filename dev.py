@@ -74,6 +74,11 @@ def make_environment() -> None:
     stamp.write_text(wanted)
 
 
+def compile_sources() -> None:
+    """Write bytecode as pip does for an installed package. Where Python may not, every process would parse it anew."""
+    succeeds([PYTHON, "-m", "compileall", "-q", "aeq_cmm"])
+
+
 def provide_aequilibrae_1() -> None:
     """Install AequilibraE 1.7 in a folder of its own. All that it depends on is in the environment already."""
     if not AEQUILIBRAE_1.exists():
@@ -106,6 +111,7 @@ def main() -> None:
         sys.exit(__doc__)
     make_environment()
     if task not in ("check", "plugin"):
+        compile_sources()
         provide_spatialite()
     if task.startswith("test"):
         provide_aequilibrae_1()

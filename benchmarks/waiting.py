@@ -45,19 +45,23 @@ _FRAMES = """async () => {
 
 
 def start_up(folder: Path) -> Iterator[Row]:
-    """The demo in a new folder, with an empty cache of kernels and then a warm one; and an import."""
+    """A run and the demo, each with an empty cache of kernels and then a warm one; and an import."""
     with tempfile.TemporaryDirectory() as scratch:
 
-        def python(*arguments: str) -> float:
-            start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": str(Path(scratch, "kernels"))}
+        def python(*arguments: str, cache: str = "kernels") -> float:
+            start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": str(Path(scratch, cache))}
             place = tempfile.mkdtemp(dir=scratch)
             subprocess.run([sys.executable, *arguments], cwd=place, env=environment, capture_output=True, check=True)
             return time.perf_counter() - start
 
+        town = str(aeq_cmm.new_project(Path(scratch, "town")))
+        first, later = (python("-m", "aeq_cmm", "run", town, "--overwrite", cache="of a run") for _ in range(2))
+        yield at_most("Seconds to compile for a run", first - later, 15, f"the first takes {first:.0f} s")
+
         first = python("-m", "aeq_cmm", "demo")
         commands = (["-m", "aeq_cmm", "demo"], ["-c", "import aequilibrae"], ["-m", "aeq_cmm", "--help"])
         demo, host, usage = medians(*(lambda command=command: python(*command) for command in commands))
-        yield at_most("Seconds to compile", first - demo, 15, f"the first demo takes {first:.0f} s")
+        yield at_most("Seconds to compile for the demo", first - demo, 15, f"the first takes {first:.0f} s")
         yield at_most(
             "The demo's seconds beyond importing AequilibraE", demo - host, 3, f"{demo:.1f} s against {host:.1f} s"
         )

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -19,6 +20,11 @@ from support import ROOT, ask, open_project, sql
 collect_ignore = ["test_aequilibrae_1.py"] if BESIDE_2 else ["test_aequilibrae_2.py", "test_upgrading.py"]
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The garbage collector need not look again at all that is imported."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

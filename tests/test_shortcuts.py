@@ -62,16 +62,20 @@ def test_travellers_who_make_no_errors_carry_every_trip_by_the_shortest_route():
         )
 
 
-def test_routes_sampled_at_rough_times_give_nearly_the_flows_of_those_sampled_at_exact_ones(monkeypatch):
+@pytest.mark.parametrize("share_of_trips", [0.03, 0.1], ids=["single draws alone", "with batches"])
+def test_routes_sampled_at_rough_times_give_nearly_the_flows_of_those_sampled_at_exact_ones(
+    monkeypatch, share_of_trips
+):
     def sampled():
         links, zones, trips = random_city(1, side=8, zones=30)
-        assignment = small(links, 0.1 * trips, zones=zones)
+        assignment = small(links, share_of_trips * trips, zones=zones)
         assignment.set_routes("sampled")
         assignment.set_perception(spread=0.1)
         return flows(solved(assignment))
 
     rough = sampled()
     monkeypatch.setattr(rough_equilibrium, "_BATCH_SWEEPS", 50)
+    monkeypatch.setattr(rough_equilibrium, "_LITTLE_CONGESTION", 0.0)
     assert 0 < distance(rough, sampled()) < 0.01
 
 

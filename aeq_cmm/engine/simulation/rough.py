@@ -5,6 +5,7 @@ equilibrium, as if it lost the share θ of its flow for each further unit of tim
 and a congested one moves a little. θ is the secant between the last two sweeps: -Δt · Δy / (Δt · flow Δt).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,14 @@ _FIRST_SENSITIVITY = 30.0  # θ × the cost of the mean trip, until there is a s
 _SINGLE_SWEEPS = 5  # of one draw for each zone
 _BATCH_SWEEPS = 2  # of a batch for each zone. They cost six times as much, and remove the noise of the single draws.
 _MANY_ZONES = 1000  # with this many, the single draws are enough
+_LITTLE_CONGESTION = 0.004  # They are enough too, if the last of them changed the times by less than this share.
 _SETTLED = 1e-4  # a stage ends early once a sweep changes the times by less than this share
+
+
+class _Estimate(NamedTuple):
+    flow: Floats  # [link]
+    sensitivity: float  # θ
+    time_change: float  # the share by which the last sweep changed the times
 
 
 class _Sweep(NamedTuple):
@@ -30,25 +38,33 @@ class _Sweep(NamedTuple):
 
 def rough_flows(loading: Loading) -> Floats:
     """Return rough link flows of the equilibrium over all routes."""
-    delay = loading.problem.delay
     trip_cost = max(reachability.mean_cost for reachability in loading.reachability) or 1.0
-    sensitivity = _FIRST_SENSITIVITY / trip_cost
-    flow = np.zeros(len(loading.free_time))
-    time = times_and_slopes(delay, flow)[0]
+    empty = _Estimate(np.zeros(len(loading.free_time)), _FIRST_SENSITIVITY / trip_cost, np.inf)
+    estimate = _refine(loading, empty, _single_sweep, _SINGLE_SWEEPS)
     has_many_zones = min(np.count_nonzero(trips) for trips in loading.arrivals) >= _MANY_ZONES
-    for load, sweeps in ((_single_sweep, _SINGLE_SWEEPS), (_batch_sweep, 0 if has_many_zones else _BATCH_SWEEPS)):
-        previous = None
-        for _ in range(sweeps):
-            loaded = load(loading, time)
-            sweep = _Sweep(time, loaded, np.maximum(flow, loaded))
-            if previous:
-                sensitivity = _secant(previous, sweep) or sensitivity
-            previous = sweep
-            flow = balance(delay, loaded, time, sensitivity * sweep.weight)
-            time = times_and_slopes(delay, flow)[0]
-            if dot(flow, np.abs(time - sweep.time)) <= _SETTLED * dot(flow, time):
-                break
-    return flow
+    if has_many_zones or estimate.time_change <= _LITTLE_CONGESTION:
+        return estimate.flow
+    return _refine(loading, estimate, _batch_sweep, _BATCH_SWEEPS).flow
+
+
+def _refine(loading: Loading, start: _Estimate, load: Callable[[Loading, Floats], Floats], sweeps: int) -> _Estimate:
+    """Take some sweeps of one kind. After each, move every link to its own equilibrium."""
+    delay = loading.problem.delay
+    flow, sensitivity, time_change = start
+    time = times_and_slopes(delay, flow)[0]
+    previous = None
+    for _ in range(sweeps):
+        loaded = load(loading, time)
+        sweep = _Sweep(time, loaded, np.maximum(flow, loaded))
+        if previous:
+            sensitivity = _secant(previous, sweep) or sensitivity
+        previous = sweep
+        flow = balance(delay, loaded, time, sensitivity * sweep.weight)
+        time = times_and_slopes(delay, flow)[0]
+        time_change = dot(flow, np.abs(time - sweep.time)) / (dot(flow, time) or 1.0)
+        if time_change <= _SETTLED:
+            break
+    return _Estimate(flow, sensitivity, time_change)
 
 
 def _single_sweep(loading: Loading, time: Floats) -> Floats:
