@@ -76,6 +76,7 @@ def test_a_banned_turn_is_a_button(sioux, show):
     page.click("#scheme button:has-text('25')")
     page.wait_for_selector("#answer h3")
     assert "In B: turn into link 28 AB for car from 0 to a ban" in page.inner_text("#answer")
+    assert "a ban (minutes)" not in page.inner_text("body")
     every_button_answers(page)
 
 

@@ -40,10 +40,15 @@ def in_words(table: pd.DataFrame, units_from: Result | None = None) -> list[tupl
     return [
         (
             "" if pd.isna(row.link_id) else f"link {row.link_id} {'AB' if row.direction > 0 else 'BA'}",
-            _change(*row[3:]) + (_unit(row.field, units_from) if units_from else ""),
+            _change(*row[3:]) + (_unit(row.field, units_from) if units_from and not _is_plain_ban(*row[4:]) else ""),
         )
         for row in table.itertuples()
     ]
+
+
+def _is_plain_ban(before: float, after: float) -> bool:
+    """Say whether a free turn is banned or the reverse, which needs no unit."""
+    return {before, after} == {0.0, np.inf}
 
 
 def _unit(field: str, result: Result) -> str:
