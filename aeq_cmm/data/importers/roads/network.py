@@ -156,7 +156,7 @@ def _report_new_ids(source: Source, kind: str, file_ids: pd.Series, project_ids:
     changed = int((integer_ids(file_ids) != project_ids).sum())
     if changed:
         field = f"{source.id_prefix}_{kind}_id"
-        logger.info("New ids went to %s. The field '%s' has those of the files.", counted(changed, kind), field)
+        logger.info("Renumbered %s. The field '%s' keeps the ids from your files.", counted(changed, kind), field)
     return changed > 0
 
 

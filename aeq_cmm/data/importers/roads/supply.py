@@ -66,7 +66,11 @@ class Supply:
         goes_by_lane = np.isnan(capacity) | (self._is_by_lane & ~np.isnan(own))
         capacity = np.where(np.isnan(capacity), numbers_of_type(self._source, "lane_capacity") * lane_count, capacity)
         is_unlimited = self._is_connector & np.isnan(capacity)
-        link.warn(is_unlimited & needed, "a connector has no capacity above 0", f"They take {UNLIMITED:,.0f}.")
+        link.warn(
+            is_unlimited & needed,
+            "a connector has no capacity above 0",
+            f"They get {UNLIMITED:,.0f}, so they never fill up.",
+        )
         link.warn(np.isnan(lanes) & goes_by_lane & ~is_unlimited & needed, "there are no lanes", "They count as one.")
         by_lane = filled(capacity / lane_count, ~is_unlimited, "lane_capacity", "capacity")
         capacity = np.where(is_unlimited, UNLIMITED, np.where(np.isnan(capacity), by_lane * lane_count, capacity))

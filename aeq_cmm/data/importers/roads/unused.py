@@ -33,7 +33,7 @@ def warn_of_unused_columns(source: Source) -> None:
         used = {*mapped.columns.values(), *(source.reverse.columns.values() if mapped is source.link else ())}
         columns = [name for name in mapped.table.frame.columns if name not in used | ignored]
         if listed := _listed(name for name in columns if _look(name) and _has_values(mapped, name)):
-            advice = "Name one in the mapping to use it, or under 'ignore'."
+            advice = "To use one, name it in the mapping. If you do not need it, list it under 'ignore' there."
             logger.warning("%s has columns that move no traffic here: %s. %s", mapped.table.subject, listed, advice)
 
 
