@@ -266,7 +266,7 @@ def test_the_page_stands_alone_and_shows_names_as_text(empty_roads, visit, tmp_p
         *("All", "of", "2030"),
         *("+28,000", "+5,600", "-5,600", "0", "+28,000", "+5,600"),
     ]
-    assert page.locator("#scheme-1 .checks tbody td").all_inner_texts()[:2] == ["+3.3", "+3.3"]
+    assert page.locator("#scheme-1 .checks tbody td").all_inner_texts()[:4] == ["+3.3"] * 4
     assert "changes nothing" in page.inner_text("#scheme-2 .warnings")
     assert page.eval_on_selector_all("img", "images => images.map((image) => image.naturalWidth > 300)") == [True] * 3
     assert page.eval_on_selector_all("a", "links => links.map((link) => link.hash)") == ["#scheme-1", "#scheme-2"]

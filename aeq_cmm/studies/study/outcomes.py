@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
     cross_checks: pd.DataFrame
     doubts: list[str]
     benefit: float  # in the model's unit
+    time_lost: float  # the rise in vehicle-time, in that unit
     algorithm: str
     time_unit: str | None
 
@@ -72,6 +73,7 @@ def _outcome(case: Case, comparison: Comparison, valuation: Valuation, repeats: 
         comparison.cross_checks,
         doubts_of(comparison),
         float(mean_gains.benefit),
+        float(comparison.totals.b.vehicle_time - comparison.totals.a.vehicle_time),
         str(record_of(comparison.b).algorithm),
         comparison.time_unit,
     )

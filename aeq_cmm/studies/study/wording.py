@@ -115,7 +115,7 @@ def parts_table(findings: Findings, scheme: str) -> dict[str, dict[str, Cell]]:
 
 
 def checks_table(findings: Findings, scheme: str) -> dict[str, dict[str, Cell]]:
-    """Return a scheme's benefit in each case under its own model and under the others, and the time that those save."""
+    """Return a scheme's benefit in each case under its own model and under the others, and the time saved."""
     table = {}
     for case, outcome in findings.outcomes.items():
         checks = outcome.cross_checks.dropna()
@@ -124,8 +124,8 @@ def checks_table(findings: Findings, scheme: str) -> dict[str, dict[str, Cell]]:
             row = {outcome.algorithm: Cell(_signed(scale * outcome.benefit))}
             for algorithm, check in checks.iterrows():
                 row[str(algorithm)] = Cell(_signed(scale * check.benefit) + ("" if check.converged else " (rough)"))
-            for algorithm, check in checks.iterrows():
-                row[f"time saved under {algorithm}"] = Cell(_signed(-scale * check.vehicle_time))
+            for algorithm, time_lost in {outcome.algorithm: outcome.time_lost, **checks.vehicle_time}.items():
+                row[f"time saved under {algorithm}"] = Cell(_signed(-scale * time_lost))
             table[case.when or "The period"] = row
     return table
 
