@@ -44,9 +44,10 @@ def larger_distances(folder: Path) -> Iterator[Row]:
     for name, spread, rgap in (("Roanoke", 0.1, 1e-6), ("Coquimbo", 0.15, 1e-6), ("Chicago Regional", 0.15, 1e-4)):
         case = load(folder, name)
         reference = _solved(case, "all", spread, rgap=1e-3).total_flow
-        for method in ("k-shortest", "sampled"):
-            found = apart(_solved(case, method, spread, rgap).total_flow, reference)
-            yield Row(f"{name}: {method} from all routes", f"{found:.1%} at a spread of {spread}")
+        runs = [("k-shortest", 5), ("sampled", 20)] + [("sampled", 50)] * (name == "Coquimbo")
+        for method, k in runs:
+            found = apart(_solved(case, method, spread, rgap, k=k).total_flow, reference)
+            yield Row(f"{name}: {method} with k = {k}, from all routes", f"{found:.1%} at a spread of {spread}")
 
 
 def sampling_error(folder: Path) -> Iterator[Row]:
