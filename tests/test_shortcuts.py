@@ -10,6 +10,7 @@ from scipy.stats import beta
 import aeq_cmm
 from aeq_cmm.engine.equilibrium import newton
 from aeq_cmm.engine.routes.network import compress_graph
+from aeq_cmm.engine.routes.sets import RouteSets, interleaved
 from aeq_cmm.engine.search.draws import new_perception_draws
 from aeq_cmm.engine.search.updating import new_orders, new_tree_update, update_tree
 from aeq_cmm.engine.simulation import rough as rough_equilibrium
@@ -77,6 +78,20 @@ def test_routes_sampled_at_rough_times_give_nearly_the_flows_of_those_sampled_at
     monkeypatch.setattr(rough_equilibrium, "_BATCH_SWEEPS", 50)
     monkeypatch.setattr(rough_equilibrium, "_LITTLE_CONGESTION", 0.0)
     assert 0 < distance(rough, sampled()) < 0.01
+
+
+def test_interleaved_steps_spell_the_same_routes():
+    def spelt(sets, step):
+        return [sets.arc[step], *spelt(sets, sets.following[step])] if step else []
+
+    random, steps = np.random.default_rng(0), np.arange(5000)
+    following = np.where(random.random(len(steps)) < 0.9, steps - 1, random.random(len(steps)) * steps).clip(0)
+    first, arc = random.integers(1, len(steps), 300), random.integers(0, 99, len(steps))
+    old = RouteSets(np.array([0, 300]), *(array.astype(np.int32) for array in (first, arc, following)))
+    new = interleaved(old)
+    assert [spelt(new, step) for step in new.first] == [spelt(old, step) for step in old.first]
+    assert (new.following < steps)[1:].all()
+    assert (new.following == steps - 1).mean() < 0.2
 
 
 def uneven_city(rgap):

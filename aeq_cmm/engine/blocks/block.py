@@ -20,7 +20,7 @@ from aeq_cmm.engine.kernels import Bools, Floats, Ints, dot
 from aeq_cmm.engine.routes import table
 from aeq_cmm.engine.routes.overlap import Overlap, Variances, measure_overlap
 from aeq_cmm.engine.routes.scheme_sets import routes_to_add, within_limit, worse_routes
-from aeq_cmm.engine.routes.sets import RouteSets, arc_sums, merged, no_routes, route_sums
+from aeq_cmm.engine.routes.sets import RouteSets, arc_sums, interleaved, merged, no_routes, route_sums
 from aeq_cmm.engine.routes.table import RouteTable, to_sets
 from aeq_cmm.engine.search.draws import NO_DRAWS, PerceptionDraws
 from aeq_cmm.engine.search.forest import new_forest
@@ -139,6 +139,8 @@ class Block:
         kept_routes = self._generate_routes(inherited, rise)
         self._check_set_sizes()
         is_solved = self._start_choices(warm)  # [pair]
+        if not self.inherited.any():  # Inherited routes keep their order, so that their flows add up as they did.
+            self.sets = interleaved(self.sets)
 
         self.flow = np.zeros(len(self.sets.first))
         if inherited_flow.any():

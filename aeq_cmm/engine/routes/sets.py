@@ -10,6 +10,8 @@ import numpy as np
 
 from aeq_cmm.engine.kernels import Bools, Floats, Ints, inlined, inner, kernel, offsets, runs, scratch
 
+_WINDOW = 2048  # steps: enough for many routes, and few enough for the first cache
+
 
 class RouteSets(NamedTuple):
     """Routes by OD pair."""
@@ -91,6 +93,17 @@ def of_pairs(sets: RouteSets, pairs: Ints) -> RouteSets:
     return RouteSets(offsets(sizes), new_step[first], sets.arc[used], new_step[sets.following[used]])
 
 
+def interleaved(sets: RouteSets) -> RouteSets:
+    """Return the same routes, with their steps in an order that is quicker to price and load.
+
+    A route's steps are added one after another, and then each must wait for the sum of the last. Here, each window of
+    steps is sorted by depth, so that neighbours belong to different routes and the processor can overlap them.
+    """
+    new_step, arc, following = (np.zeros(len(sets.arc), np.int32) for _ in range(3))
+    _sort_by_depth(sets, np.empty(_WINDOW + 1, np.int32), new_step, arc, following)
+    return RouteSets(sets.start, new_step[sets.first], arc, following)
+
+
 def route_sums(sets: RouteSets, arc_value: Floats) -> Floats:
     """Return, for each route, the sum of a value over its arcs."""
     route_value = np.empty(len(sets.first))
@@ -113,6 +126,28 @@ def _mark_used(first: Ints, following: Ints, used: Ints) -> None:
         while not used[step]:
             used[step] = 1
             step = np.uint32(following[step])
+
+
+@kernel
+def _sort_by_depth(sets: RouteSets, next_place: Ints, new_step: Ints, arc: Ints, following: Ints) -> None:
+    """Renumber each window's steps by a counting sort. A step's depth counts the steps after it in its window."""
+    depth = new_step  # [step] until it has its new number
+    for first in range(1, len(arc), _WINDOW):
+        end = min(first + _WINDOW, len(arc))
+        next_place[:] = 0  # [depth]
+        for step in range(first, end):
+            after = sets.following[step]
+            depth[step] = depth[after] + 1 if after >= first else 0
+            next_place[depth[step] + 1] += 1
+        next_place[0] = first
+        for level in range(_WINDOW):
+            next_place[level + 1] += next_place[level]
+        for step in range(first, end):
+            place = next_place[depth[step]]
+            next_place[depth[step]] += 1
+            new_step[step] = place
+            arc[place] = sets.arc[step]
+            following[place] = new_step[sets.following[step]]
 
 
 @kernel
