@@ -113,6 +113,15 @@ def own_project(tmp_path):
     return tmp_path / "own"
 
 
+def test_each_project_runs_its_own_procedures(template, tmp_path):
+    for name in ("first", "second"):
+        folder = template("two-link", tmp_path / name)
+        with (folder / "run/aeq_cmm_procedures.py").open("a", encoding="utf-8") as code:
+            code.write(f"\ndef stochastic_assignment(**options):\n    return '{name}'\n")
+        with open_project(folder) as project:
+            assert run_procedure(project, "stochastic_assignment") == name
+
+
 def test_install_keeps_the_users_work_and_can_be_repeated(own_project):
     def contents():
         return [(own_project / name).read_bytes() for name in ("aeq_cmm.yml", "parameters.yml", "run/__init__.py")]

@@ -82,13 +82,26 @@ def add_procedures(root: Path) -> None:
     new_contents = {path: _with_procedures(path, to_list, names_in_use) for path in parameter_files}
 
     _write_procedures(root / "run" / f"{_MODULE}.py")
-    if to_import:
-        newline = "\r\n" if b"\r\n" in code else "\n"
-        import_line = f"from .{_MODULE} import {', '.join(to_import)}  # noqa: E402, F401"
-        write_file(init_file, code + f"{newline}{newline}{import_line}{newline}".encode())
+    if (new_code := _with_import(code, to_import)) != code:
+        write_file(init_file, new_code)
     for path, content in new_contents.items():
         if content is not None:
             write_file(path, content)
+
+
+def _with_import(code: bytes, names: list[str]) -> bytes:
+    """Return the code of `run/__init__.py` with an import of these procedures, from this project's own module.
+
+    AequilibraE 1.7 gives every project's package one name, so Python would reuse the first project's module for all.
+    """
+    newline = "\r\n" if b"\r\n" in code else "\n"
+    if names:
+        code += f"{newline}{newline}from .{_MODULE} import {', '.join(names)}  # noqa: E402, F401{newline}".encode()
+    forget = f'sys.modules.pop(__name__ + ".{_MODULE}", None)'
+    if forget.encode() in code:
+        return code
+    lines = f"import sys  # noqa: E402{newline}{forget}  # It may be another project's.{newline}"
+    return re.sub(rf"(?m)^(?=from \.{_MODULE} import )".encode(), lines.encode(), code, count=1)
 
 
 def _names_in_code(path: Path, code: bytes) -> set[str | None]:
