@@ -127,22 +127,40 @@ def test_an_unreachable_scheduler_gives_a_plain_message(five, monkeypatch):
 
 
 def test_a_cluster_that_scales_from_zero_keeps_our_worker_until_it_is_out_of_use(caplog, monkeypatch):
-    monkeypatch.setattr("aeq_cmm.engine.pools.cluster._LINGER", 3.0)
+    """The test says when workers may be retired, and when ours is out of use. So no step has to beat a clock."""
+    linger, never = "aeq_cmm.engine.pools.cluster._LINGER", 10**6
+    monkeypatch.setattr(linger, never)
     here = solved(town())
     with (
         LocalCluster(n_workers=0, processes=False, protocol="tcp://", **LOOPBACK) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=5)
+        adaptive = cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=never)
         idle = []
-        with at_iteration(2, lambda: (time.sleep(1.5), idle.append(cluster.scheduler.idle_since))):
+
+        def pause():
+            adaptive.wait_count = 5
+            time.sleep(1.5)
+            idle.append(cluster.scheduler.idle_since)
+
+        with at_iteration(2, pause):
             there = solved(town(client=client))
         assert idle == [None]
         assert "was lost" not in caplog.text
-        for _ in range(300):
-            time.sleep(0.1 * bool(client.nthreads()))
+
+        adaptive.wait_count = never
+        monkeypatch.setattr(linger, 0.0)
+        there.routes(1, 2)  # the last call, after which the worker is out of use at once
+        adaptive.wait_count = 5
+        for _ in range(3000):  # this limit only keeps a failure from hanging
+            if not client.nthreads():
+                break
+            time.sleep(0.1)
         assert not client.nthreads()
+
+        adaptive.wait_count = never
         assert there.routes().equals(here.routes())
+        assert "was lost" in caplog.text
 
 
 def test_a_study_equals_one_machines(client, sioux):

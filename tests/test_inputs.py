@@ -1,6 +1,6 @@
 """Fields, matrices and memory: each is read rightly, or refused by name."""
 
-import os
+import sys
 
 import h5py
 import numpy as np
@@ -13,7 +13,6 @@ from aeq_cmm import InputError
 from aeq_cmm.data.project.demand_files import read_cores
 from aeq_cmm.data.tables.numbers import read_numbers
 
-from building import BESIDE_2
 from support import DIAMOND, ROOT, add_scenario, cli, editing, python, saved, small, solved, sql
 
 ZONES = np.array([1, 2, 3])
@@ -160,36 +159,37 @@ def test_an_excluded_link_is_followed_when_ids_are_swapped(five):
 
 
 MEASURE = """
-import re, resource, psutil
+import gc, tracemalloc
 from support import *
 reading = __import__(f"aeq_cmm.data.host.aeq{1 + BESIDE_2}.reading", fromlist=[""])
 from aeq_cmm.data.assignment import solve
-def peak(): return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 solved(city()).get_skim_results()
 if sys.argv[1] == "dense":
-    assignment = small([(n, n % 2500 + 1, 1) for n in range(1, 2501)], {(1, 2): 1}, zones=range(1, 2501))
+    assignment = small([(n, n % 2500 + 1, 1) for n in range(1, 2501)], {(1, 2): 1}, zones=range(1, 2501), threads=1)
 else:
-    assignment = city(0, side=22, zones=250, rgap=1e-3, scale=1 / 5000)
+    assignment = city(0, side=22, zones=250, rgap=1e-3, scale=1 / 5000, threads=1)
     assignment.set_routes(k=10)
 if sys.argv[2:]:
+    import resource, psutil
     resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 20_000_000,) * 2)
 estimates = []
 reading.check_memory = solve.check_memory = estimates.append
-Path("/proc/self/clear_refs").write_text("5")
-before = peak()
+gc.collect()
+tracemalloc.start()
 assignment.execute()
-print(sum(estimates) / (peak() - before))
+print(sum(estimates) / tracemalloc.get_traced_memory()[1])
 """
-needs_linux = pytest.mark.skipif(not os.access("/proc/self/clear_refs", os.W_OK), reason="reads Linux's peak memory")
 
 
-@needs_linux
 @pytest.mark.parametrize("kind", ["dense", "routes"])
 def test_the_memory_estimate_is_near_the_real_peak(kind):
-    most = 1.7 if BESIDE_2 and kind == "dense" else 1.4  # the estimate allows for the matrices that 1.7's classes hold
-    assert 0.75 < float(python("-c", MEASURE, kind, cwd=ROOT / "tests").split()[0]) < most
+    """The peak is that of the bytes that one thread allocates.
+
+    Resident memory would vary with how threads overlap, with what the allocator has kept, and with huge pages.
+    """
+    assert 0.9 < float(python("-c", MEASURE, kind, cwd=ROOT / "tests").split()[0]) < 1.5
 
 
-@needs_linux
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's cap on the address space")
 def test_running_out_under_a_cap_gives_our_message():
     assert "This run ran out of memory" in python("-c", MEASURE, "dense", "capped", cwd=ROOT / "tests", status=1)
