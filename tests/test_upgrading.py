@@ -1,4 +1,4 @@
-"""What either release stored opens whole after AequilibraE 2 has upgraded it, beside either AequilibraE."""
+"""What each release stored opens whole after AequilibraE 2 has upgraded it, beside either AequilibraE."""
 
 import re
 import shutil
@@ -15,6 +15,7 @@ import aeq_cmm
 from aeq_cmm.studies.analysis.result import saved_result
 
 from building import run_procedure
+from released.figures import assert_as_released
 from support import (
     ROOT,
     cli,
@@ -70,6 +71,18 @@ def test_an_upgraded_project_runs_again_and_replaces_its_outputs(tmp_path, relea
     assert "Upgraded" in cli("install", folder)
     with open_project(folder) as project:
         assert "converged" in run_procedure(project, "stochastic_assignment", overwrite=True)
+
+
+def test_the_study_and_the_schemes_of_release_3_give_its_figures_after_the_upgrade(tmp_path):
+    folder = released_project(3, tmp_path)
+    assert not is_upgraded(folder)
+    Project.upgrade(folder)
+    assert is_upgraded(folder)
+    assert_as_released(folder)
+    script = f"from released.figures import *; import pathlib; assert_as_released(pathlib.Path({str(folder)!r}))"
+    python_beside_1("-c", script)
+    then = pd.read_csv(folder / "expected" / "schemes.csv")
+    assert_allclose(aeq_cmm.run_study(folder).schemes.net_present_value, then.net_present_value, rtol=1e-4)
 
 
 @pytest.mark.parametrize(

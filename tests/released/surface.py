@@ -10,6 +10,9 @@ from pydantic import BaseModel
 import aeq_cmm
 from aeq_cmm.cli import main
 from aeq_cmm.data.assignment_file.config import Config
+from aeq_cmm.data.importers.roads import mapping
+from aeq_cmm.data.study_file import changes
+from aeq_cmm.data.study_file import config as study
 
 REQUIRED = "<required>"
 
@@ -21,6 +24,14 @@ def surface():
         found |= _member(name, getattr(aeq_cmm, name))
     for name, command in main.commands.items():
         found |= _command(f"aeq-cmm {name}", command)
+    files = {"study": study.Options, "mapping": mapping.ImportMapping}
+    blocks = {"study.periods": study.Period, "study.schemes": study._SchemeBlock, "study.appraisal": study.Appraisal}
+    blocks |= {f"study.schemes.changes.{key}": kind for key, kind in changes.KINDS.items()}
+    for name, kind in (files | blocks).items():
+        found.setdefault(name, "exists")
+        found |= _keys(name, kind)
+    for name, keys in (("links", mapping.LINK_KEYS), ("nodes", mapping.NODE_KEYS)):
+        found |= {f"mapping.{name}.{key}": "exists" for key in keys}
     return found | _keys("yaml", Config)
 
 
