@@ -49,18 +49,19 @@ def probit(folder: Path) -> Iterator[Row]:
 
 def random_networks(folder: Path) -> Iterator[Row]:
     """Grids with 0.01 to 10 times the demand that fills a link, costs of 1e-3 to 1e4 and spreads of 0.01 to 1."""
-    converged = []
-    for seed in range(_RANDOM_RUNS):
-        random = np.random.default_rng(seed)
-        load_, unit, spread = 10 ** random.uniform([-2, -3, -2], [1, 4, 0])
-        assignment = _random_grid(random, load_, unit).assignment(
-            list(MODELS)[seed % len(MODELS)], 1e-6, max_iterations=250
-        )
-        assignment.set_perception(spread)
-        with warnings.catch_warnings(action="ignore", category=aeq_cmm.ConvergenceWarning):
-            assignment.execute()
-        converged.append(assignment.converged)
+    converged = [random_network_converges(seed, list(MODELS)[seed % len(MODELS)]) for seed in range(_RANDOM_RUNS)]
     yield Row("Random networks that converge to 1e-6", f"{sum(converged)} of {len(converged)}", "all", all(converged))
+
+
+def random_network_converges(seed: int, algorithm: str, **routes: str) -> bool:
+    """Solve one of those grids, in at most 250 iterations."""
+    random = np.random.default_rng(seed)
+    load_, unit, spread = 10 ** random.uniform([-2, -3, -2], [1, 4, 0])
+    assignment = _random_grid(random, load_, unit).assignment(algorithm, 1e-6, max_iterations=250, **routes)
+    assignment.set_perception(spread)
+    with warnings.catch_warnings(action="ignore", category=aeq_cmm.ConvergenceWarning):
+        assignment.execute()
+    return assignment.converged
 
 
 def _random_grid(random: np.random.Generator, load_: float, unit: float) -> Case:

@@ -34,7 +34,7 @@ def distances(folder: Path) -> Iterator[Row]:
         reference = (
             pd.read_csv(path).flow if path.exists() else _solved(case, "all", precision=0.003, seed=99).total_flow
         )
-        for method, limit in (("k-shortest", 100), ("link-penalty", 100), ("sampled", target), ("all", 1.5)):
+        for method, limit in (("k-shortest", 100), ("link-penalty", 100), ("sampled", target), ("all", 1)):
             found = 100 * apart(_solved(case, method).total_flow, reference)
             yield at_most(f"{name}: {method} from all routes, %", found, limit, source)
 
@@ -62,7 +62,7 @@ def sampling_error(folder: Path) -> Iterator[Row]:
         )
 
 
-def region_over_all_routes(folder: Path) -> Iterator[Row]:
+def region_distance(folder: Path) -> Iterator[Row]:
     """Chicago Regional at a precision of 0.01 and an rgap of 1e-3, in a process of its own."""
     seconds, peak, error = in_fresh_process(_region, folder)
     yield at_most("Chicago Regional by all: peak GB", peak / 1000, 2, f"{seconds:.0f} s, to an error of {error:.2%}")

@@ -49,6 +49,15 @@ def junction_speed(folder: Path) -> Iterator[Row]:
     )
 
 
+def overloaded_lima(folder: Path, request: Request) -> tuple[Solution, float]:
+    """Return the solution of that model with other settings, and its seconds."""
+    with tempfile.TemporaryDirectory() as scratch:
+        project = aeq_cmm.import_gmns(folder / "Lima", Path(scratch, "lima"))
+        rules = pd.read_csv(project / "turns.csv")
+        controls = _controls(_solve(project, rules)[0])
+        return _solve(project, pd.concat([rules[rules.penalty.isna()], controls]), request)
+
+
 def _controls(plain: Solution) -> pd.DataFrame:
     """Give every legal movement a capacity."""
     movements = plain.inputs.classes[0].graph.split.movements
@@ -60,10 +69,10 @@ def _controls(plain: Solution) -> pd.DataFrame:
     return table.assign(capacity=capacity, green=np.where(is_signal, 30, np.nan), cycle=np.where(is_signal, 70, np.nan))
 
 
-def _solve(project: Path, turns: pd.DataFrame) -> tuple[Solution, float]:
+def _solve(project: Path, turns: pd.DataFrame, request: Request | None = None) -> tuple[Solution, float]:
     turns.to_csv(project / "turns.csv", index=False)
     start = time.perf_counter()
-    scenario = read_scenario(locate(project), Request())
+    scenario = read_scenario(locate(project), request or Request())
     scenario.inputs.classes[0].user_class.demand[:] *= _DEMAND_FACTOR
     return solve(scenario.inputs, scenario.settings), time.perf_counter() - start
 

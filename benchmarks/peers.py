@@ -15,12 +15,11 @@ from networks import CITIES, CORES, Case, flows, load, timed
 
 _SMALLER = ("Winnipeg", "Anaheim", "Chicago Sketch")
 _TARGETS = {"Winnipeg": 0.35, "Chicago Sketch": 0.35, "Coquimbo": 0.35, "Roanoke": 1.0}  # for CMM-SUE, sampled
+_ALL_ROUTES_TARGETS = {"Winnipeg": 0.7, "Chicago Sketch": 0.7, "Roanoke": 1.3, "Coquimbo": 3.0}
 _OTHER_RUNS = (
     ("cmm-sue", "k-shortest", 1e-6),
     ("mnp-sue", "k-shortest", 1e-4),
     ("psl-sue", "k-shortest", 1e-6),
-    ("mnp-sue", "all", 1e-6),
-    ("mnp-sue", "all", 1e-3),  # which stops at Wardrop's gap of 1e-5, as bfw does
 )
 _NEAR = 1e-3
 
@@ -34,14 +33,21 @@ def against_bfw(folder: Path) -> Iterator[Row]:
         yield at_most(f"{name}: over bfw", ours / stock, target, f"{ours:.2f} s against {stock:.2f} s")
 
 
+def all_routes_against_bfw(folder: Path) -> Iterator[Row]:
+    """The same for probit over all routes, at a precision of 0.01."""
+    for name, target in _ALL_ROUTES_TARGETS.items():
+        case = load(folder, name)
+        trials = partial(_seconds, _ours, case, "mnp-sue", "all", 1e-6), partial(_seconds, _bfw, case, 1e-5)
+        ours, stock = medians(*trials, repeats=1 if name == "Coquimbo" else 5)
+        yield at_most(f"{name}: all over bfw", ours / stock, target, f"{ours:.2f} s against {stock:.2f} s")
+
+
 def other_models(folder: Path) -> Iterator[Row]:
-    """The same for the other models and route methods. On Coquimbo, `all` is run once, as it takes minutes."""
+    """The same for the other models and route methods."""
     for name in CITIES:
         case = load(folder, name)
-        runs = [run for run in _OTHER_RUNS if (name, run[1]) != ("Coquimbo", "all")]
-        trials = (partial(_seconds, _ours, case, *run) for run in runs)
+        trials = (partial(_seconds, _ours, case, *run) for run in _OTHER_RUNS)
         *ours, stock = medians(*trials, partial(_seconds, _bfw, case, 1e-5), repeats=3)
-        ours += [_ours(case, *run)[0] for run in _OTHER_RUNS[len(runs) :]]
         for (algorithm, method, rgap), seconds in zip(_OTHER_RUNS, ours, strict=True):
             measured = f"{seconds / stock:.3g} ({seconds:.2f} s against {stock:.2f} s)"
             yield Row(f"{name}: {algorithm}, {method}, {rgap:g}, over bfw", measured)

@@ -13,6 +13,7 @@ import studies
 import aeq_cmm  # noqa: F401 - before AequilibraE, for Pythons that cannot load SQLite extensions
 
 import accuracy
+import all_routes
 import calibrating
 import choice_sets
 import cluster
@@ -29,6 +30,7 @@ BENCHMARKS = {
     benchmark.__name__.replace("_", "-"): benchmark
     for benchmark in (
         peers.against_bfw,
+        peers.all_routes_against_bfw,
         peers.other_models,
         peers.against_pytraf,
         peers.settled_flows,
@@ -50,11 +52,15 @@ BENCHMARKS = {
         choice_sets.larger_distances,
         choice_sets.sampling_error,
         choice_sets.counts,
-        choice_sets.region_over_all_routes,
+        choice_sets.region_distance,
         benefits.scatter,
         benefits.against_all_routes,
         benefits.coverage,
         benefits.scheme_speed,
+        all_routes.schemes_from_one_base,
+        all_routes.one_run_coverage,
+        all_routes.guided_gradients,
+        all_routes.hard_models,
         studies.study,
         turns.turns_against_pytraf,
         turns.turn_speed,
@@ -66,6 +72,7 @@ BENCHMARKS = {
         scale.memory,
         scale.interruption,
         scale.region,
+        scale.region_over_all_routes,
         scale.region_outputs,
     )
 }

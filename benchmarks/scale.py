@@ -37,6 +37,15 @@ def region(folder: Path) -> Iterator[Row]:
     yield Row(f"{_REGION}, k-shortest: over bfw", f"{seconds / theirs:.2f} ({seconds:.0f} s and {peak / 1000:.1f} GB)")
 
 
+def region_over_all_routes(folder: Path) -> Iterator[Row]:
+    """The same for probit over all routes, at a precision of 0.01."""
+    timed(load(folder, "Winnipeg").assignment("mnp-sue", 1e-4, method="all"))
+    theirs, _, _ = in_fresh_process(_run, folder, _REGION, "bfw", 1e-4, "k-shortest")
+    seconds, _, peak = in_fresh_process(_run, folder, _REGION, "mnp-sue", 1e-4, "all")
+    yield at_most(f"{_REGION}, all: over bfw", seconds / theirs, 1.2, f"{seconds:.0f} s against {theirs:.0f} s")
+    yield at_most(f"{_REGION}, all: peak GB", peak / 1000, 2.5, "the whole process")
+
+
 def region_outputs(folder: Path) -> Iterator[Row]:
     """What is read from its solution on the k shortest routes."""
     yield from in_fresh_process(_outputs, folder)

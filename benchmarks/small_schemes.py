@@ -1,7 +1,7 @@
 """Five small schemes on each of four networks, each worth 0.01% to 0.1% of all vehicle-time."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -65,8 +65,13 @@ def benefit(matched: Matched) -> float:
     if not all(side.converged for side in sides):
         raise RuntimeError("A scenario did not converge")
     trips = matched.base.trips(0)
-    before, after = (side.skim(0, {}, set()).blended.core("expected_cost")[trips > 0] for side in sides)
+    before, after = (_expected_cost(side)[trips > 0] for side in sides)
     return float(trips[trips > 0] @ (before - after))
+
+
+@lru_cache(maxsize=2)  # a base serves one scheme after another
+def _expected_cost(solution: Solution) -> np.ndarray:
+    return solution.skim(0, {}, set()).blended.core("expected_cost")
 
 
 def vehicle_time(solution: Solution) -> float:

@@ -17,9 +17,7 @@ from oracles import all_routes, directed, link_sums
 from support import (
     DIAMOND,
     add_scenario,
-    cli,
     distance,
-    editing,
     flows,
     links_of,
     project_assignment,
@@ -162,7 +160,7 @@ def test_all_is_not_converged_until_its_error_is_known_to_be_small():
     assert "DID NOT CONVERGE" in assignment.summary()
 
 
-def test_what_needs_stored_routes_is_refused_before_the_solve(sioux):
+def test_what_needs_stored_routes_is_refused_before_the_solve():
     assignment = drawn(
         DIAMOND,
         {(1, 2): 10},
@@ -173,11 +171,6 @@ def test_what_needs_stored_routes_is_refused_before_the_solve(sioux):
     )
     with pytest.raises(InputError, match=r"(?s)mnp-sue alone.*'max_detour'.*'supplied'"):
         assignment.execute()
-    with pytest.raises(InputError, match=r"routes\(origin, destination\)"):
-        solved(drawn(DIAMOND, {(1, 2): 10}, "all")).routes()
-    with editing(sioux) as (config, _):
-        config["routes"]["method"], config["assignment"]["algorithm"] = "all", "mnp-sue"
-    assert cli("run", sioux, status=2).startswith("Error: The method 'all' keeps no routes. Remove 'save_routes'")
 
 
 def test_busier_pairs_sample_more_routes_and_keep_the_detour_limit():

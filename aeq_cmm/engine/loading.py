@@ -11,11 +11,13 @@ from aeq_cmm.engine.blocks.problem import TRICKLE, ClassProblem, Problem
 from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.pools.pool import Pool
 from aeq_cmm.engine.routes.overlap import Variances
-from aeq_cmm.engine.search.draws import new_perception_draws
-from aeq_cmm.engine.search.generators import SAMPLED
+from aeq_cmm.engine.search.draws import PerceptionDraws, new_perception_draws
+from aeq_cmm.engine.search.generators import ALL, DRAWING, SAMPLED
+from aeq_cmm.engine.search.lineage import inherited_draws
 from aeq_cmm.engine.search.tree import whole_costs
 
 _VARIANCE_FLOOR = 0.01  # the share of the average trip's variance that stands in for a route of next to no cost
+_GUIDING_OWN_SHARE = 1e-3  # of the route sets that guide the method 'all'
 
 
 class Reachability(NamedTuple):
@@ -49,6 +51,8 @@ class Loading:
         self.routes = 0  # how many there are, over all classes
         self.arrivals = [arrivals(class_problem.demand) for class_problem in problem.classes]  # [class][zone]
         self.search_cost: list[Floats] = []  # [class][link] the costs at which its routes were generated
+        # How many times more strongly the travellers respond to costs than the route sets do. Only drawn ones differ.
+        self.responsiveness = 1.0
 
         blocks = [cut_into_blocks(class_problem) for class_problem in problem.classes]
         trips = [sum(block.pairs.demand.sum() for block in class_blocks) for class_blocks in blocks]
@@ -69,16 +73,24 @@ class Loading:
 
     def prepare_draws(self) -> None:
         """Get every block ready to draw travellers."""
-        arguments = []
-        for class_index, cost in enumerate(self.costs(self.free_time)):
-            travellers = self.travellers[class_index]
-            perception = self.problem.classes[class_index].perception
-            variance = self.variances[class_index].arc
-            if travellers.generation.method == SAMPLED and perception.link_variance is None and cost.any():
-                variance = _rounded_variance(self.variance[class_index], float(np.median(cost[cost > 0]))) * cost
-            draws = new_perception_draws(cost, variance, travellers.arc_name, travellers.generation.seed)
-            arguments.append((draws,))
+        arguments = [(self._perception_draws(class_index),) for class_index in range(len(self.travellers))]
         self.pool.total(Block.prepare_draws, arguments, alters=True)
+
+    def _perception_draws(self, class_index: int) -> PerceptionDraws:
+        class_problem = self.problem.classes[class_index]
+        travellers, perception = class_problem.travellers, class_problem.perception
+        method, seed = travellers.generation.method, travellers.generation.seed
+        cost = travellers.arc_costs(self.free_time)
+        variance = self.variances[class_index].arc
+        if class_problem.lineage:
+            link_cost = self.free_time + travellers.fixed_cost
+            link_variance = perception.link_variance
+            by_link = link_cost, self.variance[class_index] * link_cost if link_variance is None else link_variance
+            own = cost, variance, travellers.arc_name
+            return inherited_draws(class_problem.lineage, travellers.graph.arc, by_link, own, seed)
+        if method == SAMPLED and perception.link_variance is None and cost.any():
+            variance = _rounded_variance(self.variance[class_index], float(np.median(cost[cost > 0]))) * cost
+        return new_perception_draws(cost, variance, travellers.arc_name, seed)
 
     def search_costs(self, congested: Floats | None) -> list[Floats]:
         """Return the costs by [class][link] at which routes are found.
@@ -87,7 +99,7 @@ class Loading:
         """
         costs = []
         for travellers in self.travellers:
-            time = congested if congested is not None and travellers.generation.method == SAMPLED else self.free_time
+            time = congested if congested is not None and travellers.generation.method in DRAWING else self.free_time
             costs.append(time + travellers.fixed_cost)
         return costs
 
@@ -115,15 +127,16 @@ class Loading:
             arguments.append((cost, tolerance, heavy_trips, temperature))
         return self.link_flow(self.pool.total(Block.load, arguments, alters=True))
 
-    def jacobian_product(self, change: Floats, grain: float = 0.0) -> Floats:
+    def jacobian_product(self, change: Floats, grain: float = 0.0, *, elastic: bool = True) -> Floats:
         """Return B × change, where B = -∂y/∂t at the last load, at a temperature of 1.
 
-        The module `blocks.response` explains `grain`, which is in PCE here.
+        The module `blocks.response` explains `grain`, which is in PCE here. Without `elastic`, trips are held.
         """
         arguments = [
-            (travellers.graph.along_arcs(change), grain / (travellers.pce or 1.0)) for travellers in self.travellers
+            (travellers.graph.along_arcs(change), grain / (travellers.pce or 1.0), elastic)
+            for travellers in self.travellers
         ]
-        return self.link_flow(self.pool.total(Block.jacobian_product, arguments))
+        return self.responsiveness * self.link_flow(self.pool.total(Block.jacobian_product, arguments))
 
     def jacobian_product_for_scaling(self, time: Floats, share: float) -> Floats:
         """Return the flow that each link loses if every generalised cost at these times rises by `share` of itself."""
@@ -187,7 +200,8 @@ class Loading:
             arc_variance = problem.travellers.graph.along_arcs(perception.link_variance)
             variance = float(arc_variance.sum() / (cost.sum() or 1.0)) or variance
         floor = perception.floor or _VARIANCE_FLOOR * variance * trip_cost
-        return variance, Variances(arc_variance, perception.own_share, floor)
+        own_share = _GUIDING_OWN_SHARE if problem.travellers.generation.method == ALL else perception.own_share
+        return variance, Variances(arc_variance, own_share, floor)
 
 
 def _rounded_variance(variance: float, unit: float) -> float:

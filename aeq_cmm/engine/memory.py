@@ -10,7 +10,7 @@ import psutil
 
 from aeq_cmm.engine.blocks.partition import unit_trips
 from aeq_cmm.engine.blocks.problem import Problem
-from aeq_cmm.engine.search.generators import SAMPLED, keeps_routes
+from aeq_cmm.engine.search.generators import DRAWING
 from aeq_cmm.engine.search.sampled import quotas
 from aeq_cmm.errors import InputError
 
@@ -35,9 +35,9 @@ def route_bytes(problem: Problem) -> float:
         generation = travellers.generation
         trips = class_problem.demand.sum(axis=2)
         set_sizes = np.full(np.count_nonzero(trips), generation.k + _GROWTH * travellers.grow)  # [pair]
-        if generation.method == SAMPLED:
+        if generation.method in DRAWING:
             set_sizes = quotas(trips[trips > 0] / unit_trips(class_problem.demand), generation.k)
-        if len(set_sizes) and keeps_routes(generation.method):
+        if len(set_sizes):
             arcs = travellers.graph.arcs
             steps = np.minimum(np.count_nonzero(trips, axis=0) * np.sqrt(arcs), arcs / 4).sum()
             choice_numbers = np.sum(travellers.model.data_size(set_sizes) + set_sizes * (set_sizes + 6) / 2)

@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from aeq_cmm.engine.equilibrium.iterating import Iteration
-from aeq_cmm.engine.simulation.simulating import Sweep
+from aeq_cmm.engine.simulation.states import Sweep
 
 ALSO_WARNED = {"also_warned": True}  # marks a line for the project's log alone, as the console shows the warning
 QUIET = logging.getLogger("aeq_cmm.quiet")  # for runs whose steps are of no interest

@@ -2,6 +2,7 @@
 
 A benefit is a small difference between two large sums, and any route that only one of them has lowers its expected
 cost. So the scheme takes the base's routes, and the base is then solved again with those that the scheme added.
+Over all routes there is nothing to add, and the scheme only has to meet the base's travellers.
 """
 
 from collections.abc import Mapping, Sequence
@@ -36,8 +37,9 @@ class Matched(NamedTuple):
 def solve_scheme(inputs: Inputs, settings: Settings, base: Solution, sensitivity: float = 0.0) -> Matched:
     """Solve a scheme from its base, and then the matched base. A `sensitivity` makes the scheme's demand elastic."""
     changes = _class_changes(base, inputs)
-    base = _with_new_pairs(base, changes)
-    changes = [_with_old_pairs(change._replace(old=base.inputs.classes[change.base_index])) for change in changes]
+    if not base.method.samples_routes:
+        base = _with_new_pairs(base, changes)
+        changes = [_with_old_pairs(change._replace(old=base.inputs.classes[change.base_index])) for change in changes]
     classes = {change.new.user_class.name: _perceiving_as(base, change) for change in changes}
     inputs = _with_classes(inputs, classes)
     scheme, started_from_base = _solve_from(base, _pivoting_on(base, inputs, sensitivity), settings, changes)

@@ -16,8 +16,8 @@ _STEP = 1e-6  # the relative change in a capacity or a time, for the finite diff
 def link_sensitivities(inputs: Inputs, loading: Loading, point: Point, vehicles: Floats) -> pd.DataFrame:
     """Return the derivative of total vehicle-time with respect to each link's capacity, free-flow time and toll.
 
-    `vehicles` is the flow of all classes on each of the solver's links. The derivatives are as exact as the
-    equilibrium is.
+    `vehicles` is the flow of all classes on each of the solver's links. On route sets, the derivatives are as
+    exact as the equilibrium is. Over all routes, they are those of the routes that guide it.
     """
     worth = [point.time[None]] * len(loading.travellers)
     tolerance = min(max(point.rgap, 1e-9), 1e-4)

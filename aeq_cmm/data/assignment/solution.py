@@ -26,6 +26,7 @@ from aeq_cmm.engine.delay.functions import Delay
 from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.routes.turning import movement_flows
+from aeq_cmm.engine.simulation.deviations import Total
 from aeq_cmm.errors import InputError, first_few
 
 
@@ -108,14 +109,34 @@ class Solution:
             for class_inputs, flow in zip(self.inputs.classes, flows, strict=True)
         ]
 
+    @cached_property
+    def deviations(self) -> dict[str, pd.DataFrame] | None:
+        """By class, the deviations of its trips' total costs, with a row for each group and a column for each skim.
+
+        It is None unless the run can tell its own sampling error.
+        """
+        totals: dict[tuple[str, str], Total] = {}
+        for index, class_inputs in enumerate(self.inputs.classes):
+            graph, name = class_inputs.graph, class_inputs.user_class.name
+            totals[name, "expected_cost"] = Total(index, None, is_timed=True)
+            totals[name, "generalised_cost"] = Total(index, self._costs[index], is_timed=True)
+            if class_inputs.fixed_cost.any():
+                totals[name, "congested_time"] = Total(index, graph.costs(self.equilibrium.point.time), is_timed=True)
+            if (charges := self.inputs.charges(index)).any():
+                totals[name, CHARGES_SKIM] = Total(index, graph.along_arcs(charges), is_timed=False)
+        found = self.solved.deviations(list(totals.values()))
+        if found is None:
+            return None
+        table = pd.DataFrame(dict(zip(totals, found, strict=True)))
+        unpriced = {name: {"congested_time": table[name].generalised_cost, CHARGES_SKIM: 0.0} for name in self.cores}
+        return {name: pd.DataFrame(unpriced[name] | dict(table[name])) for name in self.cores}
+
     def turn_flows(self) -> pd.DataFrame:
         """Return the table of `movement_results`."""
         return movement_results(self.inputs, self.turning, self.equilibrium.point)
 
     def sensitivities(self) -> pd.DataFrame:
         """Return what a change to each link would do to total vehicle-time. See `link_sensitivities`."""
-        if self.method.why_no_gradients:
-            raise InputError(self.method.why_no_gradients)
         vehicles = np.sum([flow.sum(axis=1) for flow in self.solver_vehicles], axis=0)
         return link_sensitivities(self.inputs, self.loading, self.equilibrium.point, vehicles)
 
@@ -137,6 +158,8 @@ class Solution:
         """Return a new record of the run."""
         record = self.record.model_copy(update={"procedure_id": self.procedure_id}, deep=True)
         self.solved.add_to_record(record)
+        if self.method.samples_routes:
+            record.routes_are_sample = True
         if self.turn_rules is not None:
             record.junction_time = sum(self.junction_times)
         for class_index, class_record in enumerate(record.classes.values()):
@@ -152,8 +175,8 @@ class Solution:
         self, origin: ArrayLike | None = None, destination: ArrayLike | None = None
     ) -> Iterator[pa.RecordBatch]:
         """Yield the routes block by block, so that a region's routes never need to be in memory together."""
-        if self.method.why_no_routes and (origin is None or destination is None):
-            raise InputError(f"{self.method.why_no_routes} Ask for one pair's, with routes(origin, destination).")
+        if self.method.samples_routes and origin is None and destination is None:
+            self.settings.progress.logger.info("Tracing the routes of a sample of the drawn travellers")
         signed_id = self.inputs.links.signed_id
         if np.abs(signed_id).max() < 2**31:
             signed_id = signed_id.astype(np.int32)

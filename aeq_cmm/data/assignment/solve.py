@@ -24,7 +24,7 @@ from aeq_cmm.engine.pools.cluster import Cluster
 from aeq_cmm.engine.pools.pool import Pool, Threads
 from aeq_cmm.engine.precompiling import precompile
 from aeq_cmm.engine.routes.splitting import graph_with_turns, nodes_to_split
-from aeq_cmm.engine.search.generators import METHODS, Generation, keeps_routes
+from aeq_cmm.engine.search.generators import ALL, METHODS, Generation
 from aeq_cmm.errors import ConvergenceWarning, amount, counted, named_pairs, refuse, warn
 
 
@@ -94,8 +94,7 @@ def check_reachability(inputs: Inputs, settings: Settings, start: WarmStart | No
             for class_inputs in inputs.classes
         ]
         if settings.algorithm in MODELS and settings.cluster is None:
-            travellers = [class_problem.travellers for class_problem in classes]
-            precompile(each.model for each in travellers if keeps_routes(each.generation.method))
+            precompile(class_problem.travellers.model for class_problem in classes)
         problem = Problem(inputs.solver_delay, classes)
         loading = Loading(problem, _pool(problem, settings))
     if not settings.repeat:
@@ -139,13 +138,17 @@ def _class_problem(class_inputs: ClassInputs, controls: Controls, settings: Sett
     user_class = class_inputs.user_class
     routes, perception = user_class.routes, user_class.perception
     options = ModelOptions(perception.scale, perception.draws, perception.seed, settings.solver == "paper")
+    algorithm = settings.algorithm
+    if routes.method == ALL:  # its route sets only guide it, and take none of the user's settings
+        algorithm = "cmm-sue"
+        routes = routes.model_copy(update={"k": None, "grow": True})
     travellers = Travellers(
         user_class.name,
         user_class.links.zone_id,
         class_inputs.graph,
         float(user_class.pce),
         controls.padded(class_inputs.fixed_cost),
-        MODELS.get(settings.algorithm, MODELS["mnl-sue"])(options),  # for a stock algorithm, any model will do
+        MODELS.get(algorithm, MODELS["mnl-sue"])(options),  # for a stock algorithm, any model will do
         Generation(routes.method, routes.k or METHODS[routes.method], routes.max_detour, routes.penalty, routes.seed),
         routes.grow and start.may_grow,
         class_inputs.graph.arc_names(*user_class.links.node_id[[user_class.links.tail, user_class.links.head]]),
@@ -164,6 +167,7 @@ def _class_problem(class_inputs: ClassInputs, controls: Controls, settings: Sett
         blocks,
         class_inputs.elasticity,
         class_inputs.base_routes,
+        start.lineages.get(user_class.name),
     )
 
 

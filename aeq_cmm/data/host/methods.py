@@ -192,6 +192,9 @@ class StochasticMethods(ABC):
         """Return a row for each route: class, origin, destination, links, cost, probability and flow.
 
         `links` lists link ids in travel order, negative for BA. Give zone ids to get only their routes.
+
+        With the method 'all' and no zones, they are the routes of a sample of the drawn travellers. Each pair's flows
+        add up to its trips, but only estimate the flows on links. Given any zones, they are exact.
         """
         return self._solution.routes(origin, destination)
 
@@ -293,7 +296,10 @@ class StochasticMethods(ABC):
         self._save_select_link(name, name, None, overwrite)
 
     def save_routes(self, path: PathLike) -> None:
-        """Stream `routes()` to a Parquet file. `set_routes(supplied=path)` reads it, and starts warm."""
+        """Stream `routes()` to a Parquet file. `set_routes(supplied=path)` reads it, and starts warm.
+
+        With the method 'all', they are the routes of a sample of the drawn travellers.
+        """
         write_routes(Path(path), self._solution.route_batches(), self.procedure_id)
 
     @cached_property

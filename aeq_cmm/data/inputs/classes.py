@@ -21,7 +21,7 @@ from aeq_cmm.engine.routes.movements import Movements
 from aeq_cmm.engine.routes.network import CompressedGraph, compress_graph
 from aeq_cmm.engine.routes.splitting import graph_with_turns
 from aeq_cmm.engine.routes.table import RouteTable
-from aeq_cmm.engine.search.generators import keeps_routes
+from aeq_cmm.engine.search.generators import ALL
 from aeq_cmm.errors import Faults, InputError, named_pairs
 
 COST_SKIMS = ("congested_time", "generalised_cost", "expected_cost")
@@ -121,7 +121,7 @@ def _class_graph(user_class: UserClass, movements: Movements | None, free_cost: 
     if movements is None:
         return compress_graph(links.tail, links.head, len(links.zone_id), blocked=user_class.blocked)
     # Drawn and supplied routes may go round a ban by any way, however long, so costs cannot rule a way out.
-    may_detour_anywhere = routes.supplied is not None or (not keeps_routes(routes.method) and not movements.u_turns)
+    may_detour_anywhere = routes.supplied is not None or (routes.method == ALL and not movements.u_turns)
     cost = None if may_detour_anywhere else free_cost
     return graph_with_turns(movements, len(links.zone_id), cost, blocked=user_class.blocked)
 

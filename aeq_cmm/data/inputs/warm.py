@@ -20,7 +20,8 @@ from aeq_cmm.engine.routes.network import CompressedGraph
 from aeq_cmm.engine.routes.renumbering import renumbered
 from aeq_cmm.engine.routes.sets import merged
 from aeq_cmm.engine.routes.table import RouteTable
-from aeq_cmm.engine.simulation.simulating import SimulationState
+from aeq_cmm.engine.search.lineage import Lineage
+from aeq_cmm.engine.simulation.states import Anchor
 from aeq_cmm.errors import InputError, counted, first_few, refuse
 
 _ROUTE_FAULTS = {
@@ -91,7 +92,9 @@ class ClassStart:
 class WarmStart(dict[str, ClassStart | RouteTable]):
     """What a solution hands to a later run, by class name. A `RouteTable` here already uses the later run's links."""
 
-    draws: SimulationState | None = None  # in the place of routes, for the method 'all'
+    anchor: Anchor | None = None  # for a scheme under the method 'all'
+    pilot: Anchor | None = None  # likewise
+    lineages: Mapping[str, Lineage] = MappingProxyType({})  # by class, likewise
     sampled_at: Floats | None = None  # [link] the flows at whose times further routes are to be sampled
     added: Mapping[str, RouteTable] = MappingProxyType({})  # by class, routes to add to those of its `ClassStart`
     may_grow = True

@@ -128,8 +128,10 @@ class RunRecord(_Stored):
     rgap: float | None = _stored_as("RGap")
     route_gap: float | None = _stored_as("Route gap")
     routes: int | None = _stored_as("Routes")
+    routes_are_sample: bool = _stored_as("Routes are a sample", default=False)  # so they only estimate the flows
     sampling_error: float | None = _stored_as("Sampling error")
     draws: int | None = _stored_as("Draws")
+    halving_precision: float | None = _stored_as("Precision to halve errors")
     junction_time: float | None = _stored_as("Junction time")  # Σ vehicles × delay at turns, if it has turns
     period_hours: float | None = _stored_as("Period hours")  # if any movement has a capacity
     zones: int | None = _stored_as("Zones")
@@ -143,6 +145,8 @@ class RunRecord(_Stored):
     sensitivity: float | None = _stored_as("Sensitivity")
     base_run: str | None = _stored_as("Base run")
     matched_base: MatchedBaseRecord | None = _stored_as("Matched base")
+    # For a scheme that met its base's travellers, by class and part: how far each group of them moves the benefit.
+    deviations: dict[str, dict[str, list[float]]] | None = _stored_as("Sampling deviations")
     cross_checks: dict[str, CrossCheckRecord] = _stored_as("Cross-checks", {})  # by algorithm
     case: CaseRecord | None = _stored_as("Case")
     shared_routes: Any = _stored_as("Shared routes")  # format version 1 pooled a study's routes under this id

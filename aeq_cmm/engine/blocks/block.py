@@ -24,7 +24,7 @@ from aeq_cmm.engine.routes.sets import RouteSets, arc_sums, interleaved, merged,
 from aeq_cmm.engine.routes.table import RouteTable, to_sets
 from aeq_cmm.engine.search.draws import NO_DRAWS, PerceptionDraws
 from aeq_cmm.engine.search.forest import new_forest
-from aeq_cmm.engine.search.generators import SAMPLED, generate
+from aeq_cmm.engine.search.generators import DRAWING, generate
 from aeq_cmm.engine.search.growth import Cheapest, find_cheapest, shortest_costs, with_cheapest
 from aeq_cmm.engine.search.sampled import Sampling, quotas
 from aeq_cmm.engine.search.updating import new_orders
@@ -48,15 +48,15 @@ class Pairs(NamedTuple):
 
 
 class KeptSweeps(NamedTuple):
-    """A simulated block keeps no routes. It keeps this, which is enough to repeat the sweeps that have weight."""
+    """What a simulated block keeps of its travellers, which is enough to repeat the sweeps that have weight."""
 
     batches: Ints  # [zone] how many batches of travellers are drawn toward it
     costs: list[Floats]  # [sweep][arc]
-    elastic: list[bool]  # [sweep] whether demand responded to the costs
     weight: Floats  # [sweep]
+    settled_cost: Floats  # [arc] the costs at which expected costs are taken
 
 
-NO_SWEEPS = KeptSweeps(np.empty(0, np.int64), [], [], np.empty(0))
+NO_SWEEPS = KeptSweeps(np.empty(0, np.int64), [], np.empty(0), np.empty(0))
 
 
 @dataclass
@@ -170,14 +170,14 @@ class Block:
             self.trips = self.trips_at(choices.expected_cost, temperature)
         return self.arc_flow(choices.probability * self.by_route(self.trips))
 
-    def jacobian_product(self, change: Floats, grain: float = 0.0) -> Floats:
+    def jacobian_product(self, change: Floats, grain: float = 0.0, elastic: bool = True) -> Floats:
         """Return the flow that a small rise in costs would drive off each arc, at the last load.
 
-        The module `response` explains `grain`.
+        The module `response` explains `grain`. Without `elastic`, the number of trips is held.
         """
         if self._panel is None or self._panel[0] != grain:
             self._panel = grain, new_panel(self.sets, self.fixed_trips, grain)
-        return arc_loss(self._panel[1], self.choices, self.trips, self.sensitivity, change)
+        return arc_loss(self._panel[1], self.choices, self.trips, self.sensitivity * elastic, change)
 
     def move_route_flows(self, change: Floats, weight: float) -> Floats:
         """Move the route flows toward those that the last load predicts for a change in costs. Return the arc flows.
@@ -286,7 +286,7 @@ class Block:
             search |= may_change & ((worse > 0) | (rise < 0).any())
 
         sampling = None
-        if generation.method == SAMPLED and search.any():
+        if generation.method in DRAWING and search.any():
             forest = new_forest(graph.network, self.errors, self.search_cost)
             sampling = Sampling(forest, self.travellers.zone_id, quotas(pairs.weight, generation.k))
         searched = np.flatnonzero(search)

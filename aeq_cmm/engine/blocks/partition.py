@@ -9,7 +9,7 @@ from aeq_cmm.engine.blocks.block import Block, Pairs
 from aeq_cmm.engine.blocks.problem import TRICKLE, ClassProblem
 from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.engine.routes.table import take
-from aeq_cmm.engine.search.generators import ALL, SAMPLED, keeps_routes
+from aeq_cmm.engine.search.generators import ALL, SAMPLED
 
 _PAIRS_PER_BLOCK = 12_000  # enough work to hide the cost of calling a block
 _MAX_PAIRS_PER_BLOCK = 20_000  # few enough to stop promptly
@@ -83,9 +83,8 @@ def _work_by_destination(problem: ClassProblem, pair_counts: Ints) -> Floats:
 
 def _block_count(problem: ClassProblem, work: float, pairs: int) -> int:
     """Return how many blocks to cut. It is a power of two, to suit most core counts."""
-    wanted = min(work / _PAIRS_PER_BLOCK, _ENOUGH_BLOCKS)
-    if keeps_routes(problem.travellers.generation.method):
-        wanted = min(wanted, max(pairs / _PAIRS_PER_BLOCK, _ENOUGH_SMALL_BLOCKS))
+    small_blocks = _ENOUGH_SMALL_BLOCKS * (2 if problem.travellers.generation.method == ALL else 1)
+    wanted = min(work / _PAIRS_PER_BLOCK, _ENOUGH_BLOCKS, max(pairs / _PAIRS_PER_BLOCK, small_blocks))
     fewest = max(pairs / _MAX_PAIRS_PER_BLOCK, 2 if work > 1000 else 1)
     return int(2 ** np.ceil(np.log2(max(wanted, fewest))))
 

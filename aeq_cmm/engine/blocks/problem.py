@@ -10,6 +10,7 @@ from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.engine.routes.network import CompressedGraph
 from aeq_cmm.engine.routes.table import RouteTable
 from aeq_cmm.engine.search.generators import Generation
+from aeq_cmm.engine.search.lineage import Lineage
 
 # A pair that has trips in only one of a base and its scheme gets this many in the other. They move no flow, but they
 # give the pair routes in both, so that its two costs can be compared.
@@ -75,6 +76,7 @@ class ClassProblem:
     starts: Sequence[BlockStart] = ()  # the blocks of an earlier run on the same arcs, to which `supplied` adds
     elasticity: Elasticity | None = None
     base_routes: BaseRoutes | None = None
+    lineage: Lineage | None = None  # if it meets the travellers of a base
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ def _cost_gradient(loading: Loading, worth: list[tuple[Floats]]) -> Floats:
     """Return the gradient with respect to each link's cost, from each class's worth by core and arc."""
     losses = loading.pool.total(_jacobian_product_by_core, worth)
     gains = [travellers.graph.onto_links(-loss) for travellers, loss in zip(loading.travellers, losses, strict=True)]
-    return sum(gains[1:], gains[0])
+    return loading.responsiveness * sum(gains[1:], gains[0])
 
 
 def _by_arc(loading: Loading, values: Sequence[Floats]) -> list[tuple[Floats]]:

@@ -19,9 +19,7 @@ def first_routes(loading: Loading, rough: Floats | None, target: float) -> Float
     If a scheme already meets the targets with the flows of its base, return that as its equilibrium instead.
     """
     classes = loading.problem.classes
-    costs = loading.search_costs(None if rough is None else times_and_slopes(loading.problem.delay, rough)[0])
-    rises = [_rise(class_problem, cost) for class_problem, cost in zip(classes, costs, strict=True)]
-    flow, all_have_flows = loading.build(costs, rises)
+    flow, all_have_flows, rises = build_routes(loading, rough)
     base_routes = [class_problem.base_routes for class_problem in classes if class_problem.base_routes]
     if not base_routes:
         return flow if all_have_flows or rough is None else rough
@@ -31,6 +29,13 @@ def first_routes(loading: Loading, rough: Floats | None, target: float) -> Float
     if all_have_flows and not lost_routes and not costs_changed:
         return _as_equilibrium(loading, flow, target) or flow
     return flow
+
+
+def build_routes(loading: Loading, rough: Floats | None) -> tuple[Floats, bool, list[Floats | None]]:
+    """Build the blocks, sampling at the times of the `rough` flows. Return what `Loading.build` does, and the rises."""
+    costs = loading.search_costs(None if rough is None else times_and_slopes(loading.problem.delay, rough)[0])
+    rises = [_rise(class_problem, cost) for class_problem, cost in zip(loading.problem.classes, costs, strict=True)]
+    return *loading.build(costs, rises), rises
 
 
 def _rise(class_problem: ClassProblem, cost: Floats) -> Floats | None:

@@ -26,16 +26,34 @@ _LEAST_STEP = -104
 _MOST_STEP = 104
 
 
+class Pieces(NamedTuple):
+    """How a scheme shares the variates of its base's arcs among its own. The module `lineage` explains them."""
+
+    start: Ints  # [whole + 1] index of its first piece
+    arc: Ints  # [piece] the arc that it lies on; one past the last arc if it is gone
+    mean: Floats  # [piece] its free-flow cost
+
+
+NO_PIECES = Pieces(np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0))
+
+
 class PerceptionDraws(NamedTuple):
-    """A class's perception errors. An arc's perceived cost is mean cost - drawn + drawn × a variate from the table."""
+    """A class's perception errors. An arc's perceived cost is mean cost - drawn + drawn × a variate from the table.
+
+    Whatever has a variate is a *source*. The sources are the arcs, and in a scheme then the wholes and their pieces.
+    """
 
     table: Singles  # [shape, order, 2 × lane] variates of mean 1. Each order is stored twice, so any start will do.
-    row: Ints  # [arc] where its shape's part of the table starts
-    drawn: Floats  # [arc] the part of its cost that is drawn
-    key: Words  # [arc] its random key, which stays the same in any version of the network
+    row: Ints  # [source] where its shape's part of the table starts
+    drawn: Floats  # [source] the part of its cost that is drawn
+    key: Words  # [source] its random key, which stays the same in any version of the network
+    all_drawn: Floats  # [arc] `drawn`, with the mean of what its pieces get
+    pieces: Pieces = NO_PIECES
 
 
-NO_DRAWS = PerceptionDraws(np.empty(0, np.float32), np.empty(0, np.int32), np.empty(0), np.empty(0, np.uint64))
+NO_DRAWS = PerceptionDraws(
+    np.empty(0, np.float32), np.empty(0, np.int32), np.empty(0), np.empty(0, np.uint64), np.empty(0)
+)
 
 
 def new_perception_draws(mean: Floats, variance: Floats, name: Ints, seed: int) -> PerceptionDraws:
@@ -55,7 +73,7 @@ def new_perception_draws(mean: Floats, variance: Floats, name: Ints, seed: int) 
     key = np.full(len(mean), seed % 2**64, np.uint64)
     for part in name.astype(np.uint64):
         _mix_in(key, part)
-    return PerceptionDraws(table, (row * _ORDERS * 2 * LANES).astype(np.int32), drawn, key)
+    return PerceptionDraws(table, (row * _ORDERS * 2 * LANES).astype(np.int32), drawn, key, drawn)
 
 
 @cache
@@ -97,15 +115,15 @@ def _mix_in(key: Words, part: Words) -> None:
 
 @inner
 def draw(draws: PerceptionDraws, zone_id: int, batch: int, start: Words) -> None:
-    """Fill start[arc] with the place in the table where this batch of a zone's travellers finds its variates."""
+    """Fill start[source] with the place in the table where this batch of a zone's travellers finds its variates."""
     batch_key = _mixed(_mixed(np.uint64(0), np.uint64(zone_id)), np.uint64(batch))
-    for arc in range(len(start)):
-        pick = np.int32(_mixed(draws.key[arc], batch_key) >> np.uint64(40))
+    for source in range(len(start)):
+        pick = np.int32(_mixed(draws.key[source], batch_key) >> np.uint64(40))
         order = pick // LANES % _ORDERS
-        start[arc] = draws.row[arc] + order * 2 * LANES + pick % LANES
+        start[source] = draws.row[source] + order * 2 * LANES + pick % LANES
 
 
 @inlined
 def variates(draws: PerceptionDraws, start: int) -> Vector:
-    """Return a batch's variates on one arc, given the start that `draw` chose for it."""
+    """Return a batch's variates for one source, given the start that `draw` chose for it."""
     return from_number(by_draw(draws.table), start)[0]

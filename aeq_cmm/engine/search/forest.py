@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aeq_cmm.engine.kernels import Bools, Floats, Ints, Words, inlined, inner, kernel, scratch, wide
-from aeq_cmm.engine.lanes import Vector, any_lane, lesser, total, where
+from aeq_cmm.engine.lanes import Vector, any_lane, filled, lesser, total, where
 from aeq_cmm.engine.routes.network import Network
 from aeq_cmm.engine.routes.sets import Steps, step_before
 from aeq_cmm.engine.search.draws import LANES, PerceptionDraws, Singles, by_draw, draw, variates
@@ -31,7 +31,8 @@ class Forest(NamedTuple):
     tail: Ints  # [entry] the place of its tail
     entered: Ints  # [entry] its arc
     onto: Ints  # [arc] its head's place
-    start: Words  # [arc] where the batch's variates start in the table of draws
+    entry: Ints  # [arc + 1] its entry, or one past the last possible entry
+    start: Words  # [source] where the batch's variates start in the table of draws
     perceived: Singles  # [entry, lane] costs
     arc: Singles  # [place, lane] the arc to take
     distance: Floats  # [place, lane] as perceived. In single precision, the tiny variates of short links would tie.
@@ -48,7 +49,7 @@ def new_forest(network: Network, draws: PerceptionDraws, cost: Floats) -> Forest
     places = len(network.out_start)
     arcs = len(cost)
     by_place: Any = np.zeros((2, places), np.uint32)
-    by_arc: Any = np.zeros((4, arcs), np.uint32)
+    by_arc: Any = np.zeros((4, arcs + 1), np.uint32)
     return Forest(
         network=network,
         draws=draws,
@@ -59,8 +60,9 @@ def new_forest(network: Network, draws: PerceptionDraws, cost: Floats) -> Forest
         tail=by_arc[0],
         entered=by_arc[1],
         onto=by_arc[2],
-        start=by_arc[3],
-        perceived=scratch("perceived", arcs * LANES // 2).view(np.float32),
+        entry=by_arc[3],
+        start=np.zeros(len(draws.key), np.uint32),
+        perceived=scratch("perceived", (arcs + 1) * LANES // 2).view(np.float32),
         arc=scratch("arc", places * LANES // 2).view(np.float32),
         distance=scratch("distance", places * LANES),
         vehicles=scratch("vehicles", places * LANES),
@@ -76,6 +78,7 @@ def set_destination(forest: Forest, destination: int) -> int:
     entry = np.uint64(0)
     reached = fill_tree(network, forest.cost, destination, forest.tree)
     forest.place[:] = reached
+    forest.entry[:] = len(forest.cost)
     for place in range(reached):
         forest.place[np.uint32(forest.tree.order[place])] = place
     for place in range(reached):
@@ -85,6 +88,7 @@ def set_destination(forest: Forest, destination: int) -> int:
                 arc = np.uint32(network.in_arc[network_entry])
                 forest.tail[entry] = forest.place[np.uint32(network.in_tail[network_entry])]
                 forest.entered[entry] = arc
+                forest.entry[arc] = entry
                 forest.onto[arc] = place
                 entry += np.uint64(1)
         forest.first[place + 1] = entry
@@ -94,15 +98,10 @@ def set_destination(forest: Forest, destination: int) -> int:
 @kernel
 def fill_forest(forest: Forest, reached: int, zone_id: int, batch: int) -> None:
     """Draw the costs of one batch of a zone's travellers, and correct the distances until none can be improved."""
-    draws = forest.draws
     perceived = by_draw(forest.perceived)
     distance = by_draw(forest.distance)
     taken = by_draw(forest.arc)
-    draw(draws, zone_id, batch, forest.start)
-    for entry in range(forest.first[reached]):
-        arc = forest.entered[entry]
-        undrawn = max(forest.cost[arc] - draws.drawn[arc], 0.0)
-        perceived[entry] = variates(draws, forest.start[arc]) * draws.drawn[arc] + undrawn
+    _perceive(forest, reached, zone_id, batch)
     forest.distance[:] = np.inf
     distance[0] = 0.0
     taken[0] = -1.0
@@ -123,6 +122,31 @@ def fill_forest(forest: Forest, reached: int, zone_id: int, batch: int) -> None:
                     distance[tail] = lesser(candidate, best)
                     taken[tail] = where(candidate < best, forest.entered[entry], taken[tail])
                     resume = _mark_stale(forest, wide(tail), any_lane(candidate < best), place, resume)
+
+
+@inner
+def _perceive(forest: Forest, reached: int, zone_id: int, batch: int) -> None:
+    """Fill `perceived` for one batch of a zone's travellers."""
+    draws = forest.draws
+    perceived = by_draw(forest.perceived)
+    draw(draws, zone_id, batch, forest.start)
+    for entry in range(forest.first[reached]):
+        arc = forest.entered[entry]
+        undrawn = max(forest.cost[arc] - draws.all_drawn[arc], 0.0)
+        perceived[entry] = variates(draws, forest.start[arc]) * draws.drawn[arc] + undrawn
+
+    # Each whole's variate is shared among its pieces, in proportion to theirs.
+    pieces = draws.pieces
+    wholes = len(pieces.start) - 1
+    whole_start, piece_start = forest.start[len(forest.cost) :], forest.start[len(forest.cost) + wholes :]
+    for whole in range(wholes):
+        together = filled(perceived, 1e-35)
+        for piece in range(pieces.start[whole], pieces.start[whole + 1]):
+            together += variates(draws, piece_start[piece]) * pieces.mean[piece]
+        shared = variates(draws, whole_start[whole]) * draws.drawn[len(forest.cost) + whole]
+        for piece in range(pieces.start[whole], pieces.start[whole + 1]):
+            share = variates(draws, piece_start[piece]) * pieces.mean[piece] / together
+            perceived[forest.entry[pieces.arc[piece]]] += share * shared
 
 
 @inner
@@ -163,7 +187,7 @@ def load_forest(forest: Forest, reached: int, flow: Floats) -> None:
     front = wide(0)
     while resume < last:
         pass_start = resume
-        front = min(front + _STRIDE, last)
+        front = min(front + _STRIDE // 2, last)
         resume = front
         for from_last in range(pass_start, front):
             if _clear_stale(forest, from_last):

@@ -63,14 +63,10 @@ GENERATORS = {
 
 # These two methods draw travellers instead of using a generator.
 SAMPLED = "sampled"
-ALL = "all"  # keeps no routes
+ALL = "all"  # Its few sampled routes carry no trips. They only guide its steps.
+DRAWING = (SAMPLED, ALL)
 
-METHODS = dict.fromkeys(GENERATORS, 5) | {"fewest-links": 20, SAMPLED: 20, ALL: 0}  # each method's default k
-
-
-def keeps_routes(method: str) -> bool:
-    """Say whether a route method keeps a set of routes for each pair."""
-    return METHODS[method] > 0
+METHODS = dict.fromkeys(GENERATORS, 5) | {"fewest-links": 20, SAMPLED: 20, ALL: 6}  # each method's default k
 
 
 def _by_destination(destination: Ints) -> Iterator[tuple[int, slice]]:

@@ -20,7 +20,7 @@ def best_weights(delay: AnyDelay, flows: Floats, perceived: Floats, weight: Floa
     """
     for _ in range(_MAX_NEWTON_STEPS):
         flow = np.einsum("ls,s->l", flows, weight)
-        time, slope = times_and_slopes(delay, flow)
+        time, slope = times_and_slopes(delay, np.maximum(flow, 0.0))
         gradient = perceived - perceived.min()
         hessian = np.zeros((len(weight), len(weight)))
         _add_derivatives(flows, flow, time, slope, gradient, hessian, np.empty(len(weight)))

@@ -8,15 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from aeq_cmm.engine.blocks.block import Block, KeptSweeps
-from aeq_cmm.engine.blocks.outputs import Selected, SolvedRoutes
+from aeq_cmm.engine.blocks.outputs import Selected
 from aeq_cmm.engine.blocks.skims import BlockSkims, cheapest_skims
-from aeq_cmm.engine.kernels import Floats, Ints, kernel, offsets, wide
+from aeq_cmm.engine.kernels import Floats, Ints, kernel, wide
 from aeq_cmm.engine.lanes import total
-from aeq_cmm.engine.routes.sets import RouteSets, Steps, no_routes, open_steps, route_sums, with_room
-from aeq_cmm.engine.routes.table import RouteTable, write_out
 from aeq_cmm.engine.routes.turning import succession_starts
 from aeq_cmm.engine.search.draws import LANES, by_draw
-from aeq_cmm.engine.search.forest import Forest, fill_forest, route_of, set_destination, sum_forest
+from aeq_cmm.engine.search.forest import Forest, fill_forest, set_destination, sum_forest
 from aeq_cmm.engine.simulation.sweep import Work, in_parts, new_work, sweep, trips_of
 
 
@@ -45,7 +43,7 @@ def turn_flows(block: Block) -> Floats:
     flows = np.zeros(first_turn[-1])
     waiting = np.zeros(nodes)
     scratch = np.empty((2, nodes + 1), np.int64)
-    for work, trips, weight in _sweeps(block):
+    for work, trips, weight in kept_sweeps(block):
         for zone in np.unique(pairs.destination).tolist():
             to_zone = pairs.destination == zone
             reached = set_destination(work.forest, zone)
@@ -61,89 +59,39 @@ def pair_trips(block: Block) -> tuple[Ints, Ints, Floats]:
     """Return the origin, the destination and the vehicles of each pair."""
     trips = block.fixed_trips
     if block.sensitivity:
-        trips = np.sum([weight * sweep_trips for _, sweep_trips, weight in _sweeps(block)], axis=0)
+        trips = np.sum([weight * sweep_trips for _, sweep_trips, weight in kept_sweeps(block)], axis=0)
     return block.pairs.origin, block.pairs.destination, trips
 
 
 def skim(block: Block, cost: Floats, values: Floats, blend: bool) -> BlockSkims:
     """Sum values[field, arc] along routes.
 
-    Blended skims are those of the drawn travellers, and the expected cost is at the costs of the equilibrium.
+    Blended skims are those of the drawn travellers. Their expected cost is at the costs where the run settled, to first
+    order: what they perceived in a sweep, plus the change in cost along their routes since.
     """
     zones = block.destinations
     final, connected = cheapest_skims(block, cost, values)
     sums = np.zeros((len(values) + 1, *connected.shape))
     total_share = np.zeros(connected.shape)
     if blend:
-        for work, trips, weight in _sweeps(block):
+        for work, trips, weight in kept_sweeps(block):
+            change = block.sweeps.settled_cost - work.forest.cost
+            means = _means(work, np.array(zones), np.vstack([values, change]) if change.any() else values)
             share = np.full(connected.shape, weight)
             share[block.pairs.origin, block.pairs.destination - zones.start] *= trips / block.fixed_trips
-            sums[:-1] += share * _means(work, np.array(zones), values)[:-1]
+            sums[:-1] += share * means[: len(values)]
+            sums[-1] += weight * means[len(values) :].sum(axis=0)
             total_share += share
         sums[:-1] /= total_share
-        sums[-1] = _means(new_work(block, cost, block.sweeps.batches), np.array(zones), values[:0])[-1]
     return BlockSkims(zones, final, np.where(connected & blend, sums, np.inf))
 
 
-def solved_routes(block: Block, cost: Floats, label: Ints, origins: Ints, destinations: Ints) -> SolvedRoutes:
-    """Return the routes that the drawn travellers take between some zones, with each pair's busiest first."""
-    pairs = block.pairs
-    wanted = np.flatnonzero(np.isin(pairs.origin, origins) & np.isin(pairs.destination, destinations))
-    steps, records = _trace_sweeps(block, wanted)
-
-    # A route is known by its first step. Add up its flows over the sweeps.
-    pair, route, flow = records
-    first_step, first_record, route_of_record = np.unique(
-        route.astype(np.int32), return_index=True, return_inverse=True
-    )
-    pair = pair[first_record].astype(np.int64)
-    flow = np.bincount(route_of_record, flow).astype(np.float64)
-
-    order = np.lexsort((-flow, pair))
-    used = steps.used[0]
-    sets = RouteSets(offsets(np.bincount(pair)), first_step[order], steps.arc[:used], steps.following[:used])
-    start, link = write_out(sets, np.arange(len(order)), block.travellers.graph, label)
-    table = RouteTable(pairs.origin[pair[order]], pairs.destination[pair[order]], start, link, flow[order])
-    probability = flow / np.bincount(pair, flow)[pair]
-    return SolvedRoutes(table, route_sums(sets, cost), probability[order])
-
-
-def _trace_sweeps(block: Block, wanted: Ints) -> tuple[Steps, Floats]:
-    """Trace the drawn travellers of the wanted pairs.
-
-    Return the steps of their routes, and a record of each route in each sweep. The records are the columns of an array
-    whose three rows are the pair, the route's first step and its flow.
-    """
-    pairs = block.pairs
-    empty = no_routes(0)
-    steps = open_steps(empty.arc, empty.following, 0)
-    records = [np.empty((3, 0))]
-    if not len(wanted):
-        return steps, np.hstack(records)
-    for work, trips, weight in _sweeps(block):
-        forest = work.forest
-        path = np.empty(len(forest.place), np.int32)
-        for zone in np.unique(pairs.destination[wanted]).tolist():
-            zone_pairs = wanted[pairs.destination[wanted] == zone]
-            reached = set_destination(forest, zone)
-            first_steps = np.empty((work.batches[zone], len(zone_pairs), LANES), np.int32)  # [batch, pair, lane]
-            for batch, batch_steps in enumerate(first_steps):
-                fill_forest(forest, reached, work.zone_id[zone], batch)
-                steps = with_room(steps, LANES * len(path))
-                _trace(forest, pairs.origin[zone_pairs], path, np.zeros(len(forest.arc), np.int32), steps, batch_steps)
-            route, place, count = np.unique(first_steps, return_index=True, return_counts=True)
-            pair = zone_pairs[place // LANES % len(zone_pairs)]
-            flow = count * weight * trips[pair] / (len(first_steps) * LANES)
-            records.append(np.array([pair, route, flow]))
-    return steps, np.hstack(records)
-
-
-def _sweeps(block: Block) -> Iterator[tuple[Work, Floats, float]]:
+def kept_sweeps(block: Block) -> Iterator[tuple[Work, Floats, float]]:
     """Yield each kept sweep, with its trips by pair and its weight."""
     sweeps = block.sweeps
-    for cost, elastic, weight in zip(sweeps.costs, sweeps.elastic, sweeps.weight.tolist(), strict=True):
+    for cost, weight in zip(sweeps.costs, sweeps.weight.tolist(), strict=True):
         work = new_work(block, cost, sweeps.batches)
-        yield work, trips_of(block, work, elastic), weight
+        yield work, trips_of(block, work), weight
 
 
 def _by_core(block: Block, chosen: Floats | None) -> Selected:
@@ -152,9 +100,9 @@ def _by_core(block: Block, chosen: Floats | None) -> Selected:
     cores = pairs.demand.shape[1]
     selected_trips = np.zeros_like(pairs.demand)
     flow = np.zeros((cores, len(block.free_cost)))
-    for work, trips, weight in _sweeps(block):
+    for work, trips, weight in kept_sweeps(block):
         for core in range(cores):
-            swept = sweep(block, work, weight * trips * pairs.demand[:, core] / block.fixed_trips, chosen)
+            swept = sweep(block, work, weight * trips * pairs.demand[:, core] / block.fixed_trips, chosen, groups=1)
             selected_trips[:, core] += swept.selected
             flow[core] += swept.flow
     return Selected(pairs.origin, pairs.destination, selected_trips, flow)
@@ -186,14 +134,6 @@ def _add_means(work: Work, destinations: Ints, values: Floats, means: Floats) ->
                     means[place, field, origin] += weight * total(by_draw(forest.sums)[forest.place[origin]])
             for origin in range(len(work.zone_id)):
                 means[place, -1, origin] += weight * total(by_draw(forest.distance)[forest.place[origin]])
-
-
-@kernel
-def _trace(forest: Forest, origins: Ints, path: Ints, known: Ints, steps: Steps, first_steps: Ints) -> None:
-    """Fill first_steps[origin, lane] with the first step of each traveller's route."""
-    for index in range(len(origins)):
-        for lane in range(LANES):
-            first_steps[index, lane] = route_of(forest, wide(origins[index]), lane, steps, known, path)
 
 
 @kernel

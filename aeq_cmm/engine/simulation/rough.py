@@ -14,7 +14,7 @@ from aeq_cmm.engine.delay.functions import balance, times_and_slopes
 from aeq_cmm.engine.kernels import Floats, dot
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.simulation.rough_sweeps import single_draw_flows
-from aeq_cmm.engine.simulation.sweep import sweep_column
+from aeq_cmm.engine.simulation.sweep import one_batch_flows
 
 _FIRST_SENSITIVITY = 30.0  # θ × the cost of the mean trip, until there is a secant
 _SINGLE_SWEEPS = 5  # of one draw for each zone
@@ -36,13 +36,13 @@ class _Sweep(NamedTuple):
     weight: Floats  # [link] the larger of y and the flow that caused t
 
 
-def rough_flows(loading: Loading) -> Floats:
-    """Return rough link flows of the equilibrium over all routes."""
+def rough_flows(loading: Loading, *, noisy: bool = False) -> Floats:
+    """Return rough link flows of the equilibrium over all routes. If they may be `noisy`, single draws are enough."""
     trip_cost = max(reachability.mean_cost for reachability in loading.reachability) or 1.0
     empty = _Estimate(np.zeros(len(loading.free_time)), _FIRST_SENSITIVITY / trip_cost, np.inf)
     estimate = _refine(loading, empty, _single_sweep, _SINGLE_SWEEPS)
     has_many_zones = min(np.count_nonzero(trips) for trips in loading.arrivals) >= _MANY_ZONES
-    if has_many_zones or estimate.time_change <= _LITTLE_CONGESTION:
+    if noisy or has_many_zones or estimate.time_change <= _LITTLE_CONGESTION:
         return estimate.flow
     return _refine(loading, estimate, _batch_sweep, _BATCH_SWEEPS).flow
 
@@ -75,12 +75,7 @@ def _single_sweep(loading: Loading, time: Floats) -> Floats:
 
 def _batch_sweep(loading: Loading, time: Floats) -> Floats:
     """Return the link flows of one batch of travellers for each zone."""
-    costs = loading.costs(time)
-    arguments = [
-        (cost, np.ones(len(zones), np.int64), False) for cost, zones in zip(costs, loading.arrivals, strict=True)
-    ]
-    columns = loading.pool.total(sweep_column, arguments)
-    return loading.link_flow([column[: len(cost)] for column, cost in zip(columns, costs, strict=True)])
+    return loading.link_flow(loading.pool.total(one_batch_flows, [(cost,) for cost in loading.costs(time)]))
 
 
 def _secant(before: _Sweep, after: _Sweep) -> float:

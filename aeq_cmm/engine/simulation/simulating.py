@@ -1,12 +1,14 @@
-"""Drawing more travellers until the sampling error is small enough.
+"""The equilibrium among drawn travellers, of a base or of a scheme.
 
-The scatter between batches gives the error of one sweep. Congestion damps it, as travellers make room for each other.
-That damping is measured whenever the draws are raised: it is how far the equilibrium then moves, over how far a sweep
-at fixed times does.
+Each iteration sweeps at the times that a Newton step predicts. Its flows y seldom equal the flows f that cause those
+times, but they are near enough once what is left is small beside the sampling error. A run then ends on that one sweep.
+Where choices are nearly all or nothing, no single sweep gets there, and the run ends on a mixture of many.
+
+A scheme meets the travellers of its base, and solves f = y + r, where the *offset* r is the base's own f - y. The base
+is an exact equilibrium of that problem, so the error of a benefit is a share of the benefit and not of the total cost.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,207 +16,220 @@ from aeq_cmm.engine.blocks.block import KeptSweeps
 from aeq_cmm.engine.delay.functions import times_and_slopes
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium
 from aeq_cmm.engine.equilibrium.point import Point
-from aeq_cmm.engine.kernels import Floats, Ints, dot
+from aeq_cmm.engine.kernels import Floats, dot
 from aeq_cmm.engine.loading import Gap, Loading
-from aeq_cmm.engine.search.draws import LANES
+from aeq_cmm.engine.simulation.allotment import MARGIN, Allotment, cheap_draws, first_allotment
+from aeq_cmm.engine.simulation.guide import Guide
 from aeq_cmm.engine.simulation.mixture import Mixture
 from aeq_cmm.engine.simulation.replay import keep
+from aeq_cmm.engine.simulation.states import Anchor, Goals, Simulated, Sweep
 
 NEEDED_GAP = 0.005  # at this multiple of the precision, the gap leaves an error that is small beside the precision
+_LEFT = 0.45  # A base has settled when the next step would move its flows by this share of their sampling error.
+_LEFT_OF_CHANGE = 0.25  # A scheme has when that step would also move them by this share of what the scheme does.
+_LEFT_OF_BENEFIT = 0.04  # The total cost that it leaves in doubt must be within this share of the benefit,
+_LEFT_OF_TOTAL = 2e-5  # or of the total time.
+_USUAL_RGAP = 1e-6  # a finer target makes all those shares smaller, by the square root of its ratio to this
 _FINEST_GAP = 1e-9
 _PATIENCE = 8  # once the gap is small enough, iteration stops unless it halves within this many sweeps
-_FIRST_BATCHES = 64  # the fewest batches over all zones, so that a small network's scatter is measured well
-_MARGIN = 0.9  # the draws aim at this share of the precision, which leaves a scheme room to use the same draws
+_LEAST_RAISE = 1.1
+_LARGEST_RAISE = 6.0  # A larger one is made in two, as sweeps of fewer travellers are cheaper.
+_MOST_CHEAP_SWEEPS = 3  # A raise waits for one sweep for each doubling of the draws, up to this many.
+_PILOT_SHARE = 0.15  # of the draws
+_PILOT_SWEEPS = 3
+_MANY_SWEEPS = 4  # Sweeps count as all or nothing if more than these have weight,
+_ALL_OR_NOTHING = 10.0  # and the last one alone has this many times their gap.
+_NO_CHANGE = 1e-7  # of all flow
 
 
-class Sweep(NamedTuple):
-    """One row of the convergence report."""
-
-    iteration: int
-    rgap: float
-    sampling_error: float | None  # None until it is known
-    draws: int  # perceived networks, over all zones and classes
-
-    def __str__(self) -> str:
-        error = "" if self.sampling_error is None else f", sampling error {100 * self.sampling_error:.2g}%"
-        return f"Iteration {self.iteration}: rgap {self.rgap:.1e}{error}, {self.draws:,} draws"
-
-
-class SimulationState(NamedTuple):
-    """Where a simulation ended. A scheme that starts from it meets the same travellers."""
-
-    share: list[Floats]  # [class][zone] batches toward the zone, at a level of 1
-    level: float  # multiplies the shares
-    damping: float  # the equilibrium's sampling error over that of one sweep
-    delays: list[Floats]  # [column][link] time above free flow
-    weight: Floats  # [column]
-    totals: tuple[float, float]  # Σ flow × time, and what is perceived beyond it
-    last: Sweep
-
-
-class Simulated(NamedTuple):
-    """What `simulate` found."""
-
-    equilibrium: Equilibrium
-    draws: SimulationState
-    vehicles: list[Floats]  # [class][arc]
-
-
-def shares(trips: Floats, mean: float | None = None) -> Floats:
-    """Return each zone's share of the draws, from the trips that end there. Busier zones draw more."""
-    mean_trips = mean or trips.sum() / max(np.count_nonzero(trips), 1) or 1.0
-    return (trips / mean_trips) ** 0.8
-
-
-def _batches_at(share: Floats, level: float, least: int = 2) -> Ints:
-    """Return the number of batches toward each zone. It takes at least two to measure their scatter."""
-    return np.maximum(np.ceil(level * share - 1e-9), least).astype(np.int64)
-
-
-def simulate(
-    loading: Loading,
-    precision: float,
-    target: float,
-    max_iter: int,
-    observe: Callable[[Sweep], None],
-    start: SimulationState | None,
-) -> Simulated:
-    """Solve to a gap that suits the precision, and on toward `target` / 100 for as long as that goes quickly.
-
-    The gap is of second order in the error of the flows, so it must be finer than an `rgap` on route sets.
-    """
-    run = _Simulation(loading, precision, max_iter, observe)
-    if start is None:
-        run.iterate(0.4 * run.needed_gap)
-        run.draw_more(2.0)
-    elif run.resume(start) and run.error <= precision:
-        return run.result()
+def simulate_base(loading: Loading, guess: Floats, goals: Goals, observe: Callable[[Sweep], None]) -> Simulated:
+    """Solve from some flows, and raise the draws until the sampling error is within the precision."""
+    run = _Simulation(loading, Guide(loading), goals, observe)
+    run.meet(first_allotment(loading), np.zeros(len(guess)))
+    run.guess = guess
     while True:
-        run.iterate(max(min(0.01 * target, 0.2 * run.needed_gap), _FINEST_GAP))
-        if run.error <= precision or run.out_of_iterations:
-            return run.result()
-        run.draw_more((run.error / (_MARGIN * precision)) ** 2)
+        run.iterate()
+        if run.last.iteration >= goals.max_iter:
+            return run.result(run.mixture, run.guess)
+        error = run.last.sampling_error
+        cheap_factor = cheap_draws(loading, goals.precision) / (run.last.draws or np.inf)
+        if error > goals.precision or cheap_factor > _LEAST_RAISE:
+            factor = max((error / (MARGIN * goals.precision)) ** 2, cheap_factor)
+            cheap_sweeps = min(np.ceil(np.log2(factor)), _MOST_CHEAP_SWEEPS)
+            if len(run.mixture.columns) >= cheap_sweeps or run.left(run.mixture) <= _LEFT * error:
+                factor = np.sqrt(factor) if factor > _LARGEST_RAISE else factor
+                run.meet(run.allotment.times(factor), run.mixture.offset)
+        elif run.is_near(run.latest, _LEFT * error):
+            return run.result(run.latest, run.latest.columns[0].guess)
+        elif run.has_stalled:
+            return run.result(run.mixture, run.guess)
 
 
-def _first_draws(loading: Loading) -> tuple[list[Floats], float]:
-    """Return the shares by [class][zone], and the level at which the draws start."""
-    class_shares = [shares(trips) for trips in loading.arrivals]
-    largest_total = max(share.sum() for share in class_shares) or 1.0
-    return class_shares, max(_FIRST_BATCHES / largest_total, 1.0)
+def simulate_scheme(
+    loading: Loading, base: Anchor, pilot: Anchor | None, goals: Goals, observe: Callable[[Sweep], None]
+) -> Simulated:
+    """Solve a scheme among the travellers of its base. Its first steps are among the fewer ones of a `pilot`."""
+    run = _Simulation(loading, Guide(loading, base.response), goals, observe)
+    run.meet(base.allotment, base.offset)
+    route_change = run.guide.route_flows(times_and_slopes(loading.problem.delay, base.settled)[0]) - base.route_flow
+    run.guess = run.guide.step_from(base.settled, base.settled + route_change)
+    if _distance(run.guess, base.settled) <= _NO_CHANGE:
+        run.repeat(base)
+        is_same = np.isclose(run.mixture.perceived, base.perceived, rtol=_NO_CHANGE, atol=0)
+        if is_same and _distance(run.mixture.flow, base.flow) <= _NO_CHANGE:
+            return run.result(run.mixture, base.settled, is_scheme=True)
+    elif pilot and goals.max_iter > _PILOT_SWEEPS:
+        run.meet(pilot.allotment, pilot.offset)
+        for _ in range(_PILOT_SWEEPS):
+            run.iterate()
+        run.meet(base.allotment, base.offset)
+    while True:
+        run.iterate()
+        if run.has_settled_from(base) or run.has_stalled or run.last.iteration >= goals.max_iter:
+            loading.responsiveness = base.response.responsiveness  # so that their errors can be compared
+            return run.result(run.mixture, run.guess, is_scheme=True)
+
+
+def pilot_of(loading: Loading, base: Anchor) -> Anchor | None:
+    """Return a base's anchor for just the first few of its travellers, unless it has only a few."""
+    allotment = base.allotment._replace(level=_PILOT_SHARE * base.allotment.level)
+    if len(base.guesses) > 1 or allotment.draws > 2 * _PILOT_SHARE * base.allotment.draws:
+        return None
+    column = Mixture(loading, allotment.batches, base.offset).sweep(base.settled)
+    return base._replace(allotment=allotment, flow=column.flow, perceived=column.perceived)
+
+
+def _distance(flow: Floats, reference: Floats) -> float:
+    return float(np.abs(flow - reference).sum() / (reference.sum() or 1.0))
 
 
 class _Simulation:
-    """A simulation in progress: its level of draws, and its mixture of sweeps at that level."""
+    """A simulation in progress: its draws, its sweeps of them, and the flows at whose times it will sweep next."""
 
-    def __init__(self, loading: Loading, precision: float, max_iter: int, observe: Callable[[Sweep], None]) -> None:
+    allotment: Allotment
+    mixture: Mixture
+    guess: Floats  # [link]
+
+    def __init__(self, loading: Loading, guide: Guide, goals: Goals, observe: Callable[[Sweep], None]) -> None:
         self._loading = loading
-        self._precision = precision
-        self._max_iter = max_iter
+        self._goals = goals
         self._observe = observe
-        self.needed_gap = NEEDED_GAP * precision
-        self._damping = 1.0
-        self._share, self._level = _first_draws(loading)
-        # The flows before the draws were last raised, and how far raising them moved a sweep at fixed times.
-        self._before_raise: tuple[Floats, float] | None = None
-        self._last = Sweep(0, 1.0, None, 0)
-        self._mixture = self._new_mixture(np.zeros(len(loading.free_time)), 1)
+        self._needed_gap = NEEDED_GAP * goals.precision
+        self._tightening = min(np.sqrt(goals.rgap / _USUAL_RGAP), 1.0)
+        self._gaps: list[float] = []  # among these travellers
+        self.guide = guide
+        self.last = Sweep(0, 1.0, np.inf, 0)
+
+    def meet(self, allotment: Allotment, offset: Floats) -> None:
+        """Go on among other travellers."""
+        self.allotment = allotment
+        self.mixture = Mixture(self._loading, allotment.batches, offset)
+        self._gaps = []
 
     @property
-    def out_of_iterations(self) -> bool:
-        return self._last.iteration >= self._max_iter
+    def latest(self) -> Mixture:
+        """The last sweep alone."""
+        return self.mixture.of(self.mixture.columns[-1:], np.ones(1))
 
     @property
-    def error(self) -> float:
-        return np.inf if self._last.sampling_error is None else self._last.sampling_error
+    def has_stalled(self) -> bool:
+        """Whether the gap has met its target, or is small enough and has stopped falling quickly."""
+        gaps = self._gaps
+        is_slow = len(gaps) > _PATIENCE and min(gaps[-_PATIENCE:]) > 0.5 * min(gaps[:-_PATIENCE])
+        goal = max(min(0.01 * self._goals.rgap, 2e-4 * self._needed_gap), _FINEST_GAP)
+        return gaps[-1] <= goal or (is_slow and gaps[-1] <= self._needed_gap)
 
-    def iterate(self, goal: float) -> None:
-        """Sweep until the gap reaches `goal`, or is small enough and has stopped falling quickly."""
-        gaps: list[float] = []
-        while not self.out_of_iterations:
-            self._step()
-            gap = self._mixture.gap
-            gaps.append(gap)
-            slow = len(gaps) > _PATIENCE and min(gaps[-_PATIENCE:]) > 0.5 * min(gaps[:-_PATIENCE])
-            if gap <= goal or (slow and gap <= self.needed_gap):
-                return
+    def left(self, mixture: Mixture) -> float:
+        """Return how far some sweeps' flows are from those that the next step predicts."""
+        return _distance(self.guess - mixture.offset, mixture.flow)
 
-    def draw_more(self, factor: float) -> None:
-        """Raise the draws until a sweep at the last one's times promises the precision."""
-        previous = self._mixture
-        if self.out_of_iterations:
-            return
-        for _ in range(3):
-            self._level *= max(factor, 1.2)
-            self._mixture = self._new_mixture(previous.flow)
-            first_column = self._mixture.sweep(previous.columns[-1].time)
-            self._mixture.mix([first_column], np.ones(1))
-            factor = (self._mixture.error * self._damping / (_MARGIN * self._precision)) ** 2
-            if factor * _MARGIN <= 1.0:
-                break
-        sweep_moved = float(np.abs(first_column.flow - previous.columns[-1].flow).sum())
-        self._before_raise = previous.flow, sweep_moved
+    def is_near(self, mixture: Mixture, allowed: float) -> bool:
+        """Say whether some sweeps are near enough to the equilibrium for a run to end on them."""
+        return mixture.gap <= self._needed_gap and self.left(mixture) <= self._tightening * allowed
 
-    def resume(self, start: SimulationState) -> bool:
-        """Repeat a base's sweeps. Return True if nothing that its travellers meet has changed."""
-        self._share = start.share
-        self._level = start.level
-        self._damping = start.damping
-        mixture = self._mixture = self._new_mixture(np.empty(0))
-        columns = [mixture.sweep(self._loading.free_time + delay, elastic=False) for delay in start.delays]
-        mixture.mix(columns, start.weight)
-        mixture.guess = mixture.flow
-        self._before_raise = mixture.flow, 0.0
-        if not np.allclose(self._totals(), start.totals, rtol=0, atol=1e-12 * np.abs(start.totals).sum()):
+    def has_settled_from(self, base: Anchor) -> bool:
+        """Say whether the next step would add little to what a scheme does to the flows and to the total cost."""
+        mixture, delay = self.mixture, self._loading.problem.delay
+        moved = _distance(self.guess - mixture.offset, base.flow)
+        allowed = min(_LEFT * self.last.sampling_error, _LEFT_OF_CHANGE * moved)
+        if len(base.guesses) > 1 or not self.is_near(mixture, allowed):
             return False
-        self._last = start.last._replace(iteration=1)
-        self._observe(self._last)
-        return True
+        flow = mixture.flow
+        settled_cost = dot(flow, times_and_slopes(delay, self.guess)[0])
+        doubt = abs(dot(flow, mixture.felt_time) - settled_cost) + abs(dot(flow, mixture.swept_time) - settled_cost)
+        benefit = base.total_cost - settled_cost - mixture.perceived
+        return bool(doubt <= self._tightening * max(_LEFT_OF_BENEFIT * abs(benefit), _LEFT_OF_TOTAL * settled_cost))
 
-    def result(self) -> Simulated:
-        """Leave the sweeps that have weight with the blocks, and return the equilibrium."""
-        loading = self._loading
-        mixture = self._mixture
-        last = self._last
+    def iterate(self) -> None:
+        """Sweep at the guess, and take a Newton step to the next.
+
+        Where a sweep is nearly all or nothing, no linear model holds. The guess then moves toward the mixture's flows,
+        and the further the more weight the sweep gets.
+        """
+        mixture = self.mixture
+        earlier = mixture.columns[-1] if mixture.columns else None
+        mixture.add(mixture.sweep(self.guess))
+        if np.count_nonzero(mixture.weight) > _MANY_SWEEPS and self.latest.gap > _ALL_OR_NOTHING * mixture.gap:
+            felt_flow = np.maximum(mixture.flow + mixture.offset, 0.0)
+            self.guess = self.guess + np.clip(mixture.weight[-1], 0.3, 0.9) * (felt_flow - self.guess)
+        else:
+            self.guide.learn(mixture.columns[-1], earlier)
+            self.guess = self.guide.step(mixture)
+        self._report()
+
+    def repeat(self, base: Anchor) -> None:
+        """Sweep where a base did, and take its weights."""
+        self.mixture = self.mixture.of([self.mixture.sweep(guess) for guess in base.guesses], base.weight)
+        self.guess = self.guide.step(self.mixture)
+        self._report()
+
+    def result(self, mixture: Mixture, settled: Floats, *, is_scheme: bool = False) -> Simulated:
+        """End on some sweeps, and leave those that have weight with the blocks."""
+        loading, delay = self._loading, self._loading.problem.delay
         columns = [column for column, share in zip(mixture.columns, mixture.weight, strict=True) if share]
-        weight = mixture.weight[mixture.weight > 0]
-        costs = [loading.costs(column.time) for column in columns]  # [column][class][arc]
-        elastic = [column.elastic for column in columns]
-        arguments = [
-            (KeptSweeps(batches, [cost[class_index] for cost in costs], elastic, weight),)
-            for class_index, batches in enumerate(mixture.batches)
-        ]
+        gap = mixture.gap
+        mixture = mixture.of(columns, mixture.weight[mixture.weight > 0])
+        settled_time = times_and_slopes(delay, settled)[0]
+        costs = zip(*(loading.costs(column.time) for column in columns), strict=True)  # [class][sweep][arc]
+        by_class = zip(mixture.batches, costs, loading.costs(settled_time), strict=True)
+        arguments = [(KeptSweeps(batches, list(cost), mixture.weight, end),) for batches, cost, end in by_class]
         loading.pool.total(keep, arguments, alters=True)
 
-        time, slope = times_and_slopes(loading.problem.delay, mixture.flow)
-        point = Point(mixture.flow, time, slope, mixture.columns[-1].flow, last.rgap, choices_converged=True)
-        converged = bool(self.error <= self._precision and last.rgap <= self.needed_gap)
-        equilibrium = Equilibrium(point, Gap(0.0, 0.0, 0), converged)
-        delays = [column.time - loading.free_time for column in columns]
-        state = SimulationState(self._share, self._level, self._damping, delays, weight, self._totals(), last)
-        by_class = zip(*(column.vehicles for column in columns), strict=True)
-        vehicles = [np.einsum("sa,s->a", np.array(flows), weight) for flows in by_class]
-        return Simulated(equilibrium, state, vehicles)
-
-    def _step(self) -> None:
-        """Sweep once, update the estimate of the sampling error, and report the iteration."""
-        mixture = self._mixture
-        mixture.step()
-        error = None
-        if self._before_raise is not None:
-            earlier_flow, sweep_moved = self._before_raise
-            if sweep_moved:
-                equilibrium_moved = float(np.abs(mixture.flow - earlier_flow).sum())
-                self._damping = min(equilibrium_moved / sweep_moved, 1.0)
-            error = self._damping * mixture.error
-        batch_count = sum(
-            int(batches[trips > 0].sum())
-            for batches, trips in zip(mixture.batches, self._loading.arrivals, strict=True)
+        flow = mixture.flow
+        point = Point(flow, *times_and_slopes(delay, flow), flow, gap, choices_converged=True)
+        is_precise = is_scheme or self.last.sampling_error <= self._goals.precision
+        equilibrium = Equilibrium(point, Gap(0.0, 0.0, 0), bool(is_precise and gap <= self._needed_gap))
+        vehicles = [mixture.mean(each) for each in zip(*(column.vehicles for column in columns), strict=True)]
+        deviations = [mixture.mean(each) for each in zip(*(column.deviations for column in columns), strict=True)]
+        guesses = [column.guess for column in columns]
+        route_flow = self.guide.route_flows(settled_time)
+        is_left = settled is self.guess and is_scheme
+        anchor = Anchor(
+            self.allotment,
+            self.guide.response,
+            guesses,
+            mixture.weight,
+            flow,
+            mixture.perceived,
+            settled,
+            route_flow,
+            dot(flow, settled_time) + mixture.perceived,
         )
-        self._last = Sweep(self._last.iteration + 1, mixture.gap, error, LANES * batch_count)
-        self._observe(self._last)
+        return Simulated(
+            equilibrium,
+            vehicles,
+            deviations,
+            (mixture.felt_time - settled_time) * is_left,
+            (settled_time - mixture.swept_time) * is_left,
+            self.last,
+            anchor,
+        )
 
-    def _totals(self) -> tuple[float, float]:
-        return dot(self._mixture.flow, self._mixture.time), self._mixture.perceived
-
-    def _new_mixture(self, guess: Floats, least: int = 2) -> Mixture:
-        return Mixture(self._loading, [_batches_at(share, self._level, least) for share in self._share], guess)
+    def _report(self) -> None:
+        """Note the gap, and measure the sampling error while it may still be changing."""
+        self._gaps.append(self.mixture.gap)
+        error = self.last.sampling_error
+        if len(self._gaps).bit_count() == 1:
+            error = self.guide.sampling_error(self.mixture.columns[-1])
+        self.last = Sweep(self.last.iteration + 1, self._gaps[-1], error, self.allotment.draws)
+        self._observe(self.last)

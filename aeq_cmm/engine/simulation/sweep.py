@@ -1,4 +1,9 @@
-"""A sweep: every drawn traveller of a block takes the route that seems cheapest."""
+"""A sweep: every drawn traveller of a block takes the route that seems cheapest.
+
+A zone's batches are drawn in twins, and each pair of twins belongs to one of GROUPS groups. A group's *deviation* is
+what its first twins load less what its second twins do. Deviations are independent and have a mean of 0, and the sum of
+their squares is the variance of the sweep, for the flows and for any sum over them.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -12,16 +17,21 @@ from aeq_cmm.engine.lanes import total, where
 from aeq_cmm.engine.search.draws import LANES, by_draw
 from aeq_cmm.engine.search.forest import Forest, fill_forest, load_forest, new_forest, send, set_destination, sum_forest
 
+GROUPS = 16
 _MAX_KERNEL_WORK = 20_000_000  # arcs × batches in one call of a kernel, which cannot be interrupted
 
 
 class Swept(NamedTuple):
     """What a sweep finds."""
 
-    flow: Floats  # [arc] vehicles
-    variance: Floats  # [arc] of that flow, from one set of draws to another
+    halves: Floats  # [group × twin, arc + 1] the vehicles on each arc, and last the sum of the costs that they perceive
     least: Floats  # [pair] the mean of the least perceived cost
     selected: Floats  # [pair] the trips that use a chosen arc
+
+    @property
+    def flow(self) -> Floats:
+        """The vehicles on each arc."""
+        return np.asarray(self.halves[:, :-1].sum(axis=0))
 
 
 class Work(NamedTuple):
@@ -37,40 +47,47 @@ def new_work(block: Block, cost: Floats, batches: Ints) -> Work:
     return Work(new_forest(block.travellers.graph.network, block.errors, cost), block.travellers.zone_id, batches)
 
 
-def sweep_column(block: Block, cost: Floats, batches: Ints, elastic: bool) -> Floats:
-    """Sweep, and return one vector: the arc flows, their variances, and what travellers perceive beyond the costs.
+def sweep_column(block: Block, cost: Floats, batches: Ints) -> Floats:
+    """Sweep, and return an array by [1 + group, arc + 1].
 
-    With elastic demand, the last number includes the value of the trips that are forgone.
+    The first row has the arc flows, and then what travellers perceive beyond the costs. With elastic demand, that
+    includes the value of the trips that are forgone. The other rows are the groups' deviations in `Swept.halves`.
     """
     work = new_work(block, cost, batches)
-    trips = trips_of(block, work, elastic)
+    trips = trips_of(block, work)
     swept = sweep(block, work, trips)
     perceived_by_pair = block.fixed_trips * swept.least
-    if elastic and block.sensitivity:
+    if block.sensitivity:
         has_pivot = np.isfinite(block.pairs.pivot)
         forgone = block.fixed_trips - trips
         perceived_by_pair[has_pivot] = (block.fixed_trips * block.pairs.pivot + forgone / block.sensitivity)[has_pivot]
-    perceived = perceived_by_pair.sum() - dot(swept.flow, cost)
-    return np.concatenate([swept.flow, swept.variance, [perceived]])
+    flow = swept.flow
+    perceived = perceived_by_pair.sum() - dot(flow, cost)
+    return np.vstack([np.append(flow, perceived), swept.halves[::2] - swept.halves[1::2]])
 
 
-def trips_of(block: Block, work: Work, elastic: bool) -> Floats:
+def one_batch_flows(block: Block, cost: Floats) -> Floats:
+    """Return the vehicles on each arc if one batch is drawn toward each zone, and demand is fixed."""
+    batches = np.ones(len(block.travellers.zone_id), np.int64)
+    return sweep(block, new_work(block, cost, batches), block.fixed_trips, groups=1).flow
+
+
+def trips_of(block: Block, work: Work) -> Floats:
     """Return each pair's demand at the costs of `work`."""
-    if elastic and block.sensitivity:
-        return block.trips_at(sweep(block, work, np.zeros(len(block.fixed_trips))).least)
+    if block.sensitivity:
+        return block.trips_at(sweep(block, work, np.zeros(len(block.fixed_trips)), groups=1).least)
     return block.fixed_trips
 
 
-def sweep(block: Block, work: Work, trips: Floats, chosen: Floats | None = None) -> Swept:
+def sweep(block: Block, work: Work, trips: Floats, chosen: Floats | None = None, groups: int = GROUPS) -> Swept:
     """Load trips[pair], or only those whose route has an arc where chosen[arc] > 0."""
-    swept = Swept(*np.zeros((2, len(work.forest.cost))), *np.zeros((2, len(trips))))
+    swept = Swept(np.zeros((2 * groups, len(work.forest.cost) + 1)), *np.zeros((2, len(trips))))
     starts = np.flatnonzero(np.diff(block.pairs.destination, prepend=-1, append=-1))
-    scratch = np.empty((2, len(work.forest.cost)))
     if chosen is None:
         chosen = np.empty(0)
     for part in in_parts(work, block.pairs.destination[starts[:-1]]):
         part_starts = starts[part.start : part.stop + 1]
-        _sweep(work, block.pairs.origin, block.pairs.destination, part_starts, trips, chosen, swept, scratch)
+        _sweep(work, block.pairs.origin, block.pairs.destination, part_starts, trips, chosen, swept)
     return swept
 
 
@@ -90,35 +107,27 @@ def _sweep(
     trips: Floats,  # [pair]
     chosen: Floats,  # [arc], or empty
     swept: Swept,
-    scratch: Floats,  # [2, arc]
 ) -> None:
-    """Load each destination's batches into `swept`. The scatter between the batches gives the variance."""
+    """Load each destination's batches into `swept`. A batch's group follows from its zone's id, and so stays put."""
     forest = work.forest
-    batch_flow, zone_flow = scratch[0], scratch[1]
     for place in range(len(starts) - 1):
         zone = destination[starts[place]]
         reached = set_destination(forest, zone)
-        batches = work.batches[zone]
-        weight = 1.0 / (batches * LANES)
-        unbiased = batches / max(batches - 1, 1)  # Bessel's correction
-        zone_flow[:] = 0.0
-        for batch in range(batches):
+        weight = 1.0 / (work.batches[zone] * LANES)
+        first_half = 2 * (work.zone_id[zone] % 1009 * 7)
+        for batch in range(work.batches[zone]):
+            half = swept.halves[(first_half + batch) % len(swept.halves)]
             fill_forest(forest, reached, work.zone_id[zone], batch)
             if len(chosen):
                 sum_forest(forest, reached, chosen)
             for pair in range(starts[place], starts[place + 1]):
                 start = forest.place[origin[pair]]
-                swept.least[pair] += weight * total(by_draw(forest.distance)[start])
+                least = weight * total(by_draw(forest.distance)[start])
+                swept.least[pair] += least
+                half[-1] += least * trips[pair]
                 vehicles = by_draw(forest.vehicles)[start] + weight * trips[pair]
                 if len(chosen):
                     vehicles = where(by_draw(forest.sums)[start] > 0.0, vehicles, 0.0)
                     swept.selected[pair] += total(vehicles)
                 send(forest, reached, start, vehicles)
-            batch_flow[:] = 0.0
-            load_forest(forest, reached, batch_flow)
-            for arc in range(len(batch_flow)):
-                zone_flow[arc] += batch_flow[arc]
-                swept.variance[arc] += unbiased * batch_flow[arc] ** 2
-        for arc in range(len(zone_flow)):
-            swept.flow[arc] += zone_flow[arc]
-            swept.variance[arc] -= unbiased * zone_flow[arc] ** 2 / batches
+            load_forest(forest, reached, half)

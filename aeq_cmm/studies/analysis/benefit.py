@@ -44,10 +44,8 @@ def rule_of_a_half(before: Mapping[str, Costs], after: Mapping[str, Costs]) -> G
 
         paying = (trips_a * np.isfinite(total_a), charges_a), (trips_b * np.isfinite(total_b), charges_b)
         with np.errstate(invalid="ignore"):  # both costs are infinite where there is no route
-            total, time, generalised = total_a - total_b, time_a - time_b, generalised_a - generalised_b
-            charges = charges_a - charges_b
-            savings = {"benefit": total, "time": time, "operating_cost": generalised - time - charges}
-            savings |= {"charges": charges, "choice": total - generalised}
+            total = total_a - total_b
+            savings = saving_parts(total, time_a - time_b, generalised_a - generalised_b, charges_a - charges_b)
             weight = np.where(has_route, mean_trips.to_numpy(), 0.0)
             gains = {part: np.where(weight > 0, weight * saving, 0.0) for part, saving in savings.items()}
             paid_a, paid_b = (np.where(trips > 0, trips * each, 0.0) for trips, each in paying)
@@ -57,6 +55,22 @@ def rule_of_a_half(before: Mapping[str, Costs], after: Mapping[str, Costs]) -> G
         large_sizes += np.abs(gains["benefit"][is_large]).sum()
         all_sizes += np.abs(gains["benefit"]).sum()
     return Gains(pd.concat(tables, names=["class", "zone_id"]), trips_left_out, large_sizes / (all_sizes or 1.0))
+
+
+def saving_parts(total: Floats, time: Floats, generalised: Floats, charges: Floats) -> dict[str, Floats]:
+    """Turn the savings in each kind of cost into the benefit and its PARTS."""
+    parts = time, generalised - time - charges, charges, total - generalised
+    return {"benefit": total, **dict(zip(PARTS, parts, strict=True))}
+
+
+def as_repeats(gains: pd.DataFrame, deviations: pd.DataFrame) -> pd.DataFrame:
+    """Spread one run's gains by class into stand-ins for repeats, one for each group of its deviations.
+
+    Their mean is the gains, and their standard error that of the run. Any sum of them then has its own error too.
+    """
+    centred = deviations - deviations.groupby("class").transform("mean")
+    groups = len(deviations) / len(gains)
+    return (groups * centred).add(gains, level="class")[gains.columns].loc[deviations.index]
 
 
 def trips_and_times(before: Mapping[str, Costs], after: Mapping[str, Costs]) -> pd.DataFrame:

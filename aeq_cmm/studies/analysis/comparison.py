@@ -9,11 +9,17 @@ from aeq_cmm.data.units import HOURS
 from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.errors import amount, counted
 from aeq_cmm.studies.analysis import notes
-from aeq_cmm.studies.analysis.benefit import PARTS, rule_of_a_half, trips_and_times
+from aeq_cmm.studies.analysis.benefit import PARTS, as_repeats, rule_of_a_half, trips_and_times
 from aeq_cmm.studies.analysis.costs import ComparableCosts, NoBenefitError, comparable_costs
 from aeq_cmm.studies.analysis.differences import differences, differences_line, differing
 from aeq_cmm.studies.analysis.headlines import PART_NAMES, headlines
-from aeq_cmm.studies.analysis.matched import cross_checks, gains_by_repeat, is_scheme_of, matched_result
+from aeq_cmm.studies.analysis.matched import (
+    cross_checks,
+    gain_deviations,
+    gains_by_repeat,
+    is_scheme_of,
+    matched_result,
+)
 from aeq_cmm.studies.analysis.matching import aligned
 from aeq_cmm.studies.analysis.result import (
     Result,
@@ -72,7 +78,7 @@ class Comparison:
         zones: By zone_id of origin: benefit, trips_a, trips_b, the mean trip times time_a and time_b, and
             time_difference, with the zone's polygon or else its point. None without a benefit.
         benefit: What travellers gain in B, in vehicles × units of time; None without skims.
-        benefit_error: Its standard error over seeds; None if that was not measured.
+        benefit_error: Its standard error, over seeds or among the drawn travellers; None if that was not measured.
         parts: By class, the benefit and its parts: time, operating_cost, charges and choice. A part is NaN if the
             skims do not give it. None without a benefit.
         cross_checks: By algorithm, the benefit and the change in vehicle_time under it, and whether it converged.
@@ -167,10 +173,13 @@ class Comparison:
         """Set the benefit and all that goes with it, and return the notes on it."""
         gains = rule_of_a_half(costs.before, costs.after)
         by_repeat = gains_by_repeat(self.a, self.b)
+        deviations = gain_deviations(self.a, self.b) if by_repeat is None else None
         if by_repeat is None:
             by_repeat = pd.concat({0: gains.table}, names=["repeat"])
         table = by_repeat.groupby(["class", "zone_id"], sort=False).mean()
         self._gains = by_repeat.groupby(["repeat", "class"], sort=False).agg(lambda column: column.sum(skipna=False))
+        if deviations is not None:
+            self._gains = as_repeats(self._gains.loc[0], deviations)
         benefits = self._gains.benefit.groupby("repeat").sum()
         repeats = len(benefits)
         if repeats > 1:
@@ -193,8 +202,14 @@ class Comparison:
         if any(record_of(result).algorithm in MODELS for result in (self.a, self.b)):
             scale, unit = self._shown_unit()
             error = self.benefit_error and self.benefit_error * scale
-            sentences.append(notes.error_note(self.benefit * scale, error, repeats, unit))
-            self._explanations.append(sentences[-1])
+            if deviations is None:
+                sentences.append(notes.error_note(self.benefit * scale, error, repeats, unit))
+                self._explanations.append(sentences[-1])
+            elif error and error > _ROUNDING * scale * self.a.totals["vehicle_time"]:
+                width = notes.interval_width(error, repeats)
+                sentences.append(notes.sampling_note(self.benefit * scale, width, unit))
+                self._explanations.append(sentences[-1])
+                sentences += notes.precision_notes(self.a, self.b, self.benefit * scale, width)
         if abs(self.benefit) > _ROUNDING * self.a.totals["vehicle_time"]:
             sentences += notes.overload_notes(self.links, self.benefit) + notes.large_change_notes(gains.large_share)
             sentences += notes.choice_notes(self.parts.sum(skipna=False))

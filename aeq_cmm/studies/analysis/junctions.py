@@ -38,6 +38,8 @@ class Junctions:
             return None
         if self._class_of(class_name) is None:
             return f"{subject} of one core of a class, and turn flows are known only for whole classes"
+        if self._record.routes_are_sample:
+            return f"{subject} of one class, which needs all the result's routes, and the method 'all' saves a sample"
         if not self._has_routes:
             return (
                 f"{subject} of one class, which needs the result's routes: "

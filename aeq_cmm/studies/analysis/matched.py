@@ -58,6 +58,24 @@ def gains_by_repeat(a: Result, b: Result) -> pd.DataFrame | None:
     return gains
 
 
+def gain_deviations(a: Result, b: Result) -> pd.DataFrame | None:
+    """Return the deviations of the gains from A to B by group and class, if the two met the same travellers."""
+    if not (is_scheme_of(a, b) or is_scheme_of(b, a) or share_a_base(a, b)):
+        return None
+    total = None
+    for sign, result, other in ((1, b, a), (-1, a, b)):
+        if is_scheme_of(other, result):
+            continue
+        stored = record_of(result).deviations
+        if not stored:
+            return None
+        table = sign * pd.concat(
+            {name: pd.DataFrame(parts) for name, parts in stored.items()}, names=["class", "repeat"]
+        )
+        total = table if total is None else total + table
+    return None if total is None else total.swaplevel()
+
+
 def cross_checks(a: Result, b: Result) -> pd.DataFrame:
     """Build `Comparison.cross_checks`. It is empty unless one result is the other's scheme."""
     rows = {}

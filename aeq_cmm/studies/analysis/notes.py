@@ -9,7 +9,7 @@ from aeq_cmm.data.project.provenance import edited_after_cloning
 from aeq_cmm.data.records.run_record import MatchedBaseRecord
 from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.errors import amount, counted, first_few
-from aeq_cmm.studies.analysis.matched import is_scheme_of, share_a_base
+from aeq_cmm.studies.analysis.matched import gain_deviations, is_scheme_of, share_a_base
 from aeq_cmm.studies.analysis.result import Result, has_companion, record_of, saved_result
 
 _CONFIDENCE = 0.95
@@ -102,6 +102,8 @@ def route_notes(a: Result, b: Result) -> list[str]:
     for base, scheme in ((a, b), (b, a)):
         if is_scheme_of(scheme, base) and (matched := record_of(scheme).matched_base):
             return [_matched_note(matched)]
+    if gain_deviations(a, b) is not None:
+        return []
     if share_a_base(a, b) and all(record.matched_base for record in records):
         return ["Each scheme has its own matched base. The benefit allows for that, but flows and totals do not."]
     # Before there were matched bases, a scheme named its base only if it had started from that one's routes.
@@ -208,13 +210,31 @@ def error_note(benefit: float, error: float | None, repeats: int, unit: str) -> 
     seeds = counted(repeats, "seed")
     if not round(error, 6):
         return f"All {seeds} gave the same benefit. That says nothing of how well the routes were chosen."
-    width = interval_width(error, repeats)
+    interval = _interval(benefit, interval_width(error, repeats), unit)
+    return f"The benefit is the mean over {seeds}, and {interval}. Flows and totals are those of the first seed."
+
+
+def sampling_note(benefit: float, width: float, unit: str) -> str:
+    """Say how far one run's benefit would move with other travellers. It and its interval are in `unit`."""
+    return f"The benefit is that of a sample of travellers, and {_interval(benefit, width, unit)}."
+
+
+def precision_notes(a: Result, b: Result, benefit: float, width: float) -> list[str]:
+    """Name the precision that would halve the error of a benefit, if that is large."""
+    precision = min(filter(None, (record_of(result).halving_precision for result in (a, b))), default=None)
+    if precision is None or width <= _MUCH * abs(benefit):
+        return []
+    note = (
+        f"The sampling error is large beside the benefit. 'precision: {precision:g}' under 'routes' would halve it, in "
+        "about four times the time."
+    )
+    return [note]
+
+
+def _interval(benefit: float, width: float, unit: str) -> str:
     interval = f"{amount(benefit - width, signed=True)} to {amount(benefit + width, signed=True)}{unit}"
     doubt = ", so even its sign is not known" if width > abs(benefit) else ""
-    return (
-        f"The benefit is the mean over {seeds}, and its {_CONFIDENCE:.0%} interval is {interval}{doubt}. "
-        "Flows and totals are those of the first seed."
-    )
+    return f"its {_CONFIDENCE:.0%} interval is {interval}{doubt}"
 
 
 def cross_check_notes(scheme: Result, checks: pd.DataFrame, scale: float, unit: str) -> list[str]:

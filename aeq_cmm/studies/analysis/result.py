@@ -197,7 +197,10 @@ class Result:
         return bool(self.convergence.rgap.iloc[-1] <= record.target_rgap)
 
     def routes(self, origin: int | None = None, destination: int | None = None) -> gpd.GeoDataFrame:
-        """Return the saved routes as lines, in the columns of `StochasticAssignment.routes`."""
+        """Return the saved routes as lines, in the columns of `StochasticAssignment.routes`.
+
+        If `settings` has 'Routes are a sample', they are those of a sample of the drawn travellers, even for one pair.
+        """
         row_filter = pc.scalar(True)
         for column, zone in (("origin", origin), ("destination", destination)):
             if zone is not None:

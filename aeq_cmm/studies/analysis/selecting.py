@@ -15,7 +15,7 @@ from aeq_cmm.engine.kernels import Ints
 from aeq_cmm.errors import InputError, amount, counted, first_few
 from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.analysis.matching import aligned
-from aeq_cmm.studies.analysis.result import Result, inputs_of, saved_result
+from aeq_cmm.studies.analysis.result import Result, inputs_of, record_of, saved_result
 
 _ENDINGS = {1: "AB", -1: "BA", 0: ""}  # by direction
 _LISTED = 5  # the most OD pairs that a summary lists, and the most links that a name lists
@@ -35,10 +35,28 @@ class Selection(NamedTuple):
         total = float(self.trips.sum())
         if not self.links.selected.any():
             return f"{title}: its network has no such link"
-        lines = [f"{title}: {amount(total)} vehicles of {counted(len(self.trips), 'OD pair')}"]
+        is_sample = record_of(self.result).routes_are_sample
+        vehicles = f"about {amount(total)}" if is_sample else amount(total)
+        lines = [f"{title}: {vehicles} vehicles of {counted(len(self.trips), 'OD pair')}"]
         for (origin, destination), trips in self.trips.head(_LISTED).items():
             lines.append(f"{origin} to {destination}: {amount(trips)} ({trips / total:.1%})")
+        if is_sample:
+            lines.append(self._about_sample())
         return "\n  ".join(lines)
+
+    def _about_sample(self) -> str:
+        """Say that the answer is an estimate, and set it against the real flow."""
+        selected = self.links.selected
+        found, real = (amount(float(links.flow[selected].sum())) for links in (self.links, self.result.links))
+        against = (
+            f"It finds {found} vehicles on this link, whose real flow is {real}."
+            if selected.sum() == 1
+            else f"Its flows on these links add up to {found}, and their real flows to {real}."
+        )
+        return (
+            f"This is an estimate from a sample of the travellers' routes. {against} "
+            "For an exact answer, name the road under select_links in the assignment file, and run it again."
+        )
 
 
 def select(subject: Result | Comparison, queries: Sequence[str | int]) -> list[Selection]:

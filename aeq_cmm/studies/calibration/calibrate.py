@@ -10,7 +10,6 @@ import pandas as pd
 
 from aeq_cmm.common.checks import number
 from aeq_cmm.common.files import PathLike
-from aeq_cmm.data.assignment.methods import method_of
 from aeq_cmm.data.assignment.progress import QUIET, Progress
 from aeq_cmm.data.assignment.solve import solve
 from aeq_cmm.data.choice_settings import choose
@@ -209,8 +208,6 @@ def _check(model: Scenario, wanted: set[str]) -> None:
             f"The stock algorithm '{model.settings.algorithm}' has no spread and no gradients. Choose one of ours in "
             f"{model.files.config_path.name}, such as 'cmm-sue'."
         )
-    if "demand" in wanted and (cause := method_of(model.inputs).why_no_gradients):
-        raise InputError(f"{cause} Or fit the spread alone.")
     if "spread" in wanted and model.settings.algorithm not in {"cmm-sue", "mnp-sue"}:
         for class_inputs in model.inputs.classes:
             if class_inputs.user_class.perception.scale:

@@ -5,6 +5,8 @@ times the mean of x² over the prior's trips. The unknowns are scaled so that th
 
 The guidance is far tighter on the matrix's slopes than on its other measures. So where a slope would pass its limit,
 the few directions that move slopes are *damped*, which amounts to a higher penalty on them alone.
+
+Over all routes, the counts start from those of the prior, and change as they do on the routes that guided it.
 """
 
 import numpy as np
@@ -44,6 +46,11 @@ class Estimator:
         self.unchanged = np.zeros(len(self._trips))  # the unknowns that give the prior
         self.damping = 1.0
         self._slopes = self._slope_directions()
+        self._pivot = np.zeros(len(targets.count))  # what the prior has at each count, beyond what its route sets have
+        if prior.method.samples_routes:
+            at_counts = targets.modelled(prior.solver_vehicles)
+            self._loading.responsiveness = 1.0
+            self._pivot = at_counts - self.modelled(self.unchanged)
 
     def _slope_directions(self) -> list[tuple[Ints, Floats]]:
         """Return, for each core, the indices of its unknowns and a basis of the directions that move its slopes."""
@@ -72,7 +79,7 @@ class Estimator:
     def modelled(self, unknowns: Floats) -> Floats:
         """Return the modelled flow at each count, at the equilibrium of this demand."""
         self._point = with_demand(self._loading, self.demand(unknowns), self._point.flow, self._gap)
-        return self._targets.modelled(core_vehicles(self._loading))
+        return self._targets.modelled(core_vehicles(self._loading)) + self._pivot
 
     def objective(self, unknowns: Floats, used: Bools, penalty: float) -> tuple[float, Floats]:
         """Return the objective and its gradient, over the counts that `used` marks."""

@@ -18,7 +18,7 @@ from aeq_cmm.data.inputs.classes import CHARGES_SKIM
 from aeq_cmm.data.records.run_record import CrossCheckRecord
 from aeq_cmm.engine.search.growth import shortest_costs
 from aeq_cmm.errors import ConvergenceWarning, InputError
-from aeq_cmm.studies.analysis.benefit import Costs, rule_of_a_half
+from aeq_cmm.studies.analysis.benefit import Costs, rule_of_a_half, saving_parts
 
 STOCK = "bfw"
 _STOCK_RGAP = 1e-6  # The costs of a stock run are uncertain by about its gap, which must be small beside a benefit.
@@ -49,6 +49,27 @@ def gains_of(matched: Matched) -> pd.DataFrame | None:
     if set(matched.base.cores) != set(matched.scheme.cores):
         return None
     return rule_of_a_half(_costs(matched.base), _costs(matched.scheme)).table
+
+
+def gain_deviations(matched: Matched) -> dict[str, dict[str, list[float]]] | None:
+    """Return the deviations of a scheme's benefit and its parts by class, or None if one run does not give them.
+
+    Each side's totals are scaled to the mean of the two sides' trips, as the rule of a half has it.
+    """
+    base, scheme = matched.base, matched.scheme
+    if not matched.started_from_base or set(base.cores) != set(scheme.cores):
+        return None
+    if base.deviations is None or scheme.deviations is None:
+        return None
+    gains = {}
+    for name, before in base.deviations.items():
+        after = scheme.deviations[name]
+        trips = [side.record.classes[name].assigned_trips or 1.0 for side in (base, scheme)]
+        saving = np.mean(trips) * (before / trips[0] - after / trips[1])
+        parts = saving_parts(saving.expected_cost, saving.congested_time, saving.generalised_cost, saving[CHARGES_SKIM])
+        parts["revenue"] = after[CHARGES_SKIM] - before[CHARGES_SKIM]
+        gains[name] = {part: values.tolist() for part, values in parts.items()}
+    return gains
 
 
 def model_check(matched: Matched, algorithm: str, sensitivity: float) -> CrossCheckRecord:

@@ -122,18 +122,22 @@ def _cross_checks(
 def _scheme_outputs(
     model: Scenario, matched: Matched, base: Solution, later_gains: Sequence[pd.DataFrame | None]
 ) -> RunOutputs:
-    """Gather a scheme's outputs, with its matched base and its gains for each seed."""
+    """Gather a scheme's outputs, with its matched base, its gains for each seed and their deviations."""
     record = matched.scheme.record
     record.base_run = base.procedure_id
     record.matched_base = None
-    if matched.started_from_base:
+    needs_matching = not (base.method.samples_routes and matched.started_from_base)
+    if deviations := checks.gain_deviations(matched):
+        record.deviations = deviations
+    if matched.started_from_base and needs_matching:
         moved = np.abs(matched.base.total_flow - base.total_flow).sum()
         record.matched_base = MatchedBaseRecord(
             distance=float(moved / (base.total_flow.sum() or 1.0)),
             converged=matched.base.converged,
             junction_time=matched.base.describe().junction_time,
         )
-    outputs = saving.gather(model.home, matched.scheme, model.config, in_study=True, base=matched.base)
+    matched_base = matched.base if needs_matching else None
+    outputs = saving.gather(model.home, matched.scheme, model.config, in_study=True, base=matched_base)
     name = model.config.assignment.result_name
     if matched.base is not base:
         outputs.add_companion(name, MATCHED_BASE, matched.base.results())

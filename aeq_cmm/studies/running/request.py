@@ -6,8 +6,6 @@ from typing import Any
 
 from aeq_cmm.common.checks import number, whole_number
 from aeq_cmm.common.files import PathLike
-from aeq_cmm.data.assignment.methods import method_named
-from aeq_cmm.data.assignment.methods.protocol import LoadingMethod
 from aeq_cmm.data.assignment_file.config import ALGORITHMS, ClassConfig, Config
 from aeq_cmm.data.choice_settings import choose, parse
 from aeq_cmm.engine.choice.models import MODELS
@@ -58,46 +56,26 @@ def overridden(config: Config, request: Request) -> Config:
 def _without_impossible_outputs(wanted: Config, in_file: Config, request: Request) -> Config:
     """Leave out, with a warning, the outputs that the caller's choices rule out."""
     outputs = wanted.assignment
-    why_no_routes = _loading_method(wanted).why_no_routes
-    if outputs.save_routes and why_no_routes and request.method is not None:
-        _logger.warning("%s So none are saved, though the file asks for them.", why_no_routes)
-        wanted = _with_assignment_keys(wanted, save_routes=False)
     if request.save_routes and not outputs.save_routes:
-        if outputs.algorithm not in MODELS:
-            why_no_routes = "A stock algorithm keeps no routes."
-        if why_no_routes:
-            _logger.warning("%s So none are saved.", why_no_routes)
-        else:
+        if outputs.algorithm in MODELS:
             wanted = _with_assignment_keys(wanted, save_routes=True)
+        else:
+            _logger.warning("A stock algorithm keeps no routes. So none are saved.")
     if outputs.save_turns and outputs.algorithm not in MODELS:
         _logger.warning("A stock algorithm has no turn flows. So none are saved, though the file asks for them.")
         wanted = _with_assignment_keys(wanted, save_turns=False)
-    if outputs.save_sensitivities and (cause := _sensitivities_obstacle(wanted)):
-        if _sensitivities_obstacle(in_file):
-            raise InputError(f"{cause} has no sensitivities. Choose another, or remove 'save_sensitivities'.")
-        _logger.warning("%s has no sensitivities. So none are saved, though the file asks for them.", cause)
+    if outputs.save_sensitivities and outputs.algorithm not in MODELS:
+        cause = f"The stock algorithm '{outputs.algorithm}' has no sensitivities."
+        if in_file.assignment.algorithm not in MODELS:
+            raise InputError(f"{cause} Choose another, or remove 'save_sensitivities'.")
+        _logger.warning("%s So none are saved, though the file asks for them.", cause)
         wanted = _with_assignment_keys(wanted, save_sensitivities=False)
     return wanted
-
-
-def _sensitivities_obstacle(config: Config) -> str | None:
-    """Name the choice that rules out sensitivities, if there is one."""
-    if config.assignment.algorithm not in MODELS:
-        return f"The stock algorithm '{config.assignment.algorithm}'"
-    for block in config.traffic_classes.values():
-        method = _route_method(config, block)
-        if method_named(method).why_no_gradients:
-            return f"The method '{method}'"
-    return None
 
 
 def _route_method(config: Config, block: ClassConfig) -> str:
     """Return a class's own route method, or else the file's."""
     return block.routes.method if "method" in block.routes.model_fields_set else config.routes.method
-
-
-def _loading_method(config: Config) -> LoadingMethod:
-    return method_named(*(_route_method(config, block) for block in config.traffic_classes.values()))
 
 
 def _with_assignment_keys(config: Config, **changes: object) -> Config:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from aeq_cmm.data.assignment.methods import method_of
 from aeq_cmm.data.assignment.settings import Settings
 from aeq_cmm.data.assignment_file.config import Config
 from aeq_cmm.data.host.parameters import project_limits, usable_cores
@@ -14,7 +13,7 @@ from aeq_cmm.data.project.folders import ScenarioFolder
 from aeq_cmm.data.project.network import NetworkTables, read_network
 from aeq_cmm.data.records.run_record import CaseRecord
 from aeq_cmm.engine.choice.models import MODELS
-from aeq_cmm.errors import Faults, InputError, SaveError
+from aeq_cmm.errors import Faults, SaveError
 from aeq_cmm.studies.running import saving
 from aeq_cmm.studies.running.named_files import NamedFiles
 from aeq_cmm.studies.running.reading import Amendments, read_inputs
@@ -69,10 +68,6 @@ def scenario_of(
     faults = Faults() if faults is None else faults
     logger = settings.progress.logger
     inputs = read_inputs(config, files, network, faults, logger, in_study=in_study, amendments=amendments)
-    why_no_routes = method_of(inputs).why_no_routes
-    if why_no_routes and config.assignment.save_routes and settings.algorithm == "mnp-sue":
-        raise InputError(f"{why_no_routes} Remove 'save_routes' from {files.config_path.name}, or use 'sampled'.")
-
     has_turns = any(class_inputs.graph.split for class_inputs in inputs.classes)
     if has_turns and settings.algorithm in MODELS and "save_turns" not in config.assignment.model_fields_set:
         config = config.model_copy(update={"assignment": config.assignment.model_copy(update={"save_turns": True})})

@@ -50,8 +50,8 @@ def mean_and_error(by_repeat: pd.DataFrame) -> dict[str, float]:
     return {key: value for name in by_repeat for key, value in ((name, means[name]), (f"{name}_error", errors[name]))}
 
 
-def assumptions(study: StudyFile, valuation: Valuation) -> list[str]:
-    """Word all that the appraisal assumes."""
+def assumptions(study: StudyFile, valuation: Valuation, *, has_errors: bool) -> list[str]:
+    """Word all that the appraisal assumes. `has_errors` says whether a single seed gives errors."""
     sentences = []
     for name, period in study.periods.items():
         if period.hours_a_year is not None:
@@ -70,6 +70,11 @@ def assumptions(study: StudyFile, valuation: Valuation) -> list[str]:
         sentences.append(
             f"Benefits and revenue are means over {study.options.repeats} seeds, whose scatter gives the errors. "
             "Those leave out all doubt about the network, the demand and the model. Other figures are the first seed's."
+        )
+    elif has_errors:
+        sentences.append(
+            "The errors are those of the sample of travellers. They leave out all doubt about the network, the demand "
+            "and the model."
         )
     else:
         sentences.append("The errors of the benefits were not measured. 'repeats: 4' measures them.")

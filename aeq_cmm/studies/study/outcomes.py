@@ -1,6 +1,6 @@
 """What each scheme's saved cases show, read one at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +43,16 @@ def read_outcomes(
         comparison = Comparison(base, result)
         outcomes[case] = _outcome(case, comparison, valuation, reader.study.options.repeats)
         look_at(case, comparison)
+    if len({len(outcome.worth) for outcome in outcomes.values()}) > 1:  # Only some cases know their errors.
+        return {
+            case: each._replace(worth=each.worth.mean(skipna=False).to_frame().T) for case, each in outcomes.items()
+        }
     return outcomes
+
+
+def repeats_of(outcomes: Mapping[Case, Outcome]) -> int:
+    """Return the number of repeats that every case has."""
+    return len(next(iter(outcomes.values())).worth)
 
 
 def _outcome(case: Case, comparison: Comparison, valuation: Valuation, repeats: int) -> Outcome:
@@ -56,7 +65,7 @@ def _outcome(case: Case, comparison: Comparison, valuation: Valuation, repeats: 
         unknown = pd.MultiIndex.from_product([range(repeats), [""]], names=["repeat", "class"])
         gains = pd.DataFrame(np.nan, unknown, ["benefit", *PARTS, "revenue"])
     worth = valuation.valued(case.period, gains)
-    mean_gains = gains.sum(skipna=False) / repeats
+    mean_gains = gains.sum(skipna=False) / len(worth)
 
     row: dict[str, object] = {"scheme": case.scheme, "year": case.year, "period": case.period}
     row |= {"benefit": comparison.benefit, "benefit_error": comparison.benefit_error}

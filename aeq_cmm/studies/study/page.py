@@ -64,7 +64,7 @@ def write_page(path: Path, findings: wording.Findings, maps: dict[str | None, Ma
         maps=maps,
         time_unit=next(iter(findings.outcomes.values())).time_unit,
         time_words=wording.time_words(findings),
-        has_errors=findings.study.options.repeats > 1,
+        has_errors=findings.repeats > 1,
     )
     return write_file(unless_open(path), text)
 

@@ -14,13 +14,14 @@ from aeq_cmm.data.project.folders import ProjectLike, root_folder
 from aeq_cmm.data.project.network import read_imported_ids
 from aeq_cmm.data.study_file.config import FILE_NAME, read_study
 from aeq_cmm.engine.memory import plain_memory_errors
+from aeq_cmm.engine.search.generators import ALL
 from aeq_cmm.errors import Faults, InputError, counted, refuse, spelt
 from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.running.request import Request
 from aeq_cmm.studies.study import appraisal, page, wording
 from aeq_cmm.studies.study.cases import Case, CaseReader
 from aeq_cmm.studies.study.checking import CheckedCase, check_cases, labelled, sentences_of, warnings_of
-from aeq_cmm.studies.study.outcomes import Outcome, read_outcomes
+from aeq_cmm.studies.study.outcomes import Outcome, read_outcomes, repeats_of
 from aeq_cmm.studies.study.solving import solve_cases
 from aeq_cmm.studies.study.valuing import Valuation, valuation_of
 from aeq_cmm.studies.views.publish import publish, publish_table
@@ -154,7 +155,8 @@ def describe_study(project: ProjectLike, file: PathLike = FILE_NAME, *, overwrit
     by_year, by_scheme = checked.changes()
     sections = {f"Year {year}": sentences or ["No change."] for year, sentences in by_year.items()}
     sections |= {f"Scheme '{name}'": checked.described(name) for name in by_scheme}
-    sections["Assumptions"] = appraisal.assumptions(checked.reader.study, checked.valuation)
+    has_errors = all(config.routes.method == ALL for config in checked.reader.configs.values())
+    sections["Assumptions"] = appraisal.assumptions(checked.reader.study, checked.valuation, has_errors=has_errors)
     return f"{wording.outline(sections)}\nThe file is sound, with {checked.progress()}."
 
 
@@ -209,5 +211,5 @@ def _findings(checked: _CheckedStudy, outcomes: dict[Case, Outcome]) -> wording.
         outcomes,
         *checked.changes(),
         notes,
-        appraisal.assumptions(study, valuation),
+        appraisal.assumptions(study, valuation, has_errors=repeats_of(outcomes) > 1),
     )

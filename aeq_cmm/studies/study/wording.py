@@ -13,7 +13,7 @@ from aeq_cmm.studies.analysis.headlines import PART_NAMES
 from aeq_cmm.studies.analysis.notes import interval_width
 from aeq_cmm.studies.study.appraisal import mean_and_error, ranking_of
 from aeq_cmm.studies.study.cases import Case
-from aeq_cmm.studies.study.outcomes import Outcome
+from aeq_cmm.studies.study.outcomes import Outcome, repeats_of
 from aeq_cmm.studies.study.valuing import MONEY
 
 PART_LABELS = {
@@ -44,10 +44,14 @@ class Findings(NamedTuple):
         """The column of `schemes` that gives their order."""
         return ranking_of(self.schemes)
 
+    @property
+    def repeats(self) -> int:
+        """How many repeats give the errors. They are seeds, or else stand for the groups of one run's travellers."""
+        return repeats_of(self.outcomes)
+
     def margin(self, error: float) -> float:
         """Return the half-width of a figure's 95% interval, which is NaN without repeats."""
-        repeats = self.study.options.repeats
-        return interval_width(error, repeats) if repeats > 1 else np.nan
+        return interval_width(error, self.repeats) if self.repeats > 1 else np.nan
 
 
 class Cell(NamedTuple):
@@ -147,7 +151,7 @@ def summary(findings: Findings) -> str:
     for year, sentences in findings.year_changes.items():
         if warnings := [sentence for sentence in sentences if sentence.startswith("Warning")]:
             sections[f"Year {year}"] = warnings
-    intervals = ["Each ± is the half-width of a 95% interval."] if findings.study.options.repeats > 1 else []
+    intervals = ["Each ± is the half-width of a 95% interval."] if findings.repeats > 1 else []
     return outline(sections | {"Assumptions": findings.assumptions + intervals})
 
 

@@ -12,7 +12,7 @@ from aeq_cmm.data.project.names import SENSITIVITIES, TURNS
 from aeq_cmm.errors import amount
 from aeq_cmm.studies.analysis.comparison import Comparison, compared_results
 from aeq_cmm.studies.analysis.junction_delays import junctions_of
-from aeq_cmm.studies.analysis.result import Result, has_companion, saved_result
+from aeq_cmm.studies.analysis.result import Result, has_companion, record_of, saved_result
 from aeq_cmm.studies.analysis.selecting import Selection, select, signed_ids
 from aeq_cmm.studies.views.bands import (
     BETTER,
@@ -111,8 +111,14 @@ def _selection_layers(suffix: str, result: Result, selections: Sequence[Selectio
         name = selection.name
         full = max(select_link_bands(namesake.links).full for namesake in selections if namesake.name == name)
         bands = select_link_bands(selection.links)._replace(links=selection.links, full=full)
-        layer = _band_layer(f"select_link{suffix}_on_{name.rstrip(')')}", f"Select link {name}", bands, [_SELECTED])
+        title = _title_on_routes(f"Select link {name}", result)
+        layer = _band_layer(f"select_link{suffix}_on_{name.rstrip(')')}", title, bands, [_SELECTED])
         yield layer._replace(shown=position == 0)
+
+
+def _title_on_routes(title: str, result: Result) -> str:
+    """Return the title of a layer that is made from a result's saved routes. It says if they are a sample."""
+    return f"{title}, estimated from a sample of travellers" if record_of(result).routes_are_sample else title
 
 
 def _saved_layers(suffix: str, result: Result) -> Iterator[Layer]:
@@ -210,4 +216,5 @@ def _route_layer(suffix: str, result: Result, origin: int, destination: int) -> 
             routes["class"], routes.route, routes.probability, widths, widths.cumsum(), strict=True
         )
     ]
-    return Layer(f"routes{suffix}_{origin}_to_{destination}", f"Routes from {origin} to {destination}", routes, rules)
+    title = _title_on_routes(f"Routes from {origin} to {destination}", result)
+    return Layer(f"routes{suffix}_{origin}_to_{destination}", title, routes, rules)

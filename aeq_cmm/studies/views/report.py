@@ -41,6 +41,7 @@ _NOT_SETTINGS = {
     "Matched base",
     "Cross-checks",
     "VDF fields",
+    "Routes are a sample",
     "save_path_files",
     "path_file_feather_format",
 }

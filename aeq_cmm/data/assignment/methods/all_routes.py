@@ -1,36 +1,47 @@
-"""Probit over all routes: drawn travellers each take the route that seems cheapest, and no route is kept."""
+"""Probit over all routes: drawn travellers each take the route that seems cheapest, of all that there are."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from aeq_cmm.data.assignment.methods.protocol import BlockJobs, ClassChange, Solved
+from aeq_cmm.data.assignment.methods.route_sets import SolvedRouteSets
 from aeq_cmm.data.assignment.settings import Settings
-from aeq_cmm.data.inputs.carrying import Carrier
 from aeq_cmm.data.inputs.checked import Inputs
 from aeq_cmm.data.inputs.warm import WarmStart
 from aeq_cmm.data.records.run_record import RunRecord
 from aeq_cmm.engine.blocks.partition import arrivals
 from aeq_cmm.engine.blocks.problem import BaseRoutes
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium
+from aeq_cmm.engine.equilibrium.starting import build_routes
 from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.search.generators import ALL
-from aeq_cmm.engine.simulation import replay
-from aeq_cmm.engine.simulation.simulating import NEEDED_GAP, SimulationState, Sweep, shares, simulate
+from aeq_cmm.engine.search.lineage import Lineage
+from aeq_cmm.engine.simulation import replay, traces
+from aeq_cmm.engine.simulation.allotment import halving_precision, shares
+from aeq_cmm.engine.simulation.deviations import Total, total_deviations
+from aeq_cmm.engine.simulation.guide import first_guess
+from aeq_cmm.engine.simulation.rough import rough_flows
+from aeq_cmm.engine.simulation.simulating import NEEDED_GAP, pilot_of, simulate_base, simulate_scheme
+from aeq_cmm.engine.simulation.states import Anchor, Goals, Simulated, Sweep
 from aeq_cmm.errors import InputError
 
-_NO_ROUTES = "The method 'all' keeps no routes."
-_CANNOT_GO_WITH = "The method 'all' keeps no routes, so it cannot go with {}. Use 'sampled', or leave that out."
+_NO_ROUTES = "The method 'all' has no route sets."
+_CANNOT_GO_WITH = "The method 'all' has no route sets, so it cannot go with {}. Use 'sampled', or leave that out."
+_MUCH_BUSIER = (
+    2.0  # A zone keeps the draws that it had in the base, unless its share in a scheme is this many times more.
+)
 
 
 class AllRoutes:
     """The `LoadingMethod` of the route method 'all'."""
 
     report_row: type = Sweep
+    samples_routes = True
     why_no_routes: str | None = _NO_ROUTES
-    why_no_gradients: str | None = "The method 'all' has no gradients, as its flows change in steps. Use 'sampled'."
 
     def faults(self, inputs: Inputs, settings: Settings) -> list[str]:
         """List the settings that need route sets."""
@@ -62,14 +73,22 @@ class AllRoutes:
 
     def solve(self, inputs: Inputs, settings: Settings, loading: Loading, start: WarmStart | None) -> "SolvedAllRoutes":
         """Draw travellers until the sampling error is within the precision."""
-        loading.prepare_draws()
         _warn_of_lost_variances(inputs, settings)
-        earlier_draws = None if start is None else start.draws
+        loading.prepare_draws()
+        goals = Goals(_precision(inputs), settings.rgap, settings.max_iter)
         report = settings.progress.record
-        equilibrium, state, vehicles = simulate(
-            loading, _precision(inputs), settings.rgap, settings.max_iter, report, earlier_draws
-        )
-        return SolvedAllRoutes(inputs, loading, equilibrium, state, vehicles)
+        anchor = None if start is None else start.anchor
+        sampled_at = None if start is None else start.sampled_at
+        if sampled_at is None:
+            sampled_at = rough_flows(loading, noisy=True) if anchor is None else anchor.settled
+        build_routes(loading, sampled_at)
+        if anchor is None:
+            simulated = simulate_base(loading, first_guess(loading, sampled_at), goals, report)
+        else:
+            simulated = simulate_scheme(loading, anchor, start.pilot if start else None, goals, report)
+        guide = SolvedRouteSets(inputs, settings, loading, simulated.equilibrium, sampled_at)
+        loading.routes = 0  # The guide's routes are no part of the result.
+        return SolvedAllRoutes(inputs, loading, simulated.equilibrium, simulated, guide)
 
 
 @dataclass
@@ -79,78 +98,103 @@ class SolvedAllRoutes:
     inputs: Inputs
     loading: Loading
     equilibrium: Equilibrium
-    state: SimulationState
-    vehicles: list[Floats]  # [class][arc]
-    jobs = BlockJobs(replay.turn_flows, replay.pair_trips, replay.select_link, replay.solved_routes, replay.skim)
+    simulated: Simulated
+    guide: SolvedRouteSets  # the few routes that gave its Jacobian
+    jobs = BlockJobs(replay.turn_flows, replay.pair_trips, replay.select_link, traces.solved_routes, replay.skim)
 
     def arc_flows(self) -> list[Floats]:
         """Return each class's vehicles, by core and arc. Travellers are drawn again only if there are several cores."""
         if all(len(cores) == 1 for cores in self.inputs.cores.values()):
-            return [flow[None] for flow in self.vehicles]
+            return [flow[None] for flow in self.simulated.vehicles]
         return self.loading.pool.total(replay.core_flows, [()] * len(self.inputs.classes))
 
     def gaps_and_targets(self) -> tuple[str, str]:
         """Return, in words, the final rgap and sampling error, and their targets."""
-        error = self.state.last.sampling_error
+        error = self.simulated.last.sampling_error
         precision = _precision(self.inputs)
-        error_text = "unknown" if error is None else f"{error:.2g}"
-        gaps = f"rgap {self.equilibrium.point.rgap:.1e} and sampling error {error_text}"
+        gaps = f"rgap {self.equilibrium.point.rgap:.1e} and sampling error {error:.2g}"
         return gaps, f"{NEEDED_GAP * precision:g} and {precision:g}"
 
     def add_to_record(self, record: RunRecord) -> None:
         """Record the sampling error, draws and precision, and blank the settings that only route sets use."""
         precision = _precision(self.inputs)
         record.target_rgap = NEEDED_GAP * precision
-        record.sampling_error = self.state.last.sampling_error
-        record.draws = int(self.state.last.draws)
+        record.sampling_error = self.simulated.last.sampling_error
+        record.halving_precision = halving_precision(
+            self.loading, self.simulated.last.draws, self.simulated.last.sampling_error, precision
+        )
+        record.draws = int(self.simulated.last.draws)
         for class_record in record.classes.values():
             class_record.routes |= {"k": None, "grow": None, "precision": precision}
 
     def warm_start(self) -> WarmStart:
-        """Refuse, as there are no routes."""
+        """Refuse, as there are no route sets."""
         raise InputError(f"{_NO_ROUTES} So it has none to supply.")
 
     def start_scheme(
         self, inputs: Inputs, changes: Sequence[ClassChange]
     ) -> tuple[WarmStart | None, dict[str, BaseRoutes]]:
         """Let the scheme meet the same travellers, if it draws them too and has the same seeds."""
-        scheme_settings = [class_inputs.user_class.routes for class_inputs in inputs.classes]
-        base_seeds = {class_inputs.user_class.routes.seed for class_inputs in self.inputs.classes}
-        scheme_seeds = {routes.seed for routes in scheme_settings}
-        if any(routes.method != ALL for routes in scheme_settings) or scheme_seeds != base_seeds:
+        if any(class_inputs.user_class.routes.method != ALL for class_inputs in inputs.classes) or not changes:
             return None, {}
-        share = {
-            class_inputs.user_class.name: shares(arrivals(class_inputs.user_class.demand))
-            for class_inputs in inputs.classes
-        }
-        share |= {change.new.user_class.name: self._shares_in_scheme(change) for change in changes}
-        carrier = Carrier(self.inputs.links, inputs.links)
-        delays = []
-        for delay in self.state.delays:
-            on_roads = carrier.values(delay, 0.0, inputs.delay.free_time)
-            delays.append(carrier.with_controls(on_roads, delay, self.inputs.controls, inputs.controls))
-        start = WarmStart()
-        start.draws = self.state._replace(share=list(share.values()), delays=delays)
-        return start, {}
+        if any(change.old.user_class.routes.seed != change.new.user_class.routes.seed for change in changes):
+            return None, {}
+        start, base_routes = self.guide.start_scheme(inputs, changes)
+        start = start or WarmStart()
+        start.anchor = self._carried(self.simulated.anchor, inputs, changes)
+        start.pilot = self._pilot and self._carried(self._pilot, inputs, changes)
+        start.lineages = {change.new.user_class.name: self._lineage(change, inputs) for change in changes}
+        return start, base_routes
 
     def start_again(self) -> WarmStart:
-        """Return a start that meets the same travellers."""
-        start = WarmStart()
-        start.draws = self.state
-        return start
+        """Refuse, as there are no route sets."""
+        return self.warm_start()
 
-    def start_matched(self, scheme: Solved, changes: Sequence[ClassChange]) -> WarmStart | None:
-        """Return a start with as many draws as the scheme had, if it needed more for its precision."""
-        if not isinstance(scheme, SolvedAllRoutes) or scheme.state.level <= self.state.level:
-            return None
-        start = WarmStart()
-        start.draws = self.state._replace(level=scheme.state.level)
-        return start
+    def start_matched(self, scheme: Solved, changes: Sequence[ClassChange]) -> None:
+        """Return no start, as a scheme has every route that this base has."""
 
-    def _shares_in_scheme(self, change: ClassChange) -> Floats:
-        """Return each zone's share of the draws: this base's, or the scheme's own where the base drew none."""
-        in_base = np.append(self.state.share[change.base_index], 0.0)[change.base_zone]
-        return np.where(in_base > 0, in_base, shares(arrivals(change.trips[:, :, None])))
+    def deviations(self, totals: Sequence[Total]) -> Floats:
+        """See `Solved`."""
+        return total_deviations(self.loading, self.simulated, totals)
+
+    @cached_property
+    def _pilot(self) -> Anchor | None:
+        return pilot_of(self.loading, self.simulated.anchor)
+
+    def _carried(self, anchor: Anchor, inputs: Inputs, changes: Sequence[ClassChange]) -> Anchor:
+        """Return where this base ended, on the links and zones of a scheme."""
+        carrier = changes[0].carrier
+
+        def carried(flow: Floats) -> Floats:
+            return carrier.with_controls(carrier.flows(flow), flow, self.inputs.controls, inputs.controls)
+
+        share = {each.user_class.name: shares(arrivals(each.user_class.demand)) for each in inputs.classes}
+        for change in changes:
+            in_base = np.append(anchor.allotment.share[change.base_index], 0.0)[change.base_zone]
+            own = share[change.new.user_class.name]
+            share[change.new.user_class.name] = np.where(own > _MUCH_BUSIER * in_base, own, in_base)
+        return anchor._replace(
+            allotment=anchor.allotment._replace(share=list(share.values())),
+            guesses=[carried(guess) for guess in anchor.guesses],
+            flow=carried(anchor.flow),
+            settled=carried(anchor.settled),
+            route_flow=carried(anchor.route_flow),
+        )
+
+    def _lineage(self, change: ClassChange, inputs: Inputs) -> Lineage:
+        """Say where the links of a scheme's class lay among this base's arcs."""
+        old, new, carrier = change.old.graph, change.new.graph, change.carrier
+        base_arc = carrier.flows(np.where(old.arc < old.arcs, old.arc + 1.0, 0.0)).astype(np.int64) - 1
+        old_cost = self.inputs.delay.free_time + change.old.fixed_cost
+        is_kept = (base_arc >= 0) & (new.arc < new.arcs)
+        carried_cost = carrier.values(old_cost, 0.0, inputs.delay.free_time)
+        whole_cost = old.along_arcs(old_cost)
+        lost_cost = whole_cost - np.bincount(base_arc[is_kept], carried_cost[is_kept], old.arcs)
+        return Lineage(
+            base_arc,
+            self.loading.travellers[change.base_index].arc_name,
+            np.where(lost_cost > 1e-9 * whole_cost, lost_cost, 0.0),
+        )
 
 
 def _precision(inputs: Inputs) -> float:

@@ -16,6 +16,7 @@ from aeq_cmm.engine.blocks.skims import BlockSkims
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium
 from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.engine.loading import Loading
+from aeq_cmm.engine.simulation.deviations import Total
 
 
 class BlockJobs(NamedTuple):
@@ -68,18 +69,21 @@ class Solved(Protocol):
         """Return what a scheme starts from, and by class name what it needs to know of this base's routes."""
 
     def start_again(self) -> WarmStart:
-        """Return a start from which the same pairs are solved on the same routes or draws."""
+        """Return a start from which the same pairs are solved on the same routes."""
 
     def start_matched(self, scheme: "Solved", changes: Sequence[ClassChange]) -> WarmStart | None:
-        """Return a start that gives this base the routes or draws that its scheme added, or None if it added none."""
+        """Return a start that gives this base the routes that its scheme added, or None if it added none."""
+
+    def deviations(self, totals: Sequence[Total]) -> Floats | None:
+        """Return those of `total_deviations`, or None if one run cannot tell its own sampling error."""
 
 
 class LoadingMethod(Protocol):
     """A way to load trips onto links. It has no state."""
 
     report_row: type[Any]  # the named tuple that it reports for each iteration
-    why_no_routes: str | None  # a sentence, if its routes cannot be listed or saved
-    why_no_gradients: str | None  # a sentence, if it has no sensitivities and cannot fit demand
+    samples_routes: bool  # whether the routes of a whole model are those of a sample of its travellers
+    why_no_routes: str | None  # a sentence, if it has no route sets for another solve to start from
 
     def faults(self, inputs: Inputs, settings: Settings) -> list[str]:
         """Return a message for each setting that this method cannot work with."""

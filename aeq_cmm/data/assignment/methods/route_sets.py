@@ -25,6 +25,7 @@ from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.routes.table import RouteTable, join
 from aeq_cmm.engine.routes.turning import movement_flows
 from aeq_cmm.engine.search.generators import SAMPLED
+from aeq_cmm.engine.simulation.deviations import Total
 from aeq_cmm.engine.simulation.rough import rough_flows
 
 
@@ -32,8 +33,8 @@ class OnRouteSets:
     """The `LoadingMethod` of every route method but 'all'."""
 
     report_row: type = Iteration
+    samples_routes = False
     why_no_routes: str | None = None
-    why_no_gradients: str | None = None
 
     def faults(self, inputs: Inputs, settings: Settings) -> list[str]:
         """Return no faults, as route sets work with every setting."""
@@ -132,6 +133,9 @@ class SolvedRouteSets:
         start = self.start_again()
         start.added = added
         return start
+
+    def deviations(self, totals: Sequence[Total]) -> None:
+        """Return none, as only runs with other seeds show the error of sampled routes."""
 
     def added_routes(self, class_name: str) -> RouteTable | None:
         """Return the routes that a scheme's class added to those of its base, or None if it took none from there."""

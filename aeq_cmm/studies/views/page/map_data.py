@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from aeq_cmm.data.project.names import MATCHED_BASE
 from aeq_cmm.data.project.network import read_imported_ids
 from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.kernels import Bools, Ints
-from aeq_cmm.engine.search.generators import ALL
 from aeq_cmm.errors import InputError
 from aeq_cmm.studies.analysis.comparison import Comparison
 from aeq_cmm.studies.analysis.junctions import Junctions
 from aeq_cmm.studies.analysis.matched import is_scheme_of
-from aeq_cmm.studies.analysis.result import Result, closed_to, record_of, saved_result
+from aeq_cmm.studies.analysis.result import Result, closed_to, has_companion, record_of, saved_result
 from aeq_cmm.studies.views.bands import ROAD, SELECTED, Subject
 from aeq_cmm.studies.views.page.measures import Measures, Units
 from aeq_cmm.studies.views.page.packing import WORLD, packed, packed_lines
@@ -70,8 +70,9 @@ def map_data(
             "has": packed(rows.link >= 0, "Uint8"),
             "flows": measures.flow_columns[side],
             "routes": routes,
+            "isSample": record_of(result).routes_are_sample,
             "advice": None if routes else _why_no_routes(result),
-            "isMatched": any(is_scheme_of(other, result) and record_of(other).matched_base for other in results),
+            "isMatched": any(is_scheme_of(other, result) and has_companion(other, MATCHED_BASE) for other in results),
             "time": packed(time * measures.units.to_short),
             "classes": _rules_by_class(result, rows, measures.units) if routes else {},
         }
@@ -113,9 +114,6 @@ def _why_no_routes(result: Result) -> str:
     if record.algorithm not in MODELS:
         cause = f"{result.name} is by AequilibraE's {record.algorithm}, which keeps no routes."
         return f"{cause} Use cmm-sue for those. To see only who uses a road, {listing}."
-    if any(user_class.routes.get("method") == ALL for user_class in record.classes.values()):
-        cause = f"{result.name} is by the method 'all', which keeps no routes."
-        return f"{cause} Use 'sampled' for those. To see only who uses a road, {listing}."
     try:
         saved_result(result).routes_file()
     except InputError:

@@ -11,6 +11,8 @@ import { zoneFigures, zoneOf, zones } from "./zones.js";
 const ROUTE_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000"]; // Okabe and Ito's
 const OTHER_ROUTES = "#8c959f";
 const sidesWithRoutes = data.sides.filter((each) => each.routes);
+const sampled = sidesWithRoutes.filter((each) => each.isSample).map((each) => each.name);
+const FROM_SAMPLE = `These are the routes of a sample of the travellers in ${sampled.join(" and ")}. The pair's trips are exact, but the shares are rough, and routes may be missing.`;
 const sumOf = (values) => values.reduce((sum, value) => sum + value, 0);
 
 export function askZone(zone) {
@@ -69,7 +71,7 @@ function routeTable(routes, trips) {
     const kilometres = sumOf(links.map((link) => data.metres[link])) / 1000;
     const cells = sidesWithRoutes.map((each, place) => {
       const time = timeOf(each, links, group), remark = Number.isFinite(time) ? `${figure(time)} ${data.timeUnit}` : "not open";
-      const isUnknown = !bySide[place] && lacksSome[place] && Number.isFinite(time);
+      const isUnknown = !bySide[place] && (lacksSome[place] || (each.isSample && trips[place] > 0)) && Number.isFinite(time);
       return [isUnknown ? "few or none" : vehicles(bySide[place]?.flow ?? 0, place), element("small", {}, remark)];
     });
     return Object.assign(row("td", [title, element("small", {}, `${group}, ${figure(kilometres)} km`)], ...cells), { className: "route" });
@@ -105,7 +107,8 @@ export async function askPair(from, to) {
   const routes = united(bySide), lacking = data.sides.filter((each) => !each.routes).map((each) => paragraph(each.advice));
   question.answer = bySide[sidesWithRoutes.indexOf(side())];
   question.again = () => askPair(from, to);
-  say(title, trips.some(Boolean) ? routeTable(routes, trips) : paragraph(whyNoRoutes(from, to, trips)), ...lacking);
+  const note = sampled.length && routes.length ? element("p", { className: "quiet" }, FROM_SAMPLE) : "";
+  say(title, note, trips.some(Boolean) ? routeTable(routes, trips) : paragraph(whyNoRoutes(from, to, trips)), ...lacking);
   show(routeBands(routes, Math.max(...trips)), routeKeys(routes), { picked, routes });
   const ends = picked.flatMap((zone) => zones.points[zone]);
   return fit(around(routes.flatMap((route) => route.links), ends), 1.3);

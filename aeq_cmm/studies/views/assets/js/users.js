@@ -11,6 +11,7 @@ import { zoneAround, zoneOf, zones } from "./zones.js";
 
 const STARTS = "#009e73aa", ENDS = "#e69f00aa", PAIRS_LISTED = 10;
 const SAVED_BASE = "This is the base as it was saved. The figures above are from solving it again on the scheme's routes, so they may differ.";
+const FOR_EXACT = "For an exact answer, name the road under select_links in the assignment file, and run it again.";
 const flowsOf = (result, group = chosenClass()) => data.columns[result.flows[group] ?? result.flows[""]][1];
 
 export function linkFigures(link) {
@@ -46,6 +47,14 @@ function pairTable(pairs, found, total) {
   return element("table", {}, row("th", "From → to", "Vehicles", "Share"), ...rows);
 }
 
+// Says that an answer comes from a sample, and sets the sample's `flows` against the real one on the busiest of the links.
+function sampleNote(result, links, flows) {
+  const real = flowsOf(result), busiest = links.reduce((best, link) => (real[link] > real[best] ? link : best));
+  const place = links.length > 1 ? "the busiest of these links" : "this link";
+  const against = result.isMatched ? "" : `It finds ${figure(flows[busiest])} on ${place}, whose real flow is ${figure(real[busiest])}. `;
+  return element("p", { className: "quiet" }, `This is an estimate from a sample of the travellers' routes. ${against}${FOR_EXACT}`);
+}
+
 // Says who uses any of some links, after the `facts` on them.
 async function askUsers(title, links, facts, keepSide) {
   const isUsed = (result) => links.some((link) => flowsOf(result)[link] > 0);
@@ -62,19 +71,26 @@ async function askUsers(title, links, facts, keepSide) {
   const isPartial = result.routes.share < 1 - 1e-9, isKnown = links.length === 1 && !result.isMatched;
   const total = isPartial && isKnown ? Math.max(flowsOf(result)[links[0]], found) : found;
   question.again = again;
+  if (!found && result.isSample && isUsed(result)) {
+    const reason = `This page has the routes of a sample of the travellers in ${result.name}, and none of those uses it, though others do.`;
+    say(title, ...facts, paragraph(`${reason} ${FOR_EXACT}`));
+    return showMeasure({ links });
+  }
   if (!found) {
     const reason = isUsed(result) ? "Its traffic is all on routes too small for this page" : `No ${who} use it`;
     say(title, ...facts, paragraph(`${reason}, in ${result.name}.`));
     return showMeasure({ links });
   }
   const [origins, destinations] = ["from", "to"].map((end) => endsOf(pairs, end, total));
-  const count = `${isPartial && !isKnown ? "At least " : ""}${figure(total)} ${who}`;
+  const hedge = result.isSample ? "About " : "";
+  const count = `${isPartial && !isKnown ? "At least " : hedge}${figure(total)} ${who}`;
   say(
     title,
     ...facts,
     element("h4", {}, `Who uses it in ${result.name}?`),
     result.isMatched ? paragraph(SAVED_BASE) : "",
     paragraph(`${count} in the period. Their main origins are zones ${mainOf(origins)}, and their main destinations ${mainOf(destinations)}.`),
+    result.isSample ? sampleNote(result, links, flows) : "",
     pairTable(pairs, found, total),
   );
   const keys = [...widthKeys(`Its ${who} in ${result.name}, each way`, found), key(STARTS, "where they start", 11, true), key(ENDS, "where they end", 11, true)];
