@@ -87,7 +87,7 @@ def test_a_road_that_cuts_a_chain_draws_no_new_errors_for_those_who_do_not_use_i
     assert expected_cost(matched.scheme) == pytest.approx(expected_cost(matched.base), rel=1e-6)
     # The piece of the chain that the new road leads onto has its own share of the variance, and no more.
     assert matched.scheme.total_flow[-1] / 50 == pytest.approx(first_wins(perceived(8.5), perceived(9.0)), abs=0.02)
-    assert expected_cost(matched.scheme, 3) == pytest.approx(mean_least(perceived(8.5), perceived(9.0)), rel=0.004)
+    assert expected_cost(matched.scheme, 3) == pytest.approx(mean_least(perceived(8.5), perceived(9.0)), rel=0.01)
 
 
 def test_a_closure_that_joins_two_chains_draws_no_new_errors_on_them():

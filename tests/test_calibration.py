@@ -176,7 +176,6 @@ def test_ctrl_c_saves_nothing(two_classes, caplog):
     ("change", "arguments", "message"),
     [
         ({"algorithm": "bfw"}, {}, "no spread and no gradients"),
-        ({"algorithm": "mnp-sue"}, {"fit": "demand"}, "'all' has no gradients"),
         ({}, {"fit": "sprad"}, "spread"),
         ({}, {"name": "aeq_cmm"}, "which is an input"),
         ({}, {}, "5 sites or more"),
@@ -185,7 +184,6 @@ def test_ctrl_c_saves_nothing(two_classes, caplog):
 def test_what_cannot_be_calibrated_is_refused(sioux, change, arguments, message):
     with editing(sioux) as (config, _):
         config["assignment"] |= change | {"save_routes": False}
-        config["routes"] = {"method": "all" if change.get("algorithm") == "mnp-sue" else "sampled"}
     with pytest.raises(InputError, match=message):
         aeq_cmm.calibrate(sioux, pd.DataFrame({"link_id": [1, 2], "count": [5, 6]}), **arguments)
 
@@ -227,3 +225,14 @@ def test_a_result_that_fits_worse_than_the_start_is_not_adopted(trunk, monkeypat
     with pytest.raises(InputError, match=r"(?s)not adopted.*fits worse"):
         aeq_cmm.calibrate(*trunk, "demand", loosen=0.5, adopt=True)
     assert not list(trunk[0].glob("*backup*"))
+
+
+def test_demand_is_fitted_over_all_routes(sioux):
+    with editing(sioux) as (config, _):
+        config["assignment"]["algorithm"] = "mnp-sue"
+        config["routes"] = {"method": "all", "precision": 0.02}
+    counts = counts_of(aeq_cmm.run(sioux))
+    counts["count"] *= 1.04
+    aeq_cmm.calibrate(sioux, counts, "demand", loosen=np.inf, name="fitted")
+    fitted = aeq_cmm.load_result(sioux, "fitted").links.groupby("link_id").flow.sum()
+    assert np.abs(fitted / counts.set_index("link_id")["count"] - 1).mean() < 0.01

@@ -153,9 +153,9 @@ def test_alls_elastic_demand_follows_the_expected_cost(sioux):
         assert slow["trips"][:].sum() < 0.95 * base["trips"][:].sum()
 
 
-def test_all_is_not_converged_until_its_error_is_known_to_be_small():
+def test_all_is_not_converged_until_its_gap_and_error_are_small():
     assignment = drawn(LINKS, 3 * TRIPS, "all", script={"max_iter": 3})
-    with pytest.warns(ConvergenceWarning, match="sampling error unknown"):
+    with pytest.warns(ConvergenceWarning, match="used all of max_iter"):
         assignment.execute()
     assert "DID NOT CONVERGE" in assignment.summary()
 

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from aeq_cmm import InputError
 from aeq_cmm.engine.equilibrium.gradients import adjoint, trip_gradient
 
 from building import Travellers, assignment_of
-from support import city, links_of, random_city, signed, small, solved
+from support import links_of, random_city, signed, small, solved
 
 pytestmark = pytest.mark.hostless
 
@@ -82,10 +81,3 @@ def test_a_better_braess_link_makes_things_worse():
     links = links_of(rows, b=[40, 0, 0, 40, 0.15], power=1.0)
     table = solved(small(links, {(1, 2): 100})).sensitivities().set_index("link_id")
     assert table.capacity[5] > 0 > max(table.time[5], table.toll[5], table.capacity[1])
-
-
-def test_all_has_no_sensitivities():
-    assignment = city(0, "mnp-sue")
-    assignment.set_routes("all", precision=0.05)
-    with pytest.raises(InputError, match="'all' has no gradients"):
-        solved(assignment).sensitivities()

@@ -6,7 +6,7 @@ import pytest
 import aeq_cmm
 from aeq_cmm import InputError
 
-from support import add_scenario, ask, cli, editing, project_assignment, solved, sql, tables
+from support import add_scenario, ask, cli, project_assignment, solved, sql, tables
 
 
 def test_they_are_saved_with_the_result_and_go_with_it(five):
@@ -56,17 +56,12 @@ def test_a_taken_name_is_refused_before_the_solve(five):
     assert "Iteration" not in message
 
 
-@pytest.mark.parametrize(
-    ("block", "key", "value"), [("assignment", "algorithm", "bfw"), ("routes", "method", "all"), ("", "method", "all")]
-)
-def test_a_run_that_has_none_warns_of_an_option_and_refuses_a_file(five, block, key, value):
-    ask(five, save_sensitivities=True, algorithm="mnp-sue", cores=1, max_iter=500, rgap=0.01)
-    assert f"'{value}' has no sensitivities. So none are saved" in cli("run", five, f"--{key}", value)
-    with editing(five) as (config, first_class):
-        config["routes"] = {}
-        (config[block] if block else first_class.setdefault("routes", {}))[key] = value
+def test_a_stock_run_warns_of_an_option_and_refuses_a_file(five):
+    ask(five, save_sensitivities=True, cores=1, max_iter=500, rgap=0.01)
+    assert "'bfw' has no sensitivities. So none are saved" in cli("run", five, "--algorithm", "bfw")
+    ask(five, algorithm="bfw")
     message = cli("run", five, "--name", "other", status=2)
-    assert f"'{value}' has no sensitivities. Choose another" in message
+    assert "'bfw' has no sensitivities. Choose another" in message
     assert "Iteration" not in message
     assert tables(five) == {"base"}
 

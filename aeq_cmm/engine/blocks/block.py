@@ -24,7 +24,7 @@ from aeq_cmm.engine.routes.sets import RouteSets, arc_sums, interleaved, merged,
 from aeq_cmm.engine.routes.table import RouteTable, to_sets
 from aeq_cmm.engine.search.draws import NO_DRAWS, PerceptionDraws
 from aeq_cmm.engine.search.forest import new_forest
-from aeq_cmm.engine.search.generators import DRAWING, generate
+from aeq_cmm.engine.search.generators import ALL, DRAWING, generate
 from aeq_cmm.engine.search.growth import Cheapest, find_cheapest, shortest_costs, with_cheapest
 from aeq_cmm.engine.search.sampled import Sampling, quotas
 from aeq_cmm.engine.search.updating import new_orders
@@ -166,7 +166,8 @@ class Block:
             already_solved = np.array_equal(route_cost, choices.cost) and (choices.drift**2 <= pair_tolerance).all()
             if not already_solved:
                 self.travellers.model.solve(choices, route_cost, pair_tolerance)
-        if self.sensitivity:
+        # Routes that only guide drawn travellers keep their trips, as the pivot is the travellers' cost.
+        if self.sensitivity and self.travellers.generation.method != ALL:
             self.trips = self.trips_at(choices.expected_cost, temperature)
         return self.arc_flow(choices.probability * self.by_route(self.trips))
 
