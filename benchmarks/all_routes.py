@@ -34,7 +34,7 @@ class _Outcome(NamedTuple):
     benefit_margin: float  # the half-width of its 95% interval
     quoted: float  # the benefit without the value of choice
     quoted_margin: float
-    cost: float  # its seconds over those of the base's cold run
+    cost: float  # its processor time over those of the base's cold run
 
 
 def schemes_from_one_base(
@@ -125,8 +125,8 @@ def hard_models(folder: Path) -> Iterator[Row]:
 
 
 def _base(folder: Path, name: str, seed: int) -> tuple[Solution, float]:
-    inputs, start = Scenario(load(folder, name)).inputs("all", seed=seed), time.perf_counter()
-    return solve(inputs, settings("all")), time.perf_counter() - start
+    inputs, start = Scenario(load(folder, name)).inputs("all", seed=seed), time.process_time()
+    return solve(inputs, settings("all")), time.process_time() - start
 
 
 def _outcomes(folder: Path, name: str, seed: int) -> dict[str, _Outcome]:
@@ -134,10 +134,10 @@ def _outcomes(folder: Path, name: str, seed: int) -> dict[str, _Outcome]:
     base, cold_seconds = _base(folder, name, seed)
     outcomes = {}
     for kind, scheme in small_schemes(folder, name).items():
-        inputs, start = scheme.inputs("all", seed=seed), time.perf_counter()
+        inputs, start = scheme.inputs("all", seed=seed), time.process_time()
         matched = solve_scheme(inputs, settings("all"), base)
         parts = {part: np.array(values) for part, values in gain_deviations(matched)["car"].items()}
-        cost = (time.perf_counter() - start) / cold_seconds
+        cost = (time.process_time() - start) / cold_seconds
         margins = [
             interval_width(values.std(ddof=1) * np.sqrt(len(values)), len(values))
             for values in (parts["benefit"], parts["benefit"] - parts["choice"])

@@ -135,19 +135,20 @@ def test_the_precision_that_is_named_draws_four_times_as_many():
 
 @pytest.mark.parametrize("sensitivity", [0.0, 0.05])
 def test_every_scheme_has_the_saved_base_as_its_before_and_an_identical_one_gives_zero(sioux, sensitivity):
-    add_scenario(sioux, "same", "UPDATE links SET name = 'Renamed'")
+    add_scenario(sioux, "same", "UPDATE links SET name = 'Renamed', link_id = link_id + 500 * (link_id = 25)")
     add_scenario(sioux, "wider", "UPDATE links SET capacity_ab = 1.5 * capacity_ab WHERE link_id = 29")
     add_scenario(sioux, "closed", "DELETE FROM links WHERE link_id = 16")
     same, wider, closed = aeq_cmm.run_scenarios(
         sioux, ["root", "same", "wider", "closed"], sensitivity=sensitivity, **ALL
     )
-    saved = aeq_cmm.load_result(sioux, "base").links.set_index("link_id").flow
+    saved = aeq_cmm.load_result(sioux, "base").links.set_index(["a_node", "b_node"]).flow.sort_index()
     for comparison in (same, wider, closed):
-        assert comparison.links.set_index("link_id").flow_a.equals(saved.rename("flow_a"))
+        assert comparison.links.set_index(["a_node", "b_node"]).flow_a.sort_index().equals(saved)
         assert not any("matched" in note or "noise" in note for note in comparison.notes)
     assert_allclose([same.benefit, same.benefit_error, same.links.flow_difference.abs().max()], 0, atol=1e-4)
     assert 0 < wider.benefit_error < 0.05 * wider.benefit
     assert "95% interval" in wider.summary()
+    assert 0 < wider.figures.difference.filter(like="benefit_time_error").item() < abs(wider.parts.time.sum())
 
     reopened = aeq_cmm.compare(sioux, "wider:base", "root:base")
     assert (reopened.benefit, reopened.benefit_error) == pytest.approx((-wider.benefit, wider.benefit_error))
@@ -175,6 +176,7 @@ def test_a_study_has_errors_without_repeats_and_names_a_finer_precision_for_a_la
         (schemes.annual_benefit_error / schemes.annual_benefit)[cases.index], cases.benefit_error / cases.benefit
     )
     assert any("'precision: 0.0" in note for note in study.notes["tiny"])
+    assert (cases.benefit_time_error > 0).all()
     assert "±" in study.summary()
 
 

@@ -35,7 +35,10 @@ def solve(inputs: Inputs, settings: Settings, start: WarmStart | None = None) ->
     method = method_of(inputs)
     progress.restart(method.report_row)
     loading = check_reachability(inputs, settings, start)
-    progress.logger.info("Finding routes for %s, with a target rgap of %g", settings.algorithm, settings.rgap)
+    if method.samples_routes:
+        progress.logger.info("Drawing travellers for %s", settings.algorithm)
+    else:
+        progress.logger.info("Finding routes for %s, with a target rgap of %g", settings.algorithm, settings.rgap)
     progress.show("start", None, "Finding routes")
     try:
         with on_compilation(progress.logger):

@@ -40,6 +40,7 @@ _PILOT_SWEEPS = 3
 _MANY_SWEEPS = 4  # Sweeps count as all or nothing if more than these have weight,
 _ALL_OR_NOTHING = 10.0  # and the last one alone has this many times their gap.
 _NO_CHANGE = 1e-7  # of all flow
+_PERHAPS_NO_CHANGE = 3e-4  # The routes of a graph that is only drawn anew can predict this much of a change.
 
 
 def simulate_base(loading: Loading, guess: Floats, goals: Goals, observe: Callable[[Sweep], None]) -> Simulated:
@@ -73,7 +74,7 @@ def simulate_scheme(
     run.meet(base.allotment, base.offset)
     route_change = run.guide.route_flows(times_and_slopes(loading.problem.delay, base.settled)[0]) - base.route_flow
     run.guess = run.guide.step_from(base.settled, base.settled + route_change)
-    if _distance(run.guess, base.settled) <= _NO_CHANGE:
+    if _distance(run.guess, base.settled) <= _PERHAPS_NO_CHANGE:
         run.repeat(base)
         is_same = np.isclose(run.mixture.perceived, base.perceived, rtol=_NO_CHANGE, atol=0)
         if is_same and _distance(run.mixture.flow, base.flow) <= _NO_CHANGE:

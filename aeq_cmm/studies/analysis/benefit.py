@@ -73,6 +73,11 @@ def as_repeats(gains: pd.DataFrame, deviations: pd.DataFrame) -> pd.DataFrame:
     return (groups * centred).add(gains, level="class")[gains.columns].loc[deviations.index]
 
 
+def errors_of(gains: pd.DataFrame) -> pd.Series:
+    """Return the standard error of each column's total, from gains by repeat and class. It is NaN for one repeat."""
+    return gains.groupby("repeat").agg(lambda column: column.sum(skipna=False)).sem()
+
+
 def trips_and_times(before: Mapping[str, Costs], after: Mapping[str, Costs]) -> pd.DataFrame:
     """Tabulate, by origin, the trips in A and B, their mean times, and the difference of those."""
     (trips_a, time_a), (trips_b, time_b) = _trips_and_time(before), _trips_and_time(after)

@@ -9,7 +9,7 @@ from aeq_cmm.data.units import HOURS
 from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.errors import amount, counted
 from aeq_cmm.studies.analysis import notes
-from aeq_cmm.studies.analysis.benefit import PARTS, as_repeats, rule_of_a_half, trips_and_times
+from aeq_cmm.studies.analysis.benefit import PARTS, as_repeats, errors_of, rule_of_a_half, trips_and_times
 from aeq_cmm.studies.analysis.costs import ComparableCosts, NoBenefitError, comparable_costs
 from aeq_cmm.studies.analysis.differences import differences, differences_line, differing
 from aeq_cmm.studies.analysis.headlines import PART_NAMES, headlines
@@ -188,7 +188,7 @@ class Comparison:
         zones = table.benefit.groupby("zone_id").sum().to_frame().join(trips_and_times(costs.before, costs.after))
         self.zones = _with_shapes(zones.fillna({"trips_a": 0.0, "trips_b": 0.0}), self.a, self.b)
         self.benefit = float(zones.benefit.sum())
-        self._add_benefit_figures(self.parts)
+        self._add_benefit_figures(self.parts, errors_of(self._gains))
 
         method = f"User benefit is by the rule of a half, on {costs.measure}."
         self._explanations.append(method)
@@ -215,13 +215,15 @@ class Comparison:
             sentences += notes.choice_notes(self.parts.sum(skipna=False))
         return sentences
 
-    def _add_benefit_figures(self, parts: pd.DataFrame) -> None:
-        """Add the benefit to `figures`, with its error, the parts that are known and not zero, and its money value."""
+    def _add_benefit_figures(self, parts: pd.DataFrame, errors: pd.Series) -> None:
+        """Add to `figures` the benefit, the parts that are known and not zero, their errors, and its money value."""
         totals = parts.sum(skipna=False)
         rows = {"benefit": totals.benefit, "benefit_error": self.benefit_error}
         if totals[PARTS].notna().all():
             is_shown = totals[PARTS].abs() > _ROUNDING * self.a.totals["vehicle_time"]
-            rows |= {f"benefit_{part}": totals[part] for part in PARTS if is_shown[part]}
+            for part in is_shown.index[is_shown]:
+                rows[f"benefit_{part}"] = totals[part]
+                rows[f"benefit_{part}_error"] = errors[part] if np.isfinite(errors[part]) else None
         for name, value in rows.items():
             if value is not None:
                 self.figures.loc[f"{name}_hours" if self.time_unit else name, "difference"] = (

@@ -29,6 +29,9 @@ _LABELS = {
     "overloaded_km": "Kilometres over capacity",
     "overloaded_links": "Link directions over capacity",
 }
+_ERRORS_OF_PARTS = {
+    f"benefit_{part}{unit}": f"benefit_{part}_error{unit}" for part in PART_NAMES for unit in ("", "_hours")
+}
 _ROUNDING = 1e-9  # A change below this share of its figure is shown as 0. For a benefit, it is of the total time.
 
 
@@ -45,9 +48,14 @@ def headlines(figures: dict[str, float] | pd.DataFrame) -> list[Headline]:
     if isinstance(figures, dict):
         return [Headline(label, amount(_rounded(figures[key]))) for key, label in _LABELS.items() if key in figures]
     total_time = figures.a.filter(regex="vehicle_(time|hours)").sum()
-    return [
-        _change_headline(label, figures.loc[key], total_time) for key, label in _LABELS.items() if key in figures.index
-    ]
+    found = {
+        key: _change_headline(_LABELS[key], figures.loc[key], total_time) for key in _LABELS if key in figures.index
+    }
+    for key, error_key in _ERRORS_OF_PARTS.items():
+        if error_key in figures.index and figures.difference[error_key] > _ROUNDING * total_time:
+            error = amount(float(f"{figures.difference[error_key]:.2g}"))
+            found[key] = found[key]._replace(figure=f"{found[key].figure} (standard error {error})")
+    return list(found.values())
 
 
 def basis_of(label: str) -> str:

@@ -164,7 +164,7 @@ def choice_notes(parts: pd.Series) -> list[str]:
         return []
     note = (
         "The value of choice is more than half the size of the benefit. That part depends on the model, and guidance "
-        "gives it no value. Quote the other parts, and cross-check them under probit."
+        "gives it no value. Quote the other parts."
     )
     return [note]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.data.project.saved_results import read_result
-from aeq_cmm.studies.analysis.benefit import PARTS
+from aeq_cmm.studies.analysis.benefit import PARTS, errors_of
 from aeq_cmm.studies.analysis.comparison import Comparison, compared_results, doubts_of, gains_by_seed
 from aeq_cmm.studies.analysis.result import Result, record_of
 from aeq_cmm.studies.study.cases import Case, CaseReader
@@ -75,6 +75,8 @@ def _outcome(case: Case, comparison: Comparison, valuation: Valuation, repeats: 
         row |= {f"{total}_base": comparison.totals.a[total], total: comparison.totals.b[total]}
     row["emissions_tonnes"] = emitted
     row |= {f"benefit_by_{algorithm}": value for algorithm, value in comparison.cross_checks.benefit.items()}
+    errors = errors_of(gains)
+    row |= {f"benefit_{part}_error": errors[part] for part in PARTS} | {"revenue_error": errors.revenue}
     row |= {"converged": comparison.converged, "result": comparison.b.name, "base_result": comparison.a.name}
     return Outcome(
         row,

@@ -112,8 +112,8 @@ class SolvedAllRoutes:
         """Return, in words, the final rgap and sampling error, and their targets."""
         error = self.simulated.last.sampling_error
         precision = _precision(self.inputs)
-        gaps = f"rgap {self.equilibrium.point.rgap:.1e} and sampling error {error:.2g}"
-        return gaps, f"{NEEDED_GAP * precision:g} and {precision:g}"
+        gaps = f"rgap {self.equilibrium.point.rgap:.1e} and sampling error {100 * error:.2g}%"
+        return gaps, f"{NEEDED_GAP * precision:g} and {100 * precision:g}%"
 
     def add_to_record(self, record: RunRecord) -> None:
         """Record the sampling error, draws and precision, and blank the settings that only route sets use."""
