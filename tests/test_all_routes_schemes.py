@@ -145,7 +145,8 @@ def test_every_scheme_has_the_saved_base_as_its_before_and_an_identical_one_give
     for comparison in (same, wider, closed):
         assert comparison.links.set_index(["a_node", "b_node"]).flow_a.sort_index().equals(saved)
         assert not any("matched" in note or "noise" in note for note in comparison.notes)
-    assert_allclose([same.benefit, same.benefit_error, same.links.flow_difference.abs().max()], 0, atol=1e-4)
+    assert_allclose([same.benefit, same.links.flow_difference.abs().max()], 0, atol=1e-4)
+    assert same.benefit_error < 1e-8 * same.totals.a.vehicle_time
     assert 0 < wider.benefit_error < 0.05 * wider.benefit
     assert "95% interval" in wider.summary()
     assert 0 < wider.figures.difference.filter(like="benefit_time_error").item() < abs(wider.parts.time.sum())
