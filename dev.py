@@ -32,7 +32,7 @@ TASKS = {
     "check": [
         [PYTHON, "-m", "ruff", "check"],
         [PYTHON, "-m", "ruff", "format", "--check"],
-        [NPX, "--yes", "oxlint@1.89.0", "--deny-warnings", "aeq_cmm/studies/views/assets"],
+        [NPX, "--yes", "oxlint@1.89.0", "--deny-warnings", "aeq_cmm/reports/assets"],
         [PYTHON, "-m", "mypy"],
         [PYTHON, "-c", "from importlinter.cli import lint_imports_command; lint_imports_command()"],
     ],

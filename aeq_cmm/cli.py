@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 import aeq_cmm
-from aeq_cmm.common.resources import template_names
+from aeq_cmm.common.files import template_names
 
 _REFUSED = 2
 _NOT_CONVERGED = 3
@@ -114,7 +114,7 @@ def main() -> None:
 @click.argument("folder", metavar="[DIR]", type=_PATH, default="demo")
 def demo(folder: Path) -> None:
     """Make Sioux Falls, run CMM-SUE and MNP-SUE on it, and write a page to open."""
-    from aeq_cmm.studies.views.publish import page_path
+    from aeq_cmm.reports.files import page_path
 
     runs = aeq_cmm.demo(folder)
     for assignment in runs.values():
@@ -184,7 +184,7 @@ def check(folder: Path, config: Path | None, scenario: str | None, output: Path 
 
     CONFIG is DIR/aeq_cmm.yml by default.
     """
-    from aeq_cmm.studies.checking.layer import publish_check
+    from aeq_cmm.reports.check_files import publish_check
 
     findings = aeq_cmm.check(folder, config, scenario=scenario)
     click.echo(findings.summary())
@@ -211,12 +211,12 @@ def run(folder: Path, config: Path | None, scheduler: str | None, output: Path |
 
     CONFIG is DIR/aeq_cmm.yml by default.
     """
-    from aeq_cmm.data.assignment.run import summarise
-    from aeq_cmm.data.project.folders import locate
+    from aeq_cmm.assignment.run import summarise
     from aeq_cmm.engine.pools.cluster import connected
-    from aeq_cmm.studies.running.request import Request
-    from aeq_cmm.studies.running.runs import run_and_save
-    from aeq_cmm.studies.running.scenario import read_scenario
+    from aeq_cmm.project.folders import locate
+    from aeq_cmm.runs.request import Request
+    from aeq_cmm.runs.run import run_and_save
+    from aeq_cmm.runs.scenario import read_scenario
 
     home = locate(folder, options.pop("scenario"))
     with connected(scheduler) as cluster:
@@ -245,7 +245,7 @@ def scenarios(folder: Path, names: Sequence[str], scheduler: str | None, output:
     The base comes first. The project itself is the scenario 'root'. The last page written has all schemes in one table.
     """
     from aeq_cmm.engine.pools.cluster import connected
-    from aeq_cmm.studies.views.scenarios_page import write_scenarios_page
+    from aeq_cmm.study.scenarios_page import write_scenarios_page
 
     with connected(scheduler) as cluster:
         comparisons = aeq_cmm.run_scenarios(folder, names, cluster=cluster, **options)
@@ -270,7 +270,7 @@ def study(folder: Path, file: Path | None, dry_run: bool, scheduler: str | None,
     FILE is DIR/study.yml by default. A second run solves only the cases whose inputs have changed.
     """
     from aeq_cmm.engine.pools.cluster import connected
-    from aeq_cmm.studies.study.study import describe_study
+    from aeq_cmm.study.study import describe_study
 
     named: dict[str, Any] = {} if file is None else {"file": file.absolute() if file.exists() else file}
     if dry_run:
@@ -297,7 +297,7 @@ def add_change(folder: Path, scheme: str, links: str, close: bool, file: Path, *
 
     LINKS are the project's ids, as in 29,48BA.
     """
-    from aeq_cmm.studies.study.editing import add_change
+    from aeq_cmm.study.add_change import add_change
 
     stated = {"set": fields["values"], "multiply": fields["factors"]}
     edits = {key: dict(text.partition("=")[::2] for text in texts) for key, texts in stated.items() if texts}
@@ -350,7 +350,7 @@ def validate(folder: Path, name: str, counts: str | None, output: Path | None, *
     RESULT is its name, or scenario:name for one in a scenario. COUNTS is a CSV or Excel file, or a link field.
     It may be left out if there are journey times.
     """
-    from aeq_cmm.studies.views.validation import publish_validation
+    from aeq_cmm.reports.validation_files import publish_validation
 
     validation = aeq_cmm.validate(folder, name, counts, **options)
     click.echo(validation.summary())
@@ -436,7 +436,7 @@ def _scenario_option(scenario: str | None) -> str:
 
 
 def _report(subject: Any, folder: Path, routes: Sequence[tuple[int, int]], queries: Sequence[str]) -> None:
-    from aeq_cmm.studies.analysis.selecting import select
+    from aeq_cmm.results.select_link import select
 
     selections = select(subject, queries)
     click.echo(subject.summary())
@@ -449,7 +449,7 @@ def _publish(
     subject: Any, folder: Path, routes: Sequence[tuple[int, int]] = (), selections: Sequence[Any] = ()
 ) -> None:
     """Write the report and the map layers, and list the files. The QGIS plugin reads these 'Wrote' lines."""
-    from aeq_cmm.studies.views.publish import publish
+    from aeq_cmm.reports.files import publish
 
     for path in publish(subject, folder, routes, selections):
         click.echo(f"Wrote {path}")

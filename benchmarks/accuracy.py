@@ -10,7 +10,7 @@ import pandas as pd
 
 import aeq_cmm
 from aeq_cmm.engine.choice.models import MODELS
-from aeq_cmm.studies.paper.trials import distance
+from aeq_cmm.paper.trials import distance
 
 from measure import Row, at_most
 from networks import Case, flows, load, timed

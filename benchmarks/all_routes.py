@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from small_schemes import Scenario, benefit, settings, small_schemes, vehicle_time
 
-from aeq_cmm.data.assignment.schemes import solve_scheme
-from aeq_cmm.data.assignment.solution import Solution
-from aeq_cmm.data.assignment.solve import solve
-from aeq_cmm.studies.analysis.notes import interval_width
-from aeq_cmm.studies.running.checks import gain_deviations
-from aeq_cmm.studies.running.request import Request
+from aeq_cmm.assignment.schemes import solve_scheme
+from aeq_cmm.assignment.solution import Solution
+from aeq_cmm.assignment.solve import solve
+from aeq_cmm.results.caveats import interval_width
+from aeq_cmm.runs.request import Request
+from aeq_cmm.study.cross_checks import gain_deviations
 
 from accuracy import random_network_converges
 from junctions import overloaded_lima

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from small_schemes import Scenario, benefit, link_flows, settings, small_schemes, vehicle_time
 
-from aeq_cmm.data.assignment.schemes import Matched, solve_scheme
-from aeq_cmm.data.assignment.solution import Solution
-from aeq_cmm.data.assignment.solve import solve
-from aeq_cmm.data.inputs.checked import Inputs
-from aeq_cmm.studies.analysis.notes import interval_width
+from aeq_cmm.assignment.schemes import Matched, solve_scheme
+from aeq_cmm.assignment.solution import Solution
+from aeq_cmm.assignment.solve import solve
+from aeq_cmm.inputs.inputs import Inputs
+from aeq_cmm.results.caveats import interval_width
 
 from measure import Row, apart, at_most, medians
 from networks import load

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.data.assignment.settings import Settings
-from aeq_cmm.data.assignment.solution import Solution
-from aeq_cmm.data.assignment.solve import solve
-from aeq_cmm.data.choice_settings import PerceptionSettings, RouteSettings
-from aeq_cmm.data.inputs.checked import Inputs
+from aeq_cmm.assignment.settings import Settings
+from aeq_cmm.assignment.solution import Solution
+from aeq_cmm.assignment.solve import solve
+from aeq_cmm.config.choice_settings import PerceptionSettings, RouteSettings
+from aeq_cmm.inputs.inputs import Inputs
 
 from measure import Row, apart, at_most, in_fresh_process, peak_megabytes
 from networks import CORES, FOLDERS, Case, flows, load, timed

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.data.tables.demand import read_demand
+from aeq_cmm.tables.demand import read_demand
 
 from measure import Row, at_most, in_fresh_process, peak_megabytes
 

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 import aeq_cmm
-from aeq_cmm.data.assignment.solution import Solution
-from aeq_cmm.data.assignment.solve import solve
-from aeq_cmm.data.project.folders import locate
-from aeq_cmm.studies.running.request import Request
-from aeq_cmm.studies.running.scenario import read_scenario
+from aeq_cmm.assignment.solution import Solution
+from aeq_cmm.assignment.solve import solve
+from aeq_cmm.project.folders import locate
+from aeq_cmm.runs.request import Request
+from aeq_cmm.runs.scenario import read_scenario
 
 from measure import Row, at_most, medians
 

@@ -14,15 +14,14 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 import aeq_cmm
-from aeq_cmm.data.assignment.settings import Settings
-from aeq_cmm.data.host.installed import assignment_for
-from aeq_cmm.data.importers.builder import demand_matrix
-from aeq_cmm.data.importers.tntp import files as tntp
-from aeq_cmm.data.inputs.checked import Inputs
-from aeq_cmm.data.inputs.links import by_direction
-from aeq_cmm.data.inputs.one_class import bpr_inputs
-from aeq_cmm.data.project.demand_files import read_cores
-from aeq_cmm.data.project.network import read_network
+from aeq_cmm.assignment.settings import Settings
+from aeq_cmm.host.installed import assignment_for
+from aeq_cmm.importers.builder import demand_matrix
+from aeq_cmm.importers.tntp import files as tntp
+from aeq_cmm.inputs.inputs import Inputs, bpr_inputs
+from aeq_cmm.inputs.links import by_direction
+from aeq_cmm.project.demand_files import read_cores
+from aeq_cmm.project.network import read_network
 
 FOLDERS = {"Sioux Falls": "SiouxFalls", "Chicago Sketch": "Chicago-Sketch", "Chicago Regional": "chicago-regional"}
 WEIGHTS = {"Chicago Sketch": (0.04, 0.0), "Chicago Regional": (0.25, 0.1)}  # minutes for a mile, and for a cent

@@ -8,9 +8,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from aeq_cmm.data.assignment.settings import Settings
-from aeq_cmm.data.assignment.solve import solve
-from aeq_cmm.data.inputs.route_files import write_routes
+from aeq_cmm.assignment.settings import Settings
+from aeq_cmm.assignment.solve import solve
+from aeq_cmm.inputs.route_files import write_routes
 
 from measure import Row, at_most, in_fresh_process, peak_megabytes
 from networks import CORES, load, timed

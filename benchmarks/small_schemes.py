@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.data.assignment.schemes import Matched
-from aeq_cmm.data.assignment.settings import Settings
-from aeq_cmm.data.assignment.solution import Solution
-from aeq_cmm.data.choice_settings import PerceptionSettings, RouteSettings
-from aeq_cmm.data.inputs.checked import Inputs
-from aeq_cmm.data.inputs.turns import Turns
-from aeq_cmm.data.tables.turns import read_turns
+from aeq_cmm.assignment.schemes import Matched
+from aeq_cmm.assignment.settings import Settings
+from aeq_cmm.assignment.solution import Solution
+from aeq_cmm.config.choice_settings import PerceptionSettings, RouteSettings
+from aeq_cmm.inputs.inputs import Inputs
+from aeq_cmm.inputs.turns import Turns
+from aeq_cmm.tables.turns import read_turns
 
 from networks import CORES, Case, load
 

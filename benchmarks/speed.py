@@ -11,14 +11,14 @@ from unittest.mock import patch
 import numpy as np
 from scipy.sparse.csgraph import yen
 
-from aeq_cmm.data.assignment.settings import Settings
-from aeq_cmm.data.assignment.solve import check_reachability
-from aeq_cmm.data.choice_settings import RouteSettings
+from aeq_cmm.assignment.settings import Settings
+from aeq_cmm.assignment.solve import check_reachability
+from aeq_cmm.config.choice_settings import RouteSettings
 from aeq_cmm.engine.choice.cmm import Cmm
 from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.routes.sets import no_routes
 from aeq_cmm.engine.search.generators import generate
-from aeq_cmm.studies.paper.trials import Instance, distance, run_trial
+from aeq_cmm.paper.trials import Instance, distance, run_trial
 
 from measure import Row, at_least, at_most, medians
 from networks import CITIES, CORES, load, timed

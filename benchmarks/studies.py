@@ -7,7 +7,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import aeq_cmm
-from aeq_cmm.studies.running import matched_runs
+from aeq_cmm.study import base_and_schemes as matched_runs
 
 from measure import Row, at_most, in_fresh_process, peak_megabytes
 

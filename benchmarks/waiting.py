@@ -14,9 +14,9 @@ from aequilibrae import Project
 from playwright.sync_api import sync_playwright
 
 import aeq_cmm
-from aeq_cmm.data.importers.builder import build_project
-from aeq_cmm.data.importers.positions import place_nodes
-from aeq_cmm.data.importers.tntp.files import read_nodes
+from aeq_cmm.importers.builder import build_project
+from aeq_cmm.importers.positions import place_nodes
+from aeq_cmm.importers.tntp.files import read_nodes
 
 from measure import Row, at_least, at_most, medians
 from networks import files, load, timed
@@ -27,7 +27,7 @@ _SCHEMES = {
     "WHERE name = 'Avenida Cuatro Esquinas' AND link_type = 'primary'",
 }
 # As the commands do, it spares itself most of the garbage collector's work.
-_START = "import gc; gc.disable(); import aeq_cmm.cli, aeq_cmm.studies.views.publish; gc.freeze()"
+_START = "import gc; gc.disable(); import aeq_cmm.cli, aeq_cmm.reports.files; gc.freeze()"
 _FRAMES = """async () => {
   const frame = () => new Promise(requestAnimationFrame), start = await frame();
   for (let step = 0; step < 60; step++) { report.move({ x: report.view.x + 2 }); await frame(); }

@@ -17,7 +17,9 @@ import aeq_cmm
 from building import BESIDE_2
 from support import ROOT, ask, open_project, sql
 
-collect_ignore = ["test_aequilibrae_1.py"] if BESIDE_2 else ["test_aequilibrae_2.py", "test_upgrading.py"]
+collect_ignore = (
+    ["host/test_aequilibrae_1.py"] if BESIDE_2 else ["host/test_aequilibrae_2.py", "product/test_upgraded_projects.py"]
+)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 

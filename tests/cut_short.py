@@ -12,12 +12,12 @@ import sys
 from pathlib import Path
 
 import aeq_cmm
-from aeq_cmm.studies.running import saving
+from aeq_cmm.runs import outputs
 
 WRITES = {"execute", "executemany", "fsync", "replace", "unlink", "rmdir", "mkdir", "sendfile", "write"}
 STRIDES = {"SIGKILL": 3, "SIGINT": 5}  # writes from one point to the next
 source, copies, how = Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3]
-save = saving.save
+save = outputs.save
 
 
 def signal_after(writes):
@@ -42,7 +42,7 @@ def attempt(folder, point):
         save(*arguments, **options)
         sys.setprofile(None)
 
-    saving.save = cut_save
+    outputs.save = cut_save
     signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         aeq_cmm.run(folder, overwrite=True)

@@ -1,4 +1,4 @@
-"""Naming or finding a file by a user's text, and replacing one whole or not at all."""
+"""Files: naming one by a user's text, replacing one whole or not at all, and those that ship with the package."""
 
 import hashlib
 import os
@@ -11,7 +11,7 @@ from pathlib import Path, PureWindowsPath
 from typing import TypeAlias
 from uuid import uuid4
 
-from aeq_cmm.errors import SaveError, warn
+from aeq_cmm.common.errors import SaveError, warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
 _UNFIT = re.compile(r'[<>:"/\\|?*~\x00-\x1f]|^\.|^(?=(con|prn|aux|nul|com\d|lpt\d) *(\.|$))', re.IGNORECASE)
@@ -86,3 +86,14 @@ def write_file(path: PathLike, content: str | bytes) -> Path:
     with replacing(path) as draft:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
     return Path(path)
+
+
+def shipped(name: str) -> Path:
+    """Return the path of a folder that lies beside the package in a checkout, and inside it in a wheel."""
+    package = Path(__file__).parent.parent
+    return package / name if (package / name).is_dir() else package.parent / name
+
+
+def template_names() -> list[str]:
+    """List the names of the project templates."""
+    return sorted(path.parent.name for path in shipped("project_templates").glob("*/aeq_cmm.yml"))

@@ -19,12 +19,8 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.signedinteger[Any]]
-Words = NDArray[np.unsignedinteger[Any]]
-Bools = NDArray[np.bool_]
+from aeq_cmm.common.arrays import Bools, Floats, Ints
 
 # Numba compiles a kernel again for each literal and each width of integer that it is passed. These casts prevent that.
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.blocks.block import Block, Pairs
 from aeq_cmm.engine.blocks.partition import arrivals, cut_into_blocks
 from aeq_cmm.engine.blocks.problem import TRICKLE, ClassProblem, Problem
-from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.pools.pool import Pool
 from aeq_cmm.engine.routes.overlap import Variances
 from aeq_cmm.engine.search.draws import PerceptionDraws, new_perception_draws

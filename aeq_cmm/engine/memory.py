@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from aeq_cmm.common.errors import InputError
 from aeq_cmm.engine.blocks.partition import unit_trips
 from aeq_cmm.engine.blocks.problem import Problem
 from aeq_cmm.engine.search.generators import DRAWING
 from aeq_cmm.engine.search.sampled import quotas
-from aeq_cmm.errors import InputError
 
 _GROWTH = 3  # routes that growth is assumed to add to a pair
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

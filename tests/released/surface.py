@@ -9,10 +9,10 @@ from pydantic import BaseModel
 
 import aeq_cmm
 from aeq_cmm.cli import main
-from aeq_cmm.data.assignment_file.config import Config
-from aeq_cmm.data.importers.roads import mapping
-from aeq_cmm.data.study_file import changes
-from aeq_cmm.data.study_file import config as study
+from aeq_cmm.config import change_keys as changes
+from aeq_cmm.config import study_file as study
+from aeq_cmm.config.assignment_file import Config
+from aeq_cmm.importers.roads import mapping
 
 REQUIRED = "<required>"
 

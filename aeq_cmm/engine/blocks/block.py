@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Bools, Floats, Ints
+from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.limits import MAX_ROUTES
 from aeq_cmm.engine.blocks.problem import Travellers
 from aeq_cmm.engine.blocks.response import Panel, arc_loss, new_panel, route_loss
 from aeq_cmm.engine.blocks.warm import BlockStart
 from aeq_cmm.engine.choice.state import Choices, copy_solved, new_choices
-from aeq_cmm.engine.kernels import Bools, Floats, Ints, dot
+from aeq_cmm.engine.kernels import dot
 from aeq_cmm.engine.routes import table
 from aeq_cmm.engine.routes.overlap import Overlap, Variances, measure_overlap
 from aeq_cmm.engine.routes.scheme_sets import routes_to_add, within_limit, worse_routes
@@ -28,7 +30,6 @@ from aeq_cmm.engine.search.generators import ALL, DRAWING, generate
 from aeq_cmm.engine.search.growth import Cheapest, find_cheapest, shortest_costs, with_cheapest
 from aeq_cmm.engine.search.sampled import Sampling, quotas
 from aeq_cmm.engine.search.updating import new_orders
-from aeq_cmm.errors import InputError
 
 ROUTE_GAP = 1e-4  # sets grow until the route gap is no more than this
 _LOOSEST_TOLERANCE = 0.03  # for the probabilities of any pair

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.blocks.block import Block
 from aeq_cmm.engine.blocks.problem import TRICKLE
 from aeq_cmm.engine.blocks.warm import BlockStart
-from aeq_cmm.engine.kernels import Floats, Ints, runs
+from aeq_cmm.engine.kernels import runs
 from aeq_cmm.engine.routes.sets import route_sums
 from aeq_cmm.engine.routes.table import RouteTable, write_out
 from aeq_cmm.engine.routes.turning import succession_flows

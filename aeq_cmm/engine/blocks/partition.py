@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.blocks.block import Block, Pairs
 from aeq_cmm.engine.blocks.problem import TRICKLE, ClassProblem
-from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.engine.routes.table import take
 from aeq_cmm.engine.search.generators import ALL, SAMPLED
 

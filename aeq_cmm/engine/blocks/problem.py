@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.blocks.warm import BlockStart
 from aeq_cmm.engine.choice.state import ChoiceModel
 from aeq_cmm.engine.delay.functions import AnyDelay
-from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.engine.routes.network import CompressedGraph
 from aeq_cmm.engine.routes.table import RouteTable
 from aeq_cmm.engine.search.generators import Generation

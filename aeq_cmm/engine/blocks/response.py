@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.choice.state import Choices, apply_slope
-from aeq_cmm.engine.kernels import Floats, Ints, kernel, scratch
+from aeq_cmm.engine.kernels import kernel, scratch
 from aeq_cmm.engine.routes.sets import RouteSets, of_pairs, spread_over, sum_along
 
 _MAX_PANEL_SHARE = 0.6  # if a panel would hold this share of the pairs or more, it holds them all

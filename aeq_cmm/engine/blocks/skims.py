@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.engine.blocks.block import Block, Pairs
 from aeq_cmm.engine.blocks.outputs import shares
-from aeq_cmm.engine.kernels import Bools, Floats, Ints
 from aeq_cmm.engine.routes.sets import route_sums
 from aeq_cmm.engine.search.tree import fill_tree, new_tree, sum_down_tree, whole_costs
 

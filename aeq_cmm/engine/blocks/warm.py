@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.engine.choice.state import ChoiceModel, Choices
-from aeq_cmm.engine.kernels import Bools, Floats, Ints, offsets, runs
+from aeq_cmm.engine.kernels import offsets, runs
 from aeq_cmm.engine.routes.network import CompressedGraph
 from aeq_cmm.engine.routes.overlap import Variances
 from aeq_cmm.engine.routes.sets import RouteSets, route_sums

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.choice.cmm_derivatives import PAIRS, by_pair, differentiate, scratch_needed
 from aeq_cmm.engine.choice.state import Choices, difference_variance, store_factors
-from aeq_cmm.engine.kernels import Floats, Ints, inner, kernel, scratch, wide
+from aeq_cmm.engine.kernels import inner, kernel, scratch, wide
 from aeq_cmm.engine.lanes import Vector, Vectors, any_lane, filled, greater, lesser, sqrt, where
 from aeq_cmm.engine.routes.overlap import Overlap
 

@@ -9,7 +9,8 @@ Once they are centred on their mean under p and rotated until Σₖ pₖ bₖ b�
 on the simplex's tangent space, where J is the inverse of H. Triangles are kept row by row.
 """
 
-from aeq_cmm.engine.kernels import Floats, inlined, inner
+from aeq_cmm.common.arrays import Floats
+from aeq_cmm.engine.kernels import inlined, inner
 from aeq_cmm.engine.lanes import Vector, Vectors, any_lane, filled, greater, sqrt, viewer, where
 
 PAIRS = 8

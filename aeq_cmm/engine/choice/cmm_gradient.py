@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.choice.state import Choices
-from aeq_cmm.engine.kernels import Floats, Ints, lapack_kernel
+from aeq_cmm.engine.kernels import lapack_kernel
 from aeq_cmm.engine.routes.overlap import Overlap
 
 _SHRINK = 0.5  # the paper's τ, by which a step that fails is shortened

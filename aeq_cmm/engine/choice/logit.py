@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.choice.state import Choices
-from aeq_cmm.engine.kernels import Floats, Ints, kernel
+from aeq_cmm.engine.kernels import kernel
 from aeq_cmm.engine.routes.overlap import Overlap
 
 PLAIN, COMMONALITY, PATH_SIZE = 0, 1, 2

@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.choice.state import Choices, store_factors
-from aeq_cmm.engine.kernels import Floats, Ints, inner, kernel, wide
+from aeq_cmm.engine.kernels import inner, kernel, wide
 from aeq_cmm.engine.routes.overlap import Overlap
 
 _CERTAIN = 8.0  # standard deviations beyond which a condition is taken to hold, or to fail, for sure

@@ -5,9 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.choice.probit import Probit
 from aeq_cmm.engine.choice.state import Choices
-from aeq_cmm.engine.kernels import Floats, inner, kernel
+from aeq_cmm.engine.kernels import inner, kernel
 
 _BATCH = 512
 _STARTS = 2_097_143  # a prime: the number of places in the pool at which a run of draws may start

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aeq_cmm.common.checks import whole_number
+from aeq_cmm.common.arguments import whole_number
+from aeq_cmm.common.arrays import Floats
+from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.limits import MAX_DRAWS, MAX_ROUTES
 from aeq_cmm.engine.choice.cmm import Cmm
 from aeq_cmm.engine.choice.models import MODELS, ModelOptions
 from aeq_cmm.engine.choice.state import ChoiceModel, Choices, new_choices
-from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.routes.overlap import Overlap
-from aeq_cmm.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Floats, Ints, inner, kernel, offsets
+from aeq_cmm.common.arrays import Floats, Ints
+from aeq_cmm.engine.kernels import inner, kernel, offsets
 from aeq_cmm.engine.routes.overlap import Overlap
 
 _DEFINITE = 1e-13  # a Cholesky pivot below this share of the variances is rounding, not variance

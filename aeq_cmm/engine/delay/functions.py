@@ -7,8 +7,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.delay.user_delay import UserDelay
-from aeq_cmm.engine.kernels import Floats, Ints, inner, kernel
+from aeq_cmm.engine.kernels import inner, kernel
 
 BPR, BPR2, CONICAL, INRETS, AKCELIK, JUNCTION = range(6)
 FUNCTIONS = {

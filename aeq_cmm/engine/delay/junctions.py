@@ -12,8 +12,8 @@ flow alone and rises with it, so the equilibrium stays unique.
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.delay.functions import JUNCTION, Delay
-from aeq_cmm.engine.kernels import Floats
 
 
 def junction_delay(capacity: Floats, green: Floats, cycle: Floats, period_hours: float, unit_seconds: float) -> Delay:

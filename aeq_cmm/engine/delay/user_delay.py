@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Bools, Floats
+from aeq_cmm.common.arrays import Bools, Floats
 
 _STEP = 1e-6  # the finite-difference step, as a share of the flow plus a thousandth of the capacity
 

@@ -5,10 +5,10 @@ It is the baseline, and a check on `Newton`.
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.blocks.block import Block
 from aeq_cmm.engine.choice.cmm_gradient import GradientCmm
 from aeq_cmm.engine.equilibrium.point import evaluate
-from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.loading import Loading
 
 _INNER_TOLERANCE = 1e-3  # the paper's, for outer targets down to 1e-4

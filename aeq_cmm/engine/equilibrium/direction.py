@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.equilibrium.point import Point
-from aeq_cmm.engine.kernels import Floats, dot, norm
+from aeq_cmm.engine.kernels import dot, norm
 
 _MAX_PRODUCTS = 2000
 

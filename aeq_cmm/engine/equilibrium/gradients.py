@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.blocks.block import Block
 from aeq_cmm.engine.equilibrium.direction import newton_direction
 from aeq_cmm.engine.equilibrium.point import Point
-from aeq_cmm.engine.kernels import Floats, Ints
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.routes.sets import route_sums
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.blocks.block import ROUTE_GAP
 from aeq_cmm.engine.equilibrium.averaging import Averaging
 from aeq_cmm.engine.equilibrium.newton import Newton
 from aeq_cmm.engine.equilibrium.point import ROUGH, Point, Solver
-from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.loading import Gap, Loading
 from aeq_cmm.engine.search.generators import SAMPLED
 

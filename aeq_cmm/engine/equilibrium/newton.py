@@ -7,10 +7,11 @@ follows its solution back down to a temperature of 1.
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.delay.functions import balance, times_and_slopes
 from aeq_cmm.engine.equilibrium.direction import Direction, newton_direction
 from aeq_cmm.engine.equilibrium.point import ROUGH, Point, evaluate
-from aeq_cmm.engine.kernels import Floats, dot
+from aeq_cmm.engine.kernels import dot
 from aeq_cmm.engine.loading import Loading
 
 _MAX_TRIALS = 8  # step lengths to try in one line search

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple, Protocol
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.delay.functions import times_and_slopes
-from aeq_cmm.engine.kernels import Floats, norm
+from aeq_cmm.engine.kernels import norm
 from aeq_cmm.engine.loading import Loading
 
 ROUGH = 0.03  # an rgap at which flows are a fair sketch of the equilibrium

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.blocks.block import Block
 from aeq_cmm.engine.blocks.outputs import core_flows
 from aeq_cmm.engine.equilibrium.newton import Newton
 from aeq_cmm.engine.equilibrium.point import Point
-from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.loading import Loading
 
 _MAX_STEPS = 250

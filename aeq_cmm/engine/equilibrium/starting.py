@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.blocks.block import ROUTE_GAP
 from aeq_cmm.engine.blocks.problem import ClassProblem
 from aeq_cmm.engine.delay.functions import times_and_slopes
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium
 from aeq_cmm.engine.equilibrium.point import evaluate
-from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.loading import Loading
 
 _ROUNDING = 1e-9  # of an arc's cost

@@ -20,11 +20,11 @@ from uuid import uuid4
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats
+from aeq_cmm.common.errors import InputError
 from aeq_cmm.engine.blocks.block import Block
-from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.pools import worker
 from aeq_cmm.engine.pools.pool import Arguments, Key, Result, Sums, Threads, add_up, class_totals
-from aeq_cmm.errors import InputError
 
 _WORKER_WAIT = 120.0  # seconds to wait for a worker
 _ADAPTIVE_WORKER_WAIT = 3600.0  # the same on an adaptive cluster, whose workers may wait in a queue

@@ -6,8 +6,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from threading import Lock
 from typing import Any, Protocol, TypeVar
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.blocks.block import Block
-from aeq_cmm.engine.kernels import Floats
 
 Result = TypeVar("Result")
 Arguments = Sequence[tuple[Any, ...] | None]  # [class] what to pass its blocks; None skips the class

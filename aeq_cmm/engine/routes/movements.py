@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Bools, Floats, Ints, offsets, runs
+from aeq_cmm.common.arrays import Bools, Floats, Ints
+from aeq_cmm.engine.kernels import offsets, runs
 
 
 class Movements(NamedTuple):

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Bools, Floats, Ints, inner, kernel, offsets, runs
+from aeq_cmm.common.arrays import Bools, Floats, Ints
+from aeq_cmm.engine.kernels import inner, kernel, offsets, runs
 from aeq_cmm.engine.routes.movements import Movements
 
 # What a search for a link's only neighbour returns if it has none, or more than one.

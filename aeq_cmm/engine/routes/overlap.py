@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Floats, Ints, Words, inlined, kernel, offsets
+from aeq_cmm.common.arrays import Floats, Ints, Words
+from aeq_cmm.engine.kernels import inlined, kernel, offsets
 from aeq_cmm.engine.routes.sets import RouteSets
 
 # The lowest set bit of a word, times a de Bruijn number, has a different top six bits for each of the 64 places.

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Bools, Ints, offsets, runs
+from aeq_cmm.common.arrays import Bools, Ints
+from aeq_cmm.engine.kernels import offsets, runs
 from aeq_cmm.engine.routes.network import CompressedGraph, Network
 from aeq_cmm.engine.routes.sets import RouteSets, of_pairs, route_sums
 

@@ -6,8 +6,9 @@ from the base's only where the scheme has changed a cost.
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.limits import MAX_ROUTES
-from aeq_cmm.engine.kernels import Bools, Floats, Ints, offsets
+from aeq_cmm.engine.kernels import offsets
 from aeq_cmm.engine.routes.sets import RouteSets, route_sums
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Bools, Floats, Ints, inlined, inner, kernel, offsets, runs, scratch
+from aeq_cmm.common.arrays import Bools, Floats, Ints
+from aeq_cmm.engine.kernels import inlined, inner, kernel, offsets, runs, scratch
 
 _WINDOW = 2048  # steps: enough for many routes, and few enough for the first cache
 

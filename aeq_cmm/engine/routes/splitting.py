@@ -11,7 +11,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from aeq_cmm.engine.kernels import Bools, Floats, Ints, offsets
+from aeq_cmm.common.arrays import Bools, Floats, Ints
+from aeq_cmm.engine.kernels import offsets
 from aeq_cmm.engine.routes.movements import Movements
 from aeq_cmm.engine.routes.network import CompressedGraph, Split, compress_graph
 

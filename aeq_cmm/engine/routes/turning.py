@@ -6,7 +6,8 @@ the second.
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Bools, Floats, Ints, kernel, offsets
+from aeq_cmm.common.arrays import Bools, Floats, Ints
+from aeq_cmm.engine.kernels import kernel, offsets
 from aeq_cmm.engine.routes.movements import Movements
 from aeq_cmm.engine.routes.network import CompressedGraph, Network
 from aeq_cmm.engine.routes.sets import RouteSets, Steps, spread_over

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Floats, Ints, inlined, inner, wide
+from aeq_cmm.common.arrays import Floats, Ints
+from aeq_cmm.engine.kernels import inlined, inner, wide
 from aeq_cmm.engine.routes.network import Network
 from aeq_cmm.engine.search.heap import pop, push
 from aeq_cmm.engine.search.tree import Tree, follow_tree

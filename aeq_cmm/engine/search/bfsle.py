@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Floats, Ints, flag, inner, kernel, wide
+from aeq_cmm.common.arrays import Floats, Ints
+from aeq_cmm.engine.kernels import flag, inner, kernel, wide
 from aeq_cmm.engine.routes.sets import Steps, contains_route, insert
 from aeq_cmm.engine.search.a_star import Search, branch_off, write_branch
 

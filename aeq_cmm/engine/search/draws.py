@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainc, gammaincinv
 
-from aeq_cmm.engine.kernels import Floats, Ints, Words, inlined, inner, kernel
+from aeq_cmm.common.arrays import Floats, Ints, Words
+from aeq_cmm.engine.kernels import inlined, inner, kernel
 from aeq_cmm.engine.lanes import Vector, from_number, viewer
 
 LANES = 32

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Bools, Floats, Ints, Words, inlined, inner, kernel, scratch, wide
+from aeq_cmm.common.arrays import Bools, Floats, Ints, Words
+from aeq_cmm.engine.kernels import inlined, inner, kernel, scratch, wide
 from aeq_cmm.engine.lanes import Vector, any_lane, filled, lesser, total, where
 from aeq_cmm.engine.routes.network import Network
 from aeq_cmm.engine.routes.sets import Steps, step_before

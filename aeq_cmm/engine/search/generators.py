@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Floats, Ints
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.routes.network import CompressedGraph
 from aeq_cmm.engine.routes.sets import RouteSets, Steps, extended, insert, no_routes, open_steps, with_room
 from aeq_cmm.engine.routes.turning import drop_senseless

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Floats, Ints, kernel, wide
+from aeq_cmm.common.arrays import Floats, Ints
+from aeq_cmm.engine.kernels import kernel, wide
 from aeq_cmm.engine.routes.network import Network
 from aeq_cmm.engine.routes.sets import RouteSets, Steps, extended, insert, open_steps, route_sums, with_room
 from aeq_cmm.engine.search.tree import Tree, fill_tree, follow_tree, new_tree

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Floats, Ints, inlined
+from aeq_cmm.common.arrays import Floats, Ints
+from aeq_cmm.engine.kernels import inlined
 
 _ONE = np.uint64(1)  # unsigned indices spare Numba its checks for negative ones
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Floats, Ints, flag, inlined, kernel, wide
+from aeq_cmm.common.arrays import Floats, Ints
+from aeq_cmm.engine.kernels import flag, inlined, kernel, wide
 from aeq_cmm.engine.routes.sets import Steps, insert
 from aeq_cmm.engine.search.a_star import Search, arc_excess, branch_off, write_branch
 from aeq_cmm.engine.search.tree import follow_tree

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Floats, Ints, offsets
+from aeq_cmm.common.arrays import Floats, Ints
+from aeq_cmm.engine.kernels import offsets
 from aeq_cmm.engine.search.draws import PerceptionDraws, Pieces, new_perception_draws
 
 _NEW = 2**40  # added to a name, so that it is that of no arc in the base

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Floats, Ints, inlined, kernel, wide
+from aeq_cmm.common.arrays import Floats, Ints
+from aeq_cmm.engine.kernels import inlined, kernel, wide
 from aeq_cmm.engine.routes.sets import Steps, contains_route, insert
 from aeq_cmm.engine.search.draws import LANES
 from aeq_cmm.engine.search.forest import Forest, fill_forest, route_of, set_destination

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Floats, Ints, kernel, wide
+from aeq_cmm.common.arrays import Floats, Ints
+from aeq_cmm.engine.kernels import kernel, wide
 from aeq_cmm.engine.routes.network import Network
 from aeq_cmm.engine.search.heap import Heap, new_heap, pop, push
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Bools, Floats, Ints, inlined, inner, wide
+from aeq_cmm.common.arrays import Bools, Floats, Ints
+from aeq_cmm.engine.kernels import inlined, inner, wide
 from aeq_cmm.engine.routes.network import Network
 from aeq_cmm.engine.search.tree import Tree, fill_tree, new_tree
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aeq_cmm.engine.kernels import Floats, Ints
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.search.draws import LANES
 

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.blocks.block import Block
 from aeq_cmm.engine.delay.functions import times_and_slopes
 from aeq_cmm.engine.equilibrium.direction import newton_direction
 from aeq_cmm.engine.equilibrium.point import Point
-from aeq_cmm.engine.kernels import Floats, dot
+from aeq_cmm.engine.kernels import dot
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.simulation.states import Simulated
 

@@ -7,8 +7,9 @@ feasible point, and that objective is convex in the weights of a mixture of them
 import numpy as np
 from scipy.optimize import brentq
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.delay.functions import AnyDelay, times_and_slopes
-from aeq_cmm.engine.kernels import Floats, dot, kernel
+from aeq_cmm.engine.kernels import dot, kernel
 
 _MAX_NEWTON_STEPS = 20
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.delay.functions import times_and_slopes
-from aeq_cmm.engine.kernels import Floats, Ints, dot
+from aeq_cmm.engine.kernels import dot
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.simulation.mixing import best_weights
 from aeq_cmm.engine.simulation.sweep import sweep_column

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.blocks.block import Block, KeptSweeps
 from aeq_cmm.engine.blocks.outputs import Selected
 from aeq_cmm.engine.blocks.skims import BlockSkims, cheapest_skims
-from aeq_cmm.engine.kernels import Floats, Ints, kernel, wide
+from aeq_cmm.engine.kernels import kernel, wide
 from aeq_cmm.engine.lanes import total
 from aeq_cmm.engine.routes.turning import succession_starts
 from aeq_cmm.engine.search.draws import LANES, by_draw

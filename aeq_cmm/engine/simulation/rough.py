@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.delay.functions import balance, times_and_slopes
-from aeq_cmm.engine.kernels import Floats, dot
+from aeq_cmm.engine.kernels import dot
 from aeq_cmm.engine.loading import Loading
 from aeq_cmm.engine.simulation.rough_sweeps import single_draw_flows
 from aeq_cmm.engine.simulation.sweep import one_batch_flows

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats, Ints, Words
 from aeq_cmm.engine.blocks.block import Block
-from aeq_cmm.engine.kernels import Floats, Ints, Words, inner, kernel, wide
+from aeq_cmm.engine.kernels import inner, kernel, wide
 from aeq_cmm.engine.routes.network import Network
 from aeq_cmm.engine.search.draws import PerceptionDraws, draw
 from aeq_cmm.engine.search.updating import TreeUpdate, new_tree_update, update_tree

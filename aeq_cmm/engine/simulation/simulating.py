@@ -12,11 +12,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.blocks.block import KeptSweeps
 from aeq_cmm.engine.delay.functions import times_and_slopes
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium
 from aeq_cmm.engine.equilibrium.point import Point
-from aeq_cmm.engine.kernels import Floats, dot
+from aeq_cmm.engine.kernels import dot
 from aeq_cmm.engine.loading import Gap, Loading
 from aeq_cmm.engine.simulation.allotment import MARGIN, Allotment, cheap_draws, first_allotment
 from aeq_cmm.engine.simulation.guide import Guide

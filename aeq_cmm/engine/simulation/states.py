@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium
-from aeq_cmm.engine.kernels import Floats
 from aeq_cmm.engine.simulation.allotment import Allotment
 from aeq_cmm.engine.simulation.guide import Response
 

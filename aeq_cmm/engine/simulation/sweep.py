@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.blocks.block import Block
-from aeq_cmm.engine.kernels import Floats, Ints, dot, kernel
+from aeq_cmm.engine.kernels import dot, kernel
 from aeq_cmm.engine.lanes import total, where
 from aeq_cmm.engine.search.draws import LANES, by_draw
 from aeq_cmm.engine.search.forest import Forest, fill_forest, load_forest, new_forest, send, set_destination, sum_forest

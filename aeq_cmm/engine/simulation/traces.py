@@ -15,10 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.blocks.block import Block
 from aeq_cmm.engine.blocks.outputs import SolvedRoutes
 from aeq_cmm.engine.blocks.problem import TRICKLE
-from aeq_cmm.engine.kernels import Floats, Ints, kernel, offsets, runs, wide
+from aeq_cmm.engine.kernels import kernel, offsets, runs, wide
 from aeq_cmm.engine.routes.sets import RouteSets, Steps, no_routes, open_steps, route_sums, with_room
 from aeq_cmm.engine.routes.table import RouteTable, write_out
 from aeq_cmm.engine.search.draws import LANES

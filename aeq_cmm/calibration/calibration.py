@@ -1,0 +1,258 @@
+"""`calibrate`, and what it found."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pandas as pd
+
+from aeq_cmm.assignment.progress import QUIET, Progress
+from aeq_cmm.assignment.solve import solve
+from aeq_cmm.calibration import adoption
+from aeq_cmm.calibration.files import HEADING, NewFiles
+from aeq_cmm.calibration.penalties import MAX_STEPS, DemandFit, fit_demand
+from aeq_cmm.calibration.spread import LEAST, MOST, SpreadFit, fit_spread, with_spread
+from aeq_cmm.calibration.targets import Targets, counted_bans, with_counted_turns
+from aeq_cmm.common.arguments import number
+from aeq_cmm.common.errors import InputError
+from aeq_cmm.common.files import PathLike
+from aeq_cmm.common.wording import counted, named_rows
+from aeq_cmm.config.choice_settings import choose
+from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.engine.memory import plain_memory_errors
+from aeq_cmm.host.installed import refreshing_open_project
+from aeq_cmm.inputs.inputs import Inputs
+from aeq_cmm.inputs.links import by_direction
+from aeq_cmm.project.folders import ProjectLike, locate
+from aeq_cmm.runs import outputs as saving
+from aeq_cmm.runs.request import Request, overridden
+from aeq_cmm.runs.scenario import Scenario, read_scenario
+from aeq_cmm.validation.counts import Counts, match_counts
+
+_TRIAL_GAP = 1e-4  # the relative gap of trial runs, which is far finer than any count
+_STOPS = {
+    "converged": "The fit of the demand converged: a weaker penalty gains next to nothing.",
+    "held-out error": "The fit of the demand stopped as the held-out error stopped falling.",
+    "guidance": "The guidance on the matrix's change ended the fit. To go further, raise 'loosen' from {loosen:g}.",
+    "iterations": (
+        f"The fit of the demand stopped at its limit of {MAX_STEPS} penalties, with the held-out error still falling."
+    ),
+}
+_logger = logging.getLogger("aeq_cmm")
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The outcome of `calibrate`.
+
+    Attributes:
+        name: The saved result.
+        config: The new assignment file.
+        spread: The fitted spread, or the file's if none did better; None if that gives variances, or several spreads.
+        spread_interval: Where 90% of the fits to resampled count sites lie, if the spread was fitted.
+        rmse_percent: 'before', 'fitted' (the saved result's) and 'held_out'.
+        penalties: Each penalty that was tried for the demand, with its fitted and held-out %RMSE, whether it
+            was chosen, and the damping of the matrix's slopes, which is 1 for none.
+        changes: How far each core has moved from its prior, and how far it may.
+        notes: Sentences on what stopped the fit, and what limited it.
+        converged: Whether the saved result met its targets.
+        stopped: What stopped each fit. For 'spread', it is 'converged', 'range', or 'no gain' if the file's was kept.
+            For 'demand', it is 'converged', 'held-out error', 'guidance' or 'iterations'.
+    """
+
+    name: str
+    config: Path
+    spread: float | None
+    spread_interval: tuple[float, float] | None
+    rmse_percent: dict[str, float]
+    penalties: pd.DataFrame | None
+    changes: pd.DataFrame | None
+    notes: list[str]
+    converged: bool
+    stopped: dict[str, str] = field(default_factory=dict)
+
+    def summary(self) -> str:
+        """Return the fit and the notes as readable text."""
+        before, fitted, held_out = self.rmse_percent.values()
+        lines = [f"{self.name}: %RMSE {before:.1f} before, {fitted:.1f} fitted, and {held_out:.1f} on held-out counts"]
+        if self.spread_interval:
+            low, high = self.spread_interval
+            kept = ", as it was" if self.stopped.get("spread") == "no gain" else ""
+            spread = f"Spread {self.spread}{kept}" if self.spread else "Perception as it was"
+            lines.append(f"{spread}; 90% interval {low} to {high}")
+        if self.changes is not None:
+            for core, rows in self.changes.groupby("core", sort=False):
+                lines += _describe_changes(core, rows)
+        return "\n  ".join([*lines, *self.notes])
+
+
+def _describe_changes(core: str, rows: pd.DataFrame) -> list[str]:
+    """Say how far one core has moved from its prior. The rows are in the order of `guidance.ALLOWED`."""
+    values = rows.value.tolist()
+    regressions = values[:6]
+    relative_changes = [ratio - 1 for ratio in values[6:]]
+    return [
+        f"Demand of {core} against its prior, {'within' if rows.within.all() else 'OUTSIDE'} the limits:",
+        "  slope (R²) of cells {:.3f} ({:.3f}), origins {:.3f} ({:.3f}), destinations {:.3f} ({:.3f})".format(
+            *regressions
+        ),
+        "  trips {:+.1%}, mean trip length {:+.1%}, its deviation {:+.1%}".format(*relative_changes),
+    ]
+
+
+@plain_memory_errors()
+def calibrate(
+    project: ProjectLike,
+    counts: pd.DataFrame | PathLike,
+    fit: str | Sequence[str] = ("spread",),
+    name: str = "calibrated",
+    *,
+    config: PathLike | None = None,
+    scenario: str | None = None,
+    loosen: float = 1.0,
+    overwrite: bool = False,
+    adopt: bool = False,
+) -> Calibration:
+    """Fit an assignment file to counts, and save a new file, its matrices and its result, all or nothing.
+
+    Args:
+        project: An open project, or its folder.
+        counts: A table, its file, or the name of a link field, as for `validate`.
+        fit: 'spread', 'demand' or both. One spread is fitted for all classes.
+        name: The name of the result. The file is NAME.yml in the scenario's folder, and the matrix NAME_demand.
+        config: The assignment file to start from, as for `run`.
+        scenario: The scenario that the counts describe: by default the one in use.
+        loosen: Multiplies how far the guidance lets the matrix change. Infinity lifts those limits.
+        overwrite: Replace the outputs of an earlier calibration of this name.
+        adopt: Then make the new file the scenario's aeq_cmm.yml, as the function `adopt` does. One that fits worse
+            than the start is saved, and its adoption is refused.
+    """
+    if isinstance(fit, str):
+        fit = [fit]
+    wanted = {choose("thing to fit", choice, ["spread", "demand"]) for choice in fit}
+    if loosen != math.inf:
+        loosen = number("loosen", loosen, above=0)
+    model = read_scenario(locate(project, scenario), Request(config, name=name, overwrite=overwrite))
+    _check(model, wanted)
+    files = NewFiles(model, demand="demand" in wanted, overwrite=overwrite)
+    inputs = model.inputs
+    new_config = model.config
+    cores = [core for class_inputs in inputs.classes for core in class_inputs.user_class.cores]
+    countable = list(dict.fromkeys([*inputs.names, *cores]))
+    links = by_direction(model.network.links)
+    matched = match_counts(counts, project, model.name, links, countable)
+    inputs = with_counted_turns(inputs, matched)
+    if len(matched.turns):  # so that the result can be validated against the same counts
+        assignment = new_config.assignment.model_copy(update={"save_turns": True})
+        new_config = new_config.model_copy(update={"assignment": assignment})
+    targets = Targets(matched, inputs)
+    trial = replace(model.settings, rgap=max(model.settings.rgap, _TRIAL_GAP), progress=Progress(QUIET))
+    _logger.info("Solving the model as it stands, to set it against %s", counted(len(targets.count), "count"))
+    prior = solve(inputs, trial)
+    spread: SpreadFit | None = None
+    demand: DemandFit | None = None
+    errors = dict.fromkeys(("before", "fitted", "held_out"), targets.error(targets.modelled(prior.solver_vehicles)))
+    if "spread" in wanted:
+        del prior
+        spread = fit_spread(inputs, trial, targets, errors["before"])
+        if spread.improves:
+            inputs = with_spread(inputs, spread.value)
+            new_config = overridden(new_config, Request(spread=spread.value))
+            errors["held_out"] = spread.held_out
+    if "demand" in wanted:
+        demand = fit_demand(solve(inputs, trial) if spread else prior, targets, loosen)
+        classes = [
+            replace(class_inputs, user_class=replace(class_inputs.user_class, demand=trips))
+            for class_inputs, trips in zip(inputs.classes, demand.demand, strict=True)
+        ]
+        inputs = replace(inputs, classes=classes)
+        errors["held_out"] = demand.held_out if demand.moved else max(demand.held_out, errors["held_out"])
+
+    solution = solve(inputs, model.settings)
+    new_config = files.config(new_config)
+    errors["fitted"] = targets.error(targets.modelled(solution.solver_vehicles))
+    if not (spread and spread.improves) and not (demand and demand.moved):
+        errors["before"] = errors["fitted"]  # It is the same model, which was now solved more finely.
+    spreads = {user_class.perception["spread"] for user_class in solution.record.classes.values()}
+    calibration = Calibration(
+        name=name,
+        config=files.path,
+        spread=spreads.pop() if len(spreads) == 1 else None,
+        spread_interval=spread.interval if spread else None,
+        rmse_percent=errors,
+        penalties=demand.trials if demand else None,
+        changes=demand.changes if demand else None,
+        notes=[*_count_notes(matched, inputs), *_fit_notes(spread, demand, errors, loosen)],
+        converged=solution.converged,
+        stopped={key: outcome.stopped for key, outcome in (("spread", spread), ("demand", demand)) if outcome},
+    )
+    solution.record.calibration = {"fit": sorted(wanted), "counts": len(targets.count), "%RMSE": errors}
+    source = f"{HEADING} {model.files.config_path.name}, for the scenario '{model.name}'."
+    outputs = saving.gather(model.home, solution, new_config)
+    files.add_to(outputs, new_config, inputs, f"{source}\n{calibration.summary()}")
+    with refreshing_open_project(project):
+        saving.save([saving.Finished(model.home, new_config, outputs)], overwrite=overwrite)
+    if adopt and errors["fitted"] > errors["before"]:
+        raise InputError(f"The calibration is saved, but it was not adopted.\n{calibration.summary()}")
+    if adopt:
+        adoption.adopt(project, name, scenario=model.home.name)
+    return calibration
+
+
+def _check(model: Scenario, wanted: set[str]) -> None:
+    if not wanted:
+        raise InputError("There is nothing to fit. Choose 'spread', 'demand' or both.")
+    if model.settings.algorithm not in MODELS:
+        raise InputError(
+            f"The stock algorithm '{model.settings.algorithm}' has no spread and no gradients. Choose one of ours in "
+            f"{model.files.config_path.name}, such as 'cmm-sue'."
+        )
+    if "spread" in wanted and model.settings.algorithm not in {"cmm-sue", "mnp-sue"}:
+        for class_inputs in model.inputs.classes:
+            if class_inputs.user_class.perception.scale:
+                name = class_inputs.user_class.name
+                raise InputError(f"Class '{name}' has a 'scale', so the spread has no effect. Remove the scale.")
+
+
+def _count_notes(counts: Counts, inputs: Inputs) -> list[str]:
+    notes = []
+    if len(counts.left_out):
+        notes.append(f"Left out {counted(len(counts.left_out), 'count')}, as the warnings say.")
+    if len(rows := counted_bans(counts, inputs)):
+        notes.append(
+            f"The model bans the counted turn in {named_rows(rows)}, so no fit can put traffic there. "
+            "Lift the ban, or take the count out."
+        )
+    return notes
+
+
+def _fit_notes(
+    spread: SpreadFit | None, demand: DemandFit | None, errors: dict[str, float], loosen: float
+) -> list[str]:
+    notes = []
+    if spread and spread.stopped == "no gain":
+        notes.append("The spread is kept, as fitting it did not lower both the fitted and the held-out error.")
+    elif spread and spread.stopped == "converged":
+        notes.append("The fit of the spread converged: a larger one and a smaller one both fit worse.")
+    elif spread:
+        notes.append(f"The fit of the spread stopped at {spread.value:g}, which is the end of its range.")
+    if spread and (spread.interval[0] <= LEAST or spread.interval[1] >= MOST):
+        notes.append(
+            f"The counts do not bound the spread within {LEAST:g} to {MOST:g}. It may be making up for faults in the "
+            "network or the demand."
+        )
+    if demand and not demand.moved:
+        allowed = " that the limits allow" if demand.stopped == "guidance" else ""
+        notes.append(
+            f"No change to the demand{allowed} did better on held-out counts, so the new matrix equals the prior."
+        )
+    if demand:
+        notes.append(_STOPS[demand.stopped].format(loosen=loosen))
+    if errors["fitted"] > errors["before"]:
+        notes.append(
+            "The saved result fits worse than the model that you began with, so do not adopt it. Its run found routes "
+            "of its own, and they moved the flows by more than the fit had gained."
+        )
+    return notes

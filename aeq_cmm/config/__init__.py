@@ -1,0 +1,1 @@
+"""The YAML files: their keys, and reading and writing them."""

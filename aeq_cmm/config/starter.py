@@ -1,0 +1,109 @@
+"""The commented assignment file and study file with which a project starts."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from aeq_cmm.common.files import shipped, write_file
+from aeq_cmm.config.assignment_file import FORMAT_VERSION
+from aeq_cmm.config.study_file import FILE_NAME
+
+
+class Starter(NamedTuple):
+    """What a starter file says. `notes` become comments at its top."""
+
+    notes: Sequence[str]
+    matrix: str
+    core: str
+    mode: str
+    blocked: bool
+    time_field: str
+    capacity_field: str
+    alpha: str | float
+    beta: str | float
+    fixed_cost: str | None = None
+    vot: float = 1
+    time_unit: str | None = None
+    turns: str | None = None  # the turn table's file
+    vdf: str = "BPR"
+    preload_field: str | None = None
+
+
+def quote(value: object) -> str:
+    """Write a value as YAML, on one line. JSON is YAML too."""
+    return one_line(json.dumps(value, ensure_ascii=False))
+
+
+def one_line(text: str) -> str:
+    """Escape whatever could end a line, or may not stand in a YAML file."""
+    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in text)
+
+
+def starter_text(starter: Starter) -> str:
+    """Return the file's text. What the project does not need yet is commented out."""
+    notes = "".join(f"# {one_line(note)}\n" for note in starter.notes)
+    no_toll = "" if starter.fixed_cost else "# "
+    no_unit = "" if starter.time_unit else "# "
+    no_turns = "" if starter.turns else "# "
+    preload = f"  preload_field: {quote(starter.preload_field)}\n" if starter.preload_field else ""
+    return f"""\
+# Run this file with: aeq-cmm run <project folder>
+{notes}format_version: {FORMAT_VERSION}
+
+traffic_classes:
+  - car:  # names the result columns
+      matrix_name: {quote(starter.matrix)}
+      matrix_core: {quote(starter.core)}
+      network_mode: {quote(starter.mode)}
+      pce: 1
+      blocked_centroid_flows: {quote(starter.blocked)}  # true keeps routes from passing through zones
+      {no_toll}fixed_cost: {quote(starter.fixed_cost or "toll")}  # cost = time + this field / vot
+      {no_toll}vot: {starter.vot:g}  # money for one unit of time
+      # skims:
+      #   {quote(starter.time_field)}: [final, blended]
+
+assignment:
+  algorithm: cmm-sue  # or mnp-sue, psl-sue, c-logit-sue, mnl-sue, or a stock one such as bfw
+  max_iter: 250
+  rgap: 1.0e-6
+  vdf: {starter.vdf}
+  alpha: {quote(starter.alpha)}  # a number or a field
+  beta: {quote(starter.beta)}
+  capacity_field: {quote(starter.capacity_field)}
+  time_field: {quote(starter.time_field)}
+  {no_unit}time_unit: {starter.time_unit or "minutes"}  # seconds, minutes or hours; reports then give hours and speeds
+  # period: morning peak hour  # what reports call the demand's period
+{preload}  result_name: base
+  {no_turns}save_turns: true  # keeps the flow of each turn
+  # save_routes: true  # lets reports say who uses a road
+  # save_sensitivities: true  # lets reports say which links are worth widening
+  # allow_unreachable: true  # warn about trips that have no route, and carry on
+
+routes:
+  method: sampled  # the routes that drawn travellers take; with mnp-sue, 'all' takes every route
+  k: 20  # the most that an OD pair gets
+  grow: true
+
+perception:
+  spread: 0.1  # how far the average trip's cost is misjudged: a starting value, not a calibrated one
+
+{no_turns}turns:
+{no_turns}  file: {starter.turns or "turns.csv"}  # from_link, to_link and penalty; an empty penalty is a ban
+{no_turns}  u_turns: false  # banned, but for those that the file lists
+{no_turns}  # period_hours: 1  # how long the demand's period is, for turns that have a capacity
+
+# select_links:
+#   output_name: base_bridge
+#   selection:
+#     bridge: [[1, 1]]  # [link_id, direction]: 1 for AB, -1 for BA, 0 for both
+"""
+
+
+def add_study_file(root: Path, template: Path | None = None) -> None:
+    """Write a template's study file, or else the general one, unless the project has one."""
+    source = template / FILE_NAME if template else None
+    if source is None or not source.exists():
+        source = shipped("project_templates") / FILE_NAME
+    if not (root / FILE_NAME).exists():
+        write_file(root / FILE_NAME, source.read_bytes())

@@ -1,0 +1,339 @@
+"""Reading and checking a study file, as far as that needs no project."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, Self, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from aeq_cmm.common.errors import Faults, InputError, refuse
+from aeq_cmm.common.limits import MAX_REPEATS
+from aeq_cmm.common.wording import spelt, suggest
+from aeq_cmm.config.assignment_file import Name, WhoseIds, listed
+from aeq_cmm.config.change_keys import KINDS, Amount, Change, Include, Stated
+from aeq_cmm.config.choice_settings import Number, Positive, Section, Whole, known_name, parse, plain_key
+from aeq_cmm.config.yaml_files import check_version, line_of, read_yaml
+from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.tables.ids import AS_TYPED, ImportedIds
+from aeq_cmm.tables.numbers import read_number
+
+FILE_NAME = "study.yml"
+FORMAT_VERSION = 1
+BASE = "base"  # stands in the place of a scheme's name, in the names of results
+USUAL_CROSS_CHECKS = ("mnp-sue", "bfw")
+_FIRST_YEAR, _LAST_YEAR = 1900, 2300
+_HOURS_A_YEAR = 366 * 24
+_YEARS = re.compile(r"\s*(\d{1,4})\s*(?:(?:-|–|to)\s*(\d{1,4})\s*)?")
+_Kind = TypeVar("_Kind", bound=Section)
+
+
+def _rate(value: object) -> object:
+    """Read a share, which may be written as a percentage."""
+    text = str(value).strip()
+    rate = read_number(text.removesuffix("%"))
+    if rate is None:
+        return value
+    if text.endswith("%"):
+        return rate / 100
+    if rate >= 1:
+        raise ValueError(f"must be a share or a percentage: write {rate / 100:g} or {rate:g}%")
+    return rate
+
+
+def _cross_checks(value: object) -> object:
+    answers = {"true": USUAL_CROSS_CHECKS, "yes": USUAL_CROSS_CHECKS, "false": (), "no": ()}
+    return answers.get(str(value).casefold(), listed(value))
+
+
+def _by_year(cost: object) -> object:
+    """Spread each range of years, such as 2028-2057, into its years. What is spent in one year adds up."""
+    if not isinstance(cost, Mapping):
+        raise ValueError("must say when it is spent, as in {2027: 4000000, 2028-2057: 50000}")  # noqa: TRY004
+    by_year: dict[int, float] = {}
+    for years, spent in cost.items():
+        span = _YEARS.fullmatch(years)
+        first, last = (int(span[1]), int(span[2] or span[1])) if span else (0, 0)
+        if not _FIRST_YEAR <= first <= last:
+            raise ValueError(f"has '{years}', which must be a year in full, or a range such as 2028-2057")
+        money = read_number(str(spent))
+        if money is None:
+            raise ValueError(f"must have a number for {years}, with no currency sign")
+        for year in range(first, last + 1):
+            by_year[year] = by_year.get(year, 0.0) + money
+    return by_year
+
+
+def _for_every_class(value: object) -> object:
+    return value if isinstance(value, Mapping) else {"": value}
+
+
+Year = Annotated[Whole, Field(ge=_FIRST_YEAR, le=_LAST_YEAR)]
+Algorithm = Annotated[str, AfterValidator(lambda value: known_name(value, [*MODELS, "bfw"]))]
+
+
+class Period(Section):
+    """One entry of `periods`."""
+
+    config: Name | None = None  # None is the project's aeq_cmm.yml
+    hours_a_year: Annotated[Positive, Field(le=_HOURS_A_YEAR)] | None = None
+    period_hours: Annotated[Positive, Field(le=_HOURS_A_YEAR)] = 1.0
+
+    @property
+    def weight(self) -> float | None:
+        """How many times the period counts in a year."""
+        return None if self.hours_a_year is None else self.hours_a_year / self.period_hours
+
+
+class Appraisal(Section):
+    """The block `appraisal`."""
+
+    opening_year: Year
+    years: Annotated[Whole, Field(ge=1, le=200)]
+    discount_rate: Annotated[Amount, BeforeValidator(_rate), Field(lt=1)]
+    price_year: Year | None = None  # None is the opening year
+    value_of_time: Annotated[dict[str, Positive], BeforeValidator(_for_every_class)] | None = None  # '' is every class
+    emissions: Name | None = None
+    emissions_value: Amount | None = None
+
+    @model_validator(mode="after")
+    def _table_for_value(self) -> Self:
+        if self.emissions_value is not None and self.emissions is None:
+            raise ValueError("has an 'emissions_value', but no table under 'emissions'")
+        return self
+
+
+class _SchemeBlock(Section):
+    changes: Any = None
+    cost: Annotated[dict[int, Number], BeforeValidator(_by_year)] | None = None
+
+
+class Options(Section):
+    """The keys at the top of a file. The blocks are read one by one, so that each fault has its line."""
+
+    format_version: Whole = FORMAT_VERSION
+    ids: WhoseIds | None = None
+    periods: dict[Name, Any] = Field(default_factory=dict)
+    years: dict[Year, Any] = Field(default_factory=dict)
+    schemes: dict[Name, Any] = Field(default_factory=dict)
+    repeats: Annotated[Whole, Field(ge=1, le=MAX_REPEATS)] = 1
+    cross_check: Annotated[list[Algorithm], BeforeValidator(_cross_checks)] = Field(default_factory=list)
+    sensitivity: Amount = 0.0
+    appraisal: Any = None
+
+
+class Scheme(NamedTuple):
+    """A scheme, with the changes of those that it includes."""
+
+    changes: list[Stated]
+    cost: dict[int, float] | None  # by year
+    place: str
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    """A whole file. Without `periods` or `years` it has one of each, whose key is None."""
+
+    path: Path
+    periods: dict[str | None, Period]
+    years: dict[int | None, list[Stated]]  # in order of time
+    schemes: dict[str, Scheme]
+    options: Options
+    appraisal: Appraisal | None
+    places: dict[tuple[str, object], str]  # of each period, year and key of the appraisal, by its block and its key
+    ids: ImportedIds
+
+    def changes_of(self, scheme: str | None, period: str | None, year: int | None) -> list[Stated]:
+        """List what one case changes: first its year's changes, and then its scheme's."""
+        changes = _each_once([*self.years[year], *(self.schemes[scheme].changes if scheme else [])])
+        return [stated for stated in changes if stated.change.periods is None or period in stated.change.periods]
+
+
+def read_study(path: Path, ids: ImportedIds = AS_TYPED) -> StudyFile:
+    """Read a file, and list all its faults in one error."""
+    document = read_yaml(path)
+    check_version(document, path, FORMAT_VERSION)
+    return _Reader(path, document, ids.meant_by(document)).study()
+
+
+def _each_once(changes: Sequence[Stated]) -> list[Stated]:
+    """Keep the first of a change that is included twice, for all the periods that either has."""
+    by_number: dict[int, Stated] = {}
+    for stated in changes:
+        first = by_number.setdefault(stated.number, stated)
+        periods = first.change.periods, stated.change.periods
+        either = None if periods[0] is None or periods[1] is None else [*periods[0], *periods[1]]
+        by_number[stated.number] = first._replace(change=first.change.model_copy(update={"periods": either}))
+    return list(by_number.values())
+
+
+class _Reader:
+    """Reads the blocks of one file, and collects their faults."""
+
+    def __init__(self, path: Path, document: Any, ids: ImportedIds) -> None:
+        self._path = path
+        self._ids = ids
+        self._document = document
+        self._faults = Faults()
+        self._numbers = count()
+        self._places: dict[tuple[str, object], str] = {}
+        self._options = self._parse(Options, document, self._place(document))
+        self._schemes: dict[str, Scheme] = {}  # as they are written
+
+    def study(self) -> StudyFile:
+        if not self._options.schemes:
+            raise InputError(f"{self._path} has no schemes yet. Write them under 'schemes', as its comments show.")
+        periods = self._periods()
+        for name, block, place in self._entries("schemes"):
+            with self._faults.collect():
+                self._schemes[name] = self._scheme(name, block, place)
+        years = self._years()
+        appraisal = self._appraisal()
+        refuse(self._faults)
+
+        schemes = {}
+        for name, scheme in self._schemes.items():
+            with self._faults.collect():
+                schemes[name] = Scheme(self._expanded(scheme.changes, [name]), self._cost(name), scheme.place)
+        for year, changes in years.items():
+            with self._faults.collect():
+                years[year] = [stated._replace(of_year=True) for stated in self._expanded(changes, [])]
+        refuse(self._faults)
+        return StudyFile(self._path, periods, years, schemes, self._options, appraisal, self._places, self._ids)
+
+    def _periods(self) -> dict[str | None, Period]:
+        periods: dict[str | None, Period] = {}
+        for name, block, place in self._entries("periods"):
+            self._places["periods", name] = place
+            with self._faults.collect():
+                periods[name] = self._parse(Period, {"config": block} if isinstance(block, str) else block or {}, place)
+        if any(period.weight for period in periods.values()):
+            self._faults += [
+                f"{self._places['periods', name]}: '{name}' needs 'hours_a_year', as the other periods have."
+                for name, period in periods.items()
+                if period.weight is None
+            ]
+        if sum(period.hours_a_year or 0 for period in periods.values()) > _HOURS_A_YEAR:
+            place = self._place(self._document, "periods")
+            self._faults.append(f"{place}: the periods' 'hours_a_year' add up to more than a year has.")
+        return periods or {None: Period()}
+
+    def _years(self) -> dict[int | None, list[Stated]]:
+        years = {}
+        for text, block, place in self._entries("years"):
+            year = int(read_number(text) or 0)
+            if year in years:
+                self._faults.append(f"{place}: the year {year} is repeated. Keep one.")
+            self._places["years", year] = place
+            years[year] = self._changes(block, place)
+        return {year: years[year] for year in sorted(years)} or {None: []}
+
+    def _appraisal(self) -> Appraisal | None:
+        block = self._options.appraisal
+        if block is None:
+            return None
+        with self._faults.collect():
+            appraisal = self._parse(Appraisal, block, self._place(self._document, "appraisal"))
+            self._places |= {("appraisal", plain_key(key)): self._place(block, key) for key in block}
+            return appraisal
+        return None
+
+    def _scheme(self, name: str, block: Any, place: str) -> Scheme:
+        if taken := spelt(name, [BASE, *self._schemes]):
+            owner = "the base" if taken == BASE else f"the scheme '{taken}'"
+            raise InputError(f"{place}: '{name}' is the name of {owner}. Choose another.")
+        is_block = isinstance(block, dict) and {plain_key(key) for key in block} & _SchemeBlock.model_fields.keys()
+        scheme = self._parse(_SchemeBlock, block, place) if is_block else _SchemeBlock(changes=block)
+        return Scheme(self._changes(scheme.changes, place), scheme.cost, place)
+
+    def _changes(self, blocks: Any, place: str) -> list[Stated]:
+        """Read a list of changes, or one alone."""
+        if isinstance(blocks, list):
+            placed = [(block, self._place(blocks, index)) for index, block in enumerate(blocks)]
+        else:
+            placed = [] if blocks is None else [(blocks, self._place(blocks) if isinstance(blocks, dict) else place)]
+        changes = []
+        for block, own_place in placed:
+            with self._faults.collect():
+                changes.append(Stated(self._change(block, own_place), own_place, next(self._numbers)))
+        return changes
+
+    def _change(self, block: Any, place: str) -> Change:
+        if not isinstance(block, dict) or not block:
+            raise InputError(f"{place}: a change must be a block, such as {{close: [12]}} or {{include: other}}.")
+        keys = [plain_key(key) for key in block]
+        kind = next((kind for key, kind in KINDS.items() if key in keys), None)
+        if kind is None:
+            raise InputError(f"{place}: '{keys[0]}' is no kind of change. {suggest(keys[0], KINDS)}")
+        change = self._parse(kind, block, place)
+        if change.periods is None:
+            return change
+        known = list(self._options.periods)
+        for period in change.periods:
+            if not spelt(period, known):
+                raise InputError(f"{place}: the study has no period '{period}'. {suggest(period, known)}")
+        return change.model_copy(update={"periods": [spelt(period, known) for period in change.periods]})
+
+    def _expanded(self, changes: Sequence[Stated], within: Sequence[str]) -> list[Stated]:
+        """Replace each `include` by the changes that it stands for. `within` names the schemes that led here."""
+        expanded = []
+        for stated in changes:
+            if not isinstance(stated.change, Include):
+                expanded.append(stated)
+                continue
+            for name in self._included(stated):
+                if name in within:
+                    circle = " includes ".join(f"'{scheme}'" for scheme in (*within[within.index(name) :], name))
+                    raise InputError(f"{stated.place}: {circle}, which goes round in a circle.")
+                inner = self._expanded(self._schemes[name].changes, [*within, name])
+                expanded += [_limited(each, stated.change.periods) for each in inner]
+        return _each_once(expanded)
+
+    def _included(self, stated: Stated) -> list[str]:
+        """Name the schemes that a change includes, as the file spells them."""
+        known = list(self._schemes)
+        names = []
+        for name in stated.change.include if isinstance(stated.change, Include) else []:
+            if (scheme := spelt(name, known)) is None:
+                raise InputError(f"{stated.place}: there is no scheme '{name}' to include. {suggest(name, known)}")
+            names.append(scheme)
+        return names
+
+    def _cost(self, name: str) -> dict[int, float] | None:
+        """Return a scheme's own cost, or else the sum of the costs of those that it includes."""
+        by_year: dict[int, float] = {}
+        waiting = [name]
+        for scheme in (self._schemes[each] for each in waiting):
+            for year, money in (scheme.cost or {}).items():
+                by_year[year] = by_year.get(year, 0.0) + money
+            if scheme.cost is None:
+                included = dict.fromkeys(each for stated in scheme.changes for each in self._included(stated))
+                waiting += [each for each in included if each not in waiting]
+        return by_year or None
+
+    def _entries(self, key: str) -> Iterator[tuple[str, Any, str]]:
+        """Yield the name, the value and the place of each entry of a block at the top."""
+        for written_key, block in self._document.items():
+            if plain_key(written_key) == key and block:
+                yield from ((name.strip(), value, self._place(block, name)) for name, value in block.items())
+
+    def _parse(self, kind: type[_Kind], block: Any, place: str) -> _Kind:
+        """Check a block. A fault in one of its keys gets that key's line."""
+        keys = block if isinstance(block, dict) and line_of(block) else ()
+        return parse(kind, block, place, {plain_key(key): self._place(block, key) for key in keys}, self._ids)
+
+    def _place(self, block: Any, key: str | int | None = None) -> str:
+        if isinstance(key, str) and key not in block:
+            key = next(written for written in block if plain_key(written) == key)
+        return f"{self._path.name}, line {line_of(block, key) or 1}"
+
+
+def _limited(stated: Stated, periods: list[str] | None) -> Stated:
+    """Limit a change to those of its periods that are also in a list."""
+    if periods is None:
+        return stated
+    own = periods if stated.change.periods is None else stated.change.periods
+    both = [period for period in own if period in periods]
+    return stated._replace(change=stated.change.model_copy(update={"periods": both}))

@@ -1,1 +1,0 @@
-"""The middle floor: from users' files and projects to the engine's arrays, and back."""

@@ -1,1 +1,0 @@
-"""What a run records about itself, and how that is stored."""

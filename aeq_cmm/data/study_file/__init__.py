@@ -1,1 +1,0 @@
-"""The study file: its periods, years, schemes and appraisal. See `docs/reference/study-file.md`."""

@@ -1,0 +1,69 @@
+"""What a project's parameters.yml says of assignments."""
+
+import os
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+from aequilibrae.parameters import Parameters
+
+from aeq_cmm.common.errors import InputError
+from aeq_cmm.inputs.link_functions import FunctionLibrary
+from aeq_cmm.project.folders import ScenarioFolder
+
+DEFAULT_PARAMETERS = Path(Parameters.file_default)
+
+
+class Limits(NamedTuple):
+    """What a run takes where its assignment file is silent."""
+
+    rgap: float
+    max_iterations: int
+    cores: int
+
+
+def project_limits(folder: Path) -> Limits:
+    """Read the limits of the scenario in a folder. One without the file has AequilibraE's own."""
+    path = folder / "parameters.yml"
+    return _parsed_limits(folder, path.read_bytes() if path.is_file() else None)
+
+
+@lru_cache(maxsize=8)
+def _parsed_limits(folder: Path, _content: bytes | None) -> Limits:
+    """Parse the file once for each content that it has, as that takes longer than reading a city's links."""
+    try:
+        parameters = Parameters(folder).parameters
+        equilibrium = parameters["assignment"]["equilibrium"]
+        cores = parameters["system"].get("cpus", 0)
+        return Limits(float(equilibrium["rgap"]), int(equilibrium["maximum_iterations"]), int(cores))
+    except (yaml.YAMLError, LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"{folder / 'parameters.yml'} needs numbers for assignment › equilibrium › rgap and maximum_iterations, "
+            f"and for system › cpus ({type(error).__name__}: {error})."
+        ) from error
+
+
+def project_functions(home: ScenarioFolder) -> FunctionLibrary:
+    """Read `vdfs:` from the project's parameters.yml, and from a scenario's own, whose functions come first."""
+    functions: dict[str, Any] = {}
+    for path in dict.fromkeys(folder / "parameters.yml" for folder in (home.root, home.path)):
+        stated = _parsed_functions(path, path.read_bytes()) if path.is_file() else {}
+        functions |= stated
+    return FunctionLibrary(functions)
+
+
+@lru_cache(maxsize=8)
+def _parsed_functions(path: Path, content: bytes) -> dict[str, Any]:
+    try:
+        return dict(yaml.safe_load(content).get("vdfs") or {})
+    except (yaml.YAMLError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path} must list delay functions by name under 'vdfs' ({error}).") from error
+
+
+def usable_cores(cores: int) -> int:
+    """Return how many cores a number means here: 0 is all, and a negative number leaves some free."""
+    if not isinstance(cores, int):
+        raise InputError(f"The number of cores must be a whole number, not {cores!r}.")
+    present = os.cpu_count() or 1
+    return min(cores, present) if cores > 0 else max(1, present + cores)

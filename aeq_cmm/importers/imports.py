@@ -1,0 +1,161 @@
+"""Making a project from a user's files: read them, write it, check it, and keep the account of all that."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+from aeq_cmm.common.errors import InputError
+from aeq_cmm.common.files import PathLike, write_file
+from aeq_cmm.common.units import METRES, unit_named
+from aeq_cmm.importers.builder import creating
+from aeq_cmm.importers.gis import read_gis
+from aeq_cmm.importers.gmns import read_gmns
+from aeq_cmm.importers.neutral import MAPPING_FILE, NeutralNetwork, write_project
+from aeq_cmm.importers.roads.mapping import read_mapping
+from aeq_cmm.importers.roads.network import neutral_network
+from aeq_cmm.importers.roads.road_types import IncompleteMappingError
+from aeq_cmm.importers.tntp.network import read_tntp
+from aeq_cmm.runs.check.check import check
+
+NOTES_FILE = "import_notes.txt"
+_NOTES_HEADING = "What the import read, guessed and left out (format version 1)"
+_logger = logging.getLogger("aeq_cmm")
+
+
+def import_gis(
+    links: PathLike,
+    folder: PathLike,
+    *,
+    nodes: PathLike | None = None,
+    demand: PathLike | None = None,
+    mapping: PathLike | None = None,
+    crs: str | None = None,
+) -> Path:
+    """Make a project that is ready to run, in a new or empty folder. It keeps the mapping, and notes on the import.
+
+    Args:
+        links: A shapefile, GeoPackage, GeoJSON, DBF, CSV or Excel file with a row for each link.
+        folder: Where to make the project.
+        nodes: The same for the nodes. Without it, they lie at the ends of the links' lines.
+        demand: Trips in CSV, Excel or OMX. Unless the nodes say otherwise, the zones are the nodes that it names.
+        mapping: A YAML file that says which column is what. All that it leaves out is guessed.
+        crs: The coordinate system, such as 'EPSG:3735', in place of the files' own.
+    """
+
+    def read() -> NeutralNetwork:
+        stated = read_mapping(_path(mapping)).changed(crs=crs and str(crs))
+        return neutral_network(read_gis(Path(links), _path(nodes), _path(demand), stated))
+
+    return _import(folder, read)
+
+
+def import_gmns(
+    source: PathLike,
+    folder: PathLike,
+    *,
+    demand: PathLike | None = None,
+    length_unit: str | None = None,
+    crs: str | None = None,
+    mapping: PathLike | None = None,
+) -> Path:
+    """Make a project that is ready to run, in a new or empty folder. It keeps the mapping, and notes on the import.
+
+    Args:
+        source: The folder with node.csv and link.csv, and any of config, geometry, movement, use_group and demand.csv.
+        folder: Where to make the project.
+        demand: Trips in CSV, Excel or OMX, in place of the folder's demand.csv.
+        length_unit: 'm', 'km', 'foot' or 'mile', in place of what config.csv says and the geometry shows.
+        crs: The coordinate system, such as 'EPSG:3735', in place of that of config.csv.
+        mapping: A YAML file that says which column is what. All that it leaves out is guessed.
+    """
+
+    def read() -> NeutralNetwork:
+        unit = length_unit and unit_named(length_unit, METRES, "length")
+        stated = read_mapping(_path(mapping)).changed(length_unit=unit, crs=crs and str(crs))
+        return neutral_network(read_gmns(Path(source), _path(demand), stated))
+
+    return _import(folder, read)
+
+
+def import_tntp(
+    network: PathLike,
+    trips: PathLike,
+    folder: PathLike,
+    *,
+    nodes: PathLike | None = None,
+    crs: str | None = None,
+    distance_weight: float | None = None,
+    toll_weight: float | None = None,
+    length_unit: str | None = None,
+) -> Path:
+    """Make a project that is ready to run, in a new or empty folder.
+
+    Args:
+        network: The TNTP network file.
+        trips: The TNTP trip file.
+        folder: Where to make the project.
+        nodes: Node coordinates, as TNTP or GeoJSON. Without them the map is schematic.
+        crs: Their coordinate system, such as 'EPSG:26771', if they are not longitude and latitude.
+        distance_weight: The time that a unit of length is worth.
+        toll_weight: The time that a unit of toll is worth.
+        length_unit: The unit of the file's lengths: 'm', 'km', 'foot' or 'mile'. Without it, links are measured on the
+            map. If the map is schematic, the file's lengths are taken to be in kilometres.
+    """
+    weights = distance_weight, toll_weight
+    return _import(folder, lambda: read_tntp(Path(network), Path(trips), _path(nodes), crs, weights, length_unit))
+
+
+def _import(folder: PathLike, read: Callable[[], NeutralNetwork]) -> Path:
+    try:
+        with creating(folder) as draft, _account() as lines:
+            network = read()
+            write_project(draft, network)
+            _logger.info("Imported %s", network)
+            findings = check(draft)
+            for sentence in findings.sentences:
+                _logger.warning("%s", sentence)
+            if findings.sentences:
+                _logger.info('To map what looks wrong: aeq-cmm check "%s"', folder)
+            write_file(draft / NOTES_FILE, "\n".join([_NOTES_HEADING, "", *lines, ""]))
+    except IncompleteMappingError as error:
+        path = _write_beside(Path(folder).absolute(), error.text)
+        raise InputError(f'{error}\nThe mapping so far is {path}. Fill it in, and add: --mapping "{path}"') from error
+    return Path(folder)
+
+
+def _path(name: PathLike | None) -> Path | None:
+    return None if name is None else Path(name)
+
+
+def _write_beside(folder: Path, text: str) -> Path:
+    """Write a mapping beside the folder that was asked for. It never replaces one that the user may have edited."""
+    names = (
+        f"{folder.name}_{number}_{MAPPING_FILE}" if number > 1 else f"{folder.name}_{MAPPING_FILE}"
+        for number in count(1)
+    )
+    paths = map(folder.with_name, names)
+    return write_file(next(path for path in paths if not path.exists() or path.read_bytes() == text.encode()), text)
+
+
+@contextmanager
+def _account() -> Iterator[list[str]]:
+    """Collect the lines of the log, each once, whatever level the caller has chosen to see."""
+    lines: list[str] = []
+    own_level, shown_level = _logger.level, _logger.getEffectiveLevel()
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        line = ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+        if line in lines:
+            return False
+        lines.append(line)
+        return record.levelno >= shown_level
+
+    _logger.setLevel(min(shown_level, logging.INFO))
+    _logger.addFilter(is_shown)
+    try:
+        yield lines
+    finally:
+        _logger.removeFilter(is_shown)
+        _logger.setLevel(own_level)

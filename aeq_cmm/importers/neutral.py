@@ -1,0 +1,48 @@
+"""The network that every importer makes, and the one way from it to a project."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from aeq_cmm.common.arrays import Floats, Ints
+from aeq_cmm.common.wording import amount, counted
+from aeq_cmm.config.assignment_file import FILE_NAME
+from aeq_cmm.config.starter import Starter, add_study_file, starter_text
+from aeq_cmm.importers.builder import build_project
+from aeq_cmm.runs.installation import add_procedures
+from aeq_cmm.tables.csv_files import write_csv
+
+MAPPING_FILE = "mapping.yml"
+_TURNS_FILE = "turns.csv"
+
+
+class NeutralNetwork(NamedTuple):
+    """A model in the project's own terms, whatever files it came from. `build_project` describes the tables."""
+
+    links: pd.DataFrame
+    nodes: pd.DataFrame
+    zone_id: Ints
+    demand: Floats | None
+    starter: Starter
+    modes: Mapping[str, str] | None = None
+    turns: pd.DataFrame | None = None  # as a turn table
+    mapping: str | None = None  # the text of the mapping by which it was read
+
+    def __str__(self) -> str:
+        trips = amount(0 if self.demand is None else self.demand.sum())
+        return f"{counted(len(self.links), 'link')}, {counted(len(self.zone_id), 'zone')} and {trips} trips"
+
+
+def write_project(folder: Path, network: NeutralNetwork) -> None:
+    """Write a project that is ready to run."""
+    build_project(folder, network.links, network.nodes, network.zone_id, network.demand, modes=network.modes)
+    starter = network.starter
+    if network.turns is not None and len(network.turns):
+        starter = starter._replace(turns=write_csv(folder / _TURNS_FILE, network.turns).name)
+    (folder / FILE_NAME).write_text(starter_text(starter), encoding="utf-8")
+    if network.mapping:
+        (folder / MAPPING_FILE).write_text(network.mapping, encoding="utf-8")
+    add_procedures(folder)
+    add_study_file(folder)

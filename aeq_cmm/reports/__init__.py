@@ -1,0 +1,1 @@
+"""Pages, GIS layers and figures."""

@@ -1,0 +1,56 @@
+"""The files that the commands write for a result or a comparison."""
+
+import html
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from aeq_cmm.common.files import PathLike, file_name, unless_open
+from aeq_cmm.reports.bands import Subject
+from aeq_cmm.reports.gis.layers import layers_of
+from aeq_cmm.reports.gis.styles import write_layer_list, write_layers
+from aeq_cmm.reports.map.routes import start_reading
+from aeq_cmm.reports.report import write_report
+from aeq_cmm.results.comparison import Comparison
+from aeq_cmm.results.select_link import Selection
+from aeq_cmm.tables.csv_files import write_csv
+
+
+def publish(
+    subject: Subject, folder: Path, routes: Sequence[tuple[int, int]] = (), selections: Sequence[Selection] = ()
+) -> Iterator[Path]:
+    """Write the layers, the tables, the list of layers and the page, and yield the path of each."""
+    for result in [subject.a, subject.b] if isinstance(subject, Comparison) else [subject]:
+        start_reading(result, routes)
+    page = page_path(folder, subject.name)
+    layers = layers_of(subject, routes, selections)
+    geopackage = write_layers(layers, unless_open(page.with_suffix(".gpkg")), subject.name)
+    yield geopackage
+    yield publish_table(page.with_suffix(".csv"), subject.links)
+    if isinstance(subject, Comparison):
+        yield publish_table(page.with_name(f"{page.stem}_differences.csv"), subject.differences)
+    yield write_layer_list(layers, page.with_suffix(".qlr"), geopackage, subject.name)
+    yield write_report(subject, unless_open(page), routes=routes)  # last, as it waits for the routes
+
+
+def write_map(subject: Subject, folder: PathLike) -> list[Path]:
+    """Write the page, the map layers and the tables of a `Result` or a `Comparison`, as the command `report` does."""
+    return list(publish(subject, Path(folder)))
+
+
+def publish_table(path: Path, table: pd.DataFrame) -> Path:
+    """Write a table for a spreadsheet, without its geometry."""
+    return write_csv(unless_open(path), table.drop(columns="geometry", errors="ignore"), mark=True)
+
+
+def page_path(folder: Path, title: str) -> Path:
+    """Return the path of a page. It is named by the title's words, unless a page with another title has that name."""
+    plain_path = folder / file_name(re.sub(r"[^\w-]+", "_", title), "html")
+    unique_path = folder / file_name(f"{title}~", "html")
+    name_is_taken = False
+    if plain_path.is_file():
+        match = re.search(rb"<title>(.*?)</title>", plain_path.read_bytes(), re.DOTALL)
+        name_is_taken = match is not None and html.unescape(match[1].decode(errors="replace")) != title
+    return unique_path if unique_path.exists() or name_is_taken else plain_path

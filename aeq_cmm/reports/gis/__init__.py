@@ -1,0 +1,1 @@
+"""GeoPackages and their styles, and the QGIS plugin's zip."""

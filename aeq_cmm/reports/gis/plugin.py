@@ -1,0 +1,42 @@
+"""Packing the QGIS plugin."""
+
+import json
+import sys
+import zipfile
+from importlib import import_module
+from pathlib import Path
+
+from aeq_cmm.common.errors import InputError
+from aeq_cmm.common.files import PathLike, replacing, shipped, template_names
+from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.engine.search.generators import ALL, METHODS, SAMPLED
+
+_FOLDER = "aeq_cmm_qgis"
+_FIRST_TEMPLATE = "sioux-falls"
+
+
+def pack_qgis_plugin(path: PathLike, *, wheel: PathLike | None = None) -> Path:
+    """Write a zip for QGIS's "Install from ZIP".
+
+    Given a `wheel` of aeq_cmm, the zip carries it, and the plugin installs it on any computer. Without one, the plugin
+    runs `aeq-cmm` with the current Python.
+    """
+    if wheel is not None and not (Path(wheel).match("aeq_cmm-*.whl") and zipfile.is_zipfile(wheel)):
+        raise InputError(f"{wheel} is not a wheel of aeq_cmm. Build one with: python dev.py plugin")
+    source = shipped("qgis_plugin")
+    version = import_module("aeq_cmm").__version__
+    with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
+        for file in sorted(source.glob("*.py")):
+            archive.writestr(f"{_FOLDER}/{file.name}", file.read_bytes())
+        metadata = (source / "metadata.txt").read_text(encoding="utf-8")
+        archive.writestr(f"{_FOLDER}/metadata.txt", f"{metadata}version={version}\n")
+        methods = list(dict.fromkeys([SAMPLED, ALL, *METHODS]))
+        templates = list(dict.fromkeys([_FIRST_TEMPLATE, *template_names()]))
+        packed = {"format_version": 1, "algorithms": list(MODELS), "methods": methods, "templates": templates}
+        if wheel is None:
+            packed["python"] = sys.executable
+        else:
+            packed |= {"python": None, "wheel": Path(wheel).name}
+            archive.write(wheel, f"{_FOLDER}/{Path(wheel).name}")
+        archive.writestr(f"{_FOLDER}/packed.json", json.dumps(packed))
+    return Path(path)

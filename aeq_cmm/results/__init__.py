@@ -1,0 +1,1 @@
+"""Saved results, alone and against each other, and benefits."""

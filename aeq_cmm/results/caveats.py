@@ -1,0 +1,261 @@
+"""The sentences that tell a reader how far a comparison can be trusted."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from aeq_cmm.assignment.record import MatchedBaseRecord
+from aeq_cmm.common.wording import amount, counted, first_few
+from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.project.names import TURNS
+from aeq_cmm.project.provenance import edited_after_cloning
+from aeq_cmm.results.companions import gain_deviations, is_scheme_of, share_a_base
+from aeq_cmm.results.result import Result, has_companion, record_of, saved_result
+
+_CONFIDENCE = 0.95
+_FAR_OVER_CAPACITY = 1.5  # volume over capacity
+_MUCH = 0.25  # the share of a benefit that makes a doubt about it worth a note
+
+
+def copy_notes(a: Result, b: Result) -> list[str]:
+    """Note results that are copies, or out of date."""
+    notes = list(dict.fromkeys(a.notes + b.notes))
+    saved_a, saved_b = saved_result(a), saved_result(b)
+    same_run = (saved_a.procedure_id, saved_a.timestamp) == (saved_b.procedure_id, saved_b.timestamp)
+    if same_run and saved_a.scenario != saved_b.scenario:
+        notes.append("The two are copies of one run, so they show no effect of a scheme.")
+    return notes
+
+
+def trip_notes(a: Result, b: Result) -> list[str]:
+    """Note any change in the number of trips, as totals that fall with the trips are no saving."""
+    notes = []
+    sides = [record_of(result).classes.values() for result in (a, b)]
+    before, after = (sum(user_class.assigned_trips or 0.0 for user_class in side) for side in sides)
+    if before and after and not np.isclose(before, after, rtol=1e-6):
+        notes.append(f"Trips on the network go from {amount(before)} to {amount(after)}.")
+    before, after = (sum(user_class.unassigned_trips or 0.0 for user_class in side) for side in sides)
+    if not np.isclose(before, after, rtol=1e-6):
+        notes.append(f"Trips with no route, which no total counts, go from {amount(before)} to {amount(after)}.")
+    return notes
+
+
+def junction_notes(a: Result, b: Result, links: pd.DataFrame) -> list[str]:
+    """Warn of new links that meet a junction with capacities, and whose own turns there have none."""
+    if not has_companion(b, TURNS) or record_of(a).period_hours is None:
+        return []
+    turns = b.turn_flows()
+    added = (links.link_id * links.direction)[links.status == "added"]
+    is_new = turns.from_link.isin(added) | turns.to_link.isin(added)
+    is_free = is_new & turns.voc.isna() & turns.via_node.isin(turns.via_node[turns.voc.notna()])
+    nodes = turns.via_node[is_free].unique()
+    if not len(nodes):
+        return []
+    note = (
+        f"New links turn with no queue at junctions whose other turns have a capacity (node_id "
+        f"{first_few(nodes, len(nodes))}). That flatters the scheme: give their turns a capacity too."
+    )
+    return [note]
+
+
+def value_notes(a: Result, b: Result) -> list[str]:
+    """Warn if a class that pays fixed costs has two values of time, which makes the same money cost another time."""
+    notes = []
+    for name, old in record_of(a).classes.items():
+        new = record_of(b).classes.get(name)
+        if new and old.value_of_time != new.value_of_time and old.fixed_costs.terms:
+            notes.append(
+                f"The 'vot' of '{name}' differs: {old.value_of_time:g} and {new.value_of_time:g}. That alone changes "
+                "its costs in units of time, so the benefit is not that of a scheme. Give both the same."
+            )
+    return notes
+
+
+def perception_notes(a: Result, b: Result) -> list[str]:
+    """Note any difference in model or perception, which keeps expected costs from being compared."""
+    notes = []
+    algorithm_a, algorithm_b = record_of(a).algorithm, record_of(b).algorithm
+    if algorithm_a != algorithm_b:
+        notes.append(f"The algorithms differ: {algorithm_a} and {algorithm_b}.")
+    perceptions_a, perceptions_b = (
+        {name: user_class.perception for name, user_class in record_of(result).classes.items() if user_class.perception}
+        for result in (a, b)
+    )
+    for name in sorted(perceptions_a.keys() & perceptions_b.keys()):
+        before, after = perceptions_a[name], perceptions_b[name]
+        same_field = before["variance_field"] and before["variance_field"] == after["variance_field"]
+        if not same_field and not np.isclose(before["variance"], after["variance"], rtol=1e-9, atol=0):
+            notes.append(
+                f"The perception variance of '{name}' differs: {before['variance']:.6g} and {after['variance']:.6g}."
+            )
+        differing = [
+            key for key in ("variance_field", "own_share", "scale", "covariances") if before[key] != after[key]
+        ]
+        if differing:
+            notes.append(f"The perception of '{name}' differs in {' and '.join(differing)}.")
+    return notes
+
+
+def route_notes(a: Result, b: Result) -> list[str]:
+    """Say whether the two were solved on matched routes."""
+    records = [record_of(result) for result in (a, b)]
+    for base, scheme in ((a, b), (b, a)):
+        if is_scheme_of(scheme, base) and (matched := record_of(scheme).matched_base):
+            return [_matched_note(matched)]
+    if gain_deviations(a, b) is not None:
+        return []
+    if share_a_base(a, b) and all(record.matched_base for record in records):
+        return ["Each scheme has its own matched base. The benefit allows for that, but flows and totals do not."]
+    # Before there were matched bases, a scheme named its base only if it had started from that one's routes.
+    bases = [
+        record.base_run
+        if record.base_run and "matched_base" not in record.model_fields_set
+        else saved_result(result).procedure_id
+        for record, result in zip(records, (a, b), strict=True)
+    ]
+    pooled = records[0].shared_routes is not None and records[0].shared_routes == records[1].shared_routes
+    if bases[0] == bases[1] or pooled:
+        return []
+    digests = [
+        {name: user_class.route_digest for name, user_class in record.classes.items() if user_class.route_digest}
+        for record in records
+    ]
+    drawn = [record.draws is not None for record in records]
+    advice = "'aeq-cmm scenarios' avoids that where both have the same 'routes'."
+    if all(drawn):
+        return [f"The two drew their travellers apart, which adds noise. {advice}"]
+    routes_known = all(digest or was_drawn for digest, was_drawn in zip(digests, drawn, strict=True))
+    if routes_known and digests[0] != digests[1]:
+        return [f"The two were solved on different routes, which adds noise. {advice}"]
+    return []
+
+
+def stale_notes(a: Result, b: Result) -> list[str]:
+    """Warn if the base's links were edited after the scheme was cloned."""
+    for base, scheme in ((a, b), (b, a)):
+        base_network, scheme_network = record_of(base).network, record_of(scheme).network
+        if base_network and scheme_network and edited_after_cloning(base_network, scheme_network):
+            note = (
+                f"The links of '{base_network.scenario}' were edited after '{scheme_network.scenario}' was cloned. "
+                "An edit that the clone lacks counts as part of the scheme, so check the differences in the inputs."
+            )
+            return [note]
+    return []
+
+
+def matching_notes(saved: Result, matched: Result) -> list[str]:
+    """Name the link on which a matched base is furthest from the saved one, whose routes answer for it."""
+    distance = (matched.links.flow - saved.links.flow).abs()
+    if not distance.max() >= 1:
+        return []
+    row = distance.idxmax()
+    link = saved.links.loc[row]
+    note = (
+        f"The two bases differ most on link {link.link_id} {'AB' if link.direction > 0 else 'BA'}: "
+        f"{amount(matched.links.flow[row])} vehicles here, and {amount(link.flow)} as saved. Quote the changes from "
+        "this comparison. Select links, routes and turns show the base as it was saved."
+    )
+    return [note]
+
+
+def choice_notes(parts: pd.Series) -> list[str]:
+    """Warn if most of a benefit is the value of choice."""
+    if not abs(parts.choice) > 0.5 * abs(parts.benefit):
+        return []
+    note = (
+        "The value of choice is more than half the size of the benefit. That part depends on the model, and guidance "
+        "gives it no value. Quote the other parts."
+    )
+    return [note]
+
+
+def overload_notes(links: pd.DataFrame, benefit: float) -> list[str]:
+    """Warn if much of a benefit is time that is saved or lost on links far over capacity."""
+    saved = ((links.flow_a + links.flow_b) / 2 * (links.time_a - links.time_b)).fillna(0.0)
+    overloaded = saved[np.maximum(links.voc_a, links.voc_b) > _FAR_OVER_CAPACITY]
+    share = overloaded.sum() / benefit
+    if share < _MUCH:
+        return []
+    ids = links.link_id[(overloaded / benefit).nlargest(3).index].unique()
+    how_much = "All" if share >= 1 else f"{share:.0%}"
+    of_what = "benefit" if benefit > 0 else "loss"
+    note = (
+        f"{how_much} of the {of_what} lies on links that are far over capacity, at more "
+        f"than {_FAR_OVER_CAPACITY:g} times (most on link_id {first_few(ids, len(ids))}). A delay function is not "
+        "reliable there, so check their capacities and their demand."
+    )
+    return [note]
+
+
+def large_change_notes(share: float) -> list[str]:
+    """Warn if this share of the gains and losses is in OD pairs whose costs change too much."""
+    note = (
+        f"Costs change by more than a third for the trips that have {share:.0%} of the gains and losses. The rule of a "
+        "half is unsafe for so large a change, as people would also change where and whether they travel."
+    )
+    return [note] if share >= _MUCH else []
+
+
+def interval_width(error: float, repeats: int) -> float:
+    """Return the half-width of a benefit's 95% interval, from its standard error over this many seeds."""
+    return float(error * stdtrit(repeats - 1, (1 + _CONFIDENCE) / 2))
+
+
+def error_note(benefit: float, error: float | None, repeats: int, unit: str) -> str:
+    """Say how far a benefit would move with other seeds. It and its error are in `unit`."""
+    if error is None:
+        return (
+            "The error of the benefit was not measured. To measure it, give '--repeats 4', or 'repeats: 4' in a study."
+        )
+    seeds = counted(repeats, "seed")
+    if not round(error, 6):
+        return f"All {seeds} gave the same benefit. That says nothing of how well the routes were chosen."
+    interval = _interval(benefit, interval_width(error, repeats), unit)
+    return f"The benefit is the mean over {seeds}, and {interval}. Flows and totals are those of the first seed."
+
+
+def sampling_note(benefit: float, width: float, unit: str) -> str:
+    """Say how far one run's benefit would move with other travellers. It and its interval are in `unit`."""
+    return f"The benefit is that of a sample of travellers, and {_interval(benefit, width, unit)}."
+
+
+def precision_notes(a: Result, b: Result, benefit: float, width: float) -> list[str]:
+    """Name the precision that would halve the error of a benefit, if that is large."""
+    precision = min(filter(None, (record_of(result).halving_precision for result in (a, b))), default=None)
+    if precision is None or width <= _MUCH * abs(benefit):
+        return []
+    note = (
+        f"The sampling error is large beside the benefit. 'precision: {precision:g}' under 'routes' would halve it, in "
+        "about four times the time."
+    )
+    return [note]
+
+
+def _interval(benefit: float, width: float, unit: str) -> str:
+    interval = f"{amount(benefit - width, signed=True)} to {amount(benefit + width, signed=True)}{unit}"
+    doubt = ", so even its sign is not known" if width > abs(benefit) else ""
+    return f"its {_CONFIDENCE:.0%} interval is {interval}{doubt}"
+
+
+def cross_check_notes(scheme: Result, checks: pd.DataFrame, scale: float, unit: str) -> list[str]:
+    """Word `Comparison.cross_checks`, multiplied by `scale` to be in `unit`."""
+    record = record_of(scheme)
+    notes = []
+    for algorithm, row in checks.iterrows():
+        if refusal := record.cross_checks[str(algorithm)].refusal:
+            notes.append(f"There is no cross-check by {algorithm}. {refusal}")
+            continue
+        setting = "on the same routes" if algorithm in MODELS else "with fixed demand" if record.sensitivity else ""
+        benefit, time = (amount(round(value * scale, 6), signed=True) for value in (row.benefit, row.vehicle_time))
+        notes.append(
+            f"Cross-check by {f'{algorithm} {setting}'.strip()}: a benefit of {benefit}{unit}, and {time}{unit} of "
+            f"vehicle-time.{'' if row.converged else ' It did not converge, so these are rough.'}"
+        )
+    return notes
+
+
+def _matched_note(matched: MatchedBaseRecord) -> str:
+    if not matched.distance:
+        return "The scheme added no routes that move the base's flows, so its matched base is the saved one."
+    distance = f"{matched.distance:.2%}" if matched.distance >= 1e-4 else "under 0.01%"
+    return f"The base was solved again to match the scheme's routes. Its flows are {distance} from the saved base's."

@@ -1,0 +1,309 @@
+"""Two results, set against each other."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.common.units import HOURS
+from aeq_cmm.common.wording import amount, counted
+from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.project.folders import ProjectLike
+from aeq_cmm.results import caveats
+from aeq_cmm.results.alignment import aligned
+from aeq_cmm.results.benefit import PARTS, as_repeats, errors_of, rule_of_a_half, trips_and_times
+from aeq_cmm.results.companions import cross_checks, gain_deviations, gains_by_repeat, is_scheme_of, matched_result
+from aeq_cmm.results.costs import ComparableCosts, NoBenefitError, comparable_costs
+from aeq_cmm.results.differences import differences, differences_line, differing
+from aeq_cmm.results.headlines import PART_NAMES, headlines
+from aeq_cmm.results.result import (
+    Result,
+    charged_fields,
+    figures_of,
+    inputs_of,
+    junction_time_of,
+    load_result,
+    record_of,
+    saved_result,
+    table_of,
+    values_of_time,
+    with_flows,
+)
+
+_VALUES = ["flow", "pce", "time", "voc", "free_flow_time"]
+_KEY = ["link_id", "direction"]
+_ROUNDING = 1e-8  # of all vehicle-time
+_ZERO_IF_ABSENT = ["toll_revenue", "junction_time", "junction_hours"]
+
+
+def compare(project: ProjectLike, a: str, b: str) -> "Comparison":
+    """Compare two saved results, ours or stock, each named `[scenario:]name`. Differences are B minus A."""
+    return Comparison(load_result(project, a), load_result(project, b))
+
+
+def compared_results(comparison: "Comparison") -> list[Result]:
+    """Return the two results as they were compared, which may be with the flows of a matched base."""
+    return comparison._sides  # noqa: SLF001 - this module's own
+
+
+def gains_by_seed(comparison: "Comparison") -> pd.DataFrame | None:
+    """Return the benefit, its parts and the revenue, by repeat and class, in units of time."""
+    return comparison._gains  # noqa: SLF001 - this module's own
+
+
+def doubts_of(comparison: "Comparison") -> list[str]:
+    """Return those of the notes that are warnings."""
+    return [note for note in comparison.notes if note not in comparison._explanations]  # noqa: SLF001
+
+
+class Comparison:
+    """The differences between two results. `compare` and `run_scenarios` make it.
+
+    Attributes:
+        a: The first result, which is the base, as it was saved. If the second is its scheme, all that follows uses
+            that scheme's matched base in its place.
+        b: The second result.
+        links: By link and direction: flow, pce, time, voc and free_flow_time with the endings _a and _b, then
+            flow_difference, percent and geh, a status of 'both', 'added', 'removed', 'split', 'closed' or 'opened',
+            and edited, which marks a link that is open in both with different inputs.
+        differences: What differs in the inputs: link_id, direction, field, and its values a and b.
+        totals: A row for each of `Result.totals`, with the columns a, b, difference and percent.
+        figures: The same for `Result.figures`. The rows of the benefit, its error and its parts have only a difference.
+        time_unit: The one that either result names; None if they name none, or two.
+        zones: By zone_id of origin: benefit, trips_a, trips_b, the mean trip times time_a and time_b, and
+            time_difference, with the zone's polygon or else its point. None without a benefit.
+        benefit: What travellers gain in B, in vehicles × units of time; None without skims.
+        benefit_error: Its standard error, over seeds or among the drawn travellers; None if that was not measured.
+        parts: By class, the benefit and its parts: time, operating_cost, charges and choice. A part is NaN if the
+            skims do not give it. None without a benefit.
+        cross_checks: By algorithm, the benefit and the change in vehicle_time under it, and whether it converged.
+        notes: Sentences on what else differs between the two, and on how far `benefit` can be trusted.
+    """
+
+    def __init__(self, a: Result, b: Result) -> None:
+        self.a = a
+        self.b = b
+        units = {a.time_unit, b.time_unit} - {None}
+        self.time_unit: str | None = next(iter(units)) if len(units) == 1 else None
+        sides, junction_notes = _counting_alike(matched_result(a, b), matched_result(b, a))
+        self._sides = sides
+        links, inputs_a, inputs_b = _side_by_side(*sides)
+        self.links: gpd.GeoDataFrame = links
+        self.differences: pd.DataFrame = differences(a, b, links, inputs_a, inputs_b)
+        self.totals: pd.DataFrame = _changes(sides[0].totals, sides[1].totals)
+        self.figures: pd.DataFrame = _changes(*(figures_of(side, side.time_unit or self.time_unit) for side in sides))
+        self.cross_checks: pd.DataFrame = cross_checks(a, b)
+
+        self.benefit: float | None = None
+        self.benefit_error: float | None = None
+        self.parts: pd.DataFrame | None = None
+        self.zones: gpd.GeoDataFrame | None = None
+        self._gains: pd.DataFrame | None = None
+        route_notes = (
+            caveats.route_notes(a, b) + caveats.matching_notes(a, sides[0]) + caveats.matching_notes(b, sides[1])
+        )
+        check_notes = caveats.cross_check_notes(b if is_scheme_of(b, a) else a, self.cross_checks, *self._shown_unit())
+        self._explanations = [note for note in check_notes if note.startswith("Cross-check")]  # these are no warnings
+        if record_of(b).matched_base:
+            self._explanations += route_notes
+        perception_notes = caveats.perception_notes(a, b)
+        try:
+            benefit_notes = self._find_benefit(comparable_costs(a, b, same_perception=not perception_notes))
+        except NoBenefitError as reason:
+            benefit_notes = [f"There is no user benefit, because {reason}"]
+        self._explanations += self._money_notes()
+        self.notes: list[str] = [
+            *(f"{name} did not converge." for name in self._unconverged()),
+            *caveats.copy_notes(a, b),
+            *(caveats.stale_notes(a, b) if self.differences.link_id.notna().any() else []),
+            *caveats.trip_notes(a, b),
+            *junction_notes,
+            *caveats.value_notes(a, b),
+            *caveats.junction_notes(a, b, self.links),
+            *perception_notes,
+            *route_notes,
+            *benefit_notes,
+            *check_notes,
+            *self._money_notes(),
+        ]
+
+    @property
+    def name(self) -> str:
+        """A name such as 'wider:base against base'."""
+        return f"{self.b.name} against {self.a.name}"
+
+    @property
+    def converged(self) -> bool:
+        """Whether both runs met their targets."""
+        return not self._unconverged()
+
+    def summary(self) -> str:
+        """Return the totals and the notes as readable text."""
+        lines = [self.name]
+        for label, figure, detail in headlines(self.figures):
+            lines.append(f"{label}: {figure}, from {detail}" if detail else f"{label}: {figure}")
+        if self.parts is not None and len(self.parts) > 1:
+            lines += [
+                f"Benefit of {name}{_parts_text(row, *self._shown_unit())}" for name, row in self.parts.iterrows()
+            ]
+        largest = self.links.loc[self.links.flow_difference.abs().idxmax()]
+        notable = int((self.links.geh > 5).sum())
+        lines.append(
+            f"Largest change: {amount(largest.flow_difference, signed=True)} vehicles on link {largest.link_id} "
+            f"{'AB' if largest.direction > 0 else 'BA'}; {counted(notable, 'link direction')} with GEH above 5"
+        )
+        return "\n  ".join([*lines, differences_line(self.differences), *self.notes])
+
+    def _unconverged(self) -> list[str]:
+        names = [result.name for result in (self.a, self.b) if not result.converged]
+        for base, scheme in ((self.a, self.b), (self.b, self.a)):
+            matched = record_of(scheme).matched_base
+            if is_scheme_of(scheme, base) and base.converged and matched and not matched.converged:
+                names.append(f"The matched base of {scheme.name}")
+        return names
+
+    def _shown_unit(self) -> tuple[float, str]:
+        """Return the factor that turns the model's unit into the one that is shown, and the word to follow a figure."""
+        return (HOURS[self.time_unit], " hours") if self.time_unit else (1.0, "")
+
+    def _find_benefit(self, costs: ComparableCosts) -> list[str]:
+        """Set the benefit and all that goes with it, and return the notes on it."""
+        gains = rule_of_a_half(costs.before, costs.after)
+        by_repeat = gains_by_repeat(self.a, self.b)
+        deviations = gain_deviations(self.a, self.b) if by_repeat is None else None
+        if by_repeat is None:
+            by_repeat = pd.concat({0: gains.table}, names=["repeat"])
+        table = by_repeat.groupby(["class", "zone_id"], sort=False).mean()
+        self._gains = by_repeat.groupby(["repeat", "class"], sort=False).agg(lambda column: column.sum(skipna=False))
+        if deviations is not None:
+            self._gains = as_repeats(self._gains.loc[0], deviations)
+        benefits = self._gains.benefit.groupby("repeat").sum()
+        repeats = len(benefits)
+        if repeats > 1:
+            self.benefit_error = float(benefits.sem())
+        self.parts = self._gains[["benefit", *PARTS]].groupby("class", sort=False).mean()
+        zones = table.benefit.groupby("zone_id").sum().to_frame().join(trips_and_times(costs.before, costs.after))
+        self.zones = _with_shapes(zones.fillna({"trips_a": 0.0, "trips_b": 0.0}), self.a, self.b)
+        self.benefit = float(zones.benefit.sum())
+        self._add_benefit_figures(self.parts, errors_of(self._gains))
+
+        method = f"User benefit is by the rule of a half, on {costs.measure}."
+        self._explanations.append(method)
+        if gains.trips_left_out:
+            method += f" It leaves out {amount(gains.trips_left_out)} trips that have no route in one of the two."
+        if costs.unskimmed:
+            method += f" It leaves out the fixed cost '{costs.unskimmed}', which has no skim."
+        sentences = [method]
+        if costs.is_rough:
+            sentences.append("A stock run's blended times can make that far off. Save its final skims too.")
+        if any(record_of(result).algorithm in MODELS for result in (self.a, self.b)):
+            scale, unit = self._shown_unit()
+            error = self.benefit_error and self.benefit_error * scale
+            if deviations is None:
+                sentences.append(caveats.error_note(self.benefit * scale, error, repeats, unit))
+                self._explanations.append(sentences[-1])
+            elif error and error > _ROUNDING * scale * self.a.totals["vehicle_time"]:
+                width = caveats.interval_width(error, repeats)
+                sentences.append(caveats.sampling_note(self.benefit * scale, width, unit))
+                self._explanations.append(sentences[-1])
+                sentences += caveats.precision_notes(self.a, self.b, self.benefit * scale, width)
+        if abs(self.benefit) > _ROUNDING * self.a.totals["vehicle_time"]:
+            sentences += caveats.overload_notes(self.links, self.benefit) + caveats.large_change_notes(
+                gains.large_share
+            )
+            sentences += caveats.choice_notes(self.parts.sum(skipna=False))
+        return sentences
+
+    def _add_benefit_figures(self, parts: pd.DataFrame, errors: pd.Series) -> None:
+        """Add to `figures` the benefit, the parts that are known and not zero, their errors, and its money value."""
+        totals = parts.sum(skipna=False)
+        rows = {"benefit": totals.benefit, "benefit_error": self.benefit_error}
+        if totals[PARTS].notna().all():
+            is_shown = totals[PARTS].abs() > _ROUNDING * self.a.totals["vehicle_time"]
+            for part in is_shown.index[is_shown]:
+                rows[f"benefit_{part}"] = totals[part]
+                rows[f"benefit_{part}_error"] = errors[part] if np.isfinite(errors[part]) else None
+        for name, value in rows.items():
+            if value is not None:
+                self.figures.loc[f"{name}_hours" if self.time_unit else name, "difference"] = (
+                    value * self._shown_unit()[0]
+                )
+        vot = values_of_time(self.b)
+        if vot and vot == values_of_time(self.a):
+            self.figures.loc["benefit_money", "difference"] = parts.benefit @ pd.Series(vot)
+
+    def _money_notes(self) -> list[str]:
+        sentences = []
+        if "benefit_money" in self.figures.index:
+            rates = ", ".join(f"{value:g} for {name}" for name, value in values_of_time(self.b).items())
+            sentences.append(f"In money, one {(self.time_unit or '')[:-1] or 'unit of time'} is worth {rates}.")
+        if "toll_revenue" in self.figures.index:
+            results = self.a, self.b
+            fields = {
+                field
+                for result in results
+                for name in record_of(result).classes
+                for field in charged_fields(result, name)
+            }
+            named = " and ".join(f"'{field}'" for field in sorted(fields))
+            sentences.append(f"Toll revenue is not part of the benefit. It is what is paid as {named}.")
+        return sentences
+
+
+def _parts_text(parts: pd.Series, scale: float, unit: str) -> str:
+    """Word one class's benefit and its parts, to follow the class's name."""
+    figures = {name: amount(round(value * scale, 6), signed=True) for name, value in parts.dropna().items()}
+    listed = ", ".join(f"{words} {figures[part]}" for part, words in PART_NAMES.items() if part in figures)
+    return f": {figures['benefit']}{unit}" + (f" ({listed})" if listed else "")
+
+
+def _counting_alike(a: Result, b: Result) -> tuple[list[Result], list[str]]:
+    """Return two results whose totals both count the time at junctions or both leave it out, and a note if they do."""
+    unknown = [result.name for result in (a, b) if junction_time_of(result) is None]
+    if not unknown:
+        return [a, b], []
+    note = f"The totals leave out the time at junctions, which was not saved with {unknown[0]}. Run it again."
+    return [with_flows(result, table_of(result), None) for result in (a, b)], [note]
+
+
+def _change(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:
+    return after - before, 100 * (after - before) / before.where(before > 0)
+
+
+def _changes(a: dict[str, float], b: dict[str, float]) -> pd.DataFrame:
+    """Tabulate the figures that both results have. A revenue or a time at junctions that one lacks is 0."""
+    table = pd.DataFrame({"a": a, "b": b})
+    table = table.fillna(table.loc[table.index.isin(_ZERO_IF_ABSENT)].fillna(0.0)).dropna()
+    table["difference"], table["percent"] = _change(table.a, table.b)
+    return table
+
+
+def _with_shapes(zones: pd.DataFrame, a: Result, b: Result) -> gpd.GeoDataFrame:
+    shapes = saved_result(b).zones().combine_first(saved_result(a).zones()).reindex(zones.index)
+    shapes = gpd.GeoSeries(shapes.where(shapes.notna(), None), crs=4326)
+    return gpd.GeoDataFrame(zones, geometry=shapes).reset_index(names="zone_id")
+
+
+def _side_by_side(first: Result, second: Result) -> tuple[gpd.GeoDataFrame, pd.DataFrame, pd.DataFrame]:
+    """Build `Comparison.links`, and return it with the inputs that each result has for its rows."""
+    inputs = inputs_of(first).columns.intersection(inputs_of(second).columns)
+    a, b = aligned(*(pd.DataFrame(result.links).assign(**inputs_of(result)[inputs]) for result in (first, second)))
+    links = pd.concat([b, a[~a.index.isin(b.index)]]).sort_values(_KEY)
+    links = links[second.links.columns.drop([*_VALUES, "status"])]
+    a, b = a.reindex(links.index), b.reindex(links.index)
+    for name in _VALUES:
+        for side, values in (("a", a), ("b", b)):
+            links[f"{name}_{side}"] = values[name] if name.endswith("time") else values[name].fillna(0.0)
+    links["flow_difference"], links["percent"] = _change(links.flow_a, links.flow_b)
+    flow_sum = links.flow_a + links.flow_b
+    links["geh"] = np.sqrt(2 * (links.flow_b - links.flow_a) ** 2 / flow_sum.where(flow_sum > 0, 1.0))
+    states = {
+        "closed": b.status == "closed",
+        "added": a.status.isna(),
+        "removed": b.status.isna(),
+        "opened": a.status == "closed",
+        "split": a.split.eq(other=True) | b.split.eq(other=True),
+    }
+    links["status"] = np.select(list(states.values()), list(states), "both")
+    links["edited"] = differing(a[inputs], b[inputs]).any(axis=1)
+    links = gpd.GeoDataFrame(links[[*links.columns.drop("geometry"), "geometry"]].reset_index(drop=True), crs=4326)
+    return links, a[inputs].reset_index(drop=True), b[inputs].reset_index(drop=True)

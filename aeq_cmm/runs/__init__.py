@@ -1,0 +1,1 @@
+"""A scenario, `run`, what it saves, and `check`."""

@@ -1,0 +1,105 @@
+"""Running an assignment file on a project."""
+
+from dataclasses import replace
+from typing import Any
+
+from aeq_cmm.assignment.run import Run
+from aeq_cmm.assignment.solution import Solution
+from aeq_cmm.assignment.solve import solve
+from aeq_cmm.common.errors import Faults
+from aeq_cmm.common.files import PathLike
+from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.engine.memory import plain_memory_errors
+from aeq_cmm.host import installed
+from aeq_cmm.host.installed import StochasticAssignment
+from aeq_cmm.inputs.inputs import Inputs
+from aeq_cmm.inputs.warm_start import supplied_routes
+from aeq_cmm.project.folders import ProjectLike, locate
+from aeq_cmm.runs import outputs as saving
+from aeq_cmm.runs.inputs import read_choices
+from aeq_cmm.runs.request import Request
+from aeq_cmm.runs.scenario import Scenario, read_scenario
+
+
+@plain_memory_errors()
+def run(
+    project: ProjectLike,
+    config: PathLike | None = None,
+    *,
+    scenario: str | None = None,
+    algorithm: str | None = None,
+    name: str | None = None,
+    allow_unreachable: bool = False,
+    overwrite: bool = False,
+    cluster: Any = None,
+    method: str | None = None,
+    spread: float | None = None,
+    seed: int | None = None,
+) -> StochasticAssignment:
+    """Run an assignment file, save its outputs all together, and return the finished assignment.
+
+    Args:
+        project: An open project, or its folder.
+        config: The YAML file: by default `aeq_cmm.yml` in the scenario's folder or else in the project's.
+        scenario: The scenario to run: by default the one in use.
+        algorithm: In place of the file's.
+        name: In place of the file's `result_name`.
+        allow_unreachable: Warn about trips that have no route, and carry on.
+        overwrite: Replace outputs of the same names.
+        cluster: A `dask.distributed.Client` to solve on.
+        method: The route method of every class, in place of the file's.
+        spread: The spread of every class, in place of the file's.
+        seed: The seed of every class's routes and draws, in place of the file's.
+    """
+    request = Request(config, algorithm, name, allow_unreachable, overwrite, cluster, method, spread, seed)
+    model = read_scenario(locate(project, scenario), request)
+    assignment = _assignment(model, installed.project_for_scripts(project, model.home))
+    with installed.refreshing_open_project(project):
+        finished = run_and_save(model, overwrite=overwrite, assignment=assignment)
+    if isinstance(finished, Solution):
+        installed.fill_from_solution(assignment, finished)
+    return assignment
+
+
+@plain_memory_errors()
+def run_and_save(scenario: Scenario, *, overwrite: bool, assignment: StochasticAssignment | None = None) -> Run:
+    """Solve a scenario and save its outputs. Only a stock algorithm needs an assignment, which may be given."""
+    config = scenario.config
+    solution: Solution | None = None
+    finished: Run
+    if scenario.settings.algorithm in MODELS:
+        solution = solve(_resumed_inputs(scenario), scenario.settings)
+        finished = solution
+    else:
+        finished = installed.run_stock(assignment or _assignment(scenario), scenario.inputs, scenario.settings)
+    outputs = saving.gather(scenario.home, finished, config)
+    saving.save([saving.Finished(scenario.home, config, outputs, solution)], overwrite=overwrite)
+    scenario.settings.progress.logger.info("Saved '%s'", config.assignment.result_name)
+    return finished
+
+
+def _resumed_inputs(scenario: Scenario) -> Inputs:
+    """Return the inputs, with the routes of an earlier solution that could not be saved, if there is one."""
+    kept = saving.kept_routes(scenario.home, scenario.config, scenario.inputs)
+    if kept is None:
+        return scenario.inputs
+    logger = scenario.settings.progress.logger
+    logger.info("Starting from the solution kept in %s", kept.parent)
+    classes = []
+    for class_inputs in scenario.inputs.classes:
+        user_class = class_inputs.user_class
+        routes = supplied_routes(kept, user_class.name, user_class.links, class_inputs.graph, logger)
+        classes.append(replace(class_inputs, supplied=routes))
+    return replace(scenario.inputs, classes=classes)
+
+
+def _assignment(scenario: Scenario, project: Any = None) -> StochasticAssignment:
+    """Build the assignment that a script gets back, to read from or to alter and execute again."""
+    assignment = installed.assignment_for(scenario.inputs, scenario.settings, project, scenario.home)
+    assignment.time_unit = scenario.config.assignment.time_unit
+    blocks: dict[Any, Any] = {None: scenario.config, **scenario.config.traffic_classes}
+    for name, block in blocks.items():
+        routes, perception = read_choices(block, scenario.files, Faults())
+        assignment.set_routes(**routes.model_dump(exclude_unset=True), traffic_class=name)
+        assignment.set_perception(**perception.model_dump(exclude_unset=True), traffic_class=name)
+    return assignment

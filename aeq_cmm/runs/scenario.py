@@ -1,0 +1,101 @@
+"""A scenario as a value: its network, turns, demand and settings, read once. It holds no open project."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from aeq_cmm.assignment.record import CaseRecord
+from aeq_cmm.assignment.settings import Settings
+from aeq_cmm.common.errors import Faults, SaveError
+from aeq_cmm.config.assignment_file import Config
+from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.host.parameters import project_limits, usable_cores
+from aeq_cmm.host.progress import HostProgress, log_file_in
+from aeq_cmm.inputs.inputs import Inputs
+from aeq_cmm.project import storage
+from aeq_cmm.project.folders import ScenarioFolder
+from aeq_cmm.project.network import NetworkTables, read_network
+from aeq_cmm.runs import outputs
+from aeq_cmm.runs.inputs import Amendments, read_inputs
+from aeq_cmm.runs.named_files import NamedFiles
+from aeq_cmm.runs.request import Request, overridden
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """All that is needed to solve one scenario. `read_scenario` makes it."""
+
+    home: ScenarioFolder
+    config: Config  # the assignment file, with what the caller asks for
+    files: NamedFiles
+    network: NetworkTables
+    inputs: Inputs
+    settings: Settings
+    case: CaseRecord | None = None  # if it is a case of a study
+    heading: str = ""  # what the log calls it, if not by its name
+
+    @property
+    def name(self) -> str:
+        """Its name in the project, or that of a case's result."""
+        return self.config.assignment.result_name if self.case else self.home.name
+
+
+def read_scenario(home: ScenarioFolder, request: Request, *, in_study: bool = False) -> Scenario:
+    """Read a scenario, and refuse whatever could not be solved or saved. One `in_study` saves more."""
+    files = current_files(home, request)
+    config = overridden(files.config, request)
+    faults = Faults()
+    with faults.collect():
+        outputs.check_names(home, config, overwrite=request.overwrite, in_study=in_study)
+    scenario = scenario_of(home, config, files, read_network(home.path), request, faults=faults, in_study=in_study)
+    if scenario.config != config:
+        outputs.check_names(home, scenario.config, overwrite=request.overwrite, in_study=in_study)
+    return scenario
+
+
+def scenario_of(
+    home: ScenarioFolder,
+    config: Config,
+    files: NamedFiles,
+    network: NetworkTables,
+    request: Request,
+    *,
+    in_study: bool,
+    faults: Faults | None = None,
+    amendments: Amendments | None = None,
+) -> Scenario:
+    """Read the files that an assignment file names, for a network. Any `faults` so far are refused with theirs."""
+    settings = _settings(home, config, request)
+    faults = Faults() if faults is None else faults
+    logger = settings.progress.logger
+    inputs = read_inputs(config, files, network, faults, logger, in_study=in_study, amendments=amendments)
+    has_turns = any(class_inputs.graph.split for class_inputs in inputs.classes)
+    if has_turns and settings.algorithm in MODELS and "save_turns" not in config.assignment.model_fields_set:
+        config = config.model_copy(update={"assignment": config.assignment.model_copy(update={"save_turns": True})})
+    return Scenario(home, config, files, network, inputs, settings)
+
+
+def current_files(home: ScenarioFolder, request: Request) -> NamedFiles:
+    """Find the assignment file. A save that was cut short is finished first, as it may have written this very one."""
+    stale = [path.resolve() for folder in {home.root, home.path} for path in storage.finish_pending(folder)]
+    files = NamedFiles(home, Path(request.config) if request.config else None)
+    if files.config_path.resolve() in stale:
+        raise SaveError(
+            f"{files.config_path} is out of date, and cannot be replaced while another program has it open. Close it."
+        )
+    return files
+
+
+def _settings(home: ScenarioFolder, config: Config, request: Request) -> Settings:
+    """Build the solver's settings. What the file leaves out comes from the project's parameters."""
+    block = config.assignment
+    defaults = project_limits(home.path)
+    return Settings(
+        block.algorithm,
+        defaults.rgap if block.rgap is None else block.rgap,
+        block.max_iter or defaults.max_iterations,
+        block.solver,
+        block.allow_unreachable,
+        usable_cores(defaults.cores if block.cores is None else block.cores),
+        request.cluster,
+        HostProgress(log_file_in(home.path)),
+    )

@@ -1,1 +1,0 @@
-"""The top floor: what a planner asks for. That is runs, schemes, calibration, comparisons and pages."""

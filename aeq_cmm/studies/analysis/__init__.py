@@ -1,1 +1,0 @@
-"""What saved results say, alone and against each other."""

@@ -1,1 +1,0 @@
-"""Work that starts from an assignment file: one run, or several scenarios."""

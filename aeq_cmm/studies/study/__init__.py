@@ -1,1 +1,0 @@
-"""A whole study from one file: its cases, their appraisal and its page."""

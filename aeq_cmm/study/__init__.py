@@ -1,0 +1,1 @@
+"""Schemes against a base: changes, cases, cloned scenarios and appraisal."""

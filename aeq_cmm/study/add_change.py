@@ -1,0 +1,158 @@
+"""`add-change`: turning some links into a change, and adding it to a study file with its comments and layout kept."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from aeq_cmm.common.errors import InputError
+from aeq_cmm.common.files import write_file
+from aeq_cmm.common.limits import MAX_YAML_BYTES
+from aeq_cmm.config.choice_settings import plain_key
+from aeq_cmm.config.starter import one_line
+from aeq_cmm.config.study_file import FORMAT_VERSION
+from aeq_cmm.config.yaml_files import parse_yaml
+from aeq_cmm.project.folders import ProjectLike, root_folder
+from aeq_cmm.project.network import read_imported_ids
+from aeq_cmm.study.study import describe_scheme
+from aeq_cmm.study.summary import outline
+from aeq_cmm.tables.ids import ImportedIds, read_link_name
+from aeq_cmm.tables.text import read_text
+
+_ENDINGS = {0: "", 1: "AB", -1: "BA"}
+
+
+def with_change(text: str, path: Path, scheme: str, change: Mapping[str, Any]) -> str:
+    """Return a study file's text with a change at the end of a scheme, which is added if it is new."""
+    parse_yaml(text, path)  # which refuses text that is no YAML
+    line = _flow(change)
+    text = text.replace("\r\n", "\n").rstrip("\n").expandtabs(4) + "\n"
+    entry = _entry(yaml.compose(text), "schemes")
+    if entry is None:
+        return f"{text}\nschemes:\n  {_flow(scheme)}:\n    - {line}\n"
+    key, schemes = entry
+    if _is_empty(schemes):
+        return _after(text, key, key.start_mark.column + 2, f"{_flow(scheme)}:\n  - {line}")
+
+    if isinstance(schemes, yaml.MappingNode):
+        named = [(name, value) for name, value in schemes.value if name.value.strip().casefold() == scheme.casefold()]
+        if not named and schemes.flow_style:
+            return _inside(text, schemes, f"{_flow(scheme)}: [{line}]")
+        if not named:
+            return _after(text, schemes, schemes.value[0][0].start_mark.column, f"{_flow(scheme)}:\n  - {line}")
+        key, changes = _entry(named[0][1], "changes") or named[0]
+        if _is_empty(changes) and not schemes.flow_style:
+            return _after(text, key, key.start_mark.column + 2, f"- {line}")
+        if isinstance(changes, yaml.SequenceNode) and line in text[changes.start_mark.index : _end(changes)]:
+            raise InputError(f"The scheme '{scheme}' has this change already: {line}. To alter it, edit {path}.")
+        if isinstance(changes, yaml.SequenceNode) and key.end_mark.index < changes.start_mark.index:  # and no alias
+            if changes.flow_style:
+                return _inside(text, changes, line)
+            return _after(text, changes, _indent(text, changes.value[0]), f"- {line}")
+    raise InputError(f"{path} has no list of changes to add to for '{scheme}'. Add this to it yourself: {line}")
+
+
+def _flow(value: object) -> str:
+    """Write a value on one line, with quotes only round the text that needs them."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_flow(key)}: {_flow(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_flow, value)) + "]"
+    text = str(value)
+    is_plain = text.replace("_", "").replace(".", "").isalnum() and text.casefold() not in {"null", "none"}
+    return text if is_plain else one_line(json.dumps(text, ensure_ascii=False))
+
+
+def _entry(node: yaml.Node | None, name: str) -> tuple[yaml.Node, yaml.Node] | None:
+    """Return a mapping's key of this name, and its value."""
+    entries = node.value if isinstance(node, yaml.MappingNode) else []
+    return next(((key, value) for key, value in entries if plain_key(key.value) == name), None)
+
+
+def _is_empty(node: yaml.Node) -> bool:
+    return isinstance(node, yaml.ScalarNode) and not node.value
+
+
+def _indent(text: str, item: yaml.Node) -> int:
+    """Return the column of the dash before an item of a list."""
+    dash = text.rindex("-", 0, item.start_mark.index)
+    return dash - text.rfind("\n", 0, dash) - 1
+
+
+def _end(node: yaml.Node) -> int:
+    """Return where a node's own text ends. The parser's end for a block lies after the comments that follow it."""
+    if isinstance(node, yaml.CollectionNode) and not node.flow_style:
+        parts = node.value[-1] if isinstance(node, yaml.MappingNode) else node.value[-1:]
+        return max(map(_end, parts))
+    return int(node.end_mark.index)
+
+
+def _after(text: str, node: yaml.Node, indent: int, lines: str) -> str:
+    """Put lines after that on which a node ends."""
+    position = text.index("\n", _end(node) - 1) + 1
+    return text[:position] + "".join(" " * indent + line + "\n" for line in lines.split("\n")) + text[position:]
+
+
+def _inside(text: str, node: yaml.CollectionNode, item: str) -> str:
+    """Add an item to a list or a mapping that is in brackets."""
+    if not node.value:
+        position = node.end_mark.index - 1
+        return text[:position] + item + text[position:]
+    last = node.value[-1]
+    position = _end(last[1] if isinstance(node, yaml.MappingNode) else last)
+    return f"{text[:position]}, {item}{text[position:]}"
+
+
+def add_change(project: ProjectLike, file: Path, scheme: str, links: Sequence[str], edits: Mapping[str, Any]) -> str:
+    """Add a change to a scheme, and return what the scheme then does. If the study is refused, nothing changes.
+
+    `links` are the project's own ids, as in 29 or 29AB. `edits` has 'set' or 'multiply', and is empty for a closure.
+    """
+    root = root_folder(project)
+    path = root / file
+    original = path.read_bytes() if path.exists() else None
+    text = f"format_version: {FORMAT_VERSION}\n" if original is None else read_text(path, MAX_YAML_BYTES)
+    ids = read_imported_ids(root).meant_by(parse_yaml(text, path))
+    named = [_link_name(link) for link in links]
+    if ids.meant is None and any(_has_two_meanings(ids, link_id) for link_id, _ in named):
+        text = f"{text.rstrip()}\n\nids: project\n"  # no other id of the file has two, or it would be refused as it is
+        ids = ids._replace(meant="project")
+    typed = [_as_typed(ids, link_id) + _ENDINGS[direction] for link_id, direction in named]
+    text = with_change(text, path, scheme.strip(), {"links": typed, **edits} if edits else {"close": typed})
+    write_file(path, text.replace("\n", "\r\n") if original and b"\r\n" in original else text)
+    try:
+        sentences = describe_scheme(root, path, scheme.strip())
+    except InputError as error:
+        if original is None:
+            path.unlink()
+        else:
+            write_file(path, original)
+        raise InputError(f"The change was not added, as the study would have a fault. {error}") from error
+    heading = (
+        f"Added the change to {path}. To undo it, delete its line there.\nScheme '{scheme.strip()}' now does this:"
+    )
+    return outline({heading: sentences})
+
+
+def _link_name(text: str) -> tuple[int, int]:
+    link = read_link_name(text)
+    if link is None:
+        raise InputError(f"'{text}' is no link. Write its id, as in 29, or one direction of it, as in 29AB.")
+    return link
+
+
+def _has_two_meanings(ids: ImportedIds, link_id: int) -> bool:
+    numbering = ids.numberings.get("link")
+    return numbering is not None and link_id not in numbering.by_label.get(str(link_id), [link_id])
+
+
+def _as_typed(ids: ImportedIds, link_id: int) -> str:
+    """Return what the file must call a link of the project."""
+    if ids.meant == "project" or not _has_two_meanings(ids, link_id):
+        return str(link_id)
+    for label, link_ids in ids.numberings["link"].by_label.items():
+        if list(link_ids) == [link_id]:
+            return label
+    raise InputError(f"The study file uses imported ids, and link {link_id} has none of its own.")

@@ -1,0 +1,125 @@
+"""Making a list of changes, in order."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import pandas as pd
+import shapely
+
+from aeq_cmm.assignment.snapshot import DRAWN_FIELDS
+from aeq_cmm.common.arrays import Ints
+from aeq_cmm.common.errors import Faults, InputError, refuse
+from aeq_cmm.config.change_keys import (
+    AddLinks,
+    AddTrips,
+    Change,
+    ChangeOfLinks,
+    Close,
+    EditLinks,
+    MultiplyTrips,
+    Stated,
+    TakeScenario,
+    Turn,
+)
+from aeq_cmm.study.changes import trips
+from aeq_cmm.study.changes.clones import take_scenario
+from aeq_cmm.study.changes.closures import close_directions, close_links
+from aeq_cmm.study.changes.fields import edit_links
+from aeq_cmm.study.changes.joints import check_connected, cut_links
+from aeq_cmm.study.changes.network import EditedNetwork, Model
+from aeq_cmm.study.changes.new_links import add_links
+from aeq_cmm.study.changes.turns import turn_table
+
+
+class ChangedModel:
+    """The project's model with some changes made. Every fault is refused at once, each with its line.
+
+    Attributes:
+        links: All fields and the geometry, by link_id.
+        closed_directions: By mode letter, the signed ids that are closed to it on links that it may otherwise use.
+        turn_tables: The turns that the changes state.
+        sentences: What each change did, by its number. Those on trips come with `change_trips`.
+        warnings: Doubts about the changes.
+    """
+
+    def __init__(self, model: Model, changes: Sequence[Stated]) -> None:
+        self._model, self._changes = model, changes
+        self._faults = Faults()
+        self.sentences: dict[int, str] = {}
+        self.turn_tables: list[pd.DataFrame] = []
+        network = EditedNetwork(model, model.base.links.copy(), model.base.nodes)
+        self.warnings = network.warnings
+        for stated in changes:
+            with self._at(stated):
+                _refuse_shifting_ids(network, stated.change, changes)
+                self._change_links(network, stated)
+        refuse(self._faults)
+
+        uncut = network.links.copy()
+        cut_links(network)
+        self.closed_directions = close_directions(network)
+        for stated, link_ids in network.drawn:
+            with self._at(stated):
+                check_connected(network, link_ids)
+        for index, stated in enumerate(changes):
+            if isinstance(stated.change, Turn):
+                with self._at(stated):
+                    table, sentence = turn_table(network, uncut, stated.change, stated, changes[:index])
+                    self.turn_tables += [table] if len(table) else []
+                    self.sentences[stated.number] = sentence
+        refuse(self._faults)
+        self.links = network.links.astype(dict.fromkeys(("a_node", "b_node", "direction"), "int64"))
+
+    def change_trips(self, demands: trips.Demands, zone_id: Ints) -> None:
+        """Make the changes to trips, in place."""
+        for stated in self._changes:
+            with self._at(stated):
+                if isinstance(stated.change, MultiplyTrips):
+                    self.sentences[stated.number] = trips.multiply_trips(demands, zone_id, stated.change)
+                elif isinstance(stated.change, AddTrips):
+                    self.sentences[stated.number] = trips.add_trips(demands, zone_id, stated.change)
+        refuse(self._faults)
+
+    def redrawn(self) -> pd.DataFrame:
+        """Return the links that a map must draw otherwise than the project's. One that is gone has no geometry."""
+        fields = [name for name in DRAWN_FIELDS if name != "link_id"]
+        new = self.links[fields]
+        old = self._model.base.links[fields]
+        before = old.reindex(new.index)
+        is_same = ((before == new) | (before.isna() & new.isna())).drop(columns="geometry").all(axis=1)
+        is_same &= shapely.equals_exact(before.geometry.where(is_same, None).to_numpy(), new.geometry.to_numpy())
+        return pd.concat([new[~is_same], old.drop(new.index, errors="ignore").assign(geometry=None)]).reset_index()
+
+    def _change_links(self, network: EditedNetwork, stated: Stated) -> None:
+        match stated.change:
+            case EditLinks() as change:
+                self.sentences[stated.number] = edit_links(network, change, stated)
+            case Close() as change:
+                self.sentences[stated.number] = close_links(network, change, stated)
+            case AddLinks() as change:
+                self.sentences[stated.number] = add_links(network, change, stated)
+            case TakeScenario() as change:
+                self.sentences[stated.number] = take_scenario(network, change, stated)
+
+    @contextmanager
+    def _at(self, stated: Stated) -> Iterator[None]:
+        with self._faults.collect(f"{stated.place}: "):
+            yield
+
+
+def _refuse_shifting_ids(network: EditedNetwork, change: Change, changes: Sequence[Stated]) -> None:
+    """Refuse to name a link or node by an id that we gave it, since that depends on what else a case adds."""
+    named = [link_id for link_id, _ in change.links or ()] if isinstance(change, ChangeOfLinks) else []
+    for link_id in [*named, *([change.like] if isinstance(change, AddLinks) else [])]:
+        if link_id in network.given_link_ids:
+            raise InputError(
+                f"the id {link_id} went to a new link, and may go to another in another year or scheme. Give the link "
+                "a 'link_id' or a 'name' of your own where you add it, and use that."
+            )
+    additions = sum(isinstance(stated.change, AddLinks | TakeScenario) for stated in changes)
+    new_nodes = set(change.turn) - network.model.stored_node_ids if isinstance(change, Turn) else set()
+    if new_nodes and additions > 1:
+        raise InputError(
+            f"node {min(new_nodes)} is not the project's. A turn may name a new node only where a single change adds "
+            "links, as the ids of new nodes depend on all that is added."
+        )

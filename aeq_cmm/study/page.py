@@ -1,0 +1,104 @@
+"""A study's page: one file that holds its pictures, and links to no other."""
+
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from aeq_cmm.common.files import unless_open, write_file
+from aeq_cmm.common.wording import amount
+from aeq_cmm.reports.bands import BETTER, WORSE
+from aeq_cmm.reports.figures import changed_links, inline, plot_map
+from aeq_cmm.reports.files import page_path
+from aeq_cmm.reports.pages import period_sentence, render, today
+from aeq_cmm.results.comparison import Comparison
+from aeq_cmm.study import summary
+from aeq_cmm.study.cases import Case
+
+_NOTABLE = 0.15  # A map covers the links whose change in flow is at least this share of the largest.
+_MARGIN = 0.25  # of the longer side of what it covers
+_LEAST_MARGIN = 0.002  # degrees
+_LONGEST_LABEL = 32
+
+
+class Map(NamedTuple):
+    """A picture of one case, and the results that it compares."""
+
+    image: str
+    case: Case
+    base: str
+    result: str
+    period: str  # a sentence
+    address: str | None  # of the scheme's own page, if that was written
+
+
+def map_of(case: Case, comparison: Comparison, own_page: Path | None) -> Map:
+    """Draw where a case moves traffic."""
+    figure = plot_map(comparison, extent=_extent(comparison), title=f"Change in flow: {case}")
+    address = quote(own_page.name) if own_page else None
+    period = period_sentence([comparison.b])
+    return Map(inline(figure, "png"), case, comparison.a.name, comparison.b.name, period, address)
+
+
+def path_of(folder: Path, findings: summary.Findings) -> Path:
+    """Return the path of the page, which is named after the study's file."""
+    return page_path(folder, findings.study.path.stem)
+
+
+def write_page(path: Path, findings: summary.Findings, maps: dict[str | None, Map]) -> Path:
+    """Write the page, with a map for each scheme."""
+    ranking = summary.ranking_table(findings)
+    text = render(
+        "study.html",
+        title=findings.study.path.stem,
+        findings=findings,
+        today=today(),
+        ranking=ranking,
+        ranking_label=summary.ranking_label(findings),
+        chart=inline(_plot_ranking(findings)),
+        parts={scheme: summary.parts_table(findings, scheme) for scheme in ranking},
+        checks={scheme: summary.checks_table(findings, scheme) for scheme in ranking},
+        maps=maps,
+        time_unit=next(iter(findings.outcomes.values())).time_unit,
+        time_words=summary.time_words(findings),
+        has_errors=findings.repeats > 1,
+    )
+    return write_file(unless_open(path), text)
+
+
+def _extent(comparison: Comparison) -> list[float] | None:
+    """Return the bounds of the changed links and of the main changes in flow, or None if there are neither."""
+    links = comparison.links
+    change = links.flow_difference.abs()
+    shown = links[changed_links(comparison) | (change > max(_NOTABLE * change.max(), 1e-4 * links.flow_a.max()))]
+    if shown.empty:
+        return None
+    west, south, east, north = shown.total_bounds
+    margin = max(_MARGIN * max(east - west, north - south), _LEAST_MARGIN)
+    whole = links.total_bounds + np.array([-1, -1, 1, 1]) * margin / 5
+    low = np.maximum([west - margin, south - margin], np.maximum(whole[:2], [-180, -90]))
+    high = np.minimum([east + margin, north + margin], np.minimum(whole[2:], [180, 90]))
+    return [*low.tolist(), *high.tolist()]
+
+
+def _plot_ranking(findings: summary.Findings) -> Figure:
+    """Draw a bar for each scheme, with its 95% interval if that was measured."""
+    schemes = findings.schemes
+    values = schemes[findings.ranked_by].to_numpy()
+    margins = np.array([findings.margin(error) for error in schemes[f"{findings.ranked_by}_error"]])
+    figure = Figure(figsize=(8, 0.9 + 0.36 * len(schemes)), layout="constrained")
+    axes = figure.subplots()
+    rows = np.arange(len(schemes))
+    colours = np.where(values < 0, WORSE, BETTER)
+    axes.barh(rows, values, 0.6, color=colours, xerr=None if np.isnan(margins).all() else margins, capsize=4)
+    names = [name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…" for name in schemes.scheme]
+    axes.set_yticks(rows, names, parse_math=False)
+    axes.invert_yaxis()
+    axes.axvline(0, color="#555", linewidth=0.8)
+    axes.set_xlabel(summary.ranking_label(findings))
+    axes.locator_params(axis="x", nbins=5)
+    axes.xaxis.set_major_formatter(lambda value, _: amount(value))
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure

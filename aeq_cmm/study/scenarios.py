@@ -1,0 +1,103 @@
+"""Solving a project's cloned scenarios as a base and its schemes."""
+
+import logging
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from aeq_cmm.common.arguments import number, whole_number
+from aeq_cmm.common.errors import Faults, InputError, refuse
+from aeq_cmm.common.files import PathLike
+from aeq_cmm.common.limits import MAX_REPEATS
+from aeq_cmm.config.study_file import USUAL_CROSS_CHECKS
+from aeq_cmm.engine.memory import plain_memory_errors
+from aeq_cmm.host.installed import refreshing_open_project
+from aeq_cmm.project import storage
+from aeq_cmm.project.folders import ROOT, ProjectLike, locate, root_folder
+from aeq_cmm.project.outputs import RunOutputs
+from aeq_cmm.results.comparison import Comparison
+from aeq_cmm.results.result import load_result
+from aeq_cmm.runs import outputs as saving
+from aeq_cmm.runs.named_files import files_left_behind
+from aeq_cmm.runs.request import Request
+from aeq_cmm.runs.scenario import Scenario, read_scenario
+from aeq_cmm.study.base_and_schemes import Plan, check_solvable, solve_matched
+
+_logger = logging.getLogger("aeq_cmm")
+
+
+@plain_memory_errors()
+def run_scenarios(
+    project: ProjectLike,
+    scenarios: Sequence[str],
+    config: PathLike | None = None,
+    *,
+    sensitivity: float = 0.0,
+    algorithm: str | None = None,
+    name: str | None = None,
+    allow_unreachable: bool = False,
+    overwrite: bool = False,
+    cluster: Any = None,
+    method: str | None = None,
+    spread: float | None = None,
+    seed: int | None = None,
+    repeats: int = 1,
+    cross_check: bool = False,
+) -> list[Comparison]:
+    """Solve a base and then each scheme from it, save all results together, and compare each with the base.
+
+    With a `sensitivity` s above 0, a scheme's demand is its matrix × exp(-s × the rise in expected perceived cost
+    over the first scenario). With `repeats` above 1, each benefit is the mean over that many seeds, and has a standard
+    error. `cross_check` also gives each benefit under probit on the same routes, and under AequilibraE's bfw. The other
+    arguments are those of `run`.
+    """
+    sensitivity = number("sensitivity", sensitivity, at_least=0)
+    repeats = whole_number("repeats", repeats, 1, MAX_REPEATS)
+    if isinstance(scenarios, str) or len(scenarios) < 2 or len(set(scenarios)) < len(scenarios):
+        raise InputError("Name at least two different scenarios, the base first. The project itself is 'root'.")
+    request = Request(config, algorithm, name, allow_unreachable, overwrite, cluster, method, spread, seed)
+    base_model, *scheme_models = _read_all(root_folder(project), scenarios, request)
+    plan = Plan(sensitivity, repeats, USUAL_CROSS_CHECKS if cross_check else (), list(scenarios))
+    finished = []
+    with TemporaryDirectory(prefix="aeq-cmm-") as scratch:
+
+        def set_aside(model: Scenario, outputs: RunOutputs) -> None:
+            waiting = storage.set_aside(model.home.path, outputs, Path(scratch))
+            finished.append(saving.Finished(model.home, model.config, waiting))
+
+        readers = [partial(scheme_models.__getitem__, index) for index in range(len(scheme_models))]
+        solve_matched(base_model, readers, plan, set_aside)
+        with refreshing_open_project(project):
+            saving.save(finished, overwrite=overwrite)
+    base_result, *scheme_results = (
+        load_result(project, f"{run.home.name}:{run.outputs.procedure_id}") for run in finished
+    )
+    return [Comparison(base_result, scheme_result) for scheme_result in scheme_results]
+
+
+def _read_all(root: Path, names: Sequence[str], request: Request) -> list[Scenario]:
+    """Read every scenario before any is solved, with all their faults in one error."""
+    scenarios = []
+    faults = Faults()
+    for name in names:
+        with faults.collect(f"Scenario '{name}': "):
+            scenario = read_scenario(locate(root, name), request, in_study=True)
+            check_solvable(scenario)
+            scenarios.append(scenario)
+    refuse(faults)
+    base, *schemes = scenarios
+    for scheme in schemes:
+        if scheme.name == ROOT:
+            continue
+        for path in files_left_behind(base.files, scheme.files):
+            _logger.warning(
+                "The base '%s' has its own %s, but '%s' uses the project's. Cloning a scenario does not copy that "
+                "file, so copy it to %s unless the scheme is meant to differ.",
+                base.name,
+                path.name,
+                scheme.name,
+                scheme.home.path,
+            )
+    return scenarios

@@ -1,0 +1,216 @@
+"""Running a study file."""
+
+import logging
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from aeq_cmm.common.errors import Faults, InputError, refuse
+from aeq_cmm.common.files import PathLike
+from aeq_cmm.common.spatialite import shield_gdal
+from aeq_cmm.common.wording import counted, spelt
+from aeq_cmm.config.study_file import FILE_NAME, read_study
+from aeq_cmm.engine.memory import plain_memory_errors
+from aeq_cmm.engine.search.generators import ALL
+from aeq_cmm.host.installed import refreshing_open_project
+from aeq_cmm.project.databases import require_spatialite
+from aeq_cmm.project.folders import ProjectLike, root_folder
+from aeq_cmm.project.network import read_imported_ids
+from aeq_cmm.reports.files import publish, publish_table
+from aeq_cmm.results.comparison import Comparison
+from aeq_cmm.runs.request import Request
+from aeq_cmm.study import appraisal, page
+from aeq_cmm.study import summary as wording
+from aeq_cmm.study.case_plan import CheckedCase, check_cases, labelled, sentences_of, solve_cases, warnings_of
+from aeq_cmm.study.cases import Case, CaseReader
+from aeq_cmm.study.outcomes import Outcome, read_outcomes, repeats_of
+from aeq_cmm.study.valuation import Valuation, valuation_of
+
+_logger = logging.getLogger("aeq_cmm")
+
+
+class Study:
+    """A study that has been solved and appraised. `run_study` makes it, and the manual lists its columns.
+
+    Attributes:
+        cases: A row for each scheme, year and period: the benefit, its error and its parts in the model's unit, the
+            totals, and the name of the saved result.
+        schemes: A row for each scheme, the best first: its annual and present values, and its benefit-cost ratio.
+        years: A row for each scheme and year of the appraisal, before discounting.
+        unit: That of `schemes` and `years`: 'money', 'hours' or 'units of time'.
+        notes: The warnings about each scheme, by its name.
+        assumptions: All that the appraisal assumes, as sentences.
+        files: The tables and the page that were written.
+    """
+
+    def __init__(self, findings: wording.Findings, files: list[Path]) -> None:
+        self._findings = findings
+        self.cases: pd.DataFrame = findings.cases
+        self.schemes: pd.DataFrame = findings.schemes
+        self.years: pd.DataFrame = findings.years
+        self.unit: str = findings.unit
+        self.notes: dict[str, list[str]] = findings.notes
+        self.assumptions: list[str] = findings.assumptions
+        self.files: list[Path] = files
+
+    @property
+    def converged(self) -> bool:
+        """Whether every case met its targets."""
+        return bool(self.cases.converged.all())
+
+    def summary(self) -> str:
+        """Return the ranking, the warnings and the assumptions as readable text."""
+        return wording.summary(self._findings)
+
+
+class _CheckedStudy(NamedTuple):
+    reader: CaseReader
+    valuation: Valuation
+    cases: dict[Case, CheckedCase]
+
+    def of_scheme(self, scheme: str) -> list[Case]:
+        return [case for case in self.cases if case.scheme == scheme]
+
+    def changes(self) -> tuple[dict[int, list[str]], dict[str, list[str]]]:
+        """Say what each year changes, with any doubts, and what each scheme does."""
+        by_year = {}
+        for year in filter(None, self.reader.study.years):
+            bases = [case for case in self.cases if case.scheme is None and case.year == year]
+            warnings = [f"Warning: {warning}" for warning in warnings_of(self.cases, bases)]
+            by_year[year] = sentences_of(self.reader, self.cases, bases) + warnings
+        schemes = self.reader.study.schemes
+        return by_year, {name: sentences_of(self.reader, self.cases, self.of_scheme(name)) for name in schemes}
+
+    def described(self, scheme: str) -> list[str]:
+        """Say what a scheme changes, with any doubts."""
+        cases = self.of_scheme(scheme)
+        warnings = [f"Warning: {warning}" for warning in warnings_of(self.cases, cases)]
+        return sentences_of(self.reader, self.cases, cases) + warnings
+
+    def cases_to_map(self) -> list[Case]:
+        """Choose a case of each scheme: the first period in which it changes anything, in the last such year."""
+
+        def preference(case: Case) -> tuple[bool, int]:
+            return self.cases[case].problem != self.cases[case.base].problem, case.year or 0
+
+        return [max(self.of_scheme(scheme), key=preference) for scheme in self.reader.study.schemes]
+
+    def progress(self) -> str:
+        """Say how much is left to solve."""
+        unsolved = sum(case.saved_as is None for case in self.cases.values())
+        saved = len(self.cases) - unsolved
+        return f"{counted(unsolved, 'case')} to solve, and {saved:,} saved already with the same inputs"
+
+
+@plain_memory_errors()
+def run_study(
+    project: ProjectLike,
+    file: PathLike = FILE_NAME,
+    *,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    cluster: Any = None,
+    maps: bool = False,
+) -> Study:
+    """Solve every scheme of a study file for every period and year, appraise them, and write the page and the tables.
+
+    Each case is saved as soon as it is solved, and one whose inputs have not changed is not solved again.
+
+    Args:
+        project: An open project, or its folder.
+        file: The study file. A relative path starts from the project's folder.
+        output: The folder for the page and the tables: by default `reports` in the project's.
+        overwrite: Solve every case again, and replace any other results of their names.
+        cluster: A `dask.distributed.Client` to solve on.
+        maps: Also write the page and the map layers of each scheme, for the case that the study's page draws.
+    """
+    checked = _check(project, file, Request(cluster=cluster), overwrite=overwrite)
+    _logger.info("%s", checked.progress())
+    with refreshing_open_project(project):
+        solve_cases(checked.reader, checked.cases)
+    _logger.info("Comparing the cases, and drawing their maps")
+    mapped = checked.cases_to_map()
+    folder = checked.reader.home.root / "reports" if output is None else Path(output)
+    pictures = {}
+    files: list[Path] = []
+
+    def draw(case: Case, comparison: Comparison) -> None:
+        if case in mapped:
+            written = list(publish(comparison, folder)) if maps else []
+            own_page = next((path for path in written if path.suffix == ".html"), None)
+            pictures[case.scheme] = page.map_of(case, comparison, own_page)
+            files.extend(written)
+
+    findings = _findings(checked, read_outcomes(checked.reader, checked.valuation, draw))
+    path = page.path_of(folder, findings)
+    tables = {"cases": findings.cases, "schemes": findings.schemes, "years": findings.years}
+    files += [publish_table(path.with_name(f"{path.stem}_{name}.csv"), table) for name, table in tables.items()]
+    return Study(findings, [*files, page.write_page(path, findings, pictures)])
+
+
+@plain_memory_errors()
+def describe_study(project: ProjectLike, file: PathLike = FILE_NAME, *, overwrite: bool = False) -> str:
+    """Check a study file, and say what each year and scheme changes. Nothing is solved."""
+    checked = _check(project, file, Request(), overwrite=overwrite)
+    by_year, by_scheme = checked.changes()
+    sections = {f"Year {year}": sentences or ["No change."] for year, sentences in by_year.items()}
+    sections |= {f"Scheme '{name}'": checked.described(name) for name in by_scheme}
+    has_errors = all(config.routes.method == ALL for config in checked.reader.configs.values())
+    sections["Assumptions"] = appraisal.assumptions(checked.reader.study, checked.valuation, has_errors=has_errors)
+    return f"{wording.outline(sections)}\nThe file is sound, with {checked.progress()}."
+
+
+@plain_memory_errors()
+def describe_scheme(project: ProjectLike, file: PathLike, scheme: str) -> list[str]:
+    """Check a study file, and say what one of its schemes changes."""
+    checked = _check(project, file, Request(), overwrite=False)
+    return checked.described(spelt(scheme, list(checked.reader.study.schemes)) or scheme)
+
+
+def _check(project: ProjectLike, file: PathLike, request: Request, *, overwrite: bool) -> _CheckedStudy:
+    """Read a study and all its cases, and refuse all their faults at once."""
+    root = root_folder(project)
+    path = root / file
+    if not path.is_file():
+        advice = f' Write a starter with: aeq-cmm install "{root}"' if path == root / FILE_NAME else ""
+        raise InputError(f"The study file {path} does not exist.{advice}")
+    study = read_study(path, read_imported_ids(root))
+    shield_gdal()
+    require_spatialite()
+    reader = CaseReader(root, study, request)
+    _logger.info("Checking the %s of %s", counted(len(reader.cases()), "case"), path)
+    faults = Faults()
+    with faults.collect():
+        cases = check_cases(reader, overwrite=overwrite)
+    with faults.collect():
+        valuation = valuation_of(study, reader.configs)
+    refuse(faults)
+    return _CheckedStudy(reader, valuation, cases)
+
+
+def _findings(checked: _CheckedStudy, outcomes: dict[Case, Outcome]) -> wording.Findings:
+    """Appraise the cases, and gather all that is said of them."""
+    study, valuation = checked.reader.study, checked.valuation
+    schemes, years = appraisal.appraise(study, {case: each.worth for case, each in outcomes.items()}, valuation.unit)
+    in_order = [case for name in study.schemes for case in checked.of_scheme(name)]
+    cases = pd.DataFrame([outcomes[case].row for case in in_order])
+    notes = {}
+    for name in study.schemes:
+        own = checked.of_scheme(name)
+        doubts = labelled(((case, doubt) for case in own for doubt in outcomes[case].doubts), own)
+        notes[name] = warnings_of(checked.cases, own) + doubts
+        if study.schemes[name].cost is None and schemes.benefit_cost_ratio.notna().any():
+            notes[name].append("It has no 'cost', so it is ranked as if it were free.")
+    return wording.Findings(
+        checked.reader.home.root.resolve().name,
+        study,
+        valuation.unit,
+        cases.astype({"year": "Int64", "benefit": float, "benefit_error": float}),
+        schemes,
+        years,
+        outcomes,
+        *checked.changes(),
+        notes,
+        appraisal.assumptions(study, valuation, has_errors=repeats_of(outcomes) > 1),
+    )

@@ -1,0 +1,119 @@
+"""What one run of a period is worth in a year: its weight, and the values of its time."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aeq_cmm.common.errors import Faults, InputError, refuse
+from aeq_cmm.common.units import HOURS
+from aeq_cmm.common.wording import amount, spelt, suggest
+from aeq_cmm.config.assignment_file import Config
+from aeq_cmm.config.study_file import StudyFile
+from aeq_cmm.results.benefit import PARTS
+from aeq_cmm.study.changes.link_files import named_file
+from aeq_cmm.study.emissions import Curve, read_curves
+
+MONEY = "money"
+_PAID = ["operating_cost", "charges", "revenue"]  # the parts that are money, which the model has turned into time
+_NO_MONEY = (
+    "Time has no money value, so benefits are in {unit} and there is no benefit-cost ratio. For money, give "
+    "'value_of_time' under 'appraisal', or each class a 'vot'."
+)
+
+
+class Valuation(NamedTuple):
+    """How the gains of each period become those of a year."""
+
+    unit: str  # MONEY, 'hours' or 'units of time'
+    rates: dict[str | None, pd.DataFrame]  # by period: the worth of a model's unit of time, by class and by part
+    curves: dict[str, Curve]  # of emissions, by class. It is empty without a table.
+    assumptions: list[str]
+
+    def valued(self, period: str | None, gains: pd.DataFrame) -> pd.DataFrame:
+        """Turn gains by repeat and class into their worth by repeat, for one run of the period."""
+        rates = self.rates[period].reindex(gains.index.get_level_values("class")).set_axis(gains.index)
+        worth = (gains[rates.columns] * rates).groupby("repeat").agg(lambda column: column.sum(skipna=False))
+        worth.insert(0, "benefit", worth[PARTS].sum(axis=1, skipna=False))
+        return worth.rename(columns={part: f"benefit_{part}" for part in PARTS})
+
+
+def valuation_of(study: StudyFile, configs: Mapping[str | None, Config]) -> Valuation:
+    """Check that the periods' assignment files have all that the appraisal needs, and choose the unit."""
+    appraisal = study.appraisal
+    class_names = list(dict.fromkeys(name for config in configs.values() for name in config.traffic_classes))
+    units = [config.assignment.time_unit for config in configs.values()]
+    faults = Faults()
+    if None in units and any(units):
+        faults.append(f"{study.path.name}: some periods' assignment files have a 'time_unit'. Give one to all.")
+    hourly: dict[str, float] = {}
+    curves: dict[str, Curve] = {}
+    for key in ("value_of_time", "emissions"):
+        if appraisal is None or getattr(appraisal, key) is None:
+            continue
+        with faults.collect(f"{study.places['appraisal', key]}: "):
+            if None in units:
+                raise InputError(f"'{key}' needs a 'time_unit' in the assignment file.")
+            if key == "emissions":
+                curves = read_curves(named_file(study.path.parent, str(appraisal.emissions)), class_names)
+            else:
+                hourly = _by_class(appraisal.value_of_time or {}, class_names)
+    refuse(faults)
+
+    in_money = bool(hourly) or all(_own_values(config) for config in configs.values())
+    unit = MONEY if in_money else "units of time" if None in units else "hours"
+    rates = {period: _rates(config, hourly, in_money=in_money) for period, config in configs.items()}
+    assumptions = _assumptions(configs, rates, hourly) if in_money else [_NO_MONEY.format(unit=unit)]
+    return Valuation(unit, rates, curves, assumptions)
+
+
+def _by_class(stated: Mapping[str, float], class_names: list[str]) -> dict[str, float]:
+    """Return each class's money an hour."""
+    if "" in stated:
+        return dict.fromkeys(class_names, stated[""])
+    hourly = {}
+    for name, value in stated.items():
+        if (known := spelt(name, class_names)) is None:
+            raise InputError(f"no assignment file has the class '{name}'. {suggest(name, class_names)}")
+        hourly[known] = value
+    if missing := [name for name in class_names if name not in hourly]:
+        raise InputError(f"'value_of_time' has none for the class '{missing[0]}'.")
+    return hourly
+
+
+def _own_values(config: Config) -> dict[str, float]:
+    """Return each class's `vot`. It is empty if all have the default of 1, which is not money."""
+    values = {name: block.vot for name, block in config.traffic_classes.items()}
+    return {} if set(values.values()) == {1} else values
+
+
+def _rates(config: Config, hourly: Mapping[str, float], *, in_money: bool) -> pd.DataFrame:
+    """Return one period's entry of `Valuation.rates`."""
+    hours = HOURS.get(config.assignment.time_unit or "", 1.0)  # in the model's unit
+    own = _own_values(config)
+    rows = {}
+    for name in config.traffic_classes:
+        of_time = hourly[name] * hours if hourly else own[name] if in_money else hours
+        of_money = own.get(name, of_time) if in_money else hours
+        rows[name] = {part: of_money if part in _PAID else of_time for part in (*PARTS, "revenue")}
+    return pd.DataFrame.from_dict(rows, "index", dtype=np.float64)
+
+
+def _assumptions(
+    configs: Mapping[str | None, Config], rates: Mapping[str | None, pd.DataFrame], hourly: Mapping[str, float]
+) -> list[str]:
+    periods_by_values: dict[str, list[str | None]] = {}
+    for period, config in configs.items():
+        unit = config.assignment.time_unit
+        values = rates[period].time / HOURS.get(unit or "", 1.0)
+        listed = ", ".join(f"{amount(value)} for {name}" for name, value in values.items())
+        periods_by_values.setdefault(f"{'an hour' if unit else 'a unit of time'} is worth {listed}", []).append(period)
+    source = "the study file" if hourly else "the classes' 'vot'"
+    sentences = []
+    for values, periods in periods_by_values.items():
+        when = f" in {' and '.join(map(str, periods))}" if len(periods_by_values) > 1 else ""
+        sentences.append(f"By {source}, {values}{when}. Values do not grow over the years.")
+    if hourly and any(_own_values(config) for config in configs.values()):
+        sentences.append("Operating costs, charges and revenue are the sums of money in the assignment files.")
+    return sentences

@@ -1,0 +1,1 @@
+"""A result against counts and journey times."""
