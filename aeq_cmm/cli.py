@@ -220,7 +220,7 @@ def run(folder: Path, config: Path | None, scheduler: str | None, output: Path |
 
     home = locate(folder, options.pop("scenario"))
     with connected(scheduler) as cluster:
-        scenario = read_scenario(home, Request(config, cluster=cluster, **options))
+        scenario = read_scenario(home, Request(config=config, cluster=cluster, **options))
         finished = run_and_save(scenario, overwrite=options["overwrite"])
         click.echo(summarise(finished, scenario.config.assignment.time_unit))
     if output is not None:

@@ -78,7 +78,7 @@ def _warn_of_schemes(root: ScenarioFolder, config: Config) -> None:
 def _calibrated_file(home: ScenarioFolder, name: str) -> Path:
     """Find the file of a calibration, and refuse one whose demand has gone."""
     path = home.path / file_name(name, "yml")
-    files = current_files(home, Request(path))
+    files = current_files(home, Request(config=path))
     if not path.is_file() or not _is_calibrated(path):
         names = [other.stem for other in sorted(home.path.glob("*.yml")) if _is_calibrated(other)]
         advice = suggest(name, names) if names else "Run calibrate first."

@@ -134,7 +134,7 @@ def calibrate(
     wanted = {choose("thing to fit", choice, ["spread", "demand"]) for choice in fit}
     if loosen != math.inf:
         loosen = number("loosen", loosen, above=0)
-    model = read_scenario(locate(project, scenario), Request(config, name=name, overwrite=overwrite))
+    model = read_scenario(locate(project, scenario), Request(config=config, name=name, overwrite=overwrite))
     _check(model, wanted)
     files = NewFiles(model, demand="demand" in wanted, overwrite=overwrite)
     inputs = model.inputs

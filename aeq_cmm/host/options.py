@@ -12,7 +12,7 @@ from aeq_cmm.project.folders import ScenarioFolder
 
 
 @dataclass
-class Options:
+class SetterValues:
     """The values given to our own setters. In `routes` and `perception`, the key None stands for all classes."""
 
     routes: dict[str | None, RouteSettings] = field(default_factory=lambda: {None: RouteSettings()})

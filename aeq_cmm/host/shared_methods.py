@@ -20,7 +20,7 @@ from aeq_cmm.common.files import PathLike
 from aeq_cmm.config.choice_settings import PerceptionSettings, RouteSettings, choose, parse
 from aeq_cmm.engine.equilibrium.iterating import SOLVERS
 from aeq_cmm.engine.pools.cluster import check_client
-from aeq_cmm.host.options import Options
+from aeq_cmm.host.options import SetterValues
 from aeq_cmm.inputs.links import Links
 from aeq_cmm.inputs.route_files import write_routes
 from aeq_cmm.inputs.turns import Turns
@@ -303,9 +303,9 @@ class StochasticMethods(ABC):
         write_routes(Path(path), self._solution.route_batches(), self.procedure_id)
 
     @cached_property
-    def _options(self) -> Options:
+    def _options(self) -> SetterValues:
         """The options, made on first use because `register` converts a stock object without calling `__init__`."""
-        return Options()
+        return SetterValues()
 
     @cached_property
     def _latest(self) -> _Latest:

@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 from aeq_cmm.common.arrays import Floats
 from aeq_cmm.importers.templates import template_tables
-from aeq_cmm.paper.trials import Claim, Findings, run_trial, side_by_side, span
+from aeq_cmm.paper.trials import NetworkFindings, PaperClaim, run_trial, side_by_side, span
 
 DETERMINISTIC, OPTIMUM, PROBIT, CMM = "Deterministic", "System optimum", "Probit", "CMM"
 _SCALES = (0.1, 0.5, 2.0)
@@ -16,7 +16,7 @@ _MODELS = {CMM: ("cmm-sue", None), PROBIT: ("mnp-sue", None)} | {
 }
 
 
-def braess(*, quick: bool) -> Findings:
+def braess(*, quick: bool) -> NetworkFindings:
     """Reproduce Figures 6.6 and 6.7."""
     links = template_tables("braess")[0]
     demand = np.linspace(0, 20, 81 if quick else 201)[1:]
@@ -32,7 +32,7 @@ def braess(*, quick: bool) -> Findings:
     # Find the demand at which equal flows give all three paths one cost, and that at which the optimum leaves link 3.
     equal_split_demand = brentq(lambda trips: _surcharge(trips / 3, trips, links, False), 0, 100)
     unused_link_demand = brentq(lambda trips: _surcharge(0, trips, links, True), 0, 100)
-    return Findings(
+    return NetworkFindings(
         "Braess network",
         [
             "The paper gives no covariance, so each link's variance is 1, as in its five-link network.",
@@ -40,38 +40,38 @@ def braess(*, quick: bool) -> Findings:
             "The deterministic equilibrium and the optimum are found by bisection on the flow over link 3.",
         ],
         [
-            Claim(
+            PaperClaim(
                 "Without link 3, all models agree",
                 "Exactly",
                 f"Total costs differ by {disagreement:.2g} at most",
             ),
-            Claim(
+            PaperClaim(
                 "Link 3 raises the total cost at some demands",
                 "In every model",
                 "; ".join(f"{name}: {span(demands, 'g')}" for name, demands in paradox_demands.items()),
             ),
-            Claim(
+            PaperClaim(
                 "CMM against probit",
                 "Quite close",
                 f"Total costs differ by at most {(with_link[CMM] / with_link[PROBIT] - 1).abs().max():.1%}",
             ),
-            Claim(
+            PaperClaim(
                 "The deterministic equilibrium is furthest from the optimum",
                 "At a demand near 5",
                 f"At {excess[DETERMINISTIC].idxmax():g}, by {excess[DETERMINISTIC].max():.1%}",
             ),
-            Claim(
+            PaperClaim(
                 "At moderate demand, stochastic models are nearer the optimum",
                 "All of them",
                 f"From 4 to 6 trips: {'all of them' if better == stochastic else ', '.join(better)}",
             ),
-            Claim(
+            PaperClaim(
                 "At high demand, the deterministic equilibrium does better",
                 "Slightly",
                 f"At 15 trips it is {excess.loc[15.0, DETERMINISTIC]:.2%} above the optimum, "
                 f"and CMM {excess.loc[15.0, CMM]:.2%}",
             ),
-            Claim(
+            PaperClaim(
                 "The curves of Figure 6.7 bend",
                 "At a demand of 9.6",
                 f"The equilibria meet at {equal_split_demand:.2f}, "

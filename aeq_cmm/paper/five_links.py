@@ -5,7 +5,7 @@ import pandas as pd
 
 from aeq_cmm.importers.templates import template_tables
 from aeq_cmm.paper import published
-from aeq_cmm.paper.trials import Claim, Findings, Trial, run_trial, side_by_side
+from aeq_cmm.paper.trials import NetworkFindings, PaperClaim, Trial, run_trial, side_by_side
 
 _PATHS = ([1, 2], [3, 4], [3, 5, 2])
 _FIRST_ITERATE = (0.0, 100.0, 0.0)  # path flows
@@ -16,7 +16,7 @@ _ROWS = [
 ]
 
 
-def five_links(*, quick: bool) -> Findings:
+def five_links(*, quick: bool) -> NetworkFindings:
     """Reproduce Tables 6.1 and 6.2. They take little time, so `quick` changes nothing."""
     cmm = _solve("cmm-sue", 1e-10)
     probit = _solve("mnp-sue", 1e-10)
@@ -39,14 +39,18 @@ def five_links(*, quick: bool) -> Findings:
     for link in range(5):
         history[f"Link {link + 1}: published"] = in_paper[:, link]
         history[f"Link {link + 1}: ours"] = ours[:, link]
-    return Findings(
+    return NetworkFindings(
         "Five links",
         ["Algorithm 2 starts from the first row of Table 6.2, (0, 0, 100, 100, 0), and its step is 1 / iteration."],
         [
-            Claim("CMM flows", _listed(published.FIVE_LINK_CMM[:5], ".2f"), _listed(cmm.flow.tolist(), ".3f")),
-            Claim("Probit flows", _listed(published.FIVE_LINK_MNP[:5], ".0f"), _listed(probit.flow.tolist(), ".2f")),
-            Claim("Total cost, CMM and probit", "1344 and 1344", f"{cmm.total_cost:.2f} and {probit.total_cost:.2f}"),
-            Claim(
+            PaperClaim("CMM flows", _listed(published.FIVE_LINK_CMM[:5], ".2f"), _listed(cmm.flow.tolist(), ".3f")),
+            PaperClaim(
+                "Probit flows", _listed(published.FIVE_LINK_MNP[:5], ".0f"), _listed(probit.flow.tolist(), ".2f")
+            ),
+            PaperClaim(
+                "Total cost, CMM and probit", "1344 and 1344", f"{cmm.total_cost:.2f} and {probit.total_cost:.2f}"
+            ),
+            PaperClaim(
                 "Algorithm 2's flows",
                 "Table 6.2",
                 f"Within {np.abs(ours - in_paper).max():.3f} in every row. "

@@ -5,18 +5,27 @@ import pandas as pd
 
 from aeq_cmm.importers.templates import template_tables
 from aeq_cmm.paper import published
-from aeq_cmm.paper.trials import Claim, Findings, Instance, distance, logger, random_covariances, run_trial, span
+from aeq_cmm.paper.trials import (
+    Instance,
+    NetworkFindings,
+    PaperClaim,
+    distance,
+    logger,
+    random_covariances,
+    run_trial,
+    span,
+)
 
 _ZONES = 12
 _PUBLISHED_COLUMNS = ["CMM seconds", "CMM iterations", "Probit seconds", "Probit iterations", "Cost difference"]
 
 
-def grid(*, quick: bool) -> Findings:
+def grid(*, quick: bool) -> NetworkFindings:
     """Reproduce Tables 6.3 and 6.4, and Figure 6.9."""
     instances = 2 if quick else 10
     draws = 10_000 if quick else 100_000
     tables: dict[str, tuple[str, pd.DataFrame]] = {}
-    claims: list[Claim] = []
+    claims: list[PaperClaim] = []
     flows: list[pd.DataFrame] = []
     for power, name in ((1, "table_6_3"), (4, "table_6_4")):
         rows, instance_flows = zip(*(_instance(seed, power, draws) for seed in range(1, instances + 1)), strict=True)
@@ -30,15 +39,17 @@ def grid(*, quick: bool) -> Findings:
         for table in (ours, in_paper):
             table["Time of probit over CMM"] = table["Probit seconds"] / table["CMM seconds"]
         claims += [
-            Claim(f"Power {power}: {column}", span(in_paper[column], style), span(ours[column], style))
+            PaperClaim(f"Power {power}: {column}", span(in_paper[column], style), span(ours[column], style))
             for column, style in (
                 ("Cost difference", ".1e"),
                 ("CMM iterations", "d"),
                 ("Time of probit over CMM", ".1f"),
             )
         ]
-        claims.append(Claim(f"Power {power}: flows", "Very close", f"{span(ours['Flow difference'], '.2%')} apart"))
-    return Findings(
+        claims.append(
+            PaperClaim(f"Power {power}: flows", "Very close", f"{span(ours['Flow difference'], '.2%')} apart")
+        )
+    return NetworkFindings(
         "Grid",
         [
             f"The instances follow the paper's recipe, with the seeds 1 to {instances}.",

@@ -9,7 +9,17 @@ import pandas as pd
 from aeq_cmm.importers.builder import demand_matrix
 from aeq_cmm.importers.templates import sioux_falls_tables
 from aeq_cmm.paper import published
-from aeq_cmm.paper.trials import Claim, Findings, Instance, Trial, distance, logger, random_covariances, run_trial, span
+from aeq_cmm.paper.trials import (
+    Instance,
+    NetworkFindings,
+    PaperClaim,
+    Trial,
+    distance,
+    logger,
+    random_covariances,
+    run_trial,
+    span,
+)
 
 _ALL_PAIRS = 552
 _TIMED = (3, 5, 10)  # the numbers of paths at which the paper's algorithms are run
@@ -17,7 +27,7 @@ _SHOWN_ITERATIONS = 100
 _OWN_SHARES = (1.0, 0.1, 1e-4)
 
 
-def sioux_falls(*, quick: bool) -> Findings:
+def sioux_falls(*, quick: bool) -> NetworkFindings:
     """Reproduce Table 6.5 and Figures 6.11 to 6.13."""
     links, nodes, trips = sioux_falls_tables()
     zone_id = np.union1d(trips.origin, trips.destination)
@@ -48,7 +58,7 @@ def sioux_falls(*, quick: bool) -> Findings:
     costs = pd.DataFrame(cost_rows)
     times = pd.DataFrame(time_rows)
     overlap = _overlap(network, (3, 10) if quick else (3, 5, 10, 20))  # the last network has all the pairs
-    return Findings(
+    return NetworkFindings(
         "Sioux Falls",
         [
             "The network and trips are those of AequilibraE's example. Of its 552 OD pairs, 528 have trips.",
@@ -150,7 +160,7 @@ def _overlap(network: Instance, path_counts: tuple[int, ...]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _claims(costs: pd.DataFrame, times: pd.DataFrame, overlap: pd.DataFrame) -> list[Claim]:
+def _claims(costs: pd.DataFrame, times: pd.DataFrame, overlap: pd.DataFrame) -> list[PaperClaim]:
     all_pairs = costs[costs["OD pairs"] == _ALL_PAIRS]
     ten_pairs = costs[costs["OD pairs"] == 10]
     timed = times[times["OD pairs"] == _ALL_PAIRS]
@@ -164,19 +174,21 @@ def _claims(costs: pd.DataFrame, times: pd.DataFrame, overlap: pd.DataFrame) -> 
         return span(timed[f"Probit seconds: {source}"] / timed[f"CMM seconds: {source}"], ".2g")
 
     return [
-        Claim(
+        PaperClaim(
             f"Cost difference, with all pairs and {span(all_pairs.Paths, 'd')} paths",
             span(all_pairs[in_paper], ".2%"),
             span(all_pairs[measured], ".2%"),
         ),
-        Claim("Cost difference, with 10 pairs", span(ten_pairs[in_paper], ".0e"), span(ten_pairs[measured], ".2%")),
-        Claim("Link flows, with all pairs", "Fairly similar", f"{span(flow_difference, '.1%')} apart"),
-        Claim(
+        PaperClaim(
+            "Cost difference, with 10 pairs", span(ten_pairs[in_paper], ".0e"), span(ten_pairs[measured], ".2%")
+        ),
+        PaperClaim("Link flows, with all pairs", "Fairly similar", f"{span(flow_difference, '.1%')} apart"),
+        PaperClaim(
             "Time of probit over CMM, with all pairs",
             time_ratio("published"),
             time_ratio("paper's algorithms") + f" by the paper's algorithms; {time_ratio('our solver')} by ours",
         ),
-        Claim(
+        PaperClaim(
             f"With our default overlap and {span(overlap.Paths, 'd')} paths",
             "Not tested",
             f"Costs are {span(default['Cost difference'], '.2%')} apart, "

@@ -23,7 +23,7 @@ MAX_ITERATIONS = 5000
 logger = logging.getLogger("aeq_cmm")
 
 
-class Claim(NamedTuple):
+class PaperClaim(NamedTuple):
     """Something that the paper says, beside what was measured."""
 
     subject: str
@@ -32,12 +32,12 @@ class Claim(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Findings:
+class NetworkFindings:
     """The findings on one network. Each table is named for the paper's table or figure, and has a caption."""
 
     title: str
     assumptions: list[str]
-    claims: list[Claim]
+    claims: list[PaperClaim]
     tables: dict[str, tuple[str, pd.DataFrame]]
 
 

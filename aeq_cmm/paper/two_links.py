@@ -5,13 +5,13 @@ import pandas as pd
 
 from aeq_cmm.engine.choice.single import cmm_choice, probit_choice
 from aeq_cmm.paper import published
-from aeq_cmm.paper.trials import Claim, Findings, run_trial, side_by_side
+from aeq_cmm.paper.trials import NetworkFindings, PaperClaim, run_trial, side_by_side
 
 _BASE = 10.0  # added to both links' costs, to keep them positive
 _VARIANCE = 0.5  # of each link, so that their difference has a variance of 1
 
 
-def two_links(*, quick: bool) -> Findings:
+def two_links(*, quick: bool) -> NetworkFindings:
     """Reproduce Figures 3.2 and 6.3."""
     z = np.linspace(-5, 5, 1001)
     covariance = _VARIANCE * np.eye(2)
@@ -25,17 +25,19 @@ def two_links(*, quick: bool) -> Findings:
     flows["quartic_root"] = [_quartic_root(row.z1, row.z2) for row in flows.itertuples()]
     largest = flows.loc[flows.difference.idxmax()]
     in_paper = f"{published.TWO_LINK_DIFFERENCE}"
-    return Findings(
+    return NetworkFindings(
         "Two links",
         ["The paper gives no ranges. Here z is from -5 to 5, z₁ from 0 to 10, and z₂ from -5 to 15."],
         [
-            Claim("Largest difference in probability, CMM against probit", in_paper, f"{choice.difference.max():.4f}"),
-            Claim(
+            PaperClaim(
+                "Largest difference in probability, CMM against probit", in_paper, f"{choice.difference.max():.4f}"
+            ),
+            PaperClaim(
                 "Largest difference in equilibrium flow",
                 f"{in_paper}, where costs are constant",
                 f"{largest.difference:.4f}, at z₁ = {largest.z1:g}",
             ),
-            Claim(
+            PaperClaim(
                 "The CMM flow solves a quartic",
                 "Equation (6.27), which is misprinted",
                 f"Within {(flows.cmm - flows.quartic_root).abs().max():.0e} of the root of the corrected one: "

@@ -18,7 +18,7 @@ from aeq_cmm.reports.map.payload import script
 from aeq_cmm.reports.map.places import Place, Places, road
 from aeq_cmm.reports.map.roads import main_roads
 from aeq_cmm.reports.map.routes import start_reading
-from aeq_cmm.reports.map.scheme import Scheme
+from aeq_cmm.reports.map.scheme import SchemeMarks
 from aeq_cmm.reports.map.zones import outcomes
 from aeq_cmm.reports.pages import about, render
 from aeq_cmm.results.comparison import Comparison
@@ -65,7 +65,7 @@ def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int
         start_reading(result, routes)
     measures = Measures(subject)
     places = Places(subject.links)
-    scheme = Scheme(subject, places) if isinstance(subject, Comparison) else None
+    scheme = SchemeMarks(subject, places) if isinstance(subject, Comparison) else None
     junction_table = None
     if (junctions := junctions_of(results[-1])) is not None:
         label = "Delay at junctions" + (" in B" if scheme else "")

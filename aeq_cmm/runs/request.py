@@ -15,7 +15,7 @@ from aeq_cmm.engine.search.generators import METHODS
 _logger = logging.getLogger("aeq_cmm")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
     """The arguments of `run`."""
 

@@ -51,7 +51,17 @@ def run(
         spread: The spread of every class, in place of the file's.
         seed: The seed of every class's routes and draws, in place of the file's.
     """
-    request = Request(config, algorithm, name, allow_unreachable, overwrite, cluster, method, spread, seed)
+    request = Request(
+        config=config,
+        algorithm=algorithm,
+        name=name,
+        allow_unreachable=allow_unreachable,
+        overwrite=overwrite,
+        cluster=cluster,
+        method=method,
+        spread=spread,
+        seed=seed,
+    )
     model = read_scenario(locate(project, scenario), request)
     assignment = _assignment(model, installed.project_for_scripts(project, model.home))
     with installed.refreshing_open_project(project):

@@ -82,7 +82,7 @@ class CaseReader:
         for name, period in study.periods.items():
             with faults.collect(f"{study.places['periods', name]}: " if name else ""):
                 path = named_file(study.path.parent, period.config) if period.config else None
-                self._own_files[name] = current_files(self.home, Request(path))
+                self._own_files[name] = current_files(self.home, Request(config=path))
                 self.configs[name] = self._own_files[name].config
         clones = {}
         for stated in (stated for case in self.cases() for stated in study.changes_of(*case)):

@@ -57,7 +57,17 @@ def run_scenarios(
     repeats = whole_number("repeats", repeats, 1, MAX_REPEATS)
     if isinstance(scenarios, str) or len(scenarios) < 2 or len(set(scenarios)) < len(scenarios):
         raise InputError("Name at least two different scenarios, the base first. The project itself is 'root'.")
-    request = Request(config, algorithm, name, allow_unreachable, overwrite, cluster, method, spread, seed)
+    request = Request(
+        config=config,
+        algorithm=algorithm,
+        name=name,
+        allow_unreachable=allow_unreachable,
+        overwrite=overwrite,
+        cluster=cluster,
+        method=method,
+        spread=spread,
+        seed=seed,
+    )
     base_model, *scheme_models = _read_all(root_folder(project), scenarios, request)
     plan = Plan(sensitivity, repeats, USUAL_CROSS_CHECKS if cross_check else (), list(scenarios))
     finished = []

@@ -15,7 +15,7 @@ from aeq_cmm.common.arrays import Floats
 from aeq_cmm.common.errors import Faults, InputError, refuse, warn
 from aeq_cmm.engine.memory import check_memory, dense_bytes
 from aeq_cmm.host.aeq1 import internals
-from aeq_cmm.host.options import Options
+from aeq_cmm.host.options import SetterValues
 from aeq_cmm.inputs.classes import UserClass
 from aeq_cmm.inputs.inputs import Inputs, checked_inputs
 from aeq_cmm.inputs.link_functions import NamedFunction
@@ -37,7 +37,7 @@ NO_TURNS = (
 
 
 @dataclass
-class GraphOptions(Options):
+class GraphOptions(SetterValues):
     """Our options, with what 1.7's setters hold until there are graphs, and what they have read from the graphs."""
 
     preloads: list[tuple[pd.DataFrame, str | None]] = field(default_factory=list)  # until there are classes
@@ -179,7 +179,7 @@ def refuse_turns(assignment: TrafficAssignment, options: GraphOptions) -> None:
             raise InputError(NO_TURNS.format(assignment.algorithm))
 
 
-def _all_turns(assignment: TrafficAssignment, options: Options) -> Turns:
+def _all_turns(assignment: TrafficAssignment, options: SetterValues) -> Turns:
     folder = getattr(assignment.project, "project_base_path", None)
     return with_project_turns(options.turns, Path(folder) if folder else None)
 

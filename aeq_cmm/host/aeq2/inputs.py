@@ -17,7 +17,7 @@ from aeq_cmm.common.errors import Faults, InputError, refuse
 from aeq_cmm.common.wording import first_few, suggest
 from aeq_cmm.engine.memory import check_memory, dense_bytes
 from aeq_cmm.host.aeq2.link_order import LinkOrder
-from aeq_cmm.host.options import Options
+from aeq_cmm.host.options import SetterValues
 from aeq_cmm.inputs.classes import UserClass
 from aeq_cmm.inputs.inputs import Inputs, checked_inputs
 from aeq_cmm.inputs.link_functions import bounds_of
@@ -34,7 +34,7 @@ _ENDS = ["link_id", "direction", "a_node", "b_node"]
 
 
 @dataclass
-class NetworkOptions(Options):
+class NetworkOptions(SetterValues):
     """An assignment file can bar a class from links, which AequilibraE 2's classes cannot say."""
 
     excluded_links: dict[str, Ints] = field(default_factory=dict)  # by class

@@ -16,7 +16,7 @@ from aeq_cmm.importers.roads.movements import read_movements, read_turn_rules
 from aeq_cmm.importers.roads.road_types import find_connectors, road_types, text_of_mapping
 from aeq_cmm.importers.roads.shapes import read_shapes
 from aeq_cmm.importers.roads.source import Source, logger
-from aeq_cmm.importers.roads.supply import ALPHA, BETA, UNLIMITED, Supply
+from aeq_cmm.importers.roads.supply import ALPHA, BETA, UNLIMITED, SupplyReader
 from aeq_cmm.importers.roads.topology import integer_ids, read_directions, read_ends, unique_ids
 from aeq_cmm.importers.roads.units import read_lengths
 from aeq_cmm.importers.roads.unused import warn_of_unused_columns
@@ -97,7 +97,7 @@ def _supply(source: Source, links: pd.DataFrame, metres: Floats, is_connector: B
     """Return the supply of all links, with those that were added. A field whose directions differ is a pair."""
     listed = links[: len(metres)]
     for_cars = listed.modes.str.contains("c").to_numpy(bool)
-    supply = Supply(source, metres, is_connector, np.asarray(listed.direction == 0))
+    supply = SupplyReader(source, metres, is_connector, np.asarray(listed.direction == 0))
     reverse = source.reverse
     if reverse.columns == source.link.columns:
         sides = [supply.read(source.link, for_cars)] * 2

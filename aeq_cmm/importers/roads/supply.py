@@ -17,7 +17,7 @@ _FUNCTION_NAMES = {"0": "BPR", "1": "CONICAL", "CONIC": "CONICAL"} | {name: name
 _CLEARLY_STEADIER = 0.5  # One reading of capacities wins if its scatter within road types is under this share.
 
 
-class Supply:
+class SupplyReader:
     """Reads the supply of each direction. Gaps are filled on every link, but reported only where cars may drive."""
 
     def __init__(self, source: Source, metres: Floats, is_connector: Bools, is_two_way: Bools) -> None:

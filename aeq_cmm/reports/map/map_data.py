@@ -18,7 +18,7 @@ from aeq_cmm.reports.map.measures import Measures, Units
 from aeq_cmm.reports.map.payload import WORLD, packed, packed_lines
 from aeq_cmm.reports.map.routes import route_data
 from aeq_cmm.reports.map.rows import MapRows
-from aeq_cmm.reports.map.scheme import MARKS, Scheme
+from aeq_cmm.reports.map.scheme import MARKS, SchemeMarks
 from aeq_cmm.reports.map.zones import zone_data
 from aeq_cmm.results.companions import is_scheme_of
 from aeq_cmm.results.comparison import Comparison
@@ -30,7 +30,7 @@ _NOTABLE = 0.2  # the map's first view holds every link whose change is over thi
 
 
 def map_data(
-    subject: Subject, measures: Measures, pairs: Sequence[tuple[int, int]] = (), scheme: Scheme | None = None
+    subject: Subject, measures: Measures, pairs: Sequence[tuple[int, int]] = (), scheme: SchemeMarks | None = None
 ) -> dict[str, Any]:
     """Return the map's data. The routes of each (origin, destination) in `pairs` are always included."""
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]

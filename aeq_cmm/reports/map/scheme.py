@@ -25,7 +25,7 @@ _BARRED = "closed to "  # starts the words of a link that is closed to a class
 _EDITS_SPELLED_OUT = 2
 
 
-class Change(NamedTuple):
+class Mark(NamedTuple):
     """A turn, or a link in one direction or both, that the scheme changes."""
 
     title: str
@@ -37,11 +37,11 @@ class Group(NamedTuple):
     """Changes of one kind."""
 
     heading: str
-    changes: list[Change]
+    changes: list[Mark]
     detail: str = ""  # what they do, if the heading does not say
 
 
-class Scheme:
+class SchemeMarks:
     """The changes of a comparison, by row of its links.
 
     Attributes:
@@ -88,19 +88,19 @@ class Scheme:
         for link_id, rows in links.groupby("link_id"):
             signed_ids = (rows.link_id * rows.direction).tolist()
             title = str(link_id) if len(rows) > 1 else link_name(signed_ids[0])
-            changes.append(Change(title, rows["name"].iloc[0], self._places.link(*signed_ids)))
+            changes.append(Mark(title, rows["name"].iloc[0], self._places.link(*signed_ids)))
         return Group(f"{verb} {counted(len(changes), 'link')} {to_whom}".strip(), changes)
 
     def _turn_groups(self) -> list[Group]:
         """Group the turns by the classes to which they are now banned. Those that are banned to none are one group."""
         turns = self._turns.join(self._turns.field.str.extract(_TURN).set_axis(["to_id", "way", "subject"], axis=1))
-        by_classes: defaultdict[str, list[Change]] = defaultdict(list)
+        by_classes: defaultdict[str, list[Mark]] = defaultdict(list)
         for (from_link, to_id, way), own in turns.groupby(["signed_id", "to_id", "way"]):
             to_link = int(to_id) if way == "AB" else -int(to_id)
             banned = own.subject[np.isinf(own.b) & own.subject.str.startswith("for ")].unique()
             title = f"{link_name(from_link)} into {link_name(to_link)}"
             street = self._links["name"].iloc[own.row.iloc[0]]
-            by_classes[" and ".join(banned)].append(Change(title, street, self._places.link(from_link, to_link)))
+            by_classes[" and ".join(banned)].append(Mark(title, street, self._places.link(from_link, to_link)))
         return [
             Group(f"{'Banned' if classes else 'Changed'} {counted(len(changes), 'turn')} {classes}".strip(), changes)
             for classes, changes in by_classes.items()
