@@ -1,10 +1,8 @@
 """How kernels are compiled, and the array types they share."""
 
 import gc
-import hashlib
 import logging
 import os
-import re
 import shutil
 import sys
 import threading
@@ -21,6 +19,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from aeq_cmm.common.arrays import Bools, Floats, Ints
+from aeq_cmm.common.sources import module_digest
 
 # Numba compiles a kernel again for each literal and each width of integer that it is passed. These casts prevent that.
 if TYPE_CHECKING:
@@ -86,7 +85,7 @@ def _cache_folder(module: str, configured_folder: str) -> str:
     package_cache = _PACKAGE / "__pycache__"
     stem = module.removeprefix("aeq_cmm.engine.")
     for place in filter(None, (configured_folder, str(package_cache), _user_cache())):
-        folder = _of_any_length(Path(place, f"{stem}-{_digest(module)}"))
+        folder = _of_any_length(Path(place, f"{stem}-{module_digest(module)}"))
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             # Test that it can be written. `tempfile` would retry for hours where Windows denies access.
@@ -125,18 +124,6 @@ def _user_cache() -> str:
         caches = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME") or default
         return str(Path(caches, "aeq_cmm").expanduser())
     return ""
-
-
-@cache
-def _digest(module: str) -> str:
-    """Return a hash of a module's source and of the sources of all our modules that it imports."""
-    path = _PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_text(encoding="utf-8") if path.is_file() else ""
-    imports = re.findall(r"^from (aeq_cmm[\w.]*) import (.*)", source, re.MULTILINE)
-    imported = "".join(
-        _digest(f"{parent}.{name}") + _digest(parent) for parent, names in imports for name in names.split(", ")
-    )
-    return hashlib.sha256((source + imported).encode()).hexdigest()[:12]
 
 
 def offsets(sizes: Ints | Bools) -> Ints:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-import aeq_cmm
 from aeq_cmm.assignment.record import CaseRecord
 from aeq_cmm.assignment.snapshot import packed_lines
 from aeq_cmm.common.errors import Faults, InputError, refuse
+from aeq_cmm.common.sources import solver_digest
 from aeq_cmm.config.assignment_file import Config, TurnsConfig
 from aeq_cmm.config.change_keys import Stated, TakeScenario, Turn
 from aeq_cmm.config.study_file import BASE, StudyFile
@@ -137,7 +137,7 @@ class CaseReader:
         options, settings = self.study.options, scenario.settings
         how = [options.sensitivity, options.repeats, options.cross_check] if case.scheme else [options.sensitivity]
         limits = [settings.rgap, settings.max_iter, scenario.config.assignment.save_turns]
-        digest = hashlib.sha256(repr([problem, lines, how, limits, aeq_cmm.__version__]).encode()).hexdigest()
+        digest = hashlib.sha256(repr([problem, lines, how, limits, solver_digest()]).encode()).hexdigest()
         record = CaseRecord(study=self.study.path.name, **case._asdict(), digest=digest, redrawn=lines)
         return ReadCase(replace(scenario, case=record), changed.sentences, changed.warnings, problem)
 
