@@ -1,3 +1,5 @@
+"""How the tests are run, and the projects, browser and QGIS that they share."""
+
 import gc
 import json
 import os

@@ -1,3 +1,5 @@
+"""Skims and select links of a solved assignment, against the identities that they must meet."""
+
 import numpy as np
 import openmatrix
 import pytest

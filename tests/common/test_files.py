@@ -1,3 +1,5 @@
+"""Names that are safe as files, and writes that are whole or not at all."""
+
 import re
 
 import pytest

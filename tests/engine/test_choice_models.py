@@ -1,3 +1,5 @@
+"""One pair's choice probabilities and their derivatives, against closed forms and general solvers."""
+
 import json
 from pathlib import Path
 

@@ -1,3 +1,5 @@
+"""The equilibrium of each model, against its defining conditions and other ways to reach it."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose

@@ -1,3 +1,5 @@
+"""Runs converge on random networks, in any unit, and at extreme costs and loads."""
+
 import numpy as np
 import pytest
 from hypothesis import given

@@ -1,3 +1,5 @@
+"""Generating, growing, supplying and reusing routes, against brute force."""
+
 from itertools import permutations
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Importing GMNS folders, with their units, zones and movements."""
+
 import pandas as pd
 import pytest
 import shapely

@@ -1,3 +1,5 @@
+"""Importing TNTP files, as people save them."""
+
 import json
 import logging
 

@@ -1,3 +1,5 @@
+"""The paper's examples give its published figures."""
+
 import pandas as pd
 import pytest
 from matplotlib.image import imread

@@ -1,3 +1,5 @@
+"""A project's scenarios, solved as schemes and compared with their base."""
+
 import numpy as np
 import openmatrix
 import pandas as pd
