@@ -8,7 +8,7 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from aeq_cmm.common.wording import amount
-from aeq_cmm.results.result import Result, record_of, saved_result
+from aeq_cmm.results.result import Result, inside
 
 FORMAT_VERSION = 1  # of the pages, the GeoPackage and its styles
 
@@ -39,7 +39,7 @@ def brief(value: float) -> str:
 
 def about(results: Sequence[Result], period: str | None = None) -> str:
     """Name the project, the scenarios, the dates and the period. A `period` is used if the results name none."""
-    saved = [saved_result(result) for result in results]
+    saved = [inside(result).saved for result in results]
     scenarios = list(dict.fromkeys(each.scenario for each in saved))
     named = " and ".join(filter(None, [", ".join(scenarios[:-1]), scenarios[-1]]))
     days = sorted({each.timestamp[:10] for each in saved})
@@ -61,13 +61,13 @@ def period_sentence(results: Sequence[Result], period: str | None = None) -> str
     periods = list(dict.fromkeys(filter(None, map(_period_of, results)))) or [*filter(None, [period])]
     if periods:
         return f"Flows and totals are for one period: {' against '.join(periods)}."
-    classes = record_of(results[0]).classes.values()
+    classes = inside(results[0]).record.classes.values()
     trips = sum(total or 0.0 for user_class in classes for total in user_class.core_totals.values())
     return f"Flows and totals are for one period: that of the demand, which has {amount(trips)} trips."
 
 
 def _period_of(result: Result) -> str:
-    record = record_of(result)
+    record = inside(result).record
     name = record.period or (record.case.period if record.case else None)
     if not name and record.period_hours:
         name = f"{record.period_hours:g} h"

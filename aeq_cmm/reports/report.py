@@ -25,7 +25,7 @@ from aeq_cmm.results.comparison import Comparison
 from aeq_cmm.results.differences import in_words
 from aeq_cmm.results.headlines import PART_NAMES, basis_of, headlines
 from aeq_cmm.results.junctions import junctions_of
-from aeq_cmm.results.result import Result, has_companion, record_of
+from aeq_cmm.results.result import Result, inside
 
 _ROADS_LISTED = 15
 _ZONES_LISTED = 8
@@ -160,7 +160,7 @@ def _winners_and_losers(subject: Subject) -> list[dict[str, Any]] | None:
 
 def _widening(subject: Subject, places: Places) -> dict[str, Any] | None:
     """Return the best and the worst links to widen, each from the largest effect down, for `assets/widening.html`."""
-    if not isinstance(subject, Result) or not has_companion(subject, SENSITIVITIES):
+    if not isinstance(subject, Result) or not inside(subject).has_companion(SENSITIVITIES):
         return None
     links = subject.sensitivities()
     links = links.merge(subject.links[["link_id", "direction", "a_node", "b_node"]])
@@ -175,7 +175,7 @@ def _widening(subject: Subject, places: Places) -> dict[str, Any] | None:
 def _notes(result: Result) -> list[str]:
     notes = [] if result.converged else ["This run did not converge."]
     notes += result.notes
-    for name, user_class in record_of(result).classes.items():
+    for name, user_class in inside(result).record.classes.items():
         if unassigned := user_class.unassigned_trips:
             notes.append(f"{amount(unassigned)} trips of class '{name}' had no route, and are not shown.")
     return notes

@@ -10,7 +10,7 @@ from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.project.names import TURNS
 from aeq_cmm.project.provenance import edited_after_cloning
 from aeq_cmm.results.companions import gain_deviations, is_scheme_of, share_a_base
-from aeq_cmm.results.result import Result, has_companion, record_of, saved_result
+from aeq_cmm.results.result import Result, inside
 
 _CONFIDENCE = 0.95
 _FAR_OVER_CAPACITY = 1.5  # volume over capacity
@@ -20,7 +20,7 @@ _MUCH = 0.25  # the share of a benefit that makes a doubt about it worth a note
 def copy_notes(a: Result, b: Result) -> list[str]:
     """Note results that are copies, or out of date."""
     notes = list(dict.fromkeys(a.notes + b.notes))
-    saved_a, saved_b = saved_result(a), saved_result(b)
+    saved_a, saved_b = inside(a).saved, inside(b).saved
     same_run = (saved_a.procedure_id, saved_a.timestamp) == (saved_b.procedure_id, saved_b.timestamp)
     if same_run and saved_a.scenario != saved_b.scenario:
         notes.append("The two are copies of one run, so they show no effect of a scheme.")
@@ -30,7 +30,7 @@ def copy_notes(a: Result, b: Result) -> list[str]:
 def trip_notes(a: Result, b: Result) -> list[str]:
     """Note any change in the number of trips, as totals that fall with the trips are no saving."""
     notes = []
-    sides = [record_of(result).classes.values() for result in (a, b)]
+    sides = [inside(result).record.classes.values() for result in (a, b)]
     before, after = (sum(user_class.assigned_trips or 0.0 for user_class in side) for side in sides)
     if before and after and not np.isclose(before, after, rtol=1e-6):
         notes.append(f"Trips on the network go from {amount(before)} to {amount(after)}.")
@@ -42,7 +42,7 @@ def trip_notes(a: Result, b: Result) -> list[str]:
 
 def junction_notes(a: Result, b: Result, links: pd.DataFrame) -> list[str]:
     """Warn of new links that meet a junction with capacities, and whose own turns there have none."""
-    if not has_companion(b, TURNS) or record_of(a).period_hours is None:
+    if not inside(b).has_companion(TURNS) or inside(a).record.period_hours is None:
         return []
     turns = b.turn_flows()
     added = (links.link_id * links.direction)[links.status == "added"]
@@ -61,8 +61,8 @@ def junction_notes(a: Result, b: Result, links: pd.DataFrame) -> list[str]:
 def value_notes(a: Result, b: Result) -> list[str]:
     """Warn if a class that pays fixed costs has two values of time, which makes the same money cost another time."""
     notes = []
-    for name, old in record_of(a).classes.items():
-        new = record_of(b).classes.get(name)
+    for name, old in inside(a).record.classes.items():
+        new = inside(b).record.classes.get(name)
         if new and old.value_of_time != new.value_of_time and old.fixed_costs.terms:
             notes.append(
                 f"The 'vot' of '{name}' differs: {old.value_of_time:g} and {new.value_of_time:g}. That alone changes "
@@ -74,11 +74,15 @@ def value_notes(a: Result, b: Result) -> list[str]:
 def perception_notes(a: Result, b: Result) -> list[str]:
     """Note any difference in model or perception, which keeps expected costs from being compared."""
     notes = []
-    algorithm_a, algorithm_b = record_of(a).algorithm, record_of(b).algorithm
+    algorithm_a, algorithm_b = inside(a).record.algorithm, inside(b).record.algorithm
     if algorithm_a != algorithm_b:
         notes.append(f"The algorithms differ: {algorithm_a} and {algorithm_b}.")
     perceptions_a, perceptions_b = (
-        {name: user_class.perception for name, user_class in record_of(result).classes.items() if user_class.perception}
+        {
+            name: user_class.perception
+            for name, user_class in inside(result).record.classes.items()
+            if user_class.perception
+        }
         for result in (a, b)
     )
     for name in sorted(perceptions_a.keys() & perceptions_b.keys()):
@@ -98,9 +102,9 @@ def perception_notes(a: Result, b: Result) -> list[str]:
 
 def route_notes(a: Result, b: Result) -> list[str]:
     """Say whether the two were solved on matched routes."""
-    records = [record_of(result) for result in (a, b)]
+    records = [inside(result).record for result in (a, b)]
     for base, scheme in ((a, b), (b, a)):
-        if is_scheme_of(scheme, base) and (matched := record_of(scheme).matched_base):
+        if is_scheme_of(scheme, base) and (matched := inside(scheme).record.matched_base):
             return [_matched_note(matched)]
     if gain_deviations(a, b) is not None:
         return []
@@ -110,7 +114,7 @@ def route_notes(a: Result, b: Result) -> list[str]:
     bases = [
         record.base_run
         if record.base_run and "matched_base" not in record.model_fields_set
-        else saved_result(result).procedure_id
+        else inside(result).saved.procedure_id
         for record, result in zip(records, (a, b), strict=True)
     ]
     pooled = records[0].shared_routes is not None and records[0].shared_routes == records[1].shared_routes
@@ -133,7 +137,7 @@ def route_notes(a: Result, b: Result) -> list[str]:
 def stale_notes(a: Result, b: Result) -> list[str]:
     """Warn if the base's links were edited after the scheme was cloned."""
     for base, scheme in ((a, b), (b, a)):
-        base_network, scheme_network = record_of(base).network, record_of(scheme).network
+        base_network, scheme_network = inside(base).record.network, inside(scheme).record.network
         if base_network and scheme_network and edited_after_cloning(base_network, scheme_network):
             note = (
                 f"The links of '{base_network.scenario}' were edited after '{scheme_network.scenario}' was cloned. "
@@ -221,7 +225,7 @@ def sampling_note(benefit: float, width: float, unit: str) -> str:
 
 def precision_notes(a: Result, b: Result, benefit: float, width: float) -> list[str]:
     """Name the precision that would halve the error of a benefit, if that is large."""
-    precision = min(filter(None, (record_of(result).halving_precision for result in (a, b))), default=None)
+    precision = min(filter(None, (inside(result).record.halving_precision for result in (a, b))), default=None)
     if precision is None or width <= _MUCH * abs(benefit):
         return []
     note = (
@@ -239,7 +243,7 @@ def _interval(benefit: float, width: float, unit: str) -> str:
 
 def cross_check_notes(scheme: Result, checks: pd.DataFrame, scale: float, unit: str) -> list[str]:
     """Word `Comparison.cross_checks`, multiplied by `scale` to be in `unit`."""
-    record = record_of(scheme)
+    record = inside(scheme).record
     notes = []
     for algorithm, row in checks.iterrows():
         if refusal := record.cross_checks[str(algorithm)].refusal:

@@ -4,35 +4,35 @@ import pandas as pd
 
 from aeq_cmm.project.names import MATCHED_BASE, REPEATS
 from aeq_cmm.project.outputs import MATCHED_CORES
-from aeq_cmm.results.result import Result, record_of, saved_result, with_flows
+from aeq_cmm.results.result import Result, inside
 
 Cores = dict[str, pd.DataFrame]  # a class's skims by their names, labelled by zone ids
 
 
 def is_scheme_of(scheme: Result, base: Result) -> bool:
     """Say whether one result was solved from the other."""
-    return record_of(scheme).base_run == saved_result(base).procedure_id
+    return inside(scheme).record.base_run == inside(base).saved.procedure_id
 
 
 def share_a_base(a: Result, b: Result) -> bool:
     """Say whether two results are different schemes that were solved from one base."""
-    base_run = record_of(a).base_run
-    is_same_run = saved_result(a).procedure_id == saved_result(b).procedure_id
-    return base_run is not None and base_run == record_of(b).base_run and not is_same_run
+    base_run = inside(a).record.base_run
+    is_same_run = inside(a).saved.procedure_id == inside(b).saved.procedure_id
+    return base_run is not None and base_run == inside(b).record.base_run and not is_same_run
 
 
 def matched_result(result: Result, other: Result) -> Result:
     """Return a result with the flows of the other's matched base if it is that one's base, and otherwise as it is."""
-    record = record_of(other).matched_base
-    table = saved_result(other).companion(MATCHED_BASE) if is_scheme_of(other, result) else None
+    record = inside(other).record.matched_base
+    table = inside(other).saved.companion(MATCHED_BASE) if is_scheme_of(other, result) else None
     if record is None or table is None:
         return result
-    return with_flows(result, table.set_index("link_id"), record.junction_time)
+    return Result(inside(result).with_flows(table.set_index("link_id"), record.junction_time))
 
 
 def matched_cores(a: Result, b: Result, class_name: str) -> tuple[Cores, Cores]:
     """Return a class's skims in two results, on matched routes as far as those were saved."""
-    cores_a, cores_b = (saved_result(result).skims(class_name) for result in (a, b))
+    cores_a, cores_b = (inside(result).saved.skims(class_name) for result in (a, b))
     if is_scheme_of(b, a):
         return _as_matched(cores_a, cores_b), cores_b
     if is_scheme_of(a, b):
@@ -50,7 +50,7 @@ def gains_by_repeat(a: Result, b: Result) -> pd.DataFrame | None:
     for sign, result, other in ((1, b, a), (-1, a, b)):
         if is_scheme_of(other, result):
             continue  # the base gains nothing over itself
-        table = saved_result(result).companion(REPEATS)
+        table = inside(result).saved.companion(REPEATS)
         if table is None:
             return None
         table = sign * table.set_index(["repeat", "class", "zone_id"]).astype(float)
@@ -66,7 +66,7 @@ def gain_deviations(a: Result, b: Result) -> pd.DataFrame | None:
     for sign, result, other in ((1, b, a), (-1, a, b)):
         if is_scheme_of(other, result):
             continue
-        stored = record_of(result).deviations
+        stored = inside(result).record.deviations
         if not stored:
             return None
         table = sign * pd.concat(
@@ -81,7 +81,7 @@ def cross_checks(a: Result, b: Result) -> pd.DataFrame:
     rows = {}
     for sign, base, scheme in ((1, a, b), (-1, b, a)):
         if is_scheme_of(scheme, base):
-            for algorithm, check in record_of(scheme).cross_checks.items():
+            for algorithm, check in inside(scheme).record.cross_checks.items():
                 changes = sign * pd.Series([check.benefit, check.vehicle_time], dtype=float)
                 rows[algorithm] = [*changes, check.converged and not check.refusal]
     return pd.DataFrame.from_dict(rows, "index", columns=["benefit", "vehicle_time", "converged"])

@@ -15,19 +15,7 @@ from aeq_cmm.results.companions import cross_checks, gain_deviations, gains_by_r
 from aeq_cmm.results.costs import ComparableCosts, NoBenefitError, comparable_costs
 from aeq_cmm.results.differences import differences, differences_line, differing
 from aeq_cmm.results.headlines import PART_NAMES, headlines
-from aeq_cmm.results.result import (
-    Result,
-    charged_fields,
-    figures_of,
-    inputs_of,
-    junction_time_of,
-    load_result,
-    record_of,
-    saved_result,
-    table_of,
-    values_of_time,
-    with_flows,
-)
+from aeq_cmm.results.result import Result, inside, load_result
 
 _VALUES = ["flow", "pce", "time", "voc", "free_flow_time"]
 _KEY = ["link_id", "direction"]
@@ -90,7 +78,9 @@ class Comparison:
         self.links: gpd.GeoDataFrame = links
         self.differences: pd.DataFrame = differences(a, b, links, inputs_a, inputs_b)
         self.totals: pd.DataFrame = _changes(sides[0].totals, sides[1].totals)
-        self.figures: pd.DataFrame = _changes(*(figures_of(side, side.time_unit or self.time_unit) for side in sides))
+        self.figures: pd.DataFrame = _changes(
+            *(inside(side).figures(side.time_unit or self.time_unit) for side in sides)
+        )
         self.cross_checks: pd.DataFrame = cross_checks(a, b)
 
         self.benefit: float | None = None
@@ -103,7 +93,7 @@ class Comparison:
         )
         check_notes = caveats.cross_check_notes(b if is_scheme_of(b, a) else a, self.cross_checks, *self._shown_unit())
         self._explanations = [note for note in check_notes if note.startswith("Cross-check")]  # these are no warnings
-        if record_of(b).matched_base:
+        if inside(b).record.matched_base:
             self._explanations += route_notes
         perception_notes = caveats.perception_notes(a, b)
         try:
@@ -156,7 +146,7 @@ class Comparison:
     def _unconverged(self) -> list[str]:
         names = [result.name for result in (self.a, self.b) if not result.converged]
         for base, scheme in ((self.a, self.b), (self.b, self.a)):
-            matched = record_of(scheme).matched_base
+            matched = inside(scheme).record.matched_base
             if is_scheme_of(scheme, base) and base.converged and matched and not matched.converged:
                 names.append(f"The matched base of {scheme.name}")
         return names
@@ -195,7 +185,7 @@ class Comparison:
         sentences = [method]
         if costs.is_rough:
             sentences.append("A stock run's blended times can make that far off. Save its final skims too.")
-        if any(record_of(result).algorithm in MODELS for result in (self.a, self.b)):
+        if any(inside(result).record.algorithm in MODELS for result in (self.a, self.b)):
             scale, unit = self._shown_unit()
             error = self.benefit_error and self.benefit_error * scale
             if deviations is None:
@@ -227,22 +217,22 @@ class Comparison:
                 self.figures.loc[f"{name}_hours" if self.time_unit else name, "difference"] = (
                     value * self._shown_unit()[0]
                 )
-        vot = values_of_time(self.b)
-        if vot and vot == values_of_time(self.a):
+        vot = inside(self.b).values_of_time
+        if vot and vot == inside(self.a).values_of_time:
             self.figures.loc["benefit_money", "difference"] = parts.benefit @ pd.Series(vot)
 
     def _money_notes(self) -> list[str]:
         sentences = []
         if "benefit_money" in self.figures.index:
-            rates = ", ".join(f"{value:g} for {name}" for name, value in values_of_time(self.b).items())
+            rates = ", ".join(f"{value:g} for {name}" for name, value in inside(self.b).values_of_time.items())
             sentences.append(f"In money, one {(self.time_unit or '')[:-1] or 'unit of time'} is worth {rates}.")
         if "toll_revenue" in self.figures.index:
             results = self.a, self.b
             fields = {
                 field
                 for result in results
-                for name in record_of(result).classes
-                for field in charged_fields(result, name)
+                for name in inside(result).record.classes
+                for field in inside(result).charged_fields(name)
             }
             named = " and ".join(f"'{field}'" for field in sorted(fields))
             sentences.append(f"Toll revenue is not part of the benefit. It is what is paid as {named}.")
@@ -258,11 +248,11 @@ def _parts_text(parts: pd.Series, scale: float, unit: str) -> str:
 
 def _counting_alike(a: Result, b: Result) -> tuple[list[Result], list[str]]:
     """Return two results whose totals both count the time at junctions or both leave it out, and a note if they do."""
-    unknown = [result.name for result in (a, b) if junction_time_of(result) is None]
+    unknown = [result.name for result in (a, b) if inside(result).junction_time is None]
     if not unknown:
         return [a, b], []
     note = f"The totals leave out the time at junctions, which was not saved with {unknown[0]}. Run it again."
-    return [with_flows(result, table_of(result), None) for result in (a, b)], [note]
+    return [Result(inside(result).with_flows(inside(result).table, None)) for result in (a, b)], [note]
 
 
 def _change(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -278,15 +268,15 @@ def _changes(a: dict[str, float], b: dict[str, float]) -> pd.DataFrame:
 
 
 def _with_shapes(zones: pd.DataFrame, a: Result, b: Result) -> gpd.GeoDataFrame:
-    shapes = saved_result(b).zones().combine_first(saved_result(a).zones()).reindex(zones.index)
+    shapes = inside(b).saved.zones().combine_first(inside(a).saved.zones()).reindex(zones.index)
     shapes = gpd.GeoSeries(shapes.where(shapes.notna(), None), crs=4326)
     return gpd.GeoDataFrame(zones, geometry=shapes).reset_index(names="zone_id")
 
 
 def _side_by_side(first: Result, second: Result) -> tuple[gpd.GeoDataFrame, pd.DataFrame, pd.DataFrame]:
     """Build `Comparison.links`, and return it with the inputs that each result has for its rows."""
-    inputs = inputs_of(first).columns.intersection(inputs_of(second).columns)
-    a, b = aligned(*(pd.DataFrame(result.links).assign(**inputs_of(result)[inputs]) for result in (first, second)))
+    inputs = inside(first).inputs.columns.intersection(inside(second).inputs.columns)
+    a, b = aligned(*(pd.DataFrame(result.links).assign(**inside(result).inputs[inputs]) for result in (first, second)))
     links = pd.concat([b, a[~a.index.isin(b.index)]]).sort_values(_KEY)
     links = links[second.links.columns.drop([*_VALUES, "status"])]
     a, b = a.reindex(links.index), b.reindex(links.index)

@@ -14,7 +14,7 @@ from aeq_cmm.inputs.classes import CHARGES_SKIM
 from aeq_cmm.inputs.links import Links
 from aeq_cmm.results.benefit import Costs
 from aeq_cmm.results.companions import Cores, matched_cores
-from aeq_cmm.results.result import Result, charged_fields, inputs_of, record_of, saved_result
+from aeq_cmm.results.result import Result, inside
 
 _EXPECTED, _GENERALISED, _TIME = "expected perceived cost", "generalised cost", "travel time"
 _FINAL, _BLENDED = "_final", "_blended"
@@ -44,9 +44,9 @@ class _ClassSkims:
 
     def __init__(self, result: Result, name: str, cores: Cores, kinds: list[str], time_field: str | None) -> None:
         self.result, self.name, self.cores = result, name, cores
-        self.record: ClassRecord = record_of(result).classes[name]
+        self.record: ClassRecord = inside(result).record.classes[name]
         self._kinds = kinds
-        self._is_stock = record_of(result).algorithm not in MODELS
+        self._is_stock = inside(result).record.algorithm not in MODELS
         # A class of AequilibraE 2 may route on a field other than the time.
         own_field = (self.record.cost_field or "").casefold()
         self.cost_field = own_field if time_field and own_field != time_field.casefold() else ""
@@ -64,7 +64,7 @@ class _ClassSkims:
     @property
     def is_rough(self) -> bool:
         """Whether its times are a stock run's blended ones, which average over iterations far from equilibrium."""
-        return self._is_stock and self._kinds == [_BLENDED] and record_of(self.result).algorithm != "all-or-nothing"
+        return self._is_stock and self._kinds == [_BLENDED] and inside(self.result).record.algorithm != "all-or-nothing"
 
     def core_of(self, *fields: str | None, kind: str | None = None) -> str | None:
         """Name the core that skims the first of these fields to have one, of its usual kinds or of the given one."""
@@ -75,7 +75,7 @@ class _ClassSkims:
     @property
     def paid_fields(self) -> list[str]:
         """Its fields of fixed costs, unless they are known to cost nothing."""
-        inputs = inputs_of(self.result)
+        inputs = inside(self.result).inputs
         cost = inputs.get(f"cost to {self.name}")
         return list(self.record.fixed_costs.terms) if cost is None or cost.any() else []
 
@@ -102,13 +102,13 @@ class _ClassSkims:
         """Split a cost that all used routes share. Only blended skims tell what is paid on the mean route."""
         if self.cost_field or not all(self.core_of(field, kind=_BLENDED) for field in self.paid_fields):
             return Costs(self.cores["trips"], total, None, None, None)
-        charged = [field for field in charged_fields(self.result, self.name) if field in self.paid_fields]
+        charged = [field for field in inside(self.result).charged_fields(self.name) if field in self.paid_fields]
         fixed_cost, charges = (self._fixed_cost(fields, _BLENDED) for fields in (self.paid_fields, charged))
         return Costs(self.cores["trips"], total, total - fixed_cost, total, total * 0.0 + charges)
 
     def _charges(self, fixed_cost: pd.DataFrame) -> pd.DataFrame | None:
         """Return the part of its fixed costs that it pays as charges, or None if no skim tells."""
-        charged = [field for field in charged_fields(self.result, self.name) if field in self.paid_fields]
+        charged = [field for field in inside(self.result).charged_fields(self.name) if field in self.paid_fields]
         if not charged:
             return fixed_cost * 0.0
         if charged == self.paid_fields and not self.cost_field:
@@ -129,13 +129,13 @@ def comparable_costs(a: Result, b: Result, *, same_perception: bool) -> Comparab
 
     Expected perceived costs are comparable only under one model and variance, which `same_perception` asserts.
     """
-    names = list(record_of(a).classes)
-    if not names or set(names) != set(record_of(b).classes):
+    names = list(inside(a).record.classes)
+    if not names or set(names) != set(inside(b).record.classes):
         raise NoBenefitError("the two results have different classes.")
     if a.time_unit and b.time_unit and a.time_unit != b.time_unit:
         raise NoBenefitError(f"times are in {a.time_unit} and in {b.time_unit}.")
     cores = list(zip(*(matched_cores(a, b, name) for name in names), strict=True))  # [result][class]
-    kinds = _skim_kinds(cores, [record_of(result).algorithm in MODELS for result in (a, b)])
+    kinds = _skim_kinds(cores, [inside(result).record.algorithm in MODELS for result in (a, b)])
     time_fields = [_time_field(a, cores[0]), _time_field(b, cores[1])]
     before, after = (
         [_ClassSkims(result, *named, kinds[side], time_fields[side]) for named in zip(names, cores[side], strict=True)]
@@ -178,7 +178,7 @@ def _unskimmed_field(a: Result, b: Result, both: list[_ClassSkims]) -> str | Non
     field = next((field for skims in both for field in skims.unskimmed), None)
     if field is None:
         return None
-    fixed_a, fixed_b = (np.nansum(inputs_of(result).filter(like="cost to ").to_numpy(float)) for result in (a, b))
+    fixed_a, fixed_b = (np.nansum(inside(result).inputs.filter(like="cost to ").to_numpy(float)) for result in (a, b))
     if not np.isclose(fixed_a, fixed_b):
         raise NoBenefitError(f"'{field}' differs and has no skim. Skim it in both.")
     return field
@@ -202,7 +202,7 @@ def _time_field(result: Result, classes: tuple[Cores, ...]) -> str | None:
     Only the time field's skim is congested. So if several fields hold those times, or none does, the time field is the
     one whose skim × trips adds up to the vehicle-time.
     """
-    if recorded := record_of(result).time_field:
+    if recorded := inside(result).record.time_field:
         return str(recorded)
     errors: dict[str, float] = {}
     for core in sorted(set.intersection(*map(set, classes)) - {"trips"}):
@@ -210,7 +210,7 @@ def _time_field(result: Result, classes: tuple[Cores, ...]) -> str | None:
         error = abs(sum(values[np.isfinite(values)].sum() for values in products) - result.totals["vehicle_time"])
         field = core.rpartition("_")[0]
         errors[field] = min(error, errors.get(field, np.inf))
-    links = Links.of_network(saved_result(result).fields(), np.empty(0, np.int64))
+    links = Links.of_network(inside(result).saved.fields(), np.empty(0, np.int64))
     fitting = [field for field in errors if _field_equals(links, field, result.links.free_flow_time.to_numpy())]
     if not fitting:
         fitting = [field for field, error in errors.items() if error <= 1e-3 * result.totals["vehicle_time"]]

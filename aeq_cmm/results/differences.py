@@ -9,7 +9,7 @@ from aeq_cmm.assignment.snapshot import FIELD, FUNCTION, unpacked
 from aeq_cmm.common.wording import amount, counted, first_few
 from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.inputs.link_mapping import LinkMapping
-from aeq_cmm.results.result import Result, charged_fields, closed_to, inputs_of, record_of
+from aeq_cmm.results.result import Result, inside
 from aeq_cmm.tables.turns import CONTROL
 
 _COLUMNS = {"link_id": "Int64", "direction": "Int64", "field": "str", "a": "float64", "b": "float64"}
@@ -58,7 +58,7 @@ def _unit(field: str, result: Result) -> str:
         return " (seconds)"
     if is_turn and field.endswith("with capacity"):
         return " (car equivalents an hour)"
-    is_time = is_turn or field == record_of(result).time_field or field.startswith("cost to ")
+    is_time = is_turn or field == inside(result).record.time_field or field.startswith("cost to ")
     return f" ({result.time_unit})" if is_time and result.time_unit else ""
 
 
@@ -113,9 +113,9 @@ def _link_rows(b: Result, links: pd.DataFrame, before: pd.DataFrame, after: pd.D
 
 def _field_names(result: Result) -> dict[str, str]:
     """Return the user's name for each column of the inputs that has another."""
-    record = record_of(result)
+    record = inside(result).record
     names = {"free_flow_time": record.time_field, "capacity": record.capacity_field}
-    names |= {f"parameter {index}": f"delay parameter {index + 1}" for index in range(inputs_of(result).shape[1])}
+    names |= {f"parameter {index}": f"delay parameter {index + 1}" for index in range(inside(result).inputs.shape[1])}
     function = (record.vdf or "").upper()
     for index, name in enumerate(FUNCTIONS[function][1] if function in FUNCTIONS else record.vdf_parameters):
         value = record.vdf_parameters.get(name)
@@ -147,7 +147,7 @@ def _turn_rows(a: Result, b: Result) -> Iterator[_Row]:
 
 
 def _closed_ids(result: Result, class_name: str) -> list[int]:
-    links = result.links[closed_to(result, class_name)]
+    links = result.links[inside(result).closed_to(class_name)]
     return list(links.link_id * links.direction)
 
 
@@ -167,7 +167,7 @@ def _control_rows(a: Result, b: Result) -> Iterator[_Row]:
 
 
 def _controls(result: Result) -> dict[tuple[int, int], dict[str, float]]:
-    network = record_of(result).network
+    network = inside(result).record.network
     if network is None or network.controls is None:
         return {}
     return dict(unpacked(network.controls).set_index(["from_link", "to_link"]).to_dict("index"))
@@ -186,7 +186,7 @@ def _turn_row(movement: tuple[int, int], what: str, old: float, new: float) -> _
 
 def _turn_rules(result: Result) -> dict[tuple[str, tuple[int, int]], tuple[float, float]] | None:
     """Return, by class and movement, each rule's penalty and what it would be without it. None is unknown."""
-    record = record_of(result)
+    record = inside(result).record
     if record.network is None or record.network.turns is None:
         return None if any(user_class.turns for user_class in record.classes.values()) else {}
     rows = unpacked(record.network.turns).itertuples(index=False)
@@ -203,7 +203,7 @@ def _setting_rows(a: Result, b: Result) -> Iterator[_Row]:
 
 
 def _settings(result: Result) -> dict[str, object]:
-    record = record_of(result)
+    record = inside(result).record
     settings = {
         "vdf": record.vdf and record.vdf.upper(),
         "time_unit": record.time_unit,
@@ -213,7 +213,7 @@ def _settings(result: Result) -> dict[str, object]:
     for name, user_class in record.classes.items():
         has_costs = bool(user_class.fixed_costs.terms)
         settings |= {
-            f"charges of {name}": " and ".join(charged_fields(result, name)) or "none" if has_costs else None,
+            f"charges of {name}": " and ".join(inside(result).charged_fields(name)) or "none" if has_costs else None,
             f"u_turns of {name}": (user_class.turns or {}).get("u_turns"),
             f"blocked_centroid_flows of {name}": user_class.blocked_centroid_flows,
         }
@@ -222,8 +222,8 @@ def _settings(result: Result) -> dict[str, object]:
 
 def _class_rows(a: Result, b: Result) -> Iterator[_Row]:
     """List the differences in each class's demand and values."""
-    for name, old in record_of(a).classes.items():
-        new = record_of(b).classes.get(name)
+    for name, old in inside(a).record.classes.items():
+        new = inside(b).record.classes.get(name)
         if new is None:
             continue
         old_trips, new_trips = (sum(filter(None, record.core_totals.values())) for record in (old, new))

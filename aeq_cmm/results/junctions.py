@@ -12,7 +12,7 @@ from aeq_cmm.assignment.snapshot import unpacked
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.inputs.route_files import read_routes
 from aeq_cmm.project.names import TURNS
-from aeq_cmm.results.result import Result, has_companion, record_of, saved_result
+from aeq_cmm.results.result import Result, inside
 
 Movement = tuple[int, int]  # the signed ids of the link before and the link after
 _ENDS = ["from_link", "to_link"]
@@ -23,7 +23,7 @@ class Junctions:
 
     def __init__(self, result: Result) -> None:
         self._result = result
-        self._record = record_of(result)
+        self._record = inside(result).record
         signed_id = (result.links.link_id * result.links.direction).tolist()
         self._tail = dict(zip(signed_id, result.links.a_node.tolist(), strict=True))
         self._head = dict(zip(signed_id, result.links.b_node.tolist(), strict=True))
@@ -104,7 +104,7 @@ class Junctions:
         return not class_name or list(self._record.classes) == [self._class_of(class_name)]
 
     def _summed_from_routes(self, class_name: str, movements: pd.DataFrame) -> pd.Series:
-        routes = read_routes(saved_result(self._result).routes_file(), pc.field("class") == class_name)
+        routes = read_routes(inside(self._result).saved.routes_file(), pc.field("class") == class_name)
         lists = routes["links"].combine_chunks()
         link = lists.flatten().to_numpy().astype(np.int64)  # [entry]
         route = lists.value_parent_indices().to_numpy()  # [entry]
@@ -114,7 +114,7 @@ class Junctions:
 
     @cached_property
     def _saved(self) -> pd.DataFrame | None:
-        return self._result.turn_flows().set_index(_ENDS) if has_companion(self._result, TURNS) else None
+        return self._result.turn_flows().set_index(_ENDS) if inside(self._result).has_companion(TURNS) else None
 
     @cached_property
     def _queues(self) -> dict[Movement, float]:
@@ -123,7 +123,7 @@ class Junctions:
     @cached_property
     def _has_routes(self) -> bool:
         try:
-            saved_result(self._result).routes_file()
+            inside(self._result).saved.routes_file()
         except InputError:
             return False
         return True
@@ -143,7 +143,7 @@ def junctions_of(result: Result) -> gpd.GeoDataFrame | None:
     A node has its `flow` in vehicles, their `total_delay` and mean `delay`, and the `name` of its streets. The
     movement that is most loaded gives `from_link`, `to_link`, `voc` and `worst_delay`.
     """
-    if not has_companion(result, TURNS):
+    if not inside(result).has_companion(TURNS):
         return None
     turns = result.turn_flows().dropna(subset="geometry")
     turns = turns[turns.via_node.isin(turns.via_node[turns.voc.notna()])]

@@ -14,7 +14,7 @@ from aeq_cmm.inputs.route_files import stream_routes
 from aeq_cmm.project.network import read_imported_ids
 from aeq_cmm.results.alignment import aligned
 from aeq_cmm.results.comparison import Comparison
-from aeq_cmm.results.result import Result, inputs_of, record_of, saved_result
+from aeq_cmm.results.result import Result, inside
 from aeq_cmm.tables.ids import ImportedIds, read_link_name
 
 _ENDINGS = {1: "AB", -1: "BA", 0: ""}  # by direction
@@ -35,7 +35,7 @@ class Selection(NamedTuple):
         total = float(self.trips.sum())
         if not self.links.selected.any():
             return f"{title}: its network has no such link"
-        is_sample = record_of(self.result).routes_are_sample
+        is_sample = inside(self.result).record.routes_are_sample
         vehicles = f"about {amount(total)}" if is_sample else amount(total)
         lines = [f"{title}: {vehicles} vehicles of {counted(len(self.trips), 'OD pair')}"]
         for (origin, destination), trips in self.trips.head(_LISTED).items():
@@ -66,7 +66,7 @@ def select(subject: Result | Comparison, queries: Sequence[str | int]) -> list[S
     if not len(queries):
         return []
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
-    ids = read_imported_ids(saved_result(results[0]).home.root)
+    ids = read_imported_ids(inside(results[0]).saved.home.root)
     parsed = dict.fromkeys(_parse_query(query, ids) for query in queries)
     roads = _matched_roads(results)
     chosen = {
@@ -74,7 +74,7 @@ def select(subject: Result | Comparison, queries: Sequence[str | int]) -> list[S
         for number, terms in enumerate(parsed, 1)
     }
     for result in results:
-        saved_result(result).routes_file()  # If either result has no routes, refuse before any are read.
+        inside(result).saved.routes_file()  # If either result has no routes, refuse before any are read.
     return [
         selection
         for side, result in enumerate(results)
@@ -106,7 +106,7 @@ def _query_name(terms: Sequence[tuple[int, int]], number: int) -> str:
 def _matched_roads(results: Sequence[Result]) -> pd.DataFrame:
     """Return each road's signed id in each result, or 0 where it is absent. Roads are matched as in a comparison."""
     tables = [
-        pd.DataFrame(result.links).assign(signed_id=signed_ids(result.links), capacity=inputs_of(result).capacity)
+        pd.DataFrame(result.links).assign(signed_id=signed_ids(result.links), capacity=inside(result).inputs.capacity)
         for result in results
     ]
     matched = aligned(*tables) if len(tables) > 1 else tables
@@ -136,7 +136,7 @@ def _answer_queries(result: Result, queries: dict[str, Ints]) -> list[Selection]
     selected = np.array([ids.isin(chosen) for chosen in queries.values()])  # [query, link]
     flows = np.zeros(selected.shape)
     trips: list[list[pd.Series]] = [[] for _ in queries]  # [query][batch]
-    for routes in stream_routes(saved_result(result).routes_file()):
+    for routes in stream_routes(inside(result).saved.routes_file()):
         route = np.repeat(np.arange(len(routes.weight)), np.diff(routes.start))  # [entry]
         link = ids.get_indexer(routes.link)  # [entry]
         if (link < 0).any():

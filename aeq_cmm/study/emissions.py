@@ -10,7 +10,7 @@ import numpy as np
 from aeq_cmm.common.arrays import Bools, Floats
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.units import HOURS, METRES
-from aeq_cmm.results.result import Result, class_flows
+from aeq_cmm.results.result import Result, inside
 from aeq_cmm.tables.reader import Table, read_table
 from aeq_cmm.tables.sheets import heading
 
@@ -71,7 +71,7 @@ def tonnes(result: Result, curves: dict[str, Curve]) -> float:
     km = links.distance_m.fillna(0.0).to_numpy() / 1000
     hours = links.time.to_numpy() * HOURS[str(result.time_unit)]
     speed = np.divide(km, hours, out=np.full(len(km), np.inf), where=hours > 0)
-    flows = class_flows(result)
+    flows = inside(result).class_flows()
     by_class = (flows[name] @ (km * np.interp(speed, *curve)) for name, curve in curves.items() if name in flows)
     return float(sum(by_class)) / 1e6
 

@@ -9,7 +9,8 @@ import pandas as pd
 from aeq_cmm.project.saved_results import read_result
 from aeq_cmm.results.benefit import PARTS, errors_of
 from aeq_cmm.results.comparison import Comparison, compared_results, doubts_of, gains_by_seed
-from aeq_cmm.results.result import Result, record_of
+from aeq_cmm.results.contents import Contents
+from aeq_cmm.results.result import Result, inside
 from aeq_cmm.study.cases import Case, CaseReader
 from aeq_cmm.study.emissions import tonnes
 from aeq_cmm.study.valuation import Valuation
@@ -36,7 +37,7 @@ def read_outcomes(
     """Compare each scheme's cases with their bases. `look_at` sees each comparison before it is dropped."""
     outcomes = {}
     for case in reader.cases():
-        result = Result(read_result(reader.home, reader.result_name(case)))
+        result = Result(Contents(read_result(reader.home, reader.result_name(case))))
         if case.scheme is None:
             base = result
             continue
@@ -85,6 +86,6 @@ def _outcome(case: Case, comparison: Comparison, valuation: Valuation, repeats: 
         doubts_of(comparison),
         float(mean_gains.benefit),
         float(comparison.totals.b.vehicle_time - comparison.totals.a.vehicle_time),
-        str(record_of(comparison.b).algorithm),
+        str(inside(comparison.b).record.algorithm),
         comparison.time_unit,
     )

@@ -10,7 +10,7 @@ from aeq_cmm.reports.files import page_path
 from aeq_cmm.reports.pages import about, render
 from aeq_cmm.results.comparison import Comparison
 from aeq_cmm.results.headlines import PART_LABEL, Headline, basis_of, headlines
-from aeq_cmm.results.result import Result, saved_result
+from aeq_cmm.results.result import Result, inside
 
 
 class _Row(NamedTuple):
@@ -31,7 +31,7 @@ def write_scenarios_page(comparisons: Sequence[Comparison], folder: Path) -> Pat
     ]
     rows = [
         _Row(
-            scenario=saved_result(comparison.b).scenario,
+            scenario=inside(comparison.b).saved.scenario,
             address=quote(page_path(folder, comparison.name).name),
             result=comparison.b,
             cells={headline.label: headline for headline in headlines(comparison.figures)},
@@ -46,7 +46,7 @@ def write_scenarios_page(comparisons: Sequence[Comparison], folder: Path) -> Pat
         base=base,
         about=about([base, *(comparison.b for comparison in comparisons)]),
         basis_of=basis_of,
-        base_scenario=saved_result(base).scenario,
+        base_scenario=inside(base).saved.scenario,
         labels=[label for label in labels if not label.startswith(PART_LABEL)],
         part_labels=[label for label in labels if label.startswith(PART_LABEL)],
         rows=rows,

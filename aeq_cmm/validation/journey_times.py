@@ -13,7 +13,7 @@ from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import counted, spelt
 from aeq_cmm.project.network import read_imported_ids
 from aeq_cmm.results.junctions import Junctions
-from aeq_cmm.results.result import Result, closed_to, record_of, saved_result
+from aeq_cmm.results.result import Result, inside
 from aeq_cmm.validation.places import LinkFinder, UnusableError
 from aeq_cmm.validation.survey_routes import SurveyRoute, find_route, read_survey
 from aeq_cmm.validation.vehicles import Vehicles
@@ -80,12 +80,12 @@ class _Timer:
         self._junctions = junctions
         self._minutes_per_unit = minutes_per_unit
         self._finder = LinkFinder(result.links)
-        self._ids = read_imported_ids(saved_result(result).folder)._replace(meant="imported")
-        self._classes = list(record_of(result).classes)
+        self._ids = read_imported_ids(inside(result).saved.folder)._replace(meant="imported")
+        self._classes = list(inside(result).record.classes)
         self._usual_class = next(iter([*Vehicles(result).car_classes, *self._classes]), "")
         self._closed: dict[str, set[int]] = {}  # by class, the rows of the links that it cannot use
         for name in {self._usual_class, *self._classes}:
-            self._closed[name] = set(np.flatnonzero(closed_to(result, name)).tolist())
+            self._closed[name] = set(np.flatnonzero(inside(result).closed_to(name)).tolist())
 
     def profile(self, rows: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         """Return a route's class, and a row for each of its nodes. The time at a node includes its junction's."""

@@ -13,7 +13,7 @@ from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.wording import counted, first_few
 from aeq_cmm.project.folders import ProjectLike
 from aeq_cmm.results.junctions import Junctions
-from aeq_cmm.results.result import Result, class_flows, load_result, record_of, saved_result
+from aeq_cmm.results.result import Result, inside, load_result
 from aeq_cmm.validation.counts import Counts, fit_statistics, geh, match_counts, no_counts
 from aeq_cmm.validation.criteria import PERIODS, guidance, volume_groups
 from aeq_cmm.validation.journey_times import JourneyTimes, compare_journey_times, no_journey_times
@@ -49,7 +49,7 @@ def validate(
     junctions = Junctions(result)
     matched = no_counts(result.links)
     if counts is not None:
-        scenario, classes = saved_result(result).scenario, list(class_flows(result))
+        scenario, classes = inside(result).saved.scenario, list(inside(result).class_flows())
         matched = match_counts(counts, project, scenario, result.links, classes, why_no_turns=junctions.why_no_flows)
     survey = no_journey_times() if journey_times is None else compare_journey_times(journey_times, result, junctions)
     return Validation(result, matched, survey, junctions, period)
@@ -152,7 +152,7 @@ class Validation:
         if len(no_flow):
             link_ids = first_few(no_flow, len(no_flow))
             notes.append(f"The model has no flow at {counted(len(no_flow), 'count')} (link_id {link_ids}).")
-        hours = record_of(self.result).period_hours
+        hours = inside(self.result).record.period_hours
         if hours and self.period and (hours != 1 if self.period == "hour" else hours < _SHORTEST_DAY):
             notes.append(f"The pass marks are for one {self.period}, but the model's 'period_hours' is {hours:g}.")
         error = self.totals["error_percent"]
@@ -197,7 +197,7 @@ def figure(value: float, form: str, unit: str = "") -> str:
 
 def _modelled(result: Result, counts: Counts, junctions: Junctions) -> Floats:
     """Return the vehicles of its class at each count."""
-    link_flows = class_flows(result).assign(**{"": result.links.flow})
+    link_flows = inside(result).class_flows().assign(**{"": result.links.flow})
     modelled = np.zeros(len(counts.table))
     for class_name in counts.table["class"].unique():
         is_of_class = (counts.table["class"] == class_name).to_numpy(bool)

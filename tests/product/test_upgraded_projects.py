@@ -12,7 +12,7 @@ from aequilibrae import Project
 from numpy.testing import assert_allclose
 
 import aeq_cmm
-from aeq_cmm.results.result import saved_result
+from aeq_cmm.results.result import inside
 
 from building import run_procedure
 from released.figures import assert_as_released
@@ -39,7 +39,7 @@ def contents(folder):
         result = aeq_cmm.load_result(folder, name)
         read[name] = result.settings, result.notes, aeq_cmm.compare(folder, "base", name).benefit
         tables = [result.links, result.convergence, *result.select_links().values()]
-        tables += saved_result(result).skims("car").values()
+        tables += inside(result).saved.skims("car").values()
         if name != "stock":
             tables.append(result.routes())
             if result.settings["Format version"] > 1:

@@ -18,7 +18,7 @@ from aeq_cmm.assignment.record import Report, RunRecord
 from aeq_cmm.config.starter import Starter, starter_text
 from aeq_cmm.project import storage
 from aeq_cmm.project.pieces import File, Outputs, ResultTable
-from aeq_cmm.results.result import saved_result
+from aeq_cmm.results.result import inside
 from aeq_cmm.tables.csv_files import write_csv
 
 from building import BESIDE_2
@@ -44,7 +44,7 @@ needs_unix = pytest.mark.skipif(os.name == "nt", reason="needs fork and resource
 def state(folder):
     """The trips of the result 'base' by its table, select-link table, skims and routes, which must all be whole."""
     result = aeq_cmm.load_result(folder, "base")
-    in_skims = saved_result(result).skims("car")["trips"].sum(axis=None)
+    in_skims = inside(result).saved.skims("car")["trips"].sum(axis=None)
     for file in matrix_records(folder):  # AequilibraE may list an old file for a moment, but never a broken one
         with openmatrix.open_file(folder / "matrices" / file) as matrix:
             assert all(np.array(matrix[core]).size == 4 for core in matrix.list_matrices())

@@ -10,7 +10,7 @@ import shapely
 
 import aeq_cmm
 from aeq_cmm.common.spatialite import shield_gdal
-from aeq_cmm.results.result import class_flows
+from aeq_cmm.results.result import inside
 
 from support import add_scenario, ask, cli, editing, sql, write_study
 
@@ -132,7 +132,7 @@ def test_a_turn_equals_the_same_in_a_clones_table(town, change, rows):
 def test_one_direction_can_be_closed_to_one_mode(town):
     comparison = declared(town, "[{close: [29BA], modes: t}]")
     links = comparison.b.links
-    flows = class_flows(comparison.b).set_index([links.link_id, links.direction])
+    flows = inside(comparison.b).class_flows().set_index([links.link_id, links.direction])
     assert flows.truck[29, -1] == 0 < min(flows.car[29, -1], flows.truck[29, 1])
     assert comparison.differences.iloc[0].tolist() == [29, -1, "open to truck", 1, 0]
 

@@ -15,7 +15,7 @@ from aeq_cmm.reports.gis.styles import WIDEST, Label, Layer, Rule, number, write
 from aeq_cmm.reports.gis.zones import zone_layer
 from aeq_cmm.results.comparison import Comparison, compared_results
 from aeq_cmm.results.junctions import junctions_of
-from aeq_cmm.results.result import Result, has_companion, record_of, saved_result
+from aeq_cmm.results.result import Result, inside
 from aeq_cmm.results.select_link import Selection, select, signed_ids
 
 _FAINTEST = 0.005  # the share of the widest band below which none is drawn
@@ -108,12 +108,12 @@ def _selection_layers(suffix: str, result: Result, selections: Sequence[Selectio
 
 def _title_on_routes(title: str, result: Result) -> str:
     """Return the title of a layer that is made from a result's saved routes. It says if they are a sample."""
-    return f"{title}, estimated from a sample of travellers" if record_of(result).routes_are_sample else title
+    return f"{title}, estimated from a sample of travellers" if inside(result).record.routes_are_sample else title
 
 
 def _saved_layers(suffix: str, result: Result) -> Iterator[Layer]:
     """Yield layers for the select links, turn flows and sensitivities that were saved with a result."""
-    queries = saved_result(result).select_link_queries()
+    queries = inside(result).saved.select_link_queries()
     for position, (stem, links) in enumerate(result.select_links().items(), 1):
         bands = select_link_bands(links)
         title = stem
@@ -124,11 +124,11 @@ def _saved_layers(suffix: str, result: Result) -> Iterator[Layer]:
             marks = [_SELECTED]
             title = f"'{query.query}' for {', '.join(dict.fromkeys([query.class_name, query.core]))}"
         yield _band_layer(f"select_link{suffix}_{position}_{stem}", f"Select link {title}", bands, marks)
-    if has_companion(result, TURNS):
+    if inside(result).has_companion(TURNS):
         turns = result.turn_flows().dropna(subset="geometry")
         if turns.flow.any():
             yield _turn_layer(f"turns{suffix}", turns)
-    if has_companion(result, SENSITIVITIES):
+    if inside(result).has_companion(SENSITIVITIES):
         links = result.sensitivities()
         if len(links):
             yield _sensitivity_layer(f"sensitivities{suffix}", links)

@@ -23,7 +23,7 @@ from aeq_cmm.reports.map.zones import zone_data
 from aeq_cmm.results.companions import is_scheme_of
 from aeq_cmm.results.comparison import Comparison
 from aeq_cmm.results.junctions import Junctions
-from aeq_cmm.results.result import Result, closed_to, has_companion, record_of, saved_result
+from aeq_cmm.results.result import Result, inside
 
 _ROOM = 9_500_000  # the bytes allowed for links and routes, so that the page can be mailed
 _NOTABLE = 0.2  # the map's first view holds every link whose change is over this share of the largest
@@ -70,9 +70,11 @@ def map_data(
             "has": packed(rows.link >= 0, "Uint8"),
             "flows": measures.flow_columns[side],
             "routes": routes,
-            "isSample": record_of(result).routes_are_sample,
+            "isSample": inside(result).record.routes_are_sample,
             "advice": None if routes else _why_no_routes(result),
-            "isMatched": any(is_scheme_of(other, result) and has_companion(other, MATCHED_BASE) for other in results),
+            "isMatched": any(
+                is_scheme_of(other, result) and inside(other).has_companion(MATCHED_BASE) for other in results
+            ),
             "time": packed(time * measures.units.to_short),
             "classes": _rules_by_class(result, rows, measures.units) if routes else {},
         }
@@ -87,11 +89,11 @@ def _rules_by_class(result: Result, rows: MapRows, units: Units) -> dict[str, An
     junctions = Junctions(result)
     link_of = pd.Series(np.arange(len(result.links)), result.links.link_id * result.links.direction)
     rules = {}
-    for name in record_of(result).classes:
+    for name in inside(result).record.classes:
         delays = junctions.delays(name)
         before, after = (link_of[[turn[end] for turn in delays]].to_numpy() for end in (0, 1))
         rules[name] = {
-            "closed": packed(rows.on_map(closed_to(result, name)) == 1, "Uint8"),
+            "closed": packed(rows.on_map(inside(result).closed_to(name)) == 1, "Uint8"),
             "before": packed(rows.last[before], "Int32"),
             "after": packed(rows.first[after], "Int32"),
             "delay": packed(np.array(list(delays.values())) * units.to_short),
@@ -101,7 +103,7 @@ def _rules_by_class(result: Result, rows: MapRows, units: Units) -> dict[str, An
 
 def _imported_ids(result: Result, link_ids: pd.Series) -> str:
     """Return a line for each link, with its id in the imported files if that is another. It is empty if none is."""
-    numbering = read_imported_ids(saved_result(result).folder).numberings.get("link")
+    numbering = read_imported_ids(inside(result).saved.folder).numberings.get("link")
     by_label = numbering.by_label if numbering else {}
     label_of = {link_id: label for label, own in by_label.items() for link_id in own if label != str(link_id)}
     return "\n".join(" ".join(label_of.get(link_id, "").split()) for link_id in link_ids.tolist()) if label_of else ""
@@ -109,13 +111,13 @@ def _imported_ids(result: Result, link_ids: pd.Series) -> str:
 
 def _why_no_routes(result: Result) -> str:
     """Say what would let the page show who uses a result's roads."""
-    record = record_of(result)
+    record = inside(result).record
     listing = "name the road under select_links in the assignment file"
     if record.algorithm not in MODELS:
         cause = f"{result.name} is by AequilibraE's {record.algorithm}, which keeps no routes."
         return f"{cause} Use cmm-sue for those. To see only who uses a road, {listing}."
     try:
-        saved_result(result).routes_file()
+        inside(result).saved.routes_file()
     except InputError:
         return f"No routes were saved with {result.name}. To see who uses a road, run it again with save_routes: true."
     return f"The routes of {result.name} no longer fit its network. To see who uses a road, run it again."

@@ -11,7 +11,7 @@ from aeq_cmm.reports.map.payload import packed
 from aeq_cmm.reports.map.places import Spots
 from aeq_cmm.reports.map.rows import MapRows
 from aeq_cmm.results.comparison import compared_results
-from aeq_cmm.results.result import Result, class_flows, inputs_of, record_of
+from aeq_cmm.results.result import Result, inside
 
 _FAINT = (Shade("vehicles", "#b4bcc4", -np.inf, np.inf),)
 _THINNING = 3  # how many times narrower the flows are under circles
@@ -50,7 +50,9 @@ class Measures:
         self.units = Units("vehicle-hours", "minutes", hours, 60 * hours) if hours else Units()
         results = [subject] if isinstance(subject, Result) else compared_results(subject)
         self.rows = [MapRows(subject, result) for result in results]
-        capacities = [rows.on_map(inputs_of(result).capacity) for rows, result in zip(self.rows, results, strict=True)]
+        capacities = [
+            rows.on_map(inside(result).inputs.capacity) for rows, result in zip(self.rows, results, strict=True)
+        ]
         if isinstance(subject, Result):
             self._add_result_measures(capacities[0])
         else:
@@ -118,8 +120,8 @@ class Measures:
         Return the position of each class's column.
         """
         suffix = f" in {'AB'[side]}" if len(self.rows) > 1 else ""
-        flows = class_flows(result)
-        classes = record_of(result).classes
+        flows = inside(result).class_flows()
+        classes = inside(result).record.classes
         positions = {}
         for name, user_class in classes.items():
             if len(classes) > 1 and name in flows:

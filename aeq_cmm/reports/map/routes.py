@@ -18,7 +18,7 @@ from aeq_cmm.inputs.route_files import stream_tables
 from aeq_cmm.reports.map.chains import ChainEncoder, Chains
 from aeq_cmm.reports.map.payload import packed
 from aeq_cmm.reports.map.rows import MapRows
-from aeq_cmm.results.result import Result, saved_result
+from aeq_cmm.results.result import Result, inside
 
 Pairs = Sequence[tuple[int, int]]
 # The page can search this many routes, with this many links in all, as soon as the user clicks.
@@ -47,7 +47,7 @@ _readings: WeakKeyDictionary[Result, tuple[Pairs, Future[_Routes | None]]] = Wea
 def start_reading(result: Result, pairs: Pairs) -> Future[_Routes | None] | None:
     """Read a result's routes on another thread, while the rest of the report is made. It is None if there are none."""
     try:
-        path = saved_result(result).routes_file()
+        path = inside(result).saved.routes_file()
     except InputError:
         return None
     if result not in _readings or _readings[result][0] != pairs:

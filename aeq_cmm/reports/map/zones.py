@@ -10,7 +10,7 @@ from aeq_cmm.reports.bands import Subject
 from aeq_cmm.reports.map.measures import Units
 from aeq_cmm.reports.map.payload import packed, packed_lines, to_map_coordinates
 from aeq_cmm.results.comparison import Comparison
-from aeq_cmm.results.result import Result, saved_result
+from aeq_cmm.results.result import Result, inside
 
 # A zone has little change if its benefit is under a share of the largest gain or loss of any zone. That limit is kept
 # between two shares of the time that the zone's own trips take. `assets/report.html` gives these figures to the reader.
@@ -31,7 +31,7 @@ def outcomes(zones: pd.DataFrame) -> pd.Series:
 def zone_data(subject: Subject, links: pd.DataFrame, route_zones: list[str], units: Units) -> dict[str, Any]:
     """Return each zone's id, point and rings. For a comparison, add its gains."""
     results = [subject] if isinstance(subject, Result) else [subject.b, subject.a]
-    shapes = pd.concat([saved_result(result).zones() for result in results])
+    shapes = pd.concat([inside(result).saved.zones() for result in results])
     shapes = shapes[~shapes.index.duplicated()]
     points = _centroid_points(links, pd.Index([*shapes.index, *map(int, route_zones)], dtype=np.int64).unique())
     parts, zone_of_part = shapely.get_parts(shapes.reindex(points.index).replace(np.nan, None), return_index=True)
