@@ -9,6 +9,13 @@ from contextlib import contextmanager
 class InputError(ValueError):
     """Input was refused. The message says what is wrong, where, and what to do."""
 
+    _listed: Sequence[str] = ()
+
+    @property
+    def faults(self) -> list[str]:
+        """Each thing that needs mending. That is the message itself, unless it lists several."""
+        return list(self._listed) or [str(self)]
+
 
 class SaveError(InputError):
     """A project could not be written, because it is locked, read-only or on a full disk. Nothing was changed."""
@@ -36,9 +43,7 @@ class Faults(list[str]):
         try:
             yield
         except InputError as error:
-            # An error from `refuse` may be a heading over a list of faults. Only the faults are kept.
-            heading, *listed = str(error).split("\n- ")
-            self.extend(prefix + fault for fault in listed or [heading])
+            self.extend(prefix + fault for fault in error.faults)
             if self.kind is InputError:
                 self.kind = type(error)
 
@@ -56,8 +61,10 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 def refuse(faults: Sequence[str]) -> None:
     """Raise one error that lists every fault, if there are any."""
     distinct = list(dict.fromkeys(faults))
+    if not distinct:
+        return
     kind = faults.kind if isinstance(faults, Faults) else InputError
-    if len(distinct) == 1:
-        raise kind(distinct[0])
-    if distinct:
-        raise kind(f"{len(distinct)} faults need mending:\n" + "\n".join(f"- {fault}" for fault in distinct))
+    listed = "".join(f"\n- {fault}" for fault in distinct)
+    error = kind(distinct[0] if len(distinct) == 1 else f"{len(distinct)} faults need mending:{listed}")
+    error._listed = distinct  # noqa: SLF001 - this module's own
+    raise error
