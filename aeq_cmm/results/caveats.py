@@ -1,15 +1,17 @@
-"""The sentences that tell a reader how far a comparison can be trusted."""
+"""The notes that tell a reader how far a comparison can be trusted."""
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
 from aeq_cmm.assignment.record import MatchedBaseRecord
+from aeq_cmm.common.notes import Note, explanation, warning
 from aeq_cmm.common.wording import amount, counted, first_few
 from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.project.names import TURNS
 from aeq_cmm.project.provenance import edited_after_cloning
 from aeq_cmm.results.companions import gain_deviations, is_scheme_of, share_a_base
+from aeq_cmm.results.costs import ComparableCosts
 from aeq_cmm.results.result import Result, inside
 
 _CONFIDENCE = 0.95
@@ -17,30 +19,34 @@ _FAR_OVER_CAPACITY = 1.5  # volume over capacity
 _MUCH = 0.25  # the share of a benefit that makes a doubt about it worth a note
 
 
-def copy_notes(a: Result, b: Result) -> list[str]:
+def copy_notes(a: Result, b: Result) -> list[Note]:
     """Note results that are copies, or out of date."""
-    notes = list(dict.fromkeys(a.notes + b.notes))
+    notes = [warning("provenance", text, about=text) for text in dict.fromkeys(a.notes + b.notes)]
     saved_a, saved_b = inside(a).saved, inside(b).saved
     same_run = (saved_a.procedure_id, saved_a.timestamp) == (saved_b.procedure_id, saved_b.timestamp)
     if same_run and saved_a.scenario != saved_b.scenario:
-        notes.append("The two are copies of one run, so they show no effect of a scheme.")
+        notes.append(warning("same_run", "The two are copies of one run, so they show no effect of a scheme."))
     return notes
 
 
-def trip_notes(a: Result, b: Result) -> list[str]:
-    """Note any change in the number of trips, as totals that fall with the trips are no saving."""
+def trip_notes(a: Result, b: Result) -> list[Note]:
+    """Note any change in the number of trips, as totals that fall with the trips are no saving.
+
+    Only trips that lose or gain a route are a warning. Any other change is in the demand that was asked for.
+    """
     notes = []
     sides = [inside(result).record.classes.values() for result in (a, b)]
     before, after = (sum(user_class.assigned_trips or 0.0 for user_class in side) for side in sides)
     if before and after and not np.isclose(before, after, rtol=1e-6):
-        notes.append(f"Trips on the network go from {amount(before)} to {amount(after)}.")
+        notes.append(explanation("trips", f"Trips on the network go from {amount(before)} to {amount(after)}."))
     before, after = (sum(user_class.unassigned_trips or 0.0 for user_class in side) for side in sides)
     if not np.isclose(before, after, rtol=1e-6):
-        notes.append(f"Trips with no route, which no total counts, go from {amount(before)} to {amount(after)}.")
+        note = f"Trips with no route, which no total counts, go from {amount(before)} to {amount(after)}."
+        notes.append(warning("unrouted_trips", note))
     return notes
 
 
-def junction_notes(a: Result, b: Result, links: pd.DataFrame) -> list[str]:
+def junction_notes(a: Result, b: Result, links: pd.DataFrame) -> list[Note]:
     """Warn of new links that meet a junction with capacities, and whose own turns there have none."""
     if not inside(b).has_companion(TURNS) or inside(a).record.period_hours is None:
         return []
@@ -55,28 +61,29 @@ def junction_notes(a: Result, b: Result, links: pd.DataFrame) -> list[str]:
         f"New links turn with no queue at junctions whose other turns have a capacity (node_id "
         f"{first_few(nodes, len(nodes))}). That flatters the scheme: give their turns a capacity too."
     )
-    return [note]
+    return [warning("free_turns", note)]
 
 
-def value_notes(a: Result, b: Result) -> list[str]:
+def value_notes(a: Result, b: Result) -> list[Note]:
     """Warn if a class that pays fixed costs has two values of time, which makes the same money cost another time."""
     notes = []
     for name, old in inside(a).record.classes.items():
         new = inside(b).record.classes.get(name)
         if new and old.value_of_time != new.value_of_time and old.fixed_costs.terms:
-            notes.append(
+            note = (
                 f"The 'vot' of '{name}' differs: {old.value_of_time:g} and {new.value_of_time:g}. That alone changes "
                 "its costs in units of time, so the benefit is not that of a scheme. Give both the same."
             )
+            notes.append(warning("value_of_time", note, about=name))
     return notes
 
 
-def perception_notes(a: Result, b: Result) -> list[str]:
+def perception_notes(a: Result, b: Result) -> list[Note]:
     """Note any difference in model or perception, which keeps expected costs from being compared."""
     notes = []
     algorithm_a, algorithm_b = inside(a).record.algorithm, inside(b).record.algorithm
     if algorithm_a != algorithm_b:
-        notes.append(f"The algorithms differ: {algorithm_a} and {algorithm_b}.")
+        notes.append(warning("algorithm", f"The algorithms differ: {algorithm_a} and {algorithm_b}."))
     perceptions_a, perceptions_b = (
         {
             name: user_class.perception
@@ -89,27 +96,28 @@ def perception_notes(a: Result, b: Result) -> list[str]:
         before, after = perceptions_a[name], perceptions_b[name]
         same_field = before["variance_field"] and before["variance_field"] == after["variance_field"]
         if not same_field and not np.isclose(before["variance"], after["variance"], rtol=1e-9, atol=0):
-            notes.append(
-                f"The perception variance of '{name}' differs: {before['variance']:.6g} and {after['variance']:.6g}."
-            )
+            note = f"The perception variance of '{name}' differs: {before['variance']:.6g} and {after['variance']:.6g}."
+            notes.append(warning("variance", note, about=name))
         differing = [
             key for key in ("variance_field", "own_share", "scale", "covariances") if before[key] != after[key]
         ]
         if differing:
-            notes.append(f"The perception of '{name}' differs in {' and '.join(differing)}.")
+            note = f"The perception of '{name}' differs in {' and '.join(differing)}."
+            notes.append(warning("perception", note, about=name))
     return notes
 
 
-def route_notes(a: Result, b: Result) -> list[str]:
+def route_notes(a: Result, b: Result) -> list[Note]:
     """Say whether the two were solved on matched routes."""
     records = [inside(result).record for result in (a, b)]
     for base, scheme in ((a, b), (b, a)):
         if is_scheme_of(scheme, base) and (matched := inside(scheme).record.matched_base):
-            return [_matched_note(matched)]
+            return [explanation("matched_base", _matched_sentence(matched))]
     if gain_deviations(a, b) is not None:
         return []
     if share_a_base(a, b) and all(record.matched_base for record in records):
-        return ["Each scheme has its own matched base. The benefit allows for that, but flows and totals do not."]
+        note = "Each scheme has its own matched base. The benefit allows for that, but flows and totals do not."
+        return [explanation("matched_base", note)]
     # Before there were matched bases, a scheme named its base only if it had started from that one's routes.
     bases = [
         record.base_run
@@ -127,14 +135,14 @@ def route_notes(a: Result, b: Result) -> list[str]:
     drawn = [record.draws is not None for record in records]
     advice = "'aeq-cmm scenarios' avoids that where both have the same 'routes'."
     if all(drawn):
-        return [f"The two drew their travellers apart, which adds noise. {advice}"]
+        return [warning("unmatched", f"The two drew their travellers apart, which adds noise. {advice}")]
     routes_known = all(digest or was_drawn for digest, was_drawn in zip(digests, drawn, strict=True))
     if routes_known and digests[0] != digests[1]:
-        return [f"The two were solved on different routes, which adds noise. {advice}"]
+        return [warning("unmatched", f"The two were solved on different routes, which adds noise. {advice}")]
     return []
 
 
-def stale_notes(a: Result, b: Result) -> list[str]:
+def stale_notes(a: Result, b: Result) -> list[Note]:
     """Warn if the base's links were edited after the scheme was cloned."""
     for base, scheme in ((a, b), (b, a)):
         base_network, scheme_network = inside(base).record.network, inside(scheme).record.network
@@ -143,11 +151,11 @@ def stale_notes(a: Result, b: Result) -> list[str]:
                 f"The links of '{base_network.scenario}' were edited after '{scheme_network.scenario}' was cloned. "
                 "An edit that the clone lacks counts as part of the scheme, so check the differences in the inputs."
             )
-            return [note]
+            return [warning("stale_clone", note)]
     return []
 
 
-def matching_notes(saved: Result, matched: Result) -> list[str]:
+def matching_notes(saved: Result, matched: Result) -> list[Note]:
     """Name the link on which a matched base is furthest from the saved one, whose routes answer for it."""
     distance = (matched.links.flow - saved.links.flow).abs()
     if not distance.max() >= 1:
@@ -159,10 +167,10 @@ def matching_notes(saved: Result, matched: Result) -> list[str]:
         f"{amount(matched.links.flow[row])} vehicles here, and {amount(link.flow)} as saved. Quote the changes from "
         "this comparison. Select links, routes and turns show the base as it was saved."
     )
-    return [note]
+    return [explanation("matched_flows", note)]
 
 
-def choice_notes(parts: pd.Series) -> list[str]:
+def choice_notes(parts: pd.Series) -> list[Note]:
     """Warn if most of a benefit is the value of choice."""
     if not abs(parts.choice) > 0.5 * abs(parts.benefit):
         return []
@@ -170,10 +178,10 @@ def choice_notes(parts: pd.Series) -> list[str]:
         "The value of choice is more than half the size of the benefit. That part depends on the model, and guidance "
         "gives it no value. Quote the other parts."
     )
-    return [note]
+    return [warning("choice", note)]
 
 
-def overload_notes(links: pd.DataFrame, benefit: float) -> list[str]:
+def overload_notes(links: pd.DataFrame, benefit: float) -> list[Note]:
     """Warn if much of a benefit is time that is saved or lost on links far over capacity."""
     saved = ((links.flow_a + links.flow_b) / 2 * (links.time_a - links.time_b)).fillna(0.0)
     overloaded = saved[np.maximum(links.voc_a, links.voc_b) > _FAR_OVER_CAPACITY]
@@ -188,16 +196,16 @@ def overload_notes(links: pd.DataFrame, benefit: float) -> list[str]:
         f"than {_FAR_OVER_CAPACITY:g} times (most on link_id {first_few(ids, len(ids))}). A delay function is not "
         "reliable there, so check their capacities and their demand."
     )
-    return [note]
+    return [warning("overload", note)]
 
 
-def large_change_notes(share: float) -> list[str]:
+def large_change_notes(share: float) -> list[Note]:
     """Warn if this share of the gains and losses is in OD pairs whose costs change too much."""
     note = (
         f"Costs change by more than a third for the trips that have {share:.0%} of the gains and losses. The rule of a "
         "half is unsafe for so large a change, as people would also change where and whether they travel."
     )
-    return [note] if share >= _MUCH else []
+    return [warning("large_change", note)] if share >= _MUCH else []
 
 
 def interval_width(error: float, repeats: int) -> float:
@@ -205,25 +213,38 @@ def interval_width(error: float, repeats: int) -> float:
     return float(error * stdtrit(repeats - 1, (1 + _CONFIDENCE) / 2))
 
 
-def error_note(benefit: float, error: float | None, repeats: int, unit: str) -> str:
+def method_note(costs: ComparableCosts, trips_left_out: float) -> Note:
+    """Say what a benefit is measured on. That is a warning if it leaves something out."""
+    method = f"User benefit is by the rule of a half, on {costs.measure}."
+    if trips_left_out:
+        method += f" It leaves out {amount(trips_left_out)} trips that have no route in one of the two."
+    if costs.unskimmed:
+        method += f" It leaves out the fixed cost '{costs.unskimmed}', which has no skim."
+    return (warning if trips_left_out or costs.unskimmed else explanation)("method", method)
+
+
+def error_note(benefit: float, error: float | None, repeats: int, unit: str) -> Note:
     """Say how far a benefit would move with other seeds. It and its error are in `unit`."""
+    seeds = counted(repeats, "seed")
     if error is None:
-        return (
+        note = (
             "The error of the benefit was not measured. To measure it, give '--repeats 4', or 'repeats: 4' in a study."
         )
-    seeds = counted(repeats, "seed")
-    if not round(error, 6):
-        return f"All {seeds} gave the same benefit. That says nothing of how well the routes were chosen."
-    interval = _interval(benefit, interval_width(error, repeats), unit)
-    return f"The benefit is the mean over {seeds}, and {interval}. Flows and totals are those of the first seed."
+    elif not round(error, 6):
+        note = f"All {seeds} gave the same benefit. That says nothing of how well the routes were chosen."
+    else:
+        interval = _interval(benefit, interval_width(error, repeats), unit)
+        note = f"The benefit is the mean over {seeds}, and {interval}. Flows and totals are those of the first seed."
+    return explanation("error", note)
 
 
-def sampling_note(benefit: float, width: float, unit: str) -> str:
+def sampling_note(benefit: float, width: float, unit: str) -> Note:
     """Say how far one run's benefit would move with other travellers. It and its interval are in `unit`."""
-    return f"The benefit is that of a sample of travellers, and {_interval(benefit, width, unit)}."
+    note = f"The benefit is that of a sample of travellers, and {_interval(benefit, width, unit)}."
+    return explanation("error", note)
 
 
-def precision_notes(a: Result, b: Result, benefit: float, width: float) -> list[str]:
+def precision_notes(a: Result, b: Result, benefit: float, width: float) -> list[Note]:
     """Name the precision that would halve the error of a benefit, if that is large."""
     precision = min(filter(None, (inside(result).record.halving_precision for result in (a, b))), default=None)
     if precision is None or width <= _MUCH * abs(benefit):
@@ -232,7 +253,7 @@ def precision_notes(a: Result, b: Result, benefit: float, width: float) -> list[
         f"The sampling error is large beside the benefit. 'precision: {precision:g}' under 'routes' would halve it, in "
         "about four times the time."
     )
-    return [note]
+    return [warning("precision", note)]
 
 
 def _interval(benefit: float, width: float, unit: str) -> str:
@@ -241,24 +262,27 @@ def _interval(benefit: float, width: float, unit: str) -> str:
     return f"its {_CONFIDENCE:.0%} interval is {interval}{doubt}"
 
 
-def cross_check_notes(scheme: Result, checks: pd.DataFrame, scale: float, unit: str) -> list[str]:
+def cross_check_notes(scheme: Result, checks: pd.DataFrame, scale: float, unit: str) -> list[Note]:
     """Word `Comparison.cross_checks`, multiplied by `scale` to be in `unit`."""
     record = inside(scheme).record
     notes = []
     for algorithm, row in checks.iterrows():
         if refusal := record.cross_checks[str(algorithm)].refusal:
-            notes.append(f"There is no cross-check by {algorithm}. {refusal}")
+            notes.append(
+                warning("no_cross_check", f"There is no cross-check by {algorithm}. {refusal}", str(algorithm))
+            )
             continue
         setting = "on the same routes" if algorithm in MODELS else "with fixed demand" if record.sensitivity else ""
         benefit, time = (amount(round(value * scale, 6), signed=True) for value in (row.benefit, row.vehicle_time))
-        notes.append(
+        note = (
             f"Cross-check by {f'{algorithm} {setting}'.strip()}: a benefit of {benefit}{unit}, and {time}{unit} of "
             f"vehicle-time.{'' if row.converged else ' It did not converge, so these are rough.'}"
         )
+        notes.append(explanation("cross_check", note, about=str(algorithm)))
     return notes
 
 
-def _matched_note(matched: MatchedBaseRecord) -> str:
+def _matched_sentence(matched: MatchedBaseRecord) -> str:
     if not matched.distance:
         return "The scheme added no routes that move the base's flows, so its matched base is the saved one."
     distance = f"{matched.distance:.2%}" if matched.distance >= 1e-4 else "under 0.01%"

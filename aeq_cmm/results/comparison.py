@@ -4,6 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.common.notes import Note, explanation, texts, warning
 from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import amount, counted
 from aeq_cmm.engine.choice.models import MODELS
@@ -38,9 +39,9 @@ def gains_by_seed(comparison: "Comparison") -> pd.DataFrame | None:
     return comparison._gains  # noqa: SLF001 - this module's own
 
 
-def doubts_of(comparison: "Comparison") -> list[str]:
-    """Return those of the notes that are warnings."""
-    return [note for note in comparison.notes if note not in comparison._explanations]  # noqa: SLF001
+def notes_of(comparison: "Comparison") -> list[Note]:
+    """Return the values that `Comparison.notes` words."""
+    return comparison._notes  # noqa: SLF001 - this module's own
 
 
 class Comparison:
@@ -92,17 +93,13 @@ class Comparison:
             caveats.route_notes(a, b) + caveats.matching_notes(a, sides[0]) + caveats.matching_notes(b, sides[1])
         )
         check_notes = caveats.cross_check_notes(b if is_scheme_of(b, a) else a, self.cross_checks, *self._shown_unit())
-        self._explanations = [note for note in check_notes if note.startswith("Cross-check")]  # these are no warnings
-        if inside(b).record.matched_base:
-            self._explanations += route_notes
         perception_notes = caveats.perception_notes(a, b)
         try:
             benefit_notes = self._find_benefit(comparable_costs(a, b, same_perception=not perception_notes))
         except NoBenefitError as reason:
-            benefit_notes = [f"There is no user benefit, because {reason}"]
-        self._explanations += self._money_notes()
-        self.notes: list[str] = [
-            *(f"{name} did not converge." for name in self._unconverged()),
+            benefit_notes = [warning("no_benefit", f"There is no user benefit, because {reason}")]
+        self._notes = [
+            *self._convergence_notes(),
             *caveats.copy_notes(a, b),
             *(caveats.stale_notes(a, b) if self.differences.link_id.notna().any() else []),
             *caveats.trip_notes(a, b),
@@ -115,6 +112,7 @@ class Comparison:
             *check_notes,
             *self._money_notes(),
         ]
+        self.notes: list[str] = texts(self._notes)
 
     @property
     def name(self) -> str:
@@ -124,7 +122,7 @@ class Comparison:
     @property
     def converged(self) -> bool:
         """Whether both runs met their targets."""
-        return not self._unconverged()
+        return not self._convergence_notes()
 
     def summary(self) -> str:
         """Return the totals and the notes as readable text."""
@@ -143,19 +141,19 @@ class Comparison:
         )
         return "\n  ".join([*lines, differences_line(self.differences), *self.notes])
 
-    def _unconverged(self) -> list[str]:
-        names = [result.name for result in (self.a, self.b) if not result.converged]
+    def _convergence_notes(self) -> list[Note]:
+        names = {side: result.name for side, result in (("a", self.a), ("b", self.b)) if not result.converged}
         for base, scheme in ((self.a, self.b), (self.b, self.a)):
             matched = inside(scheme).record.matched_base
             if is_scheme_of(scheme, base) and base.converged and matched and not matched.converged:
-                names.append(f"The matched base of {scheme.name}")
-        return names
+                names["matched base"] = f"The matched base of {scheme.name}"
+        return [warning("unconverged", f"{name} did not converge.", about=side) for side, name in names.items()]
 
     def _shown_unit(self) -> tuple[float, str]:
         """Return the factor that turns the model's unit into the one that is shown, and the word to follow a figure."""
         return (HOURS[self.time_unit], " hours") if self.time_unit else (1.0, "")
 
-    def _find_benefit(self, costs: ComparableCosts) -> list[str]:
+    def _find_benefit(self, costs: ComparableCosts) -> list[Note]:
         """Set the benefit and all that goes with it, and return the notes on it."""
         gains = rule_of_a_half(costs.before, costs.after)
         by_repeat = gains_by_repeat(self.a, self.b)
@@ -176,32 +174,23 @@ class Comparison:
         self.benefit = float(zones.benefit.sum())
         self._add_benefit_figures(self.parts, errors_of(self._gains))
 
-        method = f"User benefit is by the rule of a half, on {costs.measure}."
-        self._explanations.append(method)
-        if gains.trips_left_out:
-            method += f" It leaves out {amount(gains.trips_left_out)} trips that have no route in one of the two."
-        if costs.unskimmed:
-            method += f" It leaves out the fixed cost '{costs.unskimmed}', which has no skim."
-        sentences = [method]
+        notes = [caveats.method_note(costs, gains.trips_left_out)]
         if costs.is_rough:
-            sentences.append("A stock run's blended times can make that far off. Save its final skims too.")
+            rough = "A stock run's blended times can make that far off. Save its final skims too."
+            notes.append(warning("blended_times", rough))
         if any(inside(result).record.algorithm in MODELS for result in (self.a, self.b)):
             scale, unit = self._shown_unit()
             error = self.benefit_error and self.benefit_error * scale
             if deviations is None:
-                sentences.append(caveats.error_note(self.benefit * scale, error, repeats, unit))
-                self._explanations.append(sentences[-1])
+                notes.append(caveats.error_note(self.benefit * scale, error, repeats, unit))
             elif error and error > _ROUNDING * scale * self.a.totals["vehicle_time"]:
                 width = caveats.interval_width(error, repeats)
-                sentences.append(caveats.sampling_note(self.benefit * scale, width, unit))
-                self._explanations.append(sentences[-1])
-                sentences += caveats.precision_notes(self.a, self.b, self.benefit * scale, width)
+                notes.append(caveats.sampling_note(self.benefit * scale, width, unit))
+                notes += caveats.precision_notes(self.a, self.b, self.benefit * scale, width)
         if abs(self.benefit) > _ROUNDING * self.a.totals["vehicle_time"]:
-            sentences += caveats.overload_notes(self.links, self.benefit) + caveats.large_change_notes(
-                gains.large_share
-            )
-            sentences += caveats.choice_notes(self.parts.sum(skipna=False))
-        return sentences
+            notes += caveats.overload_notes(self.links, self.benefit) + caveats.large_change_notes(gains.large_share)
+            notes += caveats.choice_notes(self.parts.sum(skipna=False))
+        return notes
 
     def _add_benefit_figures(self, parts: pd.DataFrame, errors: pd.Series) -> None:
         """Add to `figures` the benefit, the parts that are known and not zero, their errors, and its money value."""
@@ -221,11 +210,12 @@ class Comparison:
         if vot and vot == inside(self.a).values_of_time:
             self.figures.loc["benefit_money", "difference"] = parts.benefit @ pd.Series(vot)
 
-    def _money_notes(self) -> list[str]:
-        sentences = []
+    def _money_notes(self) -> list[Note]:
+        notes = []
         if "benefit_money" in self.figures.index:
             rates = ", ".join(f"{value:g} for {name}" for name, value in inside(self.b).values_of_time.items())
-            sentences.append(f"In money, one {(self.time_unit or '')[:-1] or 'unit of time'} is worth {rates}.")
+            unit = (self.time_unit or "")[:-1] or "unit of time"
+            notes.append(explanation("money", f"In money, one {unit} is worth {rates}."))
         if "toll_revenue" in self.figures.index:
             results = self.a, self.b
             fields = {
@@ -235,8 +225,9 @@ class Comparison:
                 for field in inside(result).charged_fields(name)
             }
             named = " and ".join(f"'{field}'" for field in sorted(fields))
-            sentences.append(f"Toll revenue is not part of the benefit. It is what is paid as {named}.")
-        return sentences
+            note = f"Toll revenue is not part of the benefit. It is what is paid as {named}."
+            notes.append(explanation("revenue", note))
+        return notes
 
 
 def _parts_text(parts: pd.Series, scale: float, unit: str) -> str:
@@ -246,13 +237,15 @@ def _parts_text(parts: pd.Series, scale: float, unit: str) -> str:
     return f": {figures['benefit']}{unit}" + (f" ({listed})" if listed else "")
 
 
-def _counting_alike(a: Result, b: Result) -> tuple[list[Result], list[str]]:
+def _counting_alike(a: Result, b: Result) -> tuple[list[Result], list[Note]]:
     """Return two results whose totals both count the time at junctions or both leave it out, and a note if they do."""
     unknown = [result.name for result in (a, b) if inside(result).junction_time is None]
     if not unknown:
         return [a, b], []
     note = f"The totals leave out the time at junctions, which was not saved with {unknown[0]}. Run it again."
-    return [Result(inside(result).with_flows(inside(result).table, None)) for result in (a, b)], [note]
+    return [Result(inside(result).with_flows(inside(result).table, None)) for result in (a, b)], [
+        warning("junction_time", note)
+    ]
 
 
 def _change(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:

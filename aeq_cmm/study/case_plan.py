@@ -1,6 +1,6 @@
 """Checking every case of a study before any is solved, and then solving those that are not saved already."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -53,45 +53,6 @@ def check_cases(reader: CaseReader, *, overwrite: bool) -> dict[Case, CheckedCas
     files = [file for each in names for file in each.files]
     storage.check_names(reader.home.path, Names(tables, matrices, files), overwrite=True)
     return checked
-
-
-def sentences_of(reader: CaseReader, checked: Mapping[Case, CheckedCase], cases: list[Case]) -> list[str]:
-    """Say what the changes of one scheme's cases do, or those of one year's bases."""
-    by_change: dict[int, list[tuple[Case, str]]] = {}
-    for case in cases:
-        for stated in reader.study.changes_of(*case):
-            if stated.of_year == (case.scheme is None):
-                by_change.setdefault(stated.number, []).append((case, checked[case].sentences[stated.number]))
-    in_order = sorted(by_change.items()) if cases[0].scheme is None else by_change.items()
-    return [sentence for _, pairs in in_order for sentence in labelled(pairs, cases)]
-
-
-def warnings_of(checked: Mapping[Case, CheckedCase], cases: list[Case]) -> list[str]:
-    """List the doubts about one scheme's changes, or about those of one year."""
-    pairs = []
-    for case in cases:
-        base = checked[case.base]
-        pairs += [(case, text) for text in checked[case].warnings if not case.scheme or text not in base.warnings]
-        if case.scheme and checked[case].problem == base.problem:
-            pairs.append((case, "The scheme changes nothing that the model reads, so its benefit is zero."))
-    return labelled(pairs, cases)
-
-
-def labelled(sentences: Iterable[tuple[Case, str]], cases: list[Case]) -> list[str]:
-    """Give each distinct sentence once. One that holds for only some of the cases starts by naming them."""
-    by_sentence: dict[str, dict[Case, None]] = {}
-    for case, sentence in sentences:
-        by_sentence.setdefault(sentence, {})[case] = None
-    return [text if len(own) == len(cases) else f"In {_when(own, cases)}: {text}" for text, own in by_sentence.items()]
-
-
-def _when(some: Iterable[Case], cases: list[Case]) -> str:
-    """Name some cases by their years or by their periods alone, if that is enough."""
-    for part in ("year", "period"):
-        values = dict.fromkeys(getattr(case, part) for case in some)
-        if {case for case in cases if getattr(case, part) in values} == set(some):
-            return " and ".join(map(str, values))
-    return " and ".join(case.when for case in some)
 
 
 def _check_case(reader: CaseReader, case: Case, saved: SavedResult | None, base: CheckedCase | None) -> CheckedCase:

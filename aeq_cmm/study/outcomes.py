@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.common.notes import Note
 from aeq_cmm.project.saved_results import read_result
 from aeq_cmm.results.benefit import PARTS, errors_of
-from aeq_cmm.results.comparison import Comparison, compared_results, doubts_of, gains_by_seed
+from aeq_cmm.results.comparison import Comparison, compared_results, gains_by_seed, notes_of
 from aeq_cmm.results.contents import Contents
 from aeq_cmm.results.result import Result, inside
 from aeq_cmm.study.cases import Case, CaseReader
@@ -24,7 +25,7 @@ class Outcome(NamedTuple):
     row: dict[str, object]  # of `Study.cases`
     worth: pd.DataFrame  # by repeat: the benefit, its parts and revenue in the study's unit, and tonnes emitted
     cross_checks: pd.DataFrame
-    doubts: list[str]
+    warnings: list[Note]
     benefit: float  # in the model's unit
     time_lost: float  # the rise in vehicle-time, in that unit
     algorithm: str
@@ -83,7 +84,7 @@ def _outcome(case: Case, comparison: Comparison, valuation: Valuation, repeats: 
         row,
         worth.assign(emissions_tonnes=emitted),
         comparison.cross_checks,
-        doubts_of(comparison),
+        [note for note in notes_of(comparison) if note.is_warning],
         float(mean_gains.benefit),
         float(comparison.totals.b.vehicle_time - comparison.totals.a.vehicle_time),
         str(inside(comparison.b).record.algorithm),

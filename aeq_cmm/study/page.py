@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from aeq_cmm.common.files import unless_open, write_file
+from aeq_cmm.common.notes import marked
 from aeq_cmm.common.wording import amount
 from aeq_cmm.reports.bands import BETTER, WORSE
 from aeq_cmm.reports.figures import changed_links, inline, plot_map
@@ -61,6 +62,7 @@ def write_page(path: Path, findings: summary.Findings, maps: dict[str | None, Ma
         parts={scheme: summary.parts_table(findings, scheme) for scheme in ranking},
         checks={scheme: summary.checks_table(findings, scheme) for scheme in ranking},
         maps=maps,
+        marked=marked,
         time_unit=next(iter(findings.outcomes.values())).time_unit,
         time_words=summary.time_words(findings),
         has_errors=findings.repeats > 1,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from aeq_cmm.common.errors import Faults, InputError, refuse
 from aeq_cmm.common.files import PathLike
+from aeq_cmm.common.notes import Note, marked, texts, warning
 from aeq_cmm.common.spatialite import shield_gdal
 from aeq_cmm.common.wording import counted, spelt
 from aeq_cmm.config.study_file import FILE_NAME, read_study
@@ -22,7 +23,8 @@ from aeq_cmm.results.comparison import Comparison
 from aeq_cmm.runs.request import Request
 from aeq_cmm.study import appraisal, page
 from aeq_cmm.study import summary as wording
-from aeq_cmm.study.case_plan import CheckedCase, check_cases, labelled, sentences_of, solve_cases, warnings_of
+from aeq_cmm.study.case_notes import changes_made, doubts_about_changes, once_each, shared_and_own
+from aeq_cmm.study.case_plan import CheckedCase, check_cases, solve_cases
 from aeq_cmm.study.cases import Case, CaseReader
 from aeq_cmm.study.outcomes import Outcome, read_outcomes, repeats_of
 from aeq_cmm.study.valuation import Valuation, valuation_of
@@ -50,7 +52,7 @@ class Study:
         self.schemes: pd.DataFrame = findings.schemes
         self.years: pd.DataFrame = findings.years
         self.unit: str = findings.unit
-        self.notes: dict[str, list[str]] = findings.notes
+        self.notes: dict[str, list[str]] = {scheme: texts(notes) for scheme, notes in findings.notes.items()}
         self.assumptions: list[str] = findings.assumptions
         self.files: list[Path] = files
 
@@ -72,21 +74,18 @@ class _CheckedStudy(NamedTuple):
     def of_scheme(self, scheme: str) -> list[Case]:
         return [case for case in self.cases if case.scheme == scheme]
 
-    def changes(self) -> tuple[dict[int, list[str]], dict[str, list[str]]]:
-        """Say what each year changes, with any doubts, and what each scheme does."""
-        by_year = {}
-        for year in filter(None, self.reader.study.years):
-            bases = [case for case in self.cases if case.scheme is None and case.year == year]
-            warnings = [f"Warning: {warning}" for warning in warnings_of(self.cases, bases)]
-            by_year[year] = sentences_of(self.reader, self.cases, bases) + warnings
-        schemes = self.reader.study.schemes
-        return by_year, {name: sentences_of(self.reader, self.cases, self.of_scheme(name)) for name in schemes}
+    def year_changes(self) -> dict[int, list[Note]]:
+        """Say what each year changes, with any doubts."""
+        years = filter(None, self.reader.study.years)
+        return {
+            year: self.described([case for case in self.cases if case == case.base and case.year == year])
+            for year in years
+        }
 
-    def described(self, scheme: str) -> list[str]:
-        """Say what a scheme changes, with any doubts."""
-        cases = self.of_scheme(scheme)
-        warnings = [f"Warning: {warning}" for warning in warnings_of(self.cases, cases)]
-        return sentences_of(self.reader, self.cases, cases) + warnings
+    def described(self, cases: list[Case]) -> list[Note]:
+        """Say what one scheme's cases change, or one year's bases, with any doubts."""
+        doubts = once_each(doubts_about_changes(self.cases, cases), cases)
+        return changes_made(self.reader.study, self.cases, cases) + doubts
 
     def cases_to_map(self) -> list[Case]:
         """Choose a case of each scheme: the first period in which it changes anything, in the last such year."""
@@ -153,9 +152,9 @@ def run_study(
 def describe_study(project: ProjectLike, file: PathLike = FILE_NAME, *, overwrite: bool = False) -> str:
     """Check a study file, and say what each year and scheme changes. Nothing is solved."""
     checked = _check(project, file, Request(), overwrite=overwrite)
-    by_year, by_scheme = checked.changes()
-    sections = {f"Year {year}": sentences or ["No change."] for year, sentences in by_year.items()}
-    sections |= {f"Scheme '{name}'": checked.described(name) for name in by_scheme}
+    sections = {f"Year {year}": marked(notes) or ["No change."] for year, notes in checked.year_changes().items()}
+    for name in checked.reader.study.schemes:
+        sections[f"Scheme '{name}'"] = marked(checked.described(checked.of_scheme(name)))
     has_errors = all(config.routes.method == ALL for config in checked.reader.configs.values())
     sections["Assumptions"] = appraisal.assumptions(checked.reader.study, checked.valuation, has_errors=has_errors)
     return f"{wording.outline(sections)}\nThe file is sound, with {checked.progress()}."
@@ -165,7 +164,8 @@ def describe_study(project: ProjectLike, file: PathLike = FILE_NAME, *, overwrit
 def describe_scheme(project: ProjectLike, file: PathLike, scheme: str) -> list[str]:
     """Check a study file, and say what one of its schemes changes."""
     checked = _check(project, file, Request(), overwrite=False)
-    return checked.described(spelt(scheme, list(checked.reader.study.schemes)) or scheme)
+    name = spelt(scheme, list(checked.reader.study.schemes)) or scheme
+    return marked(checked.described(checked.of_scheme(name)))
 
 
 def _check(project: ProjectLike, file: PathLike, request: Request, *, overwrite: bool) -> _CheckedStudy:
@@ -195,13 +195,15 @@ def _findings(checked: _CheckedStudy, outcomes: dict[Case, Outcome]) -> wording.
     schemes, years = appraisal.appraise(study, {case: each.worth for case, each in outcomes.items()}, valuation.unit)
     in_order = [case for name in study.schemes for case in checked.of_scheme(name)]
     cases = pd.DataFrame([outcomes[case].row for case in in_order])
-    notes = {}
-    for name in study.schemes:
-        own = checked.of_scheme(name)
-        doubts = labelled(((case, doubt) for case in own for doubt in outcomes[case].doubts), own)
-        notes[name] = warnings_of(checked.cases, own) + doubts
-        if study.schemes[name].cost is None and schemes.benefit_cost_ratio.notna().any():
-            notes[name].append("It has no 'cost', so it is ranked as if it were free.")
+    warnings = doubts_about_changes(checked.cases, in_order)
+    warnings += [(case, note) for case in in_order for note in outcomes[case].warnings]
+    if schemes.benefit_cost_ratio.notna().any():
+        no_cost = warning("no_cost", "It has no 'cost', so it is ranked as if it were free.")
+        warnings += [(case, no_cost) for case in in_order if study.schemes[str(case.scheme)].cost is None]
+    notes = {
+        name: once_each(((case, note) for case, note in warnings if case.scheme == name), checked.of_scheme(name))
+        for name in study.schemes
+    }
     return wording.Findings(
         checked.reader.home.root.resolve().name,
         study,
@@ -210,7 +212,9 @@ def _findings(checked: _CheckedStudy, outcomes: dict[Case, Outcome]) -> wording.
         schemes,
         years,
         outcomes,
-        *checked.changes(),
+        checked.year_changes(),
+        {name: changes_made(study, checked.cases, checked.of_scheme(name)) for name in study.schemes},
         notes,
+        *shared_and_own(warnings, in_order),
         appraisal.assumptions(study, valuation, has_errors=repeats_of(outcomes) > 1),
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.common.notes import Note, marked
 from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import amount
 from aeq_cmm.config.study_file import StudyFile
@@ -34,9 +35,11 @@ class Findings(NamedTuple):
     schemes: pd.DataFrame
     years: pd.DataFrame
     outcomes: dict[Case, Outcome]
-    year_changes: dict[int, list[str]]
-    scheme_changes: dict[str, list[str]]
-    notes: dict[str, list[str]]
+    year_changes: dict[int, list[Note]]  # with any doubts
+    scheme_changes: dict[str, list[Note]]
+    notes: dict[str, list[Note]]  # all the warnings about each scheme. They are shown as the next two.
+    shared_notes: list[Note]  # those that several schemes have
+    own_notes: dict[str, list[Note]]  # the rest
     assumptions: list[str]
 
     @property
@@ -147,10 +150,12 @@ def summary(findings: Findings) -> str:
         for when, checks in checks_table(findings, scheme).items():
             listed = ", ".join(f"{algorithm} {cell}" for algorithm, cell in checks.items())
             lines.append(f"{when}, benefit in {time_words(findings)}: {listed}")
-        sections[f"{rank}. {scheme}"] = [*lines, *(f"Warning: {note}" for note in findings.notes[scheme])]
-    for year, sentences in findings.year_changes.items():
-        if warnings := [sentence for sentence in sentences if sentence.startswith("Warning")]:
-            sections[f"Year {year}"] = warnings
+        sections[f"{rank}. {scheme}"] = [*lines, *marked(findings.own_notes[scheme])]
+    if findings.shared_notes:
+        sections["Several schemes"] = marked(findings.shared_notes)
+    for year, notes in findings.year_changes.items():
+        if warnings := [note for note in notes if note.is_warning]:
+            sections[f"Year {year}"] = marked(warnings)
     intervals = ["Each ± is the half-width of a 95% interval."] if findings.repeats > 1 else []
     return outline(sections | {"Assumptions": findings.assumptions + intervals})
 
