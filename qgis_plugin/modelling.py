@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -134,7 +135,9 @@ def _copied(layer: Any, name: str, context: Any) -> str:
     """Write a layer to a temporary file, and return its path. It is empty if there is no layer."""
     if layer is None:
         return ""
-    path = str(QgsProcessingUtils.generateTempFilename(name))
+    # Messages name the file, so it is called after the layer that the user knows.
+    words = re.sub(r"\W+", "_", layer.name())[:40]
+    path = str(QgsProcessingUtils.generateTempFilename(f"copy_of_{words}{Path(name).suffix}"))
     options = QgsVectorFileWriter.SaveVectorOptions()
     options.driverName = QgsVectorFileWriter.driverForExtension(Path(name).suffix)
     options.fileEncoding = "UTF-8"

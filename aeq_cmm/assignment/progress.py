@@ -4,6 +4,7 @@ import logging
 import time
 from typing import Any
 
+from aeq_cmm.common.events import Iterated, log
 from aeq_cmm.engine.equilibrium.iterating import Iteration
 from aeq_cmm.engine.simulation.states import Sweep
 
@@ -32,7 +33,7 @@ class Progress:
         self.rgap = row.rgap
         for name, value in {**row._asdict(), "time": time.perf_counter() - self._started}.items():
             self.convergence_report[name].append(value)
-        self.logger.info(str(row))
+        log(self.logger, Iterated(str(row), row.iteration, row.rgap))
         self.show("update", row.iteration, str(row))
 
     def show(self, *event: object) -> None:

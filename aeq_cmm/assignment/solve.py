@@ -10,6 +10,7 @@ from aeq_cmm.assignment.progress import ALSO_WARNED
 from aeq_cmm.assignment.settings import Settings
 from aeq_cmm.assignment.solution import Solution
 from aeq_cmm.common.errors import ConvergenceWarning, refuse, warn
+from aeq_cmm.common.events import SolveStarted, log
 from aeq_cmm.common.limits import MAX_ROUTES
 from aeq_cmm.common.wording import amount, counted, named_pairs
 from aeq_cmm.engine.blocks.problem import ClassProblem, Problem, Travellers
@@ -37,9 +38,10 @@ def solve(inputs: Inputs, settings: Settings, start: WarmStart | None = None) ->
     progress.restart(method.report_row)
     loading = check_reachability(inputs, settings, start)
     if method.samples_routes:
-        progress.logger.info("Drawing travellers for %s", settings.algorithm)
+        opening = f"Drawing travellers for {settings.algorithm}"
     else:
-        progress.logger.info("Finding routes for %s, with a target rgap of %g", settings.algorithm, settings.rgap)
+        opening = f"Finding routes for {settings.algorithm}, with a target rgap of {settings.rgap:g}"
+    log(progress.logger, SolveStarted(opening, settings.rgap))
     progress.show("start", None, "Finding routes")
     try:
         with on_compilation(progress.logger):

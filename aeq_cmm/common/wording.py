@@ -50,3 +50,8 @@ def named_rows(rows: Collection[object]) -> str:
     """Name some rows of a table, as in 'rows 2, 5'."""
     noun = "rows" if len(rows) > 1 else "row"
     return f"{noun} {first_few(rows, len(rows))}"
+
+
+def how_to_start(project: object) -> str:
+    """Say how a project gets its starter files, in words that suit both QGIS and a terminal."""
+    return f"Write a starter with 'Prepare an existing project' in QGIS, or with: aeq-cmm install \"{project}\""

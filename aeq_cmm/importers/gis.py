@@ -82,7 +82,8 @@ def read_gis(links: Path, nodes: Path | None, demand: Path | None, mapping: Impo
     if node_layer and not mapping.nodes.get("node_id"):
         raise _incomplete(node_layer.table, "'node_id' under 'nodes'", mapping)
     if not has_ends and (node_layer is None or shapely.is_missing(lines).any()):
-        raise _incomplete(link.table, "'from_node' and 'to_node' under 'links', or give lines and --nodes", mapping)
+        wanted = "'from_node' and 'to_node' under 'links', or import lines together with their nodes (--nodes)"
+        raise _incomplete(link.table, wanted, mapping)
     node = _placed_nodes(node_layer, mapping.nodes)
     if not has_ends:
         _number_line_ends(link, lines, node)

@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from aeq_cmm.common.errors import InputError
+from aeq_cmm.common.events import log, next_step
 from aeq_cmm.common.files import PathLike, write_file
 from aeq_cmm.common.units import METRES, unit_named
 from aeq_cmm.importers.builder import creating
@@ -117,11 +118,12 @@ def _import(folder: PathLike, read: Callable[[], NeutralNetwork]) -> Path:
             for sentence in findings.sentences:
                 _logger.warning("%s", sentence)
             if findings.sentences:
-                _logger.info('To map what looks wrong: aeq-cmm check "%s"', folder)
+                log(_logger, next_step("map_findings", project=folder))
             write_file(draft / NOTES_FILE, "\n".join([_NOTES_HEADING, "", *lines, ""]))
     except IncompleteMappingError as error:
         path = _write_beside(Path(folder).absolute(), error.text)
-        raise InputError(f'{error}\nThe mapping so far is {path}. Fill it in, and add: --mapping "{path}"') from error
+        advice = f'Fill it in, and import again with it as the mapping file (--mapping "{path}").'
+        raise InputError(f"{error}\nThe mapping so far is {path}. {advice}") from error
     return Path(folder)
 
 

@@ -92,7 +92,7 @@ def check(catalogue: Catalogue, names: Names, *, overwrite: bool) -> None:
     if clashes and not overwrite:
         raise NameTakenError(
             f"The project already has {' and '.join(what for what, _ in clashes)}. "
-            "Choose another name, or overwrite it (--overwrite, or overwrite=True)."
+            "Choose another name, or overwrite it (--overwrite, overwrite=True, or the tick box in QGIS)."
         )
 
 

@@ -133,7 +133,7 @@ def route_notes(a: Result, b: Result) -> list[Note]:
         for record in records
     ]
     drawn = [record.draws is not None for record in records]
-    advice = "'aeq-cmm scenarios' avoids that where both have the same 'routes'."
+    advice = "'aeq-cmm scenarios' ('Solve scenarios' in QGIS) avoids that where both have the same 'routes'."
     if all(drawn):
         return [warning("unmatched", f"The two drew their travellers apart, which adds noise. {advice}")]
     routes_known = all(digest or was_drawn for digest, was_drawn in zip(digests, drawn, strict=True))

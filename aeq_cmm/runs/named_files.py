@@ -11,7 +11,7 @@ from pathlib import Path, PureWindowsPath
 
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import typed_path
-from aeq_cmm.common.wording import first_few
+from aeq_cmm.common.wording import first_few, how_to_start
 from aeq_cmm.config.assignment_file import FILE_NAME, ClassConfig, Config, read_config
 from aeq_cmm.inputs.route_files import read_tag
 from aeq_cmm.project.demand_files import listed_matrix
@@ -37,7 +37,7 @@ class NamedFiles:
         self.used: dict[Path, Path] = {}
         self.config_path = config_path or self._choose(home.root / FILE_NAME)
         if config_path is None and not self.config_path.exists():
-            raise InputError(f'The project has no {FILE_NAME}. Write a starter with: aeq-cmm install "{home.root}"')
+            raise InputError(f"The project has no {FILE_NAME}. {how_to_start(home.root)}")
 
     @cached_property
     def config(self) -> Config:

@@ -59,7 +59,7 @@ def _check_case(reader: CaseReader, case: Case, saved: SavedResult | None, base:
     if saved and saved.record.case is None:
         raise NameTakenError(
             f"The project has a result '{saved.name}' that no study made. Rename the study's file, or overwrite it "
-            "(--overwrite, or overwrite=True)."
+            "(--overwrite, overwrite=True, or the tick box in QGIS)."
         )
     changed = reader.changed_model(case)
     try:

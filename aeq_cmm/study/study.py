@@ -10,7 +10,7 @@ from aeq_cmm.common.errors import Faults, InputError, refuse
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.notes import Note, marked, texts, warning
 from aeq_cmm.common.spatialite import shield_gdal
-from aeq_cmm.common.wording import counted, spelt
+from aeq_cmm.common.wording import counted, how_to_start, spelt
 from aeq_cmm.config.study_file import FILE_NAME, read_study
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.engine.search.generators import ALL
@@ -173,7 +173,7 @@ def _check(project: ProjectLike, file: PathLike, request: Request, *, overwrite:
     root = root_folder(project)
     path = root / file
     if not path.is_file():
-        advice = f' Write a starter with: aeq-cmm install "{root}"' if path == root / FILE_NAME else ""
+        advice = f" {how_to_start(root)}" if path == root / FILE_NAME else ""
         raise InputError(f"The study file {path} does not exist.{advice}")
     study = read_study(path, read_imported_ids(root))
     shield_gdal()

@@ -210,7 +210,10 @@ def _starter(source: Source, supply: pd.DataFrame, *, has_demand: bool, blocked:
     notes = [f"Imported from {quote(source.name)}. Times are in minutes, and speeds in km/h."]
     if not has_demand:
         notes.append("TO DO: there is no demand yet. Replace matrix_name with matrix_path: a CSV or Excel file.")
-        logger.warning("There is no demand. Give --demand, or name a file as 'matrix_path' in %s.", FILE_NAME)
+        logger.warning(
+            "There is no demand. Import again with trips (--demand), or give a 'matrix_path' in %s.",
+            FILE_NAME,
+        )
     alpha, beta = "alpha" if has("alpha") else ALPHA, "beta" if has("beta") else BETA
     starter = Starter(
         notes, DEMAND, TRIPS, "c", blocked, "free_flow_time", "capacity", alpha, beta, time_unit="minutes"

@@ -30,9 +30,8 @@ def read_shapes(source: Source, links: pd.DataFrame, centroids: Ints) -> Shapes:
     if known.empty:
         nodes, is_real = place_nodes(links, centroids, None, source.mapping.crs)
     else:
-        nodes, is_real = place_nodes(
-            links, centroids, known, crs, " Give one with --crs.", source.node.labels("node_id")
-        )
+        advice = " State the coordinate system (--crs, or the layer's in QGIS)."
+        nodes, is_real = place_nodes(links, centroids, known, crs, advice, source.node.labels("node_id"))
     lines = np.full(len(links), None, object)
     if not is_real:
         return Shapes(nodes, lines, np.full(len(links), np.nan))

@@ -28,7 +28,8 @@ def read_lengths(source: Source, map_metres: Floats) -> Floats:
         logger.info("Lengths are measured on the geometry.")
     metres = np.where(np.isnan(lengths), map_metres, lengths)
     unusable = np.isnan(metres) & np.isnan(link.numbers("time"))
-    link.refuse(unusable, "there is no length, time or real geometry", "Fill in the length, or give --crs.")
+    advice = "Fill in the length, or state the coordinate system (--crs, or the layer's in QGIS)."
+    link.refuse(unusable, "there is no length, time or real geometry", advice)
     return metres
 
 

@@ -1,0 +1,26 @@
+"""The commands that need no project."""
+
+from pathlib import Path
+
+import click
+
+import aeq_cmm
+from aeq_cmm.cli.events import show, show_files
+from aeq_cmm.cli.options import PATH, folder_argument
+
+
+@click.command()
+@folder_argument
+@click.option("--quick", is_flag=True, help="Fewer instances and draws, to finish within a minute.")
+def paper(folder: Path, quick: bool) -> None:
+    """Rerun the experiments of the CMM-SUE paper."""
+    show_files([aeq_cmm.reproduce_paper(folder, quick=quick)])
+
+
+@click.command("qgis-plugin")
+@click.argument("path", metavar="[ZIP]", type=PATH, default="aeq_cmm_qgis.zip")
+@click.option("--wheel", type=PATH, help="A wheel of aeq_cmm for the zip to carry. [default: it uses this Python]")
+def qgis_plugin(path: Path, wheel: Path | None) -> None:
+    """Pack the QGIS Processing plugin as a zip."""
+    show_files([aeq_cmm.pack_qgis_plugin(path, wheel=wheel)])
+    show("In QGIS, choose Plugins > Manage and Install Plugins > Install from ZIP.")
