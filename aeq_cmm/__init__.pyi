@@ -26,13 +26,13 @@ from .results.comparison import compare as compare
 from .results.result import Result as Result
 from .results.result import load_result as load_result
 from .runs.check.check import Check as Check
-from .runs.check.check import check as check
 from .runs.installation import install as install
-from .runs.run import run as run
 from .study.scenarios import run_scenarios as run_scenarios
 from .study.study import Study as Study
 from .study.study import run_study as run_study
+from .tasks.check import check as check
+from .tasks.run import run as run
+from .tasks.validate import validate as validate
 from .validation.validation import Validation as Validation
-from .validation.validation import validate as validate
 
 __version__: str

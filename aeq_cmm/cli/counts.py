@@ -27,11 +27,9 @@ def validate(folder: Path, name: str, counts: str | None, output: Path | None, *
     RESULT is its name, or scenario:name for one in a scenario. COUNTS is a CSV or Excel file, or a link field.
     It may be left out if there are journey times.
     """
-    from aeq_cmm.reports.validation_files import publish_validation
-
-    validation = aeq_cmm.validate(folder, name, counts, **options)
+    validation = aeq_cmm.validate(folder, name, counts, output=output or folder / "reports", **options)
     show(validation.summary())
-    show_files(publish_validation(validation, output or folder / "reports"))
+    show_files(validation.files)
 
 
 @click.command()

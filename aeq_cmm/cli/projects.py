@@ -96,11 +96,9 @@ def check(folder: Path, config: Path | None, scenario: str | None, output: Path 
 
     CONFIG is DIR/aeq_cmm.yml by default.
     """
-    from aeq_cmm.reports.check_files import publish_check
-
-    findings = aeq_cmm.check(folder, config, scenario=scenario)
+    findings = aeq_cmm.check(folder, config, scenario=scenario, output=output or folder / "reports")
     show(findings.summary())
-    show_files(publish_check(findings, output or folder / "reports"))
+    show_files(findings.files)
 
 
 def _announce_project(folder: Path) -> None:

@@ -19,7 +19,7 @@ _routes = click.option(
 )
 _select_link = click.option(
     "--select-link",
-    "queries",
+    "select_links",
     multiple=True,
     metavar="LINKS",
     help="Say who uses a link, and add a layer of them: 29 for both ways, 29AB for one, or 29,48BA for any of several.",
@@ -55,11 +55,11 @@ def report(folder: Path, name: str, output: Path | None, **layers: Any) -> None:
     _report(aeq_cmm.load_result(folder, name), output or folder / "reports", **layers)
 
 
-def _report(subject: Any, folder: Path, routes: Sequence[tuple[int, int]], queries: Sequence[str]) -> None:
+def _report(subject: Any, folder: Path, routes: Sequence[tuple[int, int]], select_links: Sequence[str]) -> None:
     from aeq_cmm.reports.files import publish
     from aeq_cmm.results.select_link import select
 
-    selections = select(subject, queries)
+    selections = select(subject, select_links)
     show(subject.summary())
     for selection in selections:
         show(selection.summary())

@@ -19,26 +19,19 @@ from aeq_cmm.cli.session import exit_if_unconverged
 @run_options
 @click.option("--save-routes", is_flag=True, help="Save the routes too, so that reports can say who uses a road.")
 @click.option("--output", type=PATH, help="Also write the report and the map layers to this folder.")
-def run(folder: Path, config: Path | None, scheduler: str | None, output: Path | None, **options: Any) -> None:
+def run(folder: Path, scheduler: str | None, **options: Any) -> None:
     """Run an assignment file and save its results.
 
     CONFIG is DIR/aeq_cmm.yml by default.
     """
-    from aeq_cmm.assignment.run import summarise
     from aeq_cmm.engine.pools.cluster import connected
-    from aeq_cmm.project.folders import locate
-    from aeq_cmm.runs.request import Request
-    from aeq_cmm.runs.run import run_and_save
-    from aeq_cmm.runs.scenario import read_scenario
+    from aeq_cmm.tasks.run import run_for_command
 
-    home = locate(folder, options.pop("scenario"))
     with connected(scheduler) as cluster:
-        scenario = read_scenario(home, Request(config=config, cluster=cluster, **options))
-        finished = run_and_save(scenario, overwrite=options["overwrite"])
-        show(summarise(finished, scenario.config.assignment.time_unit))
-    if output is not None:
-        show_files(aeq_cmm.write_map(aeq_cmm.load_result(folder, f"{home.name}:{finished.procedure_id}"), output))
-    exit_if_unconverged([finished])
+        ending = run_for_command(folder, cluster=cluster, **options)
+        show(ending.summary)
+    show_files(ending.files)
+    exit_if_unconverged([ending])
 
 
 @click.command()

@@ -9,7 +9,7 @@ from aeq_cmm.engine.precompiling import precompile
 from aeq_cmm.host.installed import StochasticAssignment
 from aeq_cmm.importers.templates import new_project
 from aeq_cmm.project.folders import DATABASE
-from aeq_cmm.runs.run import run
+from aeq_cmm.tasks.run import run
 
 _DEMO_MARK = ".aeq_cmm_demo"
 

@@ -14,7 +14,7 @@ from aeq_cmm.reports.gis.styles import write_layer_list, write_layers
 from aeq_cmm.reports.map.routes import start_reading
 from aeq_cmm.reports.report import write_report
 from aeq_cmm.results.comparison import Comparison
-from aeq_cmm.results.select_link import Selection
+from aeq_cmm.results.select_link import Selection, select
 from aeq_cmm.tables.csv_files import write_csv
 
 
@@ -35,9 +35,18 @@ def publish(
     yield write_report(subject, unless_open(page), routes=routes)  # last, as it waits for the routes
 
 
-def write_map(subject: Subject, folder: PathLike) -> list[Path]:
-    """Write the page, the map layers and the tables of a `Result` or a `Comparison`, as the command `report` does."""
-    return list(publish(subject, Path(folder)))
+def write_map(
+    subject: Subject,
+    folder: PathLike,
+    *,
+    routes: Sequence[tuple[int, int]] = (),
+    select_links: Sequence[str | int] = (),
+) -> list[Path]:
+    """Write the page, the map layers and the tables of a `Result` or a `Comparison`, as the command `report` does.
+
+    `routes` and `select_links` add layers, as they do in `write_geopackage`.
+    """
+    return list(publish(subject, Path(folder), routes, select(subject, select_links)))
 
 
 def publish_table(path: Path, table: pd.DataFrame) -> Path:

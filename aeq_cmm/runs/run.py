@@ -7,68 +7,26 @@ from aeq_cmm.assignment.run import Run
 from aeq_cmm.assignment.solution import Solution
 from aeq_cmm.assignment.solve import solve
 from aeq_cmm.common.errors import Faults
-from aeq_cmm.common.files import PathLike
 from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.host import installed
 from aeq_cmm.host.installed import StochasticAssignment
 from aeq_cmm.inputs.inputs import Inputs
 from aeq_cmm.inputs.warm_start import supplied_routes
-from aeq_cmm.project.folders import ProjectLike, locate
+from aeq_cmm.project.folders import ProjectLike
 from aeq_cmm.runs import outputs as saving
 from aeq_cmm.runs.inputs import read_choices
-from aeq_cmm.runs.request import Request
-from aeq_cmm.runs.scenario import Scenario, read_scenario
+from aeq_cmm.runs.scenario import Scenario
 
 
-@plain_memory_errors()
-def run(
-    project: ProjectLike,
-    config: PathLike | None = None,
-    *,
-    scenario: str | None = None,
-    algorithm: str | None = None,
-    name: str | None = None,
-    allow_unreachable: bool = False,
-    overwrite: bool = False,
-    cluster: Any = None,
-    method: str | None = None,
-    spread: float | None = None,
-    seed: int | None = None,
-) -> StochasticAssignment:
-    """Run an assignment file, save its outputs all together, and return the finished assignment.
-
-    Args:
-        project: An open project, or its folder.
-        config: The YAML file: by default `aeq_cmm.yml` in the scenario's folder or else in the project's.
-        scenario: The scenario to run: by default the one in use.
-        algorithm: In place of the file's.
-        name: In place of the file's `result_name`.
-        allow_unreachable: Warn about trips that have no route, and carry on.
-        overwrite: Replace outputs of the same names.
-        cluster: A `dask.distributed.Client` to solve on.
-        method: The route method of every class, in place of the file's.
-        spread: The spread of every class, in place of the file's.
-        seed: The seed of every class's routes and draws, in place of the file's.
-    """
-    request = Request(
-        config=config,
-        algorithm=algorithm,
-        name=name,
-        allow_unreachable=allow_unreachable,
-        overwrite=overwrite,
-        cluster=cluster,
-        method=method,
-        spread=spread,
-        seed=seed,
-    )
-    model = read_scenario(locate(project, scenario), request)
+def run_for_script(project: ProjectLike, model: Scenario, *, overwrite: bool) -> tuple[Run, StochasticAssignment]:
+    """Do as `run_and_save` does, and also return AequilibraE's kind of assignment, which takes time to build."""
     assignment = _assignment(model, installed.project_for_scripts(project, model.home))
     with installed.refreshing_open_project(project):
         finished = run_and_save(model, overwrite=overwrite, assignment=assignment)
     if isinstance(finished, Solution):
         installed.fill_from_solution(assignment, finished)
-    return assignment
+    return finished, assignment
 
 
 @plain_memory_errors()

@@ -1,6 +1,7 @@
 """A saved result, set against traffic counts and journey times."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -24,23 +25,14 @@ ALL_VEHICLES = "all vehicles"
 _TURN_REACH = 0.0005  # degrees, or about 50 m, that a turn's line runs along each link
 
 
-def validate(
+def validate_result(
     project: ProjectLike,
     result_name: str,
-    counts: pd.DataFrame | PathLike | None = None,
-    *,
-    period: str | None = None,
-    journey_times: pd.DataFrame | PathLike | None = None,
+    counts: pd.DataFrame | PathLike | None,
+    period: str | None,
+    journey_times: pd.DataFrame | PathLike | None,
 ) -> "Validation":
-    """Set the result `[scenario:]name`, ours or stock, against counts of vehicles, journey times, or both.
-
-    Args:
-        project: A folder, or an open project.
-        result_name: Its demand must be for the period that was counted.
-        counts: Counts on links and turns: a DataFrame, a CSV or Excel file, or the name of a link field.
-        period: 'hour' or 'day', which says whose criteria get pass marks. Without it none do.
-        journey_times: Routes with observed times: a DataFrame, or a CSV or Excel file.
-    """
+    """Do the work of `validate`."""
     if period is not None and period not in PERIODS:
         raise InputError(f"period must be 'hour' or 'day', not {period!r}. For any other period, leave it out.")
     if counts is None and journey_times is None:
@@ -79,6 +71,7 @@ class Validation:
         not_checked: What the criteria ask for and the data gave no way to check.
         left_out, routes_left_out: The counts and the routes that could not be used, each with its reason.
         notes: Sentences on what may make the figures mislead.
+        files: The paths that were written to `output`.
     """
 
     def __init__(
@@ -86,6 +79,7 @@ class Validation:
     ) -> None:
         self.result = result
         self.period = period
+        self.files: list[Path] = []
         self.left_out = counts.left_out
         self.name = f"{result.name} against {'counts' if len(counts.table) else 'journey times'}"
         table = counts.table.reset_index().assign(modelled=_modelled(result, counts, junctions))

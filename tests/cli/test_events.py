@@ -1,11 +1,14 @@
 """The JSON lines of `aeq-cmm --events`, which the QGIS plugin reads."""
 
 import json
+import runpy
+import string
 from pathlib import Path
 
 import aeq_cmm
+from aeq_cmm.common.events import _STEPS
 
-from support import cli, editing
+from support import ROOT, cli, editing
 
 
 def events(*arguments, status=0):
@@ -39,6 +42,15 @@ def test_a_next_step_is_a_value(five):
     assert step["kind"] == "check_starter"
     assert step["arguments"] == {"project": str(five), "file": str(five / "aeq_cmm.yml")}
     assert cli("install", five).endswith(f'then run it with: aeq-cmm run "{five}"\n')
+
+
+def test_the_plugin_has_words_for_every_next_step():
+    def fields(words):
+        return {field for _, field, *_ in string.Formatter().parse(words) if field}
+
+    in_qgis = runpy.run_path(ROOT / "qgis_plugin" / "events.py")["_NEXT_STEPS"]
+    assert in_qgis.keys() == _STEPS.keys()
+    assert all(fields(in_qgis[kind]) <= fields(words) for kind, words in _STEPS.items())
 
 
 def test_the_version_is_the_packages():

@@ -202,6 +202,14 @@ def test_a_command_that_is_killed_does_not_pass_its_log_off_as_the_error(plugin,
     assert "stopped without a message, with the exit status -9" in plugin("check", PYTHON=killed)["errors"][0]
 
 
+def test_a_python_with_an_older_release_is_refused(plugin, tmp_path):
+    """It prints no events, so none of its layers would be loaded."""
+    older = tmp_path / "python"
+    older.write_text("#!/bin/sh\necho 'Error: No such option: --events'\nexit 2\n")
+    older.chmod(0o755)
+    assert "older than this plugin" in plugin("check", PYTHON=older)["errors"][0]
+
+
 def test_the_plugin_can_be_cancelled(plugin, sioux):
     with editing(sioux) as (config, _):
         config["assignment"] |= {"algorithm": "mnl-sue", "solver": "paper", "max_iter": 10**9, "rgap": 0}
@@ -262,7 +270,8 @@ def test_layers_in_memory_become_a_project(plugin, tmp_path):
 
 def test_the_plugin_prepares_and_checks_a_project(plugin, sioux):
     (sioux / "aeq_cmm.yml").unlink()
-    assert not plugin("prepare_project")["errors"]
+    assert "'Prepare an existing project'" in plugin("stochastic_assignment")["errors"][0]
+    assert f"Check {sioux / 'aeq_cmm.yml'}, and then run 'Stochastic assignment'." in plugin("prepare_project")["lines"]
     sql(sioux, "UPDATE links SET modes = 'w' WHERE a_node = 1")
     layer = plugin("check", open_names=["What looks wrong", "What looks wrong (2)"])["layers"]["What looks wrong (3)"]
     assert layer["features"] > 0

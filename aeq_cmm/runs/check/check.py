@@ -35,25 +35,21 @@ class Check:
     Attributes:
         sentences: One for each kind of finding, with the first few links or zones.
         findings: A row for each link or zone: kind, link_id or zone_id, detail, and a point to map it.
+        files: The paths that were written to `output`.
     """
 
     def __init__(self, sentences: list[str], findings: gpd.GeoDataFrame) -> None:
         self.sentences = sentences
         self.findings = findings
+        self.files: list[Path] = []
 
     def summary(self) -> str:
         """Return the sentences as readable text."""
         return "\n".join(self.sentences) or "Nothing looks wrong."
 
 
-def check(project: ProjectLike, config: PathLike | None = None, *, scenario: str | None = None) -> Check:
-    """List what looks wrong in a model, without solving it.
-
-    Args:
-        project: An open project, or its folder.
-        config: The assignment file: by default `aeq_cmm.yml`. If the project has none, its fields are guessed.
-        scenario: The scenario to check: by default the one in use.
-    """
+def check_model(project: ProjectLike, config: PathLike | None = None, scenario: str | None = None) -> Check:
+    """Do the work of `check`."""
     home = locate(project, scenario)
     require_spatialite()
     network = StoredNetwork(home)
