@@ -1,4 +1,4 @@
-"""Reading what trips cost in two saved results, from the best skims that both have."""
+"""Reading what trips cost from skims: those of a solution, or the best that two saved results both have."""
 
 from itertools import product
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.assignment.record import ClassRecord
+from aeq_cmm.assignment.solution import Solution
 from aeq_cmm.common.arrays import Floats
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.engine.choice.models import MODELS
@@ -39,14 +40,26 @@ class ComparableCosts(NamedTuple):
     is_rough: bool  # see `_ClassSkims.is_rough`
 
 
-class _ClassSkims:
-    """One class's skims in one result."""
+class _Class(NamedTuple):
+    """What must be known of a class to read its skims."""
 
-    def __init__(self, result: Result, name: str, cores: Cores, kinds: list[str], time_field: str | None) -> None:
-        self.result, self.name, self.cores = result, name, cores
-        self.record: ClassRecord = inside(result).record.classes[name]
+    name: str
+    record: ClassRecord
+    algorithm: str | None
+    has_fixed_costs: bool  # False only if they are known to be nothing on every link
+    charged_fields: list[str]
+
+
+class _ClassSkims:
+    """One class's skims in one run."""
+
+    def __init__(self, user_class: _Class, cores: Cores, kinds: list[str], time_field: str | None) -> None:
+        self.name, self.record, self.cores = user_class.name, user_class.record, cores
+        self.paid_fields = list(self.record.fixed_costs.terms) if user_class.has_fixed_costs else []
+        self._charged = [field for field in user_class.charged_fields if field in self.paid_fields]
         self._kinds = kinds
-        self._is_stock = inside(result).record.algorithm not in MODELS
+        self._algorithm = user_class.algorithm
+        self._is_stock = user_class.algorithm not in MODELS
         # A class of AequilibraE 2 may route on a field other than the time.
         own_field = (self.record.cost_field or "").casefold()
         self.cost_field = own_field if time_field and own_field != time_field.casefold() else ""
@@ -64,20 +77,13 @@ class _ClassSkims:
     @property
     def is_rough(self) -> bool:
         """Whether its times are a stock run's blended ones, which average over iterations far from equilibrium."""
-        return self._is_stock and self._kinds == [_BLENDED] and inside(self.result).record.algorithm != "all-or-nothing"
+        return self._is_stock and self._kinds == [_BLENDED] and self._algorithm != "all-or-nothing"
 
     def core_of(self, *fields: str | None, kind: str | None = None) -> str | None:
         """Name the core that skims the first of these fields to have one, of its usual kinds or of the given one."""
         kinds = [kind] if kind else self._kinds
         wanted = product((field.casefold() for field in fields if field), kinds, self.cores)
         return next((core for field, kind, core in wanted if core.casefold() == field + kind), None)
-
-    @property
-    def paid_fields(self) -> list[str]:
-        """Its fields of fixed costs, unless they are known to cost nothing."""
-        inputs = inside(self.result).inputs
-        cost = inputs.get(f"cost to {self.name}")
-        return list(self.record.fixed_costs.terms) if cost is None or cost.any() else []
 
     @property
     def unskimmed(self) -> list[str]:
@@ -102,13 +108,12 @@ class _ClassSkims:
         """Split a cost that all used routes share. Only blended skims tell what is paid on the mean route."""
         if self.cost_field or not all(self.core_of(field, kind=_BLENDED) for field in self.paid_fields):
             return Costs(self.cores["trips"], total, None, None, None)
-        charged = [field for field in inside(self.result).charged_fields(self.name) if field in self.paid_fields]
-        fixed_cost, charges = (self._fixed_cost(fields, _BLENDED) for fields in (self.paid_fields, charged))
+        fixed_cost, charges = (self._fixed_cost(fields, _BLENDED) for fields in (self.paid_fields, self._charged))
         return Costs(self.cores["trips"], total, total - fixed_cost, total, total * 0.0 + charges)
 
     def _charges(self, fixed_cost: pd.DataFrame) -> pd.DataFrame | None:
         """Return the part of its fixed costs that it pays as charges, or None if no skim tells."""
-        charged = [field for field in inside(self.result).charged_fields(self.name) if field in self.paid_fields]
+        charged = self._charged
         if not charged:
             return fixed_cost * 0.0
         if charged == self.paid_fields and not self.cost_field:
@@ -122,6 +127,26 @@ class _ClassSkims:
         multipliers = self.record.fixed_costs.terms
         money = sum(multipliers[field] * self.cores[self.core_of(field, kind=kind) or ""] for field in fields)
         return money / self.record.value_of_time
+
+
+def solved_costs(solution: Solution) -> dict[str, Costs]:
+    """Return each class's expected perceived costs, by its name, from the skims that it would save."""
+    inputs, zones = solution.inputs, solution.zone_id
+    costs = {}
+    for index, name in enumerate(solution.cores):
+        skims = solution.skims(index).blended
+        matrices = {"trips": solution.trips(index)} | {core + _BLENDED: skims.core(core) for core in skims.names}
+        cores = {core: pd.DataFrame(matrix, zones, zones) for core, matrix in matrices.items()}
+        user_class = _Class(
+            name,
+            solution.record.classes[name],
+            solution.settings.algorithm,
+            bool(inputs.classes[index].fixed_cost.any()),
+            inputs.charged_fields(index),
+        )
+        class_skims = _ClassSkims(user_class, cores, [_BLENDED], inputs.supply.time_field)
+        costs[name] = class_skims.costs(_EXPECTED, with_fixed_costs=True)
+    return costs
 
 
 def comparable_costs(a: Result, b: Result, *, same_perception: bool) -> ComparableCosts:
@@ -138,7 +163,10 @@ def comparable_costs(a: Result, b: Result, *, same_perception: bool) -> Comparab
     kinds = _skim_kinds(cores, [inside(result).record.algorithm in MODELS for result in (a, b)])
     time_fields = [_time_field(a, cores[0]), _time_field(b, cores[1])]
     before, after = (
-        [_ClassSkims(result, *named, kinds[side], time_fields[side]) for named in zip(names, cores[side], strict=True)]
+        [
+            _ClassSkims(_saved_class(result, name), own, kinds[side], time_fields[side])
+            for name, own in zip(names, cores[side], strict=True)
+        ]
         for side, result in enumerate((a, b))
     )
     both = before + after
@@ -161,6 +189,13 @@ def comparable_costs(a: Result, b: Result, *, same_perception: bool) -> Comparab
         {skims.name: skims.costs(measure, with_fixed_costs=not unskimmed) for skims in side} for side in (before, after)
     )
     return ComparableCosts(costs_a, costs_b, words, unskimmed, any(skims.is_rough for skims in both))
+
+
+def _saved_class(result: Result, name: str) -> _Class:
+    record = inside(result).record
+    fixed_cost = inside(result).inputs.get(f"cost to {name}")
+    has_fixed_costs = fixed_cost is None or bool(fixed_cost.any())
+    return _Class(name, record.classes[name], record.algorithm, has_fixed_costs, inside(result).charged_fields(name))
 
 
 def _check_cost_fields(before: list[_ClassSkims], after: list[_ClassSkims], measure: str | None) -> None:

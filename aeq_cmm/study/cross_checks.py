@@ -12,13 +12,13 @@ from aeq_cmm.assignment.record import CrossCheckRecord
 from aeq_cmm.assignment.run import Run, vehicle_time
 from aeq_cmm.assignment.schemes import Matched, under_another_model
 from aeq_cmm.assignment.settings import Settings
-from aeq_cmm.assignment.solution import Solution
 from aeq_cmm.common.errors import ConvergenceWarning, InputError
 from aeq_cmm.engine.search.growth import shortest_costs
 from aeq_cmm.host import installed
 from aeq_cmm.inputs.classes import CHARGES_SKIM
 from aeq_cmm.inputs.inputs import Inputs
 from aeq_cmm.results.benefit import Costs, rule_of_a_half, saving_parts
+from aeq_cmm.results.costs import solved_costs
 
 STOCK = "bfw"
 _STOCK_RGAP = 1e-6  # The costs of a stock run are uncertain by about its gap, which must be small beside a benefit.
@@ -48,7 +48,7 @@ def gains_of(matched: Matched) -> pd.DataFrame | None:
     """Return a scheme's benefit and its parts by class and origin, or None if its classes are not the base's."""
     if set(matched.base.cores) != set(matched.scheme.cores):
         return None
-    return rule_of_a_half(_costs(matched.base), _costs(matched.scheme)).table
+    return rule_of_a_half(solved_costs(matched.base), solved_costs(matched.scheme)).table
 
 
 def gain_deviations(matched: Matched) -> dict[str, dict[str, list[float]]] | None:
@@ -118,25 +118,6 @@ def stock_costs(inputs: Inputs, settings: Settings) -> StockCosts | str:
     except InputError as error:
         return str(error)
     return StockCosts(_least_costs(inputs, run), vehicle_time(run), run.converged)
-
-
-def _costs(solution: Solution) -> dict[str, Costs]:
-    """Return each class's costs, as its saved skims would give them."""
-    zones = solution.zone_id
-    costs = {}
-    for class_index, name in enumerate(solution.cores):
-        skims = solution.skims(class_index).blended
-        core = {name: pd.DataFrame(skims.core(name), zones, zones) for name in skims.names}
-        fixed_cost = core["generalised_cost"] - core["congested_time"]
-        is_charged = bool(solution.inputs.charged_fields(class_index))
-        costs[name] = Costs(
-            trips=pd.DataFrame(solution.trips(class_index), zones, zones),
-            total=core["expected_cost"],
-            time=core["congested_time"],
-            generalised=core["generalised_cost"],
-            charges=core.get(CHARGES_SKIM, fixed_cost * is_charged),
-        )
-    return costs
 
 
 def _least_costs(inputs: Inputs, run: Run) -> dict[str, Costs]:
