@@ -48,17 +48,16 @@ def run(folder: Path, scheduler: str | None, **options: Any) -> None:
 def scenarios(folder: Path, names: Sequence[str], scheduler: str | None, output: Path | None, **options: Any) -> None:
     """Solve a base and its schemes, and compare each with the base.
 
-    The base comes first. The project itself is the scenario 'root'. The last page written has all schemes in one table.
+    The base comes first. The project itself is the scenario 'root'. The last page written ranks all the schemes.
     """
     from aeq_cmm.engine.pools.cluster import connected
-    from aeq_cmm.study.scenarios_page import write_scenarios_page
 
     with connected(scheduler) as cluster:
-        comparisons = aeq_cmm.run_scenarios(folder, names, cluster=cluster, **options)
-    for comparison in comparisons:
-        show(comparison.summary())
-        show_files(aeq_cmm.write_map(comparison, output or folder / "reports"))
-    show_files([write_scenarios_page(comparisons, output or folder / "reports")])
+        comparisons = aeq_cmm.run_scenarios(
+            folder, names, cluster=cluster, output=output or folder / "reports", **options
+        )
+    show(comparisons.summary())
+    show_files(comparisons.files)
     exit_if_unconverged(comparisons)
 
 

@@ -145,6 +145,12 @@ class StudyFile:
     places: dict[tuple[str, object], str]  # of each period, year and key of the appraisal, by its block and its key
     ids: ImportedIds
 
+    @classmethod
+    def of_scenarios(cls, root: Path, names: Sequence[str]) -> Self:
+        """Return the study that a project's cloned scenarios stand for. It has one period, and no appraisal."""
+        schemes = {name: Scheme([], None, "") for name in names}
+        return cls(root, {None: Period()}, {None: []}, schemes, Options(), None, {}, AS_TYPED)
+
     def changes_of(self, scheme: str | None, period: str | None, year: int | None) -> list[Stated]:
         """List what one case changes: first its year's changes, and then its scheme's."""
         changes = _each_once([*self.years[year], *(self.schemes[scheme].changes if scheme else [])])

@@ -126,9 +126,7 @@ class Comparison:
 
     def summary(self) -> str:
         """Return the totals and the notes as readable text."""
-        lines = [self.name]
-        for label, figure, detail in headlines(self.figures):
-            lines.append(f"{label}: {figure}, from {detail}" if detail else f"{label}: {figure}")
+        lines = [self.name, *map(str, headlines(self.figures))]
         if self.parts is not None and len(self.parts) > 1:
             lines += [
                 f"Benefit of {name}{_parts_text(row, *self._shown_unit())}" for name, row in self.parts.iterrows()

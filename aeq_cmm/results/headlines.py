@@ -8,14 +8,13 @@ import pandas as pd
 from aeq_cmm.common.wording import amount
 
 PART_NAMES = {"time": "travel time", "operating_cost": "operating cost", "charges": "charges", "choice": "choice"}
-PART_LABEL = "Benefit from"  # starts the label of each part
 _LABELS = {
     "benefit": "User benefit",
     "benefit_hours": "User benefit, hours",
     "benefit_error": "Its standard error",
     "benefit_error_hours": "Its standard error, hours",
-    **{f"benefit_{part}": f"{PART_LABEL} {words}" for part, words in PART_NAMES.items()},
-    **{f"benefit_{part}_hours": f"{PART_LABEL} {words}, hours" for part, words in PART_NAMES.items()},
+    **{f"benefit_{part}": f"Benefit from {words}" for part, words in PART_NAMES.items()},
+    **{f"benefit_{part}_hours": f"Benefit from {words}, hours" for part, words in PART_NAMES.items()},
     "benefit_money": "User benefit, money",
     "toll_revenue": "Toll revenue",
     "vehicle_time": "Vehicle-time",
@@ -41,6 +40,9 @@ class Headline(NamedTuple):
     label: str
     figure: str
     detail: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.label}: {self.figure}" + (f", from {self.detail}" if self.detail else "")
 
 
 def headlines(figures: dict[str, float] | pd.DataFrame) -> list[Headline]:

@@ -62,10 +62,7 @@ def assumptions(study: StudyFile, valuation: Valuation, *, has_errors: bool) -> 
     if not sentences:
         sentences.append("There are no annual or present values, as no period has 'hours_a_year'.")
     sentences += valuation.assumptions
-    if study.options.sensitivity:
-        sentences.append(f"Demand is elastic, with a sensitivity of {study.options.sensitivity:g}.")
-    else:
-        sentences.append("Demand is fixed: nobody changes where, when or how they travel.")
+    sentences.append(demand_assumption(study.options.sensitivity))
     if study.options.repeats > 1:
         sentences.append(
             f"Benefits and revenue are means over {study.options.repeats} seeds, whose scatter gives the errors. "
@@ -81,6 +78,13 @@ def assumptions(study: StudyFile, valuation: Valuation, *, has_errors: bool) -> 
     if study.appraisal is None:
         return [*sentences, "There are no present values, as the file has no 'appraisal'."]
     return sentences + _appraisal_assumptions(study, study.appraisal, valuation)
+
+
+def demand_assumption(sensitivity: float) -> str:
+    """Say whether demand answers to cost."""
+    if sensitivity:
+        return f"Demand is elastic, with a sensitivity of {sensitivity:g}."
+    return "Demand is fixed: nobody changes where, when or how they travel."
 
 
 def _appraisal_assumptions(study: StudyFile, appraisal: Appraisal, valuation: Valuation) -> list[str]:

@@ -1,22 +1,22 @@
-"""What each scheme's saved cases show, read one at a time."""
+"""What is kept of each case's comparison with its base."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from aeq_cmm.common.notes import Note
-from aeq_cmm.project.saved_results import read_result
 from aeq_cmm.results.benefit import PARTS, errors_of
 from aeq_cmm.results.comparison import Comparison, compared_results, gains_by_seed, notes_of
-from aeq_cmm.results.contents import Contents
-from aeq_cmm.results.result import Result, inside
-from aeq_cmm.study.cases import Case, CaseReader
+from aeq_cmm.results.headlines import Headline, headlines
+from aeq_cmm.results.result import inside
+from aeq_cmm.study.cases import Case
 from aeq_cmm.study.emissions import tonnes
 from aeq_cmm.study.valuation import Valuation
 
 _TOTALS = ("vehicle_time", "vehicle_km")
+_VALUED = ("benefit_money", *(f"benefit_{part}" for part in PARTS))  # how the figures start that a study values itself
 
 
 class Outcome(NamedTuple):
@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
 
     row: dict[str, object]  # of `Study.cases`
     worth: pd.DataFrame  # by repeat: the benefit, its parts and revenue in the study's unit, and tonnes emitted
+    totals: list[Headline]  # the benefit in time, and the change in each total
     cross_checks: pd.DataFrame
     warnings: list[Note]
     benefit: float  # in the model's unit
@@ -32,19 +33,11 @@ class Outcome(NamedTuple):
     time_unit: str | None
 
 
-def read_outcomes(
-    reader: CaseReader, valuation: Valuation, look_at: Callable[[Case, Comparison], None]
+def outcomes_of(
+    comparisons: Iterable[tuple[Case, Comparison]], valuation: Valuation, repeats: int
 ) -> dict[Case, Outcome]:
-    """Compare each scheme's cases with their bases. `look_at` sees each comparison before it is dropped."""
-    outcomes = {}
-    for case in reader.cases():
-        result = Result(Contents(read_result(reader.home, reader.result_name(case))))
-        if case.scheme is None:
-            base = result
-            continue
-        comparison = Comparison(base, result)
-        outcomes[case] = _outcome(case, comparison, valuation, reader.study.options.repeats)
-        look_at(case, comparison)
+    """Value each comparison. None is kept, so they may be read one at a time."""
+    outcomes = {case: _outcome(case, comparison, valuation, repeats) for case, comparison in comparisons}
     if len({len(outcome.worth) for outcome in outcomes.values()}) > 1:  # Only some cases know their errors.
         return {
             case: each._replace(worth=each.worth.mean(skipna=False).to_frame().T) for case, each in outcomes.items()
@@ -83,6 +76,7 @@ def _outcome(case: Case, comparison: Comparison, valuation: Valuation, repeats: 
     return Outcome(
         row,
         worth.assign(emissions_tonnes=emitted),
+        headlines(comparison.figures[~comparison.figures.index.str.startswith(_VALUED)]),
         comparison.cross_checks,
         [note for note in notes_of(comparison) if note.is_warning],
         float(mean_gains.benefit),

@@ -1,5 +1,6 @@
-"""A study's page: one file that holds its pictures, and links to no other."""
+"""The page of a study or of cloned scenarios: one file that holds its pictures."""
 
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
@@ -12,11 +13,13 @@ from aeq_cmm.common.notes import marked
 from aeq_cmm.common.wording import amount
 from aeq_cmm.reports.bands import BETTER, WORSE
 from aeq_cmm.reports.figures import changed_links, inline, plot_map
-from aeq_cmm.reports.files import page_path
-from aeq_cmm.reports.pages import period_sentence, render, today
+from aeq_cmm.reports.files import page_path, publish
+from aeq_cmm.reports.pages import period_sentence, render
 from aeq_cmm.results.comparison import Comparison
+from aeq_cmm.results.headlines import basis_of
 from aeq_cmm.study import summary
 from aeq_cmm.study.cases import Case
+from aeq_cmm.study.findings import Findings
 
 _NOTABLE = 0.15  # A map covers the links whose change in flow is at least this share of the largest.
 _MARGIN = 0.25  # of the longer side of what it covers
@@ -32,40 +35,45 @@ class Map(NamedTuple):
     base: str
     result: str
     period: str  # a sentence
-    address: str | None  # of the scheme's own page, if that was written
+    files: list[Path]  # the scheme's own page, layers and tables, if those were written
+
+    @property
+    def address(self) -> str | None:
+        """The link to the scheme's own page."""
+        return next((quote(path.name) for path in self.files if path.suffix == ".html"), None)
 
 
-def map_of(case: Case, comparison: Comparison, own_page: Path | None) -> Map:
-    """Draw where a case moves traffic."""
+def map_of(case: Case, comparison: Comparison, folder: Path | None) -> Map:
+    """Draw where a case moves traffic. With a `folder`, write its own page, layers and tables there too."""
+    files = list(publish(comparison, folder)) if folder else []
     figure = plot_map(comparison, extent=_extent(comparison), title=f"Change in flow: {case}")
-    address = quote(own_page.name) if own_page else None
     period = period_sentence([comparison.b])
-    return Map(inline(figure, "png"), case, comparison.a.name, comparison.b.name, period, address)
+    return Map(inline(figure, "png"), case, comparison.a.name, comparison.b.name, period, files)
 
 
-def path_of(folder: Path, findings: summary.Findings) -> Path:
-    """Return the path of the page, which is named after the study's file."""
-    return page_path(folder, findings.study.path.stem)
+def path_of(folder: Path, findings: Findings) -> Path:
+    """Return the path of the page."""
+    return page_path(folder, findings.account.title)
 
 
-def write_page(path: Path, findings: summary.Findings, maps: dict[str | None, Map]) -> Path:
+def write_page(path: Path, findings: Findings, maps: dict[str | None, Map]) -> Path:
     """Write the page, with a map for each scheme."""
     ranking = summary.ranking_table(findings)
     text = render(
         "study.html",
-        title=findings.study.path.stem,
         findings=findings,
-        today=today(),
+        account=findings.account,
         ranking=ranking,
         ranking_label=summary.ranking_label(findings),
         chart=inline(_plot_ranking(findings)),
+        totals=summary.totals_table(findings, [maps[scheme].case for scheme in ranking]),
         parts={scheme: summary.parts_table(findings, scheme) for scheme in ranking},
         checks={scheme: summary.checks_table(findings, scheme) for scheme in ranking},
         maps=maps,
         marked=marked,
-        time_unit=next(iter(findings.outcomes.values())).time_unit,
-        time_words=summary.time_words(findings),
-        has_errors=findings.repeats > 1,
+        basis_of=basis_of,
+        time_unit_of=partial(summary.time_unit_of, findings),
+        time_words=partial(summary.time_words, findings),
     )
     return write_file(unless_open(path), text)
 
@@ -85,7 +93,7 @@ def _extent(comparison: Comparison) -> list[float] | None:
     return [*low.tolist(), *high.tolist()]
 
 
-def _plot_ranking(findings: summary.Findings) -> Figure:
+def _plot_ranking(findings: Findings) -> Figure:
     """Draw a bar for each scheme, with its 95% interval if that was measured."""
     schemes = findings.schemes
     values = schemes[findings.ranked_by].to_numpy()

@@ -1,7 +1,7 @@
 """Solving a project's cloned scenarios as a base and its schemes."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,21 +11,47 @@ from aeq_cmm.common.arguments import number, whole_number
 from aeq_cmm.common.errors import Faults, InputError, refuse
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.limits import MAX_REPEATS
-from aeq_cmm.config.study_file import USUAL_CROSS_CHECKS
+from aeq_cmm.common.notes import explanation, texts
+from aeq_cmm.config.study_file import USUAL_CROSS_CHECKS, StudyFile
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.host.installed import refreshing_open_project
 from aeq_cmm.project import storage
 from aeq_cmm.project.folders import ROOT, ProjectLike, locate, root_folder
 from aeq_cmm.project.outputs import RunOutputs
-from aeq_cmm.results.comparison import Comparison
-from aeq_cmm.results.result import load_result
+from aeq_cmm.reports.pages import about
+from aeq_cmm.results.comparison import Comparison, notes_of
+from aeq_cmm.results.differences import differences_line
+from aeq_cmm.results.result import inside, load_result
 from aeq_cmm.runs import outputs as saving
 from aeq_cmm.runs.named_files import files_left_behind
 from aeq_cmm.runs.request import Request
 from aeq_cmm.runs.scenario import Scenario, read_scenario
+from aeq_cmm.study import page, summary
+from aeq_cmm.study.appraisal import demand_assumption
 from aeq_cmm.study.base_and_schemes import Plan, check_solvable, solve_matched
+from aeq_cmm.study.cases import Case
+from aeq_cmm.study.findings import Account, Findings, findings_of
+from aeq_cmm.study.outcomes import outcomes_of
+from aeq_cmm.study.valuation import plain_valuation
 
 _logger = logging.getLogger("aeq_cmm")
+
+
+class Comparisons(list[Comparison]):
+    """Each scheme's comparison with the base, in the order in which they were named.
+
+    Attributes:
+        files: What was written, with the page of all the schemes last.
+    """
+
+    def __init__(self, comparisons: Iterable[Comparison], findings: Findings, files: list[Path]) -> None:
+        super().__init__(comparisons)
+        self._findings = findings
+        self.files: list[Path] = files
+
+    def summary(self) -> str:
+        """Return the ranking, with each scheme's totals and warnings, as readable text."""
+        return summary.summary(self._findings)
 
 
 @plain_memory_errors()
@@ -45,13 +71,15 @@ def run_scenarios(
     seed: int | None = None,
     repeats: int = 1,
     cross_check: bool = False,
-) -> list[Comparison]:
+    output: PathLike | None = None,
+) -> Comparisons:
     """Solve a base and then each scheme from it, save all results together, and compare each with the base.
 
     With a `sensitivity` s above 0, a scheme's demand is its matrix × exp(-s × the rise in expected perceived cost
     over the first scenario). With `repeats` above 1, each benefit is the mean over that many seeds, and has a standard
-    error. `cross_check` also gives each benefit under probit on the same routes, and under AequilibraE's bfw. The other
-    arguments are those of `run`.
+    error. `cross_check` also gives each benefit under probit on the same routes, and under AequilibraE's bfw. With an
+    `output` folder, it writes each scheme's page, layers and tables there, and a page of them all. The other arguments
+    are those of `run`.
     """
     sensitivity = number("sensitivity", sensitivity, at_least=0)
     repeats = whole_number("repeats", repeats, 1, MAX_REPEATS)
@@ -68,7 +96,8 @@ def run_scenarios(
         spread=spread,
         seed=seed,
     )
-    base_model, *scheme_models = _read_all(root_folder(project), scenarios, request)
+    root = root_folder(project)
+    base_model, *scheme_models = _read_all(root, scenarios, request)
     plan = Plan(sensitivity, repeats, USUAL_CROSS_CHECKS if cross_check else (), list(scenarios))
     finished = []
     with TemporaryDirectory(prefix="aeq-cmm-") as scratch:
@@ -84,7 +113,43 @@ def run_scenarios(
     base_result, *scheme_results = (
         load_result(project, f"{run.home.name}:{run.outputs.procedure_id}") for run in finished
     )
-    return [Comparison(base_result, scheme_result) for scheme_result in scheme_results]
+    comparisons = {inside(result).saved.scenario: Comparison(base_result, result) for result in scheme_results}
+
+    by_case = {Case(scheme, None, None): comparison for scheme, comparison in comparisons.items()}
+    valuation = plain_valuation([run.config for run in finished])
+    study = StudyFile.of_scenarios(root, list(comparisons))
+    outcomes = outcomes_of(by_case.items(), valuation, repeats)
+    findings = findings_of(study, _account(comparisons, sensitivity), valuation.unit, outcomes)
+    files = [] if output is None else _write(Path(output), findings, by_case)
+    return Comparisons(comparisons.values(), findings, files)
+
+
+def _account(comparisons: dict[str, Comparison], sensitivity: float) -> Account:
+    """Gather all that is said of the schemes. A remark that is true of them all becomes an assumption."""
+    base = next(iter(comparisons.values())).a
+    results = [comparison.b for comparison in comparisons.values()]
+    remarks = {name: [note for note in notes_of(each) if not note.is_warning] for name, each in comparisons.items()}
+    shared = [remark for remark in next(iter(remarks.values())) if all(remark in own for own in remarks.values())]
+    unit = [] if base.time_unit else ["Times are in the unit of the network's time field."]
+    return Account(
+        title=f"Study of {', '.join(repr(result.name) for result in results)} against {base.name}",
+        subject=f"against {inside(base).saved.scenario}",
+        source=f"{about([base, *results])} The base is the result '{base.name}', by {inside(base).record.algorithm}.",
+        year_changes={},
+        scheme_changes={
+            name: [explanation("differences", differences_line(each.differences))] for name, each in comparisons.items()
+        },
+        doubts=[],
+        remarks={name: [remark for remark in own if remark not in shared] for name, own in remarks.items()},
+        assumptions=[demand_assumption(sensitivity), *unit, *texts(shared)],
+    )
+
+
+def _write(folder: Path, findings: Findings, comparisons: dict[Case, Comparison]) -> list[Path]:
+    """Write each scheme's own files, and then the page that leads to them."""
+    maps = {case.scheme: page.map_of(case, comparison, folder) for case, comparison in comparisons.items()}
+    files = [file for each in maps.values() for file in each.files]
+    return [*files, page.write_page(page.path_of(folder, findings), findings, maps)]
 
 
 def _read_all(root: Path, names: Sequence[str], request: Request) -> list[Scenario]:

@@ -1,6 +1,7 @@
 """Running a study file."""
 
 import logging
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from aeq_cmm.common.errors import Faults, InputError, refuse
 from aeq_cmm.common.files import PathLike
-from aeq_cmm.common.notes import Note, marked, texts, warning
+from aeq_cmm.common.notes import Note, marked, texts
 from aeq_cmm.common.spatialite import shield_gdal
 from aeq_cmm.common.wording import counted, how_to_start, spelt
 from aeq_cmm.config.study_file import FILE_NAME, read_study
@@ -18,15 +19,20 @@ from aeq_cmm.host.installed import refreshing_open_project
 from aeq_cmm.project.databases import require_spatialite
 from aeq_cmm.project.folders import ProjectLike, root_folder
 from aeq_cmm.project.network import read_imported_ids
-from aeq_cmm.reports.files import publish, publish_table
+from aeq_cmm.project.saved_results import read_result
+from aeq_cmm.reports.files import publish_table
+from aeq_cmm.reports.pages import today
 from aeq_cmm.results.comparison import Comparison
+from aeq_cmm.results.contents import Contents
+from aeq_cmm.results.result import Result
 from aeq_cmm.runs.request import Request
 from aeq_cmm.study import appraisal, page
 from aeq_cmm.study import summary as wording
-from aeq_cmm.study.case_notes import changes_made, doubts_about_changes, once_each, shared_and_own
+from aeq_cmm.study.case_notes import changes_made, doubts_about_changes, once_each
 from aeq_cmm.study.case_plan import CheckedCase, check_cases, solve_cases
 from aeq_cmm.study.cases import Case, CaseReader
-from aeq_cmm.study.outcomes import Outcome, read_outcomes, repeats_of
+from aeq_cmm.study.findings import Account, Findings, findings_of
+from aeq_cmm.study.outcomes import Outcome, outcomes_of, repeats_of
 from aeq_cmm.study.valuation import Valuation, valuation_of
 
 _logger = logging.getLogger("aeq_cmm")
@@ -46,14 +52,14 @@ class Study:
         files: The tables and the page that were written.
     """
 
-    def __init__(self, findings: wording.Findings, files: list[Path]) -> None:
+    def __init__(self, findings: Findings, files: list[Path]) -> None:
         self._findings = findings
         self.cases: pd.DataFrame = findings.cases
         self.schemes: pd.DataFrame = findings.schemes
         self.years: pd.DataFrame = findings.years
         self.unit: str = findings.unit
         self.notes: dict[str, list[str]] = {scheme: texts(notes) for scheme, notes in findings.notes.items()}
-        self.assumptions: list[str] = findings.assumptions
+        self.assumptions: list[str] = findings.account.assumptions
         self.files: list[Path] = files
 
     @property
@@ -132,17 +138,18 @@ def run_study(
     mapped = checked.cases_to_map()
     folder = checked.reader.home.root / "reports" if output is None else Path(output)
     pictures = {}
-    files: list[Path] = []
 
-    def draw(case: Case, comparison: Comparison) -> None:
-        if case in mapped:
-            written = list(publish(comparison, folder)) if maps else []
-            own_page = next((path for path in written if path.suffix == ".html"), None)
-            pictures[case.scheme] = page.map_of(case, comparison, own_page)
-            files.extend(written)
+    def drawn() -> Iterator[tuple[Case, Comparison]]:
+        for case, comparison in _comparisons(checked.reader):
+            if case in mapped:
+                pictures[case.scheme] = page.map_of(case, comparison, folder if maps else None)
+            yield case, comparison
 
-    findings = _findings(checked, read_outcomes(checked.reader, checked.valuation, draw))
+    study, valuation = checked.reader.study, checked.valuation
+    outcomes = outcomes_of(drawn(), valuation, study.options.repeats)
+    findings = findings_of(study, _account(checked, outcomes), valuation.unit, outcomes)
     path = page.path_of(folder, findings)
+    files = [file for picture in pictures.values() for file in picture.files]
     tables = {"cases": findings.cases, "schemes": findings.schemes, "years": findings.years}
     files += [publish_table(path.with_name(f"{path.stem}_{name}.csv"), table) for name, table in tables.items()]
     return Study(findings, [*files, page.write_page(path, findings, pictures)])
@@ -189,32 +196,28 @@ def _check(project: ProjectLike, file: PathLike, request: Request, *, overwrite:
     return _CheckedStudy(reader, valuation, cases)
 
 
-def _findings(checked: _CheckedStudy, outcomes: dict[Case, Outcome]) -> wording.Findings:
-    """Appraise the cases, and gather all that is said of them."""
+def _comparisons(reader: CaseReader) -> Iterator[tuple[Case, Comparison]]:
+    """Compare each scheme's saved cases with their bases, one at a time."""
+    for case in reader.cases():
+        result = Result(Contents(read_result(reader.home, reader.result_name(case))))
+        if case.scheme is None:
+            base = result
+        else:
+            yield case, Comparison(base, result)
+
+
+def _account(checked: _CheckedStudy, outcomes: dict[Case, Outcome]) -> Account:
+    """Gather all that is said of the cases."""
     study, valuation = checked.reader.study, checked.valuation
-    schemes, years = appraisal.appraise(study, {case: each.worth for case, each in outcomes.items()}, valuation.unit)
     in_order = [case for name in study.schemes for case in checked.of_scheme(name)]
-    cases = pd.DataFrame([outcomes[case].row for case in in_order])
-    warnings = doubts_about_changes(checked.cases, in_order)
-    warnings += [(case, note) for case in in_order for note in outcomes[case].warnings]
-    if schemes.benefit_cost_ratio.notna().any():
-        no_cost = warning("no_cost", "It has no 'cost', so it is ranked as if it were free.")
-        warnings += [(case, no_cost) for case in in_order if study.schemes[str(case.scheme)].cost is None]
-    notes = {
-        name: once_each(((case, note) for case, note in warnings if case.scheme == name), checked.of_scheme(name))
-        for name in study.schemes
-    }
-    return wording.Findings(
-        checked.reader.home.root.resolve().name,
-        study,
-        valuation.unit,
-        cases.astype({"year": "Int64", "benefit": float, "benefit_error": float}),
-        schemes,
-        years,
-        outcomes,
-        checked.year_changes(),
-        {name: changes_made(study, checked.cases, checked.of_scheme(name)) for name in study.schemes},
-        notes,
-        *shared_and_own(warnings, in_order),
-        appraisal.assumptions(study, valuation, has_errors=repeats_of(outcomes) > 1),
+    project = checked.reader.home.root.resolve().name
+    return Account(
+        title=study.path.stem,
+        subject=f"for {project}",
+        source=f"Project {project}, scenario root, with the changes of {study.path.name}. Page made on {today()}.",
+        year_changes=checked.year_changes(),
+        scheme_changes={name: changes_made(study, checked.cases, checked.of_scheme(name)) for name in study.schemes},
+        doubts=doubts_about_changes(checked.cases, in_order),
+        remarks={},
+        assumptions=appraisal.assumptions(study, valuation, has_errors=repeats_of(outcomes) > 1),
     )

@@ -1,20 +1,18 @@
-"""A study's findings, and the words and tables in which its summary and its page give them."""
+"""The words and tables in which the summary and the page give the findings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.common.notes import Note, marked
+from aeq_cmm.common.notes import marked, texts
 from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import amount
-from aeq_cmm.config.study_file import StudyFile
-from aeq_cmm.results.caveats import interval_width
-from aeq_cmm.results.headlines import PART_NAMES
-from aeq_cmm.study.appraisal import mean_and_error, ranking_of
+from aeq_cmm.results.headlines import PART_NAMES, Headline
+from aeq_cmm.study.appraisal import mean_and_error
 from aeq_cmm.study.cases import Case
-from aeq_cmm.study.outcomes import Outcome, repeats_of
+from aeq_cmm.study.findings import Findings
 from aeq_cmm.study.valuation import MONEY
 
 PART_LABELS = {
@@ -23,38 +21,6 @@ PART_LABELS = {
     "revenue": "Revenue",
 }
 _ROUNDING = 1e-7  # of a case's vehicle-time. A figure that is smaller in every case is shown as 0.
-
-
-class Findings(NamedTuple):
-    """All that a study has found. `Study` describes the tables."""
-
-    project: str
-    study: StudyFile
-    unit: str
-    cases: pd.DataFrame
-    schemes: pd.DataFrame
-    years: pd.DataFrame
-    outcomes: dict[Case, Outcome]
-    year_changes: dict[int, list[Note]]  # with any doubts
-    scheme_changes: dict[str, list[Note]]
-    notes: dict[str, list[Note]]  # all the warnings about each scheme. They are shown as the next two.
-    shared_notes: list[Note]  # those that several schemes have
-    own_notes: dict[str, list[Note]]  # the rest
-    assumptions: list[str]
-
-    @property
-    def ranked_by(self) -> str:
-        """The column of `schemes` that gives their order."""
-        return ranking_of(self.schemes)
-
-    @property
-    def repeats(self) -> int:
-        """How many repeats give the errors. They are seeds, or else stand for the groups of one run's travellers."""
-        return repeats_of(self.outcomes)
-
-    def margin(self, error: float) -> float:
-        """Return the half-width of a figure's 95% interval, which is NaN without repeats."""
-        return interval_width(error, self.repeats) if self.repeats > 1 else np.nan
 
 
 class Cell(NamedTuple):
@@ -70,11 +36,11 @@ class Cell(NamedTuple):
 def ranking_label(findings: Findings) -> str:
     """Word what the schemes are ranked by, with its unit."""
     first_year = findings.years.year.iloc[0]
-    has_several_cases = len(findings.outcomes) > len(findings.schemes)
     labels = {
         "net_present_value": "Net present value" if findings.unit == MONEY else "Present value of benefit and revenue",
         "annual_total": "Benefit and revenue " + ("a year" if pd.isna(first_year) else f"in {first_year}"),
-        "period_total": "Benefit and revenue" + (" in the mean case" if has_several_cases else " in the period"),
+        "period_total": "Benefit and revenue"
+        + (" in the mean case" if findings.has_several_cases else " in the period"),
     }
     return f"{labels[findings.ranked_by]}, {findings.unit}"
 
@@ -137,32 +103,60 @@ def checks_table(findings: Findings, scheme: str) -> dict[str, dict[str, Cell]]:
     return table
 
 
+def totals_table(findings: Findings, cases: Sequence[Case]) -> dict[str, list[Headline | None]]:
+    """Return the change in each total, by its label, for each of some cases. It is None where a case lacks it."""
+    columns = [{line.label: line for line in findings.outcomes[case].totals} for case in cases]
+    return {label: [column.get(label) for column in columns] for label in _merged_labels(columns)}
+
+
 def outline(sections: Mapping[str, Sequence[str]]) -> str:
     """Put each heading over its lines, which are indented."""
     return "\n".join("\n  ".join([heading, *lines]) for heading, lines in sections.items())
 
 
 def summary(findings: Findings) -> str:
-    """Word the ranking, each scheme's warnings and the assumptions."""
+    """Word the ranking, each scheme's warnings and the assumptions. A scheme of one case also has its totals."""
+    account = findings.account
     sections = {}
     for rank, (scheme, cells) in enumerate(ranking_table(findings).items(), 1):
         lines = [f"{label}: {cell}" for label, cell in cells.items() if cell.figure != "–"]
         for when, checks in checks_table(findings, scheme).items():
             listed = ", ".join(f"{algorithm} {cell}" for algorithm, cell in checks.items())
-            lines.append(f"{when}, benefit in {time_words(findings)}: {listed}")
+            lines.append(f"{when}, benefit in {time_words(findings, scheme)}: {listed}")
+        if not findings.has_several_cases:
+            [outcome] = (outcome for case, outcome in findings.outcomes.items() if case.scheme == scheme)
+            lines += [*map(str, outcome.totals), *texts(account.scheme_changes[scheme])]
+        lines += texts(account.remarks.get(scheme, []))
         sections[f"{rank}. {scheme}"] = [*lines, *marked(findings.own_notes[scheme])]
     if findings.shared_notes:
         sections["Several schemes"] = marked(findings.shared_notes)
-    for year, notes in findings.year_changes.items():
+    for year, notes in account.year_changes.items():
         if warnings := [note for note in notes if note.is_warning]:
             sections[f"Year {year}"] = marked(warnings)
     intervals = ["Each ± is the half-width of a 95% interval."] if findings.repeats > 1 else []
-    return outline(sections | {"Assumptions": findings.assumptions + intervals})
+    return outline(sections | {"Assumptions": account.assumptions + intervals})
 
 
-def time_words(findings: Findings) -> str:
-    """Name the unit of the cross-checks."""
-    return "hours" if next(iter(findings.outcomes.values())).time_unit else "units of time"
+def time_unit_of(findings: Findings, scheme: str) -> str | None:
+    """Return the model's unit of time in a scheme's cases, if it has one."""
+    return next(outcome.time_unit for case, outcome in findings.outcomes.items() if case.scheme == scheme)
+
+
+def time_words(findings: Findings, scheme: str) -> str:
+    """Name the unit of a scheme's cross-checks."""
+    return "hours" if time_unit_of(findings, scheme) else "units of time"
+
+
+def _merged_labels(lists: Iterable[Iterable[str]]) -> list[str]:
+    """Return each label once. A label that only some schemes have, such as toll revenue, keeps its position."""
+    merged: list[str] = []
+    for labels in lists:
+        place = 0
+        for label in labels:
+            if label not in merged:
+                merged.insert(place, label)
+            place = merged.index(label) + 1
+    return merged
 
 
 def _cell(findings: Findings, values: Mapping[str, float], column: str) -> Cell:

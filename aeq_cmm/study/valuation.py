@@ -1,6 +1,6 @@
 """What one run of a period is worth in a year: its weight, and the values of its time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +66,14 @@ def valuation_of(study: StudyFile, configs: Mapping[str | None, Config]) -> Valu
     rates = {period: _rates(config, hourly, in_money=in_money) for period, config in configs.items()}
     assumptions = _assumptions(configs, rates, hourly) if in_money else [_NO_MONEY.format(unit=unit)]
     return Valuation(unit, rates, curves, assumptions)
+
+
+def plain_valuation(configs: Sequence[Config]) -> Valuation:
+    """Value one period by the assignment files of its base and schemes. It is in money if their `vot` agree."""
+    base = configs[0]
+    in_money = bool(_own_values(base)) and all(_own_values(config) == _own_values(base) for config in configs)
+    unit = MONEY if in_money else "hours" if base.assignment.time_unit else "units of time"
+    return Valuation(unit, {None: _rates(base, {}, in_money=in_money)}, {}, [])
 
 
 def _by_class(stated: Mapping[str, float], class_names: list[str]) -> dict[str, float]:

@@ -1,10 +1,11 @@
-"""The page of a whole study, in a real browser."""
+"""The page of cloned scenarios, in a real browser."""
 
 import shutil
 from pathlib import Path
 
-import pandas as pd
 import pytest
+
+import aeq_cmm
 
 from support import add_scenario, cli, editing, saved, sql, tables
 
@@ -26,10 +27,10 @@ def study_page(*arguments, status=0):
 
 
 def figures(page, scheme):
-    """By the heading above each."""
-    row = page.locator("#schemes tbody tr").nth(list(SCHEMES).index(scheme))
-    headings = [text.split("\n")[0] for text in page.locator("#schemes thead th").all_inner_texts()[1:]]
-    return dict(zip(headings, (text.split("\n")[0] for text in row.locator("td").all_inner_texts()), strict=True))
+    """A scheme's column of totals, by the heading of each row."""
+    column = page.locator("#totals thead th").all_inner_texts().index(scheme)
+    rows = (row.locator("th, td").all_inner_texts() for row in page.locator("#totals tbody tr").all())
+    return {cells[0].split("\n")[0]: cells[column].split("\n")[0] for cells in rows}
 
 
 def value(text):
@@ -56,36 +57,58 @@ def study(folder):
     return study_page(folder, "root", *SCHEMES)
 
 
-def test_each_scheme_has_a_row_of_its_changes(folder, study, visit):
+def test_each_scheme_is_ranked_and_has_its_changes(folder, study, visit):
     def hours(place, name):
         table = saved(place, name)
         return (table.car_ab * table.Congested_Time_AB).sum() / 60
 
     page = visit(study)
-    assert page.locator("#schemes tbody th").all_inner_texts() == list(SCHEMES)
-    for index, name in enumerate(SCHEMES):
+    assert study.name.startswith("Study_of_wider_base_")
+    ranked = page.locator("#totals thead th").all_inner_texts()[1:]
+    assert sorted(ranked) == sorted(SCHEMES)
+    worth = [value(text) for text in page.locator("#ranking tbody td").all_inner_texts()]
+    assert worth == sorted(worth, reverse=True)
+    for index, name in enumerate(ranked):
         row, scheme = figures(page, name), folder / "scenarios" / name
         base = (scheme, "base_matched_base") if "base_matched_base" in tables(scheme) else (folder, "base")
         assert value(row["Vehicle-hours"]) == pytest.approx(hours(scheme, "base") - hours(*base), abs=1)
-        parts = page.locator("#parts tbody tr").nth(index).locator("td b").all_inner_texts()
-        assert sum(map(value, parts)) == pytest.approx(value(row["User benefit, hours"]), abs=2)
-        assert value(row["User benefit, money"]) == pytest.approx(value(row["User benefit, hours"]) * 15, rel=0.01)
+        *parts, benefit, revenue = map(value, page.locator(f"#scheme-{index + 1} .parts td").all_inner_texts())
+        assert sum(parts) == pytest.approx(benefit, abs=2)
+        assert benefit == pytest.approx(value(row["User benefit, hours"]) * 15, rel=0.01)
+        assert worth[index] == pytest.approx(benefit + revenue, abs=2)
         assert row["Converged"] == "Yes"
     wider, narrower, tolled = (figures(page, name) for name in SCHEMES)
-    assert list(wider)[:4] == ["User benefit, hours", "User benefit, money", "Toll revenue", "Vehicle-hours"]
+    assert list(wider)[:3] == ["User benefit, hours", "Toll revenue", "Vehicle-hours"]
     assert value(wider["User benefit, hours"]) > 0 > value(narrower["User benefit, hours"])
     assert wider["Toll revenue"] == "–"
     assert value(tolled["Toll revenue"]) == pytest.approx(saved(folder / "scenarios" / "tolled").car_ab[29], abs=1)
-    notes = pd.Series(page.locator("#notes li").all_inner_texts())
-    assert notes.is_unique
-    assert notes.str.startswith("tolled: Toll revenue").sum() == 1
+    assert page.inner_text("body").count("by the rule of a half") == 1
+    assert page.inner_text("body").count("Toll revenue is not part") == 1
+    assert "Toll revenue is not part" in page.inner_text(f"#scheme-{ranked.index('tolled') + 1} .remarks")
+
+
+def test_the_function_writes_only_with_an_output_and_needs_one_value_of_time_for_money(five, tmp_path):
+    with editing(five) as (_, car):
+        car |= {"vot": 0.25}
+    add_scenario(five, "same")
+    comparisons = aeq_cmm.run_scenarios(five, ["root", "same"])
+    assert (comparisons.files, (five / "reports").exists()) == ([], False)
+    assert "in the period, money: 0" in comparisons.summary()
+
+    shutil.copy(five / "aeq_cmm.yml", five / "scenarios" / "same")
+    with editing(five / "scenarios" / "same") as (_, car):
+        car |= {"vot": 0.5}
+    comparisons = aeq_cmm.run_scenarios(five, ["root", "same"], overwrite=True, output=tmp_path / "out")
+    assert set(comparisons.files) == set((tmp_path / "out").iterdir())
+    assert comparisons.files[-1].name == "Study_of_same_base_against_base.html"
+    assert "money" not in comparisons.summary()
 
 
 def test_each_name_leads_to_its_page_after_the_folder_moves(study, visit, tmp_path):
     moved = shutil.copytree(study.parent, tmp_path / "sent #1") / study.name
     for name in SCHEMES:
         page = visit(moved)
-        page.get_by_role("link", name=name).first.click()
+        page.get_by_role("link", name=name, exact=True).first.click()
         page.wait_for_url(lambda url: url != moved.as_uri())
         assert page.title() == f"{name}:base against base"
 
@@ -96,7 +119,8 @@ def test_nothing_is_cut_off_on_a_phone_or_on_paper(study, visit, media, width):
     page.set_viewport_size({"width": width, "height": 700})
     page.emulate_media(media=media)
     edges = page.eval_on_selector_all("td", "cells => cells.map((cell) => cell.getBoundingClientRect().right)")
-    assert max(edges) <= page.evaluate("document.documentElement.scrollWidth") == width
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+    assert max(edges) <= width or "scroll sideways" in page.inner_text("body > p")
 
 
 def test_studies_whose_names_differ_only_in_punctuation_keep_their_pages(five, visit):
@@ -107,7 +131,7 @@ def test_studies_whose_names_differ_only_in_punctuation_keep_their_pages(five, v
     assert study_page(five, "root", names[1], "--overwrite") == pages[1]
     for name, path in zip(names, pages, strict=True):
         page = visit(path)
-        page.get_by_role("link", name=name).first.click()
+        page.get_by_role("link", name=name, exact=True).first.click()
         page.wait_for_url(lambda url, path=path: url != path.as_uri())
         assert page.title() == f"{name}:base against base"
 
@@ -123,4 +147,4 @@ def test_an_unfinished_elastic_study_with_no_unit_says_so(sioux, visit, tmp_path
     page = visit(path)
     assert figures(page, "wider")["Converged"] == "NO"
     for words in (MARKUP, "did NOT CONVERGE", "sensitivity of 0.02", "unit of the network's time field"):
-        assert words in page.inner_text("body > p")
+        assert words in page.inner_text("body")

@@ -259,7 +259,7 @@ def test_the_page_stands_alone_and_shows_names_as_text(empty_roads, visit, tmp_p
     study = aeq_cmm.run_study(empty_roads, output=tmp_path / "out")
     assert f"'{name}," in (tmp_path / "out" / "study_cases.csv").read_text(encoding="utf-8")
     page = visit(study.files[-1].rename(tmp_path / "mailed.html"))
-    assert page.locator("h2").all_inner_texts() == ["Assumptions", "1. quicker", f"2. {name}"]
+    assert page.locator("h2").all_inner_texts() == ["Changes in the totals", "Assumptions", "1. quicker", f"2. {name}"]
     assert f"+{study.schemes.net_present_value[0]:,.0f}" in page.inner_text("#ranking")
     assert "free_flow_time from 7 to 5" in page.inner_text("#scheme-1 .changes")
     assert page.locator("#scheme-1 .parts tbody tr").nth(2).inner_text().split() == [
