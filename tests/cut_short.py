@@ -12,12 +12,12 @@ import sys
 from pathlib import Path
 
 import aeq_cmm
-from aeq_cmm.runs import outputs
+from aeq_cmm.runs import run
 
 WRITES = {"execute", "executemany", "fsync", "replace", "unlink", "rmdir", "mkdir", "sendfile", "write"}
 STRIDES = {"SIGKILL": 3, "SIGINT": 5}  # writes from one point to the next
 source, copies, how = Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3]
-save = outputs.save
+save = run.save_runs
 
 
 def signal_after(writes):
@@ -42,7 +42,7 @@ def attempt(folder, point):
         save(*arguments, **options)
         sys.setprofile(None)
 
-    outputs.save = cut_save
+    run.save_runs = cut_save
     signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         aeq_cmm.run(folder, overwrite=True)

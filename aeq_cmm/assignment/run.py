@@ -11,6 +11,7 @@ from aeq_cmm.assignment.record import RunRecord
 from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import amount, counted
+from aeq_cmm.config.abilities import Abilities
 
 _DEFAULT_ROUTES = (
     "No route method was chosen. The default, k-shortest, finds near copies: on three cities its flows were 4% to 19% "
@@ -39,6 +40,7 @@ class Skims(NamedTuple):
 class Run(Protocol):
     """A finished run. A class is known by its index in `cores`."""
 
+    abilities: Abilities
     procedure_id: str
     timestamp: str
     zone_id: Ints

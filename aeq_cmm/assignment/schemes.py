@@ -37,7 +37,7 @@ class Matched(NamedTuple):
 def solve_scheme(inputs: Inputs, settings: Settings, base: Solution, sensitivity: float = 0.0) -> Matched:
     """Solve a scheme from its base, and then the matched base. A `sensitivity` makes the scheme's demand elastic."""
     changes = _class_changes(base, inputs)
-    if not base.method.samples_routes:
+    if not base.abilities.drawn_travellers:
         base = _with_new_pairs(base, changes)
         changes = [_with_old_pairs(change._replace(old=base.inputs.classes[change.base_index])) for change in changes]
     classes = {change.new.user_class.name: _perceiving_as(base, change) for change in changes}

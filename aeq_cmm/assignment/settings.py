@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from aeq_cmm.assignment.progress import Progress
+from aeq_cmm.config.abilities import Abilities, abilities_of
+from aeq_cmm.inputs.inputs import Inputs
 
 
 @dataclass(frozen=True)
@@ -20,3 +22,7 @@ class Settings:
     cluster: Any = None  # a `dask.distributed.Client`
     progress: Progress = field(default_factory=Progress)
     repeat: bool = False  # whether these trips have been solved before, so that any without a route are known
+
+    def abilities(self, inputs: Inputs) -> Abilities:
+        """Return what the algorithm can do with the route methods of these inputs."""
+        return abilities_of(self.algorithm, *(each.user_class.routes.method for each in inputs.classes))

@@ -10,11 +10,10 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from aeq_cmm.assignment.description import describe_solution, solved_network, solved_turns, unreachable_trips
-from aeq_cmm.assignment.methods import method_of
 from aeq_cmm.assignment.methods.protocol import Solved
 from aeq_cmm.assignment.movements import movement_results
 from aeq_cmm.assignment.record import RunRecord
-from aeq_cmm.assignment.run import Matrix, Skims, new_identity
+from aeq_cmm.assignment.run import Matrix, Run, Skims, new_identity
 from aeq_cmm.assignment.sensitivities import link_sensitivities
 from aeq_cmm.assignment.settings import Settings
 from aeq_cmm.common.arrays import Bools, Floats, Ints
@@ -45,7 +44,7 @@ class Solution:
         self.inputs = inputs
         self.settings = settings
         self.loading = loading
-        self.method = method_of(inputs)
+        self.abilities = settings.abilities(inputs)
         self.solved = solved
         self.equilibrium = solved.equilibrium
         self.procedure_id, self.timestamp = new_identity()
@@ -159,7 +158,7 @@ class Solution:
         """Return a new record of the run."""
         record = self.record.model_copy(update={"procedure_id": self.procedure_id}, deep=True)
         self.solved.add_to_record(record)
-        if self.method.samples_routes:
+        if self.abilities.drawn_travellers:
             record.routes_are_sample = True
         if self.turn_rules is not None:
             record.junction_time = sum(self.junction_times)
@@ -176,7 +175,7 @@ class Solution:
         self, origin: ArrayLike | None = None, destination: ArrayLike | None = None
     ) -> Iterator[pa.RecordBatch]:
         """Yield the routes block by block, so that a region's routes never need to be in memory together."""
-        if self.method.samples_routes and origin is None and destination is None:
+        if self.abilities.drawn_travellers and origin is None and destination is None:
             self.settings.progress.logger.info("Tracing the routes of a sample of the drawn travellers")
         signed_id = self.inputs.links.signed_id
         if np.abs(signed_id).max() < 2**31:
@@ -299,3 +298,13 @@ class Solution:
     def _onto_links(self, class_index: int, flow: Floats) -> Floats:
         """Turn a class's flows by core and arc into flows by link and core."""
         return np.column_stack([self.inputs.classes[class_index].graph.onto_links(core) for core in flow])
+
+
+def as_solution(run: Run | None) -> Solution:
+    """Return a run as one of ours, or refuse it."""
+    if not isinstance(run, Solution):
+        raise InputError(
+            "There are no stochastic results yet, and a stock algorithm has no routes, turn flows or gradients. "
+            "Call execute() with one of our algorithms first."
+        )
+    return run

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from aeq_cmm.assignment.methods import method_of
+from aeq_cmm.assignment.methods import LOADING_METHODS
 from aeq_cmm.assignment.progress import ALSO_WARNED
 from aeq_cmm.assignment.settings import Settings
 from aeq_cmm.assignment.solution import Solution
@@ -34,10 +34,11 @@ from aeq_cmm.inputs.warm_start import ClassStart, WarmStart
 def solve(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -> Solution:
     """Find the equilibrium. The routes of `start` that are valid here take the place of any that were supplied."""
     progress = settings.progress
-    method = method_of(inputs)
+    abilities = settings.abilities(inputs)
+    method = LOADING_METHODS[abilities]
     progress.restart(method.report_row)
     loading = check_reachability(inputs, settings, start)
-    if method.samples_routes:
+    if abilities.drawn_travellers:
         opening = f"Drawing travellers for {settings.algorithm}"
     else:
         opening = f"Finding routes for {settings.algorithm}, with a target rgap of {settings.rgap:g}"
@@ -92,14 +93,15 @@ def _all_split(class_inputs: ClassInputs) -> ClassInputs:
 def check_reachability(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -> Loading:
     """Check that every trip has a route before the long work starts. This serves stock algorithms too."""
     logger = settings.progress.logger
-    if settings.algorithm in MODELS:
-        refuse(method_of(inputs).faults(inputs, settings))
+    abilities = settings.abilities(inputs)
+    if abilities.stochastic:
+        refuse(LOADING_METHODS[abilities].faults(inputs, settings))
     with on_compilation(logger):
         classes = [
             _class_problem(class_inputs, inputs.controls, settings, start or WarmStart())
             for class_inputs in inputs.classes
         ]
-        if settings.algorithm in MODELS and settings.cluster is None:
+        if abilities.stochastic and settings.cluster is None:
             precompile(class_problem.travellers.model for class_problem in classes)
         problem = Problem(inputs.solver_delay, classes)
         loading = Loading(problem, _pool(problem, settings))

@@ -20,14 +20,14 @@ from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.wording import counted, named_rows
 from aeq_cmm.config.choice_settings import choose
-from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.host.installed import refreshing_open_project
 from aeq_cmm.inputs.inputs import Inputs
 from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.project.folders import ProjectLike, locate
-from aeq_cmm.runs import outputs as saving
+from aeq_cmm.runs.outputs import FinishedRun, gather_outputs, save_runs
 from aeq_cmm.runs.request import Request, overridden
+from aeq_cmm.runs.save_plan import SavePlan
 from aeq_cmm.runs.scenario import Scenario, read_scenario
 from aeq_cmm.validation.counts import Counts, match_counts
 
@@ -190,10 +190,10 @@ def calibrate(
     )
     solution.record.calibration = {"fit": sorted(wanted), "counts": len(targets.count), "%RMSE": errors}
     source = f"{HEADING} {model.files.config_path.name}, for the scenario '{model.name}'."
-    outputs = saving.gather(model.home, solution, new_config)
+    outputs = gather_outputs(model.home, solution, SavePlan(new_config))
     files.add_to(outputs, new_config, inputs, f"{source}\n{calibration.summary()}")
     with refreshing_open_project(project):
-        saving.save([saving.Finished(model.home, new_config, outputs)], overwrite=overwrite)
+        save_runs([FinishedRun(model.home, new_config, outputs)], overwrite=overwrite)
     if adopt and errors["fitted"] > errors["before"]:
         raise InputError(f"The calibration is saved, but it was not adopted.\n{calibration.summary()}")
     if adopt:
@@ -204,7 +204,7 @@ def calibrate(
 def _check(model: Scenario, wanted: set[str]) -> None:
     if not wanted:
         raise InputError("There is nothing to fit. Choose 'spread', 'demand' or both.")
-    if model.settings.algorithm not in MODELS:
+    if not model.config.abilities.sensitivities:
         raise InputError(
             f"The stock algorithm '{model.settings.algorithm}' has no spread and no gradients. Choose one of ours in "
             f"{model.files.config_path.name}, such as 'cmm-sue'."

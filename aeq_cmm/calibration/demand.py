@@ -48,7 +48,7 @@ class Estimator:
         self.damping = 1.0
         self._slopes = self._slope_directions()
         self._pivot = np.zeros(len(targets.count))  # what the prior has at each count, beyond what its route sets have
-        if prior.method.samples_routes:
+        if prior.abilities.drawn_travellers:
             at_counts = targets.modelled(prior.solver_vehicles)
             self._loading.responsiveness = 1.0
             self._pivot = at_counts - self.modelled(self.unchanged)

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, ValidationInfo, model_validator
 
 from aeq_cmm.common.units import HOURS
+from aeq_cmm.config.abilities import OUR_ALGORITHMS, Abilities, abilities_of
 from aeq_cmm.config.choice_settings import (
     Number,
     PerceptionSettings,
@@ -20,7 +21,6 @@ from aeq_cmm.config.choice_settings import (
 )
 from aeq_cmm.config.older_layouts import current_layout
 from aeq_cmm.config.yaml_files import check_version, read_yaml
-from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.engine.equilibrium.iterating import SOLVERS
 from aeq_cmm.tables.ids import AS_TYPED, ImportedIds
@@ -29,7 +29,7 @@ from aeq_cmm.tables.ids import Kind as IdKind
 FILE_NAME = "aeq_cmm.yml"
 FORMAT_VERSION = 1
 MATRIX_SUFFIXES = (".omx", ".aem")  # any other `matrix_path` is a table
-ALGORITHMS = [*MODELS, "all-or-nothing", "msa", "frank-wolfe", "fw", "cfw", "bfw"]
+ALGORITHMS = [*OUR_ALGORITHMS, "all-or-nothing", "msa", "frank-wolfe", "fw", "cfw", "bfw"]
 _SHORT_UNITS = {short: unit for unit in HOURS for short in (unit[:-1], unit[:3], unit[0])} | {"hr": "hours"}
 _DIRECTIONS = {"ab": 1, "ba": -1, "both": 0}
 
@@ -227,6 +227,15 @@ class Config(Section):
     turns: TurnsConfig | None = None
     routes: _RoutesBlock = _RoutesBlock()
     perception: _PerceptionBlock = _PerceptionBlock()
+
+    @property
+    def abilities(self) -> Abilities:
+        """What the file's algorithm can do with its classes' route methods."""
+        return abilities_of(self.assignment.algorithm, *map(self.route_method, self.traffic_classes.values()))
+
+    def route_method(self, block: ClassConfig) -> str:
+        """Return a class's own route method, or else the file's."""
+        return block.routes.method if "method" in block.routes.model_fields_set else self.routes.method
 
 
 def read_config(path: Path, ids: ImportedIds = AS_TYPED) -> Config:

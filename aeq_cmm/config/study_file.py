@@ -12,11 +12,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from aeq_cmm.common.errors import Faults, InputError, refuse
 from aeq_cmm.common.limits import MAX_REPEATS
 from aeq_cmm.common.wording import spelt, suggest
+from aeq_cmm.config.abilities import OUR_ALGORITHMS
 from aeq_cmm.config.assignment_file import Name, WhoseIds, listed
 from aeq_cmm.config.change_keys import KINDS, Amount, Change, Include, Stated
 from aeq_cmm.config.choice_settings import Number, Positive, Section, Whole, known_name, parse, plain_key
 from aeq_cmm.config.yaml_files import check_version, line_of, read_yaml
-from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.tables.ids import AS_TYPED, ImportedIds
 from aeq_cmm.tables.numbers import read_number
 
@@ -71,7 +71,7 @@ def _for_every_class(value: object) -> object:
 
 
 Year = Annotated[Whole, Field(ge=_FIRST_YEAR, le=_LAST_YEAR)]
-Algorithm = Annotated[str, AfterValidator(lambda value: known_name(value, [*MODELS, "bfw"]))]
+Algorithm = Annotated[str, AfterValidator(lambda value: known_name(value, [*OUR_ALGORITHMS, "bfw"]))]
 
 
 class Period(Section):

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from aeq_cmm.assignment.record import RunRecord
 from aeq_cmm.assignment.run import Matrix, Run, Skims, summarise
-from aeq_cmm.assignment.solution import Solution
+from aeq_cmm.assignment.solution import Solution, as_solution
 from aeq_cmm.common.arguments import number
 from aeq_cmm.common.errors import InputError, warn
 from aeq_cmm.common.files import PathLike
@@ -253,8 +253,8 @@ class StochasticMethods(ABC):
         outputs.add_results(table_name, table, record, self.description)
         if sensitivities:
             outputs.add_companion(table_name, SENSITIVITIES, self.sensitivities())
-        if turns and isinstance(self._run, Solution):
-            outputs.add_companion(table_name, TURNS, self._run.turn_flows())
+        if turns and self._run.abilities.turn_flows:
+            outputs.add_companion(table_name, TURNS, self.turn_flows())
         elif turns:
             warn("A stock algorithm has no turn flows, so only the link results are saved.")
         self._save(outputs, project, overwrite)
@@ -319,12 +319,7 @@ class StochasticMethods(ABC):
 
     @property
     def _solution(self) -> Solution:
-        if not isinstance(self._latest.run, Solution):
-            raise InputError(
-                "There are no stochastic results yet, and a stock algorithm has no routes, turn flows or gradients. "
-                "Call execute() with one of our algorithms first."
-            )
-        return self._latest.run
+        return as_solution(self._latest.run)
 
     def _forget_run(self) -> None:
         self._latest.run = None

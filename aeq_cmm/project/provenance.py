@@ -19,7 +19,7 @@ from aeq_cmm.assignment.description import solved_controls
 from aeq_cmm.assignment.record import NetworkRecord, RunRecord
 from aeq_cmm.assignment.run import Run
 from aeq_cmm.assignment.snapshot import packed, unpacked
-from aeq_cmm.assignment.solution import Solution
+from aeq_cmm.assignment.solution import as_solution
 from aeq_cmm.project.folders import DATABASE, ROOT, ScenarioFolder
 from aeq_cmm.project.network import read_links, read_modes
 
@@ -52,8 +52,8 @@ def with_network_record(home: ScenarioFolder, run: Run, record: RunRecord, *fiel
     network.edited, network.cloned = edit_times(home)
     if run.turn_rules is not None:
         network.turns = packed(run.turn_rules)
-    if isinstance(run, Solution) and record.period_hours is not None:
-        network.controls = packed(solved_controls(run.inputs))
+    if run.abilities.turn_flows and record.period_hours is not None:
+        network.controls = packed(solved_controls(as_solution(run).inputs))
     return record.model_copy(update={"network": network})
 
 

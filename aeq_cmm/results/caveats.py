@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 from aeq_cmm.assignment.record import MatchedBaseRecord
 from aeq_cmm.common.notes import Note, explanation, warning
 from aeq_cmm.common.wording import amount, counted, first_few
-from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.config.abilities import abilities_of
 from aeq_cmm.project.names import TURNS
 from aeq_cmm.project.provenance import edited_after_cloning
 from aeq_cmm.results.companions import gain_deviations, is_scheme_of, share_a_base
@@ -272,7 +272,8 @@ def cross_check_notes(scheme: Result, checks: pd.DataFrame, scale: float, unit: 
                 warning("no_cross_check", f"There is no cross-check by {algorithm}. {refusal}", str(algorithm))
             )
             continue
-        setting = "on the same routes" if algorithm in MODELS else "with fixed demand" if record.sensitivity else ""
+        has_routes = abilities_of(algorithm).routes
+        setting = "on the same routes" if has_routes else "with fixed demand" if record.sensitivity else ""
         benefit, time = (amount(round(value * scale, 6), signed=True) for value in (row.benefit, row.vehicle_time))
         note = (
             f"Cross-check by {f'{algorithm} {setting}'.strip()}: a benefit of {benefit}{unit}, and {time}{unit} of "

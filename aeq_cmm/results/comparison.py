@@ -7,7 +7,7 @@ import pandas as pd
 from aeq_cmm.common.notes import Note, explanation, texts, warning
 from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import amount, counted
-from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.config.abilities import abilities_of
 from aeq_cmm.project.folders import ProjectLike
 from aeq_cmm.results import caveats
 from aeq_cmm.results.alignment import aligned
@@ -176,7 +176,7 @@ class Comparison:
         if costs.is_rough:
             rough = "A stock run's blended times can make that far off. Save its final skims too."
             notes.append(warning("blended_times", rough))
-        if any(inside(result).record.algorithm in MODELS for result in (self.a, self.b)):
+        if any(abilities_of(inside(result).record.algorithm).stochastic for result in (self.a, self.b)):
             scale, unit = self._shown_unit()
             error = self.benefit_error and self.benefit_error * scale
             if deviations is None:

@@ -10,7 +10,7 @@ from aeq_cmm.assignment.record import ClassRecord
 from aeq_cmm.assignment.solution import Solution
 from aeq_cmm.common.arrays import Floats
 from aeq_cmm.common.errors import InputError
-from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.config.abilities import abilities_of
 from aeq_cmm.inputs.classes import CHARGES_SKIM
 from aeq_cmm.inputs.links import Links
 from aeq_cmm.results.benefit import Costs
@@ -59,7 +59,7 @@ class _ClassSkims:
         self._charged = [field for field in user_class.charged_fields if field in self.paid_fields]
         self._kinds = kinds
         self._algorithm = user_class.algorithm
-        self._is_stock = user_class.algorithm not in MODELS
+        self._is_stock = not abilities_of(user_class.algorithm).stochastic
         # A class of AequilibraE 2 may route on a field other than the time.
         own_field = (self.record.cost_field or "").casefold()
         self.cost_field = own_field if time_field and own_field != time_field.casefold() else ""
@@ -160,7 +160,7 @@ def comparable_costs(a: Result, b: Result, *, same_perception: bool) -> Comparab
     if a.time_unit and b.time_unit and a.time_unit != b.time_unit:
         raise NoBenefitError(f"times are in {a.time_unit} and in {b.time_unit}.")
     cores = list(zip(*(matched_cores(a, b, name) for name in names), strict=True))  # [result][class]
-    kinds = _skim_kinds(cores, [inside(result).record.algorithm in MODELS for result in (a, b)])
+    kinds = _skim_kinds(cores, [abilities_of(inside(result).record.algorithm).stochastic for result in (a, b)])
     time_fields = [_time_field(a, cores[0]), _time_field(b, cores[1])]
     before, after = (
         [

@@ -27,6 +27,7 @@ from aeq_cmm.project.demand_files import read_cores
 from aeq_cmm.project.network import NetworkTables, scenario_links, with_project_turns
 from aeq_cmm.runs.named_files import NamedFiles
 from aeq_cmm.runs.named_links import excluded_roads, selected_links
+from aeq_cmm.runs.save_plan import SavePlan
 from aeq_cmm.tables.demand import TRIPS
 from aeq_cmm.tables.turns import read_turns
 
@@ -43,20 +44,19 @@ class Amendments(NamedTuple):
 
 
 def read_inputs(
-    config: Config,
+    plan: SavePlan,
     files: NamedFiles,
     network: NetworkTables,
     faults: Faults,
     logger: logging.Logger,
     *,
-    in_study: bool,
     amendments: Amendments | None = None,
 ) -> Inputs:
     """Read and check the inputs, unless there are faults, found here or before.
 
     Where a class's matrix or mode is at fault, an empty one stands in, so that the other checks still run.
     """
-    zones = len(network.zone_id)
+    config, zones = plan.config, len(network.zone_id)
     if network.links.empty:
         faults.append("The network has no links.")
     if not zones:
@@ -65,8 +65,8 @@ def read_inputs(
         refuse(faults)
     queries = config.select_links.selection if config.select_links else {}
     matrix_bytes = sum(
-        dense_bytes(zones, len(block.matrix_cores) or 1, len(block.skims) or in_study, len(queries))
-        for block in config.traffic_classes.values()
+        dense_bytes(zones, len(block.matrix_cores) or 1, len(block.skims) or name in plan.skims, len(queries))
+        for name, block in config.traffic_classes.items()
     )
     check_memory(matrix_bytes)
 

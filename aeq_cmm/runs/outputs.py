@@ -1,4 +1,4 @@
-"""Saving all that an assignment file asks for, and keeping a solution that could not be saved."""
+"""Gathering and saving the outputs of a `SavePlan`, and keeping a solution that could not be saved."""
 
 import shutil
 from collections.abc import Sequence
@@ -11,68 +11,26 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.assignment.run import Run
-from aeq_cmm.assignment.solution import Solution
+from aeq_cmm.assignment.solution import Solution, as_solution
 from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.common.errors import InputError, SaveError
 from aeq_cmm.common.files import file_name
 from aeq_cmm.config.assignment_file import Config
-from aeq_cmm.inputs.classes import CHARGES_SKIM, COST_SKIMS
 from aeq_cmm.inputs.inputs import Inputs
 from aeq_cmm.inputs.route_files import read_tag, write_routes
 from aeq_cmm.inputs.warm_start import on_zones
 from aeq_cmm.project import storage
 from aeq_cmm.project.folders import ScenarioFolder
-from aeq_cmm.project.names import MATCHED_BASE, REPEATS, SELECTED, SENSITIVITIES, SKIMS_OF, TURNS, UNASSIGNED, Names
-from aeq_cmm.project.outputs import MATCHED_CORES, RunOutputs, check_cores, check_queries
-from aeq_cmm.project.owned_files import routes_path
-from aeq_cmm.project.pieces import ASSIGNMENT, SELECT_LINK, File, Outputs
+from aeq_cmm.project.names import SENSITIVITIES, TURNS
+from aeq_cmm.project.outputs import MATCHED_CORES, RunOutputs
+from aeq_cmm.project.pieces import ASSIGNMENT, File, Outputs
 from aeq_cmm.project.provenance import with_network_record
 from aeq_cmm.runs.digests import problem_digest
+from aeq_cmm.runs.save_plan import SavePlan
 from aeq_cmm.tables.csv_files import write_csv
 
-_FOR_BENEFITS = {f"{skim}_{kind}" for skim in (*COST_SKIMS[1:], CHARGES_SKIM) for kind in ("final", "blended")}
 
-
-def check_names(home: ScenarioFolder, config: Config, *, overwrite: bool, in_study: bool = False) -> None:
-    """Refuse names that could not be saved, before the solve."""
-    storage.check_names(home.path, names_of(config, in_study=in_study), overwrite=overwrite)
-
-
-def names_of(config: Config, *, in_study: bool) -> Names:
-    """Return the names that a run would take."""
-    name = config.assignment.result_name
-    select_link_table, select_link_matrix = _select_link_names(config)
-    classes = config.traffic_classes
-    matrices = [(f"{name}_{key}", SKIMS_OF + key) for key, block in classes.items() if block.skims or in_study]
-    for block in classes.values():
-        check_cores((f"{field}_final", f"the skim '{field}'") for field in block.skims)
-    if config.assignment.allow_unreachable:
-        check_cores((key, f"the unassigned trips of class '{key}'") for key in classes)
-        matrices.append((f"{name}_unassigned", UNASSIGNED))
-    if config.select_links:
-        cores = {}
-        for key, block in classes.items():
-            listed = dict.fromkeys(block.matrix_cores or ())
-            cores[key] = [f"{key}_{core}" for core in listed] if len(listed) > 1 else [key]
-        check_queries(
-            cores, dict.fromkeys(classes, config.select_links.selection), matrix=select_link_matrix is not None
-        )
-        if select_link_matrix:
-            matrices.append((select_link_matrix, SELECTED))
-    wanted = {TURNS: config.assignment.save_turns, SENSITIVITIES: config.assignment.save_sensitivities}
-    wanted |= dict.fromkeys((MATCHED_BASE, REPEATS), in_study)
-    companions = [(kind.table_name(name), kind.procedure) for kind in wanted if wanted[kind]]
-    tables = [(name, ASSIGNMENT), *companions]
-    if select_link_table:
-        tables.append((select_link_table, SELECT_LINK))
-    return Names(
-        tables,
-        [(key, file_name(key, "omx"), description) for key, description in matrices],
-        [routes_path(name)] if config.assignment.save_routes else [],
-    )
-
-
-class Finished(NamedTuple):
+class FinishedRun(NamedTuple):
     """A run that is ready to be saved."""
 
     home: ScenarioFolder
@@ -81,40 +39,33 @@ class Finished(NamedTuple):
     solution: Solution | None = None  # if it is given, the same command can start from it after a failed save
 
 
-def gather(
-    home: ScenarioFolder, run: Run, config: Config, *, in_study: bool = False, base: Solution | None = None
-) -> RunOutputs:
-    """Gather all that a file asks for. A run `in_study` always gets skims, and a scheme those of its matched `base`."""
-    name = config.assignment.result_name
+def gather_outputs(home: ScenarioFolder, run: Run, plan: SavePlan, *, base: Solution | None = None) -> RunOutputs:
+    """Gather the outputs of a plan. A scheme's skims are joined by those of its matched `base`."""
+    name, block = plan.name, plan.config.assignment
     outputs = RunOutputs(run)
-    if config.select_links:
-        outputs.add_select_link(*_select_link_names(config))
+    if plan.config.select_links:
+        outputs.add_select_link(*plan.select_link_names)
     record = run.describe()
-    record.time_unit = config.assignment.time_unit
-    if config.assignment.period:
-        record.period = config.assignment.period
-    outputs.add_results(name, run.results(), with_network_record(home, run, record, config.assignment.preload_field))
-    for class_index, (key, block) in enumerate(config.traffic_classes.items()):
-        if block.skims or in_study:
-            wanted = {f"{field}_{kind}" for field, kinds in block.skims.items() for kind in kinds}
-            if not isinstance(run, Solution):  # a stock run's benefit needs both kinds
-                wanted |= {f"{field}_{kind}" for field in block.skims for kind in ("final", "blended")}
-            if in_study or "blended" not in block.skims.get(config.assignment.time_field.casefold(), ()):
-                wanted.add("congested_time_blended")  # for the zones' mean trip times
-            base_skims = _base_skims(base, key, run.zone_id) if base else None
-            outputs.add_skims(name, class_index, run.skims(class_index), wanted | _FOR_BENEFITS, more_cores=base_skims)
+    record.time_unit = block.time_unit
+    if block.period:
+        record.period = block.period
+    outputs.add_results(name, run.results(), with_network_record(home, run, record, block.preload_field))
+    for key, cores in plan.skims.items():
+        class_index = list(plan.config.traffic_classes).index(key)
+        base_skims = _base_skims(base, key, run.zone_id) if base else None
+        outputs.add_skims(name, class_index, run.skims(class_index), cores, more_cores=base_skims)
 
-    if config.assignment.save_turns and isinstance(run, Solution):
-        outputs.add_companion(name, TURNS, run.turn_flows())
-    if config.assignment.save_sensitivities and isinstance(run, Solution):
-        outputs.add_companion(name, SENSITIVITIES, run.sensitivities())
-    if config.assignment.save_routes and isinstance(run, Solution):
-        write = partial(write_routes, batches=run.route_batches(), tag=run.procedure_id)
-        outputs.files.append(File(routes_path(name), write))
+    if TURNS in plan.companions:
+        outputs.add_companion(name, TURNS, as_solution(run).turn_flows())
+    if SENSITIVITIES in plan.companions:
+        outputs.add_companion(name, SENSITIVITIES, as_solution(run).sensitivities())
+    if plan.routes_file:
+        write = partial(write_routes, batches=as_solution(run).route_batches(), tag=run.procedure_id)
+        outputs.files.append(File(plan.routes_file, write))
     return outputs
 
 
-def save(runs: Sequence[Finished], *, overwrite: bool) -> None:
+def save_runs(runs: Sequence[FinishedRun], *, overwrite: bool) -> None:
     """Save all the runs or none. If that fails, keep what was solved in each scenario's folder `unsaved`."""
     try:
         storage.save({run.home.path: run.outputs for run in runs}, overwrite=overwrite)
@@ -142,20 +93,11 @@ def _base_skims(base: Solution, class_name: str, zone_id: Ints) -> dict[str, Flo
     }
 
 
-def _select_link_names(config: Config) -> tuple[str | None, str | None]:
-    """Return the names of the select-link table and matrix, with None for either that is not to be saved."""
-    block = config.select_links
-    if block is None:
-        return None, None
-    name = block.output_name or f"{config.assignment.result_name}_select_link"
-    return name if block.save_result else None, name if block.save_matrix else None
-
-
 def _kept_folder(home: ScenarioFolder, config: Config) -> Path:
     return home.path / "unsaved" / file_name(config.assignment.result_name, "solution")
 
 
-def _keep(run: Finished) -> str:
+def _keep(run: FinishedRun) -> str:
     """Keep what can be kept of a run, and say what that is."""
     folder = _kept_folder(run.home, run.config)
     outputs = run.outputs
@@ -171,7 +113,7 @@ def _keep(run: Finished) -> str:
             if matrix.lasting:
                 matrix.write(folder / matrix.file, {})
                 new_inputs.append(matrix.file)
-        if run.solution is None or run.solution.method.why_no_routes:
+        if run.solution is None or not run.solution.abilities.route_sets:
             return f"{' and '.join(['The link flows', *new_inputs])} are kept in {folder}."
         digest = problem_digest(run.config, run.solution.inputs)
         write_routes(folder / "routes.parquet", run.solution.route_batches(), digest)

@@ -9,7 +9,6 @@ from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.config.assignment_file import ALGORITHMS, ClassConfig, Config
 from aeq_cmm.config.choice_settings import choose, parse
-from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.search.generators import METHODS
 
 _logger = logging.getLogger("aeq_cmm")
@@ -29,6 +28,7 @@ class Request:
     spread: float | None = None
     seed: int | None = None
     save_routes: bool = False
+    for_benefits: bool = False  # whether it is a base or a scheme. `SavePlan` says what that adds.
 
 
 def overridden(config: Config, request: Request) -> Config:
@@ -55,27 +55,22 @@ def overridden(config: Config, request: Request) -> Config:
 
 def _without_impossible_outputs(wanted: Config, in_file: Config, request: Request) -> Config:
     """Leave out, with a warning, the outputs that the caller's choices rule out."""
-    outputs = wanted.assignment
+    outputs, abilities = wanted.assignment, wanted.abilities
     if request.save_routes and not outputs.save_routes:
-        if outputs.algorithm in MODELS:
+        if abilities.routes:
             wanted = _with_assignment_keys(wanted, save_routes=True)
         else:
             _logger.warning("A stock algorithm keeps no routes. So none are saved.")
-    if outputs.save_turns and outputs.algorithm not in MODELS:
+    if outputs.save_turns and not abilities.turn_flows:
         _logger.warning("A stock algorithm has no turn flows. So none are saved, though the file asks for them.")
         wanted = _with_assignment_keys(wanted, save_turns=False)
-    if outputs.save_sensitivities and outputs.algorithm not in MODELS:
+    if outputs.save_sensitivities and not abilities.sensitivities:
         cause = f"The stock algorithm '{outputs.algorithm}' has no sensitivities."
-        if in_file.assignment.algorithm not in MODELS:
+        if not in_file.abilities.sensitivities:
             raise InputError(f"{cause} Choose another, or remove 'save_sensitivities'.")
         _logger.warning("%s So none are saved, though the file asks for them.", cause)
         wanted = _with_assignment_keys(wanted, save_sensitivities=False)
     return wanted
-
-
-def _route_method(config: Config, block: ClassConfig) -> str:
-    """Return a class's own route method, or else the file's."""
-    return block.routes.method if "method" in block.routes.model_fields_set else config.routes.method
 
 
 def _with_assignment_keys(config: Config, **changes: object) -> Config:
@@ -84,7 +79,7 @@ def _with_assignment_keys(config: Config, **changes: object) -> Config:
 
 def _class_choices(config: Config, block: ClassConfig, request: Request) -> dict[str, Any]:
     """Return a class's routes and perception. If it had the requested method already, it keeps the file's `k` too."""
-    method_in_file = _route_method(config, block)
+    method_in_file = config.route_method(block)
     if request.method and block.routes.k is None and config.routes.k and method_in_file != config.routes.method:
         block = block.model_copy(update={"routes": block.routes.model_copy(update={"k": config.routes.k})})
     return _choices(block, method_in_file, request)

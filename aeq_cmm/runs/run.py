@@ -4,18 +4,17 @@ from dataclasses import replace
 from typing import Any
 
 from aeq_cmm.assignment.run import Run
-from aeq_cmm.assignment.solution import Solution
+from aeq_cmm.assignment.solution import Solution, as_solution
 from aeq_cmm.assignment.solve import solve
 from aeq_cmm.common.errors import Faults
-from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.host import installed
 from aeq_cmm.host.installed import StochasticAssignment
 from aeq_cmm.inputs.inputs import Inputs
 from aeq_cmm.inputs.warm_start import supplied_routes
 from aeq_cmm.project.folders import ProjectLike
-from aeq_cmm.runs import outputs as saving
 from aeq_cmm.runs.inputs import read_choices
+from aeq_cmm.runs.outputs import FinishedRun, gather_outputs, kept_routes, save_runs
 from aeq_cmm.runs.scenario import Scenario
 
 
@@ -24,8 +23,8 @@ def run_for_script(project: ProjectLike, model: Scenario, *, overwrite: bool) ->
     assignment = _assignment(model, installed.project_for_scripts(project, model.home))
     with installed.refreshing_open_project(project):
         finished = run_and_save(model, overwrite=overwrite, assignment=assignment)
-    if isinstance(finished, Solution):
-        installed.fill_from_solution(assignment, finished)
+    if finished.abilities.stochastic:
+        installed.fill_from_solution(assignment, as_solution(finished))
     return finished, assignment
 
 
@@ -35,20 +34,20 @@ def run_and_save(scenario: Scenario, *, overwrite: bool, assignment: StochasticA
     config = scenario.config
     solution: Solution | None = None
     finished: Run
-    if scenario.settings.algorithm in MODELS:
+    if config.abilities.stochastic:
         solution = solve(_resumed_inputs(scenario), scenario.settings)
         finished = solution
     else:
         finished = installed.run_stock(assignment or _assignment(scenario), scenario.inputs, scenario.settings)
-    outputs = saving.gather(scenario.home, finished, config)
-    saving.save([saving.Finished(scenario.home, config, outputs, solution)], overwrite=overwrite)
+    outputs = gather_outputs(scenario.home, finished, scenario.save_plan)
+    save_runs([FinishedRun(scenario.home, config, outputs, solution)], overwrite=overwrite)
     scenario.settings.progress.logger.info("Saved '%s'", config.assignment.result_name)
     return finished
 
 
 def _resumed_inputs(scenario: Scenario) -> Inputs:
     """Return the inputs, with the routes of an earlier solution that could not be saved, if there is one."""
-    kept = saving.kept_routes(scenario.home, scenario.config, scenario.inputs)
+    kept = kept_routes(scenario.home, scenario.config, scenario.inputs)
     if kept is None:
         return scenario.inputs
     logger = scenario.settings.progress.logger

@@ -7,17 +7,16 @@ from aeq_cmm.assignment.record import CaseRecord
 from aeq_cmm.assignment.settings import Settings
 from aeq_cmm.common.errors import Faults, SaveError
 from aeq_cmm.config.assignment_file import Config
-from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.host.parameters import project_limits, usable_cores
 from aeq_cmm.host.progress import HostProgress, log_file_in
 from aeq_cmm.inputs.inputs import Inputs
 from aeq_cmm.project import storage
 from aeq_cmm.project.folders import ScenarioFolder
 from aeq_cmm.project.network import NetworkTables, read_network
-from aeq_cmm.runs import outputs
 from aeq_cmm.runs.inputs import Amendments, read_inputs
 from aeq_cmm.runs.named_files import NamedFiles
 from aeq_cmm.runs.request import Request, overridden
+from aeq_cmm.runs.save_plan import SavePlan
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,7 @@ class Scenario:
     network: NetworkTables
     inputs: Inputs
     settings: Settings
+    for_benefits: bool = False  # whether it is a base or a scheme
     case: CaseRecord | None = None  # if it is a case of a study
     heading: str = ""  # what the log calls it, if not by its name
 
@@ -38,17 +38,22 @@ class Scenario:
         """Its name in the project, or that of a case's result."""
         return self.config.assignment.result_name if self.case else self.home.name
 
+    @property
+    def save_plan(self) -> SavePlan:
+        """What a run of it saves."""
+        return SavePlan(self.config, self.for_benefits)
 
-def read_scenario(home: ScenarioFolder, request: Request, *, in_study: bool = False) -> Scenario:
-    """Read a scenario, and refuse whatever could not be solved or saved. One `in_study` saves more."""
+
+def read_scenario(home: ScenarioFolder, request: Request) -> Scenario:
+    """Read a scenario, and refuse whatever could not be solved or saved."""
     files = current_files(home, request)
     config = overridden(files.config, request)
     faults = Faults()
     with faults.collect():
-        outputs.check_names(home, config, overwrite=request.overwrite, in_study=in_study)
-    scenario = scenario_of(home, config, files, read_network(home.path), request, faults=faults, in_study=in_study)
+        storage.check_names(home.path, SavePlan(config, request.for_benefits).names(), overwrite=request.overwrite)
+    scenario = scenario_of(home, config, files, read_network(home.path), request, faults=faults)
     if scenario.config != config:
-        outputs.check_names(home, scenario.config, overwrite=request.overwrite, in_study=in_study)
+        storage.check_names(home.path, scenario.save_plan.names(), overwrite=request.overwrite)
     return scenario
 
 
@@ -59,7 +64,6 @@ def scenario_of(
     network: NetworkTables,
     request: Request,
     *,
-    in_study: bool,
     faults: Faults | None = None,
     amendments: Amendments | None = None,
 ) -> Scenario:
@@ -67,11 +71,11 @@ def scenario_of(
     settings = _settings(home, config, request)
     faults = Faults() if faults is None else faults
     logger = settings.progress.logger
-    inputs = read_inputs(config, files, network, faults, logger, in_study=in_study, amendments=amendments)
+    inputs = read_inputs(SavePlan(config, request.for_benefits), files, network, faults, logger, amendments=amendments)
     has_turns = any(class_inputs.graph.split for class_inputs in inputs.classes)
-    if has_turns and settings.algorithm in MODELS and "save_turns" not in config.assignment.model_fields_set:
+    if has_turns and config.abilities.turn_flows and "save_turns" not in config.assignment.model_fields_set:
         config = config.model_copy(update={"assignment": config.assignment.model_copy(update={"save_turns": True})})
-    return Scenario(home, config, files, network, inputs, settings)
+    return Scenario(home, config, files, network, inputs, settings, request.for_benefits)
 
 
 def current_files(home: ScenarioFolder, request: Request) -> NamedFiles:

@@ -15,11 +15,11 @@ from aeq_cmm.assignment.settings import Settings
 from aeq_cmm.assignment.solution import Solution
 from aeq_cmm.assignment.solve import check_reachability, solve
 from aeq_cmm.common.errors import InputError
-from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.config.abilities import OUR_ALGORITHMS
 from aeq_cmm.engine.memory import return_free_memory
 from aeq_cmm.project.names import MATCHED_BASE, REPEATS
 from aeq_cmm.project.outputs import RunOutputs
-from aeq_cmm.runs import outputs as saving
+from aeq_cmm.runs.outputs import gather_outputs
 from aeq_cmm.runs.scenario import Scenario
 from aeq_cmm.study import cross_checks
 
@@ -40,8 +40,8 @@ class Plan(NamedTuple):
 def check_solvable(scenario: Scenario) -> None:
     """Refuse an algorithm that cannot start from a base, and trips that have no route."""
     algorithm = scenario.settings.algorithm
-    if algorithm not in MODELS:
-        raise InputError(f"'{algorithm}' cannot start from a base. Use one of {', '.join(MODELS)}.")
+    if not scenario.config.abilities.stochastic:
+        raise InputError(f"'{algorithm}' cannot start from a base. Use one of {', '.join(OUR_ALGORITHMS)}.")
     if not scenario.settings.allow_unreachable:
         check_reachability(scenario.inputs, replace(scenario.settings, progress=Progress(QUIET)))
 
@@ -67,7 +67,7 @@ def solve_matched(
     if saved_base:
         base.procedure_id = saved_base
     else:
-        keep(base_model, saving.gather(base_model.home, base, base_model.config, in_study=True))
+        keep(base_model, gather_outputs(base_model.home, base, base_model.save_plan))
 
     def solve_and_keep(model: Scenario, scheme_gains: Sequence[pd.DataFrame | None]) -> None:
         matched = solve_scheme(model.inputs, _announced_settings(model), base, plan.sensitivity)
@@ -131,7 +131,7 @@ def _scheme_outputs(
     record = matched.scheme.record
     record.base_run = base.procedure_id
     record.matched_base = None
-    needs_matching = not (base.method.samples_routes and matched.started_from_base)
+    needs_matching = not (base.abilities.drawn_travellers and matched.started_from_base)
     if deviations := cross_checks.gain_deviations(matched):
         record.deviations = deviations
     if matched.started_from_base and needs_matching:
@@ -142,7 +142,7 @@ def _scheme_outputs(
             junction_time=matched.base.describe().junction_time,
         )
     matched_base = matched.base if needs_matching else None
-    outputs = saving.gather(model.home, matched.scheme, model.config, in_study=True, base=matched_base)
+    outputs = gather_outputs(model.home, matched.scheme, model.save_plan, base=matched_base)
     name = model.config.assignment.result_name
     if matched.base is not base:
         outputs.add_companion(name, MATCHED_BASE, matched.base.results())

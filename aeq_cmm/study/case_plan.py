@@ -11,7 +11,6 @@ from aeq_cmm.project import storage
 from aeq_cmm.project.names import Names
 from aeq_cmm.project.outputs import RunOutputs
 from aeq_cmm.project.saved_results import SavedResult, listed_results, read_result
-from aeq_cmm.runs import outputs as saving
 from aeq_cmm.runs.scenario import Scenario
 from aeq_cmm.study.base_and_schemes import Plan, check_solvable, solve_matched
 from aeq_cmm.study.cases import Case, CaseReader
@@ -73,7 +72,7 @@ def _check_case(reader: CaseReader, case: Case, saved: SavedResult | None, base:
     except InputError as error:
         refuse(_placed(reader, case, error))
         raise
-    names = saving.names_of(read.scenario.config, in_study=True)
+    names = read.scenario.save_plan.names()
     saved_as = saved.procedure_id if saved and is_current else None
     return CheckedCase(read.sentences, read.warnings, read.problem, names, saved_as)
 

@@ -129,7 +129,8 @@ class CaseReader:
         network = source.tables._replace(links=_as_table(changed.links))
         networks = self._networks(case, changed)
         amendments = Amendments(networks, changed.closed_directions, changed.turn_tables, changed.change_trips)
-        scenario = scenario_of(self.home, config, files, network, self._request, in_study=True, amendments=amendments)
+        request = replace(self._request, for_benefits=True)
+        scenario = scenario_of(self.home, config, files, network, request, amendments=amendments)
 
         redrawn = changed.redrawn()
         lines = packed_lines(redrawn) if len(redrawn) else None

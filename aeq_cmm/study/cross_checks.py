@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.assignment.methods.all_routes import NO_ROUTE_SETS
 from aeq_cmm.assignment.progress import QUIET, Progress
 from aeq_cmm.assignment.record import CrossCheckRecord
 from aeq_cmm.assignment.run import Run, vehicle_time
@@ -74,8 +75,8 @@ def gain_deviations(matched: Matched) -> dict[str, dict[str, list[float]]] | Non
 
 def model_check(matched: Matched, algorithm: str, sensitivity: float) -> CrossCheckRecord:
     """Solve a scheme and its base under another choice model, on the routes that they have."""
-    if matched.scheme.method.why_no_routes:
-        return CrossCheckRecord(refusal=matched.scheme.method.why_no_routes)
+    if not matched.scheme.abilities.route_sets:
+        return CrossCheckRecord(refusal=NO_ROUTE_SETS)
     other = under_another_model(matched, algorithm, sensitivity)
     gains = gains_of(other)
     return CrossCheckRecord(

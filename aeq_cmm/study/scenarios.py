@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -22,8 +23,8 @@ from aeq_cmm.reports.pages import about
 from aeq_cmm.results.comparison import Comparison, notes_of
 from aeq_cmm.results.differences import differences_line
 from aeq_cmm.results.result import inside, load_result
-from aeq_cmm.runs import outputs as saving
 from aeq_cmm.runs.named_files import files_left_behind
+from aeq_cmm.runs.outputs import FinishedRun, save_runs
 from aeq_cmm.runs.request import Request
 from aeq_cmm.runs.scenario import Scenario, read_scenario
 from aeq_cmm.study import page, summary
@@ -104,12 +105,12 @@ def run_scenarios(
 
         def set_aside(model: Scenario, outputs: RunOutputs) -> None:
             waiting = storage.set_aside(model.home.path, outputs, Path(scratch))
-            finished.append(saving.Finished(model.home, model.config, waiting))
+            finished.append(FinishedRun(model.home, model.config, waiting))
 
         readers = [partial(scheme_models.__getitem__, index) for index in range(len(scheme_models))]
         solve_matched(base_model, readers, plan, set_aside)
         with refreshing_open_project(project):
-            saving.save(finished, overwrite=overwrite)
+            save_runs(finished, overwrite=overwrite)
     base_result, *scheme_results = (
         load_result(project, f"{run.home.name}:{run.outputs.procedure_id}") for run in finished
     )
@@ -158,7 +159,7 @@ def _read_all(root: Path, names: Sequence[str], request: Request) -> list[Scenar
     faults = Faults()
     for name in names:
         with faults.collect(f"Scenario '{name}': "):
-            scenario = read_scenario(locate(root, name), request, in_study=True)
+            scenario = read_scenario(locate(root, name), replace(request, for_benefits=True))
             check_solvable(scenario)
             scenarios.append(scenario)
     refuse(faults)

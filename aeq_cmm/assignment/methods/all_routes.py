@@ -29,7 +29,7 @@ from aeq_cmm.engine.simulation.states import Anchor, Goals, Simulated, Sweep
 from aeq_cmm.inputs.inputs import Inputs
 from aeq_cmm.inputs.warm_start import WarmStart
 
-_NO_ROUTES = "The method 'all' has no route sets."
+NO_ROUTE_SETS = "The method 'all' has no route sets."
 _CANNOT_GO_WITH = "The method 'all' has no route sets, so it cannot go with {}. Use 'sampled', or leave that out."
 _MUCH_BUSIER = (
     2.0  # A zone keeps the draws that it had in the base, unless its share in a scheme is this many times more.
@@ -40,8 +40,6 @@ class AllRoutes:
     """The `LoadingMethod` of the route method 'all'."""
 
     report_row: type = Sweep
-    samples_routes = True
-    why_no_routes: str | None = _NO_ROUTES
 
     def faults(self, inputs: Inputs, settings: Settings) -> list[str]:
         """List the settings that need route sets."""
@@ -129,7 +127,7 @@ class SolvedAllRoutes:
 
     def warm_start(self) -> WarmStart:
         """Refuse, as there are no route sets."""
-        raise InputError(f"{_NO_ROUTES} So it has none to supply.")
+        raise InputError(f"{NO_ROUTE_SETS} So it has none to supply.")
 
     def start_scheme(
         self, inputs: Inputs, changes: Sequence[ClassChange]

@@ -82,8 +82,6 @@ class LoadingMethod(Protocol):
     """A way to load trips onto links. It has no state."""
 
     report_row: type[Any]  # the named tuple that it reports for each iteration
-    samples_routes: bool  # whether the routes of a whole model are those of a sample of its travellers
-    why_no_routes: str | None  # a sentence, if it has no route sets for another solve to start from
 
     def faults(self, inputs: Inputs, settings: Settings) -> list[str]:
         """Return a message for each setting that this method cannot work with."""

@@ -33,8 +33,6 @@ class OnRouteSets:
     """The `LoadingMethod` of every route method but 'all'."""
 
     report_row: type = Iteration
-    samples_routes = False
-    why_no_routes: str | None = None
 
     def faults(self, inputs: Inputs, settings: Settings) -> list[str]:
         """Return no faults, as route sets work with every setting."""

@@ -14,8 +14,8 @@ from aeq_cmm.assignment.solution import Solution
 from aeq_cmm.assignment.solve import solve
 from aeq_cmm.common.errors import InputError, warn
 from aeq_cmm.common.units import HOURS
+from aeq_cmm.config.abilities import OUR_ALGORITHMS, abilities_of
 from aeq_cmm.config.choice_settings import choose
-from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.host.aeq1 import internals
@@ -41,7 +41,7 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
     Its setters only take note, so they may come in any order.
     """
 
-    all_algorithms = [*TrafficAssignment.all_algorithms, *MODELS]  # noqa: RUF012 - a list, as in the parent
+    all_algorithms = [*TrafficAssignment.all_algorithms, *OUR_ALGORITHMS]  # noqa: RUF012 - a list, as in the parent
     _refreshing_open_project = staticmethod(refreshing_open_project)
     _saves_as_2 = False
     congested_time: Any
@@ -116,7 +116,7 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
             if solver is not None:  # a script may have changed the stock solver's limits since it ran
                 self.max_iter, self.rgap_target = solver.max_iter, float(solver.rgap_target)
             self.set_algorithm(self.algorithm)
-        if self.algorithm not in MODELS:
+        if not abilities_of(self.algorithm).stochastic:
             refuse_turns(self, options)
             self._latest.run = StockRun(self, options, None, log=log_specification)
             return
@@ -148,7 +148,7 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
 
         They are the graph's skim fields, congested_time, generalised_cost and expected_cost.
         """
-        if isinstance(self._run, Solution):
+        if self._run.abilities.stochastic:
             for class_index in range(len(self.classes)):
                 self._show_skims(class_index)
         return dict(super().get_skim_results())
@@ -160,7 +160,7 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
 
         As in a stock run, these replace the final skims.
         """
-        if not isinstance(self._run, Solution):
+        if not self._run.abilities.stochastic:
             return super().skim_congested(skim_fields, return_matrices)  # type: ignore[no-any-return]
         names = [skim_fields] if isinstance(skim_fields, str) else skim_fields or []
         skims = self._skim_cheapest_routes([name.lower() for name in names], turns_in_time_field=True)
@@ -203,13 +203,13 @@ def register() -> None:
 
     One that is given such a name becomes a `StochasticAssignment`, with its settings so far. Others are untouched.
     """
-    if set(MODELS) <= set(TrafficAssignment.all_algorithms):
+    if set(OUR_ALGORITHMS) <= set(TrafficAssignment.all_algorithms):
         return
     stock_setter = TrafficAssignment.set_algorithm
 
     @wraps(stock_setter)
     def set_algorithm(self: TrafficAssignment, algorithm: str) -> None:
-        if str(algorithm).lower() not in MODELS:
+        if not abilities_of(str(algorithm).lower()).stochastic:
             stock_setter(self, algorithm)
             return
         original_type = type(self)
@@ -222,4 +222,4 @@ def register() -> None:
         StochasticAssignment.set_algorithm(self, algorithm)
 
     TrafficAssignment.set_algorithm = set_algorithm
-    TrafficAssignment.all_algorithms = [*TrafficAssignment.all_algorithms, *MODELS]
+    TrafficAssignment.all_algorithms = [*TrafficAssignment.all_algorithms, *OUR_ALGORITHMS]

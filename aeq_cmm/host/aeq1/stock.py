@@ -10,6 +10,7 @@ from aeq_cmm.assignment.run import Matrix, Skims, new_identity
 from aeq_cmm.assignment.snapshot import snapshot
 from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.common.errors import Faults, InputError, refuse
+from aeq_cmm.config.abilities import STOCK
 from aeq_cmm.host import stock_checks
 from aeq_cmm.host.aeq1 import internals
 from aeq_cmm.host.aeq1.graphs import make_fit_for_stock
@@ -31,6 +32,8 @@ from aeq_cmm.inputs.supply import Supply
 
 class StockRun:
     """A `Run` by a stock algorithm. Making one runs it. It has `inputs` if it comes from an assignment file."""
+
+    abilities = STOCK
 
     def __init__(
         self,

@@ -20,8 +20,8 @@ from aeq_cmm.assignment.solve import solve
 from aeq_cmm.common.arguments import number, whole_number
 from aeq_cmm.common.errors import InputError, warn
 from aeq_cmm.common.units import HOURS
+from aeq_cmm.config.abilities import OUR_ALGORITHMS, abilities_of
 from aeq_cmm.config.choice_settings import choose
-from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.host.aeq2.inputs import NetworkOptions, read_inputs
 from aeq_cmm.host.aeq2.link_order import LinkOrder
@@ -42,7 +42,7 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
     algorithm. The stock names run the stock code. The model is checked by `execute`.
     """
 
-    all_algorithms = [*TrafficAssignment.all_algorithms, *MODELS]  # noqa: RUF012 - a list, as in the parent
+    all_algorithms = [*TrafficAssignment.all_algorithms, *OUR_ALGORITHMS]  # noqa: RUF012 - a list, as in the parent
     _refreshing_open_project = staticmethod(refreshing_open_project)
     _saves_as_2 = True
     algorithm: str
@@ -62,7 +62,7 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
     ) -> None:
         if algorithm is not None:
             algorithm = choose("algorithm", algorithm, self.all_algorithms)
-        is_ours = algorithm in MODELS
+        is_ours = abilities_of(algorithm).stochastic
         try:
             super().__init__(
                 network=network,
@@ -105,7 +105,7 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
         self._forget_run()
         settings = self._settings(max_iterations, rgap, cores)
         inputs = read_inputs(self, self._vdf_sources, self._options, settings.progress.logger)
-        if self.algorithm not in MODELS:
+        if not abilities_of(self.algorithm).stochastic:
             tuning = {
                 "threading_threshold": threading_threshold,
                 "elementwise_cores": elementwise_cores,
@@ -166,7 +166,7 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
 
     def _settings(self, max_iterations: int | None, rgap: float | None, cores: int | None) -> Settings:
         defaults = self.parameters["assignment"]["equilibrium"]
-        is_ours = self.algorithm in MODELS
+        is_ours = abilities_of(self.algorithm).stochastic
         if max_iterations is None:
             max_iterations = defaults["maximum_iterations"] if is_ours or self.vdf is not None else 1
         self.max_iter = whole_number("max_iterations", max_iterations, 1)
@@ -230,13 +230,16 @@ def register() -> None:
 
     One that is made with such a name becomes a `StochasticAssignment`. Others are untouched.
     """
-    if set(MODELS) <= set(TrafficAssignment.all_algorithms):
+    if set(OUR_ALGORITHMS) <= set(TrafficAssignment.all_algorithms):
         return
     stock_constructor = TrafficAssignment.__init__
 
     @wraps(stock_constructor)
     def construct(self: TrafficAssignment, **arguments: Any) -> None:
-        if isinstance(self, StochasticAssignment) or str(arguments.get("algorithm")).lower() not in MODELS:
+        if (
+            isinstance(self, StochasticAssignment)
+            or not abilities_of(str(arguments.get("algorithm")).lower()).stochastic
+        ):
             stock_constructor(self, **arguments)
             return
         original_type = type(self)
@@ -247,4 +250,4 @@ def register() -> None:
         StochasticAssignment.__init__(self, **arguments)
 
     TrafficAssignment.__init__ = construct
-    TrafficAssignment.all_algorithms = [*TrafficAssignment.all_algorithms, *MODELS]
+    TrafficAssignment.all_algorithms = [*TrafficAssignment.all_algorithms, *OUR_ALGORITHMS]

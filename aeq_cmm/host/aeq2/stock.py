@@ -22,6 +22,7 @@ from aeq_cmm.assignment.solve import check_reachability
 from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.wording import counted, first_few
+from aeq_cmm.config.abilities import STOCK
 from aeq_cmm.host import stock_checks
 from aeq_cmm.host.aeq2.link_order import LinkOrder
 from aeq_cmm.inputs.classes import ClassInputs
@@ -32,6 +33,8 @@ _NODES = ["from_node", "via_node", "to_node"]
 
 class StockRun:
     """A `Run` by a stock algorithm. Making one runs it, with `tuning` as further arguments of the stock `execute`."""
+
+    abilities = STOCK
 
     def __init__(
         self, assignment: TrafficAssignment, inputs: Inputs, settings: Settings, tuning: Mapping[str, Any]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import PathLike, replacing, shipped, template_names
-from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.config.abilities import OUR_ALGORITHMS
 from aeq_cmm.engine.search.generators import ALL, METHODS, SAMPLED
 
 _FOLDER = "aeq_cmm_qgis"
@@ -32,7 +32,7 @@ def pack_qgis_plugin(path: PathLike, *, wheel: PathLike | None = None) -> Path:
         archive.writestr(f"{_FOLDER}/metadata.txt", f"{metadata}version={version}\n")
         methods = list(dict.fromkeys([SAMPLED, ALL, *METHODS]))
         templates = list(dict.fromkeys([_FIRST_TEMPLATE, *template_names()]))
-        packed = {"format_version": 1, "algorithms": list(MODELS), "methods": methods, "templates": templates}
+        packed = {"format_version": 1, "algorithms": list(OUR_ALGORITHMS), "methods": methods, "templates": templates}
         if wheel is None:
             packed["python"] = sys.executable
         else:

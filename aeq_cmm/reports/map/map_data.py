@@ -10,7 +10,7 @@ import shapely
 
 from aeq_cmm.common.arrays import Bools, Ints
 from aeq_cmm.common.errors import InputError
-from aeq_cmm.engine.choice.models import MODELS
+from aeq_cmm.config.abilities import abilities_of
 from aeq_cmm.project.names import MATCHED_BASE
 from aeq_cmm.project.network import read_imported_ids
 from aeq_cmm.reports.bands import ROAD, SELECTED, Subject
@@ -113,7 +113,7 @@ def _why_no_routes(result: Result) -> str:
     """Say what would let the page show who uses a result's roads."""
     record = inside(result).record
     listing = "name the road under select_links in the assignment file"
-    if record.algorithm not in MODELS:
+    if not abilities_of(record.algorithm).routes:
         cause = f"{result.name} is by AequilibraE's {record.algorithm}, which keeps no routes."
         return f"{cause} Use cmm-sue for those. To see only who uses a road, {listing}."
     try:
