@@ -9,7 +9,7 @@ import pandas as pd
 
 from aeq_cmm.assignment.record import ClassRecord, RunRecord
 from aeq_cmm.assignment.settings import Settings
-from aeq_cmm.assignment.snapshot import FIELD, FUNCTION, snapshot
+from aeq_cmm.assignment.snapshot import CHARGE_TO, FIELD, FUNCTION, snapshot
 from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.engine.blocks.problem import TRICKLE
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium
@@ -73,7 +73,7 @@ def solved_network(inputs: Inputs) -> pd.DataFrame:
         user_class = class_inputs.user_class
         costs[user_class.name] = (user_class.links, class_inputs.fixed_cost)
         if user_class.cost_field or user_class.cost_terms:
-            columns[f"charge to {user_class.name}"] = inputs.charges(class_index)
+            columns[CHARGE_TO + user_class.name] = inputs.charges(class_index)
         for name in filter(
             None, (*class_inputs.field_costs, user_class.cost_field, user_class.perception.variance_field)
         ):

@@ -13,6 +13,8 @@ from aeq_cmm.inputs.links import Links
 
 DRAWN_FIELDS = ["link_id", "a_node", "b_node", "direction", "name", "link_type", "distance", "geometry"]
 FIELD = "field "  # starts the name of a column that holds one of the user's own fields
+PARAMETER = "parameter "  # starts that of a delay function's parameter, which is followed by its position
+OPEN_TO, COST_TO, CHARGE_TO = "open to ", "cost to ", "charge to "  # start those of a class, before its name
 FUNCTION = "delay function"  # the column of `LinkFunctions.fingerprints`
 
 
@@ -30,11 +32,11 @@ def snapshot(
         "open": np.logical_or.reduce([class_links.open for class_links, _ in classes.values()]),
         "free_flow_time": time,
         "capacity": capacity,
-        **{f"parameter {index}": values for index, values in enumerate(parameters)},
+        **{f"{PARAMETER}{index}": values for index, values in enumerate(parameters)},
     }
     for name, (class_links, cost) in classes.items():
-        columns[f"open to {name}"] = class_links.open.astype(float)
-        columns[f"cost to {name}"] = np.where(class_links.open, cost, 0.0)
+        columns[OPEN_TO + name] = class_links.open.astype(float)
+        columns[COST_TO + name] = np.where(class_links.open, cost, 0.0)
     return pd.DataFrame(columns, copy=True)
 
 

@@ -32,6 +32,12 @@ class ConvergenceWarning(UserWarning):
     """A run stopped short of its target."""
 
 
+class PlacedFault(str):
+    """A fault that starts by saying where in a file it is."""
+
+    __slots__ = ()
+
+
 class Faults(list[str]):
     """Messages for `refuse`, collected so that all are reported at once."""
 
@@ -43,9 +49,20 @@ class Faults(list[str]):
         try:
             yield
         except InputError as error:
-            self.extend(prefix + fault for fault in error.faults)
+            self.extend(prefix + fault if prefix else fault for fault in error.faults)
             if self.kind is InputError:
                 self.kind = type(error)
+
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        """Collect as `collect` does, and start each fault with a place, unless it has one."""
+        known = len(self)
+        with self.collect():
+            yield
+        self[known:] = [
+            fault if isinstance(fault, PlacedFault) or not place else PlacedFault(f"{place}: {fault}")
+            for fault in self[known:]
+        ]
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

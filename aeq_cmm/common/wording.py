@@ -30,13 +30,18 @@ def amount(value: float, *, signed: bool = False) -> str:
     return f"{value:{sign},.0f}" if abs(value) >= 1000 else f"{value + 0.0:{sign}.4g}"
 
 
+def nearest(name: object, known: Iterable[str]) -> str | None:
+    """Return the known name that a name may be a misspelling of."""
+    by_folded = {str(option).casefold(): option for option in known}
+    return next((by_folded[match] for match in get_close_matches(str(name).casefold(), by_folded, n=1)), None)
+
+
 def suggest(name: object, known: Iterable[str]) -> str:
     """Return a sentence that offers the nearest known name, or else lists them all."""
-    by_folded = {str(option).casefold(): option for option in known}
-    nearest = get_close_matches(str(name).casefold(), by_folded, n=1)
-    if nearest:
-        return f"Did you mean '{by_folded[nearest[0]]}'?"
-    return f"Choose from: {', '.join(map(str, by_folded.values()))}." if by_folded else "There are none."
+    options = list({str(option).casefold(): option for option in known}.values())
+    if (match := nearest(name, options)) is not None:
+        return f"Did you mean '{match}'?"
+    return f"Choose from: {', '.join(map(str, options))}." if options else "There are none."
 
 
 def spelt(name: str, names: Sequence[str]) -> str | None:

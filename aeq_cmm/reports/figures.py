@@ -22,7 +22,7 @@ from aeq_cmm.common.arrays import Floats
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.wording import amount
 from aeq_cmm.reports.bands import GAIN, LOSS, ROAD, Bands, Subject, bands_of
-from aeq_cmm.results.comparison import Comparison
+from aeq_cmm.results.comparison import Comparison, differences_of
 from aeq_cmm.results.result import Result
 
 _MAP_INCHES = 7.0
@@ -86,8 +86,8 @@ def changed_links(subject: Subject) -> NDArray[np.bool_]:
     if isinstance(subject, Result):
         return np.zeros(len(links), bool)
     is_open_in_one = links.time_a.notna() != links.time_b.notna()
-    turns = subject.differences[subject.differences.field.str.startswith("turn into")]
-    has_changed_turn = (links.link_id * links.direction).isin(turns.link_id * turns.direction)
+    turns = [difference.signed_id for difference in differences_of(subject) if difference.is_turn]
+    has_changed_turn = (links.link_id * links.direction).isin(turns)
     return np.asarray(links.edited | is_open_in_one | has_changed_turn)
 
 

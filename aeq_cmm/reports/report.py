@@ -21,9 +21,8 @@ from aeq_cmm.reports.map.routes import start_reading
 from aeq_cmm.reports.map.scheme import SchemeMarks
 from aeq_cmm.reports.map.zones import outcomes
 from aeq_cmm.reports.pages import about, render
-from aeq_cmm.results.comparison import Comparison
-from aeq_cmm.results.differences import in_words
-from aeq_cmm.results.headlines import PART_NAMES, basis_of, headlines
+from aeq_cmm.results.comparison import Comparison, differences_of
+from aeq_cmm.results.headlines import PART_NAMES, headlines
 from aeq_cmm.results.junctions import junctions_of
 from aeq_cmm.results.result import Result, inside
 
@@ -81,7 +80,6 @@ def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int
         about=about(results),
         scheme=scheme.groups() if scheme else None,
         changes_listed=_CHANGES_LISTED,
-        basis_of=basis_of,
         cards=headlines(subject.figures),
         notes=subject.notes if isinstance(subject, Comparison) else _notes(subject),
         pairs=routes,
@@ -114,12 +112,16 @@ def _input_differences(subject: Subject, places: Places) -> dict[str, Any] | Non
     """Return the first differences between two results' inputs, and how many more there are."""
     if isinstance(subject, Result):
         return None
-    listed = subject.differences.head(_DIFFERENCES_LISTED)
-    rows = []
-    for (name, change), link in zip(in_words(listed, subject.b), listed.link_id * listed.direction, strict=True):
-        title = name or "the whole model"
-        rows.append((title, change, {"title": title, "lines": [change]} if pd.isna(link) else places.link(link)))
-    general = [change for (_, change, _), link in zip(rows, listed.link_id, strict=True) if pd.isna(link)]
+    listed = differences_of(subject)[:_DIFFERENCES_LISTED]
+    rows: list[tuple[str, str, Place]] = []
+    general = []
+    for difference in listed:
+        change = difference.in_words(subject.b)
+        if difference.signed_id is None:
+            rows.append(("the whole model", change, {"title": "the whole model", "lines": [change]}))
+            general.append(change)
+        else:
+            rows.append((difference.place, change, places.link(difference.signed_id)))
     return {"listed": rows, "general": general, "more": len(subject.differences) - len(listed)}
 
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.assignment.snapshot import FIELD
+from aeq_cmm.assignment.snapshot import CHARGE_TO, COST_TO, FIELD
 from aeq_cmm.inputs.link_mapping import LinkMapping
 
 _KEYS = ["link_id", "direction", "a_node", "b_node"]
 _TRAITS = ["distance_m", "free_flow_time", "capacity"]  # these tell parallel links apart, which their flows cannot
-_ADDITIVE = ("free_flow_time", "cost to ", "charge to ", FIELD)  # how the inputs that add up along a road are named
+_ADDITIVE = ("free_flow_time", COST_TO, CHARGE_TO, FIELD)  # how the inputs that add up along a road are named
 
 
 def aligned(a: pd.DataFrame, b: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -21,7 +21,7 @@ _MUCH = 0.25  # the share of a benefit that makes a doubt about it worth a note
 
 def copy_notes(a: Result, b: Result) -> list[Note]:
     """Note results that are copies, or out of date."""
-    notes = [warning("provenance", text, about=text) for text in dict.fromkeys(a.notes + b.notes)]
+    notes = list(dict.fromkeys(inside(a).notes + inside(b).notes))
     saved_a, saved_b = inside(a).saved, inside(b).saved
     same_run = (saved_a.procedure_id, saved_a.timestamp) == (saved_b.procedure_id, saved_b.timestamp)
     if same_run and saved_a.scenario != saved_b.scenario:

@@ -14,7 +14,7 @@ from aeq_cmm.results.alignment import aligned
 from aeq_cmm.results.benefit import PARTS, as_repeats, errors_of, rule_of_a_half, trips_and_times
 from aeq_cmm.results.companions import cross_checks, gain_deviations, gains_by_repeat, is_scheme_of, matched_result
 from aeq_cmm.results.costs import ComparableCosts, NoBenefitError, comparable_costs
-from aeq_cmm.results.differences import differences, differences_line, differing
+from aeq_cmm.results.differences import Difference, differences, differences_line, differences_table, differing
 from aeq_cmm.results.headlines import PART_NAMES, headlines
 from aeq_cmm.results.result import Result, inside, load_result
 
@@ -37,6 +37,11 @@ def compared_results(comparison: "Comparison") -> list[Result]:
 def gains_by_seed(comparison: "Comparison") -> pd.DataFrame | None:
     """Return the benefit, its parts and the revenue, by repeat and class, in units of time."""
     return comparison._gains  # noqa: SLF001 - this module's own
+
+
+def differences_of(comparison: "Comparison") -> list[Difference]:
+    """Return the values that `Comparison.differences` tabulates."""
+    return comparison._differences  # noqa: SLF001 - this module's own
 
 
 def notes_of(comparison: "Comparison") -> list[Note]:
@@ -77,7 +82,8 @@ class Comparison:
         self._sides = sides
         links, inputs_a, inputs_b = _side_by_side(*sides)
         self.links: gpd.GeoDataFrame = links
-        self.differences: pd.DataFrame = differences(a, b, links, inputs_a, inputs_b)
+        self._differences = differences(a, b, links, inputs_a, inputs_b)
+        self.differences: pd.DataFrame = differences_table(self._differences)
         self.totals: pd.DataFrame = _changes(sides[0].totals, sides[1].totals)
         self.figures: pd.DataFrame = _changes(
             *(inside(side).figures(side.time_unit or self.time_unit) for side in sides)
@@ -137,7 +143,7 @@ class Comparison:
             f"Largest change: {amount(largest.flow_difference, signed=True)} vehicles on link {largest.link_id} "
             f"{'AB' if largest.direction > 0 else 'BA'}; {counted(notable, 'link direction')} with GEH above 5"
         )
-        return "\n  ".join([*lines, differences_line(self.differences), *self.notes])
+        return "\n  ".join([*lines, differences_line(self._differences), *self.notes])
 
     def _convergence_notes(self) -> list[Note]:
         names = {side: result.name for side, result in (("a", self.a), ("b", self.b)) if not result.converged}

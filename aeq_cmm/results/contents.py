@@ -9,8 +9,9 @@ import pandas as pd
 import shapely
 
 from aeq_cmm.assignment.record import RunRecord
-from aeq_cmm.assignment.snapshot import unpacked
+from aeq_cmm.assignment.snapshot import CHARGE_TO, COST_TO, OPEN_TO, unpacked
 from aeq_cmm.common.errors import InputError
+from aeq_cmm.common.notes import Note, warning
 from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import counted, first_few
 from aeq_cmm.inputs.links import by_direction
@@ -28,7 +29,8 @@ class Contents:
     """All that is known of a saved result. `Result` is the part of it that is public.
 
     Attributes:
-        name, time_unit, links, totals, notes: As in `Result`.
+        name, time_unit, links, totals: As in `Result`.
+        notes: The values that `Result.notes` words.
         saved: The way to all that was saved with it.
         record: What its run recorded.
         table: The stored table that its flows and times come from, by link_id.
@@ -51,7 +53,7 @@ class Contents:
         self._is_open = inputs.pop("open").eq(other=True)
         self.inputs: pd.DataFrame = inputs.where(self._is_open, axis=0)
         self._take_flows(table, saved.record.junction_time)
-        self.notes: list[str] = self._provenance()
+        self.notes: list[Note] = self._provenance()
         self._warn_of_missing_links(values)
 
     @property
@@ -74,7 +76,7 @@ class Contents:
 
     def closed_to(self, class_name: str) -> pd.Series:
         """Mark the rows of `links` that a class cannot use."""
-        return (self.links.status == "closed") | (self.inputs.get(f"open to {class_name}", 1) == 0)
+        return (self.links.status == "closed") | (self.inputs.get(OPEN_TO + class_name, 1) == 0)
 
     def charged_fields(self, class_name: str) -> list[str]:
         """List those of a class's fields of fixed costs that someone collects."""
@@ -110,7 +112,7 @@ class Contents:
         if at_junctions:
             figures["junction_hours" if time_unit else "junction_time"] = at_junctions * HOURS.get(time_unit or "", 1)
         for name, user_class in classes.items():
-            charges = inputs.get(f"charge to {name}", inputs.get(f"cost to {name}"))  # in units of time
+            charges = inputs.get(CHARGE_TO + name, inputs.get(COST_TO + name))  # in units of time
             if charges is not None and self.charged_fields(name):
                 paid = float((self.class_flows()[name] * charges).sum() * user_class.value_of_time)
                 figures["toll_revenue"] = figures.get("toll_revenue", 0.0) + paid
@@ -165,21 +167,23 @@ class Contents:
                 first_few(ids, len(ids)),
             )
 
-    def _provenance(self) -> list[str]:
+    def _provenance(self) -> list[Note]:
         """Return notes if the result was copied from another scenario, or its links have been edited since."""
         notes = []
         saved = self.saved
         source = saved.source()
         if source.casefold() != saved.scenario.casefold():
-            notes.append(
+            note = (
                 f"{self.name} is a copy, inherited from the scenario '{source}'. "
                 f"It was not solved on the network of '{saved.scenario}'. Run it there."
             )
+            notes.append(warning("copy", note, about=self.name))
         if ids := saved.edited_links():
-            notes.append(
+            note = (
                 f"{self.name} is out of date: the network has changed since it was solved, on "
                 f"{counted(len(ids), 'link')} (link_id {first_few(ids, len(ids))}). Run it again."
             )
+            notes.append(warning("out_of_date", note, about=self.name))
         return notes
 
     def on_network(self, values: pd.DataFrame) -> gpd.GeoDataFrame:

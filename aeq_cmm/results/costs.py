@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.assignment.record import ClassRecord
+from aeq_cmm.assignment.snapshot import COST_TO
 from aeq_cmm.assignment.solution import Solution
 from aeq_cmm.common.arrays import Floats
 from aeq_cmm.common.errors import InputError
@@ -193,7 +194,7 @@ def comparable_costs(a: Result, b: Result, *, same_perception: bool) -> Comparab
 
 def _saved_class(result: Result, name: str) -> _Class:
     record = inside(result).record
-    fixed_cost = inside(result).inputs.get(f"cost to {name}")
+    fixed_cost = inside(result).inputs.get(COST_TO + name)
     has_fixed_costs = fixed_cost is None or bool(fixed_cost.any())
     return _Class(name, record.classes[name], record.algorithm, has_fixed_costs, inside(result).charged_fields(name))
 
@@ -213,7 +214,7 @@ def _unskimmed_field(a: Result, b: Result, both: list[_ClassSkims]) -> str | Non
     field = next((field for skims in both for field in skims.unskimmed), None)
     if field is None:
         return None
-    fixed_a, fixed_b = (np.nansum(inside(result).inputs.filter(like="cost to ").to_numpy(float)) for result in (a, b))
+    fixed_a, fixed_b = (np.nansum(inside(result).inputs.filter(like=COST_TO).to_numpy(float)) for result in (a, b))
     if not np.isclose(fixed_a, fixed_b):
         raise NoBenefitError(f"'{field}' differs and has no skim. Skim it in both.")
     return field

@@ -1,11 +1,13 @@
 """What differs between the inputs of two results, link by link and field by field."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.assignment.snapshot import FIELD, FUNCTION, unpacked
+from aeq_cmm.assignment.snapshot import CHARGE_TO, COST_TO, FIELD, FUNCTION, OPEN_TO, PARAMETER, unpacked
 from aeq_cmm.common.wording import amount, counted, first_few
 from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.inputs.link_mapping import LinkMapping
@@ -13,8 +15,89 @@ from aeq_cmm.results.result import Result, inside
 from aeq_cmm.tables.turns import CONTROL
 
 _COLUMNS = {"link_id": "Int64", "direction": "Int64", "field": "str", "a": "float64", "b": "float64"}
-_Row = tuple[int | None, int | None, str, float, float]
 _STATUS_VALUES = {"added": (np.nan, 1.0), "removed": (1.0, np.nan), "closed": (1.0, 0.0), "opened": (0.0, 1.0)}
+_CONTROL_UNITS = {"green": "seconds", "cycle": "seconds", "capacity": "car equivalents an hour"}
+
+
+class Kind(Enum):
+    """What a difference is in. Each value words its `field` in `Comparison.differences`."""
+
+    SETTING = "{name} from {stated[0]} to {stated[1]}"
+    CLASS_VALUE = "{name} of {class_name}"
+    STATUS = "{status}"
+    FUNCTION = "has another delay function"
+    LINK_FIELD = "{name}"
+    ACCESS = "open to {class_name}"
+    COST = "cost to {class_name}"
+    TURN_PENALTY = "turn into {to_link} for {class_name}"
+    TURN_CONTROL = "turn into {to_link} with {name}"
+
+
+class Difference(NamedTuple):
+    """One input that differs. A value that a result lacks is NaN, and a ban is an infinite penalty."""
+
+    kind: Kind
+    a: float = np.nan
+    b: float = np.nan
+    name: str = ""  # of the setting, value, status or field
+    class_name: str = ""
+    link_id: int | None = None  # for a turn, the link that it leaves
+    direction: int | None = None
+    to_link: int = 0  # the signed id of the link that a turn enters
+    stated: tuple[object, object] = (None, None)  # a setting's two values, which need not be numbers
+
+    @property
+    def is_turn(self) -> bool:
+        """Whether it is in a turn's penalty or control."""
+        return self.kind in {Kind.TURN_PENALTY, Kind.TURN_CONTROL}
+
+    @property
+    def is_ban(self) -> bool:
+        """Whether the second result bans a turn to a class."""
+        return self.kind is Kind.TURN_PENALTY and self.b == np.inf
+
+    @property
+    def signed_id(self) -> int | None:
+        """Its link's id, which is negative for BA. None if it is in the whole model."""
+        return None if self.link_id is None or self.direction is None else self.link_id * self.direction
+
+    @property
+    def place(self) -> str:
+        """Its link in words, such as 'link 29 AB'. That is empty if it is in the whole model."""
+        return "" if self.link_id is None or self.direction is None else _link_words(self.link_id, self.direction)
+
+    @property
+    def field(self) -> str:
+        """What differs, in words."""
+        to_link = _link_words(abs(self.to_link), self.to_link)
+        return self.kind.value.format_map(self._asdict() | {"to_link": to_link, "status": self.name})
+
+    def in_words(self, units_from: Result | None = None) -> str:
+        """Say what changes at its place, with a result's units."""
+        unit = units_from and self._unit(units_from)
+        return f"{self._change()} ({unit})" if unit else self._change()
+
+    def _change(self) -> str:
+        if self.kind in {Kind.SETTING, Kind.STATUS, Kind.FUNCTION}:
+            return self.field
+        if self.kind is Kind.ACCESS:
+            return f"{'opened' if self.b else 'closed'} to {self.class_name}"
+        if self.a == self.b:  # as the total of trips may be
+            return f"{self.field} moved between pairs"
+        old, new = (
+            "a ban" if np.isinf(value) else "none" if np.isnan(value) else amount(value) for value in (self.a, self.b)
+        )
+        if old == new:
+            old, new = f"{self.a:,.10g}", f"{self.b:,.10g}"
+        return f"{self.field} from {old} to {new}"
+
+    def _unit(self, result: Result) -> str | None:
+        if {self.a, self.b} == {0.0, np.inf}:  # A free turn is banned, or the reverse.
+            return None
+        if self.kind is Kind.TURN_CONTROL and self.name in _CONTROL_UNITS:
+            return _CONTROL_UNITS[self.name]
+        is_time_field = self.kind is Kind.LINK_FIELD and self.name == inside(result).record.time_field
+        return result.time_unit if self.is_turn or is_time_field or self.kind is Kind.COST else None
 
 
 def differing(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
@@ -23,107 +106,87 @@ def differing(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     return before.notna() & after.notna() & ~close
 
 
-def differences(a: Result, b: Result, links: pd.DataFrame, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    """Build `Comparison.differences`. `before` and `after` hold the inputs of each row of `links`."""
-    rows = [
-        *_setting_rows(a, b),
-        *_class_rows(a, b),
-        *_link_rows(b, links, before, after),
-        *_turn_rows(a, b),
-        *_control_rows(a, b),
+def differences(
+    a: Result, b: Result, links: pd.DataFrame, before: pd.DataFrame, after: pd.DataFrame
+) -> list[Difference]:
+    """List all that differs. `before` and `after` hold the inputs of each row of `links`."""
+    return [
+        *_in_settings(a, b),
+        *_in_classes(a, b),
+        *_in_links(b, links, before, after),
+        *_in_turns(a, b),
+        *_in_controls(a, b),
     ]
+
+
+def differences_table(found: Sequence[Difference]) -> pd.DataFrame:
+    """Build `Comparison.differences`."""
+    rows = [(each.link_id, each.direction, each.field, each.a, each.b) for each in found]
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
-def in_words(table: pd.DataFrame, units_from: Result | None = None) -> list[tuple[str, str]]:
-    """Return each difference as a place, such as 'link 29 AB', and the change there, with a result's units."""
-    return [
-        (
-            "" if pd.isna(row.link_id) else f"link {row.link_id} {'AB' if row.direction > 0 else 'BA'}",
-            _change(*row[3:]) + (_unit(row.field, units_from) if units_from and not _is_plain_ban(*row[4:]) else ""),
-        )
-        for row in table.itertuples()
-    ]
-
-
-def _is_plain_ban(before: float, after: float) -> bool:
-    """Say whether a free turn is banned or the reverse, which needs no unit."""
-    return {before, after} == {0.0, np.inf}
-
-
-def _unit(field: str, result: Result) -> str:
-    """Return the words that follow a change to a field, if its unit is known."""
-    is_turn = field.startswith("turn into")
-    if is_turn and field.endswith(("with green", "with cycle")):
-        return " (seconds)"
-    if is_turn and field.endswith("with capacity"):
-        return " (car equivalents an hour)"
-    is_time = is_turn or field == inside(result).record.time_field or field.startswith("cost to ")
-    return f" ({result.time_unit})" if is_time and result.time_unit else ""
-
-
-def differences_line(table: pd.DataFrame) -> str:
+def differences_line(found: Sequence[Difference]) -> str:
     """Sum up the differences in a sentence."""
-    if table.empty:
+    if not found:
         return "No input differs, as far as the two results record."
-    changes = (f"{place} {change}".strip() for place, change in in_words(table.head(20)))
-    return f"{counted(len(table), 'difference')} in the inputs: {first_few(changes, len(table))}."
+    changes = (f"{each.place} {each.in_words()}".strip() for each in found)
+    return f"{counted(len(found), 'difference')} in the inputs: {first_few(changes, len(found))}."
 
 
-def _change(field: str, before: float, after: float) -> str:
-    if field in _STATUS_VALUES or np.isnan([before, after]).all():
-        return field
-    if field.startswith("open to "):
-        return field.replace("open", "opened" if after else "closed", 1)
-    if before == after:
-        return f"{field} moved between pairs"
-    old, new = (
-        "a ban" if np.isinf(value) else "none" if np.isnan(value) else amount(value) for value in (before, after)
-    )
-    if old == new:
-        old, new = f"{before:,.10g}", f"{after:,.10g}"
-    return f"{field} from {old} to {new}"
+def _link_words(link_id: int, direction: int) -> str:
+    return f"link {link_id} {'AB' if direction > 0 else 'BA'}"
 
 
-def _link_rows(b: Result, links: pd.DataFrame, before: pd.DataFrame, after: pd.DataFrame) -> list[_Row]:
+def _in_links(b: Result, links: pd.DataFrame, before: pd.DataFrame, after: pd.DataFrame) -> list[Difference]:
     """List the links that come or go, and the fields that differ on those that stay."""
     differs = differing(before, after)
     # A class's cost follows from its fields and from whether it may use the link, so it is listed only on its own.
-    has_cause = differs.loc[:, differs.columns.str.startswith((FIELD, "open to "))].any(axis=1)
-    differs.loc[has_cause, differs.columns.str.startswith("cost to ")] = False
-    differs.loc[:, differs.columns.str.startswith("charge to ")] = False
+    has_cause = differs.loc[:, differs.columns.str.startswith((FIELD, OPEN_TO))].any(axis=1)
+    differs.loc[has_cause, differs.columns.str.startswith(COST_TO)] = False
+    differs.loc[:, differs.columns.str.startswith(CHARGE_TO)] = False
     has_other_function = differs.pop(FUNCTION) if FUNCTION in differs else pd.Series(False, differs.index)
-    differs.loc[has_other_function, differs.columns.str.startswith("parameter ")] = False
+    differs.loc[has_other_function, differs.columns.str.startswith(PARAMETER)] = False
 
-    names = _field_names(b)
-    rows: list[tuple[int, str, float, float]] = []  # each starts with its row of `links`
-    for status, values in _STATUS_VALUES.items():
+    found: list[tuple[int, Difference]] = []  # each with its row of `links`
+    for status, (old_value, new_value) in _STATUS_VALUES.items():
         has_status = links.status == status
         if status == "closed":  # and not closed in both
             has_status &= links.time_a.notna()
-        rows += [(int(row), status, *values) for row in np.flatnonzero(has_status)]
-    rows += [(int(row), "has another delay function", np.nan, np.nan) for row in np.flatnonzero(has_other_function)]
+        found += [
+            (int(row), Difference(Kind.STATUS, old_value, new_value, status)) for row in np.flatnonzero(has_status)
+        ]
+    found += [(int(row), Difference(Kind.FUNCTION)) for row in np.flatnonzero(has_other_function)]
+    names = _field_names(b)
     for column in differs.columns:
-        field = names.get(column, column.removeprefix(FIELD))
+        blank = _in_column(column, names)
         old, new = before[column].to_numpy(), after[column].to_numpy()
-        rows += [(int(row), field, old[row], new[row]) for row in np.flatnonzero(differs[column])]
-    link_id, direction = links.link_id.to_numpy(), links.direction.to_numpy()
-    return [(link_id[row], direction[row], field, old, new) for row, field, old, new in sorted(rows)]
+        found += [(int(row), blank._replace(a=old[row], b=new[row])) for row in np.flatnonzero(differs[column])]
+    found.sort(key=lambda pair: (pair[0], pair[1].field, pair[1].a, pair[1].b))
+    link_id, direction = links.link_id.tolist(), links.direction.tolist()
+    return [each._replace(link_id=link_id[row], direction=direction[row]) for row, each in found]
+
+
+def _in_column(column: str, names: dict[str, str]) -> Difference:
+    """Return a difference in a column of the stored inputs, as yet with no link and no values."""
+    for kind, prefix in ((Kind.ACCESS, OPEN_TO), (Kind.COST, COST_TO)):
+        if column.startswith(prefix):
+            return Difference(kind, class_name=column.removeprefix(prefix))
+    return Difference(Kind.LINK_FIELD, name=names.get(column, column.removeprefix(FIELD)))
 
 
 def _field_names(result: Result) -> dict[str, str]:
     """Return the user's name for each column of the inputs that has another."""
     record = inside(result).record
     names = {"free_flow_time": record.time_field, "capacity": record.capacity_field}
-    names |= {f"parameter {index}": f"delay parameter {index + 1}" for index in range(inside(result).inputs.shape[1])}
+    names |= {f"{PARAMETER}{index}": f"delay parameter {index + 1}" for index in range(inside(result).inputs.shape[1])}
     function = (record.vdf or "").upper()
     for index, name in enumerate(FUNCTIONS[function][1] if function in FUNCTIONS else record.vdf_parameters):
         value = record.vdf_parameters.get(name)
-        names[f"parameter {index}"] = value if isinstance(value, str) else name
+        names[f"{PARAMETER}{index}"] = value if isinstance(value, str) else name
     return {column: name for column, name in names.items() if name}
 
 
-def _turn_rows(a: Result, b: Result) -> Iterator[_Row]:
+def _in_turns(a: Result, b: Result) -> Iterator[Difference]:
     """List the movements whose penalties differ, under the link that they leave. A ban is an infinite penalty."""
     before, after = _turn_rules(a), _turn_rules(b)
     if before is None or after is None or not (before or after):
@@ -134,7 +197,7 @@ def _turn_rows(a: Result, b: Result) -> Iterator[_Row]:
         if moved := to_b.movement(*movement):
             carried[name, moved] = penalty, default
         elif (pieces := to_b.pieces(movement[0])) and pieces == to_b.pieces(movement[1]):  # its links are joined
-            yield _turn_row(movement, f"for {name}", penalty, default)
+            yield _at_turn(movement, Difference(Kind.TURN_PENALTY, penalty, default, class_name=name))
     # A class has no rule at a link that it cannot use, and the link's own row tells that.
     closed = {
         name: {*_closed_ids(b, name), *(piece for link in _closed_ids(a, name) for piece in to_b.pieces(link))}
@@ -143,7 +206,7 @@ def _turn_rows(a: Result, b: Result) -> Iterator[_Row]:
     for (name, movement), (_, default) in (carried | after).items():
         old, new = (rules.get((name, movement), (default, default))[0] for rules in (carried, after))
         if old != new and closed[name].isdisjoint(movement):
-            yield _turn_row(movement, f"for {name}", old, new)
+            yield _at_turn(movement, Difference(Kind.TURN_PENALTY, old, new, class_name=name))
 
 
 def _closed_ids(result: Result, class_name: str) -> list[int]:
@@ -151,7 +214,7 @@ def _closed_ids(result: Result, class_name: str) -> list[int]:
     return list(links.link_id * links.direction)
 
 
-def _control_rows(a: Result, b: Result) -> Iterator[_Row]:
+def _in_controls(a: Result, b: Result) -> Iterator[Difference]:
     """List the movements whose capacities or signals differ. A value that one of them lacks is NaN."""
     before, after = _controls(a), _controls(b)
     if not (before or after):
@@ -163,7 +226,7 @@ def _control_rows(a: Result, b: Result) -> Iterator[_Row]:
         old, new = (controls.get(movement, uncontrolled) for controls in (carried, after))
         for key in CONTROL:
             if not np.isclose(old[key], new[key], rtol=1e-9, atol=0, equal_nan=True):
-                yield _turn_row(movement, f"with {key}", old[key], new[key])
+                yield _at_turn(movement, Difference(Kind.TURN_CONTROL, old[key], new[key], key))
 
 
 def _controls(result: Result) -> dict[tuple[int, int], dict[str, float]]:
@@ -178,10 +241,9 @@ def _mapping(a: Result, b: Result) -> LinkMapping:
     return LinkMapping(a.links[columns], b.links[columns])
 
 
-def _turn_row(movement: tuple[int, int], what: str, old: float, new: float) -> _Row:
-    from_link, to_link = movement
-    turn = f"turn into link {abs(to_link)} {'AB' if to_link > 0 else 'BA'}"
-    return abs(from_link), int(np.sign(from_link)), f"{turn} {what}", old, new
+def _at_turn(movement: tuple[int, int], difference: Difference) -> Difference:
+    from_link, to_link = map(int, movement)
+    return difference._replace(link_id=abs(from_link), direction=int(np.sign(from_link)), to_link=to_link)
 
 
 def _turn_rules(result: Result) -> dict[tuple[str, tuple[int, int]], tuple[float, float]] | None:
@@ -193,13 +255,13 @@ def _turn_rules(result: Result) -> dict[tuple[str, tuple[int, int]], tuple[float
     return {(name, (from_link, to_link)): (penalty, default) for name, from_link, to_link, penalty, default in rows}
 
 
-def _setting_rows(a: Result, b: Result) -> Iterator[_Row]:
-    """List the settings of the model that both results record, and that differ. Their values are in the text."""
+def _in_settings(a: Result, b: Result) -> Iterator[Difference]:
+    """List the settings of the model that both results record, and that differ."""
     old, new = _settings(a), _settings(b)
     for name, before in old.items():
         after = new.get(name)
         if None not in (before, after) and before != after:
-            yield None, None, f"{name} from {before} to {after}", np.nan, np.nan
+            yield Difference(Kind.SETTING, name=name, stated=(before, after))
 
 
 def _settings(result: Result) -> dict[str, object]:
@@ -220,7 +282,7 @@ def _settings(result: Result) -> dict[str, object]:
     return dict(settings)
 
 
-def _class_rows(a: Result, b: Result) -> Iterator[_Row]:
+def _in_classes(a: Result, b: Result) -> Iterator[Difference]:
     """List the differences in each class's demand and values."""
     for name, old in inside(a).record.classes.items():
         new = inside(b).record.classes.get(name)
@@ -229,10 +291,10 @@ def _class_rows(a: Result, b: Result) -> Iterator[_Row]:
         old_trips, new_trips = (sum(filter(None, record.core_totals.values())) for record in (old, new))
         digests = {old.demand_digest, new.demand_digest}
         if not np.isclose(old_trips, new_trips, rtol=1e-9):
-            yield None, None, f"trips of {name}", old_trips, new_trips
+            yield Difference(Kind.CLASS_VALUE, old_trips, new_trips, "trips", name)
         elif None not in digests and len(digests) > 1:
-            yield None, None, f"trips of {name}", new_trips, new_trips
+            yield Difference(Kind.CLASS_VALUE, new_trips, new_trips, "trips", name)
         values = {"pce": (old.pce, new.pce), "vot": (old.value_of_time, new.value_of_time)}
         for key, (before, after) in values.items():
             if before != after:
-                yield None, None, f"{key} of {name}", before, after
+                yield Difference(Kind.CLASS_VALUE, before, after, key, name)

@@ -8,25 +8,39 @@ import pandas as pd
 from aeq_cmm.common.wording import amount
 
 PART_NAMES = {"time": "travel time", "operating_cost": "operating cost", "charges": "charges", "choice": "choice"}
-_LABELS = {
-    "benefit": "User benefit",
-    "benefit_hours": "User benefit, hours",
-    "benefit_error": "Its standard error",
-    "benefit_error_hours": "Its standard error, hours",
-    **{f"benefit_{part}": f"Benefit from {words}" for part, words in PART_NAMES.items()},
-    **{f"benefit_{part}_hours": f"Benefit from {words}, hours" for part, words in PART_NAMES.items()},
-    "benefit_money": "User benefit, money",
-    "toll_revenue": "Toll revenue",
-    "vehicle_time": "Vehicle-time",
-    "vehicle_hours": "Vehicle-hours",
-    "delay_hours": "Hours of delay",
-    "junction_time": "Time at junctions",
-    "junction_hours": "Hours at junctions",
-    "vehicle_km": "Vehicle-km",
-    "speed_kmh": "Mean speed, km/h",
-    "trip_minutes": "Minutes a trip",
-    "overloaded_km": "Kilometres over capacity",
-    "overloaded_links": "Link directions over capacity",
+_PERIOD = "for the period"
+_MODEL_TIME = f"in vehicles × units of time, {_PERIOD}"
+_MONEY = f"in the model's money, {_PERIOD}"
+_TRIPS = "over all trips"
+
+
+class Measure(NamedTuple):
+    """How one of the `figures` is shown."""
+
+    label: str
+    basis: str = _PERIOD  # what a page adds, so that the figure has both its unit and its period
+    is_signed: bool = True  # as a change
+
+
+_MEASURES = {
+    "benefit": Measure("User benefit", _MODEL_TIME),
+    "benefit_hours": Measure("User benefit, hours"),
+    "benefit_error": Measure("Its standard error", _MODEL_TIME, is_signed=False),
+    "benefit_error_hours": Measure("Its standard error, hours", is_signed=False),
+    **{f"benefit_{part}": Measure(f"Benefit from {words}", _MODEL_TIME) for part, words in PART_NAMES.items()},
+    **{f"benefit_{part}_hours": Measure(f"Benefit from {words}, hours") for part, words in PART_NAMES.items()},
+    "benefit_money": Measure("User benefit, money", _MONEY),
+    "toll_revenue": Measure("Toll revenue", _MONEY),
+    "vehicle_time": Measure("Vehicle-time", _MODEL_TIME),
+    "vehicle_hours": Measure("Vehicle-hours"),
+    "delay_hours": Measure("Hours of delay"),
+    "junction_time": Measure("Time at junctions", _MODEL_TIME),
+    "junction_hours": Measure("Hours at junctions"),
+    "vehicle_km": Measure("Vehicle-km"),
+    "speed_kmh": Measure("Mean speed, km/h", _TRIPS),
+    "trip_minutes": Measure("Minutes a trip", _TRIPS),
+    "overloaded_km": Measure("Kilometres over capacity"),
+    "overloaded_links": Measure("Link directions over capacity"),
 }
 _ERRORS_OF_PARTS = {
     f"benefit_{part}{unit}": f"benefit_{part}_error{unit}" for part in PART_NAMES for unit in ("", "_hours")
@@ -37,21 +51,23 @@ _ROUNDING = 1e-9  # A change below this share of its figure is shown as 0. For a
 class Headline(NamedTuple):
     """One figure as text, ready to print."""
 
-    label: str
+    measure: Measure
     figure: str
     detail: str = ""
 
     def __str__(self) -> str:
-        return f"{self.label}: {self.figure}" + (f", from {self.detail}" if self.detail else "")
+        return f"{self.measure.label}: {self.figure}" + (f", from {self.detail}" if self.detail else "")
 
 
 def headlines(figures: dict[str, float] | pd.DataFrame) -> list[Headline]:
     """Word the `figures` of a result or of a comparison. For the latter each is a change, and benefits come first."""
     if isinstance(figures, dict):
-        return [Headline(label, amount(_rounded(figures[key]))) for key, label in _LABELS.items() if key in figures]
+        return [
+            Headline(measure, amount(_rounded(figures[key]))) for key, measure in _MEASURES.items() if key in figures
+        ]
     total_time = figures.a.filter(regex="vehicle_(time|hours)").sum()
     found = {
-        key: _change_headline(_LABELS[key], figures.loc[key], total_time) for key in _LABELS if key in figures.index
+        key: _change_headline(_MEASURES[key], figures.loc[key], total_time) for key in _MEASURES if key in figures.index
     }
     for key, error_key in _ERRORS_OF_PARTS.items():
         if error_key in figures.index and figures.difference[error_key] > _ROUNDING * total_time:
@@ -60,23 +76,12 @@ def headlines(figures: dict[str, float] | pd.DataFrame) -> list[Headline]:
     return list(found.values())
 
 
-def basis_of(label: str) -> str:
-    """Return what a page adds to a headline, so that it has both its unit and its period."""
-    key = next(key for key, known in _LABELS.items() if known == label)
-    if key in {"speed_kmh", "trip_minutes"}:
-        return "over all trips"
-    if key in {"toll_revenue", "benefit_money"}:
-        return "in the model's money, for the period"
-    is_in_model_time = key in {"vehicle_time", "junction_time"} or (key.startswith("benefit") and "hours" not in key)
-    return "in vehicles × units of time, for the period" if is_in_model_time else "for the period"
-
-
-def _change_headline(label: str, row: pd.Series, total_time: float) -> Headline:
+def _change_headline(measure: Measure, row: pd.Series, total_time: float) -> Headline:
     change = float(f"{row.difference:.2g}") if abs(row.difference) < 1 else _rounded(row.difference)
     change = change if abs(change) > _ROUNDING * np.nan_to_num(row.a, nan=total_time) else 0.0
     share = f" ({row.percent:+.2f}%)" if np.isfinite(row.percent) and change else ""
     detail = f"{amount(_rounded(row.a))} to {amount(_rounded(row.b))}{share}" if np.isfinite(row.a) else ""
-    return Headline(label, amount(change, signed="error" not in label), detail)
+    return Headline(measure, amount(change, signed=measure.is_signed), detail)
 
 
 def _rounded(value: float) -> float:

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 import shapely
 
 from aeq_cmm.common.errors import InputError
+from aeq_cmm.common.notes import texts
 from aeq_cmm.common.spatialite import shield_gdal
 from aeq_cmm.inputs.route_files import read_routes
 from aeq_cmm.project.folders import ProjectLike
@@ -65,7 +66,7 @@ class Result:
         self.convergence = pd.DataFrame({key: pd.Series(column) for key, column in contents.saved.convergence.items()})
         self.links: gpd.GeoDataFrame = contents.links
         self.totals: dict[str, float] = contents.totals
-        self.notes: list[str] = contents.notes
+        self.notes: list[str] = texts(contents.notes)
 
     @cached_property
     def figures(self) -> dict[str, float]:
@@ -142,7 +143,7 @@ class Result:
         run = self._contents.record.algorithm or "unknown algorithm"
         if not self.converged:
             run += ", NOT CONVERGED"
-        figures = [f"{label}: {figure}" for label, figure, _ in headlines(self.figures)]
+        figures = [str(headline) for headline in headlines(self.figures)]
         return "\n  ".join([f"{self.name} ({run})", *figures, *self.notes])
 
     def _companion(self, kind: Companion) -> pd.DataFrame:

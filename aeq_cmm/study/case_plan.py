@@ -86,14 +86,12 @@ def _placed(reader: CaseReader, case: Case, error: InputError) -> Faults:
     """Start each fault in a case's model with the line of its scheme, year or period, unless it has a line."""
     study = reader.study
     if case.scheme:
-        prefix = f"{study.schemes[case.scheme].place} ({case}): "
+        place: str | None = study.schemes[case.scheme].place
     else:
         place = study.places.get(("years", case.year) if study.years[case.year] else ("periods", case.period))
-        prefix = f"{place} ({case}): " if place else ""
     faults = Faults()
-    with faults.collect():
+    with faults.at(f"{place} ({case})" if place else ""):
         raise error
-    faults[:] = [fault if fault.startswith(f"{study.path.name}, line") else prefix + fault for fault in faults]
     return faults
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from aeq_cmm.assignment.record import CaseRecord
 from aeq_cmm.assignment.snapshot import packed_lines
-from aeq_cmm.common.errors import Faults, InputError, refuse
+from aeq_cmm.common.errors import Faults, InputError, PlacedFault, refuse
 from aeq_cmm.common.sources import solver_digest
 from aeq_cmm.config.assignment_file import Config, TurnsConfig
 from aeq_cmm.config.change_keys import Stated, TakeScenario, Turn
@@ -87,7 +87,7 @@ class CaseReader:
         clones = {}
         for stated in (stated for case in self.cases() for stated in study.changes_of(*case)):
             if isinstance(stated.change, TakeScenario) and stated.change.scenario not in clones:
-                with faults.collect(f"{stated.place}: "):
+                with faults.at(stated.place):
                     clones[stated.change.scenario] = StoredNetwork(locate(root, stated.change.scenario))
         refuse(faults)
         self._model = _model(StoredNetwork(self.home), clones, study, list(self.configs.values()))
@@ -195,10 +195,11 @@ class CaseReader:
             clone = self._model.clones[stated.change.scenario]
             if own := self._own_inputs(clone, case.period):
                 if first:
-                    raise InputError(
+                    fault = (
                         f"{stated.place}: this scenario has its own {' and '.join(own)}, and that of {first.place} has "
                         "inputs of its own too. A scheme can take those of only one."
                     )
+                    refuse([PlacedFault(fault)])
                 self._refuse_rival_turns(case, clone, stated)
                 source, first = clone, stated
                 changed.sentences[stated.number] += f" It has its own {' and '.join(own)}."
@@ -215,10 +216,11 @@ class CaseReader:
         changed_nodes = {via_node for via_node, _ in base_rules ^ rules}
         for stated in turns:
             if isinstance(stated.change, Turn) and stated.change.turn[1] in changed_nodes:
-                raise InputError(
+                fault = (
                     f"{taken.place}: this scenario changes turns at node {stated.change.turn[1]}, and so does "
                     f"{stated.place}. State them all as changes of the kind 'turn'."
                 )
+                refuse([PlacedFault(fault)])
 
     def _own_inputs(self, clone: StoredNetwork, period: str | None) -> list[str]:
         """Name what differs between a clone and the project, apart from the links."""

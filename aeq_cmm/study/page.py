@@ -16,7 +16,6 @@ from aeq_cmm.reports.figures import changed_links, inline, plot_map
 from aeq_cmm.reports.files import page_path, publish
 from aeq_cmm.reports.pages import period_sentence, render
 from aeq_cmm.results.comparison import Comparison
-from aeq_cmm.results.headlines import basis_of
 from aeq_cmm.study import summary
 from aeq_cmm.study.cases import Case
 from aeq_cmm.study.findings import Findings
@@ -71,7 +70,6 @@ def write_page(path: Path, findings: Findings, maps: dict[str | None, Map]) -> P
         checks={scheme: summary.checks_table(findings, scheme) for scheme in ranking},
         maps=maps,
         marked=marked,
-        basis_of=basis_of,
         time_unit_of=partial(summary.time_unit_of, findings),
         time_words=partial(summary.time_words, findings),
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from aeq_cmm.common.notes import marked, texts
 from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import amount
-from aeq_cmm.results.headlines import PART_NAMES, Headline
+from aeq_cmm.results.headlines import PART_NAMES, Headline, Measure
 from aeq_cmm.study.appraisal import mean_and_error
 from aeq_cmm.study.cases import Case
 from aeq_cmm.study.findings import Findings
@@ -103,10 +103,10 @@ def checks_table(findings: Findings, scheme: str) -> dict[str, dict[str, Cell]]:
     return table
 
 
-def totals_table(findings: Findings, cases: Sequence[Case]) -> dict[str, list[Headline | None]]:
-    """Return the change in each total, by its label, for each of some cases. It is None where a case lacks it."""
-    columns = [{line.label: line for line in findings.outcomes[case].totals} for case in cases]
-    return {label: [column.get(label) for column in columns] for label in _merged_labels(columns)}
+def totals_table(findings: Findings, cases: Sequence[Case]) -> dict[Measure, list[Headline | None]]:
+    """Return the change in each total, by its measure, for each of some cases. It is None where a case lacks it."""
+    columns = [{line.measure: line for line in findings.outcomes[case].totals} for case in cases]
+    return {measure: [column.get(measure) for column in columns] for measure in _merged_measures(columns)}
 
 
 def outline(sections: Mapping[str, Sequence[str]]) -> str:
@@ -147,15 +147,15 @@ def time_words(findings: Findings, scheme: str) -> str:
     return "hours" if time_unit_of(findings, scheme) else "units of time"
 
 
-def _merged_labels(lists: Iterable[Iterable[str]]) -> list[str]:
-    """Return each label once. A label that only some schemes have, such as toll revenue, keeps its position."""
-    merged: list[str] = []
-    for labels in lists:
+def _merged_measures(lists: Iterable[Iterable[Measure]]) -> list[Measure]:
+    """Return each measure once. A measure that only some schemes have, such as toll revenue, keeps its position."""
+    merged: list[Measure] = []
+    for measures in lists:
         place = 0
-        for label in labels:
-            if label not in merged:
-                merged.insert(place, label)
-            place = merged.index(label) + 1
+        for measure in measures:
+            if measure not in merged:
+                merged.insert(place, measure)
+            place = merged.index(measure) + 1
     return merged
 
 

@@ -1,6 +1,5 @@
 """What a comparison's scheme is: its closed, new and edited links, and its changed turns."""
 
-import re
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -9,8 +8,9 @@ import pandas as pd
 
 from aeq_cmm.common.wording import counted
 from aeq_cmm.reports.map.places import Place, Places, link_name
-from aeq_cmm.results.comparison import Comparison
-from aeq_cmm.results.differences import in_words
+from aeq_cmm.results.comparison import Comparison, differences_of
+from aeq_cmm.results.differences import Difference, Kind
+from aeq_cmm.results.result import Result
 
 MARKS = [
     {"label": "closed link", "colour": "#111111"},
@@ -20,9 +20,8 @@ MARKS = [
     {"label": "changed turn, and the link before it", "colour": "#e7001b", "isAtEnd": True},
 ]
 _STATUS_WORDS = {"closed": "Closed in B", "removed": "Removed in B", "added": "New in B", "opened": "Opened in B"}
-_TURN = re.compile(r"turn into link (\d+) (AB|BA) (.+)", re.DOTALL)  # the field of a difference in a turn
-_BARRED = "closed to "  # starts the words of a link that is closed to a class
 _EDITS_SPELLED_OUT = 2
+_OnRow = tuple[int, Difference]  # a difference, after its row of the links
 
 
 class Mark(NamedTuple):
@@ -52,35 +51,40 @@ class SchemeMarks:
     def __init__(self, comparison: Comparison, places: Places) -> None:
         self._links = links = comparison.links
         self._places = places
+        self._result = comparison.b
         differences = _differences_by_row(comparison, places)
         self._is_closed = links.status.isin(["closed", "removed"]) & links.free_flow_time_a.notna()
         self._is_new = links.status.isin(["added", "opened"]) & links.free_flow_time_b.notna()
         comes_or_goes = np.flatnonzero(self._is_closed | self._is_new).tolist()
 
-        is_turn = differences.field.str.match(_TURN)
-        self._turns = differences[is_turn]
-        on_links = differences[~is_turn & ~differences.row.isin(comes_or_goes)]
-        self._bars = on_links[on_links.words.str.startswith(_BARRED)]
-        self._edits = on_links.drop(self._bars.index)
-        is_barred, has_turn = (np.isin(np.arange(len(links)), each.row) for each in (self._bars, self._turns))
+        self._turns = [(row, each) for row, each in differences if each.is_turn]
+        stays = ~(self._is_closed | self._is_new).to_numpy()
+        on_links = [(row, each) for row, each in differences if stays[row] and not each.is_turn]
+        self._bars = [(row, each) for row, each in on_links if _is_bar(each)]
+        self._edits = [(row, each) for row, each in on_links if not _is_bar(each)]
+        is_barred, has_turn, has_edit = (
+            np.isin(np.arange(len(links)), [row for row, _ in rows]) for rows in (self._bars, self._turns, self._edits)
+        )
         self._is_edited = links.edited & ~self._is_closed & ~self._is_new
-        self._is_edited &= ~is_barred | np.isin(np.arange(len(links)), self._edits.row)
+        self._is_edited &= ~is_barred | has_edit
 
         kinds = [self._is_closed, is_barred, self._is_new, self._is_edited, has_turn]
         self.marks = np.select(kinds, list(range(1, len(MARKS) + 1)), 0)
         self.words: dict[int, list[str]] = {}
-        for row, words in zip(differences.row.tolist(), differences.words, strict=True):
-            self.words.setdefault(row, []).append(f"In B: {words}")
+        for row, difference in differences:
+            self.words.setdefault(row, []).append(f"In B: {difference.in_words(self._result)}")
         self.words |= {row: [_STATUS_WORDS[links.status.iloc[row]]] for row in comes_or_goes}
 
     def groups(self) -> list[Group]:
         """List the changes, by kind."""
         links = self._links
         groups = [self._link_group("Closed", links[self._is_closed])]
-        for words, bars in self._bars.groupby("words"):
-            groups.append(self._link_group("Closed", links.iloc[bars.row], f"to {words.removeprefix(_BARRED)}"))
+        for class_name in sorted({bar.class_name for _, bar in self._bars}):
+            rows = [row for row, bar in self._bars if bar.class_name == class_name]
+            groups.append(self._link_group("Closed", links.iloc[rows], f"to {class_name}"))
         groups.append(self._link_group("New", links[self._is_new]))
-        groups.append(self._link_group("Edited", links[self._is_edited])._replace(detail=_summary(self._edits)))
+        detail = _summary([edit for _, edit in self._edits], self._result)
+        groups.append(self._link_group("Edited", links[self._is_edited])._replace(detail=detail))
         return [group for group in groups + self._turn_groups() if group.changes]
 
     def _link_group(self, verb: str, links: pd.DataFrame, to_whom: str = "") -> Group:
@@ -93,33 +97,40 @@ class SchemeMarks:
 
     def _turn_groups(self) -> list[Group]:
         """Group the turns by the classes to which they are now banned. Those that are banned to none are one group."""
-        turns = self._turns.join(self._turns.field.str.extract(_TURN).set_axis(["to_id", "way", "subject"], axis=1))
+        by_turn: defaultdict[tuple[int, int, bool], list[_OnRow]] = defaultdict(list)
+        for row, each in self._turns:
+            by_turn[each.signed_id or 0, abs(each.to_link), each.to_link < 0].append((row, each))
         by_classes: defaultdict[str, list[Mark]] = defaultdict(list)
-        for (from_link, to_id, way), own in turns.groupby(["signed_id", "to_id", "way"]):
-            to_link = int(to_id) if way == "AB" else -int(to_id)
-            banned = own.subject[np.isinf(own.b) & own.subject.str.startswith("for ")].unique()
-            title = f"{link_name(from_link)} into {link_name(to_link)}"
-            street = self._links["name"].iloc[own.row.iloc[0]]
-            by_classes[" and ".join(banned)].append(Mark(title, street, self._places.link(from_link, to_link)))
+        for (from_link, *_), own in sorted(by_turn.items()):
+            row, first = own[0]
+            banned = {f"for {each.class_name}": None for _, each in own if each.is_ban}
+            title = f"{link_name(from_link)} into {link_name(first.to_link)}"
+            place = self._places.link(from_link, first.to_link)
+            by_classes[" and ".join(banned)].append(Mark(title, self._links["name"].iloc[row], place))
         return [
             Group(f"{'Banned' if classes else 'Changed'} {counted(len(changes), 'turn')} {classes}".strip(), changes)
             for classes, changes in by_classes.items()
         ]
 
 
-def _differences_by_row(comparison: Comparison, places: Places) -> pd.DataFrame:
-    """Return the differences in the fields and turns of links, each with its `words` and its `row` of the map."""
-    table = comparison.differences.dropna(subset="link_id")
-    table = table[~table.field.isin(_STATUS_WORDS)]
-    words = pd.Series([change for _, change in in_words(table, comparison.b)], table.index, dtype="str")
-    table = table.assign(words=words, signed_id=table.link_id * table.direction)
-    rows = pd.Series([places.rows([signed_id]) for signed_id in table.signed_id], table.index, dtype=object)
-    return table.assign(row=rows).explode("row", ignore_index=True).dropna(subset="row").astype({"row": int})
+def _differences_by_row(comparison: Comparison, places: Places) -> list[_OnRow]:
+    """Return the differences in the fields and turns of links, each with its row of the map."""
+    return [
+        (row, difference)
+        for difference in differences_of(comparison)
+        if difference.signed_id is not None and difference.kind is not Kind.STATUS
+        for row in places.rows([difference.signed_id])
+    ]
 
 
-def _summary(edits: pd.DataFrame) -> str:
+def _is_bar(difference: Difference) -> bool:
+    """Say whether a link is closed to a class."""
+    return difference.kind is Kind.ACCESS and not difference.b
+
+
+def _summary(edits: list[Difference], units_from: Result) -> str:
     """Give the edits in full if there are few different ones, and otherwise name their fields."""
-    different = edits.words.unique()
+    different = dict.fromkeys(edit.in_words(units_from) for edit in edits)
     if len(different) <= _EDITS_SPELLED_OUT:
         return "; ".join(different)
-    return f"changes to {', '.join(edits.field.unique())}"
+    return f"changes to {', '.join(dict.fromkeys(edit.field for edit in edits))}"

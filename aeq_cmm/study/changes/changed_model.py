@@ -1,7 +1,6 @@
 """Making a list of changes, in order."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import pandas as pd
 import shapely
@@ -50,7 +49,7 @@ class ChangedModel:
         network = EditedNetwork(model, model.base.links.copy(), model.base.nodes)
         self.warnings = network.warnings
         for stated in changes:
-            with self._at(stated):
+            with self._faults.at(stated.place):
                 _refuse_shifting_ids(network, stated.change, changes)
                 self._change_links(network, stated)
         refuse(self._faults)
@@ -59,11 +58,11 @@ class ChangedModel:
         cut_links(network)
         self.closed_directions = close_directions(network)
         for stated, link_ids in network.drawn:
-            with self._at(stated):
+            with self._faults.at(stated.place):
                 check_connected(network, link_ids)
         for index, stated in enumerate(changes):
             if isinstance(stated.change, Turn):
-                with self._at(stated):
+                with self._faults.at(stated.place):
                     table, sentence = turn_table(network, uncut, stated.change, stated, changes[:index])
                     self.turn_tables += [table] if len(table) else []
                     self.sentences[stated.number] = sentence
@@ -73,7 +72,7 @@ class ChangedModel:
     def change_trips(self, demands: trips.Demands, zone_id: Ints) -> None:
         """Make the changes to trips, in place."""
         for stated in self._changes:
-            with self._at(stated):
+            with self._faults.at(stated.place):
                 if isinstance(stated.change, MultiplyTrips):
                     self.sentences[stated.number] = trips.multiply_trips(demands, zone_id, stated.change)
                 elif isinstance(stated.change, AddTrips):
@@ -100,11 +99,6 @@ class ChangedModel:
                 self.sentences[stated.number] = add_links(network, change, stated)
             case TakeScenario() as change:
                 self.sentences[stated.number] = take_scenario(network, change, stated)
-
-    @contextmanager
-    def _at(self, stated: Stated) -> Iterator[None]:
-        with self._faults.collect(f"{stated.place}: "):
-            yield
 
 
 def _refuse_shifting_ids(network: EditedNetwork, change: Change, changes: Sequence[Stated]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.common.errors import InputError
-from aeq_cmm.common.wording import counted, first_few, suggest
+from aeq_cmm.common.wording import counted, first_few, nearest, suggest
 from aeq_cmm.config.change_keys import ChangeOfLinks
 from aeq_cmm.study.changes.network import SIDES, EditedNetwork, driven_directions, side_values
 from aeq_cmm.tables.numbers import read_number, read_numbers
@@ -67,8 +67,7 @@ def _having(network: EditedNetwork, name: str, wanted: Sequence[str | None]) -> 
         has_value = ((folded == (value or "").casefold()) | (numbers == read_number(value or "")))[code]
         if not (has_value.reshape(values.shape) & driven_directions(links)).any(axis=None):
             offered = text[text != ""].unique()
-            advice = suggest(value, offered)
-            is_long = len(offered) > _MOST_OFFERED and not advice.endswith("?")
-            raise InputError(f"no link has '{value or ''}' as its '{name}'. {'' if is_long else advice}".strip())
+            advice = suggest(value, offered) if len(offered) <= _MOST_OFFERED or nearest(value, offered) else ""
+            raise InputError(f"no link has '{value or ''}' as its '{name}'. {advice}".strip())
         has_any |= has_value
     return pd.DataFrame(has_any.reshape(values.shape), links.index, values.columns)
