@@ -9,6 +9,7 @@ import pandas as pd
 
 from aeq_cmm.assignment.record import RunRecord
 from aeq_cmm.common.arrays import Floats, Ints
+from aeq_cmm.common.link_columns import TIME, VOC
 from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import amount, counted
 from aeq_cmm.config.abilities import Abilities
@@ -110,10 +111,10 @@ def vehicle_time(run: Run) -> float:
     """Return the time that all vehicles spend on links and at junctions."""
     results = run.results()
     on_links = sum(
-        (results[f"{core}_{way}"] * results[f"Congested_Time_{way.upper()}"]).sum()
+        (results[f"{core}_{way}"] * results[time]).sum()
         for cores in run.cores.values()
         for core in cores
-        for way in ("ab", "ba")
+        for way, time in zip(("ab", "ba"), TIME.sides, strict=True)
     )
     return float(on_links + (run.describe().junction_time or 0.0))
 
@@ -121,6 +122,6 @@ def vehicle_time(run: Run) -> float:
 def _congestion_line(run: Run, time_unit: str | None) -> str:
     results = run.results()
     time = vehicle_time(run)
-    overloaded = int((results[["VOC_AB", "VOC_BA"]] > 1).sum(axis=None))
+    overloaded = int((results[VOC.sides] > 1).sum(axis=None))
     total = f"Vehicle-hours {amount(time * HOURS[time_unit])}" if time_unit else f"Vehicle-time {amount(time)}"
     return f"{total}; {counted(overloaded, 'link direction')} over capacity"

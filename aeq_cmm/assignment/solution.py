@@ -18,6 +18,7 @@ from aeq_cmm.assignment.sensitivities import link_sensitivities
 from aeq_cmm.assignment.settings import Settings
 from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import InputError
+from aeq_cmm.common.link_columns import DELAY_FACTOR, PCE, PRELOAD, TIME, VOC
 from aeq_cmm.common.wording import first_few
 from aeq_cmm.engine.blocks.problem import TRICKLE
 from aeq_cmm.engine.delay.functions import Delay
@@ -147,12 +148,16 @@ class Solution:
         for cores, vehicles in zip(self.cores.values(), self.vehicles, strict=True):
             for core, flow in zip(cores, vehicles.T, strict=True):
                 columns |= links.columns(core, flow)
-        factor = np.divide(self.time, delay.free_time, out=np.zeros(len(links)), where=delay.free_time > 0)
-        columns |= links.columns("Preload", delay.preload, "AB BA tot")
-        columns |= links.columns("Congested_Time", self.time, "AB BA Max")
-        columns |= links.columns("Delay_factor", factor, "AB BA Max")
-        columns |= links.columns("VOC", self.total_flow / delay.capacity, "AB BA max")
-        return links.frame(columns | links.columns("PCE", self.total_flow, "AB BA tot"))
+        values = {
+            PRELOAD: delay.preload,
+            TIME: self.time,
+            DELAY_FACTOR: np.divide(self.time, delay.free_time, out=np.zeros(len(links)), where=delay.free_time > 0),
+            VOC: self.total_flow / delay.capacity,
+            PCE: self.total_flow,
+        }
+        for column, value in values.items():
+            columns |= links.columns(column.stem, value, column.endings)
+        return links.frame(columns)
 
     def describe(self) -> RunRecord:
         """Return a new record of the run."""

@@ -10,6 +10,7 @@ import pandas as pd
 
 from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import Faults, refuse
+from aeq_cmm.common.link_columns import STORED_COLUMNS
 from aeq_cmm.engine.delay.functions import AnyDelay, RoadDelay, WithJunctions, times_and_slopes
 from aeq_cmm.engine.kernels import on_compilation
 from aeq_cmm.engine.routes.movements import free_movements
@@ -20,7 +21,6 @@ from aeq_cmm.inputs.links import Links
 from aeq_cmm.inputs.supply import Supply, checked_delay
 from aeq_cmm.inputs.turns import class_turns
 
-_STOCK_STEMS = ("preload", "congested_time", "delay_factor", "voc", "pce")
 BPR = Supply("BPR", {"alpha": "b", "beta": "power"}, "free_flow_time", "capacity")
 
 
@@ -110,7 +110,7 @@ def with_controls(inputs: Inputs) -> Inputs:
 
 def _check_column_names(classes: Sequence[UserClass], faults: Faults) -> None:
     """Add a fault for each matrix core whose result columns would have the same names as others."""
-    owners = dict.fromkeys(_STOCK_STEMS, "a stock column")
+    owners = dict.fromkeys(STORED_COLUMNS, "a stock column")
     for user_class in classes:
         for core in user_class.cores:
             if core.casefold() in owners:

@@ -107,9 +107,9 @@ class SavedResult:
         """Read the scenario's links as they are now, with all their fields, named in lower case."""
         return read_links(self.folder)
 
-    def select_link_tables(self) -> list[pd.DataFrame]:
-        """Read the select-link flows of the same run."""
-        return [self.table(name) for name in self._reports_of(SELECT_LINK)]
+    def select_link_tables(self) -> list[tuple[RunRecord, pd.DataFrame]]:
+        """Read the same run's tables of select-link flows, each after its own record."""
+        return [(report.record, self.table(name)) for name, report in self._reports_of(SELECT_LINK).items()]
 
     def select_link_queries(self) -> dict[str, SelectLinkRecord]:
         """Return the recorded query behind each column of select-link flows, by the stem of the column's name."""

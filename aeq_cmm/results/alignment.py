@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.assignment.snapshot import CHARGE_TO, COST_TO, FIELD
+from aeq_cmm.common.link_columns import PUBLIC_COLUMNS
 from aeq_cmm.inputs.link_mapping import LinkMapping
 
 _KEYS = ["link_id", "direction", "a_node", "b_node"]
 _TRAITS = ["distance_m", "free_flow_time", "capacity"]  # these tell parallel links apart, which their flows cannot
 _ADDITIVE = ("free_flow_time", COST_TO, CHARGE_TO, FIELD)  # how the inputs that add up along a road are named
+_BY_LENGTH = ["distance_m", *(column.name for column in PUBLIC_COLUMNS if column.is_time)]  # shared among pieces
 
 
 def aligned(a: pd.DataFrame, b: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -34,7 +36,7 @@ def _cut_into_pieces(links: pd.DataFrame, other_links: pd.DataFrame, chains: Map
         pieces = other_links.iloc[chain]
         length_share = pieces.distance_m / pieces.distance_m.sum()
         columns = {name: pieces[name] for name in (*_KEYS, "geometry")}
-        columns |= {"distance_m": whole.distance_m * length_share, "time": whole.time * length_share}
+        columns |= {name: whole[name] * length_share for name in _BY_LENGTH}
         for name in additive:
             total = pieces[name].sum()
             columns[name] = whole[name] * (pieces[name] / total if total > 0 else length_share)

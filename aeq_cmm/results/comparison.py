@@ -4,6 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.common.link_columns import PUBLIC_COLUMNS
 from aeq_cmm.common.notes import Note, explanation, texts, warning
 from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import amount, counted
@@ -18,7 +19,6 @@ from aeq_cmm.results.differences import Difference, differences, differences_lin
 from aeq_cmm.results.headlines import PART_NAMES, headlines
 from aeq_cmm.results.result import Result, inside, load_result
 
-_VALUES = ["flow", "pce", "time", "voc", "free_flow_time"]
 _KEY = ["link_id", "direction"]
 _ROUNDING = 1e-8  # of all vehicle-time
 _ZERO_IF_ABSENT = ["toll_revenue", "junction_time", "junction_hours"]
@@ -275,11 +275,11 @@ def _side_by_side(first: Result, second: Result) -> tuple[gpd.GeoDataFrame, pd.D
     inputs = inside(first).inputs.columns.intersection(inside(second).inputs.columns)
     a, b = aligned(*(pd.DataFrame(result.links).assign(**inside(result).inputs[inputs]) for result in (first, second)))
     links = pd.concat([b, a[~a.index.isin(b.index)]]).sort_values(_KEY)
-    links = links[second.links.columns.drop([*_VALUES, "status"])]
+    links = links[second.links.columns.drop([*(column.name for column in PUBLIC_COLUMNS), "status"])]
     a, b = a.reindex(links.index), b.reindex(links.index)
-    for name in _VALUES:
-        for side, values in (("a", a), ("b", b)):
-            links[f"{name}_{side}"] = values[name] if name.endswith("time") else values[name].fillna(0.0)
+    for column in PUBLIC_COLUMNS:
+        for side, values in (("a", a[column.name]), ("b", b[column.name])):
+            links[f"{column.name}_{side}"] = values.fillna(0.0) if column.is_traffic else values
     links["flow_difference"], links["percent"] = _change(links.flow_a, links.flow_b)
     flow_sum = links.flow_a + links.flow_b
     links["geh"] = np.sqrt(2 * (links.flow_b - links.flow_a) ** 2 / flow_sum.where(flow_sum > 0, 1.0))

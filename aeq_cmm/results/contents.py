@@ -10,7 +10,7 @@ import shapely
 
 from aeq_cmm.assignment.record import RunRecord
 from aeq_cmm.assignment.snapshot import CHARGE_TO, COST_TO, OPEN_TO, unpacked
-from aeq_cmm.common.errors import InputError
+from aeq_cmm.common.link_columns import DELAY_FACTOR, PUBLIC_COLUMNS
 from aeq_cmm.common.notes import Note, warning
 from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import counted, first_few
@@ -18,11 +18,10 @@ from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.project.folders import ROOT
 from aeq_cmm.project.names import Companion
 from aeq_cmm.project.saved_results import SavedResult
+from aeq_cmm.results.link_tables import core_flows, link_values
 
-_STOCK = {"pce": "pce", "congested_time": "time", "voc": "voc"}  # the stems of stock columns, and our names for them
-_NOT_VEHICLES = {*_STOCK, "preload", "delay_factor"}
 _logger = logging.getLogger("aeq_cmm")
-_SHOWN = ["flow", "pce", "time", "voc", "free_flow_time", "status", "geometry"]
+_PUBLIC = [column.name for column in PUBLIC_COLUMNS]
 
 
 class Contents:
@@ -44,10 +43,10 @@ class Contents:
         self.name: str = saved.name if saved.scenario == ROOT else f"{saved.scenario}:{saved.name}"
         self.time_unit: str | None = saved.record.time_unit
         table = saved.table()
-        values = self._link_values(table)
+        values = link_values(self.name, self.record, table)
         self.network = _directed(saved.network())
         recorded = saved.record.network
-        inputs = unpacked(recorded.solved) if recorded else _inferred_inputs(table, values, saved.admitted_links())
+        inputs = unpacked(recorded.solved) if recorded else _inferred_inputs(values, saved.admitted_links())
         key = ["link_id", "direction"]
         inputs = self.network[key].merge(inputs, on=key, how="left").drop(columns=key)
         self._is_open = inputs.pop("open").eq(other=True)
@@ -93,8 +92,8 @@ class Contents:
 
         A core is named by the stem of its saved columns.
         """
-        table = per_direction(self.table)
-        flows = {stem: table[stem] for stem in table.columns if stem.casefold() not in _NOT_VEHICLES}
+        table = core_flows(self.name, self.record, self.table)
+        flows = {core: table[core] for core in table.columns}
         for name, user_class in self.record.classes.items():
             cores = list(user_class.core_totals)
             if cores and set(cores) <= set(table.columns):
@@ -130,25 +129,18 @@ class Contents:
                 figures["trip_minutes"] = 60 * hours / trips
         return figures
 
-    def _link_values(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Return the flow, pce, time and voc of a saved table, by link_id and direction."""
-        table = per_direction(table)
-        stock = {stem: _STOCK[stem.casefold()] for stem in table.columns if stem.casefold() in _STOCK}
-        if len(stock) < len(_STOCK):
-            raise InputError(f"'{self.name}' is not the result of a traffic assignment: it has no times or capacities.")
-        vehicles = table[[stem for stem in table.columns if stem.casefold() not in _NOT_VEHICLES]].sum(axis=1)
-        return table[list(stock)].rename(columns=stock).assign(flow=vehicles)[["flow", "pce", "time", "voc"]]
-
     def _take_flows(self, table: pd.DataFrame, junction_time: float | None) -> None:
         """Set `links` and `totals` from a saved table."""
         self.table, self._junction_time = table, junction_time
-        values = self._link_values(table)
+        values = link_values(self.name, self.record, table)
         links = self.on_network(values)
         links["free_flow_time"] = self.inputs.free_flow_time
         links["status"] = np.where(self._is_open, "open", "closed")
         # A link with no flow may have no saved time.
         links["time"] = links.time.where(self._is_open & (links.time > 0), links.free_flow_time)
-        self.links: gpd.GeoDataFrame = links[[*links.columns.drop(_SHOWN), *_SHOWN]]
+        self.links: gpd.GeoDataFrame = links.reindex(
+            columns=[*self.network.columns.drop("geometry"), *_PUBLIC, "status", "geometry"]
+        )
         self.totals: dict[str, float] = {
             "vehicle_time": float((values.flow * values.time).sum()) + (junction_time or 0.0),
             "vehicle_km": float((self.links.flow * self.links.distance_m).sum() / 1000),
@@ -192,30 +184,16 @@ class Contents:
         return gpd.GeoDataFrame(links[[*links.columns.drop("geometry"), "geometry"]], crs=4326)
 
 
-def _inferred_inputs(table: pd.DataFrame, values: pd.DataFrame, admitted: pd.Index) -> pd.DataFrame:
+def _inferred_inputs(values: pd.DataFrame, admitted: pd.Index) -> pd.DataFrame:
     """Infer the inputs of a result that did not record its network, from its columns and the links' present modes."""
     values = values.reindex(values.index.union(pd.MultiIndex.from_product([admitted, [1, -1]])))
-    factor = (
-        per_direction(table)
-        .rename(columns=str.casefold)
-        .reindex(index=values.index, columns=["delay_factor"])
-        .delay_factor
-    )
+    factor = values.reindex(columns=[DELAY_FACTOR.name])[DELAY_FACTOR.name]
     columns = {
         "open": values.index.get_level_values(0).isin(admitted) | (values.flow > 0),
         "free_flow_time": (values.time / factor.where(factor > 0)).mask(values.time == 0, 0.0),
         "capacity": values.pce / values.voc.where(values.voc > 0),
     }
     return pd.DataFrame(columns).rename_axis(["link_id", "direction"]).reset_index()
-
-
-def per_direction(table: pd.DataFrame) -> pd.DataFrame:
-    """Stack the columns x_ab and x_ba into one column x, indexed by link_id and direction."""
-    sides = {}
-    for direction, ending in ((1, "_ab"), (-1, "_ba")):
-        stems = {name: name[:-3] for name in table.columns if name.casefold().endswith(ending)}
-        sides[direction] = table[list(stems)].rename(columns=stems).astype(float).fillna(0.0)
-    return pd.concat(sides, names=["direction"]).swaplevel()
 
 
 def _directed(network: pd.DataFrame) -> pd.DataFrame:

@@ -16,8 +16,9 @@ from aeq_cmm.inputs.route_files import read_routes
 from aeq_cmm.project.folders import ProjectLike
 from aeq_cmm.project.names import SENSITIVITIES, TURNS, Companion
 from aeq_cmm.project.saved_results import find_result
-from aeq_cmm.results.contents import Contents, per_direction
+from aeq_cmm.results.contents import Contents
 from aeq_cmm.results.headlines import headlines
+from aeq_cmm.results.link_tables import select_link_flows
 
 _TURN_COLUMNS = {"from_link": "int64", "to_link": "int64", "via_node": "int64", "flow": "float64"} | dict.fromkeys(
     ("delay", "queue", "capacity", "voc"), "float64"
@@ -107,7 +108,7 @@ class Result:
 
     def select_links(self) -> dict[str, gpd.GeoDataFrame]:
         """Return the saved select-link flows by the stem of their column names. Each table has the column `flow`."""
-        tables = [per_direction(table) for table in self._contents.saved.select_link_tables()]
+        tables = [select_link_flows(record, table) for record, table in self._contents.saved.select_link_tables()]
         return {
             stem: self._contents.on_network(table[stem].to_frame("flow")) for table in tables for stem in table.columns
         }

@@ -14,6 +14,7 @@ from aeq_cmm.assignment.run import Run, vehicle_time
 from aeq_cmm.assignment.schemes import Matched, under_another_model
 from aeq_cmm.assignment.settings import Settings
 from aeq_cmm.common.errors import ConvergenceWarning, InputError
+from aeq_cmm.common.link_columns import TIME
 from aeq_cmm.engine.search.growth import shortest_costs
 from aeq_cmm.host import installed
 from aeq_cmm.inputs.classes import CHARGES_SKIM
@@ -125,7 +126,7 @@ def _least_costs(inputs: Inputs, run: Run) -> dict[str, Costs]:
     """Return each class's cheapest generalised costs at the times of a stock run."""
     links, zones = inputs.links, inputs.zone_id
     times = run.results().loc[links.link_id]
-    time = np.where(links.direction > 0, times.Congested_Time_AB, times.Congested_Time_BA)
+    time = np.where(links.direction > 0, *(times[side] for side in TIME.sides))
     time = np.where(time > 0, time, inputs.delay.free_time)
     destination, origin = np.divmod(np.arange(len(zones) ** 2), len(zones))
     costs = {}

@@ -10,6 +10,7 @@ from aeq_cmm.assignment.run import Matrix, Skims, new_identity
 from aeq_cmm.assignment.snapshot import snapshot
 from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.common.errors import Faults, InputError, refuse
+from aeq_cmm.common.link_columns import PRELOAD
 from aeq_cmm.config.abilities import STOCK
 from aeq_cmm.host import stock_checks
 from aeq_cmm.host.aeq1 import internals
@@ -77,7 +78,7 @@ class StockRun:
         if preload is None:
             return table
         links = internals.links_of(self._assignment.classes[0].graph)
-        return table.assign(**links.frame(links.columns("Preload", preload, "AB BA tot")))
+        return table.assign(**links.frame(links.columns(PRELOAD.stem, preload, PRELOAD.endings)))
 
     def describe(self) -> RunRecord:
         """See `Run`."""

@@ -8,6 +8,7 @@ import geopandas as gpd
 from pyproj import CRS
 
 from aeq_cmm.common.files import PathLike, replacing, unless_open, write_file
+from aeq_cmm.common.link_columns import PUBLIC_COLUMNS
 from aeq_cmm.reports.gis.geopackage import FeatureTable, geometry_type, write_gpkg
 from aeq_cmm.reports.pages import FORMAT_VERSION, render
 
@@ -18,11 +19,7 @@ _ALIASES = {
     "b_node": "To node",
     "name": "Street",
     "distance_m": "Length (m)",
-    "flow": "Vehicles",
-    "pce": "Car equivalents",
-    "time": "Time{unit}",
-    "free_flow_time": "Free-flow time{unit}",
-    "voc": "Volume over capacity",
+    **{column.name: column.label + ("{unit}" if column.is_time else "") for column in PUBLIC_COLUMNS},
     "flow_difference": "Change in vehicles",
     "percent": "Difference (%)",
     "geh": "GEH",
