@@ -115,7 +115,7 @@ def outline(sections: Mapping[str, Sequence[str]]) -> str:
 
 
 def summary(findings: Findings) -> str:
-    """Word the ranking, each scheme's warnings and the assumptions. A scheme of one case also has its totals."""
+    """Word the ranking, each scheme's warnings and the assumptions. A lone period with no weight has its totals too."""
     account = findings.account
     sections = {}
     for rank, (scheme, cells) in enumerate(ranking_table(findings).items(), 1):
@@ -123,7 +123,7 @@ def summary(findings: Findings) -> str:
         for when, checks in checks_table(findings, scheme).items():
             listed = ", ".join(f"{algorithm} {cell}" for algorithm, cell in checks.items())
             lines.append(f"{when}, benefit in {time_words(findings, scheme)}: {listed}")
-        if not findings.has_several_cases:
+        if findings.ranked_by == "period_total" and not findings.has_several_cases:
             [outcome] = (outcome for case, outcome in findings.outcomes.items() if case.scheme == scheme)
             lines += [*map(str, outcome.totals), *texts(account.scheme_changes[scheme])]
         lines += texts(account.remarks.get(scheme, []))

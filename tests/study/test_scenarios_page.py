@@ -104,6 +104,17 @@ def test_the_function_writes_only_with_an_output_and_needs_one_value_of_time_for
     assert "money" not in comparisons.summary()
 
 
+def test_a_scheme_with_other_classes_has_totals_but_no_benefit(five, visit):
+    add_scenario(five, "other")
+    shutil.copy(five / "aeq_cmm.yml", five / "scenarios" / "other")
+    with editing(five / "scenarios" / "other") as (config, car):
+        config["traffic_classes"] = [{"van": car}]
+    page = visit(study_page(five, "root", "other"))
+    assert page.locator("#ranking tbody th").count() == 1
+    assert figures(page, "other")["Vehicle-km"] == "0"
+    assert "the two results have different classes" in page.inner_text("#scheme-1")
+
+
 def test_each_name_leads_to_its_page_after_the_folder_moves(study, visit, tmp_path):
     moved = shutil.copytree(study.parent, tmp_path / "sent #1") / study.name
     for name in SCHEMES:
