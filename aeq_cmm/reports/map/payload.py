@@ -1,10 +1,13 @@
-"""Packing arrays and scripts into a page that needs no other file. `assets/js/data.js` unpacks the arrays."""
+"""Packing arrays and scripts into a page that needs no other file. `assets/js/unpacking.js` unpacks the arrays."""
 
 import base64
+import json
 import re
+import string
 import zlib
 from importlib.resources import files
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import shapely
@@ -13,10 +16,8 @@ from numpy.typing import ArrayLike
 from aeq_cmm.common.arrays import Ints
 
 WORLD = 2**28  # the map's coordinates are Web Mercator, in whole numbers up to this; one is 15 cm at the equator
-_SCRIPTS = (  # each comes after those that it imports
-    *("data", "view", "bands", "labels", "legend", "tiles", "changes", "spots", "zones", "routes", "picture"),
-    *("panel", "pairs", "users", "search", "picking", "saving", "controls"),
-)
+# What may stand for itself in a data URL. Without "<", nothing in a module can end the element that holds it.
+_UNESCAPED = " " + "".join(sign for sign in string.punctuation if sign not in "%#<")
 
 
 def packed(values: ArrayLike, kind: str = "Float32") -> dict[str, str]:
@@ -42,6 +43,18 @@ def packed_lines(lines: Any) -> dict[str, Any]:
 
 
 def script() -> str:
-    """Return the JavaScript modules as one script, since a page that is opened from a file may not import modules."""
-    texts = (files("aeq_cmm.reports").joinpath(f"assets/js/{name}.js").read_text("utf-8") for name in _SCRIPTS)
-    return re.sub(r"^(import .*\n|export )", "", "\n".join(texts), flags=re.MULTILINE)
+    """Return the JavaScript as an import map that holds every module, since a page may not import from other files."""
+    folder = files("aeq_cmm.reports").joinpath("assets/js")
+    sources = {file.name: file.read_text("utf-8") for file in folder.iterdir() if file.name.endswith(".js")}
+    urls = {name: _module_url(name, source) for name, source in sorted(sources.items())}
+    return json.dumps({"imports": urls}, indent=0)
+
+
+def _module_url(name: str, source: str) -> str:
+    """Return a module as a data URL. A browser's errors still give its name and its line numbers.
+
+    Indents and lines of comment are emptied to save room, so no string in a module may span lines.
+    """
+    code = re.sub(r"^ *(//.*)?", "", source, flags=re.MULTILINE)
+    code = code.replace(' from "./', ' from "')  # a data URL has no folder, so modules go by their names in the map
+    return "data:text/javascript," + quote(f"{code}//# sourceURL={name}", safe=_UNESCAPED)

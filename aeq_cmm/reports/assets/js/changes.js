@@ -3,38 +3,61 @@
 import { endOf, inView, middleOf, stroke } from "./bands.js";
 import { data, everyLink } from "./data.js";
 import { heading, key } from "./legend.js";
+import { distance } from "./numbers.js";
+import { setLine, traceCircle, WHITE } from "./pen.js";
 
-const RING = 14, MOST_RINGS = 200; // the first in pixels
-const marked = data.marks.map((_, kind) => everyLink.filter((link) => data.mark[link] === kind + 1));
-let rings = [];
+const RING = 14; // its radius, in pixels
+const MOST_RINGS = 200;
 
-export const changedLinks = marked.flat();
+const linksMarked = (kind) => everyLink.filter((link) => data.mark[link] === kind + 1);
+const kinds = data.marks.map((mark, kind) => ({ ...mark, links: linksMarked(kind) }));
+let drawnRings = []; // each is { middle, links }
+
+export const changedLinks = kinds.flatMap((kind) => kind.links);
 export const changesOf = (link) => data.changes[link] ?? [];
 
 export function changeKeys() {
-  const keys = data.marks.filter((_, kind) => marked[kind].length).map(({ label, colour }) => key(colour, label, 4));
-  return keys.length ? [heading("The scheme"), ...keys] : [];
+  const present = kinds.filter((kind) => kind.links.length);
+  if (!present.length) return [];
+  const keys = present.map(({ label, colour }) => key(colour, label, 4));
+  return [heading("The scheme"), ...keys];
+}
+
+// Links whose rings would overlap share one.
+function ringsOf(links, isAtEnd) {
+  if (links.length > MOST_RINGS) return [];
+  const rings = [];
+  for (const link of links) {
+    const middle = isAtEnd ? endOf(link) : middleOf(link);
+    const near = rings.find((ring) => distance(ring.middle, middle) < 2 * RING);
+    if (near) near.links.push(link);
+    else rings.push({ middle, links: [link] });
+  }
+  return rings;
+}
+
+function drawRing(pen, middle, colour) {
+  traceCircle(pen, middle, RING);
+  setLine(pen, 5, WHITE);
+  pen.stroke();
+  setLine(pen, 2.5, colour);
+  pen.stroke();
 }
 
 export function drawChanges(pen) {
-  rings = [];
-  marked.forEach((all, kind) => {
-    const links = inView(all), { colour, isAtEnd } = data.marks[kind], own = [];
-    stroke(pen, links, 0, 5, "#fff");
-    stroke(pen, links, 0, 3, colour);
-    for (const link of links.length > MOST_RINGS ? [] : links) {
-      const [x, y] = (isAtEnd ? endOf : middleOf)(link), near = own.find((ring) => Math.hypot(ring.x - x, ring.y - y) < 2 * RING);
-      if (near) near.links.push(link);
-      else own.push({ x, y, links: [link] });
-    }
-    for (const { x, y } of own) {
-      pen.beginPath();
-      pen.arc(x, y, RING, 0, 2 * Math.PI);
-      for (const [lineWidth, strokeStyle] of [[5, "#fff"], [2.5, colour]]) Object.assign(pen, { lineWidth, strokeStyle }).stroke();
-    }
-    rings.push(...own);
-  });
+  drawnRings = [];
+  for (const { links, colour, isAtEnd } of kinds) {
+    const seen = inView(links);
+    stroke(pen, seen, 0, 5, WHITE);
+    stroke(pen, seen, 0, 3, colour);
+    const rings = ringsOf(seen, isAtEnd);
+    for (const ring of rings) drawRing(pen, ring.middle, colour);
+    drawnRings.push(...rings);
+  }
 }
 
 // The changed links of every ring that holds a pixel.
-export const ringedAt = (x, y) => rings.filter((ring) => Math.hypot(ring.x - x, ring.y - y) <= RING + 3).flatMap((ring) => ring.links);
+export function ringedAt(x, y) {
+  const rings = drawnRings.filter((ring) => distance(ring.middle, [x, y]) <= RING + 3);
+  return rings.flatMap((ring) => ring.links);
+}

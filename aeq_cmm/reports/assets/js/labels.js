@@ -1,39 +1,69 @@
 // Street names, along the first of some links that has room for each, and clear of its band.
+// A label's room is { x, y, wide, high }: its middle, and how far it reaches across and down.
 import { stretches } from "./bands.js";
 import { nameOf } from "./data.js";
+import { LABEL_FONT, write } from "./pen.js";
+import { scene } from "./state.js";
 import { frame } from "./view.js";
 
-const MOST_LABELS = 40, APART = 420, SHORTEST = 14; // the last two in pixels
+const MOST_LABELS = 40;
+const APART = 420; // pixels between two labels of one street
+const SHORTEST = 14; // pixels of a stretch that may have a label
+const PADDING = 14; // pixels
 
-export function write(pen, text, x, y) {
-  Object.assign(pen, { font: "11px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
-  Object.assign(pen, { lineWidth: 3, strokeStyle: "#ffffffdd", fillStyle: "#1d232a" });
-  pen.strokeText(text, x, y);
-  pen.fillText(text, x, y);
+const isStreet = (name) => name && !/^centroid.connector/i.test(name);
+
+// The middle and the angle of a link's longest stretch, beside its band. It is null if all are too short.
+function placeBeside(link) {
+  const band = scene.byLink.get(link);
+  const offset = band ? band.offset + band.width / 2 + 8 : 0;
+  let longest = SHORTEST;
+  let place = null;
+  stretches(link, offset, (x1, y1, x2, y2) => {
+    const length = Math.hypot(x2 - x1, y2 - y1);
+    if (length <= longest) return;
+    longest = length;
+    place = { x: (x1 + x2) / 2, y: (y1 + y2) / 2, angle: Math.atan((y2 - y1) / (x2 - x1)) };
+  });
+  return place;
 }
 
-// They keep clear of the labels that are there already, which are `taken`.
-export function drawLabels(pen, links, byLink, taken) {
-  const placed = [], right = frame.clientWidth, bottom = frame.clientHeight;
-  pen.font = "11px system-ui, sans-serif";
+function labelAt(pen, name, place) {
+  const half = pen.measureText(name).width / 2;
+  const wide = Math.abs(Math.cos(place.angle)) * half + PADDING;
+  const high = Math.abs(Math.sin(place.angle)) * half + PADDING;
+  return { ...place, name, wide, high };
+}
+
+const isNear = (a, b) => Math.hypot(a.x - b.x, a.y - b.y) < APART;
+const overlap = (a, b) => Math.abs(a.x - b.x) < a.wide + b.wide && Math.abs(a.y - b.y) < a.high + b.high;
+const isWithin = ({ x, y, wide, high }, right, bottom) => x >= wide && y >= high && x <= right - wide && y <= bottom - high;
+
+function drawLabel(pen, { name, x, y, angle }) {
+  pen.save();
+  pen.translate(x, y);
+  pen.rotate(angle);
+  write(pen, name, 0, 0);
+  pen.restore();
+}
+
+// `taken` is the room of the labels that are there already.
+export function drawLabels(pen, links, taken) {
+  const { clientWidth, clientHeight } = frame;
+  const placed = [];
+  pen.font = LABEL_FONT;
   for (const link of links) {
-    const name = nameOf(link), band = byLink.get(link), clear = band ? band.offset + band.width / 2 + 8 : 0;
-    let longest = SHORTEST, spot;
-    if (name && !/^centroid.connector/i.test(name)) stretches(link, clear, (x1, y1, x2, y2) => {
-      const length = Math.hypot(x2 - x1, y2 - y1);
-      if (length > longest) [longest, spot] = [length, { name, x: (x1 + x2) / 2, y: (y1 + y2) / 2, angle: Math.atan((y2 - y1) / (x2 - x1)) }];
-    });
-    if (!spot || placed.some((other) => other.name === name && Math.hypot(other.x - spot.x, other.y - spot.y) < APART)) continue;
-    const half = pen.measureText(name).width / 2;
-    [spot.wide, spot.high] = [Math.cos(spot.angle), Math.sin(spot.angle)].map((part) => Math.abs(part) * half + 14);
-    const outside = spot.x < spot.wide || spot.y < spot.high || spot.x > right - spot.wide || spot.y > bottom - spot.high;
-    const meets = (other) => Math.abs(other.x - spot.x) < other.wide + spot.wide && Math.abs(other.y - spot.y) < other.high + spot.high;
-    if (outside || placed.some(meets) || taken.some(meets)) continue;
-    pen.save();
-    pen.translate(spot.x, spot.y);
-    pen.rotate(spot.angle);
-    write(pen, name, 0, 0);
-    pen.restore();
-    if (placed.push(spot) === MOST_LABELS) return;
+    const name = nameOf(link);
+    const place = isStreet(name) && placeBeside(link);
+    if (!place) continue;
+    const isRepeat = placed.some((other) => other.name === name && isNear(other, place));
+    if (isRepeat) continue;
+    const label = labelAt(pen, name, place);
+    if (!isWithin(label, clientWidth, clientHeight)) continue;
+    const meets = (other) => overlap(other, label);
+    if (placed.some(meets) || taken.some(meets)) continue;
+    drawLabel(pen, label);
+    placed.push(label);
+    if (placed.length === MOST_LABELS) return;
   }
 }

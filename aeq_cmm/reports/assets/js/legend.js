@@ -1,25 +1,35 @@
-// The legend. Each entry is a heading, or a colour with its label.
+// The legend. Each entry is a heading, or a key: a colour with its label.
 import { WIDEST } from "./bands.js";
-import { byId, element, figure } from "./data.js";
-import { rounded } from "./view.js";
+import { byId, element } from "./elements.js";
+import { figure, rounded } from "./numbers.js";
 
-export const legend = { entries: [] };
+const HEIGHT = 11; // pixels
+
 export const heading = (label) => ({ label });
-export const key = (colour, label, height = 11, round = false) => ({ colour, label, height, round });
+export const key = (colour, label, height = HEIGHT) => ({ colour, label, height, round: false });
+export const roundKey = (colour, label, height = HEIGHT) => ({ colour, label, height, round: true });
 
-export function swatch(colour, height = 11, round = false) {
+export function swatch(colour, height = HEIGHT, round = false) {
   const shape = round ? `width: ${height}px; border-radius: 50%;` : "";
   return element("i", { style: `background: ${colour}; height: ${height}px; ${shape}` });
 }
 
+// The two round values by which a key shows sizes up to `full`.
+export function samplesOf(full) {
+  const largest = rounded(full);
+  return [largest, largest / 5];
+}
+
 export function widthKeys(title, full) {
-  const widest = rounded(full);
-  return [heading(title), ...[widest, widest / 5].map((value) => key("#555", figure(value), (value / full) * WIDEST))];
+  const keys = samplesOf(full).map((value) => key("#555", figure(value), (value / full) * WIDEST));
+  return [heading(title), ...keys];
+}
+
+function lineOf({ colour, label, height, round }) {
+  if (!colour) return element("b", {}, label);
+  return element("div", {}, swatch(colour, height, round), label);
 }
 
 export function showLegend(entries) {
-  legend.entries = entries;
-  const line = ({ colour, label, height, round }) =>
-    colour ? element("div", {}, swatch(colour, height, round), label) : element("b", {}, label);
-  byId("legend").replaceChildren(...entries.map(line));
+  byId("legend").replaceChildren(...entries.map(lineOf));
 }

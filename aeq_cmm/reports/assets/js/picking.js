@@ -1,56 +1,109 @@
 // What lies under the pointer. Whatever is marked or highlighted comes before a plain link, and that before a zone's area.
-// While zones are shaded, or one is chosen, only main roads come before them.
+// A target has a title, lines of figures, the links to highlight, and what picking it does.
 import { nearest } from "./bands.js";
 import { changedLinks, ringedAt } from "./changes.js";
-import { byId, data, ids, titleOf } from "./data.js";
+import { gains, side } from "./choices.js";
+import { data, everyLink, titleOf, zones } from "./data.js";
+import { byId } from "./elements.js";
 import { askZone, pickRoute } from "./pairs.js";
-import { forget, side } from "./panel.js";
-import { highlight, scene } from "./picture.js";
-import { askSpot } from "./search.js";
+import { forget } from "./panel.js";
+import { highlight } from "./picture.js";
+import { askSpot } from "./places.js";
 import { spotAt } from "./spots.js";
+import { scene } from "./state.js";
 import { askLink, linkFigures } from "./users.js";
 import { frame } from "./view.js";
-import { dotAt, gains, zoneAt, zoneFigures, zones } from "./zones.js";
+import { dotAt, zoneAt, zoneFigures } from "./zones.js";
 
-const MAIN_ROAD = 2; // the least width of its band, in pixels
-const linksOfSide = () => (side().links ??= [...ids.keys()].filter((link) => side().has[link] || data.mark[link]));
-const linkTarget = (link) => ({ title: `Link ${titleOf(link)}`, lines: linkFigures(link), links: [link], pick: () => askLink(link) });
-const zoneTarget = (zone) => ({ title: `Zone ${zones.id[zone]}`, lines: zoneFigures(zone), links: [], pick: () => askZone(zone) });
+// All in pixels.
+export const MOUSE_REACH = 6;
+const MARKED_REACH = 3;
+const RINGED_REACH = 60;
+const MAIN_ROAD = 2; // the least width of its band
+const TIP_GAP = 16;
 
-function routeTarget(x, y, reach) {
-  const index = nearest([...scene.bands.keys()], (each) => scene.bands[each], x, y, reach);
-  if (index < 0) return null;
-  const { link, colour } = scene.bands[index];
-  const place = scene.routes.findIndex((route) => route.colour === colour && route.links.includes(link));
-  return { title: `Route ${place + 1}`, lines: [], links: scene.routes[place].links, pick: () => pickRoute(place) };
+const pickable = new Map(); // the links, by result
+
+function linksOf(result) {
+  const isShown = (link) => result.has[link] || data.mark[link];
+  if (!pickable.has(result)) pickable.set(result, everyLink.filter(isShown));
+  return pickable.get(result);
 }
 
-// A target has a title, lines of figures, the links to highlight, and what picking it does.
+function mainRoads() {
+  const wide = scene.bands.filter((band) => band.width >= MAIN_ROAD);
+  return wide.map((band) => band.link);
+}
+
+const bandOf = (link) => scene.byLink.get(link) ?? { link };
+
+function linkTarget(links, x, y, reach) {
+  const link = nearest(links, bandOf, x, y, reach);
+  if (link < 0) return null;
+  return { title: `Link ${titleOf(link)}`, lines: linkFigures(link), links: [link], pick: () => askLink(link) };
+}
+
+function zoneTarget(zone) {
+  if (zone < 0) return null;
+  return { title: `Zone ${zones.id[zone]}`, lines: zoneFigures(zone), links: [], pick: () => askZone(zone) };
+}
+
+function spotTarget(x, y) {
+  const spot = scene.spots && spotAt(scene.spots, x, y);
+  if (!spot) return null;
+  return { ...spot, pick: () => askSpot(spot) };
+}
+
+function routeTarget(x, y, reach) {
+  if (!scene.routes) return null;
+  const index = nearest(scene.bands.keys(), (each) => scene.bands[each], x, y, reach);
+  if (index < 0) return null;
+  const { link, colour } = scene.bands[index];
+  const rank = scene.routes.findIndex((route) => route.colour === colour && route.links.includes(link));
+  return { title: `Route ${rank + 1}`, lines: [], links: scene.routes[rank].links, pick: () => pickRoute(rank) };
+}
+
+// While zones are shaded, or one is chosen, only main roads come before a zone's area.
+function plainTarget(x, y, reach) {
+  const zone = zoneAt(x, y);
+  const isAboutZones = zone >= 0 && (gains() || scene.picked.length === 1);
+  const links = isAboutZones ? mainRoads() : linksOf(side());
+  return linkTarget(links, x, y, reach) ?? zoneTarget(zone);
+}
+
 function targetAt(x, y, reach) {
-  const among = (links, within) => nearest(links, (link) => scene.byLink.get(link) ?? { link }, x, y, within);
-  const spot = scene.spots && spotAt(scene.spots, x, y), dot = dotAt(x, y, 0.75 * reach), ringed = ringedAt(x, y);
-  if (spot) return { ...spot, pick: () => askSpot(spot) };
-  if (ringed.length) return linkTarget(among(ringed, 60));
-  if (dot >= 0) return zoneTarget(dot);
-  const route = scene.routes && routeTarget(x, y, reach);
-  if (route) return route;
-  const zone = zoneAt(x, y), isAboutZones = zone >= 0 && (gains() || scene.picked.length === 1);
-  const plain = isAboutZones ? scene.bands.filter((band) => band.width >= MAIN_ROAD).map((band) => band.link) : linksOfSide();
-  for (const [links, within] of [[scene.links, 3], [changedLinks, 3], [plain, reach]]) {
-    const link = among(links, within);
-    if (link >= 0) return linkTarget(link);
-  }
-  return zone < 0 ? null : zoneTarget(zone);
+  return (
+    spotTarget(x, y) ??
+    linkTarget(ringedAt(x, y), x, y, RINGED_REACH) ??
+    zoneTarget(dotAt(x, y, 0.75 * reach)) ??
+    routeTarget(x, y, reach) ??
+    linkTarget(scene.links, x, y, MARKED_REACH) ??
+    linkTarget(changedLinks, x, y, MARKED_REACH) ??
+    plainTarget(x, y, reach)
+  );
+}
+
+// The tip goes on the right of the pointer if there is room, and stays within the frame.
+function placeTip(tip, x, y) {
+  const fitsOnRight = x + TIP_GAP + tip.offsetWidth < frame.clientWidth;
+  const left = fitsOnRight ? x + TIP_GAP : Math.max(x - TIP_GAP - tip.offsetWidth, 0);
+  tip.style.left = `${left}px`;
+  const top = Math.min(y + 12, frame.clientHeight - tip.offsetHeight);
+  tip.style.top = `${Math.max(top, 0)}px`;
 }
 
 export function hover(x, y) {
-  const target = targetAt(x, y, 6), tip = byId("tip");
+  const target = targetAt(x, y, MOUSE_REACH);
+  const tip = byId("tip");
   highlight(target?.links);
   tip.hidden = !target;
   if (!target) return;
   tip.textContent = [target.title, ...target.lines].join("\n");
-  tip.style.left = `${x + 16 + tip.offsetWidth < frame.clientWidth ? x + 16 : Math.max(x - 16 - tip.offsetWidth, 0)}px`;
-  tip.style.top = `${Math.max(Math.min(y + 12, frame.clientHeight - tip.offsetHeight), 0)}px`;
+  placeTip(tip, x, y);
 }
 
-export const choose = (x, y, reach) => (targetAt(x, y, reach)?.pick ?? forget)();
+export function choose(x, y, reach) {
+  const target = targetAt(x, y, reach);
+  if (target) target.pick();
+  else forget();
+}

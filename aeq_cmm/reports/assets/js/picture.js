@@ -1,52 +1,90 @@
-// What is on the map, and drawing it.
+// Setting the scene, and drawing it.
 import { bandsOf, inView, stroke } from "./bands.js";
 import { changeKeys, drawChanges } from "./changes.js";
-import { byId, data, everyLink } from "./data.js";
+import { gains, measure } from "./choices.js";
+import { data, everyLink } from "./data.js";
+import { byId } from "./elements.js";
 import { drawLabels } from "./labels.js";
 import { heading, key, showLegend, widthKeys } from "./legend.js";
+import { drawDisc } from "./pen.js";
 import { drawSpots, spotKeys } from "./spots.js";
+import { emptyScene, scene } from "./state.js";
 import { drawTiles } from "./tiles.js";
-import { cleared, frame, redraw } from "./view.js";
-import { disc, drawDots, drawGains, gainKeys, gains } from "./zones.js";
+import { cleared, redraw } from "./view.js";
+import { centroidOf, drawDots, drawGains, gainKeys } from "./zones.js";
 
-// `links` are highlighted, `picked` are zones, `spot` is the chosen one of `spots`, and each of `discs` is the arguments of `disc`.
-export const scene = { bands: [], byLink: new Map(), links: [], picked: [], discs: [], spots: null, spot: null, routes: null };
-export const measure = () => data.measures[byId("measure").value];
+const HIGHLIGHT = "#00e0c6";
+const ROAD_OVER_ZONES = "#00000040";
+const CROWD = 3000; // with this many links in view, only those with bands get labels
 
+// Replaces the scene. `more` holds any other of its fields.
 export function show(bands, keys, more = {}) {
   const byLink = new Map(bands.map((band) => [band.link, band]));
-  Object.assign(scene, { bands, byLink, links: [], picked: [], discs: [], spots: null, spot: null, routes: null }, more);
-  showLegend([...keys, ...changeKeys(), ...gainKeys()]);
+  const legend = [...keys, ...changeKeys(), ...gainKeys()];
+  Object.assign(scene, emptyScene(), { bands, byLink, legend }, more);
+  showLegend(legend);
   redraw();
 }
 
-export function showMeasure(more) {
-  const { width, colour, full, shades, spots } = measure(), [title, values] = data.columns[colour];
-  const colourOf = (link) => (shades.find((shade) => values[link] <= shade[2]) ?? shades[0])[1];
-  const colours = shades.length > 1 ? [heading(title), ...shades.map(([label, shade]) => key(shade, label))] : [];
-  const keys = [...(spots ? spotKeys(spots) : []), ...colours, ...widthKeys(`Width: ${data.columns[width][0]}, each way`, full)];
-  show(bandsOf(data.columns[width][1], full, colourOf), keys, { spots, ...more });
+// Each shade is [its label, its colour, the most that it stands for].
+function colourOf(value, shades) {
+  const [, colour] = shades.find(([, , most]) => value <= most) ?? shades[0];
+  return colour;
 }
 
+function shadeKeys(title, shades) {
+  if (shades.length < 2) return [];
+  const keys = shades.map(([label, colour]) => key(colour, label));
+  return [heading(title), ...keys];
+}
+
+export function showMeasure(more) {
+  const { width, colour, full, shades, spots } = measure();
+  const [widthTitle, widthValues] = data.columns[width];
+  const [colourTitle, colourValues] = data.columns[colour];
+  const bands = bandsOf(widthValues, full, (link) => colourOf(colourValues[link], shades));
+  const keys = [
+    ...(spots ? spotKeys(spots) : []),
+    ...shadeKeys(colourTitle, shades),
+    ...widthKeys(`Width: ${widthTitle}, each way`, full),
+  ];
+  show(bands, keys, { spots, ...more });
+}
+
+// Highlights the scene's links, and any that are under the pointer.
 export function highlight(hovered = []) {
   const pen = cleared(byId("marks"));
   pen.lineCap = "round";
   for (const link of [...scene.links, ...hovered]) {
     const { width = 0, offset = 1 } = scene.byLink.get(link) ?? {};
-    stroke(pen, [link], offset, width + 6, "#00e0c6");
+    stroke(pen, [link], offset, width + 6, HIGHLIGHT);
   }
 }
 
-frame.addEventListener("draw", () => {
-  const pen = cleared(byId("map")), visible = inView(everyLink), bands = inView(scene.bands, (band) => band.link);
+export function selectLinks(links) {
+  scene.links = links;
+  highlight();
+}
+
+function linksToLabel(bands, links) {
+  const banded = bands.map((band) => band.link);
+  return links.length < CROWD ? [...banded, ...links] : banded;
+}
+
+// From the bottom layer to the top.
+export function drawScene() {
+  const pen = cleared(byId("map"));
+  const links = inView(everyLink);
+  const bands = inView(scene.bands, (band) => band.link);
+  const shading = gains();
   drawTiles();
-  if (gains()) drawGains(pen);
-  stroke(pen, visible, 0, 0.7, gains() ? "#00000040" : data.road);
+  if (shading) drawGains(pen, shading);
+  stroke(pen, links, 0, 0.7, shading ? ROAD_OVER_ZONES : data.road);
   for (const { link, offset, width, colour } of bands) stroke(pen, [link], offset, width, colour);
   drawChanges(pen);
-  for (const shape of scene.discs) disc(pen, ...shape);
-  const zoneLabels = drawDots(pen, scene.picked);
-  drawLabels(pen, [...bands.map((band) => band.link), ...(visible.length < 3000 ? visible : [])], scene.byLink, zoneLabels);
+  for (const { zone, radius, colour } of scene.discs) drawDisc(pen, centroidOf(zone), radius, colour);
+  const taken = drawDots(pen, scene.picked);
+  drawLabels(pen, linksToLabel(bands, links), taken);
   if (scene.spots) drawSpots(pen, scene.spots, scene.spot);
   highlight();
-});
+}

@@ -1,98 +1,142 @@
 // The map as one picture, with its title, legend and scale, to save or to print.
-import { byId, element } from "./data.js";
-import { legend } from "./legend.js";
+// Each function that writes downward returns the height at which it ends.
+import { byId, element } from "./elements.js";
+import { INK, traceCircle, WHITE } from "./pen.js";
+import { scene } from "./state.js";
 import { frame, redraw } from "./view.js";
 
-const MARGIN = 12, LEGEND_WIDTH = 270, LINE = 22, SHARPNESS = 2; // all but the last in pixels
+const SHARPNESS = 2; // dots in a pixel
 
-// Writes text within a width, and returns the height at which it ends.
-function wrap(pen, text, x, y, width) {
-  let line = "", down = y;
-  for (const word of text.trim().split(/\s+/)) {
-    if (line && pen.measureText(`${line} ${word}`).width > width) {
-      pen.fillText(line, x, down, width);
-      [line, down] = [word, down + LINE];
-    } else line = `${line} ${word}`.trim();
-  }
-  pen.fillText(line, x, down, width);
-  return down + LINE;
+// All in pixels.
+const MARGIN = 12;
+const LEGEND_WIDTH = 270;
+const LINE = 22;
+const SWATCH_WIDTH = 30;
+const KEY_INDENT = 38;
+const KEY_TEXT = 17;
+
+function setFont(pen, font) {
+  pen.font = `${font} system-ui, sans-serif`;
+  pen.fillStyle = INK;
+  pen.textBaseline = "top";
 }
 
-function writing(pen, font) {
-  return Object.assign(pen, { font: `${font} system-ui, sans-serif`, fillStyle: "#1d232a", textBaseline: "top" });
+function wrapped(pen, text, width) {
+  const [first, ...words] = text.trim().split(/\s+/);
+  const lines = [first];
+  for (const word of words) {
+    const longer = `${lines.at(-1)} ${word}`;
+    if (pen.measureText(longer).width > width) lines.push(word);
+    else lines[lines.length - 1] = longer;
+  }
+  return lines;
+}
+
+function writeLines(pen, font, text, x, y, width) {
+  setFont(pen, font);
+  const lines = wrapped(pen, text, width);
+  lines.forEach((line, index) => pen.fillText(line, x, y + index * LINE, width));
+  return y + lines.length * LINE;
+}
+
+function drawKey(pen, { colour, label, height, round }, x, y) {
+  const room = Math.max(height + 3, LINE);
+  pen.fillStyle = colour;
+  pen.beginPath();
+  if (round) traceCircle(pen, [x + SWATCH_WIDTH / 2, y + room / 2], height / 2);
+  else pen.rect(x, y + (room - height) / 2, SWATCH_WIDTH, height);
+  pen.fill();
+  const top = y + (room - KEY_TEXT) / 2;
+  const bottom = writeLines(pen, `${KEY_TEXT}px`, label, x + KEY_INDENT, top, LEGEND_WIDTH - KEY_INDENT);
+  return bottom + (room - LINE) / 2 - 2;
 }
 
 function drawLegend(pen, x, y) {
   let down = y;
-  for (const { colour, label, height, round } of legend.entries) {
-    if (!colour) {
-      down = wrap(writing(pen, "bold 17px"), label, x, down + 5, LEGEND_WIDTH);
-      continue;
-    }
-    const room = Math.max(height + 3, LINE);
-    pen.fillStyle = colour;
-    pen.beginPath();
-    if (round) pen.arc(x + 15, down + room / 2, height / 2, 0, 2 * Math.PI);
-    else pen.rect(x, down + (room - height) / 2, 30, height);
-    pen.fill();
-    down = wrap(writing(pen, "17px"), label, x + 38, down + (room - 17) / 2, LEGEND_WIDTH - 38) + (room - LINE) / 2 - 2;
+  for (const entry of scene.legend) {
+    if (entry.colour) down = drawKey(pen, entry, x, down);
+    else down = writeLines(pen, `bold ${KEY_TEXT}px`, entry.label, x, down + 5, LEGEND_WIDTH);
   }
   return down;
 }
 
-function drawScale(pen, x, y) {
-  const width = parseFloat(byId("scale").style.width);
-  pen.fillStyle = "#ffffffcc";
-  pen.fillRect(x, y - 18, width, 18);
-  writing(pen, "12px").fillRect(x, y - 2, width, 2);
-  pen.fillText(byId("scale").textContent, x + 4, y - 16);
+function drawTitle(pen) {
+  const width = frame.clientWidth + MARGIN + LEGEND_WIDTH;
+  const asked = document.querySelector("#answer h3")?.textContent;
+  const about = byId("about").textContent;
+  const subtitle = asked ? `${asked}. ${about}` : about;
+  const belowTitle = writeLines(pen, "bold 20px", document.title, MARGIN, MARGIN, width);
+  return writeLines(pen, "15px", subtitle, MARGIN, belowTitle + 4, width) + 4;
 }
 
-// Returns the height of what it drew.
-function compose(pen, { titled, background }) {
-  const across = frame.clientWidth, down = frame.clientHeight, whole = across + MARGIN + LEGEND_WIDTH;
-  let above = MARGIN;
-  if (titled) {
-    above = wrap(writing(pen, "bold 20px"), document.title, MARGIN, above, whole);
-    const asked = document.querySelector("#answer h3")?.textContent;
-    above = wrap(writing(pen, "15px"), `${asked ? `${asked}. ` : ""}${byId("about").textContent}`, MARGIN, above + 4, whole) + 4;
+function drawScale(pen, x, y) {
+  const bar = byId("scale");
+  const width = parseFloat(bar.style.width);
+  pen.fillStyle = "#ffffffcc";
+  pen.fillRect(x, y - 18, width, 18);
+  setFont(pen, "12px");
+  pen.fillRect(x, y - 2, width, 2);
+  pen.fillText(bar.textContent, x + 4, y - 16);
+}
+
+function copyTiles(pen) {
+  for (const tile of byId("tiles").children) {
+    const { left, top, width } = tile.style;
+    const size = parseFloat(width);
+    if (tile.naturalWidth) pen.drawImage(tile, parseFloat(left), parseFloat(top), size, size);
   }
+}
+
+function drawMap(pen, y, background) {
+  const { clientWidth: across, clientHeight: down } = frame;
   pen.save();
-  pen.translate(MARGIN, above);
+  pen.translate(MARGIN, y);
   pen.beginPath();
   pen.rect(0, 0, across, down);
-  Object.assign(pen, { strokeStyle: "#d8dde3", globalAlpha: 1 }).stroke();
+  pen.strokeStyle = "#d8dde3";
+  pen.stroke();
   pen.clip();
   pen.globalAlpha = 0.5;
-  for (const tile of background ? byId("tiles").children : []) {
-    if (tile.naturalWidth) pen.drawImage(tile, ...["left", "top", "width", "width"].map((part) => parseFloat(tile.style[part])));
-  }
+  if (background) copyTiles(pen);
   pen.drawImage(byId("marks"), 0, 0, across, down);
   pen.globalAlpha = 1;
   pen.drawImage(byId("map"), 0, 0, across, down);
   drawScale(pen, 8, down - 8);
   if (background) pen.fillText(byId("credit").textContent, 150, down - 24);
   pen.restore();
-  return Math.max(above + down, drawLegend(pen, across + 2 * MARGIN, above)) + MARGIN;
+  return y + down;
 }
 
+function compose(pen, { titled, background }) {
+  const top = titled ? drawTitle(pen) : MARGIN;
+  const belowMap = drawMap(pen, top, background);
+  const belowLegend = drawLegend(pen, frame.clientWidth + 2 * MARGIN, top);
+  return Math.max(belowMap, belowLegend) + MARGIN;
+}
+
+// The picture is composed twice, the first time only to learn its height.
 function drawPicture(canvas, options) {
   redraw(SHARPNESS);
-  const height = compose(document.createElement("canvas").getContext("2d"), options);
+  const trial = element("canvas").getContext("2d");
   canvas.width = SHARPNESS * (frame.clientWidth + 3 * MARGIN + LEGEND_WIDTH);
-  canvas.height = SHARPNESS * height;
-  const pen = Object.assign(canvas.getContext("2d"), { fillStyle: "#fff" });
+  canvas.height = SHARPNESS * compose(trial, options);
+  const pen = canvas.getContext("2d");
+  pen.fillStyle = WHITE;
   pen.fillRect(0, 0, canvas.width, canvas.height);
   pen.scale(SHARPNESS, SHARPNESS);
   compose(pen, options);
-  return canvas;
 }
 
 // A browser lets no page save another site's pictures, so the background is left out.
 export function savePicture() {
-  const href = drawPicture(element("canvas"), { titled: true, background: false }).toDataURL();
-  element("a", { href, download: `${document.title.replace(/[^\p{L}\p{N}-]+/gu, "_")}.png` }).click();
+  const canvas = element("canvas");
+  drawPicture(canvas, { titled: true, background: false });
+  const stem = document.title.replace(/[^\p{L}\p{N}-]+/gu, "_");
+  const link = element("a", { href: canvas.toDataURL(), download: `${stem}.png` });
+  link.click();
 }
 
 // Paper gets this picture in place of the live map, so it has all of the view, whatever its shape.
-addEventListener("beforeprint", () => frame.clientWidth && drawPicture(byId("printed"), { titled: false, background: true }));
+export function preparePrint() {
+  if (frame.clientWidth) drawPicture(byId("printed"), { titled: false, background: true });
+}

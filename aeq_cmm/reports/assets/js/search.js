@@ -1,90 +1,138 @@
-// Going to a place: by a button of the page, or by searching for anything that the page names.
-import { around, boxOf, byId, data, everyLink, figure, ids, importedIds, nameOf, titleOf } from "./data.js";
-import { askPair, askZone } from "./pairs.js";
-import { action, followMeasure, list, paragraph, tell } from "./panel.js";
-import { measure } from "./picture.js";
-import { askLink, askStreet } from "./users.js";
+// Searching for anything that the page names. A match is { label, place }, with a place as in `places.js`.
+import { around, data, everyLink, ids, importedIds, nameOf, titleOf, zoneOf } from "./data.js";
+import { action, list, paragraph } from "./elements.js";
+import { figure } from "./numbers.js";
+import { tell } from "./panel.js";
+import { go, placeButtons, placeOf } from "./places.js";
 import { fit, reveal } from "./view.js";
-import { extentOf, gains, zoneOf } from "./zones.js";
 
 const MATCHES_LISTED = 30;
-const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().replace(/\s+/g, " ").trim();
-// Names match whatever their punctuation, so that "US 460" finds US-460.
+const PAIR = /^(?:from )?(?:zone )?(\d+) ?(?:to|>|→) ?(?:zone )?(\d+)$/; // such as "from zone 1 to 20"
+const NUMBER = /^(?:(link|zone|node)(?:[ _]id)?)? ?(-?\d+) ?(ab|ba|both)?$/; // such as "link 29 ab"
+
+// Text without its accents, capitals and spare spaces.
+function folded(text) {
+  const unaccented = text.normalize("NFD").replace(/\p{M}/gu, "");
+  return unaccented.toLowerCase().replace(/\s+/g, " ").trim();
+}
+
 const wordsOf = (text) => folded(text).replace(/[^\p{L}\p{N}]+/gu, " ").trim();
-const mentions = (name, text) => (wordsOf(text) ? wordsOf(name).includes(wordsOf(text)) : folded(name).includes(text));
 
-export const askSpot = (spot) => tell(spot.title, [list(spot.lines)], { links: spot.links, spot });
-
-// A place is one of the kinds that `page/places.py` makes, or a street.
-export function go(place) {
-  if (place.measure) byId("measure").value = data.measures.findIndex(({ label }) => label === place.measure);
-  followMeasure();
-  if (place.shade && byId("gains") && !gains()) byId("gains").value = 0;
-  reveal();
-  if (place.pair) return askPair(...place.pair);
-  if (place.zone) {
-    fit(boxOf(extentOf(zoneOf.get(place.zone))), 3);
-    return askZone(zoneOf.get(place.zone));
-  }
-  const spot = place.spot === undefined ? null : measure().spots.places[place.spot], links = spot?.links ?? place.links ?? [];
-  if (links.length) fit(around(links), links.length > 2 ? 1.4 : 4);
-  if (spot) return askSpot(spot);
-  if (place.link !== undefined) return askLink(place.link);
-  return place.street ? askStreet(place.street, links) : tell(place.title, [list(place.lines ?? [])], { links });
+// Names match whatever their punctuation, so that "US 460" finds US-460.
+function mentions(name, text) {
+  const words = wordsOf(text);
+  return words ? wordsOf(name).includes(words) : folded(name).includes(text);
 }
 
-// Each match is [its label, its place].
-function numbered(text) {
-  const [, from, to] = text.match(/^(?:from )?(?:zone )?(\d+) ?(?:to|>|→) ?(?:zone )?(\d+)$/) ?? [];
-  if (zoneOf.has(from) && zoneOf.has(to)) return [[`Routes from zone ${from} to zone ${to}`, { pair: [from, to] }]];
-  const [, kind, id, way] = text.match(/^(?:(link|zone|node)(?:[ _]id)?)? ?(-?\d+) ?(ab|ba|both)?$/) ?? [], matches = [];
-  const signed = { ab: [id], ba: [`-${id}`] }[way] ?? [id, `-${id}`];
-  const link = signed.map((each) => ids.indexOf(each)).find((index) => index >= 0);
-  if (link !== undefined && (kind ?? "link") === "link") matches.push([`Link ${titleOf(link)}`, { link, links: [link] }]);
-  if (zoneOf.has(id) && (kind ?? "zone") === "zone" && !way) matches.push([`Zone ${id}`, { zone: id }]);
-  const links = id && !way ? everyLink.filter((each) => data.ends[2 * each] === +id || data.ends[2 * each + 1] === +id) : [];
-  if (links.length && (kind === "node" || (!kind && !matches.length))) {
-    const spots = data.measures.flatMap((each) => each.spots?.places ?? []).filter(({ title }) => `${title} `.startsWith(`Node ${id} `));
-    const facts = [...spots.flatMap((spot) => spot.lines), ...links.map((each) => `Link ${titleOf(each)}`)];
-    matches.push([`Node ${id}`, { title: `Node ${id}`, lines: facts, links }]);
-  }
-  return matches;
+const linkMatch = (link, remark = "") => ({ label: `Link ${titleOf(link)}${remark}`, place: { link, links: [link] } });
+
+function pairMatches(text) {
+  const [, from, to] = text.match(PAIR) ?? [];
+  if (!zoneOf.has(from) || !zoneOf.has(to)) return [];
+  return [{ label: `Routes from zone ${from} to zone ${to}`, place: { pair: [from, to] } }];
 }
 
-function imported(text) {
-  const links = everyLink.filter((link) => importedIds[link] && folded(importedIds[link]) === text.replace(/^link /, ""));
-  return links.map((link) => [`Link ${titleOf(link)}, imported as ${importedIds[link]}`, { link, links: [link] }]);
+function linkMatches(id, way) {
+  const signedIds = { ab: [id], ba: [`-${id}`] }[way] ?? [id, `-${id}`];
+  const links = signedIds.map((each) => ids.indexOf(each));
+  const link = links.find((each) => each >= 0);
+  return link === undefined ? [] : [linkMatch(link)];
 }
 
-function streets(text) {
-  const matching = data.names.map((street) => street && mentions(street, text));
-  const linksOf = new Map(data.names.filter((_, index) => matching[index]).map((street) => [street, []]));
+function zoneMatches(id) {
+  return zoneOf.has(id) ? [{ label: `Zone ${id}`, place: { zone: id } }] : [];
+}
+
+function nodeMatches(id) {
+  const node = Number(id);
+  const links = everyLink.filter((link) => data.ends[2 * link] === node || data.ends[2 * link + 1] === node);
+  if (!links.length) return [];
+  const title = `Node ${id}`;
+  const spots = data.measures.flatMap((each) => each.spots?.places ?? []);
+  const own = spots.filter((spot) => `${spot.title} `.startsWith(`${title} `));
+  const lines = [...own.flatMap((spot) => spot.lines), ...links.map((link) => `Link ${titleOf(link)}`)];
+  return [{ label: title, place: { title, lines, links } }];
+}
+
+// A bare number means a node only if it is no link or zone.
+function numberMatches(text) {
+  const [, kind, id, way] = text.match(NUMBER) ?? [];
+  if (!id) return [];
+  if (way) return !kind || kind === "link" ? linkMatches(id, way) : [];
+  if (kind === "link") return linkMatches(id);
+  if (kind === "zone") return zoneMatches(id);
+  if (kind === "node") return nodeMatches(id);
+  const matches = [...linkMatches(id), ...zoneMatches(id)];
+  return matches.length ? matches : nodeMatches(id);
+}
+
+function importedMatches(text) {
+  const id = text.replace(/^link /, "");
+  const links = everyLink.filter((link) => importedIds[link] && folded(importedIds[link]) === id);
+  return links.map((link) => linkMatch(link, `, imported as ${importedIds[link]}`));
+}
+
+// The street with the most links comes first.
+function streetMatches(text) {
+  const names = data.names.filter((street) => street && mentions(street, text));
+  const linksOf = new Map(names.map((street) => [street, []]));
   for (const link of everyLink) linksOf.get(nameOf(link))?.push(link);
-  return [...linksOf].filter(([, links]) => links.length).sort((a, b) => b[1].length - a[1].length).map(([street, links]) => [street, { street, links }]);
+  const places = Array.from(linksOf, ([street, links]) => ({ street, links }));
+  const present = places.filter((place) => place.links.length);
+  present.sort((a, b) => b.links.length - a.links.length);
+  return present.map((place) => ({ label: place.street, place }));
+}
+
+// The first cell of a button's row, and the others that have words.
+function textsBeside(button) {
+  const cells = button.closest("tr")?.cells ?? [button];
+  const texts = Array.from(cells, (cell) => cell.textContent);
+  return texts.filter((text, column) => column === 0 || /\p{L}/u.test(text));
 }
 
 // What the page's own tables name, such as roads, screenlines and survey routes.
-function printed(text) {
-  const cellsOf = (button) => [...(button.closest("tr")?.cells ?? [button])].filter((cell, place) => !place || /\p{L}/u.test(cell.textContent));
-  const buttons = [...document.querySelectorAll("[data-go]")].filter((button) => cellsOf(button).some((cell) => mentions(cell.textContent, text)));
-  return [...new Map(buttons.map((button) => [button.textContent.trim(), JSON.parse(button.dataset.go)]))];
+function tableMatches(text) {
+  const isMatch = (button) => textsBeside(button).some((each) => mentions(each, text));
+  const buttons = placeButtons().filter(isMatch);
+  const byLabel = new Map(buttons.map((button) => [button.textContent.trim(), placeOf(button)]));
+  return Array.from(byLabel, ([label, place]) => ({ label, place }));
+}
+
+// Returns all the matches, and those of them that are streets.
+function matchesFor(text) {
+  const isExact = ({ label }) => folded(label) === text;
+  const numbered = [...pairMatches(text), ...numberMatches(text), ...importedMatches(text)];
+  // "zone 5" means that zone, and not the streets that are named after it, as its connectors often are.
+  const isExplicit = numbered.length && /^(link|zone|node)/.test(text);
+  const streets = streetMatches(text).filter((match) => !isExplicit || isExact(match));
+  // A table's row adds nothing where a street or a number already answers, unless it is just what was typed.
+  const isAnswered = numbered.length || streets.length;
+  const rows = tableMatches(text).filter((match) => !isAnswered || (isExact(match) && match.place.title));
+  return { matches: [...numbered, ...streets, ...rows], streets };
+}
+
+const linksIn = (matches) => matches.flatMap(({ place }) => place.links ?? []);
+
+function allTogether(streets, typed) {
+  if (streets.length < 2) return [];
+  const place = { street: `Streets named “${typed}”`, links: linksIn(streets) };
+  return [{ label: `All ${streets.length} streets together`, place }];
+}
+
+function offer(typed, matches, streets) {
+  const choices = [...allTogether(streets, typed), ...matches];
+  const buttons = choices.slice(0, MATCHES_LISTED).map(({ label, place }) => action(() => go(place), label));
+  const unlisted = choices.length - buttons.length;
+  const rest = unlisted ? paragraph(`There are ${figure(unlisted)} more. Type more of the name.`) : "";
+  const links = linksIn(matches);
+  tell(`Matches for “${typed}”`, [list(buttons), rest], { links });
+  reveal();
+  if (links.length) fit(around(links), 1.4);
 }
 
 export function search(typed) {
-  const text = folded(typed), byNumber = [...numbered(text), ...imported(text)];
-  // "zone 5" means that zone, and not the streets that are named after it, as its connectors often are.
-  const isExplicit = byNumber.length && /^(link|zone|node)/.test(text);
-  const named = streets(text).filter(([street]) => !isExplicit || folded(street) === text);
-  // A table's row adds nothing where a street or a number already answers, unless it is just what was typed.
-  const rows = printed(text).filter(([label, place]) => !(byNumber.length || named.length) || (folded(label) === text && place.title));
-  const matches = [...byNumber, ...named, ...rows];
-  if (matches.length === 1) return go(matches[0][1]);
-  if (!matches.length) return tell("Nothing found", [paragraph(`No street, link, node or zone matches “${typed}”.`)]);
-  const links = matches.flatMap(([, place]) => place.links ?? []), streetLinks = named.flatMap(([, place]) => place.links);
-  if (named.length > 1) matches.unshift([`All ${named.length} streets together`, { street: `Streets named “${typed}”`, links: streetLinks }]);
-  const rest = matches.length > MATCHES_LISTED ? [paragraph(`There are ${figure(matches.length - MATCHES_LISTED)} more. Type more of the name.`)] : [];
-  const choices = list(matches.slice(0, MATCHES_LISTED).map(([label, place]) => action(() => go(place), label)));
-  tell(`Matches for “${typed}”`, [choices, ...rest], { links });
-  reveal();
-  return links.length && fit(around(links), 1.4);
+  const { matches, streets } = matchesFor(folded(typed));
+  if (matches.length > 1) offer(typed, matches, streets);
+  else if (matches.length) go(matches[0].place);
+  else tell("Nothing found", [paragraph(`No street, link, node or zone matches “${typed}”.`)]);
 }

@@ -1,13 +1,22 @@
-// Where the map looks. A point p is at the pixel p × scale + (x, y).
-// While the view moves, the last picture is slid and stretched; it is drawn afresh when the view rests.
-import { byId, data } from "./data.js";
+// Moving the view. While it moves, the last picture is slid and stretched. When it rests, the frame gets a "draw" event.
+import { around, data, lines } from "./data.js";
+import { byId } from "./elements.js";
+import { clamped, rounded } from "./numbers.js";
+import { drawn, view } from "./state.js";
+import { boxOf } from "./unpacking.js";
 
 const REST = 90; // milliseconds
 const EQUATOR = 40075017; // metres
+const LONGEST_BAR = 120; // pixels
+const SMALLEST_BOX = 2500; // in the map's coordinates
+const LEAST_SCALE = 512 / data.world;
+const MOST_SCALE = 2;
+
 export const frame = byId("frame");
-export const view = { scale: 1, x: 0, y: 0 };
-export const drawn = { ...view };
-let timer, density = devicePixelRatio;
+let timer;
+let density = devicePixelRatio;
+
+export const pixel = ([x, y]) => [x * view.scale + view.x, y * view.scale + view.y];
 
 export function redraw(dotsInAPixel = devicePixelRatio) {
   clearTimeout(timer);
@@ -19,31 +28,67 @@ export function redraw(dotsInAPixel = devicePixelRatio) {
 }
 
 export function move(next) {
-  const stretch = Object.assign(view, next).scale / drawn.scale;
-  byId("layers").style.transform = `translate(${view.x - drawn.x * stretch}px, ${view.y - drawn.y * stretch}px) scale(${stretch})`;
+  Object.assign(view, next);
+  const stretch = view.scale / drawn.scale;
+  const right = view.x - drawn.x * stretch;
+  const down = view.y - drawn.y * stretch;
+  byId("layers").style.transform = `translate(${right}px, ${down}px) scale(${stretch})`;
   byId("tip").hidden = true;
   clearTimeout(timer);
   timer = setTimeout(redraw, REST);
 }
 
+export const slide = (right, down) => move({ x: view.x + right, y: view.y + down });
+
+// What is at the pixel (x, y) stays there.
 export function zoom(factor, x = frame.clientWidth / 2, y = frame.clientHeight / 2) {
-  const scale = Math.min(Math.max(view.scale * factor, 512 / data.world), 2), change = scale / view.scale;
+  const scale = clamped(view.scale * factor, LEAST_SCALE, MOST_SCALE);
+  const change = scale / view.scale;
   move({ scale, x: x + (view.x - x) * change, y: y + (view.y - y) * change });
 }
 
-export function fit(box, margin) {
-  const across = frame.clientWidth, down = frame.clientHeight, least = 2500;
-  const scale = Math.min(across / Math.max(box[2] - box[0], least), down / Math.max(box[3] - box[1], least)) / margin;
-  Object.assign(view, { scale, x: (across - (box[0] + box[2]) * scale) / 2, y: (down - (box[1] + box[3]) * scale) / 2 });
+// Shows a box, with `margin` times the room that it needs.
+export function fit([left, top, right, bottom], margin) {
+  const across = frame.clientWidth;
+  const down = frame.clientHeight;
+  const width = Math.max(right - left, SMALLEST_BOX);
+  const height = Math.max(bottom - top, SMALLEST_BOX);
+  view.scale = Math.min(across / width, down / height) / margin;
+  view.x = (across - (left + right) * view.scale) / 2;
+  view.y = (down - (top + bottom) * view.scale) / 2;
   redraw();
 }
 
-// On a phone, the answer covers the lower part of the screen, so the map goes to the top.
+export const fitNetwork = () => fit(boxOf(lines.points), 1.1);
+
+export function fitOpening() {
+  if (data.opening.length) fit(around(data.opening), 1.2);
+  else fitNetwork();
+}
+
+// A new size of the frame keeps all that was in view.
+export function followSize() {
+  let across = frame.clientWidth;
+  let down = frame.clientHeight;
+  addEventListener("resize", () => {
+    const { clientWidth, clientHeight } = frame;
+    const isSame = clientWidth === across && clientHeight === down;
+    if (isSame || clientWidth < 50) return;
+    slide((clientWidth - across) / 2, (clientHeight - down) / 2);
+    if (clientWidth === across) zoom(1);
+    else zoom(Math.min(clientWidth / across, clientHeight / down));
+    redraw();
+    across = clientWidth;
+    down = clientHeight;
+  });
+}
+
 export const isPhone = () => matchMedia("(max-width: 760px)").matches;
+
+// On a phone, the answer covers the lower part of the screen, so the map goes to the top.
 export const reveal = () => frame.scrollIntoView({ block: isPhone() ? "start" : "nearest" });
 
-export const pixel = ([x, y]) => [x * view.scale + view.x, y * view.scale + view.y];
-
+// Empties a canvas, and returns a pen that draws on it in pixels.
 export function cleared(canvas) {
   canvas.width = frame.clientWidth * density;
   canvas.height = frame.clientHeight * density;
@@ -53,16 +98,17 @@ export function cleared(canvas) {
   return pen;
 }
 
-function showScale() {
+// Web Mercator stretches the ground by cosh(π (1 − 2 down)), where `down` runs from 0 in the north to 1 in the south.
+function metresInAPixel() {
   const down = (frame.clientHeight / 2 - view.y) / view.scale / data.world;
-  const metres = EQUATOR / data.world / view.scale / Math.cosh(Math.PI * (1 - 2 * down)); // in a pixel
-  const length = rounded(120 * metres);
-  byId("scale").style.width = `${length / metres}px`;
-  byId("scale").textContent = length < 1000 ? `${length} m` : `${length / 1000} km`;
+  const stretch = Math.cosh(Math.PI * (1 - 2 * down));
+  return EQUATOR / data.world / view.scale / stretch;
 }
 
-// The largest of 1, 2, 5, 10, 20 and so on that is no more than a value.
-export function rounded(value) {
-  const power = 10 ** Math.floor(Math.log10(value));
-  return power * ([5, 2].find((step) => step * power <= value * 1.001) ?? 1);
+function showScale() {
+  const metres = metresInAPixel();
+  const length = rounded(LONGEST_BAR * metres);
+  const bar = byId("scale");
+  bar.style.width = `${length / metres}px`;
+  bar.textContent = length < 1000 ? `${length} m` : `${length / 1000} km`;
 }
