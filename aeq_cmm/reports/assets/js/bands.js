@@ -103,7 +103,8 @@ function distanceToStretch(x, y, x1, y1, x2, y2) {
   return Math.hypot(x1 + along * dx - x, y1 + along * dy - y);
 }
 
-// From a pixel to a band's edge. Among bands that hold the pixel, the nearest middle wins. A bare line counts as further off.
+// From a pixel to a band's edge. Among bands that hold the pixel, the nearest middle wins.
+// A bare line counts as further off.
 function distanceToBand({ link, width = 0, offset = GAP }, x, y) {
   let toMiddle = Infinity;
   stretches(link, offset, (x1, y1, x2, y2) => {

@@ -37,7 +37,10 @@ function labelAt(pen, name, place) {
 
 const isNear = (a, b) => Math.hypot(a.x - b.x, a.y - b.y) < APART;
 const overlap = (a, b) => Math.abs(a.x - b.x) < a.wide + b.wide && Math.abs(a.y - b.y) < a.high + b.high;
-const isWithin = ({ x, y, wide, high }, right, bottom) => x >= wide && y >= high && x <= right - wide && y <= bottom - high;
+
+function isWithin({ x, y, wide, high }, right, bottom) {
+  return x >= wide && y >= high && x <= right - wide && y <= bottom - high;
+}
 
 function drawLabel(pen, { name, x, y, angle }) {
   pen.save();

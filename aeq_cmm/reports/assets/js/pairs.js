@@ -64,7 +64,7 @@ function flowsByLink(routes, place) {
   return flows;
 }
 
-// Routes lie side by side, the busiest innermost. With two results, A's lie on the left of the road and B's on its right.
+// Routes lie side by side, the busiest innermost. With two results, A's are left of the road and B's right of it.
 // The routes that share a colour are one band, or their many least widths would outweigh the main routes.
 function routeBands(routes, place, full) {
   const hand = place < sidesWithRoutes.length - 1 ? -1 : 1;
@@ -107,7 +107,7 @@ export function pickRoute(rank) {
   selectLinks(scene.routes[rank].links);
 }
 
-// One result's column of the table. Its `trips` are null if they are not known, and `rest` are those on no listed route.
+// One result's column. Its `trips` are null if they are not known, and the `rest` are on no listed route.
 function columnOf(routes, trips, place) {
   const listed = sumOf(routes.map((route) => flowIn(route, place)));
   const rest = (trips ?? 0) - listed;
@@ -156,7 +156,9 @@ function routeTable(routes, trips) {
 
 function whyNoRoutes(from, to, trips) {
   if (from === to) return "Trips within a zone use no road, so they have no route.";
-  if (trips.includes(null)) return "This page keeps only the busiest routes, and none of this pair's. It may still have trips.";
+  if (trips.includes(null)) {
+    return "This page keeps only the busiest routes, and none of this pair's. It may still have trips.";
+  }
   return "No trips were assigned between them.";
 }
 

@@ -1,4 +1,4 @@
-// What lies under the pointer. Whatever is marked or highlighted comes before a plain link, and that before a zone's area.
+// What lies under the pointer. What is marked or highlighted comes first, then a plain link, then a zone's area.
 // A target has a title, lines of figures, the links to highlight, and what picking it does.
 import { nearest } from "./bands.js";
 import { changedLinks, ringedAt } from "./changes.js";

@@ -1,4 +1,4 @@
-// Going to a place on the map, and answering for it. A place is one of the kinds that `map/places.py` makes, or a street.
+// Going to a place and answering for it. A place is one of the kinds that `map/places.py` makes, or a street.
 import { chooseMeasure, followMeasure, measure, shadeZones } from "./choices.js";
 import { around, zoneOf } from "./data.js";
 import { list } from "./elements.js";

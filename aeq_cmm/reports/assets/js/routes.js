@@ -1,5 +1,5 @@
 // Questions to a result's routes. `map/chains.py` explains how they are stored.
-// A route's steps are step[start[route]] onward. Each is the first link of a chain, whose others are found by `following`.
+// A route's steps are step[start[route]] onward. Each is the first link of a chain, and `following` gives the rest.
 import { ids } from "./data.js";
 import { addTo, sumOf } from "./numbers.js";
 import { offsetsOf, unpacked } from "./unpacking.js";

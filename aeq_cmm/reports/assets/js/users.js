@@ -19,7 +19,8 @@ const ENDS = "#e69f00aa";
 const LARGEST_DISC = 40; // its radius, in pixels
 const PAIRS_LISTED = 10;
 const SAVED_BASE =
-  "This is the base as it was saved. The figures above are from solving it again on the scheme's routes, so they may differ.";
+  "This is the base as it was saved. " +
+  "The figures above are from solving it again on the scheme's routes, so they may differ.";
 const FOR_EXACT = "For an exact answer, name the road under select_links in the assignment file, and run it again.";
 
 // A result's flows of the chosen class, or of all if it has no such class.
@@ -99,13 +100,14 @@ function pairTable({ pairs, found, total }) {
   return element("table", {}, row("th", "From → to", "Vehicles", "Share"), ...rows);
 }
 
-// Says that an answer comes from a sample, and sets the sample's `flows` against the real one on the busiest of the links.
+// Says that an answer comes from a sample, and sets its `flows` against the real one on the busiest of the links.
 function sampleNote(result, links, flows) {
   const real = flowsOf(result);
   const busiest = busiestOf(links, real);
   const place = links.length > 1 ? "the busiest of these links" : "this link";
   const against = `It finds ${figure(flows[busiest])} on ${place}, whose real flow is ${figure(real[busiest])}. `;
-  return aside(`This is an estimate from a sample of the travellers' routes. ${result.isMatched ? "" : against}${FOR_EXACT}`);
+  const check = result.isMatched ? "" : against;
+  return aside(`This is an estimate from a sample of the travellers' routes. ${check}${FOR_EXACT}`);
 }
 
 function sayUsers({ title, links, facts }, users, result, who) {

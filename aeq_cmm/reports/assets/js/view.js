@@ -1,4 +1,4 @@
-// Moving the view. While it moves, the last picture is slid and stretched. When it rests, the frame gets a "draw" event.
+// Moving the view. While it moves, the last picture is slid and stretched. At rest, the frame gets a "draw" event.
 import { around, data, lines } from "./data.js";
 import { byId } from "./elements.js";
 import { clamped, rounded } from "./numbers.js";
@@ -98,7 +98,7 @@ export function cleared(canvas) {
   return pen;
 }
 
-// Web Mercator stretches the ground by cosh(π (1 − 2 down)), where `down` runs from 0 in the north to 1 in the south.
+// Web Mercator stretches the ground by cosh(π (1 − 2 down)), and `down` runs from 0 in the north to 1 in the south.
 function metresInAPixel() {
   const down = (frame.clientHeight / 2 - view.y) / view.scale / data.world;
   const stretch = Math.cosh(Math.PI * (1 - 2 * down));
