@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from aeq_cmm.assignment.methods import LOADING_METHODS
-from aeq_cmm.assignment.progress import ALSO_WARNED
+from aeq_cmm.assignment.overload import hopeless_links, overload_warning
+from aeq_cmm.assignment.progress import ALSO_WARNED, QUIET, Progress
 from aeq_cmm.assignment.settings import Settings
 from aeq_cmm.assignment.solution import Solution
 from aeq_cmm.common.errors import ConvergenceWarning, refuse, warn
@@ -90,43 +91,60 @@ def _all_split(class_inputs: ClassInputs) -> ClassInputs:
     return replace(class_inputs, graph=split_graph)
 
 
+def refuse_unsolvable(inputs: Inputs, settings: Settings) -> None:
+    """Refuse what `solve` would refuse before its long work, and do none of that work."""
+    quiet = replace(settings, progress=Progress(QUIET))
+    _checked_loading(inputs, quiet, _checked_problem(inputs, quiet, WarmStart()))
+
+
 def check_reachability(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -> Loading:
-    """Check that every trip has a route before the long work starts. This serves stock algorithms too."""
+    """Check the trips, and warn of any that are lost or hopeless, before the long work. Stock runs do so too."""
     logger = settings.progress.logger
-    abilities = settings.abilities(inputs)
-    if abilities.stochastic:
-        refuse(LOADING_METHODS[abilities].faults(inputs, settings))
     with on_compilation(logger):
-        classes = [
-            _class_problem(class_inputs, inputs.controls, settings, start or WarmStart())
-            for class_inputs in inputs.classes
-        ]
-        if abilities.stochastic and settings.cluster is None:
-            precompile(class_problem.travellers.model for class_problem in classes)
-        problem = Problem(inputs.solver_delay, classes)
-        loading = Loading(problem, _pool(problem, settings))
+        problem = _checked_problem(inputs, settings, start or WarmStart())
+        if settings.abilities(inputs).stochastic and settings.cluster is None:
+            precompile(class_problem.travellers.model for class_problem in problem.classes)
+        loading = _checked_loading(inputs, settings, problem)
+        is_first_solve = start is None and not settings.repeat and logger is not QUIET
+        if is_first_solve and len(overloaded := hopeless_links(inputs)):
+            logger.warning("%s", overload_warning(overloaded))
     if not settings.repeat:
-        _report_unreachable(inputs, settings, loading)
+        for sentence in _unreachable(loading):
+            _warn(f"{sentence} They stay unassigned.", UserWarning, logger)
     _log_demand(inputs, problem, loading, logger)
     return loading
 
 
-def _report_unreachable(inputs: Inputs, settings: Settings, loading: Loading) -> None:
-    """Refuse any trips that have no route, or warn of them if the settings allow them."""
-    unreachable = []
+def _checked_problem(inputs: Inputs, settings: Settings, start: WarmStart) -> Problem:
+    """Put the inputs in the engine's terms, unless the loading method cannot work with some setting."""
+    abilities = settings.abilities(inputs)
+    if abilities.stochastic:
+        refuse(LOADING_METHODS[abilities].faults(inputs, settings))
+    classes = [_class_problem(class_inputs, inputs.controls, settings, start) for class_inputs in inputs.classes]
+    return Problem(inputs.solver_delay, classes)
+
+
+def _checked_loading(inputs: Inputs, settings: Settings, problem: Problem) -> Loading:
+    """Set up the loading, and refuse any trips that have no route unless the settings allow them."""
+    loading = Loading(problem, _pool(problem, settings))
+    if not settings.allow_unreachable and not settings.repeat:
+        bans = ", the turn bans" if any(class_inputs.graph.split for class_inputs in inputs.classes) else ""
+        advice = f"Check the links' directions and modes{bans} and the centroid blocking, or set allow_unreachable."
+        refuse([f"{sentence} {advice}" for sentence in _unreachable(loading)])
+    return loading
+
+
+def _unreachable(loading: Loading) -> list[str]:
+    """Return a sentence for each class that has trips with no route."""
+    sentences = []
     for travellers, reachability in zip(loading.travellers, loading.reachability, strict=True):
         pairs = reachability.unreachable
         if len(pairs.origin):
-            unreachable.append(
+            sentences.append(
                 f"{amount(pairs.demand.sum())} trips of class '{travellers.name}' cannot reach their destination, in "
                 f"{named_pairs(travellers.zone_id[pairs.origin], travellers.zone_id[pairs.destination])}."
             )
-    if not settings.allow_unreachable:
-        bans = ", the turn bans" if any(class_inputs.graph.split for class_inputs in inputs.classes) else ""
-        advice = f"Check the links' directions and modes{bans} and the centroid blocking, or set allow_unreachable."
-        refuse([f"{sentence} {advice}" for sentence in unreachable])
-    for sentence in unreachable:
-        _warn(f"{sentence} They stay unassigned.", UserWarning, settings.progress.logger)
+    return sentences
 
 
 def _log_demand(inputs: Inputs, problem: Problem, loading: Loading, logger: logging.Logger) -> None:

@@ -10,9 +10,10 @@ if TYPE_CHECKING or IS_2:
     from aeq_cmm.host.aeq2.assignment import StochasticAssignment, register
     from aeq_cmm.host.aeq2.from_inputs import assignment_for, fill_from_solution, run_stock
     from aeq_cmm.host.aeq2.projects import create_example, create_project, project_for_scripts, refreshing_open_project
+    from aeq_cmm.host.aeq2.stock import refuse_for_stock
 else:
     from aeq_cmm.host.aeq1.assignment import StochasticAssignment, register
-    from aeq_cmm.host.aeq1.from_inputs import assignment_for, fill_from_solution, run_stock
+    from aeq_cmm.host.aeq1.from_inputs import assignment_for, fill_from_solution, refuse_for_stock, run_stock
     from aeq_cmm.host.aeq1.projects import create_example, create_project, project_for_scripts, refreshing_open_project
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "fill_from_solution",
     "project_for_scripts",
     "refreshing_open_project",
+    "refuse_for_stock",
     "register",
     "run_stock",
 ]

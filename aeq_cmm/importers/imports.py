@@ -18,7 +18,7 @@ from aeq_cmm.importers.roads.mapping import read_mapping
 from aeq_cmm.importers.roads.network import neutral_network
 from aeq_cmm.importers.roads.road_types import IncompleteMappingError
 from aeq_cmm.importers.tntp.network import read_tntp
-from aeq_cmm.runs.check.check import check_model
+from aeq_cmm.runs.check.check import check_imported
 
 NOTES_FILE = "import_notes.txt"
 _NOTES_HEADING = "What the import read, guessed and left out (format version 1)"
@@ -114,7 +114,7 @@ def _import(folder: PathLike, read: Callable[[], NeutralNetwork]) -> Path:
             network = read()
             write_project(draft, network)
             _logger.info("Imported %s", network)
-            findings = check_model(draft)
+            findings = check_imported(draft)
             for sentence in findings.sentences:
                 _logger.warning("%s", sentence)
             if findings.sentences:

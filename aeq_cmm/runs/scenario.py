@@ -46,7 +46,12 @@ class Scenario:
 
 def read_scenario(home: ScenarioFolder, request: Request) -> Scenario:
     """Read a scenario, and refuse whatever could not be solved or saved."""
-    files = current_files(home, request)
+    return scenario_in(current_files(home, request), request)
+
+
+def scenario_in(files: NamedFiles, request: Request) -> Scenario:
+    """Do the work of `read_scenario` for an assignment file that has been found."""
+    home = files.home
     config = overridden(files.config, request)
     faults = Faults()
     with faults.collect():

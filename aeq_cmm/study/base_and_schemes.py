@@ -13,7 +13,7 @@ from aeq_cmm.assignment.record import CASE_FORMAT_VERSION, CrossCheckRecord, Mat
 from aeq_cmm.assignment.schemes import Matched, solve_scheme
 from aeq_cmm.assignment.settings import Settings
 from aeq_cmm.assignment.solution import Solution
-from aeq_cmm.assignment.solve import check_reachability, solve
+from aeq_cmm.assignment.solve import refuse_unsolvable, solve
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.config.abilities import OUR_ALGORITHMS
 from aeq_cmm.engine.memory import return_free_memory
@@ -43,7 +43,7 @@ def check_solvable(scenario: Scenario) -> None:
     if not scenario.config.abilities.stochastic:
         raise InputError(f"'{algorithm}' cannot start from a base. Use one of {', '.join(OUR_ALGORITHMS)}.")
     if not scenario.settings.allow_unreachable:
-        check_reachability(scenario.inputs, replace(scenario.settings, progress=Progress(QUIET)))
+        refuse_unsolvable(scenario.inputs, scenario.settings)
 
 
 def solve_matched(

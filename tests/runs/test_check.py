@@ -99,3 +99,35 @@ def test_unreachable_pairs_equal_those_of_floyd_and_warshall(seed):
         steps[tail, head] = ~np.isin(tail, closed) | (tail == start)
         expected.append(np.isinf(floyd_warshall(steps)[start, end]))
     assert unreachable_pairs(tail, head, origin, destination, closed).tolist() == expected
+
+
+REFUSED = {
+    "a missing field": ({"class": {"fixed_cost": "congestion_charge"}}, "congestion_charge"),
+    "a method for another model": ({"routes": {"method": "all"}}, "for mnp-sue alone"),
+    "a missing file of routes": ({"routes": {"supplied": "lost.parquet"}}, "lost.parquet"),
+    "a stock run's sensitivities": ({"assignment": {"algorithm": "bfw", "save_sensitivities": True}}, "sensitivities"),
+    "a stock run's skim": (
+        {"assignment": {"algorithm": "bfw"}, "class": {"skims": {"expected_cost": ["blended"]}}},
+        "Only our algorithms can skim",
+    ),
+    "lost trips": ({"class": {"blocked_centroid_flows": True}}, "cannot reach their destination"),
+}
+
+
+@pytest.mark.parametrize("kind", REFUSED)
+def test_check_says_what_a_run_refuses_and_still_gives_its_findings(sioux, kind):
+    changes, words = REFUSED[kind]
+    sql(sioux, "UPDATE links SET capacity_ab = 600 WHERE a_node = 2")
+    with editing(sioux) as (config, car):
+        for block, keys in changes.items():
+            (car if block == "class" else config.setdefault(block, {})).update(keys)
+    with pytest.raises(aeq_cmm.InputError, match=words) as refusal:
+        aeq_cmm.run(sioux)
+    checked = aeq_cmm.check(sioux)
+    assert checked.sentences[0] == str(refusal.value)
+    assert checked.findings.query("kind == 'demand'").zone_id.tolist() == [2]
+
+
+def test_an_earlier_result_is_no_fault(five):
+    aeq_cmm.run(five)
+    assert aeq_cmm.check(five).sentences == []

@@ -18,7 +18,7 @@ from aeq_cmm.host.progress import HostProgress
 from aeq_cmm.host.stock_checks import refuse_our_skims
 from aeq_cmm.inputs.inputs import Inputs
 from aeq_cmm.inputs.link_functions import LinkFunctions
-from aeq_cmm.inputs.supply import as_user_function
+from aeq_cmm.inputs.supply import Supply, as_user_function
 from aeq_cmm.project.folders import ScenarioFolder
 
 
@@ -53,8 +53,8 @@ def _set_functions(assignment: StochasticAssignment, inputs: Inputs) -> None:
         assignment.set_vdf(str(supply.function))
         assignment.set_vdf_parameters(dict(supply.parameters or {}))
         return
-    form, *other_forms = {function.text for function, _ in supply.function.uses} or {"BPR"}
-    if other_forms or form not in FUNCTIONS:
+    form = _stock_form(supply)
+    if form is None:
         assignment._options.link_functions = as_user_function(inputs.delay)
         assignment.set_vdf_parameters({})
         return
@@ -76,15 +76,28 @@ def fill_from_solution(assignment: StochasticAssignment, solution: Solution) -> 
 
 def run_stock(assignment: StochasticAssignment, inputs: Inputs, settings: Settings) -> Run:
     """Execute a stock algorithm, after accounting for the trips that it would drop in silence."""
+    refuse_for_stock(inputs, settings)
+    unassigned = unreachable_trips(check_reachability(inputs, settings))
+    assignment._latest.run = StockRun(assignment, assignment._options, unassigned, log=True, inputs=inputs)
+    return assignment._latest.run
+
+
+def refuse_for_stock(inputs: Inputs, settings: Settings) -> None:
+    """Refuse the inputs that only our algorithms can take."""
     refuse_our_skims(inputs)
     if any(class_inputs.graph.split for class_inputs in inputs.classes):
         raise InputError(NO_TURNS.format(settings.algorithm))
-    if assignment._options.link_functions:
+    if _stock_form(inputs.supply) is None:
         raise InputError(
             f"In AequilibraE 1.7, the stock algorithm '{settings.algorithm}' needs the same one of the five delay "
             f"functions on all links, which 'vdf: {inputs.supply.function_name}' does not give. Use one of ours, such "
             "as 'cmm-sue', or AequilibraE 2."
         )
-    unassigned = unreachable_trips(check_reachability(inputs, settings))
-    assignment._latest.run = StockRun(assignment, assignment._options, unassigned, log=True, inputs=inputs)
-    return assignment._latest.run
+
+
+def _stock_form(supply: Supply) -> str | None:
+    """Return the name of the one stock delay function that all links have, or None if there is no such function."""
+    if not isinstance(supply.function, LinkFunctions):
+        return str(supply.function)
+    form, *other_forms = {function.text for function, _ in supply.function.uses} or {"BPR"}
+    return None if other_forms or form not in FUNCTIONS else form

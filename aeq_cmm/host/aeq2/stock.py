@@ -31,6 +31,17 @@ from aeq_cmm.inputs.inputs import Inputs
 _NODES = ["from_node", "via_node", "to_node"]
 
 
+def refuse_for_stock(inputs: Inputs, settings: Settings) -> None:
+    """Refuse the inputs that only our algorithms can take."""
+    stock_checks.refuse_our_skims(inputs)
+    if len(inputs.controls.table):
+        raise InputError(
+            f"The stock algorithm '{settings.algorithm}' has no junction delays that grow with flow, and the turns "
+            f"give a capacity to {counted(len(inputs.controls.table), 'movement')}. Use one of ours, such as "
+            "'cmm-sue', or remove the capacities."
+        )
+
+
 class StockRun:
     """A `Run` by a stock algorithm. Making one runs it, with `tuning` as further arguments of the stock `execute`."""
 
@@ -39,13 +50,7 @@ class StockRun:
     def __init__(
         self, assignment: TrafficAssignment, inputs: Inputs, settings: Settings, tuning: Mapping[str, Any]
     ) -> None:
-        stock_checks.refuse_our_skims(inputs)
-        if len(inputs.controls.table):
-            raise InputError(
-                f"The stock algorithm '{settings.algorithm}' has no junction delays that grow with flow, and the turns "
-                f"give a capacity to {counted(len(inputs.controls.table), 'movement')}. Use one of ours, such as "
-                "'cmm-sue', or remove the capacities."
-            )
+        refuse_for_stock(inputs, settings)
         self.inputs, self._settings = inputs, settings
         self.unassigned: pd.DataFrame | None = unreachable_trips(check_reachability(inputs, settings))
         self.procedure_id, self.timestamp = new_identity()

@@ -1,7 +1,7 @@
 """Checking a project's model, and listing what looks wrong."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,20 +10,24 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from aeq_cmm.assignment.solve import refuse_unsolvable
 from aeq_cmm.common.arrays import Floats
 from aeq_cmm.common.errors import Faults, InputError
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.wording import counted, first_few
 from aeq_cmm.config.assignment_file import FILE_NAME, Config
+from aeq_cmm.host import installed
 from aeq_cmm.inputs.links import Links, by_direction
 from aeq_cmm.project.databases import require_spatialite
-from aeq_cmm.project.folders import ProjectLike, locate
+from aeq_cmm.project.folders import ProjectLike, ScenarioFolder, locate
 from aeq_cmm.project.network import StoredNetwork
-from aeq_cmm.runs.check.roads import Finding, check_roads
+from aeq_cmm.runs.check.roads import Finding, check_overload, check_roads
 from aeq_cmm.runs.check.zones import check_load, check_reach
 from aeq_cmm.runs.inputs import class_demand, mode_letter
 from aeq_cmm.runs.installation import guessed_config
 from aeq_cmm.runs.named_files import NamedFiles
+from aeq_cmm.runs.request import Request
+from aeq_cmm.runs.scenario import scenario_in
 
 _COLUMNS = {"kind": "str", "link_id": "Int64", "zone_id": "Int64", "detail": "str"}
 _DUMMY_CAPACITY = 9_000  # a link at a zone with this much capacity, and more than twice the median, is a connector
@@ -33,7 +37,8 @@ class Check:
     """What looks wrong in a model. `check` makes it.
 
     Attributes:
-        sentences: One for each kind of finding, with the first few links or zones.
+        sentences: One for each fault that a run would refuse, and then one for each
+            kind of finding, with the first few links or zones.
         findings: A row for each link or zone: kind, link_id or zone_id, detail, and a point to map it.
         files: The paths that were written to `output`.
     """
@@ -51,20 +56,46 @@ class Check:
 def check_model(project: ProjectLike, config: PathLike | None = None, scenario: str | None = None) -> Check:
     """Do the work of `check`."""
     home = locate(project, scenario)
+    network = _network(home)
+    if config is None and not any((folder / FILE_NAME).exists() for folder in (home.root, home.path)):
+        files = NamedFiles(home, home.root / FILE_NAME)
+        files.config = guessed_config(home.path)
+        return _check(network, files)
+    files = NamedFiles(home, Path(config) if config else None)
+    refusals = Faults()
+    overload = []
+    with refusals.collect():
+        model = scenario_in(files, Request(overwrite=True))  # A result from an earlier run is no fault of the model.
+        overload.append(check_overload(model.inputs))
+        if not model.config.abilities.stochastic:
+            installed.refuse_for_stock(model.inputs, model.settings)
+        refuse_unsolvable(model.inputs, model.settings)
+    return _check(network, files, refusals, overload)
+
+
+def check_imported(folder: Path) -> Check:
+    """List what looks wrong in a new project, without setting up a run, which may have to compile kernels."""
+    home = locate(folder, None)
+    return _check(_network(home), NamedFiles(home, None))
+
+
+def _network(home: ScenarioFolder) -> StoredNetwork:
     require_spatialite()
     network = StoredNetwork(home)
     if network.tables.links.empty:
         raise InputError("The network has no links.")
-    if config is None and not any((folder / FILE_NAME).exists() for folder in (home.root, home.path)):
-        files = NamedFiles(home, home.root / FILE_NAME)
-        files.config = guessed_config(home.path)
-    else:
-        files = NamedFiles(home, Path(config) if config else None)
-    faults = Faults()
-    found = [finding for finding in _findings(network, files, faults) if len(finding.details)]
+    return network
+
+
+def _check(
+    network: StoredNetwork, files: NamedFiles, refusals: Sequence[str] = (), more: Sequence[Finding] = ()
+) -> Check:
+    """Look for findings. A run's `refusals` come first, and stand for anything that could not be read here."""
+    unread = Faults()
+    found = [finding for finding in (*_findings(network, files, unread), *more) if len(finding.details)]
     rows = [row for finding in found for row in _rows(finding, network)]
     table = pd.DataFrame(rows, columns=[*_COLUMNS, "geometry"]).astype(_COLUMNS)
-    return Check([*dict.fromkeys(faults), *map(_sentence, found)], gpd.GeoDataFrame(table, crs=4326))
+    return Check([*dict.fromkeys(refusals or unread), *map(_sentence, found)], gpd.GeoDataFrame(table, crs=4326))
 
 
 def _findings(network: StoredNetwork, files: NamedFiles, faults: Faults) -> Iterator[Finding]:

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from aeq_cmm.assignment.overload import FAR_BEYOND, OVERLOAD_ADVICE, hopeless_links
 from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import amount
+from aeq_cmm.inputs.inputs import Inputs
 from aeq_cmm.project.network import geodesic_metres
 
 _SLOWEST, _FASTEST = 2, 170  # km/h
@@ -44,6 +46,13 @@ def check_roads(links: pd.DataFrame, time_unit: str | None) -> Iterator[Finding]
         yield _lengths(roads)
     if time_unit:
         yield _speeds(roads, roads.time * HOURS[time_unit])
+
+
+def check_overload(inputs: Inputs) -> Finding:
+    """Find the links of which a run would warn that they are hopelessly overloaded."""
+    what = f"with over {FAR_BEYOND} times their capacity on the roomiest routes"
+    details = hopeless_links(inputs).map(lambda ratio: f"{amount(ratio)} times")
+    return Finding("overload", what, OVERLOAD_ADVICE, details)
 
 
 def _speeds(roads: pd.DataFrame, hours: pd.Series) -> Finding:
