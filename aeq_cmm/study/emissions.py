@@ -10,7 +10,7 @@ import numpy as np
 from aeq_cmm.common.arrays import Bools, Floats
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.units import HOURS, METRES
-from aeq_cmm.results.result import Result, inside
+from aeq_cmm.results.contents import Contents
 from aeq_cmm.tables.reader import Table, read_table
 from aeq_cmm.tables.sheets import heading
 
@@ -65,13 +65,13 @@ def read_curves(path: Path, class_names: Sequence[str]) -> dict[str, Curve]:
     return curves
 
 
-def tonnes(result: Result, curves: dict[str, Curve]) -> float:
+def tonnes(result: Contents, curves: dict[str, Curve]) -> float:
     """Return Σ vehicles × kilometres × grams at each link's speed. Beyond a curve's ends, its end values hold."""
     links = result.links
     km = links.distance_m.fillna(0.0).to_numpy() / 1000
     hours = links.time.to_numpy() * HOURS[str(result.time_unit)]
     speed = np.divide(km, hours, out=np.full(len(km), np.inf), where=hours > 0)
-    flows = inside(result).class_flows()
+    flows = result.class_flows()
     by_class = (flows[name] @ (km * np.interp(speed, *curve)) for name, curve in curves.items() if name in flows)
     return float(sum(by_class)) / 1e6
 

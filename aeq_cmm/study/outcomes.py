@@ -53,7 +53,7 @@ def repeats_of(outcomes: Mapping[Case, Outcome]) -> int:
 def _outcome(case: Case, comparison: Comparison, valuation: Valuation, repeats: int) -> Outcome:
     emitted = np.nan
     if valuation.curves:
-        before, after = (tonnes(side, valuation.curves) for side in compared_results(comparison))
+        before, after = (tonnes(inside(side), valuation.curves) for side in compared_results(comparison))
         emitted = after - before
     gains = gains_by_seed(comparison)
     if gains is None:

@@ -12,8 +12,8 @@ from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import counted, spelt
 from aeq_cmm.project.network import read_imported_ids
+from aeq_cmm.results.contents import Contents
 from aeq_cmm.results.junctions import Junctions
-from aeq_cmm.results.result import Result, inside
 from aeq_cmm.validation.places import LinkFinder, UnusableError
 from aeq_cmm.validation.survey_routes import SurveyRoute, find_route, read_survey
 from aeq_cmm.validation.vehicles import Vehicles
@@ -39,7 +39,7 @@ def no_journey_times() -> JourneyTimes:
     )
 
 
-def compare_journey_times(source: pd.DataFrame | PathLike, result: Result, junctions: Junctions) -> JourneyTimes:
+def compare_journey_times(source: pd.DataFrame | PathLike, result: Contents, junctions: Junctions) -> JourneyTimes:
     """Time each route of a survey in the model. Routes that cannot be used are listed, and logged as a warning."""
     if result.time_unit is None:
         raise InputError(
@@ -75,17 +75,17 @@ def compare_journey_times(source: pd.DataFrame | PathLike, result: Result, junct
 class _Timer:
     """Drives routes through a result."""
 
-    def __init__(self, result: Result, junctions: Junctions, minutes_per_unit: float) -> None:
+    def __init__(self, result: Contents, junctions: Junctions, minutes_per_unit: float) -> None:
         self._links = result.links
         self._junctions = junctions
         self._minutes_per_unit = minutes_per_unit
         self._finder = LinkFinder(result.links)
-        self._ids = read_imported_ids(inside(result).saved.folder)._replace(meant="imported")
-        self._classes = list(inside(result).record.classes)
+        self._ids = read_imported_ids(result.saved.folder)._replace(meant="imported")
+        self._classes = list(result.record.classes)
         self._usual_class = next(iter([*Vehicles(result).car_classes, *self._classes]), "")
         self._closed: dict[str, set[int]] = {}  # by class, the rows of the links that it cannot use
         for name in {self._usual_class, *self._classes}:
-            self._closed[name] = set(np.flatnonzero(inside(result).closed_to(name)).tolist())
+            self._closed[name] = set(np.flatnonzero(result.closed_to(name)).tolist())
 
     def profile(self, rows: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         """Return a route's class, and a row for each of its nodes. The time at a node includes its junction's."""

@@ -43,7 +43,9 @@ def validate_result(
     if counts is not None:
         scenario, classes = inside(result).saved.scenario, list(inside(result).class_flows())
         matched = match_counts(counts, project, scenario, result.links, classes, why_no_turns=junctions.why_no_flows)
-    survey = no_journey_times() if journey_times is None else compare_journey_times(journey_times, result, junctions)
+    survey = (
+        no_journey_times() if journey_times is None else compare_journey_times(journey_times, inside(result), junctions)
+    )
     return Validation(result, matched, survey, junctions, period)
 
 
@@ -93,7 +95,7 @@ class Validation:
         self.classes = self._statistics_by(links, links["class"].replace("", ALL_VEHICLES))
         self.screenlines = self._statistics_by(table, screenline_names(table))
         self.guidance, self.not_checked = guidance(
-            table, self.journey_times, Vehicles(result), period, some_left_out=len(self.left_out) > 0
+            table, self.journey_times, Vehicles(inside(result)), period, some_left_out=len(self.left_out) > 0
         )
         self.notes: list[str] = self._notes() + self._turn_notes() + self._route_notes(junctions)
 

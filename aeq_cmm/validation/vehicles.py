@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.results.result import Result, inside
+from aeq_cmm.results.contents import Contents
 from aeq_cmm.validation.counts import geh
 
 _CAR_WORDS = {"car", "cars", "auto", "autos", "sov", "hov", "pkw"}
@@ -24,9 +24,9 @@ class Vehicles:
         cars: Their cores.
     """
 
-    def __init__(self, result: Result) -> None:
-        names = list(inside(result).class_flows())
-        classes = inside(result).record.classes
+    def __init__(self, result: Contents) -> None:
+        names = list(result.class_flows())
+        classes = result.record.classes
         self._cores = {name: frozenset([name]) for name in names}
         for name, user_class in classes.items():
             if user_class.core_totals and set(user_class.core_totals) <= set(names):
