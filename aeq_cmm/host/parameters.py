@@ -1,6 +1,7 @@
 """What a project's parameters.yml says of assignments."""
 
 import os
+from copy import deepcopy
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,20 +27,15 @@ class Limits(NamedTuple):
 def project_limits(folder: Path) -> Limits:
     """Read the limits of the scenario in a folder. One without the file has AequilibraE's own."""
     path = folder / "parameters.yml"
-    return _parsed_limits(folder, path.read_bytes() if path.is_file() else None)
-
-
-@lru_cache(maxsize=8)
-def _parsed_limits(folder: Path, _content: bytes | None) -> Limits:
-    """Parse the file once for each content that it has, as that takes longer than reading a city's links."""
+    content = (path if path.is_file() else DEFAULT_PARAMETERS).read_bytes()
     try:
-        parameters = Parameters(folder).parameters
+        parameters = _parsed(content.decode(errors="replace"))  # its text may be in any code page
         equilibrium = parameters["assignment"]["equilibrium"]
         cores = parameters["system"].get("cpus", 0)
         return Limits(float(equilibrium["rgap"]), int(equilibrium["maximum_iterations"]), int(cores))
     except (yaml.YAMLError, LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
-            f"{folder / 'parameters.yml'} needs numbers for assignment › equilibrium › rgap and maximum_iterations, "
+            f"{path} needs numbers for assignment › equilibrium › rgap and maximum_iterations, "
             f"and for system › cpus ({type(error).__name__}: {error})."
         ) from error
 
@@ -48,17 +44,22 @@ def project_functions(home: ScenarioFolder) -> FunctionLibrary:
     """Read `vdfs:` from the project's parameters.yml, and from a scenario's own, whose functions come first."""
     functions: dict[str, Any] = {}
     for path in dict.fromkeys(folder / "parameters.yml" for folder in (home.root, home.path)):
-        stated = _parsed_functions(path, path.read_bytes()) if path.is_file() else {}
+        stated = _functions_in(path) if path.is_file() else {}
         functions |= stated
     return FunctionLibrary(functions)
 
 
-@lru_cache(maxsize=8)
-def _parsed_functions(path: Path, content: bytes) -> dict[str, Any]:
+def _functions_in(path: Path) -> dict[str, Any]:
     try:
-        return dict(yaml.safe_load(content).get("vdfs") or {})
+        return deepcopy(dict(_parsed(path.read_bytes().decode()).get("vdfs") or {}))
     except (yaml.YAMLError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path} must list delay functions by name under 'vdfs' ({error}).") from error
+
+
+@lru_cache(maxsize=8)
+def _parsed(text: str) -> Any:
+    """Parse each text once, as that takes longer than reading a city's links. Scenarios mostly share theirs."""
+    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))  # noqa: S506 - both are safe
 
 
 def usable_cores(cores: int) -> int:

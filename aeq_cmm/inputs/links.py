@@ -38,10 +38,18 @@ def with_pairs_merged(table: pd.DataFrame) -> pd.DataFrame:
 
 def _directed(links: pd.DataFrame) -> pd.DataFrame:
     """Repeat each link for every direction in which it is driven, with its nodes in travel order."""
-    back = links.assign(direction=-1, a_node=links.b_node, b_node=links.a_node)
-    sides = [links.assign(direction=1)[links.direction != -1], back[links.direction != 1]]
-    nonempty_sides = [side for side in sides if len(side)]
-    return pd.concat(nonempty_sides or sides).sort_values(["link_id", "direction"], ignore_index=True)
+    stated = links.direction.to_numpy()
+    back, forth = np.flatnonzero(stated != 1), np.flatnonzero(stated != -1)
+    rows = np.concatenate([back, forth])
+    order = np.argsort(links.link_id.to_numpy()[rows], kind="stable")
+    table = links.take(rows[order]).reset_index(drop=True)
+    is_back = order < len(back)
+    table["a_node"], table["b_node"] = (
+        table.a_node.mask(is_back, table.b_node),
+        table.b_node.mask(is_back, table.a_node),
+    )
+    table["direction"] = np.where(is_back, -1, 1)
+    return table
 
 
 class Links:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from aeq_cmm.common.errors import InputError, SaveError
 from aeq_cmm.common.files import flush, replacing
 from aeq_cmm.project import owned_files
-from aeq_cmm.project.databases import SCHEMA_OF_2, connected, schema_of
+from aeq_cmm.project.databases import SCHEMA_OF_2, connected, connected_to_results, schema_of, schema_version
 from aeq_cmm.project.failures import reading
 from aeq_cmm.project.folders import DATABASE, ScenarioFolder
 from aeq_cmm.project.matrices import matrix_file
@@ -56,15 +56,11 @@ class MatrixRecord(NamedTuple):
         return self.procedure == SKIMS
 
 
-class Catalogue(ABC):
-    """A scenario's lists of results and matrices. `catalogue_of` makes one from a `databases.connected` connection."""
+class ResultList:
+    """A scenario's list of results. Their tables are in the database `data` of its connection."""
 
+    connection: sqlite3.Connection
     results_table: str  # its name in SQL
-    nests_reports: bool  # see `encode_report`
-
-    def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
-        self.connection, self.folder = connection, folder
-        self._matrices = folder / "matrices"
 
     def results(self) -> list[ResultRow]:
         """List the records of results, and of the tables that go with them."""
@@ -75,6 +71,25 @@ class Catalogue(ABC):
         """Return the text of a listed result's report."""
         query = f"SELECT procedure_report FROM {self.results_table} WHERE table_name = ?"  # noqa: S608
         return self.connection.execute(query, [name]).fetchone()[0]  # type: ignore[no-any-return]
+
+
+class _ResultListOf2(ResultList):
+    """The list in AequilibraE 2's schema, which needs no project database."""
+
+    results_table = "data.results"
+
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self.connection = connection
+
+
+class Catalogue(ResultList, ABC):
+    """A scenario's lists of results and matrices. `catalogue_of` makes one from a `databases.connected` connection."""
+
+    nests_reports: bool  # see `encode_report`
+
+    def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
+        self.connection, self.folder = connection, folder
+        self._matrices = folder / "matrices"
 
     @abstractmethod
     def matrices(self) -> list[MatrixRecord]:
@@ -187,7 +202,7 @@ class _CatalogueOf2(Catalogue):
     The table of `owned_files` notes the matrices that are yet to be moved or deleted.
     """
 
-    results_table = "data.results"
+    results_table = _ResultListOf2.results_table
     nests_reports = False
 
     def matrices(self) -> list[MatrixRecord]:
@@ -226,6 +241,17 @@ def read_catalogue(folder: Path) -> Iterator[Catalogue]:
     """Open the catalogue of the scenario in a folder. Nothing is written."""
     with reading(folder), connected(folder) as connection:
         yield catalogue_of(connection, folder)
+
+
+@contextmanager
+def read_result_list(folder: Path) -> Iterator[ResultList]:
+    """Open a scenario's results without its matrices, which is much quicker in AequilibraE 2's schema."""
+    if schema_version(folder) == SCHEMA_OF_2:
+        with reading(folder), connected_to_results(folder) as connection:
+            yield _ResultListOf2(connection)
+    else:
+        with read_catalogue(folder) as catalogue:
+            yield catalogue
 
 
 def names_before_upgrade(home: ScenarioFolder) -> dict[str, str]:

@@ -65,16 +65,28 @@ def connected(folder: Path, *, to_save: bool = False) -> Iterator[sqlite3.Connec
     """Open the project database as `main` and the results database as `data`. Only a save creates the latter."""
     with closing(sqlite3.connect(folder / DATABASE, timeout=_PATIENCE, isolation_level=None)) as connection:
         lists_itself = schema_of(connection, folder) == SCHEMA_OF_2
-        path = folder / RESULTS_DATABASE
         if to_save and lists_itself:
             with transaction(connection):  # the lock keeps two first saves from both making it
                 create_results_database(folder)
-        if to_save or _has_content(path):
-            connection.execute("ATTACH DATABASE ? AS data", [str(path)])
-        else:
-            connection.execute("ATTACH DATABASE ':memory:' AS data")
-            connection.execute(_RESULTS_LIST.format(database="data"))
+        _attach_results(connection, folder, to_save=to_save)
         yield connection
+
+
+@contextmanager
+def connected_to_results(folder: Path) -> Iterator[sqlite3.Connection]:
+    """Open the results database alone, as `data`. SQLite then need not parse the project's hundreds of triggers."""
+    with closing(sqlite3.connect(":memory:", timeout=_PATIENCE, isolation_level=None)) as connection:
+        _attach_results(connection, folder, to_save=False)
+        yield connection
+
+
+def _attach_results(connection: sqlite3.Connection, folder: Path, *, to_save: bool) -> None:
+    path = folder / RESULTS_DATABASE
+    if to_save or _has_content(path):
+        connection.execute("ATTACH DATABASE ? AS data", [str(path)])
+    else:
+        connection.execute("ATTACH DATABASE ':memory:' AS data")
+        connection.execute(_RESULTS_LIST.format(database="data"))
 
 
 def require_spatialite() -> None:

@@ -41,13 +41,17 @@ def read_network(folder: Path) -> NetworkTables:
     """Read the network of the scenario in a folder."""
     with reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
         zones = connection.execute("SELECT node_id FROM nodes WHERE is_centroid = 1 ORDER BY node_id").fetchall()
-    return NetworkTables(read_links(folder), np.array(zones, np.int64).ravel(), read_modes(folder))
+        return NetworkTables(_links(connection), np.array(zones, np.int64).ravel(), _modes(connection))
 
 
 def read_modes(folder: Path) -> dict[str, str]:
     """Read each mode's name, by its letter."""
     with reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
-        return dict(connection.execute("SELECT mode_id, mode_name FROM modes").fetchall())
+        return _modes(connection)
+
+
+def _modes(connection: sqlite3.Connection) -> dict[str, str]:
+    return dict(connection.execute("SELECT mode_id, mode_name FROM modes").fetchall())
 
 
 def read_imported_ids(folder: Path) -> ImportedIds:
@@ -84,15 +88,21 @@ def read_links(folder: Path, fields: Collection[str] | None = None, *, as_stored
         reading(folder),
         closing(connect_spatial(folder) if has_geometry else sqlite3.connect(folder / DATABASE)) as connection,
     ):
-        names = [row[1] for row in connection.execute("PRAGMA table_info(links)")]
-        if fields is None:
-            names = [name for name in names if name not in {"ogc_fid", "geometry"}]
-        else:
-            names = [name for name in names if name.lower() in fields]
-        columns = ["AsBinary(geometry)" if name == "geometry" else quoted(name) for name in names]
-        rows = connection.execute(f"SELECT {', '.join(columns)} FROM links").fetchall()  # noqa: S608
+        return _links(connection, fields, as_stored=as_stored)
+
+
+def _links(
+    connection: sqlite3.Connection, fields: Collection[str] | None = None, *, as_stored: bool = False
+) -> pd.DataFrame:
+    names = [row[1] for row in connection.execute("PRAGMA table_info(links)")]
+    if fields is None:
+        names = [name for name in names if name not in {"ogc_fid", "geometry"}]
+    else:
+        names = [name for name in names if name.lower() in fields]
+    columns = ["AsBinary(geometry)" if name == "geometry" else quoted(name) for name in names]
+    rows = connection.execute(f"SELECT {', '.join(columns)} FROM links").fetchall()  # noqa: S608
     links = pd.DataFrame(rows, columns=[name.lower() for name in names], dtype=object if as_stored else None)
-    if has_geometry:
+    if "geometry" in names:
         links["geometry"] = shapely.from_wkb(links.geometry.to_numpy())
     if as_stored or fields is not None or links.empty:
         return links
@@ -116,7 +126,7 @@ def with_project_turns(turns: Turns, folder: Path | None) -> Turns:
     with reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
         if connection.execute("PRAGMA table_info(turn_restrictions)").fetchall():
             turns = _with_restrictions(turns, connection)
-    check_turn_modes(turns, "".join(read_modes(folder)))
+        check_turn_modes(turns, "".join(_modes(connection)))
     return turns
 
 

@@ -16,7 +16,7 @@ from aeq_cmm.assignment.snapshot import DRAWN_FIELDS, with_lines
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.wording import spelt, suggest
 from aeq_cmm.inputs.route_files import read_tag
-from aeq_cmm.project.catalogue import STAGING, MatrixRecord, read_catalogue
+from aeq_cmm.project.catalogue import STAGING, MatrixRecord, read_catalogue, read_result_list
 from aeq_cmm.project.databases import connect_spatial, quoted, require_spatialite
 from aeq_cmm.project.demand_files import read_labelled_cores
 from aeq_cmm.project.failures import reading
@@ -59,13 +59,13 @@ class SavedResult:
 
     def _reports_of(self, procedure: str) -> dict[str, Report]:
         """Read, by table, the reports of the same run's tables of one kind."""
-        with read_catalogue(self.folder) as catalogue:
+        with read_result_list(self.folder) as catalogue:
             rows = [row for row in catalogue.results() if row.procedure == procedure]
             names = [row.name for row in rows if run_of(row.procedure_id) == self.procedure_id]
             return {name: decode_report(name, catalogue.stored_report(name)) for name in names}
 
     def _stored(self, name: str) -> pd.DataFrame:
-        with read_catalogue(self.folder) as catalogue:
+        with read_result_list(self.folder) as catalogue:
             query = "SELECT 1 FROM data.sqlite_master WHERE name = ? COLLATE NOCASE"
             if catalogue.connection.execute(query, [name]).fetchone():
                 return _frame(catalogue.connection, f"SELECT * FROM data.{quoted(name)}")  # noqa: S608
@@ -99,7 +99,7 @@ class SavedResult:
         """Return the scenario in which it was saved. That may be another, as cloning a scenario copies its results."""
         if self.record.network:
             return self.record.network.scenario
-        with read_catalogue(self.home.root) as catalogue:
+        with read_result_list(self.home.root) as catalogue:
             in_root = [(row.procedure_id, row.timestamp) for row in catalogue.results()]
         return ROOT if (self.procedure_id, self.timestamp) in in_root else self.scenario
 
@@ -167,7 +167,7 @@ def find_result(project: ProjectLike, reference: str) -> SavedResult:
 def listed_results(home: ScenarioFolder) -> dict[str, str]:
     """List a scenario's results by name, each with the id of its run."""
     companions = {kind.procedure for kind in COMPANIONS}
-    with read_catalogue(home.path) as catalogue:
+    with read_result_list(home.path) as catalogue:
         return {row.name: row.procedure_id for row in catalogue.results() if row.procedure not in companions}
 
 
@@ -180,7 +180,7 @@ def read_result(home: ScenarioFolder, name: str) -> SavedResult:
             f"The scenario '{home.name}' has no result '{name}'. {suggest(name, names)} "
             "For a result of another scenario, write scenario:name."
         )
-    with read_catalogue(home.path) as catalogue:
+    with read_result_list(home.path) as catalogue:
         [row] = (row for row in catalogue.results() if row.name == listed)
         report = decode_report(listed, catalogue.stored_report(listed))
     return SavedResult(home, listed, run_of(row.procedure_id), row.timestamp, report.record, report.convergence or {})
