@@ -21,7 +21,7 @@ NPX = shutil.which("npx") or "npx"
 OLDEST = (3, 11)
 AEQUILIBRAE_1 = ENVIRONMENT / "aequilibrae-1.7"  # first on the path, it takes the place of the environment's own
 PIP = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-PYTEST = [PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile"]
+PYTEST = [PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--no-loadscope-reorder", "--dist", "loadfile"]
 BUILT = ROOT / "dist"
 TASKS = {
     "demo": [[PYTHON, "-m", "aeq_cmm", "demo"]],

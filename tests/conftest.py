@@ -8,6 +8,9 @@ import subprocess
 from pathlib import Path
 
 os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
+# Idle threads of BLAS and OpenMP would spin, on cores that other tests need.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.pop("PYTHONSAFEPATH", None)  # some tests start scripts that import from the current folder
 
 import pytest
@@ -26,9 +29,38 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+# While one worker runs the wheel, which compiles kernels of its own, another compiles those that all workers share.
+# The longest files follow, so that no worker ends long after the others.
+FIRST_FILES = [
+    "product/test_wheel.py",
+    "engine/test_equilibrium.py",
+    "study/test_changes.py",
+    "assignment/test_sampled_and_all_routes.py",
+    "study/test_study.py",
+    "study/test_scenarios.py",
+    "study/test_scenarios_page.py",
+    "reports/test_report.py",
+    "product/test_manual.py",
+    "project/test_storage.py",
+    "cli/test_commands.py",
+    "product/test_upgraded_projects.py",
+    "product/test_released.py",
+    "engine/test_cluster.py",
+    "engine/test_kernel_cache.py",
+    "reports/test_pages_in_firefox.py",
+]
+
+
+def pytest_collection_modifyitems(items):
+    """Run `FIRST_FILES`, and then the others from the longest source to the shortest."""
+    first = {ROOT / "tests" / name: place for place, name in enumerate(FIRST_FILES)}
+    items.sort(key=lambda item: (first.get(item.path, len(first)), -item.path.stat().st_size, item.path))
+
+
 def pytest_collection_finish():
-    """The garbage collector need not look again at all that is imported."""
+    """The garbage collector need not look again at all that is imported, nor more often than under the command."""
     gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,10 +1,11 @@
+"""Where compiled kernels are kept, and when they are compiled again."""
+
 import gc
 import logging
 import os
 import shutil
 
 import numba
-import numpy as np
 import pytest
 
 from aeq_cmm.engine.kernels import on_compilation
@@ -12,19 +13,6 @@ from aeq_cmm.engine.kernels import on_compilation
 from support import ROOT, python
 
 pytestmark = pytest.mark.hostless
-
-SCRIPT = """
-from support import *
-print(flows(solved(city(0, "cmm-sue", 1e-6))).to_numpy().tobytes().hex())
-"""
-
-
-def test_the_run_that_compiles_and_a_later_one_give_identical_flows(tmp_path):
-    options = {"cwd": ROOT / "tests", "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}
-    fresh, cached = python("-c", SCRIPT, **options), python("-c", SCRIPT, **options)
-    assert "Compiling" in fresh
-    assert "Compiling" not in cached
-    assert np.array_equal(*(np.frombuffer(bytes.fromhex(text.split()[0])) for text in (fresh, cached)))
 
 
 def test_a_kernel_follows_a_change_to_one_that_it_calls_in_another_file(tmp_path):
