@@ -184,7 +184,8 @@ for name in ("stochastic_assignment", "stochastic_scenarios"):
     shown.clear()
 print(summary)
 """
-    assert "wider:base against base" in python("-c", script, cwd=ROOT / "tests")
+    heading = "wider:base against base" if host == "with aeq_cmm" else "1. wider"  # the command ranks the schemes
+    assert heading in python("-c", script, cwd=ROOT / "tests")
 
 
 def test_install_upgrades_the_procedures_unless_they_were_edited(five):
