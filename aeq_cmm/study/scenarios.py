@@ -20,7 +20,7 @@ from aeq_cmm.project import storage
 from aeq_cmm.project.folders import ROOT, ProjectLike, locate, root_folder
 from aeq_cmm.project.outputs import RunOutputs
 from aeq_cmm.reports.pages import about
-from aeq_cmm.results.comparison import Comparison, notes_of
+from aeq_cmm.results.comparison import Comparison, differences_of, notes_of
 from aeq_cmm.results.differences import differences_line
 from aeq_cmm.results.result import inside, load_result
 from aeq_cmm.runs.named_files import files_left_behind
@@ -138,7 +138,8 @@ def _account(comparisons: dict[str, Comparison], sensitivity: float) -> Account:
         source=f"{about([base, *results])} The base is the result '{base.name}', by {inside(base).record.algorithm}.",
         year_changes={},
         scheme_changes={
-            name: [explanation("differences", differences_line(each.differences))] for name, each in comparisons.items()
+            name: [explanation("differences", differences_line(differences_of(each)))]
+            for name, each in comparisons.items()
         },
         doubts=[],
         remarks={name: [remark for remark in own if remark not in shared] for name, own in remarks.items()},
