@@ -147,7 +147,9 @@ def test_the_plugin_assigns_shows_progress_and_loads_the_flows(plugin, sioux):
 @pytest.mark.parametrize("algorithm", ["solve_scenarios", "compare_scenarios"])
 def test_the_plugin_solves_scenarios(plugin, sioux, algorithm):
     add_scenario(sioux, "wider", WIDEN)
-    layers = plugin(algorithm, SCENARIOS="root, wider", SENSITIVITY=0.01)["layers"]
+    answer = plugin(algorithm, SCENARIOS="root, wider", SENSITIVITY=0.01)
+    assert not answer["errors"], answer["lines"][-20:]
+    layers = answer["layers"]
     assert list(layers) == [f"{title} (wider:base against base)" for title in ("Benefit by zone", "Change in flow")]
     assert {GAIN, LOSS} <= set(layers["Change in flow (wider:base against base)"]["colours"])
     assert aeq_cmm.load_result(sioux, "wider:base").settings["Sensitivity"] == 0.01
