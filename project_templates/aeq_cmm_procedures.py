@@ -43,12 +43,12 @@ def stochastic_scenarios(scenarios: str = "", overwrite: bool = False, python: s
     names = [str(name).strip() for name in listed if str(name).strip()]
     names = names or ["root", *sorted(path.parent.name for path in folder.glob("scenarios/*/project_database.sqlite"))]
     try:
-        from aeq_cmm import run_scenarios, write_map
+        from aeq_cmm import run_scenarios
     except ImportError:
         return _in_other_python(project, python, ["scenarios", *["--overwrite"] * overwrite, "--", str(folder), *names])
     with _progress_shown():
-        comparisons = run_scenarios(project, names, overwrite=overwrite)
-        return "\n".join(_with_files(each.summary(), write_map(each, folder / "reports")) for each in comparisons)
+        comparisons = run_scenarios(project, names, overwrite=overwrite, output=folder / "reports")
+    return _with_files(comparisons.summary(), comparisons.files)
 
 
 def _with_files(summary: str, files: list[Path]) -> str:

@@ -8,12 +8,13 @@ import pandas as pd
 from aeq_cmm.assignment.solution import Solution
 from aeq_cmm.common.arrays import Floats
 
+_SLOPES = _OF_CELLS, _OF_ORIGINS, _OF_DESTINATIONS = "Cells: slope", "Origins: slope", "Destinations: slope"
 ALLOWED = {  # how far each measure may be from 1
-    "Cells: slope": 0.02,
+    _OF_CELLS: 0.02,
     "Cells: R²": 0.05,
-    "Origins: slope": 0.01,
+    _OF_ORIGINS: 0.01,
     "Origins: R²": 0.02,
-    "Destinations: slope": 0.01,
+    _OF_DESTINATIONS: 0.01,
     "Destinations: R²": 0.02,
     "All trips, over the prior's": 0.05,  # TAG's limit between sectors, applied here to the whole matrix
     "Trip length: mean, over the prior's": 0.05,
@@ -61,7 +62,7 @@ class Guidance:
 def share_of_limits(changes: pd.DataFrame) -> tuple[float, float]:
     """Return the largest share of its limit that a slope uses, and the largest that any other measure does."""
     share = ((changes.value - 1).abs() / changes.allowed).fillna(np.inf)
-    is_slope = changes.measure.str.endswith("slope")
+    is_slope = changes.measure.isin(_SLOPES)
     return float(share[is_slope].max()), float(share[~is_slope].max())
 
 

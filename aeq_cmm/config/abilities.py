@@ -1,4 +1,4 @@
-"""What an algorithm and its route method can do. Code asks `abilities_of`, and never tests an algorithm's name."""
+"""What an algorithm and its route method can do. Code asks `abilities_of`, and not for an algorithm's name."""
 
 from dataclasses import dataclass
 

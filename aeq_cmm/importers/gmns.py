@@ -76,7 +76,7 @@ def read_gmns(folder: Path, demand: Path | None, mapping: ImportMapping) -> Sour
         tables[name].require(*(key.removesuffix("_id") + "_id" for key in keys if not columns[key]))
     link = Mapped.of(tables["link"], link_columns)
     link.columns |= {key: key for key in ("dir_flag", "geometry", "geometry_id") if key in tables["link"]}
-    units |= {key: unit for key in _WITH_UNITS if (unit := unit_in_heading(link.columns.get(key, ""), key))}
+    in_headings = {key: unit for key in _WITH_UNITS if (unit := unit_in_heading(link.columns.get(key, ""), key))}
     groups = plain.get("use_group")
     source = Source(
         name=folder.absolute().name,
@@ -87,7 +87,8 @@ def read_gmns(folder: Path, demand: Path | None, mapping: ImportMapping) -> Sour
         trips=trips,
         lines=_lines(link, plain.get("geometry")),
         crs=mapping.crs or config["crs"] or None,
-        stated_units=units | {"time": ("minutes", "GMNS tools write them")},
+        stated_units=units | in_headings | {"time": ("minutes", "GMNS tools write them")},
+        lengths_by_config="length" in units.keys() - in_headings.keys(),
         usual_capacity="lane",
         has_defaults=True,
         movement=plain.get("movement"),

@@ -148,7 +148,7 @@ def test_aequilibraes_own_command_runs_the_procedures(five):
     done = subprocess.run(
         [command, "-p", five, "run", "stochastic_scenarios"], capture_output=True, text=True, check=False
     )
-    assert "wider:base against base" in done.stdout, done.stderr
+    assert "1. wider" in done.stdout, done.stderr
 
 
 def test_the_procedures_use_another_python_where_ours_cannot_be_imported(five):
@@ -184,8 +184,7 @@ for name in ("stochastic_assignment", "stochastic_scenarios"):
     shown.clear()
 print(summary)
 """
-    heading = "wider:base against base" if host == "with aeq_cmm" else "1. wider"  # the command ranks the schemes
-    assert heading in python("-c", script, cwd=ROOT / "tests")
+    assert "1. wider" in python("-c", script, cwd=ROOT / "tests")
 
 
 def test_install_upgrades_the_procedures_unless_they_were_edited(five):

@@ -123,6 +123,7 @@ class Source:
     lines: NDArray[Any]  # [link] in the files' coordinates, or None
     crs: str | None
     stated_units: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # by key: a unit, and what says so
+    lengths_by_config: bool = False  # A config file states their unit, and is often wrong.
     usual_capacity: str = "link"  # what the format takes a capacity to be for
     has_defaults: bool = False  # whether a road type with no speed or capacity at all may take a usual one
     movement: Mapped | None = None

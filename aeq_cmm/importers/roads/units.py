@@ -87,7 +87,7 @@ def _length_unit(source: Source, lengths: Floats, map_metres: Floats) -> str:
     if unit in fitting or not comparable.any():
         source.guess("length_unit", unit, f"The unit of length is the {unit}.", changes_flows=False)
         return unit
-    chosen = best if best and "config" in reason else unit
+    chosen = best if best and source.lengths_by_config and not users else unit
     sentence = (
         f"The lengths disagree with the geometry: with the {unit} as their unit, as {reason}, they are "
         f"{scale * METRES[unit]:.4g} times as long. They were read with the {chosen} as their unit."

@@ -74,16 +74,17 @@ class Measures:
     def _add_result_measures(self, capacity: pd.Series) -> None:
         links = self._links
         delay_label = f"Delay, {self.units.total}"
+        pce_label = "Car equivalents"
         self.columns |= {
             "Vehicles": links.flow,
-            "Car equivalents": links.pce,
+            pce_label: links.pce,
             "Capacity, car equivalents": capacity,
             "Volume / capacity": links.voc,
             f"Time, {self.units.short}": links.time * self.units.to_short,
             delay_label: self._delay(""),
         }
         self._tooltip_count = len(self.columns)
-        self.listed = [label for label in self.columns if label != "Car equivalents"]
+        self.listed = [label for label in self.columns if label != pce_label]
         self.columns["Time over free-flow time"] = (links.time / links.free_flow_time).fillna(1.0)
         self._add("Volume over capacity", "Vehicles", LOAD, "Volume / capacity")
         self._add("Flow", "Vehicles", PLAIN)
