@@ -14,7 +14,7 @@ from aeq_cmm.assignment.solution import Solution
 from aeq_cmm.assignment.solve import solve
 from aeq_cmm.results.caveats import interval_width
 from aeq_cmm.runs.request import Request
-from aeq_cmm.study.cross_checks import gain_deviations
+from aeq_cmm.study.gains import gain_deviations
 
 from accuracy import random_network_converges
 from junctions import overloaded_lima
@@ -68,7 +68,7 @@ def schemes_from_one_base(
 def one_run_coverage(folder: Path) -> Iterator[Row]:
     """How often one run's 95% interval holds the mean over all seeds, for five schemes on each of three networks."""
     covered = []  # [network][seed × scheme, figure]
-    for name, seeds in {"Anaheim": 40, "Winnipeg": 30, "Roanoke": 20}.items():
+    for name, seeds in {"Anaheim": 24, "Winnipeg": 16, "Roanoke": 8}.items():
         found = np.array([list(_outcomes(folder, name, seed).values()) for seed in range(seeds)])
         figures, margins = found[:, :, [0, 2]], found[:, :, [1, 3]]
         # A seed is part of the mean that it is held to, and the root allows for that.

@@ -20,6 +20,11 @@ CASE_FORMAT_VERSION = 3  # of a study's case, which a reader of version 2 would 
 _installed_version = cache(version)
 
 
+def library_versions() -> dict[str, str]:
+    """Return the versions of the libraries that shape the numbers."""
+    return {name: _installed_version(name) for name in ("aequilibrae", "numpy", "numba")}
+
+
 def _stored_as(key: str, default: object = None) -> Any:
     return Field(default, validation_alias=key, serialization_alias=key)
 
@@ -89,6 +94,7 @@ class CrossCheckRecord(_Stored):
 
     benefit: float | None = _stored_as("Benefit")
     vehicle_time: float | None = _stored_as("Change in vehicle-time")
+    gains: dict[str, dict[str, float | None]] = _stored_as("Gains", {})  # by class: the benefit, its parts, revenue
     converged: bool = _stored_as("Converged", default=True)
     refusal: str | None = _stored_as("Refusal")  # why it could not be run
 
@@ -100,6 +106,7 @@ class CaseRecord(_Stored):
     scheme: str | None = _stored_as("Scheme")  # None for the base
     period: str | None = _stored_as("Period")
     year: int | None = _stored_as("Year")
+    test: str | None = _stored_as("Test")  # None for the study itself
     digest: str = _stored_as("Input digest", "")
     redrawn: str | None = _stored_as("Redrawn links")  # those that are not as the project draws them, packed
 
@@ -143,6 +150,7 @@ class RunRecord(_Stored):
     capacity_field: str | None = _stored_as("Capacity field")
     scenarios: list[str] | None = _stored_as("Scenarios")
     sensitivity: float | None = _stored_as("Sensitivity")
+    elasticities: dict[str, float] | None = _stored_as("Elasticities")  # by class
     base_run: str | None = _stored_as("Base run")
     matched_base: MatchedBaseRecord | None = _stored_as("Matched base")
     # For a scheme that met its base's travellers, by class and part: how far each group of them moves the benefit.
@@ -158,9 +166,8 @@ class RunRecord(_Stored):
     queries: dict[str, SelectLinkRecord] = _stored_as("Queries", {})
 
     def with_versions(self) -> "RunRecord":
-        """Return a copy that names the format's version, and those of the libraries that shape the numbers."""
-        libraries = {name: _installed_version(name) for name in ("aequilibrae", "numpy", "numba")}
-        versions = {"aeq_cmm": aeq_cmm.__version__, **libraries}
+        """Return a copy that names the format's version, ours and those of the libraries."""
+        versions = {"aeq_cmm": aeq_cmm.__version__, **library_versions()}
         return self.model_copy(update={"format_version": FORMAT_VERSION, "versions": versions})
 
 

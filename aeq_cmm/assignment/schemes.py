@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.assignment.elastic import FIXED, Response
 from aeq_cmm.assignment.methods.protocol import ClassChange
 from aeq_cmm.assignment.progress import QUIET, Progress
 from aeq_cmm.assignment.settings import Settings
@@ -19,7 +20,7 @@ from aeq_cmm.assignment.solution import Solution
 from aeq_cmm.assignment.solve import solve
 from aeq_cmm.common.arrays import Bools, Floats
 from aeq_cmm.common.errors import warn
-from aeq_cmm.engine.blocks.problem import TRICKLE, Elasticity
+from aeq_cmm.engine.blocks.problem import TRICKLE
 from aeq_cmm.inputs.carry_over import Carrier
 from aeq_cmm.inputs.classes import ClassInputs
 from aeq_cmm.inputs.inputs import Inputs
@@ -34,36 +35,36 @@ class Matched(NamedTuple):
     started_from_base: bool  # false if no class has the base's route settings
 
 
-def solve_scheme(inputs: Inputs, settings: Settings, base: Solution, sensitivity: float = 0.0) -> Matched:
-    """Solve a scheme from its base, and then the matched base. A `sensitivity` makes the scheme's demand elastic."""
+def solve_scheme(inputs: Inputs, settings: Settings, base: Solution, response: Response = FIXED) -> Matched:
+    """Solve a scheme from its base, and then the matched base."""
     changes = _class_changes(base, inputs)
     if not base.abilities.drawn_travellers:
         base = _with_new_pairs(base, changes)
         changes = [_with_old_pairs(change._replace(old=base.inputs.classes[change.base_index])) for change in changes]
     classes = {change.new.user_class.name: _perceiving_as(base, change) for change in changes}
     inputs = _with_classes(inputs, classes)
-    scheme, started_from_base = _solve_from(base, _pivoting_on(base, inputs, sensitivity), settings, changes)
+    scheme, started_from_base = _solve_from(base, response.of_scheme(inputs, base), settings, changes)
 
     start = base.solved.start_matched(scheme.solved, changes)
     if start is None:
         return Matched(base, scheme, started_from_base)
     settings.progress.logger.info("Solving the base again, to match the scheme's routes")
     matched_base = solve(_as_base(base.inputs), _again(base.settings), start)
-    if sensitivity:  # the added routes have lowered the costs on which its demand pivots
-        inputs = _pivoting_on(matched_base, _as_base(scheme.inputs), sensitivity)
+    if response.pivots_on_base:  # the added routes have lowered the costs on which its demand pivots
+        inputs = response.of_scheme(_as_base(scheme.inputs), matched_base)
         scheme = solve(inputs, _again(settings), scheme.solved.start_again())
     return Matched(matched_base, scheme, started_from_base)
 
 
-def under_another_model(matched: Matched, algorithm: str, sensitivity: float) -> Matched:
+def under_another_model(matched: Matched, algorithm: str, response: Response) -> Matched:
     """Solve a scheme and its matched base again under another choice model, on the routes that they have."""
 
     def solved_again(solution: Solution, inputs: Inputs) -> Solution:
         settings = replace(_again(solution.settings), algorithm=algorithm, solver="newton")
         return solve(_as_base(inputs), settings, solution.solved.start_again())
 
-    base = solved_again(matched.base, matched.base.inputs)
-    scheme = solved_again(matched.scheme, _pivoting_on(base, matched.scheme.inputs, sensitivity))
+    base = solved_again(matched.base, response.of_base(matched.base.inputs))
+    scheme = solved_again(matched.scheme, response.of_scheme(matched.scheme.inputs, base))
     return matched._replace(base=base, scheme=scheme)
 
 
@@ -128,20 +129,6 @@ def _with_trickle(class_inputs: ClassInputs, wanted: Bools) -> ClassInputs:
     demand = class_inputs.user_class.demand.copy()
     demand[missing, 0] = TRICKLE
     return replace(class_inputs, user_class=replace(class_inputs.user_class, demand=demand))
-
-
-def _pivoting_on(base: Solution, inputs: Inputs, sensitivity: float) -> Inputs:
-    """Make the demand of each class that the base has respond to the change from the base's expected costs."""
-    if not sensitivity:
-        return inputs
-    base_zone = pd.Index(base.zone_id).get_indexer(inputs.zone_id)
-    classes = {}
-    for name, class_inputs in zip(inputs.names, inputs.classes, strict=True):
-        if name in base.inputs.names:
-            cost = base.skims(base.inputs.names.index(name)).blended.core("expected_cost")
-            elasticity = Elasticity(sensitivity, on_zones(cost, base_zone, np.inf))
-            classes[name] = replace(class_inputs, elasticity=elasticity)
-    return _with_classes(inputs, classes)
 
 
 def _with_classes(inputs: Inputs, classes: Mapping[str, ClassInputs]) -> Inputs:

@@ -4,7 +4,9 @@ import logging
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from aeq_cmm.assignment.description import unreachable_trips
 from aeq_cmm.assignment.methods import LOADING_METHODS
 from aeq_cmm.assignment.overload import hopeless_links, overload_warning
 from aeq_cmm.assignment.progress import ALSO_WARNED, QUIET, Progress
@@ -95,6 +97,12 @@ def refuse_unsolvable(inputs: Inputs, settings: Settings) -> None:
     """Refuse what `solve` would refuse before its long work, and do none of that work."""
     quiet = replace(settings, progress=Progress(QUIET))
     _checked_loading(inputs, quiet, _checked_problem(inputs, quiet, WarmStart()))
+
+
+def trips_without_route(inputs: Inputs, settings: Settings) -> pd.DataFrame:
+    """Return the trips that would have no route, by class, origin and destination."""
+    quiet = replace(settings, progress=Progress(QUIET), allow_unreachable=True)
+    return unreachable_trips(_checked_loading(inputs, quiet, _checked_problem(inputs, quiet, WarmStart())))
 
 
 def check_reachability(inputs: Inputs, settings: Settings, start: WarmStart | None = None) -> Loading:

@@ -13,6 +13,11 @@ def first_few(items: Iterable[object], total: int) -> str:
     return text if total <= _NAMED else f"{text} and {total - _NAMED:,} more"
 
 
+def joined(items: Sequence[str]) -> str:
+    """List some items, as in 'a, b and c'."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
 def counted(number: int, noun: str) -> str:
     """Return a number with its noun, as in '1 link' or '3 links'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

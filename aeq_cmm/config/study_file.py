@@ -1,8 +1,7 @@
 """Reading and checking a study file, as far as that needs no project."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self, TypeVar
@@ -10,13 +9,16 @@ from typing import Annotated, Any, NamedTuple, Self, TypeVar
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from aeq_cmm.common.errors import Faults, InputError, refuse
-from aeq_cmm.common.limits import MAX_REPEATS
+from aeq_cmm.common.limits import FINEST_PRECISION, MAX_REPEATS
 from aeq_cmm.common.wording import spelt, suggest
 from aeq_cmm.config.abilities import OUR_ALGORITHMS
+from aeq_cmm.config.appraisal_keys import FAR_YEARS, Appraisal, MoneyByYear, Year, for_every_class
 from aeq_cmm.config.assignment_file import Name, WhoseIds, listed
 from aeq_cmm.config.change_keys import KINDS, Amount, Change, Include, Stated
 from aeq_cmm.config.choice_settings import Number, Positive, Section, Whole, known_name, parse, plain_key
-from aeq_cmm.config.yaml_files import check_version, line_of, read_yaml
+from aeq_cmm.config.study_tests import STUDY_KEYS, flow_text, is_scheme_block, tested_document
+from aeq_cmm.config.yaml_files import check_version, line_of, parse_yaml, read_yaml
+from aeq_cmm.engine.search.generators import METHODS
 from aeq_cmm.tables.ids import AS_TYPED, ImportedIds
 from aeq_cmm.tables.numbers import read_number
 
@@ -24,23 +26,9 @@ FILE_NAME = "study.yml"
 FORMAT_VERSION = 1
 BASE = "base"  # stands in the place of a scheme's name, in the names of results
 USUAL_CROSS_CHECKS = ("mnp-sue", "bfw")
-_FIRST_YEAR, _LAST_YEAR = 1900, 2300
 _HOURS_A_YEAR = 366 * 24
-_YEARS = re.compile(r"\s*(\d{1,4})\s*(?:(?:-|–|to)\s*(\d{1,4})\s*)?")
+_STRONGEST_ELASTICITY = -5.0
 _Kind = TypeVar("_Kind", bound=Section)
-
-
-def _rate(value: object) -> object:
-    """Read a share, which may be written as a percentage."""
-    text = str(value).strip()
-    rate = read_number(text.removesuffix("%"))
-    if rate is None:
-        return value
-    if text.endswith("%"):
-        return rate / 100
-    if rate >= 1:
-        raise ValueError(f"must be a share or a percentage: write {rate / 100:g} or {rate:g}%")
-    return rate
 
 
 def _cross_checks(value: object) -> object:
@@ -48,30 +36,14 @@ def _cross_checks(value: object) -> object:
     return answers.get(str(value).casefold(), listed(value))
 
 
-def _by_year(cost: object) -> object:
-    """Spread each range of years, such as 2028-2057, into its years. What is spent in one year adds up."""
-    if not isinstance(cost, Mapping):
-        raise ValueError("must say when it is spent, as in {2027: 4000000, 2028-2057: 50000}")  # noqa: TRY004
-    by_year: dict[int, float] = {}
-    for years, spent in cost.items():
-        span = _YEARS.fullmatch(years)
-        first, last = (int(span[1]), int(span[2] or span[1])) if span else (0, 0)
-        if not _FIRST_YEAR <= first <= last:
-            raise ValueError(f"has '{years}', which must be a year in full, or a range such as 2028-2057")
-        money = read_number(str(spent))
-        if money is None:
-            raise ValueError(f"must have a number for {years}, with no currency sign")
-        for year in range(first, last + 1):
-            by_year[year] = by_year.get(year, 0.0) + money
-    return by_year
+def _elasticity(value: float) -> float:
+    if value > 0:
+        raise ValueError(f"must be 0 or less, as trips fall when their cost rises: write {-value:g}")
+    return value
 
 
-def _for_every_class(value: object) -> object:
-    return value if isinstance(value, Mapping) else {"": value}
-
-
-Year = Annotated[Whole, Field(ge=_FIRST_YEAR, le=_LAST_YEAR)]
 Algorithm = Annotated[str, AfterValidator(lambda value: known_name(value, [*OUR_ALGORITHMS, "bfw"]))]
+_Elasticity = Annotated[Number, Field(ge=_STRONGEST_ELASTICITY), AfterValidator(_elasticity)]
 
 
 class Period(Section):
@@ -87,27 +59,11 @@ class Period(Section):
         return None if self.hours_a_year is None else self.hours_a_year / self.period_hours
 
 
-class Appraisal(Section):
-    """The block `appraisal`."""
-
-    opening_year: Year
-    years: Annotated[Whole, Field(ge=1, le=200)]
-    discount_rate: Annotated[Amount, BeforeValidator(_rate), Field(lt=1)]
-    price_year: Year | None = None  # None is the opening year
-    value_of_time: Annotated[dict[str, Positive], BeforeValidator(_for_every_class)] | None = None  # '' is every class
-    emissions: Name | None = None
-    emissions_value: Amount | None = None
-
-    @model_validator(mode="after")
-    def _table_for_value(self) -> Self:
-        if self.emissions_value is not None and self.emissions is None:
-            raise ValueError("has an 'emissions_value', but no table under 'emissions'")
-        return self
-
-
 class _SchemeBlock(Section):
     changes: Any = None
-    cost: Annotated[dict[int, Number], BeforeValidator(_by_year)] | None = None
+    title: Name | None = None
+    cost: MoneyByYear | None = None
+    upkeep: MoneyByYear | None = None
 
 
 class Options(Section):
@@ -115,26 +71,46 @@ class Options(Section):
 
     format_version: Whole = FORMAT_VERSION
     ids: WhoseIds | None = None
+    title: Name | None = None
+    algorithm: Annotated[str, AfterValidator(lambda value: known_name(value, OUR_ALGORITHMS))] | None = None
+    method: Annotated[str, AfterValidator(lambda value: known_name(value, METHODS))] | None = None
+    precision: Annotated[Number, Field(ge=FINEST_PRECISION, lt=1)] | None = None
     periods: dict[Name, Any] = Field(default_factory=dict)
     years: dict[Year, Any] = Field(default_factory=dict)
     schemes: dict[Name, Any] = Field(default_factory=dict)
+    tests: dict[Name, Any] = Field(default_factory=dict)
     repeats: Annotated[Whole, Field(ge=1, le=MAX_REPEATS)] = 1
     cross_check: Annotated[list[Algorithm], BeforeValidator(_cross_checks)] = Field(default_factory=list)
     sensitivity: Amount = 0.0
+    elasticity: Annotated[dict[str, _Elasticity], BeforeValidator(for_every_class)] | None = None
+    save_skims: bool = False
     appraisal: Any = None
+
+    @model_validator(mode="after")
+    def _one_response(self) -> Self:
+        if self.sensitivity and self.elasticity is not None:
+            raise ValueError("has both 'sensitivity' and 'elasticity'. Keep one")
+        return self
 
 
 class Scheme(NamedTuple):
     """A scheme, with the changes of those that it includes."""
 
     changes: list[Stated]
-    cost: dict[int, float] | None  # by year
     place: str
+    title: str | None = None
+    cost: dict[int, float] | None = None  # by year, without the upkeep
+    upkeep: dict[int, float] | None = None
+
+    @property
+    def has_costs(self) -> bool:
+        """Whether it has a cost or an upkeep."""
+        return self.cost is not None or self.upkeep is not None
 
 
 @dataclass(frozen=True)
 class StudyFile:
-    """A whole file. Without `periods` or `years` it has one of each, whose key is None."""
+    """A whole file, or the file as one of its tests has it. Without `periods` or `years` it has one, keyed by None."""
 
     path: Path
     periods: dict[str | None, Period]
@@ -142,14 +118,23 @@ class StudyFile:
     schemes: dict[str, Scheme]
     options: Options
     appraisal: Appraisal | None
-    places: dict[tuple[str, object], str]  # of each period, year and key of the appraisal, by its block and its key
+    places: dict[tuple[str, object], str]  # of each period, year and key, by its block and its key. The top's is ''.
     ids: ImportedIds
+    tests: dict[str, "StudyFile"] = field(default_factory=dict)
+    test: str | None = None  # its name, if it is a test
+    test_keys: str = ""  # what that test states, as text
 
     @classmethod
-    def of_scenarios(cls, root: Path, names: Sequence[str]) -> Self:
+    def of_scenarios(cls, root: Path, names: Sequence[str], cross_checks: Sequence[str]) -> Self:
         """Return the study that a project's cloned scenarios stand for. It has one period, and no appraisal."""
-        schemes = {name: Scheme([], None, "") for name in names}
-        return cls(root, {None: Period()}, {None: []}, schemes, Options(), None, {}, AS_TYPED)
+        schemes = {name: Scheme([], "") for name in names}
+        options = Options(cross_check=list(cross_checks))
+        return cls(root, {None: Period()}, {None: []}, schemes, options, None, {}, AS_TYPED)
+
+    @property
+    def has_annual_values(self) -> bool:
+        """Whether its periods say how much of a year they stand for."""
+        return all(period.weight for period in self.periods.values())
 
     def changes_of(self, scheme: str | None, period: str | None, year: int | None) -> list[Stated]:
         """List what one case changes: first its year's changes, and then its scheme's."""
@@ -157,11 +142,13 @@ class StudyFile:
         return [stated for stated in changes if stated.change.periods is None or period in stated.change.periods]
 
 
-def read_study(path: Path, ids: ImportedIds = AS_TYPED) -> StudyFile:
-    """Read a file, and list all its faults in one error."""
-    document = read_yaml(path)
+def read_study(path: Path, ids: ImportedIds = AS_TYPED, *, text: str | None = None) -> StudyFile:
+    """Read a file, or `text` as if it were that file's, and list all its faults in one error."""
+    document = read_yaml(path) if text is None else parse_yaml(text, path)
     check_version(document, path, FORMAT_VERSION)
-    return _Reader(path, document, ids.meant_by(document)).study()
+    reader = _Reader(path, document, ids.meant_by(document))
+    study = reader.study()
+    return replace(study, tests=reader.tests(study))
 
 
 def _each_once(changes: Sequence[Stated]) -> list[Stated]:
@@ -170,7 +157,9 @@ def _each_once(changes: Sequence[Stated]) -> list[Stated]:
     for stated in changes:
         first = by_number.setdefault(stated.number, stated)
         periods = first.change.periods, stated.change.periods
-        either = None if periods[0] is None or periods[1] is None else [*periods[0], *periods[1]]
+        if periods[0] == periods[1]:
+            continue
+        either = None if periods[0] is None or periods[1] is None else list(dict.fromkeys(periods[0] + periods[1]))
         by_number[stated.number] = first._replace(change=first.change.model_copy(update={"periods": either}))
     return list(by_number.values())
 
@@ -187,6 +176,7 @@ class _Reader:
         self._places: dict[tuple[str, object], str] = {}
         self._options = self._parse(Options, document, self._place(document))
         self._schemes: dict[str, Scheme] = {}  # as they are written
+        self._all_changes: dict[str, list[Stated]] = {}  # by scheme, with those that it includes
 
     def study(self) -> StudyFile:
         if not self._options.schemes:
@@ -202,12 +192,59 @@ class _Reader:
         schemes = {}
         for name, scheme in self._schemes.items():
             with self._faults.collect():
-                schemes[name] = Scheme(self._expanded(scheme.changes, [name]), self._cost(name), scheme.place)
+                cost, upkeep = self._costs(name)
+                schemes[name] = scheme._replace(changes=self._changes_of(name, []), cost=cost, upkeep=upkeep)
         for year, changes in years.items():
             with self._faults.collect():
                 years[year] = [stated._replace(of_year=True) for stated in self._expanded(changes, [])]
+        if appraisal:
+            self._check_years(appraisal, years)
         refuse(self._faults)
+        self._places |= {("", plain_key(key)): self._place(self._document, key) for key in self._document}
         return StudyFile(self._path, periods, years, schemes, self._options, appraisal, self._places, self._ids)
+
+    def tests(self, study: StudyFile) -> dict[str, StudyFile]:
+        """Read the file as each of its tests has it."""
+        tests: dict[str, StudyFile] = {}
+        for name, block, place in self._entries("tests"):
+            with self._faults.collect():
+                self._check_test(name, block, place, [*tests, *study.options.cross_check])
+                document = tested_document(self._document, block)
+                tested = _Reader(self._path, document, self._ids).study()
+                if odd := sorted(tested.schemes.keys() ^ study.schemes.keys()):
+                    advice = suggest(odd[0], study.schemes)
+                    raise InputError(f"{place}: a test has the study's schemes, and '{odd[0]}' is none. {advice}")
+                tested.places["tests", name] = place
+                tests[name] = replace(tested, test=name, test_keys=flow_text(block))
+        refuse(self._faults)
+        return tests
+
+    def _check_test(self, name: str, block: Any, place: str, taken: Sequence[str]) -> None:
+        if other := spelt(name, taken):
+            raise InputError(f"{place}: '{other}' is already the name of a test or a cross-check. Choose another.")
+        if not isinstance(block, dict) or not block:
+            raise InputError(f"{place}: a test must be a block of keys, such as {{appraisal: {{cost_uplift: 50%}}}}.")
+        for key in block:
+            if plain_key(key) in STUDY_KEYS:
+                raise InputError(f"{self._place(block, key)}: '{key}' is for the whole study, and not for a test.")
+
+    def _check_years(self, appraisal: Appraisal, years: Mapping[int | None, object]) -> None:
+        """Refuse modelled years and costs that cannot be meant beside the years of the benefits."""
+        first, last = appraisal.benefit_years[0], appraisal.benefit_years[-1]
+        span = f"those of the benefits, {first} to {last}"
+        for year in filter(None, years):
+            if appraisal.is_far(year):
+                self._faults.append(f"{self._places['years', year]}: {year} is over {FAR_YEARS} years from {span}.")
+        for scheme in self._schemes.values():
+            spent = sorted({*(scheme.cost or ()), *(scheme.upkeep or ())})
+            if far := [year for year in spent if appraisal.is_far(year)]:
+                self._faults.append(f"{scheme.place}: a cost in {far[0]} is over {FAR_YEARS} years from {span}.")
+            elif spent and spent[0] > last:
+                self._faults.append(f"{scheme.place}: its first cost is in {spent[0]}, which is after {span}.")
+            if sum(money for year, money in (scheme.cost or {}).items() if year < first) < 0:
+                self._faults.append(
+                    f"{scheme.place}: its cost before it opens is negative. Write a cost with no minus."
+                )
 
     def _periods(self) -> dict[str | None, Period]:
         periods: dict[str | None, Period] = {}
@@ -250,9 +287,8 @@ class _Reader:
         if taken := spelt(name, [BASE, *self._schemes]):
             owner = "the base" if taken == BASE else f"the scheme '{taken}'"
             raise InputError(f"{place}: '{name}' is the name of {owner}. Choose another.")
-        is_block = isinstance(block, dict) and {plain_key(key) for key in block} & _SchemeBlock.model_fields.keys()
-        scheme = self._parse(_SchemeBlock, block, place) if is_block else _SchemeBlock(changes=block)
-        return Scheme(self._changes(scheme.changes, place), scheme.cost, place)
+        scheme = self._parse(_SchemeBlock, block, place) if is_scheme_block(block) else _SchemeBlock(changes=block)
+        return Scheme(self._changes(scheme.changes, place), place, scheme.title, scheme.cost, scheme.upkeep)
 
     def _changes(self, blocks: Any, place: str) -> list[Stated]:
         """Read a list of changes, or one alone."""
@@ -282,6 +318,12 @@ class _Reader:
                 raise InputError(f"{place}: the study has no period '{period}'. {suggest(period, known)}")
         return change.model_copy(update={"periods": [spelt(period, known) for period in change.periods]})
 
+    def _changes_of(self, name: str, within: Sequence[str]) -> list[Stated]:
+        """Return all that a scheme changes. Each scheme is expanded once, however many others include it."""
+        if name not in self._all_changes:
+            self._all_changes[name] = self._expanded(self._schemes[name].changes, [*within, name])
+        return self._all_changes[name]
+
     def _expanded(self, changes: Sequence[Stated], within: Sequence[str]) -> list[Stated]:
         """Replace each `include` by the changes that it stands for. `within` names the schemes that led here."""
         expanded = []
@@ -293,8 +335,7 @@ class _Reader:
                 if name in within:
                     circle = " includes ".join(f"'{scheme}'" for scheme in (*within[within.index(name) :], name))
                     raise InputError(f"{stated.place}: {circle}, which goes round in a circle.")
-                inner = self._expanded(self._schemes[name].changes, [*within, name])
-                expanded += [_limited(each, stated.change.periods) for each in inner]
+                expanded += [_limited(each, stated.change.periods) for each in self._changes_of(name, within)]
         return _each_once(expanded)
 
     def _included(self, stated: Stated) -> list[str]:
@@ -307,17 +348,19 @@ class _Reader:
             names.append(scheme)
         return names
 
-    def _cost(self, name: str) -> dict[int, float] | None:
-        """Return a scheme's own cost, or else the sum of the costs of those that it includes."""
-        by_year: dict[int, float] = {}
+    def _costs(self, name: str) -> tuple[dict[int, float] | None, dict[int, float] | None]:
+        """Return a scheme's cost and its upkeep. If it has neither, they are the sums of those that it includes."""
+        cost: dict[int, float] = {}
+        upkeep: dict[int, float] = {}
         waiting = [name]
         for scheme in (self._schemes[each] for each in waiting):
-            for year, money in (scheme.cost or {}).items():
-                by_year[year] = by_year.get(year, 0.0) + money
-            if scheme.cost is None:
+            for total, own in ((cost, scheme.cost), (upkeep, scheme.upkeep)):
+                for year, money in (own or {}).items():
+                    total[year] = total.get(year, 0.0) + money
+            if not scheme.has_costs:
                 included = dict.fromkeys(each for stated in scheme.changes for each in self._included(stated))
                 waiting += [each for each in included if each not in waiting]
-        return by_year or None
+        return cost or None, upkeep or None
 
     def _entries(self, key: str) -> Iterator[tuple[str, Any, str]]:
         """Yield the name, the value and the place of each entry of a block at the top."""

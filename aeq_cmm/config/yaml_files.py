@@ -33,6 +33,20 @@ def line_of(block: object, key: object = None) -> int | None:
     return block.lines.get(key, block.lines[None]) if isinstance(block, _Block | _Items) else None
 
 
+def merged(block: Any, values: dict[str, Any], sources: dict[str, tuple[Any, str]] | None = None) -> Any:
+    """Return a block with some keys set, or removed where their value is None.
+
+    `sources` gives the block and the key whose line each of them takes.
+    """
+    result = _Block({key: value for key, value in (block | values).items() if key not in values or value is not None})
+    result.lines = dict(block.lines) if isinstance(block, _Block) else {None: 0}
+    for key, (source, source_key) in (sources or {}).items():
+        if line := line_of(source, source_key):
+            result.lines[key] = line
+            result.lines[None] = result.lines[None] or line
+    return result
+
+
 def check_version(document: object, path: Path, latest: int) -> None:
     """Refuse a file whose format_version is later than we can read."""
     version = str(document.get("format_version")) if isinstance(document, dict) else ""

@@ -57,8 +57,8 @@ def exercise(model: ChoiceModel) -> None:
     model.prepare(choices, pair, measure_overlap(sets, pair, by_route, 1e-4, 0.01))
     model.solve(choices, by_route, by_pair)
     panel = new_panel(sets, by_pair, 0.0)
-    arc_loss(panel, choices, by_pair, 0.0, by_route)
-    route_loss(panel, choices, by_pair, 0.0, by_route, np.empty(2))
+    arc_loss(panel, choices, by_pair, by_pair, by_route)
+    route_loss(panel, choices, by_pair, by_pair, by_route, np.empty(2))
     copy_solved(choices, choices, pair)
 
 

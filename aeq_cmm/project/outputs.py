@@ -23,6 +23,7 @@ MATCHED_CORES = {
     "generalised_cost": "base_generalised_cost",
     "congested_time": "base_congested_time",
     CHARGES_SKIM: "base_charges",
+    "distance": "base_distance",
 }
 
 
@@ -66,9 +67,8 @@ class RunOutputs(Outputs):
         """Add the link results, and a matrix of the trips that had no route if there were any."""
         run = self._run
         zones = pd.Index(run.zone_id)
-        if not run.converged:
-            description = f"NOT CONVERGED. {description}".strip()
-        self.tables.append(ResultTable(name, table, ASSIGNMENT, Report(record, run.convergence), description))
+        report = Report(record, run.convergence)
+        self.tables.append(result_table(name, table, report, description, converged=run.converged))
         cores: dict[str, Floats] = {}
         if run.unassigned is not None:
             for class_name, lost in run.unassigned.groupby("class"):
@@ -79,9 +79,7 @@ class RunOutputs(Outputs):
 
     def add_companion(self, result: str, kind: Companion, table: pd.DataFrame) -> None:
         """Add a table that goes with a result."""
-        report = Report(RunRecord().with_versions())
-        description = f"{kind.title} of {result}"
-        self.tables.append(ResultTable(kind.table_name(result), table, kind.procedure, report, description))
+        self.tables.append(companion_table(result, kind, table))
 
     def add_skims(
         self,
@@ -128,9 +126,8 @@ class RunOutputs(Outputs):
         if not cores:
             raise InputError("No links were selected. Give a class its select links before execute().")
         if table_name is not None:
-            report = Report(RunRecord(queries=_queries(run)).with_versions())
-            flows = run.select_link_flows()
-            self.tables.append(ResultTable(table_name, flows, SELECT_LINK, report, "Select link analysis"))
+            record = RunRecord(queries=_queries(run)).with_versions()
+            self.tables.append(select_link_table(table_name, run.select_link_flows(), record))
         if matrix_name is not None:
             self.add_matrix(matrix_name, cores, SELECTED, relistable=relistable)
 
@@ -151,6 +148,25 @@ class RunOutputs(Outputs):
         if cores:
             matrix = matrix_to_save(name, self._run.zone_id, cores, description, suffix)
             self.matrices.append(replace(matrix, relistable=relistable))
+
+
+def result_table(
+    name: str, table: pd.DataFrame, report: Report, description: str = "", *, converged: bool
+) -> ResultTable:
+    """Return a run's table of links, whose description says if the run stopped short."""
+    description = description if converged else f"NOT CONVERGED. {description}".strip()
+    return ResultTable(name, table, ASSIGNMENT, report, description)
+
+
+def companion_table(result: str, kind: Companion, table: pd.DataFrame) -> ResultTable:
+    """Return a table that goes with a result."""
+    report = Report(RunRecord().with_versions())
+    return ResultTable(kind.table_name(result), table, kind.procedure, report, f"{kind.title} of {result}")
+
+
+def select_link_table(name: str, flows: pd.DataFrame, record: RunRecord) -> ResultTable:
+    """Return a table of select-link flows, whose record has their queries."""
+    return ResultTable(name, flows, SELECT_LINK, Report(record), "Select link analysis")
 
 
 def matrix_to_save(

@@ -17,6 +17,8 @@ from aeq_cmm.results.comparison import Comparison
 from aeq_cmm.results.select_link import Selection, select
 from aeq_cmm.tables.csv_files import write_csv
 
+_SUBJECT = rb'<meta name="aeq-cmm-subject" content="(.*?)">'  # what names a page whose title is the user's own
+
 
 def publish(
     subject: Subject, folder: Path, routes: Sequence[tuple[int, int]] = (), selections: Sequence[Selection] = ()
@@ -60,6 +62,7 @@ def page_path(folder: Path, title: str) -> Path:
     unique_path = folder / file_name(f"{title}~", "html")
     name_is_taken = False
     if plain_path.is_file():
-        match = re.search(rb"<title>(.*?)</title>", plain_path.read_bytes(), re.DOTALL)
+        page = plain_path.read_bytes()
+        match = re.search(_SUBJECT, page, re.DOTALL) or re.search(rb"<title>(.*?)</title>", page, re.DOTALL)
         name_is_taken = match is not None and html.unescape(match[1].decode(errors="replace")) != title
     return unique_path if unique_path.exists() or name_is_taken else plain_path

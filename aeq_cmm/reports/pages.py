@@ -7,7 +7,7 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from aeq_cmm.common.wording import amount
+from aeq_cmm.common.wording import amount, joined
 from aeq_cmm.results.result import Result, inside
 
 FORMAT_VERSION = 1  # of the pages, the GeoPackage and its styles
@@ -41,10 +41,9 @@ def about(results: Sequence[Result], period: str | None = None) -> str:
     """Name the project, the scenarios, the dates and the period. A `period` is used if the results name none."""
     saved = [inside(result).saved for result in results]
     scenarios = list(dict.fromkeys(each.scenario for each in saved))
-    named = " and ".join(filter(None, [", ".join(scenarios[:-1]), scenarios[-1]]))
     days = sorted({each.timestamp[:10] for each in saved})
     sentences = [
-        f"Project {saved[0].home.root.resolve().name}, scenario{'s' * (len(scenarios) > 1)} {named}.",
+        f"Project {saved[0].home.root.resolve().name}, scenario{'s' * (len(scenarios) > 1)} {joined(scenarios)}.",
         f"Solved on {' and '.join(days)}; page made on {today()}.",
         period_sentence(results, period),
     ]

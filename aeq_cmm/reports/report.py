@@ -19,8 +19,9 @@ from aeq_cmm.reports.map.places import Place, Places, road
 from aeq_cmm.reports.map.roads import main_roads
 from aeq_cmm.reports.map.routes import start_reading
 from aeq_cmm.reports.map.scheme import SchemeMarks
-from aeq_cmm.reports.map.zones import outcomes
+from aeq_cmm.reports.map.zones import outcomes, quoted_zones
 from aeq_cmm.reports.pages import about, render
+from aeq_cmm.results.benefit import with_sum_without_choice
 from aeq_cmm.results.comparison import Comparison, differences_of
 from aeq_cmm.results.headlines import PART_NAMES, headlines
 from aeq_cmm.results.junctions import junctions_of
@@ -129,7 +130,7 @@ def _parts_by_class(subject: Subject) -> list[tuple[str, pd.Series, Place]] | No
     """Return the parts of each class's benefit, if there are several classes and the parts are known."""
     if isinstance(subject, Result) or subject.parts is None or len(subject.parts) < 2:
         return None
-    rows = subject.parts.dropna().round(6).iterrows()
+    rows = with_sum_without_choice(subject.parts).dropna().round(6).iterrows()
     return [(name, row, {"measure": f"Class {name} in B", "title": f"Class {name}"}) for name, row in rows]
 
 
@@ -140,7 +141,7 @@ def _winners_and_losers(subject: Subject) -> list[dict[str, Any]] | None:
     """
     if isinstance(subject, Result) or subject.zones is None:
         return None
-    zones = subject.zones.sort_values("benefit", key=abs, ascending=False, kind="stable")
+    zones = quoted_zones(subject).sort_values("benefit", key=abs, ascending=False, kind="stable")
     outcome = outcomes(zones)
     groups = []
     for title, sign, listed in (

@@ -9,6 +9,7 @@ import pandas as pd
 from aeq_cmm.common.arrays import Floats
 
 PARTS = ["time", "operating_cost", "charges", "choice"]  # which add up to the benefit
+WITHOUT_CHOICE = "benefit_without_choice"  # the sum of the first three, which is the figure to quote
 LARGE_CHANGE = 1 / 3  # of a pair's cost. Beyond it, UK TAG A1.3 holds the rule of a half to be unreliable.
 
 
@@ -27,13 +28,14 @@ class Gains(NamedTuple):
 
     table: pd.DataFrame  # by class and zone_id of origin: benefit, its PARTS and revenue, or NaN if unknown
     trips_left_out: float  # for lack of a route in A or B
+    stranded: float  # those of them that have a route in A, and none in B
     large_share: float  # the share of all gains and losses that is in pairs whose cost changes by over LARGE_CHANGE
 
 
 def rule_of_a_half(before: Mapping[str, Costs], after: Mapping[str, Costs]) -> Gains:
     """Return the gains of each class. Both arguments are keyed by the same class names."""
     tables = {}
-    trips_left_out = large_sizes = all_sizes = 0.0
+    trips_left_out = stranded = large_sizes = all_sizes = 0.0
     for name, old in before.items():
         new = after[name]
         mean_trips = old.trips.add(new.trips, fill_value=0.0).fillna(0.0) / 2
@@ -41,6 +43,7 @@ def rule_of_a_half(before: Mapping[str, Costs], after: Mapping[str, Costs]) -> G
         trips_b, total_b, time_b, generalised_b, charges_b = (_like(matrix, mean_trips) for matrix in new)
         has_route = np.isfinite(total_a) & np.isfinite(total_b)
         trips_left_out += float(np.nansum(np.fmax(trips_a, trips_b)[~has_route]))
+        stranded += float(trips_a[np.isfinite(total_a) & np.isinf(total_b)].sum())
 
         paying = (trips_a * np.isfinite(total_a), charges_a), (trips_b * np.isfinite(total_b), charges_b)
         with np.errstate(invalid="ignore"):  # both costs are infinite where there is no route
@@ -54,7 +57,9 @@ def rule_of_a_half(before: Mapping[str, Costs], after: Mapping[str, Costs]) -> G
         tables[name] = pd.DataFrame({part: gain.sum(axis=1) for part, gain in gains.items()}, mean_trips.index)
         large_sizes += np.abs(gains["benefit"][is_large]).sum()
         all_sizes += np.abs(gains["benefit"]).sum()
-    return Gains(pd.concat(tables, names=["class", "zone_id"]), trips_left_out, large_sizes / (all_sizes or 1.0))
+    return Gains(
+        pd.concat(tables, names=["class", "zone_id"]), trips_left_out, stranded, large_sizes / (all_sizes or 1.0)
+    )
 
 
 def saving_parts(total: Floats, time: Floats, generalised: Floats, charges: Floats) -> dict[str, Floats]:
@@ -75,7 +80,17 @@ def as_repeats(gains: pd.DataFrame, deviations: pd.DataFrame) -> pd.DataFrame:
 
 def errors_of(gains: pd.DataFrame) -> pd.Series:
     """Return the standard error of each column's total, from gains by repeat and class. It is NaN for one repeat."""
-    return gains.groupby("repeat").agg(lambda column: column.sum(skipna=False)).sem()
+    return sum_by(gains, "repeat").sem()
+
+
+def sum_by(gains: pd.DataFrame, *levels: str) -> pd.DataFrame:
+    """Add up gains by some levels of their index. A sum is unknown if any of its terms is."""
+    return gains.groupby(list(levels), sort=False).agg(lambda column: column.sum(skipna=False))
+
+
+def with_sum_without_choice(gains: pd.DataFrame) -> pd.DataFrame:
+    """Add the column WITHOUT_CHOICE."""
+    return gains.assign(**{WITHOUT_CHOICE: gains.benefit - gains.choice})
 
 
 def trips_and_times(before: Mapping[str, Costs], after: Mapping[str, Costs]) -> pd.DataFrame:

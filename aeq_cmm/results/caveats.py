@@ -10,6 +10,7 @@ from aeq_cmm.common.wording import amount, counted, first_few
 from aeq_cmm.config.abilities import abilities_of
 from aeq_cmm.project.names import TURNS
 from aeq_cmm.project.provenance import edited_after_cloning
+from aeq_cmm.results.benefit import WITHOUT_CHOICE
 from aeq_cmm.results.companions import gain_deviations, is_scheme_of, share_a_base
 from aeq_cmm.results.costs import ComparableCosts
 from aeq_cmm.results.result import Result, inside
@@ -170,15 +171,13 @@ def matching_notes(saved: Result, matched: Result) -> list[Note]:
     return [explanation("matched_flows", note)]
 
 
-def choice_notes(parts: pd.Series) -> list[Note]:
-    """Warn if most of a benefit is the value of choice."""
-    if not abs(parts.choice) > 0.5 * abs(parts.benefit):
-        return []
+def stranded_notes(trips: float) -> list[Note]:
+    """Warn if some trips have a route only in the first result."""
     note = (
-        "The value of choice is more than half the size of the benefit. That part depends on the model, and guidance "
-        "gives it no value. Quote the other parts."
+        f"{amount(trips)} trips lose their only route. No benefit counts their loss, and the others gain from the "
+        "emptier roads, so the benefit is far too high."
     )
-    return [warning("choice", note)]
+    return [warning("stranded", note)] if trips else []
 
 
 def overload_notes(links: pd.DataFrame, benefit: float) -> list[Note]:
@@ -272,12 +271,13 @@ def cross_check_notes(scheme: Result, checks: pd.DataFrame, scale: float, unit: 
                 warning("no_cross_check", f"There is no cross-check by {algorithm}. {refusal}", str(algorithm))
             )
             continue
-        has_routes = abilities_of(algorithm).routes
-        setting = "on the same routes" if has_routes else "with fixed demand" if record.sensitivity else ""
-        benefit, time = (amount(round(value * scale, 6), signed=True) for value in (row.benefit, row.vehicle_time))
+        is_quoted = np.isfinite(row[WITHOUT_CHOICE])  # Earlier releases saved only the whole benefit.
+        figures = row[WITHOUT_CHOICE] if is_quoted else row.benefit, row.vehicle_time
+        benefit, time = (amount(round(value * scale, 6), signed=True) for value in figures)
+        choice = "" if not abilities_of(algorithm).stochastic else " without choice" if is_quoted else " with choice"
         note = (
-            f"Cross-check by {f'{algorithm} {setting}'.strip()}: a benefit of {benefit}{unit}, and {time}{unit} of "
-            f"vehicle-time.{'' if row.converged else ' It did not converge, so these are rough.'}"
+            f"Cross-check by {algorithm}: a benefit{choice} of {benefit}{unit}, and {time}{unit} of vehicle-time."
+            f"{'' if row.converged else ' It did not converge, so these are rough.'}"
         )
         notes.append(explanation("cross_check", note, about=str(algorithm)))
     return notes

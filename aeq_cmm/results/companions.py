@@ -4,6 +4,7 @@ import pandas as pd
 
 from aeq_cmm.project.names import MATCHED_BASE, REPEATS
 from aeq_cmm.project.outputs import MATCHED_CORES
+from aeq_cmm.results.benefit import WITHOUT_CHOICE
 from aeq_cmm.results.result import Result, inside
 
 Cores = dict[str, pd.DataFrame]  # a class's skims by their names, labelled by zone ids
@@ -82,9 +83,11 @@ def cross_checks(a: Result, b: Result) -> pd.DataFrame:
     for sign, base, scheme in ((1, a, b), (-1, b, a)):
         if is_scheme_of(scheme, base):
             for algorithm, check in inside(scheme).record.cross_checks.items():
-                changes = sign * pd.Series([check.benefit, check.vehicle_time], dtype=float)
-                rows[algorithm] = [*changes, check.converged and not check.refusal]
-    return pd.DataFrame.from_dict(rows, "index", columns=["benefit", "vehicle_time", "converged"])
+                choice = pd.Series([gains["choice"] for gains in check.gains.values()] or [None], dtype=float)
+                benefit, vehicle_time = sign * pd.Series([check.benefit, check.vehicle_time], dtype=float)
+                converged = check.converged and not check.refusal
+                rows[algorithm] = [benefit, vehicle_time, converged, benefit - sign * choice.sum(skipna=False)]
+    return pd.DataFrame.from_dict(rows, "index", columns=["benefit", "vehicle_time", "converged", WITHOUT_CHOICE])
 
 
 def _as_matched(base: Cores, scheme: Cores) -> Cores:

@@ -4,6 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.common.geh import geh
 from aeq_cmm.common.link_columns import PUBLIC_COLUMNS
 from aeq_cmm.common.notes import Note, explanation, texts, warning
 from aeq_cmm.common.units import HOURS
@@ -12,7 +13,15 @@ from aeq_cmm.config.abilities import abilities_of
 from aeq_cmm.project.folders import ProjectLike
 from aeq_cmm.results import caveats
 from aeq_cmm.results.alignment import aligned
-from aeq_cmm.results.benefit import PARTS, as_repeats, errors_of, rule_of_a_half, trips_and_times
+from aeq_cmm.results.benefit import (
+    PARTS,
+    WITHOUT_CHOICE,
+    as_repeats,
+    rule_of_a_half,
+    sum_by,
+    trips_and_times,
+    with_sum_without_choice,
+)
 from aeq_cmm.results.companions import cross_checks, gain_deviations, gains_by_repeat, is_scheme_of, matched_result
 from aeq_cmm.results.costs import ComparableCosts, NoBenefitError, comparable_costs
 from aeq_cmm.results.differences import Difference, differences, differences_line, differences_table, differing
@@ -37,6 +46,17 @@ def compared_results(comparison: "Comparison") -> list[Result]:
 def gains_by_seed(comparison: "Comparison") -> pd.DataFrame | None:
     """Return the benefit, its parts and the revenue, by repeat and class, in units of time."""
     return comparison._gains  # noqa: SLF001 - this module's own
+
+
+def stranded_trips(comparison: "Comparison") -> float:
+    """Return the trips that have a route in the first result, and none in the second."""
+    return comparison._stranded  # noqa: SLF001 - this module's own
+
+
+def quoted_column(comparison: "Comparison") -> str:
+    """Name the benefit that leads, in `zones` and in the gains. It is that without choice, if choice has any value."""
+    has_choice = comparison.figures.index.isin([WITHOUT_CHOICE, f"{WITHOUT_CHOICE}_hours"]).any()
+    return WITHOUT_CHOICE if has_choice else "benefit"
 
 
 def differences_of(comparison: "Comparison") -> list[Difference]:
@@ -64,12 +84,15 @@ class Comparison:
         figures: The same for `Result.figures`. The rows of the benefit, its error and its parts have only a difference.
         time_unit: The one that either result names; None if they name none, or two.
         zones: By zone_id of origin: benefit, trips_a, trips_b, the mean trip times time_a and time_b, and
-            time_difference, with the zone's polygon or else its point. None without a benefit.
-        benefit: What travellers gain in B, in vehicles × units of time; None without skims.
+            time_difference, and benefit_without_choice, with the zone's polygon or else its point. None
+            without a benefit.
+        benefit: What travellers gain in B, in vehicles × units of time; None without skims. It includes the value of
+            choice. The figure to quote leaves that out, and is benefit_without_choice in `figures`.
         benefit_error: Its standard error, over seeds or among the drawn travellers; None if that was not measured.
         parts: By class, the benefit and its parts: time, operating_cost, charges and choice. A part is NaN if the
             skims do not give it. None without a benefit.
-        cross_checks: By algorithm, the benefit and the change in vehicle_time under it, and whether it converged.
+        cross_checks: By algorithm, the benefit and the change in vehicle_time under it, whether it converged, and the
+            benefit_without_choice.
         notes: Sentences on what else differs between the two, and on how far `benefit` can be trusted.
     """
 
@@ -95,6 +118,7 @@ class Comparison:
         self.parts: pd.DataFrame | None = None
         self.zones: gpd.GeoDataFrame | None = None
         self._gains: pd.DataFrame | None = None
+        self._stranded = 0.0
         route_notes = (
             caveats.route_notes(a, b) + caveats.matching_notes(a, sides[0]) + caveats.matching_notes(b, sides[1])
         )
@@ -164,55 +188,71 @@ class Comparison:
         deviations = gain_deviations(self.a, self.b) if by_repeat is None else None
         if by_repeat is None:
             by_repeat = pd.concat({0: gains.table}, names=["repeat"])
-        table = by_repeat.groupby(["class", "zone_id"], sort=False).mean()
-        self._gains = by_repeat.groupby(["repeat", "class"], sort=False).agg(lambda column: column.sum(skipna=False))
+        by_zone = with_sum_without_choice(by_repeat).groupby(["class", "zone_id"], sort=False).mean()
+        self._stranded = gains.stranded
+        self._gains = sum_by(by_repeat, "repeat", "class")
         if deviations is not None:
             self._gains = as_repeats(self._gains.loc[0], deviations)
-        benefits = self._gains.benefit.groupby("repeat").sum()
-        repeats = len(benefits)
-        if repeats > 1:
-            self.benefit_error = float(benefits.sem())
+        totals = sum_by(with_sum_without_choice(self._gains), "repeat")
+        if len(totals) > 1:
+            self.benefit_error = float(totals.benefit.sem())
         self.parts = self._gains[["benefit", *PARTS]].groupby("class", sort=False).mean()
-        zones = table.benefit.groupby("zone_id").sum().to_frame().join(trips_and_times(costs.before, costs.after))
+        zones = sum_by(by_zone[[WITHOUT_CHOICE]], "zone_id")
+        zones = (
+            by_zone.benefit.groupby("zone_id")
+            .sum()
+            .to_frame()
+            .join([trips_and_times(costs.before, costs.after), zones])
+        )
         self.zones = _with_shapes(zones.fillna({"trips_a": 0.0, "trips_b": 0.0}), self.a, self.b)
         self.benefit = float(zones.benefit.sum())
-        self._add_benefit_figures(self.parts, errors_of(self._gains))
+        self._add_benefit_figures(self.parts, totals)
 
-        notes = [caveats.method_note(costs, gains.trips_left_out)]
+        notes = [caveats.method_note(costs, gains.trips_left_out), *caveats.stranded_notes(gains.stranded)]
         if costs.is_rough:
             rough = "A stock run's blended times can make that far off. Save its final skims too."
             notes.append(warning("blended_times", rough))
+        quoted = totals[quoted_column(self)]
         if any(abilities_of(inside(result).record.algorithm).stochastic for result in (self.a, self.b)):
-            scale, unit = self._shown_unit()
-            error = self.benefit_error and self.benefit_error * scale
-            if deviations is None:
-                notes.append(caveats.error_note(self.benefit * scale, error, repeats, unit))
-            elif error and error > _ROUNDING * scale * self.a.totals["vehicle_time"]:
-                width = caveats.interval_width(error, repeats)
-                notes.append(caveats.sampling_note(self.benefit * scale, width, unit))
-                notes += caveats.precision_notes(self.a, self.b, self.benefit * scale, width)
-        if abs(self.benefit) > _ROUNDING * self.a.totals["vehicle_time"]:
-            notes += caveats.overload_notes(self.links, self.benefit) + caveats.large_change_notes(gains.large_share)
-            notes += caveats.choice_notes(self.parts.sum(skipna=False))
+            notes += self._error_notes(quoted, by_travellers=deviations is not None)
+        if abs(quoted.mean()) > self._rounding:
+            notes += caveats.overload_notes(self.links, quoted.mean()) + caveats.large_change_notes(gains.large_share)
         return notes
 
-    def _add_benefit_figures(self, parts: pd.DataFrame, errors: pd.Series) -> None:
+    @property
+    def _rounding(self) -> float:
+        """The size below which a benefit is only rounding."""
+        return _ROUNDING * self.a.totals["vehicle_time"]
+
+    def _error_notes(self, by_repeat: pd.Series, *, by_travellers: bool) -> list[Note]:
+        """Say how far the figure to quote would move with other seeds, or with other travellers."""
+        scale, unit = self._shown_unit()
+        benefit, error = scale * by_repeat.mean(), scale * by_repeat.sem()
+        if not by_travellers:
+            return [caveats.error_note(benefit, error if len(by_repeat) > 1 else None, len(by_repeat), unit)]
+        if not error > scale * self._rounding:
+            return []
+        width = caveats.interval_width(error, len(by_repeat))
+        return [caveats.sampling_note(benefit, width, unit), *caveats.precision_notes(self.a, self.b, benefit, width)]
+
+    def _add_benefit_figures(self, parts: pd.DataFrame, by_repeat: pd.DataFrame) -> None:
         """Add to `figures` the benefit, the parts that are known and not zero, their errors, and its money value."""
-        totals = parts.sum(skipna=False)
-        rows = {"benefit": totals.benefit, "benefit_error": self.benefit_error}
+        by_class = with_sum_without_choice(parts)
+        totals, errors = by_class.sum(skipna=False), by_repeat.sem()
+        shown = {"benefit": "benefit"}  # each figure's name, by its column
         if totals[PARTS].notna().all():
-            is_shown = totals[PARTS].abs() > _ROUNDING * self.a.totals["vehicle_time"]
-            for part in is_shown.index[is_shown]:
-                rows[f"benefit_{part}"] = totals[part]
-                rows[f"benefit_{part}_error"] = errors[part] if np.isfinite(errors[part]) else None
-        for name, value in rows.items():
-            if value is not None:
-                self.figures.loc[f"{name}_hours" if self.time_unit else name, "difference"] = (
-                    value * self._shown_unit()[0]
-                )
+            shown |= {part: f"benefit_{part}" for part in PARTS if abs(totals[part]) > self._rounding}
+        if "choice" in shown:
+            shown[WITHOUT_CHOICE] = WITHOUT_CHOICE
+        scale, ending = self._shown_unit()[0], "_hours" if self.time_unit else ""
+        for column, name in shown.items():
+            self.figures.loc[name + ending, "difference"] = scale * totals[column]
+            if np.isfinite(errors[column]):
+                self.figures.loc[f"{name}_error{ending}", "difference"] = scale * errors[column]
         vot = inside(self.b).values_of_time
-        if vot and vot == inside(self.a).values_of_time:
-            self.figures.loc["benefit_money", "difference"] = parts.benefit @ pd.Series(vot)
+        if vot and vot == inside(self.a).values_of_time and 1 not in vot.values():  # which is no value, but the default
+            for column in shown.keys() & {"benefit", WITHOUT_CHOICE}:
+                self.figures.loc[f"{column}_money", "difference"] = by_class[column] @ pd.Series(vot)
 
     def _money_notes(self) -> list[Note]:
         notes = []
@@ -236,9 +276,12 @@ class Comparison:
 
 def _parts_text(parts: pd.Series, scale: float, unit: str) -> str:
     """Word one class's benefit and its parts, to follow the class's name."""
+    parts = with_sum_without_choice(parts.to_frame().T).iloc[0]
     figures = {name: amount(round(value * scale, 6), signed=True) for name, value in parts.dropna().items()}
-    listed = ", ".join(f"{words} {figures[part]}" for part, words in PART_NAMES.items() if part in figures)
-    return f": {figures['benefit']}{unit}" + (f" ({listed})" if listed else "")
+    if WITHOUT_CHOICE not in figures:
+        return f": {figures['benefit']}{unit}"
+    listed = ", ".join(f"{PART_NAMES[part]} {figures[part]}" for part in PARTS[:-1] if part in figures)
+    return f": {figures[WITHOUT_CHOICE]}{unit} ({listed}), and a value of choice of {figures['choice']}"
 
 
 def _counting_alike(a: Result, b: Result) -> tuple[list[Result], list[Note]]:
@@ -281,8 +324,7 @@ def _side_by_side(first: Result, second: Result) -> tuple[gpd.GeoDataFrame, pd.D
         for side, values in (("a", a[column.name]), ("b", b[column.name])):
             links[f"{column.name}_{side}"] = values.fillna(0.0) if column.is_traffic else values
     links["flow_difference"], links["percent"] = _change(links.flow_a, links.flow_b)
-    flow_sum = links.flow_a + links.flow_b
-    links["geh"] = np.sqrt(2 * (links.flow_b - links.flow_a) ** 2 / flow_sum.where(flow_sum > 0, 1.0))
+    links["geh"] = geh(links.flow_a, links.flow_b)
     states = {
         "closed": b.status == "closed",
         "added": a.status.isna(),

@@ -150,6 +150,11 @@ def solved_costs(solution: Solution) -> dict[str, Costs]:
     return costs
 
 
+def saved_costs(result: Result) -> dict[str, Costs]:
+    """Return each class's costs in one result, by its name."""
+    return comparable_costs(result, result, same_perception=True).before
+
+
 def comparable_costs(a: Result, b: Result, *, same_perception: bool) -> ComparableCosts:
     """Return the costs by the best measure that both results have, or raise `NoBenefitError`.
 

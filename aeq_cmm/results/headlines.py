@@ -8,6 +8,7 @@ import pandas as pd
 from aeq_cmm.common.wording import amount
 
 PART_NAMES = {"time": "travel time", "operating_cost": "operating cost", "charges": "charges", "choice": "choice"}
+_QUOTED_PARTS = list(PART_NAMES)[:-1]
 _PERIOD = "for the period"
 _MODEL_TIME = f"in vehicles × units of time, {_PERIOD}"
 _MONEY = f"in the model's money, {_PERIOD}"
@@ -19,17 +20,16 @@ class Measure(NamedTuple):
 
     label: str
     basis: str = _PERIOD  # what a page adds, so that the figure has both its unit and its period
-    is_signed: bool = True  # as a change
 
 
 _MEASURES = {
-    "benefit": Measure("User benefit", _MODEL_TIME),
-    "benefit_hours": Measure("User benefit, hours"),
-    "benefit_error": Measure("Its standard error", _MODEL_TIME, is_signed=False),
-    "benefit_error_hours": Measure("Its standard error, hours", is_signed=False),
-    **{f"benefit_{part}": Measure(f"Benefit from {words}", _MODEL_TIME) for part, words in PART_NAMES.items()},
-    **{f"benefit_{part}_hours": Measure(f"Benefit from {words}, hours") for part, words in PART_NAMES.items()},
-    "benefit_money": Measure("User benefit, money", _MONEY),
+    "benefit_without_choice": Measure("User benefit", _MODEL_TIME),
+    "benefit_without_choice_hours": Measure("User benefit, hours"),
+    "benefit_without_choice_money": Measure("User benefit, money", _MONEY),
+    **{f"benefit_{part}": Measure(f"Benefit from {PART_NAMES[part]}", _MODEL_TIME) for part in _QUOTED_PARTS},
+    **{f"benefit_{part}_hours": Measure(f"Benefit from {PART_NAMES[part]}, hours") for part in _QUOTED_PARTS},
+    "benefit_choice": Measure("Value of choice, not counted above", _MODEL_TIME),
+    "benefit_choice_hours": Measure("Value of choice, not counted above, hours"),
     "toll_revenue": Measure("Toll revenue", _MONEY),
     "vehicle_time": Measure("Vehicle-time", _MODEL_TIME),
     "vehicle_hours": Measure("Vehicle-hours"),
@@ -42,8 +42,14 @@ _MEASURES = {
     "overloaded_km": Measure("Kilometres over capacity"),
     "overloaded_links": Measure("Link directions over capacity"),
 }
-_ERRORS_OF_PARTS = {
-    f"benefit_{part}{unit}": f"benefit_{part}_error{unit}" for part in PART_NAMES for unit in ("", "_hours")
+_ERRORS = {  # the figure that holds each one's standard error
+    f"benefit_{part}{unit}": f"benefit_{part}_error{unit}"
+    for part in (*PART_NAMES, "without_choice")
+    for unit in ("", "_hours")
+}
+_WITHOUT_CHOICE = {  # A benefit stands as it is if choice has no value, or none that is known.
+    f"benefit{ending}": f"benefit_without_choice{ending}"
+    for ending in ("", "_hours", "_money", "_error", "_error_hours")
 }
 _ROUNDING = 1e-9  # A change below this share of its figure is shown as 0. For a benefit, it is of the total time.
 
@@ -60,16 +66,18 @@ class Headline(NamedTuple):
 
 
 def headlines(figures: dict[str, float] | pd.DataFrame) -> list[Headline]:
-    """Word the `figures` of a result or of a comparison. For the latter each is a change, and benefits come first."""
+    """Word the `figures` of a result or of a comparison. For the latter each is a change, and the benefit leads."""
     if isinstance(figures, dict):
         return [
             Headline(measure, amount(_rounded(figures[key]))) for key, measure in _MEASURES.items() if key in figures
         ]
+    if not figures.index.isin(_WITHOUT_CHOICE.values()).any():
+        figures = figures.rename(_WITHOUT_CHOICE)
     total_time = figures.a.filter(regex="vehicle_(time|hours)").sum()
     found = {
         key: _change_headline(_MEASURES[key], figures.loc[key], total_time) for key in _MEASURES if key in figures.index
     }
-    for key, error_key in _ERRORS_OF_PARTS.items():
+    for key, error_key in _ERRORS.items():
         if error_key in figures.index and figures.difference[error_key] > _ROUNDING * total_time:
             error = amount(float(f"{figures.difference[error_key]:.2g}"))
             found[key] = found[key]._replace(figure=f"{found[key].figure} (standard error {error})")
@@ -81,7 +89,7 @@ def _change_headline(measure: Measure, row: pd.Series, total_time: float) -> Hea
     change = change if abs(change) > _ROUNDING * np.nan_to_num(row.a, nan=total_time) else 0.0
     share = f" ({row.percent:+.2f}%)" if np.isfinite(row.percent) and change else ""
     detail = f"{amount(_rounded(row.a))} to {amount(_rounded(row.b))}{share}" if np.isfinite(row.a) else ""
-    return Headline(measure, amount(change, signed=measure.is_signed), detail)
+    return Headline(measure, amount(change, signed=True), detail)
 
 
 def _rounded(value: float) -> float:

@@ -25,6 +25,7 @@ class Request:
     overwrite: bool = False
     cluster: Any = None
     method: str | None = None
+    precision: float | None = None
     spread: float | None = None
     seed: int | None = None
     save_routes: bool = False
@@ -94,6 +95,8 @@ def _choices(block: Config | ClassConfig, method_in_file: str, request: Request)
         if method != method_in_file:
             keys.pop("k", None)
         routes = parse(type(routes), keys, "")
+    if request.precision is not None:
+        routes = parse(type(routes), routes.model_dump(exclude_unset=True) | {"precision": request.precision}, "")
     if request.spread is not None:
         keys = perception.model_dump(exclude_unset=True, exclude={"variance", "variance_field"})
         perception = parse(type(perception), keys | {"spread": number("spread", request.spread, above=0)}, "")

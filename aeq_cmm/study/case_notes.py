@@ -1,8 +1,9 @@
 """What is said of a study's cases. Each finding is given once, with the cases and schemes that it is true of."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 from aeq_cmm.common.notes import Finding, Note, explanation, gathered, warning
+from aeq_cmm.common.wording import joined
 from aeq_cmm.config.study_file import StudyFile
 from aeq_cmm.study.case_plan import CheckedCase
 from aeq_cmm.study.cases import Case
@@ -80,7 +81,7 @@ def _which(some: list[Case], cases: list[Case]) -> str:
     for scheme, own in _by_scheme(some).items():
         when = "" if len(own) == len(all_cases[scheme]) else f" in {_when(own, all_cases[scheme])}"
         by_when.setdefault(when, []).append(f"'{scheme}'")
-    return "; ".join(_listed(schemes) + when for when, schemes in by_when.items())
+    return "; ".join(joined(schemes) + when for when, schemes in by_when.items())
 
 
 def _when(some: list[Case], cases: list[Case]) -> str:
@@ -88,8 +89,8 @@ def _when(some: list[Case], cases: list[Case]) -> str:
     for part in ("year", "period"):
         values = dict.fromkeys(getattr(case, part) for case in some)
         if {case for case in cases if getattr(case, part) in values} == set(some):
-            return _listed([str(value) for value in values])
-    return _listed([case.when for case in some])
+            return joined([str(value) for value in values])
+    return joined([case.when for case in some])
 
 
 def _by_scheme(cases: list[Case]) -> dict[str, list[Case]]:
@@ -97,7 +98,3 @@ def _by_scheme(cases: list[Case]) -> dict[str, list[Case]]:
     for case in cases:
         by_scheme.setdefault(str(case.scheme), []).append(case)
     return by_scheme
-
-
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,7 +11,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from aeq_cmm.assignment.record import CaseRecord
+from aeq_cmm.assignment.elastic import Response
+from aeq_cmm.assignment.record import CaseRecord, library_versions
 from aeq_cmm.assignment.snapshot import packed_lines
 from aeq_cmm.common.errors import Faults, InputError, refuse
 from aeq_cmm.common.sources import solver_digest
@@ -30,6 +32,7 @@ from aeq_cmm.study.changes.changed_model import ChangedModel
 from aeq_cmm.study.changes.clone_files import CaseFiles
 from aeq_cmm.study.changes.link_files import named_file
 from aeq_cmm.study.changes.used_fields import model_of
+from aeq_cmm.study.valuation import by_class, class_names
 
 _logger = logging.getLogger("aeq_cmm")
 
@@ -59,6 +62,7 @@ class ReadCase(NamedTuple):
     """A case that is ready to solve."""
 
     scenario: Scenario
+    record: CaseRecord
     sentences: dict[int, str]  # what each change did, by its number
     warnings: list[str]
     problem: str  # a digest of what is solved, which is the base's if the scheme changes nothing
@@ -70,7 +74,10 @@ class CaseReader:
     def __init__(self, root: Path, study: StudyFile, request: Request) -> None:
         self.study = study
         self.home = ScenarioFolder(root)
-        self._request = request
+        options = study.options
+        self._request = replace(
+            request, algorithm=options.algorithm, method=options.method, precision=options.precision
+        )
         self._logged: set[str] = set()
         self._own_files: dict[str | None, NamedFiles] = {}  # by period
         self.configs: dict[str | None, Config] = {}  # by period
@@ -88,6 +95,17 @@ class CaseReader:
         refuse(faults)
         self._model = model_of(StoredNetwork(self.home), clones, study, list(self.configs.values()))
         self._case_files = CaseFiles(self._model, self._own_files)
+        self.response = _response(study, self.configs)
+
+    def of_test(self, test: StudyFile) -> "CaseReader":
+        """Return the reader of one of the study's tests. It logs nothing that this one has logged."""
+        reader = CaseReader(self.home.root, test, self._request)
+        reader._logged = self._logged
+        return reader
+
+    def model_in(self, period: str | None) -> Config:
+        """Return a period's assignment file, with the study's algorithm, method and precision."""
+        return overridden(self.configs[period], self._request)
 
     def cases(self) -> list[Case]:
         """List all the cases, with each base before its schemes."""
@@ -95,20 +113,41 @@ class CaseReader:
         schemes = [None, *study.schemes]
         return [Case(scheme, period, year) for year in study.years for period in study.periods for scheme in schemes]
 
+    def pivot_of(self, case: Case) -> Case | None:
+        """Return the first year's base, if a case is of a later year whose demand pivots on that."""
+        first_year = next(iter(self.study.years))
+        is_forecast = case.year != first_year and any(self.response.elasticities.values())
+        return case.base._replace(year=first_year) if is_forecast else None
+
+    def depends_on(self, case: Case) -> list[Case]:
+        """List the cases that must be solved before one: a scheme's base, and the base that a later base pivots on."""
+        return [case.base] if case.scheme else list(filter(None, [self.pivot_of(case)]))
+
     def result_name(self, case: Case) -> str:
-        """Name a case's result, as in 'study_wider_am_2041'."""
-        parts = [self.study.path.stem, case.scheme or BASE, case.period, case.year]
+        """Name a case's result, as in 'study_wider_am_2041'. A test's name follows the file's."""
+        parts = [self.study.path.stem, self.study.test, case.scheme or BASE, case.period, case.year]
         return "_".join(str(part) for part in parts if part is not None)
 
-    def changed_model(self, case: Case) -> ChangedModel:
-        """Make a case's changes to the links and turns."""
-        return ChangedModel(self._model, self.study.changes_of(*case))
+    def title(self, case: Case) -> str:
+        """Name a case for people."""
+        return f"{case}, in the test '{self.study.test}'" if self.study.test else str(case)
 
-    def read(self, case: Case, changed: ChangedModel | None = None) -> ReadCase:
-        """Read a case. Its changed model is made here, unless it is given."""
+    def statement(self, case: Case) -> str:
+        """Return all that the file states about a case. Two cases of one file with equal statements are the same."""
+        period = self.study.periods[case.period]
+        changes = [(stated.change, stated.of_year) for stated in self.study.changes_of(*case)]
+        options = self.study.options.model_dump(include={"algorithm", "method", "precision", "save_skims", "ids"})
+        return repr([case, period.config, period.period_hours, changes, options, self._how_solved(case)])
+
+    def changed_model(self, case: Case, count: int | None = None) -> ChangedModel:
+        """Make a case's changes to the links and turns, or only the first `count` of them."""
+        return ChangedModel(self._model, self.study.changes_of(*case)[:count])
+
+    def read(self, case: Case, changed: ChangedModel | None = None, depends_on: Sequence[str] = ()) -> ReadCase:
+        """Read a case. Its changed model is made here, unless it is given. Its digest covers those of `depends_on`."""
         _logger.addFilter(self._is_news)
         try:
-            return self._read(case, changed or self.changed_model(case))
+            return self._read(case, changed or self.changed_model(case), depends_on)
         finally:
             _logger.removeFilter(self._is_news)
 
@@ -118,11 +157,13 @@ class CaseReader:
         self._logged.add(record.getMessage())
         return is_news
 
-    def _read(self, case: Case, changed: ChangedModel) -> ReadCase:
+    def _read(self, case: Case, changed: ChangedModel, depends_on: Sequence[str]) -> ReadCase:
         source = self._case_files.source_of(self.study.changes_of(*case), case.period, changed)
         files = self._case_files.files_of(source.home, case.period)
         config = overridden(files.config, replace(self._request, name=self.result_name(case)))
         config = self._for_period(config, files, case.period)
+        if self.study.options.save_skims:
+            config = _with_distance_skims(config)
         network = source.tables._replace(links=_as_table(changed.links))
         networks = self._networks(case, changed)
         amendments = Amendments(networks, changed.closed_directions, changed.turn_tables, changed.change_trips)
@@ -132,12 +173,21 @@ class CaseReader:
         redrawn = changed.redrawn()
         lines = packed_lines(redrawn) if len(redrawn) else None
         problem = problem_digest(scenario.config, scenario.inputs)
-        options, settings = self.study.options, scenario.settings
-        how = [options.sensitivity, options.repeats, options.cross_check] if case.scheme else [options.sensitivity]
-        limits = [settings.rgap, settings.max_iter, scenario.config.assignment.save_turns]
-        digest = hashlib.sha256(repr([problem, lines, how, limits, solver_digest()]).encode()).hexdigest()
+        limits = [scenario.settings.rgap, scenario.settings.max_iter, scenario.config.assignment.save_turns]
+        code = [solver_digest(), library_versions()]
+        everything = repr([problem, lines, limits, self._how_solved(case), list(depends_on), code])
+        digest = hashlib.sha256(everything.encode()).hexdigest()
         record = CaseRecord(study=self.study.path.name, **case._asdict(), digest=digest, redrawn=lines)
-        return ReadCase(replace(scenario, case=record), changed.sentences, changed.warnings, problem)
+        if self.study.test:
+            record.test = self.study.test
+        return ReadCase(replace(scenario, case=record), record, changed.sentences, changed.warnings, problem)
+
+    def _how_solved(self, case: Case) -> list[object]:
+        """List the study's own settings that change a case's result."""
+        elastic = {name: value for name, value in sorted(self.response.elasticities.items()) if value}
+        if case.scheme:
+            return [self.response.sensitivity, elastic, self.study.options.repeats]
+        return [elastic] if self.pivot_of(case) else []
 
     def _for_period(self, config: Config, files: NamedFiles, period: str | None) -> Config:
         """Give the turns the period's length, which sets their queues. A file that states another is refused."""
@@ -179,3 +229,22 @@ class CaseReader:
 def _as_table(links: pd.DataFrame) -> pd.DataFrame:
     """Return links in the form of `NetworkTables`."""
     return links.drop(columns="geometry").reset_index()
+
+
+def _response(study: StudyFile, configs: Mapping[str | None, Config]) -> Response:
+    """Return how a study's demand answers to cost."""
+    if study.options.elasticity is None:
+        return Response(study.options.sensitivity)
+    faults = Faults()
+    with faults.at(study.places["", "elasticity"]):
+        elasticities = by_class("elasticity", study.options.elasticity, class_names(configs.values()))
+    refuse(faults)
+    return Response(elasticities=elasticities)
+
+
+def _with_distance_skims(config: Config) -> Config:
+    classes = {}
+    for name, block in config.traffic_classes.items():
+        kinds = list(dict.fromkeys([*block.skims.get("distance", ()), "blended"]))
+        classes[name] = block.model_copy(update={"skims": block.skims | {"distance": kinds}})
+    return config.model_copy(update={"traffic_classes": classes})

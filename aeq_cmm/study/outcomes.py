@@ -1,14 +1,15 @@
 """What is kept of each case's comparison with its base."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.assignment.record import CrossCheckRecord
 from aeq_cmm.common.notes import Note
-from aeq_cmm.results.benefit import PARTS, errors_of
-from aeq_cmm.results.comparison import Comparison, compared_results, gains_by_seed, notes_of
+from aeq_cmm.results.benefit import PARTS, WITHOUT_CHOICE, errors_of, with_sum_without_choice
+from aeq_cmm.results.comparison import Comparison, compared_results, gains_by_seed, notes_of, stranded_trips
 from aeq_cmm.results.headlines import Headline, headlines
 from aeq_cmm.results.result import inside
 from aeq_cmm.study.cases import Case
@@ -16,7 +17,15 @@ from aeq_cmm.study.emissions import tonnes
 from aeq_cmm.study.valuation import Valuation
 
 _TOTALS = ("vehicle_time", "vehicle_km")
-_VALUED = ("benefit_money", *(f"benefit_{part}" for part in PARTS))  # how the figures start that a study values itself
+_GAINS = ["benefit", *PARTS, "revenue"]
+_IN_TIME = ("benefit", "benefit_hours", WITHOUT_CHOICE, f"{WITHOUT_CHOICE}_hours")  # A study values the rest itself.
+
+
+class Checked(NamedTuple):
+    """A case's worth under another algorithm."""
+
+    worth: pd.DataFrame  # as that of an `Outcome`, with one repeat
+    converged: bool
 
 
 class Outcome(NamedTuple):
@@ -25,24 +34,57 @@ class Outcome(NamedTuple):
     row: dict[str, object]  # of `Study.cases`
     worth: pd.DataFrame  # by repeat: the benefit, its parts and revenue in the study's unit, and tonnes emitted
     totals: list[Headline]  # the benefit in time, and the change in each total
-    cross_checks: pd.DataFrame
+    checked: dict[str, Checked]  # by the algorithm of each cross-check
     warnings: list[Note]
-    benefit: float  # in the model's unit
-    time_lost: float  # the rise in vehicle-time, in that unit
+    stranded: float  # the trips that have a route in the base, and none in the scheme
+    converged: bool
     algorithm: str
     time_unit: str | None
 
+    def under(self, algorithm: str) -> "Outcome":
+        """Return the outcome with the worth that a cross-check gives it."""
+        if algorithm == self.algorithm:
+            return self._replace(worth=_mean(self.worth))
+        return self._replace(**self.checked[algorithm]._asdict())
 
-def outcomes_of(
-    comparisons: Iterable[tuple[Case, Comparison]], valuation: Valuation, repeats: int
-) -> dict[Case, Outcome]:
-    """Value each comparison. None is kept, so they may be read one at a time."""
-    outcomes = {case: _outcome(case, comparison, valuation, repeats) for case, comparison in comparisons}
-    if len({len(outcome.worth) for outcome in outcomes.values()}) > 1:  # Only some cases know their errors.
-        return {
-            case: each._replace(worth=each.worth.mean(skipna=False).to_frame().T) for case, each in outcomes.items()
-        }
-    return outcomes
+
+def outcome_of(
+    case: Case, comparison: Comparison, valuation: Valuation, repeats: int, cross_checks: Sequence[str]
+) -> Outcome:
+    """Value a comparison, and its cross-checks by some algorithms."""
+    emitted = np.nan
+    if valuation.curves:
+        before, after = (tonnes(inside(side), valuation.curves) for side in compared_results(comparison))
+        emitted = after - before
+
+    def worth_of(gains: pd.DataFrame) -> pd.DataFrame:
+        return valuation.valued(case.period, gains).assign(emissions_tonnes=emitted)
+
+    gains = gains_by_seed(comparison)
+    gains = _unknown_gains(repeats) if gains is None else gains
+    record = inside(comparison.b).record
+    records = {name: record.cross_checks[name] for name in cross_checks if name in record.cross_checks}
+    checked_gains = {name: _gains_of(check) for name, check in records.items()}
+    figures = comparison.figures
+    is_valued = figures.index.str.startswith("benefit") & ~figures.index.isin(_IN_TIME)
+    return Outcome(
+        _row(case, comparison, gains, emitted, checked_gains),
+        worth_of(gains),
+        headlines(figures[~is_valued]),
+        {name: Checked(worth_of(checked_gains[name]), check.converged) for name, check in records.items()},
+        [note for note in notes_of(comparison) if note.is_warning and _is_wanted(note, cross_checks)],
+        stranded_trips(comparison),
+        comparison.converged,
+        str(record.algorithm),
+        comparison.time_unit,
+    )
+
+
+def with_like_repeats(outcomes: dict[Case, Outcome]) -> dict[Case, Outcome]:
+    """Return outcomes that all have the same number of repeats. That is one, if only some cases know their errors."""
+    if len({len(outcome.worth) for outcome in outcomes.values()}) == 1:
+        return outcomes
+    return {case: outcome._replace(worth=_mean(outcome.worth)) for case, outcome in outcomes.items()}
 
 
 def repeats_of(outcomes: Mapping[Case, Outcome]) -> int:
@@ -50,37 +92,47 @@ def repeats_of(outcomes: Mapping[Case, Outcome]) -> int:
     return len(next(iter(outcomes.values())).worth)
 
 
-def _outcome(case: Case, comparison: Comparison, valuation: Valuation, repeats: int) -> Outcome:
-    emitted = np.nan
-    if valuation.curves:
-        before, after = (tonnes(inside(side), valuation.curves) for side in compared_results(comparison))
-        emitted = after - before
-    gains = gains_by_seed(comparison)
-    if gains is None:
-        unknown = pd.MultiIndex.from_product([range(repeats), [""]], names=["repeat", "class"])
-        gains = pd.DataFrame(np.nan, unknown, ["benefit", *PARTS, "revenue"])
-    worth = valuation.valued(case.period, gains)
-    mean_gains = gains.sum(skipna=False) / len(worth)
+def stranding_schemes(outcomes: Mapping[Case, Outcome]) -> set[str]:
+    """Name the schemes that leave some trips with no route, in any case."""
+    return {str(case.scheme) for case, outcome in outcomes.items() if outcome.stranded}
 
+
+def _row(
+    case: Case, comparison: Comparison, gains: pd.DataFrame, emitted: float, checked: Mapping[str, pd.DataFrame]
+) -> dict[str, object]:
+    gains = with_sum_without_choice(gains)
+    means = gains.sum(skipna=False) / gains.index.get_level_values("repeat").nunique()
+    errors = errors_of(gains)
     row: dict[str, object] = {"scheme": case.scheme, "year": case.year, "period": case.period}
     row |= {"benefit": comparison.benefit, "benefit_error": comparison.benefit_error}
-    row |= {f"benefit_{part}": mean_gains[part] for part in PARTS}
-    row["revenue"] = mean_gains.revenue
+    row |= {f"benefit_{part}": means[part] for part in PARTS}
+    row["revenue"] = means.revenue
     for total in _TOTALS:
         row |= {f"{total}_base": comparison.totals.a[total], total: comparison.totals.b[total]}
     row["emissions_tonnes"] = emitted
-    row |= {f"benefit_by_{algorithm}": value for algorithm, value in comparison.cross_checks.benefit.items()}
-    errors = errors_of(gains)
+    totals = {algorithm: with_sum_without_choice(table).sum(skipna=False) for algorithm, table in checked.items()}
+    row |= {f"benefit_by_{algorithm}": total.benefit for algorithm, total in totals.items()}
     row |= {f"benefit_{part}_error": errors[part] for part in PARTS} | {"revenue_error": errors.revenue}
     row |= {"converged": comparison.converged, "result": comparison.b.name, "base_result": comparison.a.name}
-    return Outcome(
-        row,
-        worth.assign(emissions_tonnes=emitted),
-        headlines(comparison.figures[~comparison.figures.index.str.startswith(_VALUED)]),
-        comparison.cross_checks,
-        [note for note in notes_of(comparison) if note.is_warning],
-        float(mean_gains.benefit),
-        float(comparison.totals.b.vehicle_time - comparison.totals.a.vehicle_time),
-        str(inside(comparison.b).record.algorithm),
-        comparison.time_unit,
-    )
+    row |= {WITHOUT_CHOICE: means[WITHOUT_CHOICE], f"{WITHOUT_CHOICE}_error": errors[WITHOUT_CHOICE]}
+    return row | {f"{WITHOUT_CHOICE}_by_{algorithm}": total[WITHOUT_CHOICE] for algorithm, total in totals.items()}
+
+
+def _is_wanted(note: Note, cross_checks: Sequence[str]) -> bool:
+    """Pass over the warning of a cross-check that is saved, but that this study does not ask for."""
+    return note.kind != "no_cross_check" or note.about in cross_checks
+
+
+def _gains_of(check: CrossCheckRecord) -> pd.DataFrame:
+    if not check.gains:
+        return _unknown_gains(1)
+    by_class = pd.DataFrame.from_dict(check.gains, "index", dtype=np.float64)
+    return pd.concat({0: by_class}, names=["repeat", "class"])
+
+
+def _unknown_gains(repeats: int) -> pd.DataFrame:
+    return pd.DataFrame(np.nan, pd.MultiIndex.from_product([range(repeats), [""]], names=["repeat", "class"]), _GAINS)
+
+
+def _mean(worth: pd.DataFrame) -> pd.DataFrame:
+    return worth.mean(skipna=False).to_frame().T

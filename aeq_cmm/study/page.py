@@ -1,6 +1,5 @@
 """The page of a study or of cloned scenarios: one file that holds its pictures."""
 
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
@@ -16,9 +15,10 @@ from aeq_cmm.reports.figures import changed_links, inline, plot_map
 from aeq_cmm.reports.files import page_path, publish
 from aeq_cmm.reports.pages import period_sentence, render
 from aeq_cmm.results.comparison import Comparison
-from aeq_cmm.study import summary
+from aeq_cmm.study import tables
 from aeq_cmm.study.cases import Case
 from aeq_cmm.study.findings import Findings
+from aeq_cmm.study.verdict import verdict_of
 
 _NOTABLE = 0.15  # A map covers the links whose change in flow is at least this share of the largest.
 _MARGIN = 0.25  # of the longer side of what it covers
@@ -52,26 +52,27 @@ def map_of(case: Case, comparison: Comparison, folder: Path | None) -> Map:
 
 def path_of(folder: Path, findings: Findings) -> Path:
     """Return the path of the page."""
-    return page_path(folder, findings.account.title)
+    return page_path(folder, findings.account.name)
 
 
 def write_page(path: Path, findings: Findings, maps: dict[str | None, Map]) -> Path:
     """Write the page, with a map for each scheme."""
-    ranking = summary.ranking_table(findings)
+    ranking = tables.ranking_table(findings)
     text = render(
         "study.html",
         findings=findings,
         account=findings.account,
+        verdict=verdict_of(findings),
+        checks=tables.checks_table(findings),
+        headings=tables.scheme_headings(findings),
         ranking=ranking,
-        ranking_label=summary.ranking_label(findings),
-        chart=inline(_plot_ranking(findings)),
-        totals=summary.totals_table(findings, [maps[scheme].case for scheme in ranking]),
-        parts={scheme: summary.parts_table(findings, scheme) for scheme in ranking},
-        checks={scheme: summary.checks_table(findings, scheme) for scheme in ranking},
+        ranking_label=tables.ranking_label(findings),
+        chart=inline(_plot_ranking(findings)) if findings.schemes["rank"].notna().any() else None,
+        totals=tables.totals_table(findings, [maps[scheme].case for scheme in ranking]),
+        parts={scheme: tables.parts_table(findings, scheme) for scheme in ranking},
         maps=maps,
         marked=marked,
-        time_unit_of=partial(summary.time_unit_of, findings),
-        time_words=partial(summary.time_words, findings),
+        time_units={case.scheme: outcome.time_unit for case, outcome in findings.outcomes.items()},
     )
     return write_file(unless_open(path), text)
 
@@ -92,10 +93,10 @@ def _extent(comparison: Comparison) -> list[float] | None:
 
 
 def _plot_ranking(findings: Findings) -> Figure:
-    """Draw a bar for each scheme, with its 95% interval if that was measured."""
-    schemes = findings.schemes
-    values = schemes[findings.ranked_by].to_numpy()
-    margins = np.array([findings.margin(error) for error in schemes[f"{findings.ranked_by}_error"]])
+    """Draw a bar for each ranked scheme, with its 95% interval if that was measured."""
+    schemes = findings.schemes[findings.schemes["rank"].notna()]
+    values = schemes[findings.basis.ranked].to_numpy()
+    margins = np.array([findings.margin(error) for error in schemes[f"{findings.basis.ranked}_error"]])
     figure = Figure(figsize=(8, 0.9 + 0.36 * len(schemes)), layout="constrained")
     axes = figure.subplots()
     rows = np.arange(len(schemes))
@@ -105,7 +106,7 @@ def _plot_ranking(findings: Findings) -> Figure:
     axes.set_yticks(rows, names, parse_math=False)
     axes.invert_yaxis()
     axes.axvline(0, color="#555", linewidth=0.8)
-    axes.set_xlabel(summary.ranking_label(findings))
+    axes.set_xlabel(tables.ranking_label(findings))
     axes.locator_params(axis="x", nbins=5)
     axes.xaxis.set_major_formatter(lambda value, _: amount(value))
     axes.spines[["top", "right"]].set_visible(False)

@@ -8,11 +8,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from aeq_cmm.assignment.elastic import Response
 from aeq_cmm.common.arguments import number, whole_number
 from aeq_cmm.common.errors import Faults, InputError, refuse
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.limits import MAX_REPEATS
 from aeq_cmm.common.notes import explanation, texts
+from aeq_cmm.common.wording import counted
 from aeq_cmm.config.study_file import USUAL_CROSS_CHECKS, StudyFile
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.host.installed import refreshing_open_project
@@ -27,13 +29,15 @@ from aeq_cmm.runs.named_files import files_left_behind
 from aeq_cmm.runs.outputs import FinishedRun, save_runs
 from aeq_cmm.runs.request import Request
 from aeq_cmm.runs.scenario import Scenario, read_scenario
-from aeq_cmm.study import page, summary
-from aeq_cmm.study.appraisal import demand_assumption
-from aeq_cmm.study.base_and_schemes import Plan, check_solvable, solve_matched
+from aeq_cmm.study import page
+from aeq_cmm.study.assumptions import WITHOUT_CHOICE, demand_assumption
+from aeq_cmm.study.base_and_schemes import check_solvable, solve_matched
 from aeq_cmm.study.cases import Case
 from aeq_cmm.study.findings import Account, Findings, findings_of
-from aeq_cmm.study.outcomes import outcomes_of
+from aeq_cmm.study.outcomes import outcome_of, with_like_repeats
+from aeq_cmm.study.summary import summary_of
 from aeq_cmm.study.valuation import plain_valuation
+from aeq_cmm.study.variants import Plan
 
 _logger = logging.getLogger("aeq_cmm")
 
@@ -51,8 +55,8 @@ class Comparisons(list[Comparison]):
         self.files: list[Path] = files
 
     def summary(self) -> str:
-        """Return the ranking, with each scheme's totals and warnings, as readable text."""
-        return summary.summary(self._findings)
+        """Return the verdict and the ranking, with each scheme's totals and warnings, as readable text."""
+        return summary_of(self._findings)
 
 
 @plain_memory_errors()
@@ -99,7 +103,7 @@ def run_scenarios(
     )
     root = root_folder(project)
     base_model, *scheme_models = _read_all(root, scenarios, request)
-    plan = Plan(sensitivity, repeats, USUAL_CROSS_CHECKS if cross_check else (), list(scenarios))
+    plan = Plan(Response(sensitivity), repeats, USUAL_CROSS_CHECKS if cross_check else (), list(scenarios))
     finished = []
     with TemporaryDirectory(prefix="aeq-cmm-") as scratch:
 
@@ -118,23 +122,30 @@ def run_scenarios(
 
     by_case = {Case(scheme, None, None): comparison for scheme, comparison in comparisons.items()}
     valuation = plain_valuation([run.config for run in finished])
-    study = StudyFile.of_scenarios(root, list(comparisons))
-    outcomes = outcomes_of(by_case.items(), valuation, repeats)
-    findings = findings_of(study, _account(comparisons, sensitivity), valuation.unit, outcomes)
+    study = StudyFile.of_scenarios(root, list(comparisons), plan.cross_checks)
+    outcomes = with_like_repeats(
+        {case: outcome_of(case, each, valuation, repeats, plan.cross_checks) for case, each in by_case.items()}
+    )
+    findings = findings_of(study, _account(comparisons, plan.response), valuation.unit, outcomes)
     files = [] if output is None else _write(Path(output), findings, by_case)
     return Comparisons(comparisons.values(), findings, files)
 
 
-def _account(comparisons: dict[str, Comparison], sensitivity: float) -> Account:
+def _account(comparisons: dict[str, Comparison], response: Response) -> Account:
     """Gather all that is said of the schemes. A remark that is true of them all becomes an assumption."""
     base = next(iter(comparisons.values())).a
     results = [comparison.b for comparison in comparisons.values()]
-    remarks = {name: [note for note in notes_of(each) if not note.is_warning] for name, each in comparisons.items()}
+    remarks = {
+        name: [
+            note for note in notes_of(each) if not note.is_warning and note.kind != "cross_check"
+        ]  # the table has it
+        for name, each in comparisons.items()
+    }
     shared = [remark for remark in next(iter(remarks.values())) if all(remark in own for own in remarks.values())]
     unit = [] if base.time_unit else ["Times are in the unit of the network's time field."]
     return Account(
-        title=f"Study of {', '.join(repr(result.name) for result in results)} against {base.name}",
-        subject=f"against {inside(base).saved.scenario}",
+        name=f"Study of {', '.join(repr(result.name) for result in results)} against {base.name}",
+        title=f"{counted(len(comparisons), 'scheme')} against {inside(base).saved.scenario}",
         source=f"{about([base, *results])} The base is the result '{base.name}', by {inside(base).record.algorithm}.",
         year_changes={},
         scheme_changes={
@@ -143,7 +154,7 @@ def _account(comparisons: dict[str, Comparison], sensitivity: float) -> Account:
         },
         doubts=[],
         remarks={name: [remark for remark in own if remark not in shared] for name, own in remarks.items()},
-        assumptions=[demand_assumption(sensitivity), *unit, *texts(shared)],
+        assumptions=[WITHOUT_CHOICE, demand_assumption(response), *unit, *texts(shared)],
     )
 
 

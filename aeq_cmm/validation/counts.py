@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from aeq_cmm.common.arrays import Floats
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import PathLike
+from aeq_cmm.common.geh import geh
 from aeq_cmm.common.wording import counted, first_few, spelt, suggest
 from aeq_cmm.project.folders import ProjectLike, locate
 from aeq_cmm.project.network import read_imported_ids, read_links
@@ -162,12 +162,6 @@ def _class_name(text: str, classes: Sequence[str]) -> str | None:
     if name := spelt(text, classes):
         return name
     return "" if text.casefold() in _EVERY_CLASS else None
-
-
-def geh(modelled: ArrayLike, observed: ArrayLike) -> Floats:
-    """Return the GEH of flows m and counts c: sqrt(2 (m - c)² / (m + c)), or 0 where both are 0."""
-    flow, count = np.asarray(modelled, float), np.asarray(observed, float)
-    return np.asarray(np.sqrt(2 * (flow - count) ** 2 / np.where(flow + count > 0, flow + count, 1.0)))
 
 
 def fit_statistics(modelled: ArrayLike, counted: ArrayLike) -> dict[str, float]:

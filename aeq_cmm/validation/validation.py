@@ -11,11 +11,12 @@ import shapely
 from aeq_cmm.common.arrays import Floats
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import PathLike
+from aeq_cmm.common.geh import geh
 from aeq_cmm.common.wording import counted, first_few
 from aeq_cmm.project.folders import ProjectLike
 from aeq_cmm.results.junctions import Junctions
 from aeq_cmm.results.result import Result, inside, load_result
-from aeq_cmm.validation.counts import Counts, fit_statistics, geh, match_counts, no_counts
+from aeq_cmm.validation.counts import Counts, fit_statistics, match_counts, no_counts
 from aeq_cmm.validation.criteria import PERIODS, guidance, volume_groups
 from aeq_cmm.validation.journey_times import JourneyTimes, compare_journey_times, no_journey_times
 from aeq_cmm.validation.vehicles import Vehicles

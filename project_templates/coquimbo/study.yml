@@ -2,6 +2,13 @@
 # Check this file with: aeq-cmm study <project folder> --dry-run
 # Run it with:          aeq-cmm study <project folder>
 format_version: 1
+title: Road options for La Serena
+
+# The study's model goes over that of the assignment file: probit over all routes.
+algorithm: mnp-sue
+method: all
+precision: 0.02  # the sampling error of the flows. Half of it halves each benefit's error, in four times the time.
+cross_check: [cmm-sue, bfw]  # other models, by which the verdict is checked
 
 periods:
   peak: {config: aeq_cmm.yml, hours_a_year: 1000}  # four such hours on 250 days
@@ -18,7 +25,8 @@ schemes:
         multiply: {capacity: 1.5}
 
   coastal_bridge:  # carries Avenida del Mar over the Elqui, to Avenida San Pedro
-    cost: {2027: 6000000, 2028-2057: 30000}
+    cost: {2027: 6000000}
+    upkeep: {2028-2057: 30000}
     changes:
       - add_links: [{from_node: 75249, to_node: 69329, name: Coastal bridge, direction: 0}]
         like: 17793  # a link of Avenida del Mar, for its speed and capacity
@@ -29,13 +37,15 @@ schemes:
       - where: {name: Gregorio Cordovez}
         close: true
 
-# repeats: 4  # seeds, for the error of each benefit
-# cross_check: [mnp-sue, bfw]
+tests:  # each is the study again, with these keys merged in
+  dear: {appraisal: {cost_uplift: 50%}}
+  # low_growth: {years: {2041: [{multiply_trips: 1.05}]}}  # this one has cases of its own to solve
 
 appraisal:
   price_year: 2026
   opening_year: 2028
   years: 30
-  discount_rate: 0.055
-  value_of_time: 8  # money an hour
+  discount_rate: 5.5%
+  currency: USD
+  value_of_time: 8  # an hour
   # emissions: co2_by_speed.csv  # speed_kmh, and a column of grams a kilometre for each class

@@ -2,6 +2,12 @@
 # Add --dry-run to see what each scheme changes, and solve nothing.
 format_version: 1
 
+# The study's model goes over that of the assignment file: probit over all routes.
+algorithm: mnp-sue
+method: all
+precision: 0.02  # the sampling error of the flows. Half of it halves each benefit's error, in four times the time.
+cross_check: [cmm-sue, bfw]  # other models, by which the verdict is checked
+
 schemes:
   wider:  # the road between nodes 10 and 16, both ways
     - {links: [29, 48], multiply: {capacity: 2}}
@@ -19,8 +25,9 @@ schemes:
 #   2026: []
 #   2041: [{multiply_trips: 1.2}]
 
-# repeats: 4  # seeds, for the error of each benefit
-# cross_check: [mnp-sue, bfw]
+# tests:  # each is the study again, with these keys merged in
+#   low_growth: {years: {2041: [{multiply_trips: 1.1}]}}
+#   dear: {appraisal: {cost_uplift: 50%}}
 
 # appraisal:  # these figures are examples. Take yours from your own guidance.
 #   price_year: 2026

@@ -16,7 +16,7 @@ from aeq_cmm.assignment.settings import Settings
 from aeq_cmm.assignment.solve import solve
 from aeq_cmm.config.choice_settings import PerceptionSettings, RouteSettings
 from aeq_cmm.inputs.inputs import bpr_inputs
-from aeq_cmm.study.cross_checks import gain_deviations
+from aeq_cmm.study.gains import gain_deviations
 
 from support import add_scenario, editing
 

@@ -14,6 +14,7 @@ import numpy as np
 from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.limits import MAX_ROUTES
+from aeq_cmm.engine.blocks.demand import DemandCurve
 from aeq_cmm.engine.blocks.problem import Travellers
 from aeq_cmm.engine.blocks.response import Panel, arc_loss, new_panel, route_loss
 from aeq_cmm.engine.blocks.warm import BlockStart
@@ -34,7 +35,6 @@ from aeq_cmm.engine.search.updating import new_orders
 ROUTE_GAP = 1e-4  # sets grow until the route gap is no more than this
 _LOOSEST_TOLERANCE = 0.03  # for the probabilities of any pair
 _OLD_SHARE = 0.7  # a first guess at the trips that stay on their routes when a pair gains a cheaper one
-_MAX_EXPONENT = 30.0  # of elastic demand
 
 
 class Pairs(NamedTuple):
@@ -44,6 +44,7 @@ class Pairs(NamedTuple):
     destination: Ints  # [pair]
     demand: Floats  # [pair, core] vehicles
     pivot: Floats  # [pair] the expected cost at which elastic demand equals `demand`
+    scale: Floats  # [pair] the c₀ of a constant elasticity, or else 0
     weight: Floats  # [pair] its trips over the `unit_trips` of its class, for sampling
     lost: Ints  # [pair] how many of its routes in the base the scheme breaks
 
@@ -82,6 +83,7 @@ class Block:
     least_cost: Floats = field(init=False)  # [pair] at free flow
     fixed_trips: Floats = field(init=False)  # [pair] trips before elasticity
     trips: Floats = field(init=False)  # [pair] trips at the last load
+    trip_slope: Floats = field(init=False)  # [pair] the slope of its `DemandCurve` there
     flow: Floats = field(init=False)  # [route] vehicles
     inherited: Ints = field(init=False)  # [pair] how many of its routes it was given; those that it finds follow them
     drawn: Bools = field(init=False)  # [pair] whether any of its routes were sampled in this run
@@ -104,7 +106,8 @@ class Block:
         reachable = np.isfinite(least_cost)
         dropped = Pairs._make(array[~reachable] for array in self.pairs)
         self.pairs = Pairs._make(array[reachable] for array in self.pairs)
-        self.fixed_trips = self.trips = self.pairs.demand.sum(axis=1)
+        self.fixed_trips = self.pairs.demand.sum(axis=1)
+        self._set_trips(self.fixed_trips)
         self.free_cost = cost
         self.least_cost = least_cost[reachable]
         return dot(self.trips, self.least_cost), dropped
@@ -119,11 +122,14 @@ class Block:
         self.errors = errors
         return np.zeros(1)
 
+    @property
+    def demand_curve(self) -> DemandCurve:
+        """How its pairs' trips answer to their costs."""
+        return DemandCurve(self.fixed_trips, self.sensitivity, self.pairs.scale)
+
     def trips_at(self, expected_cost: Floats, temperature: float = 1.0) -> Floats:
         """Return each pair's elastic demand. A pair with no cost to pivot on keeps its trips."""
-        exponent = self.sensitivity * (self.pairs.pivot / temperature - expected_cost)
-        exponent[~np.isfinite(exponent)] = 0.0
-        return np.asarray(self.fixed_trips * np.exp(np.clip(exponent, -10 * _MAX_EXPONENT, _MAX_EXPONENT)))
+        return self.demand_curve.trips(expected_cost - self.pairs.pivot / temperature)
 
     def build(self, cost: Floats, variances: Variances, rise: Floats | None = None) -> Floats:
         """Make the first routes at these arc costs. In a scheme, `rise` is how far they are above the base's.
@@ -133,7 +139,7 @@ class Block:
         warm = self.warm
         self.variances = variances
         self.search_cost = cost
-        self.trips = self.fixed_trips
+        self._set_trips(self.fixed_trips)
         inherited, inherited_flow = self._inherited_routes()
         self.supplied = self.warm = self._panel = None
         self.inherited = np.diff(inherited.start)
@@ -169,7 +175,7 @@ class Block:
                 self.travellers.model.solve(choices, route_cost, pair_tolerance)
         # Routes that only guide drawn travellers keep their trips, as the pivot is the travellers' cost.
         if self.sensitivity and self.travellers.generation.method != ALL:
-            self.trips = self.trips_at(choices.expected_cost, temperature)
+            self._set_trips(self.trips_at(choices.expected_cost, temperature))
         return self.arc_flow(choices.probability * self.by_route(self.trips))
 
     def jacobian_product(self, change: Floats, grain: float = 0.0, elastic: bool = True) -> Floats:
@@ -179,7 +185,8 @@ class Block:
         """
         if self._panel is None or self._panel[0] != grain:
             self._panel = grain, new_panel(self.sets, self.fixed_trips, grain)
-        return arc_loss(self._panel[1], self.choices, self.trips, self.sensitivity * elastic, change)
+        slope = self.trip_slope if elastic else np.empty(0)
+        return arc_loss(self._panel[1], self.choices, self.trips, slope, change)
 
     def move_route_flows(self, change: Floats, weight: float) -> Floats:
         """Move the route flows toward those that the last load predicts for a change in costs. Return the arc flows.
@@ -188,7 +195,7 @@ class Block:
         """
         rise = route_sums(self.sets, change)
         loss = np.empty(len(self.sets.first))
-        route_loss(new_panel(self.sets, self.fixed_trips, 0.0), self.choices, self.trips, self.sensitivity, rise, loss)
+        route_loss(new_panel(self.sets, self.fixed_trips, 0.0), self.choices, self.trips, self.trip_slope, rise, loss)
         loaded = self.choices.probability * self.by_route(self.trips)
         flow = np.maximum(loaded - loss, 0.01 * loaded)
         if not self.sensitivity:
@@ -253,6 +260,10 @@ class Block:
         index = np.full((len(self.destinations), zones), -1)
         index[self.pairs.destination - self.destinations.start, self.pairs.origin] = np.arange(len(self.pairs.origin))
         return index[destination - self.destinations.start, origin]
+
+    def _set_trips(self, trips: Floats) -> None:
+        self.trips = trips
+        self.trip_slope = self.demand_curve.slope(trips)
 
     def _inherited_routes(self) -> tuple[RouteSets, Floats]:
         """Return the routes that a warm start has and those that were supplied, and the flow on each."""

@@ -68,10 +68,13 @@ def _pairs(problem: ClassProblem, origin: Ints, destination: Ints, unit: float) 
     zeros = np.zeros(len(origin))
     demand = problem.demand[cells]
     pivot = problem.elasticity.pivot[cells] if problem.elasticity else zeros
+    scale = problem.elasticity.scale if problem.elasticity else None
     base_routes = problem.base_routes
     weight = base_routes.weight[cells] if base_routes else demand.sum(axis=1) / unit
     lost = base_routes.lost[cells] if base_routes else zeros
-    return Pairs(origin, destination, demand, pivot, weight, lost.astype(np.int8))
+    return Pairs(
+        origin, destination, demand, pivot, zeros if scale is None else scale[cells], weight, lost.astype(np.int8)
+    )
 
 
 def _work_by_destination(problem: ClassProblem, pair_counts: Ints) -> Floats:

@@ -31,10 +31,11 @@ class Perception:
 
 @dataclass(frozen=True)
 class Elasticity:
-    """Elastic demand is the fixed demand × exp(-sensitivity × (expected perceived cost - pivot))."""
+    """How a class's trips answer to their expected perceived cost. The module `demand` has the formulas."""
 
     sensitivity: float
     pivot: Floats  # [origin, destination]
+    scale: Floats | None = None  # [origin, destination] for a constant elasticity, which is then -sensitivity
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def new_panel(sets: RouteSets, trips: Floats, grain: float) -> Panel:
     return Panel(of_pairs(sets, pair), pair, 1.0 / chance[pair])
 
 
-def arc_loss(panel: Panel, choices: Choices, trips: Floats, sensitivity: float, change: Floats) -> Floats:
+def arc_loss(panel: Panel, choices: Choices, trips: Floats, sensitivity: Floats, change: Floats) -> Floats:
     """Return the flow that each arc loses when arc costs rise by `change`, which is Mᵀ d J M change.
 
     M is the route-arc incidence matrix, d the trips, and J the negated Jacobian of the probabilities by route costs.
@@ -51,7 +51,7 @@ def _arc_loss(
     panel: Panel,
     choices: Choices,
     trips: Floats,
-    sensitivity: float,
+    sensitivity: Floats,  # [pair] -d ln trips / d cost, or empty for fixed demand
     change: Floats,  # [arc]
     steps: Floats,  # [step] scratch
     rise: Floats,  # [route] scratch
@@ -66,19 +66,19 @@ def _arc_loss(
 
 
 @kernel
-def route_loss(panel: Panel, choices: Choices, trips: Floats, sensitivity: float, rise: Floats, loss: Floats) -> None:
+def route_loss(panel: Panel, choices: Choices, trips: Floats, sensitivity: Floats, rise: Floats, loss: Floats) -> None:
     """Fill loss = trips × (J + sensitivity × ppᵀ) rise, pair by pair, where p holds the routes' probabilities."""
     for member in range(len(panel.pair)):
         pair = panel.pair[member]
         first, end = panel.sets.start[member], panel.sets.start[member + 1]
         pair_rise, pair_loss = rise[first:end], loss[first:end]
         apply_slope(choices.slope[choices.slope_start[pair] :], pair_rise, pair_loss, end - first)
-        if sensitivity:
+        if len(sensitivity):
             probability = choices.probability[choices.start[pair] :]
             mean_rise = 0.0
             for route in range(len(pair_loss)):
                 mean_rise += probability[route] * pair_rise[route]
             for route in range(len(pair_loss)):
-                pair_loss[route] += sensitivity * mean_rise * probability[route]
+                pair_loss[route] += sensitivity[pair] * mean_rise * probability[route]
         for route in range(len(pair_loss)):
             pair_loss[route] *= trips[pair] * panel.weight[member]

@@ -67,7 +67,7 @@ def _solved_once(template: Block, origin: Ints, destination: Ints, cost: Floats)
     These pairs add no traffic, so one round of growth and one load are all that they need.
     """
     zeros = np.zeros(len(origin))
-    pairs = Pairs(origin, destination, np.ones((len(origin), 1)), zeros, zeros, zeros.astype(np.int8))
+    pairs = Pairs(origin, destination, np.ones((len(origin), 1)), zeros, zeros, zeros, zeros.astype(np.int8))
     block = Block(template.travellers, template.destinations, pairs, errors=template.errors)
     block.check_reachability(template.free_cost)
     own_share = max(template.variances.own_share, _MIN_OWN_SHARE)

@@ -60,8 +60,8 @@ def sweep_column(block: Block, cost: Floats, batches: Ints) -> Floats:
     perceived_by_pair = block.fixed_trips * swept.least
     if block.sensitivity:
         has_pivot = np.isfinite(block.pairs.pivot)
-        forgone = block.fixed_trips - trips
-        perceived_by_pair[has_pivot] = (block.fixed_trips * block.pairs.pivot + forgone / block.sensitivity)[has_pivot]
+        lost = block.demand_curve.lost_surplus(np.where(has_pivot, swept.least - block.pairs.pivot, 0.0))
+        perceived_by_pair[has_pivot] = (block.fixed_trips * block.pairs.pivot + lost)[has_pivot]
     flow = swept.flow
     perceived = perceived_by_pair.sum() - dot(flow, cost)
     return np.vstack([np.append(flow, perceived), swept.halves[::2] - swept.halves[1::2]])

@@ -43,7 +43,8 @@ _SENSITIVITY_ALIASES = {
 }
 _ZONE_ALIASES = {
     "zone_id": "Zone",
-    "benefit": "Benefit ({vehicle_time})",
+    "benefit": "Benefit with choice ({vehicle_time})",
+    "benefit_without_choice": "Benefit ({vehicle_time})",
     "time": "Mean trip time{unit}",
     "time_difference": "Change in mean trip time{unit}",
 }

@@ -6,7 +6,7 @@ import shapely
 
 from aeq_cmm.common.wording import amount
 from aeq_cmm.reports.gis.styles import Label, Layer, Rule
-from aeq_cmm.results.comparison import Comparison
+from aeq_cmm.results.comparison import Comparison, quoted_column
 
 _MUCH_BETTER, _BETTER = "#1b7837", "#a6dba0"
 _MUCH_WORSE, _WORSE = "#762a83", "#c2a5cf"
@@ -17,27 +17,28 @@ _DISC = 0.005  # the radius of the disc that stands for a point, as a share of t
 
 
 def zone_layer(comparison: Comparison, zones: gpd.GeoDataFrame) -> Layer:
-    """Return a layer of zones shaded by their benefit. If the zones are points, they are also sized by it."""
-    full = max(float(zones.benefit.abs().max()), _NOISE * comparison.a.totals["vehicle_time"]) or 1.0
+    """Return a layer of zones shaded by the benefit to quote. If the zones are points, they are also sized by it."""
+    field = quoted_column(comparison)
+    full = max(float(zones[field].abs().max()), _NOISE * comparison.a.totals["vehicle_time"]) or 1.0
     large, small = (float(f"{share * full:.1g}") for share in (_LARGE, _SMALL))
-    size = f'2 + 6 * sqrt(abs("benefit") / {full!r})'
+    size = f'2 + 6 * sqrt(abs("{field}") / {full!r})'
     unit = f"vehicle-{comparison.time_unit or 'time'}"
     over = f"over {amount(large)} {unit}"
     between = f"{amount(small)} to {amount(large)}"
     rules = [
-        Rule(f"better off by {over}", _MUCH_BETTER, f'"benefit" > {large}', size),
-        Rule(f"better off by {between}", _BETTER, f'"benefit" > {small} AND "benefit" <= {large}', size),
-        Rule("little change", _SAME, f'abs("benefit") <= {small}', size),
-        Rule(f"worse off by {between}", _WORSE, f'"benefit" < {-small} AND "benefit" >= {-large}', size),
-        Rule(f"worse off by {over}", _MUCH_WORSE, f'"benefit" < {-large}', size),
+        Rule(f"better off by {over}", _MUCH_BETTER, f'"{field}" > {large}', size),
+        Rule(f"better off by {between}", _BETTER, f'"{field}" > {small} AND "{field}" <= {large}', size),
+        Rule("little change", _SAME, f'abs("{field}") <= {small}', size),
+        Rule(f"worse off by {between}", _WORSE, f'"{field}" < {-small} AND "{field}" >= {-large}', size),
+        Rule(f"worse off by {over}", _MUCH_WORSE, f'"{field}" < {-large}', size),
     ]
     return Layer(
         name="zones",
         title=f"Benefit by zone ({comparison.name})",
         features=_with_one_geometry_type(zones),
         rules=rules,
-        order='-abs("benefit")',
-        label=Label("'zone ' || zone_id", f'abs("benefit") > {small}', f"({size}) / 2"),
+        order=f'-abs("{field}")',
+        label=Label("'zone ' || zone_id", f'abs("{field}") > {small}', f"({size}) / 2"),
         shown=True,
         time_unit=comparison.time_unit,
     )

@@ -9,7 +9,7 @@ import shapely
 from aeq_cmm.reports.bands import Subject
 from aeq_cmm.reports.map.measures import Units
 from aeq_cmm.reports.map.payload import packed, packed_lines, to_map_coordinates
-from aeq_cmm.results.comparison import Comparison
+from aeq_cmm.results.comparison import Comparison, quoted_column
 from aeq_cmm.results.result import Result, inside
 
 # A zone has little change if its benefit is under a share of the largest gain or loss of any zone. That limit is kept
@@ -17,6 +17,12 @@ from aeq_cmm.results.result import Result, inside
 _OF_LARGEST = 0.05
 _LEAST_OF_OWN_TIME = 0.005
 _MOST_OF_OWN_TIME = 0.01
+
+
+def quoted_zones(comparison: Comparison) -> pd.DataFrame:
+    """Return a comparison's zones, with the figure to quote as their `benefit`."""
+    zones = pd.DataFrame(comparison.zones)
+    return zones.assign(benefit=zones[quoted_column(comparison)])
 
 
 def outcomes(zones: pd.DataFrame) -> pd.Series:
@@ -46,7 +52,7 @@ def zone_data(subject: Subject, links: pd.DataFrame, route_zones: list[str], uni
     if not isinstance(subject, Comparison) or subject.zones is None:
         return data
 
-    zones = subject.zones.set_index("zone_id").reindex(points.index)
+    zones = quoted_zones(subject).set_index("zone_id").reindex(points.index)
     time_saved = zones.assign(benefit=-zones.time_difference * zones.trips_a)
     gains = {
         f"Benefit, {units.total}": (zones.benefit * units.to_total, outcomes(zones)),
