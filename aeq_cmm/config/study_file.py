@@ -16,7 +16,7 @@ from aeq_cmm.config.abilities import OUR_ALGORITHMS
 from aeq_cmm.config.assignment_file import Name, WhoseIds, listed
 from aeq_cmm.config.change_keys import KINDS, Amount, Change, Include, Stated
 from aeq_cmm.config.choice_settings import Number, Positive, Section, Whole, known_name, parse, plain_key
-from aeq_cmm.config.yaml_files import check_version, line_of, read_yaml
+from aeq_cmm.config.yaml_files import check_version, line_of, parse_yaml, read_yaml
 from aeq_cmm.tables.ids import AS_TYPED, ImportedIds
 from aeq_cmm.tables.numbers import read_number
 
@@ -157,9 +157,9 @@ class StudyFile:
         return [stated for stated in changes if stated.change.periods is None or period in stated.change.periods]
 
 
-def read_study(path: Path, ids: ImportedIds = AS_TYPED) -> StudyFile:
-    """Read a file, and list all its faults in one error."""
-    document = read_yaml(path)
+def read_study(path: Path, ids: ImportedIds = AS_TYPED, *, text: str | None = None) -> StudyFile:
+    """Read a file, or `text` as if it were the file's, and list all its faults in one error."""
+    document = read_yaml(path) if text is None else parse_yaml(text, path)
     check_version(document, path, FORMAT_VERSION)
     return _Reader(path, document, ids.meant_by(document)).study()
 

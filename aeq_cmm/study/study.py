@@ -168,21 +168,23 @@ def describe_study(project: ProjectLike, file: PathLike = FILE_NAME, *, overwrit
 
 
 @plain_memory_errors()
-def describe_scheme(project: ProjectLike, file: PathLike, scheme: str) -> list[str]:
-    """Check a study file, and say what one of its schemes changes."""
-    checked = _check(project, file, Request(), overwrite=False)
+def describe_scheme(project: ProjectLike, file: PathLike, scheme: str, *, text: str | None = None) -> list[str]:
+    """Check a study file, or `text` as if it were the file's, and say what one of its schemes changes."""
+    checked = _check(project, file, Request(), overwrite=False, text=text)
     name = spelt(scheme, list(checked.reader.study.schemes)) or scheme
     return marked(checked.described(checked.of_scheme(name)))
 
 
-def _check(project: ProjectLike, file: PathLike, request: Request, *, overwrite: bool) -> _CheckedStudy:
+def _check(
+    project: ProjectLike, file: PathLike, request: Request, *, overwrite: bool, text: str | None = None
+) -> _CheckedStudy:
     """Read a study and all its cases, and refuse all their faults at once."""
     root = root_folder(project)
     path = root / file
-    if not path.is_file():
+    if text is None and not path.is_file():
         advice = f" {how_to_start(root)}" if path == root / FILE_NAME else ""
         raise InputError(f"The study file {path} does not exist.{advice}")
-    study = read_study(path, read_imported_ids(root))
+    study = read_study(path, read_imported_ids(root), text=text)
     shield_gdal()
     require_spatialite()
     reader = CaseReader(root, study, request)
