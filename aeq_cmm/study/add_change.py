@@ -10,12 +10,15 @@ import yaml
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import write_file
 from aeq_cmm.common.limits import MAX_YAML_BYTES
+from aeq_cmm.common.wording import spelt
 from aeq_cmm.config.choice_settings import plain_key
 from aeq_cmm.config.starter import one_line
-from aeq_cmm.config.study_file import FORMAT_VERSION
+from aeq_cmm.config.study_file import FORMAT_VERSION, read_study
 from aeq_cmm.config.yaml_files import parse_yaml
 from aeq_cmm.project.folders import ProjectLike, root_folder
-from aeq_cmm.project.network import read_imported_ids
+from aeq_cmm.project.network import read_imported_ids, read_links
+from aeq_cmm.study.changes.file_lock import locked
+from aeq_cmm.study.changes.repeats import repeated
 from aeq_cmm.study.study import describe_scheme
 from aeq_cmm.study.summary import outline
 from aeq_cmm.tables.ids import ImportedIds, read_link_name
@@ -45,8 +48,6 @@ def with_change(text: str, path: Path, scheme: str, change: Mapping[str, Any]) -
         key, changes = _entry(named[0][1], "changes") or named[0]
         if _is_empty(changes) and not schemes.flow_style:
             return _after(text, key, key.start_mark.column + 2, f"- {line}")
-        if isinstance(changes, yaml.SequenceNode) and line in text[changes.start_mark.index : _end(changes)]:
-            raise InputError(f"The scheme '{scheme}' has this change already: {line}. To alter it, edit {path}.")
         if isinstance(changes, yaml.SequenceNode) and key.end_mark.index < changes.start_mark.index:  # and no alias
             if changes.flow_style:
                 return _inside(text, changes, line)
@@ -106,34 +107,53 @@ def _inside(text: str, node: yaml.CollectionNode, item: str) -> str:
 
 
 def add_change(project: ProjectLike, file: Path, scheme: str, links: Sequence[str], edits: Mapping[str, Any]) -> str:
-    """Add a change to a scheme, and return what the scheme then does. If the study is refused, nothing changes.
+    """Add a change to a scheme, and return what the scheme then does. Nothing is written until the study is checked.
 
     `links` are the project's own ids, as in 29 or 29AB. `edits` has 'set' or 'multiply', and is empty for a closure.
     """
     root = root_folder(project)
-    path = root / file
-    original = path.read_bytes() if path.exists() else None
-    text = f"format_version: {FORMAT_VERSION}\n" if original is None else read_text(path, MAX_YAML_BYTES)
-    ids = read_imported_ids(root).meant_by(parse_yaml(text, path))
+    path, scheme = root / file, scheme.strip()
     named = [_link_name(link) for link in links]
-    if ids.meant is None and any(_has_two_meanings(ids, link_id) for link_id, _ in named):
+    with locked(path):
+        while True:
+            original = _content(path)
+            text = _changed_text(root, path, scheme, named, edits)
+            sentences = _checked(root, path, scheme, text)
+            if _content(path) == original:  # or else an editor, which heeds no lock, has saved it meanwhile
+                break
+        write_file(path, text.replace("\n", "\r\n") if original and b"\r\n" in original else text)
+    heading = f"Added the change to {path}. To undo it, delete its line there.\nScheme '{scheme}' now does this:"
+    return outline({heading: sentences})
+
+
+def _content(path: Path) -> bytes | None:
+    return path.read_bytes() if path.is_file() else None
+
+
+def _changed_text(root: Path, path: Path, scheme: str, links: list[tuple[int, int]], edits: Mapping[str, Any]) -> str:
+    """Return the file's text with the change, whose links have the ids that the file uses."""
+    text = read_text(path, MAX_YAML_BYTES) if path.exists() else f"format_version: {FORMAT_VERSION}\n"
+    ids = read_imported_ids(root).meant_by(parse_yaml(text, path))
+    if ids.meant is None and any(_has_two_meanings(ids, link_id) for link_id, _ in links):
         text = f"{text.rstrip()}\n\nids: project\n"  # no other id of the file has two, or it would be refused as it is
         ids = ids._replace(meant="project")
-    typed = [_as_typed(ids, link_id) + _ENDINGS[direction] for link_id, direction in named]
-    text = with_change(text, path, scheme.strip(), {"links": typed, **edits} if edits else {"close": typed})
-    write_file(path, text.replace("\n", "\r\n") if original and b"\r\n" in original else text)
+    typed = [_as_typed(ids, link_id) + _ENDINGS[direction] for link_id, direction in links]
+    return with_change(text, path, scheme, {"links": typed, **edits} if edits else {"close": typed})
+
+
+def _checked(root: Path, path: Path, scheme: str, text: str) -> list[str]:
+    """Check the study that a text states, where the new change is a scheme's last. Say what that scheme does."""
     try:
-        sentences = describe_scheme(root, path, scheme.strip())
+        schemes = read_study(path, read_imported_ids(root), text=text).schemes
+        *earlier, new = schemes[spelt(scheme, list(schemes)) or scheme].changes
+        directions = read_links(root, ["link_id", "direction"]).set_index("link_id").direction.to_dict()
+        repeats = repeated(new.change, earlier, directions)
+        if not repeats:
+            return describe_scheme(root, path, scheme, text=text)
     except InputError as error:
-        if original is None:
-            path.unlink()
-        else:
-            write_file(path, original)
         raise InputError(f"The change was not added, as the study would have a fault. {error}") from error
-    heading = (
-        f"Added the change to {path}. To undo it, delete its line there.\nScheme '{scheme.strip()}' now does this:"
-    )
-    return outline({heading: sentences})
+    places = " and ".join(dict.fromkeys(stated.place for stated in repeats))
+    raise InputError(f"The scheme '{scheme}' has this change already, at {places}. To alter it, edit {path}.")
 
 
 def _link_name(text: str) -> tuple[int, int]:
