@@ -220,6 +220,13 @@ class AddTrips(Change):
     classes: Names | None = None  # as an alternative to those within `add_trips`
 
 
+class GrowTo(Change):
+    """Fit the trips to a table of trip ends."""
+
+    grow_to: Name  # a file's
+    classes: Names | None = None
+
+
 class Include(Change):
     """Make all the changes of other schemes."""
 
@@ -238,6 +245,7 @@ KINDS: dict[str, type[Change]] = {  # by the key that marks each. The first that
     "turn": Turn,
     "multiply_trips": MultiplyTrips,
     "add_trips": AddTrips,
+    "grow_to": GrowTo,
     "include": Include,
     "scenario": TakeScenario,
     "set": EditLinks,

@@ -26,6 +26,7 @@ from aeq_cmm.tables.ids import ImportedIds, Numbering
 from aeq_cmm.tables.turns import read_turns
 
 ID_PREFIXES = ("gmns", "source")  # as in gmns_link_id
+RESTRICTIONS = "The project's table turn_restrictions"  # as messages name it
 _ID_TABLES = {"link": ("links", "link_id"), "node": ("nodes", "node_id"), "zone": ("nodes", "node_id")}
 
 
@@ -124,8 +125,7 @@ def with_project_turns(turns: Turns, folder: Path | None) -> Turns:
     if folder is None or not (folder / DATABASE).is_file():
         return turns
     with reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
-        if connection.execute("PRAGMA table_info(turn_restrictions)").fetchall():
-            turns = _with_restrictions(turns, connection)
+        turns = with_restrictions(turns, *_restrictions(connection), RESTRICTIONS)
         check_turn_modes(turns, "".join(_modes(connection)))
     return turns
 
@@ -140,12 +140,18 @@ def check_turn_modes(turns: Turns, modes: str) -> None:
             )
 
 
-def _with_restrictions(turns: Turns, connection: sqlite3.Connection) -> Turns:
-    """Add the project's table turn_restrictions and its rule for U-turns."""
+def read_restrictions(folder: Path) -> tuple[pd.DataFrame | None, bool | None]:
+    """Read the table turn_restrictions and the rule for U-turns, which only AequilibraE 2 keeps."""
+    with reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
+        return _restrictions(connection)
+
+
+def _restrictions(connection: sqlite3.Connection) -> tuple[pd.DataFrame | None, bool | None]:
+    if not connection.execute("PRAGMA table_info(turn_restrictions)").fetchall():
+        return None, None
     rows = pd.read_sql("SELECT rowid AS row, * FROM turn_restrictions", connection, index_col="row")
     rule = connection.execute("SELECT infovalue FROM about WHERE infoname = 'allow_uturns'").fetchone()
-    allowed = str(rule[0]).strip().lower() in {"1", "true", "yes"} if rule else None
-    return with_restrictions(turns, rows, allowed, "The project's table turn_restrictions")
+    return rows, str(rule[0]).strip().lower() in {"1", "true", "yes"} if rule else None
 
 
 def with_restrictions(turns: Turns, rows: pd.DataFrame | None, u_turns: bool | None, subject: str) -> Turns:

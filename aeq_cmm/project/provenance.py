@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from datetime import datetime
+from enum import Enum, auto
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +23,14 @@ from aeq_cmm.assignment.snapshot import packed, unpacked
 from aeq_cmm.assignment.solution import as_solution
 from aeq_cmm.project.folders import DATABASE, ROOT, ScenarioFolder
 from aeq_cmm.project.network import read_links, read_modes
+
+
+class Edit(Enum):
+    """A kind of edit to a table."""
+
+    INSERT = auto()
+    UPDATE = auto()
+    DELETE = auto()
 
 
 class EditTimes(NamedTuple):
@@ -59,7 +68,7 @@ def with_network_record(home: ScenarioFolder, run: Run, record: RunRecord, *fiel
 
 def edit_times(home: ScenarioFolder) -> EditTimes:
     """Find a scenario's times, as they are now."""
-    return EditTimes(_last_edit(home), _time_of_cloning(home))
+    return EditTimes(max(last_edits(home, "links").values(), default=0.0) or None, _time_of_cloning(home))
 
 
 def edited_after_cloning(base: NetworkRecord | EditTimes, scheme: NetworkRecord | EditTimes) -> bool:
@@ -106,13 +115,16 @@ def _checksums_of(letters: tuple[str, ...], *columns: tuple[Any, ...]) -> pd.Ser
     return pd.Series(sums, dtype="int64", name="checksum").rename_axis("link_id")
 
 
-def _last_edit(home: ScenarioFolder) -> float | None:
-    """Return when a link was last added, changed or deleted. SpatiaLite notes that, whichever program does it."""
-    query = "SELECT MAX(last_insert, last_update, last_delete) FROM geometry_columns_time WHERE f_table_name = 'links'"
+def last_edits(home: ScenarioFolder, table: str) -> dict[Edit, float]:
+    """Return when a table last had each kind of edit, or 0 for never. It is empty if there are no such notes.
+
+    SpatiaLite keeps them, whichever program edits.
+    """
+    query = "SELECT last_insert, last_update, last_delete FROM geometry_columns_time WHERE f_table_name = ?"
     with suppress(sqlite3.Error, TypeError, ValueError), closing(sqlite3.connect(home.path / DATABASE)) as connection:
-        [time] = connection.execute(query).fetchone()
-        return datetime.fromisoformat(time).timestamp()
-    return None
+        times = zip(Edit, connection.execute(query, [table]).fetchone(), strict=True)
+        return {edit: 0.0 if time < "1970" else datetime.fromisoformat(time).timestamp() for edit, time in times}
+    return {}
 
 
 def _time_of_cloning(home: ScenarioFolder) -> float | None:

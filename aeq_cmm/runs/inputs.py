@@ -14,7 +14,6 @@ from aeq_cmm.config.assignment_file import ClassConfig, Config, TurnsConfig
 from aeq_cmm.config.choice_settings import PerceptionSettings, RouteSettings, parse
 from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.engine.memory import check_memory, dense_bytes
-from aeq_cmm.host.parameters import project_functions
 from aeq_cmm.inputs.classes import UserClass
 from aeq_cmm.inputs.fixed_costs import FixedCosts, with_summed_field
 from aeq_cmm.inputs.inputs import Inputs, checked_inputs
@@ -24,7 +23,7 @@ from aeq_cmm.inputs.scenario_links import ScenarioLinks
 from aeq_cmm.inputs.supply import Supply
 from aeq_cmm.inputs.turns import AUTHOR, Turns
 from aeq_cmm.project.demand_files import read_cores
-from aeq_cmm.project.network import NetworkTables, scenario_links, with_project_turns
+from aeq_cmm.project.network import NetworkTables, scenario_links
 from aeq_cmm.runs.named_files import NamedFiles
 from aeq_cmm.runs.named_links import excluded_roads, selected_links
 from aeq_cmm.runs.save_plan import SavePlan
@@ -152,7 +151,7 @@ def _supply(config: Config, files: NamedFiles, classes: Sequence[UserClass], fau
         function = LinkFunctions(block.vdf, is_field=False, uses=[], stated={})  # stands in if there is a fault
         used = np.logical_or.reduce([user_class.links.open for user_class in classes])
         with faults.collect():
-            function = link_functions(block.vdf, block.parameters, project_functions(files.home), links, used)
+            function = link_functions(block.vdf, block.parameters, files.functions, links, used)
     preloads = []
     if block.preload_field:
         with faults.collect():
@@ -175,7 +174,7 @@ def _turns(config: Config, files: NamedFiles, networks: ScenarioLinks, faults: F
                 _logger.warning("%s is not obeyed, as the assignment file has no 'file' under 'turns'.", stray)
         block = config.turns or TurnsConfig()
         turns = Turns(tables, block.u_turns, networks, block.period_hours, config.assignment.time_unit)
-        return with_project_turns(turns, files.home.path)
+        return files.with_stored_turns(turns)
     return Turns()
 
 

@@ -13,10 +13,13 @@ from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import typed_path
 from aeq_cmm.common.wording import first_few, how_to_start
 from aeq_cmm.config.assignment_file import FILE_NAME, ClassConfig, Config, read_config
+from aeq_cmm.host.parameters import project_functions
+from aeq_cmm.inputs.link_functions import FunctionLibrary
 from aeq_cmm.inputs.route_files import read_tag
+from aeq_cmm.inputs.turns import Turns
 from aeq_cmm.project.demand_files import listed_matrix
 from aeq_cmm.project.folders import ROOT, ScenarioFolder, scenario_folders
-from aeq_cmm.project.network import read_imported_ids
+from aeq_cmm.project.network import read_imported_ids, with_project_turns
 from aeq_cmm.project.saved_results import listed_results
 from aeq_cmm.tables.ids import ImportedIds
 
@@ -62,6 +65,15 @@ class NamedFiles:
     def turns(self, config: Config) -> Path | None:
         """Find the turn table, if the assignment file names one."""
         return self.path(config.turns.file, ".") if config.turns and config.turns.file else None
+
+    def with_stored_turns(self, turns: Turns) -> Turns:
+        """Add the turns that the scenario's database holds."""
+        return with_project_turns(turns, self.home.path)
+
+    @property
+    def functions(self) -> FunctionLibrary:
+        """The delay functions of parameters.yml."""
+        return project_functions(self.home)
 
     def path(self, text: str, usual_folder: str) -> Path:
         """Follow a path from the assignment file, with either kind of slash. A file that is missing is refused."""

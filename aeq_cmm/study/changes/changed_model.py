@@ -1,6 +1,7 @@
 """Making a list of changes, in order."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import pandas as pd
 import shapely
@@ -15,6 +16,7 @@ from aeq_cmm.config.change_keys import (
     ChangeOfLinks,
     Close,
     EditLinks,
+    GrowTo,
     MultiplyTrips,
     Stated,
     TakeScenario,
@@ -24,6 +26,7 @@ from aeq_cmm.study.changes import trips
 from aeq_cmm.study.changes.clones import take_scenario
 from aeq_cmm.study.changes.closures import close_directions, close_links
 from aeq_cmm.study.changes.fields import edit_links
+from aeq_cmm.study.changes.growth import grow_to
 from aeq_cmm.study.changes.joints import check_connected, cut_links
 from aeq_cmm.study.changes.network import EditedNetwork, Model
 from aeq_cmm.study.changes.new_links import add_links
@@ -39,6 +42,7 @@ class ChangedModel:
         turn_tables: The turns that the changes state.
         sentences: What each change did, by its number. Those on trips come with `change_trips`.
         warnings: Doubts about the changes.
+        differences: How each clone's links differ from the project's, by its change's number. `CaseFiles` words them.
     """
 
     def __init__(self, model: Model, changes: Sequence[Stated]) -> None:
@@ -47,7 +51,7 @@ class ChangedModel:
         self.sentences: dict[int, str] = {}
         self.turn_tables: list[pd.DataFrame] = []
         network = EditedNetwork(model, model.base.links.copy(), model.base.nodes)
-        self.warnings = network.warnings
+        self.warnings, self.differences, self._warn = network.warnings, network.differences, network.warn
         for stated in changes:
             with self._faults.at(stated.place):
                 _refuse_shifting_ids(network, stated.change, changes)
@@ -77,6 +81,9 @@ class ChangedModel:
                     self.sentences[stated.number] = trips.multiply_trips(demands, zone_id, stated.change)
                 elif isinstance(stated.change, AddTrips):
                     self.sentences[stated.number] = trips.add_trips(demands, zone_id, stated.change)
+                elif isinstance(stated.change, GrowTo):
+                    warn = partial(self._warn, stated)
+                    self.sentences[stated.number] = grow_to(demands, zone_id, stated.change, self._model, warn)
         refuse(self._faults)
 
     def redrawn(self) -> pd.DataFrame:

@@ -1,13 +1,14 @@
-"""Taking the differences between a cloned scenario's links and the project's."""
+"""Making in the project's links the changes that were made in a cloned scenario's."""
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from aeq_cmm.common.errors import InputError
+from aeq_cmm.common.wording import first_few
 from aeq_cmm.config.change_keys import Stated, TakeScenario
 from aeq_cmm.project.network import StoredNetwork
-from aeq_cmm.project.provenance import edit_times, edited_after_cloning
+from aeq_cmm.study.changes.clone_history import Author, Difference, Differences
+from aeq_cmm.study.changes.link_authors import ADDED, REDRAWN, REMOVED, link_authors
 from aeq_cmm.study.changes.network import (
     Claim,
     EditedNetwork,
@@ -23,21 +24,16 @@ _POSITION = ["a_node", "b_node", "geometry"]
 
 def take_scenario(network: EditedNetwork, change: TakeScenario, stated: Stated) -> str:
     """Make the change, and say what it did to the links."""
-    base, clone = network.model.base, network.model.clones[change.scenario]
-    if edited_after_cloning(edit_times(base.home), edit_times(clone.home)):
-        network.warn(
-            stated,
-            f"the project's links were edited after '{change.scenario}' was cloned. An edit that the clone lacks "
-            "counts as part of the scheme, so check what it changes.",
-        )
-    old = base.links
-    new = _renumbered(network, clone)
-    shared = old.index.intersection(new.index)
-    has_other_ends = (old.loc[shared, _POSITION[:2]] != new.loc[shared, _POSITION[:2]]).any(axis=1)
-    has_other_line = ~shapely.equals_exact(old.geometry[shared].to_numpy(), new.geometry[shared].to_numpy())
-    removed, added = old.index.difference(new.index), new.index.difference(old.index)
-    redrawn = shared[has_other_ends | has_other_line]
-    _refuse_if_changed(network, change, [*removed, *shared[has_other_ends]])
+    history = network.model.histories[change.scenario]
+    authors = link_authors(history)
+    network.differences[stated.number] = _differences(authors)
+    kept = {key: author.index[author == Author.PROJECT] for key, author in authors.items()}
+    old = history.base.links
+    new = _renumbered(network, history.clone, kept[ADDED])
+    removed, redrawn = (authors[key].index.difference(kept[key]) for key in (REMOVED, REDRAWN))
+    added = new.index.difference(old.index)
+    has_other_ends = (old.loc[redrawn, _POSITION[:2]] != new.loc[redrawn, _POSITION[:2]]).any(axis=1)
+    _refuse_if_changed(network, change, [*removed, *redrawn[has_other_ends]])
 
     network.links = network.links.drop(removed)
     network.links.loc[redrawn, _POSITION] = new.loc[redrawn, _POSITION]
@@ -48,21 +44,34 @@ def take_scenario(network: EditedNetwork, change: TakeScenario, stated: Stated) 
         if len(link_ids)
     ]
     for field in sorted(fields_of(new), key=lambda name: name != "direction"):
-        edited = _take_field(network, stated, field, old, new).difference(added)
+        edited = _take_field(network, stated, field, old, new.drop(kept[field])).difference(added)
         if len(edited):
             parts.append(f"changes {field} on {named_links(edited)}")
     return f"The scenario '{change.scenario}' {'; '.join(parts) or 'changes no link'}."
 
 
-def _renumbered(network: EditedNetwork, clone: StoredNetwork) -> pd.DataFrame:
-    """Add a clone's new nodes to the network, and return its links. New ids that another change took are replaced."""
-    base = network.model.base
+def _differences(authors: dict[str, pd.Series]) -> Differences:
+    subjects = {ADDED: "links that only the clone has", REMOVED: "links that only the project has", REDRAWN: "lines"}
+    return [
+        Difference(subjects.get(key, f"'{key}'"), f"link_id {first_few(link_ids, len(link_ids))}", author)
+        for key, by_link in authors.items()
+        for author in Author
+        if len(link_ids := by_link.index[by_link == author])
+    ]
+
+
+def _renumbered(network: EditedNetwork, clone: StoredNetwork, deleted: pd.Index) -> pd.DataFrame:
+    """Add a clone's new nodes to the network, and return its links but those that the project has `deleted`.
+
+    New ids that another change took are replaced.
+    """
+    base, links = network.model.base, clone.links.drop(deleted)
     taken_nodes = clone.nodes.index.difference(base.nodes.index).intersection(network.nodes.index)
-    taken_links = clone.links.index.difference(base.links.index).intersection(network.links.index)
+    taken_links = links.index.difference(base.links.index).intersection(network.links.index)
     node_ids = {node: network.new_node_id() for node in taken_nodes}
     nodes = clone.nodes.rename(node_ids)
     network.nodes = pd.concat([network.nodes, nodes[~nodes.index.isin(network.nodes.index)]])
-    links = clone.links.rename({link_id: network.new_link_id() for link_id in taken_links})
+    links = links.rename({link_id: network.new_link_id() for link_id in taken_links})
     return links.assign(a_node=links.a_node.replace(node_ids), b_node=links.b_node.replace(node_ids))
 
 

@@ -51,6 +51,8 @@ def typed_value(network: EditedNetwork, field: str, text: str) -> str | float:
     if number is None or not np.isfinite(number):
         advice = f"Write {readings}." if (readings := both_readings(text)) else "Write it with no unit."
         raise InputError(f"'{field}' needs a number, not '{text}'. {advice}")
+    if field == "distance" and number < 0:
+        raise InputError(f"'distance' is a length in metres, so it cannot be {text}.")
     return number
 
 

@@ -13,8 +13,8 @@ from shapely.ops import substring
 from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.inputs.links import by_direction
-from aeq_cmm.study.changes.network import EditedNetwork, Junction, named_links, stem_of
-from aeq_cmm.tables.numbers import read_numbers
+from aeq_cmm.study.changes.network import EditedNetwork, Junction, named_links
+from aeq_cmm.study.changes.shares import scale_links
 
 _METRES_A_DEGREE = 111_200
 _SAME_ROAD = 1.0  # metres. The two one-way links of a road lie this close, and are both cut.
@@ -51,7 +51,7 @@ def cut_links(network: EditedNetwork) -> None:
     by_link = defaultdict(list)
     for junction in network.junctions:
         by_link[junction.link_id].append(junction)
-    additive = [name for name in network.links if stem_of(name) in {"distance", *network.model.additive_fields}]
+    piece_shares: dict[int, float] = {}
     for link_id, junctions in by_link.items():
         whole = network.links.loc[[link_id]]
         line = whole.geometry.item()
@@ -65,9 +65,11 @@ def cut_links(network: EditedNetwork) -> None:
             for start, end in pairwise(bounds)
         ]
         pieces = whole.loc[[link_id] * len(lines)].set_axis([link_id, *(each.piece_id for each in junctions)])
-        shared_out = {name: read_numbers(pieces[name]).values * np.diff(bounds) for name in additive}
+        piece_shares.update(zip(pieces.index, np.diff(bounds), strict=True))
         network.links = network.links.drop(link_id)
-        network.append(pieces.assign(a_node=nodes[:-1], b_node=nodes[1:], geometry=lines, **shared_out))
+        network.append(pieces.assign(a_node=nodes[:-1], b_node=nodes[1:], geometry=lines))
+    if piece_shares:
+        scale_links(network, pd.Series(piece_shares))
 
 
 def check_connected(network: EditedNetwork, link_ids: list[int]) -> None:

@@ -13,6 +13,8 @@ from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.wording import counted, first_few, spelt, suggest
 from aeq_cmm.config.change_keys import Stated
 from aeq_cmm.project.network import StoredNetwork
+from aeq_cmm.study.changes.clone_history import CloneHistory, Differences
+from aeq_cmm.study.changes.delay_shares import DelayShares
 from aeq_cmm.tables.ids import ImportedIds
 
 SIDES = {1: "_ab", -1: "_ba"}  # by direction
@@ -25,13 +27,17 @@ class Model(NamedTuple):
 
     base: StoredNetwork
     clones: dict[str, StoredNetwork]  # those that the study takes, by name
+    histories: dict[str, CloneHistory]  # of those clones
     folder: Path  # from which the study's paths start
     ids: ImportedIds
     fields: Collection[str]  # the link fields that any period reads
     additive_fields: Collection[str]  # those of them that add up along a route
+    time_fields: Collection[str]
     preload_fields: Collection[str]
     function_fields: Collection[str]  # those that hold the names of delay functions
+    delay_shares: Sequence[DelayShares]  # of each function that a link may have
     modes: str  # the letters of those that any class uses
+    period_count: int
 
     @property
     def stored_node_ids(self) -> set[int]:
@@ -69,6 +75,7 @@ class EditedNetwork:
     drawn: list[tuple[Stated, list[int]]] = field(default_factory=list)  # the links that each `add_links` added
     given_link_ids: set[int] = field(default_factory=set)  # by `new_link_id`
     warnings: list[str] = field(default_factory=list)
+    differences: dict[int, Differences] = field(default_factory=dict)  # of each clone, by its change's number
 
     def __post_init__(self) -> None:
         networks = [self.model.base, *self.model.clones.values()]

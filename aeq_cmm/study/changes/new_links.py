@@ -10,8 +10,18 @@ from aeq_cmm.common.wording import amount, counted, first_few
 from aeq_cmm.config.change_keys import AddLinks, Stated
 from aeq_cmm.study.changes.fields import typed_value, warn_of_idle_field, writable_field
 from aeq_cmm.study.changes.joints import node_at
+from aeq_cmm.study.changes.lengths import MapScale, doubt_about_length, map_scale
 from aeq_cmm.study.changes.link_files import NewLink, read_new_links
-from aeq_cmm.study.changes.network import SIDES, WHOLE_LINK_FIELDS, EditedNetwork, fields_of, side_values, stem_of
+from aeq_cmm.study.changes.network import (
+    SIDES,
+    WHOLE_LINK_FIELDS,
+    EditedNetwork,
+    Junction,
+    fields_of,
+    side_values,
+    stem_of,
+)
+from aeq_cmm.study.changes.shares import scale_links, unshared_functions
 from aeq_cmm.tables.numbers import read_number, read_numbers
 
 _SHAPEFILE_NAME = 10  # the letters to which a shapefile cuts a field's name
@@ -33,9 +43,12 @@ def add_links(network: EditedNetwork, change: AddLinks, stated: Stated) -> str:
         network.append(model_link.assign(**_position(network, link)).set_axis([link_id]))
         _write_values(network, link_id, values)
 
+    scale = map_scale(network.model.base.links)
+    earlier_junctions = len(network.junctions)
     for link_id, values in stated_values.items():
         _join(network, link_id, change.within)
-        _scale_to_length(network, link_id, model_link, values)
+        _scale_to_length(network, stated, link_id, model_link, values, scale)
+    _warn_of_unshared_delay(network, stated, network.junctions[earlier_junctions:])
     named = {stem_of(name) for values in stated_values.values() for name in values}
     for field in sorted(named - {*network.model.fields, *WHOLE_LINK_FIELDS}):
         warn_of_idle_field(network, stated, field)
@@ -44,7 +57,10 @@ def add_links(network: EditedNetwork, change: AddLinks, stated: Stated) -> str:
     _warn_if_one_way(network, stated, [each for each in link_ids if "direction" not in stated_values[each]])
     like = "" if change.like is None else f" like link {change.like}"
     described = first_few((_in_words(network, link_id) for link_id in link_ids), len(link_ids))
-    return f"Adds {counted(len(link_ids), 'link')}{like}: {described}."
+    sentence = f"Adds {counted(len(link_ids), 'link')}{like}: {described}."
+    if scale.is_even and scale.factor != 1 and any("distance" not in values for values in stated_values.values()):
+        sentence += f" Lines count {scale.factor:.3g} times their length on the map, as the other links' distances do."
+    return sentence
 
 
 def _with_known_fields(network: EditedNetwork, stated: Stated, new_links: list[NewLink]) -> list[NewLink]:
@@ -126,19 +142,54 @@ def _join(network: EditedNetwork, link_id: int, within: float) -> None:
     links.loc[link_id, "geometry"] = shapely.LineString(points)
 
 
-def _scale_to_length(network: EditedNetwork, link_id: int, model_link: pd.DataFrame, values: dict[str, str]) -> None:
+def _scale_to_length(
+    network: EditedNetwork,
+    stated: Stated,
+    link_id: int,
+    model_link: pd.DataFrame,
+    values: dict[str, str],
+    scale: MapScale,
+) -> None:
     """Measure a new link, and scale what it took from its model, so that it has the same speed and costs a metre."""
     links = network.links
     links["distance"] = links.distance.astype(float)
+    link = f"the new link from node {links.a_node[link_id]:.0f} to node {links.b_node[link_id]:.0f}"
+    measured = scale.factor * _EARTH.geometry_length(links.geometry[link_id])
     if "distance" not in values:
-        links.loc[link_id, "distance"] = _EARTH.geometry_length(links.geometry[link_id])
-    if "distance" not in model_link:
+        links.loc[link_id, "distance"] = measured
+    elif doubt := doubt_about_length(links.distance[link_id], measured, scale, link):
+        network.warn(stated, doubt)
+    scaled: set[str] = set()
+    if "distance" in model_link:
+        ratio = links.distance[link_id] / model_link.distance.item()
+        scaled = scale_links(network, pd.Series({link_id: ratio}), frozenset({"distance", *values}))
+    if "distance" in values:
         return
-    ratio = links.distance[link_id] / model_link.distance.item()
-    for field in set(network.model.additive_fields).intersection(fields_of(links)) - {"distance", *values}:
-        is_copied = {side: (links.index == link_id) & (field + ending not in values) for side, ending in SIDES.items()}
-        scaled = side_values(network.links, field).apply(lambda side: read_numbers(side).values * ratio)
-        network.write(field, pd.DataFrame(is_copied, links.index), scaled)
+
+    advice = "Give its length in metres, as in 'set: {distance: 1400}'."
+    if not scale.is_even:
+        cause = f"{link} cannot be measured, as the map is schematic or its lines disagree with the links' distances."
+        if scaled or "distance" in network.model.fields:
+            raise InputError(f"{cause} {advice}")
+        network.warn(stated, f"{cause} Its vehicle-km rest on a guess of {amount(measured)} m. {advice}")
+    elif scale.is_made_up and (times := sorted(scaled.intersection(network.model.time_fields))):
+        network.warn(
+            stated,
+            f"the map is schematic, and the links have no distances but those of its lines. So the time of {link} is "
+            f"right only if the map is to scale. Give its '{times[0]}' under 'set'.",
+        )
+
+
+def _warn_of_unshared_delay(network: EditedNetwork, stated: Stated, junctions: list[Junction]) -> None:
+    """Warn if a link is cut whose delay cannot be shared out among its pieces."""
+    for link_id in dict.fromkeys(junction.link_id for junction in junctions):
+        for function in unshared_functions(network, link_id):
+            network.warn(
+                stated,
+                f"this cuts link {link_id}, whose delay function '{function}' gives a delay that does not follow a "
+                "link's length. So the pieces together take another time than the whole did, and that counts as part "
+                "of the scheme. Take the function's length from a link field, or join the new road at a node.",
+            )
 
 
 def _warn_if_one_way(network: EditedNetwork, stated: Stated, link_ids: list[int]) -> None:

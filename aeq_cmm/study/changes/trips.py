@@ -17,7 +17,7 @@ def multiply_trips(demands: Demands, zone_id: Ints, change: MultiplyTrips) -> st
     chosen = _is_among(zone_id, change.origins)[:, None] & _is_among(zone_id, change.destinations)
     at_one_end = _is_among(zone_id, change.zones)
     chosen &= at_one_end[:, None] | at_one_end
-    matrices = _of_classes(demands, change.classes)
+    matrices = of_classes(demands, change.classes)
     before = sum(float(np.nansum(trips[chosen])) for trips in matrices.values())
     if not before:
         raise InputError("there are no such trips to multiply. To give a zone its first trips, use 'add_trips'.")
@@ -27,7 +27,7 @@ def multiply_trips(demands: Demands, zone_id: Ints, change: MultiplyTrips) -> st
     conditions = {"to or from": change.zones, "from": change.origins, "to": change.destinations}
     words = "".join(f" {way} zone {first_few(ids, len(ids))}" for way, ids in conditions.items() if ids)
     return (
-        f"Multiplies the trips{_class_words(matrices, change.classes)}{words} by {change.multiply_trips:g}, "
+        f"Multiplies the trips{class_words(matrices, change.classes)}{words} by {change.multiply_trips:g}, "
         f"from {amount(before)} to {amount(before * change.multiply_trips)}."
     )
 
@@ -38,7 +38,7 @@ def add_trips(demands: Demands, zone_id: Ints, change: AddTrips) -> str:
     classes = development.classes or change.classes
     pattern_id = development.zone if development.like is None else development.like
     zone, pattern_zone = (int(np.argmax(_is_among(zone_id, [each]))) for each in (development.zone, pattern_id))
-    matrices = _of_classes(demands, classes)
+    matrices = of_classes(demands, classes)
     for way, total in (("leaving", development.leaving), ("arriving", development.arriving)):
         if not total:
             continue
@@ -54,7 +54,7 @@ def add_trips(demands: Demands, zone_id: Ints, change: AddTrips) -> str:
     whose = "its own" if development.like is None else f"those of zone {pattern_id}"
     return (
         f"Adds {amount(development.leaving)} trips leaving zone {development.zone} and {amount(development.arriving)} "
-        f"arriving{_class_words(matrices, classes)}, distributed like {whose}."
+        f"arriving{class_words(matrices, classes)}, distributed like {whose}."
     )
 
 
@@ -67,7 +67,8 @@ def _is_among(zone_id: Ints, wanted: Sequence[int] | None) -> Bools:
     return np.isin(zone_id, wanted)
 
 
-def _of_classes(demands: Demands, names: Sequence[str] | None) -> Demands:
+def of_classes(demands: Demands, names: Sequence[str] | None) -> Demands:
+    """Return the trips of the named classes, or of all if there is no list."""
     chosen = {}
     for name in names or demands:
         if (known := spelt(name, list(demands))) is None:
@@ -76,5 +77,6 @@ def _of_classes(demands: Demands, names: Sequence[str] | None) -> Demands:
     return chosen
 
 
-def _class_words(matrices: Demands, names: Sequence[str] | None) -> str:
+def class_words(matrices: Demands, names: Sequence[str] | None) -> str:
+    """Word the chosen classes, as in ' of car and van'. That is empty if none were named."""
     return f" of {' and '.join(matrices)}" if names else ""

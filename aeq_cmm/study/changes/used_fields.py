@@ -1,46 +1,89 @@
 """Finding which link fields and modes a study's assignment files use."""
 
-from aeq_cmm.common.errors import Faults
-from aeq_cmm.config.assignment_file import Config
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+from aeq_cmm.common.errors import Faults, InputError
+from aeq_cmm.common.files import typed_path
+from aeq_cmm.config.assignment_file import FILE_NAME, Config
 from aeq_cmm.config.study_file import StudyFile
 from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.host.parameters import project_functions
+from aeq_cmm.inputs.link_functions import FunctionLibrary, NamedFunction
 from aeq_cmm.project.network import StoredNetwork
 from aeq_cmm.runs.inputs import mode_letter
+from aeq_cmm.study.changes.clone_history import CloneHistory
+from aeq_cmm.study.changes.delay_shares import DelayShares, delay_shares
+from aeq_cmm.study.changes.merged_files import MergedFiles
 from aeq_cmm.study.changes.network import Model, stem_of
 
 
 def model_of(base: StoredNetwork, clones: dict[str, StoredNetwork], study: StudyFile, configs: list[Config]) -> Model:
-    """Gather the fields and modes that the assignment files of all periods use."""
-    additive: list[object] = []
-    others: list[object] = []
-    preloads: list[object] = []
-    function_fields: list[object] = []
+    """Gather the fields and modes that the assignment files of all periods use, in the project and in its clones."""
+    histories = {name: CloneHistory(base, clone) for name, clone in clones.items()}
+    library = FunctionLibrary({})
+    if any(config.assignment.vdf not in FUNCTIONS for config in configs):
+        library = project_functions(base.home)
+    read: set[str] = set()
+    additive: set[str] = set()
+    times: set[str] = set()
+    preloads: set[str] = set()
+    function_fields: set[str] = set()
+    shares: list[DelayShares] = []
     modes = ""
-    for config in configs:
+    for config, its_library in [*((config, library) for config in configs), *_of_clones(study, histories.values())]:
         block = config.assignment
-        additive += [block.time_field, block.length, config.perception.variance_field]
-        others += [block.capacity_field, block.alpha, block.beta, block.tau]
-        if block.vdf not in FUNCTIONS:
-            function_fields.append(block.vdf)
-            others += project_functions(base.home).parameter_names
-        preloads.append(block.preload_field)
+        parameters = _fields([block.capacity_field, block.preload_field, block.alpha, block.beta, block.tau])
+        summed = _fields([block.time_field, block.length, config.perception.variance_field])
         for name, user_class in config.traffic_classes.items():
-            additive += [*(user_class.fixed_cost or ()), *user_class.skims, user_class.perception.variance_field]
+            summed |= _fields([*(user_class.fixed_cost or ()), user_class.perception.variance_field])
+            summed |= _fields(user_class.skims) - parameters  # To skim a capacity does not make it add up.
             modes += mode_letter(name, user_class.network_mode, base.tables.modes, Faults()) or ""
+        for function, chosen_by in _functions(block.vdf, its_library):
+            shares.append(delay_shares(function, chosen_by, block.parameters, {"distance", *summed}))
+            if function.parameters is not None:
+                parameters |= _fields(function.sources(block.parameters).values())
+            function_fields |= _fields([chosen_by])
+        read |= summed | parameters
+        additive |= summed
+        times |= _fields([block.time_field])
+        preloads |= _fields([block.preload_field])
 
-    def fields(names: list[object]) -> set[str]:
-        return {stem_of(name.lower()) for name in names if isinstance(name, str)}
-
-    read = fields(additive + others + preloads + function_fields)
     return Model(
-        base,
-        clones,
-        study.path.parent,
-        study.ids,
-        read,
-        fields(additive),
-        fields(preloads),
-        fields(function_fields),
-        "".join(dict.fromkeys(modes)),
+        base=base,
+        clones=clones,
+        histories=histories,
+        folder=study.path.parent,
+        ids=study.ids,
+        fields=read | function_fields,
+        additive_fields=additive,
+        time_fields=times,
+        preload_fields=preloads,
+        function_fields=function_fields,
+        delay_shares=shares,
+        modes="".join(dict.fromkeys(modes)),
+        period_count=len(study.periods),
     )
+
+
+def _fields(names: Iterable[object]) -> set[str]:
+    return {stem_of(name.lower()) for name in names if isinstance(name, str)}
+
+
+def _of_clones(study: StudyFile, histories: Iterable[CloneHistory]) -> Iterator[tuple[Config, FunctionLibrary]]:
+    """Yield each clone's assignment file of each period, with its functions."""
+    for history in histories:
+        for period in study.periods.values():
+            path = typed_path(study.path.parent, period.config) if period.config else history.base.home.root / FILE_NAME
+            with suppress(InputError):  # which is reported with the scheme that takes the clone
+                files = MergedFiles(history, path)
+                yield files.config, files.functions
+
+
+def _functions(vdf: str, library: FunctionLibrary) -> Iterator[tuple[NamedFunction, str | None]]:
+    """Yield the functions that `vdf` may stand for, each with the link field that chooses it, if there is one."""
+    is_field = vdf.strip().casefold() not in {name.casefold() for name in library.known_names}
+    for name in library.known_names if is_field else [vdf]:
+        with suppress(InputError):  # which is reported if a link has that function
+            if function := library.find(name):
+                yield function, stem_of(vdf.lower()) if is_field else None
