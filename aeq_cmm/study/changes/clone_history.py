@@ -22,6 +22,7 @@ from aeq_cmm.project.provenance import Edit, last_edits
 from aeq_cmm.project.saved_results import listed_results, read_result
 
 PARAMETERS = "parameters.yml"
+_TRANSIT = "public_transport.sqlite"
 _TABLES = ("links", "nodes", "turn_restrictions")
 _IMPORTING = 60.0  # seconds, within which a new project has its first files
 _CLONING = 0.25  # seconds, within which cloning writes its last files. If it is slower, there is only more doubt.
@@ -123,7 +124,7 @@ class CloneHistory:
     def _cloned(self) -> float | None:
         """The time of the cloning, by the files that are as it left them. None if their times cannot be believed."""
         root, folder = self.base.home.path, self.clone.home.path
-        untouched = [folder / PARAMETERS] if _are_same(root / PARAMETERS, folder / PARAMETERS) else []
+        untouched = [folder / name for name in (PARAMETERS, _TRANSIT) if _are_same(root / name, folder / name)]
         if all(record and record.network and record.network.scenario == ROOT for record in self._records):
             untouched.append(folder / RESULTS_DATABASE)
         time = min((path.stat().st_mtime for path in untouched if path.is_file()), default=None)
