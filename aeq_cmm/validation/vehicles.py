@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.common.geh import geh
 from aeq_cmm.results.contents import Contents
-from aeq_cmm.validation.counts import geh
 
 _CAR_WORDS = {"car", "cars", "auto", "autos", "sov", "hov", "pkw"}
 
