@@ -28,7 +28,7 @@ def against_bfw(folder: Path) -> Iterator[Row]:
     """The whole of execute() for CMM-SUE on sampled routes to 1e-6, over that of AequilibraE's bfw to 1e-5."""
     for name, target in _TARGETS.items():
         case = load(folder, name)
-        trials = partial(_seconds, _ours, case, "cmm-sue", "sampled", 1e-6), partial(_seconds, _bfw, case, 1e-5)
+        trials = partial(_seconds, _ours, case, "cmm-sue", "sampled", 1e-6), partial(bfw_seconds, case)
         ours, stock = medians(*trials, repeats=5 if name == "Coquimbo" else 9)
         yield at_most(f"{name}: over bfw", ours / stock, target, f"{ours:.2f} s against {stock:.2f} s")
 
@@ -37,7 +37,7 @@ def all_routes_against_bfw(folder: Path) -> Iterator[Row]:
     """The same for probit over all routes, at a precision of 0.01."""
     for name, target in _ALL_ROUTES_TARGETS.items():
         case = load(folder, name)
-        trials = partial(_seconds, _ours, case, "mnp-sue", "all", 1e-6), partial(_seconds, _bfw, case, 1e-5)
+        trials = partial(_seconds, _ours, case, "mnp-sue", "all", 1e-6), partial(bfw_seconds, case)
         ours, stock = medians(*trials, repeats=1 if name == "Coquimbo" else 5)
         yield at_most(f"{name}: all over bfw", ours / stock, target, f"{ours:.2f} s against {stock:.2f} s")
 
@@ -47,7 +47,7 @@ def other_models(folder: Path) -> Iterator[Row]:
     for name in CITIES:
         case = load(folder, name)
         trials = (partial(_seconds, _ours, case, *run) for run in _OTHER_RUNS)
-        *ours, stock = medians(*trials, partial(_seconds, _bfw, case, 1e-5), repeats=3)
+        *ours, stock = medians(*trials, partial(bfw_seconds, case), repeats=3)
         for (algorithm, method, rgap), seconds in zip(_OTHER_RUNS, ours, strict=True):
             measured = f"{seconds / stock:.3g} ({seconds:.2f} s against {stock:.2f} s)"
             yield Row(f"{name}: {algorithm}, {method}, {rgap:g}, over bfw", measured)
@@ -114,6 +114,11 @@ def _bfw(case: Case, gap: float) -> tuple[float, np.ndarray]:
 
 def _ours(case: Case, algorithm: str, method: str, gap: float) -> tuple[float, np.ndarray]:
     return timed(assignment := case.assignment(algorithm, gap, method=method)), flows(assignment)
+
+
+def bfw_seconds(case: Case) -> float:
+    """The time of execute() for AequilibraE's bfw to 1e-5."""
+    return _seconds(_bfw, case, 1e-5)
 
 
 def _seconds(run: Callable[..., tuple[float, Any]], *arguments: Any) -> float:

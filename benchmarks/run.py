@@ -8,7 +8,6 @@ os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
 import benefits
 import click
-import studies
 
 import aeq_cmm  # noqa: F401 - before AequilibraE, for Pythons that cannot load SQLite extensions
 
@@ -23,6 +22,7 @@ import junctions
 import peers
 import scale
 import speed
+import studies
 import turns
 import waiting
 
@@ -62,6 +62,7 @@ BENCHMARKS = {
         all_routes.guided_gradients,
         all_routes.hard_models,
         studies.study,
+        studies.template_study,
         turns.turns_against_pytraf,
         turns.turn_speed,
         junctions.junction_speed,

@@ -7,9 +7,11 @@ from pathlib import Path
 from unittest.mock import patch
 
 import aeq_cmm
-from aeq_cmm.study import base_and_schemes as matched_runs
+from aeq_cmm.study import variants
 
 from measure import Row, at_most, in_fresh_process, peak_megabytes
+from networks import load
+from peers import bfw_seconds
 
 STUDY = """\
 periods:
@@ -42,6 +44,25 @@ def study(folder: Path) -> Iterator[Row]:
     yield Row("Running it again, over the first time", f"{again / whole:.2f} ({again:.0f} s)")
 
 
+def template_study(folder: Path) -> Iterator[Row]:
+    """The Coquimbo template's study but for its bfw cross-check, from the check of the file to the page.
+
+    The peer is one execute() of bfw to 1e-5 on its base, timed before and after. A small study compiles the kernels.
+    """
+    case = load(folder, "Coquimbo")
+    with tempfile.TemporaryDirectory() as scratch:
+        projects = [aeq_cmm.new_project(Path(scratch, name), name) for name in ("sioux-falls", "coquimbo")]
+        for path in (project / "study.yml" for project in projects):
+            path.write_text(path.read_text(encoding="utf-8").replace("[cmm-sue, bfw]", "[cmm-sue]"), encoding="utf-8")
+        aeq_cmm.run_study(projects[0])
+        before = bfw_seconds(case)
+        start = time.perf_counter()
+        aeq_cmm.run_study(projects[1])
+        seconds = time.perf_counter() - start
+    stock = (before + bfw_seconds(case)) / 2
+    yield at_most("The Coquimbo study, over one bfw run", seconds / stock, 20, f"{seconds:.0f} s against {stock:.1f} s")
+
+
 def _run_megabytes(project: Path) -> float:
     aeq_cmm.run(project)
     return peak_megabytes()
@@ -62,7 +83,7 @@ def _study_figures(project: Path) -> tuple[float, float, float, float]:
 
     run_study = aeq_cmm.run_study
     start = time.perf_counter()
-    with patch.multiple(matched_runs, solve=timed(matched_runs.solve), solve_scheme=timed(matched_runs.solve_scheme)):
+    with patch.multiple(variants, solve=timed(variants.solve), solve_scheme=timed(variants.solve_scheme)):
         run_study(project)
     whole = time.perf_counter() - start
     megabytes = peak_megabytes()

@@ -10,7 +10,7 @@ import textwrap
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-import aeq_cmm  # noqa: F401 - before AequilibraE and sqlite3, for Pythons that cannot load SQLite extensions
+import aeq_cmm  # before AequilibraE and sqlite3, for Pythons that cannot load SQLite extensions
 
 # isort: split
 import sqlite3
@@ -231,3 +231,40 @@ def python_beside_1(*arguments, **options):
 
 def write_study(folder, text, name="study.yml"):
     Path(folder, name).write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
+
+
+@contextmanager
+def solved_cases(stop_at=None):
+    """The cases that are solved, by the log. It can act as Ctrl-C at the start of one."""
+    cases = []
+
+    def watch(record):
+        if match := re.match(r"Case \d+ of \d+: (.*)", record.getMessage()):
+            if match[1] == stop_at:
+                raise KeyboardInterrupt
+            cases.append(match[1])
+        return True
+
+    logger = logging.getLogger("aeq_cmm")
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addFilter(watch)
+    try:
+        yield cases
+    finally:
+        logger.removeFilter(watch)
+        logger.setLevel(level)
+
+
+def corridor(folder, trips, capacity=2000):
+    """A project with one route from zone 1 to zone 2. Its link 2 is 7 km and 10 minutes, between two of 1 and 1."""
+    files = {
+        "links.csv": f"ID,A,B,DISTANCE,TIME,CAPACITY\n1,1,3,1,1,1e7\n2,3,4,7,10,{capacity}\n3,4,2,1,1,1e7\n",
+        "nodes.csv": "N,X,Y\n1,10.000,50\n3,10.014,50\n4,10.112,50\n2,10.126,50\n",
+        "trips.csv": f"origin,destination,trips\n1,2,{trips}\n",
+        "mapping.yml": "length_unit: km\ntime_unit: minutes\nthrough_centroids: false\n",
+    }
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    links, nodes, demand, mapping = (folder / name for name in files)
+    return aeq_cmm.import_gis(links, folder / "model", nodes=nodes, demand=demand, mapping=mapping)

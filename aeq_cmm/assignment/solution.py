@@ -233,6 +233,11 @@ class Solution:
                 graph.costs(np.append(value, self.control_time)) if name in timed else graph.along_arcs(value)
             )
 
+        # Fields are often equal, as time and cost are where nothing is paid, so each is skimmed only once.
+        distinct = list(dict.fromkeys(values.tobytes() for values in by_arc))
+        rows = [distinct.index(values.tobytes()) for values in by_arc]
+        by_arc = by_arc[[rows.index(row) for row in range(len(distinct))]]
+
         names = [*fields, "expected_cost"] if blend else list(fields)
         blended_names = list(names) if blend else []
         zones = len(self.zone_id)
@@ -241,9 +246,9 @@ class Solution:
         arguments = self._only(class_index, self._costs[class_index], by_arc, blend)
         for _, part in self.loading.pool.each(self.solved.jobs.skim, arguments):
             columns = slice(part.destinations.start, part.destinations.stop)
-            final[:, columns, : len(fields)] = np.moveaxis(part.final, 0, 2)
+            final[:, columns, : len(fields)] = np.moveaxis(part.final[rows], 0, 2)
             if blend:
-                blended[:, columns] = np.moveaxis(part.blended, 0, 2)
+                blended[:, columns] = np.moveaxis(part.blended[[*rows, -1]], 0, 2)
                 final[:, columns, -1] = part.blended[-1]  # the expected cost is the same in both
         return Skims(Matrix(names, final), Matrix(blended_names, blended))
 

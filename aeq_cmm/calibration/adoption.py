@@ -1,10 +1,8 @@
 """Making a calibrated model the one that a project runs."""
 
 import logging
-from collections.abc import Iterator
 from itertools import count, takewhile
 from pathlib import Path
-from typing import Any
 
 from aeq_cmm.calibration.files import HEADING, config_text
 from aeq_cmm.common.errors import InputError
@@ -41,7 +39,7 @@ def adopt(project: ProjectLike, name: str = "calibrated", *, scenario: str | Non
     if in_use:
         earlier = read_config(in_use)
         config = _with_output_names(config, earlier)
-        changed = list(_changed_keys(earlier.model_dump(), config.model_dump()))
+        changed = config.keys_that_differ(earlier)
         if not changed and in_use == target:
             _logger.info("%s is already the model of %s.", target, source.name)
             return None
@@ -105,15 +103,6 @@ def _with_output_names(config: Config, earlier: Config) -> Config:
     if queries and earlier.select_links:
         queries = queries.model_copy(update={"output_name": earlier.select_links.output_name})
     return config.model_copy(update={"assignment": assignment, "select_links": queries})
-
-
-def _changed_keys(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> Iterator[str]:
-    for key in old | new:
-        before, after = old.get(key), new.get(key)
-        if isinstance(before, dict) and isinstance(after, dict):
-            yield from _changed_keys(before, after, f"{prefix}{key} › ")
-        elif before != after and key != "format_version":
-            yield f"{prefix}{key}"
 
 
 def _backup_path(path: Path) -> Path:

@@ -1,6 +1,7 @@
 """The assignment file: QAequilibraE's, with our additions. See `docs/reference/assignment-file.md`."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -18,6 +19,7 @@ from aeq_cmm.config.choice_settings import (
     as_number,
     known_name,
     parse,
+    route_set_settings,
 )
 from aeq_cmm.config.older_layouts import current_layout
 from aeq_cmm.config.yaml_files import check_version, read_yaml
@@ -236,6 +238,26 @@ class Config(Section):
     def route_method(self, block: ClassConfig) -> str:
         """Return a class's own route method, or else the file's."""
         return block.routes.method if "method" in block.routes.model_fields_set else self.routes.method
+
+    @property
+    def needs_route_sets(self) -> bool:
+        """Whether it has a setting that cannot go with the route method 'all'."""
+        blocks: list[Config | ClassConfig] = [self, *self.traffic_classes.values()]
+        settings = (route_set_settings(block.routes, block.perception) for block in blocks)
+        return self.assignment.solver != "newton" or any(settings)
+
+    def keys_that_differ(self, earlier: "Config") -> list[str]:
+        """List the keys whose values are not those of another file, as in 'routes › k'."""
+        return list(_differing_keys(earlier.model_dump(), self.model_dump()))
+
+
+def _differing_keys(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    for key in old | new:
+        before, after = old.get(key), new.get(key)
+        if isinstance(before, dict) and isinstance(after, dict):
+            yield from _differing_keys(before, after, f"{prefix}{key} › ")
+        elif before != after and key != "format_version":
+            yield f"{prefix}{key}"
 
 
 def read_config(path: Path, ids: ImportedIds = AS_TYPED) -> Config:

@@ -123,6 +123,17 @@ class PerceptionSettings(Section):
         return super().over(general)
 
 
+def route_set_settings(routes: RouteSettings, perception: PerceptionSettings) -> list[str]:
+    """Name those of the settings that are given, and that only route sets can obey."""
+    settings = {
+        "max_detour": routes.max_detour,
+        "supplied": routes.supplied,
+        "covariances": perception.covariances,
+        "draws": perception.draws,
+    }
+    return [key for key, value in settings.items() if value is not None]
+
+
 def choose(kind: str, name: object, names: Iterable[str]) -> str:
     """Return the name as `known_name` does, but raise an `InputError` that says what kind of thing was unknown."""
     try:

@@ -1,13 +1,16 @@
 """The commented assignment file and study file with which a project starts."""
 
-import json
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import shipped, write_file
-from aeq_cmm.config.assignment_file import FORMAT_VERSION
-from aeq_cmm.config.study_file import FILE_NAME
+from aeq_cmm.config import study_file
+from aeq_cmm.config.assignment_file import FILE_NAME, FORMAT_VERSION, read_config
+from aeq_cmm.config.yaml_files import one_line, quote
 
 
 class Starter(NamedTuple):
@@ -28,16 +31,6 @@ class Starter(NamedTuple):
     turns: str | None = None  # the turn table's file
     vdf: str = "BPR"
     preload_field: str | None = None
-
-
-def quote(value: object) -> str:
-    """Write a value as YAML, on one line. JSON is YAML too."""
-    return one_line(json.dumps(value, ensure_ascii=False))
-
-
-def one_line(text: str) -> str:
-    """Escape whatever could end a line, or may not stand in a YAML file."""
-    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in text)
 
 
 def starter_text(starter: Starter) -> str:
@@ -101,9 +94,19 @@ perception:
 
 
 def add_study_file(root: Path, template: Path | None = None) -> None:
-    """Write a template's study file, or else the general one, unless the project has one."""
-    source = template / FILE_NAME if template else None
-    if source is None or not source.exists():
-        source = shipped("project_templates") / FILE_NAME
-    if not (root / FILE_NAME).exists():
-        write_file(root / FILE_NAME, source.read_bytes())
+    """Write a project's first study file, unless it has one."""
+    if not (root / study_file.FILE_NAME).exists():
+        write_file(root / study_file.FILE_NAME, study_text(root, template))
+
+
+def study_text(root: Path, template: Path | None = None) -> str:
+    """Return a template's study file, or else the general one.
+
+    Its model is probit over all routes. Those keys are comments if the project's assignment file needs route sets.
+    """
+    sources = [folder / study_file.FILE_NAME for folder in (template, shipped("project_templates")) if folder]
+    text = next(source for source in sources if source.exists()).read_text(encoding="utf-8")
+    with suppress(InputError):  # a study says what is wrong with that file
+        if read_config(root / FILE_NAME).needs_route_sets:
+            return re.sub(r"(?m)^(?=(algorithm|method|precision):)", "# ", text)
+    return text

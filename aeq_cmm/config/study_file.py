@@ -16,8 +16,8 @@ from aeq_cmm.config.appraisal_keys import FAR_YEARS, Appraisal, MoneyByYear, Yea
 from aeq_cmm.config.assignment_file import Name, WhoseIds, listed
 from aeq_cmm.config.change_keys import KINDS, Amount, Change, Include, Stated
 from aeq_cmm.config.choice_settings import Number, Positive, Section, Whole, known_name, parse, plain_key
-from aeq_cmm.config.study_tests import STUDY_KEYS, flow_text, is_scheme_block, tested_document
-from aeq_cmm.config.yaml_files import check_version, line_of, parse_yaml, read_yaml
+from aeq_cmm.config.study_tests import STUDY_KEYS, is_scheme_block, tested_document
+from aeq_cmm.config.yaml_files import check_version, flow_text, line_of, parse_yaml, read_yaml
 from aeq_cmm.engine.search.generators import METHODS
 from aeq_cmm.tables.ids import AS_TYPED, ImportedIds
 from aeq_cmm.tables.numbers import read_number

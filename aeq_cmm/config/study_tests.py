@@ -24,15 +24,6 @@ def tested_document(document: Any, test: Any) -> Any:
     return _merged(kept, test, ())
 
 
-def flow_text(value: object) -> str:
-    """Write what a test states on one line, much as it could be typed."""
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key}: {flow_text(inner)}" for key, inner in value.items()) + "}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(flow_text, value))}]"
-    return "none" if value is None else str(value)
-
-
 def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
     """Merge blocks key by key. The changes of a year or a scheme, and figures by year, are replaced whole."""
     match path:

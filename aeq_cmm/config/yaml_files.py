@@ -3,6 +3,9 @@
 Every value is read as text, and the schema decides what it is. So `1e-5` can be a number and `no` a name.
 """
 
+import json
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,7 @@ from aeq_cmm.common.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH, MAX_YAML_VALUE
 from aeq_cmm.tables.text import read_text
 
 _NOTHING = {"", "~", "null", "none"}
+_PLAIN = re.compile(r"-?[\w.]+%?")
 _CURLY_QUOTES = ("“”", "‘’")
 
 
@@ -81,6 +85,28 @@ def yaml_text(settings: dict[str, Any], comment: str) -> str:
     lines = ("".join(filter(str.isprintable, line)) for line in comment.splitlines())
     body = yaml.dump(settings, Dumper=_Writer, allow_unicode=True, sort_keys=False)
     return "".join(f"# {line}\n" for line in lines) + body
+
+
+def quote(value: object) -> str:
+    """Write a value as YAML, on one line. JSON is YAML too."""
+    return one_line(json.dumps(value, ensure_ascii=False))
+
+
+def one_line(text: str) -> str:
+    """Escape whatever could end a line, or may not stand in a YAML file."""
+    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in text)
+
+
+def flow_text(value: object) -> str:
+    """Write a value on one line, with quotes only round the text that needs them."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{flow_text(key)}: {flow_text(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(flow_text, value)) + "]"
+    if value is None:
+        return "null"
+    text = str(value)
+    return text if _PLAIN.fullmatch(text) and text.casefold() not in _NOTHING else quote(text)
 
 
 class _Writer(yaml.SafeDumper):

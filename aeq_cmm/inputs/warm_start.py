@@ -78,7 +78,7 @@ class ClassStart:
             variance[number] = block.variances.arc
             variances = block.variances._replace(arc=variance[:-1])
             return block._replace(
-                sets=sets, flow=flow, variances=variances, free_cost=np.empty(0), intact=block.intact & intact
+                sets=sets, flow=flow, variances=variances, free_cost=None, intact=block.intact & intact
             )
 
         with ThreadPoolExecutor(cores) as threads:

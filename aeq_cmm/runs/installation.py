@@ -15,8 +15,8 @@ from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import shipped, write_file
 from aeq_cmm.common.units import implied_unit
 from aeq_cmm.config.assignment_file import FILE_NAME, Config, config_of
-from aeq_cmm.config.starter import Starter, add_study_file, quote, starter_text
-from aeq_cmm.config.yaml_files import parse_yaml
+from aeq_cmm.config.starter import Starter, add_study_file, starter_text
+from aeq_cmm.config.yaml_files import parse_yaml, quote
 from aeq_cmm.host.parameters import DEFAULT_PARAMETERS
 from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.project import storage

@@ -1,6 +1,5 @@
 """`add-change`: turning some links into a change, and adding it to a study file with its comments and layout kept."""
 
-import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,9 @@ from aeq_cmm.common.files import write_file
 from aeq_cmm.common.limits import MAX_YAML_BYTES
 from aeq_cmm.common.wording import spelt
 from aeq_cmm.config.choice_settings import plain_key
-from aeq_cmm.config.starter import one_line
-from aeq_cmm.config.study_file import FORMAT_VERSION, read_study
-from aeq_cmm.config.yaml_files import parse_yaml
+from aeq_cmm.config.starter import study_text
+from aeq_cmm.config.study_file import read_study
+from aeq_cmm.config.yaml_files import flow_text, parse_yaml
 from aeq_cmm.project.folders import ProjectLike, root_folder
 from aeq_cmm.project.network import read_imported_ids, read_links
 from aeq_cmm.study.changes.file_lock import locked
@@ -30,21 +29,21 @@ _ENDINGS = {0: "", 1: "AB", -1: "BA"}
 def with_change(text: str, path: Path, scheme: str, change: Mapping[str, Any]) -> str:
     """Return a study file's text with a change at the end of a scheme, which is added if it is new."""
     parse_yaml(text, path)  # which refuses text that is no YAML
-    line = _flow(change)
+    line = flow_text(change)
     text = text.replace("\r\n", "\n").rstrip("\n").expandtabs(4) + "\n"
     entry = _entry(yaml.compose(text), "schemes")
     if entry is None:
-        return f"{text}\nschemes:\n  {_flow(scheme)}:\n    - {line}\n"
+        return f"{text}\nschemes:\n  {flow_text(scheme)}:\n    - {line}\n"
     key, schemes = entry
     if _is_empty(schemes):
-        return _after(text, key, key.start_mark.column + 2, f"{_flow(scheme)}:\n  - {line}")
+        return _after(text, key, key.start_mark.column + 2, f"{flow_text(scheme)}:\n  - {line}")
 
     if isinstance(schemes, yaml.MappingNode):
         named = [(name, value) for name, value in schemes.value if name.value.strip().casefold() == scheme.casefold()]
         if not named and schemes.flow_style:
-            return _inside(text, schemes, f"{_flow(scheme)}: [{line}]")
+            return _inside(text, schemes, f"{flow_text(scheme)}: [{line}]")
         if not named:
-            return _after(text, schemes, schemes.value[0][0].start_mark.column, f"{_flow(scheme)}:\n  - {line}")
+            return _after(text, schemes, schemes.value[0][0].start_mark.column, f"{flow_text(scheme)}:\n  - {line}")
         key, changes = _entry(named[0][1], "changes") or named[0]
         if _is_empty(changes) and not schemes.flow_style:
             return _after(text, key, key.start_mark.column + 2, f"- {line}")
@@ -53,17 +52,6 @@ def with_change(text: str, path: Path, scheme: str, change: Mapping[str, Any]) -
                 return _inside(text, changes, line)
             return _after(text, changes, _indent(text, changes.value[0]), f"- {line}")
     raise InputError(f"{path} has no list of changes to add to for '{scheme}'. Add this to it yourself: {line}")
-
-
-def _flow(value: object) -> str:
-    """Write a value on one line, with quotes only round the text that needs them."""
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_flow(key)}: {_flow(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_flow, value)) + "]"
-    text = str(value)
-    is_plain = text.replace("_", "").replace(".", "").isalnum() and text.casefold() not in {"null", "none"}
-    return text if is_plain else one_line(json.dumps(text, ensure_ascii=False))
 
 
 def _entry(node: yaml.Node | None, name: str) -> tuple[yaml.Node, yaml.Node] | None:
@@ -132,7 +120,7 @@ def _content(path: Path) -> bytes | None:
 
 def _changed_text(root: Path, path: Path, scheme: str, links: list[tuple[int, int]], edits: Mapping[str, Any]) -> str:
     """Return the file's text with the change, whose links have the ids that the file uses."""
-    text = read_text(path, MAX_YAML_BYTES) if path.exists() else f"format_version: {FORMAT_VERSION}\n"
+    text = read_text(path, MAX_YAML_BYTES) if path.exists() else study_text(root)
     ids = read_imported_ids(root).meant_by(parse_yaml(text, path))
     if ids.meant is None and any(_has_two_meanings(ids, link_id) for link_id, _ in links):
         text = f"{text.rstrip()}\n\nids: project\n"  # no other id of the file has two, or it would be refused as it is

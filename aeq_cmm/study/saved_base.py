@@ -39,10 +39,9 @@ def _sentences(saved: Result, own: Result, changes: str) -> str:
     distance = (after - before).abs().sum() / (before.sum() or 1.0)
     notable = counted(int((geh(before, after) > _NOTABLE_GEH).sum()), "link direction")
     outdated = ", and is out of date" if inside(saved).notes else ""
-    folder = inside(own).saved.home.root
     return (
         f"The saved result '{saved.name}' is by {_model(saved)}{outdated}. The study's base is by {_model(own)}"
         f"{changes}. Their flows are {distance:.1%} apart, with {notable} above a GEH of {_NOTABLE_GEH}. So validate "
         f"the study's own base. Choose the result '{own.name}' in QGIS, or run: "
-        f'aeq-cmm validate "{folder}" "{own.name}" counts.csv'
+        f'aeq-cmm validate <project folder> "{own.name}" counts.csv'
     )

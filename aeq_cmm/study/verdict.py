@@ -38,12 +38,11 @@ def verdict_of(findings: Findings) -> str:
     trials += [_trial(findings, check, ranked) for check in checks]
 
     outcome = _OUTCOMES[_sign(ranked.figure.iloc[0])]
-    sentences = [
-        _opening(findings, ranked),
-        _survival(f"Its {outcome}", "whether it is a gain or a loss", {t.name: t.sign_doubt for t in trials}),
-    ]
+    sign_doubts = {trial.name: trial.sign_doubt for trial in trials}
+    place_doubts = {trial.name: trial.place_doubt for trial in trials}
+    sentences = [_opening(findings, ranked), _survival(f"Its {outcome}", "whether it is a gain or a loss", sign_doubts)]
     if len(ranked) > 1:
-        sentences.append(_survival("Its first place", "which is best", {t.name: t.place_doubt for t in trials}))
+        sentences.append(_survival("Its first place", "which is best", place_doubts, are_named=True))
     untried = [f"{_name(check)} gave it no figure" for check in findings.checks[1:] if not _is_among(check, checks)]
     if findings.repeats == 1:
         untried.insert(0, f"{_SAMPLING} was not measured")
@@ -69,7 +68,7 @@ def _opening(findings: Findings, ranked: pd.DataFrame) -> str:
         else:
             sentence = f"No scheme {'is worth its cost' if findings.is_net else 'is a gain'}: the best {sentence}"
     if len(ranked) < len(findings.schemes):
-        sentence += f"; the ranking leaves out any scheme that has no sound figure, as {_unranked(findings)}"
+        sentence += f"; {_unranked(findings)}, and so has no rank"
     return sentence if best.converged and ranked.converged.all() else f"{sentence}; some cases did NOT CONVERGE"
 
 
@@ -97,7 +96,7 @@ def _sampling_trial(findings: Findings, ranked: pd.DataFrame) -> _Trial:
     close = [
         name for name, lead in leads.items() if rounded(lead.mean()) and lead.mean() <= findings.margin(lead.sem())
     ]
-    rivals = joined([_scheme(findings, name) for name in close]) if close else ""
+    rivals = joined([f"'{name}'" for name in close]) if close else ""
     return _Trial(
         _SAMPLING,
         "" if is_certain else f"it is within {_SAMPLING} of zero",
@@ -118,19 +117,20 @@ def _trial(findings: Findings, check: Check, ranked: pd.DataFrame) -> _Trial:
         sign_doubt = f"it is a {_OUTCOMES[_sign(there.figure)]} {where} ({figure_text(there.figure)})"
     winner = check.schemes["rank"].idxmin()
     if rounded(check.schemes.figure[winner] - there.figure):
-        place_doubt = f"{_scheme(findings, winner)} comes first {where}"
+        place_doubt = f"'{winner}' comes first {where}"
     return _Trial(name, sign_doubt, place_doubt)
 
 
-def _survival(subject: str, question: str, doubts: dict[str, str]) -> str:
-    """Say that a finding survives some checks, or else how they disagree."""
+def _survival(subject: str, question: str, doubts: dict[str, str], *, are_named: bool = False) -> str:
+    """Say that a finding survives some checks, or else how they disagree. They may have been named already."""
     survived = [name for name, doubt in doubts.items() if not doubt]
     if not doubts:
         return f"{subject} could not be checked"
     if len(survived) == len(doubts):
-        return f"{subject} survives {joined(survived)}"
+        return f"{subject} survives {'all of those' if are_named and len(survived) > 1 else joined(survived)}"
     sentence = f"The checks disagree on {question}: {joined([doubt for doubt in doubts.values() if doubt])}"
-    return f"{sentence}, though {subject.lower()} survives {joined(survived)}" if survived else sentence
+    others = "the others" if are_named and len(survived) > 1 else joined(survived or [""])
+    return f"{sentence}, though {subject.lower()} survives {others}" if survived else sentence
 
 
 def _name(check: Check) -> str:

@@ -4,7 +4,7 @@ import pickle
 
 import pytest
 
-from aeq_cmm.common.errors import Faults, InputError, NameTakenError, refuse
+from aeq_cmm.common.errors import Faults, InputError, SaveError, refuse
 
 
 def test_a_fault_that_holds_a_list_stays_whole():
@@ -12,7 +12,7 @@ def test_a_fault_that_holds_a_list_stays_whole():
     with faults.collect("am: "):
         refuse(["No link is named 'High\n- Street'.", "The second."])
     with faults.collect():
-        raise NameTakenError("Taken:\n- base")
+        raise SaveError("Taken:\n- base")
     with pytest.raises(InputError, match=r"^3 faults need mending:\n- am: No link") as refused:
         refuse(faults)
     expected = ["am: No link is named 'High\n- Street'.", "am: The second.", "Taken:\n- base"]

@@ -161,7 +161,7 @@ def test_an_excluded_link_is_followed_when_ids_are_swapped(five):
 MEASURE = """
 import gc, tracemalloc
 from support import *
-reading = __import__(f"aeq_cmm.host.aeq{1 + BESIDE_2}.reading", fromlist=[""])
+reading = __import__(f"aeq_cmm.host.aeq{1 + BESIDE_2}.inputs", fromlist=[""])
 from aeq_cmm.assignment import solve
 solved(city()).get_skim_results()
 if sys.argv[1] == "dense":

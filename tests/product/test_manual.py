@@ -123,9 +123,13 @@ def test_every_key_of_an_assignment_file_is_documented():
 
 
 def test_every_key_of_a_study_is_documented():
-    kinds = study.Options, study.Period, study.Appraisal, changes.Development, *changes.KINDS.values()
-    keys = {key for kind in kinds for key in kind.model_fields}
-    assert not [key for key in keys if not re.search(rf"[`{{ ]{key}[`:]", text_of("docs/reference/study-file.md"))]
+    pages = {
+        "docs/reference/study-file.md": [study.Options, study.Period, study.Appraisal, study._SchemeBlock],
+        "docs/reference/changes.md": [changes.Development, *changes.KINDS.values()],
+    }
+    for page, kinds in pages.items():
+        keys = {key for kind in kinds for key in kind.model_fields}
+        assert not [key for key in keys if not re.search(rf"[`{{ ]{key}[`:]", text_of(page))]
 
 
 def test_every_key_of_a_mapping_is_documented():

@@ -1,8 +1,6 @@
 """A whole study: its appraisal, its saved cases, running it again, and its page."""
 
-import logging
 import re
-from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -11,7 +9,7 @@ import pytest
 import aeq_cmm
 from aeq_cmm.config.study_file import read_study
 
-from support import NASTY, ask, cli, editing, saved, sql, tables, write_study
+from support import NASTY, ask, cli, editing, saved, solved_cases, sql, tables, write_study
 
 BY_HAND = """
     periods:
@@ -57,26 +55,6 @@ def empty_roads(five):
     (five / "co2.csv").write_text("Speed,Class,g/km\n100,car,100\n0,car,300\n")
     write_study(five, BY_HAND)
     return five
-
-
-@contextmanager
-def solved_cases(stop_at=None):
-    """The cases that are solved, by the log. It can act as Ctrl-C at the start of one."""
-    cases = []
-
-    def watch(record):
-        if match := re.match(r"Case \d+ of \d+: (.*)", record.getMessage()):
-            if match[1] == stop_at:
-                raise KeyboardInterrupt
-            cases.append(match[1])
-        return True
-
-    logger = logging.getLogger("aeq_cmm")
-    logger.addFilter(watch)
-    try:
-        yield cases
-    finally:
-        logger.removeFilter(watch)
 
 
 @pytest.mark.parametrize("hourly", [None, 30])

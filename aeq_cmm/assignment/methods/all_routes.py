@@ -12,6 +12,7 @@ from aeq_cmm.assignment.record import RunRecord
 from aeq_cmm.assignment.settings import Settings
 from aeq_cmm.common.arrays import Floats
 from aeq_cmm.common.errors import InputError
+from aeq_cmm.config.choice_settings import route_set_settings
 from aeq_cmm.engine.blocks.partition import arrivals
 from aeq_cmm.engine.blocks.problem import BaseRoutes
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium
@@ -58,15 +59,7 @@ class AllRoutes:
                 faults.append(
                     f"The method 'all' must be that of every class, and '{user_class.name}' has '{routes.method}'."
                 )
-            route_set_settings = {
-                "max_detour": routes.max_detour,
-                "supplied": routes.supplied,
-                "covariances": perception.covariances,
-                "draws": perception.draws,
-            }
-            faults += [
-                _CANNOT_GO_WITH.format(f"'{key}'") for key, value in route_set_settings.items() if value is not None
-            ]
+            faults += [_CANNOT_GO_WITH.format(f"'{key}'") for key in route_set_settings(routes, perception)]
         return faults
 
     def solve(self, inputs: Inputs, settings: Settings, loading: Loading, start: WarmStart | None) -> "SolvedAllRoutes":

@@ -96,6 +96,7 @@ class Block:
         warm = self.warm
         if (
             warm
+            and warm.free_cost is not None
             and np.array_equal(cost, warm.free_cost)
             and np.array_equal(origin, warm.origin)
             and np.array_equal(destination, warm.destination)

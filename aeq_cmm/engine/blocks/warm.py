@@ -23,7 +23,7 @@ class BlockStart(NamedTuple):
     choices: Choices
     model: ChoiceModel | None  # None if its choices rest on supplied covariance matrices
     variances: Variances
-    free_cost: Floats  # [arc]
+    free_cost: Floats | None  # [arc] None once it is carried to another network
     least_cost: Floats  # [pair] at free flow
     intact: Bools  # [pair] whether `sets` has the routes of `choices`, which it may not on another network
 

@@ -11,8 +11,7 @@ from aeq_cmm.common.units import KMH, METRES, unit_named
 from aeq_cmm.common.wording import suggest
 from aeq_cmm.config.assignment_file import Name, TimeUnit, listed
 from aeq_cmm.config.choice_settings import Number, Positive, Section, Whole, known_name, parse, plain_key
-from aeq_cmm.config.starter import one_line, quote
-from aeq_cmm.config.yaml_files import check_version, read_yaml
+from aeq_cmm.config.yaml_files import check_version, one_line, quote, read_yaml
 
 FORMAT_VERSION = 1
 LINK_KEYS = {  # what a column of the links can be

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from aeq_cmm.assignment.overload import FAR_BEYOND, OVERLOAD_ADVICE, hopeless_links
+from aeq_cmm.common.schematic import is_schematic
 from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import amount
 from aeq_cmm.inputs.inputs import Inputs
@@ -20,7 +20,6 @@ _UNLIMITED = 99_999  # the least capacity that stands for no limit
 _ODD_CAPACITY = 4  # times more or less for a lane than on the median link of its type
 _STEEP = 1.8  # times the capacity for each lane, on links with twice the lanes
 _FAR_RATIO, _FAR_METRES = 2, 100  # A length is far from its line's if it differs by more than both.
-_SCHEMATIC = 0.3  # degrees. The importers draw a schematic map this near to (0, 0).
 _SAME = {"distance": 1e-5, "time": 0.01, "capacity": 0.01}  # the shares within which twin links agree
 
 
@@ -42,7 +41,7 @@ def check_roads(links: pd.DataFrame, time_unit: str | None) -> Iterator[Finding]
     yield _twins(links)
     roads = links[~links.is_connector]
     yield from _capacities(roads[(roads.lanes > 0) & roads.capacity.between(0, _UNLIMITED, "neither")])
-    if len(links) and np.abs(shapely.total_bounds(links.geometry.to_numpy())).max() > _SCHEMATIC:
+    if len(links) and not is_schematic(links.geometry.to_numpy()):
         yield _lengths(roads)
     if time_unit:
         yield _speeds(roads, roads.time * HOURS[time_unit])

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from aeq_cmm.common.errors import InputError
+from aeq_cmm.common.schematic import is_schematic
 from aeq_cmm.common.units import METRES
 from aeq_cmm.common.wording import amount
 from aeq_cmm.project.network import geodesic_metres
 
-_SCHEMATIC = 0.3  # degrees. The importers draw a schematic map this near to (0, 0).
 _WINDING = 0.8, 1.5  # On a true map, the median link's length over that of its line lies between these.
 _SCATTER, _MOST_LINKS = 1.5, 0.8  # On a map to scale, this share of the links are within this factor of the scale.
 _WILD = 10.0  # times more or less than its line, which no road is
@@ -34,14 +33,14 @@ def map_scale(links: pd.DataFrame) -> MapScale:
     is_measured = (links.distance > 0) & (drawn > 0)
     is_road = is_measured & (links.link_type != "centroid_connector")
     chosen = is_road if is_road.any() else is_measured
-    is_schematic = bool(np.abs(shapely.total_bounds(links.geometry.to_numpy())).max() <= _SCHEMATIC)
+    on_schematic_map = is_schematic(links.geometry.to_numpy())
     if not chosen.any():
-        return MapScale(1.0, is_even=not is_schematic, is_made_up=False, typical=0.0)
+        return MapScale(1.0, is_even=not on_schematic_map, is_made_up=False, typical=0.0)
     ratios = (links.distance / drawn)[chosen]
     factor, typical = float(ratios.median()), float(links.distance[chosen].median())
     is_as_drawn = bool(np.isclose(factor, 1, rtol=1e-6))
-    if is_as_drawn or (not is_schematic and _WINDING[0] <= factor <= _WINDING[1]):
-        return MapScale(1.0, is_even=True, is_made_up=is_schematic, typical=typical)
+    if is_as_drawn or (not on_schematic_map and _WINDING[0] <= factor <= _WINDING[1]):
+        return MapScale(1.0, is_even=True, is_made_up=on_schematic_map, typical=typical)
     is_even = bool(ratios.between(factor / _SCATTER, factor * _SCATTER).mean() >= _MOST_LINKS)
     return MapScale(factor, is_even, is_made_up=False, typical=typical)
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -111,7 +110,7 @@ class MergedFiles(NamedFiles):
 
     def _of_files(self) -> Iterator[Difference]:
         config = self.config
-        keys = list(_changed_keys(self._of_project.config.model_dump(), config.model_dump()))
+        keys = config.keys_that_differ(self._of_project.config)
         if keys and (author := self._author(self._of_project.config_path, self.config_path)):
             yield Difference(self.config_path.name, first_few(keys, len(keys)), author)
         for block in config.traffic_classes.values():
@@ -177,12 +176,3 @@ def _turn_rules(files: NamedFiles, links: pd.DataFrame) -> set[Rule]:
             nodes = set(ends.iloc[0]) & set(ends.iloc[1])
         rules |= {(int(node), str(row)) for node in nodes if pd.notna(node)}
     return rules
-
-
-def _changed_keys(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> Iterator[str]:
-    for key in old | new:
-        before, after = old.get(key), new.get(key)
-        if isinstance(before, dict) and isinstance(after, dict):
-            yield from _changed_keys(before, after, f"{prefix}{key} › ")
-        elif before != after:
-            yield f"{prefix}{key}"
