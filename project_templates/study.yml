@@ -5,8 +5,7 @@
 format_version: 1
 # title: Road options for our town
 
-# The study's model goes over that of the assignment file: probit over all routes.
-algorithm: mnp-sue
+algorithm: mnp-sue  # probit over all routes. These three keys go over the assignment file's.
 method: all
 precision: 0.02  # the sampling error of the flows. Half of it halves each benefit's error, in four times the time.
 cross_check: [cmm-sue, bfw]  # other models, by which the verdict is checked

@@ -2,8 +2,7 @@
 # Add --dry-run to see what each scheme changes, and solve nothing.
 format_version: 1
 
-# The study's model goes over that of the assignment file: probit over all routes.
-algorithm: mnp-sue
+algorithm: mnp-sue  # probit over all routes. These three keys go over the assignment file's.
 method: all
 precision: 0.02  # the sampling error of the flows. Half of it halves each benefit's error, in four times the time.
 cross_check: [cmm-sue, bfw]  # other models, by which the verdict is checked

@@ -56,7 +56,7 @@ def comparison_page(study, visit):
 
 def test_a_comparison_shows_its_figures_map_and_names(comparison, comparison_page):
     page = comparison_page
-    assert f"User benefit, hours\n{comparison.benefit / 60:+,.0f}" in page.inner_text(".card")
+    assert f"User benefit, hours\n{comparison.parts.time.car / 60:+,.0f}" in page.inner_text(".card")
     assert page.text_content("#listed tbody td") == f"{NASTY}, eastbound"
     assert "cmm-sue" in page.text_content("#settings")
     assert not page.is_visible("#settings")

@@ -177,7 +177,7 @@ def test_time_at_junctions_counts_in_the_totals_and_has_its_own_line(five):
     assert [*hours, change.trip_minutes] == pytest.approx([-1, -1, -1, 1, -0.6])
     assert "link 1 AB turn into link 2 AB for car from 1 to 0.4" in comparison.summary()
     if BESIDE_2:
-        assert comparison.cross_checks.loc["bfw"].tolist() == pytest.approx([60, -60, True], rel=1e-3)
+        assert comparison.cross_checks.loc["bfw"].tolist() == pytest.approx([60, -60, True, 60], rel=1e-3)
     else:
         assert "There is no cross-check by bfw" in comparison.summary()
 
@@ -195,7 +195,8 @@ def test_repeats_give_the_mean_and_standard_error_of_single_seeds(sioux):
     assert repeated.zones.benefit.tolist() == pytest.approx((sum(one.zones.benefit for one in single) / 3).tolist())
     assert repeated.parts.time.car == pytest.approx(np.mean([one.parts.time.car for one in single]))
     assert repeated.links.flow_b.tolist() == single[0].links.flow_b.tolist()
-    low, high = student.interval(0.95, 2, benefits.mean() / 60, error / 60)
+    hours = np.array([one.parts.time.car for one in single]) / 60
+    low, high = student.interval(0.95, 2, hours.mean(), hours.std(ddof=1) / np.sqrt(3))
     assert f"95% interval is {low:+.4g} to {high:+.4g} hours" in output
     assert "'repeats' must be a whole number" in cli("scenarios", sioux, "root", "scheme", "--repeats", 0, status=2)
 
@@ -204,12 +205,16 @@ def test_repeats_give_the_mean_and_standard_error_of_single_seeds(sioux):
 def test_cross_checks_equal_studies_under_those_algorithms(template, tmp_path, sensitivity):
     folder = template("two-link", tmp_path / "two")
     add_scenario(folder, "scheme", TWO_LINK_SCHEME)
-    checks = study(folder, cross_check=True, sensitivity=sensitivity).cross_checks
+    own = study(folder, cross_check=True, sensitivity=sensitivity)
+    checks = own.cross_checks
     probit = study(folder, algorithm="mnp-sue", sensitivity=sensitivity)
-    expected = [probit.benefit, probit.totals.difference.vehicle_time, True]
+    expected = [probit.benefit, probit.totals.difference.vehicle_time, True, probit.parts.time.car]
     assert checks.loc["mnp-sue"].tolist() == pytest.approx(expected, rel=1e-4)
-    # The links take 1 + f and t (1 + f / 2). Their common time is 2 where t = 2, and 4/3 where t = 1.
-    assert checks.loc["bfw"].tolist() == pytest.approx([2 / 3, -2 / 3, True], rel=3e-3)  # 1.7 oversteps
+    # The links take 1 + f and t (1 + f / 2). One trip takes 2 where t = 2, and T take 1 + T / 3 where t = 1.
+    trips = own.links.flow_b.sum()
+    benefit = (1 + trips) / 2 * (1 - trips / 3)
+    expected = [benefit, trips * (1 + trips / 3) - 2, True, benefit]
+    assert checks.loc["bfw"].tolist() == pytest.approx(expected, abs=3e-3)  # 1.7 oversteps
 
 
 @pytest.mark.hostless

@@ -66,13 +66,13 @@ def test_each_scheme_is_ranked_and_has_its_changes(folder, study, visit):
     assert study.name.startswith("Study_of_wider_base_")
     ranked = page.locator("#totals thead th").all_inner_texts()[1:]
     assert sorted(ranked) == sorted(SCHEMES)
-    worth = [value(text) for text in page.locator("#ranking tbody td").all_inner_texts()]
+    worth = [value(text) for text in page.locator("#ranking tbody td:nth-of-type(1)").all_inner_texts()]
     assert worth == sorted(worth, reverse=True)
     for index, name in enumerate(ranked):
         row, scheme = figures(page, name), folder / "scenarios" / name
         base = (scheme, "base_matched_base") if "base_matched_base" in tables(scheme) else (folder, "base")
         assert value(row["Vehicle-hours"]) == pytest.approx(hours(scheme, "base") - hours(*base), abs=1)
-        *parts, benefit, revenue = map(value, page.locator(f"#scheme-{index + 1} .parts td").all_inner_texts())
+        *parts, benefit, revenue, _ = map(value, page.locator(f"#scheme-{index + 1} .parts td").all_inner_texts())
         assert sum(parts) == pytest.approx(benefit, abs=2)
         assert benefit == pytest.approx(value(row["User benefit, hours"]) * 15, rel=0.01)
         assert worth[index] == pytest.approx(benefit + revenue, abs=2)
@@ -131,7 +131,7 @@ def test_nothing_is_cut_off_on_a_phone_or_on_paper(study, visit, media, width):
     page.emulate_media(media=media)
     edges = page.eval_on_selector_all("td", "cells => cells.map((cell) => cell.getBoundingClientRect().right)")
     assert page.evaluate("document.documentElement.scrollWidth") == width
-    assert max(edges) <= width or "scroll sideways" in page.inner_text("body > p")
+    assert max(edges) <= width or "scroll sideways" in page.inner_text("body > p.quiet")
 
 
 def test_studies_whose_names_differ_only_in_punctuation_keep_their_pages(five, visit):
