@@ -167,6 +167,15 @@ def with_restrictions(turns: Turns, rows: pd.DataFrame | None, u_turns: bool | N
     return turns._replace(tables=[*turns.tables, table])
 
 
+def drives_on_the_left(folder: Path) -> bool:
+    """Say whether a project's table `about` has traffic on the left."""
+    with reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
+        if not connection.execute("PRAGMA table_info(about)").fetchall():
+            return False
+        side = connection.execute("SELECT infovalue FROM about WHERE infoname = 'driving_side'").fetchone()
+    return bool(side) and str(side[0]).strip().casefold() == "left"
+
+
 def geodesic_metres(lines: NDArray[Any]) -> Floats:
     """Return each line's geodesic length: the sum of the steps between its consecutive points."""
     points, line = shapely.get_coordinates(lines, return_index=True)
