@@ -38,8 +38,11 @@ def describe_model(inputs: Inputs, settings: Settings) -> RunRecord:
     if isinstance(supply.function, LinkFunctions):
         record.vdf_fields = supply.function.fields
         record.vdf_forms = {function.name: function.text for function, _ in supply.function.uses}
-    if len(solved_controls(inputs)):
-        record.period_hours = inputs.classes[0].user_class.turns.period_hours
+    turns = inputs.classes[0].user_class.turns
+    if len(solved_controls(inputs)) or inputs.controls.junctions:
+        record.period_hours = turns.period_hours
+    if inputs.controls.junctions and turns.junctions is not None:
+        record.junctions = {str(node_id): control for node_id, control in turns.junctions.control.items()}
     return record.with_versions()
 
 

@@ -141,6 +141,7 @@ class RunRecord(_Stored):
     halving_precision: float | None = _stored_as("Precision to halve errors")
     junction_time: float | None = _stored_as("Junction time")  # Σ vehicles × delay at turns, if it has turns
     period_hours: float | None = _stored_as("Period hours")  # if any movement has a capacity
+    junctions: dict[str, str] = _stored_as("Junctions", {})  # each stated junction's control, by its node_id
     zones: int | None = _stored_as("Zones")
     vdf: str | None = _stored_as("VDF")
     vdf_parameters: dict[str, Any] = _stored_as("VDF parameters", {})

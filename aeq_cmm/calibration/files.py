@@ -8,7 +8,7 @@ from typing import Any
 
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import file_name
-from aeq_cmm.config.assignment_file import FILE_NAME, FORMAT_VERSION, Config
+from aeq_cmm.config.assignment_file import FILE_NAME, FORMAT_VERSION, Config, JunctionsConfig
 from aeq_cmm.config.yaml_files import yaml_text
 from aeq_cmm.inputs.inputs import Inputs
 from aeq_cmm.project import storage
@@ -77,6 +77,8 @@ class NewFiles:
         if turns and turns_path:
             turns = turns.model_copy(update={"file": self._relative(turns_path)})
         changes = {"traffic_classes": classes, "routes": self._routes(config.routes), "turns": turns}
+        if junctions_path := self._files.junctions(config):
+            changes["junctions"] = JunctionsConfig(file=self._relative(junctions_path))
         return config.model_copy(update=changes | {"format_version": FORMAT_VERSION})
 
     def add_to(self, outputs: Outputs, config: Config, inputs: Inputs, comment: str) -> None:

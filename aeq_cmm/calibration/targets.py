@@ -51,7 +51,7 @@ class Targets:
         # A turning count adds up the flows of controlled movements, which follow the roads among the solver's links.
         turns = counts.turns
         control = inputs.controls.find(*_ends(counts, inputs))
-        shape = len(self.count), len(inputs.controls.table)
+        shape = len(self.count), inputs.controls.size
         self._links = hstack(
             [counts.links, csr_array((np.ones(len(turns)), (turns.count_index, control)), shape)], "csr"
         )

@@ -216,6 +216,14 @@ class TurnsConfig(Section):
     file: Name | None = None
     u_turns: bool | None = None
     period_hours: Annotated[Number, Field(gt=0)] = 1.0
+    left_seconds: Annotated[Number, Field(ge=0, le=3600)] = 0.0
+    right_seconds: Annotated[Number, Field(ge=0, le=3600)] = 0.0
+
+
+class JunctionsConfig(Section):
+    """The block `junctions`."""
+
+    file: Name
 
 
 class Config(Section):
@@ -227,6 +235,7 @@ class Config(Section):
     assignment: AssignmentConfig
     select_links: SelectLinksConfig | None = None
     turns: TurnsConfig | None = None
+    junctions: JunctionsConfig | None = None
     routes: _RoutesBlock = _RoutesBlock()
     perception: _PerceptionBlock = _PerceptionBlock()
 

@@ -5,9 +5,11 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
+from aeq_cmm.common.wording import suggest
 from aeq_cmm.config.assignment_file import FieldName, LinkId, Name, NodeId, ZoneId, listed
 from aeq_cmm.config.choice_settings import Number, Positive, Section, as_number, plain_key
 from aeq_cmm.tables.ids import AS_TYPED, read_link_name
+from aeq_cmm.tables.junctions import CONTROLS, LONGEST_CYCLE, SHORTEST_CYCLE, UNCONTROLLED, control_named
 from aeq_cmm.tables.numbers import read_number
 
 _SINGULARS = {
@@ -51,6 +53,13 @@ def _control(value: object) -> float:
     if number is None or not 0 < number < float("inf"):
         raise ValueError("must be a number above 0, or the word 'remove'")
     return number
+
+
+def _junction_control(text: str) -> str:
+    control = control_named(text)
+    if control is None:
+        raise ValueError(f"is not known. {suggest(text, CONTROLS)}")
+    return control
 
 
 def _distinct_fields(values: object) -> object:
@@ -187,6 +196,24 @@ class Turn(Change):
         return self
 
 
+class ControlJunction(Change):
+    """Give a junction another control."""
+
+    junction: NodeId
+    control: Annotated[str, AfterValidator(_junction_control)]
+    major: Annotated[list[LinkId], BeforeValidator(listed), Field(min_length=2, max_length=2)] | None = None
+    cycle: Annotated[Number, Field(ge=SHORTEST_CYCLE, le=LONGEST_CYCLE)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _none_is_a_control(cls, block: Mapping[str, Any]) -> object:
+        """YAML reads the word 'none' as no value."""
+        return {
+            key: UNCONTROLLED if plain_key(key) == "control" and value is None else value
+            for key, value in block.items()
+        }
+
+
 class MultiplyTrips(Change):
     """Multiply the trips that meet all the conditions that are given."""
 
@@ -243,6 +270,7 @@ KINDS: dict[str, type[Change]] = {  # by the key that marks each. The first that
     "add_links": AddLinks,
     "close": Close,
     "turn": Turn,
+    "junction": ControlJunction,
     "multiply_trips": MultiplyTrips,
     "add_trips": AddTrips,
     "grow_to": GrowTo,

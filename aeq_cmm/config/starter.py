@@ -85,6 +85,10 @@ perception:
 {no_turns}  file: {starter.turns or "turns.csv"}  # from_link, to_link and penalty; an empty penalty is a ban
 {no_turns}  u_turns: false  # banned, but for those that the file lists
 {no_turns}  # period_hours: 1  # how long the demand's period is, for turns that have a capacity
+{no_turns}  # left_seconds: 10  # for each left turn at a junction, and likewise right_seconds. They need no file.
+
+# junctions:
+#   file: junctions.csv  # node_id and control: stop, yield, roundabout or signal
 
 # select_links:
 #   output_name: base_bridge

@@ -103,12 +103,12 @@ class Carrier:
         return new.find(self.last_piece[old.before], self.first_piece[old.after])
 
     def with_controls(self, road_values: Floats, old_values: Floats, old: Controls, new: Controls) -> Floats:
-        """Extend the new roads' values to the solver's links. A movement keeps its old value, or else has 0.
+        """Extend the new roads' values to the controlled movements, each of which keeps its old value, or else has 0.
 
-        `old_values` are those of all of the solver's old links.
+        `old_values` start with those of the old roads and movements.
         """
         carried = np.zeros(len(new.table) + 1)  # the last is for movements that are no longer controlled
-        carried[self.controls(old, new)] = old_values[len(self.old) :]
+        carried[self.controls(old, new)] = old_values[len(self.old) :][: len(old.table)]
         return np.append(road_values, carried[:-1])
 
     def flows(self, flow: Floats) -> Floats:

@@ -8,20 +8,32 @@ import pandas as pd
 
 from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.common.errors import Faults
-from aeq_cmm.common.units import HOURS
-from aeq_cmm.common.wording import counted, named_rows
-from aeq_cmm.engine.delay.functions import Delay
+from aeq_cmm.common.wording import named_rows
+from aeq_cmm.engine.delay.functions import AnyDelay, Delay, RoadDelay, WithJunctions
 from aeq_cmm.engine.delay.junctions import junction_delay
+from aeq_cmm.inputs.junctions.conflicts import Junctions
 from aeq_cmm.tables.turns import CONTROL
 
 REMOVED = np.inf  # in a change to a movement, takes away its capacity or its signal
 
 
 class Controls(NamedTuple):
-    """The controlled movements of all classes."""
+    """The controlled movements of all classes. One at a junction has an infinite capacity, and may join a queue."""
 
     table: pd.DataFrame  # the columns of CONTROL, by the indices `before` and `after` of a movement's links
-    delay: Delay
+    period_hours: float
+    unit_seconds: float  # how long the model's unit of time is
+    junctions: Junctions | None = None
+
+    @property
+    def size(self) -> int:
+        """How many of the solver's links are not roads: the movements, and then the queues."""
+        return len(self.table) + (len(self.junctions.conflicts.queues.lanes) if self.junctions else 0)
+
+    @property
+    def queue(self) -> Ints:
+        """The queue that each movement joins, or -1."""
+        return self.junctions.conflicts.movements.queue if self.junctions else np.full(len(self.table), -1)
 
     @property
     def before(self) -> Ints:
@@ -38,25 +50,59 @@ class Controls(NamedTuple):
         return np.asarray(self.table.index.get_indexer(pd.MultiIndex.from_arrays([before, after])), np.int64)
 
     def padded(self, road_values: Floats) -> Floats:
-        """Extend some values of the roads to all of the solver's links, with 0 for each movement."""
-        return np.append(road_values, np.zeros(len(self.table)))
+        """Extend some values of the roads to all of the solver's links, with 0 for the rest."""
+        return np.append(road_values, np.zeros(self.size))
+
+    def with_roads(self, roads: RoadDelay) -> AnyDelay:
+        """Return the delay functions of all of the solver's links."""
+        if not self.size:
+            return roads
+        typed = self._typed()
+
+        def delay(flow: Floats) -> Delay:
+            capacity, green, cycle, lanes, stopping = self._with_queues(typed, flow)
+            return junction_delay(capacity, green, cycle, self.period_hours, self.unit_seconds, lanes, stopping)
+
+        return WithJunctions(roads, delay(np.zeros(self.size)), delay if self.size > len(self.table) else None)
+
+    def state_at(self, flow: Floats) -> pd.DataFrame:
+        """Tabulate each movement's CONTROL, `lanes` and `voc`, which are its queue's if it joins one.
+
+        `flow` is that of the movements and the queues.
+        """
+        capacity, green, cycle, lanes, _ = self._with_queues(self._typed(), flow)
+        table = pd.DataFrame({"capacity": capacity, "green": green, "cycle": cycle, "lanes": lanes})
+        table["voc"] = flow / (capacity * self.period_hours)
+        rows = np.where(self.queue >= 0, len(self.table) + self.queue, np.arange(len(self.table)))
+        return table.iloc[rows].where(lambda state: np.isfinite(state.capacity), axis=0).reset_index(drop=True)
+
+    def _typed(self) -> Floats:
+        """Return the movements' own capacity, green, cycle, lanes and seconds of stopping, as [value, movement]."""
+        return np.vstack(
+            [self.table[CONTROL].to_numpy(np.float64).T, np.ones(len(self.table)), np.zeros(len(self.table))]
+        )
+
+    def _with_queues(self, typed: Floats, flow: Floats) -> Floats:
+        if self.junctions is None:
+            return typed
+        conflicts = self.junctions.conflicts
+        state = conflicts.at(flow[: len(self.table)] / self.period_hours)
+        return np.hstack(
+            [typed, [state.capacity, state.green, state.cycle, conflicts.queues.lanes, state.stopping_seconds]]
+        )
 
 
-def checked_controls(
-    tables: Sequence[pd.DataFrame], period_hours: float, time_unit: str | None, faults: Faults
-) -> Controls:
-    """Join the classes' tables of controls. They agree wherever they overlap."""
+def joined_controls(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Join some tables of controls. Where they overlap, the first stands."""
     no_movements = pd.MultiIndex.from_arrays(np.empty((2, 0), np.int64), names=["before", "after"])
     table = pd.concat([pd.DataFrame(np.empty((0, len(CONTROL))), no_movements, CONTROL), *tables])
-    table = table[~table.index.duplicated()].sort_index()
-    if time_unit is None and np.isfinite(table.capacity).any():
-        faults.append(
-            f"The turns give a capacity to {counted(len(table), 'movement')}, whose delays come out in seconds. "
-            "Set 'time_unit' to the unit of the link times: seconds, minutes or hours."
-        )
-    capacity, green, cycle = (table[name].to_numpy(np.float64) for name in CONTROL)
-    unit_seconds = 3600 * HOURS[time_unit or "minutes"]
-    return Controls(table, junction_delay(capacity, green, cycle, period_hours, unit_seconds))
+    return table[~table.index.duplicated()].sort_index()
+
+
+def measured(before: Ints, after: Ints) -> pd.DataFrame:
+    """Return controls that give some movements an infinite capacity. They have no delay, but their flows are known."""
+    ends = pd.MultiIndex.from_arrays([before, after], names=["before", "after"])
+    return pd.DataFrame({"capacity": np.inf, "green": np.nan, "cycle": np.nan}, ends)
 
 
 def merged_controls(rules: pd.DataFrame, faults: Faults) -> pd.DataFrame:

@@ -11,12 +11,16 @@ import pandas as pd
 from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import Faults, refuse
 from aeq_cmm.common.link_columns import STORED_COLUMNS
-from aeq_cmm.engine.delay.functions import AnyDelay, RoadDelay, WithJunctions, times_and_slopes
+from aeq_cmm.common.units import HOURS
+from aeq_cmm.common.wording import counted
+from aeq_cmm.engine.delay.functions import AnyDelay, RoadDelay, times_and_slopes
 from aeq_cmm.engine.kernels import on_compilation
 from aeq_cmm.engine.routes.movements import free_movements
 from aeq_cmm.engine.routes.splitting import graph_with_turns
 from aeq_cmm.inputs.classes import ClassInputs, UserClass, checked_class
-from aeq_cmm.inputs.controls import Controls, checked_controls
+from aeq_cmm.inputs.controls import Controls, joined_controls, measured
+from aeq_cmm.inputs.junctions.conflicts import junctions_among
+from aeq_cmm.inputs.junctions.signals import signal_doubts
 from aeq_cmm.inputs.links import Links
 from aeq_cmm.inputs.supply import Supply, checked_delay
 from aeq_cmm.inputs.turns import class_turns
@@ -35,8 +39,8 @@ class Inputs:
 
     @property
     def solver_delay(self) -> AnyDelay:
-        """The delay functions of all of the solver's links: the roads, and then the controlled movements."""
-        return WithJunctions(self.delay, self.controls.delay) if len(self.controls.table) else self.delay
+        """The delay functions of all of the solver's links: the roads, the controlled movements, and their queues."""
+        return self.controls.with_roads(self.delay)
 
     @property
     def links(self) -> Links:
@@ -87,9 +91,11 @@ def checked_inputs(supply: Supply, classes: Sequence[UserClass], faults: Faults,
             checked_class(user_class, turns.movements if turns else None, delay.free_time, faults, logger)
             for user_class, turns in zip(classes, placed, strict=True)
         ]
-    stated = classes[0].turns
-    tables = [turns.controls for turns in placed if turns]
-    controls = checked_controls(tables, stated.period_hours, stated.time_unit, faults)
+    controls = _checked_controls([turns.controls for turns in placed if turns], classes[0], delay, faults)
+    hourly = delay.capacity / controls.period_hours
+    with faults.collect():
+        doubts = signal_doubts(controls.table, classes[0].links, classes[0].turns.layout, hourly)
+        classes[0].links.notes |= dict.fromkeys(doubts)
     if not faults:
         _check_costs(delay, checked_classes, faults)
     for note in dict.fromkeys(note for user_class in classes for note in user_class.links.notes):
@@ -99,11 +105,26 @@ def checked_inputs(supply: Supply, classes: Sequence[UserClass], faults: Faults,
     return with_controls(Inputs(supply, delay, controls, checked_classes))
 
 
+def _checked_controls(tables: Sequence[pd.DataFrame], first: UserClass, delay: RoadDelay, faults: Faults) -> Controls:
+    """Join the classes' tables of controls, and find the conflicts at junctions. All classes share their `Turns`."""
+    stated = first.turns
+    table = joined_controls(tables)
+    junctions = None
+    if stated.junctions is not None and stated.layout is not None:
+        junctions = junctions_among(table, stated.junctions, first.links, stated.layout, delay.capacity, faults)
+    if stated.time_unit is None and (junctions or np.isfinite(table.capacity).any()):
+        faults.append(
+            f"The turns give a capacity to {counted(len(table), 'movement')}, whose delays come out in seconds. "
+            "Set 'time_unit' to the unit of the link times: seconds, minutes or hours."
+        )
+    return Controls(table, stated.period_hours, 3600 * HOURS[stated.time_unit or "minutes"], junctions)
+
+
 def with_controls(inputs: Inputs) -> Inputs:
     """Tell each class's graph, which has just been built, where the controlled movements are."""
-    before, after = inputs.controls.before, inputs.controls.after
+    movements = inputs.controls.before, inputs.controls.after, inputs.controls.queue
     classes = [
-        replace(class_inputs, graph=class_inputs.graph.with_controls(before, after)) for class_inputs in inputs.classes
+        replace(class_inputs, graph=class_inputs.graph.with_controls(*movements)) for class_inputs in inputs.classes
     ]
     return replace(inputs, classes=classes)
 
@@ -141,10 +162,9 @@ def _check_costs(delay: RoadDelay, classes: Sequence[ClassInputs], faults: Fault
 
 def with_measured_movements(inputs: Inputs, before: Ints, after: Ints) -> Inputs:
     """Add some movements to the controlled ones, with an infinite capacity and so no delay."""
-    ends = pd.MultiIndex.from_arrays([before, after], names=["before", "after"])
-    measured = pd.DataFrame({"capacity": np.inf, "green": np.nan, "cycle": np.nan}, ends)
-    stated = inputs.classes[0].user_class.turns
-    controls = checked_controls([inputs.controls.table, measured], stated.period_hours, stated.time_unit, Faults())
+    first = inputs.classes[0].user_class
+    stated = first.turns
+    controls = _checked_controls([inputs.controls.table, measured(before, after)], first, inputs.delay, Faults())
     classes = []
     for class_inputs in inputs.classes:
         user_class, split = class_inputs.user_class, class_inputs.graph.split

@@ -12,14 +12,16 @@ from aeq_cmm.common.wording import counted, first_few, named_rows
 from aeq_cmm.engine.routes.movements import Movements, free_movements
 from aeq_cmm.engine.routes.network import CompressedGraph
 from aeq_cmm.inputs.carry_over import Carrier
-from aeq_cmm.inputs.controls import merged_controls
+from aeq_cmm.inputs.controls import joined_controls, measured, merged_controls
+from aeq_cmm.inputs.junctions.arms import Layout
+from aeq_cmm.inputs.junctions.geometric import penalties_by_kind
+from aeq_cmm.inputs.junctions.placing import AUTHOR, OVERRIDES
 from aeq_cmm.inputs.link_mapping import LinkMapping
 from aeq_cmm.inputs.links import Links
 from aeq_cmm.inputs.scenario_links import ScenarioLinks
+from aeq_cmm.tables.junctions import UNCONTROLLED
 from aeq_cmm.tables.turns import CONTROL
 
-AUTHOR = "author"  # in a table's `attrs`, the scenario whose links it names, if that is not the one that is solved
-OVERRIDES = "overrides"  # in a table's `attrs`, true if its rows replace those of earlier tables
 _NODES = ["from_node", "via_node", "to_node"]
 _LINKS = ["from_link", "to_link"]
 
@@ -32,6 +34,9 @@ class Turns(NamedTuple):
     networks: ScenarioLinks | None = None  # None where only the class's own graph is known
     period_hours: float = 1.0  # how long the demand's period is
     time_unit: str | None = None  # that of the link times, which movements with a capacity need
+    junctions: pd.DataFrame | None = None  # from `placed_junctions`
+    by_kind: tuple[float, float] = (0.0, 0.0)  # the penalties of left and right turns, in the unit of the link times
+    layout: Layout | None = None  # which those two need
 
 
 class ClassTurns(NamedTuple):
@@ -42,14 +47,26 @@ class ClassTurns(NamedTuple):
 
 
 def class_turns(turns: Turns, links: Links, mode: str, faults: Faults) -> ClassTurns | None:
-    """Return a class's movements with their penalties and capacities, or None if no row applies to it.
-
-    A penalty is for the modes of its row, and a capacity for all. Among the rows for one movement a ban wins, and
-    differing penalties are a fault, unless a table OVERRIDES.
-    """
-    if not any(len(table) for table in turns.tables):
+    """Return a class's movements with their penalties and capacities, or None if no rule applies to it."""
+    if not any(len(table) for table in turns.tables) and turns.junctions is None and not any(turns.by_kind):
         return None
     movements = free_movements(links.tail, links.head, u_turns=bool(turns.u_turns))
+    if any(turns.by_kind) and turns.layout:
+        movements.penalty[:] += penalties_by_kind(movements, links, turns.layout, *turns.by_kind)
+    rules = _placed_rules(turns, movements, links, mode, faults)
+    if rules.empty and turns.junctions is None and not any(turns.by_kind):
+        return None
+    controls = joined_controls([]) if rules.empty else _obey(rules, movements, links, mode, faults)
+    if turns.junctions is not None:
+        nodes = turns.junctions.index[turns.junctions.control != UNCONTROLLED]
+        at_junction = np.isin(links.node_id[movements.via], nodes) & np.isfinite(movements.penalty)
+        movements.controlled[at_junction] = True
+        controls = joined_controls([controls, measured(movements.before[at_junction], movements.after[at_junction])])
+    return ClassTurns(movements, controls)
+
+
+def _placed_rules(turns: Turns, movements: Movements, links: Links, mode: str, faults: Faults) -> pd.DataFrame:
+    """Return a class's rows, each with its `movement`. A junction that overrides drops typed capacities."""
     parts = []
     for number, table in enumerate(turns.tables, 1):
         placed = _place_table(table, turns.networks, links, mode, faults)
@@ -57,10 +74,24 @@ def class_turns(turns: Turns, links: Links, mode: str, faults: Faults) -> ClassT
         movement = movements.between(before, after)
         rank = number if table.attrs.get(OVERRIDES) else 0
         parts.append(placed.assign(movement=movement, subject=table.attrs["subject"], rank=rank)[movement >= 0])
+    if not parts:
+        return pd.DataFrame()
     rules = pd.concat(parts)
-    if rules.empty:
-        return None
+    if turns.junctions is not None:
+        node_id = links.node_id[movements.via[rules.movement.to_numpy(np.int64)]]
+        is_replaced = (
+            np.isin(node_id, turns.junctions.index[turns.junctions.overrides]) & (rules["rank"] == 0).to_numpy()
+        )
+        rules.loc[is_replaced, CONTROL] = np.nan
+    return rules
 
+
+def _obey(rules: pd.DataFrame, movements: Movements, links: Links, mode: str, faults: Faults) -> pd.DataFrame:
+    """Give the movements their penalties, and return their controls.
+
+    A penalty is for the modes of its row, and a capacity for all. Among the rows for one movement a ban wins, and
+    differing penalties are a fault, unless a table OVERRIDES.
+    """
     controls = merged_controls(rules, faults)
     movements.controlled[controls.index] = True
     ends = {"before": movements.before[controls.index], "after": movements.after[controls.index]}
@@ -80,7 +111,7 @@ def class_turns(turns: Turns, links: Links, mode: str, faults: Faults) -> ClassT
     for subject in changed_queues.subject[np.isinf(movements.penalty[changed_queues.movement.to_numpy(np.int64)])]:
         note = f"{subject} gets a capacity, but is still banned to mode '{mode}'. To lift the ban, add 'penalty: 0'."
         links.notes[note] = None
-    return ClassTurns(movements, controls.assign(**ends).set_index(list(ends)))
+    return controls.assign(**ends).set_index(list(ends))
 
 
 def turn_savings(carrier: Carrier, old_graph: CompressedGraph, new_graph: CompressedGraph) -> Floats:

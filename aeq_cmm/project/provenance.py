@@ -21,6 +21,7 @@ from aeq_cmm.assignment.record import NetworkRecord, RunRecord
 from aeq_cmm.assignment.run import Run
 from aeq_cmm.assignment.snapshot import packed, unpacked
 from aeq_cmm.assignment.solution import as_solution
+from aeq_cmm.inputs.junctions.conflicts import LANES
 from aeq_cmm.project.folders import DATABASE, ROOT, ScenarioFolder
 from aeq_cmm.project.network import read_links, read_modes
 
@@ -48,6 +49,7 @@ def with_network_record(home: ScenarioFolder, run: Run, record: RunRecord, *fiel
         record.capacity_field,
         *record.vdf_parameters.values(),
         *record.vdf_fields,
+        LANES if record.junctions else None,
     ]
     for class_record in record.classes.values():
         field_names += [

@@ -12,6 +12,7 @@ from aeq_cmm.common.wording import amount, counted, first_few
 from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.inputs.link_mapping import LinkMapping
 from aeq_cmm.results.result import Result, inside
+from aeq_cmm.tables.junctions import UNCONTROLLED
 from aeq_cmm.tables.turns import CONTROL
 
 _COLUMNS = {"link_id": "Int64", "direction": "Int64", "field": "str", "a": "float64", "b": "float64"}
@@ -116,6 +117,7 @@ def differences(
         *_in_links(b, links, before, after),
         *_in_turns(a, b),
         *_in_controls(a, b),
+        *_in_junctions(a, b),
     ]
 
 
@@ -227,6 +229,15 @@ def _in_controls(a: Result, b: Result) -> Iterator[Difference]:
         for key in CONTROL:
             if not np.isclose(old[key], new[key], rtol=1e-9, atol=0, equal_nan=True):
                 yield _at_turn(movement, Difference(Kind.TURN_CONTROL, old[key], new[key], key))
+
+
+def _in_junctions(a: Result, b: Result) -> Iterator[Difference]:
+    """List the junctions whose controls differ."""
+    before, after = (inside(result).record.junctions for result in (a, b))
+    for node_id in sorted(before | after, key=int):
+        old, new = (junctions.get(node_id, UNCONTROLLED) for junctions in (before, after))
+        if old != new:
+            yield Difference(Kind.SETTING, name=f"control of node {node_id}", stated=(old, new))
 
 
 def _controls(result: Result) -> dict[tuple[int, int], dict[str, float]]:

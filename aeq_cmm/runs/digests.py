@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 
 from aeq_cmm.config.assignment_file import Config
 from aeq_cmm.engine.routes.table import RouteTable
@@ -35,7 +36,12 @@ def _arrays(inputs: Inputs) -> _Named:
     yield from ((f"delay {place}", values) for place, values in enumerate(inputs.delay[1:]))
     controls = inputs.controls
     yield from (("controls from", controls.before), ("controls to", controls.after))
-    yield from ((f"control {place}", values) for place, values in enumerate(controls.delay))
+    yield f"controls in {controls.period_hours} h", controls.table.to_numpy(np.float64)
+    if controls.junctions:
+        for part in controls.junctions.conflicts:
+            for name, values in part._asdict().items():
+                arrays = (values.data, values.indices, values.indptr) if issparse(values) else [values]
+                yield from ((f"junctions' {name}", array) for array in arrays)
     if isinstance(functions := inputs.supply.function, LinkFunctions):
         yield f"functions of {functions.fields}", functions.fingerprints(len(inputs.links))
         yield from ((f"function {use.function.name}", use.links) for use in functions.uses)

@@ -10,7 +10,7 @@ import pandas as pd
 from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import Faults, refuse
 from aeq_cmm.common.wording import spelt, suggest
-from aeq_cmm.config.assignment_file import ClassConfig, Config, TurnsConfig
+from aeq_cmm.config.assignment_file import ClassConfig, Config
 from aeq_cmm.config.choice_settings import PerceptionSettings, RouteSettings, parse
 from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.engine.memory import check_memory, dense_bytes
@@ -21,16 +21,13 @@ from aeq_cmm.inputs.link_functions import LinkFunctions, link_functions
 from aeq_cmm.inputs.links import Links
 from aeq_cmm.inputs.scenario_links import ScenarioLinks
 from aeq_cmm.inputs.supply import Supply
-from aeq_cmm.inputs.turns import AUTHOR, Turns
 from aeq_cmm.project.demand_files import read_cores
 from aeq_cmm.project.network import NetworkTables, scenario_links
 from aeq_cmm.runs.named_files import NamedFiles
 from aeq_cmm.runs.named_links import excluded_roads, selected_links
 from aeq_cmm.runs.save_plan import SavePlan
+from aeq_cmm.runs.turns import TurnAmendments, stated_turns
 from aeq_cmm.tables.demand import TRIPS
-from aeq_cmm.tables.turns import read_turns
-
-_logger = logging.getLogger("aeq_cmm")
 
 
 class Amendments(NamedTuple):
@@ -38,7 +35,7 @@ class Amendments(NamedTuple):
 
     networks: ScenarioLinks
     closed_directions: Mapping[str, Sequence[int]]  # signed ids, by mode letter
-    turn_tables: Sequence[pd.DataFrame]
+    turns: TurnAmendments
     change_trips: Callable[[Mapping[str, Floats], Ints], None]  # in place, given each class's trips and the zone ids
 
 
@@ -71,9 +68,7 @@ def read_inputs(
 
     networks = amendments.networks if amendments else scenario_links(files.home, network.links)
     author = files.author(files.config_path)
-    turns = _turns(config, files, networks, faults)
-    if amendments:
-        turns = turns._replace(tables=[*turns.tables, *amendments.turn_tables], networks=networks)
+    turns = stated_turns(config, files, networks, faults, amendments.turns if amendments else None)
     all_routes, all_perception = read_choices(config, files, faults)
     table, cost_fields = _fixed_costs(config, network.links)
     classes = []
@@ -158,24 +153,6 @@ def _supply(config: Config, files: NamedFiles, classes: Sequence[UserClass], fau
             preload = links.field(block.preload_field, "preloads", np.ones(len(links), bool))
             preloads = [pd.DataFrame({"link_id": links.link_id, "direction": links.direction, "preload": preload})]
     return Supply(function, parameters, block.time_field.lower(), block.capacity_field.lower(), preloads)
-
-
-def _turns(config: Config, files: NamedFiles, networks: ScenarioLinks, faults: Faults) -> Turns:
-    with faults.collect():
-        path = files.turns(config)
-        tables = []
-        if path:
-            _logger.info("Turns are read from %s", path)
-            table = read_turns(path, files.ids)
-            table.attrs[AUTHOR] = files.author(path)
-            tables.append(table)
-        else:
-            for stray in files.home.path.glob("turns.*"):
-                _logger.warning("%s is not obeyed, as the assignment file has no 'file' under 'turns'.", stray)
-        block = config.turns or TurnsConfig()
-        turns = Turns(tables, block.u_turns, networks, block.period_hours, config.assignment.time_unit)
-        return files.with_stored_turns(turns)
-    return Turns()
 
 
 def _known_link_ids(links: Links, networks: ScenarioLinks) -> Ints | None:

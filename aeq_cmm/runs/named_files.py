@@ -66,6 +66,10 @@ class NamedFiles:
         """Find the turn table, if the assignment file names one."""
         return self.path(config.turns.file, ".") if config.turns and config.turns.file else None
 
+    def junctions(self, config: Config) -> Path | None:
+        """Find the table of junctions, if the assignment file names one."""
+        return self.path(config.junctions.file, ".") if config.junctions else None
+
     def with_stored_turns(self, turns: Turns) -> Turns:
         """Add the turns that the scenario's database holds."""
         return with_project_turns(turns, self.home.path)

@@ -28,6 +28,7 @@ from aeq_cmm.runs.inputs import Amendments
 from aeq_cmm.runs.named_files import NamedFiles
 from aeq_cmm.runs.request import Request, overridden
 from aeq_cmm.runs.scenario import Scenario, current_files, scenario_of
+from aeq_cmm.runs.turns import TurnAmendments
 from aeq_cmm.study.changes.changed_model import ChangedModel
 from aeq_cmm.study.changes.clone_files import CaseFiles
 from aeq_cmm.study.changes.link_files import named_file
@@ -166,7 +167,8 @@ class CaseReader:
             config = _with_distance_skims(config)
         network = source.tables._replace(links=_as_table(changed.links))
         networks = self._networks(case, changed)
-        amendments = Amendments(networks, changed.closed_directions, changed.turn_tables, changed.change_trips)
+        turns = TurnAmendments(changed.turn_tables, changed.junction_tables, changed.links.geometry)
+        amendments = Amendments(networks, changed.closed_directions, turns, changed.change_trips)
         request = replace(self._request, for_benefits=True)
         scenario = scenario_of(self.home, config, files, network, request, amendments=amendments)
 

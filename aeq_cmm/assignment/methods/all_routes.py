@@ -157,7 +157,8 @@ class SolvedAllRoutes:
         carrier = changes[0].carrier
 
         def carried(flow: Floats) -> Floats:
-            return carrier.with_controls(carrier.flows(flow), flow, self.inputs.controls, inputs.controls)
+            moved = carrier.with_controls(carrier.flows(flow), flow, self.inputs.controls, inputs.controls)
+            return inputs.classes[0].graph.with_queues(moved)
 
         share = {each.user_class.name: shares(arrivals(each.user_class.demand)) for each in inputs.classes}
         for change in changes:

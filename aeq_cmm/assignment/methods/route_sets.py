@@ -106,7 +106,8 @@ class SolvedRouteSets:
         if not start:
             return None, {}
         if self.sampled_at is not None:
-            start.sampled_at = self._carried_flows(self.sampled_at, changes[0].carrier, inputs.controls)
+            carried = self._carried_flows(self.sampled_at, changes[0].carrier, inputs.controls)
+            start.sampled_at = inputs.classes[0].graph.with_queues(carried)
         return start, base_routes
 
     def start_again(self) -> WarmStart:
@@ -159,7 +160,7 @@ class SolvedRouteSets:
 
     def _base_routes(self, change: ClassChange, lost: Ints, inputs: Inputs) -> BaseRoutes:
         carrier, old_controls = change.carrier, self.inputs.controls
-        old_cost = self.loading.search_cost[change.base_index]
+        old_cost = change.old.graph.by_movement(self.loading.search_cost[change.base_index])
         search_cost = carrier.values(old_cost, np.inf, inputs.delay.free_time + change.new.fixed_cost)
         # A turn that is cheaper in the scheme counts as if the link before it had been dearer in the base.
         search_cost += turn_savings(carrier, change.old.graph, change.new.graph)
@@ -167,6 +168,7 @@ class SolvedRouteSets:
         is_freed = (carrier.controls(old_controls, inputs.controls) < 0) & (approach >= 0)
         np.add.at(search_cost, approach[is_freed], old_cost[len(carrier.old) :][is_freed])
         search_cost = carrier.with_controls(search_cost, old_cost, old_controls, inputs.controls)
+        search_cost = np.append(search_cost, np.zeros(inputs.controls.size - len(inputs.controls.table)))
         return BaseRoutes(search_cost, lost, change.trips / unit_trips(change.old.user_class.demand))
 
     @cached_property

@@ -3,6 +3,7 @@
 The five are written out here because AequilibraE's derivatives are wrong at zero flow and, for AKCELIK, everywhere.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -37,10 +38,18 @@ RoadDelay: TypeAlias = Delay | UserDelay
 
 
 class WithJunctions(NamedTuple):
-    """The delays of the roads, followed by those of the controlled movements. To the solver, all are links."""
+    """The delays of the roads, then of the controlled movements, and then of any queues that those share.
+
+    To the solver, all are links. Where capacities `follow` the flows, `junctions` is that of an empty network.
+    """
 
     roads: RoadDelay
     junctions: Delay
+    follow: Callable[[Floats], Delay] | None = None  # gives `junctions` at the flows of the movements and queues
+
+    def at(self, flow: Floats) -> "WithJunctions":
+        """Return the delays with the capacities that these flows leave, held fixed."""
+        return self if self.follow is None else WithJunctions(self.roads, self.follow(self.parts(flow)[1]))
 
     @property
     def free_time(self) -> Floats:
@@ -56,11 +65,11 @@ AnyDelay: TypeAlias = RoadDelay | WithJunctions
 
 
 def times_and_slopes(delay: AnyDelay, flow: Floats) -> tuple[Floats, Floats]:
-    """Return each link's time at these flows, and the derivative of that time."""
+    """Return each link's time at these flows, and the derivative of that time by the link's own flow."""
     if isinstance(delay, UserDelay):
         return delay.times_and_slopes(flow)
     if isinstance(delay, WithJunctions):
-        times, slopes = zip(*map(times_and_slopes, delay, delay.parts(flow)), strict=True)
+        times, slopes = zip(*map(times_and_slopes, delay.at(flow)[:2], delay.parts(flow)), strict=True)
         return np.concatenate(times), np.concatenate(slopes)
     time, slope = np.empty((2, len(flow)))
     _evaluate(delay, flow, time, slope)
@@ -76,7 +85,8 @@ def balance(delay: AnyDelay, flow: Floats, time: Floats, response: Floats) -> Fl
     if isinstance(delay, UserDelay):
         return delay.balance(flow, time, response)
     if isinstance(delay, WithJunctions):
-        return np.concatenate(list(map(balance, delay, delay.parts(flow), delay.parts(time), delay.parts(response))))
+        held = delay.at(np.maximum(flow, 0.0))[:2]
+        return np.concatenate(list(map(balance, held, *map(delay.parts, (flow, time, response)))))
     balanced = np.empty(len(flow))
     _balance(delay, flow, time, response, balanced)
     return balanced

@@ -9,7 +9,8 @@ import numpy as np
 
 from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.delay.functions import balance, times_and_slopes
-from aeq_cmm.engine.equilibrium.direction import Direction, newton_direction
+from aeq_cmm.engine.equilibrium.coupled import step_direction
+from aeq_cmm.engine.equilibrium.direction import Direction
 from aeq_cmm.engine.equilibrium.point import ROUGH, Point, evaluate
 from aeq_cmm.engine.kernels import dot
 from aeq_cmm.engine.loading import Loading
@@ -149,7 +150,8 @@ class Newton:
         def jacobian_product(change: Floats) -> Floats:
             return self._loading.jacobian_product(change / self._temperature, self._grain)
 
-        direction = newton_direction(point, jacobian_product, self._time_sensitivity, forcing, for_flows=for_flows)
+        delay = self._loading.problem.delay
+        direction = step_direction(delay, point, jacobian_product, self._time_sensitivity, forcing, for_flows=for_flows)
         self._time_sensitivity = direction.time_sensitivity
         return direction
 

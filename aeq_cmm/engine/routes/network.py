@@ -59,14 +59,15 @@ class CompressedGraph:
     penalty: Floats | float = 0.0  # [arc] the sum of its turn penalties. An arc may be a turn alone, with no link.
     split: Split | None = None
     control_arc: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # [controlled movement] like `arc`
+    control_queue: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # [that movement] -1 if it joins none
 
     @property
     def arcs(self) -> int:
         """The number of arcs."""
         return len(self.network.tail)
 
-    def with_controls(self, before: Ints, after: Ints) -> "CompressedGraph":
-        """Return the graph with these controlled movements, each from one link into another.
+    def with_controls(self, before: Ints, after: Ints, queue: Ints) -> "CompressedGraph":
+        """Return the graph with these controlled movements, each from one link into another, and their queues.
 
         Those that routes can make must be at nodes that are split.
         """
@@ -75,12 +76,25 @@ class CompressedGraph:
             movement = self.split.movements.between(before, after)
             edge = np.append(self.split.turn, -1)[movement]
             control_arc = np.append(self.split.edges.arc, self.arcs)[edge]
-        return replace(self, control_arc=control_arc)
+        return replace(self, control_arc=control_arc, control_queue=queue)
 
     def along_arcs(self, link_value: Floats) -> Floats:
         """Sum a cost-like value over each arc's links. The values may end with the roads, as lengths and tolls do."""
         arc = self.arc if len(link_value) == len(self.arc) else self._solver_arc
+        if len(link_value) > len(arc):
+            link_value = self.by_movement(link_value)
         return np.bincount(arc, link_value, self.arcs + 1)[:-1].astype(np.float64, copy=False)
+
+    def by_movement(self, link_value: Floats) -> Floats:
+        """Return a cost-like value of the roads and the controlled movements alone, each of which gains its queue's."""
+        on_roads, on_movements, in_queues = np.split(link_value, [len(self.arc), len(self._solver_arc)])
+        return np.append(on_roads, on_movements + np.append(in_queues, 0.0)[self.control_queue])
+
+    def with_queues(self, flow: Floats) -> Floats:
+        """Extend a flow-like value of the roads and the controlled movements with its sum in each queue."""
+        if not self._has_queues:
+            return flow
+        return np.append(flow, np.bincount(self.control_queue + 1, flow[len(self.arc) :])[1:])
 
     def costs(self, link_cost: Floats) -> Floats:
         """Return the cost of each arc, which is that of its links and its turns."""
@@ -113,8 +127,12 @@ class CompressedGraph:
         return names[:, :-1]
 
     def onto_links(self, arc_value: Floats) -> Floats:
-        """Give each link, and then each controlled movement, its arc's flow-like value."""
-        return np.append(arc_value, 0.0)[self._solver_arc]
+        """Give each of the solver's links the flow-like value of its arc, or for a queue that of its movements."""
+        return self.with_queues(np.append(arc_value, 0.0)[self._solver_arc])
+
+    @cached_property
+    def _has_queues(self) -> bool:
+        return bool((self.control_queue >= 0).any())
 
     @cached_property
     def _solver_arc(self) -> Ints:

@@ -18,6 +18,7 @@ import numpy as np
 
 from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.delay.functions import balance, times_and_slopes
+from aeq_cmm.engine.equilibrium.coupled import step_direction
 from aeq_cmm.engine.equilibrium.direction import newton_direction
 from aeq_cmm.engine.equilibrium.newton import Newton
 from aeq_cmm.engine.equilibrium.point import ROUGH, Point
@@ -146,10 +147,11 @@ class Guide:
     def step_from(self, guess: Floats, loaded: Floats) -> Floats:
         """Return the equilibrium's flows, given those that the times of a guess attract."""
         point = self._point(guess, loaded)
-        direction = newton_direction(point, self._product, self._time_sensitivity, _FORCING, for_flows=True)
+        delay = self._loading.problem.delay
+        direction = step_direction(delay, point, self._product, self._time_sensitivity, _FORCING, for_flows=True)
         self._time_sensitivity = direction.time_sensitivity
         response = direction.time_sensitivity * np.maximum(guess, loaded)
-        return balance(self._loading.problem.delay, guess + direction.flow, point.time + direction.time, response)
+        return balance(delay, guess + direction.flow, point.time + direction.time, response)
 
     def sampling_error(self, column: Column) -> float:
         """Return the expected Σ|error| / Σ flow of an equilibrium among the travellers of this sweep.

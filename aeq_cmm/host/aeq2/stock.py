@@ -38,7 +38,7 @@ def refuse_for_stock(inputs: Inputs, settings: Settings) -> None:
         raise InputError(
             f"The stock algorithm '{settings.algorithm}' has no junction delays that grow with flow, and the turns "
             f"give a capacity to {counted(len(inputs.controls.table), 'movement')}. Use one of ours, such as "
-            "'cmm-sue', or remove the capacities."
+            "'cmm-sue', or remove the capacities and the junctions."
         )
 
 

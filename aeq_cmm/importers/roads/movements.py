@@ -75,8 +75,9 @@ def _with_capacities(rules: pd.DataFrame, movements: pd.DataFrame) -> pd.DataFra
     own_modes = modes.reindex(pd.MultiIndex.from_frame(controlled[_PAIR])).to_numpy()
     controlled["modes"] = controlled.modes.where(controlled.modes.notna(), np.where(has_ban, own_modes, ""))
     logger.warning(
-        "The movement table gives a capacity to %s, whose delay now grows with flow as if it gave way. For a signal, "
-        "fill in its green and cycle in turns.csv. The demand is taken to be an hour's: if not, set 'period_hours'.",
+        "The movement table gives a saturation flow to %s, which turns.csv has as the capacity of a turn that gives "
+        "way. For a signal, fill in its green and cycle there, and multiply its capacity by green / cycle. The demand "
+        "is taken to be an hour's: if not, set 'period_hours'.",
         counted(len(capacity), "turn"),
     )
     table = pd.concat([rules[~is_allowed], controlled], ignore_index=True)

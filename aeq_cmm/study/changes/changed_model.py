@@ -15,6 +15,7 @@ from aeq_cmm.config.change_keys import (
     Change,
     ChangeOfLinks,
     Close,
+    ControlJunction,
     EditLinks,
     GrowTo,
     MultiplyTrips,
@@ -28,6 +29,7 @@ from aeq_cmm.study.changes.closures import close_directions, close_links
 from aeq_cmm.study.changes.fields import edit_links
 from aeq_cmm.study.changes.growth import grow_to
 from aeq_cmm.study.changes.joints import check_connected, cut_links
+from aeq_cmm.study.changes.junctions import junction_table
 from aeq_cmm.study.changes.network import EditedNetwork, Model
 from aeq_cmm.study.changes.new_links import add_links
 from aeq_cmm.study.changes.turns import turn_table
@@ -39,7 +41,7 @@ class ChangedModel:
     Attributes:
         links: All fields and the geometry, by link_id.
         closed_directions: By mode letter, the signed ids that are closed to it on links that it may otherwise use.
-        turn_tables: The turns that the changes state.
+        turn_tables, junction_tables: The turns and the junctions that the changes state.
         sentences: What each change did, by its number. Those on trips come with `change_trips`.
         warnings: Doubts about the changes.
         differences: How each clone's links differ from the project's, by its change's number. `CaseFiles` words them.
@@ -50,6 +52,7 @@ class ChangedModel:
         self._faults = Faults()
         self.sentences: dict[int, str] = {}
         self.turn_tables: list[pd.DataFrame] = []
+        self.junction_tables: list[pd.DataFrame] = []
         network = EditedNetwork(model, model.base.links.copy(), model.base.nodes)
         self.warnings, self.differences, self._warn = network.warnings, network.differences, network.warn
         for stated in changes:
@@ -70,6 +73,12 @@ class ChangedModel:
                     table, sentence = turn_table(network, uncut, stated.change, stated, changes[:index])
                     self.turn_tables += [table] if len(table) else []
                     self.sentences[stated.number] = sentence
+            elif isinstance(stated.change, ControlJunction):
+                with self._faults.at(stated.place):
+                    table, self.sentences[stated.number] = junction_table(
+                        network, stated.change, stated, changes[:index]
+                    )
+                    self.junction_tables.append(table)
         refuse(self._faults)
         self.links = network.links.astype(dict.fromkeys(("a_node", "b_node", "direction"), "int64"))
 
@@ -118,9 +127,12 @@ def _refuse_shifting_ids(network: EditedNetwork, change: Change, changes: Sequen
                 "a 'link_id' or a 'name' of your own where you add it, and use that."
             )
     additions = sum(isinstance(stated.change, AddLinks | TakeScenario) for stated in changes)
-    new_nodes = set(change.turn) - network.model.stored_node_ids if isinstance(change, Turn) else set()
+    nodes = (
+        change.turn if isinstance(change, Turn) else [change.junction] if isinstance(change, ControlJunction) else []
+    )
+    new_nodes = set(nodes) - network.model.stored_node_ids
     if new_nodes and additions > 1:
         raise InputError(
-            f"node {min(new_nodes)} is not the project's. A turn may name a new node only where a single change adds "
-            "links, as the ids of new nodes depend on all that is added."
+            f"node {min(new_nodes)} is not the project's. A change may name a new node only where a single change "
+            "adds links, as the ids of new nodes depend on all that is added."
         )

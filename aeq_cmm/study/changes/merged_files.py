@@ -119,8 +119,9 @@ class MergedFiles(NamedFiles):
                 yield Difference(in_clone.name, "", author)
         supplied = [config.routes.supplied, *(block.routes.supplied for block in config.traffic_classes.values())]
         turn_file = config.turns.file if config.turns else None
-        for text in (text for text in (*supplied, turn_file) if isinstance(text, str)):
-            in_clone, in_project = self.path(text, "." if text == turn_file else "routes"), None
+        junction_file = config.junctions.file if config.junctions else None
+        for text in (text for text in (*supplied, turn_file, junction_file) if isinstance(text, str)):
+            in_clone, in_project = self.path(text, "routes" if text in supplied else "."), None
             with suppress(InputError):
                 in_project = self._of_project.path(text, ".")
             if author := self._author(in_project, in_clone):

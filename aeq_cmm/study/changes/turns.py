@@ -9,7 +9,7 @@ import pandas as pd
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.config.change_keys import Stated, Turn
 from aeq_cmm.inputs.controls import REMOVED
-from aeq_cmm.inputs.turns import OVERRIDES
+from aeq_cmm.inputs.junctions.placing import OVERRIDES
 from aeq_cmm.study.changes.network import EditedNetwork
 from aeq_cmm.tables.turns import CONTROL
 

@@ -6,9 +6,11 @@ from contextlib import suppress
 from aeq_cmm.common.errors import Faults, InputError
 from aeq_cmm.common.files import typed_path
 from aeq_cmm.config.assignment_file import FILE_NAME, Config
+from aeq_cmm.config.change_keys import ControlJunction
 from aeq_cmm.config.study_file import StudyFile
 from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.host.parameters import project_functions
+from aeq_cmm.inputs.junctions.conflicts import LANES
 from aeq_cmm.inputs.link_functions import FunctionLibrary, NamedFunction
 from aeq_cmm.project.network import StoredNetwork
 from aeq_cmm.runs.inputs import mode_letter
@@ -44,7 +46,7 @@ def model_of(base: StoredNetwork, clones: dict[str, StoredNetwork], study: Study
             if function.parameters is not None:
                 parameters |= _fields(function.sources(block.parameters).values())
             function_fields |= _fields([chosen_by])
-        read |= summed | parameters
+        read |= summed | parameters | ({LANES} if config.junctions or _controls_junctions(study) else set())
         additive |= summed
         times |= _fields([block.time_field])
         preloads |= _fields([block.preload_field])
@@ -87,3 +89,8 @@ def _functions(vdf: str, library: FunctionLibrary) -> Iterator[tuple[NamedFuncti
         with suppress(InputError):  # which is reported if a link has that function
             if function := library.find(name):
                 yield function, stem_of(vdf.lower()) if is_field else None
+
+
+def _controls_junctions(study: StudyFile) -> bool:
+    lists = [*study.years.values(), *(scheme.changes for scheme in study.schemes.values())]
+    return any(isinstance(stated.change, ControlJunction) for changes in lists for stated in changes)
