@@ -111,6 +111,17 @@ class Carrier:
         carried[self.controls(old, new)] = old_values[len(self.old) :][: len(old.table)]
         return np.append(road_values, carried[:-1])
 
+    def with_queues(self, carried: Floats, old_flow: Floats, old: Controls, new: Controls) -> Floats:
+        """Extend the flows from `with_controls` to the queues. One whose movements are as they were keeps its own."""
+        in_queues = new.queue_sums(carried[len(self.new) :])
+        on_movements, own = np.split(old_flow[len(self.old) :], [len(old.table)])
+        new_queue = np.append(new.queue, -1)[self.controls(old, new)]
+        is_kept = (old.queue >= 0) & (new_queue >= 0)
+        was, now = old.queue[is_kept], new_queue[is_kept]
+        is_same = in_queues[now] == old.queue_sums(on_movements)[was]
+        in_queues[now[is_same]] = own[was[is_same]]
+        return np.append(carried, in_queues)
+
     def flows(self, flow: Floats) -> Floats:
         """Carry link flows. Every piece of a split link takes its flow, and a link that is new has none."""
         carried = np.zeros(len(self.new) + 1)  # the last is for links that are gone

@@ -49,6 +49,10 @@ class Controls(NamedTuple):
         """Return the index of each movement among these, or -1 if it is not controlled."""
         return np.asarray(self.table.index.get_indexer(pd.MultiIndex.from_arrays([before, after])), np.int64)
 
+    def queue_sums(self, flow: Floats) -> Floats:
+        """Add up the movements' flows by queue."""
+        return self.junctions.conflicts.queue_flows(flow) if self.junctions else np.empty(0)
+
     def padded(self, road_values: Floats) -> Floats:
         """Extend some values of the roads to all of the solver's links, with 0 for the rest."""
         return np.append(road_values, np.zeros(self.size))

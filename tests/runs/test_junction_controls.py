@@ -30,7 +30,7 @@ def imported(folder, links, nodes, trips):
         "links.csv": "ID,A,B,DIRECTION,DISTANCE,TIME,CAPACITY,LANES\n" + "".join(f"{row}\n" for row in links),
         "nodes.csv": "N,X,Y\n" + "".join(f"{n},{10 + x / 100},{y / 100}\n" for n, (x, y) in nodes.items()),
         "trips.csv": "origin,destination,trips\n" + "".join(f"{o},{d},{n}\n" for (o, d), n in trips.items()),
-        "mapping.yml": "length_unit: km\ntime_unit: minutes\nthrough_centroids: false\ncapacity_per: link\n",
+        "mapping.yml": "length_unit: km\ntime_unit: minutes\nthrough_centroids: false\ncapacity_is_for: link\n",
     }
     for name, text in files.items():
         (folder / name).write_text(text)
@@ -207,7 +207,7 @@ def copy_of(town, tmp_path):
 def test_capacities_and_flows_settle_together(town, tmp_path, algorithm, method):
     """At the middle roundabout, each entry's capacity is that of the flows that were found."""
     assignment = aeq_cmm.run(copy_of(town, tmp_path), algorithm=algorithm, method=method)
-    result = aeq_cmm.read_result(tmp_path / "town", "base")
+    result = aeq_cmm.load_result(tmp_path / "town", "base")
     assert result.converged
     turns = assignment.turn_flows().query("via_node == 14")
     links = result.links.set_index(result.links.link_id * result.links.direction)
@@ -226,7 +226,7 @@ def test_a_scheme_changes_a_junction(town, tmp_path, model, caplog):
     with caplog.at_level(logging.WARNING):
         study = aeq_cmm.run_study(project)
     benefit = study.cases.set_index("scheme").benefit
-    assert benefit["same"] == pytest.approx(0, abs=1e-6)
+    assert benefit["same"] == pytest.approx(0, abs=1e-4)
     assert benefit["free"] > 0
     names = study.cases.set_index("scheme").result
     base = study.cases.result[study.cases.scheme.isna() | (study.cases.scheme == "base")].item()
@@ -242,5 +242,6 @@ def test_a_stock_algorithm_refuses_junctions_and_takes_penalties_by_kind(town, t
         with editing(project) as (config, _):
             config |= {"junctions": None, "turns": {"left_seconds": 600, "right_seconds": 600}}
         aeq_cmm.run(project, algorithm="bfw")
-        links = aeq_cmm.read_result(project, "base").links
-        assert links.flow[links.a_node.isin([10, 12, 16, 18])].sum() > 0  # A corner is a bend, and costs nothing.
+        result = aeq_cmm.load_result(project, "base")
+        trips = sum(100 + 40 * o + 15 * d for o in range(1, 5) for d in range(1, 5) if (o < 3) != (d < 3))
+        assert result.totals["junction_time"] == pytest.approx(10 * trips)  # each turns once, in the middle

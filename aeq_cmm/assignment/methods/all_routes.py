@@ -158,7 +158,7 @@ class SolvedAllRoutes:
 
         def carried(flow: Floats) -> Floats:
             moved = carrier.with_controls(carrier.flows(flow), flow, self.inputs.controls, inputs.controls)
-            return inputs.classes[0].graph.with_queues(moved)
+            return carrier.with_queues(moved, flow, self.inputs.controls, inputs.controls)
 
         share = {each.user_class.name: shares(arrivals(each.user_class.demand)) for each in inputs.classes}
         for change in changes:

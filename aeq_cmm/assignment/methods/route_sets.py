@@ -106,8 +106,9 @@ class SolvedRouteSets:
         if not start:
             return None, {}
         if self.sampled_at is not None:
-            carried = self._carried_flows(self.sampled_at, changes[0].carrier, inputs.controls)
-            start.sampled_at = inputs.classes[0].graph.with_queues(carried)
+            carrier = changes[0].carrier
+            carried = self._carried_flows(self.sampled_at, carrier, inputs.controls)
+            start.sampled_at = carrier.with_queues(carried, self.sampled_at, self.inputs.controls, inputs.controls)
         return start, base_routes
 
     def start_again(self) -> WarmStart:
