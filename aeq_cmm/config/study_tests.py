@@ -38,6 +38,6 @@ def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
     if not isinstance(old, Mapping) or not isinstance(new, Mapping):
         return new
     spelling = {plain_key(key): key for key in old}
-    keys = {key: key if key in old else spelling.get(plain_key(key), key) for key in new}
+    keys: dict[Any, Any] = {key: key if key in old else spelling.get(plain_key(key), key) for key in new}
     values = {keys[key]: _merged(old.get(keys[key]), new[key], (*path, plain_key(key))) for key in new}
     return merged(old, values, {keys[key]: (new, key) for key in new})

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.common.arrays import Floats
+from aeq_cmm.common.errors import InputError
 
 PARTS = ["time", "operating_cost", "charges", "choice"]  # which add up to the benefit
 WITHOUT_CHOICE = "benefit_without_choice"  # the sum of the first three, which is the figure to quote
@@ -21,6 +22,13 @@ class Costs(NamedTuple):
     time: pd.DataFrame | None
     generalised: pd.DataFrame | None  # time and all fixed costs
     charges: pd.DataFrame | None
+
+    def known(self, part: str) -> pd.DataFrame:
+        """Return the `time`, `generalised` or `charges` of a result that has saved them, as a study's cases do."""
+        matrix: pd.DataFrame | None = getattr(self, part)
+        if matrix is None:
+            raise InputError(f"The result has no saved skim of its {part} costs. Solve it again.")
+        return matrix
 
 
 class Gains(NamedTuple):

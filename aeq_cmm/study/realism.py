@@ -46,7 +46,7 @@ def _tested(costs: Mapping[str, Costs], response: Response) -> pd.DataFrame:
     for name, own in costs.items():
         if not response.strength(name):
             continue
-        counted = (own.trips > 0).to_numpy() & (own.generalised > 0).to_numpy()
+        counted = (own.trips > 0).to_numpy() & (own.known("generalised") > 0).to_numpy()
         trips, whole, time = (np.asarray(matrix)[counted] for matrix in (own.trips, own.generalised, own.time))
         curve = DemandCurve(trips, response.strength(name), whole * bool(response.elasticities))
         rises = {"whole": whole, "time": time, "money": whole - time}
@@ -71,7 +71,7 @@ def _forecast(first: Mapping[str, Costs], later: Result) -> pd.DataFrame:
     for name, own in saved_costs(later).items():
         record = inside(later).record.classes[name]
         unassigned = (record.intrazonal_trips or 0.0) + (record.unassigned_trips or 0.0)
-        before, after = (np.asarray(side.generalised.reindex_like(own.trips)) for side in (first[name], own))
+        before, after = (np.asarray(side.known("generalised").reindex_like(own.trips)) for side in (first[name], own))
         counted = (own.trips > 0).to_numpy() & np.isfinite(before + after)
         trips = own.trips.to_numpy()[counted]
         rows[name] = {

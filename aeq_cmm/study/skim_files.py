@@ -34,9 +34,9 @@ def _table(result: Result, costs: Mapping[str, Costs], metres: Mapping[str, pd.D
         zones = own.trips.index.to_numpy()
         matrices = {
             "trips": own.trips,
-            "time_hours" if result.time_unit else "time": own.time * HOURS.get(result.time_unit or "", 1.0),
+            "time_hours" if result.time_unit else "time": own.known("time") * HOURS.get(result.time_unit or "", 1.0),
             "distance_km": metres[name] / 1000,
-            "charge": own.charges * inside(result).record.classes[name].value_of_time,
+            "charge": own.known("charges") * inside(result).record.classes[name].value_of_time,
         }
         origin, destination = np.nonzero(np.isfinite(own.total.to_numpy()) & (zones[:, None] != zones))
         values = {key: matrix.to_numpy()[origin, destination] for key, matrix in matrices.items()}

@@ -114,7 +114,7 @@ def _write_cases(sheet: Sheet, findings: Findings) -> dict[tuple[str, int | None
     sheet.widths(26, 10, 16, 12, *[16] * len(_MODELLED), 36)
     sheet.title(f"Each case against its base, in {findings.unit_name} at the values of the price year")
     sheet.headings("Scheme", "Year", "Period", "Times a year", *_MODELLED.values(), "Saved result")
-    sums = {}
+    sums: dict[tuple[str, int | None], _Row] = {}
     for scheme in findings.schemes.scheme:
         for year in study.years:
             rows = []

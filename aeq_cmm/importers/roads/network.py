@@ -9,7 +9,8 @@ from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.wording import counted
 from aeq_cmm.config.assignment_file import FILE_NAME
-from aeq_cmm.config.starter import Starter, quote
+from aeq_cmm.config.starter import Starter
+from aeq_cmm.config.yaml_files import quote
 from aeq_cmm.importers.builder import DEMAND, TRIPS, demand_matrix
 from aeq_cmm.importers.neutral import NeutralNetwork
 from aeq_cmm.importers.roads.movements import read_movements, read_turn_rules

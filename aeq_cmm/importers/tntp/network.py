@@ -13,7 +13,8 @@ from aeq_cmm.common.errors import Faults, InputError, refuse
 from aeq_cmm.common.limits import MAX_IMPORTED_ZONES
 from aeq_cmm.common.units import METRES
 from aeq_cmm.common.wording import counted, first_few
-from aeq_cmm.config.starter import Starter, quote
+from aeq_cmm.config.starter import Starter
+from aeq_cmm.config.yaml_files import quote
 from aeq_cmm.importers.builder import DEMAND, TRIPS, demand_matrix
 from aeq_cmm.importers.neutral import NeutralNetwork
 from aeq_cmm.importers.positions import place_nodes

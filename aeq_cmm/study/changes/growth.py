@@ -65,7 +65,7 @@ def _fit(matrices: Demands, wanted: pd.DataFrame, whose: str, file: str, warn: C
     present = _ends_of(trips, wanted.index)
     _refuse_empty_zones(wanted, present, whose, file)
     is_free = wanted.isna() & (present > 0)
-    remarks = []
+    remarks: list[str] = []
     if not is_free.any(axis=None):
         wanted, remarks = _balanced(wanted, whose, file, warn)
     factor = furness(trips, wanted.leaving.to_numpy(), wanted.arriving.to_numpy())
