@@ -239,6 +239,7 @@ class TakeScenario(Change):
     scenario: Name
 
 
+CHANGES_OF_TRIPS = MultiplyTrips, AddTrips, GrowTo
 KINDS: dict[str, type[Change]] = {  # by the key that marks each. The first that a change has decides.
     "add_links": AddLinks,
     "close": Close,

@@ -214,6 +214,8 @@ class _Reader:
                 if odd := sorted(tested.schemes.keys() ^ study.schemes.keys()):
                     advice = suggest(odd[0], study.schemes)
                     raise InputError(f"{place}: a test has the study's schemes, and '{odd[0]}' is none. {advice}")
+                if study.appraisal and tested.appraisal and study.appraisal.currency != tested.appraisal.currency:
+                    raise InputError(f"{place}: a test stands in one table with the study, so it has its 'currency'.")
                 tested.places["tests", name] = place
                 tests[name] = replace(tested, test=name, test_keys=flow_text(block))
         refuse(self._faults)

@@ -32,7 +32,7 @@ def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
         case ("periods", _):
             old, new = ({"config": block} if isinstance(block, str) else block for block in (old, new))
         case ("years", _):
-            return [] if new is None else new
+            return new
         case (_, *_, key) if key in _REPLACED_WHOLE and len(path) > (2 if path[0] == "schemes" else 1):
             return new
     if not isinstance(old, Mapping) or not isinstance(new, Mapping):

@@ -248,9 +248,10 @@ def precision_notes(a: Result, b: Result, benefit: float, width: float) -> list[
     precision = min(filter(None, (inside(result).record.halving_precision for result in (a, b))), default=None)
     if precision is None or width <= _MUCH * abs(benefit):
         return []
+    where = "in the study file" if inside(b).record.case else "under 'routes'"
     note = (
-        f"The sampling error is large beside the benefit. 'precision: {precision:g}' under 'routes' would halve it, in "
-        "about four times the time."
+        f"The sampling error is large beside the benefit. 'precision: {precision:g}' {where} would halve it, in about "
+        "four times the time."
     )
     return [warning("precision", note)]
 

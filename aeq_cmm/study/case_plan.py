@@ -70,10 +70,11 @@ class CaseChecker:
         earlier = self._by_digest.setdefault(checked.digest, checked)
         if is_test and earlier is not checked:
             checked = checked._replace(result=earlier.result, base_result=earlier.base_result, names=None)
-        elif foreign := self._shelf.is_foreign(checked.result):
+        elif foreign := self._shelf.foreign(checked.result, reader.study.path):
+            maker = foreign.record.case.study if foreign.record.case else "no study"
             raise NameTakenError(
-                f"The project has a result '{foreign}' that no study made. Rename the study's file, or overwrite it "
-                "(--overwrite, overwrite=True, or the tick box in QGIS)."
+                f"The project has a result '{foreign.name}' that {maker} made. Rename the study's file, or overwrite "
+                "it (--overwrite, overwrite=True, or the tick box in QGIS)."
             )
         self._by_statement.setdefault(statement, checked)
         return checked

@@ -38,7 +38,7 @@ def ratio_cell(values: Mapping[str, float], column: str, repeats: int) -> Cell:
     value, margin = values[column], margin_of(values[f"{column}_error"], repeats)
     if not np.isfinite(value):
         return UNKNOWN
-    return Cell(f"{value:.2f}", f"{margin:.2f}" if margin >= 0.005 else "")
+    return Cell(f"{round(value, 2) + 0.0:.2f}", f"{margin:.2f}" if margin >= 0.005 else "")
 
 
 def rounded(value: float) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 from aeq_cmm.assignment.record import CaseRecord
@@ -32,10 +33,11 @@ class Shelf:
             with suppress(InputError):  # a damaged result, or a later release's, is no case that can be used
                 self._saved[name] = read_result(home, name)
 
-    def is_foreign(self, name: str) -> str | None:
-        """Return the name as the project spells it, if that is a result which no study made."""
+    def foreign(self, name: str, study: Path) -> SavedResult | None:
+        """Return the result of some name, if a study file of this one's stem did not make it."""
         saved = self._named(name)
-        return saved.name if saved and saved.record.case is None else None
+        case = saved.record.case if saved else None
+        return None if case and spelt(Path(case.study).stem, [study.stem]) else saved
 
     def run_of(self, name: str) -> str | None:
         """Return the id of a saved result."""

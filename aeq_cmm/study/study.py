@@ -1,6 +1,7 @@
 """Running a study file."""
 
 import logging
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,9 @@ import pandas as pd
 
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.notes import Note, marked, texts, warning
-from aeq_cmm.common.wording import counted, spelt
-from aeq_cmm.config.study_file import FILE_NAME
+from aeq_cmm.common.wording import counted, first_few, spelt
+from aeq_cmm.config.change_keys import CHANGES_OF_TRIPS
+from aeq_cmm.config.study_file import FILE_NAME, StudyFile
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.host.installed import refreshing_open_project
 from aeq_cmm.project.folders import ProjectLike
@@ -125,6 +127,7 @@ def run_study(
     if study.file.appraisal and findings.basis == PRESENT:
         finished.files.append(write_workbook(path.with_suffix(".xlsx"), findings, study.file.appraisal))
     finished.files.append(page.write_page(path, findings, pictures))
+    _warn_of_stale_files(path, finished.files)
     return finished
 
 
@@ -184,6 +187,17 @@ def _write_skims(checked: CheckedFile, folder: Path) -> list[Path]:
     return files
 
 
+def _warn_of_stale_files(path: Path, written: Sequence[Path]) -> None:
+    """Name any workbook and skims that an earlier run left beside a study's page."""
+    found = [path.with_suffix(".xlsx"), *sorted(path.with_name(f"{path.stem}_skims").glob("*.csv"))]
+    if stale := [file.name for file in found if file.exists() and file not in written]:
+        _logger.warning(
+            "An earlier run of this study left %s in %s. Their figures are not this run's, so delete or move them.",
+            first_few(stale, len(stale)),
+            path.parent,
+        )
+
+
 def _account(checked: CheckedFile, outcomes: _Outcomes) -> Account:
     """Gather all that is said of the cases."""
     study, file = checked.study, checked.study.file
@@ -195,7 +209,11 @@ def _account(checked: CheckedFile, outcomes: _Outcomes) -> Account:
         source=f"Project {project}, scenario root, with the changes of {file.path.name}. Made on {today()}.",
         year_changes=study.year_changes(),
         scheme_changes={name: changes_made(file, study.cases, study.of_scheme(name)) for name in file.schemes},
-        doubts=doubts_about_changes(study.cases, in_order) + _blame_for_stranding(study, outcomes),
+        doubts=[
+            *doubts_about_changes(study.cases, in_order),
+            *_blame_for_stranding(study, outcomes),
+            *_revenue_of_added_trips(file, outcomes),
+        ],
         remarks={},
         assumptions=assumptions(study, has_errors=repeats_of(outcomes) > 1) + realism_sentences(study),
         warnings=saved_base_notes(study) + _doubts_about_tests(checked),
@@ -214,6 +232,21 @@ def _blame_for_stranding(study: CheckedStudy, outcomes: _Outcomes) -> list[CaseN
             )
             notes += [(case, warning("blame", text, about=scheme)) for case in stranding if places]
     return notes
+
+
+def _revenue_of_added_trips(file: StudyFile, outcomes: _Outcomes) -> list[CaseNote]:
+    """Warn of each case that has revenue, and whose scheme changes the trips."""
+    text = (
+        "The scheme changes the trips, so its revenue has the charges of those that come or go, while no benefit "
+        "counts their journeys. Do not rank it against a road. To appraise a road with those trips, put them under "
+        "'years'."
+    )
+    return [
+        (case, warning("revenue_of_added_trips", text))
+        for case, outcome in outcomes.items()
+        if outcome.worth.revenue.any()
+        and any(not stated.of_year and isinstance(stated.change, CHANGES_OF_TRIPS) for stated in file.changes_of(*case))
+    ]
 
 
 def _doubts_about_tests(checked: CheckedFile) -> list[Note]:

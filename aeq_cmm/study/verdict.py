@@ -57,6 +57,8 @@ def _opening(findings: Findings, ranked: pd.DataFrame) -> str:
     name = _scheme(findings, str(best.name))
     unit = "" if findings.unit_name == MONEY else f" {findings.unit_name}"
     figure = _measure(findings).format(f"{cell_of(best, 'figure', findings.repeats)}{unit}")
+    if not findings.is_net and findings.cases.revenue[findings.cases.scheme == best.name].any():
+        figure += ", revenue included"
     if len(ranked) == 1:
         sentence = f"The scheme {name} has {figure}"
     else:
@@ -64,7 +66,8 @@ def _opening(findings: Findings, ranked: pd.DataFrame) -> str:
         distance = f"{figure_text(lead, signed=False)} ahead of" if rounded(lead) else "level with"
         sentence = f"is {name}, with {figure}, which is {distance} {_scheme(findings, str(ranked.index[1]))}"
         if _sign(best.figure) > 0:
-            sentence = f"The best of the {len(ranked)} schemes {sentence}"
+            which = "schemes" if len(ranked) == len(findings.schemes) else "ranked schemes"
+            sentence = f"The best of the {len(ranked)} {which} {sentence}"
         else:
             sentence = f"No scheme {'is worth its cost' if findings.is_net else 'is a gain'}: the best {sentence}"
     if len(ranked) < len(findings.schemes):

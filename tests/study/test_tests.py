@@ -6,7 +6,7 @@ import pytest
 import aeq_cmm
 from aeq_cmm.config.study_file import read_study
 
-from support import ask, cli, editing, solved_cases, tables, write_study
+from support import ask, cli, corridor, editing, solved_cases, sql, tables, write_study
 
 STUDY = """
     periods: {am: {hours_a_year: 500}}
@@ -107,6 +107,7 @@ def test_a_case_is_known_by_the_names_of_its_inputs_and_not_by_their_files(five)
         ("x: {years: {2041: [{close: 9}]}}", "line 8: the network has no link 9"),
         ("x: {cross_check: [bfw]}", "line 8: 'cross_check' is for the whole study"),
         ("x: {appraisal: }", "line 8: the figures of 'x' could not stand beside the study's"),
+        ("x: {appraisal: {currency: EUR}}", "line 8: a test stands in one table with the study"),
         ("x: 3", "line 8: a test must be a block of keys"),
     ],
 )
@@ -124,3 +125,25 @@ def test_each_scheme_is_expanded_once_however_many_include_it(tmp_path):
     (tmp_path / "study.yml").write_text("schemes:\n" + "".join(phases))
     changes = read_study(tmp_path / "study.yml").schemes["p59"].changes
     assert sorted(stated.change.links[0][0] for stated in changes) == list(range(1, 61))
+
+
+@pytest.mark.hostless
+def test_a_test_removes_a_year_that_has_no_value(tmp_path):
+    write_study(tmp_path, STUDY + "tests: {gone: {years: {2041: }}, plain: {years: {2041: []}}}")
+    tests = read_study(tmp_path / "study.yml").tests
+    assert (list(tests["gone"].years), list(tests["plain"].years)) == ([2026], [2026, 2041])
+
+
+@pytest.mark.hostless
+def test_what_another_file_or_an_earlier_run_left_is_not_taken_for_this_studys(tmp_path):
+    project = corridor(tmp_path, 1000)
+    sql(project, "ALTER TABLE links ADD COLUMN toll REAL DEFAULT 1")
+    with editing(project) as (_, car):
+        car.update(fixed_cost="toll", vot=0.1)
+    write_study(project, "save_skims: true\nschemes: {b_w: [{multiply_trips: 1.1}]}", "q.yml")
+    assert "no benefit counts their journeys" in aeq_cmm.run_study(project, "q.yml").notes["b_w"][0]
+
+    write_study(project, "schemes: {w: [{links: 2, multiply: {capacity: 2}}]}", "q_b.yml")
+    assert "a result 'q_b_w' that q.yml made" in cli("study", project, project / "q_b.yml", status=2)
+    write_study(project, "schemes: {b_w: [{multiply_trips: 1.1}]}", "q.yml")
+    assert "left q_b_w.csv" in cli("study", project, project / "q.yml")
