@@ -32,12 +32,12 @@ def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
         case ("periods", _):
             old, new = ({"config": block} if isinstance(block, str) else block for block in (old, new))
         case ("years", _):
-            return [] if new is None else new
+            return new
         case (_, *_, key) if key in _REPLACED_WHOLE and len(path) > (2 if path[0] == "schemes" else 1):
             return new
     if not isinstance(old, Mapping) or not isinstance(new, Mapping):
         return new
     spelling = {plain_key(key): key for key in old}
-    keys = {key: key if key in old else spelling.get(plain_key(key), key) for key in new}
+    keys: dict[Any, Any] = {key: key if key in old else spelling.get(plain_key(key), key) for key in new}
     values = {keys[key]: _merged(old.get(keys[key]), new[key], (*path, plain_key(key))) for key in new}
     return merged(old, values, {keys[key]: (new, key) for key in new})
