@@ -66,6 +66,8 @@ BENCHMARKS = {
         turns.turns_against_pytraf,
         turns.turn_speed,
         junctions.junction_speed,
+        junctions.junctions_that_follow_flows,
+        junctions.penalties_by_kind,
         calibrating.known_spread,
         calibrating.real_counts,
         cluster.dask,

@@ -4,7 +4,6 @@ The examples are those of its chapter 32, as the tests of github.com/crosstraffi
 Movements have its numbers: left, ahead and right from the west (1-3), east (4-6), south (7-9) and north (10-12).
 """
 
-import logging
 import shutil
 from math import exp, sqrt
 
@@ -219,19 +218,19 @@ def test_capacities_and_flows_settle_together(town, tmp_path, algorithm, method)
 
 
 @pytest.mark.parametrize("model", ["", "algorithm: mnp-sue\nmethod: all\n"])
-def test_a_scheme_changes_a_junction(town, tmp_path, model, caplog):
+def test_a_scheme_changes_a_junction(town, tmp_path, model):
     project = copy_of(town, tmp_path)
     schemes = {"same": "{junction: 14, control: roundabout}", "free": "{junction: 11, control: none}"}
     write_study(project, model + "schemes:\n" + "".join(f"  {name}: [{change}]\n" for name, change in schemes.items()))
-    with caplog.at_level(logging.WARNING):
-        study = aeq_cmm.run_study(project)
-    benefit = study.cases.set_index("scheme").benefit
-    assert benefit["same"] == pytest.approx(0, abs=1e-4)
-    assert benefit["free"] > 0
-    names = study.cases.set_index("scheme").result
-    base = study.cases.result[study.cases.scheme.isna() | (study.cases.scheme == "base")].item()
-    comparison = aeq_cmm.compare(project, base, names["free"])
+    cases = aeq_cmm.run_study(project).cases.set_index("scheme")
+    assert cases.benefit["same"] == pytest.approx(0, abs=1e-4)
+    comparison = aeq_cmm.compare(project, cases.base_result["free"], cases.result["free"])
     assert list(comparison.differences.field) == ["control of node 11 from stop to none"]
+
+    (project / "junctions.csv").write_text((project / "junctions.csv").read_text().replace("11,stop\n", ""))
+    aeq_cmm.run(project, algorithm="mnp-sue" if model else None, method="all" if model else None)
+    on_its_own = aeq_cmm.load_result(project, "base").totals["vehicle_time"]
+    assert cases.vehicle_time["free"] == pytest.approx(on_its_own, rel=0.01)
 
 
 def test_a_stock_algorithm_refuses_junctions_and_takes_penalties_by_kind(town, tmp_path):
@@ -244,4 +243,4 @@ def test_a_stock_algorithm_refuses_junctions_and_takes_penalties_by_kind(town, t
         aeq_cmm.run(project, algorithm="bfw")
         result = aeq_cmm.load_result(project, "base")
         trips = sum(100 + 40 * o + 15 * d for o in range(1, 5) for d in range(1, 5) if (o < 3) != (d < 3))
-        assert result.totals["junction_time"] == pytest.approx(10 * trips)  # each turns once, in the middle
+        assert result.figures["junction_hours"] == pytest.approx(trips / 6)  # each turns once, in the middle

@@ -90,12 +90,6 @@ class CompressedGraph:
         on_roads, on_movements, in_queues = np.split(link_value, [len(self.arc), len(self._solver_arc)])
         return np.append(on_roads, on_movements + np.append(in_queues, 0.0)[self.control_queue])
 
-    def with_queues(self, flow: Floats) -> Floats:
-        """Extend a flow-like value of the roads and the controlled movements with its sum in each queue."""
-        if not self._has_queues:
-            return flow
-        return np.append(flow, np.bincount(self.control_queue + 1, flow[len(self.arc) :])[1:])
-
     def costs(self, link_cost: Floats) -> Floats:
         """Return the cost of each arc, which is that of its links and its turns."""
         return self.along_arcs(link_cost) + self.penalty
@@ -128,7 +122,10 @@ class CompressedGraph:
 
     def onto_links(self, arc_value: Floats) -> Floats:
         """Give each of the solver's links the flow-like value of its arc, or for a queue that of its movements."""
-        return self.with_queues(np.append(arc_value, 0.0)[self._solver_arc])
+        flow = np.append(arc_value, 0.0)[self._solver_arc]
+        if not self._has_queues:
+            return flow
+        return np.append(flow, np.bincount(self.control_queue + 1, flow[len(self.arc) :])[1:])
 
     @cached_property
     def _has_queues(self) -> bool:
