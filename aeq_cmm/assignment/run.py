@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 from uuid import uuid4
 
 import pandas as pd
@@ -74,6 +74,12 @@ class Run(Protocol):
         """Return the vehicles that use each query's links, indexed by origin, destination and core."""
 
 
+@runtime_checkable
+class _WithTurnFlows(Protocol):
+    def turn_flows(self) -> pd.DataFrame:
+        """Return the flow, the delay and the load of each movement."""
+
+
 def new_identity() -> tuple[str, str]:
     """Return a new id and timestamp, so that a run is not taken for the last, whose outputs may have been saved."""
     return uuid4().hex, str(datetime.today())  # noqa: DTZ002 - as AequilibraE's
@@ -82,7 +88,7 @@ def new_identity() -> tuple[str, str]:
 def summarise(run: Run, time_unit: str | None) -> str:
     """Return a few lines that tell a reader how a run ended, how congested it is, and what became of its trips."""
     record = run.describe()
-    lines = [_convergence_line(run, record), _congestion_line(run, time_unit)]
+    lines = [_convergence_line(run, record), _congestion_line(run, time_unit) + _junction_clause(run, record)]
     for name, class_record in record.classes.items():
         totals = {
             "assigned": class_record.assigned_trips,
@@ -117,6 +123,17 @@ def vehicle_time(run: Run) -> float:
         for way, time in zip(("ab", "ba"), TIME.sides, strict=True)
     )
     return float(on_links + (run.describe().junction_time or 0.0))
+
+
+def overloaded_junctions(turns: pd.DataFrame) -> int:
+    """Count the nodes at which a movement is over its capacity, in a table of turn flows."""
+    return int(turns.via_node[turns.voc > 1].nunique())
+
+
+def _junction_clause(run: Run, record: RunRecord) -> str:
+    if record.period_hours is None or not isinstance(run, _WithTurnFlows):
+        return ""
+    return f"; {counted(overloaded_junctions(run.turn_flows()), 'junction')} over capacity"
 
 
 def _congestion_line(run: Run, time_unit: str | None) -> str:

@@ -24,6 +24,13 @@ _select_link = click.option(
     metavar="LINKS",
     help="Say who uses a link, and add a layer of them: 29 for both ways, 29AB for one, or 29,48BA for any of several.",
 )
+_select_zone = click.option(
+    "--select-zone",
+    "select_zones",
+    multiple=True,
+    metavar="ZONE",
+    help="Show this zone's own traffic on links and turns, with its share of each flow, on the page and as layers.",
+)
 
 
 @click.command()
@@ -33,6 +40,7 @@ _select_link = click.option(
 @output_option
 @_routes
 @_select_link
+@_select_zone
 def compare(folder: Path, a: str, b: str, output: Path | None, **layers: Any) -> None:
     """Compare two saved results, each [scenario:]name.
 
@@ -47,6 +55,7 @@ def compare(folder: Path, a: str, b: str, output: Path | None, **layers: Any) ->
 @output_option
 @_routes
 @_select_link
+@_select_zone
 def report(folder: Path, name: str, output: Path | None, **layers: Any) -> None:
     """Write the HTML report and the GeoPackage of one result.
 
@@ -55,12 +64,22 @@ def report(folder: Path, name: str, output: Path | None, **layers: Any) -> None:
     _report(aeq_cmm.load_result(folder, name), output or folder / "reports", **layers)
 
 
-def _report(subject: Any, folder: Path, routes: Sequence[tuple[int, int]], select_links: Sequence[str]) -> None:
+def _report(
+    subject: Any,
+    folder: Path,
+    routes: Sequence[tuple[int, int]],
+    select_links: Sequence[str],
+    select_zones: Sequence[str],
+) -> None:
     from aeq_cmm.reports.files import publish
     from aeq_cmm.results.select_link import select
+    from aeq_cmm.results.select_zone import select_zone_traffic
 
     selections = select(subject, select_links)
+    traffic = select_zone_traffic(subject, select_zones)
     show(subject.summary())
     for selection in selections:
         show(selection.summary())
-    show_files(publish(subject, folder, routes, selections))
+    for zone in traffic:
+        show(zone.summary())
+    show_files(publish(subject, folder, routes, selections, traffic))

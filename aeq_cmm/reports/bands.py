@@ -41,6 +41,12 @@ DELAY = (  # by time over free-flow time
 )
 PLAIN = (Shade("vehicles", "#3b6ea5", *_ALL_VALUES),)
 SELECTED = (Shade("uses the selected links", "#6a3d9a", *_ALL_VALUES),)
+SHARE = (  # a zone's, of a link's flow
+    Shade("up to 5%", "#cbb8e0", -np.inf, 0.05),
+    Shade("5% to 20%", "#a17fc6", 0.05, 0.2),
+    Shade("20% to 50%", "#6a3d9a", 0.2, 0.5),
+    Shade("over 50%", "#35134f", 0.5, np.inf),
+)
 
 
 class Bands(NamedTuple):

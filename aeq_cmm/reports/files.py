@@ -7,34 +7,44 @@ from pathlib import Path
 
 import pandas as pd
 
-from aeq_cmm.common.files import PathLike, file_name, unless_open
+from aeq_cmm.common.files import PathLike, file_name, unless_open, write_file
 from aeq_cmm.reports.bands import Subject
 from aeq_cmm.reports.gis.layers import layers_of
 from aeq_cmm.reports.gis.styles import write_layer_list, write_layers
+from aeq_cmm.reports.junctions.table import for_spreadsheet, movement_table
 from aeq_cmm.reports.map.routes import start_reading
-from aeq_cmm.reports.report import write_report
+from aeq_cmm.reports.report import report_page
 from aeq_cmm.results.comparison import Comparison
 from aeq_cmm.results.select_link import Selection, select
+from aeq_cmm.results.select_zone import ZoneTraffic, select_zone_traffic
 from aeq_cmm.tables.csv_files import write_csv
 
 _SUBJECT = rb'<meta name="aeq-cmm-subject" content="(.*?)">'  # what names a page whose title is the user's own
 
 
 def publish(
-    subject: Subject, folder: Path, routes: Sequence[tuple[int, int]] = (), selections: Sequence[Selection] = ()
+    subject: Subject,
+    folder: Path,
+    routes: Sequence[tuple[int, int]] = (),
+    selections: Sequence[Selection] = (),
+    traffic: Sequence[ZoneTraffic] = (),
 ) -> Iterator[Path]:
     """Write the layers, the tables, the list of layers and the page, and yield the path of each."""
     for result in [subject.a, subject.b] if isinstance(subject, Comparison) else [subject]:
         start_reading(result, routes)
     page = page_path(folder, subject.name)
-    layers = layers_of(subject, routes, selections)
+    layers = layers_of(subject, routes, selections, traffic)
     geopackage = write_layers(layers, unless_open(page.with_suffix(".gpkg")), subject.name)
     yield geopackage
     yield publish_table(page.with_suffix(".csv"), subject.links)
     if isinstance(subject, Comparison):
         yield publish_table(page.with_name(f"{page.stem}_differences.csv"), subject.differences)
+    movements = movement_table(subject, traffic)
+    if movements is not None:
+        yield publish_table(page.with_name(f"{page.stem}_junctions.csv"), for_spreadsheet(movements))
     yield write_layer_list(layers, page.with_suffix(".qlr"), geopackage, subject.name)
-    yield write_report(subject, unless_open(page), routes=routes)  # last, as it waits for the routes
+    # The page comes last, as it waits for the routes.
+    yield write_file(unless_open(page), report_page(subject, routes, traffic, movements))
 
 
 def write_map(
@@ -43,12 +53,14 @@ def write_map(
     *,
     routes: Sequence[tuple[int, int]] = (),
     select_links: Sequence[str | int] = (),
+    select_zones: Sequence[str | int] = (),
 ) -> list[Path]:
     """Write the page, the map layers and the tables of a `Result` or a `Comparison`, as the command `report` does.
 
-    `routes` and `select_links` add layers, as they do in `write_geopackage`.
+    `routes`, `select_links` and `select_zones` add layers, as in `write_geopackage`. The zones are on the page too.
     """
-    return list(publish(subject, Path(folder), routes, select(subject, select_links)))
+    selections, traffic = select(subject, select_links), select_zone_traffic(subject, select_zones)
+    return list(publish(subject, Path(folder), routes, selections, traffic))
 
 
 def publish_table(path: Path, table: pd.DataFrame) -> Path:

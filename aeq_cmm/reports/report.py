@@ -11,7 +11,8 @@ from aeq_cmm.common.wording import amount
 from aeq_cmm.project.names import SENSITIVITIES
 from aeq_cmm.reports.bands import WORSE, Subject
 from aeq_cmm.reports.figures import inline, plot_convergence, plot_flows
-from aeq_cmm.reports.map.junctions import junction_views
+from aeq_cmm.reports.junctions.table import movement_table
+from aeq_cmm.reports.junctions.views import junction_views
 from aeq_cmm.reports.map.map_data import map_data
 from aeq_cmm.reports.map.measures import Measures
 from aeq_cmm.reports.map.payload import script
@@ -19,13 +20,14 @@ from aeq_cmm.reports.map.places import Place, Places, road
 from aeq_cmm.reports.map.roads import main_roads
 from aeq_cmm.reports.map.routes import start_reading
 from aeq_cmm.reports.map.scheme import SchemeMarks
+from aeq_cmm.reports.map.zone_traffic import zone_traffic_view
 from aeq_cmm.reports.map.zones import outcomes, quoted_zones
 from aeq_cmm.reports.pages import about, render
 from aeq_cmm.results.benefit import with_sum_without_choice
 from aeq_cmm.results.comparison import Comparison, differences_of
 from aeq_cmm.results.headlines import PART_NAMES, headlines
-from aeq_cmm.results.junctions import junctions_of
 from aeq_cmm.results.result import Result, inside
+from aeq_cmm.results.select_zone import ZoneTraffic, select_zone_traffic
 
 _ROADS_LISTED = 15
 _ZONES_LISTED = 8
@@ -55,26 +57,37 @@ _OUTCOMES = {
 }  # differ in any two runs
 
 
-def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int, int]] = ()) -> Path:
+def write_report(
+    subject: Subject, path: PathLike, *, routes: Sequence[tuple[int, int]] = (), select_zones: Sequence[str | int] = ()
+) -> Path:
     """Write a page with the headline figures, a map that says who uses each road, the main roads and the settings.
 
     The page offers the `routes` of some (origin, destination) pairs, and keeps them even if it has no room for all.
+    It shows the own traffic of each of `select_zones`, on roads and at junctions.
     """
+    traffic = select_zone_traffic(subject, select_zones)
+    return write_file(path, report_page(subject, routes, traffic, movement_table(subject, traffic)))
+
+
+def report_page(
+    subject: Subject, routes: Sequence[tuple[int, int]], traffic: Sequence[ZoneTraffic], movements: pd.DataFrame | None
+) -> str:
+    """Return the page of `write_report`, given the selected zones' traffic and the `movement_table`."""
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
     for result in results:
         start_reading(result, routes)
     measures = Measures(subject)
     places = Places(subject.links)
     scheme = SchemeMarks(subject, places) if isinstance(subject, Comparison) else None
-    junction_table = None
-    if (junctions := junctions_of(results[-1])) is not None:
-        label = "Delay at junctions" + (" in B" if scheme else "")
-        spots, junction_table = junction_views(junctions, results[-1].time_unit, places, label)
-        measures.add_spots(spots)
+    junctions = None if movements is None else junction_views(subject, movements, traffic)
+    if junctions:
+        measures.add_spots(junctions.spots)
+    last_result_first = sorted(traffic, key=lambda each: each.result is not results[-1])
+    zone_traffic = [zone_traffic_view(subject, each, measures) for each in last_result_first]
     ranked_by = subject.links.voc if isinstance(subject, Result) else subject.links.flow_difference.round(2)
     roads = main_roads(subject.links, ranked_by.to_numpy(), _ROADS_LISTED)
     settings = _settings_table(results)
-    page = render(
+    return render(
         "report.html",
         subject=subject,
         results=results,
@@ -92,14 +105,15 @@ def write_report(subject: Subject, path: PathLike, *, routes: Sequence[tuple[int
         parts=_parts_by_class(subject),
         part_names=PART_NAMES,
         zones=_winners_and_losers(subject),
-        junctions=junction_table,
+        junctions=junctions.listing if junctions else None,
+        zone_traffic=zone_traffic,
         widening=_widening(subject, places),
         charts={"Convergence": inline(plot_convergence(subject)), "Flows": inline(plot_flows(subject))},
         settings=settings,
         differing={key: values for key, values in settings.items() if values[0] != values[-1] and key not in _OUTCOMES},
-        data=map_data(subject, measures, routes, scheme),  # last, as it waits for the routes
+        # This comes last, as it waits for the routes.
+        data=map_data(subject, measures, routes, scheme, junctions.data if junctions else None),
     )
-    return write_file(path, page)
 
 
 def _settings_table(results: Sequence[Result]) -> dict[str, list[str]]:

@@ -107,9 +107,9 @@ class Comparison:
         self.links: gpd.GeoDataFrame = links
         self._differences = differences(a, b, links, inputs_a, inputs_b)
         self.differences: pd.DataFrame = differences_table(self._differences)
-        self.totals: pd.DataFrame = _changes(sides[0].totals, sides[1].totals)
+        self.totals: pd.DataFrame = _changes(sides, [side.totals for side in sides])
         self.figures: pd.DataFrame = _changes(
-            *(inside(side).figures(side.time_unit or self.time_unit) for side in sides)
+            sides, [inside(side).figures(side.time_unit or self.time_unit) for side in sides]
         )
         self.cross_checks: pd.DataFrame = cross_checks(a, b)
 
@@ -299,9 +299,15 @@ def _change(before: pd.Series, after: pd.Series) -> tuple[pd.Series, pd.Series]:
     return after - before, 100 * (after - before) / before.where(before > 0)
 
 
-def _changes(a: dict[str, float], b: dict[str, float]) -> pd.DataFrame:
-    """Tabulate the figures that both results have. A revenue or a time at junctions that one lacks is 0."""
-    table = pd.DataFrame({"a": a, "b": b})
+def _changes(sides: list[Result], figures: list[dict[str, float]]) -> pd.DataFrame:
+    """Tabulate the figures that both results have. A revenue or a time at junctions that one lacks is 0.
+
+    So is the count of junctions over capacity, in a result where none has a capacity.
+    """
+    table = pd.DataFrame(dict(zip("ab", figures, strict=True)))
+    for column, side in zip("ab", sides, strict=True):
+        if "overloaded_junctions" in table.index and inside(side).record.period_hours is None:
+            table.loc["overloaded_junctions", column] = 0.0
     table = table.fillna(table.loc[table.index.isin(_ZERO_IF_ABSENT)].fillna(0.0)).dropna()
     table["difference"], table["percent"] = _change(table.a, table.b)
     return table

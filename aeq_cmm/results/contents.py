@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from aeq_cmm.assignment.record import RunRecord
+from aeq_cmm.assignment.run import overloaded_junctions
 from aeq_cmm.assignment.snapshot import CHARGE_TO, COST_TO, OPEN_TO, unpacked
 from aeq_cmm.common.link_columns import DELAY_FACTOR, PUBLIC_COLUMNS
 from aeq_cmm.common.notes import Note, warning
@@ -16,7 +17,7 @@ from aeq_cmm.common.units import HOURS
 from aeq_cmm.common.wording import counted, first_few
 from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.project.folders import ROOT
-from aeq_cmm.project.names import Companion
+from aeq_cmm.project.names import TURNS, Companion
 from aeq_cmm.project.saved_results import SavedResult
 from aeq_cmm.results.link_tables import core_flows, link_values
 
@@ -51,6 +52,7 @@ class Contents:
         inputs = self.network[key].merge(inputs, on=key, how="left").drop(columns=key)
         self._is_open = inputs.pop("open").eq(other=True)
         self.inputs: pd.DataFrame = inputs.where(self._is_open, axis=0)
+        self._junction_totals = _junction_totals(saved)
         self._take_flows(table, saved.record.junction_time)
         self.notes: list[Note] = self._provenance()
         self._warn_of_missing_links(values)
@@ -145,6 +147,7 @@ class Contents:
             "vehicle_time": float((values.flow * values.time).sum()) + (junction_time or 0.0),
             "vehicle_km": float((self.links.flow * self.links.distance_m).sum() / 1000),
             "overloaded_links": float((values.voc > 1).sum()),
+            **self._junction_totals,
         }
 
     def _warn_of_missing_links(self, values: pd.DataFrame) -> None:
@@ -182,6 +185,14 @@ class Contents:
         """Put values, by link_id and direction, on the rows of `network`. Those that are missing are 0."""
         links = self.network.join(values, on=["link_id", "direction"]).fillna(dict.fromkeys(values.columns, 0.0))
         return gpd.GeoDataFrame(links[[*links.columns.drop("geometry"), "geometry"]], crs=4326)
+
+
+def _junction_totals(saved: SavedResult) -> dict[str, float]:
+    """Count the junctions over capacity, if any movement has a capacity and the turn flows were saved."""
+    turns = None if saved.record.period_hours is None else saved.companion(TURNS)
+    if turns is None or "voc" not in turns:
+        return {}
+    return {"overloaded_junctions": float(overloaded_junctions(turns.astype({"voc": float})))}
 
 
 def _inferred_inputs(values: pd.DataFrame, admitted: pd.Index) -> pd.DataFrame:

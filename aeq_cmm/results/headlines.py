@@ -41,6 +41,7 @@ _MEASURES = {
     "trip_minutes": Measure("Minutes a trip", _TRIPS),
     "overloaded_km": Measure("Kilometres over capacity"),
     "overloaded_links": Measure("Link directions over capacity"),
+    "overloaded_junctions": Measure("Junctions over capacity"),
 }
 _ERRORS = {  # the figure that holds each one's standard error
     f"benefit_{part}{unit}": f"benefit_{part}_error{unit}"

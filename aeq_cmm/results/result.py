@@ -9,6 +9,8 @@ import pandas as pd
 import pyarrow.compute as pc
 import shapely
 
+from aeq_cmm.assignment.record import NetworkRecord
+from aeq_cmm.assignment.snapshot import unpacked
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.notes import texts
 from aeq_cmm.common.spatialite import shield_gdal
@@ -20,9 +22,12 @@ from aeq_cmm.results.contents import Contents
 from aeq_cmm.results.headlines import headlines
 from aeq_cmm.results.link_tables import select_link_flows
 
-_TURN_COLUMNS = {"from_link": "int64", "to_link": "int64", "via_node": "int64", "flow": "float64"} | dict.fromkeys(
-    ("delay", "queue", "capacity", "voc"), "float64"
-)
+_TURN_COLUMNS = {
+    **dict.fromkeys(("from_link", "to_link", "via_node"), "int64"),
+    **dict.fromkeys(("flow", "delay", "queue", "capacity", "voc"), "float64"),
+    "control": "str",
+    **dict.fromkeys(("green", "cycle", "lanes"), "float64"),
+}
 _TURN_REACH = 0.0005  # degrees, or about 50 m, that a turn's line runs along each link
 _SENSITIVITY_COLUMNS = {"link_id": "int64", "direction": "int64"} | dict.fromkeys(
     ("capacity", "time", "toll"), "float64"
@@ -56,6 +61,7 @@ class Result:
             free_flow_time, and a status of 'open' or 'closed'. A closed link has no times.
         notes: Sentences that say if it was copied from another scenario, or if its links have been edited since.
         totals: vehicle_time, on links and at junctions; vehicle_km; and overloaded_links, the directions over capacity.
+            If its saved turns have capacities, overloaded_junctions counts the nodes with a movement over its own.
         time_unit: 'seconds', 'minutes' or 'hours'; None if the run named none.
     """
 
@@ -119,8 +125,12 @@ class Result:
         Each is a short line through its node, or has no geometry if its links no longer meet there. Delays
         are NaN in a result that was saved without them.
         """
-        table = self._companion(TURNS).reindex(columns=list(_TURN_COLUMNS)).astype(_TURN_COLUMNS)
-        return gpd.GeoDataFrame(table, geometry=_turn_lines(table, self._contents.network), crs=4326)
+        saved = self._companion(TURNS)
+        table = saved.reindex(columns=list(_TURN_COLUMNS))
+        if "control" not in saved:
+            table = _with_recorded_controls(table, self._contents.record.network)
+        table = table.fillna({"control": "", "lanes": 1.0}).astype(_TURN_COLUMNS)
+        return gpd.GeoDataFrame(table, geometry=turn_lines(table, self._contents.network), crs=4326)
 
     def sensitivities(self) -> gpd.GeoDataFrame:
         """Return the saved sensitivities of the links that the network still has, the largest saving first.
@@ -156,7 +166,15 @@ class Result:
         return table
 
 
-def _turn_lines(turns: pd.DataFrame, network: pd.DataFrame) -> pd.Series:
+def _with_recorded_controls(turns: pd.DataFrame, network: NetworkRecord | None) -> pd.DataFrame:
+    """Fill in the controls of turns that were saved without them. The record has the timings of their signals."""
+    if network and network.controls:
+        recorded = turns[["from_link", "to_link"]].merge(unpacked(network.controls), how="left")
+        turns = turns.assign(green=recorded.green.to_numpy(), cycle=recorded.cycle.to_numpy())
+    return turns.assign(control=np.select([turns.green.notna(), turns.capacity.notna()], ["signal", "yield"], ""))
+
+
+def turn_lines(turns: pd.DataFrame, network: pd.DataFrame) -> pd.Series:
     """Draw each turn from a point on the link that it leaves, through its node, to a point on the link it enters."""
     links = network.set_index(network.link_id * network.direction)
     before, after = (links.reindex(turns[end]).set_axis(turns.index) for end in ("from_link", "to_link"))

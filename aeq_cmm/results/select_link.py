@@ -10,11 +10,11 @@ import pandas as pd
 from aeq_cmm.common.arrays import Ints
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.wording import amount, counted, first_few
-from aeq_cmm.inputs.route_files import stream_routes
 from aeq_cmm.project.network import read_imported_ids
 from aeq_cmm.results.alignment import aligned
 from aeq_cmm.results.comparison import Comparison
 from aeq_cmm.results.result import Result, inside
+from aeq_cmm.results.route_sums import batches
 from aeq_cmm.tables.ids import ImportedIds, read_link_name
 
 _ENDINGS = {1: "AB", -1: "BA", 0: ""}  # by direction
@@ -136,18 +136,13 @@ def _answer_queries(result: Result, queries: dict[str, Ints]) -> list[Selection]
     selected = np.array([ids.isin(chosen) for chosen in queries.values()])  # [query, link]
     flows = np.zeros(selected.shape)
     trips: list[list[pd.Series]] = [[] for _ in queries]  # [query][batch]
-    for routes in stream_routes(inside(result).saved.routes_file()):
-        route = np.repeat(np.arange(len(routes.weight)), np.diff(routes.start))  # [entry]
-        link = ids.get_indexer(routes.link)  # [entry]
-        if (link < 0).any():
-            raise InputError(f"The routes of '{result.name}' use links that the network no longer has. Run it again.")
+    for routes in batches(result):
         for query, chosen in enumerate(selected):
-            uses = np.bincount(route[chosen[link]], minlength=len(routes.weight)) > 0
-            uses &= routes.weight > 0
-            entries = uses[route]
-            flows[query] += np.bincount(link[entries], routes.weight[route[entries]], len(ids))
+            uses = np.bincount(routes.route[chosen[routes.link]], minlength=len(routes.flow)) > 0
+            uses &= routes.flow > 0
+            flows[query] += routes.on_links(uses, len(ids))
             pairs = [routes.origin[uses], routes.destination[uses]]
-            trips[query].append(pd.Series(routes.weight[uses]).groupby(pairs).sum())
+            trips[query].append(pd.Series(routes.flow[uses]).groupby(pairs).sum())
     network = result.links[["link_id", "direction", "a_node", "b_node", "name", "link_type", "distance_m", "geometry"]]
     return [
         Selection(name, result, network.assign(flow=flow, selected=chosen), _by_pair(parts))

@@ -9,24 +9,26 @@ import numpy as np
 
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.wording import amount
+from aeq_cmm.inputs.bearings import AHEAD, LEFT, RIGHT, U_TURN
 from aeq_cmm.project.names import SENSITIVITIES, TURNS
-from aeq_cmm.reports.bands import BETTER, LOAD, ROAD, WORSE, Bands, Shade, Subject, bands_of, select_link_bands
+from aeq_cmm.reports.bands import BETTER, LOAD, ROAD, SHARE, WORSE, Bands, Shade, Subject, bands_of, select_link_bands
 from aeq_cmm.reports.gis.styles import WIDEST, Label, Layer, Rule, number, write_layers
 from aeq_cmm.reports.gis.zones import zone_layer
 from aeq_cmm.results.comparison import Comparison, compared_results
 from aeq_cmm.results.junctions import junctions_of
+from aeq_cmm.results.movements import movements_of, with_streets
 from aeq_cmm.results.result import Result, inside
 from aeq_cmm.results.select_link import Selection, select, signed_ids
+from aeq_cmm.results.select_zone import ZoneTraffic, select_zone_traffic
 
 _FAINTEST = 0.005  # the share of the widest band below which none is drawn
 _LABELLED = 0.05  # the share of the widest band below which none is labelled
 _ROUTE_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000")  # Okabe and Ito's
-_BEND = "(line_interpolate_angle($geometry, length($geometry)) - line_interpolate_angle($geometry, 0) + 360) % 360"
-_TURNS = (  # a label, a colour and a filter on the bend, which is in degrees clockwise
-    ("ahead", "#0072b2", f"({_BEND} <= 35 OR {_BEND} > 325)"),
-    ("right", "#009e73", f"{_BEND} > 35 AND {_BEND} <= 175"),
-    ("back", "#cc79a7", f"{_BEND} > 175 AND {_BEND} <= 185"),
-    ("left", "#e69f00", f"{_BEND} > 185 AND {_BEND} <= 325"),
+_TURNS = (  # a label, a colour and the kind of turn
+    ("ahead", "#0072b2", AHEAD),
+    ("right", "#009e73", RIGHT),
+    ("back", "#cc79a7", U_TURN),
+    ("left", "#e69f00", LEFT),
 )
 _SELECTED = Rule("selected link", "#ffe600", '"selected"', mark="circle")
 # A link that no class can use has no time. It is not marked if that holds in both results.
@@ -40,7 +42,12 @@ _CHANGES = (
 
 
 def write_geopackage(
-    subject: Subject, path: PathLike, *, routes: Sequence[tuple[int, int]] = (), select_links: Sequence[str | int] = ()
+    subject: Subject,
+    path: PathLike,
+    *,
+    routes: Sequence[tuple[int, int]] = (),
+    select_links: Sequence[str | int] = (),
+    select_zones: Sequence[str | int] = (),
 ) -> Path:
     """Write flows, any difference, and what was saved with them, as layers that carry their own QGIS styles.
 
@@ -50,14 +57,22 @@ def write_geopackage(
         routes: Adds a layer with the saved routes of each (origin, destination).
         select_links: Adds a layer with the vehicles that use each, by the saved routes: 29 for both directions of
             that link, '29AB' or '29BA' for one, and '29,48BA' for any of several.
+        select_zones: Adds layers with the vehicles that leave and reach each zone, on links and on turns, and their
+            share of each flow. These too come from the saved routes.
     """
-    return write_layers(layers_of(subject, routes, select(subject, select_links)), path, subject.name)
+    selections, traffic = select(subject, select_links), select_zone_traffic(subject, select_zones)
+    return write_layers(layers_of(subject, routes, selections, traffic), path, subject.name)
 
 
-def layers_of(subject: Subject, pairs: Sequence[tuple[int, int]], selections: Sequence[Selection]) -> list[Layer]:
+def layers_of(
+    subject: Subject,
+    pairs: Sequence[tuple[int, int]],
+    selections: Sequence[Selection],
+    traffic: Sequence[ZoneTraffic] = (),
+) -> list[Layer]:
     """Return the layers from the top of the map down.
 
-    If select links were asked for, only the first starts visible. Otherwise the main layers do.
+    If select links or zones were asked for, only the first starts visible. Otherwise the main layers do.
     """
     results = {"": subject} if isinstance(subject, Result) else {"_a": subject.a, "_b": subject.b}  # by name suffix
     layers = [] if isinstance(subject, Result) else [_difference_layer(subject)]
@@ -70,6 +85,7 @@ def layers_of(subject: Subject, pairs: Sequence[tuple[int, int]], selections: Se
             *([] if junctions is None else [_junction_layer(f"junctions{suffix}", junctions, shown=not suffix)]),
             flow_layer._replace(shown=not suffix),
             *_selection_layers(suffix, result, selections),
+            *_zone_traffic_layers(suffix, result, traffic),
             *_saved_layers(suffix, result),
             *(_route_layer(suffix, result, *pair) for pair in pairs),
         ]
@@ -81,8 +97,8 @@ def layers_of(subject: Subject, pairs: Sequence[tuple[int, int]], selections: Se
         layers.append(zone_layer(subject, subject.zones))
     layers = [layer._replace(name=re.sub(r"\W+", "_", layer.name)) for layer in layers]
 
-    # Each result offers its first select link. Show B's, unless only A's has any flow.
-    offered = [layer for layer in layers if layer.shown and layer.name.startswith("select_link")]
+    # Each result offers its first select link and zone. Show B's, unless only A's has any flow.
+    offered = [layer for layer in layers if layer.shown and layer.name.startswith("select_")]
     if offered:
         visible = max(reversed(offered), key=lambda layer: layer.features.flow.gt(0).any())
         layers = [layer._replace(shown=layer is visible) for layer in layers]
@@ -106,6 +122,18 @@ def _selection_layers(suffix: str, result: Result, selections: Sequence[Selectio
         yield layer._replace(shown=position == 0)
 
 
+def _zone_traffic_layers(suffix: str, result: Result, traffic: Sequence[ZoneTraffic]) -> Iterator[Layer]:
+    """Yield a layer of links and one of turns for each selected zone. A zone has one scale in both results."""
+    for position, zone in enumerate(each for each in traffic if each.result is result):
+        full = max(float(namesake.links.flow.max()) for namesake in traffic if namesake.name == zone.name) or 1.0
+        bands = Bands(zone.links, "flow", full, "share", "Share of all traffic", SHARE)
+        title = _title_on_routes(f"Traffic of zone {zone.name}", result)
+        yield _band_layer(f"select_zone{suffix}_{zone.name}", title, bands)._replace(shown=position == 0)
+        if len(zone.turns):
+            layer = _turn_layer(f"select_zone_turns{suffix}_{zone.name}", with_streets(result, zone.turns))
+            yield layer._replace(title=_title_on_routes(f"Turns of zone {zone.name}", result))
+
+
 def _title_on_routes(title: str, result: Result) -> str:
     """Return the title of a layer that is made from a result's saved routes. It says if they are a sample."""
     return f"{title}, estimated from a sample of travellers" if inside(result).record.routes_are_sample else title
@@ -125,7 +153,7 @@ def _saved_layers(suffix: str, result: Result) -> Iterator[Layer]:
             title = f"'{query.query}' for {', '.join(dict.fromkeys([query.class_name, query.core]))}"
         yield _band_layer(f"select_link{suffix}_{position}_{stem}", f"Select link {title}", bands, marks)
     if inside(result).has_companion(TURNS):
-        turns = result.turn_flows().dropna(subset="geometry")
+        turns = movements_of(result)
         if turns.flow.any():
             yield _turn_layer(f"turns{suffix}", turns)
     if inside(result).has_companion(SENSITIVITIES):
@@ -152,7 +180,7 @@ def _band_layer(name: str, title: str, bands: Bands, marks: Sequence[Rule] = ())
 def _turn_layer(name: str, turns: gpd.GeoDataFrame) -> Layer:
     """Return a layer of turn flows. The widest are drawn first, so that a narrow one shows where they share a link."""
     width = f'0.15 + "flow" / {float(turns.flow.max())!r} * {WIDEST}'
-    rules = [Rule(legend, colour, bend, width, f"0.1 + ({width}) / 2") for legend, colour, bend in _TURNS]
+    rules = [Rule(legend, colour, f"kind = '{kind}'", width, f"0.1 + ({width}) / 2") for legend, colour, kind in _TURNS]
     label = Label(number("flow", turns.flow.max()), distance=f"0.2 + {width}")
     return Layer(name, "Turns", turns, rules, order='-"flow"', label=label)
 

@@ -30,7 +30,11 @@ _NOTABLE = 0.2  # the map's first view holds every link whose change is over thi
 
 
 def map_data(
-    subject: Subject, measures: Measures, pairs: Sequence[tuple[int, int]] = (), scheme: SchemeMarks | None = None
+    subject: Subject,
+    measures: Measures,
+    pairs: Sequence[tuple[int, int]] = (),
+    scheme: SchemeMarks | None = None,
+    junctions: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Return the map's data. The routes of each (origin, destination) in `pairs` are always included."""
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
@@ -52,6 +56,7 @@ def map_data(
         "ends": packed(links[["a_node", "b_node"]], "Float64"),
         "metres": packed(links.distance_m),
         "timeUnit": measures.units.short,
+        "junctions": junctions,
         "road": ROAD,
         "selected": SELECTED[0].colour,
         "opening": packed(np.flatnonzero(_in_first_view(subject, marks)), "Int32"),

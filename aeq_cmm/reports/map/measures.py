@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.common.units import HOURS
-from aeq_cmm.reports.bands import CHANGE, DELAY, GAIN, LOAD, LOSS, PLAIN, SELECTED, Shade, Subject
+from aeq_cmm.reports.bands import CHANGE, DELAY, GAIN, LOAD, LOSS, PLAIN, SELECTED, SHARE, Shade, Subject
 from aeq_cmm.reports.map.payload import packed
 from aeq_cmm.reports.map.places import Spots
 from aeq_cmm.reports.map.rows import MapRows
@@ -65,6 +65,14 @@ class Measures:
         measure = self._measures.pop()
         measure |= {"spots": spots.data(), "full": measure["full"] * _THINNING}
         self._measures.insert(0 if first else len(self._measures), measure)
+
+    def add_zone_traffic(self, label: str, side: int, links: pd.DataFrame) -> None:
+        """Add a measure for a zone's `flow` on the links of one result, coloured by its `share`."""
+        flow, share = f"{label}, vehicles", f"{label}, share of all"
+        self.columns[flow] = self.rows[side].on_map(links.flow).fillna(0)
+        self.columns[share] = self.rows[side].on_map(links.share).fillna(0)
+        self._add(label, flow, SHARE, share)
+        self._measures[-1]["side"] = side
 
     def data(self) -> dict[str, Any]:
         """Return the columns and measures in the form that the page's script reads."""

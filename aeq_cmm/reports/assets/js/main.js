@@ -3,6 +3,7 @@ import { stretches } from "./bands.js";
 import { side } from "./choices.js";
 import { connectControls } from "./controls.js";
 import { ids, zones } from "./data.js";
+import { connectJunctions } from "./junctions.js";
 import { forget } from "./panel.js";
 import { drawScene } from "./picture.js";
 import { routesOf } from "./routes.js";
@@ -14,6 +15,7 @@ const DECODING_DELAY = 100; // milliseconds, so that the map appears first
 
 frame.addEventListener("draw", drawScene);
 connectControls();
+connectJunctions();
 fitOpening();
 forget();
 document.querySelector("#asked button")?.click();

@@ -2,6 +2,7 @@
 import { chooseMeasure, followMeasure, measure, shadeZones } from "./choices.js";
 import { around, zoneOf } from "./data.js";
 import { list } from "./elements.js";
+import { junctionParts } from "./junctions.js";
 import { askPair, askZone } from "./pairs.js";
 import { tell } from "./panel.js";
 import { boxOf } from "./unpacking.js";
@@ -14,7 +15,7 @@ export const placeOf = (button) => JSON.parse(button.dataset.go);
 export const placeButtons = () => [...document.querySelectorAll("[data-go]")];
 
 export function askSpot(spot) {
-  tell(spot.title, [list(spot.lines)], { links: spot.links, spot });
+  tell(spot.title, [list(spot.lines), ...junctionParts(spot)], { links: spot.links, spot });
 }
 
 function fitLinks(links) {

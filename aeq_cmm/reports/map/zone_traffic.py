@@ -1,0 +1,28 @@
+"""A selected zone's traffic on the page: a measure on the map, and the roads that carry most of it."""
+
+from typing import Any
+
+from aeq_cmm.reports.bands import Subject
+from aeq_cmm.reports.map.measures import Measures
+from aeq_cmm.reports.map.roads import main_roads
+from aeq_cmm.results.result import Result
+from aeq_cmm.results.select_zone import ZoneTraffic
+
+_ROADS_LISTED = 10
+
+
+def zone_traffic_view(subject: Subject, traffic: ZoneTraffic, measures: Measures) -> dict[str, Any]:
+    """Add a zone's measure to the map, and return what `assets/zone_traffic.html` shows."""
+    side = 0 if isinstance(subject, Result) or traffic.result is subject.a else 1
+    label = f"Traffic of zone {traffic.name}" + ("" if isinstance(subject, Result) else f" in {'AB'[side]}")
+    measures.add_zone_traffic(label, side, traffic.links)
+    rows = measures.rows[side]
+    flow = rows.on_map(traffic.links.flow).fillna(0.0).to_numpy()
+    listed = []
+    for road in main_roads(subject.links, flow, _ROADS_LISTED):
+        link = traffic.links.iloc[rows.link[road.top]]
+        figures = f"{link.flow:,.0f} of its {link.total_flow:,.0f} vehicles ({link.share:.0%}) are the zone's."
+        place = {"measure": label, "title": road.title, "lines": [figures], "links": road.rows}
+        listed.append((road.title, link, place))
+    place = {"measure": label, "title": label, "lines": traffic.sentences}
+    return {"label": label, "sentences": traffic.sentences, "place": place, "roads": listed}
