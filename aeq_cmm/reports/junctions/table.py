@@ -109,9 +109,9 @@ class _Side:
         return turns[(turns.before >= 0) & (turns.after >= 0)]
 
     def _from_routes(self, nodes: Sequence[int]) -> pd.DataFrame | None:
-        """Sum the turn flows of a result that saved none, if it saved all its routes."""
+        """Sum the turn flows of a result that saved none, if it saved all its routes and has no queues to show."""
         contents = inside(self._result)
-        if contents.record.routes_are_sample:
+        if contents.record.routes_are_sample or contents.record.period_hours is not None:
             return None
         try:
             flows = turns_out_of(self._result, self._result.links.b_node.isin(nodes).to_numpy())

@@ -14,7 +14,7 @@ from aeq_cmm.reports.junctions.table import FIGURES, results_by_ending, zone_col
 from aeq_cmm.reports.map.payload import packed
 from aeq_cmm.reports.map.places import Spot, Spots, spot
 from aeq_cmm.reports.pages import brief
-from aeq_cmm.results.result import inside
+from aeq_cmm.results.result import Result, inside
 from aeq_cmm.results.select_zone import ZoneTraffic
 
 _LISTED = 15
@@ -65,7 +65,7 @@ def junction_views(subject: Subject, table: pd.DataFrame, zones: Sequence[ZoneTr
         "order": order,
         "listed": rows,
         "count": len(last),
-        "overloaded": [int((side.overloaded > 0).sum()) for side in sides],
+        "overloaded": [_overloaded(result) for result in results.values()],
         "unsaved": [result.name for result, side in zip(results.values(), sides, strict=True) if side.unsaved.any()],
         "sampled": any(inside(each.result).record.routes_are_sample for each in zones),
     }
@@ -99,6 +99,13 @@ def _totals(table: pd.DataFrame, ending: str) -> pd.DataFrame:
     return totals.assign(
         mean=3600 * totals.hours / totals.flow, overloaded=totals.overloaded.mask(is_unsaved), unsaved=is_unsaved
     )
+
+
+def _overloaded(result: Result) -> str:
+    """Word the number of a result's junctions that are over capacity."""
+    if (count := result.totals.get("overloaded_junctions")) is not None:
+        return brief(count)
+    return "0" if inside(result).record.period_hours is None else "an unknown number"
 
 
 def _ranked(sides: Sequence[pd.DataFrame], zone_flow: pd.Series | None) -> tuple[str, pd.Index]:

@@ -11,8 +11,8 @@ const fixed = (value, digits) =>
   value === null ? "–" : value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 const street = (link) => nameOf(link) || `Link ${titleOf(link)}`;
 
-function controlOf({ control, green, cycle, lanes, flow }) {
-  if (!control) return flow === null ? "–" : "free";
+function controlOf({ control, green, cycle, lanes, delay_seconds: delay }) {
+  if (!control) return delay === null ? "–" : "free";
   const plan = green === null ? "" : ` ${green}/${cycle} s`;
   return control + plan + (lanes > 1 ? `, ${lanes} lanes` : "");
 }

@@ -57,6 +57,9 @@ function carriageway(bearing, right) {
   return shape("polygon", { points: corners.join(" "), fill: ROAD });
 }
 
+// The two halves of a divided road lie side by side, and need only one name.
+const isBeside = (bearing, other) => Math.abs(((bearing - other + 540) % 360) - 180) < 25;
+
 function streetName(bearing, link, hand) {
   const name = nameOf(link) || `Link ${titleOf(link).split(" ")[0]}`;
   const short = name.length > LONGEST_NAME ? `${name.slice(0, LONGEST_NAME - 1)}…` : name;
@@ -79,7 +82,9 @@ export function diagram(all, onLeft, full, title) {
     carriageway(bearing, hand * 2 * LANE),
     carriageway(bearing, -hand * LANE * ((lanes.get(bearing) ?? 0) + 0.4)),
   ]);
-  const names = [...arms].map(([bearing, link]) => streetName(bearing, link, hand));
+  const exits = movements.map((movement) => movement.to_bearing);
+  const isNamed = (bearing) => exits.includes(bearing) || !exits.some((exit) => isBeside(exit, bearing));
+  const names = [...arms].flatMap(([bearing, link]) => (isNamed(bearing) ? streetName(bearing, link, hand) : []));
   const frame = { viewBox: "-190 -190 380 380", role: "img", "aria-label": title, "font-size": 12, class: "turning" };
   return shape("svg", frame, shape("circle", { r: 2 * LANE, fill: ROAD }), ...roads, ...arrows, ...names);
 }
