@@ -1,4 +1,5 @@
-// A junction's turning diagram. North is up, and each arm lies at its real bearing.
+// A junction's turning diagram. North is up, and each arm lies at its real bearing if there is room.
+import { spreadOut } from "./arms.js";
 import { nameOf, titleOf } from "./data.js";
 
 const COLOURS = { A: "#2166ac", B: "#2166ac", C: "#2166ac", D: "#b8860b", E: "#e06c00", F: "#cf2f27" };
@@ -69,7 +70,8 @@ function streetName(bearing, link, hand) {
 // `full` is the flow of the widest arrow. A movement whose flow is null is not there.
 export function diagram(all, onLeft, full, title) {
   const hand = onLeft ? -1 : 1;
-  const movements = all.filter(({ flow }) => flow !== null).toSorted((a, b) => kerbward(a, hand) - kerbward(b, hand));
+  const present = spreadOut(all, hand).filter(({ flow }) => flow !== null);
+  const movements = present.toSorted((a, b) => kerbward(a, hand) - kerbward(b, hand));
   const lanes = new Map(); // how many movements each arm's approach has, by its bearing
   const arms = new Map(); // a link of each arm, likewise
   const arrows = movements.map((movement) => {
