@@ -133,7 +133,7 @@ def _spots(subject: Subject, table: pd.DataFrame, totals: pd.DataFrame, titles: 
     points = shapely.get_point(subject.links.geometry.to_numpy()[[rows[0] for rows in arriving]], -1)
     spots = []
     for node, point, rows in zip(totals.itertuples(), points, arriving, strict=True):
-        lines = [f"{_LABELS[name]}: {_text(name, getattr(node, name))}" for name in ("longest", "voc")]
+        lines = [f"{_LABELS[name]}: {_text(name, getattr(node, name))}" for name in ("mean", "longest", "voc")]
         size, voc = np.nan_to_num([node.hours, node.voc]).tolist()
         spots.append(Spot(point, round(size, 3), voc, titles[node.Index], lines, rows.tolist()))
     return spots
