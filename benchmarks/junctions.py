@@ -41,7 +41,7 @@ def junction_speed(folder: Path) -> Iterator[Row]:
         controls = _controls(plain)
         bans = rules[rules.penalty.isna()]
         solution = _solve(project, pd.concat([bans, controls]))[0]
-        turns = solution.turn_flows().dropna()
+        turns = solution.turn_flows().dropna(subset="capacity")
         fixed = turns[_PAIR].assign(penalty=turns.delay)
         trials = (partial(_seconds, project, pd.concat([bans, table])) for table in (controls, fixed))
         growing, constant = medians(*trials, repeats=3)
@@ -53,7 +53,7 @@ def junction_speed(folder: Path) -> Iterator[Row]:
 
 
 def junctions_that_follow_flows(folder: Path) -> Iterator[Row]:
-    """That model with every junction as one row: in turn a signal, a stop, a roundabout and a give-way.
+    """That model with every junction as one row, and again half of them signals and half giving way.
 
     The peer has the typed capacities above. The two starts are equilibria on the same routes, with a fifth of the
     trips and with twice as many.
@@ -66,13 +66,13 @@ def junctions_that_follow_flows(folder: Path) -> Iterator[Row]:
         ends = plain.inputs.links.as_drawn[["a_node", "b_node"]]
         arms = pd.Series(np.unique(np.sort(ends, axis=1), axis=0).ravel()).value_counts()
         node_id = np.setdiff1d(arms.index[arms > 2], plain.inputs.zone_id)
-        control = np.resize(["signal", "stop", "roundabout", "yield"], len(node_id))
+        control = np.where(node_id % 2, "yield", "signal")
         pd.DataFrame({"node_id": node_id, "control": control}).to_csv(project / "junctions.csv", index=False)
         stated = Request(config=_with_lines(project, "junctions: {file: junctions.csv}"))
         trials = partial(_seconds, project, rules, stated), partial(_seconds, project, typed)
         following, fixed = medians(*trials, repeats=3)
         solution = _solve(project, rules, stated)[0]
-    turns = solution.turn_flows().dropna()
+    turns = solution.turn_flows().dropna(subset="capacity")
     detail = f"{len(node_id):,} junctions, {turns.via_node[turns.voc > 1].nunique():,} over capacity"
     yield Row("Lima with capacities that follow the flows", f"converged: {solution.converged}; {detail}")
     yield at_most("Its time over that with typed ones", following / fixed, 2, f"{following:.1f} s, {fixed:.1f} s")

@@ -5,6 +5,9 @@ With C the part of dt/df that lies off its diagonal D, the system of the module 
     (I + D^½ B D^½ + D^-½ C B D^½) z = D^½ (y - f) + D^-½ C (y - f).
 
 It is not symmetric, so it is solved by generalised conjugate residuals. C changes only times that have a slope.
+
+It may also be nearly singular, as where a signal gives more green to the road that gains traffic. So a step allows for
+only a share of C, its *coupling*. At 0 that is the usual alternation of flows and capacities, which is safe and slow.
 """
 
 from collections.abc import Callable
@@ -17,8 +20,22 @@ from aeq_cmm.engine.equilibrium.direction import Direction, newton_direction
 from aeq_cmm.engine.equilibrium.point import Point
 from aeq_cmm.engine.kernels import dot, norm
 
+FIRST_COUPLING = 0.5
+_LEAST_COUPLING = 0.3
 _MAX_PRODUCTS = 150
 _NUDGE = 1e-5  # the largest change in a flow, for the finite difference that gives C
+
+
+def is_coupled(delay: AnyDelay) -> bool:
+    """Say whether any capacities follow the flows."""
+    return isinstance(delay, WithJunctions) and delay.follow is not None
+
+
+def next_coupling(coupling: float, *, was_shortened: bool, made_progress: bool) -> float:
+    """Allow for more of C after a good step, and for less after a bad one."""
+    if was_shortened:
+        return max(1 - 4 * (1 - coupling), _LEAST_COUPLING) if coupling < 0.97 else 0.9
+    return 1 - (1 - coupling) / 3 if made_progress else coupling
 
 
 def step_direction(
@@ -28,22 +45,30 @@ def step_direction(
     time_sensitivity: float,
     forcing: float,
     *,
+    coupling: float,
     for_flows: bool = False,
 ) -> Direction:
-    """Do as `newton_direction` does, and allow for any capacities that follow the flows."""
-    if not isinstance(delay, WithJunctions) or delay.follow is None:
+    """Do as `newton_direction` does, and allow for any capacities that follow the flows.
+
+    The residual is measured by the flow that it would divert, as an idle queue's time may be very wrong at no cost.
+    """
+    if not (isinstance(delay, WithJunctions) and delay.follow and coupling and time_sensitivity):
         return newton_direction(point, jacobian_product, time_sensitivity, forcing, for_flows=for_flows)
     cross = _cross_product(delay, point.flow)
     flow_gap = point.loaded - point.flow
     root_slope = np.sqrt(np.maximum(point.slope, 0.0))
-    inverse_root = np.divide(1.0, root_slope, out=np.zeros(len(root_slope)), where=root_slope > 0)
-    weight = root_slope * root_slope * np.maximum(point.flow, point.loaded)
+    of_cross = np.divide(coupling, root_slope, out=np.zeros(len(root_slope)), where=root_slope > 0)
+    traffic = np.maximum(point.flow, point.loaded)
+    weight = root_slope * root_slope * traffic
     preconditioner = 1.0 + time_sensitivity * weight
-    residual = root_slope * flow_gap + inverse_root * cross(flow_gap)
-    initial_norm = norm(residual)
-    # Each row holds a search direction, the flow that it diverts, and the matrix times it. Those last are orthonormal.
-    basis = np.empty((_MAX_PRODUCTS, 3, len(residual)))
-    step = np.zeros((3, len(residual)))
+    as_flow = time_sensitivity * traffic * root_slope / preconditioner
+    sloped = np.flatnonzero(as_flow)
+    residual = (as_flow * (root_slope * flow_gap + of_cross * cross(flow_gap)))[sloped]
+    initial_norm = min(norm(residual), norm(flow_gap))
+    # Each row holds a search direction, and the matrix times it. Those products are orthonormal.
+    searches, products = np.empty((2, _MAX_PRODUCTS, len(sloped)))
+    z = np.zeros(len(root_slope))
+    z[as_flow == 0] = (root_slope * flow_gap + of_cross * cross(flow_gap))[as_flow == 0]  # Nobody reacts to these.
     largest_eigenvalue = 1.0
     largest_sensitivity = 0.0
 
@@ -51,21 +76,25 @@ def step_direction(
         reduction = forcing / largest_eigenvalue if for_flows else forcing
         if norm(residual) <= initial_norm * max(reduction, 1e-9):
             break
-        search = residual / preconditioner
+        search = np.zeros(len(root_slope))
+        search[sloped] = residual / (as_flow * preconditioner)[sloped]
         response = jacobian_product(root_slope * search)
         own_product = search + root_slope * response
         curvature, square = dot(search, own_product), dot(search, search)
         largest_eigenvalue = max(largest_eigenvalue, curvature / square)
         largest_sensitivity = max(largest_sensitivity, (curvature - square) / (dot(search, weight * search) or np.inf))
-        row = np.array([search, response, own_product + inverse_root * cross(response)])
-        row -= np.einsum("k,kil->il", np.einsum("kl,l->k", basis[:count, 2], row[2]), basis[:count])
-        if not norm(row[2]) > 0:
+        product = (as_flow * (own_product + of_cross * cross(response)))[sloped]
+        overlap = np.einsum("kl,l->k", products[:count], product)
+        product -= np.einsum("k,kl->l", overlap, products[:count])
+        if not (size := norm(product)) > 0:
             break
-        basis[count] = row / norm(row[2])
-        length = dot(residual, basis[count, 2])
-        step += length * basis[count]
-        residual -= length * basis[count, 2]
-    return Direction(root_slope * step[0], flow_gap - step[1], largest_sensitivity or time_sensitivity)
+        products[count] = product / size
+        searches[count] = (search[sloped] - np.einsum("k,kl->l", overlap, searches[:count])) / size
+        length = dot(residual, products[count])
+        z[sloped] += length * searches[count]
+        residual -= length * products[count]
+    time = root_slope * z
+    return Direction(time, flow_gap - jacobian_product(time), largest_sensitivity or time_sensitivity)
 
 
 def _cross_product(delay: WithJunctions, flow: Floats) -> Callable[[Floats], Floats]:

@@ -30,6 +30,7 @@ _START_RGAP = 0.01  # of the equilibrium on the route sets, from which the sweep
 _ROUTE_GAP = 0.003  # the route sets grow until their route gap is no more than this
 _MOST_STEPS = 100  # toward that equilibrium
 _TOLERANCE = 0.01  # of the routes' probabilities
+_COUPLING = 0.7  # as in the module `coupled`. The sweeps go on, so a step need not be exact.
 _FORCING = 0.03  # of a step
 _GRAIN = 0.003  # as a share of the typical link flow; see `blocks.response`
 _SECANTS = 6
@@ -148,7 +149,9 @@ class Guide:
         """Return the equilibrium's flows, given those that the times of a guess attract."""
         point = self._point(guess, loaded)
         delay = self._loading.problem.delay
-        direction = step_direction(delay, point, self._product, self._time_sensitivity, _FORCING, for_flows=True)
+        direction = step_direction(
+            delay, point, self._product, self._time_sensitivity, _FORCING, coupling=_COUPLING, for_flows=True
+        )
         self._time_sensitivity = direction.time_sensitivity
         response = direction.time_sensitivity * np.maximum(guess, loaded)
         return balance(delay, guess + direction.flow, point.time + direction.time, response)
