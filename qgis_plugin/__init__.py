@@ -10,6 +10,7 @@ from .command import SetUp
 from .counts import Calibrate, Validate
 from .modelling import CheckProject, ImportLayers, NewProject, PrepareProject
 from .selecting import SelectLink
+from .siting import AddZone
 from .solving import CompareScenarios, SolveScenarios, StochasticAssignment
 from .studying import AddChange, RunStudy
 
@@ -28,7 +29,7 @@ class Provider(QgsProcessingProvider):
     def loadAlgorithms(self) -> None:
         """Called by QGIS."""
         modelling = SetUp, NewProject, ImportLayers, PrepareProject, CheckProject
-        solving = StochasticAssignment, SolveScenarios, CompareScenarios, SelectLink, AddChange, RunStudy
+        solving = StochasticAssignment, SolveScenarios, CompareScenarios, SelectLink, AddChange, AddZone, RunStudy
         for kind in (*modelling, *solving, Validate, Calibrate):
             self.addAlgorithm(kind())
 

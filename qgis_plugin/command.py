@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import (
+    QgsCoordinateReferenceSystem,
     QgsProcessingAlgorithm,
     QgsProcessingException,
     QgsProcessingOutputHtml,
@@ -38,6 +39,8 @@ class Given:
         self._string, self.choice = reader(algorithm.parameterAsString), reader(algorithm.parameterAsEnum)
         self.ticked = reader(algorithm.parameterAsBoolean)
         self.layer = reader(algorithm.parameterAsVectorLayer)
+        wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
+        self.degrees = lambda name: algorithm.parameterAsPoint(parameters, name, context, wgs84)
         # A temporary folder gets a new name each time that it is read, so it is read once.
         self.output: str = algorithm.parameterAsFileOutput(parameters, "OUTPUT", context)
 

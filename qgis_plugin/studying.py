@@ -37,7 +37,7 @@ class AddChange(OnSelectedLinks):
             QgsProcessingParameterEnum("CHANGE", "Change", list(_CHANGES), defaultValue=0),
             QgsProcessingParameterString("FIELD", "Field", "capacity", optional=True),
             QgsProcessingParameterString("VALUE", "Value", "1.5", optional=True),
-            _file_parameter(),
+            file_parameter(),
         ]
 
     def commands(self, given: Given) -> list[tuple[list[str], int]]:
@@ -62,7 +62,7 @@ class RunStudy(Command):
     def own_parameters(self) -> list[Any]:
         """See `Command`."""
         return [
-            _file_parameter(),
+            file_parameter(),
             QgsProcessingParameterBoolean("DRY_RUN", "Only say what each scheme changes", defaultValue=False),
             QgsProcessingParameterBoolean("OVERWRITE", "Solve every case again", defaultValue=False),
         ]
@@ -78,7 +78,8 @@ class RunStudy(Command):
         return table == "difference"
 
 
-def _file_parameter() -> Any:
+def file_parameter() -> Any:
+    """Return the parameter that names another study file."""
     return QgsProcessingParameterFile(
         "FILE", "Study file, if not study.yml", optional=True, fileFilter="YAML (*.yml *.yaml)"
     )

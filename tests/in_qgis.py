@@ -115,10 +115,10 @@ def run_plugin():
     for name in job.get("open_names", ()):
         core.QgsProject.instance().addMapLayer(core.QgsVectorLayer("Point", name, "memory"))
     parameters = dict(job["parameters"])
-    for key in {"LINKS", "NODES", "TRIPS"} & parameters.keys():  # a copy in memory has no file to read
+    for key in {"LINKS", "NODES", "TRIPS", "ACCESS"} & parameters.keys():  # a copy in memory has no file to read
         parameters[key] = core.QgsVectorLayer(parameters[key], key.lower()).materialize(core.QgsFeatureRequest())
-    if "LINKS" in parameters:
-        parameters["LINKS"].selectByExpression(job["select"])
+    for key in {"LINKS", "ACCESS"} & parameters.keys():
+        parameters[key].selectByExpression(job["select"])
     for _ in range(1 + job.get("twice", False)):
         context, feedback, outputs = core.QgsProcessingContext(), Feedback(), {}
         context.setProject(core.QgsProject.instance())

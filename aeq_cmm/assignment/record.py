@@ -109,6 +109,8 @@ class CaseRecord(_Stored):
     test: str | None = _stored_as("Test")  # None for the study itself
     digest: str = _stored_as("Input digest", "")
     redrawn: str | None = _stored_as("Redrawn links")  # those that are not as the project draws them, packed
+    added_zones: dict[str, list[float]] = _stored_as("Added zones", {})  # each one's longitude and latitude, by its id
+    adds_trips: bool = _stored_as("Adds trips", default=False)  # whether its scheme has a development, of either kind
 
 
 class SelectLinkRecord(_Stored):

@@ -91,20 +91,41 @@ def study(folder: Path, file: Path | None, dry_run: bool, scheduler: str | None,
 @click.command("add-change")
 @folder_argument
 @click.argument("scheme")
-@click.argument("links")
+@click.argument("links", required=False)
 @click.option("--close", is_flag=True, help="Close the links.")
 @click.option("--set", "values", metavar="FIELD=VALUE", multiple=True, help="Give a field this value.")
 @click.option("--multiply", "factors", metavar="FIELD=FACTOR", multiple=True, help="Multiply a field.")
 @click.option("--file", type=PATH, default="study.yml", help="The study file. [default: DIR/study.yml]")
-def add_change(folder: Path, scheme: str, links: str, close: bool, file: Path, **fields: Sequence[str]) -> None:
-    """Add a change to some links to a scheme of the study file.
+@click.option("--zone", type=int, help="Add a zone with this id, in place of a change to LINKS.")
+@click.option("--at", metavar="LON,LAT", help="Where the new zone is.")
+@click.option("--node", type=int, help="The node that its access joins.")
+@click.option("--link", type=int, help="Or the link, which is cut.")
+@click.option("--leaving", metavar="TRIPS", help="The trips that leave it.")
+@click.option("--arriving", metavar="TRIPS", help="The trips that arrive.")
+@click.option("--like", type=int, metavar="ZONE", help="Distribute them like this zone's.")
+@click.option("--trips", type=PATH, help="Or take them from this table.")
+def add_change(folder: Path, scheme: str, links: str | None, close: bool, file: Path, **options: Any) -> None:
+    """Add a change to some links, or a new zone, to a scheme of the study file.
 
-    LINKS are the project's ids, as in 29,48BA.
+    LINKS are the project's ids, as in 29,48BA. With --zone, --set gives values to the zone's access.
     """
-    from aeq_cmm.study.add_change import add_change
+    from aeq_cmm.study.add_change import add_change, add_zone
 
-    stated = {"set": fields["values"], "multiply": fields["factors"]}
+    stated = {"set": options.pop("values"), "multiply": options.pop("factors")}
     edits = {key: dict(text.partition("=")[::2] for text in texts) for key, texts in stated.items() if texts}
-    if close == bool(edits):
+    site = {key: value for key, value in options.items() if value is not None}
+    file = file.absolute() if file.parent.name else file
+    if site:
+        if links or close or "multiply" in edits:
+            raise click.UsageError(
+                "A new zone goes with no LINKS, --close or --multiply. Add those in another command."
+            )
+        if not {"zone", "at"} <= site.keys() or ("node" in site) == ("link" in site):
+            raise click.UsageError("A new zone needs --zone, --at, and either --node or --link.")
+        show(add_zone(folder, file, scheme, site | edits))
+    elif links is None:
+        raise click.UsageError("Give the LINKS to change, or --zone to add a zone.")
+    elif close == bool(edits):
         raise click.UsageError("Give either --close, or else --set or --multiply.")
-    show(add_change(folder, file.absolute() if file.parent.name else file, scheme, links.split(","), edits))
+    else:
+        show(add_change(folder, file, scheme, links.split(","), edits))

@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from aeq_cmm.config.assignment_file import FieldName, LinkId, Name, NodeId, ZoneId, listed
+from aeq_cmm.config.assignment_file import FieldName, Id, LinkId, Name, NodeId, ZoneId, listed
 from aeq_cmm.config.choice_settings import Number, Positive, Section, as_number, plain_key
 from aeq_cmm.tables.ids import AS_TYPED, read_link_name
 from aeq_cmm.tables.numbers import read_number
@@ -59,6 +59,18 @@ def _distinct_fields(values: object) -> object:
     return values
 
 
+def _in_degrees(at: list[float]) -> list[float]:
+    if len(at) != 2:
+        raise ValueError("must be a longitude and a latitude, as in [-71.25, -29.93]")
+    longitude, latitude = at
+    if abs(longitude) <= 90 < abs(latitude) <= 180:
+        raise ValueError(f"seems to be swapped. Longitude comes first: write [{latitude}, {longitude}]")
+    if abs(longitude) > 180 or abs(latitude) > 90:
+        raise ValueError("must be a longitude and a latitude in degrees (EPSG:4326), and not projected coordinates")
+    return at
+
+
+NewId = Annotated[Id, Field(gt=0, lt=2**31)]
 Amount = Annotated[Number, Field(ge=0)]
 Names = Annotated[list[Name], BeforeValidator(listed), Field(min_length=1)]
 Zones = Annotated[list[ZoneId], BeforeValidator(listed), Field(min_length=1)]
@@ -197,7 +209,7 @@ class MultiplyTrips(Change):
     destinations: Zones | None = None
 
 
-class Development(_Block):
+class NewTrips(_Block):
     """The new trips of one zone."""
 
     zone: ZoneId
@@ -205,6 +217,10 @@ class Development(_Block):
     arriving: Amount = 0.0
     like: ZoneId | None = None  # the zone whose trips give the pattern, if that is another
     classes: Names | None = None
+
+
+class Development(NewTrips):
+    """More trips for a zone that exists."""
 
     @model_validator(mode="after")
     def _has_trips(self) -> Self:
@@ -218,6 +234,61 @@ class AddTrips(Change):
 
     add_trips: Development
     classes: Names | None = None  # as an alternative to those within `add_trips`
+
+
+class Access(_Block):
+    """How a new zone joins the network: by a straight road to a node or a link, or by drawn lines."""
+
+    node: NodeId | None = None
+    link: LinkId | None = None
+    file: Name | None = None
+    node_id: NewId | None = None  # of the node at which `link` is cut
+    layer: Name | None = None
+    within: Positive = 20.0  # metres
+    like: LinkId | None = None
+    set: Values = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _file_alone(cls, block: object) -> object:
+        if isinstance(block, Mapping):
+            return block
+        if not isinstance(block, str) or read_number(block) is not None:
+            raise ValueError("must say what it joins, as in {node: 12}, {link: 29} or {file: access.gpkg}")
+        return {"file": block}
+
+    @model_validator(mode="after")
+    def _one_way_to_join(self) -> Self:
+        if sum(value is not None for value in (self.node, self.link, self.file)) != 1:
+            raise ValueError("needs exactly one of 'node', 'link' and 'file'")
+        if self.node_id is not None and self.link is None:
+            raise ValueError("has 'node_id', which names the node at which a 'link' is cut. Give a 'link', or drop it")
+        if self.file is None and self.model_fields_set & {"layer", "within"}:
+            raise ValueError("has 'layer' or 'within', which are only for a 'file' of drawn lines")
+        return self
+
+
+class Site(NewTrips):
+    """A new zone, with its access and its trips."""
+
+    zone: NewId
+    at: Annotated[list[Number], BeforeValidator(listed), AfterValidator(_in_degrees)]
+    access: Access
+    trips: Name | None = None  # a file's
+
+    @model_validator(mode="after")
+    def _has_trips(self) -> Self:
+        if (self.like is None) == (self.trips is None):
+            raise ValueError("needs either 'like', a zone whose trips give the pattern, or else 'trips', a table")
+        if self.like is not None and not self.leaving and not self.arriving:
+            raise ValueError("needs some trips, under 'leaving' or 'arriving'")
+        return self
+
+
+class AddZone(Change):
+    """Add a development as a zone of its own."""
+
+    add_zone: Site
 
 
 class GrowTo(Change):
@@ -245,6 +316,7 @@ KINDS: dict[str, type[Change]] = {  # by the key that marks each. The first that
     "turn": Turn,
     "multiply_trips": MultiplyTrips,
     "add_trips": AddTrips,
+    "add_zone": AddZone,
     "grow_to": GrowTo,
     "include": Include,
     "scenario": TakeScenario,
@@ -253,6 +325,11 @@ KINDS: dict[str, type[Change]] = {  # by the key that marks each. The first that
     "links": EditLinks,
     "where": EditLinks,
 }
+
+
+def is_development(change: Change) -> bool:
+    """Say whether a change adds a zone, or a zone's trips."""
+    return isinstance(change, AddZone | AddTrips)
 
 
 class Stated(NamedTuple):

@@ -14,7 +14,7 @@ from aeq_cmm.common.wording import spelt, suggest
 from aeq_cmm.config.abilities import OUR_ALGORITHMS
 from aeq_cmm.config.appraisal_keys import FAR_YEARS, Appraisal, MoneyByYear, Year, for_every_class
 from aeq_cmm.config.assignment_file import Name, WhoseIds, listed
-from aeq_cmm.config.change_keys import KINDS, Amount, Change, Include, Stated
+from aeq_cmm.config.change_keys import KINDS, Amount, Change, Include, Stated, is_development
 from aeq_cmm.config.choice_settings import Number, Positive, Section, Whole, known_name, parse, plain_key
 from aeq_cmm.config.study_tests import STUDY_KEYS, is_scheme_block, tested_document
 from aeq_cmm.config.yaml_files import check_version, flow_text, line_of, parse_yaml, read_yaml
@@ -64,6 +64,7 @@ class _SchemeBlock(Section):
     title: Name | None = None
     cost: MoneyByYear | None = None
     upkeep: MoneyByYear | None = None
+    compare_with: Name | None = None
 
 
 class Options(Section):
@@ -101,6 +102,7 @@ class Scheme(NamedTuple):
     title: str | None = None
     cost: dict[int, float] | None = None  # by year, without the upkeep
     upkeep: dict[int, float] | None = None
+    compare_with: str | None = None  # another scheme, against which it also gets its figures
 
     @property
     def has_costs(self) -> bool:
@@ -193,7 +195,10 @@ class _Reader:
         for name, scheme in self._schemes.items():
             with self._faults.collect():
                 cost, upkeep = self._costs(name)
-                schemes[name] = scheme._replace(changes=self._changes_of(name, []), cost=cost, upkeep=upkeep)
+                changes = self._changes_of(name, [])
+                schemes[name] = scheme._replace(
+                    changes=changes, cost=cost, upkeep=upkeep, compare_with=self._compared(name)
+                )
         for year, changes in years.items():
             with self._faults.collect():
                 years[year] = [stated._replace(of_year=True) for stated in self._expanded(changes, [])]
@@ -288,7 +293,8 @@ class _Reader:
             owner = "the base" if taken == BASE else f"the scheme '{taken}'"
             raise InputError(f"{place}: '{name}' is the name of {owner}. Choose another.")
         scheme = self._parse(_SchemeBlock, block, place) if is_scheme_block(block) else _SchemeBlock(changes=block)
-        return Scheme(self._changes(scheme.changes, place), place, scheme.title, scheme.cost, scheme.upkeep)
+        changes = self._changes(scheme.changes, place)
+        return Scheme(changes, place, scheme.title, scheme.cost, scheme.upkeep, scheme.compare_with)
 
     def _changes(self, blocks: Any, place: str) -> list[Stated]:
         """Read a list of changes, or one alone."""
@@ -347,6 +353,33 @@ class _Reader:
                 raise InputError(f"{stated.place}: there is no scheme '{name}' to include. {suggest(name, known)}")
             names.append(scheme)
         return names
+
+    def _compared(self, name: str) -> str | None:
+        """Name the scheme that one is compared with: that which it names, or the one development that it includes."""
+        scheme = self._schemes[name]
+        if scheme.compare_with is None:
+            developments = self._developments_in(name)
+            return developments.pop() if len(developments) == 1 else None
+        others = [BASE, *(other for other in self._schemes if other != name)]
+        if (other := spelt(scheme.compare_with, others)) is None:
+            raise InputError(
+                f"{scheme.place}: there is no other scheme '{scheme.compare_with}' to compare '{name}' with. "
+                f"{suggest(scheme.compare_with, others)}"
+            )
+        return None if other == BASE else other
+
+    def _developments_in(self, name: str) -> set[str]:
+        """Name the nearest schemes that one includes, directly or not, and that themselves add a zone or trips."""
+        found: set[str] = set()
+        waiting = [name]
+        for each in waiting:
+            changes = self._schemes[each].changes
+            if each != name and any(is_development(stated.change) for stated in changes):
+                found.add(each)
+            else:
+                included = dict.fromkeys(other for stated in changes for other in self._included(stated))
+                waiting += [other for other in included if other not in waiting]
+        return found
 
     def _costs(self, name: str) -> tuple[dict[int, float] | None, dict[int, float] | None]:
         """Return a scheme's cost and its upkeep. If it has neither, they are the sums of those that it includes."""

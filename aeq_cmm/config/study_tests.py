@@ -6,7 +6,7 @@ from typing import Any
 from aeq_cmm.config.choice_settings import plain_key
 from aeq_cmm.config.yaml_files import merged
 
-SCHEME_KEYS = frozenset({"changes", "cost", "upkeep", "title"})  # A scheme that has none is just its changes.
+SCHEME_KEYS = frozenset({"changes", "cost", "upkeep", "title", "compare_with"})  # Without any, it is just changes.
 STUDY_KEYS = ("format_version", "title", "cross_check", "tests")  # which a test cannot change
 _RIVALS = {"sensitivity": "elasticity", "elasticity": "sensitivity"}
 _REPLACED_WHOLE = {"cost", "upkeep", "discount_rate", "changes"}

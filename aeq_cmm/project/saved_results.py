@@ -79,12 +79,14 @@ class SavedResult:
         return with_lines(links, case.redrawn) if case and case.redrawn else links
 
     def zones(self) -> pd.Series:
-        """Read each zone's polygon, or else the point of its centroid, by zone id."""
+        """Read each zone's polygon, or else the point of its centroid, by zone id. A study's case may have more."""
         with reading(self.folder), closing(connect_spatial(self.folder)) as connection:
             shapes = dict(connection.execute("SELECT node_id, AsBinary(geometry) FROM nodes WHERE is_centroid = 1"))
             if connection.execute("PRAGMA table_info(zones)").fetchall():
                 query = "SELECT zone_id, AsBinary(geometry) FROM zones WHERE IsEmpty(geometry) = 0"
                 shapes |= dict(connection.execute(query))
+        added = self.record.case.added_zones if self.record.case else {}
+        shapes |= {int(zone): shapely.Point(at).wkb for zone, at in added.items()}
         return pd.Series(shapely.from_wkb(list(shapes.values())), list(shapes), object)
 
     def edited_links(self) -> list[int]:

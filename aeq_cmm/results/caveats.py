@@ -212,7 +212,29 @@ def interval_width(error: float, repeats: int) -> float:
     return float(error * stdtrit(repeats - 1, (1 + _CONFIDENCE) / 2))
 
 
-def method_note(costs: ComparableCosts, trips_left_out: float) -> Note:
+def method_notes(a: Result, b: Result, costs: ComparableCosts, trips_left_out: float) -> list[Note]:
+    """Say what a benefit is measured on. That it leaves out the trips of a study's new zone is no warning."""
+    notes = []
+    own_trips = 0.0
+    for result, other, own, others in ((a, b, costs.before, costs.after), (b, a, costs.after, costs.before)):
+        case = inside(result).record.case
+        shared = next(iter(others.values())).trips.index
+        zones = [zone for zone in map(int, case.added_zones if case else ()) if zone not in shared]
+        if zones:
+            old = (each.trips.drop(index=zones, columns=zones) for each in own.values())
+            trips = sum(np.nansum(each.trips) for each in own.values()) - sum(map(np.nansum, old))
+            own_trips += trips
+            without = "the base" if is_scheme_of(result, other) else other.name
+            note = (
+                f"The {amount(trips)} trips of the new zone {first_few(zones, len(zones))} have no cost in "
+                f"{without}, so the benefit is that of all other traffic."
+            )
+            notes.append(explanation("new_zone", note))
+    rest = 0.0 if np.isclose(trips_left_out, own_trips, rtol=1e-6) else trips_left_out - own_trips
+    return [_method_note(costs, rest), *notes]
+
+
+def _method_note(costs: ComparableCosts, trips_left_out: float) -> Note:
     """Say what a benefit is measured on. That is a warning if it leaves something out."""
     method = f"User benefit is by the rule of a half, on {costs.measure}."
     if trips_left_out:

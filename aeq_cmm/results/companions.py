@@ -47,6 +47,9 @@ def gains_by_repeat(a: Result, b: Result) -> pd.DataFrame | None:
     """Return the gains from A to B by repeat, class and zone_id, if their study solved several seeds."""
     if not (is_scheme_of(a, b) or is_scheme_of(b, a) or share_a_base(a, b)):
         return None
+    cases = [inside(result).record.case for result in (a, b)]
+    if share_a_base(a, b) and any(case and case.adds_trips for case in cases):
+        return None  # Gains over the base do not count a development's trips in full, so their difference would not.
     gains = None
     for sign, result, other in ((1, b, a), (-1, a, b)):
         if is_scheme_of(other, result):

@@ -208,7 +208,8 @@ class Comparison:
         self.benefit = float(zones.benefit.sum())
         self._add_benefit_figures(self.parts, totals)
 
-        notes = [caveats.method_note(costs, gains.trips_left_out), *caveats.stranded_notes(gains.stranded)]
+        notes = caveats.method_notes(self.a, self.b, costs, gains.trips_left_out)
+        notes += caveats.stranded_notes(gains.stranded)
         if costs.is_rough:
             rough = "A stock run's blended times can make that far off. Save its final skims too."
             notes.append(warning("blended_times", rough))

@@ -40,6 +40,7 @@ class Amendments(NamedTuple):
     closed_directions: Mapping[str, Sequence[int]]  # signed ids, by mode letter
     turn_tables: Sequence[pd.DataFrame]
     change_trips: Callable[[Mapping[str, Floats], Ints], None]  # in place, given each class's trips and the zone ids
+    added_zones: Sequence[int] = ()  # those of the network's zones that the files of demand know nothing of
 
 
 def read_inputs(
@@ -90,7 +91,7 @@ def read_inputs(
         user_class = UserClass(
             name,
             links,
-            class_demand(block, files, network.zone_id, faults),
+            _padded_demand(block, files, network.zone_id, amendments.added_zones if amendments else (), faults),
             [name] if len(cores) == 1 else [f"{name}_{core}" for core in cores],
             mode=letter or block.network_mode,
             blocked=block.blocked_centroid_flows,
@@ -211,6 +212,19 @@ def class_demand(block: ClassConfig, files: NamedFiles, zone_id: Ints, faults: F
     with faults.collect():
         return read_cores(files.demand(block), cores, zone_id, block.matrix_lookup, files.ids)
     return np.zeros((len(zone_id), len(zone_id), len(cores)))
+
+
+def _padded_demand(
+    block: ClassConfig, files: NamedFiles, zone_id: Ints, added: Sequence[int], faults: Faults
+) -> Floats:
+    """Read a class's trips as `class_demand` does. The zones that a case has added get none."""
+    is_stored = ~np.isin(zone_id, added)
+    stored = class_demand(block, files, zone_id[is_stored], faults)
+    if is_stored.all():
+        return stored
+    demand = np.zeros((len(zone_id), len(zone_id), stored.shape[2]))
+    demand[np.ix_(is_stored, is_stored)] = stored
+    return demand
 
 
 def _cores(block: ClassConfig) -> list[str]:

@@ -1,6 +1,7 @@
-"""`add-change`: turning some links into a change, and adding it to a study file with its comments and layout kept."""
+"""`add-change`: turning some links or a site into a change, and adding it to a study file with its layout kept."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import write_file
 from aeq_cmm.common.limits import MAX_YAML_BYTES
 from aeq_cmm.common.wording import spelt
+from aeq_cmm.config.assignment_file import listed
 from aeq_cmm.config.choice_settings import plain_key
 from aeq_cmm.config.starter import study_text
 from aeq_cmm.config.study_file import read_study
@@ -20,10 +22,12 @@ from aeq_cmm.study.changes.file_lock import locked
 from aeq_cmm.study.changes.repeats import repeated
 from aeq_cmm.study.study import describe_scheme
 from aeq_cmm.study.summary import outline
-from aeq_cmm.tables.ids import ImportedIds, read_link_name
+from aeq_cmm.tables.ids import ImportedIds, Kind, read_link_name
 from aeq_cmm.tables.text import read_text
 
 _ENDINGS = {0: "", 1: "AB", -1: "BA"}
+_Spell = Callable[[Kind, int], str]  # gives what the file must call one of the project's ids
+_Change = Callable[[_Spell], Mapping[str, Any]]
 
 
 def with_change(text: str, path: Path, scheme: str, change: Mapping[str, Any]) -> str:
@@ -99,13 +103,47 @@ def add_change(project: ProjectLike, file: Path, scheme: str, links: Sequence[st
 
     `links` are the project's own ids, as in 29 or 29AB. `edits` has 'set' or 'multiply', and is empty for a closure.
     """
-    root = root_folder(project)
-    path, scheme = root / file, scheme.strip()
     named = [_link_name(link) for link in links]
+
+    def change(spell: _Spell) -> Mapping[str, Any]:
+        typed = [spell("link", link_id) + _ENDINGS[direction] for link_id, direction in named]
+        return {"links": typed, **edits} if edits else {"close": typed}
+
+    return _add(root_folder(project), file, scheme, change)
+
+
+def add_zone(project: ProjectLike, file: Path, scheme: str, site: Mapping[str, Any]) -> str:
+    """Do the same for a new zone. `site` has the keys of `add_zone` and of its access, with the project's own ids."""
+    root = root_folder(project)
+
+    def change(spell: _Spell) -> Mapping[str, Any]:
+        joint: Kind = "node" if "node" in site else "link"
+        access = {joint: spell(joint, site[joint])} | {key: site[key] for key in site.keys() & {"set"}}
+        block = {"zone": str(site["zone"]), "at": listed(site["at"]), "access": access}
+        block |= {end: site[end] for end in ("leaving", "arriving") if end in site}
+        if "like" in site:
+            block["like"] = spell("zone", site["like"])
+        if "trips" in site:
+            block["trips"] = _seen_from((root / file).parent, site["trips"])
+        return {"add_zone": block}
+
+    return _add(root, file, scheme, change)
+
+
+def _seen_from(folder: Path, path: Path) -> str:
+    """Return what a study file calls a file. A path that leads to none from here is taken to start from there."""
+    if not path.exists():
+        return path.as_posix()
+    folder, path = folder.resolve(), path.resolve()
+    return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+
+
+def _add(root: Path, file: Path, scheme: str, change: _Change) -> str:
+    path, scheme = root / file, scheme.strip()
     with locked(path):
         while True:
             original = _content(path)
-            text = _changed_text(root, path, scheme, named, edits)
+            text = _changed_text(root, path, scheme, change)
             sentences = _checked(root, path, scheme, text)
             if _content(path) == original:  # or else an editor, which heeds no lock, has saved it meanwhile
                 break
@@ -118,15 +156,20 @@ def _content(path: Path) -> bytes | None:
     return path.read_bytes() if path.is_file() else None
 
 
-def _changed_text(root: Path, path: Path, scheme: str, links: list[tuple[int, int]], edits: Mapping[str, Any]) -> str:
-    """Return the file's text with the change, whose links have the ids that the file uses."""
+def _changed_text(root: Path, path: Path, scheme: str, change: _Change) -> str:
+    """Return the file's text with the change, with the ids that the file uses."""
     text = read_text(path, MAX_YAML_BYTES) if path.exists() else study_text(root)
     ids = read_imported_ids(root).meant_by(parse_yaml(text, path))
-    if ids.meant is None and any(_has_two_meanings(ids, link_id) for link_id, _ in links):
+    if ids.meant is None and _needs_whose_ids(ids, change):
         text = f"{text.rstrip()}\n\nids: project\n"  # no other id of the file has two, or it would be refused as it is
         ids = ids._replace(meant="project")
-    typed = [_as_typed(ids, link_id) + _ENDINGS[direction] for link_id, direction in links]
-    return with_change(text, path, scheme, {"links": typed, **edits} if edits else {"close": typed})
+    return with_change(text, path, scheme, change(partial(_as_typed, ids)))
+
+
+def _needs_whose_ids(ids: ImportedIds, change: _Change) -> bool:
+    """Say whether any id of a change could also be read as an imported one."""
+    marked = change(lambda kind, own_id: "?" if _has_two_meanings(ids, kind, own_id) else "")
+    return marked != change(lambda *_: "")
 
 
 def _checked(root: Path, path: Path, scheme: str, text: str) -> list[str]:
@@ -151,16 +194,16 @@ def _link_name(text: str) -> tuple[int, int]:
     return link
 
 
-def _has_two_meanings(ids: ImportedIds, link_id: int) -> bool:
-    numbering = ids.numberings.get("link")
-    return numbering is not None and link_id not in numbering.by_label.get(str(link_id), [link_id])
+def _has_two_meanings(ids: ImportedIds, kind: Kind, own_id: int) -> bool:
+    numbering = ids.numberings.get(kind)
+    return numbering is not None and own_id not in numbering.by_label.get(str(own_id), [own_id])
 
 
-def _as_typed(ids: ImportedIds, link_id: int) -> str:
-    """Return what the file must call a link of the project."""
-    if ids.meant == "project" or not _has_two_meanings(ids, link_id):
-        return str(link_id)
-    for label, link_ids in ids.numberings["link"].by_label.items():
-        if list(link_ids) == [link_id]:
+def _as_typed(ids: ImportedIds, kind: Kind, own_id: int) -> str:
+    """Return what the file must call a link, node or zone of the project."""
+    if ids.meant == "project" or not _has_two_meanings(ids, kind, own_id):
+        return str(own_id)
+    for label, own_ids in ids.numberings[kind].by_label.items():
+        if list(own_ids) == [own_id]:
             return label
-    raise InputError(f"The study file uses imported ids, and link {link_id} has none of its own.")
+    raise InputError(f"The study file uses imported ids, and {kind} {own_id} has none of its own.")

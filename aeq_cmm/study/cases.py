@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from aeq_cmm.assignment.elastic import Response
@@ -17,7 +18,7 @@ from aeq_cmm.assignment.snapshot import packed_lines
 from aeq_cmm.common.errors import Faults, InputError, refuse
 from aeq_cmm.common.sources import solver_digest
 from aeq_cmm.config.assignment_file import Config, TurnsConfig
-from aeq_cmm.config.change_keys import TakeScenario
+from aeq_cmm.config.change_keys import TakeScenario, is_development
 from aeq_cmm.config.study_file import BASE, StudyFile
 from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.inputs.scenario_links import ScenarioLinks
@@ -164,9 +165,11 @@ class CaseReader:
         config = self._for_period(config, files, case.period)
         if self.study.options.save_skims:
             config = _with_distance_skims(config)
-        network = source.tables._replace(links=_as_table(changed.links))
+        added = list(changed.added_zones)
+        zone_id = np.union1d(source.tables.zone_id, np.array(added, np.int64))
+        network = source.tables._replace(links=_as_table(changed.links), zone_id=zone_id)
         networks = self._networks(case, changed)
-        amendments = Amendments(networks, changed.closed_directions, changed.turn_tables, changed.change_trips)
+        amendments = Amendments(networks, changed.closed_directions, changed.turn_tables, changed.change_trips, added)
         request = replace(self._request, for_benefits=True)
         scenario = scenario_of(self.home, config, files, network, request, amendments=amendments)
 
@@ -178,6 +181,10 @@ class CaseReader:
         everything = repr([problem, lines, limits, self._how_solved(case), list(depends_on), code])
         digest = hashlib.sha256(everything.encode()).hexdigest()
         record = CaseRecord(study=self.study.path.name, **case._asdict(), digest=digest, redrawn=lines)
+        if added:
+            record.added_zones = {str(zone): at for zone, at in changed.added_zones.items()}
+        if any(is_development(stated.change) and not stated.of_year for stated in self.study.changes_of(*case)):
+            record.adds_trips = True
         if self.study.test:
             record.test = self.study.test
         return ReadCase(replace(scenario, case=record), record, changed.sentences, changed.warnings, problem)

@@ -19,6 +19,12 @@ from aeq_cmm.study.valuation import Valuation
 _TOTALS = ("vehicle_time", "vehicle_km")
 _GAINS = ["benefit", *PARTS, "revenue"]
 _IN_TIME = ("benefit", "benefit_hours", WITHOUT_CHOICE, f"{WITHOUT_CHOICE}_hours")  # A study values the rest itself.
+_OVER_COMPARED = {  # the columns of `Study.cases` for a comparison with another scheme, by those for the base
+    "benefit": "benefit_over_compared",
+    "benefit_error": "benefit_over_compared_error",
+    WITHOUT_CHOICE: f"{WITHOUT_CHOICE}_over_compared",
+    f"{WITHOUT_CHOICE}_error": f"{WITHOUT_CHOICE}_over_compared_error",
+}
 
 
 class Checked(NamedTuple):
@@ -40,6 +46,8 @@ class Outcome(NamedTuple):
     converged: bool
     algorithm: str
     time_unit: str | None
+    remarks: Sequence[Note] = ()  # on what its benefit covers
+    compared: "Outcome | None" = None  # against the scheme that the study compares it with
 
     def under(self, algorithm: str) -> "Outcome":
         """Return the outcome with the worth that a cross-check gives it."""
@@ -77,7 +85,21 @@ def outcome_of(
         comparison.converged,
         str(record.algorithm),
         comparison.time_unit,
+        [note for note in notes_of(comparison) if note.kind == "new_zone"],
     )
+
+
+def with_compared(outcome: Outcome, other: str, compared: Outcome) -> Outcome:
+    """Join a case's outcome against another scheme to that against its base, with any warnings of new kinds."""
+    columns = {
+        column: np.nan if compared.row[key] is None else compared.row[key] for key, column in _OVER_COMPARED.items()
+    }
+    known = {note.kind for note in outcome.warnings}
+    warnings = [
+        note._replace(text=f"Against '{other}': {note}") for note in compared.warnings if note.kind not in known
+    ]
+    row = outcome.row | {"compared_with": other} | columns
+    return outcome._replace(row=row, warnings=outcome.warnings + warnings, compared=compared)
 
 
 def with_like_repeats(outcomes: dict[Case, Outcome]) -> dict[Case, Outcome]:
@@ -115,7 +137,8 @@ def _row(
     row |= {f"benefit_{part}_error": errors[part] for part in PARTS} | {"revenue_error": errors.revenue}
     row |= {"converged": comparison.converged, "result": comparison.b.name, "base_result": comparison.a.name}
     row |= {WITHOUT_CHOICE: means[WITHOUT_CHOICE], f"{WITHOUT_CHOICE}_error": errors[WITHOUT_CHOICE]}
-    return row | {f"{WITHOUT_CHOICE}_by_{algorithm}": total[WITHOUT_CHOICE] for algorithm, total in totals.items()}
+    row |= {f"{WITHOUT_CHOICE}_by_{algorithm}": total[WITHOUT_CHOICE] for algorithm, total in totals.items()}
+    return row | {"compared_with": None} | dict.fromkeys(_OVER_COMPARED.values(), np.nan)
 
 
 def _is_wanted(note: Note, cross_checks: Sequence[str]) -> bool:

@@ -1,5 +1,6 @@
 """The page of a study or of cloned scenarios: one file that holds its pictures."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
@@ -35,11 +36,26 @@ class Map(NamedTuple):
     result: str
     period: str  # a sentence
     files: list[Path]  # the scheme's own page, layers and tables, if those were written
+    compared_files: Sequence[Path] = ()  # likewise, against the scheme that it is compared with
+
+    @property
+    def all_files(self) -> list[Path]:
+        """All that was written for the scheme."""
+        return [*self.files, *self.compared_files]
 
     @property
     def address(self) -> str | None:
         """The link to the scheme's own page."""
-        return next((quote(path.name) for path in self.files if path.suffix == ".html"), None)
+        return _address(self.files)
+
+    @property
+    def compared_address(self) -> str | None:
+        """The link to its page against the scheme that it is compared with."""
+        return _address(self.compared_files)
+
+
+def _address(files: Sequence[Path]) -> str | None:
+    return next((quote(path.name) for path in files if path.suffix == ".html"), None)
 
 
 def map_of(case: Case, comparison: Comparison, folder: Path | None) -> Map:
@@ -70,6 +86,7 @@ def write_page(path: Path, findings: Findings, maps: dict[str | None, Map]) -> P
         chart=inline(_plot_ranking(findings)) if findings.schemes["rank"].notna().any() else None,
         totals=tables.totals_table(findings, [maps[scheme].case for scheme in ranking]),
         parts={scheme: tables.parts_table(findings, scheme) for scheme in ranking},
+        compared={scheme: tables.compared_table(findings, scheme) for scheme in ranking},
         maps=maps,
         marked=marked,
         time_units={case.scheme: outcome.time_unit for case, outcome in findings.outcomes.items()},

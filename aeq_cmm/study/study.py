@@ -14,18 +14,18 @@ from aeq_cmm.config.study_file import FILE_NAME
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.host.installed import refreshing_open_project
 from aeq_cmm.project.folders import ProjectLike
-from aeq_cmm.reports.files import publish_table
+from aeq_cmm.reports.files import publish, publish_table
 from aeq_cmm.reports.pages import today
 from aeq_cmm.results.comparison import Comparison
 from aeq_cmm.runs.request import Request
 from aeq_cmm.study import page
 from aeq_cmm.study.assumptions import assumptions
-from aeq_cmm.study.case_notes import CaseNote, changes_made, doubts_about_changes
+from aeq_cmm.study.case_notes import CaseNote, changes_made, doubts_about_changes, once_each
 from aeq_cmm.study.cases import Case
 from aeq_cmm.study.checked_study import CheckedFile, CheckedStudy, check_file
 from aeq_cmm.study.checks import Kind, check_of, checks_frame
 from aeq_cmm.study.findings import Account, Findings, findings_of
-from aeq_cmm.study.outcomes import Outcome, outcome_of, repeats_of, with_like_repeats
+from aeq_cmm.study.outcomes import Outcome, outcome_of, repeats_of, with_compared, with_like_repeats
 from aeq_cmm.study.ranking import PRESENT
 from aeq_cmm.study.realism import realism_sentences
 from aeq_cmm.study.saved_base import saved_base_notes
@@ -109,6 +109,7 @@ def run_study(
     study = checked.study
     folder = study.reader.home.root / "reports" if output is None else Path(output)
     (outcomes, *tested), pictures = _compare(checked, folder if maps else None)
+    _compare_schemes(study, outcomes, pictures, folder if maps else None)
     unit = study.valuation.unit
     tests = [
         check_of(Kind.TEST, name, test.file, unit, own)
@@ -116,7 +117,7 @@ def run_study(
     ]
     findings = findings_of(study.file, _account(checked, outcomes), unit, outcomes, tests)
     path = page.path_of(folder, findings)
-    finished = Study(findings, [file for picture in pictures.values() for file in picture.files])
+    finished = Study(findings, [file for picture in pictures.values() for file in picture.all_files])
     finished.files += _write_skims(checked, path.with_name(f"{path.stem}_skims"))
     tables = {"cases": finished.cases, "schemes": finished.schemes, "years": finished.years, "checks": finished.checks}
     finished.files += [
@@ -173,6 +174,21 @@ def _compare(checked: CheckedFile, map_folder: Path | None) -> tuple[list[_Outco
     return [with_like_repeats(own) for own in outcomes], pictures
 
 
+def _compare_schemes(
+    study: CheckedStudy, outcomes: _Outcomes, pictures: dict[str | None, page.Map], map_folder: Path | None
+) -> None:
+    """Add to the outcomes and the maps what each scheme gains over the scheme that it is compared with, if any."""
+    for name, scheme in study.file.schemes.items():
+        if scheme.compare_with is None:
+            continue
+        for case in study.of_scheme(name):
+            comparison = Comparison(study.load(case._replace(scheme=scheme.compare_with)), study.load(case))
+            compared = outcome_of(case, comparison, study.valuation, 1, [])
+            outcomes[case] = with_compared(outcomes[case], scheme.compare_with, compared)
+            if map_folder and case == pictures[name].case:
+                pictures[name] = pictures[name]._replace(compared_files=list(publish(comparison, map_folder)))
+
+
 def _write_skims(checked: CheckedFile, folder: Path) -> list[Path]:
     """Write the skims of each case that has a result of its own, if its study asks for them."""
     files = []
@@ -196,10 +212,14 @@ def _account(checked: CheckedFile, outcomes: _Outcomes) -> Account:
         year_changes=study.year_changes(),
         scheme_changes={name: changes_made(file, study.cases, study.of_scheme(name)) for name in file.schemes},
         doubts=doubts_about_changes(study.cases, in_order) + _blame_for_stranding(study, outcomes),
-        remarks={},
+        remarks={name: _remarks(outcomes, study.of_scheme(name)) for name in file.schemes},
         assumptions=assumptions(study, has_errors=repeats_of(outcomes) > 1) + realism_sentences(study),
         warnings=saved_base_notes(study) + _doubts_about_tests(checked),
     )
+
+
+def _remarks(outcomes: _Outcomes, cases: list[Case]) -> list[Note]:
+    return once_each(((case, note) for case in cases for note in outcomes[case].remarks), cases)
 
 
 def _blame_for_stranding(study: CheckedStudy, outcomes: _Outcomes) -> list[CaseNote]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from aeq_cmm.common.notes import marked, texts
+from aeq_cmm.results.benefit import WITHOUT_CHOICE
 from aeq_cmm.study import tables
 from aeq_cmm.study.cells import UNKNOWN
 from aeq_cmm.study.findings import Findings
@@ -21,6 +22,7 @@ def summary_of(findings: Findings) -> str:
         if findings.basis == PERIOD and not findings.has_several_cases:
             [outcome] = (outcome for case, outcome in findings.outcomes.items() if case.scheme == scheme)
             lines += [*map(str, outcome.totals), *texts(account.scheme_changes[scheme])]
+        lines += _compared_lines(findings, scheme)
         lines += texts(account.remarks.get(scheme, []))
         sections[headings[scheme]] = [*lines, *marked(findings.own_notes[scheme])]
     if findings.shared_notes:
@@ -32,6 +34,16 @@ def summary_of(findings: Findings) -> str:
         sections["The whole study"] = marked(account.warnings)
     intervals = ["Each ± is the half-width of a 95% interval."] if findings.repeats > 1 else []
     return f"{verdict_of(findings)}\n\n{outline(sections | {'Assumptions': account.assumptions + intervals})}"
+
+
+def _compared_lines(findings: Findings, scheme: str) -> list[str]:
+    """Word what a scheme gains over the scheme that it is compared with, in each case."""
+    other = findings.study.schemes[scheme].compare_with
+    return [
+        f"User benefit against '{other}', {findings.unit_name}, in {when[0].lower()}{when[1:]}: "
+        f"{cells[tables.PART_LABELS[WITHOUT_CHOICE]]}"
+        for when, cells in tables.compared_table(findings, scheme).items()
+    ]
 
 
 def outline(sections: Mapping[str, Sequence[str]]) -> str:

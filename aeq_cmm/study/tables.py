@@ -99,6 +99,21 @@ def parts_table(findings: Findings, scheme: str) -> Table:
     return {when: {label: cell(values, key) for key, label in PART_LABELS.items()} for when, values in figures.items()}
 
 
+def compared_table(findings: Findings, scheme: str) -> Table:
+    """Return a scheme's parts against the scheme that it is compared with, if any, for one run of each period."""
+    table = {}
+    for case, outcome in findings.outcomes.items():
+        if case.scheme == scheme and outcome.compared:
+            worth = outcome.compared.worth
+            values = mean_and_error(worth)
+            rounding = ROUNDING * abs(values["benefit"])
+            table[f"One period: {case.when}" if case.when else "One period"] = {
+                label: Cell("0") if abs(values[key]) <= rounding else cell_of(values, key, len(worth))
+                for key, label in PART_LABELS.items()
+            }
+    return table
+
+
 def totals_table(findings: Findings, cases: Sequence[Case]) -> dict[Measure, list[Headline | None]]:
     """Return the change in each total, by its measure, for each of some cases. It is None where a case lacks it."""
     columns = [{line.measure: line for line in findings.outcomes[case].totals} for case in cases]

@@ -19,11 +19,11 @@ from aeq_cmm.tables.square import frame_sheet, square_table
 TRIPS = "trips"  # names a lone column of values, or a square table
 
 _KINDS = ("", "_zone", "_zone_id", "_id", "_taz", "_no")
-_COLUMNS = {
+COLUMNS = {
     "origin": [f"{stem}{kind}" for kind in _KINDS for stem in ("from", "o", "orig", "origin", "org")] + ["i"],
     "destination": [f"{stem}{kind}" for kind in _KINDS for stem in ("to", "d", "dest", "destination", "dst")] + ["j"],
 }
-_TRIP_WORDS = (TRIPS, "volume", "total", "demand", "flow", "value", "vehicles", "trip", "od_trips", "count")
+TRIP_WORDS = (TRIPS, "volume", "total", "demand", "flow", "value", "vehicles", "trip", "od_trips", "count")
 _logger = logging.getLogger("aeq_cmm")
 
 
@@ -33,7 +33,7 @@ def read_demand(
     """Read trips by origin, destination and core. Without `cores`, read the table's one column of trips."""
     table = _table(source)
     trips = np.column_stack([_trips(table, core) for core in cores or [TRIPS]])  # [row, core]
-    ends = np.array([ids.column(table, name, "zone") for name in _COLUMNS])  # [end, row]
+    ends = np.array([ids.column(table, name, "zone") for name in COLUMNS])  # [end, row]
     place = pd.Index(zone_id).get_indexer(ends.ravel()).reshape(ends.shape)
     _check_zones(table, ends, place < 0, trips.sum(axis=1))
     known = (place >= 0).all(axis=0)
@@ -48,7 +48,7 @@ def read_demand(
 def read_demand_list(source: pd.DataFrame | PathLike, core: str = TRIPS) -> pd.DataFrame:
     """Read `origin` and `destination` as text, and `trips`, by the user's row. Repeated pairs are reported and kept."""
     table = _table(source)
-    ends = pd.DataFrame({name: table.labels(name) for name in _COLUMNS})
+    ends = pd.DataFrame({name: table.labels(name) for name in COLUMNS})
     if (empty := (ends == "").any(axis=1).to_numpy(bool)).any():
         raise InputError(f"{table.subject} lacks an origin or a destination in {table.rows(empty)}. Fill it in.")
     demand = ends.assign(trips=_trips(table, core))
@@ -60,18 +60,18 @@ def read_demand_list(source: pd.DataFrame | PathLike, core: str = TRIPS) -> pd.D
 def _table(source: pd.DataFrame | PathLike) -> Table:
     """Read a table as a list of pairs, whether it is one or a square."""
     subject = subject_of(source, "demand")
-    known = spellings(_COLUMNS)
+    known = spellings(COLUMNS)
     if isinstance(source, pd.DataFrame):
         listed = _has_both_ends([*source.columns, *source.index.names], known)
         table = None if listed else square_table(frame_sheet(source), subject)
-        table = table or read_table(source, _COLUMNS, "demand")
+        table = table or read_table(source, COLUMNS, "demand")
     else:
         sheet = read_sheet(Path(source), known, subject)
         listed = any(_has_both_ends(list(cells.values()), known) for _, cells in sheet.top())
         table = None if listed else square_table(sheet, subject)
-        table = table or sheet_table(sheet, _COLUMNS, subject)
+        table = table or sheet_table(sheet, COLUMNS, subject)
     try:
-        table.require(*_COLUMNS)
+        table.require(*COLUMNS)
     except InputError as error:
         raise InputError(f"{error} Nor is it a square table, with zones as its first row and column.") from None
     if table.frame.empty:
@@ -80,23 +80,23 @@ def _table(source: pd.DataFrame | PathLike) -> Table:
 
 
 def _has_both_ends(cells: list[object], known: dict[str, str]) -> bool:
-    return set(_COLUMNS) <= {known.get(heading(cell).replace("_", "")) for cell in cells}
+    return set(COLUMNS) <= {known.get(heading(cell).replace("_", "")) for cell in cells}
 
 
 def _column(table: Table, core: str) -> str:
-    candidates = [name for name in table.frame.columns if name not in _COLUMNS]
+    candidates = [name for name in table.frame.columns if name not in COLUMNS]
     if heading(core) != TRIPS and heading(core) not in candidates:
         raise InputError(f"{table.subject} has no column '{core}'. {suggest(core, candidates)}")
     if heading(core) in candidates:
         return heading(core)
     numeric = [
-        name for name in candidates if name in _TRIP_WORDS or any(map(is_number, table.frame[name].dropna()[:100]))
+        name for name in candidates if name in TRIP_WORDS or any(map(is_number, table.frame[name].dropna()[:100]))
     ]
     if len(numeric or candidates) == 1:
         return str((numeric or candidates)[0])
     if not numeric:
         raise InputError(f"{table.subject} has no column of trips. {table.headings()}")
-    if len(named_as_trips := [name for name in numeric if name in _TRIP_WORDS]) == 1:
+    if len(named_as_trips := [name for name in numeric if name in TRIP_WORDS]) == 1:
         _logger.warning(
             "%s has the columns %s. '%s' is read.", table.subject, first_few(numeric, len(numeric)), named_as_trips[0]
         )

@@ -12,7 +12,7 @@ from aeq_cmm.tables.ids import ImportedIds
 from aeq_cmm.tables.reader import read_table
 
 ENDS = ("leaving", "arriving")
-_COLUMNS = {
+COLUMNS = {
     "zone": ("zone_id", "taz", "taz_id", "zone_no", "zone_number", "zones", "centroid", "centroid_id"),
     "leaving": (
         *("origins", "productions", "departures", "origin", "production", "departing", "generations"),
@@ -31,7 +31,7 @@ def read_trip_ends(path: Path, zone_id: Ints, ids: ImportedIds) -> pd.DataFrame:
 
     An empty end is NaN. The class is '' in every row or in none.
     """
-    table = read_table(path, _COLUMNS, "trip ends")
+    table = read_table(path, COLUMNS, "trip ends")
     table.require("zone", *ENDS)
     if table.frame.empty:
         raise InputError(f"{table.subject} has no rows. Give each zone a row, with its trips leaving and arriving.")

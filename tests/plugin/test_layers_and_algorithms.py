@@ -11,12 +11,13 @@ import psutil
 import pytest
 import shapely
 import yaml
+from pyproj import Transformer
 
 import aeq_cmm
 from aeq_cmm.reports.bands import BETTER, GAIN, LOSS, WORSE
 from aeq_cmm.validation.criteria import PERIODS
 
-from support import DOUBLED, NASTY, ROOT, add_scenario, cli, editing, saved, sql
+from support import DOUBLED, NASTY, ROOT, add_scenario, cli, corridor, editing, saved, sql
 
 pytestmark = pytest.mark.qgis
 WIDEN = "UPDATE links SET capacity_ab = capacity_ab * 2 WHERE link_id = 29"
@@ -288,6 +289,19 @@ def test_selected_links_become_a_scheme_of_a_study(plugin, sioux):
     answer = plugin("run_study")
     assert answer["layers"]["Change in flow (study_my: plan against study_base)"]["matched"]["edited link"] == [25, 26]
     assert Path(answer["outputs"]["REPORT"]).name == "study.html"
+
+
+def test_a_clicked_point_and_a_selected_node_or_link_become_a_new_zone(plugin, tmp_path):
+    folder = corridor(tmp_path, 1000)
+    x, y = Transformer.from_crs(4326, 3857, always_xy=True).transform(10.063, 50.002)
+    site = {"PROJECT": folder, "AT": f"{x},{y} [EPSG:3857]", "ZONE": 900, "LEAVING": 400, "LIKE": 1}
+    for kind, joint in (("link", 2), ("node", 3)):
+        layer = f"{folder / 'project_database.sqlite'}|layername={kind}s"
+        assert not plugin("add_zone", **site, ACCESS=layer, select=f"{kind}_id = {joint}", SCHEME=kind)["errors"]
+        [change] = yaml.safe_load((folder / "study.yml").read_text())["schemes"][kind]
+        assert change == {
+            "add_zone": {"zone": 900, "at": [10.063, 50.002], "access": {kind: joint}, "leaving": 400, "like": 1}
+        }
 
 
 def test_a_run_while_the_last_map_is_open_shows_its_own_flows(plugin, sioux):

@@ -17,7 +17,7 @@ from aeq_cmm.study.changes.network import EditedNetwork, Junction, named_links
 from aeq_cmm.study.changes.shares import scale_links
 
 _METRES_A_DEGREE = 111_200
-_SAME_ROAD = 1.0  # metres. The two one-way links of a road lie this close, and are both cut.
+SAME_PLACE = 1.0  # metres. The two one-way links of a road lie this close, and are both cut.
 
 
 def node_at(network: EditedNetwork, point: shapely.Point, within: float, modes: str, is_new: Bools) -> int:
@@ -26,24 +26,28 @@ def node_at(network: EditedNetwork, point: shapely.Point, within: float, modes: 
     Only roads that share one of its `modes` count. `is_new` marks the link whose end this is.
     """
     links = network.links
-    roads = links[_admitting(links, modes) & ~is_new]
+    roads = links[admitting(links, modes) & ~is_new]
     cuts = [junction.node_id for junction in network.junctions]
-    nodes = network.nodes[network.nodes.index.isin([*roads.a_node, *roads.b_node, *cuts])]
-    to_nodes = _metres_to(nodes, point)
+    nodes = network.nodes[network.nodes.index.isin([*roads.a_node, *roads.b_node, *cuts, *network.sites])]
+    to_nodes = metres_to(nodes, point)
     if to_nodes.min() <= within:
         return int(to_nodes.idxmin())
 
     node_id = network.new_node_id()
-    to_roads = _metres_to(roads.geometry[roads.link_type != "centroid_connector"], point)
-    crossed = to_roads[to_roads <= min(within, to_roads.min() + _SAME_ROAD)].sort_values()
-    is_near_end = _metres_to(_end_points(roads.geometry[crossed.index]), point).groupby(level=0).min() <= within
+    to_roads = metres_to(roads.geometry[roads.link_type != "centroid_connector"], point)
+    crossed = to_roads[to_roads <= min(within, to_roads.min() + SAME_PLACE)].sort_values()
+    is_near_end = metres_to(_end_points(roads.geometry[crossed.index]), point).groupby(level=0).min() <= within
     crossed = crossed[~is_near_end.reindex(crossed.index)]  # the end of a line that is yet to be joined
     if len(crossed):
-        line = links.geometry[crossed.index[0]]
-        point = _scaled(_scaled(line, point).interpolate(_share_along(line, point), normalized=True), point, power=-1)
+        point = nearest_point(links.geometry[crossed.index[0]], point)
     network.junctions += [Junction(int(link_id), node_id, network.new_link_id()) for link_id in crossed.index]
-    network.nodes = pd.concat([network.nodes, pd.Series([point], [node_id], object)])
+    network.add_node(node_id, point)
     return node_id
+
+
+def nearest_point(line: shapely.LineString, point: shapely.Point) -> shapely.Point:
+    """Return the point of a line that is nearest to another, in metres."""
+    return _scaled(_scaled(line, point).interpolate(_share_along(line, point), normalized=True), point, power=-1)
 
 
 def cut_links(network: EditedNetwork) -> None:
@@ -79,17 +83,18 @@ def check_connected(network: EditedNetwork, link_ids: list[int]) -> None:
     neighbours = pd.concat([links.b_node.set_axis(links.a_node), links.a_node.set_axis(links.b_node)])
     for link_id, link in new_links.iterrows():
         for end, node in (("start", link.a_node), ("end", link.b_node)):
-            if node not in network.model.base.nodes.index and neighbours[[node]].nunique() < 2:
+            may_be_dead_end = node in network.model.base.nodes.index or node in network.sites
+            if not may_be_dead_end and neighbours[[node]].nunique() < 2:
                 point = network.nodes[node]
-                roads = links.geometry[(links.a_node != node) & (links.b_node != node) & _admitting(links, link.modes)]
-                to_roads = _metres_to(roads, point)
+                roads = links.geometry[(links.a_node != node) & (links.b_node != node) & admitting(links, link.modes)]
+                to_roads = metres_to(roads, point)
                 raise InputError(
                     f"the {end} of the new link {link_id}, at {point.x:.6f}, {point.y:.6f}, joins nothing. The nearest "
                     f"road, link {to_roads.idxmin()}, is {to_roads.min():,.0f} m away. Move it, or raise 'within'."
                 )
     for modes, alike in new_links[new_links.modes != ""].groupby("modes"):
-        directed = by_direction(links.loc[_admitting(links, modes), ["a_node", "b_node", "direction"]].reset_index())
-        is_useful = _between_zones(directed, network.model.base.tables.zone_id)
+        directed = by_direction(links.loc[admitting(links, modes), ["a_node", "b_node", "direction"]].reset_index())
+        is_useful = _between_zones(directed, np.array([*network.model.base.tables.zone_id, *network.sites], np.int64))
         if stranded := set(alike.index) - set(directed.link_id[is_useful]):
             raise InputError(
                 f"{named_links(stranded)} would lie on no way from a zone to a zone. Check the directions and modes."
@@ -106,7 +111,8 @@ def _between_zones(directed: pd.DataFrame, zone_id: Ints) -> Bools:
     return np.asarray(from_zone[tail] & to_zone[head])
 
 
-def _admitting(links: pd.DataFrame, modes: str) -> pd.Series:
+def admitting(links: pd.DataFrame, modes: str) -> pd.Series:
+    """Mark the links that are open to any of some modes."""
     admitted = links.modes.fillna("")
     return admitted.isin([text for text in admitted.unique() if set(text) & set(modes)])
 
@@ -121,7 +127,8 @@ def _scaled(shapes: shapely.Geometry, near: shapely.Point, power: int = 1) -> sh
     return shapely.transform(shapes, lambda points: points * scale)
 
 
-def _metres_to(shapes: pd.Series, point: shapely.Point) -> pd.Series:
+def metres_to(shapes: pd.Series, point: shapely.Point) -> pd.Series:
+    """Return how far each shape is from a point."""
     return pd.Series(shapely.distance(_scaled(shapes.to_numpy(object), point), _scaled(point, point)), shapes.index)
 
 

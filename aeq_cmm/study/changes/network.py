@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from aeq_cmm.common.arrays import Ints
 from aeq_cmm.common.errors import InputError
@@ -38,6 +39,8 @@ class Model(NamedTuple):
     delay_shares: Sequence[DelayShares]  # of each function that a link may have
     modes: str  # the letters of those that any class uses
     period_count: int
+    charge_fields: Collection[str]  # the fixed costs that are tolls or other charges
+    blocks_zones: bool  # whether no class may pass through a zone
 
     @property
     def stored_node_ids(self) -> set[int]:
@@ -74,6 +77,8 @@ class EditedNetwork:
     closed_directions: dict[int, set[str]] = field(default_factory=dict)  # the modes, by signed id of a two-way link
     drawn: list[tuple[Stated, list[int]]] = field(default_factory=list)  # the links that each `add_links` added
     given_link_ids: set[int] = field(default_factory=set)  # by `new_link_id`
+    sites: dict[int, Stated] = field(default_factory=dict)  # the change that added each new zone, by its id
+    stable_node_ids: set[int] = field(default_factory=set)  # of all the case's new zones, and of their junctions
     warnings: list[str] = field(default_factory=list)
     differences: dict[int, Differences] = field(default_factory=dict)  # of each clone, by its change's number
 
@@ -93,7 +98,11 @@ class EditedNetwork:
     def new_node_id(self) -> int:
         """Return an id that no node has, here or in a clone."""
         self._last_node_id += 1
-        return self._last_node_id
+        return self.new_node_id() if self._last_node_id in self.stable_node_ids else self._last_node_id
+
+    def add_node(self, node_id: int, point: shapely.Point) -> None:
+        """Add a node."""
+        self.nodes = pd.concat([self.nodes, pd.Series([point], [node_id], object)])
 
     def append(self, rows: pd.DataFrame) -> None:
         """Add links, by link_id. The fields that they lack are empty."""

@@ -32,6 +32,11 @@ _EARTH = Geod(ellps="WGS84")
 def add_links(network: EditedNetwork, change: AddLinks, stated: Stated) -> str:
     """Make the change, and say what it did."""
     new_links = read_new_links(change, network.model.folder, network.model.ids)
+    return f"Adds {add_new_links(network, new_links, change, stated)}"
+
+
+def add_new_links(network: EditedNetwork, new_links: list[NewLink], change: AddLinks, stated: Stated) -> str:
+    """Add links that have been read, and return the words for them, to follow a verb."""
     if new_links[0].line is not None:
         new_links = _with_known_fields(network, stated, new_links)
     model_link = _model_link(network, change.like)
@@ -44,11 +49,11 @@ def add_links(network: EditedNetwork, change: AddLinks, stated: Stated) -> str:
         _write_values(network, link_id, values)
 
     scale = map_scale(network.model.base.links)
-    earlier_junctions = len(network.junctions)
     for link_id, values in stated_values.items():
         _join(network, link_id, change.within)
         _scale_to_length(network, stated, link_id, model_link, values, scale)
-    _warn_of_unshared_delay(network, stated, network.junctions[earlier_junctions:])
+    ends = network.links.loc[list(stated_values), ["a_node", "b_node"]].to_numpy()
+    _warn_of_unshared_delay(network, stated, [junction for junction in network.junctions if junction.node_id in ends])
     named = {stem_of(name) for values in stated_values.values() for name in values}
     for field in sorted(named - {*network.model.fields, *WHOLE_LINK_FIELDS}):
         warn_of_idle_field(network, stated, field)
@@ -57,7 +62,7 @@ def add_links(network: EditedNetwork, change: AddLinks, stated: Stated) -> str:
     _warn_if_one_way(network, stated, [each for each in link_ids if "direction" not in stated_values[each]])
     like = "" if change.like is None else f" like link {change.like}"
     described = first_few((_in_words(network, link_id) for link_id in link_ids), len(link_ids))
-    sentence = f"Adds {counted(len(link_ids), 'link')}{like}: {described}."
+    sentence = f"{counted(len(link_ids), 'link')}{like}: {described}."
     if scale.is_even and scale.factor != 1 and any("distance" not in values for values in stated_values.values()):
         sentence += f" Lines count {scale.factor:.3g} times their length on the map, as the other links' distances do."
     return sentence

@@ -7,7 +7,7 @@ import numpy as np
 from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.wording import amount, first_few, spelt, suggest
-from aeq_cmm.config.change_keys import AddTrips, MultiplyTrips
+from aeq_cmm.config.change_keys import AddTrips, MultiplyTrips, NewTrips
 
 Demands = Mapping[str, Floats]  # each class's trips by origin, destination and core. They are changed in place.
 
@@ -33,12 +33,22 @@ def multiply_trips(demands: Demands, zone_id: Ints, change: MultiplyTrips) -> st
 
 
 def add_trips(demands: Demands, zone_id: Ints, change: AddTrips) -> str:
-    """Share new trips among the other zones, the classes and the cores as a zone's present trips are shared."""
+    """Make the change, and say what it did."""
     development = change.add_trips
     classes = development.classes or change.classes
+    matrices = of_classes(demands, classes)
+    add_like(matrices, zone_id, development)
+    whose = "its own" if development.like is None else f"those of zone {development.like}"
+    return (
+        f"Adds {amount(development.leaving)} trips leaving zone {development.zone} and {amount(development.arriving)} "
+        f"arriving{class_words(matrices, classes)}, distributed like {whose}."
+    )
+
+
+def add_like(matrices: Demands, zone_id: Ints, development: NewTrips) -> None:
+    """Share new trips among the other zones, the classes and the cores as a zone's present trips are shared."""
     pattern_id = development.zone if development.like is None else development.like
     zone, pattern_zone = (int(np.argmax(_is_among(zone_id, [each]))) for each in (development.zone, pattern_id))
-    matrices = of_classes(demands, classes)
     for way, total in (("leaving", development.leaving), ("arriving", development.arriving)):
         if not total:
             continue
@@ -51,11 +61,6 @@ def add_trips(demands: Demands, zone_id: Ints, change: AddTrips) -> str:
             raise InputError(f"zone {pattern_id} has no {way} trips to copy. Name a zone that has, under 'like'.")
         for view, shares in zip(views, pattern, strict=True):
             view[zone] += shares * total / present
-    whose = "its own" if development.like is None else f"those of zone {pattern_id}"
-    return (
-        f"Adds {amount(development.leaving)} trips leaving zone {development.zone} and {amount(development.arriving)} "
-        f"arriving{class_words(matrices, classes)}, distributed like {whose}."
-    )
 
 
 def _is_among(zone_id: Ints, wanted: Sequence[int] | None) -> Bools:

@@ -9,6 +9,7 @@ from aeq_cmm.config.assignment_file import FILE_NAME, Config
 from aeq_cmm.config.study_file import StudyFile
 from aeq_cmm.engine.delay.functions import FUNCTIONS
 from aeq_cmm.host.parameters import project_functions
+from aeq_cmm.inputs.fixed_costs import FixedCosts
 from aeq_cmm.inputs.link_functions import FunctionLibrary, NamedFunction
 from aeq_cmm.project.network import StoredNetwork
 from aeq_cmm.runs.inputs import mode_letter
@@ -29,15 +30,20 @@ def model_of(base: StoredNetwork, clones: dict[str, StoredNetwork], study: Study
     times: set[str] = set()
     preloads: set[str] = set()
     function_fields: set[str] = set()
+    charges: set[str] = set()
     shares: list[DelayShares] = []
     modes = ""
     for config, its_library in [*((config, library) for config in configs), *_of_clones(study, histories.values())]:
         block = config.assignment
         parameters = _fields([block.capacity_field, block.preload_field, block.alpha, block.beta, block.tau])
         summed = _fields([block.time_field, block.length, config.perception.variance_field])
+        in_money = any(user_class.vot != 1 for user_class in config.traffic_classes.values())
         for name, user_class in config.traffic_classes.items():
             summed |= _fields([*(user_class.fixed_cost or ()), user_class.perception.variance_field])
             summed |= _fields(user_class.skims) - parameters  # To skim a capacity does not make it add up.
+            charges |= _fields(
+                FixedCosts(user_class.fixed_cost or {}, user_class.charges).charged_fields(in_money=in_money)
+            )
             modes += mode_letter(name, user_class.network_mode, base.tables.modes, Faults()) or ""
         for function, chosen_by in _functions(block.vdf, its_library):
             shares.append(delay_shares(function, chosen_by, block.parameters, {"distance", *summed}))
@@ -63,6 +69,8 @@ def model_of(base: StoredNetwork, clones: dict[str, StoredNetwork], study: Study
         delay_shares=shares,
         modes="".join(dict.fromkeys(modes)),
         period_count=len(study.periods),
+        charge_fields=charges,
+        blocks_zones=all(each.blocked_centroid_flows for config in configs for each in config.traffic_classes.values()),
     )
 
 
