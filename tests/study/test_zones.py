@@ -1,6 +1,7 @@
 """A development as a zone of its own, and its mitigation."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -39,9 +40,14 @@ def half(flow, capacity=2000):
     return 5 * (1 + 0.15 * (flow / capacity) ** 4)
 
 
+@pytest.fixture(scope="module")
+def imported(tmp_path_factory):
+    return corridor(tmp_path_factory.mktemp("corridor"), 2000)
+
+
 @pytest.fixture
-def folder(tmp_path):
-    return corridor(tmp_path, 2000)
+def folder(imported, tmp_path):
+    return shutil.copytree(imported, tmp_path / "model")
 
 
 @MODELS
