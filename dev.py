@@ -1,4 +1,6 @@
-"""Set up this checkout and use it: `python dev.py demo`, `test`, `test-1.7`, `test-qgis`, `check`, `plugin` or `bench`.
+"""Set up this checkout and use it: `python dev.py TASK`.
+
+The tasks are `demo`, `test`, `test-long`, `test-1.7`, `test-qgis`, `check`, `plugin` and `bench`.
 
 It needs only the standard library. It makes `.venv` with AequilibraE 2, and installs SpatiaLite if that is missing.
 Further arguments go to the command behind the task.
@@ -25,7 +27,8 @@ PYTEST = [PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--no-loa
 BUILT = ROOT / "dist"
 TASKS = {
     "demo": [[PYTHON, "-m", "aeq_cmm", "demo"]],
-    "test": [[*PYTEST, "-m", "not qgis"]],
+    "test": [[*PYTEST, "-m", "not qgis and not long"]],
+    "test-long": [[*PYTEST, "-m", "long and not qgis"]],
     "test-1.7": [[*PYTEST, "-m", "not hostless and not qgis"]],
     "test-qgis": [[*PYTEST[:-1], "load", "-m", "qgis"]],
     "plugin": [[PYTHON, "-m", "build", "--wheel", "--no-isolation", "--outdir", str(BUILT)]],

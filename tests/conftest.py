@@ -29,8 +29,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-# While one worker runs the wheel, which compiles kernels of its own, another compiles those that all workers share.
-# The longest files follow, so that no worker ends long after the others.
+# The longest files come first, so that no worker ends long after the others.
 FIRST_FILES = [
     "product/test_wheel.py",
     "engine/test_equilibrium.py",

@@ -15,7 +15,7 @@ from aeq_cmm import InputError
 from building import ALGORITHMS, skims_of
 from support import DIAMOND, add_scenario, at_iteration, city, cli, distance, flows, random_city, saved, small, solved
 
-pytestmark = pytest.mark.hostless
+pytestmark = [pytest.mark.hostless, pytest.mark.long]
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": logging.CRITICAL}
 

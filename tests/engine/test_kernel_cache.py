@@ -12,7 +12,7 @@ from aeq_cmm.engine.kernels import on_compilation
 
 from support import ROOT, python
 
-pytestmark = pytest.mark.hostless
+pytestmark = [pytest.mark.hostless, pytest.mark.long]
 
 
 def test_a_kernel_follows_a_change_to_one_that_it_calls_in_another_file(tmp_path):

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 
 from support import cli
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):

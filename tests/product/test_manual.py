@@ -67,6 +67,7 @@ def without_gaps(text):
     return re.sub(r"\d+ iterations|\d\.\de[-+]\d+", "", text)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", EXAMPLES if BESIDE_2 else ["docs/aequilibrae.md"])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     """A `text` block is part of what the commands above it print, and a block that names a file is saved there.

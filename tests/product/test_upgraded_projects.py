@@ -161,6 +161,8 @@ def test_the_manuals_steps_upgrade_an_old_example_with_a_scenario(tmp_path):
     ]
     script = f"""
 from support import *
+
+pytestmark = pytest.mark.long
 os.chdir({str(tmp_path)!r})
 add_scenario(aeq_cmm.new_project("town"), "wider", "UPDATE links SET capacity_ab = 9000 WHERE link_id = 29")
 print(aeq_cmm.run_scenarios("town", ["root", "wider"])[0].benefit)

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 from support import ROOT, python, saved
 
-pytestmark = pytest.mark.hostless
+pytestmark = [pytest.mark.hostless, pytest.mark.long]
 
 
 @pytest.fixture(scope="module")

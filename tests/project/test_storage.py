@@ -252,6 +252,7 @@ def test_a_result_from_a_later_version_says_so(changed):
 
 
 @needs_unix
+@pytest.mark.long
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGINT", "full"])
 def test_a_save_cut_short_at_any_point_leaves_one_whole_result(changed, tmp_path, how):
     clean = shutil.copytree(changed, tmp_path / "clean")

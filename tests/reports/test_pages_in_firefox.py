@@ -15,7 +15,7 @@ from aeq_cmm.reports.bands import GAIN, LOSS
 
 from support import add_scenario, cli
 
-pytestmark = pytest.mark.hostless
+pytestmark = [pytest.mark.hostless, pytest.mark.long]
 
 
 class Firefox:
