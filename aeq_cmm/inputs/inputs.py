@@ -19,7 +19,7 @@ from aeq_cmm.engine.routes.movements import free_movements
 from aeq_cmm.engine.routes.splitting import graph_with_turns
 from aeq_cmm.inputs.classes import ClassInputs, UserClass, checked_class
 from aeq_cmm.inputs.controls import Controls, joined_controls, measured
-from aeq_cmm.inputs.junctions.conflicts import junctions_among
+from aeq_cmm.inputs.junctions.conflicts import junction_doubts, junctions_among, link_ranks
 from aeq_cmm.inputs.junctions.signals import signal_doubts
 from aeq_cmm.inputs.links import Links
 from aeq_cmm.inputs.supply import Supply, checked_delay
@@ -110,8 +110,11 @@ def _checked_controls(tables: Sequence[pd.DataFrame], first: UserClass, delay: R
     stated = first.turns
     table = joined_controls(tables)
     junctions = None
-    if stated.junctions is not None and stated.layout is not None:
-        junctions = junctions_among(table, stated.junctions, first.links, stated.layout, delay.capacity, faults)
+    if stated.junctions is not None and stated.layout is not None and stated.networks is not None:
+        rank = link_ranks(first.links, delay.capacity, stated.networks.added_ids())
+        junctions = junctions_among(table, stated.junctions, first.links, stated.layout, rank, faults)
+        queue = junctions.conflicts.movements.queue if junctions else np.full(len(table), -1)
+        first.links.notes |= dict.fromkeys(junction_doubts(table, stated.junctions, first.links, queue))
     if stated.time_unit is None and (junctions or np.isfinite(table.capacity).any()):
         faults.append(
             f"The turns give a capacity to {counted(len(table), 'movement')}, whose delays come out in seconds. "

@@ -59,6 +59,16 @@ class ScenarioLinks:
         """Return the first of `mappings` whose old network has any of these links, or None."""
         return next((mapping for mapping in self.mappings(author) if _has_any(mapping.old, signed_ids)), None)
 
+    def added_ids(self) -> Ints:
+        """Return the signed ids of this scenario's links that stand for none of the root's."""
+        if not self.is_scheme:
+            return np.empty(0, np.int64)
+        mapping = next(self.mappings(self._names[0]))
+        pieces = [piece for chain in mapping.splits.values() for piece in chain]
+        known = [*mapping.kept, *pieces, *mapping.joins, *mapping.moved.values()]
+        added = mapping.new[~np.isin(np.arange(len(mapping.new)), known)]
+        return np.asarray(added.link_id * added.direction, np.int64)
+
     def exists_anywhere(self, signed_ids: Sequence[int]) -> bool:
         """Say whether any scenario has any of these links."""
         return bool(np.isin(signed_ids, self.signed_ids).any())

@@ -14,6 +14,7 @@ from aeq_cmm.results.benefit import WITHOUT_CHOICE
 from aeq_cmm.results.companions import gain_deviations, is_scheme_of, share_a_base
 from aeq_cmm.results.costs import ComparableCosts
 from aeq_cmm.results.result import Result, inside
+from aeq_cmm.tables.junctions import STOP, YIELD
 
 _CONFIDENCE = 0.95
 _FAR_OVER_CAPACITY = 1.5  # volume over capacity
@@ -55,7 +56,7 @@ def junction_notes(a: Result, b: Result, links: pd.DataFrame) -> list[Note]:
     added = (links.link_id * links.direction)[links.status == "added"]
     is_new = turns.from_link.isin(added) | turns.to_link.isin(added)
     is_free = is_new & turns.voc.isna() & turns.via_node.isin(turns.via_node[turns.voc.notna()])
-    nodes = turns.via_node[is_free].unique()
+    nodes = np.setdiff1d(turns.via_node[is_free], [int(node_id) for node_id in inside(b).record.junctions])
     if not len(nodes):
         return []
     note = (
@@ -63,6 +64,23 @@ def junction_notes(a: Result, b: Result, links: pd.DataFrame) -> list[Note]:
         f"{first_few(nodes, len(nodes))}). That flatters the scheme: give their turns a capacity too."
     )
     return [warning("free_turns", note)]
+
+
+def priority_notes(a: Result, b: Result) -> list[Note]:
+    """Warn of the stops and give-ways at which a movement gains or loses its priority."""
+    before, after = (
+        {n for n, control in inside(r).record.junctions.items() if control in {STOP, YIELD}} for r in (a, b)
+    )
+    if not (before & after and inside(a).has_companion(TURNS) and inside(b).has_companion(TURNS)):
+        return []
+    turns = a.turn_flows().merge(b.turn_flows(), on=["from_link", "to_link", "via_node"], suffixes=("_a", "_b"))
+    is_changed = turns.voc_a.isna() != turns.voc_b.isna()
+    nodes = np.intersect1d(turns.via_node[is_changed], [int(node_id) for node_id in before & after])
+    note = (
+        f"Other movements have priority at node {first_few(nodes, len(nodes))}. If that is not meant, name the two "
+        "links of its major road."
+    )
+    return [warning("priority", note)] if len(nodes) else []
 
 
 def value_notes(a: Result, b: Result) -> list[Note]:

@@ -136,6 +136,7 @@ class Comparison:
             *junction_notes,
             *caveats.value_notes(a, b),
             *caveats.junction_notes(a, b, self.links),
+            *caveats.priority_notes(a, b),
             *perception_notes,
             *route_notes,
             *benefit_notes,

@@ -10,6 +10,7 @@ from math import exp, sqrt
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 import aeq_cmm
 from aeq_cmm import InputError
@@ -217,7 +218,7 @@ def test_capacities_and_flows_settle_together(town, tmp_path, algorithm, method)
     assert turns.flow.sum() > 500
 
 
-@pytest.mark.parametrize("model", ["", "algorithm: mnp-sue\nmethod: all\n"])
+@pytest.mark.parametrize("model", ["method: k-shortest\n", "algorithm: mnp-sue\nmethod: all\n"])
 def test_a_scheme_changes_a_junction(town, tmp_path, model):
     project = copy_of(town, tmp_path)
     schemes = {"same": "{junction: 14, control: roundabout}", "free": "{junction: 11, control: none}"}
@@ -228,7 +229,7 @@ def test_a_scheme_changes_a_junction(town, tmp_path, model):
     assert list(comparison.differences.field) == ["control of node 11 from stop to none"]
 
     (project / "junctions.csv").write_text((project / "junctions.csv").read_text().replace("11,stop\n", ""))
-    aeq_cmm.run(project, algorithm="mnp-sue" if model else None, method="all" if model else None)
+    aeq_cmm.run(project, **yaml.safe_load(model))
     on_its_own = aeq_cmm.load_result(project, "base").totals["vehicle_time"]
     assert cases.vehicle_time["free"] == pytest.approx(on_its_own, rel=0.01)
 
@@ -244,3 +245,30 @@ def test_a_stock_algorithm_refuses_junctions_and_takes_penalties_by_kind(town, t
         result = aeq_cmm.load_result(project, "base")
         trips = sum(100 + 40 * o + 15 * d for o in range(1, 5) for d in range(1, 5) if (o < 3) != (d < 3))
         assert result.figures["junction_hours"] == pytest.approx(trips / 6)  # each turns once, in the middle
+
+
+@pytest.mark.hostless
+def test_a_new_road_is_minor_and_a_change_of_priority_is_named(tmp_path):
+    project = control(star(tmp_path, T_JUNCTION), "stop")
+    site = "{zone: 900, at: [10, 0.004], access: {node: 10, set: {capacity: 5000}}, leaving: 1, like: 3}"
+    write_study(
+        project,
+        f"""
+        years: {{2030: [{{links: 3, set: {{capacity: 2000}}}}, {{links: 2, set: {{capacity: 1900}}}}]}}
+        schemes:
+          site: [{{add_zone: {site}}}]
+          wider: [{{links: 2, set: {{capacity: 3000}}}}]
+        """,
+    )
+    notes = aeq_cmm.run_study(project).notes
+    assert notes["site"] == []
+    assert "Other movements have priority at node 10" in notes["wider"][0]
+
+
+@pytest.mark.hostless
+def test_a_control_that_does_nothing_and_a_mixed_plan_are_named(tmp_path):
+    project = star(tmp_path, CROSSROADS)
+    (project / "turns.csv").write_text("from_link,to_link,penalty,capacity,green,cycle\n1,-2,0,500,30,90\n")
+    said = cli("check", control(project, "node_id,control\n1,signal\n10,signal\n", file="turns.csv"))
+    assert "No traffic has to wait at node 1," in said
+    assert "Some turns at node 10 have typed timings" in said

@@ -1,5 +1,6 @@
 """Turning the stated junctions into the engine's `Conflicts`."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.sparse import csr_array
 
 from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import Faults
+from aeq_cmm.common.wording import first_few
 from aeq_cmm.engine.delay.conflicts import Conflicts, Movements, Queues
 from aeq_cmm.inputs.junctions.arms import Arms, Layout
 from aeq_cmm.inputs.junctions.rules import Rules, major_arms, priority_rules, roundabout_rules, signal_rules, stages
@@ -35,11 +37,11 @@ def approach_lanes(links: Links, approaches: Ints) -> Floats:
 
 
 def junctions_among(
-    controls: pd.DataFrame, stated: pd.DataFrame, links: Links, layout: Layout, capacity: Floats, faults: Faults
+    controls: pd.DataFrame, stated: pd.DataFrame, links: Links, layout: Layout, rank: Floats, faults: Faults
 ) -> Junctions | None:
     """Return the conflicts of those of the controlled movements that are at stated junctions, or None if none are.
 
-    One that has a capacity of its own hinders the others, but joins none of their queues. `capacity` is by link.
+    One that has a capacity of its own hinders the others, but joins none of their queues. `rank` is from `link_ranks`.
     """
     before, after = (np.asarray(controls.index.get_level_values(end), np.int64) for end in ("before", "after"))
     at_node = stated.reindex(links.as_drawn.b_node.to_numpy()[before])
@@ -52,7 +54,7 @@ def junctions_among(
     with faults.collect():
         lanes = np.nan_to_num(approach_lanes(links, arms.before), nan=1.0)
     stage = stages(arms)
-    is_major = major_arms(arms, capacity, _is_road(links), _is_named(arms, links, at_node.iloc[rows]))
+    is_major = major_arms(arms, rank, _is_named(arms, links, at_node.iloc[rows]))
     by_kind = signal_rules(arms, lanes, stage), roundabout_rules(arms, lanes), priority_rules(arms, lanes, is_major)
     kind = np.select([control[rows] == SIGNAL, control[rows] == ROUNDABOUT], [0, 1], 2)
     rules = _chosen(by_kind, kind, kind[arms.pairs.own])
@@ -110,9 +112,31 @@ def _queues(leaders: pd.DataFrame, lanes: Floats) -> Queues:
     return Queues(lanes, must_stop, stage, np.append(signal, np.flatnonzero(stage_counts == 1)), cycle)
 
 
-def _is_road(links: Links) -> Bools:
+def link_ranks(links: Links, capacity: Floats, added_ids: Ints) -> Floats:
+    """Rank the links as major roads, by capacity. Those that a scheme adds come after the rest, and connectors last."""
     drawn = links.as_drawn
-    return np.asarray(drawn.link_type != _CONNECTOR) if "link_type" in drawn else np.ones(len(links), bool)
+    is_connector = np.asarray(drawn.link_type == _CONNECTOR) if "link_type" in drawn else np.zeros(len(links), bool)
+    standing = np.select([is_connector, np.isin(links.signed_id, added_ids)], [0, 1], 2)
+    return np.asarray(standing * len(links) + np.unique(np.nan_to_num(capacity), return_inverse=True)[1], np.float64)
+
+
+def junction_doubts(controls: pd.DataFrame, stated: pd.DataFrame, links: Links, queue: Ints) -> Iterator[str]:
+    """Yield a warning of the junctions whose control does nothing, and of those that have two signal plans."""
+    node_id = links.as_drawn.b_node.to_numpy()[controls.index.get_level_values("before")]
+    idle = stated.index[stated.control != UNCONTROLLED].difference(
+        node_id[(queue >= 0) | np.isfinite(controls.capacity)]
+    )
+    if len(idle):
+        yield (
+            f"No traffic has to wait at node {first_few(idle, len(idle))}, so its control does nothing. Check the id. "
+            "A stop or a give-way needs a minor road."
+        )
+    planned = np.intersect1d(stated.index[stated.control == SIGNAL], node_id[queue >= 0])
+    if len(mixed := np.intersect1d(planned, node_id[controls.green.notna()])):
+        yield (
+            f"Some turns at node {first_few(mixed, len(mixed))} have typed timings, and the rest have a plan that "
+            "ignores them. Give timings to all of its turns, or to none."
+        )
 
 
 def _is_named(arms: Arms, links: Links, at_node: pd.DataFrame) -> Bools:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from aeq_cmm.common.errors import Faults
-from aeq_cmm.common.wording import first_few, named_rows
+from aeq_cmm.common.wording import first_few, joined, named_rows
 from aeq_cmm.inputs.scenario_links import ScenarioLinks
 from aeq_cmm.tables.junctions import MAJOR
 
@@ -37,8 +37,10 @@ def placed_junctions(tables: Sequence[pd.DataFrame], networks: ScenarioLinks, fa
             found = [_link_at(junction.node_id, junction[name], networks, author) for name in MAJOR]
             if 0 in found or found[0] == found[1]:
                 place = "" if table.attrs.get(OVERRIDES) else f", in {named_rows([row])}"
+                arms = np.unique(own.link_id[(own[_ENDS] == junction.node_id).any(axis=1)])
                 faults.append(
-                    f"{subject} needs two links that meet at node {junction.node_id} for its major road{place}."
+                    f"{subject} needs two links that meet at node {junction.node_id} for its major road{place}. "
+                    f"Those that do are {joined([str(link_id) for link_id in arms])}."
                 )
             placed.loc[row, MAJOR] = found
         parts.append(placed)

@@ -130,21 +130,20 @@ def stages(arms: Arms) -> Ints:
     return stage
 
 
-def major_arms(arms: Arms, capacity: Floats, is_road: Bools, is_named: Bools) -> Bools:
-    """Mark each junction's two major arms: of those that a movement joins, the straightest pair of highest capacity.
+def major_arms(arms: Arms, rank: Floats, is_named: Bools) -> Bools:
+    """Mark each junction's two major arms: of those that a movement joins, the straightest pair of highest rank.
 
-    `capacity` and `is_road` are by link. Arms that are named come first, and connectors last.
+    `rank` is by link. Arms that are named come first.
     """
     choices = pd.DataFrame({"junction": arms.junction, "from_arm": arms.from_arm, "to_arm": arms.to_arm})
     choices["named"] = is_named[arms.from_arm].astype(int) + is_named[arms.to_arm]
-    for name, values in (("road", is_road), ("capacity", capacity)):
-        by_arm = np.zeros(len(arms.bearing))
-        for link, arm in ((arms.before, arms.from_arm), (arms.after, arms.to_arm)):
-            np.maximum.at(by_arm, arm, np.nan_to_num(values[link]))
-        choices[name] = np.minimum(by_arm[arms.from_arm], by_arm[arms.to_arm])
+    by_arm = np.zeros(len(arms.bearing))
+    for link, arm in ((arms.before, arms.from_arm), (arms.after, arms.to_arm)):
+        np.maximum.at(by_arm, arm, rank[link])
+    choices["rank"] = np.minimum(by_arm[arms.from_arm], by_arm[arms.to_arm])
     choices["straightness"] = -np.abs(arms.angle)
     choices = choices[choices.from_arm != choices.to_arm]
-    best = choices.sort_values(["named", "road", "capacity", "straightness"]).drop_duplicates("junction", keep="last")
+    best = choices.sort_values(["named", "rank", "straightness"]).drop_duplicates("junction", keep="last")
     return np.isin(np.arange(len(arms.bearing)), best[["from_arm", "to_arm"]])
 
 
