@@ -40,7 +40,7 @@ class Given:
         self.ticked = reader(algorithm.parameterAsBoolean)
         self.layer = reader(algorithm.parameterAsVectorLayer)
         wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
-        self.degrees = lambda name: algorithm.parameterAsPoint(parameters, name, context, wgs84)
+        self.degrees = reader(lambda *arguments: algorithm.parameterAsPoint(*arguments, wgs84))
         # A temporary folder gets a new name each time that it is read, so it is read once.
         self.output: str = algorithm.parameterAsFileOutput(parameters, "OUTPUT", context)
 

@@ -103,7 +103,7 @@ def _traffic_in(result: Result, name_of: dict[int, str]) -> list[ZoneTraffic]:
                 on_turns[index][way].append(batch.on_turns(chosen[batch.route]))
 
     centroids = inside(result).saved.zones().index  # a study's new zone is not among these, but it has trips
-    all_turns = _all_turns(result, on_links.any(axis=(0, 1)))
+    all_turns = _all_turns(result, np.asarray(on_links.any(axis=(0, 1))))
     found = []
     for zone, (leaving, arriving), flows, parts in zip(zones, trips, on_links, on_turns, strict=True):
         if leaving or arriving or zone in centroids:

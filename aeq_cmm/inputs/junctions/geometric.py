@@ -15,4 +15,4 @@ def penalties_by_kind(movements: Movements, links: Links, layout: Layout, left: 
     kind = turn_kinds(turn_angles(from_head[movements.before], from_tail[movements.after]), movements.turning_back)
     ends = np.sort([links.tail[links.open], links.head[links.open]], axis=0)
     roads = np.bincount(np.unique(ends, axis=1).ravel(), minlength=len(links.node_id))
-    return np.select([kind == LEFT, kind == RIGHT], [left, right], 0.0) * (roads[movements.via] > 2)
+    return np.where(roads[movements.via] > 2, np.select([kind == LEFT, kind == RIGHT], [left, right], 0.0), 0.0)

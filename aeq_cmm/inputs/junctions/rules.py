@@ -1,10 +1,12 @@
 """Who gives way to whom at each kind of junction, by the Highway Capacity Manual. Traffic drives on the right here."""
 
+from collections.abc import Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.inputs.bearings import LEFT, RIGHT, turn_kinds
@@ -86,7 +88,7 @@ def priority_rules(arms: Arms, lanes: Floats, is_major: Bools) -> Rules:
         least=np.full(len(role), _LEAST_CAPACITY),
         lane_group=lane_group,
         lanes=group_lanes,
-        weight=np.select(*zip(*weights, strict=True), 0.0),
+        weight=_first_that_holds(weights, 0.0),
         impedes=from_major_left | from_minor_ahead,
         also_impedes=from_minor_right,
         has_dependent_queues=arms.any_pair(from_minor_ahead),
@@ -160,7 +162,12 @@ def _roles(arms: Arms, is_major: Bools) -> Ints:
         (crosses & (to_major | turns_back), _Role.MINOR_LEFT),
         (crosses, _Role.MINOR_AHEAD),
     ]
-    return np.select(*zip(*roles, strict=True), _Role.MINOR_RIGHT)
+    return _first_that_holds(roles, _Role.MINOR_RIGHT)
+
+
+def _first_that_holds(cases: Sequence[tuple[Any, Any]], otherwise: float) -> NDArray[Any]:
+    """Choose among some values, each of which follows its condition."""
+    return np.select([condition for condition, _ in cases], [value for _, value in cases], otherwise)
 
 
 def _lane_groups(arms: Arms, role: Ints, lanes: Floats) -> tuple[Ints, Floats]:
