@@ -167,7 +167,7 @@ def _roles(arms: Arms, is_major: Bools) -> Ints:
 
 def _first_that_holds(cases: Sequence[tuple[Any, Any]], otherwise: float) -> NDArray[Any]:
     """Choose among some values, each of which follows its condition."""
-    return np.select([condition for condition, _ in cases], [value for _, value in cases], otherwise)
+    return np.asarray(np.select([condition for condition, _ in cases], [value for _, value in cases], otherwise))
 
 
 def _lane_groups(arms: Arms, role: Ints, lanes: Floats) -> tuple[Ints, Floats]:
