@@ -316,7 +316,7 @@ def test_an_id_with_two_meanings_is_refused_until_the_file_says_which(renumbered
 def test_movement_capacities_are_imported_and_signal_plans_are_named(imported):
     movement = "node_id,ib_link_id,ob_link_id,capacity\n11,5,6,20\n11,5,6,30\n11,5,8,\n"
     folder, said = imported(movement=movement, signal_timing_plan="timing_plan_id,cycle_length\n1,90\n")
-    assert "gives a capacity to 1 turn" in said
+    assert "gives a saturation flow to 1 turn" in said
     assert "Signal plans are not used" in said
     aeq_cmm.run(folder)
     [turn] = aeq_cmm.load_result(folder, "base").turn_flows().dropna().itertuples()
