@@ -63,9 +63,10 @@ def test_a_comparison_shows_its_figures_map_and_names(comparison, comparison_pag
     assert all(words in page.inner_text("#legend") for words in ("gains traffic", "edited link"))
     picture = imread(io.BytesIO(page.locator("#map").screenshot()))
     assert min(pixels_of(GAIN, picture), pixels_of(LOSS, picture)) > 1000
-    best = comparison.zones.loc[comparison.zones.benefit.idxmax()]
+    best = comparison.zones.loc[comparison.zones.benefit_without_choice.idxmax()]
+    hours = best.benefit_without_choice / 60
     page.click(".zones button")
-    assert f"Zone {best.zone_id}\nBenefit, vehicle-hours: {best.benefit / 60:,.0f}" in page.inner_text("#answer")
+    assert f"Zone {best.zone_id}\nBenefit, vehicle-hours: {hours:,.0f}" in page.inner_text("#answer")
     assert "better off" in page.inner_text("#legend")
 
 
