@@ -10,7 +10,7 @@ from aeq_cmm.engine.equilibrium.point import Point
 from aeq_cmm.inputs.inputs import Inputs
 from aeq_cmm.tables.junctions import SIGNAL, YIELD
 
-_AT_JUNCTIONS = "control", "green", "cycle", "lanes"  # the columns that a model has only if it states junctions
+AT_JUNCTIONS = "control", "green", "cycle", "lanes"  # the columns that a model has only if it states junctions
 
 
 def movement_results(inputs: Inputs, turning: Sequence[tuple[Ints, Ints, Floats]], point: Point) -> pd.DataFrame:
@@ -52,6 +52,6 @@ def movement_results(inputs: Inputs, turning: Sequence[tuple[Ints, Ints, Floats]
         "via_node": table.via_node,
         "flow": table.flow,
         "delay": (table.paid / table.flow).fillna(table.least) + state.queue,
-        **state[["queue", "capacity", "voc", *(_AT_JUNCTIONS if controls.junctions else ())]],
+        **state[["queue", "capacity", "voc", *(AT_JUNCTIONS if controls.junctions else ())]],
     }
     return pd.DataFrame(results).sort_values(["from_link", "to_link"], ignore_index=True)

@@ -13,7 +13,7 @@ from aeq_cmm.common.errors import InputError
 from aeq_cmm.inputs.route_files import read_routes
 from aeq_cmm.project.names import TURNS
 from aeq_cmm.results.movements import street_names
-from aeq_cmm.results.result import Result, inside
+from aeq_cmm.results.result import Result, inside, turns_with_controls
 
 Movement = tuple[int, int]  # the signed ids of the link before and the link after
 _ENDS = ["from_link", "to_link"]
@@ -115,7 +115,7 @@ class Junctions:
 
     @cached_property
     def _saved(self) -> pd.DataFrame | None:
-        return self._result.turn_flows().set_index(_ENDS) if inside(self._result).has_companion(TURNS) else None
+        return turns_with_controls(self._result).set_index(_ENDS) if inside(self._result).has_companion(TURNS) else None
 
     @cached_property
     def _queues(self) -> dict[Movement, float]:
@@ -147,7 +147,7 @@ def junctions_of(result: Result) -> gpd.GeoDataFrame | None:
     """
     if not inside(result).has_companion(TURNS):
         return None
-    turns = result.turn_flows().dropna(subset="geometry")
+    turns = turns_with_controls(result).dropna(subset="geometry")
     turns = turns[turns.via_node.isin(turns.via_node[turns.voc.notna()])]
     if turns.empty:
         return None

@@ -6,7 +6,7 @@ import pandas as pd
 
 from aeq_cmm.common.arrays import Ints
 from aeq_cmm.inputs.bearings import end_bearings, turn_angles, turn_kinds
-from aeq_cmm.results.result import Result, inside
+from aeq_cmm.results.result import Result, inside, turns_with_controls
 from aeq_cmm.results.service import with_service
 
 BEARINGS = ["from_bearing", "to_bearing"]
@@ -47,7 +47,7 @@ def with_streets(result: Result, turns: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 
 def movements_of(result: Result) -> gpd.GeoDataFrame:
     """Return the saved turns that are drawn, with their streets and their service."""
-    turns = with_streets(result, result.turn_flows())
+    turns = with_streets(result, turns_with_controls(result))
     return with_service(turns, result.time_unit, inside(result).record.period_hours)
 
 

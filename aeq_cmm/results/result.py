@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow.compute as pc
 import shapely
 
+from aeq_cmm.assignment.movements import AT_JUNCTIONS
 from aeq_cmm.assignment.record import NetworkRecord
 from aeq_cmm.assignment.snapshot import unpacked
 from aeq_cmm.common.errors import InputError
@@ -125,12 +126,8 @@ class Result:
         Each is a short line through its node, or has no geometry if its links no longer meet there. Delays
         are NaN in a result that was saved without them.
         """
-        saved = self._companion(TURNS)
-        table = saved.reindex(columns=list(_TURN_COLUMNS))
-        if "control" not in saved:
-            table = _with_recorded_controls(table, self._contents.record.network)
-        table = table.fillna({"control": "", "lanes": 1.0}).astype(_TURN_COLUMNS)
-        return gpd.GeoDataFrame(table, geometry=turn_lines(table, self._contents.network), crs=4326)
+        turns = turns_with_controls(self)
+        return turns if self._contents.record.junctions else turns.drop(columns=list(AT_JUNCTIONS))
 
     def sensitivities(self) -> gpd.GeoDataFrame:
         """Return the saved sensitivities of the links that the network still has, the largest saving first.
@@ -164,6 +161,16 @@ class Result:
                 f"'save_{kind.key}: true' under 'assignment' or save_results(..., {kind.key}=True)."
             )
         return table
+
+
+def turns_with_controls(result: Result) -> gpd.GeoDataFrame:
+    """Return `Result.turn_flows` with the columns of AT_JUNCTIONS, whether or not its model states junctions."""
+    saved = result._companion(TURNS)  # noqa: SLF001 - of this module
+    table = saved.reindex(columns=list(_TURN_COLUMNS))
+    if "control" not in saved:
+        table = _with_recorded_controls(table, inside(result).record.network)
+    table = table.fillna({"control": "", "lanes": 1.0}).astype(_TURN_COLUMNS)
+    return gpd.GeoDataFrame(table, geometry=turn_lines(table, inside(result).network), crs=4326)
 
 
 def _with_recorded_controls(turns: pd.DataFrame, network: NetworkRecord | None) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from aeq_cmm.project.names import TURNS
 from aeq_cmm.project.network import read_imported_ids
 from aeq_cmm.results.comparison import Comparison
 from aeq_cmm.results.movements import link_rows
-from aeq_cmm.results.result import Result, inside, turn_lines
+from aeq_cmm.results.result import Result, inside, turn_lines, turns_with_controls
 from aeq_cmm.results.route_sums import batches, total_on_turns, turns_out_of
 from aeq_cmm.tables.ids import ImportedIds
 
@@ -118,7 +118,7 @@ def _all_turns(result: Result, links: Bools) -> pd.Series:
     """Return the flow of all traffic, at least on the turns out of the marked links, by the rows of a turn's links."""
     if not inside(result).has_companion(TURNS):
         return turns_out_of(result, links)
-    turns = result.turn_flows()
+    turns = turns_with_controls(result)
     return turns.flow.groupby([link_rows(result, turns.from_link), link_rows(result, turns.to_link)]).sum()
 
 

@@ -12,7 +12,7 @@ from aeq_cmm.project.names import TURNS
 from aeq_cmm.reports.bands import Subject
 from aeq_cmm.reports.map.rows import MapRows
 from aeq_cmm.results.movements import BEARINGS, described, link_rows, street_names
-from aeq_cmm.results.result import Result, inside
+from aeq_cmm.results.result import Result, inside, turns_with_controls
 from aeq_cmm.results.route_sums import turns_out_of
 from aeq_cmm.results.select_zone import ZoneTraffic
 from aeq_cmm.results.service import with_service
@@ -45,7 +45,7 @@ def movement_table(subject: Subject, zones: Sequence[ZoneTraffic] = ()) -> pd.Da
     if not any("overloaded_junctions" in result.totals for result in results.values()):
         return None
     saved = {
-        ending: result.turn_flows().dropna(subset="geometry")
+        ending: turns_with_controls(result).dropna(subset="geometry")
         for ending, result in results.items()
         if inside(result).has_companion(TURNS)
     }
