@@ -94,7 +94,7 @@ def test_a_comparison_marks_what_changed_and_who_gains(sioux, qgis):
     assert marks == [[4, 39], [77], [29]]
     assert {"#e31a1c", "#00c08b"} <= set(layers["difference"]["specks"])
     assert {"#1b7837", "#762a83"} <= set(layers["zones"]["colours"])
-    assert layers["zones"]["aliases"]["benefit"] == "Benefit (vehicle-minutes)"
+    assert layers["zones"]["aliases"]["benefit_without_choice"] == "Benefit (vehicle-minutes)"
     with closing(sqlite3.connect(path)) as connection:
         [(total,)] = connection.execute("SELECT sum(benefit) FROM zones")
     assert total == pytest.approx(aeq_cmm.compare(sioux, "base", "scheme:base").benefit)
