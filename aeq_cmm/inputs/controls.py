@@ -14,6 +14,7 @@ from aeq_cmm.engine.delay.junctions import junction_delay
 from aeq_cmm.inputs.junctions.conflicts import Junctions
 from aeq_cmm.tables.turns import CONTROL
 
+IS_DOUBT = "is_doubt"  # the attribute that marks one of `Controls.doubts` in the log
 REMOVED = np.inf  # in a change to a movement, takes away its capacity or its signal
 
 
@@ -24,6 +25,7 @@ class Controls(NamedTuple):
     period_hours: float
     unit_seconds: float  # how long the model's unit of time is
     junctions: Junctions | None = None
+    doubts: Sequence[str] = ()  # warnings of impossible timings, and of controls that do nothing
 
     @property
     def size(self) -> int:

@@ -18,7 +18,7 @@ from aeq_cmm.engine.kernels import on_compilation
 from aeq_cmm.engine.routes.movements import free_movements
 from aeq_cmm.engine.routes.splitting import graph_with_turns
 from aeq_cmm.inputs.classes import ClassInputs, UserClass, checked_class
-from aeq_cmm.inputs.controls import Controls, joined_controls, measured
+from aeq_cmm.inputs.controls import IS_DOUBT, Controls, joined_controls, measured
 from aeq_cmm.inputs.junctions.conflicts import junction_doubts, junctions_among, link_ranks
 from aeq_cmm.inputs.junctions.signals import signal_doubts
 from aeq_cmm.inputs.links import Links
@@ -92,14 +92,12 @@ def checked_inputs(supply: Supply, classes: Sequence[UserClass], faults: Faults,
             for user_class, turns in zip(classes, placed, strict=True)
         ]
     controls = _checked_controls([turns.controls for turns in placed if turns], classes[0], delay, faults)
-    hourly = delay.capacity / controls.period_hours
-    with faults.collect():
-        doubts = signal_doubts(controls.table, classes[0].links, classes[0].turns.layout, hourly)
-        classes[0].links.notes |= dict.fromkeys(doubts)
     if not faults:
         _check_costs(delay, checked_classes, faults)
     for note in dict.fromkeys(note for user_class in classes for note in user_class.links.notes):
         logger.warning("%s", note)
+    for doubt in controls.doubts:
+        logger.warning("%s", doubt, extra={IS_DOUBT: True})
     _check_column_names(classes, faults)
     refuse(faults)
     return with_controls(Inputs(supply, delay, controls, checked_classes))
@@ -110,17 +108,20 @@ def _checked_controls(tables: Sequence[pd.DataFrame], first: UserClass, delay: R
     stated = first.turns
     table = joined_controls(tables)
     junctions = None
+    doubts: list[str] = []
+    with faults.collect():
+        doubts += signal_doubts(table, first.links, stated.layout, delay.capacity / stated.period_hours)
     if stated.junctions is not None and stated.layout is not None and stated.networks is not None:
         rank = link_ranks(first.links, delay.capacity, stated.networks.added_ids())
         junctions = junctions_among(table, stated.junctions, first.links, stated.layout, rank, faults)
         queue = junctions.conflicts.movements.queue if junctions else np.full(len(table), -1)
-        first.links.notes |= dict.fromkeys(junction_doubts(table, stated.junctions, first.links, queue))
+        doubts += junction_doubts(table, stated.junctions, first.links, queue)
     if stated.time_unit is None and (junctions or np.isfinite(table.capacity).any()):
         faults.append(
             f"The turns give a capacity to {counted(len(table), 'movement')}, whose delays come out in seconds. "
             "Set 'time_unit' to the unit of the link times: seconds, minutes or hours."
         )
-    return Controls(table, stated.period_hours, 3600 * HOURS[stated.time_unit or "minutes"], junctions)
+    return Controls(table, stated.period_hours, 3600 * HOURS[stated.time_unit or "minutes"], junctions, doubts)
 
 
 def with_controls(inputs: Inputs) -> Inputs:

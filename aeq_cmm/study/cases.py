@@ -20,6 +20,7 @@ from aeq_cmm.common.sources import solver_digest
 from aeq_cmm.config.assignment_file import Config, TurnsConfig
 from aeq_cmm.config.change_keys import TakeScenario, is_development
 from aeq_cmm.config.study_file import BASE, StudyFile
+from aeq_cmm.inputs.controls import IS_DOUBT
 from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.inputs.scenario_links import ScenarioLinks
 from aeq_cmm.project.folders import ROOT, ScenarioFolder, locate, scenario_folders
@@ -147,14 +148,17 @@ class CaseReader:
 
     def read(self, case: Case, changed: ChangedModel | None = None, depends_on: Sequence[str] = ()) -> ReadCase:
         """Read a case. Its changed model is made here, unless it is given. Its digest covers those of `depends_on`."""
-        _logger.addFilter(self._is_news)
+        is_news = partial(self._is_news, case)
+        _logger.addFilter(is_news)
         try:
             return self._read(case, changed or self.changed_model(case), depends_on)
         finally:
-            _logger.removeFilter(self._is_news)
+            _logger.removeFilter(is_news)
 
-    def _is_news(self, record: logging.LogRecord) -> bool:
-        """Let each line of the log pass once, as every case reads the same files."""
+    def _is_news(self, case: Case, record: logging.LogRecord) -> bool:
+        """Let each line of the log pass once, as every case reads the same files. A scheme's doubts go in its notes."""
+        if case.scheme and hasattr(record, IS_DOUBT):
+            return False
         is_news = record.getMessage() not in self._logged
         self._logged.add(record.getMessage())
         return is_news
@@ -189,7 +193,8 @@ class CaseReader:
             record.adds_trips = True
         if self.study.test:
             record.test = self.study.test
-        return ReadCase(replace(scenario, case=record), record, changed.sentences, changed.warnings, problem)
+        warnings = [*changed.warnings, *scenario.inputs.controls.doubts]
+        return ReadCase(replace(scenario, case=record), record, changed.sentences, warnings, problem)
 
     def _how_solved(self, case: Case) -> list[object]:
         """List the study's own settings that change a case's result."""

@@ -272,3 +272,11 @@ def test_a_control_that_does_nothing_and_a_mixed_plan_are_named(tmp_path):
     said = cli("check", control(project, "node_id,control\n1,signal\n10,signal\n", file="turns.csv"))
     assert "No traffic has to wait at node 1," in said
     assert "Some turns at node 10 have typed timings" in said
+
+
+@pytest.mark.hostless
+def test_a_schemes_impossible_plan_is_among_its_own_warnings(tmp_path):
+    project = star(tmp_path, T_JUNCTION)
+    write_study(project, "schemes: {lights: [{turn: [1, 10, 2], capacity: 1800, green: 5, cycle: 120}]}")
+    assert cli("study", project, "--dry-run").count("43,200 PCE") == 1
+    assert "43,200 PCE" in aeq_cmm.run_study(project).notes["lights"][0]
