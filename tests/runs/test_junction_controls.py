@@ -280,3 +280,14 @@ def test_a_schemes_impossible_plan_is_among_its_own_warnings(tmp_path):
     write_study(project, "schemes: {lights: [{turn: [1, 10, 2], capacity: 1800, green: 5, cycle: 120}]}")
     assert cli("study", project, "--dry-run").count("43,200 PCE") == 1
     assert "43,200 PCE" in aeq_cmm.run_study(project).notes["lights"][0]
+
+
+@pytest.mark.hostless
+def test_a_sites_overloaded_exit_settles_over_all_routes(town, tmp_path):
+    project = copy_of(town, tmp_path)
+    site = "{zone: 900, at: [10.025, -0.004], access: {node: 12}, leaving: 1500, like: 1}"
+    changes = f"[{{add_zone: {site}}}, {{junction: 12, control: stop}}]"
+    write_study(project, f"algorithm: mnp-sue\nmethod: all\nschemes: {{site: {changes}}}")
+    assert aeq_cmm.run_study(project).converged
+    exits = aeq_cmm.load_result(project, "study_site").turn_flows().query("via_node == 12 and voc > 1")
+    assert exits.flow.sum() == pytest.approx(1500)

@@ -15,6 +15,7 @@ import numpy as np
 from aeq_cmm.common.arrays import Floats
 from aeq_cmm.engine.blocks.block import KeptSweeps
 from aeq_cmm.engine.delay.functions import times_and_slopes
+from aeq_cmm.engine.equilibrium.coupled import is_coupled
 from aeq_cmm.engine.equilibrium.iterating import Equilibrium
 from aeq_cmm.engine.equilibrium.point import Point
 from aeq_cmm.engine.kernels import dot
@@ -40,6 +41,7 @@ _PILOT_SHARE = 0.15  # of the draws
 _PILOT_SWEEPS = 3
 _MANY_SWEEPS = 4  # Sweeps count as all or nothing if more than these have weight,
 _ALL_OR_NOTHING = 10.0  # and the last one alone has this many times their gap.
+_LITTLE_WEIGHT = 0.5
 _NO_CHANGE = 1e-7  # of all flow
 _PERHAPS_NO_CHANGE = 3e-4  # The routes of a graph that is only drawn anew can predict this much of a change.
 
@@ -176,7 +178,9 @@ class _Simulation:
             self.guess = self.guess + np.clip(mixture.weight[-1], 0.3, 0.9) * (felt_flow - self.guess)
         else:
             self.guide.learn(mixture.columns[-1], earlier)
-            self.guess = self.guide.step(mixture)
+            # Nobody can avoid a site's only exit, so a sweep at a better guess of its queue may gain no weight.
+            is_passed_over = is_coupled(self._loading.problem.delay) and mixture.weight[-1] < _LITTLE_WEIGHT
+            self.guess = self.guide.step(self.latest if is_passed_over else mixture)
         self._report()
 
     def repeat(self, base: Anchor) -> None:
