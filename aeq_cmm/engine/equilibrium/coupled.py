@@ -63,12 +63,12 @@ def step_direction(
     preconditioner = 1.0 + time_sensitivity * weight
     as_flow = time_sensitivity * traffic * root_slope / preconditioner
     sloped = np.flatnonzero(as_flow)
-    residual = (as_flow * (root_slope * flow_gap + of_cross * cross(flow_gap)))[sloped]
+    right_side = root_slope * flow_gap + of_cross * cross(flow_gap)
+    residual = (as_flow * right_side)[sloped]
     initial_norm = min(norm(residual), norm(flow_gap))
     # Each row holds a search direction, and the matrix times it. Those products are orthonormal.
     searches, products = np.empty((2, _MAX_PRODUCTS, len(sloped)))
-    z = np.zeros(len(root_slope))
-    z[as_flow == 0] = (root_slope * flow_gap + of_cross * cross(flow_gap))[as_flow == 0]  # Nobody reacts to these.
+    z = np.where(as_flow == 0, right_side, 0.0)  # Where nobody reacts to a time, its equation is solved already.
     largest_eigenvalue = 1.0
     largest_sensitivity = 0.0
 
