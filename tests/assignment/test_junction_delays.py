@@ -209,7 +209,7 @@ def test_a_study_retimes_a_signal_and_the_outputs_show_the_junction(signals, vis
     assert benefit["new"] < benefit["same"] == 0 < benefit["longer"] < benefit["free"]
     comparison = aeq_cmm.compare(signals, "study_base", "study_longer")
     assert comparison.differences[["a", "b"]].to_numpy().tolist() == [[3000, 4500], [20, 30]]
-    turns = comparison.b.turn_flows().dropna(subset="capacity").set_index("capacity")
+    turns = comparison.b.turn_flows().dropna().set_index("capacity")
     assert turns.delay[4500] == pytest.approx(seconds(turns.flow[4500], 4500, 30, 60) / 60)
     lost = (turns.flow * turns.delay).sum()
     assert comparison.b.figures["junction_hours"] == pytest.approx(lost / 60)
@@ -245,7 +245,7 @@ def test_a_studys_period_sets_the_queues_and_a_new_road_past_them_is_noted(signa
     write_study(signals, f"periods:\n  pm: {{period_hours: 3}}\nschemes:\n  road: [{road}]\n")
     aeq_cmm.run_study(signals)
     comparison = aeq_cmm.compare(signals, "study_base_pm", "study_road_pm")
-    turns = comparison.a.turn_flows().dropna(subset="capacity")
+    turns = comparison.a.turn_flows().dropna()
     assert_allclose(turns.voc, turns.flow / turns.capacity / 3)
     assert any("New links turn with no queue" in note and "node_id 10" in note for note in comparison.notes)
     with editing(signals) as (config, _):
