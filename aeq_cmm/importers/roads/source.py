@@ -2,9 +2,10 @@
 
 import logging
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -110,6 +111,23 @@ class Mapped:
         return f"{counted(len(row_numbers), 'row')} ({first_few(row_numbers, len(row_numbers))})"
 
 
+class FileMode(NamedTuple):
+    """A mode or transport system that the files define."""
+
+    code: str
+    name: str = ""
+    kind: Literal["road", "transit", "walk", "bicycle"] = "road"
+    pce: float | None = None
+    is_main: bool = False  # EMME's auto mode, which is on every link that any of the others may use
+
+
+class Segment(NamedTuple):
+    """A demand segment, which a matrix may name."""
+
+    mode: str  # the code of a `FileMode`
+    occupancy: float = 1.0  # Its matrices count people, with so many to a vehicle.
+
+
 @dataclass
 class Source:
     """All that was read from a user's files."""
@@ -130,6 +148,16 @@ class Source:
     use_groups: Mapping[str, str] = field(default_factory=dict)  # the uses in each
     currency: str = ""
     left_out: Collection[str] = ()  # the ids of links that have been dropped
+    demand: Sequence[Path] = ()  # the files of trips
+    file_modes: Sequence[FileMode] = ()
+    # How a cell lists modes: as words such as 'auto', as codes such as 'C,H', or as letters such as 'cvk'. An empty cell
+    # of words allows all modes, and one of codes or letters allows none. None is for the values to decide.
+    mode_form: Literal["words", "codes", "letters"] | None = None
+    segments: Mapping[str, Segment] = field(default_factory=dict)  # by code
+    zero_closes: bool = False  # whether the format closes a direction by a capacity or speed of 0
+    # The ids `from_node`, `via_node` and `to_node`; the `modes` that may turn, as a cell of the links' form or None for
+    # all; and the `minutes` that it takes. Where links are parallel, `from_link` and `to_link` may have their ids.
+    turns: pd.DataFrame | None = None
 
     @property
     def reverse(self) -> Mapped:
