@@ -1,7 +1,9 @@
 """Reading demand as planners keep it: a list of origin, destination and trips, or a square table."""
 
 import logging
+import re
 from collections.abc import Sequence
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.wording import amount, counted, first_few, suggest
+from aeq_cmm.tables.cores import Core
 from aeq_cmm.tables.ids import AS_TYPED, ImportedIds
 from aeq_cmm.tables.reader import Table, read_sheet, read_table, sheet_table, spellings, subject_of
 from aeq_cmm.tables.sheets import heading, is_number
@@ -24,37 +27,104 @@ COLUMNS = {
     "destination": [f"{stem}{kind}" for kind in _KINDS for stem in ("to", "d", "dest", "destination", "dst")] + ["j"],
 }
 TRIP_WORDS = (TRIPS, "volume", "total", "demand", "flow", "value", "vehicles", "trip", "od_trips", "count")
+_NO_TRIPS = re.compile(  # the headings of skims, and of numbers that only label a row
+    r"((travel|free_?flow|ff)_?)?(time|dist|distance|length|cost|speed|toll|skim)(_(km|mi|miles|m|min|mins|minutes|s))?"
+    r"|km|miles|minutes|(f|o|object_?|od_?|row_?)?id|index|year"
+)
 _logger = logging.getLogger("aeq_cmm")
+
+
+def demand_cores(source: pd.DataFrame | PathLike) -> list[Core]:
+    """List a table's matrices: the columns of a list, or the one core of a square table. The file is parsed once.
+
+    A column that holds no numbers, or whose heading is that of a skim or an id, is not marked as holding trips.
+    """
+    table = _table(source)
+    names = [name for name in table.frame.columns if name not in COLUMNS]
+    if not names:
+        raise InputError(f"{table.subject} has no column of trips. {table.headings()}")
+    numeric = [name for name in names if name in TRIP_WORDS or any(map(is_number, table.frame[name].dropna()[:100]))]
+    likely = [name for name in numeric if not _NO_TRIPS.fullmatch(name)]
+    if not likely and len(numeric or names) == 1:
+        likely = numeric or names
+    pairs = cache(partial(_pairs, table))
+
+    def read(name: str) -> pd.DataFrame:
+        demand = pairs().assign(trips=_trips(table, name))
+        demand.attrs["subject"] = table.subject
+        return demand
+
+    return [Core(name, partial(read, name), holds_trips=name in likely) for name in names]
+
+
+def chosen_core(cores: Sequence[Core], name: str | None, subject: str) -> Core:
+    """Return the core that `matrix_core` names. No name, or 'trips', stands for the one core that holds trips."""
+    name = name or TRIPS
+    if named := _named(cores, name):
+        if len(named) > 1:
+            listed = first_few((core.name for core in named), len(named))
+            raise InputError(f"{subject} has several matrices called '{name}': {listed}. Name one of those.")
+        return named[0]
+    names = [core.name for core in cores]
+    if heading(name) != TRIPS:
+        raise InputError(f"{subject} has no column or matrix '{name}'. {suggest(name, names)}")
+    likely = [core for core in cores if core.holds_trips]
+    if not likely:
+        raise InputError(
+            f"{subject} has no column or matrix of trips, only: {first_few(names, len(names))}. "
+            "If one of those holds trips, name it as 'matrix_core'."
+        )
+    if len(likely) == 1:
+        return likely[0]
+    listed = first_few((core.name for core in likely), len(likely))
+    named_as_trips = [core for core in likely if core.name in TRIP_WORDS]
+    if len(named_as_trips) != 1:
+        raise InputError(
+            f"{subject} has several columns or matrices that could be the trips: {listed}. Name one as 'matrix_core'."
+        )
+    _logger.warning("%s has the columns %s. '%s' is read.", subject, listed, named_as_trips[0].name)
+    return named_as_trips[0]
 
 
 def read_demand(
     source: pd.DataFrame | PathLike, cores: Sequence[str] | None, zone_id: Ints, ids: ImportedIds = AS_TYPED
 ) -> Floats:
-    """Read trips by origin, destination and core. Without `cores`, read the table's one column of trips."""
-    table = _table(source)
-    trips = np.column_stack([_trips(table, core) for core in cores or [TRIPS]])  # [row, core]
+    """Read trips by origin, destination and core. Without `cores`, read the one core that holds trips."""
+    subject = subject_of(source, "demand")
+    offered = demand_cores(source)
+    chosen = [chosen_core(offered, name, subject) for name in cores or [TRIPS]]
+    lists = [core.read() for core in chosen]
+    table = Table(subject, pd.concat(lists))
+    core_index = np.repeat(np.arange(len(lists)), [len(rows) for rows in lists])  # [row]
+    trips = table.frame[TRIPS].to_numpy(np.float64)  # [row]
     ends = np.array([ids.column(table, name, "zone") for name in COLUMNS])  # [end, row]
     place = pd.Index(zone_id).get_indexer(ends.ravel()).reshape(ends.shape)
-    _check_zones(table, ends, place < 0, trips.sum(axis=1))
+    _check_zones(table, ends, place < 0, trips)
     known = (place >= 0).all(axis=0)
-    zones = len(zone_id)
-    pair = (place[0] * zones + place[1])[known]
-    _report_repeats(table.subject, pd.DataFrame(ends.T))
-    demand = np.zeros((zones * zones, trips.shape[1]))
-    np.add.at(demand, pair, trips[known])
-    return demand.reshape(zones, zones, trips.shape[1])
+    demand = np.zeros((len(zone_id), len(zone_id), len(lists)))
+    np.add.at(demand, (place[0, known], place[1, known], core_index[known]), trips[known])
+    return demand
 
 
 def read_demand_list(source: pd.DataFrame | PathLike, core: str = TRIPS) -> pd.DataFrame:
     """Read `origin` and `destination` as text, and `trips`, by the user's row. Repeated pairs are reported and kept."""
-    table = _table(source)
+    return chosen_core(demand_cores(source), core, subject_of(source, "demand")).read()
+
+
+def _named(cores: Sequence[Core], name: str) -> list[Core]:
+    """Return the cores that answer to a name. A core's own name comes before the other names of any."""
+    exact = [core for core in cores if core.name == name]
+    alike = [core for core in cores if heading(core.name) == heading(name)]
+    return exact or alike or [core for core in cores if heading(name) in map(heading, core.other_names)]
+
+
+def _pairs(table: Table) -> pd.DataFrame:
+    """Read `origin` and `destination` as text, by the user's row. Repeated pairs are reported and kept."""
     ends = pd.DataFrame({name: table.labels(name) for name in COLUMNS})
     if (empty := (ends == "").any(axis=1).to_numpy(bool)).any():
         raise InputError(f"{table.subject} lacks an origin or a destination in {table.rows(empty)}. Fill it in.")
-    demand = ends.assign(trips=_trips(table, core))
     _report_repeats(table.subject, ends)
-    demand.attrs["subject"] = table.subject
-    return demand
+    return ends
 
 
 def _table(source: pd.DataFrame | PathLike) -> Table:
@@ -83,32 +153,7 @@ def _has_both_ends(cells: list[object], known: dict[str, str]) -> bool:
     return set(COLUMNS) <= {known.get(heading(cell).replace("_", "")) for cell in cells}
 
 
-def _column(table: Table, core: str) -> str:
-    candidates = [name for name in table.frame.columns if name not in COLUMNS]
-    if heading(core) != TRIPS and heading(core) not in candidates:
-        raise InputError(f"{table.subject} has no column '{core}'. {suggest(core, candidates)}")
-    if heading(core) in candidates:
-        return heading(core)
-    numeric = [
-        name for name in candidates if name in TRIP_WORDS or any(map(is_number, table.frame[name].dropna()[:100]))
-    ]
-    if len(numeric or candidates) == 1:
-        return str((numeric or candidates)[0])
-    if not numeric:
-        raise InputError(f"{table.subject} has no column of trips. {table.headings()}")
-    if len(named_as_trips := [name for name in numeric if name in TRIP_WORDS]) == 1:
-        _logger.warning(
-            "%s has the columns %s. '%s' is read.", table.subject, first_few(numeric, len(numeric)), named_as_trips[0]
-        )
-        return str(named_as_trips[0])
-    raise InputError(
-        f"{table.subject} has several columns that could be the trips: {first_few(numeric, len(numeric))}. "
-        f"Name one as 'matrix_core', or head it '{TRIPS}'."
-    )
-
-
-def _trips(table: Table, core: str) -> Floats:
-    name = _column(table, core)
+def _trips(table: Table, name: str) -> Floats:
     trips = table.numbers(name)
     if (faulty := (trips < 0) | np.isinf(trips)).any():
         raise InputError(f"{table.subject} has negative or infinite trips in {table.rows(faulty, name)}. Mend them.")

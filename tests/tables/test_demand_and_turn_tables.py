@@ -15,7 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from aeq_cmm import InputError
 from aeq_cmm.project.demand_files import read_cores
 from aeq_cmm.tables import reader, workbooks
-from aeq_cmm.tables.demand import read_demand, read_demand_list
+from aeq_cmm.tables.cores import Core
+from aeq_cmm.tables.demand import chosen_core, demand_cores, read_demand
 from aeq_cmm.tables.reader import read_table
 from aeq_cmm.tables.turns import read_turns
 
@@ -56,6 +57,11 @@ def workbook(tmp_path):
 
 def demand(source, cores=None):
     return read_demand(source, cores, ZONES)[:, :, 0]
+
+
+def as_list(source):
+    (core,) = demand_cores(source)
+    return core.read()
 
 
 @pytest.mark.parametrize("clean", [LIST, SQUARE], ids=["list", "square"])
@@ -113,7 +119,7 @@ def test_a_row_of_data_named_total_stays(file):
         (LIST.replace("1.5", '"1.5'), "line 2, opens a quote"),
         (LIST.replace("2.125", "many"), r"row 3 \('many'\)"),
         (LIST.replace("2.125", "-2"), r"negative .* row 3 \('-2'\)"),
-        (LIST + ",,7\n", r"'origin': row 5 \(empty\)"),
+        (LIST + ",,7\n", "lacks an origin or a destination in row 5"),
         (LIST + "2.5,1,7\n", r"'origin': row 5 \('2.5'\)"),
         (LIST + "1.23457E+11,1,7\n", "written in full"),
         (LIST + "9,1,7\n2,9,3\n8,8,1\n", r"11 trips .* 2 zones .*: 9 \(10 trips\), 8 \(1 trips\)"),
@@ -153,7 +159,7 @@ def test_a_table_has_the_users_rows_and_exact_ids(file):
 
 
 def test_thousands_points_in_ids(file):
-    demand = read_demand_list(file("from;to;trips\n1.200;2.000;0,5\n"))
+    demand = as_list(file("from;to;trips\n1.200;2.000;0,5\n"))
     assert demand.to_numpy().tolist() == [["1200", "2000", 0.5]]
 
 
@@ -166,6 +172,23 @@ def test_repeated_pairs_add_up_in_each_core(file, caplog):
         demand(path, ["cars"])
 
 
+def test_each_column_of_a_list_is_a_core(file):
+    cores = demand_cores(file("id,from,to,name,Car,Heavy Truck,km\n1,1,2,Mill,3,0.5,9\n"))
+    found = {core.name: core.read().to_numpy().tolist() for core in cores if core.holds_trips}
+    assert found == {"car": [["1", "2", 3]], "heavy_truck": [["1", "2", 0.5]]}
+    assert chosen_core(cores, "KM", "It").read().trips.tolist() == [9]
+
+
+def test_a_core_is_chosen_by_any_of_its_names_and_a_skim_only_by_name():
+    cars, skim = Core("mf1", None, ("am", "Cars")), Core("mf2", None, ("am", "mf1"), holds_trips=False)
+    chosen = [chosen_core([cars, skim], name, "It") for name in (None, "trips", "cars", "MF1", "mf2")]
+    assert chosen == [cars, cars, cars, cars, skim]
+    with pytest.raises(InputError, match="several matrices called 'am': mf1, mf2"):
+        chosen_core([cars, skim], "am", "It")
+    with pytest.raises(InputError, match="no column or matrix of trips, only: mf2"):
+        chosen_core([skim], None, "It")
+
+
 def test_data_frames():
     listed, square = pd.DataFrame(ROWS[1:], columns=ROWS[0]), pd.DataFrame(TRIPS, ZONES, ZONES)
     for frame in (listed, listed.set_index(ROWS[0][:2]), square, square.reset_index()):
@@ -174,7 +197,7 @@ def test_data_frames():
 
 @pytest.mark.parametrize("text", ["orig_taz,dest_taz,total\nA,B,2\nB,7.0,3\n", ",A,B,7\nA,,2,\nB,,,3\n"])
 def test_a_list_keeps_zones_as_text(file, text):
-    assert read_demand_list(file(text)).to_numpy().tolist() == [["A", "B", 2], ["B", "7", 3]]
+    assert as_list(file(text)).to_numpy().tolist() == [["A", "B", 2], ["B", "7", 3]]
 
 
 def test_workbooks(workbook):
@@ -305,7 +328,7 @@ def test_a_header_behind_a_comment_mark_is_obeyed(tmp_path, text, penalty):
     ("text", "message"),
     [
         ("zone  1   2   3\n1       100 200\n2   300     400\n3   500 600\n", "lacks cells in row 2, 3, 4"),
-        ("origin;destination;cars;km\n1;2;1 200;3\n2;3;2 500;4\n", "several columns that could be the trips"),
+        ("origin;destination;cars;vans\n1;2;1 200;3\n2;3;2 500;4\n", "could be the trips: cars, vans"),
     ],
 )
 def test_a_layout_with_two_readings_is_refused(tmp_path, text, message):
