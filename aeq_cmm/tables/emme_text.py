@@ -1,5 +1,6 @@
 """The records of EMME's batch (transaction) files: a code, and then fields by position or by keyword."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -24,6 +25,16 @@ class Record(NamedTuple):
     def fault(self, problem: str) -> InputError:
         """Return an error that names the file and the line."""
         return InputError(f"{self.subject}, line {self.line}: {problem}")
+
+    def number(self, name: str, text: str) -> float:
+        """Read the text of a field as a finite number."""
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise self.fault(f"'{text[:40]}' is no number, and stands where {name} should. Mend the record.")
+        return value
 
     def fields(self) -> list[tuple[str, str]]:
         """Return each field's keyword, or '' if it has none, and its value. A slash starts a comment."""
