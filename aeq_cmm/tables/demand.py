@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, partial
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.wording import amount, counted, first_few, suggest
 from aeq_cmm.tables.cores import Core
+from aeq_cmm.tables.headings import ZONE_PAIR, ZONE_PAIR_HEADINGS, fitting
 from aeq_cmm.tables.ids import AS_TYPED, ImportedIds
 from aeq_cmm.tables.reader import Table, read_sheet, read_table, sheet_table, spellings, subject_of
 from aeq_cmm.tables.sheets import heading, is_number
@@ -21,15 +22,10 @@ from aeq_cmm.tables.square import frame_sheet, square_table
 
 TRIPS = "trips"  # names a lone column of values, or a square table
 
-_KINDS = ("", "_zone", "_zone_id", "_id", "_taz", "_no")
-COLUMNS = {
-    "origin": [f"{stem}{kind}" for kind in _KINDS for stem in ("from", "o", "orig", "origin", "org")] + ["i"],
-    "destination": [f"{stem}{kind}" for kind in _KINDS for stem in ("to", "d", "dest", "destination", "dst")] + ["j"],
-}
 TRIP_WORDS = (TRIPS, "volume", "total", "demand", "flow", "value", "vehicles", "trip", "od_trips", "count")
 _NO_TRIPS = re.compile(  # the headings of skims, and of numbers that only label a row
     r"((travel|free_?flow|ff)_?)?(time|dist|distance|length|cost|speed|toll|skim)(_(km|mi|miles|m|min|mins|minutes|s))?"
-    r"|km|miles|minutes|(f|o|object_?|od_?|row_?)?id|index|year"
+    r"|km|miles|directdist|(from|to)zone_\w+|minutes|(f|o|object_?|od_?|row_?)?id|index|year"
 )
 _logger = logging.getLogger("aeq_cmm")
 
@@ -40,7 +36,7 @@ def demand_cores(source: pd.DataFrame | PathLike) -> list[Core]:
     A column that holds no numbers, or whose heading is that of a skim or an id, is not marked as holding trips.
     """
     table = _table(source)
-    names = [name for name in table.frame.columns if name not in COLUMNS]
+    names = [name for name in table.frame.columns if name not in ZONE_PAIR]
     if not names:
         raise InputError(f"{table.subject} has no column of trips. {table.headings()}")
     numeric = [name for name in names if name in TRIP_WORDS or any(map(is_number, table.frame[name].dropna()[:100]))]
@@ -97,7 +93,7 @@ def read_demand(
     table = Table(subject, pd.concat(lists))
     core_index = np.repeat(np.arange(len(lists)), [len(rows) for rows in lists])  # [row]
     trips = table.frame[TRIPS].to_numpy(np.float64)  # [row]
-    ends = np.array([ids.column(table, name, "zone") for name in COLUMNS])  # [end, row]
+    ends = np.array([ids.column(table, name, "zone") for name in ZONE_PAIR])  # [end, row]
     place = pd.Index(zone_id).get_indexer(ends.ravel()).reshape(ends.shape)
     _check_zones(table, ends, place < 0, trips)
     known = (place >= 0).all(axis=0)
@@ -120,7 +116,7 @@ def _named(cores: Sequence[Core], name: str) -> list[Core]:
 
 def _pairs(table: Table) -> pd.DataFrame:
     """Read `origin` and `destination` as text, by the user's row. Repeated pairs are reported and kept."""
-    ends = pd.DataFrame({name: table.labels(name) for name in COLUMNS})
+    ends = pd.DataFrame({name: table.labels(name) for name in ZONE_PAIR})
     if (empty := (ends == "").any(axis=1).to_numpy(bool)).any():
         raise InputError(f"{table.subject} lacks an origin or a destination in {table.rows(empty)}. Fill it in.")
     _report_repeats(table.subject, ends)
@@ -130,18 +126,19 @@ def _pairs(table: Table) -> pd.DataFrame:
 def _table(source: pd.DataFrame | PathLike) -> Table:
     """Read a table as a list of pairs, whether it is one or a square."""
     subject = subject_of(source, "demand")
-    known = spellings(COLUMNS)
+    known = spellings(ZONE_PAIR)
     if isinstance(source, pd.DataFrame):
-        listed = _has_both_ends([*source.columns, *source.index.names], known)
+        listed = _has_both_ends([*source.columns, *source.index.names])
         table = None if listed else square_table(frame_sheet(source), subject)
-        table = table or read_table(source, COLUMNS, "demand")
+        table = table or read_table(source, ZONE_PAIR, "demand")
     else:
         sheet = read_sheet(Path(source), known, subject)
-        listed = any(_has_both_ends(list(cells.values()), known) for _, cells in sheet.top())
+        listed = any(_has_both_ends(cells.values()) for _, cells in sheet.top())
         table = None if listed else square_table(sheet, subject)
-        table = table or sheet_table(sheet, COLUMNS, subject)
+        table = table or sheet_table(sheet, ZONE_PAIR, subject)
+    table = table.with_usual(**ZONE_PAIR_HEADINGS)
     try:
-        table.require(*COLUMNS)
+        table.require(*ZONE_PAIR)
     except InputError as error:
         raise InputError(f"{error} Nor is it a square table, with zones as its first row and column.") from None
     if table.frame.empty:
@@ -149,8 +146,9 @@ def _table(source: pd.DataFrame | PathLike) -> Table:
     return table
 
 
-def _has_both_ends(cells: list[object], known: dict[str, str]) -> bool:
-    return set(COLUMNS) <= {known.get(heading(cell).replace("_", "")) for cell in cells}
+def _has_both_ends(cells: Iterable[object]) -> bool:
+    names = list(map(heading, cells))
+    return all(fitting(names, patterns) for patterns in ZONE_PAIR_HEADINGS.values())
 
 
 def _trips(table: Table, name: str) -> Floats:

@@ -14,7 +14,17 @@ import pandas as pd
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.wording import first_few
-from aeq_cmm.tables.sheets import MAX_BYTES, Sheet, check_size, heading, is_number, known_headings, text_sheet
+from aeq_cmm.tables.headings import is_usual
+from aeq_cmm.tables.sheets import (
+    MAX_BYTES,
+    Sheet,
+    check_size,
+    heading,
+    is_number,
+    known_headings,
+    text_sheet,
+    usual_headings,
+)
 from aeq_cmm.tables.table import Table
 from aeq_cmm.tables.text import read_text
 from aeq_cmm.tables.workbooks import is_workbook, workbook_sheet
@@ -85,13 +95,25 @@ def sheet_table(sheet: Sheet, columns: Columns, subject: str) -> Table:
 
 
 def _header_row(top: Mapping[int, Mapping[int, Any]], known: Collection[str]) -> int:
-    """Choose the row with most of the known headings. If none has two, choose among the rows that are wide."""
-    matches = {row: known_headings(cells.values(), known) for row, cells in top.items()}
-    if max(matches.values()) > 1:
-        return max(top, key=matches.__getitem__)
-    widest = max(map(len, top.values()))
-    wide_rows = [row for row, cells in top.items() if 2 * len(cells) > widest]
-    return max(wide_rows, key=matches.__getitem__)
+    """Choose the row with most of the known headings. If none has two, choose among the rows that are wide.
+
+    A row that is mostly numbers is data, unless it is wider than all above it, as a header that lists years is.
+    """
+    matches = {}  # by row: how many headings it has of any table, and how many of this one
+    widest = 0
+    for row, cells in top.items():
+        numbers = sum(map(is_number, cells.values()))
+        if not numbers or len(cells) > widest:
+            matches[row] = usual_headings(cells.values(), known), known_headings(cells.values(), known)
+        elif 2 * numbers < len(cells):
+            words = [cell for cell in cells.values() if len(_key(cell)) > 1]  # Beside numbers, N or A is a code.
+            matches[row] = usual_headings(words, known), known_headings(words, known)
+        widest = max(widest, len(cells))
+    headers = [row for row, (usual, own) in matches.items() if own > 1 or usual > 2]
+    wide_rows = [row for row in matches if 2 * len(top[row]) > widest]
+    if headers:
+        return max(headers, key=lambda row: sum(matches[row]))
+    return max(wide_rows, key=lambda row: (matches[row][0] > 1, matches[row][1]))
 
 
 def _as_frame(body: Sheet, names: Mapping[int, str], subject: str) -> pd.DataFrame:
@@ -128,7 +150,9 @@ def _key(cell: object) -> str:
 
 def _frame_table(source: pd.DataFrame, columns: Columns, subject: str) -> Table:
     known = spellings(columns)
-    if levels := [name for name in source.index.names if _key(name) in known and name not in source.columns]:
+    is_pair = source.index.nlevels > 1
+    named = [name for name in source.index.names if _key(name) in known or (is_pair and is_usual(_key(name)))]
+    if levels := [name for name in named if name not in source.columns]:
         source = source.reset_index(levels)
     names = _names(dict(enumerate(source.columns)), columns, subject)
     frame = source.iloc[:, list(names)].set_axis(list(names.values()), axis=1)

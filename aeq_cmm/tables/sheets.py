@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from aeq_cmm.common.arrays import Ints
 from aeq_cmm.common.errors import InputError
+from aeq_cmm.tables.headings import is_usual
 
 MAX_BYTES = 500_000_000  # of a file, and of a workbook once unpacked
 MAX_CELLS = 50_000_000
@@ -21,6 +22,7 @@ TEXT = pd.StringDtype("pyarrow")
 
 _NUMBER = re.compile(r"[+-]?[.,]?\d(?:[\d.,]|[ \u00a0\u202f'’](?=\d{3}\b))*(?:e[+-]?\d+)?", re.IGNORECASE)
 VALUELESS = "a formula with no value, in "  # starts the text that stands for an error in a workbook's cell
+_VISUM_TABLE = re.compile(r"^\$[\w-]+:(?!n[or]$)")  # before the first heading. '$LINK:NO' says more with it.
 _STATED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 
 
@@ -57,7 +59,8 @@ def cell_text(cell: object) -> str:
 
 def heading(cell: object) -> str:
     """Return a cell in lower case, with underscores between its words."""
-    return re.sub(r"[\W_]+", "_", cell_text(cell).lower()).strip("_")
+    text = _VISUM_TABLE.sub("", cell_text(cell).lower())
+    return re.sub(r"[\W_]+", "_", text).strip("_")
 
 
 def is_number(cell: object) -> bool:
@@ -68,6 +71,12 @@ def is_number(cell: object) -> bool:
 def known_headings(cells: Iterable[object], headings: Collection[str]) -> int:
     """Count the headings that a row has. They are spelt without underscores."""
     return len({heading(cell).replace("_", "") for cell in cells}.intersection(headings))
+
+
+def usual_headings(cells: Iterable[object], headings: Collection[str]) -> int:
+    """Count the headings that a row has, among those that are expected and those that any package uses."""
+    keys = {heading(cell).replace("_", "") for cell in cells}
+    return sum(key in headings or is_usual(key) for key in keys)
 
 
 def check_size(cells: int, subject: str) -> None:
@@ -147,13 +156,14 @@ def _whole_records(text: str, separator: str, subject: str) -> Iterator[list[str
         raise InputError(f"{subject}, line {line + 1}, has a cell of over {limit:,} characters, or {advice}") from None
 
 
-def _fit(sample: list[str], separator: str, headings: Collection[str]) -> tuple[int, int]:
-    """Rate how well a separator cuts the first lines: into expected headings, and then into numbers."""
+def _fit(sample: list[str], separator: str, headings: Collection[str]) -> tuple[int, bool, int]:
+    """Rate how well a separator cuts the first lines: into expected headings, usual ones, and then numbers."""
     try:
         rows = [[cell for cell in row[:TOP_ROWS] if cell.strip()] for row in _records(sample, separator)]
     except csv.Error:
-        return 0, 0
+        return 0, False, 0
     usual_width = median_low([len(row) for row in rows[len(rows) // 2 :]] or [0])
-    headers = (row for row in rows if separator != " " or len(row) == usual_width)  # a title has spaces too
+    headers = [row for row in rows if separator != " " or len(row) == usual_width]  # a title has spaces too
     most_headings = max((known_headings(row, headings) for row in headers if len(row) > 1), default=0)
-    return min(most_headings, 2), sum(is_number(cell) for row in rows for cell in row)
+    is_usual_header = any(usual_headings(row, headings) > 2 for row in headers if len(row) > 2)
+    return min(most_headings, 2), is_usual_header, sum(is_number(cell) for row in rows for cell in row)

@@ -9,11 +9,12 @@ import pandas as pd
 from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.tables import demand, trip_ends
+from aeq_cmm.tables.headings import ZONE_PAIR, ZONE_PAIR_HEADINGS
 from aeq_cmm.tables.ids import ImportedIds
 from aeq_cmm.tables.reader import Table, read_table
 from aeq_cmm.tables.trip_ends import ENDS
 
-_PAIRS = {**demand.COLUMNS, demand.TRIPS: demand.TRIP_WORDS[1:], "class": trip_ends.COLUMNS["class"]}
+_PAIRS = {**ZONE_PAIR, demand.TRIPS: demand.TRIP_WORDS[1:], "class": trip_ends.COLUMNS["class"]}
 _SHARES = {**trip_ends.COLUMNS, "share": ("shares", "percent", "percentage", "proportion", "weight", "trips")}
 
 
@@ -26,7 +27,7 @@ class SiteTrips(NamedTuple):
 
 def read_site_trips(path: Path, site: int, zone_id: Ints, ids: ImportedIds) -> SiteTrips:
     """Read the trips of the zone `site`, which is among `zone_id`."""
-    table = read_table(path, _PAIRS, "trips")
+    table = read_table(path, _PAIRS, "trips").with_usual(**ZONE_PAIR_HEADINGS)
     are_shares = not ("origin" in table and "destination" in table)
     if are_shares:
         table = read_table(path, _SHARES, "trips")

@@ -1,7 +1,6 @@
 """Reading a square table, with zones as its first row and column, as a list."""
 
 import logging
-import re
 from statistics import multimode
 from typing import Any
 
@@ -11,10 +10,10 @@ import pandas as pd
 from aeq_cmm.common.arrays import Bools
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.wording import first_few
+from aeq_cmm.tables.corners import corner_of, label_row, rows_are_destinations
 from aeq_cmm.tables.reader import Table, is_total, pass_title
-from aeq_cmm.tables.sheets import Sheet, cell_text, grid_sheet, heading, is_number
+from aeq_cmm.tables.sheets import Sheet, cell_text, grid_sheet, is_number
 
-_TURNED = re.compile(r"(?:to|d|dest\w*?)_(?:from|o|orig\w*)|destinations?")
 _logger = logging.getLogger("aeq_cmm")
 
 
@@ -23,7 +22,7 @@ def frame_sheet(frame: pd.DataFrame) -> Sheet:
     first = frame.columns[0] if len(frame.columns) else None
     indexed = is_number(first) or first in frame.index
     rows = (frame.reset_index(allow_duplicates=True) if indexed else frame).to_numpy(object)
-    header = ["zone", *frame.columns] if indexed else list(frame.columns)
+    header = [corner_of(frame), *frame.columns] if indexed else list(frame.columns)
     sheet = grid_sheet([header, *rows])
     return sheet._replace(row=sheet.row - 1)
 
@@ -38,29 +37,29 @@ def square_table(sheet: Sheet, subject: str) -> Table | None:
         return None
     corner = top[header].get(origin_column, "")
     zones = {column: cell for column, cell in top[header].items() if column > origin_column}
-    body = sheet.below(header)
+    body = sheet.below(label_row(top, header, origin_column) or header)
     origins = pd.Series(
         body.cells.array[body.column == origin_column], body.row[body.column == origin_column], body.cells.dtype
     )
     if is_number(corner) and _zones(zones.values()) != _zones(origins):
         return None  # the first row of a list with no header
     pass_title(top, header, subject)
-    if _TURNED.fullmatch(heading(corner)):
-        _logger.warning("%s has '%s' in its corner, yet its rows are read as origins.", subject, corner)
+    is_turned = rows_are_destinations(top, header, origin_column, subject)
     total_rows = [row for row, cell in origins.tail(1).items() if is_total(cell)]
     total_columns = [column for column, cell in list(zones.items())[-1:] if is_total(cell)]
     if sheet.separator == " ":
         _refuse_short_rows(body, len(zones) + 1, total_rows, subject)
     kept = (body.column != origin_column) & ~np.isin(body.row, total_rows) & ~np.isin(body.column, total_columns)
     row, column = body.row[kept], body.column[kept]
+    of_rows, of_columns = ("destination", "origin") if is_turned else ("origin", "destination")
     frame = {
-        "origin": origins.reindex(row),
-        "destination": pd.Series(zones, dtype=body.cells.dtype).reindex(column).set_axis(row),
+        of_rows: origins.reindex(row),
+        of_columns: pd.Series(zones, dtype=body.cells.dtype).reindex(column).set_axis(row),
         "trips": body.cells[kept].set_axis(row),
     }
     table = Table(subject, pd.DataFrame(frame), sheet.separator)
-    sums = _unlabelled_sums(table, "origin", row, column, "row")
-    sums = sums | _unlabelled_sums(table, "destination", column + 1, row, "column")
+    sums = _unlabelled_sums(table, of_rows, row, column, "row")
+    sums = sums | _unlabelled_sums(table, of_columns, column + 1, row, "column")
     if total_rows or total_columns or sums.any():
         _logger.warning("%s has a row or column of totals, which is left out.", subject)
     if (lopsided := sorted(_zones(zones.values()) ^ _zones(origins))) and len(table.frame):

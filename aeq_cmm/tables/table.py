@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ import pyarrow as pa
 from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.wording import first_few
+from aeq_cmm.tables.headings import fitting
 from aeq_cmm.tables.numbers import AMBIGUOUS, MISSING, Numbers, read_numbers, shown_marks
 from aeq_cmm.tables.sheets import TEXT, VALUELESS, cell_text
 
@@ -47,6 +48,17 @@ class Table:
                 for name in missing
             )
             raise InputError(f"{self.subject} has no column {', and no '.join(wanted)}. {self.headings()}")
+
+    def with_usual(self, **entries: str) -> "Table":
+        """Give our names to columns that it lacks, where other packages' headings fit entries of `headings`.
+
+        The names go together: unless the table then has them all, nothing changes.
+        """
+        free = [name for name in self.frame.columns if name not in self.accepted and name not in entries]
+        found = {name: fitting(free, patterns) for name, patterns in entries.items() if name not in self}
+        if not found or not all(found.values()):
+            return self
+        return replace(self, frame=self.frame.rename(columns={columns[0]: name for name, columns in found.items()}))
 
     def headings(self) -> str:
         """Return a sentence that lists the headings."""

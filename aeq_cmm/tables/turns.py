@@ -11,6 +11,7 @@ from aeq_cmm.common.arrays import Bools, Floats
 from aeq_cmm.common.errors import Faults, InputError, refuse
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.wording import first_few
+from aeq_cmm.tables.headings import FROM_LINK, LINK_HEADINGS, THIRD_NODE, TO_LINK, VIA_NODE
 from aeq_cmm.tables.ids import AS_TYPED, ImportedIds
 from aeq_cmm.tables.reader import Table, read_table, sheet_table, spellings, subject_of
 from aeq_cmm.tables.sheets import MAX_BYTES, TEXT, check_size, heading, known_headings, lines, text_sheet
@@ -48,7 +49,7 @@ def read_turns(source: pd.DataFrame | PathLike, ids: ImportedIds = AS_TYPED) -> 
 
     The columns of CONTROL are NaN where a row has no capacity, or no signal.
     """
-    table = _table(source)
+    table = _with_usual_headings(_table(source))
     has_nodes = all(name in table for name in _NODES)
     has_links = all(name in table and ((table.text(name) != "").all() or not has_nodes) for name in _LINKS)
     if not has_nodes and not has_links:
@@ -85,6 +86,21 @@ def _table(source: pd.DataFrame | PathLike) -> Table:
                 "\n" * above.count("\n") + (rows.replace(";", " ") if ";" in first[0] else rows), subject
             )
     return sheet_table(text_sheet(text, spellings(_COLUMNS), subject), _COLUMNS, subject)
+
+
+def _with_usual_headings(table: Table) -> Table:
+    """Name the nodes and links that are headed as in other packages."""
+    if all(name in table for name in _NODES) or all(name in table for name in _LINKS):
+        return table
+    if "penalty" not in table and ("tsysset" in table or "vsysset" in table):
+        raise InputError(
+            f"{table.subject} is Visum's list of turns, which has the open turns as well as the bans. "
+            "Import it with its network, or add a column 'penalty', with 0 for a free turn and -1 for a ban."
+        )
+    start, end = LINK_HEADINGS["from_node"], LINK_HEADINGS["to_node"]
+    table = table.with_usual(from_node=start, via_node=VIA_NODE, to_node=f"{THIRD_NODE} {end}")
+    table = table.with_usual(from_node=start, via_node=end, to_node=THIRD_NODE)
+    return table.with_usual(from_link=FROM_LINK, to_link=TO_LINK)
 
 
 def _unless_header(comment: re.Match[str]) -> str:

@@ -16,7 +16,16 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.wording import first_few
-from aeq_cmm.tables.sheets import MAX_BYTES, VALUELESS, Sheet, check_size, grid_sheet, is_number, known_headings
+from aeq_cmm.tables.sheets import (
+    MAX_BYTES,
+    VALUELESS,
+    Sheet,
+    check_size,
+    grid_sheet,
+    is_number,
+    known_headings,
+    usual_headings,
+)
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,7})"[^<>/]*>')
@@ -82,12 +91,14 @@ def _with_valueless_marked(rows: list[list[Any]], valueless: Collection[tuple[by
 
 
 def _rate_sheet(sheet: Sheet, headings: Collection[str]) -> int:
-    """Rate a sheet: 2 for expected headings or a square table, 1 for rows of numbers, and 0 for notes."""
+    """Rate a sheet: 3 for expected headings or a square table, 2 for usual ones, 1 for numbers, and 0 for notes."""
     rows = [list(cells.values()) for _, cells in sheet.top()]
     numbers = [[cell for cell in row if is_number(cell)] for row in rows]
     first, *later = [row for row in numbers if len(row) > 1] or [[]]
     square = len(later) > 1 and first[:2] == [row[0] for row in later[:2]]
-    return 2 if square or any(known_headings(row, headings) > 1 for row in rows) else int(bool(first))
+    if square or any(known_headings(row, headings) > 1 for row in rows):
+        return 3
+    return 2 if any(usual_headings(row, headings) > 2 for row in rows) else int(bool(first))
 
 
 def _check_bytes(path: Path, subject: str) -> None:

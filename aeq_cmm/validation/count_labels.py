@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from aeq_cmm.tables.table import Table
 from aeq_cmm.validation.places import LinkFinder, Place, UnusableError
 
-_ENDING = r"(_?(id|no|num|number|code|name|type|\d))?$"
+_ENDING = r"(_?(id|no|nr|num|number|code|name|type|\d))?$"
 _KINDS = {  # by what a column names, the pattern of its heading. The first that fits counts.
     "turn": (
         rf"(^|_)(movement|mvmt|turn|manoeuvre|maneuver|turn_dir|turn_direction){_ENDING}"
@@ -18,11 +18,13 @@ _KINDS = {  # by what a column names, the pattern of its heading. The first that
     ),
     "lane": r"^lane(_?(id|no|num|number))?$",
     "two-way": r"^(is_)?((two|2)_?way|both_(ways|directions)|bi_?directional)$",
-    "node": rf"(node|junction|intersection){_ENDING}",
-    "direction": rf"(^|_)(direction|dir|approach|heading|compass|arm|leg|nb_sb|eb_wb){_ENDING}|^bound$|^direction_of_",
+    "node": rf"(node|knot|knoten|junction|intersection){_ENDING}",
+    "direction": (
+        rf"(^|_)(direction|dir|richtung|approach|heading|compass|arm|leg|nb_sb|eb_wb){_ENDING}|^bound$|^direction_of_"
+    ),
 }
-_START = re.compile(r"(start|from|f|upstream)_?node")
-_END = re.compile(r"(end|to|t|downstream)_?node")
+_START = re.compile(r"(start|from|f|i|upstream)_?node|von_?knot")
+_END = re.compile(r"(end|to|t|j|downstream)_?node|nach_?knot")
 _WHOLE_ROAD = {"all", "total", "0"}
 _IS_TWO_WAY = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 _SIGNS = {"ab": 1, "ba": -1, "-1": -1}  # A 1 may be a survey's own code.

@@ -16,6 +16,7 @@ from aeq_cmm.common.geh import geh
 from aeq_cmm.common.wording import counted, first_few, spelt, suggest
 from aeq_cmm.project.folders import ProjectLike, locate
 from aeq_cmm.project.network import read_imported_ids, read_links
+from aeq_cmm.tables.headings import FROM_LINK, LINK_HEADINGS, LINK_ID, THIRD_NODE, TO_LINK, VIA_NODE
 from aeq_cmm.tables.ids import ImportedIds
 from aeq_cmm.tables.reader import Table, read_table
 from aeq_cmm.validation.count_labels import check_labels, label_columns
@@ -83,6 +84,7 @@ def match_counts(
     ids = read_imported_ids(folder)._replace(meant="imported")  # Counts come with the files that were imported.
     parsed = _with_project_ids(_with_third_node(typed), ids, labels)
     finder = LinkFinder(links)
+    parsed = _with_ends_as_travelled(parsed, finder)
 
     usable: dict[tuple[str, Place], object] = {}  # the user's row, by its class and its place
     reasons = {}  # by the user's row: why it is left out
@@ -135,6 +137,26 @@ def _with_third_node(parsed: pd.DataFrame) -> pd.DataFrame:
     for name, nodes in (("from_node_id", start), ("via_node_id", via), ("to_node_id", parsed.c_node)):
         parsed[name] = parsed[name].mask(is_turn, nodes)
     return parsed
+
+
+def _with_ends_as_travelled(parsed: pd.DataFrame, finder: LinkFinder) -> pd.DataFrame:
+    """Read a_node and b_node in the order of travel, if any row shows that they are not simply a link's own ends."""
+    is_link = (parsed[["from_node_id", "via_node_id", "to_node_id", "from_link", "to_link"]] == "").all(axis=1)
+    has_ends = is_link & (parsed[["link_id", "a_node", "b_node"]] != "").all(axis=1)
+    is_reversed = has_ends & np.array(
+        [
+            finder.drawn_ends(link) == (end, start)
+            for link, start, end in zip(parsed.link_id, parsed.a_node, parsed.b_node, strict=True)
+        ],
+        bool,
+    )
+    lacks_direction = parsed.direction == ""
+    shows_travel = (is_reversed & lacks_direction).any()
+    is_travelled = is_reversed | (has_ends & lacks_direction & shows_travel)
+    return parsed.assign(
+        from_node_id=parsed.from_node_id.mask(is_travelled, parsed.a_node),
+        to_node_id=parsed.to_node_id.mask(is_travelled, parsed.b_node),
+    )
 
 
 def _with_project_ids(parsed: pd.DataFrame, ids: ImportedIds, labels: Mapping[str, str]) -> pd.DataFrame:
@@ -197,14 +219,30 @@ def _ratio(numerator: float, denominator: float) -> float:
 def _read(counts: pd.DataFrame | PathLike, fields: pd.DataFrame) -> Table:
     if isinstance(counts, str) and not Path(counts).is_file() and Path(counts).stem == counts:
         return _field_table(counts, fields)
-    table = read_table(counts, _COLUMNS, "count")
+    table = _with_usual_headings(read_table(counts, _COLUMNS, "count"))
     table.require("count")
-    if not any(all(name in table for name in names) for names in _WAYS_TO_NAME):
+    if not _names_places(table):
         raise InputError(
             f"{table.subject} needs the column link_id, or else from_node_id and to_node_id. For turns, it needs "
             f"via_node_id between those two, or else from_link and to_link. {table.headings()}"
         )
     return table
+
+
+def _names_places(table: Table) -> bool:
+    return any(all(name in table for name in names) for names in _WAYS_TO_NAME)
+
+
+def _with_usual_headings(table: Table) -> Table:
+    """Name the columns that are headed as an import accepts. A bare 'id' is a link's only as a last resort."""
+    ends = {"from_node_id": LINK_HEADINGS["from_node"], "to_node_id": LINK_HEADINGS["to_node"]}
+    had_nodes = all(name in table for name in ends) or "a_node" in table
+    table = table.with_usual(**ends)
+    if not had_nodes:
+        table = table.with_usual(**ends, c_node=THIRD_NODE)
+    table = table.with_usual(via_node_id=VIA_NODE)
+    table = table.with_usual(from_link=FROM_LINK, to_link=TO_LINK)
+    return table.with_usual(link_id=LINK_ID if _names_places(table) else LINK_HEADINGS["link_id"])
 
 
 def _field_table(name: str, fields: pd.DataFrame) -> Table:

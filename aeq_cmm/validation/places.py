@@ -63,6 +63,14 @@ class LinkFinder:
         """Return the rows that lead from one node to another."""
         return self._between.get((start, end), [])
 
+    def drawn_ends(self, link: str) -> tuple[str, str] | None:
+        """Return a link's A node and its B node, or None if there is no such link."""
+        rows = self._of_link.get(link.removeprefix("-"))
+        if not rows:
+            return None
+        tail, head = self.tail[rows[0]], self.head[rows[0]]
+        return (tail, head) if self.direction[rows[0]] > 0 else (head, tail)
+
     def of_link(self, link: str, sign: int | None = None) -> list[int]:
         """Return a link's rows: in one direction if `sign` is 1 or -1, or if its id has a minus sign."""
         rows = self._of_link.get(link.removeprefix("-"), [])
@@ -92,6 +100,8 @@ def _rows_of_link(finder: LinkFinder, cells: Mapping[str, str], sign: int | None
     if not rows:
         is_known = finder.of_link(link.removeprefix("-"))
         raise UnusableError("matches no link in that direction" if is_known else "matches no link")
+    if sign == -1 and finder.drawn_ends(link) == (start, end):  # The nodes are the link's own, and BA turns them.
+        return rows
     forward = [row for row in rows if start in {"", finder.tail[row]} and end in {"", finder.head[row]}]
     back = [row for row in rows if sign == 0 and start in {"", finder.head[row]} and end in {"", finder.tail[row]}]
     agreeing = sorted({*forward, *back})
@@ -103,15 +113,15 @@ def _rows_of_link(finder: LinkFinder, cells: Mapping[str, str], sign: int | None
 
 
 def _rows_between_nodes(finder: LinkFinder, cells: Mapping[str, str], sign: int | None) -> list[int]:
-    """Parallel links count together."""
+    """Parallel links count together. BA turns the nodes round, unless they already lead along a link's BA."""
     start, end = cells["from_node_id"] or cells["a_node"], cells["to_node_id"] or cells["b_node"]
     if not (start and end):
         raise UnusableError("needs a link_id, or both from_node_id and to_node_id")
+    if sign == -1 and all(finder.direction[row] > 0 for row in finder.between(start, end)):
+        start, end = end, start
     rows = list({*finder.between(start, end), *(finder.between(end, start) if sign == 0 else [])})
     if not rows:
         raise UnusableError("matches no link")
-    if sign == -1 and all(finder.direction[row] > 0 for row in rows):
-        raise UnusableError("has the direction BA, which contradicts its nodes")
     return rows
 
 

@@ -13,6 +13,7 @@ from aeq_cmm.common.arrays import Floats
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.units import HOURS
+from aeq_cmm.tables.headings import LINK_HEADINGS, LINK_ID
 from aeq_cmm.tables.ids import ImportedIds
 from aeq_cmm.tables.reader import Table, read_table
 from aeq_cmm.validation.places import SIGNS, LinkFinder, UnusableError, project_link
@@ -50,6 +51,9 @@ def read_survey(source: pd.DataFrame | PathLike, time_unit: str) -> Table:
     """
     table = read_table(source, _COLUMNS, "journey-time")
     table.require("route")
+    if "nodes" not in table:
+        table = table.with_usual(links=LINK_ID)
+    table = table.with_usual(a_node=LINK_HEADINGS["from_node"], b_node=LINK_HEADINGS["to_node"])
     if "nodes" not in table and "links" not in table:
         raise InputError(f"{table.subject} needs the column nodes, or else links. {table.headings()}")
     units = {"minutes": "minutes", "seconds": "seconds", "time": time_unit}
@@ -60,7 +64,7 @@ def read_survey(source: pd.DataFrame | PathLike, time_unit: str) -> Table:
             f"{time_unit}). {table.headings()}"
         )
     rows = pd.DataFrame({"minutes": _minutes(table, timed[0], units[timed[0]])}, table.frame.index)
-    for name in ("route", "nodes", "links", "from_node", "to_node", "direction", "class"):
+    for name in ("route", "nodes", "links", "from_node", "to_node", "a_node", "b_node", "direction", "class"):
         rows[name] = table.labels(name).astype(str) if name in table else ""
     rows["typed"] = ""
     for name in ("nodes", "links"):
@@ -71,11 +75,24 @@ def read_survey(source: pd.DataFrame | PathLike, time_unit: str) -> Table:
 
     # A direction such as 'northbound' is not that of a link. It tells two routes of one name apart.
     is_label = (rows.direction != "") & ((rows.links == "") | ~rows.direction.str.casefold().isin(SIGNS))
+    _refuse_unturned(table, rows)
     rows["route"] = rows.route.mask(is_label, rows.route + " " + rows.direction)
     rows["direction"] = rows.direction.mask(is_label, "")
     if "sequence" in table:
         rows = rows.iloc[np.lexsort((table.ids("sequence"), pd.factorize(rows.route)[0]))]
     return Table(table.subject, rows)
+
+
+def _refuse_unturned(table: Table, rows: pd.DataFrame) -> None:
+    """Refuse a route whose nodes are in the same order for BA as for AB."""
+    sign = rows.direction.str.casefold().map(SIGNS)
+    for name, route in rows[(rows.nodes != "") & sign.notna()].groupby("route", sort=False):
+        there, back = (route.nodes[sign == way].tolist() for way in (1, -1))
+        if there == back and "sequence" not in table:
+            raise InputError(
+                f"{table.subject} gives route '{name}' the same nodes for BA as for AB, from row {route.index[0]}. "
+                "List the nodes of each direction in the order of travel."
+            )
 
 
 def _minutes(table: Table, name: str, unit: str) -> Floats:
@@ -165,8 +182,11 @@ def _along_links(rows: pd.DataFrame, finder: LinkFinder, ids: ImportedIds) -> tu
     previous = ""
     for cells in rows.itertuples():
         first = len(walks[0])
+        turned_ends = _project_node(ids, cells.b_node), _project_node(ids, cells.a_node)  # a link's own say nothing
         for label in _labels(cells.links, cells.typed, is_known):
             options = finder.of_link(project_link(ids, label), SIGNS.get(cells.direction.casefold()))
+            if finder.drawn_ends(project_link(ids, label)) == turned_ends:
+                options = [row for row in options if finder.direction[row] < 0]
             if not options:
                 raise UnusableError(f"has link {label}, which the network lacks, or lacks in that direction")
             walks = [

@@ -112,6 +112,7 @@ def test_unusable_turning_counts_are_listed_and_a_banned_one_is_an_error_of_the_
         ("route links seconds", [("a", "1, 2", 240)], [0, np.nan, 4]),
         ("route node_id time", [("a", 1, None), ("a", 5, 2), ("a", 2, 4)], [0, 2, 4]),
         ("route node_id minutes", [("a", 1, 4), ("a", 5, 4), ("a", 2, 4)], [0, np.nan, 4]),
+        ("route LINKNO a_node b_node minutes", [("a", 1, 1, 5, 2), ("a", 2, 5, 2, 4)], [0, 2, 4]),
         ("route link_id direction sequence minutes", [("a", 2, "BA", 2, 4), ("a", 1, "AB", 1, 2)], [0, 2, 4]),
     ],
 )
