@@ -73,6 +73,12 @@ def test_a_batch_file_with_its_modes(read):
     assert source.mapping.through_centroids is False
 
 
+def test_packed_records_and_modes_that_spell_a_missing_value(read):
+    link = read({"base.211": NODES + LINKS + "cd1,13\na1,13,*,na,1,1.0,1,0,0,0"}).link
+    assert sorted(link.text("modes").iloc[-1]) == ["a", "n"]
+    assert pd.isna(link.numbers("length")[-1])
+
+
 def test_records_change_and_delete(read):
     changes = "m 11 12 mod=+k-w ul2=50 7\nm= 11 13 lanes=2\nd 13 12\nd 7 8\na,12,1,2.0,hc,2,1,2, ul2=45 / new\n"
     source = read({"base.211": NODES + LINKS + changes})

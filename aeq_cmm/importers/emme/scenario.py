@@ -114,6 +114,8 @@ def _links(table: Table, mapping: ImportMapping) -> Mapped:
         table.frame[FUNCTION] = table.frame["vdf"]
         if ["vdf"] not in mapping.links.values():
             del table.frame["vdf"]
+    if "modes" in table:  # The modes n and a must not read as the word for a missing value.
+        table.frame["modes"] = table.frame["modes"].replace({"na": "an", "NA": "AN", "Na": "aN", "nA": "An"})
     link = Mapped.of(table, mapping.links)
     logger.info(
         "The links' columns are read as: %s.", ", ".join(f"{name} for {key}" for key, name in link.columns.items())
