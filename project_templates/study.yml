@@ -14,7 +14,7 @@ schemes:
   # wider: [{links: [29, 48], multiply: {capacity: 1.5}}]
   # toll: [{where: {name: Main Street}, set: {toll: 2}}]  # the classes that pay need 'fixed_cost: toll'
   # one_way: [{close: [12BA]}]
-  # no_trucks: [{close: [12], modes: t}]  # a mode's letter or name
+  # no_trucks: [{close: [12], modes: trucks}]  # a mode's letter or name
   # ban: [{turn: [10, 11, 13], penalty: ban}]  # three nodes
   # estate: [{add_trips: {zone: 12, leaving: 400, arriving: 150}}]
   # both: [{include: wider}, {include: ban}]

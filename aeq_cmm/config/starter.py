@@ -13,19 +13,27 @@ from aeq_cmm.config.assignment_file import FILE_NAME, FORMAT_VERSION, read_confi
 from aeq_cmm.config.yaml_files import one_line, quote
 
 
+class StarterClass(NamedTuple):
+    """One of a starter file's classes."""
+
+    name: str
+    core: str
+    mode: str
+    pce: float = 1
+    fixed_cost: str | None = None
+
+
 class Starter(NamedTuple):
     """What a starter file says. `notes` become comments at its top."""
 
     notes: Sequence[str]
     matrix: str
-    core: str
-    mode: str
+    classes: Sequence[StarterClass]
     blocked: bool
     time_field: str
     capacity_field: str
     alpha: str | float
     beta: str | float
-    fixed_cost: str | None = None
     vot: float = 1
     time_unit: str | None = None
     turns: str | None = None  # the turn table's file
@@ -36,7 +44,7 @@ class Starter(NamedTuple):
 def starter_text(starter: Starter) -> str:
     """Return the file's text. What the project does not need yet is commented out."""
     notes = "".join(f"# {one_line(note)}\n" for note in starter.notes)
-    no_toll = "" if starter.fixed_cost else "# "
+    classes = "".join(_class_text(starter, one) for one in starter.classes)
     no_unit = "" if starter.time_unit else "# "
     no_turns = "" if starter.turns else "# "
     preload = f"  preload_field: {quote(starter.preload_field)}\n" if starter.preload_field else ""
@@ -45,17 +53,7 @@ def starter_text(starter: Starter) -> str:
 {notes}format_version: {FORMAT_VERSION}
 
 traffic_classes:
-  - car:  # names the result columns
-      matrix_name: {quote(starter.matrix)}
-      matrix_core: {quote(starter.core)}
-      network_mode: {quote(starter.mode)}
-      pce: 1
-      blocked_centroid_flows: {quote(starter.blocked)}  # true keeps routes from passing through zones
-      {no_toll}fixed_cost: {quote(starter.fixed_cost or "toll")}  # cost = time + this field / vot
-      {no_toll}vot: {starter.vot:g}  # money for one unit of time
-      # skims:
-      #   {quote(starter.time_field)}: [final, blended]
-
+{classes}
 assignment:
   algorithm: cmm-sue  # or mnp-sue, psl-sue, c-logit-sue, mnl-sue, or a stock one such as bfw
   max_iter: 250
@@ -94,6 +92,23 @@ perception:
 #   output_name: base_bridge
 #   selection:
 #     bridge: [[1, 1]]  # [link_id, direction]: 1 for AB, -1 for BA, 0 for both
+"""
+
+
+def _class_text(starter: Starter, one: StarterClass) -> str:
+    no_toll = "" if one.fixed_cost else "# "
+    name = one.name if one.name in {"car", "truck"} else quote(one.name)
+    return f"""\
+  - {name}:  # names the result columns
+      matrix_name: {quote(starter.matrix)}
+      matrix_core: {quote(one.core)}
+      network_mode: {quote(one.mode)}
+      pce: {one.pce:g}
+      blocked_centroid_flows: {quote(starter.blocked)}  # true keeps routes from passing through zones
+      {no_toll}fixed_cost: {quote(one.fixed_cost or "toll")}  # cost = time + this field / vot
+      {no_toll}vot: {starter.vot:g}  # money for one unit of time
+      # skims:
+      #   {quote(starter.time_field)}: [final, blended]
 """
 
 

@@ -6,12 +6,11 @@ from pathlib import Path
 import shapely
 
 from aeq_cmm.importers.layers import load_layer, number_line_ends, placed_nodes, take_off_units, with_line_ends
-from aeq_cmm.importers.roads.demand import read_trips
 from aeq_cmm.importers.roads.mapping import BY_DIRECTION, Columns, ImportMapping, mapping_text
 from aeq_cmm.importers.roads.road_types import IncompleteMappingError
 from aeq_cmm.importers.roads.shapes import single_lines
 from aeq_cmm.importers.roads.source import Mapped, Source, first_heading, logger
-from aeq_cmm.importers.roads.uses import MODE_LETTERS
+from aeq_cmm.importers.roads.use_words import MODE_LETTERS
 from aeq_cmm.tables.reader import Table
 
 _UNIT = "(mi|miles|km|m|ft|mph|kmh|kph|mps|min|mins|sec|s)?"
@@ -75,7 +74,7 @@ def read_gis(links: Path, nodes: Path | None, demand: Path | None, mapping: Impo
         mapping=mapping,
         link=link,
         node=with_line_ends(node, link, lines),
-        trips=None if demand is None else read_trips(demand, mapping.matrix_core),
+        demand=[demand] if demand else [],
         lines=link_layer.shapes,
         crs=crs,
         stated_units=units,

@@ -5,13 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
 from aeq_cmm.common.errors import Faults, InputError, refuse
 from aeq_cmm.common.units import KMH, METRES, unit_in_heading, unit_named
-from aeq_cmm.importers.roads.demand import read_trips
 from aeq_cmm.importers.roads.mapping import Columns, ImportMapping
 from aeq_cmm.importers.roads.shapes import lines_from_text
 from aeq_cmm.importers.roads.source import Mapped, Source, first_heading, logger
@@ -62,7 +60,7 @@ _LEAST_BAN = 10  # TAPLite lists a ban as a penalty of at least this
 
 def read_gmns(folder: Path, demand: Path | None, mapping: ImportMapping) -> Source:
     """Read the tables of a GMNS folder. Their file names may be in any letter case, and may be plural."""
-    tables, trips = _read_tables(folder, demand, mapping)
+    tables, demand = _read_tables(folder, demand, mapping)
     plain = {name: _plain(table, name) for name, table in tables.items()}
     config = {key: plain["config"].text(key)[0] if "config" in plain else "" for key in _TABLES["config"][0]}
     units = {
@@ -84,7 +82,7 @@ def read_gmns(folder: Path, demand: Path | None, mapping: ImportMapping) -> Sour
         mapping=mapping.changed(links=link_columns, nodes=node_columns),
         link=link,
         node=Mapped.of(tables["node"], node_columns),
-        trips=trips,
+        demand=[demand] if demand else [],
         lines=_lines(link, plain.get("geometry")),
         crs=mapping.crs or config["crs"] or None,
         stated_units=units | in_headings | {"time": ("minutes", "GMNS tools write them")},
@@ -99,9 +97,7 @@ def read_gmns(folder: Path, demand: Path | None, mapping: ImportMapping) -> Sour
     return source
 
 
-def _read_tables(
-    folder: Path, demand: Path | None, mapping: ImportMapping
-) -> tuple[dict[str, Table], pd.DataFrame | None]:
+def _read_tables(folder: Path, demand: Path | None, mapping: ImportMapping) -> tuple[dict[str, Table], Path | None]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name the one that holds node.csv and link.csv.")
     files = {path.name.casefold(): path for path in sorted(folder.iterdir())}
@@ -115,16 +111,13 @@ def _read_tables(
             with faults.collect():
                 tables[name] = read_table(path, dict.fromkeys(columns, ()), name)
                 tables[name].require(*columns[:required])
-    trips = None
-    if demand := demand or paths["demand"]:
-        with faults.collect():
-            trips = read_trips(demand, mapping.matrix_core)
+    demand = demand or paths["demand"]
     refuse(faults)
     unread = [path for name, path in files.items() if name.endswith(".csv") and path != demand and _has_rows(path)]
     warn_of_unused_files((path.name for path in unread), mapping.ignore)
     if any(path.name.casefold().startswith("signal") for path in unread):
         logger.warning("Signal plans are not used. To model a signal, give its turns a green and a cycle in turns.csv.")
-    return tables, trips
+    return tables, demand
 
 
 def _has_rows(path: Path) -> bool:

@@ -10,7 +10,7 @@ from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.common.wording import amount, counted
 from aeq_cmm.config.assignment_file import FILE_NAME
 from aeq_cmm.config.starter import Starter, add_study_file, starter_text
-from aeq_cmm.importers.builder import build_project
+from aeq_cmm.importers.builder import add_demand, build_project, editing_in_bulk
 from aeq_cmm.runs.installation import add_procedures
 from aeq_cmm.tables.csv_files import write_csv
 
@@ -24,20 +24,26 @@ class NeutralNetwork(NamedTuple):
     links: pd.DataFrame
     nodes: pd.DataFrame
     zone_id: Ints
-    demand: Floats | None
+    demand: Mapping[str, Floats]  # by core
     starter: Starter
     modes: Mapping[str, str] | None = None
     turns: pd.DataFrame | None = None  # as a turn table
     mapping: str | None = None  # the text of the mapping by which it was read
+    drives_on_left: bool = False
 
     def __str__(self) -> str:
-        trips = amount(0 if self.demand is None else self.demand.sum())
+        trips = amount(sum(core.sum() for core in self.demand.values()))
         return f"{counted(len(self.links), 'link')}, {counted(len(self.zone_id), 'zone')} and {trips} trips"
 
 
 def write_project(folder: Path, network: NeutralNetwork) -> None:
     """Write a project that is ready to run."""
-    build_project(folder, network.links, network.nodes, network.zone_id, network.demand, modes=network.modes)
+    build_project(folder, network.links, network.nodes, network.zone_id, None, modes=network.modes)
+    if network.demand:
+        add_demand(folder, network.zone_id, network.demand, "Trips between zones")
+    if network.drives_on_left:
+        with editing_in_bulk(folder) as connection:
+            connection.execute("UPDATE about SET infovalue = 'left' WHERE infoname = 'driving_side'")
     starter = network.starter
     if network.turns is not None and len(network.turns):
         starter = starter._replace(turns=write_csv(folder / _TURNS_FILE, network.turns).name)

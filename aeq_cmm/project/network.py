@@ -15,7 +15,7 @@ from pyproj import Geod
 
 from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.common.errors import InputError
-from aeq_cmm.common.wording import first_few
+from aeq_cmm.common.wording import first_few, spelt
 from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.inputs.scenario_links import ScenarioLinks
 from aeq_cmm.inputs.turns import Turns
@@ -49,6 +49,13 @@ def read_modes(folder: Path) -> dict[str, str]:
     """Read each mode's name, by its letter."""
     with reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
         return _modes(connection)
+
+
+def mode_named(name: str, modes: dict[str, str]) -> str | None:
+    """Return the letter of the mode that has a name, in any letter case. 'truck' finds 'trucks', if it must."""
+    letter_by_name = {title: letter for letter, title in modes.items()}
+    found = spelt(name, list(letter_by_name)) or spelt(f"{name}s", list(letter_by_name))
+    return letter_by_name[found] if found else None
 
 
 def _modes(connection: sqlite3.Connection) -> dict[str, str]:

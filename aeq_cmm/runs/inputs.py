@@ -22,7 +22,7 @@ from aeq_cmm.inputs.links import Links
 from aeq_cmm.inputs.scenario_links import ScenarioLinks
 from aeq_cmm.inputs.supply import Supply
 from aeq_cmm.project.demand_files import read_cores
-from aeq_cmm.project.network import NetworkTables, scenario_links
+from aeq_cmm.project.network import NetworkTables, mode_named, scenario_links
 from aeq_cmm.runs.named_files import NamedFiles
 from aeq_cmm.runs.named_links import excluded_roads, selected_links
 from aeq_cmm.runs.save_plan import SavePlan
@@ -167,8 +167,7 @@ def _known_link_ids(links: Links, networks: ScenarioLinks) -> Ints | None:
 
 def mode_letter(class_name: str, mode: str, modes: dict[str, str], faults: Faults) -> str | None:
     """Return the letter of a class's mode, which it may give by name. One that the project lacks is a fault."""
-    letter_by_name = {name.casefold(): letter for letter, name in modes.items()}
-    letter = mode if mode in modes else letter_by_name.get(mode.casefold()) or spelt(mode, list(modes))
+    letter = mode if mode in modes else mode_named(mode, modes) or spelt(mode, list(modes))
     if letter is None:
         offered = [f"{key} ({name})" for key, name in modes.items()] if len(mode) == 1 else modes.values()
         faults.append(

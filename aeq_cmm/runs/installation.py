@@ -15,7 +15,7 @@ from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import shipped, write_file
 from aeq_cmm.common.units import implied_unit
 from aeq_cmm.config.assignment_file import FILE_NAME, Config, config_of
-from aeq_cmm.config.starter import Starter, add_study_file, starter_text
+from aeq_cmm.config.starter import Starter, StarterClass, add_study_file, starter_text
 from aeq_cmm.config.yaml_files import parse_yaml, quote
 from aeq_cmm.host.parameters import DEFAULT_PARAMETERS
 from aeq_cmm.inputs.links import by_direction
@@ -203,8 +203,7 @@ def _guess_starter(root: Path) -> Starter:
     return Starter(
         notes,
         matrix,
-        core,
-        mode,
+        [StarterClass("car", core, mode)],
         has_other_nodes,
         time or "free_flow_time",
         capacity or "capacity",

@@ -15,7 +15,7 @@ import yaml
 import aeq_cmm
 from aeq_cmm import InputError, SaveError
 from aeq_cmm.assignment.record import Report, RunRecord
-from aeq_cmm.config.starter import Starter, starter_text
+from aeq_cmm.config.starter import Starter, StarterClass, starter_text
 from aeq_cmm.project import storage
 from aeq_cmm.project.pieces import File, Outputs, ResultTable
 from aeq_cmm.results.result import inside
@@ -145,7 +145,9 @@ def test_text_is_no_formula_in_csv(tmp_path):
 
 def test_text_stays_text_in_the_starter_file():
     text = 'a\u2028b: 1\x85#"\n\U0001f697\x7f'
-    read = yaml.safe_load(starter_text(Starter([text], text, text, "c", True, text, text, 0.15, 4)))
+    read = yaml.safe_load(
+        starter_text(Starter([text], text, [StarterClass("car", text, "c")], True, text, text, 0.15, 4))
+    )
     assert list(read) == ["format_version", "traffic_classes", "assignment", "routes", "perception"]
     assert read["assignment"]["time_field"] == text
 

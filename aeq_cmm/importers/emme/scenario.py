@@ -60,7 +60,6 @@ def read_emme(
         mapping=mapping,
         link=link,
         node=node,
-        trips=None,
         lines=lines,
         crs=mapping.crs or next((layer.crs.to_string() for layer in parts.values() if layer.crs), None),
         stated_units={key: unit for key, unit in units.items() if unit},

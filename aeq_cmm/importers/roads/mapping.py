@@ -12,6 +12,7 @@ from aeq_cmm.common.wording import suggest
 from aeq_cmm.config.assignment_file import Name, TimeUnit, listed
 from aeq_cmm.config.choice_settings import Number, Positive, Section, Whole, known_name, parse, plain_key
 from aeq_cmm.config.yaml_files import check_version, one_line, quote, read_yaml
+from aeq_cmm.tables.sheets import heading
 
 FORMAT_VERSION = 1
 LINK_KEYS = {  # what a column of the links can be
@@ -27,17 +28,24 @@ LINK_KEYS = {  # what a column of the links can be
     "total_capacity": "for all lanes, where there is no capacity",
     "lanes": "in each direction",
     "road_type": "",
-    "modes": "words such as auto, truck, bus, bike or walk",
+    "modes": "words such as auto, truck or walk; or the files' own codes or letters",
+    "closed": "true where no vehicle may drive",
+    "truck_ban": "true where trucks may not go. Any other mode may have such a key too.",
+    "truck_allowed": "true where they may, in place of truck_ban",
     "vdf": "the name of each link's delay function, or 0 for BPR and 1 for CONICAL",
     "alpha": "",
     "beta": "",
     "toll": "",
+    "truck_toll": "if it differs",
     "preload": "",
     "banned_turn_nodes": "the nodes towards which traffic may not turn at the link's end",
     "name": "",
 }
 IMPORTED_FUNCTIONS = ("BPR", "BPR2", "CONICAL", "INRETS")  # those whose parameters are alpha and beta
-BY_DIRECTION = ("time", "speed", "capacity", "total_capacity", "lanes", "alpha", "beta", "toll", "preload")
+BY_DIRECTION = (
+    *("time", "speed", "capacity", "total_capacity", "lanes", "alpha", "beta", "toll", "preload"),
+    *("modes", "closed"),
+)
 NODE_KEYS = {"node_id": "", "x": "", "y": "", "zone_id": "", "is_centroid": "true or false", "node_type": ""}
 _COMMENTS = {
     "length_unit": ", ".join(METRES),
@@ -51,7 +59,11 @@ _COMMENTS = {
     "highest_zone": "every node up to this number is a zone",
     "movements": "whether a movement table lists the 'allowed' turns, or the 'bans'",
     "vdf": "BPR, BPR2, CONICAL or INRETS, for all links",
-    "matrix_core": "which column or core of the demand has the trips",
+    "zero_closes": "whether a capacity or speed of 0 always closes a direction (true), or never does (false)",
+    "turn_time": "the column of EMME's turns that has their minutes",
+    "matrix_core": "which column or core of the demand has the trips, or each class's, as in {car: sov, truck: trk}",
+    "modes": "which of the files' modes each class has, as in {car: c, truck: k}",
+    "mode_form": "whether the links list their modes as 'words', as 'codes' between commas, or as 'letters'",
     "links_layer": "if the file has several",
     "nodes_layer": "",
     "ignore": "columns and files that need no warning",
@@ -63,22 +75,40 @@ def _one_of(*names: str) -> AfterValidator:
     return AfterValidator(lambda value: known_name(value, names))
 
 
+def of_one_mode(key: str) -> tuple[str, str]:
+    """Split a key such as 'truck_ban' into its mode and its meaning. Both are empty for any other key."""
+    match = re.fullmatch(r"(\w+)_(ban|allowed|toll)", key)
+    return (match[1], match[2]) if match else ("", "")
+
+
 def _columns(keys: Mapping[str, str]) -> BeforeValidator:
     def checked(block: object) -> object:
         if not isinstance(block, Mapping):
             return block
         columns = {}
         for key, value in block.items():
-            if plain_key(key) not in keys:
+            is_of_one_mode = keys is LINK_KEYS and any(of_one_mode(plain_key(key)))
+            may_be_two = is_of_one_mode or plain_key(key) in BY_DIRECTION
+            if plain_key(key) not in keys and not is_of_one_mode:
                 raise ValueError(f"has no key '{key}'. {suggest(key, keys)}")
             headings = value if isinstance(value, list) or value is None else [value]
-            if headings is not None and len(headings) not in ({1, 2} if plain_key(key) in BY_DIRECTION else {1}):
-                two = ", or two for AB and BA" if plain_key(key) in BY_DIRECTION else ""
+            if headings is not None and len(headings) not in ({1, 2} if may_be_two else {1}):
+                two = ", or two for AB and BA" if may_be_two else ""
                 raise ValueError(f"must name one column for '{key}'{two}")
             columns[plain_key(key)] = headings
         return columns
 
     return BeforeValidator(checked)
+
+
+def _by_class(block: object) -> object:
+    """Spell the names of classes as the project will."""
+    if not isinstance(block, Mapping):
+        return block
+    named = {heading(name): value for name, value in block.items()}
+    if len(named) < len(block) or not all(name[:1].isalpha() for name in named):
+        raise ValueError("must give each class a name of its own, which starts with a letter")
+    return {"truck" if name == "trucks" and "truck" not in named else name: value for name, value in named.items()}
 
 
 def _with_empty_blocks(types: object) -> object:
@@ -117,7 +147,11 @@ class ImportMapping(Section):
     highest_zone: Annotated[Whole, Field(ge=1)] | None = None
     movements: Annotated[str, _one_of("allowed", "bans")] | None = None
     vdf: Annotated[str, _one_of(*IMPORTED_FUNCTIONS)] | None = None
-    matrix_core: Name | None = None
+    zero_closes: bool | None = None
+    turn_time: Name | None = None
+    matrix_core: Annotated[Name | list[Name] | dict[str, Name], BeforeValidator(_by_class)] | None = None
+    modes: Annotated[dict[str, Name], BeforeValidator(_by_class)] = Field(default_factory=dict)
+    mode_form: Annotated[str, _one_of("words", "codes", "letters")] | None = None
     links_layer: Name | None = None
     nodes_layer: Name | None = None
     ignore: Annotated[list[Name], BeforeValidator(listed)] = Field(default_factory=list)
@@ -139,12 +173,13 @@ def read_mapping(path: Path | None) -> ImportMapping:
 
 def mapping_text(mapping: ImportMapping, type_notes: Mapping[str, str], wanted: Mapping[str, list[str]]) -> str:
     """Write a mapping with comments. By road type, there may be a note, and keys that the user must fill in."""
+    link_keys = dict.fromkeys([*LINK_KEYS, *mapping.links])
     lines = [
         "# How the files were read. Edit it, and import them again into a new folder with --mapping.",
         f"format_version: {FORMAT_VERSION}",
         "",
         "links:  # Each is a column. One that differs by direction may be two, as in [AB_CAP, BA_CAP].",
-        *(_line(key, _headings(mapping.links.get(key)), comment, "  ") for key, comment in LINK_KEYS.items()),
+        *(_line(key, _headings(mapping.links.get(key)), LINK_KEYS.get(key, ""), "  ") for key in link_keys),
         "",
         "nodes:",
         *(_line(key, _headings(mapping.nodes.get(key)), comment, "  ") for key, comment in NODE_KEYS.items()),
@@ -171,5 +206,5 @@ def _line(key: str, value: object, comment: str, indent: str = "") -> str:
     is_plain = (
         isinstance(value, str) and re.fullmatch(r"[A-Za-z][\w/]*", value) and value.lower() not in {"none", "null"}
     )
-    text = "" if value is None else f" {value if is_plain else quote(value)}"
+    text = "" if value is None or value == {} else f" {value if is_plain else quote(value)}"
     return f"{indent}{key}:{text}" + (f"  # {comment}" if comment else "")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.common.wording import counted
+from aeq_cmm.common.wording import counted, first_few
 from aeq_cmm.importers.roads.source import Source, logger
 from aeq_cmm.importers.roads.topology import both_ways
 from aeq_cmm.importers.roads.uses import Uses
@@ -17,9 +17,11 @@ def possible_turns(links: pd.DataFrame) -> pd.DataFrame:
     ways["link_id"] *= ways.way
     pairs = ways.merge(ways, left_on="b_node", right_on="a_node", suffixes=("_in", "_out"))
     pairs = pairs.rename(columns={"link_id_in": "from_link", "link_id_out": "to_link", "b_node_in": "via"})
-    pairs["far_node"] = pairs.b_node_out
+    pairs["near_node"], pairs["far_node"] = pairs.a_node_in, pairs.b_node_out
     pairs["is_u_turn"] = pairs.a_node_in == pairs.b_node_out
-    return pairs[[*_PAIR, "via", "far_node", "is_u_turn", "label_in", "label_out", "modes_in", "modes_out"]]
+    return pairs[
+        [*_PAIR, "near_node", "via", "far_node", "is_u_turn", "label_in", "label_out", "modes_in", "modes_out"]
+    ]
 
 
 def read_movements(source: Source, links: pd.DataFrame, uses: Uses) -> pd.DataFrame | None:
@@ -51,7 +53,9 @@ def read_movements(source: Source, links: pd.DataFrame, uses: Uses) -> pd.DataFr
     return movements
 
 
-def read_turn_rules(source: Source, links: pd.DataFrame, movements: pd.DataFrame | None) -> pd.DataFrame | None:
+def read_turn_rules(
+    source: Source, links: pd.DataFrame, movements: pd.DataFrame | None, uses: Uses
+) -> pd.DataFrame | None:
     """Return the turn table that the movements and the links' banned nodes make, if there are any."""
     tables = []
     if movements is not None:
@@ -59,6 +63,8 @@ def read_turn_rules(source: Source, links: pd.DataFrame, movements: pd.DataFrame
         tables.append(_listed_bans(movements) if are_bans else _unlisted_bans(movements, links))
         if not are_bans and (movements.capacity > 0).any():
             tables = [_with_capacities(tables[0], movements)]
+    if source.turns is not None:
+        tables.append(_listed_turns(source, source.turns, links, uses))
     if "banned_turn_nodes" in source.link:
         tables.append(_bans_towards_nodes(source, links))
     return pd.concat(tables, ignore_index=True) if tables else None
@@ -106,16 +112,62 @@ def _bans_towards_nodes(source: Source, links: pd.DataFrame) -> pd.DataFrame:
     return bans.assign(penalty=np.nan, modes="")
 
 
-def _unlisted_bans(listed: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
-    """Return the turns that differ from the default, in which turns are free and U-turns are banned.
+def _listed_turns(source: Source, turns: pd.DataFrame, links: pd.DataFrame, uses: Uses) -> pd.DataFrame:
+    """Return the rules of a package's table of turns, which leaves those that it does not list free."""
+    nodes = pd.Index(source.node.labels("node_id"))
+    ends = {"near_node": "from_node", "via": "via_node", "far_node": "to_node"}
+    listed = pd.DataFrame({ours: nodes.get_indexer(turns[theirs]) for ours, theirs in ends.items()})
+    is_unknown = (listed < 0).any(axis=1).to_numpy()
+    if is_unknown.any():
+        shown = ("-".join(row) for row in turns[is_unknown][list(ends.values())].itertuples(index=False))
+        count = int(is_unknown.sum())
+        logger.warning(
+            "Left out: %s at nodes that the network lacks (%s).", counted(count, "turn"), first_few(shown, count)
+        )
+    cells = pd.Series(turns.modes.to_numpy(object))
+    listed["modes"] = uses.modes(cells.fillna("")).where(cells.notna(), uses.on_roads)
+    listed["penalty"] = np.nan_to_num(turns.minutes.to_numpy(np.float64))
+    labels = {"label_in": "from_link", "label_out": "to_link"}
+    listed = listed.assign(
+        **{f"own_{ours}": turns[theirs].to_numpy() for ours, theirs in labels.items() if theirs in turns}
+    )
+    listed = listed.merge(possible_turns(links))
+    for label in labels:
+        if (own := listed.get(f"own_{label}")) is not None:
+            listed = listed[own.isna() | (own == "") | (own == listed[label])]
+    table = _unusual(listed, listed.drop_duplicates(_PAIR), uses.on_roads)
+    if len(table) and (table.penalty == 0).all():
+        logger.info("No turn is banned or takes time, so no route needs the U-turns that the files allow.")
+        return table[:0]
+    logger.info("The turns give %s. Other U-turns are banned.", _in_words(table))
+    return table
 
-    A penalty of NaN is a ban. Where a movement is listed in several rows, its least penalty counts.
-    """
+
+def _unlisted_bans(listed: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
+    """Return the rules of a table that lists all the allowed turns of each link that it names."""
     pairs = possible_turns(links)
-    pairs = pairs[pairs.from_link.isin(listed.from_link)].set_index(_PAIR)
+    table = _unusual(listed, pairs[pairs.from_link.isin(listed.from_link)], "".join(links.modes.unique()))
+    logger.info(
+        "Where a link has movements, those not listed are banned; other U-turns are too. That gives %s.",
+        _in_words(table),
+    )
+    return table
+
+
+def _in_words(table: pd.DataFrame) -> str:
+    bans, delayed, free = (int(rows.sum()) for rows in (table.penalty.isna(), table.penalty > 0, table.penalty == 0))
+    return f"{counted(bans, 'ban')}, {counted(delayed, 'delayed turn')} and {counted(free, 'free U-turn')}"
+
+
+def _unusual(listed: pd.DataFrame, pairs: pd.DataFrame, letters: str) -> pd.DataFrame:
+    """Return those of some turns that differ from the default, in which turns are free and U-turns are banned.
+
+    A mode that a turn is not listed for gets a penalty of NaN, which is a ban. Of several rows, the least counts.
+    """
+    pairs = pairs.set_index(_PAIR)
     tables_by_mode: list[pd.DataFrame] = []
     mode_count = pd.Series(0, pairs.index)  # [turn] how many modes may use both of its links
-    for mode in sorted(set("".join(links.modes.unique()))):
+    for mode in sorted(set(letters)):
         usable = pairs.modes_in.str.contains(mode) & pairs.modes_out.str.contains(mode)
         penalty = listed[listed.modes.str.contains(mode)].groupby(_PAIR).penalty.min().reindex(pairs.index)
         differs = usable & np.where(pairs.is_u_turn, penalty.notna(), penalty != 0)
@@ -124,10 +176,4 @@ def _unlisted_bans(listed: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
     table = pd.concat(tables_by_mode).groupby([*_PAIR, "penalty"], dropna=False, as_index=False).modes.sum()
     possible_modes = mode_count.reindex(pd.MultiIndex.from_frame(table[_PAIR])).to_numpy()
     for_all_modes = table.modes.astype(str).str.len() == possible_modes
-    logger.info(
-        "Where a link has movements, those not listed are banned; other U-turns are too. That gives %s, %s and %s.",
-        counted(int(table.penalty.isna().sum()), "ban"),
-        counted(int((table.penalty > 0).sum()), "delayed turn"),
-        counted(int((table.penalty == 0).sum()), "free U-turn"),
-    )
     return table.assign(modes=table.modes.mask(for_all_modes, ""))

@@ -8,16 +8,18 @@ import pandas as pd
 from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.wording import counted
-from aeq_cmm.config.assignment_file import FILE_NAME
-from aeq_cmm.config.starter import Starter
-from aeq_cmm.config.yaml_files import quote
-from aeq_cmm.importers.builder import DEMAND, TRIPS, demand_matrix
+from aeq_cmm.importers.builder import TRUCK_LETTER, demand_matrix
 from aeq_cmm.importers.neutral import NeutralNetwork
+from aeq_cmm.importers.roads.access import modes_by_direction, open_ways
+from aeq_cmm.importers.roads.class_columns import guess_class_columns
+from aeq_cmm.importers.roads.classes import read_classes
+from aeq_cmm.importers.roads.mapping import of_one_mode
 from aeq_cmm.importers.roads.movements import read_movements, read_turn_rules
 from aeq_cmm.importers.roads.road_types import find_connectors, road_types, text_of_mapping
 from aeq_cmm.importers.roads.shapes import read_shapes
 from aeq_cmm.importers.roads.source import Source, logger
-from aeq_cmm.importers.roads.supply import ALPHA, BETA, UNLIMITED, SupplyReader
+from aeq_cmm.importers.roads.starter import core_name, starter_of
+from aeq_cmm.importers.roads.supply import BETA, UNLIMITED, SupplyReader
 from aeq_cmm.importers.roads.topology import integer_ids, read_directions, read_ends, unique_ids
 from aeq_cmm.importers.roads.units import read_lengths
 from aeq_cmm.importers.roads.unused import warn_of_unused_columns
@@ -27,7 +29,6 @@ from aeq_cmm.tables.numbers import read_numbers
 from aeq_cmm.tables.sheets import cell_text
 from aeq_cmm.tables.table import without_missing
 
-_HOURLY_VALUE = 15  # the assumed value of an hour, in whole units of the currency
 _HIGHEST_ZONE = 2**31 - 1  # the highest id that a matrix's index can hold
 _CONNECTOR = {"direction": 0, "facility_type": "centroid_connector", "label": ""}
 _CONNECTOR_SUPPLY = {"free_flow_time": 0, "capacity": UNLIMITED, "alpha": 0, "beta": BETA, "toll": 0, "preload": 0}
@@ -40,11 +41,17 @@ _RESERVED_FIELDS = (
 
 def neutral_network(source: Source) -> NeutralNetwork:
     """Convert a user's tables. What is guessed or left out goes to the log."""
-    links, uses = _listed_links(source)
-    zones = find_zones(source)
+    if not len(source.link):
+        raise InputError(f"{source.link.table.subject} has no links.")
+    guess_class_columns(source)
+    uses = Uses(source)
+    classes = read_classes(source, uses)
+    trips = pd.concat([one.trips for one in classes]) if classes else None
+    links = _listed_links(source, uses)
+    zones = find_zones(source, trips)
     movements = read_movements(source, links, uses)
-    turns = read_turn_rules(source, links, movements)
-    passable = are_passable(source, zones, links, movements)
+    turns = read_turn_rules(source, links, movements, uses)
+    passable = are_passable(source, zones, links, movements, trips)
     centroids, connectors = centroids_and_connectors(zones, len(source.node), passable=passable)
     is_connector = find_connectors(source, np.asarray(links.a_node.isin(zones.node) | links.b_node.isin(zones.node)))
     listed = len(links)  # the added connectors come after these links
@@ -53,65 +60,112 @@ def neutral_network(source: Source) -> NeutralNetwork:
 
     shapes = read_shapes(source, links, centroids.to_numpy())
     metres = read_lengths(source, shapes.metres[:listed])
-    supply = _supply(source, links, metres, is_connector)
-    links = links.join(supply if supply.vdf.nunique() > 1 else supply.drop(columns="vdf")).join(_other_fields(source))
+    supply = _supply(source, links, metres, is_connector, "".join({"c", *(one.letter for one in classes)}))
+    links = links.join(supply if supply.vdf.nunique() > 1 else supply.drop(columns="vdf"))
+    links = links.drop(columns="has_both_ways").join(_other_fields(source, supply))
     links = links.assign(geometry=shapes.lines, distance=np.append(metres, np.zeros(len(connectors))))
     nodes = _numbered_nodes(source, shapes.nodes, centroids)
     zone_id = nodes.node_id[centroids].set_axis(centroids.index)
-    matrix = None
-    if source.trips is not None and len(zone_id):
-        trips = source.trips[source.trips.trips > 0]
-        numbers = {end: trips[end].map(zone_id) for end in ("origin", "destination")}
-        matrix = demand_matrix(trips.assign(**numbers), np.sort(zone_id))
+    classes = classes if len(zone_id) else []
+    demand = {core_name(one, classes): _matrix(one.trips, zone_id) for one in classes}
     warn_of_unused_columns(source)
-    starter = _starter(source, supply, has_demand=matrix is not None, blocked=not passable or len(connectors) > 0)
+    starter = starter_of(source, supply, classes, blocked=not passable or len(connectors) > 0)
     stored = _as_stored(source, links, nodes)
     mapping = text_of_mapping(source)
     return NeutralNetwork(
-        stored, nodes.set_index("node_id"), np.sort(zone_id), matrix, starter, uses.letter, turns, mapping
+        links=stored,
+        nodes=nodes.set_index("node_id"),
+        zone_id=np.sort(zone_id),
+        demand=demand,
+        starter=starter,
+        modes=uses.stored,
+        turns=turns,
+        mapping=mapping,
+        drives_on_left=source.drives_on_left,
     )
 
 
-def _listed_links(source: Source) -> tuple[pd.DataFrame, Uses]:
-    """Return the ends, directions, ids, modes and types of the files' links. One with no nodes leaves `source`."""
-    if not len(source.link):
-        raise InputError(f"{source.link.table.subject} has no links.")
-    uses = Uses(source)
-    source.link.matters = uses.may_drive(uses.of_links)
+def _matrix(trips: pd.DataFrame, zone_id: pd.Series) -> Floats:
+    """Return a class's trips by origin and destination. `zone_id` has the project's id for each of the files' zones."""
+    trips = trips[trips.trips > 0]
+    numbers = {end: trips[end].map(zone_id) for end in ("origin", "destination")}
+    return demand_matrix(trips.assign(**numbers), np.sort(zone_id))
+
+
+def _listed_links(source: Source, uses: Uses) -> pd.DataFrame:
+    """Return the ends, directions, ids, modes and types of the files' links. `source` then has a row for each."""
+    sides = modes_by_direction(source, uses)
+    source.link.matters = uses.may_drive(sides[0]) | uses.may_drive(sides[1])
     ends = read_ends(source)
-    kept: Bools = (ends >= 0).all(axis=1).to_numpy()
-    source.left_out = source.link.labels("link_id")[~kept].tolist()
-    source.link, source.lines = source.link.only(kept), source.lines[kept]
-    links = ends[kept].reset_index(drop=True)
-    ids = source.link.labels("link_id")
-    links = links.assign(
-        direction=read_directions(source, links),
-        link_id=unique_ids(integer_ids(ids)),
-        label=ids,
-        modes=uses.of_links[kept].to_numpy(),
-        facility_type=road_types(source),
+    kept = np.flatnonzero((ends >= 0).all(axis=1))
+    _keep(source, kept)
+    ends, *sides = (rows.iloc[kept].reset_index(drop=True) for rows in (ends, *sides))
+    stated = read_directions(source, ends)
+    ways = open_ways(source, uses, ends, stated, sides)
+
+    labels = source.link.labels("link_id").iloc[ways.row]
+    links = ends.iloc[ways.row].assign(
+        direction=ways.direction,
+        link_id=unique_ids(integer_ids(labels)),
+        label=labels.to_numpy(),
+        modes=ways.modes.to_numpy(),
+        facility_type=road_types(source).to_numpy()[ways.row],
+        has_both_ways=(ways.direction == 0) | pd.Index(ways.row).duplicated(keep=False),
     )
-    return links, uses
+    is_open = (links.modes != "").to_numpy()
+    _keep(source, ways.row[is_open])
+    links = links[is_open].reset_index(drop=True)
+    source.link.matters = uses.may_drive(links.modes)
+    _report_modes(source, uses, links, closed=int((~is_open).sum()))
+    return links
 
 
-def _supply(source: Source, links: pd.DataFrame, metres: Floats, is_connector: Bools) -> pd.DataFrame:
-    """Return the supply of all links, with those that were added. A field whose directions differ is a pair."""
+def _keep(source: Source, rows: Ints) -> None:
+    """Keep some rows of the link table, by position. One may be listed twice."""
+    labels = source.link.labels("link_id")
+    source.left_out = [*source.left_out, *labels.drop(rows)]
+    source.link, source.lines = source.link.only(rows), source.lines[rows]
+
+
+def _report_modes(source: Source, uses: Uses, links: pd.DataFrame, closed: int) -> None:
+    closed_to_cars = int((~links.modes.str.contains("c")).sum())
+    if closed_to_cars == len(links):
+        column = source.link.named("modes")
+        raise InputError(
+            f"{source.link.table.subject} has no link for cars. Add 'auto' to {column} where they may go, or give "
+            "their mode in the mapping, as in 'modes: {car: c}'."
+        )
+    if closed:
+        logger.info("Left out: %s that no mode may use.", counted(closed, "link"))
+    closed_to_trucks = int((~links.modes.str.contains(TRUCK_LETTER)).sum())
+    logger.info(
+        "The modes are %s. Closed to cars: %s. Closed to trucks: %s.",
+        ", ".join(f"{letter} for {name}" for name, letter in uses.stored.items()),
+        counted(closed_to_cars, "link"),
+        counted(closed_to_trucks, "link"),
+    )
+
+
+def _supply(source: Source, links: pd.DataFrame, metres: Floats, is_connector: Bools, letters: str) -> pd.DataFrame:
+    """Return the supply of all links, with those that were added. A field whose directions differ is a pair.
+
+    `letters` are the modes whose links must have a time and a capacity.
+    """
     listed = links[: len(metres)]
-    for_cars = listed.modes.str.contains("c").to_numpy(bool)
-    supply = SupplyReader(source, metres, is_connector, np.asarray(listed.direction == 0))
+    is_needed = listed.modes.str.contains(f"[{letters}]").to_numpy(bool)
+    supply = SupplyReader(source, metres, is_connector, listed.has_both_ways.to_numpy(bool))
     reverse = source.reverse
     if reverse.columns == source.link.columns:
-        sides = [supply.read(source.link, for_cars)] * 2
+        sides = [supply.read(source.link, is_needed)] * 2
     else:
         directions = listed.direction.to_numpy()
         sides = [
-            supply.read(link, for_cars & (directions != other)) for link, other in ((source.link, -1), (reverse, 1))
+            supply.read(link, is_needed & (directions != other)) for link, other in ((source.link, -1), (reverse, 1))
         ]
     fields: dict[str, pd.Series] = {}
     for name in dict.fromkeys([*sides[0], *sides[1]]):
         ab, ba = (
-            side.reindex(columns=[name])[name].reindex(links.index, fill_value=_CONNECTOR_SUPPLY.get(name, np.nan))
-            for side in sides
+            side.reindex(columns=[name])[name].reindex(links.index, fill_value=_of_a_connector(name)) for side in sides
         )
         if name in _ALWAYS_BY_DIRECTION or not ab.equals(ba):
             fields |= {f"{name}_ab": ab.where(links.direction != -1), f"{name}_ba": ba.where(links.direction != 1)}
@@ -122,10 +176,15 @@ def _supply(source: Source, links: pd.DataFrame, metres: Floats, is_connector: B
     return pd.DataFrame(fields)
 
 
+def _of_a_connector(field: str) -> float:
+    """Return what a connector that was added has in a field of the supply."""
+    return _CONNECTOR_SUPPLY.get("toll" if field.endswith("_toll") else field, np.nan)
+
+
 def _with_connectors(links: pd.DataFrame, connectors: pd.DataFrame, uses: Uses) -> pd.DataFrame:
     """Return the links followed by the connectors, which get new ids and are open to every mode."""
     all_ids = unique_ids(np.append(links.link_id, np.zeros(len(connectors), np.int64)))
-    connectors = connectors.assign(link_id=all_ids[len(links) :], modes="".join(uses.letter.values()), **_CONNECTOR)
+    connectors = connectors.assign(link_id=all_ids[len(links) :], modes="".join(uses.stored.values()), **_CONNECTOR)
     return pd.concat([links, connectors], ignore_index=True)
 
 
@@ -175,16 +234,20 @@ def _as_stored(source: Source, links: pd.DataFrame, nodes: pd.DataFrame) -> pd.D
     )
 
 
-def _other_fields(source: Source) -> pd.DataFrame:
+def _other_fields(source: Source, supply: pd.DataFrame) -> pd.DataFrame:
     """Return the links' names and allowed uses, and every other column that holds something and that we do not read.
 
     A column whose name is already taken gets a suffix.
     """
     link = source.link
-    converted = {column for side in (link, source.reverse) for key, column in side.columns.items() if key != "modes"}
+    read = [(key, column) for side in (link, source.reverse) for key, column in side.columns.items()]
+    converted = {column for key, column in read if key not in {"modes", "closed"} and not any(of_one_mode(key))}
+    converted |= {column for _, column in read if column in supply}
     fields: dict[str, object] = {"name": link.text("name").replace("", None).to_numpy()} if "name" in link else {}
     # GMNS has no pairs of columns by direction, so none of its columns may look like one.
-    reserved = _RESERVED_FIELDS + ("|.*_(ab|ba)" if source.id_prefix == "gmns" else "")
+    reserved = "|".join([*map(re.escape, supply.columns), _RESERVED_FIELDS]) + (
+        "|.*_(ab|ba)" if source.id_prefix == "gmns" else ""
+    )
     for column in link.table.frame.columns.difference(list(converted), sort=False):
         code, distinct = pd.factorize(link.table.frame[column])
         cells = without_missing(pd.Series([*map(cell_text, distinct.tolist()), ""], dtype=object))
@@ -197,36 +260,3 @@ def _other_fields(source: Source) -> pd.DataFrame:
         is_text = name.endswith("_id") or unreadable.any()
         fields[name] = (cells.replace("", None).to_numpy(object) if is_text else values)[code]
     return pd.DataFrame(fields, pd.RangeIndex(len(link)))
-
-
-def _starter(source: Source, supply: pd.DataFrame, *, has_demand: bool, blocked: bool) -> Starter:
-    """Return the contents of the starter assignment file, with a value of time if there are tolls."""
-
-    def has(name: str) -> bool:
-        return name in supply or f"{name}_ab" in supply
-
-    def has_any(name: str) -> bool:
-        return bool((supply.filter(regex=f"^{name}") > 0).any(axis=None))
-
-    notes = [f"Imported from {quote(source.name)}. Times are in minutes, and speeds in km/h."]
-    if not has_demand:
-        notes.append("TO DO: there is no demand yet. Replace matrix_name with matrix_path: a CSV or Excel file.")
-        logger.warning(
-            "There is no demand. Import again with trips (--demand), or give a 'matrix_path' in %s.",
-            FILE_NAME,
-        )
-    alpha, beta = "alpha" if has("alpha") else ALPHA, "beta" if has("beta") else BETA
-    starter = Starter(
-        notes, DEMAND, TRIPS, "c", blocked, "free_flow_time", "capacity", alpha, beta, time_unit="minutes"
-    )
-    starter = starter._replace(vdf="vdf" if supply.vdf.nunique() > 1 else supply.vdf[0])
-    if has_any("preload"):
-        logger.info("%s counts as a preload.", source.link.named("preload"))
-        starter = starter._replace(preload_field="preload")
-    if not has_any("toll"):
-        return starter
-    tolls_in_cents = re.search("(?i)cent|pence", source.currency)
-    vot = _HOURLY_VALUE / 60 * (100 if tolls_in_cents else 1)
-    currency = source.currency or "units of toll"
-    logger.warning("Tolls count, with a minute taken to be worth %g %s. Set 'vot' in %s.", vot, currency, FILE_NAME)
-    return starter._replace(fixed_cost="toll", vot=vot)

@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
@@ -11,14 +12,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from aeq_cmm.common.arrays import Bools, Floats
+from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.wording import counted, first_few, suggest
+from aeq_cmm.importers.roads.demand import cores_in
 from aeq_cmm.importers.roads.mapping import Columns, ImportMapping
+from aeq_cmm.tables.cores import Core
 from aeq_cmm.tables.reader import Table
 from aeq_cmm.tables.sheets import heading
 
-_FLAGS = dict.fromkeys(["1", "true", "t", "yes", "y"], 1.0) | dict.fromkeys(["0", "false", "f", "no", "n"], 0.0)
+FLAGS = dict.fromkeys(["1", "true", "t", "yes", "y"], 1.0) | dict.fromkeys(["0", "false", "f", "no", "n"], 0.0)
 logger = logging.getLogger("aeq_cmm")
 
 
@@ -52,10 +55,10 @@ class Mapped:
         """Name a key's column in a message."""
         return f"'{self.columns.get(key, key)}'"
 
-    def only(self, rows: Bools) -> Self:
-        """Return the same without the other rows."""
+    def only(self, rows: Bools | Ints) -> Self:
+        """Return the same with some rows alone, which are marked or listed by position."""
         matters = None if self.matters is None else self.matters[rows]
-        return replace(self, table=replace(self.table, frame=self.table.frame[rows]), matters=matters)
+        return replace(self, table=replace(self.table, frame=self.table.frame.iloc[rows]), matters=matters)
 
     def text(self, key: str) -> pd.Series:
         """Return a column as text, by position."""
@@ -89,7 +92,7 @@ class Mapped:
     def flags(self, key: str, also: Mapping[str, float] | None = None) -> Floats:
         """Return a column of booleans as 1 for true, 0 for false and NaN for empty. It may `also` have other words."""
         words = self.labels(key).str.lower()
-        values: Floats = words.map({**_FLAGS, **(also or {})}).to_numpy(np.float64)
+        values: Floats = words.map({**FLAGS, **(also or {})}).to_numpy(np.float64)
         self.refuse(np.isnan(values) & (words != ""), f"{self.named(key)} is neither true nor false", "Write 1 or 0.")
         return values
 
@@ -107,7 +110,7 @@ class Mapped:
         return np.asarray(rows if self.matters is None else rows & self.matters, bool)
 
     def _rows(self, chosen: Bools) -> str:
-        row_numbers: Collection[int] = self.table.frame.index[np.asarray(chosen)]
+        row_numbers: Collection[int] = self.table.frame.index[np.asarray(chosen)].unique()
         return f"{counted(len(row_numbers), 'row')} ({first_few(row_numbers, len(row_numbers))})"
 
 
@@ -137,7 +140,6 @@ class Source:
     mapping: ImportMapping  # with each guess, as it is made
     link: Mapped  # with the columns of AB, where the directions have their own
     node: Mapped
-    trips: pd.DataFrame | None  # origin, destination and trips
     lines: NDArray[Any]  # [link] in the files' coordinates, or None
     crs: str | None
     stated_units: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # by key: a unit, and what says so
@@ -150,14 +152,22 @@ class Source:
     left_out: Collection[str] = ()  # the ids of links that have been dropped
     demand: Sequence[Path] = ()  # the files of trips
     file_modes: Sequence[FileMode] = ()
-    # How a cell lists modes: as words such as 'auto', as codes such as 'C,H', or as letters such as 'cvk'. An empty cell
-    # of words allows all modes, and one of codes or letters allows none. None is for the values to decide.
-    mode_form: Literal["words", "codes", "letters"] | None = None
+    # How a cell lists modes: as 'words' such as auto, as 'codes' such as C,H, or as 'letters' such as cvk. An empty
+    # cell of words allows all modes, and one of codes or letters allows none. None is for the values to decide.
+    mode_form: str | None = None
     segments: Mapping[str, Segment] = field(default_factory=dict)  # by code
     zero_closes: bool = False  # whether the format closes a direction by a capacity or speed of 0
     # The ids `from_node`, `via_node` and `to_node`; the `modes` that may turn, as a cell of the links' form or None for
     # all; and the `minutes` that it takes. Where links are parallel, `from_link` and `to_link` may have their ids.
     turns: pd.DataFrame | None = None
+    drives_on_left: bool = False
+    # The three older commands gave the word 'truck' the first free letter. Files that name that letter must still run.
+    keeps_released_letters: bool = False
+
+    @cached_property
+    def cores(self) -> list[Core]:
+        """The matrices in the files of trips."""
+        return cores_in(self.demand) if self.demand else []
 
     @property
     def reverse(self) -> Mapped:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from aeq_cmm.common.arrays import Bools, Floats
 from aeq_cmm.common.wording import counted
-from aeq_cmm.importers.roads.mapping import IMPORTED_FUNCTIONS
+from aeq_cmm.importers.roads.mapping import IMPORTED_FUNCTIONS, of_one_mode
 from aeq_cmm.importers.roads.road_types import numbers_of_type, of_type, refuse_lacking, road_types
 from aeq_cmm.importers.roads.source import Mapped, Source, logger
 from aeq_cmm.importers.roads.units import kmh_per_unit, minutes_per_unit
@@ -78,7 +78,12 @@ class SupplyReader:
 
         fields = {"free_flow_time": time, "capacity": capacity, "speed": kmh, "lanes": link.numbers("lanes")}
         fields["lanes"] = np.where(np.isnan(lanes), fields["lanes"], lanes)
-        fields |= {key: np.nan_to_num(self._one_way(link, key)) for key in ("toll", "preload") if key in link}
+        fields["toll"] = np.nan_to_num(link.numbers("toll"))
+        for key in link.columns:
+            if of_one_mode(key)[1] == "toll":
+                fields[key] = np.where(np.isnan(link.numbers(key)), fields["toll"], link.numbers(key))
+        if "preload" in link:
+            fields["preload"] = np.nan_to_num(self._one_way(link, "preload"))
         return pd.DataFrame(fields | self._parameters(link, needed))
 
     def _one_way(self, link: Mapped, key: str) -> Floats:

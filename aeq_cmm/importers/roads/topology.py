@@ -26,21 +26,6 @@ def read_ends(source: Source) -> pd.DataFrame:
 
 def read_directions(source: Source, ends: pd.DataFrame) -> Ints:
     """Return 0 for each link that is two-way, 1 for one that runs as it is listed, and -1 for the other way."""
-    direction = _stated_directions(source, ends)
-    sides = source.link, source.reverse
-    paired = [key for key in ("speed", "time", "lanes") if sides[0].columns.get(key) != sides[1].columns.get(key)]
-    if sides[0].columns.get("capacity") == sides[1].columns.get("capacity") or not paired:
-        return direction
-    # Visum lists both directions of a one-way street, and gives the closed one zeros.
-    is_empty = [
-        (side.numbers("capacity") == 0) & np.any([side.numbers(key) == 0 for key in paired], axis=0) for side in sides
-    ]
-    is_one_way = (direction == 0) & (is_empty[0] != is_empty[1])
-    source.link.warn(is_one_way, "one direction has a capacity of 0, and no speed, time or lanes", "It is closed.")
-    return np.where(is_one_way, np.where(is_empty[1], 1, -1), direction)
-
-
-def _stated_directions(source: Source, ends: pd.DataFrame) -> Ints:
     link, rule = source.link, source.mapping.two_way
     if rule == "all":
         return np.zeros(len(link), np.int64)

@@ -1,6 +1,7 @@
-"""The uses that links allow, as AequilibraE's modes."""
+"""The modes of a new project, and which of them each link allows."""
 
 import re
+from collections.abc import Callable, Iterable
 from string import ascii_letters
 
 import numpy as np
@@ -8,94 +9,129 @@ import pandas as pd
 
 from aeq_cmm.common.arrays import Bools
 from aeq_cmm.common.errors import InputError
-from aeq_cmm.common.wording import counted
-from aeq_cmm.importers.roads.road_types import of_type, road_types
-from aeq_cmm.importers.roads.source import Source, logger
+from aeq_cmm.importers.builder import TRUCK_LETTER, TRUCK_MODE
+from aeq_cmm.importers.roads.file_modes import code_for, codes_in, modes_of, stated_codes
+from aeq_cmm.importers.roads.road_types import of_type
+from aeq_cmm.importers.roads.source import Mapped, Source
+from aeq_cmm.importers.roads.use_words import MODE_LETTERS, UseWords, is_known_word, worded_cells
+from aeq_cmm.importers.roads.vehicles import CAR, NOT_ON_ROADS, TRUCK, words_of
 
-_STOCK_LETTERS = {"car": "c", "transit": "t", "walk": "w", "bicycle": "b"}
-_NAME_OF_LETTER = {letter: name for name, letter in _STOCK_LETTERS.items()} | {"T": "truck", "M": "motorcycle"}
-MODE_LETTERS = f"[{''.join(_NAME_OF_LETTER)}]+"  # a cell as AequilibraE writes it
-_SYNONYMS = {
-    "car": "sov drive driving c a automobile cars passenger_car",
-    "transit": "bus t",
-    "walk": "pedestrian ped foot w",
-    "bicycle": "bike cycle b",
-}
-_MODE_OF_SYNONYM = {word: name for name, words in _SYNONYMS.items() for word in words.split()}
-_MOTORISED = {"auto", "vehicle", "vehicles", "motor_vehicle"}
-_USES_OF_NON_ROAD = dict.fromkeys(["footway", "footpath", "sidewalk", "crosswalk", "pedestrian", "steps"], "walk")
-_USES_OF_NON_ROAD |= {"cycleway": "bike", "bikeway": "bike", "path": "walk,bike", "rail": "rail", "railway": "rail"}
+_STOCK_LETTERS = {CAR: "c", TRUCK: TRUCK_LETTER, "transit": "t", "walk": "w", "bicycle": "b"}
 
 
 class Uses:
-    """The modes of a network. A use that is none of AequilibraE's four gets a letter of its own."""
+    """The modes of a network. One that is none of the five usual ones gets a letter of its own."""
 
     def __init__(self, source: Source) -> None:
-        link = source.link
-        self._groups = source.use_groups
-        cells = link.text("modes")
-        cells = (
-            cells.mask(cells == "", of_type(source, "modes").map(",".join, na_action="ignore"))
-            .fillna("")
-            .astype(object)
-        )
-        implied = road_types(source).map(_USES_OF_NON_ROAD).where(cells == "")
-        link.warn(implied.notna(), "a path or railway has no modes", "They are closed to cars.")
-        cells = cells.mask(implied.notna(), implied)
+        source.mode_form = _mode_form(source)
+        self._source = source
+        self.code: dict[str, str] = {}  # by the name of each mode on roads, its code in the files
+        self._off_road = {"walk", "bicycle", "rail"}
+        self._allowed: Callable[[str], set[str]]  # gives the names of the modes that a cell allows
+        if source.mode_form == "words":
+            words = UseWords(source, pd.concat([worded_cells(source, side) for side in (source.link, source.reverse)]))
+            names, self._allowed = words.names, words.allowed
+        else:
+            names = self._read_codes()
+        self.letter = _letters(source, names)  # by each mode's name
 
-        self.letter = {"car": "c"}  # each mode's letter, by its name
-        use_names = {name for cell in cells.unique() for name in self._names(cell)}
-        for name in sorted(use_names - _MOTORISED - {"all"}):
-            taken = {*self.letter.values(), *_STOCK_LETTERS.values()}
-            free = [letter for letter in name + ascii_letters if letter in ascii_letters and letter not in taken]
-            if not free:
-                raise InputError(f"{link.table.subject} names more uses than there are letters for modes. Join some.")
-            self.letter[name] = _STOCK_LETTERS.get(name, free[0])
-        self.of_links = self.modes(cells)  # [link] the letters of its modes
-        closed_to_cars = int((~self.of_links.str.contains("c")).sum())
-        if closed_to_cars == len(cells):
-            raise InputError(
-                f"{link.table.subject} has no link for cars. Add 'auto' to {link.named('modes')} where they may go."
-            )
-        if len(self.letter) > 1:
-            named = ", ".join(f"{letter} for {name}" for name, letter in self.letter.items())
-            logger.info("The modes are %s. Closed to cars: %s.", named, counted(closed_to_cars, "link"))
+    def of_links(self, link: Mapped) -> pd.Series:
+        """Return the letters of the modes that may use each link, in the direction whose columns `link` has."""
+        if self._source.mode_form == "words":
+            return self.modes(worded_cells(self._source, link))
+        return self.modes(link.text("modes"))
+
+    def modes(self, cells: pd.Series) -> pd.Series:
+        """Return the mode letters for some cells."""
+        return cells.map({cell: self._letters_of(self._allowed(cell)) for cell in cells.unique()}).astype(object)
+
+    def _letters_of(self, names: set[str]) -> str:
+        letters = "".join(letter for name, letter in self.letter.items() if name in names)
+        return letters + TRUCK_LETTER * (TRUCK in names and TRUCK_LETTER not in letters)
+
+    def letters_for(self, name: str) -> str:
+        """Return the letters of a mode. Those of the truck may be two: see `Source.keeps_released_letters`."""
+        return self._letters_of({name})
+
+    @property
+    def on_roads(self) -> str:
+        """The letters of the modes that drive."""
+        return self._letters_of(set(self.letter) - self._off_road)
+
+    @property
+    def stored(self) -> dict[str, str]:
+        """The letter of each mode, by the name that it has in the project."""
+        return {name: letter for name, letter in self.letter.items() if letter != TRUCK_LETTER} | {
+            TRUCK_MODE: TRUCK_LETTER
+        }
 
     def may_drive(self, modes: pd.Series) -> Bools:
         """Mark the mode letters that allow any road vehicle."""
-        others = {self.letter.get(name) for name in ("walk", "bicycle", "rail")}
-        return np.asarray(modes.map({text: bool(set(text) - others) for text in modes.unique()}), bool)
+        on_roads = set(self.on_roads)
+        return np.asarray(modes.map({text: not on_roads.isdisjoint(text) for text in modes.unique()}), bool)
 
-    def modes(self, cells: pd.Series) -> pd.Series:
-        """Return the mode letters for each cell of 'allowed_uses'. An empty cell allows every mode."""
-        return cells.map({cell: self._letters(self._names(cell) or {"all"}) for cell in cells.unique()})
+    def _read_codes(self) -> list[str]:
+        """Give each road mode of the files a name, and return those names and the other kinds that there are."""
+        source = self._source
+        car, truck = str(code_for(source, CAR)), code_for(source, TRUCK)
+        self.code = {CAR: car, TRUCK: truck or car}
+        self.code |= {name: code for name, code in stated_codes(source).items() if code not in self.code.values()}
+        kind_of_code = {}
+        for mode in modes_of(source):
+            if mode.kind != "road":
+                kind_of_code[mode.code] = mode.kind
+            elif mode.code not in self.code.values() and not mode.is_main:
+                name = "_".join(words_of(mode.name)) or f"mode_{mode.code}"
+                is_taken = name in {*self.code, *_STOCK_LETTERS, TRUCK_MODE}
+                self.code[f"{name}_{mode.code}" if is_taken else name] = mode.code
+        self._off_road = set(NOT_ON_ROADS) - set(self.code)
 
-    def _letters(self, names: set[str]) -> str:
-        """Return the letters of the modes that these uses allow."""
+        def allowed(cell: str) -> set[str]:
+            codes = set(codes_in(source, cell))
+            kinds = {kind_of_code[code] for code in codes & kind_of_code.keys()}
+            return {name for name, code in self.code.items() if code in codes} | kinds
 
-        def allowed(name: str) -> bool:
-            if name in names or "all" in names:
-                return True
-            is_car = name == "car" or name.startswith("hov")
-            if is_car and "car" in names:
-                return True
-            is_motorised = is_car or name in {"truck", "transit"}
-            return is_motorised and not names.isdisjoint(_MOTORISED)
+        self._allowed = allowed
+        return [*self.code, *(kind for kind in NOT_ON_ROADS if kind in kind_of_code.values())]
 
-        return "".join(letter for name, letter in self.letter.items() if allowed(name))
 
-    def _names(self, cell: str) -> set[str]:
-        """Return the uses that a cell names, with each use group replaced by its members, however deeply they nest."""
-        if re.fullmatch(MODE_LETTERS, cell) and len(cell) > 1:
-            return {_NAME_OF_LETTER[letter] for letter in cell}
-        waiting = [cell]
-        seen: set[str] = set()
-        while waiting:
-            words = set(re.findall(r"[\w+-]+", waiting.pop().lower())) - seen
-            seen |= words
-            waiting += [self._groups[word] for word in words & self._groups.keys()]
-        return {
-            _MODE_OF_SYNONYM.get(word, word)
-            for word in seen
-            if word not in self._groups or word in {"all", "auto", "car"}
-        }
+def without(modes: pd.Series, letters: Iterable[str], chosen: Bools) -> pd.Series:
+    """Take some letters out of the chosen rows."""
+    table = str.maketrans("", "", "".join(letters))
+    return modes.mask(chosen, modes.map({text: text.translate(table) for text in modes.unique()}))
+
+
+def _letters(source: Source, names: list[str]) -> dict[str, str]:
+    stock = dict(_STOCK_LETTERS)
+    if source.keeps_released_letters and source.mode_form == "words":
+        del stock[TRUCK]
+    letters: dict[str, str] = {}
+    for name in names:
+        taken = {*letters.values(), *_STOCK_LETTERS.values()}
+        free = [letter for letter in name + ascii_letters if letter in ascii_letters and letter not in taken]
+        if not free:
+            raise InputError(
+                f"{source.link.table.subject} names more uses than there are letters for modes. Join some."
+            )
+        letters[name] = stock.get(name, free[0])
+    return letters | {TRUCK: letters.get(TRUCK, TRUCK_LETTER)}
+
+
+def _mode_form(source: Source) -> str:
+    """Decide how the cells list modes, from the mapping, the format, the heading and the values."""
+    if "modes" not in source.link:
+        return "words"
+    if stated := source.mapping.mode_form or source.mode_form:
+        return stated
+    if re.search("[tv]sys", source.link.columns["modes"]):
+        return "codes"
+    cells = [cell for cell in source.link.text("modes").unique() if cell]
+    strings = [cell for cell in cells if len(cell) > 1]
+    could_be_letters = all(re.fullmatch("[A-Za-z]+", cell) and len(set(cell)) == len(cell) for cell in cells)
+    if not (strings and could_be_letters) or of_type(source, "modes").notna().any():
+        return "words"
+    if all(re.fullmatch(MODE_LETTERS, cell) for cell in cells):
+        return "letters" if source.mapping.modes else "words"
+    named = {word.lower() for word in source.mapping.modes.values()}
+    words = [cell for cell in strings if is_known_word(source, cell) or cell.lower() in named]
+    return "words" if 2 * len(words) >= len(strings) else "letters"

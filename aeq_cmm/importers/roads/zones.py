@@ -11,13 +11,12 @@ from aeq_cmm.importers.roads.topology import both_ways
 from aeq_cmm.inputs.reach import unreachable_pairs
 
 
-def find_zones(source: Source) -> pd.DataFrame:
+def find_zones(source: Source, trips: pd.DataFrame | None) -> pd.DataFrame:
     """Return the `zone` and `node` of each place where trips start and end, and whether it is `marked` as a centroid.
 
     A node is a row position in the node table. A zone may have several nodes.
     """
     table = source.node
-    trips = source.trips
     nodes = pd.DataFrame({"label": table.labels("node_id"), "zone": table.labels("zone_id")})
     is_typed = table.text("node_type").str.contains("(?i)^(?:zone.?)?centroid").to_numpy(bool)
     nodes = nodes.assign(node=nodes.index, marked=is_typed | (table.flags("is_centroid") == 1))
@@ -91,7 +90,9 @@ def _warn_of_gaps(source: Source, nodes: pd.DataFrame, zones: pd.DataFrame) -> N
         )
 
 
-def are_passable(source: Source, zones: pd.DataFrame, links: pd.DataFrame, movements: pd.DataFrame | None) -> bool:
+def are_passable(
+    source: Source, zones: pd.DataFrame, links: pd.DataFrame, movements: pd.DataFrame | None, trips: pd.DataFrame | None
+) -> bool:
     """Return whether routes may pass through the zones that have a single node, and give the evidence."""
     if source.mapping.through_centroids is not None:
         return source.mapping.through_centroids
@@ -111,7 +112,7 @@ def are_passable(source: Source, zones: pd.DataFrame, links: pd.DataFrame, movem
     reason = None
     if movements is not None and (movements.via.isin(single.node) & ~movements.is_u_turn).any():
         reason = "movements lead through some"
-    elif _need_passing(source, single, car_links):
+    elif _need_passing(trips, single, car_links):
         reason = "some zones can be reached in no other way"
     elif on_ordinary_roads and not (has_connectors or come_first or single.marked.any()):
         reason = "they lie on ordinary roads"
@@ -124,13 +125,13 @@ def are_passable(source: Source, zones: pd.DataFrame, links: pd.DataFrame, movem
     return reason is not None
 
 
-def _need_passing(source: Source, zones: pd.DataFrame, links: pd.DataFrame) -> bool:
+def _need_passing(trips: pd.DataFrame | None, zones: pd.DataFrame, links: pd.DataFrame) -> bool:
     """Say whether some trips have a route only through a zone. Without a demand, each goes to and from the next."""
     node = pd.Series(zones.node.to_numpy(), zones.zone)
-    if source.trips is None:
+    if trips is None:
         origin, destination = np.append(node, np.roll(node, 1)), np.append(np.roll(node, 1), node)
     else:
-        trips = source.trips[source.trips.trips > 0]
+        trips = trips[trips.trips > 0]
         ends = pd.DataFrame({end: trips[end].map(node) for end in ("origin", "destination")}).dropna()
         origin, destination = ends.to_numpy(np.int64).T
     ways = both_ways(links[["a_node", "b_node", "direction"]])

@@ -13,7 +13,7 @@ from aeq_cmm.common.errors import Faults, InputError, refuse
 from aeq_cmm.common.limits import MAX_IMPORTED_ZONES
 from aeq_cmm.common.units import METRES
 from aeq_cmm.common.wording import counted, first_few
-from aeq_cmm.config.starter import Starter
+from aeq_cmm.config.starter import Starter, StarterClass
 from aeq_cmm.config.yaml_files import quote
 from aeq_cmm.importers.builder import DEMAND, TRIPS, demand_matrix
 from aeq_cmm.importers.neutral import NeutralNetwork
@@ -68,8 +68,9 @@ def read_tntp(
     unit, explanation = proposed_unit(metres, links.free_flow_time)
     notes = [f"Imported from {quote(network.name)} and {quote(trips.name)}.", explanation]
     cost_field = None if cost is None else "fixed_cost"
-    starter = Starter(notes, DEMAND, TRIPS, "c", blocked, "free_flow_time", "capacity", "b", "power", cost_field)
-    return NeutralNetwork(links, positions, zone_id, matrix, starter._replace(time_unit=unit or "minutes"))
+    car = StarterClass("car", TRIPS, "c", fixed_cost=cost_field)
+    starter = Starter(notes, DEMAND, [car], blocked, "free_flow_time", "capacity", "b", "power")
+    return NeutralNetwork(links, positions, zone_id, {TRIPS: matrix}, starter._replace(time_unit=unit or "minutes"))
 
 
 def _straight_line_metres(links: pd.DataFrame, positions: pd.DataFrame) -> pd.Series:

@@ -11,9 +11,9 @@ import shapely
 
 from aeq_cmm.common.arrays import Ints
 from aeq_cmm.common.errors import InputError
-from aeq_cmm.common.wording import counted, first_few, spelt, suggest
+from aeq_cmm.common.wording import counted, first_few, suggest
 from aeq_cmm.config.change_keys import Stated
-from aeq_cmm.project.network import StoredNetwork
+from aeq_cmm.project.network import StoredNetwork, mode_named
 from aeq_cmm.study.changes.clone_history import CloneHistory, Differences
 from aeq_cmm.study.changes.delay_shares import DelayShares
 from aeq_cmm.tables.ids import ImportedIds
@@ -149,11 +149,10 @@ class EditedNetwork:
     def mode_letters(self, names: Sequence[str]) -> str:
         """Return the letters of modes that are given by their letters or names."""
         modes = self.model.base.tables.modes
-        letter_by_name = {name: letter for letter, name in modes.items()}
         letters = ""
         for name in names:
-            if known := spelt(name, list(letter_by_name)):
-                letters += letter_by_name[known]
+            if letter := mode_named(name, modes):
+                letters += letter
             elif set(name) <= modes.keys():
                 letters += name
             else:
