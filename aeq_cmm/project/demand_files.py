@@ -36,7 +36,7 @@ def read_cores(
     """
     if path.suffix.lower() not in MATRIX_SUFFIXES and not (path.is_file() and h5py.is_hdf5(path)):
         if lookup:
-            raise InputError(f"{path.name} is a table, which has no lookups. Remove 'matrix_lookup'.")
+            raise InputError(f"{path.name} is no OMX or AEM matrix, so it has no lookups. Remove 'matrix_lookup'.")
         return read_demand(path, cores, zone_id, ids)
     with matrix_file(path) as (stored, lookups, _):
         names = [spelt(core, list(stored)) for core in cores]

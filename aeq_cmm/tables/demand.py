@@ -1,9 +1,9 @@
-"""Reading demand as planners keep it: a list of origin, destination and trips, or a square table."""
+"""Reading demand from a table, or from a matrix in the text of Visum or EMME."""
 
 import logging
 import re
-from collections.abc import Iterable, Sequence
-from functools import cache, partial
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,44 +13,47 @@ from aeq_cmm.common.arrays import Bools, Floats, Ints
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.wording import amount, counted, first_few, suggest
+from aeq_cmm.tables.closed_matrices import refuse_closed_matrix
 from aeq_cmm.tables.cores import Core
-from aeq_cmm.tables.headings import ZONE_PAIR, ZONE_PAIR_HEADINGS, fitting
+from aeq_cmm.tables.emme_matrices import emme_cores, is_emme_matrix
+from aeq_cmm.tables.headings import ZONE_PAIR
 from aeq_cmm.tables.ids import AS_TYPED, ImportedIds
-from aeq_cmm.tables.reader import Table, read_sheet, read_table, sheet_table, spellings, subject_of
-from aeq_cmm.tables.sheets import heading, is_number
-from aeq_cmm.tables.square import frame_sheet, square_table
+from aeq_cmm.tables.parquet_files import is_parquet, parquet_frame
+from aeq_cmm.tables.reader import Table, spellings, subject_of
+from aeq_cmm.tables.sheets import MAX_BYTES, heading, text_sheet
+from aeq_cmm.tables.text import read_text
+from aeq_cmm.tables.trip_tables import TRIP_WORDS, TRIPS, has_both_ends, report_repeats, table_cores
+from aeq_cmm.tables.visum_matrices import is_visum_matrix, visum_cores
+from aeq_cmm.tables.workbooks import is_workbook, workbook_sheet
 
-TRIPS = "trips"  # names a lone column of values, or a square table
+__all__ = ["TRIPS", "chosen_core", "demand_cores", "read_demand", "read_demand_list"]
 
-TRIP_WORDS = (TRIPS, "volume", "total", "demand", "flow", "value", "vehicles", "trip", "od_trips", "count")
-_NO_TRIPS = re.compile(  # the headings of skims, and of numbers that only label a row
-    r"((travel|free_?flow|ff)_?)?(time|dist|distance|length|cost|speed|toll|skim)(_(km|mi|miles|m|min|mins|minutes|s))?"
-    r"|km|miles|directdist|(from|to)zone_\w+|minutes|(f|o|object_?|od_?|row_?)?id|index|year"
-)
+_VISUM_HEADER = re.compile(r"^\$(?!version:)[\w-]+:(.*)", re.IGNORECASE | re.MULTILINE)
 _logger = logging.getLogger("aeq_cmm")
 
 
 def demand_cores(source: pd.DataFrame | PathLike) -> list[Core]:
-    """List a table's matrices: the columns of a list, or the one core of a square table. The file is parsed once.
+    """List a file's matrices. Its content tells its format, and it is parsed once.
 
-    A column that holds no numbers, or whose heading is that of a skim or an id, is not marked as holding trips.
+    Skims, and the columns of a list that are ids or text, are listed too, but not as holding trips.
     """
-    table = _table(source)
-    names = [name for name in table.frame.columns if name not in ZONE_PAIR]
-    if not names:
-        raise InputError(f"{table.subject} has no column of trips. {table.headings()}")
-    numeric = [name for name in names if name in TRIP_WORDS or any(map(is_number, table.frame[name].dropna()[:100]))]
-    likely = [name for name in numeric if not _NO_TRIPS.fullmatch(name)]
-    if not likely and len(numeric or names) == 1:
-        likely = numeric or names
-    pairs = cache(partial(_pairs, table))
-
-    def read(name: str) -> pd.DataFrame:
-        demand = pairs().assign(trips=_trips(table, name))
-        demand.attrs["subject"] = table.subject
-        return demand
-
-    return [Core(name, partial(read, name), holds_trips=name in likely) for name in names]
+    subject = subject_of(source, "demand")
+    if isinstance(source, pd.DataFrame):
+        return table_cores(source, subject)
+    path = Path(source)
+    if is_parquet(path):
+        return table_cores(parquet_frame(path, subject), subject)
+    if is_workbook(path):
+        return table_cores(workbook_sheet(path, spellings(ZONE_PAIR), subject), subject)
+    refuse_closed_matrix(path, subject)
+    text = read_text(path, MAX_BYTES)
+    if is_visum_matrix(text) and not _is_visum_list(text):
+        cores = visum_cores(text, subject)
+    elif is_emme_matrix(text):
+        cores = emme_cores(text, subject)
+    else:
+        return table_cores(text_sheet(text, spellings(ZONE_PAIR), subject), subject)
+    return [core._replace(read=partial(_read_reporting, core, subject)) for core in cores]
 
 
 def chosen_core(cores: Sequence[Core], name: str | None, subject: str) -> Core:
@@ -114,50 +117,19 @@ def _named(cores: Sequence[Core], name: str) -> list[Core]:
     return exact or alike or [core for core in cores if heading(name) in map(heading, core.other_names)]
 
 
-def _pairs(table: Table) -> pd.DataFrame:
-    """Read `origin` and `destination` as text, by the user's row. Repeated pairs are reported and kept."""
-    ends = pd.DataFrame({name: table.labels(name) for name in ZONE_PAIR})
-    if (empty := (ends == "").any(axis=1).to_numpy(bool)).any():
-        raise InputError(f"{table.subject} lacks an origin or a destination in {table.rows(empty)}. Fill it in.")
-    _report_repeats(table.subject, ends)
-    return ends
+def _is_visum_list(text: str) -> bool:
+    """Say whether Visum's text is a list of OD pairs, with a column for each matrix. That is a table like any other."""
+    header = _VISUM_HEADER.search(text)
+    cells = re.split(r"[;,\s]", header[1].lower()) if header else []
+    return has_both_ends(cells) and {"matrixno", "matrixnr"}.isdisjoint(cells)
 
 
-def _table(source: pd.DataFrame | PathLike) -> Table:
-    """Read a table as a list of pairs, whether it is one or a square."""
-    subject = subject_of(source, "demand")
-    known = spellings(ZONE_PAIR)
-    if isinstance(source, pd.DataFrame):
-        listed = _has_both_ends([*source.columns, *source.index.names])
-        table = None if listed else square_table(frame_sheet(source), subject)
-        table = table or read_table(source, ZONE_PAIR, "demand")
-    else:
-        sheet = read_sheet(Path(source), known, subject)
-        listed = any(_has_both_ends(cells.values()) for _, cells in sheet.top())
-        table = None if listed else square_table(sheet, subject)
-        table = table or sheet_table(sheet, ZONE_PAIR, subject)
-    table = table.with_usual(**ZONE_PAIR_HEADINGS)
-    try:
-        table.require(*ZONE_PAIR)
-    except InputError as error:
-        raise InputError(f"{error} Nor is it a square table, with zones as its first row and column.") from None
-    if table.frame.empty:
-        raise InputError(f"{subject} has no rows of trips.")
-    return table
-
-
-def _has_both_ends(cells: Iterable[object]) -> bool:
-    names = list(map(heading, cells))
-    return all(fitting(names, patterns) for patterns in ZONE_PAIR_HEADINGS.values())
-
-
-def _trips(table: Table, name: str) -> Floats:
-    trips = table.numbers(name)
-    if (faulty := (trips < 0) | np.isinf(trips)).any():
-        raise InputError(f"{table.subject} has negative or infinite trips in {table.rows(faulty, name)}. Mend them.")
-    if (empty := np.isnan(trips)).any():
-        _logger.warning("%s has no '%s' in %s, which counts as 0.", table.subject, name, table.rows(empty))
-    return np.nan_to_num(trips)
+def _read_reporting(core: Core, subject: str) -> pd.DataFrame:
+    """Read a matrix of a package's text, and report its repeated pairs as those of a list are."""
+    demand = core.read()
+    report_repeats(subject, demand[list(ZONE_PAIR)])
+    demand.attrs["subject"] = subject
+    return demand
 
 
 def _check_zones(table: Table, ends: Ints, unknown: Bools, trips: Floats) -> None:
@@ -176,11 +148,3 @@ def _check_zones(table: Table, ends: Ints, unknown: Bools, trips: Floats) -> Non
         f"{counted(len(by_zone), 'zone')} that the network lacks: {shown}. "
         "Renumber or delete them, or make their nodes centroids."
     )
-
-
-def _report_repeats(subject: str, ends: pd.DataFrame) -> None:
-    if len(repeated := ends[ends.duplicated()].drop_duplicates()):
-        pairs = first_few(
-            (f"{origin} to {destination}" for origin, destination in repeated.itertuples(index=False)), len(repeated)
-        )
-        _logger.warning("%s repeats %s (%s). Their trips add up.", subject, counted(len(repeated), "OD pair"), pairs)

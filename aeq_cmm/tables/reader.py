@@ -15,6 +15,7 @@ from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.wording import first_few
 from aeq_cmm.tables.headings import is_usual
+from aeq_cmm.tables.parquet_files import is_parquet, parquet_frame
 from aeq_cmm.tables.sheets import (
     MAX_BYTES,
     Sheet,
@@ -43,7 +44,11 @@ def read_table(source: pd.DataFrame | PathLike, columns: Columns, what: str) -> 
     """Read a table. Known columns get our names, and others their headings in lower case. `what` is as in "demand"."""
     subject = subject_of(source, what)
     if isinstance(source, pd.DataFrame):
-        return _frame_table(source, columns, subject)
+        return frame_table(source, columns, subject)
+    if is_parquet(Path(source)):
+        frame = parquet_frame(Path(source), subject)
+        levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+        return frame_table(frame.reset_index(levels), columns, subject)
     return sheet_table(read_sheet(Path(source), spellings(columns), subject), columns, subject)
 
 
@@ -148,7 +153,8 @@ def _key(cell: object) -> str:
     return heading(cell).replace("_", "")
 
 
-def _frame_table(source: pd.DataFrame, columns: Columns, subject: str) -> Table:
+def frame_table(source: pd.DataFrame, columns: Columns, subject: str) -> Table:
+    """Return a frame as a table, whose rows count from 1."""
     known = spellings(columns)
     is_pair = source.index.nlevels > 1
     named = [name for name in source.index.names if _key(name) in known or (is_pair and is_usual(_key(name)))]

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice
+from pathlib import Path
 from statistics import median_low
 from typing import Any, NamedTuple
 
@@ -50,6 +51,15 @@ class Sheet(NamedTuple):
         """Return the cells under a row."""
         start = np.searchsorted(self.row, row, "right")
         return self._replace(cells=self.cells.iloc[start:], row=self.row[start:], column=self.column[start:])
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """Return the start of a file, by which its format is told. It is empty if the file cannot be opened."""
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError:
+        return b""  # `read_text` says why
 
 
 def cell_text(cell: object) -> str:

@@ -8,13 +8,14 @@ import pandas as pd
 
 from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.common.errors import InputError
-from aeq_cmm.tables import demand, trip_ends
+from aeq_cmm.tables import trip_ends
 from aeq_cmm.tables.headings import ZONE_PAIR, ZONE_PAIR_HEADINGS
 from aeq_cmm.tables.ids import ImportedIds
 from aeq_cmm.tables.reader import Table, read_table
 from aeq_cmm.tables.trip_ends import ENDS
+from aeq_cmm.tables.trip_tables import TRIP_WORDS, TRIPS
 
-_PAIRS = {**ZONE_PAIR, demand.TRIPS: demand.TRIP_WORDS[1:], "class": trip_ends.COLUMNS["class"]}
+_PAIRS = {**ZONE_PAIR, TRIPS: TRIP_WORDS[1:], "class": trip_ends.COLUMNS["class"]}
 _SHARES = {**trip_ends.COLUMNS, "share": ("shares", "percent", "percentage", "proportion", "weight", "trips")}
 
 
@@ -51,7 +52,7 @@ def read_site_trips(path: Path, site: int, zone_id: Ints, ids: ImportedIds) -> S
 
 
 def _pairs(table: Table, site: int, ids: ImportedIds) -> pd.DataFrame:
-    trips = _amounts(table, demand.TRIPS)
+    trips = _amounts(table, TRIPS)
     origin, destination = (ids.column(table, end, "zone") for end in ("origin", "destination"))
     leaves = origin == site
     if (is_foreign := ~leaves & (destination != site)).any():

@@ -2,11 +2,11 @@
 
 import codecs
 import logging
-import os
 import re
 from pathlib import Path
 
 from aeq_cmm.common.errors import InputError
+from aeq_cmm.tables.code_pages import judged_page, page_name
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -46,11 +46,14 @@ def _decode(path: Path, data: bytes) -> str:
     except UnicodeDecodeError as error:
         if marked:
             raise InputError(f"{path} is not valid {marked.upper()} text. Save it again as UTF-8.") from error
+        if b"\0" in data.rstrip(b"\0"):
+            raise InputError(f"{path} is not a text file.") from error
         if _partly_utf8(data):
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}, line {line}: the file mixes encodings. Save it again as UTF-8.") from error
-    page, name = ("mbcs", "this computer's code page") if os.name == "nt" else ("cp1252", "Windows-1252")
-    _logger.warning("%s is not UTF-8, so it was read as %s. If accents come out wrong, save it as UTF-8.", path, name)
+    page = judged_page(data)
+    message = "%s is not UTF-8, so it was read as %s. If accents come out wrong, save it as UTF-8."
+    _logger.warning(message, path, page_name(page))
     return data.decode(page, errors="replace")
 
 

@@ -13,6 +13,7 @@ from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.wording import first_few
 from aeq_cmm.tables.headings import FROM_LINK, LINK_HEADINGS, THIRD_NODE, TO_LINK, VIA_NODE
 from aeq_cmm.tables.ids import AS_TYPED, ImportedIds
+from aeq_cmm.tables.parquet_files import is_parquet
 from aeq_cmm.tables.reader import Table, read_table, sheet_table, spellings, subject_of
 from aeq_cmm.tables.sheets import MAX_BYTES, TEXT, check_size, heading, known_headings, lines, text_sheet
 from aeq_cmm.tables.text import read_text
@@ -74,7 +75,7 @@ def read_turns(source: pd.DataFrame | PathLike, ids: ImportedIds = AS_TYPED) -> 
 
 def _table(source: pd.DataFrame | PathLike) -> Table:
     subject = subject_of(source, "turn")
-    if isinstance(source, pd.DataFrame) or is_workbook(Path(source)):
+    if isinstance(source, pd.DataFrame) or is_workbook(Path(source)) or is_parquet(Path(source)):
         return read_table(source, _COLUMNS, "turn")
     text = _COMMENT.sub(_unless_header, read_text(Path(source), MAX_BYTES))
     if first := _CUBE_ROW.search(text):

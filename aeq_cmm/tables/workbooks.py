@@ -21,6 +21,7 @@ from aeq_cmm.tables.sheets import (
     VALUELESS,
     Sheet,
     check_size,
+    first_bytes,
     grid_sheet,
     is_number,
     known_headings,
@@ -38,11 +39,7 @@ _logger = logging.getLogger("aeq_cmm")
 
 def is_workbook(path: Path) -> bool:
     """Say whether a file is a workbook. Its content decides, as other programs save text under Excel's suffixes."""
-    try:
-        with path.open("rb") as file:
-            return file.read(4) in _WORKBOOK_MARKS
-    except OSError:
-        return False  # `read_text` says why
+    return first_bytes(path, 4) in _WORKBOOK_MARKS
 
 
 def workbook_sheet(path: Path, headings: Collection[str], subject: str) -> Sheet:
@@ -62,7 +59,16 @@ def workbook_sheet(path: Path, headings: Collection[str], subject: str) -> Sheet
                         sheets[metadata.name] = _with_valueless_marked(
                             stored.to_python(skip_empty_area=False), valueless.get(place, ())
                         )
-    except (CalamineError, zipfile.BadZipFile, zlib.error, KeyError, OSError) as error:
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        KeyError,
+        OSError,
+        EOFError,
+        RuntimeError,
+        UnicodeError,
+    ) as error:
         raise InputError(
             f"{subject} cannot be read as a workbook ({error}). Save it again without a password, or as CSV."
         ) from error
