@@ -102,9 +102,16 @@ def attribute_name(cell: str) -> str:
     for spelling, english in _ENGLISH_BY_SYSTEM.items():
         if bare.startswith(f"{spelling}_"):
             return side + english + bare.removeprefix(spelling)
-    if len(name) == _SHAPEFILE_WIDTH:  # as in R_ANZFAH~2
+    if _SHAPEFILE_WIDTH in {len(name), len(cell)}:  # as in R_ANZFAH~2
         stem = re.sub(r"_\d+$", "", bare)
+        if stem != bare and (cut := _cut_by_system(stem)):
+            return side + cut + bare.removeprefix(stem)
         fitting = {english for spelling, english in _ENGLISH_ATTRIBUTES.items() if spelling.startswith(stem)}
         if len(fitting) == 1:
             return side + fitting.pop()
     return name
+
+
+def _cut_by_system(stem: str) -> str | None:
+    """Return the attribute by transport system of which a shapefile has kept only the start."""
+    return next((english for spelling, english in _ENGLISH_BY_SYSTEM.items() if spelling.startswith(stem)), None)
