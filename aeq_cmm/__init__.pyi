@@ -11,6 +11,7 @@ from .host.installed import register as register
 from .importers.demo import demo as demo
 from .importers.imports import import_gis as import_gis
 from .importers.imports import import_gmns as import_gmns
+from .importers.imports import import_network as import_network
 from .importers.imports import import_tntp as import_tntp
 from .importers.templates import new_project as new_project
 from .paper.page import reproduce_paper as reproduce_paper

@@ -8,7 +8,7 @@ from qgis.core import QgsApplication, QgsProcessingProvider
 
 from .command import SetUp
 from .counts import Calibrate, Validate
-from .modelling import CheckProject, ImportLayers, NewProject, PrepareProject
+from .modelling import CheckProject, ImportLayers, ImportModel, NewProject, PrepareProject
 from .selecting import SelectLink
 from .siting import AddZone
 from .solving import CompareScenarios, SolveScenarios, StochasticAssignment
@@ -28,7 +28,7 @@ class Provider(QgsProcessingProvider):
 
     def loadAlgorithms(self) -> None:
         """Called by QGIS."""
-        modelling = SetUp, NewProject, ImportLayers, PrepareProject, CheckProject
+        modelling = SetUp, NewProject, ImportModel, ImportLayers, PrepareProject, CheckProject
         solving = StochasticAssignment, SolveScenarios, CompareScenarios, SelectLink, AddChange, AddZone, RunStudy
         for kind in (*modelling, *solving, Validate, Calibrate):
             self.addAlgorithm(kind())

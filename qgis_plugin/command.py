@@ -39,6 +39,7 @@ class Given:
         self._string, self.choice = reader(algorithm.parameterAsString), reader(algorithm.parameterAsEnum)
         self.ticked = reader(algorithm.parameterAsBoolean)
         self.layer = reader(algorithm.parameterAsVectorLayer)
+        self.files, self.crs = reader(algorithm.parameterAsFileList), reader(algorithm.parameterAsCrs)
         wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
         self.degrees = reader(lambda *arguments: algorithm.parameterAsPoint(*arguments, wgs84))
         # A temporary folder gets a new name each time that it is read, so it is read once.

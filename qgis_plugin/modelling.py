@@ -10,8 +10,10 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingException,
     QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFile,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterString,
     QgsProcessingParameterVectorLayer,
     QgsProcessingUtils,
@@ -45,8 +47,44 @@ class NewProject(Command):
         return [(["new", f"--template={template}", "--", given.output], 1), *_first_run(given)]
 
 
+class ImportModel(Command):
+    """`aeq-cmm import`, and then `check` and `run`."""
+
+    ID, TITLE, GROUP = "import_model", "New project from a model's files", MODEL
+    HELP = (
+        "Makes a project from the files of Visum, EMME or OSMnx, from GMNS or TNTP, or from any GIS file or table of "
+        "links. The format is told from the files. For GMNS, choose link.csv. Give a file of trips for each class. If "
+        "the files lack something, the log names a mapping file: fill it in, and choose it here. Read the log, which "
+        "says what was guessed."
+    )
+    MAKES_PROJECT = True
+
+    def own_parameters(self) -> list[Any]:
+        """See `Command`."""
+        return [
+            QgsProcessingParameterFile("SOURCE", "Network file", fileFilter=ANY_FILE),
+            QgsProcessingParameterMultipleLayers("DEMAND", "Files of trips", _KINDS.TypeFile, optional=True),
+            _optional_file("NODES", "Nodes, if they have a file of their own"),
+            _optional_file("ZONES", "Zones, if they are numbered apart from the nodes"),
+            _optional_file("CONNECTORS", "Connectors of those zones"),
+            _optional_file("MODES", "EMME's file of modes"),
+            QgsProcessingParameterCrs("CRS", "Coordinate system, if the files state none", optional=True),
+            _mapping(),
+            _run(),
+        ]
+
+    def commands(self, given: Given) -> list[tuple[list[str], int]]:
+        """See `Command`."""
+        options = given.options("NODES", "ZONES", "CONNECTORS", "MODES", "MAPPING")
+        options += [f"--demand={path}" for path in given.files("DEMAND") if path]
+        crs = given.crs("CRS")
+        if crs.isValid():  # A user's own system has an id that only their QGIS knows.
+            options.append(f"--crs={crs.authid() if crs.authid().startswith('EPSG:') else crs.toWkt()}")
+        return _import(given.text("SOURCE"), options, given) + _first_run(given)
+
+
 class ImportLayers(Command):
-    """`aeq-cmm import-gis` on copies of some layers, and then `check` and `run`."""
+    """`aeq-cmm import` on copies of some layers, and then `check` and `run`."""
 
     ID, TITLE, GROUP = "import_layers", "New project from layers", MODEL
     HELP = (
@@ -64,11 +102,11 @@ class ImportLayers(Command):
             layer("LINKS", "Links", [_KINDS.TypeVectorLine]),
             layer("NODES", "Nodes, if not the ends of the links", [_KINDS.TypeVectorPoint], optional=True),
             layer("TRIPS", "Table of trips", [_KINDS.TypeVector], optional=True),
-            QgsProcessingParameterFile(
-                "DEMAND", "Or a CSV, Excel or OMX file of them", optional=True, fileFilter=ANY_FILE
-            ),
-            QgsProcessingParameterFile("MAPPING", "Mapping file", optional=True, fileFilter="YAML (*.yml *.yaml)"),
+            _optional_file("DEMAND", "Or a file of them, as a table or a matrix"),
+            _mapping(),
             _run(),
+            layer("ZONES", "Zones, if they are numbered apart from the nodes", [_KINDS.TypeVector], optional=True),
+            layer("CONNECTORS", "Connectors of those zones", [_KINDS.TypeVector], optional=True),
         ]
 
     def prepare_inputs(self, given: Given, context: Any) -> None:
@@ -77,14 +115,15 @@ class ImportLayers(Command):
             raise QgsProcessingException("Give either a table of trips or a file of them, and not both.")
         self._links = _copied(given.layer("LINKS"), "links.gpkg", context)
         self._nodes = _copied(given.layer("NODES"), "nodes.gpkg", context)
+        self._zones = _copied(given.layer("ZONES"), "zones.gpkg", context)
+        self._connectors = _copied(given.layer("CONNECTORS"), "connectors.gpkg", context)
         self._demand = given.text("DEMAND") or _copied(given.layer("TRIPS"), "trips.csv", context)
 
     def commands(self, given: Given) -> list[tuple[list[str], int]]:
         """See `Command`."""
-        files = {"nodes": self._nodes, "demand": self._demand}
+        files = {"nodes": self._nodes, "zones": self._zones, "connectors": self._connectors, "demand": self._demand}
         options = [*(f"--{key}={path}" for key, path in files.items() if path), *given.options("MAPPING")]
-        commands = [(["import-gis", *options, "--", self._links, given.output], 1), (["check", "--", given.output], 1)]
-        return commands + (_first_run(given) if self._demand else [])
+        return _import(self._links, options, given) + (_first_run(given) if self._demand else [])
 
 
 class PrepareProject(Command):
@@ -120,6 +159,18 @@ class CheckProject(Command):
         """See `Command`."""
         paths = [given.text(name) for name in ("PROJECT", "CONFIG") if given.text(name)]
         return [(["check", *given.options("SCENARIO"), f"--output={given.output}", "--", *paths], 1)]
+
+
+def _optional_file(name: str, title: str) -> Any:
+    return QgsProcessingParameterFile(name, title, optional=True, fileFilter=ANY_FILE)
+
+
+def _mapping() -> Any:
+    return QgsProcessingParameterFile("MAPPING", "Mapping file", optional=True, fileFilter="YAML (*.yml *.yaml)")
+
+
+def _import(source: str, options: list[str], given: Given) -> list[tuple[list[str], int]]:
+    return [(["import", *options, "--", source, given.output], 1), (["check", "--", given.output], 1)]
 
 
 def _run() -> Any:

@@ -41,7 +41,29 @@ def new(folder: Path, template: str) -> None:
     _announce_project(aeq_cmm.new_project(folder, template))
 
 
-@click.command("import-tntp")
+@click.command("import")
+@click.argument("source", type=PATH)
+@folder_argument
+@click.option("--demand", type=PATH, multiple=True, help="Trips, as a table or a matrix. Repeat it for more classes.")
+@click.option("--nodes", type=PATH, help="The nodes, if they are in a file of their own.")
+@click.option("--zones", type=PATH, help="The zones, if they are numbered apart from the nodes, as in Visum.")
+@click.option("--connectors", type=PATH, help="The connectors between those zones and the nodes.")
+@click.option("--modes", type=PATH, help="EMME's file of modes.")
+@_mapping
+@click.option("--crs", help="The coordinate system, such as EPSG:3735. [default: the files', or else degrees]")
+@click.option("--length-unit", metavar="UNIT", help="m, km, foot or mile. [default: by the files and the geometry]")
+@click.option("--distance-weight", type=float, help="For TNTP: the time that a unit of length is worth.")
+@click.option("--toll-weight", type=float, help="For TNTP: the time that a unit of toll is worth.")
+def import_network(**arguments: Any) -> None:
+    """Make a project from another tool's files, ready to run.
+
+    SOURCE is the network's file, or the folder that holds it. It may be from Visum, EMME or OSMnx, in GMNS or TNTP, or
+    any shapefile, GeoPackage, GeoJSON, DBF, Parquet, CSV or Excel file of links.
+    """
+    _announce_project(aeq_cmm.import_network(**arguments))
+
+
+@click.command("import-tntp", hidden=True)
 @click.argument("network", metavar="NET", type=PATH)
 @click.argument("trips", type=PATH)
 @folder_argument
@@ -55,7 +77,7 @@ def import_tntp(**arguments: Any) -> None:
     _announce_project(aeq_cmm.import_tntp(**arguments))
 
 
-@click.command("import-gmns")
+@click.command("import-gmns", hidden=True)
 @click.argument("source", type=PATH)
 @folder_argument
 @click.option("--demand", type=PATH, help="Trips in CSV, Excel or OMX. [default: SOURCE/demand.csv]")
@@ -67,7 +89,7 @@ def import_gmns(**arguments: Any) -> None:
     _announce_project(aeq_cmm.import_gmns(**arguments))
 
 
-@click.command("import-gis")
+@click.command("import-gis", hidden=True)
 @click.argument("links", type=PATH)
 @folder_argument
 @click.option("--nodes", type=PATH, help="The nodes, with their ids and places. [default: the ends of the lines]")

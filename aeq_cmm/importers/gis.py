@@ -1,59 +1,46 @@
 """Reading links and nodes from GIS files and tables, as Cube, Visum, EMME and TransCAD export them."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 import shapely
 
 from aeq_cmm.importers.layers import load_layer, number_line_ends, placed_nodes, take_off_units, with_line_ends
+from aeq_cmm.importers.osm import edges as osm
 from aeq_cmm.importers.roads.mapping import BY_DIRECTION, Columns, ImportMapping, mapping_text
 from aeq_cmm.importers.roads.road_types import IncompleteMappingError
 from aeq_cmm.importers.roads.shapes import single_lines
 from aeq_cmm.importers.roads.source import Mapped, Source, first_heading, logger
 from aeq_cmm.importers.roads.use_words import MODE_LETTERS
+from aeq_cmm.tables.headings import LINK_HEADINGS, NODE_HEADINGS
 from aeq_cmm.tables.reader import Table
 
-_UNIT = "(mi|miles|km|m|ft|mph|kmh|kph|mps|min|mins|sec|s)?"
-_LINK_HEADINGS = {  # by the mapping's key, in order of preference
-    "link_id": "linkid linkno no id",
-    "from_node": "a anode fromnode(id|no)? fromid from i inode fnode u",
-    "to_node": "b bnode tonode(id|no)? toid to j jnode tnode v",
-    "direction": "dir direction",
-    "one_way": "oneway directed",
-    "length": f"distance{_UNIT} dist{_UNIT} length{_UNIT} len",
-    "time": f"(freeflow|ff|free)time{_UNIT} freeflowt? fftt? t0(prt)?(sys)? time0 time{_UNIT}",
-    "speed": f"(freeflow|ff|free)sp(ee)?d{_UNIT} v0(prt)? speed{_UNIT} spd post(ed)?sp(ee)?d speedlim(it)? maxspeed",
-    "capacity": "capacity cap(prt)? (lanecap|capperlane|caplane|capperln)(acity)?",
-    "lanes": "lanes numlanes nlanes lan",
-    "road_type": "fac(ility)?type roadtype linktype typeno ftype ft funcl(ass)? highway type",
-    "alpha": "alpha bpralpha",
-    "beta": "beta bprbeta",
-    "toll": "toll",
-    "preload": "preload",
-    "name": "name (rte|road|street|st)name street",
-}
+_SYSTEMS = "tsysset vsysset"  # the transport systems that Visum lets use a link
 _SIDES = [("ab{}", "ba{}"), ("{}ab", "{}ba"), ("{}", "r{}")]  # TransCAD's, AequilibraE's and Visum's
-_NODE_HEADINGS = {
-    "node_id": "n nodeid node nodeno no id i inode",
-    "x": "x xcoord lon(gitude)? long",
-    "y": "y ycoord lat(itude)?",
-    "zone_id": "(zone|taz)(id|no)?",
-    "is_centroid": "(is)?centroid iszone",
-}
 
 
-def read_gis(links: Path, nodes: Path | None, demand: Path | None, mapping: ImportMapping) -> Source:
+def read_gis(links: Path, nodes: Path | None, demand: Sequence[Path], mapping: ImportMapping) -> Source:
     """Read the files, and guess what the mapping leaves out."""
+    is_graph = osm.is_graph_file(links)
+    if is_graph:
+        mapping = mapping.changed(links_layer=mapping.links_layer or osm.LINKS_LAYER)
     link_layer = load_layer(links, mapping.links_layer, "link")
+    is_osmnx = osm.is_osmnx(link_layer.table)
+    if is_osmnx:
+        mapping = osm.read_edges(link_layer.table, mapping)
+    if is_graph and (nodes.resolve() == links.resolve() if nodes else is_osmnx):
+        nodes, mapping = links, mapping.changed(nodes_layer=mapping.nodes_layer or osm.NODES_LAYER)
     node_layer = load_layer(nodes, mapping.nodes_layer, "node", link_layer.crs) if nodes else None
     link_columns = _guess_link_columns(link_layer.table) | mapping.links
     node_columns = (
-        {key: first_heading(node_layer.table, names) for key, names in _NODE_HEADINGS.items()} if node_layer else {}
+        {key: first_heading(node_layer.table, names) for key, names in NODE_HEADINGS.items()} if node_layer else {}
     )
     mapping = mapping.changed(links=link_columns, nodes=node_columns | mapping.nodes if node_layer else {})
     link = Mapped.of(link_layer.table, link_columns)
     logger.info("The links' columns are read as: %s.", _in_words(link_columns))
-    units = take_off_units(link_layer.table, mapping)
+    units = (osm.units_of(link_columns) if is_osmnx else {}) | take_off_units(link_layer.table, mapping)
 
     lines = single_lines(link_layer.shapes)
     has_ends = "from_node" in link and "to_node" in link
@@ -78,25 +65,63 @@ def read_gis(links: Path, nodes: Path | None, demand: Path | None, mapping: Impo
         lines=link_layer.shapes,
         crs=crs,
         stated_units=units,
+        lengths_by_config=is_osmnx,
+        mode_form=_mode_form(link),
+        zero_closes=_is_visums(link.table),
         usual_capacity="lane" if re.search("lane|ln", link.columns.get("capacity", "")) else "link",
     )
-    if mapping.two_way_totals is None and link.columns.get("road_type") == "highway" and "lanes" in link:
+    has_osm_lanes = link.columns.get("road_type") == "highway" and "lanes" in link
+    if has_osm_lanes and mapping.two_way_totals is None and not is_osmnx:
         source.guess("two_way_totals", ["lanes"], "The lanes are those of both directions, as in OpenStreetMap.")
     return source
 
 
+def warn_of_missing_connectors(source: Source) -> None:
+    """Warn if Visum's links come with trips, and with nothing that says where the zones are."""
+    marks_zones = source.mapping.highest_zone or any(key in source.node for key in ("zone_id", "is_centroid"))
+    if _is_visums(source.link.table) and source.demand and not marks_zones:
+        logger.warning(
+            "Trips start and end at the nodes that have the zones' numbers, but Visum numbers its zones apart from its "
+            "nodes. Export the zones and connectors too, and give them to 'import' as --zones and --connectors. If "
+            "the nodes really are the zones, set 'highest_zone' in the mapping."
+        )
+
+
+def _is_visums(table: Table) -> bool:
+    return first_heading(table, f"{_SYSTEMS} capprt v0prt fromnodeno") is not None
+
+
+def _is_emmes(table: Table) -> bool:
+    return all(first_heading(table, end) for end in ("inode", "jnode"))
+
+
+def _mode_form(link: Mapped) -> Literal["codes", "letters"] | None:
+    """Return how the column of modes lists them, where its heading shows that."""
+    column = link.columns.get("modes", "")
+    if column in _SYSTEMS.split():
+        return "codes"
+    return "letters" if column == "modes" and _is_emmes(link.table) else None
+
+
+def _guess_modes(table: Table) -> list[str] | None:
+    if systems := first_heading(table, _SYSTEMS):
+        return systems + (first_heading(table, f"r{systems[0].replace('_', '')}") or [])
+    modes = first_heading(table, "modes")
+    if modes and (_is_emmes(table) or table.text(modes[0]).str.fullmatch(f"({MODE_LETTERS})?").all()):
+        return modes
+    return None
+
+
 def _guess_link_columns(table: Table) -> Columns:
-    columns: Columns = {key: first_heading(table, names) for key, names in _LINK_HEADINGS.items()}
-    for key in set(BY_DIRECTION) & set(_LINK_HEADINGS):
+    columns: Columns = {key: first_heading(table, names) for key, names in LINK_HEADINGS.items()}
+    for key in set(BY_DIRECTION) & set(LINK_HEADINGS):
         pairs = (
             [first_heading(table, side.format(f"({name})")) for side in sides]
-            for name in _LINK_HEADINGS[key].split()
+            for name in LINK_HEADINGS[key].split()
             for sides in _SIDES
         )
         columns[key] = next(([*ab, *ba] for ab, ba in pairs if ab and ba), columns[key])
-    modes = first_heading(table, "modes")
-    if modes and table.text(modes[0]).str.fullmatch(f"({MODE_LETTERS})?").all():
-        columns["modes"] = modes
+    columns["modes"] = _guess_modes(table)
     if columns["direction"] and not table.labels(columns["direction"][0]).isin(["", "0", "1", "-1"]).all():
         columns["direction"] = None  # such as a point of the compass
     return columns

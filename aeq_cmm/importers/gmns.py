@@ -55,6 +55,7 @@ _TABLES = {  # the columns of each table that need no mapping, and how many of t
     "movement": (["node_id", "ib_link_id", "ob_link_id", "penalty", "allowed_uses", "capacity"], 3),
     "use_group": (["use_group", "uses"], 2),
 }
+_MOST_IN_A_LANE = 2400  # vehicles an hour
 _LEAST_BAN = 10  # TAPLite lists a ban as a penalty of at least this
 
 
@@ -94,6 +95,7 @@ def read_gmns(folder: Path, demand: Path | None, mapping: ImportMapping) -> Sour
         currency=config["currency"],
     )
     _guess_movements(source)
+    _guess_osm2gmns_capacity(source)
     return source
 
 
@@ -160,6 +162,19 @@ def _guess_movements(source: Source) -> None:
         )
     else:
         source.mapping = source.mapping.changed(movements="allowed")
+
+
+def _guess_osm2gmns_capacity(source: Source) -> None:
+    """Take a capacity for the whole link, if osm2gmns made the links and only that reading suits their lanes."""
+    link = source.link
+    if source.mapping.capacity_is_for or "osm_way_id" not in link.table or not {"capacity", "lanes"} <= {*link.columns}:
+        return
+    capacity, lanes = (link.table.tried_numbers(link.columns[key]).values for key in ("capacity", "lanes"))
+    is_street = (link.table.text("osm_way_id") != "").to_numpy(bool) & (capacity > 0) & (lanes > 0)
+    capacity, lanes = capacity[is_street], lanes[is_street]
+    if (capacity > _MOST_IN_A_LANE).any() and (capacity / lanes <= _MOST_IN_A_LANE).all():
+        sentence = f"{link.named('capacity')} is read as the total of the whole link, as osm2gmns writes it."
+        source.guess("capacity_is_for", "link", sentence)
 
 
 def _lines(link: Mapped, geometry: Mapped | None) -> NDArray[Any]:

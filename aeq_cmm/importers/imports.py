@@ -1,21 +1,20 @@
 """Making a project from a user's files: read them, write it, check it, and keep the account of all that."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
+from os import PathLike as FilePath
 from pathlib import Path
 
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.events import log, next_step
 from aeq_cmm.common.files import PathLike, write_file
-from aeq_cmm.common.units import METRES, unit_named
 from aeq_cmm.importers.builder import creating
-from aeq_cmm.importers.gis import read_gis
-from aeq_cmm.importers.gmns import read_gmns
+from aeq_cmm.importers.formats import Format
+from aeq_cmm.importers.model_files import ModelFiles
 from aeq_cmm.importers.neutral import MAPPING_FILE, NeutralNetwork, write_project
-from aeq_cmm.importers.roads.mapping import read_mapping
-from aeq_cmm.importers.roads.network import neutral_network
+from aeq_cmm.importers.readers import Options, read_as_released, read_model
 from aeq_cmm.importers.roads.road_types import IncompleteMappingError
 from aeq_cmm.importers.tntp.network import read_tntp
 from aeq_cmm.runs.check.check import check_imported
@@ -23,6 +22,45 @@ from aeq_cmm.runs.check.check import check_imported
 NOTES_FILE = "import_notes.txt"
 _NOTES_HEADING = "What the import read, guessed and left out (format version 1)"
 _logger = logging.getLogger("aeq_cmm")
+
+
+def import_network(
+    source: PathLike,
+    folder: PathLike,
+    *,
+    demand: PathLike | Sequence[PathLike] | None = None,
+    nodes: PathLike | None = None,
+    zones: PathLike | None = None,
+    connectors: PathLike | None = None,
+    modes: PathLike | None = None,
+    mapping: PathLike | None = None,
+    crs: str | None = None,
+    length_unit: str | None = None,
+    distance_weight: float | None = None,
+    toll_weight: float | None = None,
+) -> Path:
+    """Make a project that is ready to run, in a new or empty folder. The format is told from the files.
+
+    The project keeps the mapping, and notes on the import. An argument that the format cannot use is refused.
+
+    Args:
+        source: The network's file, or the folder that holds it. It may be from Visum, EMME or OSMnx, in GMNS or TNTP,
+            or any shapefile, GeoPackage, GeoJSON, DBF, Parquet, CSV or Excel file of links.
+        folder: Where to make the project.
+        demand: A table or matrix of trips, or a file for each class. Without it, a folder's one such file is used.
+        nodes: The nodes, if they are in a file of their own.
+        zones: The zones, if they are numbered apart from the nodes, as in Visum.
+        connectors: The connectors between those zones and the nodes.
+        modes: EMME's file of modes.
+        mapping: A YAML file that says which column is what. All that it leaves out is guessed.
+        crs: The coordinate system, such as 'EPSG:3735', in place of the files' own.
+        length_unit: 'm', 'km', 'foot' or 'mile', in place of what the files say and the geometry shows.
+        distance_weight: For TNTP, the time that a unit of length is worth.
+        toll_weight: For TNTP, the time that a unit of toll is worth.
+    """
+    named = ModelFiles(Path(source), _path(nodes), _path(zones), _path(connectors), _path(modes), _paths(demand))
+    options = Options(_path(mapping), crs, length_unit, distance_weight, toll_weight)
+    return _import(folder, lambda: read_model(named, options))
 
 
 def import_gis(
@@ -34,7 +72,7 @@ def import_gis(
     mapping: PathLike | None = None,
     crs: str | None = None,
 ) -> Path:
-    """Make a project that is ready to run, in a new or empty folder. It keeps the mapping, and notes on the import.
+    """Make a project from the GIS files that are named, and no others. `import_network` reads more formats.
 
     Args:
         links: A shapefile, GeoPackage, GeoJSON, DBF, CSV or Excel file with a row for each link.
@@ -44,12 +82,8 @@ def import_gis(
         mapping: A YAML file that says which column is what. All that it leaves out is guessed.
         crs: The coordinate system, such as 'EPSG:3735', in place of the files' own.
     """
-
-    def read() -> NeutralNetwork:
-        stated = read_mapping(_path(mapping)).changed(crs=crs and str(crs))
-        return neutral_network(read_gis(Path(links), _path(nodes), _path(demand), stated))
-
-    return _import(folder, read)
+    files = ModelFiles(Path(links), _path(nodes), demand=_paths(demand))
+    return _import(folder, lambda: read_as_released(Format.GIS, files, Options(_path(mapping), crs)))
 
 
 def import_gmns(
@@ -61,7 +95,7 @@ def import_gmns(
     crs: str | None = None,
     mapping: PathLike | None = None,
 ) -> Path:
-    """Make a project that is ready to run, in a new or empty folder. It keeps the mapping, and notes on the import.
+    """Make a project from a folder of GMNS files. `import_network` reads more formats.
 
     Args:
         source: The folder with node.csv and link.csv, and any of config, geometry, movement, use_group and demand.csv.
@@ -71,13 +105,8 @@ def import_gmns(
         crs: The coordinate system, such as 'EPSG:3735', in place of that of config.csv.
         mapping: A YAML file that says which column is what. All that it leaves out is guessed.
     """
-
-    def read() -> NeutralNetwork:
-        unit = length_unit and unit_named(length_unit, METRES, "length")
-        stated = read_mapping(_path(mapping)).changed(length_unit=unit, crs=crs and str(crs))
-        return neutral_network(read_gmns(Path(source), _path(demand), stated))
-
-    return _import(folder, read)
+    files = ModelFiles(Path(source), demand=_paths(demand))
+    return _import(folder, lambda: read_as_released(Format.GMNS, files, Options(_path(mapping), crs, length_unit)))
 
 
 def import_tntp(
@@ -91,7 +120,7 @@ def import_tntp(
     toll_weight: float | None = None,
     length_unit: str | None = None,
 ) -> Path:
-    """Make a project that is ready to run, in a new or empty folder.
+    """Make a project from TNTP files. `import_network` reads more formats.
 
     Args:
         network: The TNTP network file.
@@ -129,6 +158,10 @@ def _import(folder: PathLike, read: Callable[[], NeutralNetwork]) -> Path:
 
 def _path(name: PathLike | None) -> Path | None:
     return None if name is None else Path(name)
+
+
+def _paths(names: PathLike | Sequence[PathLike] | None) -> list[Path]:
+    return [Path(names)] if isinstance(names, str | FilePath) else [Path(name) for name in names or ()]
 
 
 def _write_beside(folder: Path, text: str) -> Path:

@@ -17,11 +17,11 @@ from aeq_cmm.common.wording import counted
 from aeq_cmm.importers.roads.mapping import Columns, ImportMapping
 from aeq_cmm.importers.roads.shapes import lines_from_text
 from aeq_cmm.importers.roads.source import Mapped, first_heading, logger
-from aeq_cmm.tables.gis_files import read_layer
+from aeq_cmm.tables.gis_files import is_geoparquet, is_parquet, moved_into, read_layer
 from aeq_cmm.tables.numbers import read_number
 from aeq_cmm.tables.reader import Table, read_table
 
-_TABLES = (".csv", ".txt", ".tsv", ".prn", ".xlsx", ".xlsm", ".xls", ".ods")
+TABLE_SUFFIXES = (".csv", ".txt", ".tsv", ".prn", ".xlsx", ".xlsm", ".xls", ".ods")
 _WITH_UNIT = re.compile(r"\s*(\d[\d.,]*)\s*([a-z/]+)")  # as Visum and OpenStreetMap write a value
 _USUAL_UNITS = {"length": "km", "speed": "km/h", "time": "minutes"}
 _SIZES = {"length": METRES, "speed": KMH, "time": HOURS}
@@ -40,7 +40,7 @@ def load_layer(path: Path, layer: str | None, what: str, crs: Any = None) -> Lay
     """Read a file of `what`, such as 'link'. Its shapes are moved into `crs`, if both are known."""
     if not path.exists():
         raise InputError(f"The {what} file {path} does not exist.")
-    if path.suffix.lower() in _TABLES:
+    if path.suffix.lower() in TABLE_SUFFIXES or (is_parquet(path) and not is_geoparquet(path)):
         usual = ("a", "b", "n", "x", "y", "id", "from", "to", "from_node", "to_node", "node_id", "link_id", "capacity")
         table = read_table(path, dict.fromkeys(usual, ()), what)
         column = first_heading(table, "geometry wkt wktgeom geom")
@@ -52,8 +52,9 @@ def load_layer(path: Path, layer: str | None, what: str, crs: Any = None) -> Lay
     features = read_layer(path, layer, f"{what}s_layer")
     shapes, own_crs = np.full(len(features), None, object), getattr(features, "crs", None)
     if hasattr(features, "to_crs"):
-        features = features.to_crs(crs) if crs and own_crs else features
+        features = moved_into(features, crs, path) if crs and own_crs else features
         shapes = np.array(shapely.force_2d(features.geometry.to_numpy()), object)
+        shapes[shapely.is_empty(shapes)] = None
         features = pd.DataFrame(features.drop(columns=features.geometry.name))
     table = read_table(features.assign(**{"feature number": range(1, len(features) + 1)}), {}, what)
     table.subject = f"The {what} file {path.name}"

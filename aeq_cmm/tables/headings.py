@@ -17,8 +17,10 @@ LINK_HEADINGS = {  # by the mapping's key
     "one_way": "oneway directed",
     "length": f"distance{_UNIT} dist{_UNIT} length{_UNIT} len",
     "time": f"(freeflow|ff|free)time{_UNIT} freeflowt? fftt? t0(prt)?(sys)? time0 time{_UNIT}",
-    "speed": f"(freeflow|ff|free)sp(ee)?d{_UNIT} v0(prt)? speed{_UNIT} spd post(ed)?sp(ee)?d speedlim(it)? maxspeed",
-    "capacity": "capacity cap(prt)? (lanecap|capperlane|caplane|capperln)(acity)?",
+    "speed": (
+        f"(freeflow|ff|free)sp(ee)?d{_UNIT} v0(prt)? speed{_UNIT} spd post(ed)?sp(ee)?d speedlim(it)? maxspeed ffs"
+    ),
+    "capacity": "capacity cap(prt)? (lanecap|capperlane|caplane|capperln)(acity)? (dy|day|daily)cap(acity)?",
     "lanes": "lanes numlanes nlanes lan",
     "road_type": "fac(ility)?type roadtype linktype typeno ftype ft funcl(ass)? highway type",
     "alpha": "alpha bpralpha",
@@ -28,7 +30,7 @@ LINK_HEADINGS = {  # by the mapping's key
     "name": "name (rte|road|street|st)name street",
 }
 NODE_HEADINGS = {
-    "node_id": "n nodeid node nodeno no id i inode knot(en)?nr nr",
+    "node_id": "n nodeid node nodeno no id i inode knot(en)?nr nr osmid",
     "x": "x xcoord lon(gitude)? long xkoord",
     "y": "y ycoord lat(itude)? ykoord",
     "zone_id": "(zone|taz)(id|no)?",

@@ -271,6 +271,27 @@ def test_layers_in_memory_become_a_project(plugin, tmp_path):
     assert "What looks wrong" in answer["layers"]
 
 
+def test_a_models_files_become_a_project_with_a_class_for_each_file_of_trips(plugin, tmp_path):
+    files = {
+        "links.csv": "A,B,TIME,CAPACITY\n1,3,2,900\n3,2,2,900\n",
+        "points.csv": "N,X,Y\n1,500000,0\n3,501000,0\n2,502000,0\n",
+        "cars.csv": "origin,destination,trips\n1,2,700\n",
+        "trucks.csv": "origin,destination,trips\n1,2,30\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    links, nodes, *demand = (tmp_path / name for name in files)
+    answer = plugin("import_model", SOURCE=links, NODES=nodes, DEMAND=demand, CRS="EPSG:32631")
+    project = answer["outputs"]["OUTPUT"]
+    assert answer["layers"]["Flows (base)"]["features"] == 2
+    assert {700, 30} <= set(saved(project).filter(like="_tot").iloc[0])
+    assert sql(project, "SELECT round(X(geometry), 6) FROM nodes WHERE node_id = 1") == [(3,)]  # the zone's meridian
+
+    (tmp_path / "town.ver").write_bytes(b"\0")
+    answer = plugin("import_model", SOURCE=tmp_path / "town.ver", OUTPUT=tmp_path / "2")
+    assert "is a Visum version file" in answer["errors"][0]
+
+
 def test_the_plugin_prepares_and_checks_a_project(plugin, sioux):
     (sioux / "aeq_cmm.yml").unlink()
     assert "'Prepare an existing project'" in plugin("stochastic_assignment")["errors"][0]
