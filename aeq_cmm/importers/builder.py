@@ -43,8 +43,8 @@ def build_project(
 ) -> None:
     """Write a project in which each column of `links` and `nodes` becomes a field.
 
-    Links are one-way, straight and open to cars and trucks, unless their columns `direction`, `geometry` and `modes` say
-    otherwise. Their `toll` is 0 if they have none.
+    Links are one-way, straight and open to cars and trucks, unless their columns `direction`, `geometry` and `modes`
+    say otherwise. Their `toll` is 0 if they have none.
     `capacity` applies to each direction. `nodes` is indexed by node id, and has the longitude `x` and the
     latitude `y`. `modes` maps each mode's name to its letter.
     """

@@ -61,7 +61,7 @@ def read_gis(links: Path, nodes: Path | None, demand: Sequence[Path], mapping: I
         mapping=mapping,
         link=link,
         node=with_line_ends(node, link, lines),
-        demand=[demand] if demand else [],
+        demand=demand,
         lines=link_layer.shapes,
         crs=crs,
         stated_units=units,

@@ -1,6 +1,7 @@
 """Reading a GMNS folder. Its dialects are the headings and the guesses here, which a user's mapping overrides."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,7 @@ _MOST_IN_A_LANE = 2400  # vehicles an hour
 _LEAST_BAN = 10  # TAPLite lists a ban as a penalty of at least this
 
 
-def read_gmns(folder: Path, demand: Path | None, mapping: ImportMapping) -> Source:
+def read_gmns(folder: Path, demand: Sequence[Path], mapping: ImportMapping) -> Source:
     """Read the tables of a GMNS folder. Their file names may be in any letter case, and may be plural."""
     tables, demand = _read_tables(folder, demand, mapping)
     plain = {name: _plain(table, name) for name, table in tables.items()}
@@ -83,7 +84,7 @@ def read_gmns(folder: Path, demand: Path | None, mapping: ImportMapping) -> Sour
         mapping=mapping.changed(links=link_columns, nodes=node_columns),
         link=link,
         node=Mapped.of(tables["node"], node_columns),
-        demand=[demand] if demand else [],
+        demand=demand,
         lines=_lines(link, plain.get("geometry")),
         crs=mapping.crs or config["crs"] or None,
         stated_units=units | in_headings | {"time": ("minutes", "GMNS tools write them")},
@@ -99,7 +100,9 @@ def read_gmns(folder: Path, demand: Path | None, mapping: ImportMapping) -> Sour
     return source
 
 
-def _read_tables(folder: Path, demand: Path | None, mapping: ImportMapping) -> tuple[dict[str, Table], Path | None]:
+def _read_tables(
+    folder: Path, demand: Sequence[Path], mapping: ImportMapping
+) -> tuple[dict[str, Table], Sequence[Path]]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Name the one that holds node.csv and link.csv.")
     files = {path.name.casefold(): path for path in sorted(folder.iterdir())}
@@ -113,9 +116,14 @@ def _read_tables(folder: Path, demand: Path | None, mapping: ImportMapping) -> t
             with faults.collect():
                 tables[name] = read_table(path, dict.fromkeys(columns, ()), name)
                 tables[name].require(*columns[:required])
-    demand = demand or paths["demand"]
+    if not demand and paths["demand"]:
+        demand = [paths["demand"]]
     refuse(faults)
-    unread = [path for name, path in files.items() if name.endswith(".csv") and path != demand and _has_rows(path)]
+    unread = [
+        path
+        for name, path in files.items()
+        if name.endswith(".csv") and not any(map(path.samefile, filter(Path.exists, demand))) and _has_rows(path)
+    ]
     warn_of_unused_files((path.name for path in unread), mapping.ignore)
     if any(path.name.casefold().startswith("signal") for path in unread):
         logger.warning("Signal plans are not used. To model a signal, give its turns a green and a cycle in turns.csv.")

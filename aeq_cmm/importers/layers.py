@@ -17,8 +17,9 @@ from aeq_cmm.common.wording import counted
 from aeq_cmm.importers.roads.mapping import Columns, ImportMapping
 from aeq_cmm.importers.roads.shapes import lines_from_text
 from aeq_cmm.importers.roads.source import Mapped, first_heading, logger
-from aeq_cmm.tables.gis_files import is_geoparquet, is_parquet, moved_into, read_layer
+from aeq_cmm.tables.gis_files import is_geoparquet, moved_into, read_layer
 from aeq_cmm.tables.numbers import read_number
+from aeq_cmm.tables.parquet_files import is_parquet
 from aeq_cmm.tables.reader import Table, read_table
 
 TABLE_SUFFIXES = (".csv", ".txt", ".tsv", ".prn", ".xlsx", ".xlsm", ".xls", ".ods")

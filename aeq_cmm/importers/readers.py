@@ -6,13 +6,13 @@ from typing import NamedTuple
 from aeq_cmm.common.errors import InputError, refuse
 from aeq_cmm.common.units import METRES, unit_named
 from aeq_cmm.common.wording import joined
+from aeq_cmm.importers.connectors import with_connectors
 from aeq_cmm.importers.emme import read_emme
 from aeq_cmm.importers.formats import Format
 from aeq_cmm.importers.gis import read_gis, warn_of_missing_connectors
 from aeq_cmm.importers.gmns import read_gmns
 from aeq_cmm.importers.model_files import ModelFiles, find_files
 from aeq_cmm.importers.neutral import NeutralNetwork
-from aeq_cmm.importers.roads.connectors import with_connectors
 from aeq_cmm.importers.roads.mapping import read_mapping
 from aeq_cmm.importers.roads.network import neutral_network
 from aeq_cmm.importers.roads.source import Source

@@ -27,7 +27,7 @@ from aeq_cmm.runs.named_files import NamedFiles
 from aeq_cmm.runs.named_links import excluded_roads, selected_links
 from aeq_cmm.runs.save_plan import SavePlan
 from aeq_cmm.runs.turns import TurnAmendments, stated_turns
-from aeq_cmm.tables.demand import TRIPS
+from aeq_cmm.tables.trip_tables import TRIPS
 
 
 class Amendments(NamedTuple):

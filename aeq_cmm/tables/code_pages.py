@@ -62,7 +62,7 @@ def _usual_page() -> str:
 
 def _sample(data: bytes) -> bytes:
     """Return the first words that have a byte beyond ASCII, each once."""
-    words = {}
+    words: dict[bytes, None] = {}
     for match in islice(_FROM_ODD_BYTE.finditer(data), _MOST_WORDS):
         before = _LETTERS_BEFORE.findall(data[max(match.start() - 20, 0) : match.start()])[0]
         words[before + match[0]] = None

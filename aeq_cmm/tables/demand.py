@@ -26,8 +26,6 @@ from aeq_cmm.tables.trip_tables import TRIP_WORDS, TRIPS, has_both_ends, report_
 from aeq_cmm.tables.visum_matrices import is_visum_matrix, visum_cores
 from aeq_cmm.tables.workbooks import is_workbook, workbook_sheet
 
-__all__ = ["TRIPS", "chosen_core", "demand_cores", "read_demand", "read_demand_list"]
-
 _VISUM_HEADER = re.compile(r"^\$(?!version:)[\w-]+:(.*)", re.IGNORECASE | re.MULTILINE)
 _logger = logging.getLogger("aeq_cmm")
 
@@ -103,11 +101,6 @@ def read_demand(
     demand = np.zeros((len(zone_id), len(zone_id), len(lists)))
     np.add.at(demand, (place[0, known], place[1, known], core_index[known]), trips[known])
     return demand
-
-
-def read_demand_list(source: pd.DataFrame | PathLike, core: str = TRIPS) -> pd.DataFrame:
-    """Read `origin` and `destination` as text, and `trips`, by the user's row. Repeated pairs are reported and kept."""
-    return chosen_core(demand_cores(source), core, subject_of(source, "demand")).read()
 
 
 def _named(cores: Sequence[Core], name: str) -> list[Core]:

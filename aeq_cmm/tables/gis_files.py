@@ -18,6 +18,7 @@ from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.spatialite import shield_gdal
 from aeq_cmm.common.wording import first_few, spelt, suggest
 from aeq_cmm.tables.dbf_text import dbf_encoding, part_of
+from aeq_cmm.tables.parquet_files import is_parquet
 
 # Heights and measures are not used, and nor are features' own ids or a file's marks of its maker.
 _HARMLESS = re.compile("(?i)measured|several features with id|application_id|user_version|file extension|winding order")
@@ -71,12 +72,10 @@ def layer_shapes(path: Path) -> dict[str, str]:
     return dict(zip(layers.name, layers.geometry_type.fillna(""), strict=True))
 
 
-def is_parquet(path: Path) -> bool:
-    """Say whether a file is Parquet, with shapes or without."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(4) == b"PAR1"
+def layer_headings(path: Path) -> list[str]:
+    """Return the names of the columns in a file's first layer."""
+    with _reading(path, warns=False):
+        return list(gpd.read_file(path, rows=0, ignore_geometry=True).columns)
 
 
 def is_geoparquet(path: Path) -> bool:

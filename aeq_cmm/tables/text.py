@@ -51,10 +51,15 @@ def _decode(path: Path, data: bytes) -> str:
         if _partly_utf8(data):
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"{path}, line {line}: the file mixes encodings. Save it again as UTF-8.") from error
+    return data.decode(code_page(path, data), errors="replace")
+
+
+def code_page(path: Path, data: bytes) -> str:
+    """Return the codec for a file's text that is not UTF-8, and warn of the guess."""
     page = judged_page(data)
     message = "%s is not UTF-8, so it was read as %s. If accents come out wrong, save it as UTF-8."
     _logger.warning(message, path, page_name(page))
-    return data.decode(page, errors="replace")
+    return page
 
 
 def _partly_utf8(data: bytes) -> bool:

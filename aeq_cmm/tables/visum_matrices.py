@@ -190,7 +190,7 @@ def _demand_file_cores(file: VisumText, matrices: list[Block]) -> list[Core]:
             fault = "has no values there"
         if fault:
             read = partial(_refuse, f"{file.subject} lists the matrix {number}, which {fault}. Choose another.")
-        elif number in inline:
+        elif number in inline or entries is None:
             read = partial(_read_matrix, file, inline[number])
         else:
             read = partial(_read_entries, file, entries, rows[number])

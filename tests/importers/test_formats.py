@@ -23,7 +23,8 @@ TABLES = {
     "skim.csv": "from,to,time\n1,2,2\n",
 }
 GMNS = {
-    "link.csv": "link_id,from_node_id,to_node_id,directed,free_speed,lanes,capacity\n1,1,3,1,50,2,450\n2,3,2,1,50,2,450\n",
+    "link.csv": "link_id,from_node_id,to_node_id,directed,free_speed,lanes,capacity\n"
+    "1,1,3,1,50,2,450\n2,3,2,1,50,2,450\n",
     "node.csv": "node_id,x_coord,y_coord,zone_id\n1,0,0,1\n3,0.01,0,\n2,0.02,0,2\n",
     "demand.csv": TRIPS,
 }

@@ -39,7 +39,7 @@ def values(cell: str) -> list[str]:
 
 
 def speed(cell: str, kmh_per_unit: float) -> float:
-    """Return a limit in the unit of plain numbers, or NaN. That of several ways gives their time, if they are as long."""
+    """Return a limit in the unit of plain numbers, or NaN. Several ways count as equally long."""
     speeds = [number for value in values(cell) if (number := _one_speed(value, kmh_per_unit)) > 0]
     return float(harmonic_mean(speeds)) if speeds else math.nan
 

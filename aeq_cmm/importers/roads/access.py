@@ -52,9 +52,7 @@ def open_ways(source: Source, uses: Uses, ends: pd.DataFrame, direction: Ints, s
     )
     code, kinds = pd.factorize(ab + " " + ba)
     on_roads = set(uses.on_roads)
-    made = [
-        (kind, way, modes) for kind, text in enumerate(kinds) for way, modes in _links_of(*text.split(" "), on_roads)
-    ]
+    made = [(kind, way, modes) for kind, text in enumerate(kinds) for way, modes in _links_of(text, on_roads)]
     rows = pd.DataFrame({"row": np.arange(len(code)), "kind": code})
     links = rows.merge(pd.DataFrame(made, columns=["kind", "direction", "modes"])).sort_values("row", kind="stable")
     if split := int(links.row.duplicated().sum()):
@@ -63,8 +61,12 @@ def open_ways(source: Source, uses: Uses, ends: pd.DataFrame, direction: Ints, s
     return Ways(links.row.to_numpy(np.int64), links.direction.to_numpy(np.int64), modes)
 
 
-def _links_of(ab: str, ba: str, on_roads: set[str]) -> list[tuple[int, str]]:
-    """Return the direction and modes of each link that a road needs, since AequilibraE has one list for both ways."""
+def _links_of(both: str, on_roads: set[str]) -> list[tuple[int, str]]:
+    """Return the direction and modes of each link that a road needs, since AequilibraE has one list for both ways.
+
+    `both` has the letters of AB, a space, and those of BA.
+    """
+    ab, ba = both.split(" ")
     drives_ab, drives_ba = on_roads.intersection(ab), on_roads.intersection(ba)
     shared = "".join(letter for letter in ab if letter in ba)
     if drives_ab == drives_ba and shared:

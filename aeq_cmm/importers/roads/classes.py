@@ -16,8 +16,9 @@ from aeq_cmm.importers.roads.source import Source, logger
 from aeq_cmm.importers.roads.uses import Uses
 from aeq_cmm.importers.roads.vehicles import CAR, NOT_ON_ROADS, TRUCK, kind_of, words_of
 from aeq_cmm.tables.cores import Core
-from aeq_cmm.tables.demand import TRIP_WORDS, chosen_core
+from aeq_cmm.tables.demand import chosen_core
 from aeq_cmm.tables.sheets import heading
+from aeq_cmm.tables.trip_tables import TRIP_WORDS
 
 _TRUCK_PCE = 2.0  # where the files give none
 _PERIOD = re.compile(r"(^|_)(am|pm|md|ip|op|nt|ev|ea|peak|offpeak|morning|evening|night|daily|(19|20)\d\d)(_|$)")

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from typing import NoReturn
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from aeq_cmm.importers.roads.road_types import IncompleteMappingError, text_of_m
 from aeq_cmm.importers.roads.source import FileMode, Source
 from aeq_cmm.importers.roads.vehicles import CAR, NOT_ON_ROADS, TRUCK, kind_of
 
-_USUAL_CODES = {"codes": {CAR: ("C", "P"), TRUCK: ("H", "L")}, "letters": {CAR: ("c",), TRUCK: ()}}  # Visum's; EMME's
+_USUAL_CODES = {"codes": {CAR: ["C", "P"], TRUCK: ["H", "L"]}, "letters": {CAR: ["c"], TRUCK: []}}  # Visum's; EMME's
 
 
 def codes_in(source: Source, cell: str) -> list[str]:
@@ -52,14 +53,16 @@ def code_for(source: Source, vehicle: str) -> str | None:
     road = [mode for mode in modes_of(source) if mode.kind == "road"]
     found = _car(source, road) if vehicle == CAR else _named(source, road, TRUCK)
     if found is None:
-        return ask_for_mode(source, CAR) if vehicle == CAR else None
+        if vehicle == CAR:
+            ask_for_mode(source, CAR)
+        return None
     mode, reason, is_doubtful = found
     sentence = f"The mode of a {vehicle} is {_shown(mode)}, as {reason}."
     source.guess("modes", source.mapping.modes | {vehicle: mode.code}, sentence, changes_flows=is_doubtful)
     return mode.code
 
 
-def ask_for_mode(source: Source, name: str) -> None:
+def ask_for_mode(source: Source, name: str) -> NoReturn:
     """Stop, and ask which of the files' modes a class has."""
     noun = "letter" if source.mode_form == "letters" else "code"
     raise IncompleteMappingError(

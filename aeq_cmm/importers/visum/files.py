@@ -1,23 +1,21 @@
 """Finding a model's tables, in one network file or in the files of an export, and naming their columns in English."""
 
 import re
-import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyogrio
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from aeq_cmm.common.errors import InputError
-from aeq_cmm.common.spatialite import shield_gdal
+from aeq_cmm.importers.connectors import SHAPE
 from aeq_cmm.importers.layers import load_layer
-from aeq_cmm.importers.roads.connectors import SHAPE
 from aeq_cmm.importers.roads.mapping import ImportMapping
 from aeq_cmm.importers.roads.source import logger
+from aeq_cmm.tables.gis_files import layer_headings
 from aeq_cmm.tables.sheets import heading
 from aeq_cmm.tables.table import Table
 from aeq_cmm.tables.text import read_text
@@ -83,12 +81,10 @@ def _headings(path: Path, start: str) -> Collection[str]:
     """Return a file's headings, perhaps among other cells. A file that cannot be read is for its reader to explain."""
     try:
         if path.suffix.lower() in _GIS_SUFFIXES:
-            shield_gdal()
-            with warnings.catch_warnings(action="ignore"):
-                return list(pyogrio.read_info(path)["fields"])
+            return layer_headings(path)
         if start and is_workbook(path):
             return list(load_layer(path, None, "link").table.frame)
-    except (InputError, RuntimeError, UnicodeError):
+    except InputError:
         return []
     return re.split(r"[\t;,|\n]", start) if path.suffix.lower() in _TEXT_SUFFIXES else []
 

@@ -116,7 +116,7 @@ def _turns(table: Table, link: Table, nodes: tuple[str, str, str, str], units: U
 
 def _node_minutes(files: Files, main: pd.Series, units: Units) -> pd.Series:
     """Return the time that each node adds to its turns, if it has one and is not set to a method that ignores it."""
-    times = {}
+    times: dict[str, float] = {}
     for name in ("node", "mainnode"):
         if (table := files.tables.get(name)) is None:
             continue

@@ -11,7 +11,7 @@ import shapely
 from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.wording import counted
-from aeq_cmm.importers.roads.connectors import SHAPE
+from aeq_cmm.importers.connectors import SHAPE
 from aeq_cmm.importers.roads.mapping import BY_DIRECTION, Columns
 from aeq_cmm.importers.roads.shapes import lines_from_text
 from aeq_cmm.importers.roads.source import Mapped, logger

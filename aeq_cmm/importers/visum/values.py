@@ -8,7 +8,7 @@ import pandas as pd
 
 from aeq_cmm.common.arrays import Floats
 from aeq_cmm.common.units import HOURS, KMH, METRES
-from aeq_cmm.importers.roads.connectors import SHAPE
+from aeq_cmm.importers.connectors import SHAPE
 from aeq_cmm.importers.roads.mapping import ImportMapping
 from aeq_cmm.importers.roads.source import Mapped
 from aeq_cmm.importers.visum.files import Files

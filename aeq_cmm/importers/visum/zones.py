@@ -8,7 +8,7 @@ import pandas as pd
 from aeq_cmm.common.arrays import Floats
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.wording import counted
-from aeq_cmm.importers.roads.connectors import SHAPE, add_connectors, zone_places
+from aeq_cmm.importers.connectors import SHAPE, add_connectors, zone_places
 from aeq_cmm.importers.roads.source import Mapped, Source, logger
 from aeq_cmm.importers.roads.supply import UNLIMITED
 from aeq_cmm.importers.visum.files import Files

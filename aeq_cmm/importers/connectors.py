@@ -88,7 +88,7 @@ def _all_modes(source: Source) -> str:
     cells = {cell for side in (source.link, source.reverse) for cell in side.text("modes").unique()}
     if "" in cells and source.mode_form in {None, "words"} and not source.file_modes:
         return ""
-    widest = max(sorted(cells), key=len)
+    widest: str = max(sorted(cells), key=len)
     if source.mode_form == "letters" or (source.mode_form is None and set("".join(cells)) == set(widest)):
         return widest + "".join(sorted(set("".join(cells)) - set(widest)))
     return ",".join(sorted({word for cell in cells for word in re.findall(r"[^,;|\s]+", cell)}))
@@ -98,7 +98,7 @@ def zone_places(zone: Mapped, shapes: np.ndarray) -> pd.DataFrame:
     """Return x and y by zone: its point, or else its coordinates, or else a point within its area."""
     labels = zone.labels("zone")
     zone.refuse((labels == "") | labels.duplicated(keep=False), "the zone is empty or repeated", "Mend it.")
-    inside = shapely.point_on_surface(np.where(shapely.is_empty(shapes), None, shapes))
+    inside = shapely.point_on_surface(np.where(shapely.is_empty(shapes), np.array(None), shapes))
     drawn = pd.DataFrame({"x": shapely.get_x(inside), "y": shapely.get_y(inside)})
     stated = pd.DataFrame({axis: zone.numbers(axis, signed=True) for axis in "xy"})
     stated.loc[shapely.get_type_id(shapes) == shapely.GeometryType.POINT] = np.nan
