@@ -72,6 +72,7 @@ BENCHMARKS = {
         calibrating.real_counts,
         cluster.dask,
         importing.table_reader,
+        importing.model_readers,
         scale.memory,
         scale.interruption,
         scale.region,

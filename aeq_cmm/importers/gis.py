@@ -16,6 +16,7 @@ from aeq_cmm.importers.roads.source import Mapped, Source, first_heading, logger
 from aeq_cmm.importers.roads.use_words import MODE_LETTERS
 from aeq_cmm.tables.headings import LINK_HEADINGS, NODE_HEADINGS
 from aeq_cmm.tables.reader import Table
+from aeq_cmm.tables.sheets import heading
 
 _SYSTEMS = "tsysset vsysset"  # the transport systems that Visum lets use a link
 _SIDES = [("ab{}", "ba{}"), ("{}ab", "{}ba"), ("{}", "r{}")]  # TransCAD's, AequilibraE's and Visum's
@@ -33,7 +34,7 @@ def read_gis(links: Path, nodes: Path | None, demand: Sequence[Path], mapping: I
     if is_graph and (nodes.resolve() == links.resolve() if nodes else is_osmnx):
         nodes, mapping = links, mapping.changed(nodes_layer=mapping.nodes_layer or osm.NODES_LAYER)
     node_layer = load_layer(nodes, mapping.nodes_layer, "node", link_layer.crs) if nodes else None
-    link_columns = _guess_link_columns(link_layer.table) | mapping.links
+    link_columns = _guess_link_columns(link_layer.table) | _with_twins(link_layer.table, mapping.links)
     node_columns = (
         {key: first_heading(node_layer.table, names) for key, names in NODE_HEADINGS.items()} if node_layer else {}
     )
@@ -125,6 +126,13 @@ def _guess_link_columns(table: Table) -> Columns:
     if columns["direction"] and not table.labels(columns["direction"][0]).isin(["", "0", "1", "-1"]).all():
         columns["direction"] = None  # such as a point of the compass
     return columns
+
+
+def _with_twins(table: Table, stated: Columns) -> Columns:
+    """Add R_X to each X that the mapping names alone, as Visum keeps a link's other direction there."""
+    alone = {key: names[0] for key, names in stated.items() if names and len(names) == 1 and key in BY_DIRECTION}
+    twins = {key: f"r_{heading(name)}" for key, name in alone.items()}
+    return stated | {key: [alone[key], twin] for key, twin in twins.items() if twin in table}
 
 
 def _in_words(columns: Columns) -> str:

@@ -143,7 +143,7 @@ def _import(folder: PathLike, read: Callable[[], NeutralNetwork]) -> Path:
             network = read()
             write_project(draft, network)
             _logger.info("Imported %s", network)
-            findings = check_imported(draft)
+            findings = check_imported(draft, has_demand=bool(network.demand))
             for sentence in findings.sentences:
                 _logger.warning("%s", sentence)
             if findings.sentences:

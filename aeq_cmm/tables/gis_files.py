@@ -22,6 +22,7 @@ from aeq_cmm.tables.parquet_files import is_parquet
 
 # Heights and measures are not used, and nor are features' own ids or a file's marks of its maker.
 _HARMLESS = re.compile("(?i)measured|several features with id|application_id|user_version|file extension|winding order")
+_ABOUT_DATA = (Warning, RuntimeWarning, UserWarning)  # and not about how a library is called
 _logger = logging.getLogger("aeq_cmm")
 
 
@@ -106,7 +107,7 @@ def _reading(path: Path, *, warns: bool = True) -> Iterator[None]:
             raise InputError(f"{path.name} cannot be read as a GIS file. {_cause(path, error)}") from error
     for warning in caught:
         _logger.debug("%s: %s", path.name, warning.message)
-    about_data = [str(warning.message) for warning in caught if warning.category in (RuntimeWarning, UserWarning)]
+    about_data = [str(warning.message) for warning in caught if warning.category in _ABOUT_DATA]
     if warns and not all(map(_HARMLESS.search, about_data)):
         _logger.warning("%s has damaged values or shapes, which may be read as empty. Check it in a GIS.", path.name)
 

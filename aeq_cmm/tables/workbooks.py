@@ -52,7 +52,7 @@ def workbook_sheet(path: Path, headings: Collection[str], subject: str) -> Sheet
             cells = 0
             for place, metadata in enumerate(book.sheets_metadata):
                 if metadata.typ == SheetTypeEnum.WorkSheet and metadata.visible == SheetVisibleEnum.Visible:
-                    stored = book.get_sheet_by_name(metadata.name)
+                    stored = book.get_sheet_by_name(metadata.name, load_merged_cells=False)
                     if stored.end:
                         cells += (stored.end[0] + 1) * (stored.end[1] + 1)
                         check_size(cells, subject)

@@ -153,7 +153,7 @@ def test_movements_become_turns(imported):
     movement = MOVEMENTS + "11,5,8,30,\n11,5,8,45,\n11,5,5,,\n12,7,9,,walk\n12,7,9,6,auto\n"
     folder, _ = imported(movement=movement, link=LINKS.replace("600,1,street,", "600,1,street,auto;walk"))
     turns = pd.read_csv(folder / "turns.csv").astype(object).fillna({"penalty": "ban", "modes": ""})
-    expected = [[5, -5, 0, ""], [5, 6, "ban", ""], [5, 8, 0.5, ""], [7, -9, 0.1, "c"]]
+    expected = [[5, -5, 0, ""], [5, 6, "ban", ""], [5, 8, 0.5, ""], [7, -9, 0.1, "Tc"]]
     assert turns.to_numpy().tolist() == expected
     assert_allclose(flows(folder).car_ab[[6, 8]], [0, 100])
 
@@ -245,7 +245,7 @@ def test_zones_that_come_first_are_not_passed_whatever_their_links_are_called(im
 def test_a_word_for_missing_is_no_mode_or_zone(imported, word):
     link = LINKS.replace("street,", f"street,{word}").replace("true", word)
     folder, _ = imported(link=link, node=NODES.replace(",\n", f",{word}\n"))
-    assert column(folder, "modes") == ["c"] * 5
+    assert column(folder, "modes") == ["cT"] * 5
     assert sql(folder, "SELECT node_id FROM nodes WHERE is_centroid ORDER BY 1") == [(1,), (2,)]
 
 
@@ -263,14 +263,14 @@ def test_faults_where_no_car_drives_do_not_stop_the_import(imported):
 
 
 def test_what_is_not_used_is_named_and_the_project_keeps_the_account(imported):
-    link = with_columns("toll,toll_truck,truck_ban,unused_speed,colour", "0,2,Y,0,red")
+    link = with_columns("toll,toll_van,truck_ban,unused_speed,colour", "0,2,Y,0,red")
     folder, output = imported(link=link, link_tod="link_id,toll\n5,4\n", segment="link_id,lanes\n")
     notes = (folder / "import_notes.txt").read_text(encoding="utf-8")
-    columns = "'toll_truck' (which may be a toll), 'truck_ban' (which may be a ban)."
+    columns = "'toll_van' (which may be a toll), 'truck_ban' (which may be a ban)."
     assert f"Warning: The link file link.csv has columns that move no traffic here: {columns}" in notes
     assert "Warning: These files are not read, so nothing in them counts: 'link_tod.csv' (" in notes
     assert columns in output
-    assert sql(folder, "SELECT DISTINCT toll, toll_truck, colour FROM links") == [(0, 2, "red")]
+    assert sql(folder, "SELECT DISTINCT toll, toll_van, colour FROM links") == [(0, 2, "red")]
 
 
 @pytest.fixture

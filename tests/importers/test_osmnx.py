@@ -83,7 +83,7 @@ def test_tags_are_read_as_openstreetmap_means_them(tmp_path, directed):
     found = supply(tmp_path / "made")
     assert list(found.index) == sorted(expected)
     assert_allclose(found[["speed", "capacity"]].astype(float), [expected[pair] for pair in found.index])
-    [(truck,)] = sql(tmp_path / "made", "SELECT mode_id FROM modes WHERE mode_name = 'truck'")
+    [(truck,)] = sql(tmp_path / "made", "SELECT mode_id FROM modes WHERE mode_name = 'trucks'")
     assert [pair for pair, modes in found.modes.items() if truck not in modes] == [(5, 6), (6, 5)]
     assert output.count("are assumed") == 1
     assert "move no traffic" not in output
@@ -136,7 +136,7 @@ def test_edges_in_geoparquet_may_have_real_lists(tmp_path):
     streets = [street(0, 1, lanes=["4", "6"]), street(1, 2, lanes=["2"])]
     frames(streets, directed=True)[0].set_index(["u", "v", "key"]).to_parquet(tmp_path / "edges.parquet")
     project = aeq_cmm.import_network(tmp_path / "edges.parquet", tmp_path / "made")
-    assert sql(project, "SELECT lanes_ab FROM links ORDER BY link_id") == [(2,), (1,), (2,), (1,)]
+    assert sql(project, "SELECT lanes FROM links ORDER BY link_id") == [(2,), (1,), (2,), (1,)]
 
 
 def test_odd_values_are_named(tmp_path):

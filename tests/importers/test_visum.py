@@ -15,7 +15,6 @@ from pyproj import CRS
 
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.spatialite import shield_gdal
-from aeq_cmm.importers.neutral import write_project
 from aeq_cmm.importers.roads.mapping import read_mapping
 from aeq_cmm.importers.roads.network import neutral_network
 from aeq_cmm.importers.visum import is_visum, read_visum
@@ -223,12 +222,15 @@ def test_a_random_model_has_the_times_of_a_plain_search_in_any_dialect(seed, rea
 def test_a_network_file_runs_and_skims_as_worked_out_by_hand(read, tmp_path):
     (tmp_path / "trips.mtx").write_text("$O;D3\n0 24\n1\n1 2 1\n2 1 1\n")
     folder = tmp_path / "project"
-    folder.mkdir()
-    write_project(folder, neutral_network(read(demand=[tmp_path / "trips.mtx"])))
+    read()
+    cli("import", tmp_path / "town.net", folder, "--demand", tmp_path / "trips.mtx")
+    settings = folder / "aeq_cmm.yml"
+    text = settings.read_text(encoding="utf-8")
+    settings.write_text(text.replace("# skims:", "skims: {free_flow_time: [final]}"), encoding="utf-8")
     cli("run", folder)
     (skims,) = (folder / "matrices").glob("base_*.omx")
     with openmatrix.open_file(skims) as file:
-        times = np.array(file["congested_time_final"])
+        times = np.array(file["free_flow_time_final"])
     assert [times[0, 1], times[1, 0]] == pytest.approx([TOWN_MINUTES[1, 2], TOWN_MINUTES[2, 1]], rel=1e-4)
 
 

@@ -14,7 +14,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from aeq_cmm import InputError
 from aeq_cmm.project.demand_files import read_cores
-from aeq_cmm.tables import reader, workbooks
 from aeq_cmm.tables.cores import Core
 from aeq_cmm.tables.demand import chosen_core, demand_cores, read_demand
 from aeq_cmm.tables.reader import read_table
@@ -227,8 +226,8 @@ def test_limits(file, workbook, monkeypatch):
     book.save(path)
     with pytest.raises(InputError, match="limit of 50,000,000 cells"):
         demand(path)
-    for module in (reader, workbooks):
-        monkeypatch.setattr(module, "MAX_BYTES", 100_000)
+    for module in ("demand", "workbooks"):
+        monkeypatch.setattr(f"aeq_cmm.tables.{module}.MAX_BYTES", 100_000)
     with zipfile.ZipFile(workbook(am=ROWS), "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", " " * 100_000)
     for large in (path, file(LIST + "\n" * 100_000)):

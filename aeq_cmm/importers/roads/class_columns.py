@@ -21,11 +21,12 @@ _SIDES = [("ab({})", "ba({})"), ("({})ab", "({})ba"), ("({})", "r({})"), ("({})"
 def guess_class_columns(source: Source) -> None:
     """Add to the mapping the columns whose headings and values both say what they are."""
     table = source.link.table
-    ignored = {heading(name) for name in source.mapping.ignore}
+    named = [name for names in source.mapping.links.values() for name in names or ()]
+    settled = {heading(name) for name in (*source.mapping.ignore, *named)}
     for key, names in _HEADINGS.items():
         found = ([first_heading(table, side.format("|".join(names.split()))) for side in sides] for sides in _SIDES)
         headings = next((list(dict.fromkeys([*ab, *ba])) for ab, ba in found if ab and ba), None)
-        if key in source.mapping.links or headings is None or not ignored.isdisjoint(headings):
+        if key in source.mapping.links or headings is None or not settled.isdisjoint(headings):
             continue
         if key == "truck_toll" or _bans_few(source, key, headings):
             source.mapping = source.mapping.changed(links=source.mapping.links | {key: headings})

@@ -73,10 +73,10 @@ def check_model(project: ProjectLike, config: PathLike | None = None, scenario: 
     return _check(network, files, refusals, overload)
 
 
-def check_imported(folder: Path) -> Check:
+def check_imported(folder: Path, *, has_demand: bool) -> Check:
     """List what looks wrong in a new project, without setting up a run, which may have to compile kernels."""
     home = locate(folder, None)
-    return _check(_network(home), NamedFiles(home, None))
+    return _check(_network(home), NamedFiles(home, None), reports_unread=has_demand)
 
 
 def _network(home: ScenarioFolder) -> StoredNetwork:
@@ -88,14 +88,20 @@ def _network(home: ScenarioFolder) -> StoredNetwork:
 
 
 def _check(
-    network: StoredNetwork, files: NamedFiles, refusals: Sequence[str] = (), more: Sequence[Finding] = ()
+    network: StoredNetwork,
+    files: NamedFiles,
+    refusals: Sequence[str] = (),
+    more: Sequence[Finding] = (),
+    *,
+    reports_unread: bool = True,
 ) -> Check:
     """Look for findings. A run's `refusals` come first, and stand for anything that could not be read here."""
     unread = Faults()
     found = [finding for finding in (*_findings(network, files, unread), *more) if len(finding.details)]
     rows = [row for finding in found for row in _rows(finding, network)]
     table = pd.DataFrame(rows, columns=[*_COLUMNS, "geometry"]).astype(_COLUMNS)
-    return Check([*dict.fromkeys(refusals or unread), *map(_sentence, found)], gpd.GeoDataFrame(table, crs=4326))
+    faults = refusals or (unread if reports_unread else ())
+    return Check([*dict.fromkeys(faults), *map(_sentence, found)], gpd.GeoDataFrame(table, crs=4326))
 
 
 def _findings(network: StoredNetwork, files: NamedFiles, faults: Faults) -> Iterator[Finding]:
