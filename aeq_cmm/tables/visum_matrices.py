@@ -22,6 +22,10 @@ _FORM = r"(?:[OVEST][MNR]{0,3}|B[A-Z]?)(?![\w:])"
 _START = re.compile(rf"\s*(?:\*.*\n\s*)*\${_FORM}", re.IGNORECASE)
 _BINARY = re.compile(rb"(?s)(?:.\0)?\$B[A-Z]")
 _ADVICE = "In Visum, save the matrix in the format $O or $V."
+_OTHER = "In Visum, save its values between zones. Or choose other matrices with 'matrix_core'."
+_BY_NUMBER = re.compile(r"(?i)(?:matrix\(\s*(?:\[n[or]\]\s*=)?\s*)?(\d+)\s*\)?")
+_BY_NAME = re.compile(r'(?i)matrix\(\s*\[(code|name)\]\s*=\s*(?:"([^"]+)"|context\[[dn]segcode\])\s*\)')
+_BY_CONTEXT = re.compile(r"(?i)matrix\(\s*\[[dn]segcode\]\s*=\s*context\[[dn]segcode\][^()]*\)")  # Visum's default
 _ENTRY_COLUMNS = ("matrixno", "fromno", "tono", "value")
 _Lines = Iterator[tuple[int, list[str]]]  # the number and the words of each
 _logger = logging.getLogger("aeq_cmm")
@@ -179,9 +183,9 @@ def _demand_file_cores(file: VisumText, matrices: list[Block]) -> list[Core]:
         raise InputError(
             f"{file.subject} holds the values of no matrix. {_ADVICE} Or save the demand with its matrices."
         )
-    segments = _assigned_segments(file)
+    segments, unread = _assigned_segments(file, described)
     cores = []
-    for number in dict.fromkeys([*described, *inline, *rows]):
+    for number in dict.fromkeys([*described, *inline, *rows, *segments]):
         about = described.get(number, {})
         fault = ""
         if about.get("objecttyperef", "").lower().removeprefix("objecttyperef_") not in {"", "zone", "bezirk"}:
@@ -189,7 +193,7 @@ def _demand_file_cores(file: VisumText, matrices: list[Block]) -> list[Core]:
         elif number not in inline and number not in rows:
             fault = "has no values there"
         if fault:
-            read = partial(_refuse, f"{file.subject} lists the matrix {number}, which {fault}. Choose another.")
+            read = partial(_refuse, f"{file.subject} lists the matrix {number}, which {fault}. {_OTHER}")
         elif number in inline or entries is None:
             read = partial(_read_matrix, file, inline[number])
         else:
@@ -197,8 +201,12 @@ def _demand_file_cores(file: VisumText, matrices: list[Block]) -> list[Core]:
         names = tuple(dict.fromkeys(filter(None, (about.get("code"), about.get("name")))))
         segment = segments.get(number) or about.get("dsegcode", "")
         is_skim = bool(re.search("(?i)skim|kenngr", about.get("matrixtype", "")))
-        cores.append(Core(number, read, names, about.get("name", ""), segment, not (is_skim or fault)))
-    return cores
+        is_formula = about.get("datasourcetype", "").lower().startswith("form")
+        is_awaited = number in segments or (is_formula and bool(segment))  # so it must not be passed over in silence
+        cores.append(
+            Core(number, read, names, about.get("name", ""), segment, not is_skim and (is_awaited or not fault))
+        )
+    return cores + unread
 
 
 def _refuse(message: str) -> pd.DataFrame:
@@ -231,14 +239,40 @@ def _described(file: VisumText) -> dict[str, dict[str, str]]:
     return dict(zip(table.labels("no"), table.frame.fillna("").to_dict("records"), strict=True))
 
 
-def _assigned_segments(file: VisumText) -> dict[str, str]:
-    """Return, by matrix, the segment whose demand description names it by its number."""
+def _assigned_segments(file: VisumText, described: dict[str, dict[str, str]]) -> tuple[dict[str, str], list[Core]]:
+    """Return, by matrix, the segment whose demand description names it by its number, code or name.
+
+    A segment whose description cannot be followed gets a core that says so, lest its trips go unnoticed.
+    """
     table = file.table("demanddescription")
     column = next((name for name in ("matrix", "matrixno") if table is not None and name in table), None)
     if table is None or column is None or "dsegcode" not in table:
-        return {}
-    number = table.text(column).str.extract(r"(?i)^(?:matrix\((?:\[n[or]\]\s*=)?\s*)?(\d+)\)?$")[0].dropna()
-    return dict(zip(number, table.text("dsegcode")[number.index], strict=True))
+        return {}, []
+    segments: dict[str, str] = {}
+    unread = []
+    for segment, formula in zip(table.text("dsegcode"), table.text(column), strict=True):
+        if formula in {"", "0"} or _BY_CONTEXT.fullmatch(formula):
+            continue
+        numbers = _referred_to(formula, segment, described)
+        if numbers is None or len(numbers) > 1 or any(number in segments for number in numbers):
+            message = (
+                f"{file.subject} gives the segment '{segment}' the demand {formula}, which is not one matrix of its "
+                "own. In Visum, save those trips as a matrix. Or choose the matrices with 'matrix_core'."
+            )
+            unread.append(Core(f"segment {segment}", partial(_refuse, message), description=formula, segment=segment))
+        else:
+            segments |= dict.fromkeys(numbers, segment)
+    return segments, unread
+
+
+def _referred_to(formula: str, segment: str, described: dict[str, dict[str, str]]) -> list[str] | None:
+    """Return the numbers of the matrices that a reference such as Matrix([CODE] = "C") fits. Any other has None."""
+    if number := _BY_NUMBER.fullmatch(formula):
+        return [number[1]]
+    if not (reference := _BY_NAME.fullmatch(formula)):
+        return None
+    wanted = (reference[2] or segment).casefold()
+    return [key for key, about in described.items() if about.get(reference[1].lower(), "").casefold() == wanted]
 
 
 def _read_entries(file: VisumText, entries: Table, rows: Ints) -> pd.DataFrame:

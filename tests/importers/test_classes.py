@@ -105,3 +105,8 @@ def test_a_study_may_toll_a_road_or_ban_trucks_though_the_files_had_neither(impo
     (folder / "study.yml").write_text(yaml.safe_dump({"schemes": schemes, "algorithm": "cmm-sue", "cross_check": []}))
     hours = aeq_cmm.run_study(folder).schemes.set_index("scheme").period_without_choice
     assert hours.to_dict() == pytest.approx({"toll": 0, "no_trucks": -14 * 59 / 60}, abs=0.01)  # A toll is a transfer.
+
+
+def test_a_truck_is_known_within_a_word(imported):
+    folder = imported(trips="origin,destination,car_van,heavytruck,medtrk,nontruck\n1,2,10,4,2,1\n")
+    assert classes(folder) == {"car_van": ("c", 1), "heavytruck": ("T", 2), "medtrk": ("T", 2), "nontruck": ("c", 1)}

@@ -15,8 +15,10 @@ from pyproj import CRS
 
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.spatialite import shield_gdal
+from aeq_cmm.importers.roads.classes import read_classes
 from aeq_cmm.importers.roads.mapping import read_mapping
 from aeq_cmm.importers.roads.network import neutral_network
+from aeq_cmm.importers.roads.uses import Uses
 from aeq_cmm.importers.visum import is_visum, read_visum
 
 from support import cli
@@ -281,6 +283,9 @@ def test_the_mapping_names_any_of_visums_columns_and_the_one_that_is_written_rea
         ("800;0s;0", "800;0s;3", "signals or priorities of 1 node"),
         ("3;2;1;C,H", "3;2;9;C,H", "no links join a turn's nodes in 1 row .33."),
         ("PROJCS", "NONSENSE", "projection in town.net is not known"),
+        ("SHAREPRTORIG\n1;501300;0;0", "IVANTEIL_Q\n1;501300;0;1", "1 zone among connectors by fixed shares"),
+        ("$TURN:", "$TOLLSYSTEM:NO\n1\n$LINKTIMEVARYINGATT:LINKNO\n$TURN:", "has area or matrix tolls, which are not"),
+        ("$TURN:", "$BEFRISTETEATTRIBUTESTRECKE:STRNR\n10\n$TURN:", "has time-varying attributes of links, which"),
         ("T0_TSYS(C)", "T0_TSYS(B)", r"no T0_TSYS\(C\)"),
     ],
 )
@@ -374,3 +379,49 @@ def test_other_files_are_not_taken_for_visums(tmp_path):
     (tmp_path / "links.csv").write_text("from_node,to_node,capacity\n1,2,900\n")
     (tmp_path / "broken.shp").write_text("nothing")
     assert not any(is_visum(tmp_path / name) for name in ("links.csv", "broken.shp", "absent.net", "."))
+
+
+def test_a_system_of_cars_and_vans_is_the_car(read):
+    text = TOWN.replace("C;Car;PrT", "G;Pendler;PrT;1.000\nC;Pkw/Lfw;PrT").replace(";1;;1.200km", ";1;G;1.200km")
+    assert minutes_of(neutral_network(read(text))) == pytest.approx(TOWN_MINUTES)
+
+
+@pytest.mark.parametrize(("method", "added"), [("0", 0.5), ("2", 0)])
+def test_a_german_node_adds_its_time_unless_its_method_ignores_it(read, method, added):
+    text = TOWN.replace("T0PRT;CONTROLTYPE", "T0IV;EINGESTELLTEMETHODEWIDAMKNOTEN;METHODEWIDAMKNOTEN")
+    text = text.replace("800;0s;0", f"800;30s;1;{method}").replace(";0s;0\n", ";0s;0;0\n")
+    assert minutes_of(neutral_network(read(text)))[1, 2] == pytest.approx(TOWN_MINUTES[1, 2] + added)
+
+
+def with_segments(read, folder, lorries, about="Data"):
+    """Import the town with 100 people in cars, two to each, and with lorries that a description refers to."""
+    (folder / "town.dmd").write_text(
+        "$VISION\n$MATRIX:NO;CODE;NAME;DSEGCODE;DATASOURCETYPE\n1;A;;C;Data\n2;H;Goods;;Data\n3;B;;;Data\n"
+        f"4;D;;{'H' * (about == 'Formula')};{about}\n"
+        "$MATRIXSINGLELISTITEM:MATRIXNO;FROMNO;TONO;VALUE\n1;1;2;100\n2;1;2;7\n3;1;2;900\n"
+        f"$DEMANDDESCRIPTION:DSEGCODE;MATRIX\nC;Matrix([DSEGCODE] = CONTEXT[DSEGCODE])\nH;{lorries}\n"
+    )
+    text = TOWN + "$DEMANDSEGMENT:CODE;MODE;OCCUPANCYRATE\nC;C;2\nH;H;1\n"
+    source = read(text, demand=[folder / "town.dmd"])
+    return {each.name: each.trips.trips.sum() for each in read_classes(source, Uses(source))}
+
+
+@pytest.mark.parametrize(
+    "lorries", ["Matrix(2)", 'MATRIX([CODE]="H")', 'Matrix([Name] = "Goods")', "Matrix([CODE] = CONTEXT[DSEGCODE])"]
+)
+def test_a_segment_takes_the_matrix_that_its_description_names(read, tmp_path, lorries):
+    assert with_segments(read, tmp_path, lorries) == {"car": 50, "truck": 7}
+
+
+@pytest.mark.parametrize(
+    ("lorries", "about", "message"),
+    [
+        ("Matrix(2) + Matrix(3)", "Data", "segment 'H' the demand Matrix.2. . Matrix.3., which is not one matrix"),
+        ("Matrix(4)", "Data", "matrix 4, which has no values"),
+        ("Matrix(9)", "Data", "matrix 9, which has no values"),
+        ("Matrix([DSEGCODE] = CONTEXT[DSEGCODE])", "Formula", "matrix 4, which has no values"),
+    ],
+)
+def test_a_segment_whose_trips_cannot_be_read_is_not_passed_over(read, tmp_path, lorries, about, message):
+    with pytest.raises(InputError, match=message):
+        with_segments(read, tmp_path, lorries, about)

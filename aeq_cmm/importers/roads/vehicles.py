@@ -5,13 +5,16 @@ import unicodedata
 
 CAR, TRUCK = "car", "truck"  # the two modes that every imported project has
 NOT_ON_ROADS = ("transit", "walk", "bicycle")
-_PATTERNS = {  # by kind, the words that tell it. The first kind that fits is taken, so 'park and ride' is no car.
+_PATTERNS = {  # by kind, the words that tell it. The first kind that fits is taken, so 'cars and vans' are cars.
     "bicycle": r"bi(ke|cycl)\w*|cycl(e|ist)s?|(fahr)?rad|velo|(fiets|rower|polkupyor|cykel|sykkel|bicic)\w*",
     "walk": r"walk\w*|ped(estrian)?s?|foot|fuss\w*",
     "transit": r"transit|bus(es)?|rail|tram|metro|put|pt|ov|oev",
-    TRUCK: r"(truck|trk|hgv|ogv|hdv|lorr|lkw|camion|ciezarow|vracht|lastbil|kuorma)\w*|heavy|freight|hcv|mcv|[hml]trk",
-    "van": r"(van|lgv|lcv|lieferwagen|lfw)s?|(pakettiaut|dostawcz|bestel)\w*",
+    TRUCK: (
+        r"(?!no)\w*(truck|trk|lkw)\w*|(hgv|ogv|hdv|lorr|camion|ciezarow|vracht|lastbil|kuorma|schwerverkehr)\w*"
+        r"|heavy|freight|hcv|mcv"
+    ),
     CAR: r"(car|auto|automobile|pkw|voiture|coche)s?|sov|hov|sr|da|osobow\w*|personenauto",
+    "van": r"(van|lgv|lcv|lieferwagen|lfw)s?|(pakettiaut|dostawcz|bestel)\w*",
 }
 
 

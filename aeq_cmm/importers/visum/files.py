@@ -11,6 +11,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from aeq_cmm.common.errors import InputError
+from aeq_cmm.common.wording import joined
 from aeq_cmm.importers.connectors import SHAPE
 from aeq_cmm.importers.layers import load_layer
 from aeq_cmm.importers.roads.mapping import ImportMapping
@@ -40,6 +41,12 @@ _WANTED = {  # by table, the columns that are read from a network file
     "turn": "(from|via|to)nodeno|tsysset|capprt|t0prt",
     "mainturn": "(from|to)(cordon)?nodeno|tsysset|capprt|t0prt",
     "connector": "zoneno|nodeno|direction|tsysset|length|t0_tsys_.*",
+}
+_UNREAD = {  # tables that would move traffic
+    "tollsystem": "area or matrix tolls",
+    "restrictedtrafficarea": "restricted traffic areas",
+    "linktimevaryingatt": "time-varying attributes of links",
+    "turntimevaryingatt": "time-varying attributes of turns",
 }
 _TEXT_SUFFIXES = (".csv", ".txt", ".tsv")
 _GIS_SUFFIXES = (".shp", ".dbf", ".geojson", ".json", ".gpkg")
@@ -123,6 +130,7 @@ def _read_file(files: Files, path: Path, name: str, layer: str | None, named: se
         found = {name: replace(table, frame=table.frame.assign(**{SHAPE: shapes}))}
     else:
         text = VisumText(read_text(path, _MAX_BYTES), f"The file {path.name}")
+        _warn_of_unread(text)
         is_list = sum(block.name in _WANTED and block.name != "version" for block in text.blocks) == 1
         own = {*named, *_user_defined(text)}
         tables = {
@@ -130,6 +138,15 @@ def _read_file(files: Files, path: Path, name: str, layer: str | None, named: se
         }
         found = {key: table for key, table in tables.items() if table is not None}
     files.tables |= {key: table for key, table in found.items() if len(table.frame)}
+
+
+def _warn_of_unread(text: VisumText) -> None:
+    unread = {_UNREAD[block.name] for block in text.blocks if block.name in _UNREAD and any(text.lines(block))}
+    if unread:
+        logger.warning(
+            "%s has %s, which are not read. If they matter to your period, set their tolls and bans on the links.",
+            *(text.subject, joined(sorted(unread))),
+        )
 
 
 def _layer(path: Path, layer: str | None, name: str, crs: Any) -> tuple[Table, Any, Any]:
