@@ -247,8 +247,8 @@ def test_a_link_keeps_its_number_its_line_and_the_columns_that_matter(read, capl
     links = neutral_network(source).links.set_index("link_id")
     assert links.direction[[10, 20, 30]].tolist() == [1, 0, 0]
     assert links.loc[20, ["capacity_ab", "capacity_ba", "lanes", "distance"]].tolist() == [800, 700, 2, 1000]
-    assert links.loc[10, ["name", "link_type", "count_am"]].tolist() == ["High; Street", "main_road", 1.5]
-    assert not {"slope", "addval1", "toll_prtsys_c"} & set(links)
+    assert links.loc[10, ["name", "link_type", "count_am_ab"]].tolist() == ["High; Street", "main_road", 1.5]
+    assert not {"slope_ab", "addval1_ab", "toll_prtsys_c_ab"} & set(links)
     east = shapely.get_coordinates(links.geometry[10])[:, 0]
     assert (east - 3) * 111_319 == pytest.approx([0, 400, 800, 1200], abs=1)
     warnings = [record.getMessage() for record in caplog.records if record.levelno >= logging.WARNING]
@@ -330,6 +330,11 @@ def export(folder, suffix):
             "R_FROMNO~1": [3, 2, 3],
             "R_TONODENO": [1, 1, 2],
             "R_TSYSSET": [None, "CAR,HGV", "CAR,HGV"],
+            "COUNT_AM": [1, 2, 3],
+            "COUNT_PM": [4, 5, 6],
+            "TOTAL": [7, 8, 9],
+            "R_COUNT_~2": [0, 20, 30],
+            "R_COUNT_~3": [0, 50, 60],
             "R_V0PRT": ["60km/h", "40km/h", "20km/h"],
         },
         "node": {"NO": list(places), "XCOORD": [x for x, _ in places.values()], "YCOORD": [0, 800, 0]},
@@ -373,12 +378,27 @@ def test_an_export_is_read_with_the_files_beside_it(read, tmp_path, suffix):
     network = neutral_network(read(None, name=f"town_Link{suffix}"))
     assert minutes_of(network) == pytest.approx(TOWN_MINUTES)
     assert network.nodes.x[1] > network.nodes.x[2]
+    counts = ["count_am_ab", "count_am_ba", "count_pm_ab", "count_pm_ba", "total"]
+    assert network.links.set_index("link_id").loc[20, counts].tolist() == [2, 20, 5, 50, 8]
 
 
 def test_other_files_are_not_taken_for_visums(tmp_path):
     (tmp_path / "links.csv").write_text("from_node,to_node,capacity\n1,2,900\n")
     (tmp_path / "broken.shp").write_text("nothing")
     assert not any(is_visum(tmp_path / name) for name in ("links.csv", "broken.shp", "absent.net", "."))
+
+
+@pytest.mark.parametrize("back", [70, 30])
+def test_counts_on_the_links_are_each_set_against_their_own_direction(read, tmp_path, back):
+    text = TOWN.replace(";1;1.500", ";1;0").replace("30km/h;0.00;0.00;0;1;0", "30km/h;0.00;0.00;0;1;30")
+    read(text.replace("40km/h;0.00;0.00;0;1;0", f"40km/h;0.00;0.00;0;1;{back}"))
+    (tmp_path / "trips.mtx").write_text("$O;D3\n0 24\n1\n1 2 80\n")  # All go from node 2 to node 1, by link 20.
+    folder = tmp_path / "project"
+    cli("import", tmp_path / "town.net", folder, "--demand", tmp_path / "trips.mtx")
+    cli("run", folder)
+    cli("validate", folder, "base", "count_am")
+    found = pd.read_csv(folder / "reports" / "base_against_counts.csv").sort_values("direction")
+    assert found[["count", "modelled"]].to_numpy() == pytest.approx(np.array([[back, 80], [30, 0]]))
 
 
 def test_a_system_of_cars_and_vans_is_the_car(read):

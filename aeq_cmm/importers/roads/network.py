@@ -28,6 +28,7 @@ from aeq_cmm.importers.roads.zones import are_passable, centroids_and_connectors
 from aeq_cmm.tables.numbers import read_numbers
 from aeq_cmm.tables.sheets import cell_text
 from aeq_cmm.tables.table import without_missing
+from aeq_cmm.tables.visum_names import REVERSE
 
 _HIGHEST_ZONE = 2**31 - 1  # the highest id that a matrix's index can hold
 _CONNECTOR = {"direction": 0, "facility_type": "centroid_connector", "label": ""}
@@ -62,7 +63,8 @@ def neutral_network(source: Source) -> NeutralNetwork:
     metres = read_lengths(source, shapes.metres[:listed])
     supply = _supply(source, links, metres, is_connector, "".join({"c", *(one.letter for one in classes)}))
     links = links.join(supply if supply.vdf.nunique() > 1 else supply.drop(columns="vdf"))
-    links = links.drop(columns="has_both_ways").join(_other_fields(source, supply))
+    others = _as_pairs(source, _other_fields(source, supply), links.direction[:listed])
+    links = links.drop(columns="has_both_ways").join(others)
     links = links.assign(geometry=shapes.lines, distance=np.append(metres, np.zeros(len(connectors))))
     nodes = _numbered_nodes(source, shapes.nodes, centroids)
     zone_id = nodes.node_id[centroids].set_axis(centroids.index)
@@ -232,6 +234,20 @@ def _as_stored(source: Source, links: pd.DataFrame, nodes: pd.DataFrame) -> pd.D
         b_node=links.b_node.map(nodes.node_id),
         link_type=kind.str.replace(r"^(?=\d)", "type_", regex=True).replace("", "default"),
     )
+
+
+def _as_pairs(source: Source, fields: pd.DataFrame, direction: pd.Series) -> pd.DataFrame:
+    """Store the numbers that are for one direction as a pair of fields, since a plain count is read as both ways'."""
+    for name in source.by_direction:
+        sides = fields.filter([name, REVERSE + name])
+        is_free = fields.filter([f"{name}_ab", f"{name}_ba"]).empty
+        if sides.empty or not is_free or not all(map(pd.api.types.is_numeric_dtype, sides.dtypes)):
+            continue
+        of_ba = REVERSE + name if REVERSE + name in source.link.table else name
+        ab, ba = (sides.reindex(columns=[column])[column] for column in (name, of_ba))
+        pair = {f"{name}_ab": ab.where(direction != -1), f"{name}_ba": ba.where(direction != 1)}
+        fields = pd.concat([fields.drop(columns=sides.columns), pd.DataFrame(pair)], axis=1)
+    return fields
 
 
 def _other_fields(source: Source, supply: pd.DataFrame) -> pd.DataFrame:

@@ -161,6 +161,8 @@ class Source:
     # all; and the `minutes` that it takes. Where links are parallel, `from_link` and `to_link` may have their ids.
     turns: pd.DataFrame | None = None
     drives_on_left: bool = False
+    # The columns of links whose values are for one direction. BA has those of a twin that starts with r_, or the same.
+    by_direction: Collection[str] = ()
     # The three older commands gave the word 'truck' the first free letter. Files that name that letter must still run.
     keeps_released_letters: bool = False
 

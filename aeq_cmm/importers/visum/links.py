@@ -17,7 +17,7 @@ from aeq_cmm.importers.roads.shapes import lines_from_text
 from aeq_cmm.importers.roads.source import Mapped, logger
 from aeq_cmm.importers.visum.files import Files
 from aeq_cmm.importers.visum.systems import allows, of_system
-from aeq_cmm.importers.visum.values import Units, labels, one_row_each_way, shapes
+from aeq_cmm.importers.visum.values import Units, labels, one_row_each_way, shapes, twins_of
 from aeq_cmm.tables.table import Table
 from aeq_cmm.tables.visum_names import REVERSE, attribute_name
 from aeq_cmm.tables.visum_text import visum_numbers
@@ -62,6 +62,12 @@ def directed_links(files: Files, units: Units) -> Table:
     names = np.append(labels(types, "name"), "")[row]
     link.frame[_TYPE] = np.where(names == "", link.frame[_TYPE], names)
     return link
+
+
+def of_one_direction(table: Table, directed: Table) -> list[str]:
+    """Return the columns that each direction has for itself. Where both share a row, those have a twin with R_."""
+    names = list(table.frame if len(directed.frame) == len(table.frame) else twins_of(table.frame).values())
+    return [name for name in names if name not in _OF_OPEN_SIDE]
 
 
 def _type_rows(link: Table, types: Table) -> Ints:

@@ -19,6 +19,7 @@ from aeq_cmm.importers.visum.links import (
     cap_speeds,
     directed_links,
     link_columns,
+    of_one_direction,
     paired_links,
     stated_columns,
     take_lines,
@@ -62,6 +63,7 @@ def read_visum(
         mode_form="codes",
         segments=read_segments(files),
         zero_closes=True,
+        by_direction=of_one_direction(files.tables["link"], directed),
         drives_on_left=files.setting("lefthandtraffic").lower() in {"1", "true"},
     )
     source.file_modes = modes_of(source)

@@ -1,5 +1,6 @@
 """Cells as ids, and as numbers in one unit for each kind of value."""
 
+import re
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -78,13 +79,23 @@ def shapes(table: Table) -> np.ndarray:
     return np.array(table.frame[SHAPE] if SHAPE in table else np.full(len(table.frame), None), object)
 
 
-def _with_cut_twins(frame: pd.DataFrame) -> pd.DataFrame:
-    """Pair by their order the columns whose systems a shapefile has replaced with serial numbers."""
-    for attribute in ("t0_tsys", "toll_prtsys"):
-        forward, back = (frame.filter(regex=rf"^{side}{attribute}_\d+$").columns for side in ("", REVERSE))
-        if len(forward) == len(back):
-            frame = frame.rename(columns=dict(zip(back, REVERSE + forward, strict=True)))
-    return frame
+def twins_of(frame: pd.DataFrame) -> dict[str, str]:
+    """Return the column whose other direction each one with R_ has.
+
+    A shapefile ends a long heading with a serial number, so those that start alike are paired by their order.
+    """
+    back = [name for name in frame if name.startswith(REVERSE)]
+    twins = {name: bare for name in back if (bare := name.removeprefix(REVERSE)) in frame}
+    stems = {name: cut[1] for name in back if (cut := re.fullmatch(rf"{REVERSE}(.+)_\d+", name))}
+    for stem in dict.fromkeys(stems.values()):
+        is_by_system = stem in {"t0_tsys", "toll_prtsys"}  # whose serial numbers may match by chance
+        taken = set() if is_by_system else {*twins, *twins.values()}
+        cut_names = [name for name, own in stems.items() if own == stem and name not in taken]
+        pattern = rf"{stem}_\d+" if is_by_system else rf"{re.escape(stem)}.*"
+        forward = [name for name in frame if re.fullmatch(pattern, name) and name not in {*taken, *back}]
+        if len(forward) == len(cut_names):
+            twins |= dict(zip(cut_names, forward, strict=True))
+    return twins
 
 
 def one_row_each_way(table: Table, identity: list[str], swapped: dict[str, str]) -> Table:
@@ -93,9 +104,8 @@ def one_row_each_way(table: Table, identity: list[str], swapped: dict[str, str])
     If rows repeat their `identity`, they are for one direction each already. The reverse takes the `swapped` columns
     from each other, and shares any that have no twin.
     """
-    frame = _with_cut_twins(table.frame)
-    twins = {name: name.removeprefix(REVERSE) for name in frame if name.startswith(REVERSE)}
-    twins = {name: bare for name, bare in twins.items() if bare in frame}
+    frame = table.frame
+    twins = twins_of(frame)
     forward = frame.drop(columns=list(twins))
     if not twins or (identity and frame.duplicated(identity).any()):
         return replace(table, frame=forward)
