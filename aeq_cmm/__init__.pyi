@@ -17,10 +17,10 @@ from .importers.templates import new_project as new_project
 from .paper.page import reproduce_paper as reproduce_paper
 from .reports.figures import plot_convergence as plot_convergence
 from .reports.figures import plot_flows as plot_flows
-from .reports.figures import plot_map as plot_map
 from .reports.files import write_map as write_map
 from .reports.gis.layers import write_geopackage as write_geopackage
 from .reports.gis.plugin import pack_qgis_plugin as pack_qgis_plugin
+from .reports.map_figure import plot_map as plot_map
 from .reports.report import write_report as write_report
 from .results.comparison import Comparison as Comparison
 from .results.comparison import compare as compare

@@ -165,6 +165,8 @@ class RunRecord(_Stored):
     procedure_id: str | None = _stored_as("Procedure ID")
     time_unit: str | None = _stored_as("Time unit")
     period: str | None = _stored_as("Period")  # what the user calls the demand's period
+    title: str | None = _stored_as("Title")
+    currency: str | None = _stored_as("Currency")
     network: NetworkRecord | None = _stored_as("Network")
     queries: dict[str, SelectLinkRecord] = _stored_as("Queries", {})
 

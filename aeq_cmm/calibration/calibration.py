@@ -12,12 +12,14 @@ from aeq_cmm.assignment.progress import QUIET, Progress
 from aeq_cmm.assignment.solve import solve
 from aeq_cmm.calibration import adoption
 from aeq_cmm.calibration.files import HEADING, NewFiles
+from aeq_cmm.calibration.page import Fitted, write_page
 from aeq_cmm.calibration.penalties import MAX_STEPS, DemandFit, fit_demand
 from aeq_cmm.calibration.spread import LEAST, MOST, SpreadFit, fit_spread, with_spread
 from aeq_cmm.calibration.targets import Targets, counted_bans, with_counted_turns
 from aeq_cmm.common.arguments import number
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import PathLike
+from aeq_cmm.common.notes import Note, explanation, texts, warning
 from aeq_cmm.common.wording import counted, named_rows
 from aeq_cmm.config.choice_settings import choose
 from aeq_cmm.engine.memory import plain_memory_errors
@@ -25,6 +27,7 @@ from aeq_cmm.host.installed import refreshing_open_project
 from aeq_cmm.inputs.inputs import Inputs
 from aeq_cmm.inputs.links import by_direction
 from aeq_cmm.project.folders import ProjectLike, locate
+from aeq_cmm.results.result import load_result
 from aeq_cmm.runs.outputs import FinishedRun, gather_outputs, save_runs
 from aeq_cmm.runs.request import Request, overridden
 from aeq_cmm.runs.save_plan import SavePlan
@@ -32,6 +35,11 @@ from aeq_cmm.runs.scenario import Scenario, read_scenario
 from aeq_cmm.validation.counts import Counts, match_counts
 
 _TRIAL_GAP = 1e-4  # the relative gap of trial runs, which is far finer than any count
+_SPREAD_STOPS = {
+    "no gain": "The spread is kept, as fitting it did not lower both the fitted and the held-out error.",
+    "converged": "The fit of the spread converged: a larger one and a smaller one both fit worse.",
+    "range": "The fit of the spread stopped at {value:g}, which is the end of its range.",
+}
 _STOPS = {
     "converged": "The fit of the demand converged: a weaker penalty gains next to nothing.",
     "held-out error": "The fit of the demand stopped as the held-out error stopped falling.",
@@ -60,6 +68,7 @@ class Calibration:
         converged: Whether the saved result met its targets.
         stopped: What stopped each fit. For 'spread', it is 'converged', 'range', or 'no gain' if the file's was kept.
             For 'demand', it is 'converged', 'held-out error', 'guidance' or 'iterations'.
+        files: The page that was written to `output`.
     """
 
     name: str
@@ -72,6 +81,7 @@ class Calibration:
     notes: list[str]
     converged: bool
     stopped: dict[str, str] = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)
 
     def summary(self) -> str:
         """Return the fit and the notes as readable text."""
@@ -114,6 +124,7 @@ def calibrate(
     loosen: float = 1.0,
     overwrite: bool = False,
     adopt: bool = False,
+    output: PathLike | None = None,
 ) -> Calibration:
     """Fit an assignment file to counts, and save a new file, its matrices and its result, all or nothing.
 
@@ -128,6 +139,7 @@ def calibrate(
         overwrite: Replace the outputs of an earlier calibration of this name.
         adopt: Then make the new file the scenario's aeq_cmm.yml, as the function `adopt` does. One that fits worse
             than the start is saved, and its adoption is refused.
+        output: A folder in which to write a page of the counts before and after, and of how the matrix moved.
     """
     if isinstance(fit, str):
         fit = [fit]
@@ -153,7 +165,8 @@ def calibrate(
     prior = solve(inputs, trial)
     spread: SpreadFit | None = None
     demand: DemandFit | None = None
-    errors = dict.fromkeys(("before", "fitted", "held_out"), targets.error(targets.modelled(prior.solver_vehicles)))
+    modelled_before = targets.modelled(prior.solver_vehicles)
+    errors = dict.fromkeys(("before", "fitted", "held_out"), targets.error(modelled_before))
     if "spread" in wanted:
         del prior
         spread = fit_spread(inputs, trial, targets, errors["before"])
@@ -175,6 +188,8 @@ def calibrate(
     errors["fitted"] = targets.error(targets.modelled(solution.solver_vehicles))
     if not (spread and spread.improves) and not (demand and demand.moved):
         errors["before"] = errors["fitted"]  # It is the same model, which was now solved more finely.
+        modelled_before = targets.modelled(solution.solver_vehicles)
+    notes = [*_count_notes(matched, inputs), *_fit_notes(spread, demand, errors, loosen)]
     spreads = {user_class.perception["spread"] for user_class in solution.record.classes.values()}
     calibration = Calibration(
         name=name,
@@ -184,7 +199,7 @@ def calibrate(
         rmse_percent=errors,
         penalties=demand.trials if demand else None,
         changes=demand.changes if demand else None,
-        notes=[*_count_notes(matched, inputs), *_fit_notes(spread, demand, errors, loosen)],
+        notes=texts(notes),
         converged=solution.converged,
         stopped={key: outcome.stopped for key, outcome in (("spread", spread), ("demand", demand)) if outcome},
     )
@@ -194,6 +209,12 @@ def calibrate(
     files.add_to(outputs, new_config, inputs, f"{source}\n{calibration.summary()}")
     with refreshing_open_project(project):
         save_runs([FinishedRun(model.home, new_config, outputs)], overwrite=overwrite)
+    if output is not None:
+        result = load_result(project, f"{model.name}:{name}")
+        fitted = Fitted(
+            result, matched, modelled_before, errors, calibration.spread, calibration.spread_interval, notes
+        )
+        calibration.files.append(write_page(Path(output), fitted, model.inputs, demand))
     if adopt and errors["fitted"] > errors["before"]:
         raise InputError(f"The calibration is saved, but it was not adopted.\n{calibration.summary()}")
     if adopt:
@@ -216,43 +237,42 @@ def _check(model: Scenario, wanted: set[str]) -> None:
                 raise InputError(f"Class '{name}' has a 'scale', so the spread has no effect. Remove the scale.")
 
 
-def _count_notes(counts: Counts, inputs: Inputs) -> list[str]:
+def _count_notes(counts: Counts, inputs: Inputs) -> list[Note]:
     notes = []
     if len(counts.left_out):
-        notes.append(f"Left out {counted(len(counts.left_out), 'count')}, as the warnings say.")
+        text = f"Left out {counted(len(counts.left_out), 'count')}, as the warnings say."
+        notes.append(warning("left_out", text))
     if len(rows := counted_bans(counts, inputs)):
-        notes.append(
+        text = (
             f"The model bans the counted turn in {named_rows(rows)}, so no fit can put traffic there. "
             "Lift the ban, or take the count out."
         )
+        notes.append(warning("counted_ban", text))
     return notes
 
 
 def _fit_notes(
     spread: SpreadFit | None, demand: DemandFit | None, errors: dict[str, float], loosen: float
-) -> list[str]:
+) -> list[Note]:
     notes = []
-    if spread and spread.stopped == "no gain":
-        notes.append("The spread is kept, as fitting it did not lower both the fitted and the held-out error.")
-    elif spread and spread.stopped == "converged":
-        notes.append("The fit of the spread converged: a larger one and a smaller one both fit worse.")
-    elif spread:
-        notes.append(f"The fit of the spread stopped at {spread.value:g}, which is the end of its range.")
+    if spread:
+        notes.append(explanation("stop", _SPREAD_STOPS[spread.stopped].format(value=spread.value), about="spread"))
     if spread and (spread.interval[0] <= LEAST or spread.interval[1] >= MOST):
-        notes.append(
+        text = (
             f"The counts do not bound the spread within {LEAST:g} to {MOST:g}. It may be making up for faults in the "
             "network or the demand."
         )
+        notes.append(warning("unbounded", text))
     if demand and not demand.moved:
         allowed = " that the limits allow" if demand.stopped == "guidance" else ""
-        notes.append(
-            f"No change to the demand{allowed} did better on held-out counts, so the new matrix equals the prior."
-        )
+        text = f"No change to the demand{allowed} did better on held-out counts, so the new matrix equals the prior."
+        notes.append(explanation("unmoved", text))
     if demand:
-        notes.append(_STOPS[demand.stopped].format(loosen=loosen))
+        notes.append(explanation("stop", _STOPS[demand.stopped].format(loosen=loosen), about="demand"))
     if errors["fitted"] > errors["before"]:
-        notes.append(
+        text = (
             "The saved result fits worse than the model that you began with, so do not adopt it. Its run found routes "
             "of its own, and they moved the flows by more than the fit had gained."
         )
+        notes.append(warning("worse", text))
     return notes

@@ -30,10 +30,10 @@ class Guidance:
 
     def __init__(self, prior: Solution) -> None:
         self._classes = [class_inputs.user_class for class_inputs in prior.inputs.classes]
-        self._lengths: list[Floats] = []  # [class][origin, destination]
+        self.lengths: list[Floats] = []  # [class][origin, destination] in metres
         for class_index, user_class in enumerate(self._classes):
             distance = {"length": np.nan_to_num(user_class.links.field("distance", "trip lengths"))}
-            self._lengths.append(prior.skim(class_index, distance, set(), blend=False).final.core("length"))
+            self.lengths.append(prior.skim(class_index, distance, set(), blend=False).final.core("length"))
 
     def changes(self, demand: list[Floats], loosen: float = 1.0) -> pd.DataFrame:
         """Tabulate each core's measures: the value, how far from 1 it may be, and whether it is within that.
@@ -41,7 +41,7 @@ class Guidance:
         `loosen` multiplies what is allowed.
         """
         rows = []
-        for user_class, new, length in zip(self._classes, demand, self._lengths, strict=True):
+        for user_class, new, length in zip(self._classes, demand, self.lengths, strict=True):
             for core_index, core in enumerate(user_class.cores):
                 before, after = user_class.demand[:, :, core_index], new[:, :, core_index]
                 cells = before > 0

@@ -40,6 +40,7 @@ class DemandFit(NamedTuple):
     trials: pd.DataFrame  # from the prior's infinite penalty: fitted and held-out %RMSE, damping, and whether chosen
     changes: pd.DataFrame  # see `Guidance`
     stopped: str  # 'converged', 'held-out error', 'guidance' or 'iterations'
+    lengths: list[Floats]  # as those of `Guidance`
 
     @property
     def moved(self) -> bool:
@@ -102,7 +103,8 @@ def fit_demand(prior: Solution, targets: Targets, loosen: float) -> DemandFit:
     trials = pd.DataFrame(rows, columns=["penalty", "fitted", "held_out", "damping"])
     trials.insert(3, "chosen", trials.index == chosen)
     demand = search.demand(best)
-    return DemandFit(demand, rows[chosen][2], trials, search.guidance.changes(demand, loosen), stopped)
+    changes = search.guidance.changes(demand, loosen)
+    return DemandFit(demand, rows[chosen][2], trials, changes, stopped, search.guidance.lengths)
 
 
 def _ending(errors: tuple[float, ...], step: int) -> str | None:

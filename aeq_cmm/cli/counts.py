@@ -48,14 +48,15 @@ def validate(folder: Path, name: str, counts: str | None, output: Path | None, *
 @click.option("--loosen", type=float, default=1.0, help="Let the matrix change by so many times the guidance, or inf.")
 @click.option("--overwrite", is_flag=True, help="Replace outputs of the same names.")
 @click.option("--adopt", is_flag=True, help="Then make the new file the model's aeq_cmm.yml, and keep a backup.")
-def calibrate(folder: Path, counts: str, **options: Any) -> None:
+@output_option
+def calibrate(folder: Path, counts: str, output: Path | None, **options: Any) -> None:
     """Fit the spread, or the demand too, to counts.
 
     COUNTS is a CSV or Excel file, or a link field.
     """
-    calibration = aeq_cmm.calibrate(folder, counts, **options)
+    calibration = aeq_cmm.calibrate(folder, counts, output=output or folder / "reports", **options)
     show(calibration.summary())
-    show_files([calibration.config])
+    show_files([calibration.config, *calibration.files])
     place = {"project": folder, "scenario": options["scenario"]}
     if options["adopt"]:
         show(next_step("run_adopted", **place))

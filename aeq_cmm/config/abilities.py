@@ -6,6 +6,19 @@ from aeq_cmm.engine.choice.models import MODELS
 from aeq_cmm.engine.search.generators import ALL
 
 OUR_ALGORITHMS = tuple(MODELS)
+_IN_WORDS = {
+    "cmm-sue": "the Cross Moment model",
+    "mnp-sue": "probit",
+    "psl-sue": "path-size logit",
+    "c-logit-sue": "C-logit",
+    "mnl-sue": "multinomial logit",
+    "bfw": "deterministic equilibrium",
+    "cfw": "deterministic equilibrium by conjugate Frank-Wolfe",
+    "fw": "deterministic equilibrium by Frank-Wolfe",
+    "frank-wolfe": "deterministic equilibrium by Frank-Wolfe",
+    "msa": "deterministic equilibrium by successive averages",
+    "all-or-nothing": "all-or-nothing assignment",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +42,11 @@ ON_ROUTE_SETS = Abilities(
 OVER_ALL_ROUTES = Abilities(
     stochastic=True, routes=True, turn_flows=True, sensitivities=True, route_sets=False, drawn_travellers=True
 )
+
+
+def model_name(algorithm: str | None) -> str:
+    """Return an algorithm's name in words, as it stands within a sentence."""
+    return _IN_WORDS.get(algorithm or "", algorithm or "an unknown model")
 
 
 def abilities_of(algorithm: str | None, *route_methods: str) -> Abilities:

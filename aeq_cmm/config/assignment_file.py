@@ -180,6 +180,8 @@ class AssignmentConfig(Section):
     time_field: Name
     time_unit: TimeUnit | None = None
     period: Name | None = None
+    title: Name | None = None
+    currency: Annotated[Name, Field(max_length=40)] | None = None
     preload_field: Name | None = None
     result_name: Name
     cores: Annotated[Whole, Field(ge=-4096, le=4096)] | None = None

@@ -64,7 +64,9 @@ assignment:
   capacity_field: {quote(starter.capacity_field)}
   time_field: {quote(starter.time_field)}
   {no_unit}time_unit: {starter.time_unit or "minutes"}  # seconds, minutes or hours; reports then give hours and speeds
-  # period: morning peak hour  # what reports call the demand's period
+  # title: Traffic in our town  # heads the pages
+  # period: morning peak hour  # what they call the demand's period
+  # currency: EUR  # and its money
 {preload}  result_name: base
   {no_turns}save_turns: true  # keeps the flow of each turn
   # save_routes: true  # lets reports say who uses a road

@@ -6,12 +6,15 @@ import geopandas as gpd
 import numpy as np
 
 from aeq_cmm.common.arrays import Floats, Ints
+from aeq_cmm.project.network import drives_on_the_left
 from aeq_cmm.results.comparison import Comparison
-from aeq_cmm.results.result import Result
+from aeq_cmm.results.result import Result, inside
 
 Subject: TypeAlias = Result | Comparison
 GAIN, LOSS, ROAD = "#d95f02", "#2166ac", "#c4c4c4"  # orange against blue, which colour-blind readers tell apart
 BETTER, WORSE = "#4393c3", "#b2182b"  # what widening a link does
+INK, MUTED = "#17222c", "#566471"
+PASSES, FAILS = "#7fbf9b", "#b3261e"
 _ALL_VALUES = (-np.inf, np.inf)
 
 
@@ -33,6 +36,11 @@ LOAD = (  # beyond the blue of a free road, each is darker than the last
 )
 CHANGE = (Shade("loses traffic", LOSS, -np.inf, 0.0), Shade("gains traffic", GAIN, 0.0, np.inf))
 ERRORS = (Shade("model too low", LOSS, -np.inf, 0.0), Shade("model too high", GAIN, 0.0, np.inf))
+MARKED = (  # for counts that have pass marks, by the sign of the error, which is 0 for a pass
+    Shade("fails: model too low", LOSS, -np.inf, -1.0),
+    Shade("passes", PASSES, -1.0, 0.0),
+    Shade("fails: model too high", GAIN, 0.0, np.inf),
+)
 DELAY = (  # by time over free-flow time
     Shade("up to 1.25", "#f5c445", -np.inf, 1.25),
     Shade("1.25 to 1.5", "#f58a3c", 1.25, 1.5),
@@ -50,7 +58,7 @@ SHARE = (  # a zone's, of a link's flow
 
 
 class Bands(NamedTuple):
-    """Each direction of a link is a band on the right of its centre line."""
+    """Each direction of a link is a band beside its centre line, on the side where traffic drives."""
 
     links: gpd.GeoDataFrame
     width_field: str
@@ -75,6 +83,12 @@ class Bands(NamedTuple):
         power = 10 ** np.floor(np.log10(self.full))
         top = float(power * max(step for step in (1, 2, 5) if step * power <= self.full * 1.001))
         return [top, top / 2, top / 5]
+
+
+def keeps_left(subject: Subject) -> bool:
+    """Say whether traffic drives on the left, in a result's project."""
+    result = subject if isinstance(subject, Result) else subject.b
+    return drives_on_the_left(inside(result).saved.folder)
 
 
 def bands_of(subject: Subject) -> Bands:

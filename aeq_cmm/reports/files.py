@@ -13,13 +13,14 @@ from aeq_cmm.reports.gis.layers import layers_of
 from aeq_cmm.reports.gis.styles import write_layer_list, write_layers
 from aeq_cmm.reports.junctions.table import for_spreadsheet, movement_table
 from aeq_cmm.reports.map.routes import start_reading
+from aeq_cmm.reports.opening import OfStudy
 from aeq_cmm.reports.report import report_page
 from aeq_cmm.results.comparison import Comparison
 from aeq_cmm.results.select_link import Selection, select
 from aeq_cmm.results.select_zone import ZoneTraffic, select_zone_traffic
 from aeq_cmm.tables.csv_files import write_csv
 
-_SUBJECT = rb'<meta name="aeq-cmm-subject" content="(.*?)">'  # what names a page whose title is the user's own
+_SUBJECT = rb'<meta name="aeq-cmm-subject" content="(.*?)">'  # what names a page. Once, its title did.
 
 
 def publish(
@@ -28,6 +29,7 @@ def publish(
     routes: Sequence[tuple[int, int]] = (),
     selections: Sequence[Selection] = (),
     traffic: Sequence[ZoneTraffic] = (),
+    study: OfStudy | None = None,
 ) -> Iterator[Path]:
     """Write the layers, the tables, the list of layers and the page, and yield the path of each."""
     for result in [subject.a, subject.b] if isinstance(subject, Comparison) else [subject]:
@@ -44,7 +46,7 @@ def publish(
         yield publish_table(page.with_name(f"{page.stem}_junctions.csv"), for_spreadsheet(movements))
     yield write_layer_list(layers, page.with_suffix(".qlr"), geopackage, subject.name)
     # The page comes last, as it waits for the routes.
-    yield write_file(unless_open(page), report_page(subject, routes, traffic, movements))
+    yield write_file(unless_open(page), report_page(subject, routes, traffic, movements, study))
 
 
 def write_map(

@@ -1,4 +1,4 @@
-"""What all pages share: their templates, and the line under each title."""
+"""What all pages share: their templates, and the line that says where each comes from."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from aeq_cmm.common.wording import amount, joined
+from aeq_cmm.common.wording import amount, capitalised, joined
 from aeq_cmm.results.result import Result, inside
 
 FORMAT_VERSION = 1  # of the pages, the GeoPackage and its styles
@@ -24,7 +24,7 @@ def _environment() -> Environment:
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(amount=amount, brief=brief)
+    environment.filters.update(amount=amount, capitalised=capitalised)
     return environment
 
 
@@ -55,11 +55,15 @@ def today() -> str:
     return date.today().isoformat()  # noqa: DTZ011
 
 
+def period_of(results: Sequence[Result]) -> str:
+    """Name the period of some results, or return nothing if they do not."""
+    return " against ".join(dict.fromkeys(filter(None, map(_period_of, results))))
+
+
 def period_sentence(results: Sequence[Result], period: str | None = None) -> str:
     """Say what period the flows are for. A `period` is used if the results name none."""
-    periods = list(dict.fromkeys(filter(None, map(_period_of, results)))) or [*filter(None, [period])]
-    if periods:
-        return f"Flows and totals are for one period: {' against '.join(periods)}."
+    if named := period_of(results) or period:
+        return f"Flows and totals are for one period: {named}."
     classes = inside(results[0]).record.classes.values()
     trips = sum(total or 0.0 for user_class in classes for total in user_class.core_totals.values())
     return f"Flows and totals are for one period: that of the demand, which has {amount(trips)} trips."

@@ -8,33 +8,29 @@ import pandas as pd
 
 from aeq_cmm.common.files import PathLike, write_file
 from aeq_cmm.common.wording import amount
-from aeq_cmm.project.names import SENSITIVITIES
-from aeq_cmm.reports.bands import WORSE, Subject
+from aeq_cmm.reports import report_tables
+from aeq_cmm.reports.bands import Subject
 from aeq_cmm.reports.figures import inline, plot_convergence, plot_flows
 from aeq_cmm.reports.junctions.table import movement_table
 from aeq_cmm.reports.junctions.views import junction_views
 from aeq_cmm.reports.map.map_data import map_data
 from aeq_cmm.reports.map.measures import Measures
 from aeq_cmm.reports.map.payload import script
-from aeq_cmm.reports.map.places import Place, Places, road
-from aeq_cmm.reports.map.roads import main_roads
+from aeq_cmm.reports.map.places import Places
 from aeq_cmm.reports.map.routes import start_reading
 from aeq_cmm.reports.map.scheme import SchemeMarks
-from aeq_cmm.reports.map.zone_traffic import zone_traffic_view
-from aeq_cmm.reports.map.zones import outcomes, quoted_zones
-from aeq_cmm.reports.pages import about, render
-from aeq_cmm.results.benefit import with_sum_without_choice
-from aeq_cmm.results.comparison import Comparison, differences_of
-from aeq_cmm.results.headlines import PART_NAMES, headlines
-from aeq_cmm.results.result import Result, inside
+from aeq_cmm.reports.opening import OfStudy, comparison_opening, result_opening
+from aeq_cmm.reports.pages import render
+from aeq_cmm.reports.zone_traffic import zone_traffic_view
+from aeq_cmm.results.comparison import Comparison
+from aeq_cmm.results.result import Result
 from aeq_cmm.results.select_zone import ZoneTraffic, select_zone_traffic
 
-_ROADS_LISTED = 15
-_ZONES_LISTED = 8
-_CHANGES_LISTED = 30
-_DIFFERENCES_LISTED = 50
 _NOT_SETTINGS = {
     "Computer name",
+    "Title",
+    "Sampling deviations",
+    "Precision to halve errors",
     "Procedure ID",
     "Route digest",
     "Demand digest",
@@ -54,6 +50,8 @@ _OUTCOMES = {
     "Junction time",
     "Sampling error",
     "Draws",
+    "Case › Scheme",
+    "Case › Adds trips",
 }  # differ in any two runs
 
 
@@ -70,7 +68,11 @@ def write_report(
 
 
 def report_page(
-    subject: Subject, routes: Sequence[tuple[int, int]], traffic: Sequence[ZoneTraffic], movements: pd.DataFrame | None
+    subject: Subject,
+    routes: Sequence[tuple[int, int]],
+    traffic: Sequence[ZoneTraffic],
+    movements: pd.DataFrame | None,
+    study: OfStudy | None = None,
 ) -> str:
     """Return the page of `write_report`, given the selected zones' traffic and the `movement_table`."""
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
@@ -79,35 +81,33 @@ def report_page(
     measures = Measures(subject)
     places = Places(subject.links)
     scheme = SchemeMarks(subject, places) if isinstance(subject, Comparison) else None
+    groups = scheme.groups() if scheme else []
+    opening, cards = (
+        result_opening(subject) if isinstance(subject, Result) else comparison_opening(subject, groups, study)
+    )
     junctions = None if movements is None else junction_views(subject, movements, traffic)
     if junctions:
         measures.add_spots(junctions.spots)
     last_result_first = sorted(traffic, key=lambda each: each.result is not results[-1])
     zone_traffic = [zone_traffic_view(subject, each, measures) for each in last_result_first]
-    ranked_by = subject.links.voc if isinstance(subject, Result) else subject.links.flow_difference.round(2)
-    roads = main_roads(subject.links, ranked_by.to_numpy(), _ROADS_LISTED)
     settings = _settings_table(results)
     return render(
         "report.html",
-        subject=subject,
-        results=results,
-        about=about(results),
-        scheme=scheme.groups() if scheme else None,
-        changes_listed=_CHANGES_LISTED,
-        cards=headlines(subject.figures),
-        notes=subject.notes if isinstance(subject, Comparison) else _notes(subject),
+        opening=opening,
+        study=study,
+        other_cards=cards,
+        has_time_unit=subject.time_unit is not None,
+        scheme=groups,
         pairs=routes,
         units=measures.units,
         script=script(),
-        roads=[(each, subject.links.iloc[each.top], road(each.top, each.rows)) for each in roads],
-        listed={label: measures.columns[label] for label in measures.listed},
-        inputs=_input_differences(subject, places),
-        parts=_parts_by_class(subject),
-        part_names=PART_NAMES,
-        zones=_winners_and_losers(subject),
+        roads=report_tables.roads(subject, measures),
+        inputs=report_tables.input_differences(subject, places),
+        parts=report_tables.parts_by_class(subject, measures.units),
+        zones=report_tables.winners_and_losers(subject, measures.units),
         junctions=junctions.listing if junctions else None,
         zone_traffic=zone_traffic,
-        widening=_widening(subject, places),
+        widening=report_tables.widening(subject, places, measures.units),
         charts={"Convergence": inline(plot_convergence(subject)), "Flows": inline(plot_flows(subject))},
         settings=settings,
         differing={key: values for key, values in settings.items() if values[0] != values[-1] and key not in _OUTCOMES},
@@ -121,81 +121,6 @@ def _settings_table(results: Sequence[Result]) -> dict[str, list[str]]:
     by_result = [dict(_flattened(result.settings)) for result in results]
     keys = dict.fromkeys(key for settings in by_result for key in settings)
     return {key: [settings.get(key, "") for settings in by_result] for key in keys}
-
-
-def _input_differences(subject: Subject, places: Places) -> dict[str, Any] | None:
-    """Return the first differences between two results' inputs, and how many more there are."""
-    if isinstance(subject, Result):
-        return None
-    listed = differences_of(subject)[:_DIFFERENCES_LISTED]
-    rows: list[tuple[str, str, Place]] = []
-    general = []
-    for difference in listed:
-        change = difference.in_words(subject.b)
-        if difference.signed_id is None:
-            rows.append(("the whole model", change, {"title": "the whole model", "lines": [change]}))
-            general.append(change)
-        else:
-            rows.append((difference.place, change, places.link(difference.signed_id)))
-    return {"listed": rows, "general": general, "more": len(subject.differences) - len(listed)}
-
-
-def _parts_by_class(subject: Subject) -> list[tuple[str, pd.Series, Place]] | None:
-    """Return the parts of each class's benefit, if there are several classes and the parts are known."""
-    if isinstance(subject, Result) or subject.parts is None or len(subject.parts) < 2:
-        return None
-    rows = with_sum_without_choice(subject.parts).dropna().round(6).iterrows()
-    return [(name, row, {"measure": f"Class {name} in B", "title": f"Class {name}"}) for name, row in rows]
-
-
-def _winners_and_losers(subject: Subject) -> list[dict[str, Any]] | None:
-    """Group the zones as better off, worse off and little changed. Each group lists its first, and sums the rest.
-
-    Zones with little change are listed only if there are no others.
-    """
-    if isinstance(subject, Result) or subject.zones is None:
-        return None
-    zones = quoted_zones(subject).sort_values("benefit", key=abs, ascending=False, kind="stable")
-    outcome = outcomes(zones)
-    groups = []
-    for title, sign, listed in (
-        ("Better off", 1, _ZONES_LISTED),
-        ("Worse off", -1, _ZONES_LISTED),
-        ("Little change", 0, 0 if outcome.any() else _ZONES_LISTED),
-    ):
-        group = zones[outcome == sign]
-        groups.append(
-            {
-                "title": f"{title}: {len(group)} of {len(zones)} zones",
-                "listed": list(group.iloc[:listed].itertuples()),
-                "others": sorted(group.zone_id.iloc[listed:]),
-                "rest": group.benefit.iloc[listed:].sum(),
-            }
-        )
-    return groups
-
-
-def _widening(subject: Subject, places: Places) -> dict[str, Any] | None:
-    """Return the best and the worst links to widen, each from the largest effect down, for `assets/widening.html`."""
-    if not isinstance(subject, Result) or not inside(subject).has_companion(SENSITIVITIES):
-        return None
-    links = subject.sensitivities()
-    links = links.merge(subject.links[["link_id", "direction", "a_node", "b_node"]])
-    listed = {}
-    for effect in ("better", "worse"):
-        roads = main_roads(links, links.saving.where(links.widening == effect, 0.0).to_numpy(), _ROADS_LISTED)
-        rows = links.iloc[[each.top for each in roads]].itertuples()
-        listed[effect] = [(link, places.link(link.link_id * link.direction)) for link in rows]
-    return listed | {"worse_count": int((links.widening == "worse").sum()), "colour": WORSE}
-
-
-def _notes(result: Result) -> list[str]:
-    notes = [] if result.converged else ["This run did not converge."]
-    notes += result.notes
-    for name, user_class in inside(result).record.classes.items():
-        if unassigned := user_class.unassigned_trips:
-            notes.append(f"{amount(unassigned)} trips of class '{name}' had no route, and are not shown.")
-    return notes
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import geopandas as gpd
 
 from aeq_cmm.common.files import unless_open, write_file
-from aeq_cmm.reports.bands import ERRORS, ROAD, error_bands
+from aeq_cmm.reports.bands import ERRORS, MARKED, ROAD, error_bands, keeps_left
 from aeq_cmm.reports.files import page_path, publish_table
 from aeq_cmm.reports.gis.styles import WIDEST, Label, Layer, Rule, number, write_layer_list, write_layers
 from aeq_cmm.reports.validation_page import validation_page
@@ -25,12 +25,14 @@ def publish_validation(validation: Validation, folder: Path) -> Iterator[Path]:
     tables = {
         "": validation.links,
         "_turns": validation.turns,
+        "_screenlines": validation.screenlines.reset_index(),
         "_routes": validation.journey_times,
         "_timing_points": validation.timing_points,
     }
     for ending, table in tables.items():
         if len(table):
-            yield publish_table(page.with_name(f"{page.stem}{ending}.csv"), table)
+            in_order = table.sort_values("passed", kind="stable") if "passed" in table else table
+            yield publish_table(page.with_name(f"{page.stem}{ending}.csv"), in_order)
     yield write_layer_list(layers, page.with_suffix(".qlr"), geopackage, validation.name)
 
 
@@ -44,17 +46,20 @@ def _layers(validation: Validation) -> list[Layer]:
     if len(validation.links):
         title = f"Modelled minus counted ({result.name})"
         layers.append(_error_layer("counts", title, validation.links, 'abs("direction")'))
-    return [*layers, Layer("roads", f"Roads ({result.name})", result.links, [Rule("road", ROAD)], shown=True)]
+    layers.append(Layer("roads", f"Roads ({result.name})", result.links, [Rule("road", ROAD)], shown=True))
+    return [layer._replace(on_left=keeps_left(result)) for layer in layers]
 
 
 def _error_layer(name: str, title: str, counts: gpd.GeoDataFrame, is_one_way: str) -> Layer:
-    """A one-way count lies to the right, and a two-way one on the line. `is_one_way` is an expression, 1 or 0."""
+    """A one-way count lies beside the line, and a two-way one on it. `is_one_way` is an expression, 1 or 0."""
     full = error_bands(counts).full
     width = f'{_THINNEST} + abs("error") / {full!r} * {WIDEST - _THINNEST}'
     offset = f"{is_one_way} * (0.1 + ({width}) / 2)"
-    rules = [
-        Rule(shade.label, shade.colour, f'"error" {test} 0', width, offset)
-        for shade, test in zip(ERRORS, ("<=", ">"), strict=True)
-    ]
+    tests = dict(zip(ERRORS, ('"error" <= 0', '"error" > 0'), strict=True))
+    if "passed" in counts:
+        tests = dict(
+            zip(MARKED, ('NOT "passed" AND "error" <= 0', '"passed"', 'NOT "passed" AND "error" > 0'), strict=True)
+        )
+    rules = [Rule(shade.label, shade.colour, test, width, offset) for shade, test in tests.items()]
     label = Label(number("error", full, signed=True), distance=f"{offset} + ({width}) / 2")
     return Layer(name, title, counts, rules, order='-abs("error")', label=label, shown=True)

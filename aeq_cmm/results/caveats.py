@@ -5,9 +5,10 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from aeq_cmm.assignment.record import MatchedBaseRecord
+from aeq_cmm.common.digits import to_error
 from aeq_cmm.common.notes import Note, explanation, warning
 from aeq_cmm.common.wording import amount, counted, first_few
-from aeq_cmm.config.abilities import abilities_of
+from aeq_cmm.config.abilities import abilities_of, model_name
 from aeq_cmm.project.names import TURNS
 from aeq_cmm.project.provenance import edited_after_cloning
 from aeq_cmm.results.benefit import WITHOUT_CHOICE
@@ -102,7 +103,9 @@ def perception_notes(a: Result, b: Result) -> list[Note]:
     notes = []
     algorithm_a, algorithm_b = inside(a).record.algorithm, inside(b).record.algorithm
     if algorithm_a != algorithm_b:
-        notes.append(warning("algorithm", f"The algorithms differ: {algorithm_a} and {algorithm_b}."))
+        notes.append(
+            warning("algorithm", f"The models differ: {model_name(algorithm_a)} and {model_name(algorithm_b)}.")
+        )
     perceptions_a, perceptions_b = (
         {
             name: user_class.perception
@@ -297,7 +300,8 @@ def precision_notes(a: Result, b: Result, benefit: float, width: float) -> list[
 
 
 def _interval(benefit: float, width: float, unit: str) -> str:
-    interval = f"{amount(benefit - width, signed=True)} to {amount(benefit + width, signed=True)}{unit}"
+    low, high = (amount(to_error(end, width), signed=True) for end in (benefit - width, benefit + width))
+    interval = f"{low} to {high}{unit}"
     doubt = ", so even its sign is not known" if width > abs(benefit) else ""
     return f"its {_CONFIDENCE:.0%} interval is {interval}{doubt}"
 
@@ -317,7 +321,8 @@ def cross_check_notes(scheme: Result, checks: pd.DataFrame, scale: float, unit: 
         benefit, time = (amount(round(value * scale, 6), signed=True) for value in figures)
         choice = "" if not abilities_of(algorithm).stochastic else " without choice" if is_quoted else " with choice"
         note = (
-            f"Cross-check by {algorithm}: a benefit{choice} of {benefit}{unit}, and {time}{unit} of vehicle-time."
+            f"Cross-check by {model_name(str(algorithm))}: a benefit{choice} of {benefit}{unit}, "
+            f"and {time}{unit} of vehicle-time."
             f"{'' if row.converged else ' It did not converge, so these are rough.'}"
         )
         notes.append(explanation("cross_check", note, about=str(algorithm)))

@@ -48,6 +48,11 @@ def gains_by_seed(comparison: "Comparison") -> pd.DataFrame | None:
     return comparison._gains  # noqa: SLF001 - this module's own
 
 
+def parts_by_zone(comparison: "Comparison") -> pd.DataFrame:
+    """Return the parts of each zone's benefit, by zone_id. It has no rows without a benefit."""
+    return comparison._zone_parts  # noqa: SLF001 - this module's own
+
+
 def stranded_trips(comparison: "Comparison") -> float:
     """Return the trips that have a route in the first result, and none in the second."""
     return comparison._stranded  # noqa: SLF001 - this module's own
@@ -118,6 +123,7 @@ class Comparison:
         self.parts: pd.DataFrame | None = None
         self.zones: gpd.GeoDataFrame | None = None
         self._gains: pd.DataFrame | None = None
+        self._zone_parts = pd.DataFrame(columns=PARTS)
         self._stranded = 0.0
         route_notes = (
             caveats.route_notes(a, b) + caveats.matching_notes(a, sides[0]) + caveats.matching_notes(b, sides[1])
@@ -190,6 +196,7 @@ class Comparison:
         if by_repeat is None:
             by_repeat = pd.concat({0: gains.table}, names=["repeat"])
         by_zone = with_sum_without_choice(by_repeat).groupby(["class", "zone_id"], sort=False).mean()
+        self._zone_parts = sum_by(by_zone[PARTS], "zone_id")
         self._stranded = gains.stranded
         self._gains = sum_by(by_repeat, "repeat", "class")
         if deviations is not None:

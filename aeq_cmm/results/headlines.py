@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.common.digits import significant, to_error
 from aeq_cmm.common.wording import amount
 
 PART_NAMES = {"time": "travel time", "operating_cost": "operating cost", "charges": "charges", "choice": "choice"}
@@ -20,6 +21,12 @@ class Measure(NamedTuple):
 
     label: str
     basis: str = _PERIOD  # what a page adds, so that the figure has both its unit and its period
+
+    def with_unit(self, currency: str | None) -> str:
+        """Return its label, with any unit that the label lacks."""
+        if self.basis == _MONEY:
+            return f"{self.label.removesuffix(', money')}, {currency or 'money'}"
+        return f"{self.label}, vehicles × units of time" if self.basis == _MODEL_TIME else self.label
 
 
 _MEASURES = {
@@ -56,11 +63,15 @@ _ROUNDING = 1e-9  # A change below this share of its figure is shown as 0. For a
 
 
 class Headline(NamedTuple):
-    """One figure as text, ready to print."""
+    """One figure as text, ready to print, and the values that it words."""
 
     measure: Measure
     figure: str
+    key: str  # among the `figures`
+    value: float  # for a comparison, the change
     detail: str = ""
+    percent: float = np.nan
+    error: float = np.nan  # the standard error
 
     def __str__(self) -> str:
         return f"{self.measure.label}: {self.figure}" + (f", from {self.detail}" if self.detail else "")
@@ -70,27 +81,29 @@ def headlines(figures: dict[str, float] | pd.DataFrame) -> list[Headline]:
     """Word the `figures` of a result or of a comparison. For the latter each is a change, and the benefit leads."""
     if isinstance(figures, dict):
         return [
-            Headline(measure, amount(_rounded(figures[key]))) for key, measure in _MEASURES.items() if key in figures
+            Headline(measure, amount(_rounded(figures[key])), key, figures[key])
+            for key, measure in _MEASURES.items()
+            if key in figures
         ]
     if not figures.index.isin(_WITHOUT_CHOICE.values()).any():
         figures = figures.rename(_WITHOUT_CHOICE)
     total_time = figures.a.filter(regex="vehicle_(time|hours)").sum()
-    found = {
-        key: _change_headline(_MEASURES[key], figures.loc[key], total_time) for key in _MEASURES if key in figures.index
-    }
+    found = {key: _change_headline(key, figures.loc[key], total_time) for key in _MEASURES if key in figures.index}
     for key, error_key in _ERRORS.items():
         if error_key in figures.index and figures.difference[error_key] > _ROUNDING * total_time:
-            error = amount(float(f"{figures.difference[error_key]:.2g}"))
-            found[key] = found[key]._replace(figure=f"{found[key].figure} (standard error {error})")
+            error = significant(figures.difference[error_key], 2)
+            figure = amount(to_error(_rounded(found[key].value), error), signed=True)
+            found[key] = found[key]._replace(figure=f"{figure} (standard error {amount(error)})", error=error)
     return list(found.values())
 
 
-def _change_headline(measure: Measure, row: pd.Series, total_time: float) -> Headline:
-    change = float(f"{row.difference:.2g}") if abs(row.difference) < 1 else _rounded(row.difference)
+def _change_headline(key: str, row: pd.Series, total_time: float) -> Headline:
+    change = significant(row.difference, 2) if abs(row.difference) < 1 else _rounded(row.difference)
     change = change if abs(change) > _ROUNDING * np.nan_to_num(row.a, nan=total_time) else 0.0
     share = f" ({row.percent:+.2f}%)" if np.isfinite(row.percent) and change else ""
     detail = f"{amount(_rounded(row.a))} to {amount(_rounded(row.b))}{share}" if np.isfinite(row.a) else ""
-    return Headline(measure, amount(change, signed=True), detail)
+    value, percent = (row.difference, row.percent) if change else (0.0, np.nan)
+    return Headline(_MEASURES[key], amount(change, signed=True), key, value, detail, percent)
 
 
 def _rounded(value: float) -> float:

@@ -15,7 +15,7 @@ from aeq_cmm.inputs.link_functions import LinkFunctions
 
 # These change no number, or say only where values come from that are hashed themselves.
 _LEFT_OUT = {
-    "assignment": {"result_name", "cores", "save_turns"},
+    "assignment": {"result_name", "cores", "save_turns", "title", "currency"},
     "traffic_classes": {"__all__": {"matrix_name", "matrix_path", "matrix_lookup"}},
 }
 _Named = Iterator[tuple[str, ArrayLike]]

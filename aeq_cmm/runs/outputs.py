@@ -47,8 +47,9 @@ def gather_outputs(home: ScenarioFolder, run: Run, plan: SavePlan, *, base: Solu
         outputs.add_select_link(*plan.select_link_names)
     record = run.describe()
     record.time_unit = block.time_unit
-    if block.period:
-        record.period = block.period
+    for key in ("period", "title", "currency"):
+        if words := getattr(block, key):
+            setattr(record, key, words)
     outputs.add_results(name, run.results(), with_network_record(home, run, record, block.preload_field))
     for key, cores in plan.skims.items():
         class_index = list(plan.config.traffic_classes).index(key)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from aeq_cmm.assignment.elastic import Response
 from aeq_cmm.common.wording import amount, counted, joined
+from aeq_cmm.config.abilities import model_name
 from aeq_cmm.config.appraisal_keys import TAG, USDOT, Appraisal
 from aeq_cmm.config.study_file import StudyFile
 from aeq_cmm.engine.search.generators import ALL
@@ -28,11 +29,7 @@ def assumptions(checked: CheckedStudy, *, has_errors: bool) -> list[str]:
     """Word all that a study assumes. `has_errors` says whether a single seed gives errors."""
     study, valuation = checked.file, checked.valuation
     configs = [checked.reader.model_in(period) for period in study.periods]
-    models = [
-        model_words(config.assignment.algorithm, map(config.route_method, config.traffic_classes.values()))
-        for config in configs
-    ]
-    sentences = [f"The model is {joined(list(dict.fromkeys(models)))}.", WITHOUT_CHOICE, *_periods(study)]
+    sentences = [f"The model is {models_of(checked)}.", WITHOUT_CHOICE, *_periods(study)]
     sentences += valuation.assumptions
     sentences.append(demand_assumption(checked.reader.response, next(iter(study.years)), len(study.years)))
     sentences.append(_errors(study.options.repeats, has_errors=has_errors))
@@ -45,12 +42,22 @@ def assumptions(checked: CheckedStudy, *, has_errors: bool) -> list[str]:
     return sentences + [f"The test '{name}' is the study with {test.test_keys}." for name, test in study.tests.items()]
 
 
+def models_of(checked: CheckedStudy) -> str:
+    """Name the model of a study's periods."""
+    configs = [checked.reader.model_in(period) for period in checked.file.periods]
+    models = (
+        model_words(config.assignment.algorithm, map(config.route_method, config.traffic_classes.values()))
+        for config in configs
+    )
+    return joined(list(dict.fromkeys(models)))
+
+
 def model_words(algorithm: str, route_methods: Iterable[str]) -> str:
-    """Name an algorithm with its classes' route methods, as in 'cmm-sue on sampled routes'."""
-    methods = list(dict.fromkeys(route_methods))
+    """Name an algorithm with its classes' route methods, as in 'probit on sampled routes'."""
+    name, methods = model_name(algorithm), list(dict.fromkeys(route_methods))
     if ALL in methods:
-        return f"{algorithm} over all routes"
-    return f"{algorithm} on {joined(methods)} routes" if methods else algorithm
+        return f"{name} over all routes"
+    return f"{name} on {joined(methods)} routes" if methods else name
 
 
 def demand_assumption(response: Response, first_year: int | None = None, years: int = 1) -> str:
@@ -93,7 +100,7 @@ def _errors(repeats: int, *, has_errors: bool) -> str:
 
 def _cross_checks(checked: CheckedStudy, own: set[str], *, has_route_sets: bool) -> list[str]:
     algorithms = [name for name in dict.fromkeys(checked.file.options.cross_check) if {name} != own]
-    ours = [name for name in algorithms if name != STOCK]
+    ours = [model_name(name) for name in algorithms if name != STOCK]
     is_elastic = checked.reader.response.is_elastic
     clauses = []
     if ours:
@@ -102,9 +109,7 @@ def _cross_checks(checked: CheckedStudy, own: set[str], *, has_route_sets: bool)
             f"{joined(ours)} on {routes}" + (", with demand that answers to their costs" if is_elastic else "")
         )
     if STOCK in algorithms:
-        clauses.append(
-            f"{STOCK}, which is deterministic" + (", on the study's own elastic trips" if is_elastic else "")
-        )
+        clauses.append(model_name(STOCK) + (", on the study's own elastic trips" if is_elastic else ""))
     if not clauses:
         return []
     emissions = ", with the study's own emissions" if checked.valuation.curves else ""

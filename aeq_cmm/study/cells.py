@@ -1,10 +1,11 @@
 """A study's figures as text."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from aeq_cmm.common.digits import decimals_for, fixed, significant, to_error
 from aeq_cmm.common.wording import amount
 from aeq_cmm.study.findings import margin_of
 
@@ -17,12 +18,16 @@ class Cell(NamedTuple):
     figure: str
     margin: str = ""
     remark: str = ""
+    values: tuple[float, float] | None = None  # those of the figure and the margin, if a column may word them anew
+    signed: bool = True
+    digits: int = 3  # that its column shows at least, if it is the largest there
 
     def __str__(self) -> str:
         return self.figure + (f" ± {self.margin}" if self.margin else "") + (f" ({self.remark})" if self.remark else "")
 
 
 UNKNOWN = Cell("–")
+ZERO = Cell("0", values=(0.0, 0.0))
 
 
 def cell_of(values: Mapping[str, float], column: str, repeats: int, *, signed: bool = True) -> Cell:
@@ -30,7 +35,33 @@ def cell_of(values: Mapping[str, float], column: str, repeats: int, *, signed: b
     value, margin = values[column], margin_of(values[f"{column}_error"], repeats)
     if not np.isfinite(value):
         return UNKNOWN
-    return Cell(figure_text(value, signed=signed), margin_text(margin) if margin > ROUNDING * abs(value) else "")
+    margin = significant(margin, 2) if margin > ROUNDING * abs(value) else 0.0
+    value = to_error(value, margin)
+    return Cell(figure_text(value, signed=signed), amount(margin) if margin else "", "", (value, margin), signed)
+
+
+def rough(cell: Cell, digits: int = 3) -> Cell:
+    """Keep only a few digits of a figure that surely has an error, though none was measured."""
+    if cell.values is None or cell.margin:
+        return cell
+    value = significant(cell.values[0], digits)
+    return cell._replace(figure=figure_text(value, signed=cell.signed), values=(value, 0.0), digits=digits)
+
+
+def in_column(cells: Sequence[Cell]) -> list[Cell]:
+    """Give the figures of a column one number of decimals."""
+    known = [cell.values for cell in cells if cell.values]
+    digits = min(cell.digits for cell in cells)
+    decimals = decimals_for((value for value, _ in known), (margin for _, margin in known), digits)
+
+    def worded(cell: Cell) -> Cell:
+        if cell.values is None:
+            return cell
+        value, margin = cell.values
+        margin_text = fixed(margin, decimals) if round(margin, decimals) else ""
+        return cell._replace(figure=fixed(value, decimals, signed=cell.signed), margin=margin_text)
+
+    return list(map(worded, cells))
 
 
 def ratio_cell(values: Mapping[str, float], column: str, repeats: int) -> Cell:
@@ -49,8 +80,3 @@ def rounded(value: float) -> float:
 def figure_text(value: float, *, signed: bool = True) -> str:
     """Word a figure."""
     return amount(rounded(value), signed=signed)
-
-
-def margin_text(margin: float) -> str:
-    """Word the half-width of an interval, to two figures."""
-    return amount(float(f"{margin:.2g}"))

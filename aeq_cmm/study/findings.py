@@ -24,6 +24,7 @@ class Account(NamedTuple):
 
     name: str  # which names the page's file
     title: str
+    model: str  # in words
     source: str  # sentences on where the schemes come from
     year_changes: dict[int, list[Note]]  # with any doubts
     scheme_changes: dict[str, list[Note]]

@@ -21,6 +21,8 @@ from aeq_cmm.host.installed import refreshing_open_project
 from aeq_cmm.project import storage
 from aeq_cmm.project.folders import ROOT, ProjectLike, locate, root_folder
 from aeq_cmm.project.outputs import RunOutputs
+from aeq_cmm.reports.files import page_path
+from aeq_cmm.reports.opening import model_of, project_name
 from aeq_cmm.reports.pages import about
 from aeq_cmm.results.comparison import Comparison, differences_of, notes_of
 from aeq_cmm.results.differences import differences_line
@@ -145,8 +147,9 @@ def _account(comparisons: dict[str, Comparison], response: Response) -> Account:
     unit = [] if base.time_unit else ["Times are in the unit of the network's time field."]
     return Account(
         name=f"Study of {', '.join(repr(result.name) for result in results)} against {base.name}",
-        title=f"{counted(len(comparisons), 'scheme')} against {inside(base).saved.scenario}",
-        source=f"{about([base, *results])} The base is the result '{base.name}', by {inside(base).record.algorithm}.",
+        title=f"{counted(len(comparisons), 'scheme')} for {project_name(inside(base).saved.home.root)}",
+        model=model_of(base),
+        source=f"{about([base, *results])} The base is the result '{base.name}', by {model_of(base)}.",
         year_changes={},
         scheme_changes={
             name: [explanation("differences", differences_line(differences_of(each)))]
@@ -160,9 +163,10 @@ def _account(comparisons: dict[str, Comparison], response: Response) -> Account:
 
 def _write(folder: Path, findings: Findings, comparisons: dict[Case, Comparison]) -> list[Path]:
     """Write each scheme's own files, and then the page that leads to them."""
-    maps = {case.scheme: page.map_of(case, comparison, folder) for case, comparison in comparisons.items()}
+    path = page_path(folder, findings.account.name)
+    maps = {case.scheme: page.map_of(case, each, findings.study, path) for case, each in comparisons.items()}
     files = [file for each in maps.values() for file in each.files]
-    return [*files, page.write_page(page.path_of(folder, findings), findings, maps)]
+    return [*files, *page.write_page(path, findings, maps)]
 
 
 def _read_all(root: Path, names: Sequence[str], request: Request) -> list[Scenario]:

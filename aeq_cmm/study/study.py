@@ -16,12 +16,13 @@ from aeq_cmm.config.study_file import FILE_NAME, StudyFile
 from aeq_cmm.engine.memory import plain_memory_errors
 from aeq_cmm.host.installed import refreshing_open_project
 from aeq_cmm.project.folders import ProjectLike
-from aeq_cmm.reports.files import publish, publish_table
+from aeq_cmm.reports.files import page_path, publish_table
+from aeq_cmm.reports.opening import project_name
 from aeq_cmm.reports.pages import today
 from aeq_cmm.results.comparison import Comparison
 from aeq_cmm.runs.request import Request
 from aeq_cmm.study import page
-from aeq_cmm.study.assumptions import assumptions
+from aeq_cmm.study.assumptions import assumptions, models_of
 from aeq_cmm.study.case_notes import CaseNote, changes_made, doubts_about_changes, once_each
 from aeq_cmm.study.cases import Case
 from aeq_cmm.study.checked_study import CheckedFile, CheckedStudy, check_file
@@ -110,15 +111,15 @@ def run_study(
     _logger.info("Comparing the cases, and drawing their maps")
     study = checked.study
     folder = study.reader.home.root / "reports" if output is None else Path(output)
-    (outcomes, *tested), pictures = _compare(checked, folder if maps else None)
-    _compare_schemes(study, outcomes, pictures, folder if maps else None)
+    path = page_path(folder, study.file.path.stem)
+    (outcomes, *tested), pictures = _compare(checked, path if maps else None)
+    _compare_schemes(study, outcomes, pictures, path if maps else None)
     unit = study.valuation.unit
     tests = [
         check_of(Kind.TEST, name, test.file, unit, own)
         for (name, test), own in zip(checked.tests.items(), tested, strict=True)
     ]
     findings = findings_of(study.file, _account(checked, outcomes), unit, outcomes, tests)
-    path = page.path_of(folder, findings)
     finished = Study(findings, [file for picture in pictures.values() for file in picture.all_files])
     finished.files += _write_skims(checked, path.with_name(f"{path.stem}_skims"))
     tables = {"cases": finished.cases, "schemes": finished.schemes, "years": finished.years, "checks": finished.checks}
@@ -127,7 +128,7 @@ def run_study(
     ]
     if study.file.appraisal and findings.basis == PRESENT:
         finished.files.append(write_workbook(path.with_suffix(".xlsx"), findings, study.file.appraisal))
-    finished.files.append(page.write_page(path, findings, pictures))
+    finished.files += page.write_page(path, findings, pictures)
     _warn_of_stale_files(path, finished.files)
     return finished
 
@@ -155,8 +156,11 @@ def describe_scheme(project: ProjectLike, file: PathLike, scheme: str, *, text: 
     return marked(study.described(study.of_scheme(name)))
 
 
-def _compare(checked: CheckedFile, map_folder: Path | None) -> tuple[list[_Outcomes], dict[str | None, page.Map]]:
-    """Return the outcomes of the study and of each test, and the study's maps. No comparison is kept."""
+def _compare(checked: CheckedFile, beside: Path | None) -> tuple[list[_Outcomes], dict[str | None, page.Map]]:
+    """Return the outcomes of the study and of each test, and the study's maps. No comparison is kept.
+
+    `beside` is the study's page, if each scheme is to have files of its own.
+    """
     askers: dict[tuple[str, str], list[tuple[int, Case]]] = {}  # by the results of a base and a scheme
     for place, study in enumerate(checked.studies):
         for case, own in study.cases.items():
@@ -173,12 +177,12 @@ def _compare(checked: CheckedFile, map_folder: Path | None) -> tuple[list[_Outco
             options = study.file.options
             outcomes[place][case] = outcome_of(case, comparison, study.valuation, options.repeats, options.cross_check)
             if study is checked.study and case in mapped:
-                pictures[case.scheme] = page.map_of(case, comparison, map_folder)
+                pictures[case.scheme] = page.map_of(case, comparison, study.file, beside)
     return [with_like_repeats(own) for own in outcomes], pictures
 
 
 def _compare_schemes(
-    study: CheckedStudy, outcomes: _Outcomes, pictures: dict[str | None, page.Map], map_folder: Path | None
+    study: CheckedStudy, outcomes: _Outcomes, pictures: dict[str | None, page.Map], beside: Path | None
 ) -> None:
     """Add to the outcomes and the maps what each scheme gains over the scheme that it is compared with, if any."""
     for name, scheme in study.file.schemes.items():
@@ -188,8 +192,9 @@ def _compare_schemes(
             comparison = Comparison(study.load(case._replace(scheme=scheme.compare_with)), study.load(case))
             compared = outcome_of(case, comparison, study.valuation, 1, [])
             outcomes[case] = with_compared(outcomes[case], scheme.compare_with, compared)
-            if map_folder and case == pictures[name].case:
-                pictures[name] = pictures[name]._replace(compared_files=list(publish(comparison, map_folder)))
+            if beside and case == pictures[name].case:
+                files = page.publish_beside(beside, comparison, study.file, title=None)
+                pictures[name] = pictures[name]._replace(compared_files=files)
 
 
 def _write_skims(checked: CheckedFile, folder: Path) -> list[Path]:
@@ -221,7 +226,9 @@ def _account(checked: CheckedFile, outcomes: _Outcomes) -> Account:
     project = study.reader.home.root.resolve().name
     return Account(
         name=file.path.stem,
-        title=file.options.title or f"{counted(len(file.schemes), 'scheme')} for {project}",
+        title=file.options.title
+        or f"{counted(len(file.schemes), 'scheme')} for {project_name(study.reader.home.root)}",
+        model=models_of(study),
         source=f"Project {project}, scenario root, with the changes of {file.path.name}. Made on {today()}.",
         year_changes=study.year_changes(),
         scheme_changes={name: changes_made(file, study.cases, study.of_scheme(name)) for name in file.schemes},

@@ -5,11 +5,15 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.common.digits import significant
+from aeq_cmm.common.wording import capitalised
+from aeq_cmm.config.abilities import model_name
+from aeq_cmm.reports.opening import in_words
 from aeq_cmm.results.benefit import WITHOUT_CHOICE
 from aeq_cmm.results.headlines import PART_NAMES, Headline, Measure
 from aeq_cmm.study.appraisal import mean_and_error, modelled_years
 from aeq_cmm.study.cases import Case
-from aeq_cmm.study.cells import ROUNDING, UNKNOWN, Cell, cell_of, ratio_cell
+from aeq_cmm.study.cells import ROUNDING, UNKNOWN, ZERO, Cell, cell_of, in_column, ratio_cell, rough
 from aeq_cmm.study.checks import Check, Kind
 from aeq_cmm.study.findings import Findings
 from aeq_cmm.study.ranking import ANNUAL, PERIOD, PRESENT
@@ -35,9 +39,8 @@ def ranking_label(findings: Findings) -> str:
 
 def check_heading(check: Check) -> str:
     """Name a check's column."""
-    return {Kind.NOTHING: "This study", Kind.CHOICE: "With choice", Kind.TEST: f"Test {check.name}"}.get(
-        check.kind, check.name
-    )
+    headings = {Kind.NOTHING: "This study", Kind.CHOICE: "With choice", Kind.TEST: f"Test {check.name}"}
+    return headings.get(check.kind, capitalised(model_name(check.name).removeprefix("the ")))
 
 
 def checks_table(findings: Findings) -> Table:
@@ -79,22 +82,29 @@ def parts_table(findings: Findings, scheme: str) -> Table:
             when = f"One period: {case.when}" if case.when else "One period"
             figures[when] = mean_and_error(outcomes[case].worth)
             for check in models if findings.basis == PERIOD else ():
-                figures[f"{when}, under {check.name}"] = mean_and_error(outcomes[case].under(check.name).worth)
+                figures[f"{when}, under {model_name(check.name)}"] = mean_and_error(
+                    outcomes[case].under(check.name).worth
+                )
         if findings.basis != PERIOD:
             figures["A whole year" if year is None else f"All of {year}"] = mean_and_error(whole_year)
     if findings.basis == PRESENT:
         figures["Present value"] = _columns(findings.checks[0], scheme, "present_")
-        figures |= {f"Present value under {check.name}": _columns(check, scheme, "present_") for check in models}
+        figures |= {
+            f"Present value under {model_name(check.name)}": _columns(check, scheme, "present_") for check in models
+        }
     elif findings.basis == ANNUAL:
         when = _first_year(findings).capitalize()
-        figures |= {f"{when}, under {check.name}": _columns(check, scheme, "annual_") for check in models}
+        figures |= {f"{when}, under {model_name(check.name)}": _columns(check, scheme, "annual_") for check in models}
 
     cases = findings.cases[findings.cases.scheme == scheme]
     is_zero = {key: (cases[key].abs() < ROUNDING * cases.vehicle_time).all() for key in PART_LABELS}
 
     def cell(values: Mapping[str, float], key: str) -> Cell:
         is_rounding = is_zero[key] and not abs(values[key]) > 1e-3 * abs(values["benefit"]) + 1e-3
-        return Cell("0") if is_rounding and np.isfinite(values[key]) else cell_of(values, key, findings.repeats)
+        if is_rounding and np.isfinite(values[key]):
+            return ZERO
+        worded = cell_of(values, key, findings.repeats)
+        return rough(worded) if findings.repeats > 1 else worded
 
     return {when: {label: cell(values, key) for key, label in PART_LABELS.items()} for when, values in figures.items()}
 
@@ -108,16 +118,45 @@ def compared_table(findings: Findings, scheme: str) -> Table:
             values = mean_and_error(worth)
             rounding = ROUNDING * abs(values["benefit"])
             table[f"One period: {case.when}" if case.when else "One period"] = {
-                label: Cell("0") if abs(values[key]) <= rounding else cell_of(values, key, len(worth))
+                label: ZERO if abs(values[key]) <= rounding else cell_of(values, key, len(worth))
                 for key, label in PART_LABELS.items()
             }
     return table
 
 
-def totals_table(findings: Findings, cases: Sequence[Case]) -> dict[Measure, list[Headline | None]]:
-    """Return the change in each total, by its measure, for each of some cases. It is None where a case lacks it."""
-    columns = [{line.measure: line for line in findings.outcomes[case].totals} for case in cases]
-    return {measure: [column.get(measure) for column in columns] for measure in _merged_measures(columns)}
+def totals_table(findings: Findings, cases: Sequence[Case]) -> Table:
+    """Return the change in each total, for one case of each scheme."""
+    rows = {str(case.scheme): {line.measure: line for line in findings.outcomes[case].totals} for case in cases}
+    measures = _merged_measures(rows.values())
+    return {
+        scheme: {measure.with_unit(findings.money): _total_cell(row.get(measure), findings) for measure in measures}
+        for scheme, row in rows.items()
+    }
+
+
+def by_columns(table: Table) -> Table:
+    """Return a table in which each column has one number of decimals."""
+    columns = {label: in_column([row[label] for row in table.values()]) for label in next(iter(table.values()), ())}
+    return {name: {label: cells[place] for label, cells in columns.items()} for place, name in enumerate(table)}
+
+
+def turned(table: Table) -> Table:
+    """Return a table whose rows are the columns of another."""
+    return {label: {name: row[label] for name, row in table.items()} for label in next(iter(table.values()), ())}
+
+
+def scheme_title(findings: Findings, name: str) -> str:
+    """Return a scheme's title, or else its name in words."""
+    return findings.study.schemes[name].title or capitalised(in_words(name))
+
+
+def _total_cell(line: Headline | None, findings: Findings) -> Cell:
+    """A total has no error of its own. Where the benefits have one, its change gets two digits."""
+    if line is None:
+        return UNKNOWN
+    cell = cell_of({"total": line.value, "total_error": line.error}, "total", findings.repeats)
+    cell = rough(cell, 2) if findings.repeats > 1 else cell
+    return cell._replace(remark=f"{significant(line.percent, 2):+g}%" if abs(line.percent) >= 0.005 else "")
 
 
 def scheme_headings(findings: Findings) -> dict[str, str]:
@@ -129,6 +168,12 @@ def scheme_headings(findings: Findings) -> dict[str, str]:
     return headings
 
 
+def check_figure(check: Check, row: pd.Series) -> Cell:
+    """Word a scheme's figure under a check. That of another model comes from one run, with no measured error."""
+    cell = cell_of(row, "figure", check.repeats)
+    return rough(cell) if check.kind is Kind.MODEL else cell
+
+
 def _check_cell(check: Check, scheme: str) -> Cell:
     row = check.schemes.loc[scheme]
     if not np.isfinite(row.figure):
@@ -137,7 +182,7 @@ def _check_cell(check: Check, scheme: str) -> Cell:
         return Cell("not ranked")
     remarks = [_ordinal(int(row["rank"]))] if len(check.schemes) > 1 else []
     remarks += [] if row.converged else ["rough"]
-    return cell_of(row, "figure", check.repeats)._replace(remark=", ".join(remarks))
+    return check_figure(check, row)._replace(remark=", ".join(remarks))
 
 
 def _ordinal(number: int) -> str:

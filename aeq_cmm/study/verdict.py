@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.common.digits import to_error
 from aeq_cmm.common.wording import joined
+from aeq_cmm.config.abilities import model_name
 from aeq_cmm.study.cells import cell_of, figure_text, rounded
 from aeq_cmm.study.checks import Check, Kind
 from aeq_cmm.study.findings import Findings
 from aeq_cmm.study.outcomes import stranding_schemes
 from aeq_cmm.study.ranking import ANNUAL, PERIOD
+from aeq_cmm.study.tables import check_figure
 from aeq_cmm.study.valuation import MONEY
 
 _SAMPLING = "the sampling error"
@@ -28,10 +31,15 @@ class _Trial(NamedTuple):
 
 def verdict_of(findings: Findings) -> str:
     """Word the verdict, in two or three sentences."""
+    return " ".join(verdict_sentences(findings))
+
+
+def verdict_sentences(findings: Findings) -> list[str]:
+    """Return the verdict's sentences. The first gives the answer, and the others say how far it holds."""
     own = findings.checks[0]
     ranked = own.schemes[own.schemes["rank"].notna()]
     if ranked.empty:
-        return f"No scheme can be ranked, as {_unranked(findings)}. See the warnings."
+        return [f"No scheme can be ranked, as {_unranked(findings)}.", "See the warnings."]
     best = str(ranked.index[0])
     checks = [check for check in findings.checks[1:] if np.isfinite(check.schemes.figure[best])]
     trials = [_sampling_trial(findings, ranked)] if findings.repeats > 1 else []
@@ -48,7 +56,7 @@ def verdict_of(findings: Findings) -> str:
         untried.insert(0, f"{_SAMPLING} was not measured")
     if untried:
         sentences[-1] += f"; {joined(untried)}"
-    return " ".join(f"{sentence}." for sentence in sentences)
+    return [f"{sentence}." for sentence in sentences]
 
 
 def _opening(findings: Findings, ranked: pd.DataFrame) -> str:
@@ -62,7 +70,7 @@ def _opening(findings: Findings, ranked: pd.DataFrame) -> str:
     if len(ranked) == 1:
         sentence = f"The scheme {name} has {figure}"
     else:
-        lead = best.figure - ranked.figure.iloc[1]
+        lead = to_error(best.figure - ranked.figure.iloc[1], findings.margin(ranked.figure_error.iloc[:2].max()))
         distance = f"{figure_text(lead, signed=False)} ahead of" if rounded(lead) else "level with"
         sentence = f"is {name}, with {figure}, which is {distance} {_scheme(findings, str(ranked.index[1]))}"
         if _sign(best.figure) > 0:
@@ -99,7 +107,7 @@ def _sampling_trial(findings: Findings, ranked: pd.DataFrame) -> _Trial:
     close = [
         name for name, lead in leads.items() if rounded(lead.mean()) and lead.mean() <= findings.margin(lead.sem())
     ]
-    rivals = joined([f"'{name}'" for name in close]) if close else ""
+    rivals = joined([_scheme(findings, name) for name in close]) if close else ""
     return _Trial(
         _SAMPLING,
         "" if is_certain else f"it is within {_SAMPLING} of zero",
@@ -117,10 +125,10 @@ def _trial(findings: Findings, check: Check, ranked: pd.DataFrame) -> _Trial:
         return _Trial(name, f"it strands trips {where}", f"it has no rank {where}")
     sign_doubt = place_doubt = ""
     if _sign(there.figure) != _sign(ranked.figure.iloc[0]):
-        sign_doubt = f"it is a {_OUTCOMES[_sign(there.figure)]} {where} ({figure_text(there.figure)})"
+        sign_doubt = f"it is a {_OUTCOMES[_sign(there.figure)]} {where} ({check_figure(check, there).figure})"
     winner = check.schemes["rank"].idxmin()
     if rounded(check.schemes.figure[winner] - there.figure):
-        place_doubt = f"'{winner}' comes first {where}"
+        place_doubt = f"{_scheme(findings, winner)} comes first {where}"
     return _Trial(name, sign_doubt, place_doubt)
 
 
@@ -137,12 +145,12 @@ def _survival(subject: str, question: str, doubts: dict[str, str], *, are_named:
 
 
 def _name(check: Check) -> str:
-    return {Kind.CHOICE: "the value of choice", Kind.TEST: f"the test '{check.name}'"}.get(check.kind, check.name)
+    names = {Kind.CHOICE: "the value of choice", Kind.TEST: f"the test '{check.name}'"}
+    return names.get(check.kind, model_name(check.name))
 
 
 def _scheme(findings: Findings, name: str) -> str:
-    title = findings.study.schemes[name].title
-    return f"'{name}' ({title})" if title else f"'{name}'"
+    return f"'{findings.study.schemes[name].title or name}'"
 
 
 def _is_among(check: Check, checks: Sequence[Check]) -> bool:

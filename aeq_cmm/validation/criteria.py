@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from aeq_cmm.common.geh import geh
 from aeq_cmm.validation.counts import fit_statistics
 from aeq_cmm.validation.vehicles import Vehicles
 
@@ -24,6 +25,24 @@ def volume_groups(count: pd.Series, period: str | None) -> pd.Series:
     inner = (f"{low:,} to {high:,}" for low, high in pairwise(lows[1:]))
     labels = [f"under {lows[1]:,}", *inner, f"{lows[-1]:,} and over"]
     return pd.cut(count, [*lows, np.inf], labels=labels, right=False)
+
+
+def count_passes(count: pd.Series, modelled: pd.Series, period: str) -> pd.Series:
+    """Mark the counts of links or turns that the model meets.
+
+    The daily guidance judges only groups. So a day's count passes if its own error is within its group's %RMSE.
+    """
+    error = (modelled - count).abs()
+    if period == "day":
+        limits = np.array(list(_DAILY.values()))[np.searchsorted(list(_DAILY), count, "right") - 1]
+        return 100 * error <= limits * count
+    allowed = np.select([count < 700, count <= 2700], [100, 0.15 * count], 400)
+    return (error <= allowed) | (geh(modelled, count) < 5)
+
+
+def screenline_passes(count: pd.Series, modelled: pd.Series, period: str) -> pd.Series:
+    """Mark the screenlines that the model meets. A day's is judged as one count."""
+    return count_passes(count, modelled, period) if period == "day" else (modelled - count).abs() <= 0.05 * count
 
 
 class Verdict(NamedTuple):
@@ -86,15 +105,13 @@ def _hourly(
 
 
 def _flow_criterion(subject: str, sums: pd.DataFrame) -> _Criterion:
-    count = sums["count"]
-    allowed = np.select([count < 700, count <= 2700], [100, 0.15 * count], 400)
-    share = _percent((sums.geh < 5) | ((sums.modelled - count).abs() <= allowed))
+    share = _percent(count_passes(sums["count"], sums.modelled, "hour"))
     return f"{subject} with GEH under 5, or within the flow tolerance", share, "over 85%", share > 85
 
 
 def _screenline_criterion(subject: str, sums: pd.DataFrame) -> _Criterion:
     lines = sums.groupby("screenline")[["count", "modelled"]].sum()
-    share = _percent((lines.modelled - lines["count"]).abs() <= 0.05 * lines["count"])
+    share = _percent(screenline_passes(lines["count"], lines.modelled, "hour"))
     return f"{subject} within 5%", share, "at least 95%", share >= 95
 
 

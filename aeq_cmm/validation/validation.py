@@ -17,7 +17,7 @@ from aeq_cmm.project.folders import ProjectLike
 from aeq_cmm.results.junctions import Junctions
 from aeq_cmm.results.result import Result, inside, load_result
 from aeq_cmm.validation.counts import Counts, fit_statistics, match_counts, no_counts
-from aeq_cmm.validation.criteria import PERIODS, guidance, volume_groups
+from aeq_cmm.validation.criteria import PERIODS, count_passes, guidance, screenline_passes, volume_groups
 from aeq_cmm.validation.journey_times import JourneyTimes, compare_journey_times, no_journey_times
 from aeq_cmm.validation.vehicles import Vehicles
 
@@ -59,7 +59,8 @@ class Validation:
         result: The `Result` that was checked.
         period: 'hour', 'day' or None.
         links: One row a count on a link: its row in the table, link_id, direction (0 for both ways), a_node, b_node,
-            name, link_type, class, screenline, count, modelled, error, percent and geh.
+            name, link_type, class, screenline, count, modelled, error, percent and geh. With a period, `passed` marks
+            it, and likewise each turn and screenline.
         totals: Of those counts: counts, the sums counted and modelled, error_percent, rmse_percent, slope (through
             the origin), r_squared, and geh_under_5 as a share.
         groups, link_types, classes, screenlines: The same figures for each volume group, and so on.
@@ -95,6 +96,10 @@ class Validation:
         self.link_types = self._statistics_by(links, links.link_type.fillna(""))
         self.classes = self._statistics_by(links, links["class"].replace("", ALL_VEHICLES))
         self.screenlines = self._statistics_by(table, screenline_names(table))
+        if period:
+            for own in (self.links, self.turns):
+                own.insert(len(own.columns) - 1, "passed", count_passes(own["count"], own.modelled, period))
+            self.screenlines["passed"] = screenline_passes(self.screenlines.counted, self.screenlines.modelled, period)
         self.guidance, self.not_checked = guidance(
             table, self.journey_times, Vehicles(inside(result)), period, some_left_out=len(self.left_out) > 0
         )

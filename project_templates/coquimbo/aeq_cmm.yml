@@ -15,6 +15,7 @@ traffic_classes:
         free_flow_time: [final, blended]
 
 assignment:
+  title: Traffic in La Serena and Coquimbo
   algorithm: cmm-sue  # or mnp-sue, psl-sue, c-logit-sue, mnl-sue, or a stock one such as bfw
   max_iter: 250
   rgap: 1.0e-6

@@ -18,12 +18,14 @@ years:  # changes that the base and every scheme get
 
 schemes:
   cuatro_esquinas:  # half as much capacity again on the avenue's main section
+    title: Widening Avenida Cuatro Esquinas
     cost: {2027: 1500000}
     changes:
       - where: {name: Avenida Cuatro Esquinas, link_type: primary}
         multiply: {capacity: 1.5}
 
   coastal_bridge:  # carries Avenida del Mar over the Elqui, to Avenida San Pedro
+    title: A coastal bridge over the Elqui
     cost: {2027: 6000000}
     upkeep: {2028-2057: 30000}
     changes:
@@ -31,6 +33,7 @@ schemes:
         like: 17793  # a link of Avenida del Mar, for its speed and capacity
 
   cordovez:  # a shopping street is given over to people on foot
+    title: Closing Gregorio Cordovez to cars
     cost: {2027: 400000}
     changes:
       - where: {name: Gregorio Cordovez}

@@ -6,7 +6,7 @@ import pytest
 from browsing import LINK, ZONE, click, find
 
 import aeq_cmm
-from aeq_cmm.reports.figures import changed_links
+from aeq_cmm.reports.map_figure import changed_links
 
 from support import add_scenario, ask, cli, editing, saved, sql
 

@@ -58,7 +58,7 @@
 {% else %}
 <layer class="SimpleLine" enabled="1" pass="{{ 1 if rule.width else 0 }}">
 {{ options(line_color=rule.colour, line_width=1.2 if rule.width else 0.15, capstyle="flat", joinstyle="round") }}
-<data_defined_properties>{{ expressions(outlineWidth=rule.width, offset=rule.offset) }}</data_defined_properties>
+<data_defined_properties>{{ expressions(outlineWidth=rule.width, offset="-(%s)"|format(rule.offset) if rule.offset and layer.on_left else rule.offset) }}</data_defined_properties>
 </layer>
 {% endif %}
 </symbol>
@@ -73,8 +73,8 @@
 <settings>
 {{ text(layer.label.text, 8, "30,30,30,255") }}
 <text-format multilineAlign="1"/>
-{# Along a line and on its right; or inside a polygon; or around a point. #}
-<placement placement="{{ {'line': 2, 'fill': 4, 'marker': 0}[kind] }}" placementFlags="4" distUnits="MM" priority="6" lineAnchorPercent="0.5"/>
+{# Along a line, on the side where traffic drives; or inside a polygon; or around a point. #}
+<placement placement="{{ {'line': 2, 'fill': 4, 'marker': 0}[kind] }}" placementFlags="{{ 2 if layer.on_left else 4 }}" distUnits="MM" priority="6" lineAnchorPercent="0.5"/>
 <rendering drawLabels="1" obstacle="0" minFeatureSize="{{ 0 if kind == 'marker' else 8 }}"/>
 <dd_properties>{{ expressions(LabelDistance=layer.label.distance) }}</dd_properties>
 </settings>

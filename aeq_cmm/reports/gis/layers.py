@@ -11,7 +11,19 @@ from aeq_cmm.common.files import PathLike
 from aeq_cmm.common.wording import amount
 from aeq_cmm.inputs.bearings import AHEAD, LEFT, RIGHT, U_TURN
 from aeq_cmm.project.names import SENSITIVITIES, TURNS
-from aeq_cmm.reports.bands import BETTER, LOAD, ROAD, SHARE, WORSE, Bands, Shade, Subject, bands_of, select_link_bands
+from aeq_cmm.reports.bands import (
+    BETTER,
+    LOAD,
+    ROAD,
+    SHARE,
+    WORSE,
+    Bands,
+    Shade,
+    Subject,
+    bands_of,
+    keeps_left,
+    select_link_bands,
+)
 from aeq_cmm.reports.gis.styles import WIDEST, Label, Layer, Rule, number, write_layers
 from aeq_cmm.reports.gis.zones import zone_layer
 from aeq_cmm.results.comparison import Comparison, compared_results
@@ -95,7 +107,8 @@ def layers_of(
         ]
     if isinstance(subject, Comparison) and subject.zones is not None:
         layers.append(zone_layer(subject, subject.zones))
-    layers = [layer._replace(name=re.sub(r"\W+", "_", layer.name)) for layer in layers]
+    on_left = keeps_left(subject)
+    layers = [layer._replace(name=re.sub(r"\W+", "_", layer.name), on_left=on_left) for layer in layers]
 
     # Each result offers its first select link and zone. Show B's, unless only A's has any flow.
     offered = [layer for layer in layers if layer.shown and layer.name.startswith("select_")]

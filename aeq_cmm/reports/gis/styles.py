@@ -99,7 +99,7 @@ class Label(NamedTuple):
 
     text: str
     filter: str = ""
-    distance: str = "0"  # in millimetres to the right of a line
+    distance: str = "0"  # in millimetres from a line
 
 
 class Layer(NamedTuple):
@@ -113,6 +113,7 @@ class Layer(NamedTuple):
     label: Label | None = None
     shown: bool = False  # whether the list of layers starts with it ticked
     time_unit: str | None = None
+    on_left: bool = False  # whether offsets and labels go to the left of a line, and not to its right
 
 
 def number(field: str, full: float, *, signed: bool = False) -> str:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from aeq_cmm.project.network import drives_on_the_left
+from aeq_cmm.common.digits import decimals_for, fixed
 from aeq_cmm.reports.bands import LOAD, Subject
 from aeq_cmm.reports.junctions.table import FIGURES, results_by_ending, zone_column
+from aeq_cmm.reports.listing import Column, Listing
 from aeq_cmm.reports.map.payload import packed
 from aeq_cmm.reports.map.places import Spot, Spots, spot
 from aeq_cmm.reports.pages import brief
@@ -42,7 +43,7 @@ class JunctionViews(NamedTuple):
 def junction_views(subject: Subject, table: pd.DataFrame, zones: Sequence[ZoneTraffic]) -> JunctionViews:
     """Return the views of a `movement_table`. The circles are those of the last result."""
     results = results_by_ending(subject)
-    label = "Delay at junctions" + (" in B" if len(results) > 1 else "")
+    label = "Delay at junctions" + (" after" if len(results) > 1 else "")
     sides = [_totals(table, ending) for ending in results]
     last = sides[-1].sort_values("hours", ascending=False, kind="stable")
     by_node = table.groupby("via_node")
@@ -51,19 +52,11 @@ def junction_views(subject: Subject, table: pd.DataFrame, zones: Sequence[ZoneTr
     zone_flow = by_node[[zone_column(each, "flow", ending) for each, ending in own]].sum().sum(axis=1)
     order, nodes = _ranked(sides, zone_flow if own else None)
     circles = last.index.get_indexer(nodes[:_LISTED]).tolist()
-    rows = [
-        {
-            "title": titles[node],
-            "place": spot(label, circle),
-            "figures": {
-                words: " → ".join(_text(name, side[name][node]) for side in sides) for name, words in _LABELS.items()
-            },
-        }
-        for node, circle in zip(nodes[:_LISTED], circles, strict=True)
-    ]
+    listed = nodes[:_LISTED]
+    columns = [_column(name, [side[name][listed] for side in sides]) for name in _LABELS]
     listing = {
         "order": order,
-        "listed": rows,
+        "listed": Listing("Junction", [titles[node] for node in listed], [spot(label, at) for at in circles], columns),
         "count": len(last),
         "overloaded": [_overloaded(result) for result in results.values()],
         "unsaved": [result.name for result, side in zip(results.values(), sides, strict=True) if side.unsaved.any()],
@@ -72,7 +65,6 @@ def junction_views(subject: Subject, table: pd.DataFrame, zones: Sequence[ZoneTr
     data = {
         "label": label,
         "open": circles[:_OPEN],
-        "onLeft": drives_on_the_left(inside([*results.values()][-1]).saved.folder),
         "movements": _packed_movements(table, last.index, list(results), own),
     }
     circles_of_last = _spots(subject, table, last, titles)
@@ -121,10 +113,15 @@ def _ranked(sides: Sequence[pd.DataFrame], zone_flow: pd.Series | None) -> tuple
     return order, last.index[np.lexsort([-key.to_numpy(float) for key in keys])]
 
 
+def _column(name: str, sides: Sequence[pd.Series]) -> Column:
+    """Return a figure of some junctions, in each result."""
+    decimals = {"voc": 2, "flow": 0}.get(name, 0 if name == "level" else decimals_for(pd.concat(sides)))
+    texts = [[str(value) or "–" if name == "level" else fixed(value, decimals) for value in side] for side in sides]
+    return Column(_LABELS[name], [" → ".join(cells) for cells in zip(*texts, strict=True)])
+
+
 def _text(name: str, value: Any) -> str:
-    if name == "level":
-        return str(value) or "–"
-    return f"{value:.2f}" if name == "voc" and np.isfinite(value) else brief(value)
+    return fixed(value, 2) if name == "voc" else brief(value)
 
 
 def _spots(subject: Subject, table: pd.DataFrame, totals: pd.DataFrame, titles: dict[int, str]) -> list[Spot]:

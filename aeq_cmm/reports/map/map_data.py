@@ -10,20 +10,21 @@ import shapely
 
 from aeq_cmm.common.arrays import Bools, Ints
 from aeq_cmm.common.errors import InputError
-from aeq_cmm.config.abilities import abilities_of
+from aeq_cmm.config.abilities import abilities_of, model_name
 from aeq_cmm.project.names import MATCHED_BASE
 from aeq_cmm.project.network import read_imported_ids
-from aeq_cmm.reports.bands import ROAD, SELECTED, Subject
+from aeq_cmm.reports.bands import ROAD, SELECTED, Subject, keeps_left
 from aeq_cmm.reports.map.measures import Measures, Units
 from aeq_cmm.reports.map.payload import WORLD, packed, packed_lines
 from aeq_cmm.reports.map.routes import route_data
-from aeq_cmm.reports.map.rows import MapRows
+from aeq_cmm.reports.map.rows import SIDES, MapRows
 from aeq_cmm.reports.map.scheme import MARKS, SchemeMarks
 from aeq_cmm.reports.map.zones import zone_data
 from aeq_cmm.results.companions import is_scheme_of
 from aeq_cmm.results.comparison import Comparison
 from aeq_cmm.results.junctions import Junctions
 from aeq_cmm.results.result import Result, inside
+from aeq_cmm.results.road_names import RoadNames
 
 _ROOM = 9_500_000  # the bytes allowed for links and routes, so that the page can be mailed
 _NOTABLE = 0.2  # the map's first view holds every link whose change is over this share of the largest
@@ -40,15 +41,17 @@ def map_data(
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
     links = subject.links
     lines = links.geometry.to_numpy()
-    name_index, names = pd.factorize(links.name)
+    names = RoadNames(links)
     marks = scheme.marks if scheme else np.zeros(len(subject.links), np.int64)
     data = measures.data() | {
         "world": WORLD,
         "lines": packed_lines(lines),
         "id": " ".join((links.link_id * links.direction).astype(str)),
         "imported": _imported_ids(results[-1], links.link_id),
-        "name": packed(name_index, "Int32"),
-        "names": list(names),
+        "name": packed(names.own, "Int32"),
+        "names": names.names,
+        "between": packed(names.ends, "Int32"),
+        "hand": -1 if keeps_left(subject) else 1,
         "beside": packed(_previous_on_same_line(lines), "Int32"),
         "mark": packed(marks, "Uint8"),
         "marks": MARKS,
@@ -70,10 +73,11 @@ def map_data(
         routes = route_data(result, rows, pairs, bytes_per_result)
         time = links.time if result is subject else links[f"time_{'ab'[side]}"]
         return {
-            "letter": "AB"[side],
+            "word": SIDES[side] if len(results) > 1 else "",
             "name": result.name,
             "has": packed(rows.link >= 0, "Uint8"),
             "flows": measures.flow_columns[side],
+            "load": measures.load_columns[side],
             "routes": routes,
             "isSample": inside(result).record.routes_are_sample,
             "advice": None if routes else _why_no_routes(result),
@@ -119,7 +123,7 @@ def _why_no_routes(result: Result) -> str:
     record = inside(result).record
     listing = "name the road under select_links in the assignment file"
     if not abilities_of(record.algorithm).routes:
-        cause = f"{result.name} is by AequilibraE's {record.algorithm}, which keeps no routes."
+        cause = f"{result.name} is by AequilibraE's {model_name(record.algorithm)}, which keeps no routes."
         return f"{cause} Use cmm-sue for those. To see only who uses a road, {listing}."
     try:
         inside(result).saved.routes_file()

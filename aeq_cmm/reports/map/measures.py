@@ -9,7 +9,7 @@ from aeq_cmm.common.units import HOURS
 from aeq_cmm.reports.bands import CHANGE, DELAY, GAIN, LOAD, LOSS, PLAIN, SELECTED, SHARE, Shade, Subject
 from aeq_cmm.reports.map.payload import packed
 from aeq_cmm.reports.map.places import Spots
-from aeq_cmm.reports.map.rows import MapRows
+from aeq_cmm.reports.map.rows import SIDES, MapRows
 from aeq_cmm.results.comparison import compared_results
 from aeq_cmm.results.result import Result, inside
 
@@ -38,25 +38,28 @@ class Measures:
         units: The units of the times.
         rows: For each result, where its links lie on the map.
         flow_columns: For each result, by class, the position of the column of its vehicles. The class '' is all.
+        load_columns: For each result, the positions of its `voc`, and of its `pce` if those are not just its vehicles.
     """
 
     def __init__(self, subject: Subject) -> None:
         self._links = subject.links
         self._measures: list[dict[str, Any]] = []
-        self._tooltip_count = 0  # a link's tooltip shows this many of the first columns
+        self._field_count = 0  # the answer on a link lists this many of the first columns
+        self.load_columns: list[dict[str, int]] = []
         self.columns: dict[str, pd.Series] = {}
         self.listed: list[str] = []
         hours = HOURS.get(subject.time_unit or "")
         self.units = Units("vehicle-hours", "minutes", hours, 60 * hours) if hours else Units()
         results = [subject] if isinstance(subject, Result) else compared_results(subject)
         self.rows = [MapRows(subject, result) for result in results]
+        self._has_equivalents = any(not np.allclose(each.links.pce, each.links.flow, rtol=1e-4) for each in results)
         capacities = [
             rows.on_map(inside(result).inputs.capacity) for rows, result in zip(self.rows, results, strict=True)
         ]
         if isinstance(subject, Result):
             self._add_result_measures(capacities[0])
         else:
-            self._add_comparison_measures(dict(zip("AB", capacities, strict=True)))
+            self._add_comparison_measures(capacities)
         self.flow_columns = [{"": side} | self._add_partial_flows(result, side) for side, result in enumerate(results)]
 
     def add_spots(self, spots: Spots, *, first: bool = False) -> None:
@@ -77,58 +80,59 @@ class Measures:
     def data(self) -> dict[str, Any]:
         """Return the columns and measures in the form that the page's script reads."""
         columns = [[label, packed(values)] for label, values in self.columns.items()]
-        return {"columns": columns, "told": self._tooltip_count, "measures": self._measures}
+        return {"columns": columns, "told": self._field_count, "measures": self._measures}
 
     def _add_result_measures(self, capacity: pd.Series) -> None:
         links = self._links
         delay_label = f"Delay, {self.units.total}"
-        pce_label = "Car equivalents"
-        self.columns |= {
-            "Vehicles": links.flow,
-            pce_label: links.pce,
-            "Capacity, car equivalents": capacity,
-            "Volume / capacity": links.voc,
-            f"Time, {self.units.short}": links.time * self.units.to_short,
-            delay_label: self._delay(""),
-        }
-        self._tooltip_count = len(self.columns)
-        self.listed = [label for label in self.columns if label != pce_label]
+        self.columns["Vehicles"] = links.flow
+        self._add_load("", links.pce, capacity, links.voc)
+        self.columns |= {f"Time, {self.units.short}": links.time * self.units.to_short, delay_label: self._delay("")}
+        self._field_count = len(self.columns)
+        self.listed = list(self.columns)
         self.columns["Time over free-flow time"] = (links.time / links.free_flow_time).fillna(1.0)
         self._add("Volume over capacity", "Vehicles", LOAD, "Volume / capacity")
         self._add("Flow", "Vehicles", PLAIN)
         self._add("Delay", delay_label, DELAY, "Time over free-flow time")
 
-    def _add_comparison_measures(self, capacities: dict[str, pd.Series]) -> None:
+    def _add_comparison_measures(self, capacities: list[pd.Series]) -> None:
         links = self._links
         delay_label = f"Change in delay, {self.units.total}"
         self.columns |= {
-            "Vehicles in A": links.flow_a,
-            "Vehicles in B": links.flow_b,
+            "Vehicles before": links.flow_a,
+            "Vehicles after": links.flow_b,
             "Change in vehicles": links.flow_difference,
             "Change, %": links.percent,
-            "GEH": links.geh,
-            **{f"Capacity in {side}, car equivalents": values for side, values in capacities.items()},
-            "Volume / capacity in A": links.voc_a,
-            "Volume / capacity in B": links.voc_b,
-            f"Time in A, {self.units.short}": links.time_a * self.units.to_short,
-            f"Time in B, {self.units.short}": links.time_b * self.units.to_short,
-            delay_label: self._delay("_b") - self._delay("_a"),
         }
-        self._tooltip_count = len(self.columns)
-        self.listed = ["Vehicles in A", "Vehicles in B", "Change in vehicles", "Change, %", "Volume / capacity in B"]
+        self.listed = list(self.columns)
+        for word, letter, capacity in zip(SIDES, "ab", capacities, strict=True):
+            load = self._add_load(f" {word}", links[f"pce_{letter}"], capacity, links[f"voc_{letter}"])
+            self.columns[f"Time {word}, {self.units.short}"] = links[f"time_{letter}"] * self.units.to_short
+        self.listed += load if self._has_equivalents else load[-1:]
+        self.columns |= {delay_label: self._delay("_b") - self._delay("_a"), "GEH": links.geh}
+        self._field_count = len(self.columns)
         self._add("Change in flow", "Change in vehicles", CHANGE, min_full=1e-4 * links.flow_a.max())
         self._add("Change in delay", delay_label, _DELAY_CHANGE, min_full=1e-4 * self._delay("_a").max())
         largest_flow = max(links.flow_a.max(), links.flow_b.max())
-        for side in "AB":
-            label = f"Volume over capacity in {side}"
-            self._add(label, f"Vehicles in {side}", LOAD, f"Volume / capacity in {side}", min_full=largest_flow)
+        for word in SIDES:
+            label = f"Volume over capacity {word}"
+            self._add(label, f"Vehicles {word}", LOAD, f"Volume / capacity {word}", min_full=largest_flow)
+
+    def _add_load(self, when: str, pce: pd.Series, capacity: pd.Series, voc: pd.Series) -> list[str]:
+        """Add one result's ratio, with the car equivalents and the capacity that give it. Return their labels."""
+        columns = {f"Car equivalents{when}": pce} if self._has_equivalents else {}
+        columns |= {f"Capacity{when}": capacity, f"Volume / capacity{when}": voc}
+        first = len(self.columns)
+        self.columns |= columns
+        self.load_columns.append({"voc": len(self.columns) - 1} | ({"pce": first} if self._has_equivalents else {}))
+        return list(columns)
 
     def _add_partial_flows(self, result: Result, side: int) -> dict[str, int]:
         """Add the flows of the classes and of a class's cores, where there are several, and of each select link.
 
         Return the position of each class's column.
         """
-        suffix = f" in {'AB'[side]}" if len(self.rows) > 1 else ""
+        suffix = f" {SIDES[side]}" if len(self.rows) > 1 else ""
         flows = inside(result).class_flows()
         classes = inside(result).record.classes
         positions = {}
@@ -164,6 +168,7 @@ class Measures:
                 "width": labels.index(width_column),
                 "colour": labels.index(colour_column or width_column),
                 "full": max(float(self.columns[width_column].abs().max()), float(min_full)) or 1.0,
+                "signed": shades in {CHANGE, _DELAY_CHANGE},
                 "shades": [[shade.label, shade.colour, min(shade.high, 1e38)] for shade in shades],
             }
         )

@@ -59,28 +59,48 @@ class Spot(NamedTuple):
     title: str
     lines: list[str]  # its figures, as text
     links: list[int]  # the rows that it is about
+    nodes: tuple[int, ...] = ()  # those of a turn, which is drawn apart from the others at its junction
+
+
+class Trail(NamedTuple):
+    """A line that is drawn under the circles: a survey route along some links, or a screenline across them."""
+
+    title: str
+    lines: list[str]
+    links: list[int]
+    shade: Shade
+    across: Sequence[shapely.Point] = ()  # the points that a screenline joins
 
 
 class Spots(NamedTuple):
-    """The circles of one measure, the largest first, so that none hides a smaller."""
+    """The circles of one measure, in the order in which they are drawn."""
 
     label: str
     size_title: str
     colour_title: str
     shades: Sequence[Shade]
     spots: Sequence[Spot]
+    trails: Sequence[Trail] = ()
+    full: float = 0.0  # the least size that the largest circle stands for
 
     def data(self) -> dict[str, Any]:
         """Return them in the form that the page's script reads."""
-        points = to_map_coordinates(shapely.get_coordinates([spot.point for spot in self.spots])).tolist()
+        points = _on_map([spot.point for spot in self.spots])
         places = [
             {"point": point, "size": spot.size, "colour": self._colour(spot.value)}
             | {"title": spot.title, "lines": spot.lines, "links": spot.links}
+            | ({"nodes": spot.nodes} if spot.nodes else {})
             for point, spot in zip(points, self.spots, strict=True)
+        ]
+        trails = [
+            {"title": trail.title, "lines": trail.lines, "links": trail.links, "across": _on_map(trail.across)}
+            | {"label": trail.shade.label, "colour": trail.shade.colour}
+            for trail in self.trails
         ]
         return {
             "places": places,
-            "full": max(spot.size for spot in self.spots) or 1.0,
+            "trails": trails,
+            "full": max([self.full, *(spot.size for spot in self.spots)]) or 1.0,
             "sizeTitle": self.size_title,
             "colourTitle": self.colour_title,
             "shades": [[shade.label, shade.colour] for shade in self.shades],
@@ -88,3 +108,8 @@ class Spots(NamedTuple):
 
     def _colour(self, value: float) -> str:
         return next(shade.colour for shade in self.shades if value <= shade.high)
+
+
+def _on_map(points: Sequence[shapely.Point]) -> list[list[int]]:
+    coordinates: list[list[int]] = to_map_coordinates(shapely.get_coordinates(list(points))).tolist()
+    return coordinates

@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from aeq_cmm.common.arrays import Floats
+from aeq_cmm.results.road_names import RoadNames
 
 _COMPASS = ("north", "east", "south", "west")
 _VALUE_TOLERANCE = 0.02  # two links without a name are one road if their values differ by less than this share
@@ -28,6 +29,7 @@ def main_roads(links: pd.DataFrame, value: Floats, count: int) -> list[Road]:
     Consecutive links are joined if they have the same name and values of the same sign, and do not turn back.
     """
     name, tail, head = (links[column].tolist() for column in ("name", "a_node", "b_node"))
+    names = RoadNames(links)
     lines = links.geometry.to_numpy()
     start, end = (shapely.get_coordinates(shapely.get_point(lines, vertex)) for vertex in (0, -1))
     vector = (end - start) * [np.cos(np.radians(start[:, 1].mean())), 1]  # [row] east and north, to one scale
@@ -66,7 +68,7 @@ def main_roads(links: pd.DataFrame, value: Floats, count: int) -> list[Road]:
 
     def title(top: int, rows: list[int]) -> str:
         heading = _COMPASS[round(2 * np.arctan2(*vector[rows].sum(axis=0)) / np.pi) % 4]
-        road_name = name[top] or f"Node {tail[rows[0]]} to {head[rows[-1]]}"
+        road_name = name[top] or names.of(rows) or f"Node {tail[rows[0]]} to {head[rows[-1]]}"
         return f"{road_name}, {heading}bound"
 
     for top in largest_first:

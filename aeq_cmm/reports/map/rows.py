@@ -8,6 +8,7 @@ from aeq_cmm.inputs.link_mapping import LinkMapping
 from aeq_cmm.reports.bands import Subject
 from aeq_cmm.results.result import Result
 
+SIDES = ("before", "after")  # what a comparison's page calls its two results
 _COLUMNS = ["link_id", "direction", "a_node", "b_node", "distance_m"]
 
 

@@ -1,16 +1,17 @@
 """What a comparison's scheme is: its closed, new and edited links, and its changed turns."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from aeq_cmm.common.wording import counted
+from aeq_cmm.common.wording import counted, joined
 from aeq_cmm.reports.map.places import Place, Places, link_name
 from aeq_cmm.results.comparison import Comparison, differences_of
 from aeq_cmm.results.differences import Difference, Kind
 from aeq_cmm.results.result import Result
+from aeq_cmm.results.road_names import RoadNames
 
 MARKS = [
     {"label": "closed link", "colour": "#111111"},
@@ -19,8 +20,10 @@ MARKS = [
     {"label": "edited link", "colour": "#c51b8a"},
     {"label": "changed turn, and the link before it", "colour": "#e7001b", "isAtEnd": True},
 ]
-_STATUS_WORDS = {"closed": "Closed in B", "removed": "Removed in B", "added": "New in B", "opened": "Opened in B"}
+_STATUS_WORDS = {"closed": "It is closed", "removed": "It is removed", "added": "It is new", "opened": "It is opened"}
+_DEEDS = {"Closed": "A closure on", "New": "A new road:", "Edited": "Changes to"}
 _EDITS_SPELLED_OUT = 2
+_STREETS_NAMED = 2
 _OnRow = tuple[int, Difference]  # a difference, after its row of the links
 
 
@@ -37,7 +40,27 @@ class Group(NamedTuple):
 
     heading: str
     changes: list[Mark]
+    deed: str  # as in 'A closure on', if that and a road's name make a true title
     detail: str = ""  # what they do, if the heading does not say
+
+    @property
+    def streets(self) -> list[str]:
+        """The roads that they are on, with the one that has most first."""
+        return [street for street, _ in Counter(change.street for change in self.changes).most_common() if street]
+
+    @property
+    def place(self) -> Place:
+        """Where they all are."""
+        if len(self.changes) == 1:
+            return self.changes[0].place
+        rows = [row for change in self.changes for row in change.place["links"]]
+        return {"street": self.streets[0] if len(self.streets) == 1 else self.heading, "links": rows}
+
+    def __str__(self) -> str:
+        """Sum them up, as in 'Closed 12 links on Main Street'."""
+        streets = self.streets
+        where = joined(streets) if 0 < len(streets) <= _STREETS_NAMED else counted(len(streets), "road")
+        return self.heading + (f" on {where}" if streets else "") + (f" ({self.detail})" if self.detail else "")
 
 
 class SchemeMarks:
@@ -52,6 +75,7 @@ class SchemeMarks:
         self._links = links = comparison.links
         self._places = places
         self._result = comparison.b
+        self._names = RoadNames(links)
         differences = _differences_by_row(comparison, places)
         self._is_closed = links.status.isin(["closed", "removed"]) & links.free_flow_time_a.notna()
         self._is_new = links.status.isin(["added", "opened"]) & links.free_flow_time_b.notna()
@@ -72,7 +96,7 @@ class SchemeMarks:
         self.marks = np.select(kinds, list(range(1, len(MARKS) + 1)), 0)
         self.words: dict[int, list[str]] = {}
         for row, difference in differences:
-            self.words.setdefault(row, []).append(f"In B: {difference.in_words(self._result)}")
+            self.words.setdefault(row, []).append(f"Changed: {difference.in_words(self._result)}")
         self.words |= {row: [_STATUS_WORDS[links.status.iloc[row]]] for row in comes_or_goes}
 
     def groups(self) -> list[Group]:
@@ -92,8 +116,8 @@ class SchemeMarks:
         for link_id, rows in links.groupby("link_id"):
             signed_ids = (rows.link_id * rows.direction).tolist()
             title = str(link_id) if len(rows) > 1 else link_name(signed_ids[0])
-            changes.append(Mark(title, rows["name"].iloc[0], self._places.link(*signed_ids)))
-        return Group(f"{verb} {counted(len(changes), 'link')} {to_whom}".strip(), changes)
+            changes.append(Mark(title, self._names.of(rows.index[:1]), self._places.link(*signed_ids)))
+        return Group(f"{verb} {counted(len(changes), 'link')} {to_whom}".strip(), changes, _DEEDS[verb] * (not to_whom))
 
     def _turn_groups(self) -> list[Group]:
         """Group the turns by the classes to which they are now banned. Those that are banned to none are one group."""
@@ -106,9 +130,11 @@ class SchemeMarks:
             banned = {f"for {each.class_name}": None for _, each in own if each.is_ban}
             title = f"{link_name(from_link)} into {link_name(first.to_link)}"
             place = self._places.link(from_link, first.to_link)
-            by_classes[" and ".join(banned)].append(Mark(title, self._links["name"].iloc[row], place))
+            by_classes[" and ".join(banned)].append(Mark(title, self._names.of([row]), place))
         return [
-            Group(f"{'Banned' if classes else 'Changed'} {counted(len(changes), 'turn')} {classes}".strip(), changes)
+            Group(
+                f"{'Banned' if classes else 'Changed'} {counted(len(changes), 'turn')} {classes}".strip(), changes, ""
+            )
             for classes, changes in by_classes.items()
         ]
 

@@ -9,7 +9,9 @@ import shapely
 from aeq_cmm.reports.bands import Subject
 from aeq_cmm.reports.map.measures import Units
 from aeq_cmm.reports.map.payload import packed, packed_lines, to_map_coordinates
-from aeq_cmm.results.comparison import Comparison, quoted_column
+from aeq_cmm.reports.pages import brief
+from aeq_cmm.results.comparison import Comparison, parts_by_zone, quoted_column
+from aeq_cmm.results.headlines import PART_NAMES
 from aeq_cmm.results.result import Result, inside
 
 # A zone has little change if its benefit is under a share of the largest gain or loss of any zone. That limit is kept
@@ -48,6 +50,7 @@ def zone_data(subject: Subject, links: pd.DataFrame, route_zones: list[str], uni
         "rings": packed_lines(rings),
         "owner": zone_of_part[part_of_ring].tolist(),
         "measures": [],
+        "why": {},
     }
     if not isinstance(subject, Comparison) or subject.zones is None:
         return data
@@ -62,7 +65,33 @@ def zone_data(subject: Subject, links: pd.DataFrame, route_zones: list[str], uni
         {"label": label, "values": packed(values), "outcome": packed(outcome, "Int8")}
         for label, (values, outcome) in gains.items()
     ]
-    return data | {"measures": measures}
+    reasons = zone_reasons(subject, units)
+    return data | {"measures": measures, "why": {str(zone_id): reason for zone_id, reason in reasons.items()}}
+
+
+def zone_reasons(comparison: Comparison, units: Units) -> dict[int, str]:
+    """Say why a zone is worse off though its mean trip gets shorter, or better off though that gets longer."""
+    zones = quoted_zones(comparison).set_index("zone_id")
+    outcome = outcomes(zones)
+    parts = parts_by_zone(comparison).reindex(zones.index)
+    reasons = {}
+    for zone_id in zones.index[outcome * zones.time_difference > 0]:
+        sign, own = outcome[zone_id], parts.loc[zone_id]
+        opening = f"Its mean trip gets {'longer' if sign > 0 else 'shorter'}, but"
+        cost = (sign * own[["charges", "operating_cost"]].fillna(0.0)).idxmax()
+        if sign * own[cost] > max(sign * np.nan_to_num(own["time"]), 0):
+            worth = f"{brief(abs(own[cost]) * units.to_total)} {units.total}"
+            cause = (
+                f"its travellers pay {'less' if sign > 0 else 'more'} in {PART_NAMES[cost]}, which is worth {worth}."
+            )
+        elif sign * own["time"] > 0:
+            cause = (
+                f"only as the mix of its trips changes. Like for like, they take {'less' if sign > 0 else 'more'} time."
+            )
+        else:
+            cause = "the benefit also counts other costs than time."
+        reasons[int(zone_id)] = f"{opening} {cause}"
+    return reasons
 
 
 def _centroid_points(links: pd.DataFrame, zone_ids: pd.Index) -> pd.Series:

@@ -1,5 +1,5 @@
-// Links as bands on the right of their lines. Widths are in pixels, so they hold at every zoom.
-// A band is { link, width, offset, colour }, where `offset` runs from the line to the band's middle.
+// Links as bands beside their lines, on the side where traffic drives. Widths are in pixels, at every zoom.
+// A band is { link, value, width, offset, colour }, where `offset` runs from the line to the band's middle.
 import { data, ids, lines } from "./data.js";
 import { clamped, sumOf } from "./numbers.js";
 import { setLine } from "./pen.js";
@@ -20,7 +20,7 @@ export function bandsOf(values, full, colourOf) {
     const inner = outerEdge[data.beside[link]] ?? 0;
     const isSeen = width > FAINTEST;
     outerEdge[link] = inner + width + (isSeen ? GAP : 0);
-    if (isSeen) bands.push({ link, width, offset: GAP + inner + width / 2, colour: colourOf(link) });
+    if (isSeen) bands.push({ link, value, width, offset: GAP + inner + width / 2, colour: colourOf(link) });
   });
   return bands.sort((a, b) => b.width - a.width);
 }
@@ -42,7 +42,7 @@ export function inView(items, linkOf = (link) => link) {
   return items.filter((item) => touches(linkOf(item), 0, 0, clientWidth, clientHeight));
 }
 
-// Calls visit(x1, y1, x2, y2) for each stretch of a link, in pixels, moved to its right by `offset`.
+// Calls visit(x1, y1, x2, y2) for each stretch of a link, in pixels, moved towards its kerb by `offset`.
 export function stretches(link, offset, visit) {
   const { scale, x, y } = view;
   const { points, start } = lines;
@@ -51,7 +51,7 @@ export function stretches(link, offset, visit) {
     const dx = (points[place + 2] - points[place]) * scale;
     const dy = (points[place + 3] - points[place + 1]) * scale;
     const length = Math.sqrt(dx * dx + dy * dy);
-    const push = length ? offset / length : 0;
+    const push = length ? (data.hand * offset) / length : 0;
     const x1 = points[place] * scale + x - dy * push;
     const y1 = points[place + 1] * scale + y + dx * push;
     visit(x1, y1, x1 + dx, y1 + dy);
@@ -75,10 +75,10 @@ export function stroke(pen, links, offset, width, colour) {
   pen.stroke();
 }
 
-// The pixel halfway along a link.
-export function middleOf(link) {
+// The pixel halfway along a link, and some way towards its kerb.
+export function middleOf(link, offset = 0) {
   const parts = [];
-  stretches(link, 0, (x1, y1, x2, y2) => parts.push({ x1, y1, x2, y2, size: Math.hypot(x2 - x1, y2 - y1) }));
+  stretches(link, offset, (x1, y1, x2, y2) => parts.push({ x1, y1, x2, y2, size: Math.hypot(x2 - x1, y2 - y1) }));
   let toGo = sumOf(parts.map((part) => part.size)) / 2;
   let place = 0;
   while (toGo > parts[place].size) {

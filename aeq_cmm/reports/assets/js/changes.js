@@ -1,12 +1,14 @@
-// What a scheme changes: a coloured line on each link, and a ring round it, since many are too short to see.
+// What a scheme changes: a coloured line on each link, and a ring round those that are too short to see.
 // The ring of a turn is at its junction.
-import { endOf, inView, middleOf, stroke } from "./bands.js";
-import { data, everyLink } from "./data.js";
+import { endOf, inView, stroke } from "./bands.js";
+import { around, data, everyLink } from "./data.js";
 import { heading, key } from "./legend.js";
 import { distance } from "./numbers.js";
 import { setLine, traceCircle, WHITE } from "./pen.js";
+import { pixel } from "./view.js";
 
 const RING = 14; // its radius, in pixels
+const LONG = 3 * RING;
 const MOST_RINGS = 200;
 
 const linksMarked = (kind) => everyLink.filter((link) => data.mark[link] === kind + 1);
@@ -19,19 +21,43 @@ export const changesOf = (link) => data.changes[link] ?? [];
 export function changeKeys() {
   const present = kinds.filter((kind) => kind.links.length);
   if (!present.length) return [];
-  const keys = present.map(({ label, colour }) => key(colour, label, 4));
-  return [heading("The scheme"), ...keys];
+  const keyOf = ({ label, colour, isAtEnd }) => (isAtEnd ? key(colour, label, RING, "ring") : key(colour, label, 3));
+  const short = present.find((kind) => !kind.isAtEnd);
+  const ringed = short ? [key(short.colour, "one too short to see", RING, "ring")] : [];
+  return [heading("The scheme"), ...present.map(keyOf), ...ringed];
 }
 
-// Links whose rings would overlap share one.
+// The groups of some links that touch each other.
+function joined(links) {
+  const groups = [];
+  for (const link of links) {
+    const nodes = [...data.ends.subarray(2 * link, 2 * link + 2)];
+    const touched = groups.filter((group) => nodes.some((node) => group.nodes.includes(node)));
+    for (const group of touched) groups.splice(groups.indexOf(group), 1);
+    const all = [{ nodes, links: [link] }, ...touched];
+    groups.push({ nodes: all.flatMap((group) => group.nodes), links: all.flatMap((group) => group.links) });
+  }
+  return groups.map((group) => group.links);
+}
+
+// The ring of a group of links, unless it is long enough to be seen.
+function ringAround(links) {
+  const box = around(links);
+  const [first, last] = [pixel(box), pixel(box.slice(2))];
+  const middle = [(first[0] + last[0]) / 2, (first[1] + last[1]) / 2];
+  return distance(first, last) < LONG ? [{ middle, links }] : [];
+}
+
+// Rings that would overlap become one.
 function ringsOf(links, isAtEnd) {
   if (links.length > MOST_RINGS) return [];
+  const atEnd = (link) => ({ middle: endOf(link), links: [link] });
+  const wanted = isAtEnd ? links.map(atEnd) : joined(links).flatMap(ringAround);
   const rings = [];
-  for (const link of links) {
-    const middle = isAtEnd ? endOf(link) : middleOf(link);
-    const near = rings.find((ring) => distance(ring.middle, middle) < 2 * RING);
-    if (near) near.links.push(link);
-    else rings.push({ middle, links: [link] });
+  for (const ring of wanted) {
+    const near = rings.find((other) => distance(other.middle, ring.middle) < 2 * RING);
+    if (near) near.links.push(...ring.links);
+    else rings.push(ring);
   }
   return rings;
 }

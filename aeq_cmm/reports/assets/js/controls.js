@@ -42,7 +42,7 @@ function connectChoices() {
   byId("search").onsubmit = submitSearch;
   byId("measure").onchange = changeMeasure;
   for (const id of ["side", "gains"]) byId(id)?.addEventListener("change", () => question.again());
-  for (const id of ["background", "address", "attribution"]) byId(id).onchange = () => redraw();
+  for (const id of ["numbers", "background", "address", "attribution"]) byId(id).onchange = () => redraw();
 }
 
 export function connectControls() {

@@ -1,15 +1,15 @@
 // Each junction's sheet: its turning diagrams, and a table of its movements. A `junction` is the index of its circle.
-import { data, nameOf, titleOf } from "./data.js";
+import { data, idOf, roadOf } from "./data.js";
 import { diagram } from "./turning.js";
 import { action, byId, element, paragraph, row } from "./elements.js";
+import { fixed } from "./numbers.js";
 
-const { label, open, onLeft, movements: bytes } = data.junctions ?? {};
+const { label, open, movements: bytes } = data.junctions ?? {};
 const circles = data.measures.find((each) => each.spots && each.label === label)?.spots.places ?? [];
 const { sides, zones, ...shared } = bytes ? JSON.parse(new TextDecoder().decode(bytes)) : {};
 
-const fixed = (value, digits) =>
-  value === null ? "–" : value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
-const street = (link) => nameOf(link) || `Link ${titleOf(link)}`;
+const street = (link) => roadOf(link) || `Link ${idOf(link)}`;
+const SIDES = ["Before", "After"];
 
 function controlOf({ control, green, cycle, lanes, delay_seconds: delay }) {
   if (!control) return delay === null ? "–" : "free";
@@ -43,10 +43,10 @@ function movementsAt(junction) {
 function diagrams(junction, bySide) {
   const full = Math.max(...bySide.flat().map(({ flow }) => flow));
   return bySide.map((movements, side) => {
-    const { letter, name } = data.sides[side];
+    const { name } = data.sides[side];
     const isKnown = movements.some(({ flow }) => flow !== null);
-    const drawing = diagram(movements, onLeft, full, `Turning flows at ${circles[junction].title} in ${name}`);
-    const caption = sides.length > 1 ? [element("figcaption", {}, `${letter}: ${name}`)] : [];
+    const drawing = diagram(movements, data.hand, full, `Turning flows at ${circles[junction].title} in ${name}`);
+    const caption = sides.length > 1 ? [element("figcaption", {}, SIDES[side])] : [];
     return element("figure", {}, ...caption, isKnown ? drawing : paragraph("It has no turn flows here."));
   });
 }
@@ -57,8 +57,8 @@ function headings() {
   top.append(...COLUMNS.map(([words]) => spanning(words, sides.length)));
   top.append(...zones.map(({ name }) => spanning(`Zone ${name}'s share`, 1)));
   if (sides.length < 2) return element("thead", {}, top);
-  const letters = [...COLUMNS.flatMap(() => ["A", "B"]), ...zones.map(({ side }) => "AB"[side])];
-  return element("thead", { className: "paired" }, top, row("th", "", "", "", ...letters));
+  const words = [...COLUMNS.flatMap(() => SIDES), ...zones.map(({ side }) => SIDES[side])];
+  return element("thead", { className: "paired" }, top, row("th", "", "", "", ...words));
 }
 
 function table(bySide) {
@@ -93,7 +93,7 @@ export function junctionParts(spot) {
     shown.scrollIntoView();
     shown.firstChild.focus({ preventScroll: true });
   };
-  return [paragraph(action(goToSheet, "Show every movement")), diagrams(junction, movementsAt(junction)).at(-1)];
+  return [diagrams(junction, movementsAt(junction)).at(-1), paragraph(action(goToSheet, "Show every movement"))];
 }
 
 export function connectJunctions() {

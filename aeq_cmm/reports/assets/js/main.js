@@ -1,4 +1,5 @@
 // Starts the page. Other modules only define things, and work out their constants from the data.
+import { connectAddress } from "./address.js";
 import { stretches } from "./bands.js";
 import { side } from "./choices.js";
 import { connectControls } from "./controls.js";
@@ -7,6 +8,8 @@ import { connectJunctions } from "./junctions.js";
 import { forget } from "./panel.js";
 import { drawScene } from "./picture.js";
 import { routesOf } from "./routes.js";
+import { captions } from "./saving.js";
+import { drawnSpots } from "./spots.js";
 import { drawn, question, scene, view } from "./state.js";
 import { askLink } from "./users.js";
 import { fitOpening, frame, move, pixel, redraw } from "./view.js";
@@ -16,10 +19,11 @@ const DECODING_DELAY = 100; // milliseconds, so that the map appears first
 frame.addEventListener("draw", drawScene);
 connectControls();
 connectJunctions();
-fitOpening();
 forget();
-document.querySelector("#asked button")?.click();
+fitOpening();
+if (!(await connectAddress())) document.querySelector("#asked button")?.click();
 if (side().routes) setTimeout(routesOf, DECODING_DELAY, side());
 
 // What the tests read and drive.
-globalThis.report = { ids, view, drawn, scene, question, zones, pixel, stretches, move, redraw, askLink };
+const state = { ids, view, drawn, scene, question, zones };
+globalThis.report = { ...state, pixel, stretches, move, redraw, askLink, drawnSpots, captions };

@@ -1,4 +1,5 @@
-// Small sums, and how figures are written.
+// Small sums, and how figures and words are written.
+import { data } from "./data.js";
 
 const SMALL = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 const LARGE = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
@@ -9,7 +10,18 @@ export function figure(value) {
   return format.format(value);
 }
 
-export const percent = (share) => `${figure(100 * share)}%`;
+export function fixed(value, decimals, isSigned = false) {
+  if (!Number.isFinite(value)) return "–";
+  const signDisplay = isSigned ? "exceptZero" : "negative";
+  return value.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals, signDisplay });
+}
+
+// Flows are whole numbers, unless all of the page's are small.
+const FLOW_DECIMALS = data.columns[0][1].some((flow) => flow >= 20) ? 0 : 2;
+export const vehicles = (value, isSigned) => fixed(value, FLOW_DECIMALS, isSigned);
+
+export const percent = (share) => `${fixed(100 * share, 0)}%`;
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const sumOf = (values) => values.reduce((sum, value) => sum + value, 0);
 export const clamped = (value, least, most) => Math.min(Math.max(value, least), most);
 export const distance = ([x1, y1], [x2, y2]) => Math.hypot(x1 - x2, y1 - y2);

@@ -3,9 +3,9 @@
 import { WIDEST } from "./bands.js";
 import { chosenClass, side } from "./choices.js";
 import { around, data, zoneOf, zones } from "./data.js";
-import { action, aside, element, list, paragraph, row } from "./elements.js";
+import { action, aside, element, lead, list, paragraph, row, table } from "./elements.js";
 import { heading, key, swatch } from "./legend.js";
-import { addTo, figure, percent, sumOf } from "./numbers.js";
+import { addTo, capitalised, fixed, sumOf } from "./numbers.js";
 import { say, tell } from "./panel.js";
 import { selectLinks, show } from "./picture.js";
 import { routesBetween, routesOf, timeOf, tripsBetween } from "./routes.js";
@@ -33,8 +33,9 @@ function routesOffer(zone) {
 
 export function askZone(zone) {
   const allClasses = chosenClass() && zones.measures.length ? paragraph("For all classes together:") : "";
-  const parts = [allClasses, list(zoneFigures(zone)), routesOffer(zone)];
-  tell(`Zone ${zones.id[zone]}`, parts, { picked: [zone] });
+  const [answer, ...figures] = zoneFigures(zone);
+  const parts = [allClasses, answer ? lead(answer) : "", list(figures), routesOffer(zone)];
+  tell({ zone: zones.id[zone] }, `Zone ${zones.id[zone]}`, parts, { picked: [zone] });
 }
 
 // Each route once, the busiest first, with its colour, and with what each result has on it in `bySide`.
@@ -64,10 +65,9 @@ function flowsByLink(routes, place) {
   return flows;
 }
 
-// Routes lie side by side, the busiest innermost. With two results, A's are left of the road and B's right of it.
+// Routes lie side by side, the busiest innermost. With both results, those before are on the far side of the road.
 // The routes that share a colour are one band, or their many least widths would outweigh the main routes.
-function routeBands(routes, place, full) {
-  const hand = place < sidesWithRoutes.length - 1 ? -1 : 1;
+function routeBands(routes, place, full, isFar) {
   const outerEdge = new Map(); // by link
   const bands = [];
   for (const colour of [...ROUTE_COLOURS, OTHER_ROUTES]) {
@@ -76,26 +76,30 @@ function routeBands(routes, place, full) {
       const width = 0.5 + (WIDEST * flow) / full;
       const inner = outerEdge.get(link) ?? 1;
       outerEdge.set(link, inner + width);
-      bands.push({ link, width, colour, offset: hand * (inner + width / 2) });
+      bands.push({ link, width, colour, offset: (isFar ? -1 : 1) * (inner + width / 2) });
     }
   }
   return bands;
 }
 
-function routeKeys(routes) {
-  const keys = [];
-  if (sidesWithRoutes.length > 1) keys.push(heading("A is on the left of the way of travel, and B on the right"));
-  keys.push(heading("Routes, as wide as their vehicles"));
+function routeKeys(routes, places) {
+  const [far, near] = data.hand > 0 ? ["left", "right"] : ["right", "left"];
+  const when = places.length > 1 ? "" : ` ${sidesWithRoutes[places[0]].word}`.trimEnd();
+  const keys = [heading(`Routes${when}, as wide as their vehicles`)];
   const coloured = routes.slice(0, ROUTE_COLOURS.length);
-  coloured.forEach(({ colour }, rank) => keys.push(key(colour, `route ${rank + 1}`, 5)));
-  if (routes.length > coloured.length) keys.push(key(OTHER_ROUTES, "the other routes", 5));
+  coloured.forEach(({ colour }, rank) => keys.push(key(colour, `${rank + 1}`, 5)));
+  if (routes.length > coloured.length) keys.push(key(OTHER_ROUTES, "the others", 5));
+  if (places.length > 1) keys.push(heading(`Before is on the ${far} of the way of travel, and after on the ${near}`));
   return keys;
 }
 
-function showRoutes(routes, trips, picked) {
+function showRoutes(routes, trips, picked, places) {
   const full = Math.max(...trips);
-  const bands = sidesWithRoutes.flatMap((_, place) => routeBands(routes, place, full));
-  show(bands, routeKeys(routes), { picked, routes });
+  const bands = places.flatMap((place) => routeBands(routes, place, full, place < places.at(-1)));
+  show(bands, routeKeys(routes, places), { picked, routes });
+}
+
+function fitRoutes({ routes, picked }) {
   const links = routes.flatMap((route) => route.links);
   const ends = picked.flatMap((zone) => zones.points[zone]);
   fit(around(links, ends), 1.3);
@@ -115,43 +119,69 @@ function columnOf(routes, trips, place) {
   return { result: sidesWithRoutes[place], place, trips, rest, lacksSome };
 }
 
-function vehicles(flow, trips) {
-  if (!trips) return figure(flow);
-  return `${figure(flow)} (${percent(flow / trips)})`;
+// Its mean time, over the routes that the page has.
+function meanTime(routes, { result, place }) {
+  const used = routes.filter((route) => flowIn(route, place) > 0);
+  const times = used.map((route) => flowIn(route, place) * timeOf(result, route.links, route.group));
+  return sumOf(times) / sumOf(used.map((route) => flowIn(route, place)));
 }
 
-function routeCell(route, { result, place, trips, lacksSome }) {
+// Its vehicles and its time.
+function routeCells(route, { result, place, trips, lacksSome }, count) {
   const time = timeOf(result, route.links, route.group);
   const isOpen = Number.isFinite(time);
   const mayBeMissed = lacksSome || (result.isSample && trips > 0);
   const isUnknown = isOpen && mayBeMissed && !route.bySide[place];
-  const count = isUnknown ? "few or none" : vehicles(flowIn(route, place), trips);
-  const remark = isOpen ? `${figure(time)} ${data.timeUnit}` : "not open";
-  return [count, element("small", {}, remark)];
+  return [isUnknown ? "few or none" : count(flowIn(route, place)), isOpen ? fixed(time, 1) : "not open"];
 }
 
-function routeRow(route, rank, columns) {
+function routeRow(route, rank, columns, count, hasClasses) {
   const button = action(() => pickRoute(rank), swatch(route.colour), `${rank + 1}`);
   const metres = sumOf(route.links.map((link) => data.metres[link]));
-  const remark = element("small", {}, `${route.group}, ${figure(metres / 1000)} km`);
-  const cells = columns.map((column) => routeCell(route, column));
-  const line = row("td", [button, remark], ...cells);
-  line.className = "route";
+  const remark = element("small", {}, `${hasClasses ? `${route.group}, ` : ""}${fixed(metres / 1000, 1)} km`);
+  const line = row("td", [button, remark], ...columns.flatMap((column) => routeCells(route, column, count)));
+  line.className = rank < ROUTE_COLOURS.length ? "route" : "route later";
   return line;
 }
 
-function restCell({ trips, rest }) {
-  return trips === null ? "not known" : vehicles(Math.max(rest, 0), trips);
+// The routes that share a colour are folded away, and the total counts them.
+function routeTable(routes, columns, count) {
+  const headings = columns.flatMap(({ result }) => [`Vehicles ${result.word}`.trim(), capitalised(data.timeUnit)]);
+  const hasClasses = sidesWithRoutes.some((result) => result.routes.classes.length > 1);
+  const rows = routes.map((route, rank) => routeRow(route, rank, columns, count, hasClasses));
+  const known = (trips, value) => (trips === null ? "not known" : count(value));
+  if (columns.some((column) => column.lacksSome)) {
+    const rest = columns.flatMap(({ trips, rest: flow }) => [known(trips, Math.max(flow, 0)), ""]);
+    rows.push(row("td", "Smaller routes, not on this page", ...rest));
+  }
+  const totals = columns.flatMap((column) => [known(column.trips, column.trips), fixed(meanTime(routes, column), 1)]);
+  rows.push(Object.assign(row("td", "Total, and mean", ...totals), { className: "sum" }));
+  const box = element("input", { type: "checkbox" });
+  const unfold = element("label", { className: "switch unfold" }, box, `Show all ${routes.length} routes`);
+  const isLong = routes.length > ROUTE_COLOURS.length;
+  return element("div", { className: "listing" }, table(["Route", ...headings], rows), isLong ? unfold : "");
 }
 
-function routeTable(routes, trips) {
-  const columns = trips.map((total, place) => columnOf(routes, total, place));
-  const headings = columns.map(({ result }) => (data.sides.length > 1 ? `Vehicles in ${result.letter}` : "Vehicles"));
-  const rows = routes.map((route, rank) => routeRow(route, rank, columns));
-  if (columns.some((column) => column.lacksSome)) {
-    rows.push(row("td", "Smaller routes, not on this page", ...columns.map(restCell)));
-  }
-  return element("table", {}, row("th", "Route", ...headings), ...rows);
+function pairSentence(routes, columns, count) {
+  const clauses = columns.map((column) => {
+    const { result, trips } = column;
+    const clause = trips
+      ? `${count(trips)} vehicles take ${fixed(meanTime(routes, column), 1)} ${data.timeUnit} on average`
+      : `there are no ${trips === null ? "routes on this page" : "trips"}`;
+    return `${capitalised(result.word ? `${result.word}, ${clause}` : clause)}.`;
+  });
+  return lead(clauses.join(" "));
+}
+
+// Buttons that show both results, or either alone.
+function sideButtons(shown, ask) {
+  if (sidesWithRoutes.length < 2) return "";
+  const buttons = ["both", ...sidesWithRoutes.map((each) => each.word)].map((word) => {
+    const button = element("button", { onclick: () => ask(word) }, capitalised(word));
+    button.setAttribute("aria-pressed", word === shown);
+    return button;
+  });
+  return element("div", { className: "joined" }, ...buttons);
 }
 
 function whyNoRoutes(from, to, trips) {
@@ -163,30 +193,36 @@ function whyNoRoutes(from, to, trips) {
 }
 
 function sampleNote(routes) {
-  const names = sidesWithRoutes.filter((each) => each.isSample).map((each) => each.name);
-  if (!names.length || !routes.length) return "";
-  const source = `These are the routes of a sample of the travellers in ${names.join(" and ")}.`;
-  return aside(`${source} The pair's trips are exact, but the shares are rough, and routes may be missing.`);
+  if (!sidesWithRoutes.some((each) => each.isSample) || !routes.length) return "";
+  return aside("These are the routes of a sample of the travellers. The total is exact, but the shares are rough.");
 }
 
-// The zones are given by their ids.
-export async function askPair(from, to) {
+async function answerPair(from, to, shown) {
   const group = chosenClass();
   const picked = [zoneOf.get(from), zoneOf.get(to)];
-  const forClass = group ? `, for ${group}` : "";
-  const title = `From zone ${from} to zone ${to}${forClass}`;
-  if (!sidesWithRoutes.length) {
-    tell(title, [paragraph(side().advice)], { picked });
-    return;
-  }
+  const asked = { pair: [from, to, shown].join() };
+  const title = `From zone ${from} to zone ${to}${group ? `, for ${group}` : ""}`;
+  if (!sidesWithRoutes.length) return tell(asked, title, [paragraph(side().advice)], { picked, routes: [] });
   const stored = await Promise.all(sidesWithRoutes.map(routesOf));
   const bySide = stored.map((each) => routesBetween(each, from, to, group));
   const trips = stored.map((each, place) => tripsBetween(each, from, to, group, bySide[place]));
-  const routes = united(bySide);
+  const alone = sidesWithRoutes.findIndex((each) => each.word === shown);
+  const places = alone < 0 ? [...sidesWithRoutes.keys()] : [alone];
+  const routes = united(bySide.map((own, place) => (places.includes(place) ? own : [])));
+  const columns = places.map((place) => columnOf(routes, trips[place], place));
+  const count = (flow) => fixed(flow, Math.max(...trips) < 20 ? 2 : 0);
+  const buttons = sideButtons(shown, (word) => answerPair(from, to, word));
+  const answer = trips.some(Boolean)
+    ? [pairSentence(routes, columns, count), buttons, routeTable(routes, columns, count)]
+    : [lead(whyNoRoutes(from, to, trips))];
   question.answer = bySide[sidesWithRoutes.indexOf(side())];
-  question.again = () => askPair(from, to);
-  const answer = trips.some(Boolean) ? routeTable(routes, trips) : paragraph(whyNoRoutes(from, to, trips));
-  const advice = sidesWithout.map((each) => paragraph(each.advice));
-  say(title, sampleNote(routes), answer, ...advice);
-  showRoutes(routes, trips, picked);
+  question.again = () => answerPair(from, to, shown);
+  say(asked, title, ...answer, sampleNote(routes), ...sidesWithout.map((each) => aside(each.advice)));
+  return showRoutes(routes, trips, picked, places);
+}
+
+// The zones are given by their ids. `shown` is "both", "before" or "after".
+export async function askPair(from, to, shown = "both") {
+  await answerPair(from, to, shown);
+  fitRoutes(scene);
 }

@@ -8,11 +8,13 @@ import { byId } from "./elements.js";
 import { askZone, pickRoute } from "./pairs.js";
 import { forget } from "./panel.js";
 import { highlight } from "./picture.js";
-import { askSpot } from "./places.js";
+import { askSpot, askTrail } from "./places.js";
+import { linkLines } from "./roads.js";
 import { spotAt } from "./spots.js";
 import { scene } from "./state.js";
-import { askLink, linkFigures } from "./users.js";
-import { frame } from "./view.js";
+import { trailAt } from "./trails.js";
+import { askLink } from "./users.js";
+import { covered, frame, slide } from "./view.js";
 import { dotAt, zoneAt, zoneFigures } from "./zones.js";
 
 // All in pixels.
@@ -20,6 +22,7 @@ export const MOUSE_REACH = 6;
 const MARKED_REACH = 3;
 const RINGED_REACH = 60;
 const MAIN_ROAD = 2; // the least width of its band
+const PICKED_ROOM = 30;
 const TIP_GAP = 16;
 
 const pickable = new Map(); // the links, by result
@@ -40,7 +43,7 @@ const bandOf = (link) => scene.byLink.get(link) ?? { link };
 function linkTarget(links, x, y, reach) {
   const link = nearest(links, bandOf, x, y, reach);
   if (link < 0) return null;
-  return { title: `Link ${titleOf(link)}`, lines: linkFigures(link), links: [link], pick: () => askLink(link) };
+  return { title: `Link ${titleOf(link)}`, lines: linkLines(link), links: [link], pick: () => askLink(link) };
 }
 
 function zoneTarget(zone) {
@@ -49,9 +52,10 @@ function zoneTarget(zone) {
 }
 
 function spotTarget(x, y) {
-  const spot = scene.spots && spotAt(scene.spots, x, y);
-  if (!spot) return null;
-  return { ...spot, pick: () => askSpot(spot) };
+  const spot = scene.spots && spotAt(x, y);
+  if (spot) return { ...spot, pick: () => askSpot(spot) };
+  const trail = scene.spots && trailAt(scene.spots.trails, x, y);
+  return trail ? { ...trail, pick: () => askTrail(trail) } : null;
 }
 
 function routeTarget(x, y, reach) {
@@ -85,7 +89,7 @@ function targetAt(x, y, reach) {
 
 // The tip goes on the right of the pointer if there is room, and stays within the frame.
 function placeTip(tip, x, y) {
-  const fitsOnRight = x + TIP_GAP + tip.offsetWidth < frame.clientWidth;
+  const fitsOnRight = x + TIP_GAP + tip.offsetWidth < frame.clientWidth - covered();
   const left = fitsOnRight ? x + TIP_GAP : Math.max(x - TIP_GAP - tip.offsetWidth, 0);
   tip.style.left = `${left}px`;
   const top = Math.min(y + 12, frame.clientHeight - tip.offsetHeight);
@@ -102,8 +106,10 @@ export function hover(x, y) {
   placeTip(tip, x, y);
 }
 
-export function choose(x, y, reach) {
+// What was picked moves out from under the answer.
+export async function choose(x, y, reach) {
   const target = targetAt(x, y, reach);
-  if (target) target.pick();
-  else forget();
+  await (target ? target.pick() : forget());
+  const hidden = x + PICKED_ROOM - (frame.clientWidth - covered());
+  if (covered() && hidden > 0) slide(-hidden, 0);
 }

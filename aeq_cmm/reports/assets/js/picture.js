@@ -10,8 +10,9 @@ import { drawDisc } from "./pen.js";
 import { drawSpots, spotKeys } from "./spots.js";
 import { emptyScene, scene } from "./state.js";
 import { drawTiles } from "./tiles.js";
+import { drawTrails, trailKeys } from "./trails.js";
 import { cleared, redraw } from "./view.js";
-import { centroidOf, drawDots, drawGains, gainKeys } from "./zones.js";
+import { centroidOf, drawDots, drawGains, gainKeys, zoneKeys } from "./zones.js";
 
 const HIGHLIGHT = "#00e0c6";
 const ROAD_OVER_ZONES = "#00000040";
@@ -20,9 +21,11 @@ const CROWD = 3000; // with this many links in view, only those with bands get l
 // Replaces the scene. `more` holds any other of its fields.
 export function show(bands, keys, more = {}) {
   const byLink = new Map(bands.map((band) => [band.link, band]));
-  const legend = [...keys, ...changeKeys(), ...gainKeys()];
-  Object.assign(scene, emptyScene(), { bands, byLink, legend }, more);
-  showLegend(legend);
+  Object.assign(scene, emptyScene(), { bands, byLink }, more);
+  const chosen = scene.links.length ? [key(`${HIGHLIGHT}80`, "chosen")] : [];
+  const plain = [heading("Also"), key(data.road, "road", 1.5), ...zoneKeys(scene.picked), ...chosen];
+  scene.legend = [...keys, ...changeKeys(), ...gainKeys(), ...plain];
+  showLegend(scene.legend);
   redraw();
 }
 
@@ -39,16 +42,16 @@ function shadeKeys(title, shades) {
 }
 
 export function showMeasure(more) {
-  const { width, colour, full, shades, spots } = measure();
+  const { width, colour, full, shades, spots, signed } = measure();
   const [widthTitle, widthValues] = data.columns[width];
   const [colourTitle, colourValues] = data.columns[colour];
   const bands = bandsOf(widthValues, full, (link) => colourOf(colourValues[link], shades));
   const keys = [
-    ...(spots ? spotKeys(spots) : []),
+    ...(spots ? [...spotKeys(spots), ...trailKeys(spots.trails)] : []),
     ...shadeKeys(colourTitle, shades),
     ...widthKeys(`Width: ${widthTitle}, each way`, full),
   ];
-  show(bands, keys, { spots, ...more });
+  show(bands, keys, { spots, signed, ...more });
 }
 
 // Highlights the scene's links, and any that are under the pointer.
@@ -84,7 +87,9 @@ export function drawScene() {
   drawChanges(pen);
   for (const { zone, radius, colour } of scene.discs) drawDisc(pen, centroidOf(zone), radius, colour);
   const taken = drawDots(pen, scene.picked);
-  drawLabels(pen, linksToLabel(bands, links), taken);
+  const hasFigures = byId("numbers").checked && !scene.spots && !scene.routes;
+  if (scene.spots) drawTrails(pen, scene.spots.trails);
+  drawLabels(pen, hasFigures ? bands : [], linksToLabel(bands, links), taken);
   if (scene.spots) drawSpots(pen, scene.spots, scene.spot);
   highlight();
 }

@@ -1,7 +1,7 @@
 // Going to a place and answering for it. A place is one of the kinds that `map/places.py` makes, or a street.
 import { chooseMeasure, followMeasure, measure, shadeZones } from "./choices.js";
 import { around, zoneOf } from "./data.js";
-import { list } from "./elements.js";
+import { lead, list } from "./elements.js";
 import { junctionParts } from "./junctions.js";
 import { askPair, askZone } from "./pairs.js";
 import { tell } from "./panel.js";
@@ -10,34 +10,40 @@ import { askLink, askStreet } from "./users.js";
 import { fit, reveal } from "./view.js";
 import { extentOf } from "./zones.js";
 
-// The place that one of the page's own buttons leads to.
-export const placeOf = (button) => JSON.parse(button.dataset.go);
 export const placeButtons = () => [...document.querySelectorAll("[data-go]")];
 
-export function askSpot(spot) {
-  tell(spot.title, [list(spot.lines), ...junctionParts(spot)], { links: spot.links, spot });
+// The place that one of the page's own buttons leads to.
+export function placeOf(button) {
+  const asked = { row: placeButtons().indexOf(button) };
+  return { asked, ...JSON.parse(button.dataset.go) };
 }
 
-function fitLinks(links) {
-  const margin = links.length > 2 ? 1.4 : 4;
-  if (links.length) fit(around(links), margin);
+// The first line is the answer.
+const partsOf = ([first, ...others]) => (first ? [lead(first), list(others)] : []);
+
+export function askSpot(spot) {
+  const asked = { spot: measure().spots.places.indexOf(spot) };
+  tell(asked, spot.title, [...partsOf(spot.lines), ...junctionParts(spot)], { links: spot.links, spot });
+}
+
+export function askTrail(trail) {
+  tell({ trail: measure().spots.trails.indexOf(trail) }, trail.title, partsOf(trail.lines), { links: trail.links });
+}
+
+// The view moves once the question is set, so that the last answer keeps its own view in the history.
+async function showLinks(links, answering) {
+  await answering;
+  if (links.length) fit(around(links), links.length > 2 ? 1.4 : 4);
 }
 
 function goToZone(zone) {
-  fit(boxOf(extentOf(zone)), 3);
   askZone(zone);
+  fit(boxOf(extentOf(zone)), 3);
 }
 
-function goToSpot(spot) {
-  fitLinks(spot.links);
-  askSpot(spot);
-}
-
-function goToLinks({ link, street, title, links = [], lines = [] }) {
-  fitLinks(links);
-  if (link !== undefined) askLink(link);
-  else if (street) askStreet(street, links);
-  else tell(title, [list(lines)], { links });
+function answerLinks({ asked, link, street, title, links = [], lines = [] }) {
+  if (link !== undefined) return askLink(link);
+  return street ? askStreet(asked, street, links) : tell(asked, title, partsOf(lines), { links });
 }
 
 export function go(place) {
@@ -45,8 +51,8 @@ export function go(place) {
   followMeasure();
   if (place.shade) shadeZones();
   reveal();
-  if (place.pair) askPair(...place.pair);
-  else if (place.zone) goToZone(zoneOf.get(place.zone));
-  else if (place.spot !== undefined) goToSpot(measure().spots.places[place.spot]);
-  else goToLinks(place);
+  if (place.pair) return askPair(...place.pair);
+  if (place.zone) return goToZone(zoneOf.get(place.zone));
+  const spot = measure().spots?.places[place.spot];
+  return spot ? showLinks(spot.links, askSpot(spot)) : showLinks(place.links ?? [], answerLinks(place));
 }

@@ -1,8 +1,9 @@
 // The map as one picture, with its title, legend and scale, to save or to print.
 // Each function that writes downward returns the height at which it ends.
 import { byId, element } from "./elements.js";
-import { INK, traceCircle, WHITE } from "./pen.js";
-import { scene } from "./state.js";
+import { measure, side } from "./choices.js";
+import { drawDisc, INK, WHITE } from "./pen.js";
+import { question, scene } from "./state.js";
 import { frame, redraw } from "./view.js";
 
 const SHARPNESS = 2; // dots in a pixel
@@ -10,10 +11,10 @@ const SHARPNESS = 2; // dots in a pixel
 // All in pixels.
 const MARGIN = 12;
 const LEGEND_WIDTH = 270;
-const LINE = 22;
+const LINE = 20;
 const SWATCH_WIDTH = 30;
 const KEY_INDENT = 38;
-const KEY_TEXT = 17;
+const KEY_TEXT = 15;
 
 function setFont(pen, font) {
   pen.font = `${font} system-ui, sans-serif`;
@@ -39,13 +40,21 @@ function writeLines(pen, font, text, x, y, width) {
   return y + lines.length * LINE;
 }
 
-function drawKey(pen, { colour, label, height, round }, x, y) {
-  const room = Math.max(height + 3, LINE);
+function drawSwatch(pen, { colour, height, shape }, left, middle) {
+  const centre = [left + SWATCH_WIDTH / 2, middle];
+  const bar = (start, length) => pen.fillRect(start, middle - height / 2, length, height);
   pen.fillStyle = colour;
-  pen.beginPath();
-  if (round) traceCircle(pen, [x + SWATCH_WIDTH / 2, y + room / 2], height / 2);
-  else pen.rect(x, y + (room - height) / 2, SWATCH_WIDTH, height);
-  pen.fill();
+  if (shape === "disc") drawDisc(pen, centre, height / 2, colour);
+  else if (shape === "ring") drawDisc(pen, centre, height / 2, WHITE, colour, height / 6);
+  else if (shape === "square") bar(centre[0] - height / 2, height);
+  else if (shape === "dashes") for (const start of [0, 11, 22]) bar(left + start, 8);
+  else bar(left, SWATCH_WIDTH);
+}
+
+function drawKey(pen, entry, x, y) {
+  const { label, height } = entry;
+  const room = Math.max(height + 3, LINE);
+  drawSwatch(pen, entry, x, y + room / 2);
   const top = y + (room - KEY_TEXT) / 2;
   const bottom = writeLines(pen, `${KEY_TEXT}px`, label, x + KEY_INDENT, top, LEGEND_WIDTH - KEY_INDENT);
   return bottom + (room - LINE) / 2 - 2;
@@ -60,13 +69,20 @@ function drawLegend(pen, x, y) {
   return down;
 }
 
+// What the map shows: the answer's title, or else the measure.
+const shown = () => question.title || measure().label;
+
+// The lines under the title, which say what the scheme is and what the map shows.
+export function captions() {
+  const scheme = byId("scheme")?.textContent.trim();
+  return [...(scheme ? [`The scheme: ${scheme}`] : []), `The map: ${shown()}.`, byId("about").textContent];
+}
+
 function drawTitle(pen) {
   const width = frame.clientWidth + MARGIN + LEGEND_WIDTH;
-  const asked = document.querySelector("#answer h3")?.textContent;
-  const about = byId("about").textContent;
-  const subtitle = asked ? `${asked}. ${about}` : about;
-  const belowTitle = writeLines(pen, "bold 20px", document.title, MARGIN, MARGIN, width);
-  return writeLines(pen, "15px", subtitle, MARGIN, belowTitle + 4, width) + 4;
+  let down = writeLines(pen, "bold 20px", document.title, MARGIN, MARGIN, width) + 6;
+  for (const caption of captions()) down = writeLines(pen, "15px", caption, MARGIN, down, width);
+  return down + 4;
 }
 
 function drawScale(pen, x, y) {
@@ -131,9 +147,12 @@ function drawPicture(canvas, options) {
 export function savePicture() {
   const canvas = element("canvas");
   drawPicture(canvas, { titled: true, background: false });
-  const stem = document.title.replace(/[^\p{L}\p{N}-]+/gu, "_");
-  const link = element("a", { href: canvas.toDataURL(), download: `${stem}.png` });
-  link.click();
+  const subject = document.querySelector("[name=aeq-cmm-subject]").content;
+  const { link, pair } = question.asked;
+  const when = pair ? pair.split(",")[2] : question.title && side().word;
+  const parts = [subject, shown(), link, when];
+  const stem = parts.filter(Boolean).join(" ").replace(/[^\p{L}\p{N}-]+/gu, "_").slice(-200);
+  element("a", { href: canvas.toDataURL(), download: `${stem}.png` }).click();
 }
 
 // Paper gets this picture in place of the live map, so it has all of the view, whatever its shape.

@@ -1,5 +1,5 @@
 // Searching for anything that the page names. A match is { label, place }, with a place as in `places.js`.
-import { around, data, everyLink, ids, importedIds, nameOf, titleOf, zoneOf } from "./data.js";
+import { around, data, everyLink, ids, importedIds, linksBetween, nameOf, titleOf, zoneOf } from "./data.js";
 import { action, list, paragraph } from "./elements.js";
 import { figure } from "./numbers.js";
 import { tell } from "./panel.js";
@@ -7,8 +7,12 @@ import { go, placeButtons, placeOf } from "./places.js";
 import { fit, reveal } from "./view.js";
 
 const MATCHES_LISTED = 30;
-const PAIR = /^(?:from )?(?:zone )?(\d+) ?(?:to|>|→) ?(?:zone )?(\d+)$/; // such as "from zone 1 to 20"
-const NUMBER = /^(?:(link|zone|node)(?:[ _]id)?)? ?(-?\d+) ?(ab|ba|both)?$/; // such as "link 29 ab"
+const MOST_ROWS = 200;
+// These fit text whose punctuation has become spaces.
+const PAIR = /^(?:from )?(?:zones? ?)?(\d+)(?: | ?to ?)(?:zone ?)?(\d+)$/; // such as "from zone 1 to 20"
+const TURN = /^(?:turn |nodes |from )*(\d+)(?: | to | via )(\d+)(?: | to )(\d+)$/; // such as "9 > 10 > 15"
+const NUMBER = /^(?:(link|zone|node)(?: id| no)?)? ?(\d+) ?(ab|ba|both)?$/; // such as "link 29 ab"
+const BACKWARD = /(^|\s)-\d+$/; // such as "link -29"
 
 // Text without its accents, capitals and spare spaces.
 function folded(text) {
@@ -18,18 +22,38 @@ function folded(text) {
 
 const wordsOf = (text) => folded(text).replace(/[^\p{L}\p{N}]+/gu, " ").trim();
 
-// Names match whatever their punctuation, so that "US 460" finds US-460.
+// Names match whatever their punctuation and spaces, so that "US460" finds US-460, and "ohiggins" O'Higgins.
 function mentions(name, text) {
-  const words = wordsOf(text);
-  return words ? wordsOf(name).includes(words) : folded(name).includes(text);
+  const [letters, sought] = [name, text].map((each) => wordsOf(each).replaceAll(" ", ""));
+  if (/^[\d ]+$/.test(wordsOf(text))) return ` ${wordsOf(name)} `.includes(` ${wordsOf(text)} `);
+  return sought ? letters.includes(sought) : folded(name).includes(text);
 }
 
 const linkMatch = (link, remark = "") => ({ label: `Link ${titleOf(link)}${remark}`, place: { link, links: [link] } });
 
 function pairMatches(text) {
-  const [, from, to] = text.match(PAIR) ?? [];
+  const [, from, to] = wordsOf(text).match(PAIR) ?? [];
   if (!zoneOf.has(from) || !zoneOf.has(to)) return [];
   return [{ label: `Routes from zone ${from} to zone ${to}`, place: { pair: [from, to] } }];
+}
+
+// A turn that was counted leads to its count. Any other is shown with its junction's figures.
+function turnMatches(text) {
+  const nodes = wordsOf(text).match(TURN)?.slice(1) ?? [];
+  const [entering, leaving] = [linksBetween(nodes[0], nodes[1]), linksBetween(nodes[1], nodes[2])];
+  if (!entering.length || !leaving.length) return [];
+  const label = `Turn ${nodes.join(" › ")}`;
+  for (const { label: measure, spots } of data.measures) {
+    const spot = spots?.places.findIndex((each) => each.nodes?.join() === nodes.join()) ?? -1;
+    if (spot >= 0) return [{ label, place: { measure, spot } }];
+  }
+  const lines = [`From link ${titleOf(entering[0])}, into link ${titleOf(leaving[0])}.`, ...junctionLines(nodes[1])];
+  return [{ label, place: { title: label, lines, links: [...entering, ...leaving] } }];
+}
+
+function junctionLines(id) {
+  const spots = data.measures.flatMap((each) => each.spots?.places ?? []);
+  return spots.filter((spot) => `${spot.title} `.startsWith(`Node ${id} `)).flatMap((spot) => spot.lines);
 }
 
 function linkMatches(id, way) {
@@ -48,15 +72,13 @@ function nodeMatches(id) {
   const links = everyLink.filter((link) => data.ends[2 * link] === node || data.ends[2 * link + 1] === node);
   if (!links.length) return [];
   const title = `Node ${id}`;
-  const spots = data.measures.flatMap((each) => each.spots?.places ?? []);
-  const own = spots.filter((spot) => `${spot.title} `.startsWith(`${title} `));
-  const lines = [...own.flatMap((spot) => spot.lines), ...links.map((link) => `Link ${titleOf(link)}`)];
+  const lines = [...junctionLines(id), ...links.map((link) => `Link ${titleOf(link)}`)];
   return [{ label: title, place: { title, lines, links } }];
 }
 
 // A bare number means a node only if it is no link or zone.
 function numberMatches(text) {
-  const [, kind, id, way] = text.match(NUMBER) ?? [];
+  const [, kind, id, way = BACKWARD.test(text) ? "ba" : ""] = wordsOf(text).match(NUMBER) ?? [];
   if (!id) return [];
   if (way) return !kind || kind === "link" ? linkMatches(id, way) : [];
   if (kind === "link") return linkMatches(id);
@@ -94,14 +116,14 @@ function textsBeside(button) {
 function tableMatches(text) {
   const isMatch = (button) => textsBeside(button).some((each) => mentions(each, text));
   const buttons = placeButtons().filter(isMatch);
-  const byLabel = new Map(buttons.map((button) => [button.textContent.trim(), placeOf(button)]));
+  const byLabel = new Map(buttons.slice(0, MOST_ROWS).map((button) => [button.textContent.trim(), placeOf(button)]));
   return Array.from(byLabel, ([label, place]) => ({ label, place }));
 }
 
 // Returns all the matches, and those of them that are streets.
 function matchesFor(text) {
   const isExact = ({ label }) => folded(label) === text;
-  const numbered = [...pairMatches(text), ...numberMatches(text), ...importedMatches(text)];
+  const numbered = [...pairMatches(text), ...turnMatches(text), ...numberMatches(text), ...importedMatches(text)];
   // "zone 5" means that zone, and not the streets that are named after it, as its connectors often are.
   const isExplicit = numbered.length && /^(link|zone|node)/.test(text);
   const streets = streetMatches(text).filter((match) => !isExplicit || isExact(match));
@@ -119,20 +141,33 @@ function allTogether(streets, typed) {
   return [{ label: `All ${streets.length} streets together`, place }];
 }
 
-function offer(typed, matches, streets) {
+// Each choice knows how to be found again: by its position, and what was typed.
+function choicesFor(typed) {
+  const { matches, streets } = matchesFor(folded(typed));
   const choices = [...allTogether(streets, typed), ...matches];
+  const askedBy = (index) => ({ found: `${index},${typed}` });
+  return choices.map(({ label, place }, index) => ({ label, place: { asked: askedBy(index), ...place } }));
+}
+
+export function placeFound(text) {
+  const [index, ...typed] = text.split(",");
+  return choicesFor(typed.join())[index]?.place;
+}
+
+function offer(typed, choices) {
   const buttons = choices.slice(0, MATCHES_LISTED).map(({ label, place }) => action(() => go(place), label));
   const unlisted = choices.length - buttons.length;
   const rest = unlisted ? paragraph(`There are ${figure(unlisted)} more. Type more of the name.`) : "";
-  const links = linksIn(matches);
-  tell(`Matches for “${typed}”`, [list(buttons), rest], { links });
+  const links = [...new Set(linksIn(choices))];
+  tell({ find: typed }, `Matches for “${typed}”`, [list(buttons), rest], { links });
   reveal();
   if (links.length) fit(around(links), 1.4);
 }
 
 export function search(typed) {
-  const { matches, streets } = matchesFor(folded(typed));
-  if (matches.length > 1) offer(typed, matches, streets);
-  else if (matches.length) go(matches[0].place);
-  else tell("Nothing found", [paragraph(`No street, link, node or zone matches “${typed}”.`)]);
+  const choices = choicesFor(typed);
+  if (choices.length > 1) return offer(typed, choices);
+  if (choices.length) return go(choices[0].place);
+  const answer = paragraph(`No street, link, turn, node or zone matches “${typed}”.`);
+  return tell({ find: typed }, "Nothing found", [answer]);
 }

@@ -10,6 +10,7 @@ export function emptyScene() {
   return {
     bands: [],
     byLink: new Map(), // each link's band
+    signed: false, // whether the bands' values are changes
     links: [], // those that are highlighted
     picked: [], // the chosen zones
     discs: [], // each is { zone, radius, colour }
@@ -25,6 +26,8 @@ export const scene = emptyScene();
 
 // What the reader last asked. The modules that answer change it.
 export const question = {
+  asked: {}, // as `address.js` describes it
+  title: "", // of its answer
   again: null, // answers it afresh, after a choice has changed
   answer: null, // what was found among the routes
 };

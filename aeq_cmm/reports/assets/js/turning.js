@@ -64,12 +64,11 @@ const isBeside = (bearing, other) => Math.abs(((bearing - other + 540) % 360) - 
 function streetName(bearing, link, hand) {
   const name = nameOf(link) || `Link ${titleOf(link).split(" ")[0]}`;
   const short = name.length > LONGEST_NAME ? `${name.slice(0, LONGEST_NAME - 1)}…` : name;
-  return along(bearing, MOUTH, hand * (2 * LANE + 9), { fill: "#1d232a" }, short);
+  return along(bearing, MOUTH, hand * (2 * LANE + 9), { fill: "#17222c" }, short);
 }
 
 // `full` is the flow of the widest arrow. A movement whose flow is null is not there.
-export function diagram(all, onLeft, full, title) {
-  const hand = onLeft ? -1 : 1;
+export function diagram(all, hand, full, title) {
   const present = spreadOut(all, hand).filter(({ flow }) => flow !== null);
   const movements = present.toSorted((a, b) => kerbward(a, hand) - kerbward(b, hand));
   const lanes = new Map(); // how many movements each arm's approach has, by its bearing

@@ -1,59 +1,29 @@
-// Answers on links: their figures, and who uses them.
-// A `road` is what was asked about: { title, links, facts }, where the facts open the answer.
+// Answers on links, and who uses them.
+// A `road` is { asked, title, links, facts, fields }. `facts` makes what opens the answer, and `fields` ends it.
 import { bandsOf, middleOf } from "./bands.js";
-import { changesOf } from "./changes.js";
 import { chooseSide, chosenClass, measure, side } from "./choices.js";
-import { data, importedIds, oppositeOf, titleOf, zoneOf, zones } from "./data.js";
-import { action, aside, element, list, paragraph, row } from "./elements.js";
-import { roundKey, widthKeys } from "./legend.js";
-import { addTo, figure, percent, sumOf } from "./numbers.js";
+import { data, idOf, ids, roadOf, zoneOf, zones } from "./data.js";
+import { action, aside, element, fold, paragraph, row, table } from "./elements.js";
+import { heading, key, widthKeys } from "./legend.js";
+import { addTo, figure, fixed, percent, sumOf, vehicles } from "./numbers.js";
 import { askPair, askZone } from "./pairs.js";
-import { say } from "./panel.js";
+import { overflows, say } from "./panel.js";
 import { show, showMeasure } from "./picture.js";
+import { firstBy, flowsOf, linkFacts, linkFields, mainLinkOf, streetFacts, vehiclesOf } from "./roads.js";
 import { routesOf, usersOf } from "./routes.js";
 import { question } from "./state.js";
 import { zoneAround } from "./zones.js";
 
 const STARTS = "#009e73aa";
 const ENDS = "#e69f00aa";
-const LARGEST_DISC = 40; // its radius, in pixels
+const LARGEST_DISC = 34; // its radius, in pixels
 const PAIRS_LISTED = 10;
 const SAVED_BASE =
   "This is the base as it was saved. " +
   "The figures above are from solving it again on the scheme's routes, so they may differ.";
 const FOR_EXACT = "For an exact answer, name the road under select_links in the assignment file, and run it again.";
 
-// A result's flows of the chosen class, or of all if it has no such class.
-function flowsOf(result) {
-  const column = result.flows[chosenClass()] ?? result.flows[""];
-  const [, values] = data.columns[column];
-  return values;
-}
-
 const isUsed = (result, links) => links.some((link) => flowsOf(result)[link] > 0);
-const busiestOf = (links, flows) => links.reduce((best, link) => (flows[link] > flows[best] ? link : best));
-const vehiclesOf = (group) => (group ? `vehicles of ${group}` : "vehicles");
-const figureIn = ([label, values], link) => `${label}: ${figure(values[link])}`;
-
-function classFigures(link) {
-  const group = chosenClass();
-  const results = data.sides.filter((each) => group && group in each.flows);
-  if (!results.length) return [];
-  const figures = results.map((each) => figureIn(data.columns[each.flows[group]], link));
-  return [...figures, "All classes together:"];
-}
-
-function spotFigures(link) {
-  const spots = measure().spots?.places ?? [];
-  const own = spots.filter((spot) => spot.links.includes(link));
-  return own.flatMap((spot) => [`${spot.title}:`, ...spot.lines]);
-}
-
-export function linkFigures(link) {
-  const imported = importedIds[link] ? [`Imported id: ${importedIds[link]}`] : [];
-  const figures = data.columns.slice(0, data.told).map((column) => figureIn(column, link));
-  return [...imported, ...changesOf(link), ...classFigures(link), ...figures, ...spotFigures(link)];
-}
 
 // The zones at one end of some pairs, as { id, share }, the largest first.
 function endsOf(pairs, end, total) {
@@ -76,7 +46,7 @@ function summed(users, result, links) {
 
 function mainOf(ends) {
   const named = ends.slice(0, 3).map(({ id, share }) => `${id} (${percent(share)})`);
-  return named.join(", ");
+  return `${named.length > 1 ? "zones" : "zone"} ${named.join(", ")}`;
 }
 
 function hedgeOf(users, result) {
@@ -85,53 +55,60 @@ function hedgeOf(users, result) {
 }
 
 function summaryOf(users, result, who) {
-  const count = `${hedgeOf(users, result)}${figure(users.total)} ${who} in the period.`;
-  const origins = `Their main origins are zones ${mainOf(users.origins)}`;
-  return paragraph(`${count} ${origins}, and their main destinations ${mainOf(users.destinations)}.`);
+  const count = `${hedgeOf(users, result)}${vehicles(users.total)} ${who} in the period`;
+  return paragraph(`${count}, most from ${mainOf(users.origins)}, and to ${mainOf(users.destinations)}.`);
 }
 
 function pairTable({ pairs, found, total }) {
-  const line = (label, trips) => row("td", label, figure(trips), percent(trips / total));
+  const decimals = pairs[0].trips < 20 ? 1 : 0;
+  const line = (label, trips) => row("td", label, fixed(trips, decimals), `${fixed((100 * trips) / total, 1)}%`);
   const button = ({ from, to }) => action(() => askPair(from, to), `${from} → ${to}`);
   const rows = pairs.slice(0, PAIRS_LISTED).map((pair) => line(button(pair), pair.trips));
   const others = pairs.slice(PAIRS_LISTED).map((pair) => pair.trips);
   if (others.length) rows.push(line(`${figure(others.length)} more pairs`, sumOf(others)));
   if (total > 1.001 * found) rows.push(line("On routes that this page lacks", total - found));
-  return element("table", {}, row("th", "From → to", "Vehicles", "Share"), ...rows);
+  return Object.assign(table(["From → to", "Vehicles", "Share"], rows), { className: "pairs" });
 }
 
 // Says that an answer comes from a sample, and sets its `flows` against the real one on the busiest of the links.
 function sampleNote(result, links, flows) {
   const real = flowsOf(result);
-  const busiest = busiestOf(links, real);
+  const busiest = firstBy(links, (link) => real[link]);
   const place = links.length > 1 ? "the busiest of these links" : "this link";
-  const against = `It finds ${figure(flows[busiest])} on ${place}, whose real flow is ${figure(real[busiest])}. `;
-  const check = result.isMatched ? "" : against;
-  return aside(`This is an estimate from a sample of the travellers' routes. ${check}${FOR_EXACT}`);
+  const against = ` It finds ${vehicles(flows[busiest])} on ${place}, whose real flow is ${vehicles(real[busiest])}.`;
+  return aside(`This is an estimate from a sample of the travellers' routes.${result.isMatched ? "" : against}`);
 }
 
-function sayUsers({ title, links, facts }, users, result, who) {
+// The table of pairs is folded away only if the panel has no room for it.
+function sayUsers({ asked, title, links, facts, fields }, users, result, who) {
+  const pairs = Object.assign(fold("Its main pairs of zones", pairTable(users)), { open: true });
   say(
+    asked,
     title,
-    ...facts,
-    element("h4", {}, `Who uses it in ${result.name}?`),
-    result.isMatched ? paragraph(SAVED_BASE) : "",
+    ...facts(),
+    element("h4", {}, `Who uses it ${result.word}`.trim() + "?"),
     summaryOf(users, result, who),
+    result.isMatched ? aside(SAVED_BASE) : "",
     result.isSample ? sampleNote(result, links, users.flows) : "",
-    pairTable(users),
+    pairs,
+    fields,
   );
+  pairs.open = !overflows();
 }
 
 function discsOf(ends, colour) {
   return ends.map(({ id, share }) => ({ zone: zoneOf.get(id), radius: LARGEST_DISC * Math.sqrt(share), colour }));
 }
 
-function showUsers({ links }, { flows, found, origins, destinations }, result, who) {
-  const bands = bandsOf(flows, found, () => data.selected);
+// The widest band is the most that they put on one link. On a long street, that is far less than all of them.
+function showUsers({ links }, { flows, origins, destinations }, result, who) {
+  const full = flows.reduce((most, flow) => Math.max(most, flow));
+  const bands = bandsOf(flows, full, () => data.selected);
   const keys = [
-    ...widthKeys(`Its ${who} in ${result.name}, each way`, found),
-    roundKey(STARTS, "where they start"),
-    roundKey(ENDS, "where they end"),
+    ...widthKeys(`Its ${who} ${result.word}`.trim() + ", each way", full, data.selected),
+    heading("Their zones"),
+    key(STARTS, "where they start", 11, "disc"),
+    key(ENDS, "where they end", 11, "disc"),
   ];
   const discs = [...discsOf(origins, STARTS), ...discsOf(destinations, ENDS)];
   discs.sort((a, b) => b.radius - a.radius);
@@ -139,15 +116,15 @@ function showUsers({ links }, { flows, found, origins, destinations }, result, w
 }
 
 function whyNoUsers(result, links, who) {
-  if (!isUsed(result, links)) return `No ${who} use it, in ${result.name}.`;
-  if (!result.isSample) return `Its traffic is all on routes too small for this page, in ${result.name}.`;
+  if (!isUsed(result, links)) return `No ${who} use it ${result.word}`.trim() + ".";
+  if (!result.isSample) return "Its traffic is all on routes too small for this page.";
   const source = `This page has the routes of a sample of the travellers in ${result.name}`;
   return `${source}, and none of those uses it, though others do. ${FOR_EXACT}`;
 }
 
 function answerWithoutUsers(road, reason) {
   question.again = () => answerUsers(road);
-  say(road.title, ...road.facts, paragraph(reason));
+  say(road.asked, road.title, ...road.facts(), aside(reason), road.fields);
   showMeasure({ links: road.links });
 }
 
@@ -180,12 +157,6 @@ function askUsers(road) {
   return answerUsers(road);
 }
 
-function oppositeOffer(link) {
-  const opposite = oppositeOf(link);
-  if (opposite < 0) return "";
-  return paragraph(action(() => askLink(opposite), "The other direction"));
-}
-
 function zoneOffer(link) {
   const zone = zoneAround(...middleOf(link));
   if (zone < 0) return "";
@@ -194,13 +165,18 @@ function zoneOffer(link) {
 }
 
 export function askLink(link) {
-  const facts = [list(linkFigures(link)), oppositeOffer(link), zoneOffer(link)];
-  return askUsers({ title: `Link ${titleOf(link)}`, links: [link], facts });
+  const id = `Link ${idOf(link)}`;
+  return askUsers({
+    asked: { link: ids[link] },
+    title: roadOf(link) ? [roadOf(link), id] : id,
+    links: [link],
+    facts: () => linkFacts(link, askLink),
+    fields: fold("All its fields", linkFields(link), zoneOffer(link)),
+  });
 }
 
-export function askStreet(title, links) {
-  const busiest = busiestOf(links, flowsOf(side()));
-  const button = action(() => askLink(busiest), titleOf(busiest));
-  const about = paragraph(`It has ${figure(links.length)} link directions. The busiest is `, button, ":");
-  return askUsers({ title, links, facts: [about, list(linkFigures(busiest))] });
+export function askStreet(asked, title, links) {
+  const main = mainLinkOf(links);
+  const fields = fold(`All the fields of link ${idOf(main)}`, linkFields(main));
+  return askUsers({ asked, title, links, facts: () => streetFacts(links, askLink), fields });
 }

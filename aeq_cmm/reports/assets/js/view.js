@@ -47,9 +47,28 @@ export function zoom(factor, x = frame.clientWidth / 2, y = frame.clientHeight /
   move({ scale, x: x + (view.x - x) * change, y: y + (view.y - y) * change });
 }
 
-// Shows a box, with `margin` times the room that it needs.
+// The pixels at the frame's right that the answer covers.
+export function covered() {
+  const panel = byId("answer");
+  return isPhone() || !panel.offsetWidth ? 0 : frame.getBoundingClientRect().right - panel.getBoundingClientRect().left;
+}
+
+// The middle of the view in the map's coordinates, and how far it reaches from north to south.
+export function centre() {
+  const { clientWidth: across, clientHeight: down } = frame;
+  return [(across / 2 - view.x) / view.scale, (down / 2 - view.y) / view.scale, down / view.scale];
+}
+
+export function lookAt(x, y, reach) {
+  view.scale = clamped(frame.clientHeight / reach, LEAST_SCALE, MOST_SCALE);
+  view.x = frame.clientWidth / 2 - x * view.scale;
+  view.y = frame.clientHeight / 2 - y * view.scale;
+  redraw();
+}
+
+// Shows a box clear of the answer, with `margin` times the room that it needs.
 export function fit([left, top, right, bottom], margin) {
-  const across = frame.clientWidth;
+  const across = frame.clientWidth - covered();
   const down = frame.clientHeight;
   const width = Math.max(right - left, SMALLEST_BOX);
   const height = Math.max(bottom - top, SMALLEST_BOX);
@@ -70,23 +89,26 @@ export function fitOpening() {
 export function followSize() {
   let across = frame.clientWidth;
   let down = frame.clientHeight;
-  addEventListener("resize", () => {
+  const follow = () => {
     const { clientWidth, clientHeight } = frame;
     const isSame = clientWidth === across && clientHeight === down;
     if (isSame || clientWidth < 50) return;
     slide((clientWidth - across) / 2, (clientHeight - down) / 2);
-    if (clientWidth === across) zoom(1);
-    else zoom(Math.min(clientWidth / across, clientHeight / down));
+    if (clientWidth !== across) zoom(Math.min(clientWidth / across, clientHeight / down));
     redraw();
     across = clientWidth;
     down = clientHeight;
-  });
+  };
+  new ResizeObserver(follow).observe(frame);
 }
 
 export const isPhone = () => matchMedia("(max-width: 760px)").matches;
 
-// On a phone, the answer covers the lower part of the screen, so the map goes to the top.
-export const reveal = () => frame.scrollIntoView({ block: isPhone() ? "start" : "nearest" });
+// On a phone, the legend and the answer follow the map, so that goes to the top.
+export function reveal() {
+  if (isPhone()) frame.scrollIntoView({ block: "start" });
+  else byId("explorer").scrollIntoView({ block: "nearest" });
+}
 
 // Empties a canvas, and returns a pen that draws on it in pixels.
 export function cleared(canvas) {

@@ -27,11 +27,17 @@ const hasPolygon = (zone) => ringsOf[zone].length > 0;
 const largest = (values) => values.reduce((most, value) => Math.max(most, Math.abs(value) || 0), 0);
 export const centroidOf = (zone) => pixel(zones.points[zone]);
 
+// The first line is the answer.
 export function zoneFigures(zone) {
   if (!zones.measures.length) return [];
   const figures = zones.measures.map(({ label, values }) => `${label}: ${figure(values[zone])}`);
-  const { words } = OUTCOMES.get(zones.measures[0].outcome[zone]);
-  return [...figures, `In all: ${words}`];
+  const outcome = zones.measures[0].outcome[zone];
+  const answer = `Its travellers ${outcome ? "are" : "see"} ${OUTCOMES.get(outcome).words}.`;
+  return [`${answer} ${zones.why[zones.id[zone]] ?? ""}`.trim(), ...figures];
+}
+
+export function zoneKeys(chosen) {
+  return [key(DOT_RIM, "zone", 8, "ring"), ...(chosen.length ? [key(INK, "chosen zone", 12, "disc")] : [])];
 }
 
 function outcomeKeys({ values, outcome }, sign) {
@@ -117,7 +123,7 @@ export function drawDots(pen, chosen) {
     else drawDisc(pen, [x, y], isCrowded ? 2 : 3.5, WHITE, DOT_RIM);
     if (isCrowded && !isChosen) continue;
     write(pen, zones.id[zone], x, y - 13);
-    taken.push({ x, y: y - 10, wide: 2, high: 2 });
+    taken.push({ x, y: y - 8, wide: 7, high: 10 });
   }
   return taken;
 }
