@@ -44,3 +44,12 @@ def users(page):
 
 def pixels_of(colour, picture):
     return int((np.abs(picture[..., :3] - to_rgb(colour)).max(axis=2) < 0.02).sum())
+
+
+def columns_of(page, selector):
+    """A table's figures by the heading of each column, without the small print under them."""
+    headings, *rows = page.eval_on_selector_all(
+        f"{selector} tr",
+        "rows => rows.map((row) => [...row.cells].map((cell) => cell.firstChild?.textContent ?? ''))",
+    )
+    return {heading: [row[place] for row in rows] for place, heading in enumerate(headings)}

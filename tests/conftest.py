@@ -122,12 +122,17 @@ def browser():
         yield playwright.chromium.launch(executable_path=program)
 
 
+def is_own(request):
+    """A page fetches nothing, but looks for the file that shows the links among a study's pages."""
+    return request.is_navigation_request() or (request.url.startswith("file:") and request.url.endswith("_links.css"))
+
+
 @pytest.fixture
 def visit(browser):
     page, trouble = browser.new_page(viewport={"width": 1200, "height": 1300}, offline=True), []
     page.on("pageerror", lambda error: trouble.append(error.message))
     page.on("dialog", lambda dialog: trouble.append(dialog.message) or dialog.dismiss())
-    page.on("request", lambda request: request.is_navigation_request() or trouble.append(request.url))
+    page.on("request", lambda request: is_own(request) or trouble.append(request.url))
     yield lambda path: page.goto(path.as_uri()) and page
     page.close()
     assert not trouble

@@ -119,7 +119,7 @@ def _matrix_views(prior: Inputs, demand: DemandFit) -> dict[str, Any]:
         "Trips that reach each zone": ends["Arriving"],
     }
     plots = {
-        title: inline(scatter(pd.Series(across), pd.Series(up), ("Before", "After"), LOSS))
+        title: inline(scatter(pd.Series(across), pd.Series(up), ("Before", "After"), LOSS, with_slope=False))
         for title, (across, up) in pairs.items()
     }
     lengths, means = _trip_lengths(np.array(demand.lengths) / 1000, np.array(old), np.array(new))

@@ -2,7 +2,6 @@
 
 import os
 from copy import deepcopy
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from aequilibrae.parameters import Parameters
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.inputs.link_functions import FunctionLibrary
 from aeq_cmm.project.folders import ScenarioFolder
+from aeq_cmm.project.parameters import parsed
 
 DEFAULT_PARAMETERS = Path(Parameters.file_default)
 
@@ -29,7 +29,7 @@ def project_limits(folder: Path) -> Limits:
     path = folder / "parameters.yml"
     content = (path if path.is_file() else DEFAULT_PARAMETERS).read_bytes()
     try:
-        parameters = _parsed(content.decode(errors="replace"))  # its text may be in any code page
+        parameters = parsed(content.decode(errors="replace"))  # its text may be in any code page
         equilibrium = parameters["assignment"]["equilibrium"]
         cores = parameters["system"].get("cpus", 0)
         return Limits(float(equilibrium["rgap"]), int(equilibrium["maximum_iterations"]), int(cores))
@@ -51,15 +51,9 @@ def project_functions(home: ScenarioFolder) -> FunctionLibrary:
 
 def _functions_in(path: Path) -> dict[str, Any]:
     try:
-        return deepcopy(dict(_parsed(path.read_bytes().decode()).get("vdfs") or {}))
+        return deepcopy(dict(parsed(path.read_bytes().decode()).get("vdfs") or {}))
     except (yaml.YAMLError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path} must list delay functions by name under 'vdfs' ({error}).") from error
-
-
-@lru_cache(maxsize=8)
-def _parsed(text: str) -> Any:
-    """Parse each text once, as that takes longer than reading a city's links. Scenarios mostly share theirs."""
-    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))  # noqa: S506 - both are safe
 
 
 def usable_cores(cores: int) -> int:

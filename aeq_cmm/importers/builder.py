@@ -27,7 +27,7 @@ from aeq_cmm.project.matrices import write_omx
 DEMAND = "demand"  # the name of a new project's demand matrix
 TRIPS = "trips"  # the name of that matrix's core
 TRUCK_MODE, TRUCK_LETTER = "trucks", "T"  # as in AequilibraE's own examples
-_LINK_DEFAULTS = {"direction": 1, "modes": f"c{TRUCK_LETTER}", "link_type": "default", "geometry": None}
+_LINK_DEFAULTS = {"direction": 1, "modes": "c", "link_type": "default", "geometry": None}
 _BEND = 0.15  # how far each further link between two nodes bows out, as a share of its length
 _logger = logging.getLogger("aeq_cmm")
 
@@ -43,22 +43,18 @@ def build_project(
 ) -> None:
     """Write a project in which each column of `links` and `nodes` becomes a field.
 
-    Links are one-way, straight and open to cars and trucks, unless their columns `direction`, `geometry` and `modes`
-    say otherwise. Their `toll` is 0 if they have none.
+    Links are one-way, straight and open to cars, unless `direction`, `geometry` and `modes` say otherwise.
     `capacity` applies to each direction. `nodes` is indexed by node id, and has the longitude `x` and the
     latitude `y`. `modes` maps each mode's name to its letter.
     """
     create_project(folder)
     links = links.assign(**{name: value for name, value in _LINK_DEFAULTS.items() if name not in links})
-    if links.filter(["toll", "toll_ab"]).empty:
-        links["toll"] = 0.0
     if "capacity" in links:
         links = links.rename(columns={"capacity": "capacity_ab"})
         links["capacity_ba"] = links.capacity_ab.where(links.direction != 1)
     links["geometry"] = _link_geometries(links, nodes)
     with editing_in_bulk(folder) as connection:
-        named = {**(modes or {}), TRUCK_MODE: TRUCK_LETTER}
-        connection.executemany("INSERT OR IGNORE INTO modes (mode_name, mode_id) VALUES (?, ?)", named.items())
+        connection.executemany("INSERT OR IGNORE INTO modes (mode_name, mode_id) VALUES (?, ?)", (modes or {}).items())
         letters = _add_link_types(connection, links.link_type)
         links["link_type"] = links.link_type.where(links.link_type.isin(letters), "default")
         nodes = nodes.drop(columns=["x", "y"]).assign(

@@ -28,7 +28,7 @@ def import_network(
     source: PathLike,
     folder: PathLike,
     *,
-    demand: PathLike | Sequence[PathLike] | None = None,
+    demand: PathLike | Sequence[PathLike] | None = (),
     nodes: PathLike | None = None,
     zones: PathLike | None = None,
     connectors: PathLike | None = None,

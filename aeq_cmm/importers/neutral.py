@@ -10,7 +10,7 @@ from aeq_cmm.common.arrays import Floats, Ints
 from aeq_cmm.common.wording import amount, counted
 from aeq_cmm.config.assignment_file import FILE_NAME
 from aeq_cmm.config.starter import Starter, add_study_file, starter_text
-from aeq_cmm.importers.builder import add_demand, build_project, editing_in_bulk
+from aeq_cmm.importers.builder import TRUCK_LETTER, TRUCK_MODE, add_demand, build_project, editing_in_bulk
 from aeq_cmm.runs.installation import add_procedures
 from aeq_cmm.tables.csv_files import write_csv
 
@@ -37,8 +37,12 @@ class NeutralNetwork(NamedTuple):
 
 
 def write_project(folder: Path, network: NeutralNetwork) -> None:
-    """Write a project that is ready to run."""
-    build_project(folder, network.links, network.nodes, network.zone_id, None, modes=network.modes)
+    """Write a project that is ready to run. It has a mode for trucks and a field for tolls, whatever its files had."""
+    links = network.links if "modes" in network.links else network.links.assign(modes=f"c{TRUCK_LETTER}")
+    if links.filter(["toll", "toll_ab"]).empty:
+        links = links.assign(toll=0.0)
+    modes = {**(network.modes or {}), TRUCK_MODE: TRUCK_LETTER}
+    build_project(folder, links, network.nodes, network.zone_id, None, modes=modes)
     if network.demand:
         add_demand(folder, network.zone_id, network.demand, "Trips between zones")
     if network.drives_on_left:

@@ -22,6 +22,7 @@ from aeq_cmm.inputs.turns import Turns
 from aeq_cmm.project.databases import connect_spatial, quoted
 from aeq_cmm.project.failures import reading
 from aeq_cmm.project.folders import DATABASE, ScenarioFolder, scenario_folders
+from aeq_cmm.project.parameters import read_parameters
 from aeq_cmm.tables.ids import ImportedIds, Numbering
 from aeq_cmm.tables.turns import read_turns
 
@@ -175,12 +176,12 @@ def with_restrictions(turns: Turns, rows: pd.DataFrame | None, u_turns: bool | N
 
 
 def drives_on_the_left(folder: Path) -> bool:
-    """Say whether a project's table `about` has traffic on the left."""
+    """Say whether traffic keeps left. The table `about` says so, or else QAequilibraE's setting in parameters.yml."""
+    side = None
     with reading(folder), closing(sqlite3.connect(folder / DATABASE)) as connection:
-        if not connection.execute("PRAGMA table_info(about)").fetchall():
-            return False
-        side = connection.execute("SELECT infovalue FROM about WHERE infoname = 'driving_side'").fetchone()
-    return bool(side) and str(side[0]).strip().casefold() == "left"
+        if connection.execute("PRAGMA table_info(about)").fetchall():
+            [side] = connection.execute("SELECT max(infovalue) FROM about WHERE infoname = 'driving_side'").fetchone()
+    return str(side or read_parameters(folder, "system").get("driving side")).strip().casefold() == "left"
 
 
 def geodesic_metres(lines: NDArray[Any]) -> Floats:

@@ -50,6 +50,7 @@ def placed_counts(validation: Validation) -> pd.DataFrame:
         point=[line.interpolate(0.3, normalized=True) for line in turns.geometry],
     )
     counts = pd.concat([table for table in (on_links, on_turns) if len(table)] or [on_links], ignore_index=True)
+    counts = counts.reindex(columns=on_links.columns.union(on_turns.columns, sort=False))
     return counts.assign(is_turn=counts.nodes.map(len) > 0)
 
 

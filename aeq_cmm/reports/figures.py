@@ -73,12 +73,14 @@ def plot_flows(subject: Subject) -> Figure:
     return figure
 
 
-def scatter(across: pd.Series, up: pd.Series, labels: tuple[str, str], colours: Sequence[str] | str) -> Figure:
+def scatter(
+    across: pd.Series, up: pd.Series, labels: tuple[str, str], colours: Sequence[str] | str, *, with_slope: bool = True
+) -> Figure:
     """Plot one set of values against another, with the line of equality and the slope through the origin."""
     figure, axes = chart(4.4, 3.9)
     top = 1.05 * max(across.max(), up.max()) or 1.0
     axes.axline((0, 0), slope=1, color=ROAD, linewidth=1, zorder=0, label="equal")
-    if across.any():
+    if with_slope and across.any():
         slope = float(across.to_numpy() @ up.to_numpy() / (across**2).sum())
         axes.axline((0, 0), slope=slope, color=INK, linewidth=1, linestyle="--", label=f"slope {slope:.3f}")
     axes.scatter(across, up, s=14, c=colours, alpha=0.8, linewidths=0, clip_on=False, rasterized=len(up) > 1000)

@@ -17,6 +17,7 @@ from aeq_cmm.results.road_names import RoadNames
 _FONT = 8.0
 _LETTER = 0.6 * _FONT  # about the width of one
 _APART = 70.0  # between two figures of one sign
+_SCALE_ROOM = 14.0  # along the lower edge
 _MOST_TRIED = 600
 _MOST_NAMES = 25
 _EDGE = [withStroke(linewidth=2.2, foreground="white")]
@@ -29,7 +30,7 @@ class Labels:
         self._axes = axes
         self._point_length = point_length
         self._hand = hand
-        self._frame = shapely.box(*corners.ravel() / point_length)
+        self._frame = shapely.box(*corners.ravel() / point_length + [0, _SCALE_ROOM, 0, 0])
         self._taken: list[Any] = []  # the outline of each label
 
     def write(self, bands: Bands, lines: Floats, chosen: Bools, width: Floats, *, with_figures: bool) -> None:

@@ -204,7 +204,7 @@ def _outcome(lines: dict[str, Headline], margins: dict[str, float], digits: int 
     """Word the benefit, or else the change in vehicle-time."""
     line = next(lines[key] for key in (*_BENEFITS, "vehicle_hours", "vehicle_time", "vehicle_km") if key in lines)
     margin = margins[line.key]
-    size = _figure(to_error(abs(line.value), margin)) if margin > 0 else _figure(abs(line.value), digits or 3)
+    size = _figure(to_error(abs(line.value), margin)) if margin > 0 else _figure(abs(line.value), digits)
     if line.key not in _BENEFITS:
         change = f"{'rises' if line.value > 0 else 'falls'} by {size}" if line.value else "does not change"
         return f"The total of {line.measure.label.lower()} {change}"

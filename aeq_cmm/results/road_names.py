@@ -4,15 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import shapely
 
-from aeq_cmm.common.arrays import Ints
+from aeq_cmm.common.arrays import Floats, Ints
 
 _NO_STREET = r"(?i)\s*$|centroid.connector"
-_REACH = 8  # how many unnamed links may lie between a road and the named one that it is called by
+# An end that meets no named road is called by one that is this near, along the road.
+_REACH = 0.004  # degrees, or about 400 m
+_MOST_STEPS = 12
 
 
 class RoadNames:
-    """The names of a table of links, which has `name`, `a_node` and `b_node`.
+    """The names of a table of links, which has `name`, `a_node`, `b_node` and `geometry`.
 
     Attributes:
         names: Each name once.
@@ -31,7 +34,8 @@ class RoadNames:
         at_node = np.full(len(labels), -1)
         for end in (tail, head):
             at_node[end[self.is_street]] = own[self.is_street]
-        ends = [_spread(at_node, tail, head)[tail], _spread(at_node, head, tail)[head]]
+        length = shapely.length(links.geometry.to_numpy())
+        ends = [_spread(at_node, tail, head, length)[tail], _spread(at_node, head, tail, length)[head]]
         self.ends: Ints = np.where((links["name"] == "").to_numpy(bool)[:, None], np.column_stack(ends), -1)
 
     def of(self, rows: Sequence[int]) -> str:
@@ -42,10 +46,12 @@ class RoadNames:
         return f"Road {'between' if len(ends) > 1 else 'off'} {' and '.join(ends)}" if ends else ""
 
 
-def _spread(at_node: Ints, source: Ints, target: Ints) -> Ints:
+def _spread(at_node: Ints, source: Ints, target: Ints, length: Floats) -> Ints:
     """Carry the nodes' names along the links, to the nodes that have none."""
     at_node = at_node.copy()
-    for _ in range(_REACH):
-        carries = (at_node[source] >= 0) & (at_node[target] < 0)
-        at_node[target[carries]] = at_node[source[carries]]
+    carried = np.zeros(len(at_node))  # how far each node's name has come
+    for _ in range(_MOST_STEPS):
+        distance = carried[source] + length
+        carries = (at_node[source] >= 0) & (at_node[target] < 0) & (distance <= _REACH)
+        at_node[target[carries]], carried[target[carries]] = at_node[source[carries]], distance[carries]
     return at_node

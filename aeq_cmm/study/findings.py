@@ -66,7 +66,8 @@ class Findings(NamedTuple):
     @property
     def money(self) -> str:
         """What the study calls its money."""
-        return (self.study.appraisal and self.study.appraisal.currency) or MONEY
+        stated = self.study.appraisal and self.study.appraisal.currency
+        return stated or next(iter(self.outcomes.values())).currency or MONEY
 
     @property
     def unit_name(self) -> str:

@@ -46,6 +46,7 @@ class Outcome(NamedTuple):
     converged: bool
     algorithm: str
     time_unit: str | None
+    currency: str | None  # as its assignment file names it
     remarks: Sequence[Note] = ()  # on what its benefit covers
     compared: "Outcome | None" = None  # against the scheme that the study compares it with
 
@@ -85,6 +86,7 @@ def outcome_of(
         comparison.converged,
         str(record.algorithm),
         comparison.time_unit,
+        record.currency,
         [note for note in notes_of(comparison) if note.kind == "new_zone"],
     )
 

@@ -26,7 +26,7 @@ def test_the_demo_runs_twice(tmp_path):
         assert "mnp-sue converged" in output
     page = tmp_path.resolve() / "demo" / "reports" / "cmm_sue.html"
     assert output.endswith(f"Open this page in a browser: {page}\n")
-    assert "<title>cmm_sue</title>" in page.read_text(encoding="utf-8")
+    assert "<title>Traffic in Sioux Falls: cmm sue</title>" in page.read_text(encoding="utf-8")
     assert sorted(sql(tmp_path / "demo", "SELECT table_name FROM results")) == [("cmm_sue",), ("mnp_sue",)]
 
 

@@ -12,6 +12,7 @@ from support import cli, sql
 
 # A command's functions, if it is not one of the same name, and what they call the parameters that it names otherwise.
 FUNCTIONS = {
+    "import": (["import_network"], {}),
     "new": (["new_project"], {}),
     "scenarios": (["run_scenarios"], {"names": "scenarios"}),
     "study": (["run_study"], {"dry_run": None}),

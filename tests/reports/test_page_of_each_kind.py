@@ -45,17 +45,18 @@ def test_a_scheme_is_named_and_its_marks_can_be_picked(sioux, show):
     [comparison] = aeq_cmm.run_scenarios(sioux, ["root", "scheme"])
     page = show(comparison)
     assert "Project Sioux Fallé, scenarios root and scheme. Solved on 20" in page.inner_text("#about")
-    assert page.locator("#scheme b").all_inner_texts() == ["Closed 1 link", "New 1 link", "Edited 20 links"]
-    assert "Edited 20 links (changes to capacity): 50 AB, 51 AB" in page.inner_text("#scheme")
+    edits = ["Closed 1 link (4 AB)", "New 1 link (77 AB)", "Edited 20 links (changes to capacity)"]
+    assert page.locator("#scheme button").all_inner_texts() == edits
     page.click("#fit")
     x, y = page.evaluate(LINK, 4)
-    page.mouse.move(x - 10, y)  # in its ring, and over the band of the link that runs the other way
-    assert page.inner_text("#tip").startswith("Link 4 AB\nClosed in B")
+    page.mouse.move(x, y)
+    assert page.inner_text("#tip").startswith("Link 4 AB\nIt is closed")
     click(page, LINK, 77, "Link 77 AB")
     flow = comparison.b.links.set_index("link_id").flow[77]
     assert f"{flow:,.0f} vehicles in the period" in page.inner_text("#answer")
-    assert "Capacity in B, car equivalents: 9,000" in page.inner_text("#answer")
-    page.click("#scheme :text('show all')")
+    assert "Capacity after: 9,000" in page.text_content("#answer")
+    page.click("#scheme :text('Edited')")
+    page.wait_for_selector("#answer h3:has-text('Edited')")
     assert page.evaluate("report.scene.links.map((link) => +report.ids[link])") == list(range(50, 70))
     every_button_answers(page)
 
@@ -68,14 +69,14 @@ def test_a_banned_turn_is_a_button(sioux, show):
     cli("run", sioux, "--name", "banned")
     page = show(comparison := aeq_cmm.compare(sioux, "base", "banned"))
     assert comparison.links.link_id[changed_links(comparison)].tolist() == [25]
-    assert page.inner_text("#scheme") == "Banned 1 turn for car: 25 AB into 28 AB"
+    assert page.inner_text("#scheme") == "Banned 1 turn for car (25 AB into 28 AB)."
     page.click("#fit")
     x, y = page.evaluate(ZONE, 10)
     page.mouse.move(x + 8, y + 8)  # in the ring at its junction, and over other links' bands
     assert page.inner_text("#tip").startswith("Link 25 AB")
     page.click("#scheme button:has-text('25')")
     page.wait_for_selector("#answer h3")
-    assert "In B: turn into link 28 AB for car from 0 to a ban" in page.inner_text("#answer")
+    assert "Changed: turn into link 28 AB for car from 0 to a ban" in page.inner_text("#answer")
     assert "a ban (minutes)" not in page.inner_text("body")
     every_button_answers(page)
 
@@ -93,7 +94,7 @@ def test_a_split_link_is_one_road_and_a_class_cannot_drive_what_is_closed_to_it(
     cli("study", sioux)
     page = show(comparison := aeq_cmm.compare(sioux, "study_base", "study_s"))
     assert "split" in set(comparison.links.status)
-    assert "Closed 1 link to truck: 29 AB" in page.inner_text("#scheme")
+    assert "Closed 1 link to truck (29 AB)" in page.inner_text("#scheme")
     assert "closed link" not in page.inner_text("#legend")
     find(page, "1 to 12", "From zone 1 to zone 12")
     assert "not open" not in page.inner_text("#answer .route")
@@ -102,7 +103,7 @@ def test_a_split_link_is_one_road_and_a_class_cannot_drive_what_is_closed_to_it(
     flow = comparison.a.links.set_index("link_id").flow[7]
     page.wait_for_selector(f"#answer :text('{flow:,.0f} vehicles in the period')")
 
-    page.select_option("#measure", label="Class truck in B")
+    page.select_option("#measure", label="Class truck after")
     find(page, "link 29", "Link 29 AB")
     assert all(words in page.inner_text("#answer") for words in ("closed to truck", "No vehicles of truck use it"))
     find(page, "10 to 16", "From zone 10 to zone 16, for truck")
@@ -122,6 +123,7 @@ def test_a_zone_is_picked_anywhere_inside_and_small_changes_count_as_little(siou
     click(page, LINK, int(least_changed), "Zone")  # a minor road now gives way to the zone that it lies in
     assert "Routes from zone 1 to zone" in page.inner_text("#answer")
     find(page, "link 29", "Link 29 AB")
+    page.click("#answer :text('All its fields')")
     page.click("#answer p:has-text('It lies in') button")
     assert page.inner_text("#answer h3") in {"Zone 10", "Zone 16"}
 
@@ -138,18 +140,18 @@ def test_tolls_classes_and_elastic_demand(sioux, show):
     with editing(sioux) as (config, car):
         car |= {"fixed_cost": "toll", "vot": 0.25}
         config["traffic_classes"].append({"truck": car | {"pce": 2, "vot": 1}})
-        config["assignment"]["period"] = "morning peak"
+        config["assignment"] |= {"period": "morning peak", "currency": "CLP"}
     add_scenario(sioux, "tolled", "UPDATE links SET toll_ab = 1 WHERE link_id = 29")
     [comparison] = aeq_cmm.run_scenarios(sioux, ["root", "tolled"], sensitivity=0.01)
     page = show(comparison)
     assert "morning peak" in page.inner_text("#about")
     revenue = page.inner_text(".card:has-text('Toll revenue')")
     assert f"+{comparison.b.links.set_index('link_id').flow[29]:,.0f}" in revenue
-    assert "in the model's money, for the period" in revenue
+    assert revenue.startswith("Toll revenue, CLP")
     assert page.locator("#parts button").all_inner_texts() == ["car", "truck"]
     find(page, "10 to 16", "From zone 10 to zone 16")
     assert all(f"{name}, " in page.inner_text("#answer") for name in ("car", "truck"))
-    page.select_option("#measure", label="Class truck in B")
+    page.select_option("#measure", label="Class truck after")
     page.wait_for_selector("#answer h3:has-text('for truck')")
     assert "car, " not in page.inner_text("#answer")
     every_button_answers(page)
@@ -180,7 +182,7 @@ def test_an_unconverged_run_says_so_at_the_top(sioux, show, visit):
     ask(sioux, max_iter=1)
     cli("run", sioux, status=3)
     page = show(aeq_cmm.load_result(sioux, "base"))
-    assert page.locator(":text('NOT CONVERGED')").bounding_box()["y"] < 200
+    assert page.locator("#unconverged").bounding_box()["y"] < 200
     assert "NOT CONVERGED" in page.inner_text("#about")  # which the saved picture repeats
     (sioux / "counts.csv").write_text("link_id,count\n29,9000\n")
     cli("validate", sioux, "base", sioux / "counts.csv", "--period", "day")
@@ -207,8 +209,8 @@ def test_with_no_routes_or_skims_the_advice_fits_the_result(five, show):
     cli("run", five)
     cli("run", five, "--algorithm", "bfw", "--name", "stock", "--save-routes")
     page = show(aeq_cmm.compare(five, "stock", "base"))
-    assert "stock is by AequilibraE's bfw, which keeps no routes" in page.inner_text("#kept")
-    assert "No routes were saved with base" in page.inner_text("#kept")
+    assert "stock is by AequilibraE's deterministic equilibrium, which keeps no routes" in page.text_content("#kept")
+    assert "No routes were saved with base" in page.text_content("#kept")
     assert page.locator("#gains").count() == 0
     find(page, "zone 1", "Zone 1")
     find(page, "link 1", "Link 1 AB")

@@ -78,7 +78,7 @@ def test_a_comparison_answers_the_mouse_and_the_keyboard_and_prints(folder, fire
     assert f"{flow:,.0f} vehicles in the period" in firefox.answer("Who uses it")
 
     firefox["#words"].send_keys("1 to 20" + Keys.ENTER)
-    assert "Vehicles in B" in firefox.answer("From zone 1 to zone 20")
+    assert "Total, mean" in firefox.answer("From zone 1 to zone 20")
     assert firefox.evaluate("document.activeElement.tagName") == "H3"
     firefox.driver.actions.sequence("key", "keyboard").send_keys(Keys.ESCAPE).perform()
     assert not firefox["#answer"].text

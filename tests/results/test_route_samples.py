@@ -141,16 +141,16 @@ def test_a_closures_page_says_who_used_the_road(drawing, visit):
     cli("study", drawing, "--maps")
     page = visit(drawing / "reports" / "study_shut_against_study_base.html")
     page.wait_for_function("globalThis.report")
-    assert page.inner_text("#kept").count("a sample of the travellers") == 1
+    assert page.text_content("#kept").count("a sample of the travellers") == 1
 
     find(page, "link 29", "Link 29 AB")
     real = aeq_cmm.load_result(drawing, "study_base").links.query("link_id == 29 and direction == 1").flow.item()
-    assert "Who uses it in study_base?" in page.inner_text("#answer")
+    assert "Who uses it before?" in page.inner_text("#answer")
     assert page.inner_text("#answer").count("estimate from a sample") == 1
     assert "on this link, whose real flow is" in page.inner_text("#answer")
     assert sum(users(page)[1].values()) == pytest.approx(real, rel=0.02)
     find(page, "1 to 20", "From zone 1 to zone 20")
-    assert page.inner_text("#answer").count("a sample of the travellers in study_base and study_shut") == 1
+    assert page.inner_text("#answer").count("a sample of the travellers") == 1
 
 
 def test_a_select_link_from_the_sample_is_near_the_exact_one(drawing, show):

@@ -9,7 +9,7 @@ import pytest
 
 import aeq_cmm
 
-from support import cli, corridor, editing, sql, write_study
+from support import cli, corridor, editing, write_study
 
 pytestmark = pytest.mark.hostless
 
@@ -50,7 +50,6 @@ RATIOS = {
 @pytest.fixture(scope="module")
 def tolled(tmp_path_factory):
     folder = corridor(tmp_path_factory.mktemp("tolled"), 1000, capacity=1e6)
-    sql(folder, "ALTER TABLE links ADD COLUMN toll REAL DEFAULT 0")
     with editing(folder) as (_, car):
         car.update(fixed_cost="toll", vot=0.1)
     return folder

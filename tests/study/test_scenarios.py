@@ -204,7 +204,7 @@ def test_a_stock_result_compares_too(sioux):
         (theirs.VOC_AB > 1).sum(),
     ]
     assert list(comparison.totals.a) == pytest.approx(expected)
-    assert "The algorithms differ: bfw and cmm-sue." in comparison.notes
+    assert "The models differ: deterministic equilibrium and the Cross Moment model." in comparison.notes
     assert comparison.benefit == pytest.approx(-comparison.totals.difference.vehicle_time, rel=0.05)
 
 

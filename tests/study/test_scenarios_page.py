@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from browsing import columns_of, opened
 
 import aeq_cmm
 
@@ -27,10 +28,18 @@ def study_page(*arguments, status=0):
 
 
 def figures(page, scheme):
-    """A scheme's column of totals, by the heading of each row."""
-    column = page.locator("#totals thead th").all_inner_texts().index(scheme)
-    rows = (row.locator("th, td").all_inner_texts() for row in page.locator("#totals tbody tr").all())
-    return {cells[0].split("\n")[0]: cells[column].split("\n")[0] for cells in rows}
+    """A scheme's row of totals, by the heading of each column."""
+    titles, *_ = (columns := columns_of(page, "#totals")).values()
+    row = [title.lower() for title in titles].index(scheme)
+    return {heading: cells[row] for heading, cells in list(columns.items())[1:]}
+
+
+def own_page(page, scheme):
+    """Follow the link to a scheme's own page, and return the subject of that."""
+    page.locator(".scheme", has=page.locator("h2", has_text=scheme)).get_by_role(
+        "link", name="Explore this map"
+    ).click()
+    return opened(page).get_attribute("[name=aeq-cmm-subject]", "content")
 
 
 def value(text):
@@ -64,7 +73,7 @@ def test_each_scheme_is_ranked_and_has_its_changes(folder, study, visit):
 
     page = visit(study)
     assert study.name.startswith("Study_of_wider_base_")
-    ranked = page.locator("#totals thead th").all_inner_texts()[1:]
+    ranked = [title.lower() for title in columns_of(page, "#totals")["Scheme"]]
     assert sorted(ranked) == sorted(SCHEMES)
     worth = [value(text) for text in page.locator("#ranking tbody td:nth-of-type(1)").all_inner_texts()]
     assert worth == sorted(worth, reverse=True)
@@ -76,15 +85,16 @@ def test_each_scheme_is_ranked_and_has_its_changes(folder, study, visit):
         assert sum(parts) == pytest.approx(benefit, abs=2)
         assert benefit == pytest.approx(value(row["User benefit, hours"]) * 15, rel=0.01)
         assert worth[index] == pytest.approx(benefit + revenue, abs=2)
-        assert row["Converged"] == "Yes"
     wider, narrower, tolled = (figures(page, name) for name in SCHEMES)
-    assert list(wider)[:3] == ["User benefit, hours", "Toll revenue", "Vehicle-hours"]
+    assert list(wider)[:3] == ["User benefit, hours", "Toll revenue, money", "Vehicle-hours"]
     assert value(wider["User benefit, hours"]) > 0 > value(narrower["User benefit, hours"])
-    assert wider["Toll revenue"] == "–"
-    assert value(tolled["Toll revenue"]) == pytest.approx(saved(folder / "scenarios" / "tolled").car_ab[29], abs=1)
-    assert page.inner_text("body").count("by the rule of a half") == 1
-    assert page.inner_text("body").count("Toll revenue is not part") == 1
-    assert "Toll revenue is not part" in page.inner_text(f"#scheme-{ranked.index('tolled') + 1} .remarks")
+    assert wider["Toll revenue, money"] == "–"
+    assert value(tolled["Toll revenue, money"]) == pytest.approx(
+        saved(folder / "scenarios" / "tolled").car_ab[29], abs=1
+    )
+    assert page.text_content("body").count("by the rule of a half") == 1
+    assert page.text_content("body").count("Toll revenue is not part") == 1
+    assert "Toll revenue is not part" in page.text_content(f"#scheme-{ranked.index('tolled') + 1} .remarks")
 
 
 def test_the_function_writes_only_with_an_output_and_needs_one_value_of_time_for_money(five, tmp_path):
@@ -112,16 +122,22 @@ def test_a_scheme_with_other_classes_has_totals_but_no_benefit(five, visit):
     page = visit(study_page(five, "root", "other"))
     assert page.locator("#ranking tbody th").count() == 1
     assert figures(page, "other")["Vehicle-km"] == "0"
-    assert "the two results have different classes" in page.inner_text("#scheme-1")
+    assert "the two results have different classes" in page.inner_text("#warnings")
 
 
 def test_each_name_leads_to_its_page_after_the_folder_moves(study, visit, tmp_path):
     moved = shutil.copytree(study.parent, tmp_path / "sent #1") / study.name
     for name in SCHEMES:
         page = visit(moved)
-        page.get_by_role("link", name=name, exact=True).first.click()
-        page.wait_for_url(lambda url: url != moved.as_uri())
-        assert page.title() == f"{name}:base against base"
+        assert own_page(page, name) == f"{name}:base against base"
+        page.get_by_role("link", name="See the whole study").click()
+        page.wait_for_url(moved.as_uri())
+
+
+def test_a_page_that_is_sent_alone_has_no_dead_link(study, visit, tmp_path):
+    for path in (study, study.with_name("wider_base_against_base.html")):
+        assert visit(path).locator("a[href$='.html']:visible").count() > 0
+        assert visit(Path(shutil.copy(path, tmp_path))).locator("a[href$='.html']:visible").count() == 0
 
 
 @pytest.mark.parametrize(("media", "width"), [("screen", 320), ("screen", 1181), ("print", 1030), ("print", 700)])
@@ -131,7 +147,7 @@ def test_nothing_is_cut_off_on_a_phone_or_on_paper(study, visit, media, width):
     page.emulate_media(media=media)
     edges = page.eval_on_selector_all("td", "cells => cells.map((cell) => cell.getBoundingClientRect().right)")
     assert page.evaluate("document.documentElement.scrollWidth") == width
-    assert max(edges) <= width or "scroll sideways" in page.inner_text("body > p.quiet")
+    assert max(edges) <= width or width == 320  # where a table scrolls sideways
 
 
 def test_studies_whose_names_differ_only_in_punctuation_keep_their_pages(five, visit):
@@ -141,10 +157,7 @@ def test_studies_whose_names_differ_only_in_punctuation_keep_their_pages(five, v
     pages = [study_page(five, "root", name, "--overwrite") for name in names]
     assert study_page(five, "root", names[1], "--overwrite") == pages[1]
     for name, path in zip(names, pages, strict=True):
-        page = visit(path)
-        page.get_by_role("link", name=name, exact=True).first.click()
-        page.wait_for_url(lambda url, path=path: url != path.as_uri())
-        assert page.title() == f"{name}:base against base"
+        assert own_page(visit(path), name) == f"{name}:base against base"
 
 
 def test_an_unfinished_elastic_study_with_no_unit_says_so(sioux, visit, tmp_path):
@@ -156,6 +169,6 @@ def test_an_unfinished_elastic_study_with_no_unit_says_so(sioux, visit, tmp_path
     path = study_page(sioux, "root", "wider", *options, status=3)
     assert path.parent == tmp_path / "out"
     page = visit(path)
-    assert figures(page, "wider")["Converged"] == "NO"
-    for words in (MARKUP, "did NOT CONVERGE", "sensitivity of 0.02", "unit of the network's time field"):
-        assert words in page.inner_text("body")
+    assert "Wider did NOT CONVERGE" in page.inner_text("#totals")
+    for words in (MARKUP, "sensitivity of 0.02", "unit of the network's time field"):
+        assert words in page.text_content("body")

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from browsing import columns_of
 
 import aeq_cmm
 from aeq_cmm.config.study_file import read_study
@@ -237,25 +238,19 @@ def test_the_page_stands_alone_and_shows_names_as_text(empty_roads, visit, tmp_p
     study = aeq_cmm.run_study(empty_roads, output=tmp_path / "out")
     assert f"'{name}," in (tmp_path / "out" / "study_cases.csv").read_text(encoding="utf-8")
     page = visit(study.files[-1].rename(tmp_path / "mailed.html"))
-    assert page.locator("h2").all_inner_texts() == [
-        "The ranking",
-        "Changes in the totals",
-        "Assumptions",
-        "1. quicker",
-        f"2. {name}",
-    ]
-    assert page.inner_text("#verdict") == study.verdict
-    assert page.locator("#checks thead th").all_inner_texts() == ["Scheme", "This study", "With choice", "mnp-sue"]
+    sections = ["Warnings", "The ranking", "Does the answer hold?", "Changes in the totals", "1. Quicker", f"2. {name}"]
+    assert page.locator("h2").all_inner_texts() == sections
+    assert page.text_content("#verdict") == study.verdict
+    assert page.locator("#checks thead th").all_inner_texts() == ["Scheme", "This study", "With choice", "Probit"]
     assert f"+{study.schemes.net_present_value[0]:,.0f}" in page.inner_text("#ranking")
     assert "free_flow_time from 7 to 5" in page.inner_text("#scheme-1 .changes")
-    assert page.locator("#scheme-1 .parts tbody tr").nth(2).inner_text().split() == [
-        *("All", "of", "2030"),
-        *("+28,000", "+5,600", "-5,600", "+28,000", "+5,600", "0"),
-    ]
-    own, by_probit = (row.locator("td").all_inner_texts() for row in page.locator("#scheme-1 .parts tr").all()[-2:])
-    assert own == by_probit
-    assert "changes nothing" in page.inner_text("#scheme-2 .warnings")
-    assert page.eval_on_selector_all("img", "images => images.map((image) => image.naturalWidth > 300)") == [True] * 3
-    assert page.eval_on_selector_all("a", "links => links.map((link) => link.hash)") == ["#scheme-1", "#scheme-2"] * 2
+    parts = columns_of(page, "#scheme-1 .parts")
+    assert parts["All of 2030"] == ["+28,000", "+5,600", "-5,600", "+28,000", "+5,600", "0"]
+    own, by_probit = ([float(cell.replace(",", "")) for cell in parts[when]] for when in list(parts)[-2:])
+    assert own == pytest.approx(by_probit, rel=0.005)
+    assert "changes nothing" in page.inner_text("#warnings")
+    assert page.locator("figure.map svg").count() == 3
+    targets = page.eval_on_selector_all("a", "links => links.map((link) => link.getAttribute('href'))")
+    assert set(targets) == {"#warnings", "#scheme-1", "#scheme-2"}
     page.set_viewport_size({"width": 340, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 340

@@ -137,7 +137,7 @@ def test_a_test_removes_a_year_that_has_no_value(tmp_path):
 @pytest.mark.hostless
 def test_what_another_file_or_an_earlier_run_left_is_not_taken_for_this_studys(tmp_path):
     project = corridor(tmp_path, 1000)
-    sql(project, "ALTER TABLE links ADD COLUMN toll REAL DEFAULT 1")
+    sql(project, "UPDATE links SET toll = 1")
     with editing(project) as (_, car):
         car.update(fixed_cost="toll", vot=0.1)
     write_study(project, "save_skims: true\nschemes: {b_w: [{multiply_trips: 1.1}]}", "q.yml")

@@ -35,7 +35,7 @@ def test_a_slower_bypass_is_ranked_on_time_and_not_on_choice(tmp_path):
     opening, sign, place = sentences(study.verdict)
     lead = faster.value_without_choice - bypass.value_without_choice
     assert f"'faster', with a net present value of +10,000 EUR, which is {lead:,.0f} ahead of 'bypass'" in opening
-    assert sign == "Its gain survives the value of choice and bfw."
+    assert sign == "Its gain survives the value of choice and deterministic equilibrium."
     assert "disagree on which is best: 'bypass' comes first with the value of choice" in place
     assert place.endswith("the sampling error was not measured.")
     assert study.summary().startswith(study.verdict)
@@ -70,7 +70,7 @@ def test_a_test_that_turns_the_sign_and_the_order_is_named(tmp_path):
     ]
     assert study.checks.value_without_choice.tolist() == pytest.approx([-4000, 8000, 2000, 5500], abs=0.1)
     opening, sign, place = sentences(study.verdict)
-    assert "'large' (Two lanes), with a net present value of +8,000 EUR, which is 2,000 ahead" in opening
+    assert "'Two lanes', with a net present value of +8,000 EUR, which is 2,000 ahead" in opening
     assert "disagree on whether it is a gain or a loss: it is a loss in the test 'dear' (-4,000)" in sign
     assert "'small' comes first in the test 'dear'" in place
     assert re.search(r"Test dear +-4,000 \(2nd\) +\+2,000 \(1st\)", study.summary())

@@ -255,7 +255,7 @@ def test_the_page_shows_turns_and_routes(crossroads, visit, tmp_path):
         NASTY in page.locator(part).text_content() for part in ("#journey-times", "#profiles", "#routes-left-out")
     )
     assert page.locator("#profiles img").evaluate("image => image.naturalWidth") > 0
-    assert "link counts (none given)" in page.locator("#not-checked").text_content()
+    assert "link counts (none given)" in page.locator("#verdict").text_content()
     assert pd.read_csv(tmp_path / "base_against_counts_turns.csv").error.tolist() == pytest.approx([350, -10])
     cli("validate", crossroads, "base", *options)
     assert pd.read_csv(tmp_path / "base_against_journey_times_routes.csv").observed.tolist() == [4]

@@ -59,8 +59,11 @@ class Group(NamedTuple):
     def __str__(self) -> str:
         """Sum them up, as in 'Closed 12 links on Main Street'."""
         streets = self.streets
+        named = (
+            f" ({', '.join(change.title for change in self.changes)})" if len(self.changes) <= 2 and not streets else ""
+        )
         where = joined(streets) if 0 < len(streets) <= _STREETS_NAMED else counted(len(streets), "road")
-        return self.heading + (f" on {where}" if streets else "") + (f" ({self.detail})" if self.detail else "")
+        return self.heading + named + (f" on {where}" if streets else "") + (f" ({self.detail})" if self.detail else "")
 
 
 class SchemeMarks:

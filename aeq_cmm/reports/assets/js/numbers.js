@@ -18,6 +18,7 @@ export function fixed(value, decimals, isSigned = false) {
 
 // Flows are whole numbers, unless all of the page's are small.
 const FLOW_DECIMALS = data.columns[0][1].some((flow) => flow >= 20) ? 0 : 2;
+export const asShown = (flow) => Number(flow.toFixed(FLOW_DECIMALS));
 export const vehicles = (value, isSigned) => fixed(value, FLOW_DECIMALS, isSigned);
 
 export const percent = (share) => `${fixed(100 * share, 0)}%`;

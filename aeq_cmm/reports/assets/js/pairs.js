@@ -139,7 +139,7 @@ function routeRow(route, rank, columns, count, hasClasses) {
   const button = action(() => pickRoute(rank), swatch(route.colour), `${rank + 1}`);
   const metres = sumOf(route.links.map((link) => data.metres[link]));
   const remark = element("small", {}, `${hasClasses ? `${route.group}, ` : ""}${fixed(metres / 1000, 1)} km`);
-  const line = row("td", [button, remark], ...columns.flatMap((column) => routeCells(route, column, count)));
+  const line = row("td", [button, " ", remark], ...columns.flatMap((column) => routeCells(route, column, count)));
   line.className = rank < ROUTE_COLOURS.length ? "route" : "route later";
   return line;
 }
@@ -155,7 +155,7 @@ function routeTable(routes, columns, count) {
     rows.push(row("td", "Smaller routes, not on this page", ...rest));
   }
   const totals = columns.flatMap((column) => [known(column.trips, column.trips), fixed(meanTime(routes, column), 1)]);
-  rows.push(Object.assign(row("td", "Total, and mean", ...totals), { className: "sum" }));
+  rows.push(Object.assign(row("td", "Total, mean", ...totals), { className: "sum" }));
   const box = element("input", { type: "checkbox" });
   const unfold = element("label", { className: "switch unfold" }, box, `Show all ${routes.length} routes`);
   const isLong = routes.length > ROUTE_COLOURS.length;

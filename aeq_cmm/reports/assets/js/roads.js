@@ -3,7 +3,7 @@ import { changesOf } from "./changes.js";
 import { chosenClass, measure } from "./choices.js";
 import { compassOf, data, importedIds, oppositeOf } from "./data.js";
 import { action, element, lead, list, row, table } from "./elements.js";
-import { capitalised, figure, fixed, sumOf, vehicles } from "./numbers.js";
+import { asShown, capitalised, figure, fixed, sumOf, vehicles } from "./numbers.js";
 
 const before = data.sides[0];
 const after = data.sides.at(-1);
@@ -18,8 +18,9 @@ export const flowsOf = (result) => column(result.flows[chosenClass()] ?? result.
 export const vehiclesOf = (group) => (group ? `vehicles of ${group}` : "vehicles");
 export const firstBy = (links, valueOf) => links.reduce((best, link) => (valueOf(link) > valueOf(best) ? link : best));
 
+// Sums and changes are those of the figures as they are shown, so that a table adds up.
 const bothWays = (link) => [link, oppositeOf(link)].filter((each) => each >= 0);
-const flowOn = (links, result) => sumOf(links.map((link) => flowsOf(result)[link] || 0));
+const flowOn = (links, result) => sumOf(links.map((link) => asShown(flowsOf(result)[link] || 0)));
 const changeOn = (links) => flowOn(links, after) - flowOn(links, before);
 
 function spotLines(link) {
@@ -49,13 +50,13 @@ function directionTable(link, ask) {
   const cells = (own) => [
     ...data.sides.map((result) => vehicles(flowOn(own, result))),
     ...(isComparison ? [vehicles(changeOn(own), true)] : []),
-    ...(withPce ? [vehicles(sumOf(own.map((each) => column(after.load.pce)[each] || 0)))] : []),
+    ...(withPce ? [vehicles(sumOf(own.map((each) => asShown(column(after.load.pce)[each] || 0))))] : []),
     own.length > 1 ? "" : fixed(ratioOf(after)[own[0]], 2),
   ];
   const rows = links.map((each) => row("td", action(() => ask(each), capitalised(compassOf(each))), ...cells([each])));
   if (links.length > 1) rows.push(Object.assign(row("td", "Both ways", ...cells(links)), { className: "sum" }));
-  const ofAll = chosenClass() ? ", all classes" : "";
-  const loadHeadings = [...(withPce ? [`Car equivalents${ofAll}`] : []), `Volume / capacity ${after.word}`.trim()];
+  const ofAll = chosenClass() ? ", all" : "";
+  const loadHeadings = [...(withPce ? [`Car equiv.${ofAll}`] : []), `V/C ${after.word}`.trim()];
   return table(["", ...flowHeadings, ...loadHeadings], rows);
 }
 

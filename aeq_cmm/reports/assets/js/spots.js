@@ -36,7 +36,8 @@ function isInView([x, y]) {
 
 // The last are on top, and so have the first choice of a place.
 function placed({ places, full }) {
-  const taken = new Set();
+  const cellOf = (spot) => pixel(spot.point).map((each) => Math.round(each / CELL)).join(" ");
+  const taken = new Set(places.filter((spot) => !spot.nodes).map(cellOf));
   const place = (spot) => {
     if (!spot.nodes) return { spot, middle: pixel(spot.point), radius: radiusOf(spot.size, full) };
     return { spot, middle: freePlace(pixel(spot.point), taken), radius: HALF_SQUARE };

@@ -37,7 +37,9 @@ export function zoneFigures(zone) {
 }
 
 export function zoneKeys(chosen) {
-  return [key(DOT_RIM, "zone", 8, "ring"), ...(chosen.length ? [key(INK, "chosen zone", 12, "disc")] : [])];
+  const dot = chosen.length ? [key(INK, "chosen zone", 12, "disc")] : [];
+  const outline = chosen.some(hasPolygon) ? [key(DOT_RIM, "its border", 1, "dashes")] : [];
+  return [key(DOT_RIM, "zone", 8, "ring"), ...dot, ...outline];
 }
 
 function outcomeKeys({ values, outcome }, sign) {
@@ -111,8 +113,10 @@ function zonesInView() {
 
 // Returns the room that their labels take, as `labels.js` describes it.
 export function drawDots(pen, chosen) {
-  setLine(pen, 1.5, INK);
+  setLine(pen, 1, DOT_RIM);
+  pen.setLineDash([7, 4]);
   for (const zone of chosen) pen.stroke(outlineOf(zone));
+  pen.setLineDash([]);
   const seen = zonesInView();
   const isCrowded = seen.length > MOST_NAMED;
   const taken = [];
