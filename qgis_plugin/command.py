@@ -120,6 +120,7 @@ class Command(Algorithm):
     GROUP = SOLVE
     MAKES_PROJECT = False  # if so, its output folder is the project
     WRITES_FILES = True
+    MAIN_PAGE = -1  # which of the pages that its commands write is the report
 
     def own_parameters(self) -> list[Any]:
         """Those between the project and the output folder."""
@@ -196,7 +197,7 @@ class Command(Algorithm):
         maps = [file for file in files if file.endswith(".gpkg")]
         outputs = {"OUTPUT": given.output, "LAYERS": layers.load(maps, context, self.loads, self._open_names)}
         pages = [file for file in files if file.endswith(".html")]
-        return {**outputs, "REPORT": pages[-1]} if pages else outputs
+        return {**outputs, "REPORT": pages[self.MAIN_PAGE]} if pages else outputs
 
     def _run_commands(self, feedback: Any) -> list[str]:
         python = self._given.text("PYTHON")

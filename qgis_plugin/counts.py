@@ -49,6 +49,7 @@ class Calibrate(Command):
     """`aeq-cmm calibrate`, and then `validate` on its result."""
 
     ID, TITLE, GROUP = "calibrate", "Calibrate", COUNTS
+    MAIN_PAGE = 0
     HELP = (
         "Fits the spread, the demand or both to traffic counts. It saves a new assignment file, result and any matrix "
         "under the name that you give, and loads the errors that remain. The counts are as for Validate."
@@ -70,7 +71,8 @@ class Calibrate(Command):
 
     def commands(self, given: Given) -> list[tuple[list[str], int]]:
         """See `Command`."""
-        options = [f"--fit={fit}" for fit in list(_FITS.values())[given.choice("FIT")]]
+        options = [f"--output={given.output}"]
+        options += [f"--fit={fit}" for fit in list(_FITS.values())[given.choice("FIT")]]
         options += [*given.options("SCENARIO", "LOOSEN", "CONFIG", "NAME"), *given.flags("OVERWRITE", "ADOPT")]
         result = f"{given.text('SCENARIO') or 'root'}:{given.text('NAME') or 'calibrated'}"
         return [(["calibrate", *options, "--", given.text("PROJECT"), _counts(given)], 1), _validation(given, result)]

@@ -189,7 +189,7 @@ def test_the_plugin_validates_and_calibrates(plugin, sioux):
     answer = plugin("calibrate", COUNTS=counts, NAME="--fit é")
     assert "Modelled minus counted (--fit é)" in answer["layers"]
     assert not [line for line in answer["lines"] if "aeq-cmm " in line]
-    assert Path(answer["outputs"]["REPORT"]).is_file()
+    assert "fitted to counts" in Path(answer["outputs"]["REPORT"]).read_text(encoding="utf-8")
     fitted = aeq_cmm.load_result(sioux, "--fit é").settings["Classes"]["car"]["Perception"]["spread"]
     assert fitted == pytest.approx(0.3, abs=0.05)
 
