@@ -29,7 +29,7 @@ def known_spread(folder: Path) -> Iterator[Row]:
 
 
 def real_counts(folder: Path) -> Iterator[Row]:
-    """Roanoke, as it is imported, with the spread and the demand fitted."""
+    """Roanoke, as it is imported, with the spread and the demand fitted, and then the spread and a distance cost."""
     with TemporaryDirectory() as scratch:
         project, start = aeq_cmm.import_gmns(folder / "Roanoke", Path(scratch, "town")), time.perf_counter()
         found = aeq_cmm.calibrate(project, folder / "Roanoke" / "counts.csv", ("spread", "demand"))
@@ -37,3 +37,6 @@ def real_counts(folder: Path) -> Iterator[Row]:
         yield at_most("Roanoke: seconds to calibrate", time.perf_counter() - start, 300, detail)
         before, fitted, held_out = found.rmse_percent.values()
         yield at_most("Roanoke: held-out %RMSE", held_out, 30, f"{before:.1f} before, {fitted:.1f} fitted")
+        start = time.perf_counter()
+        found = aeq_cmm.calibrate(project, folder / "Roanoke" / "counts.csv", ("spread", "distance"), overwrite=True)
+        yield at_most("Roanoke: seconds to fit a distance cost too", time.perf_counter() - start, 300, found.summary())

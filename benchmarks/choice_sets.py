@@ -12,6 +12,7 @@ import pandas as pd
 from aeq_cmm.assignment.settings import Settings
 from aeq_cmm.assignment.solution import Solution
 from aeq_cmm.assignment.solve import solve
+from aeq_cmm.common.units import METRES
 from aeq_cmm.config.choice_settings import PerceptionSettings, RouteSettings
 from aeq_cmm.inputs.inputs import Inputs
 
@@ -19,6 +20,7 @@ from measure import Row, apart, at_most, in_fresh_process, peak_megabytes
 from networks import CORES, FOLDERS, Case, flows, load, timed
 
 _TARGETS = {"Winnipeg": 6.2, "Anaheim": 3.4, "Chicago Sketch": 1.1}
+_DISTANCE_COSTS = (0, 0.1, 0.2, 0.32, 0.5)
 
 
 def distances(folder: Path) -> Iterator[Row]:
@@ -69,16 +71,26 @@ def region_distance(folder: Path) -> Iterator[Row]:
 
 
 def counts(folder: Path) -> Iterator[Row]:
-    """Roanoke's observed counts, at a spread of 0.1. Its demand is synthetic."""
-    case, table = load(folder, "Roanoke"), pd.read_csv(folder / "Roanoke" / "counts.csv")
-    timed(stock := case.assignment("bfw", 1e-5))
-    found = {method: _solved(case, method, 0.1).total_flow for method in ("k-shortest", "sampled", "all")}
-    for method, flow in ({"bfw": flows(stock)} | found).items():
-        error = pd.Series(flow, np.sort(case.links.link_id))[table.link_id].to_numpy() - table["count"]
-        rmse = 100 * np.sqrt((error**2).mean()) / table["count"].mean()
-        yield at_most(
-            f"Roanoke: %RMSE of {method}", rmse, 31 if method in {"sampled", "all"} else 100, f"{len(table)} counts"
-        )
+    """Roanoke's observed counts, with synthetic demand. Each model gets every distance cost, in minutes a kilometre."""
+    plain, table = load(folder, "Roanoke"), pd.read_csv(folder / "Roanoke" / "counts.csv")
+    km = pd.read_csv(folder / "Roanoke" / "link.csv").length * METRES["mile"] / METRES["km"]
+    cases = [replace(plain, links=plain.links.assign(fixed_cost=cost * km)) for cost in _DISTANCE_COSTS]
+
+    def rmse(flow: np.ndarray) -> float:
+        error = pd.Series(flow, np.sort(plain.links.link_id))[table.link_id].to_numpy() - table["count"]
+        return 100 * np.sqrt((error**2).mean()) / table["count"].mean()
+
+    def stock_flows(case: Case) -> np.ndarray:
+        timed(stock := case.assignment("bfw", 1e-5))
+        return flows(stock)
+
+    errors = {"bfw": [rmse(stock_flows(case)) for case in cases]}
+    for method, spread in (("k-shortest", 0.1), ("sampled", 0.1), ("sampled", 0.05), ("all", 0.1)):
+        errors[f"{method} at {spread}"] = [rmse(_solved(case, method, spread).total_flow) for case in cases]
+    for model, by_cost in errors.items():
+        listed = ", ".join(f"{error:.1f} at {cost}" for error, cost in zip(by_cost, _DISTANCE_COSTS, strict=True))
+        limit = 31 if model in {"sampled at 0.1", "all at 0.1"} else 100
+        yield at_most(f"Roanoke: least %RMSE of {model}", min(by_cost), limit, listed)
 
 
 def _inputs(case: Case, method: str, spread: float, **routes: Any) -> Inputs:

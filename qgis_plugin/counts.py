@@ -18,7 +18,13 @@ from .solving import DOUBLE, config_parameter
 
 _PERIODS = {"another period: no pass marks": [], "an hour": ["--period=hour"], "a day": ["--period=day"]}
 _TABLES = f"Tables (*.csv *.xlsx);;{ANY_FILE}"
-_FITS = {"the spread": ["spread"], "the demand": ["demand"], "both": ["spread", "demand"]}
+_FITS = {
+    "the spread": ["spread"],
+    "the demand": ["demand"],
+    "the spread and the demand": ["spread", "demand"],
+    "the spread and a distance cost": ["spread", "distance"],
+    "the spread, a distance cost and the demand": ["spread", "distance", "demand"],
+}
 
 
 class Validate(Command):
@@ -51,8 +57,8 @@ class Calibrate(Command):
     ID, TITLE, GROUP = "calibrate", "Calibrate", COUNTS
     MAIN_PAGE = 0
     HELP = (
-        "Fits the spread, the demand or both to traffic counts. It saves a new assignment file, result and any matrix "
-        "under the name that you give, and loads the errors that remain. The counts are as for Validate."
+        "Fits the spread, a distance cost or the demand to traffic counts. It saves a new assignment file, result and "
+        "any matrix under the name that you give, and loads the errors that remain. The counts are as for Validate."
     )
 
     def own_parameters(self) -> list[Any]:
@@ -62,6 +68,7 @@ class Calibrate(Command):
             QgsProcessingParameterString("SCENARIO", "Scenario that the counts describe", "root"),
             *_parameters(),
             QgsProcessingParameterEnum("FIT", "Fit", list(_FITS), defaultValue=0),
+            QgsProcessingParameterString("CLASS", "Class that gets the distance cost, if not all", optional=True),
             QgsProcessingParameterNumber("LOOSEN", loosen, DOUBLE, 1.0, minValue=1e-6),
             config_parameter(),
             QgsProcessingParameterString("NAME", "Name of the result, the file and the matrix", "calibrated"),
@@ -73,7 +80,8 @@ class Calibrate(Command):
         """See `Command`."""
         options = [f"--output={given.output}"]
         options += [f"--fit={fit}" for fit in list(_FITS.values())[given.choice("FIT")]]
-        options += [*given.options("SCENARIO", "LOOSEN", "CONFIG", "NAME"), *given.flags("OVERWRITE", "ADOPT")]
+        options += given.options("SCENARIO", "CLASS", "LOOSEN", "CONFIG", "NAME")
+        options += given.flags("OVERWRITE", "ADOPT")
         result = f"{given.text('SCENARIO') or 'root'}:{given.text('NAME') or 'calibrated'}"
         return [(["calibrate", *options, "--", given.text("PROJECT"), _counts(given)], 1), _validation(given, result)]
 

@@ -15,8 +15,8 @@ from aeq_cmm.common.wording import amount, counted
 from aeq_cmm.config.abilities import Abilities
 
 _DEFAULT_ROUTES = (
-    "No route method was chosen. The default, k-shortest, finds near copies: on three cities its flows were 4% to 19% "
-    "off the perception model's. 'sampled' is 3 to 4 times nearer."
+    "No route method was chosen. The default, k-shortest, finds near copies, so its flows stay close to "
+    "deterministic ones. We recommend 'sampled'."
 )
 
 

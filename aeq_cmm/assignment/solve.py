@@ -119,7 +119,7 @@ def check_reachability(inputs: Inputs, settings: Settings, start: WarmStart | No
     if not settings.repeat:
         for sentence in _unreachable(loading):
             _warn(f"{sentence} They stay unassigned.", UserWarning, logger)
-    _log_demand(inputs, problem, loading, logger)
+    _log_demand(inputs, problem, loading, settings)
     return loading
 
 
@@ -155,14 +155,16 @@ def _unreachable(loading: Loading) -> list[str]:
     return sentences
 
 
-def _log_demand(inputs: Inputs, problem: Problem, loading: Loading, logger: logging.Logger) -> None:
-    """Log each class's trips, OD pairs and perception variance."""
+def _log_demand(inputs: Inputs, problem: Problem, loading: Loading, settings: Settings) -> None:
+    """Log each class's trips and OD pairs, and its perception variance if the algorithm has any use for one."""
+    logger = settings.progress.logger
     for name, class_problem, reachability, variance in zip(
         inputs.names, problem.classes, loading.reachability, loading.variance, strict=True
     ):
         trips = amount(reachability.trips)
         pairs = counted(reachability.pairs, "OD pair")
-        logger.info("Class '%s': %s trips in %s, perception variance %.6g", name, trips, pairs, variance)
+        perception = f", perception variance {variance:.6g}" if settings.abilities(inputs).stochastic else ""
+        logger.info("Class '%s': %s trips in %s%s", name, trips, pairs, perception)
         if intrazonal := np.trace(class_problem.demand).sum():
             logger.info("Class '%s': %s intrazonal trips use no link", name, amount(intrazonal))
 

@@ -11,10 +11,12 @@ import pandas as pd
 from aeq_cmm.assignment.progress import QUIET, Progress
 from aeq_cmm.assignment.solve import solve
 from aeq_cmm.calibration import adoption
+from aeq_cmm.calibration.distance_cost import DistanceCosts
 from aeq_cmm.calibration.files import HEADING, NewFiles
 from aeq_cmm.calibration.page import Fitted, write_page
 from aeq_cmm.calibration.penalties import MAX_STEPS, DemandFit, fit_demand
-from aeq_cmm.calibration.spread import LEAST, MOST, SpreadFit, fit_spread, with_spread
+from aeq_cmm.calibration.route_choice import ChoiceFit, Estimate, fit_choice
+from aeq_cmm.calibration.spread import LEAST, MOST, with_spread
 from aeq_cmm.calibration.targets import Targets, counted_bans, with_counted_turns
 from aeq_cmm.common.arguments import number
 from aeq_cmm.common.errors import InputError
@@ -35,10 +37,10 @@ from aeq_cmm.runs.scenario import Scenario, read_scenario
 from aeq_cmm.validation.counts import Counts, match_counts
 
 _TRIAL_GAP = 1e-4  # the relative gap of trial runs, which is far finer than any count
-_SPREAD_STOPS = {
-    "no gain": "The spread is kept, as fitting it did not lower both the fitted and the held-out error.",
-    "converged": "The fit of the spread converged: a larger one and a smaller one both fit worse.",
-    "range": "The fit of the spread stopped at {value:g}, which is the end of its range.",
+_CHOICE_STOPS = {
+    "no gain": "The {what} is kept, as fitting it did not lower both the fitted and the held-out error.",
+    "converged": "The fit of the {what} converged: those beside it fit worse.",
+    "range": "The fit of the {what} stopped at {value:g}, which is the end of its range.",
 }
 _STOPS = {
     "converged": "The fit of the demand converged: a weaker penalty gains next to nothing.",
@@ -66,9 +68,12 @@ class Calibration:
         changes: How far each core has moved from its prior, and how far it may.
         notes: Sentences on what stopped the fit, and what limited it.
         converged: Whether the saved result met its targets.
-        stopped: What stopped each fit. For 'spread', it is 'converged', 'range', or 'no gain' if the file's was kept.
-            For 'demand', it is 'converged', 'held-out error', 'guidance' or 'iterations'.
+        stopped: What stopped each fit. For 'spread' and 'distance', it is 'converged', 'range', or 'no gain' if the
+            file's was kept. For 'demand', it is 'converged', 'held-out error', 'guidance' or 'iterations'.
         files: The page that was written to `output`.
+        distance_cost: The fitted cost of a kilometre, in the model's unit of time. It is None if that was not fitted,
+            or if the file's was kept.
+        distance_cost_interval: Where 90% of the fits to resampled count sites lie, if the distance cost was fitted.
     """
 
     name: str
@@ -82,6 +87,9 @@ class Calibration:
     converged: bool
     stopped: dict[str, str] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
+    distance_cost: float | None = None
+    distance_cost_interval: tuple[float, float] | None = None
+    _time_unit: str = field(default="", repr=False)
 
     def summary(self) -> str:
         """Return the fit and the notes as readable text."""
@@ -92,6 +100,10 @@ class Calibration:
             kept = ", as it was" if self.stopped.get("spread") == "no gain" else ""
             spread = f"Spread {self.spread}{kept}" if self.spread else "Perception as it was"
             lines.append(f"{spread}; 90% interval {low} to {high}")
+        if self.distance_cost_interval:
+            low, high = self.distance_cost_interval
+            cost = "as it was" if self.distance_cost is None else f"{self.distance_cost:g}"
+            lines.append(f"Distance cost {cost}; 90% interval {low:g} to {high:g}, in {self._time_unit} a kilometre")
         if self.changes is not None:
             for core, rows in self.changes.groupby("core", sort=False):
                 lines += _describe_changes(core, rows)
@@ -125,13 +137,15 @@ def calibrate(
     overwrite: bool = False,
     adopt: bool = False,
     output: PathLike | None = None,
+    classes: str | Sequence[str] = (),
 ) -> Calibration:
     """Fit an assignment file to counts, and save a new file, its matrices and its result, all or nothing.
 
     Args:
         project: An open project, or its folder.
         counts: A table, its file, or the name of a link field, as for `validate`.
-        fit: 'spread', 'demand' or both. One spread is fitted for all classes.
+        fit: Any of 'spread', 'distance' and 'demand'. One spread is fitted for all classes. 'distance' is a cost for
+            each kilometre, which is fitted together with the spread.
         name: The name of the result. The file is NAME.yml in the scenario's folder, and the matrix NAME_demand.
         config: The assignment file to start from, as for `run`.
         scenario: The scenario that the counts describe: by default the one in use.
@@ -140,10 +154,14 @@ def calibrate(
         adopt: Then make the new file the scenario's aeq_cmm.yml, as the function `adopt` does. One that fits worse
             than the start is saved, and its adoption is refused.
         output: A folder in which to write a page of the counts before and after, and of how the matrix moved.
+        classes: The classes that get the fitted distance cost: by default all. The others keep theirs.
     """
     if isinstance(fit, str):
         fit = [fit]
-    wanted = {choose("thing to fit", choice, ["spread", "demand"]) for choice in fit}
+    wanted = {choose("thing to fit", choice, ["spread", "distance", "demand"]) for choice in fit}
+    classes = [classes] if isinstance(classes, str) else classes
+    if classes and "distance" not in wanted:
+        raise InputError("Classes are named only for a distance cost. Add 'distance' to what is fitted.")
     if loosen != math.inf:
         loosen = number("loosen", loosen, above=0)
     model = read_scenario(locate(project, scenario), Request(config=config, name=name, overwrite=overwrite))
@@ -160,37 +178,45 @@ def calibrate(
         assignment = new_config.assignment.model_copy(update={"save_turns": True})
         new_config = new_config.model_copy(update={"assignment": assignment})
     targets = Targets(matched, inputs)
+    costs = DistanceCosts(model, matched, classes) if "distance" in wanted else None
     trial = replace(model.settings, rgap=max(model.settings.rgap, _TRIAL_GAP), progress=Progress(QUIET))
     _logger.info("Solving the model as it stands, to set it against %s", counted(len(targets.count), "count"))
     prior = solve(inputs, trial)
-    spread: SpreadFit | None = None
+    choice: ChoiceFit | None = None
     demand: DemandFit | None = None
     modelled_before = targets.modelled(prior.solver_vehicles)
     errors = dict.fromkeys(("before", "fitted", "held_out"), targets.error(modelled_before))
-    if "spread" in wanted:
+    if "spread" in wanted or costs:
         del prior
-        spread = fit_spread(inputs, trial, targets, errors["before"])
-        if spread.improves:
+        choice = fit_choice(inputs, trial, targets, errors["before"], spread="spread" in wanted, costs=costs)
+    spread, distance = (choice.spread, choice.distance_cost) if choice else (None, None)
+    is_choice_new = choice is not None and choice.improves
+    if choice and is_choice_new:
+        errors["held_out"] = choice.held_out
+        if costs and distance:
+            inputs = costs.inputs(distance.value)
+            new_config = costs.config(new_config, distance.value)
+        if spread:
             inputs = with_spread(inputs, spread.value)
             new_config = overridden(new_config, Request(spread=spread.value))
-            errors["held_out"] = spread.held_out
     if "demand" in wanted:
-        demand = fit_demand(solve(inputs, trial) if spread else prior, targets, loosen)
-        classes = [
+        demand = fit_demand(solve(inputs, trial) if choice else prior, targets, loosen)
+        fitted_classes = [
             replace(class_inputs, user_class=replace(class_inputs.user_class, demand=trips))
             for class_inputs, trips in zip(inputs.classes, demand.demand, strict=True)
         ]
-        inputs = replace(inputs, classes=classes)
+        inputs = replace(inputs, classes=fitted_classes)
         errors["held_out"] = demand.held_out if demand.moved else max(demand.held_out, errors["held_out"])
 
     solution = solve(inputs, model.settings)
     new_config = files.config(new_config)
     errors["fitted"] = targets.error(targets.modelled(solution.solver_vehicles))
-    if not (spread and spread.improves) and not (demand and demand.moved):
+    if not is_choice_new and not (demand and demand.moved):
         errors["before"] = errors["fitted"]  # It is the same model, which was now solved more finely.
         modelled_before = targets.modelled(solution.solver_vehicles)
-    notes = [*_count_notes(matched, inputs), *_fit_notes(spread, demand, errors, loosen)]
+    notes = [*_count_notes(matched, inputs), *_choice_notes(spread, distance), *_fit_notes(demand, errors, loosen)]
     spreads = {user_class.perception["spread"] for user_class in solution.record.classes.values()}
+    outcomes = {"spread": spread, "distance": distance, "demand": demand}
     calibration = Calibration(
         name=name,
         config=files.path,
@@ -201,7 +227,10 @@ def calibrate(
         changes=demand.changes if demand else None,
         notes=texts(notes),
         converged=solution.converged,
-        stopped={key: outcome.stopped for key, outcome in (("spread", spread), ("demand", demand)) if outcome},
+        stopped={key: outcome.stopped for key, outcome in outcomes.items() if outcome},
+        distance_cost=distance.value if distance and is_choice_new else None,
+        distance_cost_interval=distance.interval if distance else None,
+        _time_unit=new_config.assignment.time_unit or "units of time",
     )
     solution.record.calibration = {"fit": sorted(wanted), "counts": len(targets.count), "%RMSE": errors}
     source = f"{HEADING} {model.files.config_path.name}, for the scenario '{model.name}'."
@@ -212,7 +241,15 @@ def calibrate(
     if output is not None:
         result = load_result(project, f"{model.name}:{name}")
         fitted = Fitted(
-            result, matched, modelled_before, errors, calibration.spread, calibration.spread_interval, notes
+            result,
+            matched,
+            modelled_before,
+            errors,
+            calibration.spread,
+            calibration.spread_interval,
+            notes,
+            distance if is_choice_new else None,
+            new_config.assignment.time_unit,
         )
         calibration.files.append(write_page(Path(output), fitted, model.inputs, demand))
     if adopt and errors["fitted"] > errors["before"]:
@@ -224,7 +261,7 @@ def calibrate(
 
 def _check(model: Scenario, wanted: set[str]) -> None:
     if not wanted:
-        raise InputError("There is nothing to fit. Choose 'spread', 'demand' or both.")
+        raise InputError("There is nothing to fit. Choose from 'spread', 'distance' and 'demand'.")
     if not model.config.abilities.sensitivities:
         raise InputError(
             f"The stock algorithm '{model.settings.algorithm}' has no spread and no gradients. Choose one of ours in "
@@ -251,18 +288,23 @@ def _count_notes(counts: Counts, inputs: Inputs) -> list[Note]:
     return notes
 
 
-def _fit_notes(
-    spread: SpreadFit | None, demand: DemandFit | None, errors: dict[str, float], loosen: float
-) -> list[Note]:
+def _choice_notes(spread: Estimate | None, distance: Estimate | None) -> list[Note]:
     notes = []
-    if spread:
-        notes.append(explanation("stop", _SPREAD_STOPS[spread.stopped].format(value=spread.value), about="spread"))
+    for what, estimate in (("spread", spread), ("distance cost", distance)):
+        if estimate:
+            text = _CHOICE_STOPS[estimate.stopped].format(what=what, value=estimate.value)
+            notes.append(explanation("stop", text, about=what))
     if spread and (spread.interval[0] <= LEAST or spread.interval[1] >= MOST):
         text = (
             f"The counts do not bound the spread within {LEAST:g} to {MOST:g}. It may be making up for faults in the "
             "network or the demand."
         )
         notes.append(warning("unbounded", text))
+    return notes
+
+
+def _fit_notes(demand: DemandFit | None, errors: dict[str, float], loosen: float) -> list[Note]:
+    notes = []
     if demand and not demand.moved:
         allowed = " that the limits allow" if demand.stopped == "guidance" else ""
         text = f"No change to the demand{allowed} did better on held-out counts, so the new matrix equals the prior."

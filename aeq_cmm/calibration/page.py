@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from aeq_cmm.calibration.penalties import DemandFit
+from aeq_cmm.calibration.route_choice import Estimate
 from aeq_cmm.common.arrays import Floats
 from aeq_cmm.common.digits import fixed
 from aeq_cmm.common.files import unless_open, write_file
@@ -48,6 +49,8 @@ class Fitted(NamedTuple):
     spread: float | None
     spread_interval: tuple[float, float] | None
     notes: list[Note]
+    distance_cost: Estimate | None  # if a new one was taken
+    time_unit: str | None
 
 
 def write_page(folder: Path, fitted: Fitted, prior: Inputs, demand: DemandFit | None) -> Path:
@@ -94,13 +97,17 @@ def _opening(fitted: Fitted, prior: Inputs, demand: DemandFit | None) -> Opening
     trips = sum(class_inputs.user_class.demand.sum() for class_inputs in prior.classes)
     new_trips = sum(own.sum() for own in demand.demand) if demand else trips
     moved = fixed(100 * (new_trips / trips - 1), 1, signed=True, unit="%") if demand else "not fitted"
+    if cost := fitted.distance_cost:  # it takes the place of the trips, which have a section of their own
+        cards.append(Card("Cost of a kilometre", f"{cost.value:g}", fitted.time_unit or "units of time"))
+    else:
+        cards.append(Card("Trips", amount(new_trips), moved))
     return Opening(
         subject=f"{result.name} calibration",
         kicker=["Calibration", period_of([result]), model_of(result)],
         title=f"{title_of(result, plain=True)}, fitted to counts",
         answer=f"The typical error at {counted(len(fitted.modelled_before), 'count')} {change}, and is {held_out} at "
         "counts that the fit did not see.",
-        cards=[*cards, Card("Trips", amount(new_trips), moved)],
+        cards=cards,
         about=f"The result is {result.name}. {about([result])}",
         notes=[*result_warnings(result), *fitted.notes],
         converged=result.converged,

@@ -37,11 +37,12 @@ def validate(folder: Path, name: str, counts: str | None, output: Path | None, *
 @click.argument("counts")
 @click.option(
     "--fit",
-    type=click.Choice(["spread", "demand"], case_sensitive=False),
+    type=click.Choice(["spread", "distance", "demand"], case_sensitive=False),
     multiple=True,
     default=["spread"],
-    help="What to fit; give it twice for both. [default: spread]",
+    help="What to fit; repeat it for several. 'distance' is a cost for each kilometre. [default: spread]",
 )
+@click.option("--class", "classes", metavar="NAME", multiple=True, help="Gets the distance cost. [default: all]")
 @click.option("--name", default="calibrated", show_default=True, help="Names the result, the file and the matrix.")
 @click.option("--config", type=PATH, help="The assignment file to start from. [default: DIR/aeq_cmm.yml]")
 @click.option("--scenario", metavar="NAME", help="The scenario that the counts describe. [default: root]")
@@ -50,7 +51,7 @@ def validate(folder: Path, name: str, counts: str | None, output: Path | None, *
 @click.option("--adopt", is_flag=True, help="Then make the new file the model's aeq_cmm.yml, and keep a backup.")
 @output_option
 def calibrate(folder: Path, counts: str, output: Path | None, **options: Any) -> None:
-    """Fit the spread, or the demand too, to counts.
+    """Fit the spread, a distance cost or the demand to counts.
 
     COUNTS is a CSV or Excel file, or a link field.
     """

@@ -33,6 +33,7 @@ FORMAT_VERSION = 1
 MATRIX_SUFFIXES = (".omx", ".aem")  # any other `matrix_path` is a table
 ALGORITHMS = [*OUR_ALGORITHMS, "all-or-nothing", "msa", "frank-wolfe", "fw", "cfw", "bfw"]
 _SHORT_UNITS = {short: unit for unit in HOURS for short in (unit[:-1], unit[:3], unit[0])} | {"hr": "hours"}
+_SPREAD = ("perception", "spread")
 _DIRECTIONS = {"ab": 1, "ba": -1, "both": 0}
 
 
@@ -258,17 +259,18 @@ class Config(Section):
         return self.assignment.solver != "newton" or any(settings)
 
     def keys_that_differ(self, earlier: "Config") -> list[str]:
-        """List the keys whose values are not those of another file, as in 'routes › k'."""
-        return list(_differing_keys(earlier.model_dump(), self.model_dump()))
+        """List the keys whose values are not those of another file, as in 'routes › k'. A spread comes first."""
+        paths = _differing_keys(earlier.model_dump(), self.model_dump())
+        return [" › ".join(path) for path in sorted(paths, key=lambda path: (path[-1] != "spread", path != _SPREAD))]
 
 
-def _differing_keys(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> Iterator[str]:
+def _differing_keys(old: dict[str, Any], new: dict[str, Any], above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
     for key in old | new:
         before, after = old.get(key), new.get(key)
         if isinstance(before, dict) and isinstance(after, dict):
-            yield from _differing_keys(before, after, f"{prefix}{key} › ")
+            yield from _differing_keys(before, after, (*above, key))
         elif before != after and key != "format_version":
-            yield f"{prefix}{key}"
+            yield (*above, key)
 
 
 def read_config(path: Path, ids: ImportedIds = AS_TYPED) -> Config:

@@ -87,6 +87,8 @@ def checked_delay(supply: Supply, links: Links, used: Bools, faults: Faults, log
         capacity = checked_field(links, used, supply.capacity_field, "capacity", faults, positive=True)
     uses = _uses(supply, used)
     parameter = np.nan_to_num(_parameters(supply, uses, links, faults))
+    if isinstance(supply.function, LinkFunctions):
+        _log_unnamed_fields(supply.function, links, logger)
     preload = _preload(supply.preloads, links, faults, logger)
     arrays = (np.nan_to_num(time), np.nan_to_num(capacity, nan=np.inf), preload, parameter)
     own_function = supply.function if isinstance(supply.function, UserFunction) else None
@@ -154,6 +156,18 @@ def _parameters(supply: Supply, uses: Sequence[Use], links: Links, faults: Fault
                     _refuse_missing(function, name, stated)
                 values[rows, column] = _parameter(function, name, source, links, chosen, faults)[rows]
     return values
+
+
+def _log_unnamed_fields(functions: LinkFunctions, links: Links, logger: logging.Logger) -> None:
+    """Say which parameters come from a field that merely has their name, as AequilibraE's own rule differs."""
+    for function, _ in functions.uses:
+        for name, (fixed, fill, _) in (function.parameters or {}).items():
+            if fixed is None and fill is not None and name not in functions.stated and links.has_field(name):
+                logger.info(
+                    "%s's %s is the link field '%s'. An AequilibraE script that names no field would take its "
+                    "'fill_NA', %g. For that, give the number under 'spec' in parameters.yml.",
+                    *(function.name, name, name, fill),
+                )
 
 
 def _refuse_missing(function: NamedFunction, name: str, stated: Mapping[str, Any]) -> NoReturn:

@@ -24,6 +24,7 @@ from aeq_cmm.host.aeq1.inputs import (
     user_class,
 )
 from aeq_cmm.host.aeq1.results import fill_costs
+from aeq_cmm.host.host_warnings import without_needless_warnings
 from aeq_cmm.host.parameters import usable_cores
 from aeq_cmm.inputs.classes import check_demand
 from aeq_cmm.inputs.inputs import Inputs
@@ -51,9 +52,10 @@ class StockRun:
         self.unassigned = unassigned
         self.procedure_id, self.timestamp = new_identity()
         assignment.procedure_id, assignment.procedure_date = self.procedure_id, self.timestamp
-        _hand_over(assignment, options)
-        with np.errstate(divide="ignore", invalid="ignore"):  # it divides by 0 where a step changes nothing
-            TrafficAssignment.execute(assignment, log)
+        with without_needless_warnings():
+            _hand_over(assignment, options)
+            with np.errstate(divide="ignore", invalid="ignore"):  # it divides by 0 where a step changes nothing
+                TrafficAssignment.execute(assignment, log)
         solver = assignment.assignment
         algorithm = assignment.algorithm
         self.zone_id = np.array(assignment.classes[0].graph.centroids, np.int64)

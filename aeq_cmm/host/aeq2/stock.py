@@ -25,6 +25,7 @@ from aeq_cmm.common.wording import counted, first_few
 from aeq_cmm.config.abilities import STOCK
 from aeq_cmm.host import stock_checks
 from aeq_cmm.host.aeq2.link_order import LinkOrder
+from aeq_cmm.host.host_warnings import without_needless_warnings
 from aeq_cmm.inputs.classes import ClassInputs
 from aeq_cmm.inputs.inputs import Inputs
 
@@ -59,8 +60,9 @@ class StockRun:
         self.turn_rules = solved_turns(inputs)
         order = LinkOrder(assignment.network, inputs.links)
         try:
-            self.stock = _stock_assignment(assignment, inputs, order)
-            self.stock.execute(max_iterations=settings.max_iter, rgap=settings.rgap, cores=settings.cores, **tuning)
+            with without_needless_warnings():
+                self.stock = _stock_assignment(assignment, inputs, order)
+                self.stock.execute(max_iterations=settings.max_iter, rgap=settings.rgap, cores=settings.cores, **tuning)
         except InputError:
             raise
         except (ValueError, TypeError) as error:

@@ -42,7 +42,8 @@ def zone_data(subject: Subject, links: pd.DataFrame, route_zones: list[str], uni
     shapes = pd.concat([inside(result).saved.zones() for result in results])
     shapes = shapes[~shapes.index.duplicated()]
     points = _centroid_points(links, pd.Index([*shapes.index, *map(int, route_zones)], dtype=np.int64).unique())
-    parts, zone_of_part = shapely.get_parts(shapes.reindex(points.index).replace(np.nan, None), return_index=True)
+    in_order = shapes.reindex(points.index).replace(np.nan, None).to_numpy(copy=True)  # shapely 2.1 must write to it
+    parts, zone_of_part = shapely.get_parts(in_order, return_index=True)
     rings, part_of_ring = shapely.get_rings(parts, return_index=True)
     data = {
         "id": points.index.astype(str).tolist(),
