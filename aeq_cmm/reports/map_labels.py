@@ -61,7 +61,7 @@ class Labels:
         written: set[str] = set()
         for row, middle, heading, width in places:
             name = names.names[names.own[row]]
-            if name in written or not names.is_street[row] or len(written) == _MOST_NAMES or not _has_glyphs(name):
+            if name in written or not names.is_street[row] or len(written) == _MOST_NAMES or not has_glyphs(name):
                 continue
             upright = (heading + np.pi / 2) % np.pi - np.pi / 2
             if self._put(name, self._beside(middle, heading, width + _FONT), upright, color=MUTED):
@@ -83,7 +83,7 @@ class Labels:
         return True
 
 
-def _has_glyphs(text: str) -> bool:
+def has_glyphs(text: str) -> bool:
     """Say whether Matplotlib's font can write a name. It would draw empty boxes, and warn of each."""
     font = get_font(findfont(FontProperties()))
     return all(font.get_char_index(ord(letter)) for letter in text)

@@ -13,7 +13,7 @@ from aeq_cmm.config.abilities import model_name
 from aeq_cmm.project.folders import ROOT
 from aeq_cmm.reports.map.places import link_name
 from aeq_cmm.reports.map.scheme import Group
-from aeq_cmm.reports.pages import about, period_of
+from aeq_cmm.reports.pages import about, period_of, with_stop
 from aeq_cmm.results.caveats import interval_width
 from aeq_cmm.results.comparison import Comparison, gains_by_seed, notes_of
 from aeq_cmm.results.headlines import Headline, headlines
@@ -26,6 +26,7 @@ _LEADING = (  # The first of these that a page has go to its top.
     *(*_BENEFITS, "benefit_without_choice_money", "toll_revenue", "vehicle_hours", "vehicle_time", "delay_hours"),
     *("overloaded_junctions", "vehicle_km", "overloaded_km", "overloaded_links"),
 )
+_LONGEST_IN_TITLE = 60  # letters of a road's name. With more, the title would crowd out the map.
 _SAMPLED_DIGITS = 3  # of a total that counts drawn travellers. A change in one has a digit less.
 
 
@@ -141,7 +142,7 @@ def _result_answer(result: Result) -> str:
         return f"{travel}, and no road is over capacity."
     worst = int(links.voc.argmax())
     length = _figure(links.distance_m[links.voc > 1].sum() / 1000, 3)
-    return f"{travel}, and {length} km of road is over capacity, worst on {_road(result, worst)}."
+    return with_stop(f"{travel}, and {length} km of road is over capacity, worst on {_road(result, worst)}")
 
 
 def comparison_opening(
@@ -160,7 +161,7 @@ def comparison_opening(
         subject=comparison.name,
         kicker=["Comparison", period_of(results), models],
         title=(study and study.title) or _comparison_title(comparison, scheme),
-        answer=f"{_outcome(lines, margins, digits)}, and {_largest_change(comparison)}.",
+        answer=with_stop(f"{_outcome(lines, margins, digits)}, and {_largest_change(comparison)}"),
         cards=leading,
         about=f"Before is the result {a.name}, and after is {b.name}. {about(results)}",
         notes=notes_of(comparison),
@@ -193,7 +194,9 @@ def _comparison_title(comparison: Comparison, scheme: Sequence[Group]) -> str:
     a, b = comparison.a, comparison.b
     has_only_links = comparison.differences.link_id.notna().all()
     if len(scheme) == 1 and has_only_links and scheme[0].deed and len(scheme[0].streets) == 1:
-        return f"{scheme[0].deed} {scheme[0].streets[0]}"
+        [street] = scheme[0].streets
+        if len(street) <= _LONGEST_IN_TITLE:
+            return f"{scheme[0].deed} {street}" + (f", against {_variant(a)}" if _variant(a) else "")
     titles = [inside(result).record.title for result in (b, a)]
     names = [_variant(result) or "the base" for result in (b, a)]
     after, before = titles if all(titles) and titles[0] != titles[1] else names

@@ -24,8 +24,13 @@ def _environment() -> Environment:
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(amount=amount, capitalised=capitalised)
+    environment.filters.update(amount=amount, capitalised=capitalised, with_stop=with_stop)
     return environment
+
+
+def with_stop(sentence: object) -> str:
+    """End a sentence with one full stop, even if its last word is a name such as 'Main St.'."""
+    return str(sentence).removesuffix(".") + "."
 
 
 def brief(value: float) -> str:

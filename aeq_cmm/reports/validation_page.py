@@ -73,8 +73,16 @@ def _opening(validation: Validation, marked: pd.DataFrame) -> Opening:
         about=f"The result is {result.name}. {about([result], period)}",
         notes=[warning("validation", note, about=note) for note in validation.notes],
         converged=result.converged,
-        more=f"Not checked: {'; '.join(validation.not_checked)}." if validation.not_checked else "",
+        more=_limits(validation),
     )
+
+
+def _limits(validation: Validation) -> str:
+    """Say what the verdict leaves out."""
+    sentences = [f"Not checked: {'; '.join(validation.not_checked)}."] if validation.not_checked else []
+    if validation.period == "day" and len(validation.screenlines):
+        sentences.append("A screenline's own mark judges it as one count.")
+    return " ".join(sentences)
 
 
 def _verdict(validation: Validation, marked: pd.DataFrame) -> str:

@@ -18,6 +18,7 @@ from aeq_cmm.reports.files import publish
 from aeq_cmm.reports.map.places import Places
 from aeq_cmm.reports.map.scheme import SchemeMarks
 from aeq_cmm.reports.map_figure import WideMap, changed_links, wide_map
+from aeq_cmm.reports.map_labels import has_glyphs
 from aeq_cmm.reports.opening import Card, OfStudy, Opening
 from aeq_cmm.reports.pages import period_sentence, render
 from aeq_cmm.results.comparison import Comparison
@@ -31,6 +32,7 @@ _NOTABLE = 0.15  # A map covers the links whose change in flow is at least this 
 _MARGIN = 0.08  # of the longer side of what it covers
 _LEAST_MARGIN = 0.002  # degrees
 _LONGEST_LABEL = 40
+_WIDE_FIGURE = 1e8  # From here up, fewer figures fit along an axis.
 _CARDS = 4
 
 
@@ -169,14 +171,21 @@ def _plot_ranking(findings: Findings) -> Figure:
     rows = np.arange(len(schemes))
     colours = np.where(values < 0, WORSE, BETTER)
     axes.barh(rows, values, 0.6, color=colours, xerr=None if np.isnan(margins).all() else margins, capsize=4)
-    titles = [tables.scheme_title(findings, name) for name in schemes.scheme]
-    names = [title if len(title) <= _LONGEST_LABEL else f"{title[: _LONGEST_LABEL - 1]}…" for title in titles]
+    names = [_bar_label(findings, name, rank) for name, rank in zip(schemes.scheme, schemes["rank"], strict=True)]
     axes.set_yticks(rows, names, parse_math=False)
     axes.invert_yaxis()
     axes.axvline(0, color="#555", linewidth=0.8)
     axes.set_xlabel(tables.ranking_label(findings))
-    axes.locator_params(axis="x", nbins=5)
+    axes.locator_params(axis="x", nbins=5 if np.abs(values).max() < _WIDE_FIGURE else 3)
     axes.xaxis.set_major_formatter(lambda value, _: amount(value))
     axes.spines[["top", "right", "left"]].set_visible(False)
     axes.tick_params(left=False, color=MUTED)
     return figure
+
+
+def _bar_label(findings: Findings, scheme: str, rank: float) -> str:
+    """Return a scheme's title, or its rank if the chart's font cannot write that."""
+    title = tables.scheme_title(findings, scheme)
+    if not has_glyphs(title):
+        return f"Scheme {rank:.0f}"
+    return title if len(title) <= _LONGEST_LABEL else f"{title[: _LONGEST_LABEL - 1]}…"

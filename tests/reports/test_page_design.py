@@ -214,6 +214,35 @@ def test_back_returns_to_the_last_answer_and_an_address_can_be_shared(desk):
     assert not opened(page).inner_text("#answer")
 
 
+def test_back_returns_to_an_answer_that_was_left_for_a_link_down_the_page(desk):
+    page = desk("toll_base_against_base")
+    find(page, "link 29", "Link 29 AB")
+    page.wait_for_url("**#link=29*")
+    page.evaluate("location.hash = 'warnings'")
+    page.wait_for_url("**#warnings")
+    find(page, "zone 5", "Zone 5")
+    page.wait_for_url("**#zone=5*")
+    page.go_back()
+    page.wait_for_selector("#answer h3:has-text('Link 29 AB')")
+
+
+def test_a_new_zone_a_closed_link_and_a_mitigation_are_not_misread(sioux, visit):
+    sql(sioux, "UPDATE links SET name = 'Main St.' WHERE link_id = 4")
+    (sioux / "study.yml").write_text(
+        "schemes: {shut: [{include: estate}, {close: [4]}], estate: [{add_zone: {zone: 900, at: [-96.7635, 43.54], "
+        "access: {node: 11}, leaving: 400, arriving: 150, like: 12}}]}"
+    )
+    cli("study", sioux, "--maps")
+    page = opened(visit(sioux / "reports" / "study_estate_against_study_base.html"))
+    find(page, "zone 900", "Zone 900")
+    assert page.inner_text("#answer .lead").startswith("No trips leave it before, and 400 do after.")
+    page = opened(visit(sioux / "reports" / "study_shut_against_study_estate.html"))
+    assert page.inner_text("h1") == "A closure on Main St., against estate"
+    assert ".." not in page.inner_text("#lede")
+    find(page, "link 4", "Link 4 AB")
+    assert columns_of(page, "#answer > table")["V/C after"][0] == "–"
+
+
 def test_each_saved_picture_has_its_own_name_and_says_what_the_scheme_is(desk):
     page = desk("toll_base_against_base")
     names = []

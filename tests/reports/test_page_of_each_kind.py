@@ -45,8 +45,8 @@ def test_a_scheme_is_named_and_its_marks_can_be_picked(sioux, show):
     [comparison] = aeq_cmm.run_scenarios(sioux, ["root", "scheme"])
     page = show(comparison)
     assert "Project Sioux Fallé, scenarios root and scheme. Solved on 20" in page.inner_text("#about")
-    edits = ["Closed 1 link (4 AB)", "New 1 link (77 AB)", "Edited 20 links (changes to capacity)"]
-    assert page.locator("#scheme button").all_inner_texts() == edits
+    edits = ["Closed 1 link (4 AB)", "Added 1 link (77 AB)", "Edited 20 links (changes to capacity)"]
+    assert page.locator("#scheme button").all_inner_texts() == [f"{edit}." for edit in edits]
     page.click("#fit")
     x, y = page.evaluate(LINK, 4)
     page.mouse.move(x, y)

@@ -87,6 +87,17 @@ def test_a_comparison_answers_the_mouse_and_the_keyboard_and_prints(folder, fire
     assert firefox.evaluate("document.getElementById('printed').width") > 2000
 
 
+def test_back_returns_to_the_last_answer(folder, firefox, tmp_path):
+    firefox.open(aeq_cmm.write_map(aeq_cmm.load_result(folder, "base"), tmp_path)[-1])
+    for words, title in (("link 29", "Link 29 AB"), ("zone 5", "Zone 5")):
+        firefox["#words"].clear()
+        firefox["#words"].send_keys(words + Keys.ENTER)
+        firefox.answer(title)
+        firefox.wait_for(f"location.hash.startsWith('#{words.replace(' ', '=')}')")
+    firefox.evaluate("history.back()")
+    assert "Zone 5" not in firefox.answer("Link 29 AB")
+
+
 def test_the_worst_count_leads_to_the_map(folder, firefox):
     (folder / "counts.csv").write_text("link_id,count\n2,8000\n29,30000\n")
     cli("validate", folder, "base", folder / "counts.csv", "--period", "hour")

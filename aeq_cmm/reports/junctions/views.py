@@ -129,8 +129,9 @@ def _spots(subject: Subject, table: pd.DataFrame, totals: pd.DataFrame, titles: 
     arriving = table.groupby("via_node").before.unique()[totals.index]
     points = shapely.get_point(subject.links.geometry.to_numpy()[[rows[0] for rows in arriving]], -1)
     spots = []
+    when = "" if isinstance(subject, Result) else ", after"
     for node, point, rows in zip(totals.itertuples(), points, arriving, strict=True):
-        lines = [f"{_LABELS[name]}: {_text(name, getattr(node, name))}" for name in ("mean", "longest", "voc")]
+        lines = [f"{_LABELS[name]}{when}: {_text(name, getattr(node, name))}" for name in ("mean", "longest", "voc")]
         size, voc = np.nan_to_num([node.hours, node.voc]).tolist()
         spots.append(Spot(point, round(size, 3), voc, titles[node.Index], lines, rows.tolist()))
     return spots

@@ -21,7 +21,7 @@ MARKS = [
     {"label": "changed turn, and the link before it", "colour": "#e7001b", "isAtEnd": True},
 ]
 _STATUS_WORDS = {"closed": "It is closed", "removed": "It is removed", "added": "It is new", "opened": "It is opened"}
-_DEEDS = {"Closed": "A closure on", "New": "A new road:", "Edited": "Changes to"}
+_DEEDS = {"Closed": "A closure on", "Added": "A new road:", "Edited": "Changes to"}
 _EDITS_SPELLED_OUT = 2
 _STREETS_NAMED = 2
 _OnRow = tuple[int, Difference]  # a difference, after its row of the links
@@ -109,7 +109,7 @@ class SchemeMarks:
         for class_name in sorted({bar.class_name for _, bar in self._bars}):
             rows = [row for row, bar in self._bars if bar.class_name == class_name]
             groups.append(self._link_group("Closed", links.iloc[rows], f"to {class_name}"))
-        groups.append(self._link_group("New", links[self._is_new]))
+        groups.append(self._link_group("Added", links[self._is_new]))
         detail = _summary([edit for _, edit in self._edits], self._result)
         groups.append(self._link_group("Edited", links[self._is_edited])._replace(detail=detail))
         return [group for group in groups + self._turn_groups() if group.changes]

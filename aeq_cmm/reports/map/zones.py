@@ -52,6 +52,7 @@ def zone_data(subject: Subject, links: pd.DataFrame, route_zones: list[str], uni
         "owner": zone_of_part[part_of_ring].tolist(),
         "measures": [],
         "why": {},
+        "uncompared": {},
     }
     if not isinstance(subject, Comparison) or subject.zones is None:
         return data
@@ -66,8 +67,19 @@ def zone_data(subject: Subject, links: pd.DataFrame, route_zones: list[str], uni
         {"label": label, "values": packed(values), "outcome": packed(outcome, "Int8")}
         for label, (values, outcome) in gains.items()
     ]
-    reasons = zone_reasons(subject, units)
-    return data | {"measures": measures, "why": {str(zone_id): reason for zone_id, reason in reasons.items()}}
+    why = {str(zone_id): reason for zone_id, reason in zone_reasons(subject, units).items()}
+    return data | {"measures": measures, "why": why, "uncompared": _uncompared(zones)}
+
+
+def _uncompared(zones: pd.DataFrame) -> dict[str, str]:
+    """Answer for the zones that have no travellers before, whose benefit of 0 does not mean little change."""
+    trips_after = zones.trips_b[~(zones.trips_a > 0) & (zones.benefit.fillna(0.0) == 0)]
+    return {
+        str(zone_id): f"No trips leave it before, and {brief(trips)} do after. The benefit does not count them."
+        if trips > 0
+        else "No trips leave it, before or after."
+        for zone_id, trips in trips_after.items()
+    }
 
 
 def zone_reasons(comparison: Comparison, units: Units) -> dict[int, str]:

@@ -25,17 +25,21 @@ function address() {
   return textOf([...Object.entries(question.asked), ...choices, numbers, ["view", centre().map(Math.round)]]);
 }
 
+// An entry also holds the address as its state, as its URL may be that of a place further down the page.
+function store(method, url) {
+  try {
+    history[method](address(), "", url);
+  } catch {
+    // A preview in a mail may not be allowed a history.
+  }
+}
+
 // A new question is a new entry. Any other change takes the place of the present one.
 function record() {
   if (isRestoring) return;
   const now = textOf(question.asked);
   const text = address();
-  const url = text === opening ? location.href.split("#")[0] : `#${text}`;
-  try {
-    history[now === asked ? "replaceState" : "pushState"](null, "", url);
-  } catch {
-    // A preview in a mail may not be allowed a history.
-  }
+  store(now === asked ? "replaceState" : "pushState", text === opening ? location.href.split("#")[0] : `#${text}`);
   asked = now;
 }
 
@@ -68,8 +72,13 @@ function restoreChoices(stored) {
 }
 
 async function restore() {
-  const text = location.hash.slice(1);
-  if (text && !text.includes("=")) return; // It is a place further down the page.
+  const hash = location.hash.slice(1);
+  const isFurtherDown = hash && !hash.includes("=");
+  if (isFurtherDown && !history.state) {
+    store("replaceState", location.href);
+    return;
+  }
+  const text = isFurtherDown ? history.state : hash;
   const stored = new URLSearchParams(text || opening);
   isRestoring = true;
   try {

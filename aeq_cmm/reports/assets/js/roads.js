@@ -11,6 +11,7 @@ const isComparison = before !== after;
 
 const column = (place) => data.columns[place][1];
 const ratioOf = (result) => column(result.load.voc);
+const isOpen = (link) => after.has[link] && Number.isFinite(after.time[link]);
 
 // A result's flows of the chosen class, or of all if it has no such class.
 export const flowsOf = (result) => column(result.flows[chosenClass()] ?? result.flows[""]);
@@ -51,12 +52,13 @@ function directionTable(link, ask) {
     ...data.sides.map((result) => vehicles(flowOn(own, result))),
     ...(isComparison ? [vehicles(changeOn(own), true)] : []),
     ...(withPce ? [vehicles(sumOf(own.map((each) => asShown(column(after.load.pce)[each] || 0))))] : []),
-    own.length > 1 ? "" : fixed(ratioOf(after)[own[0]], 2),
+    own.length > 1 ? "" : fixed(isOpen(own[0]) ? ratioOf(after)[own[0]] : NaN, 2),
   ];
   const rows = links.map((each) => row("td", action(() => ask(each), capitalised(compassOf(each))), ...cells([each])));
   if (links.length > 1) rows.push(Object.assign(row("td", "Both ways", ...cells(links)), { className: "sum" }));
   const ofAll = chosenClass() ? ", all" : "";
-  const loadHeadings = [...(withPce ? [`Car equiv.${ofAll}`] : []), `V/C ${after.word}`.trim()];
+  const when = isComparison ? ` ${after.word}` : "";
+  const loadHeadings = [...(withPce ? [`Car equiv.${when}${ofAll}`] : []), `V/C${when}`];
   return table(["", ...flowHeadings, ...loadHeadings], rows);
 }
 
@@ -83,14 +85,15 @@ function kilometres(links) {
 
 function loadSentence(links, ask) {
   const ratio = ratioOf(after);
-  const open = links.filter((link) => after.has[link] && Number.isFinite(after.time[link]));
+  const open = links.filter(isOpen);
   if (!open.length) return isComparison ? "None of it is open after." : "None of it is open.";
   const worst = firstBy(open, (link) => ratio[link] || 0);
   const over = links.filter((link) => ratio[link] > 1);
   const highest = (result) => fixed(ratioOf(result)[firstBy(links, (link) => ratioOf(result)[link] || 0)], 2);
   const earlier = isComparison && flowOn(links, before) ? `, from ${highest(before)}` : "";
   const rest = over.length ? `, and ${kilometres(over)} is over capacity.` : ".";
-  return ["Its ", action(() => ask(worst), "most loaded part"), ` is at ${highest(after)} of capacity${earlier}${rest}`];
+  const part = action(() => ask(worst), "most loaded part");
+  return ["Its ", part, ` is at ${highest(after)} of capacity${earlier}${rest}`];
 }
 
 // The link that the table shows: the most changed, or else the busiest. Both directions count together.

@@ -30,6 +30,7 @@ export const centroidOf = (zone) => pixel(zones.points[zone]);
 // The first line is the answer.
 export function zoneFigures(zone) {
   if (!zones.measures.length) return [];
+  if (zones.uncompared[zones.id[zone]]) return [zones.uncompared[zones.id[zone]]];
   const figures = zones.measures.map(({ label, values }) => `${label}: ${figure(values[zone])}`);
   const outcome = zones.measures[0].outcome[zone];
   const answer = `Its travellers ${outcome ? "are" : "see"} ${OUTCOMES.get(outcome).words}.`;
