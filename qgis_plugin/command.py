@@ -22,7 +22,7 @@ from qgis.core import (
 from . import layers
 from .calling import call
 from .process import Canceled
-from .setting_up import ask_to_make, own_environment, remember_python, usual_python
+from .setting_up import ask_to_make, offer_to_suit, own_environment, remember_python, usual_python
 
 ANY_FILE = "All files (*)"  # QGIS's usual filter refuses a name that has no suffix
 MODEL, SOLVE, COUNTS = "1. Make a model", "2. Solve and compare", "3. Check against counts"
@@ -95,7 +95,8 @@ class SetUp(Algorithm):
     HELP = (
         "Installs aeq_cmm in a Python environment of its own, in your QGIS profile, and uses that from now on. It "
         "downloads about 400 MB from PyPI. QGIS's own packages are not changed. The other algorithms offer to do this "
-        "when you first run one, so you need it only in a script, or to install afresh."
+        "when you first run one, so you need it only in a script, or to install afresh. It also takes the version of "
+        "AequilibraE that QAequilibraE has. A Mac first needs: brew install llvm libspatialite python@3.12"
     )
 
     def initAlgorithm(self, config: Any = None) -> None:
@@ -108,6 +109,7 @@ class SetUp(Algorithm):
         environment.allow()
         try:
             environment.provide(feedback, self.parameterAsBoolean(parameters, "AFRESH", context))
+            environment.suit_qaequilibrae(feedback)
         except Canceled:
             return {}
         remember_python("")
@@ -180,6 +182,7 @@ class Command(Algorithm):
         self._commands = self.commands(self._given)
         if not self._given.text("PYTHON"):
             ask_to_make(own_environment())
+            self._suits_qaequilibrae = offer_to_suit(own_environment(), feedback)
         return True
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, Any]:
@@ -205,6 +208,8 @@ class Command(Algorithm):
         if not python:
             environment = own_environment()
             environment.provide(feedback)
+            if self._suits_qaequilibrae:
+                environment.suit_qaequilibrae(feedback)
             python = environment.python
             variables.update(environment.variables)
         files: list[str] = []

@@ -6,7 +6,6 @@ import hashlib
 import json
 import os
 import shutil
-import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingException
 
+from . import aequilibraes, mac
 from .process import Finished, run_program
 from .pythons import base_python, library_folders
 
@@ -54,10 +54,25 @@ class Environment:
     @property
     def variables(self) -> dict[str, str]:
         """Environment variables that keep what it downloads and compiles in the profile."""
-        variables = {"PYTHONNOUSERSITE": "1", "NUMBA_CACHE_DIR": str(self.home / "cache")}
+        variables = {"PYTHONNOUSERSITE": "1", "NUMBA_CACHE_DIR": str(self.home / "cache"), **mac.variables()}
         if os.name == "nt" and "AEQ_SPATIALITE_DIR" not in os.environ:
             variables["AEQ_SPATIALITE_DIR"] = str(self.home / "spatialite")
         return variables
+
+    @property
+    def better_aequilibrae(self) -> int | None:
+        """The major version of AequilibraE that QAequilibraE has, if the environment was made with the other."""
+        folders = [self._folder / "Lib" / "site-packages", *self._folder.glob("lib/*/site-packages")]
+        own, wanted = aequilibraes.version_in(folders), aequilibraes.of_qaequilibrae()
+        return wanted if own and wanted != own else None
+
+    def suit_qaequilibrae(self, feedback: Any) -> None:
+        """Change to the AequilibraE that QAequilibraE has, if that is another. No project is changed."""
+        with _one_at_a_time:
+            major = self.better_aequilibrae
+            if major:
+                self._install([aequilibraes.REQUIREMENTS[major]], feedback)
+                feedback.pushInfo(f"aeq_cmm now has AequilibraE {major}, as QAequilibraE does.")
 
     def allow(self) -> None:
         """Note that the user has agreed."""
@@ -93,6 +108,7 @@ class Environment:
         return False
 
     def _make(self, feedback: Any) -> None:
+        check_computer()
         feedback.pushInfo(f"Setting up aeq_cmm in {self.home}. This takes a few minutes, and happens once.")
         base = base_python(feedback)
         with suppress(FileNotFoundError):
@@ -111,7 +127,8 @@ class Environment:
                 f"{base[0]} has no pip, so aeq_cmm cannot be set up. On Debian or Ubuntu, install the package "
                 "python3-venv, and run this again."
             )
-        self._install([str(self._wheel), *_matching_aequilibrae()], feedback)
+        major = aequilibraes.of_qaequilibrae()
+        self._install([str(self._wheel), *([aequilibraes.REQUIREMENTS[major]] if major else [])], feedback)
 
     def _upgrade(self, feedback: Any) -> None:
         feedback.pushInfo("The plugin has changed, so its aeq_cmm is upgraded.")
@@ -138,6 +155,13 @@ class Environment:
         return run_program(command, feedback, variables=self.variables)
 
 
+def check_computer() -> None:
+    """Refuse to begin on a computer that lacks what the installation needs."""
+    lacking = mac.lacking()
+    if lacking:
+        raise QgsProcessingException(lacking)
+
+
 def _check(finished: Finished) -> None:
     """Raise a plain error if a step failed."""
     if not finished.status:
@@ -148,9 +172,3 @@ def _check(finished: Finished) -> None:
         f"aeq_cmm could not be set up. {next(causes, '')} QGIS itself is unchanged, and running this again starts "
         f"afresh. The last messages were:\n{last_lines}"
     )
-
-
-def _matching_aequilibrae() -> list[str]:
-    """Ask for AequilibraE 1.7 beside a QAequilibraE that has 1.x, as that cannot open the projects that 2 makes."""
-    has_first = any(any(Path(folder).glob("aequilibrae-1.*-info")) for folder in sys.path)
-    return ["aequilibrae<2"] if has_first and sys.platform != "darwin" else []  # a Mac would have to compile it

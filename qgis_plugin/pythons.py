@@ -1,4 +1,4 @@
-"""Finding a Python from which to make the plugin's environment. QGIS's own is tried first."""
+"""Finding a Python from which to make the plugin's environment. QGIS's own is tried first, but on a Mac."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from typing import Any, Iterator
 
 from qgis.core import QgsProcessingException
 
+from . import mac
 from .process import run_program
 
 _OLDEST = (3, 11)
@@ -41,10 +42,12 @@ def library_folders() -> list[str]:
 
 def _candidates() -> Iterator[list[str]]:
     """Yield commands to try. Within QGIS, `sys.executable` is often QGIS itself, so it is not among them."""
+    if mac.IS_MAC:
+        yield from ([path] for path in mac.pythons())
+        return
     prefix = Path(sys.base_prefix)
     name = f"python3.{sys.version_info[1]}"
-    beside_qgis = Path(sys.executable).parent
-    paths = [prefix / "python.exe", prefix / "bin" / name, beside_qgis / name, beside_qgis / "bin" / "python3"]
+    paths = [prefix / "python.exe", prefix / "bin" / name, Path(sys.executable).parent / name]
     yield from ([str(path)] for path in paths if path.is_file())
     launcher = shutil.which("py")
     for minor in _MINORS:

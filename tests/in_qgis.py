@@ -3,8 +3,9 @@
 A job has a `folder` for scratch, and a `geopackage` to open, a `layer_list` to open, or a plugin `zip`, `algorithm`
 and `parameters`. The plugin first selects the features of the layer `LINKS` that meet the expression `select`. With
 `twice`, it runs again while the first run's layers are open. With an `answer`, QGIS has a window, and that button is
-pressed when the plugin asks something. `open_names` are those of layers that the project has already. The plugin's
-layers are listed from the bottom up. Layers are drawn in Web Mercator, which is not their own coordinate system.
+pressed when the plugin asks something. `open_names` are those of layers that the project has already. With `as_a_mac`,
+the plugin takes the steps that it would on one. Its layers are listed from the bottom up. Layers are drawn in
+Web Mercator, which is not their own coordinate system.
 """
 
 import json
@@ -111,6 +112,7 @@ def run_plugin():
     sys.path.append(f"{core.QgsApplication.pkgDataPath()}/python/plugins")
     import processing
 
+    sys.modules["aeq_cmm_qgis.mac"].IS_MAC = job.get("as_a_mac", False)
     questions = answering(job["answer"]) if "answer" in job else []
     for name in job.get("open_names", ()):
         core.QgsProject.instance().addMapLayer(core.QgsVectorLayer("Point", name, "memory"))
@@ -132,9 +134,12 @@ def run_plugin():
         }
         core.QgsProject.instance().addMapLayers(list(loaded.values()))
         parameters |= job.get("then", {})
+    core.QgsSettings().sync()
     return {
         "outputs": outputs,
         "questions": questions,
+        "profile": core.QgsApplication.qgisSettingsDirPath(),
+        "homepage": utils.pluginMetadata("aeq_cmm_qgis", "homepage"),
         "layers": {name: describe(layer) for name, layer in loaded.items()},
         **{key: getattr(feedback, key) for key in ("lines", "errors", "steps")},
     }

@@ -1,6 +1,7 @@
 """The commands that need no project."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -11,7 +12,7 @@ from aeq_cmm.cli.options import PATH, folder_argument
 
 @click.command()
 @folder_argument
-@click.option("--quick", is_flag=True, help="Fewer instances and draws, to finish within a minute.")
+@click.option("--quick", is_flag=True, help="Use fewer instances and draws, to finish far sooner.")
 def paper(folder: Path, quick: bool) -> None:
     """Rerun the experiments of the CMM-SUE paper."""
     show_files([aeq_cmm.reproduce_paper(folder, quick=quick)])
@@ -20,7 +21,14 @@ def paper(folder: Path, quick: bool) -> None:
 @click.command("qgis-plugin")
 @click.argument("path", metavar="[ZIP]", type=PATH, default="aeq_cmm_qgis.zip")
 @click.option("--wheel", type=PATH, help="A wheel of aeq_cmm for the zip to carry. [default: it uses this Python]")
-def qgis_plugin(path: Path, wheel: Path | None) -> None:
-    """Pack the QGIS Processing plugin as a zip."""
-    show_files([aeq_cmm.pack_qgis_plugin(path, wheel=wheel)])
+@click.option("--email", metavar="ADDRESS", help="The publisher's email address.")
+@click.option("--repository", metavar="URL", help="Where the source code is.")
+@click.option("--tracker", metavar="URL", help="Where faults are reported.")
+@click.option("--homepage", metavar="URL", help="Where the manual is.")
+def qgis_plugin(path: Path, **options: Any) -> None:
+    """Pack the QGIS Processing plugin as a zip.
+
+    QGIS's plugin repository asks for all four addresses.
+    """
+    show_files([aeq_cmm.pack_qgis_plugin(path, **options)])
     show("In QGIS, choose Plugins > Manage and Install Plugins > Install from ZIP.")

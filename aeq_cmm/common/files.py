@@ -89,9 +89,9 @@ def write_file(path: PathLike, content: str | bytes) -> Path:
 
 
 def shipped(name: str) -> Path:
-    """Return the path of a folder that lies beside the package in a checkout, and inside it in a wheel."""
+    """Return the path of a file or folder that lies beside the package in a checkout, and inside it in a wheel."""
     package = Path(__file__).parent.parent
-    return package / name if (package / name).is_dir() else package.parent / name
+    return package / name if (package / name).exists() else package.parent / name
 
 
 def template_names() -> list[str]:

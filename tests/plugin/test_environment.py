@@ -4,6 +4,7 @@ import os
 import shutil
 import socket
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -37,6 +38,29 @@ def test_nothing_is_installed_without_leave(plugin, tmp_path):
     assert not list(tmp_path.rglob("pyvenv.cfg"))
 
 
+def test_a_mac_is_told_what_it_needs_before_anything_is_installed(plugin, tmp_path, monkeypatch):
+    """This is no Mac, so only the plugin's own steps are tested, with empty files for Homebrew's."""
+    monkeypatch.setenv("HOMEBREW_PREFIX", str(brew := tmp_path / "brew"))
+    bare = plugin(answer="Yes", as_a_mac=True)
+    assert "https://brew.sh, and then run: brew install llvm libspatialite python@3.12" in bare["errors"][0]
+    assert not bare["questions"]
+    for file in ("bin/brew", "bin/python3.13", "lib/mod_spatialite.dylib", "opt/llvm/bin/clang++"):
+        assert "Nothing was installed" in plugin("set_up", as_a_mac=True)["errors"][0]
+        (brew / file).parent.mkdir(parents=True, exist_ok=True)
+        (brew / file).touch()
+    shutil.rmtree(Path(bare["profile"], "aeq_cmm"))
+    assert "compiles AequilibraE" in plugin(answer="No", as_a_mac=True)["questions"][0]
+    assert not list(tmp_path.rglob("pyvenv.cfg"))
+
+
+def test_a_zip_for_the_repository_has_its_licence_and_addresses(plugin, wheel, tmp_path):
+    zip_file, homepage = tmp_path / "plugin.zip", "https://example.org/a%20b"
+    cli("qgis-plugin", zip_file, "--wheel", wheel, "--email=a@example.org", f"--homepage={homepage}")
+    assert plugin()["homepage"] == homepage
+    assert zipfile.Path(zip_file, "aeq_cmm_qgis/LICENSE").read_bytes() == (ROOT / "LICENSE").read_bytes()
+    assert "must be an address" in cli("qgis-plugin", zip_file, "--tracker=https://a\nname=other", status=2)
+
+
 def test_no_network_is_said_plainly(plugin, monkeypatch):
     with socket.socket() as silent:  # it is ours, and accepts nothing
         silent.bind(("127.0.0.1", 0))
@@ -48,7 +72,7 @@ def test_no_network_is_said_plainly(plugin, monkeypatch):
         assert "could not be reached. Check the network" in plugin("set_up")["errors"][0]
 
 
-def test_installing_cancelling_upgrading_and_noticing_damage(plugin, wheel, tmp_path, monkeypatch):
+def test_installing_cancelling_upgrading_suiting_qaequilibrae_and_noticing_damage(plugin, wheel, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_OPT", "0")  # The new environment compiles its own kernels, which need not be fast.
     canceled = plugin(answer="Yes", cancel_at="Collecting")
     assert (len(canceled["questions"]), canceled["layers"]) == (1, {})
@@ -66,5 +90,15 @@ def test_installing_cancelling_upgrading_and_noticing_damage(plugin, wheel, tmp_
     assert "The plugin has changed, so its aeq_cmm is upgraded." in plugin()["lines"]
     [installed] = tmp_path.rglob("site-packages/aeq_cmm/newer.txt")
 
-    shutil.rmtree(installed.parent.parent / "numba")
+    packages = installed.parent.parent
+    Path(first["profile"], "python/plugins/qaequilibrae/packages/aequilibrae-1.4.2.dist-info").mkdir(parents=True)
+    agreed = plugin(answer="Yes")
+    assert "QAequilibraE has AequilibraE 1, so it cannot open" in agreed["questions"][0]
+    assert (agreed["errors"], len(list(packages.glob("aequilibrae-1.7*-info")))) == ([], 1)
+    [theirs] = Path(first["profile"]).rglob("aequilibrae-1.4.2.dist-info")
+    theirs.rename(theirs.with_name("aequilibrae-2.0.0.dist-info"))
+    assert [len(plugin(answer="No", cancel_at="")["questions"]) for _ in range(2)] == [1, 0]
+    assert "aeq_cmm now has AequilibraE 2, as QAequilibraE does." in plugin("set_up")["lines"]
+
+    shutil.rmtree(packages / "numba")
     assert any(line.startswith("Setting up aeq_cmm") for line in plugin(cancel_at="Setting up")["lines"])
