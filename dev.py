@@ -1,15 +1,17 @@
 """Set up this checkout and use it: `python dev.py TASK`.
 
-The tasks are `demo`, `test`, `test-long`, `test-1.7`, `test-qgis`, `check`, `plugin` and `bench`.
+The tasks are `demo`, `test`, `test-long`, `test-1.7`, `test-qgis`, `test-lowest`, `check`, `docs`, `pictures`,
+`plugin` and `bench`.
 
 It needs only the standard library. It makes `.venv` with AequilibraE 2, and installs SpatiaLite if that is missing.
-Further arguments go to the command behind the task.
+Further arguments go to the task's last command, as in `python dev.py docs serve`.
 """
 
 from __future__ import annotations
 
 import hashlib
 import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -25,12 +27,18 @@ AEQUILIBRAE_1 = ENVIRONMENT / "aequilibrae-1.7"  # first on the path, it takes t
 PIP = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
 PYTEST = [PYTHON, "-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--no-loadscope-reorder", "--dist", "loadfile"]
 BUILT = ROOT / "dist"
+LOWEST = ENVIRONMENT / "lowest"  # an environment with the lowest versions that pyproject.toml allows
+LOWEST_PYTHON = str(LOWEST / Path(PYTHON).relative_to(ENVIRONMENT))
+MAIN_JOB = "test_the_examples_run and (import.md or base-model.md or closure.md)"
 TASKS = {
     "demo": [[PYTHON, "-m", "aeq_cmm", "demo"]],
     "test": [[*PYTEST, "-m", "not qgis and not long"]],
     "test-long": [[*PYTEST, "-m", "long and not qgis"]],
     "test-1.7": [[*PYTEST, "-m", "not hostless and not qgis"]],
     "test-qgis": [[*PYTEST[:-1], "load", "-m", "qgis"]],
+    "test-lowest": [[LOWEST_PYTHON, "-m", "pytest", "tests/product/test_manual.py", "-k", MAIN_JOB]],
+    "docs": [[PYTHON, "manual/reference.py"], [PYTHON, "-m", "mkdocs"]],
+    "pictures": [[PYTHON, "manual/pictures.py"]],
     "plugin": [[PYTHON, "-m", "build", "--wheel", "--no-isolation", "--outdir", str(BUILT)]],
     "check": [
         [PYTHON, "-m", "ruff", "check"],
@@ -50,6 +58,15 @@ def succeeds(command: list[str], *, quietly: bool = False) -> bool:
         return subprocess.call(command, cwd=ROOT, stdout=output, stderr=output) == 0
     except OSError:
         return False
+
+
+def run(command: list[str]) -> None:
+    """Run a command in the checkout, and end with its status if it fails."""
+    if command[0] == NPX and not shutil.which(NPX):
+        sys.exit("Checking the pages' JavaScript needs Node.js 20.19 or later, with npx on the path.")
+    status = subprocess.call(command, cwd=ROOT)
+    if status:
+        sys.exit(status)
 
 
 def recent_python() -> str:
@@ -88,6 +105,15 @@ def provide_aequilibrae_1() -> None:
         succeeds([*PIP, "--no-deps", "--target", str(AEQUILIBRAE_1), "aequilibrae==1.7.2"])
 
 
+def make_lowest_environment() -> None:
+    """Make an environment in which each dependency has the version of its lower bound."""
+    listed = (ROOT / "pyproject.toml").read_text(encoding="utf-8").partition("\ndependencies =")[2].partition("\n]")[0]
+    pins = [requirement.replace(">=", "==") for requirement in re.findall(r'"(.*)"', listed)]
+    run([PYTHON, "-m", "venv", str(LOWEST)])
+    run([LOWEST_PYTHON, *PIP[1:], "--no-compile", "-e", ".", *pins, "pytest", "hypothesis", "playwright"])
+    os.environ["NUMBA_CACHE_DIR"] = str(LOWEST / "kernels")  # another Numba would replace the checkout's own
+
+
 def provide_spatialite() -> None:
     """Install SpatiaLite through the system's package manager, or end with the command that would."""
     probe = [
@@ -113,7 +139,7 @@ def main() -> None:
     if task not in TASKS:
         sys.exit(__doc__)
     make_environment()
-    if task not in ("check", "plugin"):
+    if task not in ("check", "plugin", "docs"):
         compile_sources()
         provide_spatialite()
     if task.startswith("test"):
@@ -122,16 +148,18 @@ def main() -> None:
         if not AEQUILIBRAE_1.exists():
             sys.exit("pip could not install AequilibraE 1.7; its messages are above.")
         os.environ["PYTHONPATH"] = str(AEQUILIBRAE_1)
-    for command in TASKS[task]:
-        if command[0] == NPX and not shutil.which(NPX):
-            sys.exit("Checking the pages' JavaScript needs Node.js 20.19 or later, with npx on the path.")
-        status = subprocess.call([*command, *extra], cwd=ROOT)
-        if status:
-            sys.exit(status)
+    if task == "test-lowest":
+        make_lowest_environment()
+    if task == "docs":
+        extra = extra or ["build"]
+    commands = TASKS[task]
     if task == "plugin":
+        run(commands[0])
         wheel = max(BUILT.glob("aeq_cmm-*.whl"), key=lambda path: path.stat().st_mtime)
-        packing = [PYTHON, "-m", "aeq_cmm", "qgis-plugin", str(BUILT / "aeq_cmm_qgis.zip"), "--wheel", str(wheel)]
-        sys.exit(not succeeds(packing))
+        commands = [[PYTHON, "-m", "aeq_cmm", "qgis-plugin", str(BUILT / "aeq_cmm_qgis.zip"), "--wheel", str(wheel)]]
+    for command in commands[:-1]:
+        run(command)
+    run([*commands[-1], *extra])
 
 
 if __name__ == "__main__":

@@ -29,6 +29,12 @@ def adopt(project: ProjectLike, name: str = "calibrated", *, scenario: str | Non
 
     Returns:
         The copy of the file that was replaced, or None if none was.
+
+    Example:
+        ```python
+        aeq_cmm.adopt("town")
+        aeq_cmm.run("town", overwrite=True)
+        ```
     """
     home = locate(project, scenario)
     source = _calibrated_file(home, name)

@@ -74,6 +74,12 @@ class Calibration:
         distance_cost: The fitted cost of a kilometre, in the model's unit of time. It is None if that was not fitted,
             or if the file's was kept.
         distance_cost_interval: Where 90% of the fits to resampled count sites lie, if the distance cost was fitted.
+
+    Example:
+        ```python
+        calibration = aeq_cmm.calibrate("town", "counts.csv", name="fitted")
+        print(calibration.spread, calibration.rmse_percent["held_out"])
+        ```
     """
 
     name: str
@@ -155,6 +161,14 @@ def calibrate(
             than the start is saved, and its adoption is refused.
         output: A folder in which to write a page of the counts before and after, and of how the matrix moved.
         classes: The classes that get the fitted distance cost: by default all. The others keep theirs.
+
+    Returns:
+        A `Calibration`.
+
+    Example:
+        ```python
+        print(aeq_cmm.calibrate("town", "counts.csv", fit=["spread", "demand"]).summary())
+        ```
     """
     if isinstance(fit, str):
         fit = [fit]

@@ -7,7 +7,16 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Input was refused. The message says what is wrong, where, and what to do."""
+    """Input was refused. The message says what is wrong, where, and what to do. It is a `ValueError`.
+
+    Example:
+        ```python
+        try:
+            aeq_cmm.run("town", algorithm="cmm_sew")
+        except aeq_cmm.InputError as error:
+            print(error.faults)
+        ```
+    """
 
     _listed: Sequence[str] = ()
 
@@ -18,7 +27,18 @@ class InputError(ValueError):
 
 
 class SaveError(InputError):
-    """A project could not be written, because it is locked, read-only or on a full disk. Nothing was changed."""
+    """A project could not be written, because it is locked, read-only or on a full disk. Nothing was changed.
+
+    It is an `InputError`, and the save can be tried again.
+
+    Example:
+        ```python
+        try:
+            aeq_cmm.run("town", overwrite=True)
+        except aeq_cmm.SaveError as error:
+            print(f"Close the project elsewhere, and run this again. {error}")
+        ```
+    """
 
 
 class NameTakenError(InputError, FileExistsError):
@@ -29,7 +49,15 @@ class NameTakenError(InputError, FileExistsError):
 
 
 class ConvergenceWarning(UserWarning):
-    """A run stopped short of its target."""
+    """A run stopped short of its target.
+
+    Example:
+        ```python
+        import warnings
+
+        warnings.simplefilter("error", aeq_cmm.ConvergenceWarning)  # so that such a run raises
+        ```
+    """
 
 
 class PlacedFault(str):

@@ -76,7 +76,7 @@ class StochasticMethods(ABC):
         """Say how choice sets are made. For one `traffic_class`, what is left out follows the call for all.
 
         Args:
-            method: 'sampled' (the best), 'k-shortest' (the default), 'link-penalty', 'bfsle' or 'fewest-links'. For
+            method: 'sampled' (recommended), 'k-shortest' (the default), 'link-penalty', 'bfsle' or 'fewest-links'. For
                 'mnp-sue', 'all' takes every route of the network.
             k: Routes to find for each OD pair: 5, or up to 20 with 'sampled' and 'fewest-links'.
             grow: Add cheapest routes at congested costs until the route gap is met. On by default.
@@ -142,9 +142,7 @@ class StochasticMethods(ABC):
     def set_turns(
         self, table: pd.DataFrame | PathLike | None, u_turns: bool | None = None, *, period_hours: float = 1.0
     ) -> None:
-        """Give turn bans, penalties and capacities, as `docs/delay.md` describes.
-
-        They add to AequilibraE 2's restrictions.
+        """Give turn bans, penalties and capacities. They add to AequilibraE 2's restrictions.
 
         Args:
             table: A table or its file, with from_node, via_node and to_node or with from_link and to_link; penalty,
@@ -159,18 +157,30 @@ class StochasticMethods(ABC):
         self._options.turns = Turns(tables, u_turns, period_hours=number("period_hours", period_hours, above=0))
 
     def set_solver(self, solver: str) -> None:
-        """Choose 'newton' (the default), or 'paper' for the far slower Algorithms 1 and 2 of the CMM-SUE paper."""
+        """Choose how the equilibrium on route sets is found.
+
+        Args:
+            solver: 'newton', which is the default, or 'paper' for the far slower Algorithms 1 and 2 of the CMM-SUE
+                paper.
+        """
         self._options.solver = choose("solver", solver, list(SOLVERS))
 
     def set_cluster(self, client: Any) -> None:
-        """Solve on the workers of a `dask.distributed.Client`. None goes back to this machine's threads."""
+        """Solve on a Dask cluster.
+
+        Args:
+            client: A `dask.distributed.Client`. None goes back to this machine's threads.
+        """
         if client is not None:
             check_client(client)
         self._options.cluster = client
 
     @property
     def converged(self) -> bool:
-        """Whether the last run met its target rgap and, where routes grow, the route gap."""
+        """Whether the last run met its target rgap and, where routes grow, the route gap.
+
+        With the method 'all', the `precision` must be met, with a gap that follows from it.
+        """
         return self._latest.run is not None and self._latest.run.converged
 
     def results(self) -> pd.DataFrame:
@@ -191,18 +201,22 @@ class StochasticMethods(ABC):
     def routes(self, origin: ArrayLike | None = None, destination: ArrayLike | None = None) -> pd.DataFrame:
         """Return a row for each route: class, origin, destination, links, cost, probability and flow.
 
-        `links` lists link ids in travel order, negative for BA. Give zone ids to get only their routes.
+        `links` lists link ids in travel order, negative for BA. With the method 'all' and no zones, they are the routes
+        of a sample of the drawn travellers. Each pair's flows add up to its trips, but only estimate the flows on
+        links. Given any zones, they are exact.
 
-        With the method 'all' and no zones, they are the routes of a sample of the drawn travellers. Each pair's flows
-        add up to its trips, but only estimate the flows on links. Given any zones, they are exact.
+        Args:
+            origin: Only the routes from this zone.
+            destination: Only the routes to this zone.
         """
         return self._solution.routes(origin, destination)
 
     def turn_flows(self) -> pd.DataFrame:
-        """Return a row for each movement that has flow or a capacity.
+        """Return a row for each movement that has flow or a capacity, whether or not the model has a turn table.
 
         The columns are from_link and to_link, negative for BA; via_node; flow, in vehicles; delay, which is the mean
-        penalty plus the queue; queue; and, if it has a capacity, capacity in PCE an hour and voc.
+        penalty plus the queue; queue; and, if it has a capacity, capacity in PCE an hour and voc. A model with
+        `junctions` adds control, lanes, and a signal's green and cycle.
         """
         return self._solution.turn_flows()
 
@@ -210,7 +224,7 @@ class StochasticMethods(ABC):
         """Return, by link_id and direction, the change in total vehicle-time once everyone has chosen again.
 
         The columns capacity, time and toll are for one more unit of capacity, of free-flow time, and of a toll in units
-        of time. Routes and perception variances are held as they are.
+        of time. Routes and perception variances are held as they are. With the method 'all', they are approximate.
         """
         return self._solution.sensitivities()
 
@@ -244,6 +258,14 @@ class StochasticMethods(ABC):
         """Save the link results, settings, unassigned trips and the tables that are asked for, all or nothing.
 
         Beside AequilibraE 2 it returns the project's record of the result.
+
+        Args:
+            table_name: The result's name.
+            keep_zero_flows: Keep the links that carry nothing.
+            project: Another open project to save in.
+            overwrite: Replace what has that name.
+            turns: Save `turn_flows` too.
+            sensitivities: Save `sensitivities` too.
         """
         outputs = RunOutputs(self._run)
         table = self.results()
@@ -269,7 +291,15 @@ class StochasticMethods(ABC):
         *,
         overwrite: bool = False,
     ) -> list[str]:
-        """Save the 'final', the 'blended' or 'all' skims as `matrix_name`_class, and return the files' names."""
+        """Save each class's skims as `matrix_name`_class, and return the files' names.
+
+        Args:
+            matrix_name: The start of the matrices' names.
+            which_ones: 'final', 'blended' or 'all'.
+            format: 'omx' or 'aem'. AequilibraE 2 cannot open the second.
+            project: Another open project to save in.
+            overwrite: Replace what has that name.
+        """
         if which_ones not in {"final", "blended", "all"}:
             raise InputError(f"'which_ones' must be 'final', 'blended' or 'all', not {which_ones!r}.")
         outputs = RunOutputs(self._run)
@@ -282,23 +312,44 @@ class StochasticMethods(ABC):
     def save_select_link_flows(
         self, table_name: str, project: OpenProject | None = None, *, overwrite: bool = False
     ) -> None:
-        """Save `select_link_flows` as a result."""
+        """Save `select_link_flows` as a result.
+
+        Args:
+            table_name: The result's name.
+            project: Another open project to save in.
+            overwrite: Replace what has that name.
+        """
         self._save_select_link(table_name, None, project, overwrite)
 
     def save_select_link_matrices(
         self, matrix_name: str, project: OpenProject | None = None, *, overwrite: bool = False
     ) -> str:
-        """Save the trips that use each query's links, with a core query_class for each, and return the file's name."""
+        """Save the trips that use each query's links, with a core query_class for each, and return the file's name.
+
+        Args:
+            matrix_name: The matrix's name.
+            project: Another open project to save in.
+            overwrite: Replace what has that name.
+        """
         return self._save_select_link(None, matrix_name, project, overwrite).matrices[0].file
 
     def save_select_link_results(self, name: str, *, overwrite: bool = False) -> None:
-        """Save the select-link flows and matrices together, under one name."""
+        """Save the select-link flows and matrices together, under one name.
+
+        Args:
+            name: That name.
+            overwrite: Replace what has that name.
+        """
         self._save_select_link(name, name, None, overwrite)
 
     def save_routes(self, path: PathLike) -> None:
         """Stream `routes()` to a Parquet file. `set_routes(supplied=path)` reads it, and starts warm.
 
-        With the method 'all', they are the routes of a sample of the drawn travellers.
+        Use it for a region, whose `routes()` would not fit in memory. With the method 'all', they are the routes of a
+        sample of the drawn travellers.
+
+        Args:
+            path: The file to write.
         """
         write_routes(Path(path), self._solution.route_batches(), self.procedure_id)
 

@@ -15,9 +15,19 @@ _DEMO_MARK = ".aeq_cmm_demo"
 
 
 def demo(folder: PathLike) -> dict[str, StochasticAssignment]:
-    """Make the Sioux Falls project, and run and save CMM-SUE and MNP-SUE. Returns them by result name.
+    """Make the Sioux Falls project, and run and save CMM-SUE and MNP-SUE.
 
-    In the folder of an earlier demo, it replaces that demo's results. It touches no other project.
+    Args:
+        folder: Where to make it. In the folder of an earlier demo, it replaces that demo's results. It touches no other
+            project.
+
+    Returns:
+        The two finished assignments, by result name.
+
+    Example:
+        ```python
+        print(aeq_cmm.demo("demo")["cmm_sue"].summary())
+        ```
     """
     algorithms = {"cmm_sue": "cmm-sue", "mnp_sue": "mnp-sue"}
     precompile(MODELS[algorithm](ModelOptions()) for algorithm in algorithms.values())

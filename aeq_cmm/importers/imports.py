@@ -57,6 +57,14 @@ def import_network(
         length_unit: 'm', 'km', 'foot' or 'mile', in place of what the files say and the geometry shows.
         distance_weight: For TNTP, the time that a unit of length is worth.
         toll_weight: For TNTP, the time that a unit of toll is worth.
+
+    Returns:
+        The project's folder.
+
+    Example:
+        ```python
+        aeq_cmm.import_network("city.net", "city", demand=["cars.mtx", "trucks.mtx"])
+        ```
     """
     named = ModelFiles(Path(source), _path(nodes), _path(zones), _path(connectors), _path(modes), _paths(demand))
     options = Options(_path(mapping), crs, length_unit, distance_weight, toll_weight)
@@ -81,6 +89,14 @@ def import_gis(
         demand: Trips in CSV, Excel or OMX. Unless the nodes say otherwise, the zones are the nodes that it names.
         mapping: A YAML file that says which column is what. All that it leaves out is guessed.
         crs: The coordinate system, such as 'EPSG:3735', in place of the files' own.
+
+    Returns:
+        The project's folder.
+
+    Example:
+        ```python
+        aeq_cmm.import_gis("links.shp", "city", demand="trips.csv", crs="EPSG:3735")
+        ```
     """
     files = ModelFiles(Path(links), _path(nodes), demand=_paths(demand))
     return _import(folder, lambda: read_as_released(Format.GIS, files, Options(_path(mapping), crs)))
@@ -104,6 +120,14 @@ def import_gmns(
         length_unit: 'm', 'km', 'foot' or 'mile', in place of what config.csv says and the geometry shows.
         crs: The coordinate system, such as 'EPSG:3735', in place of that of config.csv.
         mapping: A YAML file that says which column is what. All that it leaves out is guessed.
+
+    Returns:
+        The project's folder.
+
+    Example:
+        ```python
+        aeq_cmm.import_gmns("gmns_files", "city", length_unit="mile")
+        ```
     """
     files = ModelFiles(Path(source), demand=_paths(demand))
     return _import(folder, lambda: read_as_released(Format.GMNS, files, Options(_path(mapping), crs, length_unit)))
@@ -132,6 +156,14 @@ def import_tntp(
         toll_weight: The time that a unit of toll is worth.
         length_unit: The unit of the file's lengths: 'm', 'km', 'foot' or 'mile'. Without it, links are measured on the
             map. If the map is schematic, the file's lengths are taken to be in kilometres.
+
+    Returns:
+        The project's folder.
+
+    Example:
+        ```python
+        aeq_cmm.import_tntp("City_net.tntp", "City_trips.tntp", "city")
+        ```
     """
     weights = distance_weight, toll_weight
     return _import(folder, lambda: read_tntp(Path(network), Path(trips), _path(nodes), crs, weights, length_unit))

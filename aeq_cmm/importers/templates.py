@@ -23,7 +23,21 @@ from aeq_cmm.runs.installation import add_procedures
 
 
 def new_project(folder: PathLike, template: str = "sioux-falls") -> Path:
-    """Make a project that is ready to run, in a new or empty folder."""
+    """Make a project that is ready to run, in a new or empty folder.
+
+    Args:
+        folder: Where to make it.
+        template: 'sioux-falls' or 'coquimbo', or one of the paper's networks: 'two-link', 'five-link', 'braess' or
+            'grid'.
+
+    Returns:
+        The project's folder.
+
+    Example:
+        ```python
+        aeq_cmm.new_project("small", "five-link")
+        ```
+    """
     name = choose("template", template, template_names())
     source = shipped("project_templates") / name
     with creating(folder) as draft:

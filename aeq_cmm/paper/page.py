@@ -17,7 +17,20 @@ from aeq_cmm.tables.csv_files import write_csv
 
 
 def reproduce_paper(folder: PathLike, *, quick: bool = False) -> Path:
-    """Rerun the experiments of the CMM-SUE paper. Write CSV tables, PNG figures and a page, and return its path."""
+    """Rerun the experiments of the CMM-SUE paper, and write CSV tables, PNG figures and a page.
+
+    Args:
+        folder: Where to write them.
+        quick: Use fewer instances and draws, to finish far sooner.
+
+    Returns:
+        The path of the page.
+
+    Example:
+        ```python
+        aeq_cmm.reproduce_paper("paper", quick=True)
+        ```
+    """
     require_spatialite()
     sections = []
     for experiment in (two_links, five_links, braess, grid, sioux_falls):

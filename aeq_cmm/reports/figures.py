@@ -31,7 +31,20 @@ def chart(width: float = 5.6, height: float = 3.6) -> tuple[Figure, Axes]:
 
 
 def plot_convergence(subject: Subject) -> Figure:
-    """Plot the convergence gaps by iteration."""
+    """Plot the convergence gaps by iteration.
+
+    Args:
+        subject: A `Result` or a `Comparison`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        ```python
+        result = aeq_cmm.load_result("town", "base")
+        aeq_cmm.plot_convergence(result).savefig("gaps.png")
+        ```
+    """
     figure, axes = chart()
     results = [subject] if isinstance(subject, Result) else [subject.a, subject.b]
     for result, colour in zip(results, (LOSS, GAIN), strict=False):
@@ -56,7 +69,20 @@ def plot_convergence(subject: Subject) -> Figure:
 
 
 def plot_flows(subject: Subject) -> Figure:
-    """Plot each link's flow in B against A for a comparison, or vehicle-km by volume over capacity for a result."""
+    """Plot each link's flow in B against A for a comparison, or vehicle-km by volume over capacity for a result.
+
+    Args:
+        subject: A `Result` or a `Comparison`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        ```python
+        result = aeq_cmm.load_result("town", "base")
+        aeq_cmm.plot_flows(result).savefig("loads.png")
+        ```
+    """
     links = subject.links
     figure, axes = chart()
     if isinstance(subject, Comparison):

@@ -57,9 +57,23 @@ def write_map(
     select_links: Sequence[str | int] = (),
     select_zones: Sequence[str | int] = (),
 ) -> list[Path]:
-    """Write the page, the map layers and the tables of a `Result` or a `Comparison`, as the command `report` does.
+    """Write the page, the map layers and the tables of a result or a comparison, as the command `report` does.
 
-    `routes`, `select_links` and `select_zones` add layers, as in `write_geopackage`. The zones are on the page too.
+    Args:
+        subject: A `Result` or a `Comparison`.
+        folder: Where to write them.
+        routes: Adds the saved routes of each (origin, destination).
+        select_links: Adds a layer with the vehicles that use each, as in `write_geopackage`.
+        select_zones: Adds each zone's own traffic, to the page and as layers.
+
+    Returns:
+        The paths of the files.
+
+    Example:
+        ```python
+        result = aeq_cmm.load_result("town", "base")
+        aeq_cmm.write_map(result, "maps", routes=[(12, 16)], select_zones=[10])
+        ```
     """
     selections, traffic = select(subject, select_links), select_zone_traffic(subject, select_zones)
     return list(publish(subject, Path(folder), routes, selections, traffic))

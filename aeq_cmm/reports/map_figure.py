@@ -46,6 +46,15 @@ def plot_map(subject: Subject, *, extent: Sequence[float] | None = None, title: 
         subject: A result or a comparison.
         extent: (west, south, east, north) in degrees; by default the whole network. Widths keep their scale.
         title: By default the subject's name.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        ```python
+        result = aeq_cmm.load_result("town", "base")
+        aeq_cmm.plot_map(result, title="Daily traffic").savefig("flows.png")
+        ```
     """
     if not isinstance(title, str | None):
         raise InputError(f"'title' must be text, not {title!r}.")

@@ -60,8 +60,21 @@ def write_report(
 ) -> Path:
     """Write a page with the headline figures, a map that says who uses each road, the main roads and the settings.
 
-    The page offers the `routes` of some (origin, destination) pairs, and keeps them even if it has no room for all.
-    It shows the own traffic of each of `select_zones`, on roads and at junctions.
+    Args:
+        subject: A `Result` or a `Comparison`.
+        path: The file to write.
+        routes: The page offers the routes of these (origin, destination) pairs, and keeps them even if it has no room
+            for all.
+        select_zones: The page shows each of these zones' own traffic, on roads and at junctions.
+
+    Returns:
+        The path of the page.
+
+    Example:
+        ```python
+        result = aeq_cmm.load_result("town", "base")
+        aeq_cmm.write_report(result, "base.html")
+        ```
     """
     traffic = select_zone_traffic(subject, select_zones)
     return write_file(path, report_page(subject, routes, traffic, movement_table(subject, traffic)))

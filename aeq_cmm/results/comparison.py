@@ -34,7 +34,22 @@ _ZERO_IF_ABSENT = ["toll_revenue", "junction_time", "junction_hours"]
 
 
 def compare(project: ProjectLike, a: str, b: str) -> "Comparison":
-    """Compare two saved results, ours or stock, each named `[scenario:]name`. Differences are B minus A."""
+    """Compare two saved results, ours or stock. Differences are B minus A.
+
+    Args:
+        project: An open project, or its folder.
+        a: The first result, as `[scenario:]name`. It is usually the base.
+        b: The second result.
+
+    Returns:
+        A `Comparison`.
+
+    Example:
+        ```python
+        aeq_cmm.run("town", algorithm="mnp-sue", name="probit", overwrite=True)
+        print(aeq_cmm.compare("town", "base", "probit").summary())
+        ```
+    """
     return Comparison(load_result(project, a), load_result(project, b))
 
 
@@ -99,6 +114,12 @@ class Comparison:
         cross_checks: By algorithm, the benefit and the change in vehicle_time under it, whether it converged, and the
             benefit_without_choice.
         notes: Sentences on what else differs between the two, and on how far `benefit` can be trusted.
+
+    Example:
+        ```python
+        comparison = aeq_cmm.compare("town", "base", "probit")
+        print(comparison.links.nlargest(3, "flow_difference"))
+        ```
     """
 
     def __init__(self, a: Result, b: Result) -> None:

@@ -40,7 +40,20 @@ _NOISE_OF_TOTAL = 1e-9  # of all vehicle-time
 
 
 def load_result(project: ProjectLike, name: str) -> "Result":
-    """Read the assignment result `[scenario:]name`, ours or stock. An assignment's `procedure_id` serves as a name."""
+    """Read a saved assignment result, ours or stock.
+
+    Args:
+        project: An open project, or its folder.
+        name: Its name, as `[scenario:]name`. An assignment's `procedure_id` serves too.
+
+    Returns:
+        A `Result`.
+
+    Example:
+        ```python
+        print(aeq_cmm.load_result("town", "base").summary())
+        ```
+    """
     shield_gdal()
     return Result(Contents(find_result(project, name)))
 
@@ -64,6 +77,13 @@ class Result:
         totals: vehicle_time, on links and at junctions; vehicle_km; and overloaded_links, the directions over capacity.
             If its saved turns have capacities, overloaded_junctions counts the nodes with a movement over its own.
         time_unit: 'seconds', 'minutes' or 'hours'; None if the run named none.
+
+    Example:
+        ```python
+        result = aeq_cmm.load_result("town", "base")
+        print(result.links.nlargest(3, "voc"))
+        print(result.routes(12, 16)[["probability", "geometry"]])
+        ```
     """
 
     def __init__(self, contents: Contents) -> None:
@@ -95,6 +115,10 @@ class Result:
         """Return the saved routes as lines, in the columns of `StochasticAssignment.routes`.
 
         If `settings` has 'Routes are a sample', they are those of a sample of the drawn travellers, even for one pair.
+
+        Args:
+            origin: Only the routes from this zone.
+            destination: Only the routes to this zone.
         """
         row_filter = pc.scalar(True)
         for column, zone in (("origin", origin), ("destination", destination)):

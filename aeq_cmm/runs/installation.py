@@ -45,7 +45,16 @@ _logger = logging.getLogger("aeq_cmm")
 def install(project: ProjectLike) -> Path:
     """Add `aeq_cmm.yml`, `study.yml` and our run procedures to a project, keeping all that it has.
 
-    Return the path of the first.
+    Args:
+        project: An open project, or its folder.
+
+    Returns:
+        The path of `aeq_cmm.yml`.
+
+    Example:
+        ```python
+        print(aeq_cmm.install("town").read_text(encoding="utf-8"))
+        ```
     """
     root = root_folder(project)
     for scenario in scenario_folders(root):

@@ -82,11 +82,32 @@ def run_scenarios(
 ) -> Comparisons:
     """Solve a base and then each scheme from it, save all results together, and compare each with the base.
 
-    With a `sensitivity` s above 0, a scheme's demand is its matrix × exp(-s × the rise in expected perceived cost
-    over the first scenario). With `repeats` above 1, each benefit is the mean over that many seeds, and has a standard
-    error. `cross_check` also gives each benefit under probit on the same routes, and under AequilibraE's bfw. With an
-    `output` folder, it writes each scheme's page, layers and tables there, and a page of them all. The other arguments
-    are those of `run`.
+    Args:
+        project: An open project, or its folder.
+        scenarios: The names of the base, such as 'root', and then of each cloned scenario.
+        config: The assignment file, as for `run`.
+        sensitivity: If this s is above 0, a scheme's demand is its matrix × exp(-s × the rise in expected perceived
+            cost over the base).
+        algorithm: In place of the file's.
+        name: In place of the file's `result_name`.
+        allow_unreachable: Warn about trips that have no route, and carry on.
+        overwrite: Replace outputs of the same names.
+        cluster: A `dask.distributed.Client` to solve on.
+        method: The route method of every class, in place of the file's.
+        spread: The spread of every class, in place of the file's.
+        seed: The seed of every class's routes and draws, in place of the file's.
+        repeats: If above 1, each benefit is the mean over that many seeds, and has a standard error.
+        cross_check: Also give each benefit under probit on the same routes, and under AequilibraE's bfw.
+        output: A folder for each scheme's page, layers and tables, and for a page of them all.
+
+    Returns:
+        A list with each scheme's `Comparison`. It also has a `summary()` of them all, and the `files` that were
+        written.
+
+    Example:
+        ```python
+        print(aeq_cmm.run_scenarios("town", ["root", "closure"], repeats=4).summary())
+        ```
     """
     sensitivity = number("sensitivity", sensitivity, at_least=0)
     repeats = whole_number("repeats", repeats, 1, MAX_REPEATS)

@@ -47,7 +47,7 @@ class Study:
     """A study that has been solved and appraised. `run_study` makes it, and the manual lists its columns.
 
     Attributes:
-        verdict: Two or three sentences on which scheme is best, and how far that holds.
+        verdict: A few sentences on which scheme is best, and how far that holds.
         cases: A row for each scheme, year and period: the benefit, its error and its parts in the model's unit, the
             totals, and the name of the saved result.
         schemes: A row for each scheme, the best first: its rank, its annual and present values, and its benefit-cost
@@ -58,6 +58,13 @@ class Study:
         notes: The warnings about each scheme, by its name.
         assumptions: All that the study assumes, as sentences.
         files: The tables, the workbook and the page that were written.
+
+    Example:
+        ```python
+        study = aeq_cmm.run_study("town")
+        print(study.verdict)
+        print(study.schemes)
+        ```
     """
 
     def __init__(self, findings: Findings, files: list[Path]) -> None:
@@ -103,6 +110,14 @@ def run_study(
         overwrite: Solve every case again, and replace any other results of their names.
         cluster: A `dask.distributed.Client` to solve on.
         maps: Also write the page and the map layers of each scheme, for the case that the study's page draws.
+
+    Returns:
+        A `Study`.
+
+    Example:
+        ```python
+        print(aeq_cmm.run_study("town", "study.yml", output="appraisal").summary())
+        ```
     """
     checked = check_file(project, file, Request(cluster=cluster), overwrite=overwrite)
     _logger.info("%s", checked.progress())

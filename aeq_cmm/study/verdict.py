@@ -9,6 +9,8 @@ import pandas as pd
 from aeq_cmm.common.digits import to_error
 from aeq_cmm.common.wording import joined
 from aeq_cmm.config.abilities import model_name
+from aeq_cmm.results.benefit import WITHOUT_CHOICE
+from aeq_cmm.study.appraisal import mean_and_error
 from aeq_cmm.study.cells import cell_of, figure_text, rounded
 from aeq_cmm.study.checks import Check, Kind
 from aeq_cmm.study.findings import Findings
@@ -30,7 +32,7 @@ class _Trial(NamedTuple):
 
 
 def verdict_of(findings: Findings) -> str:
-    """Word the verdict, in two or three sentences."""
+    """Word the verdict, in a few sentences."""
     return " ".join(verdict_sentences(findings))
 
 
@@ -56,7 +58,29 @@ def verdict_sentences(findings: Findings) -> list[str]:
         untried.insert(0, f"{_SAMPLING} was not measured")
     if untried:
         sentences[-1] += f"; {joined(untried)}"
+    if cure := _best_cure(findings, best):  # The base's ranking leaves out a development's own drivers.
+        sentences[:1] = [cure, f"Against the base, {sentences[0][0].lower()}{sentences[0][1:]}"]
     return [f"{sentence}." for sentence in sentences]
+
+
+def _best_cure(findings: Findings, leader: str) -> str | None:
+    """Name the best of the schemes that are compared with the leader, if it gains over that in the first case."""
+    when = next(iter(findings.outcomes)).when
+    gains = {
+        str(case.scheme): mean_and_error(outcome.compared.worth)
+        for case, outcome in findings.outcomes.items()
+        if outcome.compared and case.when == when and findings.study.schemes[str(case.scheme)].compare_with == leader
+    }
+    gains = {name: gain for name, gain in gains.items() if gain[WITHOUT_CHOICE] > 0}
+    if not gains or findings.is_net:  # A gain in one period says nothing of whether a cure is worth its cost.
+        return None
+    cure = max(gains, key=lambda name: gains[name][WITHOUT_CHOICE])
+    unit = "" if findings.unit_name == MONEY else f" {findings.unit_name}"
+    figure = cell_of(gains[cure], WITHOUT_CHOICE, findings.repeats)
+    return (
+        f"The scheme that gains most over {_scheme(findings, leader)} is {_scheme(findings, cure)}, with a benefit of "
+        f"{figure}{unit} in {f'one period of {when}' if when else 'the period'}"
+    )
 
 
 def _opening(findings: Findings, ranked: pd.DataFrame) -> str:

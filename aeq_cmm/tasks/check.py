@@ -18,6 +18,14 @@ def check(
         config: The assignment file: by default `aeq_cmm.yml`. If the project has none, its fields are guessed.
         scenario: The scenario to check: by default the one in use.
         output: A folder for the map layer and the table of findings. Without it none are written.
+
+    Returns:
+        A `Check`.
+
+    Example:
+        ```python
+        print(aeq_cmm.check("town", output="findings").summary())
+        ```
     """
     checked = check_model(project, config, scenario)
     if output is not None:

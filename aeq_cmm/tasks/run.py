@@ -31,7 +31,7 @@ def run(
     save_routes: bool = False,
     output: PathLike | None = None,
 ) -> StochasticAssignment:
-    """Run an assignment file, save its outputs all together, and return the finished assignment.
+    """Run an assignment file, and save its outputs all together.
 
     Args:
         project: An open project, or its folder.
@@ -47,6 +47,15 @@ def run(
         seed: The seed of every class's routes and draws, in place of the file's.
         save_routes: Save the routes even if the file does not ask for them, so that reports can say who uses a road.
         output: A folder for the result's page, map layers and table. Without it none are written.
+
+    Returns:
+        The finished `StochasticAssignment`.
+
+    Example:
+        ```python
+        assignment = aeq_cmm.run("town", algorithm="mnp-sue", method="all", name="probit")
+        print(assignment.summary())
+        ```
     """
     request = Request(
         config=config,

@@ -28,6 +28,14 @@ def validate(
         period: 'hour' or 'day', which says whose criteria get pass marks. Without it none do.
         journey_times: Routes with observed times: a DataFrame, or a CSV or Excel file.
         output: A folder for the page, the map layers and the tables. Without it none are written.
+
+    Returns:
+        A `Validation`.
+
+    Example:
+        ```python
+        print(aeq_cmm.validate("town", "base", "counts.csv", period="day", output="fit").summary())
+        ```
     """
     validation = validate_result(project, result_name, counts, period, journey_times)
     if output is not None:

@@ -63,7 +63,10 @@ class Validation:
             it, and likewise each turn and screenline.
         totals: Of those counts: counts, the sums counted and modelled, error_percent, rmse_percent, slope (through
             the origin), r_squared, and geh_under_5 as a share.
-        groups, link_types, classes, screenlines: The same figures for each volume group, and so on.
+        groups: The same figures for each volume group.
+        link_types: For each link type.
+        classes: For each class.
+        screenlines: For each screenline.
         turns: One row a turning count: its row, from_node, via_node, to_node, from_link and to_link (negative for BA),
             whether the model has `banned` it, and then as for `links` from class on.
         journey_times: One row a route, in minutes: route, class, km, observed, modelled, the part of that which is
@@ -73,9 +76,17 @@ class Validation:
             is negative for BA.
         guidance: The usual criteria: source, criterion, value, target, and passed, which is empty for another period's.
         not_checked: What the criteria ask for and the data gave no way to check.
-        left_out, routes_left_out: The counts and the routes that could not be used, each with its reason.
+        left_out: The counts that could not be used, each with its reason.
+        routes_left_out: Likewise the routes.
         notes: Sentences on what may make the figures mislead.
         files: The paths that were written to `output`.
+
+    Example:
+        ```python
+        validation = aeq_cmm.validate("town", "base", "counts.csv", period="day")
+        print(validation.totals["rmse_percent"])
+        print(validation.links.query("not passed"))
+        ```
     """
 
     def __init__(

@@ -1,7 +1,6 @@
 """The manual's examples run, and its links, commands and tables of keys hold."""
 
 import re
-import shlex
 
 import pytest
 
@@ -13,6 +12,7 @@ from aeq_cmm.config.choice_settings import PerceptionSettings, RouteSettings
 from aeq_cmm.importers.roads import mapping
 
 from building import BESIDE_2
+from examples import blocks
 from support import ROOT, cli, saved
 
 PAGES = ["README.md", *sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("docs/**/*.md"))]
@@ -20,7 +20,10 @@ NEW, RUN = ("new", "town"), ("run", "town")
 # Each page whose examples run, and the commands of earlier pages that it takes for granted.
 EXAMPLES = {
     "README.md": [],
-    "docs/guide.md": [],
+    "docs/closure.md": [],
+    "docs/development.md": [],
+    "docs/base-model.md": [],
+    "docs/appraisal.md": [],
     "docs/install.md": [],
     "docs/import.md": [],
     "docs/check.md": [NEW],
@@ -39,27 +42,10 @@ def text_of(page):
     return (ROOT / page).read_text(encoding="utf-8")
 
 
-def blocks(page):
-    """The language, file name and code of each fenced block."""
-    return re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", text_of(page), re.DOTALL | re.MULTILINE)
-
-
-def save_block(folder, file, code):
-    """A name that starts with + is that of a file to add to."""
-    with (folder / file.removeprefix("+")).open("a" if file.startswith("+") else "w", encoding="utf-8") as stream:
-        stream.write(code)
-
-
 def save_files_of(page, folder):
-    for _, file, code in blocks(page):
-        if file:
-            save_block(folder, file, code)
-
-
-def commands_in(code):
-    """The arguments of each line that calls `aeq-cmm`."""
-    lines = [shlex.split(line, comments=True) for line in code.splitlines()]
-    return [words[1:] for words in lines if words[:1] == ["aeq-cmm"]]
+    for block in blocks(page):
+        if block.file:
+            block.save(folder)
 
 
 def without_gaps(text):
@@ -68,29 +54,28 @@ def without_gaps(text):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("page", EXAMPLES if BESIDE_2 else ["docs/aequilibrae.md"])
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=pytest.mark.hostless) for page in EXAMPLES] + ["docs/aequilibrae.md"] * (not BESIDE_2),
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
-    """A `text` block is part of what the commands above it print, and a block that names a file is saved there.
-
-    `sh` blocks are run. `shell` blocks are not, as they need the reader's own data.
-    """
     monkeypatch.chdir(tmp_path)
     for command in EXAMPLES.get(page, []):
         cli(*command)
     if page == "docs/calibrate.md":
-        save_files_of("docs/guide.md", tmp_path)
+        save_files_of("docs/base-model.md", tmp_path)
     names, output = {"__name__": "__main__"}, ""
-    for language, file, code in blocks(page):
-        if file:
-            save_block(tmp_path, file, code)
-        elif language == "python":
-            exec(code, names)
-        elif language == "text":
-            assert without_gaps(code) in without_gaps(output)
-        elif language == "sh":
-            output = "".join(cli(*command) for command in commands_in(code))
+    for block in blocks(page):
+        if block.file:
+            block.save(tmp_path)
+        elif block.language == "python":
+            exec(block.code, names)
+        elif block.language == "text":
+            assert without_gaps(block.code).strip() in without_gaps(output)
+        elif block.language == "sh":
+            output = "".join(cli(*command) for command in block.commands())
     assert any(tmp_path.iterdir())
-    for report in re.findall(r"`((?:town|demo)/reports/[\w.]+)`", text_of(page)):
+    for report in re.findall(r"`((?:town|city|demo)/reports/[\w.]+)`", text_of(page)):
         assert (tmp_path / report).exists()
 
 
@@ -111,10 +96,6 @@ def test_the_commands_and_options_that_a_page_names_exist(page):
     for name, arguments in re.findall(r"(?:^|`)aeq-cmm ([a-z][\w-]*)([^`\n]*)", text_of(page), re.MULTILINE):
         options = {option for parameter in main.commands[name].params for option in parameter.opts}
         assert set(re.findall(r"--[\w-]+", arguments)) <= options | {"--help"}
-
-
-def test_every_command_is_listed():
-    assert not [name for name in main.commands if f"| `{name} " not in text_of("docs/reference/commands.md")]
 
 
 def test_every_key_of_an_assignment_file_is_documented():

@@ -24,12 +24,42 @@ class Choice:
 
 
 def cmm_choice(costs: ArrayLike, covariance: ArrayLike) -> Choice:
-    """Solve the Cross Moment model for routes whose perceived costs have this mean and covariance."""
+    """Solve the Cross Moment model for routes whose perceived costs have this mean and covariance.
+
+    Args:
+        costs: The mean cost of each route.
+        covariance: The covariance matrix of the routes' perceived costs. It must be positive definite.
+
+    Returns:
+        An object with `probabilities`, one for each route, and `expected_cost`, the mean of the least cost that each
+        traveller perceives.
+
+    Example:
+        ```python
+        choice = aeq_cmm.cmm_choice([10, 11, 12], [[2, 1, 0], [1, 2, 0], [0, 0, 2]])
+        print(choice.probabilities, choice.expected_cost)
+        ```
+    """
     return _as_choice(solve_one(Cmm(), costs, covariance))
 
 
 def probit_choice(costs: ArrayLike, covariance: ArrayLike, *, draws: int | None = None, seed: int = 0) -> Choice:
-    """Solve multinomial probit: by an analytic approximation or, given `draws`, by seeded simulation."""
+    """Solve multinomial probit: by an analytic approximation or, given `draws`, by seeded simulation.
+
+    Args:
+        costs: The mean cost of each route.
+        covariance: The covariance matrix of the routes' perceived costs. It must be positive definite.
+        draws: How many travellers to simulate.
+        seed: Seeds those draws.
+
+    Returns:
+        The same kind of object as `cmm_choice`.
+
+    Example:
+        ```python
+        print(aeq_cmm.probit_choice([10, 11], [[1, 0], [0, 1]], draws=100_000, seed=1).probabilities)
+        ```
+    """
     if draws is not None:
         draws = whole_number("draws", draws, 1, MAX_DRAWS)
     model = MODELS["mnp-sue"](ModelOptions(draws=draws, seed=whole_number("seed", seed, 0)))

@@ -36,9 +36,24 @@ _ARRAY_OF = {"time_field": "free_flow_tt", "capacity_field": "capacity"}
 
 
 class StochasticAssignment(StochasticMethods, TrafficAssignment):
-    """A `TrafficAssignment` that finds stochastic user equilibrium. `docs/python.md` is its manual.
+    """A `TrafficAssignment` that finds stochastic user equilibrium.
 
     Its setters only take note, so they may come in any order.
+
+    Args:
+        project: The project to save in: by default the active one.
+
+    Attributes:
+        allow_unreachable: Set it to warn about trips that have no route, and carry on.
+        time_unit: Set it to 'seconds', 'minutes' or 'hours' before you save, to get figures in hours.
+
+    Example:
+        ```python
+        assignment = aeq_cmm.run("town", overwrite=True)  # or build one, as for a TrafficAssignment
+        assignment.set_perception(spread=0.2)
+        assignment.execute()
+        assignment.save_results("wider_spread")
+        ```
     """
 
     all_algorithms = [*TrafficAssignment.all_algorithms, *OUR_ALGORITHMS]  # noqa: RUF012 - a list, as in the parent
@@ -202,6 +217,11 @@ def register() -> None:
     """Let a stock `TrafficAssignment` accept 'cmm-sue' and our other algorithms. Safe to call again.
 
     One that is given such a name becomes a `StochasticAssignment`, with its settings so far. Others are untouched.
+
+    Example:
+        ```python
+        aeq_cmm.register()  # and then call set_algorithm("cmm-sue") on a TrafficAssignment
+        ```
     """
     if set(OUR_ALGORITHMS) <= set(TrafficAssignment.all_algorithms):
         return

@@ -36,10 +36,36 @@ _STOCK_ARRAYS = ("free_flow_tt", "capacity", "congested_time", "total_flow", "vd
 
 
 class StochasticAssignment(StochasticMethods, TrafficAssignment):
-    """A `TrafficAssignment` that finds stochastic user equilibrium. `docs/python.md` is its manual.
+    """A `TrafficAssignment` that finds stochastic user equilibrium. The model is checked by `execute`.
 
-    It takes the arguments of its parent, and 'cmm-sue', 'mnp-sue', 'mnl-sue', 'c-logit-sue' or 'psl-sue' as its
-    algorithm. The stock names run the stock code. The model is checked by `execute`.
+    Its arguments are those of AequilibraE 2's class. Beside 1.7, it has that version's argument and setters.
+
+    Args:
+        network: The road network. Its `turn_restrictions` are obeyed, together with any from `set_turns`.
+        classes: The `TrafficClass` of each kind of vehicle. Each chooses its routes by its `cost` field, plus the
+            congestion delay, plus its fixed cost. Its `demand` may be sparse, but we hold a dense copy. Of its
+            `graph_options`, `block_centroid_flows` and `allow_uturns` are obeyed, and the others only tune the stock
+            search.
+        time_field: The field of free-flow times.
+        capacity_field: The field of capacities.
+        vdf: One of the five built-in delay functions, a callable or a formula. For a loading without congestion, leave
+            it out, together with those two fields. The first class's `cost` then serves as the time.
+        algorithm: 'cmm-sue', 'mnp-sue', 'mnl-sue', 'c-logit-sue' or 'psl-sue'. A stock name runs the stock code.
+        name_mapping: The field or the number for each parameter of the delay function.
+        preload: Fixed traffic on the links, in PCE.
+        project: The project to save in.
+
+    Attributes:
+        allow_unreachable: Set it to warn about trips that have no route, and carry on.
+        time_unit: Set it to 'seconds', 'minutes' or 'hours' before you save, to get figures in hours.
+
+    Example:
+        ```python
+        assignment = aeq_cmm.run("town", overwrite=True)  # or build one, as for a TrafficAssignment
+        assignment.set_perception(spread=0.2)
+        assignment.execute()
+        assignment.save_results("wider_spread")
+        ```
     """
 
     all_algorithms = [*TrafficAssignment.all_algorithms, *OUR_ALGORITHMS]  # noqa: RUF012 - a list, as in the parent
@@ -100,7 +126,15 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
     ) -> pd.DataFrame:
         """Check the model, find routes, solve, and return `results()`.
 
-        The first three default to the project's parameters. The next four tune the stock algorithms alone.
+        Args:
+            max_iterations: The most iterations: by default the project's.
+            rgap: The target gap: by default the project's.
+            cores: How many cores to use: by default AEQ_CPUS, or else the project's. Results do not depend on it.
+            threading_threshold: Tunes the stock algorithms alone.
+            elementwise_cores: Likewise.
+            bfw_conjugacy: Likewise.
+            steps_below_needed_to_terminate: Likewise.
+            log_specification: Write the settings to the project's log.
         """
         self._forget_run()
         settings = self._settings(max_iterations, rgap, cores)
@@ -150,6 +184,10 @@ class StochasticAssignment(StochasticMethods, TrafficAssignment):
         """Skim some fields, `__assignment_cost__` and `__congested_time__` along the cheapest routes at equilibrium.
 
         As in a stock run, these replace the final skims.
+
+        Args:
+            skim_fields: The link fields to skim as well.
+            return_matrices: Return the matrices, by class name.
         """
         if isinstance(run := self._run, StockRun):
             return run.stock.skim_congested(skim_fields, return_matrices)  # type: ignore[no-any-return]
@@ -229,6 +267,11 @@ def register() -> None:
     """Let a stock `TrafficAssignment` accept 'cmm-sue' and our other algorithms. Safe to call again.
 
     One that is made with such a name becomes a `StochasticAssignment`. Others are untouched.
+
+    Example:
+        ```python
+        aeq_cmm.register()  # and then make a TrafficAssignment with algorithm="cmm-sue"
+        ```
     """
     if set(OUR_ALGORITHMS) <= set(TrafficAssignment.all_algorithms):
         return

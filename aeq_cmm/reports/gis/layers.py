@@ -71,6 +71,15 @@ def write_geopackage(
             that link, '29AB' or '29BA' for one, and '29,48BA' for any of several.
         select_zones: Adds layers with the vehicles that leave and reach each zone, on links and on turns, and their
             share of each flow. These too come from the saved routes.
+
+    Returns:
+        The path of the file.
+
+    Example:
+        ```python
+        result = aeq_cmm.load_result("town", "base")
+        aeq_cmm.write_geopackage(result, "flows.gpkg", select_links=["29AB"])
+        ```
     """
     selections, traffic = select(subject, select_links), select_zone_traffic(subject, select_zones)
     return write_layers(layers_of(subject, routes, selections, traffic), path, subject.name)

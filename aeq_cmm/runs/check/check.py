@@ -41,6 +41,12 @@ class Check:
             kind of finding, with the first few links or zones.
         findings: A row for each link or zone: kind, link_id or zone_id, detail, and a point to map it.
         files: The paths that were written to `output`.
+
+    Example:
+        ```python
+        for sentence in aeq_cmm.check("town").sentences:
+            print(sentence)
+        ```
     """
 
     def __init__(self, sentences: list[str], findings: gpd.GeoDataFrame) -> None:
