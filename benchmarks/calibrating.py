@@ -39,4 +39,5 @@ def real_counts(folder: Path) -> Iterator[Row]:
         yield at_most("Roanoke: held-out %RMSE", held_out, 30, f"{before:.1f} before, {fitted:.1f} fitted")
         start = time.perf_counter()
         found = aeq_cmm.calibrate(project, folder / "Roanoke" / "counts.csv", ("spread", "distance"), overwrite=True)
-        yield at_most("Roanoke: seconds to fit a distance cost too", time.perf_counter() - start, 300, found.summary())
+        detail = f"cost {found.distance_cost or 'kept'}, {found.distance_cost_interval}; spread {found.spread}"
+        yield at_most("Roanoke: seconds to fit a distance cost too", time.perf_counter() - start, 300, detail)

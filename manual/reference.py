@@ -1,6 +1,7 @@
 """Write the manual's two generated pages from the code. They are committed, so that they read as plain Markdown."""
 
 import inspect
+import textwrap
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
@@ -63,6 +64,7 @@ _ABOUT_PYTHON = """\
 These are the names in `aeq_cmm.__all__`. Only they are public, and the modules beneath them may change.
 [Use Python](../python.md) introduces them. The examples start from `import aeq_cmm`, and from the project `town`
 and the file `counts.csv` of [a base model](../base-model.md)."""
+_WIDTH = 76  # the letters that fit across the site's page
 _HEADINGS = {DocstringSectionKind.parameters: "parameter", DocstringSectionKind.attributes: "attribute"}
 
 
@@ -83,12 +85,21 @@ def _commands_page() -> Iterator[str]:
         yield inspect.cleandoc(command.help or "")
         if command.hidden:
             yield _ABOUT_ONE_FORMAT
-        options = filter(None, (parameter.get_help_record(context) for parameter in command.params))
-        if rows := [(f"`{option}`", meaning.replace("  [", " [")) for option, meaning in options]:
+        if rows := [_option(option) for option in command.params if isinstance(option, click.Option)]:
             yield _table("option", rows)
         calls = " and then ".join(f"[`{function}`](python.md#{function})" for function in functions.split())
         yield f"See [the manual](../{page})." + (f" In Python, call {calls}." if calls else "")
     yield from ("## Exit status", _table("status", _STATUSES.items()))
+
+
+def _option(option: click.Option) -> tuple[str, str]:
+    """Return an option as it is typed, and its meaning."""
+    is_choice = isinstance(option.type, click.Choice)
+    value = "" if option.is_flag else option.metavar or ("CHOICE" if is_choice else option.type.name.upper())
+    choices = f" One of: {', '.join(option.type.choices)}." if is_choice else ""
+    default = f" [default: {option.default}]" if option.show_default else ""
+    typed = f"{option.opts[0]} {value}".strip()
+    return f"`{typed}`", f"{option.help or ''}{default}{choices}"
 
 
 def _python_page() -> Iterator[str]:
@@ -125,7 +136,8 @@ def _signature(name: str, called: Any) -> str:
     """Write a call with every parameter and its default. The types are left to the words."""
     parameters = inspect.signature(called).parameters.values()
     bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters if parameter.name != "self"]
-    return f"```py\n{name}{inspect.Signature(bare)}\n```"
+    call = textwrap.fill(f"{name}{inspect.Signature(bare)}", _WIDTH, subsequent_indent="    ")
+    return f"```py\n{call}\n```"
 
 
 def _documentation(public: Any) -> Iterator[str]:
@@ -145,7 +157,7 @@ def _documentation(public: Any) -> Iterator[str]:
 def _table(heading: str, rows: Iterable[tuple[str, str]]) -> str:
     lines = [f"| {heading} | meaning |", "|---|---|"]
     for name, meaning in rows:
-        lines.append(f"| {name.replace('|', ' or ')} | {' '.join(meaning.split())} |")
+        lines.append(f"| {name} | {' '.join(meaning.split())} |")
     return "\n".join(lines)
 
 
