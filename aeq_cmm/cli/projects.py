@@ -34,7 +34,11 @@ def demo(folder: Path) -> None:
 @click.command()
 @folder_argument
 @click.option(
-    "--template", type=click.Choice(template_names(), case_sensitive=False), default="sioux-falls", show_default=True
+    "--template",
+    type=click.Choice(template_names(), case_sensitive=False),
+    default="sioux-falls",
+    show_default=True,
+    help="The model to start from.",
 )
 def new(folder: Path, template: str) -> None:
     """Make a project from a template, ready to run."""
