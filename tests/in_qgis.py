@@ -117,7 +117,8 @@ def run_plugin():
     for name in job.get("open_names", ()):
         core.QgsProject.instance().addMapLayer(core.QgsVectorLayer("Point", name, "memory"))
     parameters = dict(job["parameters"])
-    for key in {"LINKS", "NODES", "TRIPS", "ACCESS"} & parameters.keys():  # a copy in memory has no file to read
+    layers = {"LINKS", "NODES", "TRIPS", "ACCESS"} if job["algorithm"] != "import_model" else set()  # it takes files
+    for key in layers & parameters.keys():  # a copy in memory has no file to read
         parameters[key] = core.QgsVectorLayer(parameters[key], key.lower()).materialize(core.QgsFeatureRequest())
     for key in {"LINKS", "ACCESS"} & parameters.keys():
         parameters[key].selectByExpression(job["select"])

@@ -282,6 +282,7 @@ def test_a_models_files_become_a_project_with_a_class_for_each_file_of_trips(plu
         (tmp_path / name).write_text(text)
     links, nodes, *demand = (tmp_path / name for name in files)
     answer = plugin("import_model", SOURCE=links, NODES=nodes, DEMAND=demand, CRS="EPSG:32631")
+    assert not answer["errors"]
     project = answer["outputs"]["OUTPUT"]
     assert answer["layers"]["Flows (base)"]["features"] == 2
     assert {700, 30} <= set(saved(project).filter(like="_tot").iloc[0])
