@@ -7,7 +7,7 @@ from pathlib import Path
 from aeq_cmm.calibration.files import HEADING, config_text
 from aeq_cmm.common.errors import InputError
 from aeq_cmm.common.files import file_name, write_file
-from aeq_cmm.common.wording import first_few, suggest
+from aeq_cmm.common.wording import suggest
 from aeq_cmm.config.assignment_file import FILE_NAME, Config, read_config
 from aeq_cmm.project.demand_files import listed_matrix
 from aeq_cmm.project.folders import ROOT, ProjectLike, ScenarioFolder, locate, scenario_folders
@@ -54,7 +54,7 @@ def adopt(project: ProjectLike, name: str = "calibrated", *, scenario: str | Non
     write_file(target, config_text(config, _comment(source)))
     _logger.info("%s is now the model of %s.", target, source.name)
     if changed:
-        _logger.info("What changed: %s.", first_few(changed, len(changed)))
+        _logger.info("What changed: %s.", ", ".join(changed))
     if backup:
         _logger.info("The file that it replaced is kept as %s.", backup.name)
     if home.name == ROOT:

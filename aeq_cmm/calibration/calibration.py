@@ -167,7 +167,7 @@ def calibrate(
 
     Example:
         ```python
-        print(aeq_cmm.calibrate("town", "counts.csv", fit=["spread", "demand"]).summary())
+        print(aeq_cmm.calibrate("town", "counts.csv", fit=["spread", "demand"], overwrite=True).summary())
         ```
     """
     if isinstance(fit, str):

@@ -57,7 +57,9 @@ class NewFiles:
         written = {str(path.resolve()).casefold() for path in new_paths}
         for path in input_paths:
             if str(path.resolve()).casefold() in written:
-                raise InputError(f"The name '{name}' would replace {path.name}, which is an input. Choose another.")
+                raise InputError(
+                    f"The name '{name}' would replace {path.name}, which is an input. Give another 'name'."
+                )
         storage.check_names(scenario.home.path, Names([], matrices, [self.path.name]), overwrite=overwrite)
 
     def config(self, config: Config) -> Config:

@@ -28,7 +28,7 @@ def paper(folder: Path, quick: bool) -> None:
 def qgis_plugin(path: Path, **options: Any) -> None:
     """Pack the QGIS Processing plugin as a zip.
 
-    QGIS's plugin repository asks for all four addresses.
+    QGIS's plugin repository asks for all four addresses. A zip that has them needs --wheel too.
     """
     show_files([aeq_cmm.pack_qgis_plugin(path, **options)])
     show("In QGIS, choose Plugins > Manage and Install Plugins > Install from ZIP.")

@@ -26,7 +26,7 @@ from aeq_cmm.study import tables
 from aeq_cmm.study.cases import Case
 from aeq_cmm.study.cells import UNKNOWN
 from aeq_cmm.study.findings import Findings
-from aeq_cmm.study.verdict import verdict_sentences
+from aeq_cmm.study.verdict import best_cure, verdict_sentences
 
 _NOTABLE = 0.15  # A map covers the links whose change in flow is at least this share of the largest.
 _MARGIN = 0.08  # of the longer side of what it covers
@@ -93,10 +93,14 @@ def _marker(path: Path) -> Path:
 def write_page(path: Path, findings: Findings, maps: dict[str | None, Map]) -> list[Path]:
     """Write the page, with a map for each scheme. Return the files, of which the page is the last."""
     ranking = tables.ranking_table(findings)
+    cure = best_cure(findings)
+    first = str(cure.case.scheme) if cure else next(iter(ranking))
     has_links = any(each.files for each in maps.values())
     text = render(
         "study.html",
-        opening=_opening(findings, ranking),
+        opening=_opening(findings, ranking, first),
+        first=first,
+        is_cure=cure is not None,
         marker=quote(_marker(path).name) if has_links else None,
         findings=findings,
         account=findings.account,
@@ -117,11 +121,11 @@ def write_page(path: Path, findings: Findings, maps: dict[str | None, Map]) -> l
     return [*marker, write_file(unless_open(path), text)]
 
 
-def _opening(findings: Findings, ranking: tables.Table) -> Opening:
-    """Open with the verdict, and the figures of the first scheme."""
+def _opening(findings: Findings, ranking: tables.Table, first: str) -> Opening:
+    """Open with the verdict, and the figures of the scheme that it names."""
     account = findings.account
     answer, *more = verdict_sentences(findings)
-    first, cells = next(iter(ranking.items()))
+    cells = ranking[first]
     cards = [
         Card(label, cell.figure, cell.margin and f"± {cell.margin}") for label, cell in cells.items() if cell != UNKNOWN
     ]

@@ -106,7 +106,8 @@ def run_scenarios(
 
     Example:
         ```python
-        print(aeq_cmm.run_scenarios("town", ["root", "closure"], repeats=4).summary())
+        # once you have cloned and edited the scenario 'closure'
+        print(aeq_cmm.run_scenarios("town", ["root", "closure"], name="matched", repeats=4).summary())
         ```
     """
     sensitivity = number("sensitivity", sensitivity, at_least=0)

@@ -1,6 +1,6 @@
 """The verdict: which scheme is best, and whether its sign and its place survive each check."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from aeq_cmm.common.wording import joined
 from aeq_cmm.config.abilities import model_name
 from aeq_cmm.results.benefit import WITHOUT_CHOICE
 from aeq_cmm.study.appraisal import mean_and_error
+from aeq_cmm.study.cases import Case
 from aeq_cmm.study.cells import cell_of, figure_text, rounded
 from aeq_cmm.study.checks import Check, Kind
 from aeq_cmm.study.findings import Findings
@@ -51,46 +52,72 @@ def verdict_sentences(findings: Findings) -> list[str]:
     sign_doubts = {trial.name: trial.sign_doubt for trial in trials}
     place_doubts = {trial.name: trial.place_doubt for trial in trials}
     sentences = [_opening(findings, ranked), _survival(f"Its {outcome}", "whether it is a gain or a loss", sign_doubts)]
-    if len(ranked) > 1:
+    cure = best_cure(findings)
+    if len(ranked) > 1 and not cure:
         sentences.append(_survival("Its first place", "which is best", place_doubts, are_named=True))
     untried = [f"{_name(check)} gave it no figure" for check in findings.checks[1:] if not _is_among(check, checks)]
     if findings.repeats == 1:
         untried.insert(0, f"{_SAMPLING} was not measured")
     if untried:
         sentences[-1] += f"; {joined(untried)}"
-    if cure := _best_cure(findings, best):  # The base's ranking leaves out a development's own drivers.
-        sentences[:1] = [cure, f"Against the base, {sentences[0][0].lower()}{sentences[0][1:]}"]
+    if cure:
+        against_base = f"{_scheme(findings, best)} has {_figure(findings, ranked.iloc[0])}"
+        opening = f"Against the base, which counts no new zone's own drivers, {against_base}"
+        sentences[:1] = [_cure_sentence(findings, cure), opening + _reservations(findings, ranked)]
     return [f"{sentence}." for sentence in sentences]
 
 
-def _best_cure(findings: Findings, leader: str) -> str | None:
-    """Name the best of the schemes that are compared with the leader, if it gains over that in the first case."""
-    when = next(iter(findings.outcomes)).when
-    gains = {
-        str(case.scheme): mean_and_error(outcome.compared.worth)
+class Cure(NamedTuple):
+    """A scheme that gains over the one that the ranking puts first, as a better junction does over a development."""
+
+    case: Case
+    over: str
+    gain: Mapping[str, float]
+
+
+def best_cure(findings: Findings) -> Cure | None:
+    """Return the cure that gains most in the first case. A study with costs has none, as it may not be worth them."""
+    leader, when = str(findings.schemes.scheme.iloc[0]), next(iter(findings.outcomes)).when
+    cures = [
+        Cure(case, leader, mean_and_error(outcome.compared.worth))
         for case, outcome in findings.outcomes.items()
         if outcome.compared and case.when == when and findings.study.schemes[str(case.scheme)].compare_with == leader
-    }
-    gains = {name: gain for name, gain in gains.items() if gain[WITHOUT_CHOICE] > 0}
-    if not gains or findings.is_net:  # A gain in one period says nothing of whether a cure is worth its cost.
-        return None
-    cure = max(gains, key=lambda name: gains[name][WITHOUT_CHOICE])
-    unit = "" if findings.unit_name == MONEY else f" {findings.unit_name}"
-    figure = cell_of(gains[cure], WITHOUT_CHOICE, findings.repeats)
+    ]
+    cures = [cure for cure in cures if cure.gain[WITHOUT_CHOICE] > 0 and not findings.is_net]
+    return max(cures, key=lambda cure: cure.gain[WITHOUT_CHOICE], default=None)
+
+
+def _cure_sentence(findings: Findings, cure: Cure) -> str:
+    figure = cell_of(cure.gain, WITHOUT_CHOICE, findings.repeats)
+    period = f"one period of {cure.case.when}" if cure.case.when else "the period"
     return (
-        f"The scheme that gains most over {_scheme(findings, leader)} is {_scheme(findings, cure)}, with a benefit of "
-        f"{figure}{unit} in {f'one period of {when}' if when else 'the period'}"
+        f"The scheme that gains most over {_scheme(findings, cure.over)} is "
+        f"{_scheme(findings, str(cure.case.scheme))}, with a benefit of {figure}{_unit(findings)} in {period}"
     )
+
+
+def _unit(findings: Findings) -> str:
+    return "" if findings.unit_name == MONEY else f" {findings.unit_name}"
+
+
+def _figure(findings: Findings, scheme: pd.Series) -> str:
+    """Word the figure by which a scheme is ranked."""
+    figure = _measure(findings).format(f"{cell_of(scheme, 'figure', findings.repeats)}{_unit(findings)}")
+    has_revenue = not findings.is_net and findings.cases.revenue[findings.cases.scheme == scheme.name].any()
+    return f"{figure}, revenue included" if has_revenue else figure
+
+
+def _reservations(findings: Findings, ranked: pd.DataFrame) -> str:
+    """Return the clauses on schemes that have no rank, or did not converge."""
+    unranked = f"; {_unranked(findings)}, and so has no rank" if len(ranked) < len(findings.schemes) else ""
+    return unranked if ranked.converged.all() else f"{unranked}; some cases did NOT CONVERGE"
 
 
 def _opening(findings: Findings, ranked: pd.DataFrame) -> str:
     """Name the best scheme, its figure and its lead."""
     best = ranked.iloc[0]
     name = _scheme(findings, str(best.name))
-    unit = "" if findings.unit_name == MONEY else f" {findings.unit_name}"
-    figure = _measure(findings).format(f"{cell_of(best, 'figure', findings.repeats)}{unit}")
-    if not findings.is_net and findings.cases.revenue[findings.cases.scheme == best.name].any():
-        figure += ", revenue included"
+    figure = _figure(findings, best)
     if len(ranked) == 1:
         sentence = f"The scheme {name} has {figure}"
     else:
@@ -102,9 +129,7 @@ def _opening(findings: Findings, ranked: pd.DataFrame) -> str:
             sentence = f"The best of the {len(ranked)} {which} {sentence}"
         else:
             sentence = f"No scheme {'is worth its cost' if findings.is_net else 'is a gain'}: the best {sentence}"
-    if len(ranked) < len(findings.schemes):
-        sentence += f"; {_unranked(findings)}, and so has no rank"
-    return sentence if best.converged and ranked.converged.all() else f"{sentence}; some cases did NOT CONVERGE"
+    return sentence + _reservations(findings, ranked)
 
 
 def _measure(findings: Findings) -> str:

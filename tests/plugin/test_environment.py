@@ -58,6 +58,7 @@ def test_a_zip_for_the_repository_has_its_licence_and_addresses(plugin, wheel, t
     cli("qgis-plugin", zip_file, "--wheel", wheel, "--email=a@example.org", f"--homepage={homepage}")
     assert plugin()["homepage"] == homepage
     assert zipfile.Path(zip_file, "aeq_cmm_qgis/LICENSE").read_bytes() == (ROOT / "LICENSE").read_bytes()
+    assert "it needs a wheel" in cli("qgis-plugin", zip_file, "--email=a@example.org", status=2)
     assert "must be an address" in cli("qgis-plugin", zip_file, "--tracker=https://a\nname=other", status=2)
 
 

@@ -55,9 +55,11 @@ def test_a_docstring_has_the_parameters_what_is_returned_and_an_example(name):
 @pytest.mark.long
 def test_the_docstrings_examples_run_in_the_order_of_the_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    cli("new", "town")
-    cli("run", "town")
-    next(block for block in blocks("docs/base-model.md") if block.file == "counts.csv").save(tmp_path)
+    for block in blocks("docs/base-model.md"):
+        if block.file:
+            block.save(tmp_path)
+        for command in block.commands():
+            cli(*command)
     for name in " ".join(reference.NAMES.values()).split():
         if name not in NOT_RUN:
             with warnings.catch_warnings():

@@ -25,7 +25,7 @@ def pack_qgis_plugin(
     tracker: str | None = None,
     homepage: str | None = None,
 ) -> Path:
-    """Write a zip for QGIS's "Install from ZIP". To publish it in QGIS's repository, give all four addresses.
+    """Write a zip for QGIS's "Install from ZIP". To publish it in QGIS's repository, give a wheel and four addresses.
 
     Args:
         path: The zip to write.
@@ -45,6 +45,11 @@ def pack_qgis_plugin(
         ```
     """
     addresses = _address_lines({"email": email, "repository": repository, "tracker": tracker, "homepage": homepage})
+    if addresses and wheel is None:
+        raise InputError(
+            "A zip with addresses is for publishing, so it needs a wheel. Without one it runs only on this computer. "
+            "Use: python dev.py plugin"
+        )
     if wheel is not None and not (Path(wheel).match("aeq_cmm-*.whl") and zipfile.is_zipfile(wheel)):
         raise InputError(f"{wheel} is not a wheel of aeq_cmm. Build one with: python dev.py plugin")
     source = shipped("qgis_plugin")

@@ -50,7 +50,8 @@ function arrow(movement, lane, hand, full) {
   const head = [at(to, TIP, exit), at(to, TIP - 12, exit - 8), at(to, TIP - 12, exit + 8)].join(" ");
   const words = `${Math.round(flow).toLocaleString("en")} ${level}`.trim();
   const label = along(from, TAIL + 4, entry, { fill: colour, "font-weight": 600 }, words);
-  return shape("g", { class: "movement" }, shape("path", line), shape("polygon", { points: head, fill: UNGRADED }), label);
+  const tip = shape("polygon", { points: head, fill: UNGRADED });
+  return shape("g", { class: "movement" }, shape("path", line), tip, label);
 }
 
 function carriageway(bearing, right) {
