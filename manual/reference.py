@@ -136,8 +136,8 @@ def _signature(name: str, called: Any) -> str:
     """Write a call with every parameter and its default. The types are left to the words."""
     parameters = inspect.signature(called).parameters.values()
     bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters if parameter.name != "self"]
-    call = textwrap.fill(f"{name}{inspect.Signature(bare)}", _WIDTH, subsequent_indent="    ")
-    return f"```py\n{call}\n```"
+    call = f"{name}{inspect.Signature(bare)}".replace("'", '"')  # as in the examples, and as Ruff wants it
+    return f"```py\n{textwrap.fill(call, _WIDTH, subsequent_indent='    ')}\n```"
 
 
 def _documentation(public: Any) -> Iterator[str]:
