@@ -124,7 +124,8 @@ def page_rows(name: str, path: Path) -> Iterator[Row]:
         seconds = page.wait_for_function("globalThis.report && performance.now() / 1000").json_value()
         page.wait_for_timeout(1000)
         rate, redraw, click, slowest = page.evaluate(_FRAMES)
-        yield at_most(f"{name}: MB", path.stat().st_size / 1e6, 10, page.inner_text("#kept") or "all routes")
+        kept = " ".join(page.text_content("#kept").split())  # it is folded away, so it has no inner text
+        yield at_most(f"{name}: MB", path.stat().st_size / 1e6, 10, kept or "all routes")
         yield at_most("Seconds to open", seconds, 2, "until the map is drawn")
         yield at_least("Frames a second, panning", rate, 30, f"then a redraw of {redraw:.0f} ms")
         yield at_most("Seconds to answer a click", click, 0.2, f"median of 9 links; the slowest {slowest:.2f}")
