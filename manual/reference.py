@@ -137,7 +137,8 @@ def _signature(name: str, called: Any) -> str:
     parameters = inspect.signature(called).parameters.values()
     bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters if parameter.name != "self"]
     call = f"{name}{inspect.Signature(bare)}".replace("'", '"')  # as in the examples, and as Ruff wants it
-    return f"```py\n{textwrap.fill(call, _WIDTH, subsequent_indent='    ')}\n```"
+    wrapped = textwrap.fill(call, _WIDTH, subsequent_indent="    ")
+    return f"```py\n{wrapped}\n```"
 
 
 def _documentation(public: Any) -> Iterator[str]:
